@@ -1,0 +1,96 @@
+import { fileURLToPath } from "node:url";
+
+/** The repository's root. */
+export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
+
+const START_TIMEOUT_MS = 60_000;
+/** What Deno needs to find its cache and its packages. The gateway's own settings stay out. */
+const INHERITED =
+  /^(PATH|HOME|USERPROFILE|SYSTEMROOT|TMPDIR|XDG_.*|DENO_(DIR|CERT)|NPM_CONFIG_.*)$/i;
+
+/** A Deno process that a test started. */
+export interface Child extends AsyncDisposable {
+  /** Its stdout and stderr so far. */
+  output(): string;
+  /** Settles once it has ended and all of its output is read. */
+  readonly status: Promise<Deno.CommandStatus>;
+  /** Waits until `ready` holds. Fails, showing the output, if the process ends first. */
+  until(ready: () => boolean | Promise<boolean>): Promise<void>;
+  /** Sends the signal and waits for the end. */
+  stop(signal?: Deno.Signal): Promise<Deno.CommandStatus>;
+}
+
+/** Options for {@linkcode spawnDeno}. */
+export interface SpawnOptions {
+  env?: Record<string, string | undefined>;
+  /** Default: the repository's root. */
+  cwd?: string;
+  /** Default: the Deno that runs the tests. */
+  deno?: string;
+}
+
+/** Runs Deno with a clean environment. */
+export function spawnDeno(args: string[], options: SpawnOptions = {}): Child {
+  const inherited = Object.entries(Deno.env.toObject()).filter(([name]) => INHERITED.test(name));
+  const given = Object.entries(options.env ?? {}).filter(([, value]) => value !== undefined);
+  const process = new Deno.Command(options.deno ?? Deno.execPath(), {
+    args,
+    cwd: options.cwd ?? ROOT,
+    clearEnv: true,
+    env: Object.fromEntries([...inherited, ["NO_COLOR", "1"], ...given]),
+    stdin: "null",
+    stdout: "piped",
+    stderr: "piped",
+  }).spawn();
+
+  let output = "";
+  let ended = false;
+  const reading = [process.stdout, process.stderr].map(async (stream) => {
+    for await (const text of stream.pipeThrough(new TextDecoderStream())) {
+      output += text;
+    }
+  });
+  const exit = process.status.finally(() => ended = true);
+  const status = Promise.all([exit, ...reading]).then(([status]) => status);
+
+  function stop(signal: Deno.Signal = "SIGTERM") {
+    if (!ended) process.kill(signal);
+    return status;
+  }
+
+  return {
+    output: () => output,
+    status,
+    stop,
+    async until(ready) {
+      const deadline = Date.now() + START_TIMEOUT_MS;
+      while (!await ready()) {
+        if (ended) {
+          throw new Error(
+            `The process ended (${(await status).code}):\n${output}`,
+          );
+        }
+        if (Date.now() > deadline) {
+          throw new Error(`The process is not ready:\n${output}`);
+        }
+        await new Promise((resolve) => setTimeout(resolve, 25));
+      }
+    },
+    async [Symbol.asyncDispose]() {
+      await stop();
+    },
+  };
+}
+
+/** A loopback port that is free now, for a process that must know its URL before it starts. */
+export function freePort(): number {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  return listener.addr.port;
+}
+
+/** Whether a gateway answers at this origin. */
+export async function isHealthy(origin: string): Promise<boolean> {
+  const response = await fetch(`${origin}/health`).catch(() => undefined);
+  await response?.body?.cancel();
+  return response?.ok ?? false;
+}
