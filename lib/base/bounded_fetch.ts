@@ -1,0 +1,40 @@
+import { readBytes } from "./body.ts";
+import { type Clock, SECOND } from "./clock.ts";
+import { UnavailableError } from "./errors.ts";
+
+/** A `fetch` whose response has already been read to its end. */
+export type BoundedFetch = (url: string | URL, init?: RequestInit) => Promise<Response>;
+
+export interface FetchBounds {
+  /** Who is being asked, for the error: "The identity provider". */
+  readonly peer: string;
+  readonly clock: Clock;
+  readonly maxBytes?: number;
+  readonly timeoutMs?: number;
+}
+
+/**
+ * Wraps `fetch` for small exchanges with outside services: no redirects, and caps on time and size.
+ * The wrapper throws {@link UnavailableError} when no whole response arrives within them.
+ */
+export function boundedFetch(
+  fetcher: typeof fetch,
+  { peer, clock, maxBytes = 1024 * 1024, timeoutMs = 10 * SECOND }: FetchBounds,
+): BoundedFetch {
+  return async (url, init) => {
+    const abort = new AbortController();
+    const cancel = clock.after(timeoutMs, () => {
+      abort.abort(new Error(`No answer within ${timeoutMs} ms`));
+    });
+    try {
+      const response = await fetcher(url, { ...init, redirect: "manual", signal: abort.signal });
+      const body = await readBytes(response, { bytes: maxBytes, name: "response size" });
+      const { status, headers } = response;
+      return new Response(body.length > 0 ? body as BodyInit : null, { status, headers });
+    } catch (cause) {
+      throw new UnavailableError(`${peer} gave no usable answer`, { cause });
+    } finally {
+      cancel();
+    }
+  };
+}

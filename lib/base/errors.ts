@@ -1,0 +1,29 @@
+/**
+ * Something that the gateway needs cannot be reached. Always answered with 503, because a 401 or an
+ * `invalid_grant` would make the client discard good tokens. The message is public; the cause is
+ * only for the log.
+ */
+export class UnavailableError extends Error {
+  override readonly name = "UnavailableError";
+}
+
+/** An input went past a configured limit. The message names the limit. */
+export class LimitError extends Error {
+  override readonly name = "LimitError";
+}
+
+const MAX_CAUSES = 4;
+
+/** An error and its causes on one line, for the log. URLs lose their query, which may be secret. */
+export function describeError(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  const messages: string[] = [];
+  for (
+    let link: unknown = error;
+    link instanceof Error && messages.length < MAX_CAUSES;
+    link = link.cause
+  ) {
+    messages.push(link.message);
+  }
+  return messages.join(": ").slice(0, 2000).replace(/(https?:\/\/[^\s?]*)\?[^\s)]*/g, "$1");
+}
