@@ -1,0 +1,32 @@
+import { pause, SECOND, systemClock, within } from "../base/clock.ts";
+import { UnavailableError } from "../base/errors.ts";
+
+const TIMEOUT_MS = 5 * SECOND;
+const MAX_BACKOFF_MS = 50;
+
+/** Waits a random, growing time, so that writers that collided do not collide again. */
+export function backOff(round: number): Promise<void> {
+  // These waits pace real I/O, so they follow the real clock even where a test moves its own.
+  return pause(systemClock, Math.random() * Math.min(2 ** round, MAX_BACKOFF_MS));
+}
+
+/** Runs one KV operation with a time limit. Any failure becomes an {@link UnavailableError}. */
+export async function attempt<Result>(operation: () => Promise<Result>): Promise<Result> {
+  const deadline = performance.now() + TIMEOUT_MS;
+  for (let round = 1;; round++) {
+    try {
+      return await within(operation(), {
+        clock: systemClock,
+        ms: deadline - performance.now(),
+        timeout: () => new Error(`No answer within ${TIMEOUT_MS} ms`),
+      });
+    } catch (cause) {
+      // Another process holds the file. Nothing was written, so it is safe to try again.
+      const locked = cause instanceof Error && cause.message.includes("database is locked");
+      if (!locked || performance.now() >= deadline) {
+        throw new UnavailableError("The database is unavailable", { cause });
+      }
+      await backOff(round);
+    }
+  }
+}

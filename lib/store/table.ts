@@ -1,0 +1,30 @@
+/** A kind of record. Its name is the first part of each of its keys. */
+export interface Table<Value> {
+  readonly name: string;
+  /** Raised whenever the shape changes in a way that needs `migrate`. */
+  readonly version: number;
+  /** Brings a value stored under an earlier version to the current shape. */
+  readonly migrate?: (stored: unknown, version: number) => Value;
+}
+
+/** A record's key within its table. Keys are stored in the clear: hash anything private. */
+export type RecordId = string | readonly (string | number)[];
+
+/** A record as it was read, or its absence. A transaction can check that it is still so. */
+export interface Entry<Value> {
+  readonly key: Deno.KvKey;
+  readonly versionstamp: string | null;
+  /** `undefined` when there is no record, or it has expired. */
+  readonly value: Value | undefined;
+  readonly expiresAt: number | undefined;
+}
+
+/** A record that exists. */
+export interface Row<Value> extends Entry<Value> {
+  readonly id: readonly (string | number)[];
+  readonly value: Value;
+}
+
+export function keyOf(table: Table<unknown>, id: RecordId): Deno.KvKey {
+  return typeof id === "string" ? [table.name, id] : [table.name, ...id];
+}

@@ -1,0 +1,68 @@
+import type { Clock } from "../base/clock.ts";
+import { LimitError } from "../base/errors.ts";
+import type { KeyRing } from "../crypto/key_ring.ts";
+import { attempt } from "./attempt.ts";
+import { encodeRecord } from "./record.ts";
+import { type Entry, keyOf, type RecordId, type Table } from "./table.ts";
+
+const MAX_RECORD_BYTES = 64 * 1024;
+/** The self-hosted `denokv` server allows no more. */
+const MAX_CHECKS = 10;
+
+/** A value to store. Without `expiresAt` it is kept until it is deleted. */
+export interface Stored<Value> {
+  readonly value: Value;
+  readonly expiresAt?: number;
+}
+
+/** Writes that happen together or not at all, and only if every checked entry is unchanged. */
+export class Transaction {
+  readonly #kv: Deno.Kv;
+  readonly #keys: KeyRing;
+  readonly #clock: Clock;
+  readonly #checks: Deno.AtomicCheck[] = [];
+  readonly #writes: ((atomic: Deno.AtomicOperation) => void)[] = [];
+
+  constructor(kv: Deno.Kv, { keys, clock }: { keys: KeyRing; clock: Clock }) {
+    this.#kv = kv;
+    this.#keys = keys;
+    this.#clock = clock;
+  }
+
+  check({ key, versionstamp }: Entry<unknown>): this {
+    if (this.#checks.push({ key, versionstamp }) > MAX_CHECKS) {
+      throw new RangeError(`A transaction may check at most ${MAX_CHECKS} records`);
+    }
+    return this;
+  }
+
+  /** @throws {LimitError} if the record is larger than KV allows. */
+  put<Value>(table: Table<Value>, id: RecordId, { value, expiresAt }: Stored<Value>): this {
+    const key = keyOf(table, id);
+    const json = JSON.stringify(value);
+    const bytes = encodeRecord(this.#keys, key, { version: table.version, expiresAt, json });
+    if (bytes.length > MAX_RECORD_BYTES) {
+      throw new LimitError(`A record of "${table.name}" is larger than ${MAX_RECORD_BYTES} bytes`);
+    }
+    const expireIn = expiresAt === undefined
+      ? undefined
+      : Math.max(1, Math.ceil(expiresAt - this.#clock.now()));
+    this.#writes.push((atomic) => atomic.set(key, bytes, { expireIn }));
+    return this;
+  }
+
+  delete(table: Table<unknown>, id: RecordId): this {
+    this.#writes.push((atomic) => atomic.delete(keyOf(table, id)));
+    return this;
+  }
+
+  /** Gives `false` if a checked entry had changed, in which case nothing was written. */
+  async commit(): Promise<boolean> {
+    const result = await attempt(() => {
+      const atomic = this.#kv.atomic().check(...this.#checks);
+      for (const write of this.#writes) write(atomic);
+      return atomic.commit();
+    });
+    return result.ok;
+  }
+}

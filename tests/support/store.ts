@@ -1,0 +1,12 @@
+import { KeyRing } from "../../lib/crypto/key_ring.ts";
+import { Store } from "../../lib/store/mod.ts";
+import { TestClock } from "./clock.ts";
+
+/** A store on a real, in-memory KV. */
+export async function openTestStore() {
+  const kv = await Deno.openKv(":memory:");
+  const clock = new TestClock();
+  const keys = new KeyRing(["11".repeat(32)]);
+  const store = new Store(kv, { keys, clock });
+  return { kv, clock, keys, store, [Symbol.dispose]: () => kv.close() };
+}
