@@ -1,0 +1,49 @@
+import { z } from "zod";
+import { headerName, httpUrl } from "./fields.ts";
+
+export const RISKS = ["READ_ONLY", "LOCAL_MUTATION", "EXTERNAL_MUTATION", "DESTRUCTIVE"] as const;
+export type Risk = typeof RISKS[number];
+
+const toolSchema = z.strictObject({
+  risk: z.enum(RISKS),
+});
+
+function identityHeader(fallback: string): z.ZodType<string | false> {
+  return z.union([headerName, z.literal(false)], "must be a header name, or false to send none.")
+    .default(fallback);
+}
+
+const identityHeadersSchema = z.strictObject({
+  email: identityHeader("X-Forwarded-Email"),
+  user: identityHeader("X-Forwarded-User"),
+  groups: identityHeader("X-Forwarded-Groups"),
+  requestId: identityHeader("X-Request-Id"),
+});
+
+const NO_IDENTITY_HEADERS = Object.fromEntries(
+  Object.keys(identityHeadersSchema.shape).map((key) => [key, false]),
+);
+
+const configuredHeader = headerName.refine(
+  (header) => !/^(host|accept|content-(type|length)|transfer-encoding|mcp-.*)$/i.test(header),
+  "is set by the gateway itself. Remove it.",
+);
+
+export const backendSchema = z.strictObject({
+  type: z.enum(["http", "streamable-http"]).default("http"),
+  url: httpUrl,
+  headers: z.record(
+    configuredHeader,
+    z.string().regex(/^[\t\x20-\x7e]*$/, "must be one line of ASCII text."),
+  ).default({}),
+  prefix: z.string().regex(/^[\w-]{0,41}$/, "may hold up to 41 letters, digits, _ and -.")
+    .optional(),
+  identityHeaders: z.preprocess(
+    (value) => value === false ? NO_IDENTITY_HEADERS : value === true ? {} : value,
+    identityHeadersSchema,
+  ).prefault({}),
+  tools: z.record(z.string(), toolSchema).default({}),
+});
+
+export type BackendConfig = z.output<typeof backendSchema>;
+export type ToolConfig = z.output<typeof toolSchema>;

@@ -1,0 +1,40 @@
+import { z } from "zod";
+
+const KIB = 1024;
+const MIB = 1024 * KIB;
+const DAY_SECONDS = 86_400;
+
+function count(fallback: number): z.ZodDefault<z.ZodInt> {
+  return z.int().min(1).default(fallback);
+}
+
+function lifetime(fallback: number): z.ZodDefault<z.ZodInt> {
+  return z.int().min(1).max(3650 * DAY_SECONDS).default(fallback);
+}
+
+/** A wait that a timer measures, and timers overflow after 24 days. */
+function wait(fallback: number): z.ZodDefault<z.ZodNumber> {
+  return z.number().positive().max(DAY_SECONDS).default(fallback);
+}
+
+export const limitsSchema = z.strictObject({
+  requestBytes: count(4 * MIB),
+  formBytes: count(64 * KIB),
+  jsonDepth: z.int().min(1).max(1000).default(128),
+  backendMessageBytes: count(32 * MIB),
+  catalogEntries: count(10_000),
+  catalogPages: count(1000),
+  listSeconds: wait(5),
+  callIdleSeconds: wait(300),
+  keepAliveSeconds: wait(15),
+  registrationsPerMinute: count(120),
+  codeSeconds: lifetime(600),
+  accessTokenSeconds: lifetime(3600),
+  refreshTokenSeconds: lifetime(30 * DAY_SECONDS),
+  refreshGraceSeconds: z.int().min(0).max(3600).default(60),
+  grantSeconds: lifetime(30 * DAY_SECONDS),
+  backendSessionIdleSeconds: lifetime(1800),
+  sessionIdleSeconds: lifetime(7 * DAY_SECONDS),
+});
+
+export type Limits = z.output<typeof limitsSchema>;

@@ -1,0 +1,31 @@
+import { z } from "zod";
+import { secret, secureUrl, text } from "./fields.ts";
+
+/** The origin of a Cloudflare Access team, given as its name, its host name or the origin itself. */
+export function teamOrigin(team: string): string {
+  if (/^[a-z0-9-]+$/i.test(team)) return `https://${team.toLowerCase()}.cloudflareaccess.com`;
+  return URL.parse(team.includes("://") ? team : `https://${team}`)?.origin ?? "";
+}
+
+export const accessTeam = text.refine(
+  (team) => secureUrl.safeParse(teamOrigin(team)).success,
+  'must be the team\'s name ("acme") or its domain ("acme.cloudflareaccess.com").',
+);
+
+const openIdClient = {
+  label: text.optional(),
+  clientId: text,
+  clientSecret: secret.optional(),
+  scopes: z.array(text).optional(),
+  groupsClaim: text.default("groups"),
+  authorizationUrl: secureUrl.optional(),
+  tokenUrl: secureUrl.optional(),
+  jwksUrl: secureUrl.optional(),
+};
+
+export const loginSchema = z.discriminatedUnion("type", [
+  z.strictObject({ type: z.literal("cloudflare-access"), team: accessTeam, ...openIdClient }),
+  z.strictObject({ type: z.literal("oidc"), issuer: secureUrl, ...openIdClient }),
+]);
+
+export type LoginConfig = z.output<typeof loginSchema>;

@@ -1,0 +1,28 @@
+/** One `${store:NAME}`. */
+export interface Reference {
+  readonly store: string;
+  readonly name: string;
+}
+
+/** Literal text, or references to try in order: `${kv:TOKEN|env:TOKEN}`. */
+export type TemplatePart = string | readonly Reference[];
+
+export class ReferenceSyntaxError extends Error {
+  override readonly name = "ReferenceSyntaxError";
+}
+
+/** Splits a configured string into text and references. `$${` stands for a literal `${`. */
+export function parseTemplate(template: string): TemplatePart[] {
+  return template.split(/(\$?\$\{[^}]*\}?)/).map((piece, index) => {
+    if (index % 2 === 0) return piece;
+    if (piece.startsWith("$$")) return piece.slice(1);
+    if (!piece.endsWith("}")) throw new ReferenceSyntaxError("has a ${ with no closing }");
+    return piece.slice(2, -1).split("|").map(parseReference);
+  }).filter((part) => part !== "");
+}
+
+function parseReference(text: string): Reference {
+  const match = /^\s*([a-z]+):([\w./-]+)\s*$/.exec(text);
+  if (match === null) throw new ReferenceSyntaxError("has a reference that names no store");
+  return { store: match[1], name: match[2] };
+}

@@ -1,0 +1,31 @@
+import { z } from "zod";
+import { backendSchema } from "./backend_schema.ts";
+import { clientSchema, redirectUri } from "./client_schema.ts";
+import { name, text } from "./fields.ts";
+import { limitsSchema } from "./limits_schema.ts";
+import { loginSchema } from "./login_schema.ts";
+
+const origin = text.refine(
+  (value) => /^[a-z][a-z\d+.-]*:\/\/[^/\s]+$/.test(value),
+  "must be an origin with no path, such as https://app.example.com.",
+);
+
+const addressRange = z.union(
+  [z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()],
+  "must be an IP address, or a range such as 10.0.0.0/8.",
+);
+
+export const configSchema = z.strictObject({
+  $schema: z.string().optional(),
+  login: z.record(name, loginSchema).default({}),
+  mcpServers: z.record(name, backendSchema),
+  clients: z.record(text, clientSchema).default({}),
+  redirectUris: z.array(redirectUri).default([]),
+  clientMetadataHosts: z.array(z.hostname("must be a host name, with no https://.")).default([]),
+  allowedOrigins: z.array(origin).default([]),
+  trustedProxies: z.array(addressRange).default([]),
+  limits: limitsSchema.prefault({}),
+});
+
+/** The configuration file, validated and with its defaults filled in. */
+export type Config = z.output<typeof configSchema>;
