@@ -1,0 +1,23 @@
+import type { Identity } from "../login/identity.ts";
+import type { Scope } from "../policy/scopes.ts";
+
+/** Who makes a request, whatever kind of credential proved it. */
+export interface Principal {
+  /** `personId(identity)`: owns sessions and sealed state, and outlives any one token. */
+  readonly id: string;
+  readonly identity: Identity;
+  /** The OAuth client or other program that acts for the person. */
+  readonly client: string;
+  readonly scopes: readonly Scope[];
+}
+
+/** A credential was missing or no good. Answered with 401. */
+export class CredentialError extends Error {
+  override readonly name = "CredentialError";
+  readonly reason: "missing" | "expired" | "invalid";
+
+  constructor(reason: CredentialError["reason"], message: string) {
+    super(message);
+    this.reason = reason;
+  }
+}

@@ -1,0 +1,17 @@
+import { sha256 } from "../crypto/hash.ts";
+
+/** Who signed in. A person is the pair of provider and subject; an email never links two. */
+export interface Identity {
+  /** The provider's name in the configuration. */
+  readonly provider: string;
+  readonly subject: string;
+  /** In lower case, and present only if the provider vouches for it. */
+  readonly email?: string;
+  readonly name?: string;
+  readonly groups: readonly string[];
+}
+
+/** A stable name for a person that can stand in a KV key: a subject may itself be an address. */
+export function personId({ provider, subject }: Pick<Identity, "provider" | "subject">): string {
+  return `usr_${sha256(JSON.stringify([provider, subject])).slice(0, 22)}`;
+}

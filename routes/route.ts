@@ -1,0 +1,17 @@
+import type { Context } from "hono";
+import type { ConnectionInfo } from "./client_address.ts";
+
+export type RouteEnv = { Bindings: Partial<ConnectionInfo> };
+export type RouteContext = Context<RouteEnv>;
+
+/** A row of the route table. */
+export interface Route {
+  readonly method: "GET" | "POST";
+  readonly paths: readonly string[];
+  /**
+   * `api`: any origin may call it, and what it throws is answered as JSON.
+   * `page`: no CORS, and what it throws is answered as a page.
+   */
+  readonly kind: "api" | "page";
+  readonly handle: (context: RouteContext) => Response | Promise<Response>;
+}
