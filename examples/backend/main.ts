@@ -2,9 +2,7 @@ import { startNotesBackend } from "./server.ts";
 
 const serviceToken = Deno.env.get("SERVICE_TOKEN");
 if (!serviceToken) {
-  console.error(
-    "Set SERVICE_TOKEN to the secret that the gateway sends as X-Service-Token.",
-  );
+  console.error("Set SERVICE_TOKEN to the secret that the gateway sends as X-Service-Token.");
   Deno.exit(1);
 }
 

@@ -29,12 +29,8 @@ export function startNotesBackend(options: NotesBackendOptions): NotesBackend {
 
   const server = Deno.serve({ hostname, port, onListen() {} }, (request) => {
     // Anyone can write X-Forwarded-* headers. The token is what shows that the gateway did.
-    if (
-      !isSameSecret(request.headers.get("x-service-token") ?? "", serviceToken)
-    ) {
-      return new Response("X-Service-Token is missing or wrong", {
-        status: 401,
-      });
+    if (!isSameSecret(request.headers.get("x-service-token") ?? "", serviceToken)) {
+      return new Response("X-Service-Token is missing or wrong", { status: 401 });
     }
     return mcp.fetch(request);
   });

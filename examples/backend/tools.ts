@@ -16,10 +16,7 @@ export type Caller = z.infer<typeof callerSchema>;
 export type Notebooks = Map<string, string[]>;
 
 /** The tools, as one caller sees them. */
-export function createNotesServer(
-  caller: Caller,
-  notebooks: Notebooks,
-): McpServer {
+export function createNotesServer(caller: Caller, notebooks: Notebooks): McpServer {
   const server = new McpServer({ name: "notes", version: "1.0.0" });
 
   server.registerTool("whoami", {
@@ -37,9 +34,7 @@ export function createNotesServer(
   server.registerTool("add", {
     description: "Saves a note that only you can read.",
     inputSchema: z.object({ text: z.string().min(1).max(1000) }),
-    outputSchema: z.object({
-      count: z.number().describe("How many notes you now have"),
-    }),
+    outputSchema: z.object({ count: z.number().describe("How many notes you now have") }),
     annotations: { readOnlyHint: false, destructiveHint: false },
   }, ({ text }) => {
     const notes = notebooks.get(caller.user) ?? [];
@@ -55,8 +50,5 @@ export function createNotesServer(
 
 /** Clients from before 2025-06-18 read only the text. */
 function structured(value: Record<string, unknown>): CallToolResult {
-  return {
-    content: [{ type: "text", text: JSON.stringify(value) }],
-    structuredContent: value,
-  };
+  return { content: [{ type: "text", text: JSON.stringify(value) }], structuredContent: value };
 }

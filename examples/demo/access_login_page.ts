@@ -2,10 +2,7 @@ import { html } from "hono/html";
 import type { Accounts } from "./accounts.ts";
 
 /** The stand-in's sign-in page: a button for each account, and no password. */
-export async function renderLoginPage(
-  accounts: Accounts,
-  problem = "",
-): Promise<string> {
+export async function renderLoginPage(accounts: Accounts, problem = ""): Promise<string> {
   const choices = [...accounts].map(([subject, { email, groups }]) =>
     html`
       <button name="login" value="${subject}">

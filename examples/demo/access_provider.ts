@@ -22,10 +22,7 @@ export interface Application {
 }
 
 /** `oidc-provider`, set up to behave as a Cloudflare Access SaaS application does. */
-export function createAccessProvider(
-  issuer: string,
-  application: Application,
-): Provider {
+export function createAccessProvider(issuer: string, application: Application): Provider {
   const { accounts, refreshTokens } = application;
   return new Provider(issuer, {
     adapter: createMemoryAdapter(),
@@ -42,16 +39,9 @@ export function createAccessProvider(
     routes: { authorization: "/authorization", userinfo: "/userinfo" },
     jwks: { keys: [SIGNING_KEY] },
     cookies: { keys: [crypto.randomUUID()] },
-    features: {
-      devInteractions: { enabled: false },
-      rpInitiatedLogout: { enabled: false },
-    },
+    features: { devInteractions: { enabled: false }, rpInitiatedLogout: { enabled: false } },
     interactions: { url: (_context, { uid }) => `${issuer}/login/${uid}` },
-    claims: {
-      email: ["email", "email_verified"],
-      profile: ["name"],
-      groups: ["groups"],
-    },
+    claims: { email: ["email", "email_verified"], profile: ["name"], groups: ["groups"] },
     // Access puts the claims in the ID token, not only behind /userinfo.
     conformIdTokenClaims: false,
     // Access decides this for each application; it has no offline_access scope.

@@ -38,9 +38,7 @@ export interface AccessStandIn extends AsyncDisposable {
 }
 
 /** Serves a real OIDC provider on loopback, at the URLs that Cloudflare Access uses. */
-export async function startAccessStandIn(
-  options: AccessStandInOptions,
-): Promise<AccessStandIn> {
+export async function startAccessStandIn(options: AccessStandInOptions): Promise<AccessStandIn> {
   const { redirectUris, accounts = demoAccounts(), refreshTokens = false } = options;
   const server = createServer().listen(options.port ?? 0, "127.0.0.1");
   await once(server, "listening");
@@ -51,13 +49,7 @@ export async function startAccessStandIn(
   const clientSecret = crypto.randomUUID();
   const mountPath = `/cdn-cgi/access/sso/oidc/${clientId}`;
   const issuer = origin + mountPath;
-  const application = {
-    clientId,
-    clientSecret,
-    redirectUris,
-    accounts,
-    refreshTokens,
-  };
+  const application = { clientId, clientSecret, redirectUris, accounts, refreshTokens };
   const provider = createAccessProvider(issuer, application);
   const serveProtocol = provider.callback();
 
@@ -67,18 +59,13 @@ export async function startAccessStandIn(
       return void response.writeHead(404).end();
     }
     // oidc-provider finds its mount path by comparing these two.
-    Object.assign(request, {
-      originalUrl: path,
-      url: path.slice(mountPath.length),
-    });
+    Object.assign(request, { originalUrl: path, url: path.slice(mountPath.length) });
     forgetSession(request);
     if (!path.startsWith(`${mountPath}/login/`)) {
       return void serveProtocol(request, response);
     }
     serveLogin(request, response, { provider, accounts }).catch(() => {
-      response.writeHead(400).end(
-        "This sign-in is over. Start again from your MCP client.",
-      );
+      response.writeHead(400).end("This sign-in is over. Start again from your MCP client.");
     });
   });
 
@@ -120,9 +107,7 @@ async function serveLogin(
   await provider.interactionDetails(request, response);
   const form = new URLSearchParams(await text(request));
   if (form.has("cancel")) {
-    return await provider.interactionFinished(request, response, {
-      error: "access_denied",
-    });
+    return await provider.interactionFinished(request, response, { error: "access_denied" });
   }
   const accountId = findSubject(accounts, form.get("login") ?? "");
   if (accountId !== undefined) {
@@ -130,11 +115,6 @@ async function serveLogin(
     return await provider.interactionFinished(request, response, result);
   }
   const refused = request.method === "POST";
-  const page = await renderLoginPage(
-    accounts,
-    refused ? "There is no such account." : "",
-  );
-  response.writeHead(refused ? 403 : 200, {
-    "content-type": "text/html; charset=utf-8",
-  }).end(page);
+  const page = await renderLoginPage(accounts, refused ? "There is no such account." : "");
+  response.writeHead(refused ? 403 : 200, { "content-type": "text/html; charset=utf-8" }).end(page);
 }

@@ -43,11 +43,7 @@ export class Browser {
     if (cookie) headers.set("cookie", cookie);
     if (!headers.has("accept")) headers.set("accept", "text/html,*/*;q=0.8");
 
-    const response = await this.#fetch(url, {
-      ...init,
-      headers,
-      redirect: "manual",
-    });
+    const response = await this.#fetch(url, { ...init, headers, redirect: "manual" });
     for (const line of response.headers.getSetCookie()) {
       await this.cookies.setCookie(line, url.href);
     }
@@ -81,10 +77,7 @@ export class Browser {
   submit(page: Page, fields: Record<string, string>): Promise<Page> {
     const { action, body } = readForm(page);
     for (const [name, value] of Object.entries(fields)) body.set(name, value);
-    const headers = {
-      "origin": page.url.origin,
-      "sec-fetch-site": "same-origin",
-    };
+    const headers = { "origin": page.url.origin, "sec-fetch-site": "same-origin" };
     return this.open(action, { method: "POST", headers, body });
   }
 
@@ -92,10 +85,7 @@ export class Browser {
    * Approves at the gateway, if it asks, and picks `account` at the stand-in provider.
    * Returns the URL that the client is sent back to.
    */
-  async authorize(
-    authorizationUrl: string | URL,
-    account: string,
-  ): Promise<URL> {
+  async authorize(authorizationUrl: string | URL, account: string): Promise<URL> {
     let page = await this.open(authorizationUrl);
     if (hasField(page, "decision")) {
       page = await this.submit(page, { decision: "approve" });
@@ -116,10 +106,7 @@ export function readForm(page: Page): { action: URL; body: URLSearchParams } {
   if (!form) throw new Error(`There is no form at ${describe(page)}`);
   const body = new URLSearchParams();
   for (const input of form.querySelectorAll("input[type=hidden]")) {
-    body.append(
-      input.getAttribute("name") ?? "",
-      input.getAttribute("value") ?? "",
-    );
+    body.append(input.getAttribute("name") ?? "", input.getAttribute("value") ?? "");
   }
   return { action: new URL(form.getAttribute("action") ?? "", page.url), body };
 }

@@ -20,10 +20,7 @@ export interface Connection extends AsyncDisposable {
 }
 
 /** Connects the official MCP client to a bare URL, and signs in when the server asks for it. */
-export async function connectClient(
-  url: string,
-  options: ConnectOptions,
-): Promise<Connection> {
+export async function connectClient(url: string, options: ConnectOptions): Promise<Connection> {
   const { authProvider, signIn } = options;
   const first = createConnection(url, authProvider);
   try {
@@ -31,9 +28,7 @@ export async function connectClient(
     return first;
   } catch (error) {
     // By now the SDK has followed the 401 to the metadata, and registered itself.
-    if (
-      !(error instanceof UnauthorizedError) || !authProvider.authorizationUrl
-    ) throw error;
+    if (!(error instanceof UnauthorizedError) || !authProvider.authorizationUrl) throw error;
     const callback = await signIn(authProvider.authorizationUrl);
     await first.transport.finishAuth(authProvider.codeFrom(callback));
   }
@@ -43,13 +38,8 @@ export async function connectClient(
   return second;
 }
 
-function createConnection(
-  url: string,
-  authProvider: MemoryOAuthProvider,
-): Connection {
+function createConnection(url: string, authProvider: MemoryOAuthProvider): Connection {
   const client = new Client({ name: "demo-client", version: "1.0.0" });
-  const transport = new StreamableHTTPClientTransport(new URL(url), {
-    authProvider,
-  });
+  const transport = new StreamableHTTPClientTransport(new URL(url), { authProvider });
   return { client, transport, [Symbol.asyncDispose]: () => client.close() };
 }

@@ -21,31 +21,21 @@ export interface EverythingBackend extends AsyncDisposable {
  * Serves the MCP project's reference server, with sessions, on loopback. Its own launcher is not
  * used, because that listens on every interface.
  */
-export function startEverythingBackend(
-  { port = 0 }: { port?: number } = {},
-): EverythingBackend {
+export function startEverythingBackend({ port = 0 }: { port?: number } = {}): EverythingBackend {
   const sessions = new Map<string, Transport>();
-  const server = Deno.serve(
-    { hostname: "127.0.0.1", port, onListen() {} },
-    async (request) => {
-      if (request.headers.has("origin")) {
-        return new Response(
-          "Not for browsers",
-          { status: 403 },
-        );
-      }
-      const id = request.headers.get("mcp-session-id");
-      if (id === null) return await openSession(request, sessions);
-      const transport = sessions.get(id);
-      if (!transport) return new Response("Unknown session", { status: 404 });
-      return await transport.handleRequest(request);
-    },
-  );
+  const server = Deno.serve({ hostname: "127.0.0.1", port, onListen() {} }, async (request) => {
+    if (request.headers.has("origin")) {
+      return new Response("Not for browsers", { status: 403 });
+    }
+    const id = request.headers.get("mcp-session-id");
+    if (id === null) return await openSession(request, sessions);
+    const transport = sessions.get(id);
+    if (!transport) return new Response("Unknown session", { status: 404 });
+    return await transport.handleRequest(request);
+  });
 
   async function close(): Promise<void> {
-    await Promise.all(
-      [...sessions.values()].map((transport) => transport.close()),
-    );
+    await Promise.all([...sessions.values()].map((transport) => transport.close()));
     await server.shutdown();
   }
 
@@ -53,10 +43,7 @@ export function startEverythingBackend(
   return { url, sessions, close, [Symbol.asyncDispose]: close };
 }
 
-async function openSession(
-  request: Request,
-  sessions: Map<string, Transport>,
-): Promise<Response> {
+async function openSession(request: Request, sessions: Map<string, Transport>): Promise<Response> {
   const { server, cleanup } = createServer();
   removeUnsafeTools(server);
   const transport: Transport = new Transport({

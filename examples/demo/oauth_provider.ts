@@ -26,10 +26,7 @@ export class MemoryOAuthProvider implements OAuthClientProvider {
   readonly #state = crypto.randomUUID();
   #saved: Saved = {};
 
-  constructor(
-    redirectUrl: string,
-    metadata: Partial<OAuthClientMetadata> = {},
-  ) {
+  constructor(redirectUrl: string, metadata: Partial<OAuthClientMetadata> = {}) {
     this.redirectUrl = redirectUrl;
     this.clientMetadata = {
       client_name: "Demo client",

@@ -32,12 +32,13 @@ export interface SpawnOptions {
 /** Runs Deno with a clean environment. */
 export function spawnDeno(args: string[], options: SpawnOptions = {}): Child {
   const inherited = Object.entries(Deno.env.toObject()).filter(([name]) => INHERITED.test(name));
-  const given = Object.entries(options.env ?? {}).filter(([, value]) => value !== undefined);
+  const given = Object.entries({ NO_COLOR: "1", ...options.env })
+    .filter(([, value]) => value !== undefined);
   const process = new Deno.Command(options.deno ?? Deno.execPath(), {
     args,
     cwd: options.cwd ?? ROOT,
     clearEnv: true,
-    env: Object.fromEntries([...inherited, ["NO_COLOR", "1"], ...given]),
+    env: Object.fromEntries([...inherited, ...given]),
     stdin: "null",
     stdout: "piped",
     stderr: "piped",
@@ -66,9 +67,7 @@ export function spawnDeno(args: string[], options: SpawnOptions = {}): Child {
       const deadline = Date.now() + START_TIMEOUT_MS;
       while (!await ready()) {
         if (ended) {
-          throw new Error(
-            `The process ended (${(await status).code}):\n${output}`,
-          );
+          throw new Error(`The process ended (${(await status).code}):\n${output}`);
         }
         if (Date.now() > deadline) {
           throw new Error(`The process is not ready:\n${output}`);

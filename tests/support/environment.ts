@@ -25,9 +25,7 @@ export interface Environment extends AsyncDisposable {
   /** The gateway's origin and the provider's. Push another to let browsers go there. */
   origins: string[];
   /** The configuration and variables for a setup. With no `login`, sign-in is the stand-in. */
-  resolve(
-    setup: Setup,
-  ): { config: Config; env: Record<string, string | undefined> };
+  resolve(setup: Setup): { config: Config; env: Record<string, string | undefined> };
 }
 
 /** A new value for `GATEWAY_KEY`. */
@@ -36,10 +34,7 @@ export function randomKey(): string {
 }
 
 /** Makes a key, and starts the stand-in provider, for a gateway whose public origin is `url`. */
-export async function startEnvironment(
-  url: string,
-  setup: Setup,
-): Promise<Environment> {
+export async function startEnvironment(url: string, setup: Setup): Promise<Environment> {
   const redirectUris = [`${url}/callback`, `${url}/oauth/callback`];
   const access = setup.access === false
     ? undefined
@@ -60,14 +55,8 @@ export async function startEnvironment(
     },
     origins: access ? [url, access.origin] : [url],
     resolve({ config: given, env }) {
-      const config = {
-        mcpServers: {},
-        ...(typeof given === "function" ? given(context) : given),
-      };
-      return {
-        config,
-        env: { ...base, ...("login" in config ? {} : access?.env), ...env },
-      };
+      const config = { mcpServers: {}, ...(typeof given === "function" ? given(context) : given) };
+      return { config, env: { ...base, ...("login" in config ? {} : access?.env), ...env } };
     },
     async [Symbol.asyncDispose]() {
       await access?.close();

@@ -35,9 +35,7 @@ export interface TestGateway extends AsyncDisposable {
 }
 
 /** Starts a gateway that signs people in at a stand-in for Cloudflare Access. */
-export async function startGateway(
-  options: GatewayOptions = {},
-): Promise<TestGateway> {
+export async function startGateway(options: GatewayOptions = {}): Promise<TestGateway> {
   await using stack = new AsyncDisposableStack();
   const { clock = new TestClock() } = options;
   const stdout: string[] = [];
@@ -46,10 +44,12 @@ export async function startGateway(
     stack.use(await Deno.openKv(options.kvPath ?? ":memory:"));
 
   let gateway: Gateway | undefined;
-  const server = stack.use(Deno.serve(
-    { hostname: "127.0.0.1", port: 0, onListen() {} },
-    (request, info) => gateway?.fetch(request, info) ?? new Response(null, { status: 503 }),
-  ));
+  const server = stack.use(
+    Deno.serve(
+      { hostname: "127.0.0.1", port: 0, onListen() {} },
+      (request, info) => gateway?.fetch(request, info) ?? new Response(null, { status: 503 }),
+    ),
+  );
   const address = `http://127.0.0.1:${server.addr.port}`;
   const url = options.env?.GATEWAY_URL ?? address;
   const environment = stack.use(await startEnvironment(url, options));
@@ -89,10 +89,7 @@ export async function startGateway(
       return environment.resolve(setup).env;
     },
     fetch(input, init) {
-      const { href } = new URL(
-        input instanceof Request ? input.url : input,
-        url,
-      );
+      const { href } = new URL(input instanceof Request ? input.url : input, url);
       const target = href.startsWith(`${url}/`) ? address + href.slice(url.length) : href;
       const request = input instanceof Request ? new Request(target, input) : target;
       return fetch(request, { redirect: "manual", ...init });

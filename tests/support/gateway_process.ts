@@ -35,15 +35,17 @@ export async function startGatewayProcess(
   const { config, env } = environment.resolve(options);
 
   async function start(port: number) {
-    const child = children.use(spawnDeno(["run", "-A", "main.ts"], {
-      deno: Deno.env.get("TEST_GATEWAY_DENO"),
-      env: {
-        GATEWAY_CONFIG: JSON.stringify(config),
-        GATEWAY_KV: kvPath,
-        PORT: `${port}`,
-        ...env,
-      },
-    }));
+    const child = children.use(
+      spawnDeno(["run", "-A", "main.ts"], {
+        deno: Deno.env.get("TEST_GATEWAY_DENO"),
+        env: {
+          GATEWAY_CONFIG: JSON.stringify(config),
+          GATEWAY_KV: kvPath,
+          PORT: `${port}`,
+          ...env,
+        },
+      }),
+    );
     await child.until(() => isHealthy(`http://127.0.0.1:${port}`));
     return child;
   }

@@ -53,25 +53,13 @@ export interface AuthorizeOptions {
 }
 
 /** Posts a form to a path of the gateway. */
-export function postForm(
-  gateway: Sites,
-  path: string,
-  params: Params,
-  headers?: HeadersInit,
-) {
+export function postForm(gateway: Sites, path: string, params: Params, headers?: HeadersInit) {
   const body = encode(params);
-  return (gateway.fetch ?? fetch)(gateway.url + path, {
-    method: "POST",
-    headers,
-    body,
-  });
+  return (gateway.fetch ?? fetch)(gateway.url + path, { method: "POST", headers, body });
 }
 
 /** Posts to `/register`: a public client on {@linkcode REDIRECT_URI}, with `metadata` on top. */
-export function requestRegistration(
-  gateway: Sites,
-  metadata: Record<string, unknown> = {},
-) {
+export function requestRegistration(gateway: Sites, metadata: Record<string, unknown> = {}) {
   return (gateway.fetch ?? fetch)(`${gateway.url}/register`, {
     method: "POST",
     headers: { "content-type": "application/json" },
@@ -85,14 +73,8 @@ export function requestRegistration(
 }
 
 /** Registers a client, and fails if that is refused. */
-export async function register(
-  gateway: Sites,
-  metadata?: Record<string, unknown>,
-) {
-  return await expectJson<RegisteredClient>(
-    await requestRegistration(gateway, metadata),
-    201,
-  );
+export async function register(gateway: Sites, metadata?: Record<string, unknown>) {
+  return await expectJson<RegisteredClient>(await requestRegistration(gateway, metadata), 201);
 }
 
 /** Builds a valid `/authorize` URL, with `params` on top. Sends nothing. */
@@ -113,13 +95,7 @@ export async function authorizationRequest(
     ...params,
   };
   const url = new URL(`${gateway.url}/authorize?${encode(query)}`);
-  return {
-    client,
-    url,
-    verifier,
-    state: query.state,
-    redirectUri: query.redirect_uri,
-  };
+  return { client, url, verifier, state: query.state, redirectUri: query.redirect_uri };
 }
 
 /** Goes through consent and sign-in, and fails unless a code comes back. */
@@ -133,10 +109,7 @@ export async function authorize(
     browser = newBrowser(gateway),
     scope,
   } = options;
-  const request = await authorizationRequest(gateway, client, {
-    scope,
-    ...options.params,
-  });
+  const request = await authorizationRequest(gateway, client, { scope, ...options.params });
   const callback = await browser.authorize(request.url, account);
   const code = callback.searchParams.get("code");
   assert.ok(code, `No code came back: ${callback}`);
@@ -164,27 +137,15 @@ export function redeem(
 /** Posts a refresh token to `/token`, with `params` on top. */
 export function refresh(
   gateway: Sites,
-  { client, refresh_token }: {
-    client: RegisteredClient;
-    refresh_token: string;
-  },
+  { client, refresh_token }: { client: RegisteredClient; refresh_token: string },
   params: Params = {},
 ) {
-  const form = {
-    grant_type: "refresh_token",
-    refresh_token,
-    ...credentials(client),
-    ...params,
-  };
+  const form = { grant_type: "refresh_token", refresh_token, ...credentials(client), ...params };
   return postForm(gateway, "/token", form);
 }
 
 /** Posts a token to `/revoke`. */
-export function revoke(
-  gateway: Sites,
-  client: RegisteredClient,
-  token: string,
-) {
+export function revoke(gateway: Sites, client: RegisteredClient, token: string) {
   return postForm(gateway, "/revoke", { token, ...credentials(client) });
 }
 
@@ -195,24 +156,14 @@ export async function signIn(
   options: AuthorizeOptions = {},
 ): Promise<Tokens & { client: RegisteredClient }> {
   const authorization = await authorize(gateway, account, options);
-  const tokens = await expectJson<Tokens>(
-    await redeem(gateway, authorization),
-    200,
-  );
+  const tokens = await expectJson<Tokens>(await redeem(gateway, authorization), 200);
   return { ...tokens, client: authorization.client };
 }
 
 /** The response's JSON. Fails, showing the body, on another status. */
-export async function expectJson<T>(
-  response: Response,
-  status: number,
-): Promise<T> {
+export async function expectJson<T>(response: Response, status: number): Promise<T> {
   const body = await response.text();
-  assert.equal(
-    response.status,
-    status,
-    `${response.url} answered ${response.status}: ${body}`,
-  );
+  assert.equal(response.status, status, `${response.url} answered ${response.status}: ${body}`);
   return JSON.parse(body);
 }
 

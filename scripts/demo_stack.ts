@@ -1,0 +1,60 @@
+import { type AccessStandIn, startAccessStandIn } from "../examples/demo/access_stand_in.ts";
+import { startDemoBackends } from "../examples/demo/backends.ts";
+import { createGateway } from "../gateway.ts";
+import { localKey } from "./local_key.ts";
+import { stopSignal } from "./stop_signal.ts";
+
+/**
+ * Runs a gateway with a stand-in provider and two backends, until a signal stops it.
+ *
+ * Anyone can sign in to it, so it listens on loopback alone and takes no settings from the
+ * environment: it cannot be pointed at a real database or key by accident.
+ */
+export async function runDemoStack(url: string): Promise<void> {
+  const stopped = stopSignal();
+  const access = await startAccessStandIn({
+    redirectUris: [`${url}/callback`],
+    hostname: "127.0.0.1",
+  });
+  const { mcpServers } = startDemoBackends();
+  const gateway = await createGateway({
+    config: { mcpServers },
+    env: {
+      ...access.env,
+      GATEWAY_URL: url,
+      GATEWAY_KEY: localKey(".data/demo.key"),
+      GATEWAY_KV: ".data/demo.kv",
+    },
+  });
+  const server = Deno.serve({
+    hostname: "127.0.0.1",
+    port: Number(new URL(url).port || 80),
+    onListen: () => console.log(welcome(url, access)),
+  }, (request, info) => gateway.fetch(request, info));
+
+  await stopped;
+  gateway.drain();
+  await Promise.race([server.shutdown(), new Promise((resolve) => setTimeout(resolve, 2000))]);
+  await gateway.close();
+}
+
+function welcome(url: string, { accounts, origin }: AccessStandIn): string {
+  const logins = [...accounts.values()]
+    .map(({ email = "", groups = [] }) => `  ${email.padEnd(22)}groups: ${groups.join(", ")}`);
+  const port = Deno.env.get("PORT");
+  return `
+The demo gateway is at ${url}/mcp
+It serves two backends, "everything" and "notes".
+People sign in with a stand-in for Cloudflare Access at ${origin}
+
+Demo logins (pick one on the sign-in page; there is no password):
+${logins.join("\n")}
+
+Connect a client:
+  The official SDK      ${port ? `PORT=${port} ` : ""}deno task demo
+  Claude Code           claude mcp add --transport http demo ${url}/mcp
+  Cursor, VS Code, ...  { "type": "http", "url": "${url}/mcp" }
+
+For your own backends, write gateway.jsonc and start this again. Ctrl+C stops it.
+`;
+}
