@@ -53,3 +53,11 @@ export function within<T>(
     work.then(resolve, reject).finally(cancel);
   });
 }
+
+/** Waits for `work` for at most `ms`, and gives `undefined` if it took longer. */
+export function upTo<T>(clock: Clock, ms: number, work: Promise<T>): Promise<T | undefined> {
+  return new Promise((resolve, reject) => {
+    const cancel = clock.after(ms, () => resolve(undefined));
+    work.then(resolve, reject).finally(cancel);
+  });
+}

@@ -2,3 +2,4 @@ export { openKv } from "./open.ts";
 export { CONFLICT, type ScanOptions, Store } from "./store.ts";
 export type { Entry, RecordId, Row, Table } from "./table.ts";
 export type { Stored, Transaction } from "./transaction.ts";
+export { type Blob, readBlob, writeBlob } from "./blobs.ts";
