@@ -6,6 +6,7 @@ export type Risk = typeof RISKS[number];
 
 const toolSchema = z.strictObject({
   risk: z.enum(RISKS),
+  localOnly: z.boolean().default(false),
 });
 
 function identityHeader(fallback: string): z.ZodType<string | false> {
@@ -30,7 +31,7 @@ const configuredHeader = headerName.refine(
 );
 
 export const backendSchema = z.strictObject({
-  type: z.enum(["http", "streamable-http"]).default("http"),
+  type: z.enum(["http", "streamable-http", "sse"]).default("http"),
   url: httpUrl,
   headers: z.record(
     configuredHeader,
@@ -42,6 +43,7 @@ export const backendSchema = z.strictObject({
     (value) => value === false ? NO_IDENTITY_HEADERS : value === true ? {} : value,
     identityHeadersSchema,
   ).prefault({}),
+  sharedCatalog: z.boolean().default(false),
   tools: z.record(z.string(), toolSchema).default({}),
 });
 

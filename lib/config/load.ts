@@ -27,6 +27,10 @@ export async function loadSettings(env: Env, document?: unknown): Promise<Settin
   const environment = readEnvironment(env, problems);
   const source = document ?? await readDocument(env, problems);
   const config = source === undefined ? undefined : validate(source, env, problems);
+  if (environment.onDeploy && isObject(source) && source.local !== undefined) {
+    const message = "needs no sign-in, so it is refused on Deno Deploy. Remove it there.";
+    problems.push({ path: "local", message });
+  }
   if (config === undefined || problems.length > 0) throw new ConfigError(problems);
   return { ...environment, config, env };
 }

@@ -24,6 +24,7 @@ export const configSchema = z.strictObject({
   clientMetadataHosts: z.array(z.hostname("must be a host name, with no https://.")).default([]),
   allowedOrigins: z.array(origin).default([]),
   trustedProxies: z.array(addressRange).default([]),
+  local: z.strictObject({ port: z.int().min(0).max(65_535) }).optional(),
   limits: limitsSchema.prefault({}),
 });
 

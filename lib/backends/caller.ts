@@ -1,0 +1,55 @@
+import type { Principal } from "../auth/principal.ts";
+import type { ClientProfile } from "../mcp/client_profile.ts";
+import type { Session } from "../sessions/sessions.ts";
+
+/** A URL at which the gateway serves tools. */
+export interface Endpoint {
+  /** The resource that tokens and sessions are bound to. */
+  readonly audience: string;
+  /** Whether this is the loopback listener, which has no sign-in. */
+  readonly local: boolean;
+}
+
+/** An authenticated HTTP request, before its body is read. */
+export interface Visit {
+  readonly principal: Principal;
+  readonly endpoint: Endpoint;
+  readonly traceId: string;
+  readonly headers: Headers;
+}
+
+/** On whose behalf the gateway speaks to a backend. */
+export interface Caller extends Visit, ClientProfile {
+  readonly session: Session | undefined;
+  /** The capabilities as text. A backend may offer different tools for different ones. */
+  readonly capabilitiesKey: string;
+  /** Equal for two callers only if no backend could tell them apart. */
+  readonly key: string;
+}
+
+export function callerOf(visit: Visit, profile: ClientProfile, session?: Session): Caller {
+  const { principal, endpoint, traceId, headers } = visit;
+  const { era, capabilities, logLevel } = profile;
+  const { email, groups } = principal.identity;
+  const capabilitiesKey = JSON.stringify(capabilities);
+  const who = JSON.stringify([principal.id, principal.client, email, groups, endpoint.audience]);
+  const key = who + capabilitiesKey;
+  return {
+    principal,
+    endpoint,
+    traceId,
+    headers,
+    era,
+    capabilities,
+    logLevel,
+    session,
+    capabilitiesKey,
+    key,
+  };
+}
+
+/** A legacy client is what its session says. Without one it has declared nothing. */
+export function legacyCaller(visit: Visit, session: Session | undefined): Caller {
+  const capabilities = session?.capabilities ?? {};
+  return callerOf(visit, { era: "legacy", capabilities, logLevel: session?.logLevel }, session);
+}

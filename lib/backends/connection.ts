@@ -1,0 +1,59 @@
+import { isObject, type JsonObject } from "../base/json.ts";
+import type { Invocation, Outcome } from "../mcp/envelope.ts";
+import type { Exchange } from "../mcp/exchange.ts";
+import type { MirroredParameter } from "../mcp/mirrored_headers.ts";
+import type { Caller } from "./caller.ts";
+
+const MAX_INSTRUCTIONS_LENGTH = 8000;
+
+/** What a backend says of itself. */
+export interface Description {
+  readonly capabilities: JsonObject;
+  readonly instructions?: string;
+}
+
+/** Reads the result of `initialize` or `server/discover`. */
+export function readDescription({ capabilities, instructions }: JsonObject): Description {
+  return {
+    capabilities: isObject(capabilities) ? capabilities : {},
+    instructions: typeof instructions === "string"
+      ? instructions.slice(0, MAX_INSTRUCTIONS_LENGTH).toWellFormed()
+      : undefined,
+  };
+}
+
+export interface BackendRequest extends Invocation {
+  readonly mirrored?: readonly MirroredParameter[];
+}
+
+/** Someone who wants what a backend sends outside of any request. */
+export interface Watcher extends Exchange {
+  /** The resources whose updates are wanted. */
+  readonly uris: readonly string[];
+  readonly canBeAsked: boolean;
+}
+
+/** A watch that is in place. It lasts until the watcher's signal aborts, or until `ended`. */
+export interface Watch {
+  readonly ended: Promise<void>;
+}
+
+/** One way of speaking to a backend. Failures are thrown as `BackendError`. */
+export interface Connection {
+  /** Whether the backend's answers may depend on what a session did before. */
+  readonly keepsState: boolean;
+  /** The backend's description, with its caching hints if it gave any. */
+  describe(caller: Caller, signal: AbortSignal): Promise<JsonObject>;
+  request(request: BackendRequest, caller: Caller, exchange: Exchange): Promise<Outcome>;
+  watch(caller: Caller, watcher: Watcher): Promise<Watch>;
+}
+
+/** Resolves when `signal` aborts, or earlier if `ended` does. */
+export function untilAborted(signal: AbortSignal, ended?: Promise<void>): Promise<void> {
+  if (signal.aborted) return Promise.resolve();
+  const { promise, resolve } = Promise.withResolvers<void>();
+  const finish = (): void => resolve();
+  signal.addEventListener("abort", finish);
+  ended?.then(finish);
+  return promise.finally(() => signal.removeEventListener("abort", finish));
+}

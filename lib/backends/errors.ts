@@ -1,0 +1,49 @@
+import type { ErrorBody } from "../mcp/errors.ts";
+
+/** A backend failed. The message is shown to the client; addresses and details stay in the cause. */
+export class BackendError extends Error {
+  override readonly name: string = "BackendError";
+  readonly backend: string;
+
+  /** `problem` continues the sentence 'Backend "name" …'. */
+  constructor(backend: string, problem: string, options?: ErrorOptions) {
+    super(`Backend "${backend}" ${problem}`, options);
+    this.backend = backend;
+  }
+}
+
+/** No connection came about, which says something about the backend and nothing about the caller. */
+export class BackendUnreachableError extends BackendError {
+  override readonly name = "BackendUnreachableError";
+
+  constructor(backend: string, cause: unknown) {
+    super(backend, "could not be reached", { cause });
+  }
+}
+
+/** The backend answered 401 or 403. That is never the client's token's fault. */
+export class BackendDeniedError extends BackendError {
+  override readonly name = "BackendDeniedError";
+  readonly status: number;
+
+  constructor(backend: string, status: number) {
+    super(backend, `refused the gateway's credentials (HTTP ${status})`);
+    this.status = status;
+  }
+}
+
+/** The backend turned a request away at its door, so it did not run and may be sent again. */
+export class TurnedAwayError extends BackendError {
+  override readonly name = "TurnedAwayError";
+  readonly status: number;
+  /** The JSON-RPC error in the body, if there was one. */
+  readonly error: ErrorBody | undefined;
+
+  constructor(backend: string, status: number, error?: ErrorBody) {
+    super(backend, `turned the request away (HTTP ${status})`, {
+      cause: error && new Error(`JSON-RPC error ${error.code}`),
+    });
+    this.status = status;
+    this.error = error;
+  }
+}

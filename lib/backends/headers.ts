@@ -1,0 +1,38 @@
+import type { Principal } from "../auth/principal.ts";
+import type { BackendConfig } from "../config/mod.ts";
+import type { Secrets } from "../secrets/secrets.ts";
+
+/** As much of a caller as a backend's headers depend on. */
+export interface Sender {
+  readonly principal: Principal;
+  readonly traceId: string;
+}
+
+/** Gives the headers that every request to one backend carries, with names in lower case. */
+export type HeadersFor = (sender: Sender) => Promise<Record<string, string>>;
+
+/** Percent-encodes what a header cannot carry, and the comma that separates groups. */
+function headerText(text: string): string {
+  return text.toWellFormed().replace(/[^\x20-\x7e]|[%,]|^ | $/gu, encodeURIComponent);
+}
+
+/**
+ * The headers are built from the configuration and the principal alone. None is copied from the
+ * client's request, so neither its token nor a forged identity can reach the backend.
+ */
+export function createHeadersFor(config: BackendConfig, secrets: Secrets): HeadersFor {
+  const configured = Object.entries(config.headers);
+  const names = config.identityHeaders;
+  return async ({ principal: { identity }, traceId }) => {
+    const headers: Record<string, string> = {};
+    function set(name: string | false, value: string | undefined): void {
+      if (name && value) headers[name.toLowerCase()] = value;
+    }
+    set(names.email, identity.email && headerText(identity.email));
+    set(names.user, headerText(identity.subject));
+    set(names.groups, identity.groups.map(headerText).join(","));
+    set(names.requestId, traceId);
+    for (const [name, template] of configured) set(name, await secrets.resolve(template));
+    return headers;
+  };
+}

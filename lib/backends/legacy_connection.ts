@@ -1,0 +1,224 @@
+import { SECOND } from "../base/clock.ts";
+import type { JsonObject } from "../base/json.ts";
+import { SingleFlight } from "../base/single_flight.ts";
+import { newTraceId } from "../base/trace_id.ts";
+import { type Invocation, type Outcome, writeInvocation } from "../mcp/envelope.ts";
+import { ERROR_CODES } from "../mcp/errors.ts";
+import { type Exchange, silentExchange } from "../mcp/exchange.ts";
+import type { Session, Sessions } from "../sessions/sessions.ts";
+import type { Caller } from "./caller.ts";
+import type { Connection, Watch, Watcher } from "./connection.ts";
+import { BackendError, TurnedAwayError } from "./errors.ts";
+import {
+  cancellationOf,
+  INITIALIZED,
+  initializeFor,
+  LOG_EVERYTHING,
+  readHandshake,
+} from "./handshake.ts";
+import type { Sender } from "./headers.ts";
+import { LegacyWire, type SessionLabel } from "./legacy_wire.ts";
+import type { Link, Links } from "./links.ts";
+import { type CallOptions, PendingCall } from "./pending_call.ts";
+import { SideStream, type SideStreamServices } from "./side_stream.ts";
+import { mayConverse, sessionOf, subscribeTo, wantsLogs, watchUntil } from "./stateful.ts";
+import type { Wire } from "./wire.ts";
+
+const HANDSHAKE_MS = 30 * SECOND;
+
+export interface LegacyServices extends SideStreamServices {
+  readonly sessions: Sessions;
+  readonly links: Links;
+  /** Aborts when the gateway closes. */
+  readonly closing: AbortSignal;
+}
+
+/** Whether a refusal is about the request itself, rather than about its session or its era. */
+function answersRequest({ error }: TurnedAwayError): boolean {
+  const isAboutRequest = error?.code === ERROR_CODES.methodNotFound ||
+    error?.code === ERROR_CODES.invalidParams;
+  return isAboutRequest && !/session|initializ|_meta/i.test(error.message);
+}
+
+/** MCP 2025-03-26 to 2025-11-25: each client session gets a backend session of its own. */
+export class LegacyConnection implements Connection {
+  /** Assumed until the backend answers `initialize` without a session id. */
+  keepsState = true;
+  readonly #wire: Wire;
+  readonly #callOptions: CallOptions;
+  readonly #services: LegacyServices;
+  readonly #opening = new SingleFlight<Link>();
+  readonly #sideStreams = new Map<string, SideStream>();
+  readonly #logging = new WeakSet<Link>();
+
+  constructor(wire: Wire, callOptions: CallOptions, services: LegacyServices) {
+    this.#wire = wire;
+    this.#callOptions = callOptions;
+    this.#services = services;
+    services.closing.addEventListener("abort", () => {
+      for (const stream of this.#sideStreams.values()) stream.close();
+    });
+  }
+
+  async describe(caller: Caller): Promise<JsonObject> {
+    const { capabilities, instructions } = await this.#linkOf(caller);
+    return { capabilities, instructions };
+  }
+
+  request(request: Invocation, caller: Caller, exchange: Exchange): Promise<Outcome> {
+    return this.#withLink(caller, async (link) => {
+      if (wantsLogs(caller, link.capabilities) && !this.#logging.has(link)) {
+        await this.#send(LOG_EVERYTHING, {
+          link,
+          caller,
+          exchange: silentExchange(exchange.signal),
+        });
+        this.#logging.add(link);
+      }
+      return await this.#send(request, { link, caller, exchange });
+    });
+  }
+
+  watch(caller: Caller, watcher: Watcher): Promise<Watch> {
+    return this.#withLink(caller, async (link) => {
+      const exchange = silentExchange(watcher.signal);
+      for (const uri of watcher.uris) {
+        await this.#send(subscribeTo(uri), { link, caller, exchange });
+      }
+      const { sessions } = this.#services;
+      const session = await sessionOf(caller, sessions);
+      const stream = this.#sideStreamOf(link, caller);
+      const leave = stream.join(watcher);
+      await stream.ready;
+      return { ended: watchUntil(stream.ended, { watcher, session, sessions }).finally(leave) };
+    });
+  }
+
+  /** Passes a client's notification into a backend session. */
+  async notify(link: Link, notification: Invocation, sender: Sender): Promise<void> {
+    if (link.url !== this.#wire.url) return;
+    await this.#wireFor(link, sender).post(writeInvocation(notification));
+  }
+
+  /** Ends a backend session. A backend may refuse, or have ended it already. */
+  async close(link: Link): Promise<void> {
+    this.#sideStreams.get(link.id)?.close();
+    if (link.url !== this.#wire.url) return;
+    const traceId = newTraceId(this.#services.clock.now());
+    await this.#end(this.#wireFor(link, { principal: link.principal, traceId }));
+  }
+
+  async #end(wire: LegacyWire): Promise<void> {
+    if (wire.sessionId === undefined) return;
+    await wire.end().catch((error) => {
+      if (!(error instanceof TurnedAwayError)) throw error;
+    });
+  }
+
+  /** Runs `work` in the caller's backend session, and once more in a new one if that is gone. */
+  async #withLink<Result>(caller: Caller, work: (link: Link) => Promise<Result>): Promise<Result> {
+    const link = await this.#linkOf(caller);
+    try {
+      return await work(link);
+    } catch (error) {
+      if (!(error instanceof TurnedAwayError)) throw error;
+      await this.#discard(link);
+      return await work(await this.#linkOf(caller));
+    }
+  }
+
+  async #discard(link: Link): Promise<void> {
+    const { links, background } = this.#services;
+    this.#sideStreams.get(link.id)?.close();
+    // The refusal may have had another reason, and then the session is still open.
+    if (await links.remove(link)) background.run("close a backend session", this.close(link));
+  }
+
+  async #send(
+    request: Invocation,
+    { link, caller, exchange }: { link: Link; caller: Caller; exchange: Exchange },
+  ): Promise<Outcome> {
+    const { sessions, background } = this.#services;
+    const wire = this.#wireFor(link, caller);
+    const stream = link.backendSessionId !== undefined && mayConverse(caller, request)
+      ? this.#sideStreamOf(link, caller)
+      : undefined;
+    if (stream) await stream.ready;
+    const call = new PendingCall(exchange, this.#callOptions);
+    const leave = stream?.join(call);
+    try {
+      return await wire.request(call, request, () => sessions.touch(link.sessionKey));
+    } catch (error) {
+      if (error instanceof TurnedAwayError && error.error && answersRequest(error)) {
+        return { error: error.error };
+      }
+      if (call.wasAbandoned) {
+        const cancellation = writeInvocation(cancellationOf(call.id));
+        background.run("cancel a call at a backend", wire.post(cancellation));
+      }
+      throw error;
+    } finally {
+      leave?.();
+    }
+  }
+
+  async #linkOf(caller: Caller): Promise<Link> {
+    const session = await sessionOf(caller, this.#services.sessions);
+    return this.#services.links.known(session, this.#wire.backend) ??
+      await this.#opening.run(session.epoch, () => this.#findOrOpen(session, caller));
+  }
+
+  async #findOrOpen(session: Session, caller: Caller): Promise<Link> {
+    const { links } = this.#services;
+    const { backend, url } = this.#wire;
+    let link = await links.find(session, backend);
+    if (link !== undefined && link.url !== url) {
+      await links.remove(link);
+      link = undefined;
+    }
+    link ??= await this.#open(session, caller) ?? await links.find(session, backend);
+    if (link === undefined) throw new BackendError(backend, "keeps losing its session");
+    this.keepsState = link.backendSessionId !== undefined;
+    return link;
+  }
+
+  /** Opens a backend session. Gives `undefined` if another instance opened one first. */
+  async #open(session: Session, caller: Caller): Promise<Link | undefined> {
+    const { links, background, closing } = this.#services;
+    const { backend, url } = this.#wire;
+    const wire = this.#wireFor({}, caller);
+    const options = { ...this.#callOptions, idleMs: HANDSHAKE_MS };
+    let link: Link | undefined;
+    try {
+      const call = new PendingCall(silentExchange(closing), options);
+      const handshake = readHandshake(backend, await wire.request(call, initializeFor(caller)));
+      const { principal } = caller;
+      const opened = { ...handshake, backend, url, principal, backendSessionId: wire.sessionId };
+      await this.#wireFor(opened, caller).post(writeInvocation(INITIALIZED));
+      return link = await links.add(session, opened);
+    } finally {
+      if (link === undefined) background.run("close a backend session", this.#end(wire));
+    }
+  }
+
+  #sideStreamOf(link: Link, sender: Sender): SideStream {
+    const open = this.#sideStreams.get(link.id);
+    if (open !== undefined && !open.isClosed) return open;
+    const wire = this.#wireFor(link, sender);
+    const stream: SideStream = new SideStream(link, {
+      listen: (signal, opened, receive) => wire.listen(signal, opened, receive),
+      post: wire.post,
+      closed: (lost) => {
+        if (this.#sideStreams.get(link.id) === stream) this.#sideStreams.delete(link.id);
+        if (lost) this.#services.background.run("forget a backend session", this.#discard(link));
+      },
+    }, this.#services);
+    this.#sideStreams.set(link.id, stream);
+    if (this.#services.closing.aborted) stream.close();
+    return stream;
+  }
+
+  #wireFor(label: SessionLabel, sender: Sender): LegacyWire {
+    return new LegacyWire(this.#wire, { sender, label }, this.#services);
+  }
+}

@@ -1,0 +1,152 @@
+import { type Clock, SECOND } from "../base/clock.ts";
+import {
+  type Invocation,
+  metaOf,
+  type Outcome,
+  type RpcResponse,
+  writeInvocation,
+} from "../mcp/envelope.ts";
+import type { Exchange } from "../mcp/exchange.ts";
+import { BackendError } from "./errors.ts";
+
+/** A stream that stays open after its answer is given this long, so its connection can be reused. */
+const LINGER_MS = SECOND;
+
+export interface CallOptions {
+  readonly backend: string;
+  readonly clock: Clock;
+  readonly idleMs: number;
+}
+
+/** One request to a backend, from its sending until its answer, its cancellation or its silence. */
+export class PendingCall {
+  /** Both the request's id and its progress token. The client's own never reach a backend. */
+  readonly id: string = crypto.randomUUID();
+  readonly outcome: Promise<Outcome>;
+  readonly exchange: Exchange;
+  readonly #options: CallOptions;
+  readonly #settlers = Promise.withResolvers<Outcome>();
+  readonly #abort = new AbortController();
+  readonly #onCancel = (): void => this.#abandon(this.exchange.signal.reason);
+  #cancelTimer: () => void;
+  #heardAt: number;
+  #openQuestions = 0;
+  #state: "pending" | "answered" | "failed" | "abandoned" = "pending";
+
+  constructor(exchange: Exchange, options: CallOptions) {
+    exchange.signal.throwIfAborted();
+    this.outcome = this.#settlers.promise;
+    this.exchange = exchange;
+    this.#options = options;
+    this.#heardAt = options.clock.now();
+    this.#cancelTimer = options.clock.after(options.idleMs, () => this.#checkSilence());
+    exchange.signal.addEventListener("abort", this.#onCancel);
+  }
+
+  /** Aborts when the HTTP requests made for this call are no longer needed. */
+  get signal(): AbortSignal {
+    return this.#abort.signal;
+  }
+
+  get isPending(): boolean {
+    return this.#state === "pending";
+  }
+
+  /** Whether the gateway gave up on it, so that the backend may still be working. */
+  get wasAbandoned(): boolean {
+    return this.#state === "abandoned";
+  }
+
+  /** The request as JSON, under this call's id and progress token. */
+  write({ method, params }: Invocation, extraMeta?: Record<string, unknown>): string {
+    const meta = metaOf(params);
+    const progressToken = meta.progressToken === undefined ? undefined : this.id;
+    if (progressToken === undefined && extraMeta === undefined) {
+      return writeInvocation({ method, params }, this.id);
+    }
+    const _meta = { ...meta, progressToken, ...extraMeta };
+    return writeInvocation({ method, params: { ...params, _meta } }, this.id);
+  }
+
+  /** Notes a sign of life from the backend. */
+  readonly heard = (): void => {
+    this.#heardAt = this.#options.clock.now();
+  };
+
+  /** Passes a notification to the client, unless it is progress of some other request. */
+  notify(notification: Invocation): void | Promise<void> {
+    const { method, params } = notification;
+    if (!this.isPending) return;
+    if (method === "notifications/progress" && params.progressToken !== this.id) return;
+    this.heard();
+    return this.exchange.notify(notification);
+  }
+
+  /** Asks the client. The backend is waiting for it meanwhile, so its silence does not count. */
+  async ask(question: Invocation, withdrawn: AbortSignal): Promise<Outcome> {
+    this.#openQuestions++;
+    try {
+      return await this.exchange.ask(question, withdrawn);
+    } finally {
+      this.#openQuestions--;
+      this.heard();
+    }
+  }
+
+  /** Whether a response on this call's own stream is its answer. An error may lack the id. */
+  isAnsweredBy({ id }: RpcResponse): boolean {
+    return id === this.id || id === undefined;
+  }
+
+  answer(outcome: Outcome): void {
+    if (this.#leavePending("answered")) this.#settlers.resolve(outcome);
+  }
+
+  fail(error: unknown): void {
+    if (!this.#leavePending("failed")) return;
+    this.#settlers.reject(error);
+    this.#abort.abort();
+  }
+
+  /** Ties the call to the reading of its response, which must bring the answer before it ends. */
+  follow(reading: Promise<void>): Promise<Outcome> {
+    let ended = false;
+    const end = (error?: unknown): void => {
+      ended = true;
+      this.#cancelTimer();
+      if (!this.isPending) return;
+      this.fail(error ?? new BackendError(this.#options.backend, "ended without an answer"));
+    };
+    reading.then(() => end(), end);
+    return this.outcome.finally(() => {
+      if (ended || this.#state !== "answered") return;
+      this.#cancelTimer = this.#options.clock.after(LINGER_MS, () => this.#abort.abort());
+    });
+  }
+
+  #abandon(error: Error): void {
+    if (!this.#leavePending("abandoned")) return;
+    this.#settlers.reject(error);
+    this.#abort.abort();
+  }
+
+  #leavePending(state: "answered" | "failed" | "abandoned"): boolean {
+    if (!this.isPending) return false;
+    this.#state = state;
+    this.#cancelTimer();
+    this.exchange.signal.removeEventListener("abort", this.#onCancel);
+    return true;
+  }
+
+  #checkSilence(): void {
+    const { backend, clock, idleMs } = this.#options;
+    if (this.#openQuestions > 0) this.heard();
+    const left = this.#heardAt + idleMs - clock.now();
+    if (left > 0) {
+      this.#cancelTimer = clock.after(left, () => this.#checkSilence());
+      return;
+    }
+    const problem = `gave no sign of life for ${idleMs / SECOND} s (limits.callIdleSeconds)`;
+    this.#abandon(new BackendError(backend, problem));
+  }
+}

@@ -1,0 +1,109 @@
+import type { JsonObject } from "../base/json.ts";
+import { type Invocation, type Outcome, writeInvocation } from "../mcp/envelope.ts";
+import { type Exchange, silentExchange } from "../mcp/exchange.ts";
+import type { Caller } from "./caller.ts";
+import type { Connection, Watch, Watcher } from "./connection.ts";
+import { BackendError, TurnedAwayError } from "./errors.ts";
+import { LOG_EVERYTHING } from "./handshake.ts";
+import type { LegacyServices } from "./legacy_connection.ts";
+import type { CallOptions } from "./pending_call.ts";
+import { SseSession } from "./sse_session.ts";
+import { sessionOf, subscribeTo, wantsLogs, watchUntil } from "./stateful.ts";
+import type { Wire } from "./wire.ts";
+
+const MAX_SESSIONS = 2000;
+
+/**
+ * The HTTP+SSE transport of 2024-11-05. A backend session is a stream, which instances cannot share:
+ * each instance opens its own for a client session.
+ */
+export class SseConnection implements Connection {
+  readonly keepsState = true;
+  readonly #wire: Wire;
+  readonly #callOptions: CallOptions;
+  readonly #services: LegacyServices;
+  /** By the client session's key. */
+  readonly #open = new Map<string, { stream: SseSession; epoch: string }>();
+  readonly #logging = new WeakSet<SseSession>();
+
+  constructor(wire: Wire, callOptions: CallOptions, services: LegacyServices) {
+    this.#wire = wire;
+    this.#callOptions = callOptions;
+    this.#services = services;
+    services.closing.addEventListener("abort", () => {
+      for (const { stream } of this.#open.values()) stream.close();
+    });
+  }
+
+  async describe(caller: Caller): Promise<JsonObject> {
+    const { capabilities, instructions } = await (await this.#streamOf(caller)).handshake;
+    return { capabilities, instructions };
+  }
+
+  async request(request: Invocation, caller: Caller, exchange: Exchange): Promise<Outcome> {
+    const stream = await this.#streamOf(caller);
+    try {
+      if (wantsLogs(caller, (await stream.handshake).capabilities) && !this.#logging.has(stream)) {
+        await stream.request(LOG_EVERYTHING, caller, silentExchange(exchange.signal));
+        this.#logging.add(stream);
+      }
+      return await stream.request(request, caller, exchange);
+    } catch (error) {
+      if (!(error instanceof TurnedAwayError)) throw error;
+      stream.close();
+      return await (await this.#streamOf(caller)).request(request, caller, exchange);
+    }
+  }
+
+  async watch(caller: Caller, watcher: Watcher): Promise<Watch> {
+    const stream = await this.#streamOf(caller);
+    for (const uri of watcher.uris) {
+      await stream.request(subscribeTo(uri), caller, silentExchange(watcher.signal));
+    }
+    const { sessions } = this.#services;
+    const session = await sessionOf(caller, sessions);
+    const { watchers } = stream.board;
+    watchers.add(watcher);
+    const ended = watchUntil(stream.ended, { watcher, session, sessions });
+    return { ended: ended.finally(() => watchers.delete(watcher)) };
+  }
+
+  /** Passes a client's notification on, if this instance has a stream for its session. */
+  async notify(notification: Invocation, caller: Caller): Promise<void> {
+    const stream = this.#open.get(caller.session?.key ?? "")?.stream;
+    await stream?.handshake;
+    await stream?.post(writeInvocation(notification), caller);
+  }
+
+  close(sessionKey: string): void {
+    this.#open.get(sessionKey)?.stream.close();
+  }
+
+  /** Closes the streams whose client session has ended or gone idle. */
+  async closeIdle(): Promise<void> {
+    const { sessions } = this.#services;
+    for (const [key, { stream }] of [...this.#open]) {
+      const session = await sessions.peek(key);
+      const isIdle = session !== undefined && sessions.isIdle(session);
+      if (session === undefined || (isIdle && stream.board.calls.size === 0)) stream.close();
+    }
+  }
+
+  async #streamOf(caller: Caller): Promise<SseSession> {
+    const { sessions, background, closing } = this.#services;
+    const { key, epoch } = await sessionOf(caller, sessions);
+    let open = this.#open.get(key);
+    if (open === undefined || open.epoch !== epoch || open.stream.isClosed) {
+      open?.stream.close();
+      if (this.#open.size >= MAX_SESSIONS || closing.aborted) {
+        throw new BackendError(this.#wire.backend, "cannot be given another stream");
+      }
+      const callOptions = this.#callOptions;
+      const stream = new SseSession(this.#wire, caller, { callOptions, background });
+      this.#open.set(key, open = { stream, epoch });
+      stream.ended.then(() => this.#open.get(key)?.stream === stream && this.#open.delete(key));
+    }
+    await open.stream.handshake;
+    return open.stream;
+  }
+}

@@ -1,0 +1,140 @@
+import { type ByteLimit, mediaType, readText } from "../base/body.ts";
+import { LimitError } from "../base/errors.ts";
+import { parseJson } from "../base/json.ts";
+import { type Message, readMessage } from "../mcp/envelope.ts";
+import type { ErrorBody } from "../mcp/errors.ts";
+import { EVENT_STREAM, type EventHandlers, readEvents } from "../mcp/sse.ts";
+import {
+  BackendDeniedError,
+  BackendError,
+  BackendUnreachableError,
+  TurnedAwayError,
+} from "./errors.ts";
+import type { HeadersFor, Sender } from "./headers.ts";
+
+/** Far more than any real result has, and little enough that writing it out cannot overflow. */
+const MAX_DEPTH = 1000;
+const ERROR_BODY: ByteLimit = { bytes: 64 * 1024, name: "error body" };
+const TURNED_AWAY: readonly number[] = [400, 404, 405, 406, 409, 410, 415, 422];
+
+export interface WireOptions {
+  readonly url: string;
+  readonly headersFor: HeadersFor;
+  readonly fetch: typeof fetch;
+  readonly maxMessageBytes: number;
+}
+
+export interface WireRequest {
+  readonly method: "GET" | "POST" | "DELETE";
+  readonly signal: AbortSignal;
+  readonly headers?: Record<string, string>;
+  readonly body?: string;
+  /** Default: the backend's URL. */
+  readonly url?: string;
+}
+
+export interface MessageHandlers extends Omit<EventHandlers, "onEvent"> {
+  onMessage(message: Message): void | Promise<void>;
+  /** The 2024-11-05 transport's first event, which says where to post. */
+  onEndpoint?(reference: string): void;
+}
+
+/** HTTP to one backend. Whatever goes wrong comes out as a {@link BackendError}. */
+export class Wire {
+  readonly backend: string;
+  readonly url: string;
+  readonly #headersFor: HeadersFor;
+  readonly #fetch: typeof fetch;
+  readonly #limit: ByteLimit;
+
+  constructor(backend: string, { url, headersFor, fetch, maxMessageBytes }: WireOptions) {
+    this.backend = backend;
+    this.url = url;
+    this.#headersFor = headersFor;
+    this.#fetch = fetch;
+    this.#limit = { bytes: maxMessageBytes, name: "limits.backendMessageBytes" };
+  }
+
+  /** Sends a request, and gives the response if its status is 2xx. */
+  async send(sender: Sender, request: WireRequest): Promise<Response> {
+    const { method, body, signal, url = this.url } = request;
+    const headers = Object.assign(await this.#headersFor(sender), request.headers);
+    headers.accept = method === "GET" ? EVENT_STREAM : `application/json, ${EVENT_STREAM}`;
+    if (body !== undefined) headers["content-type"] = "application/json";
+    const fetcher = this.#fetch;
+    let response: Response;
+    try {
+      // A redirect would carry the backend's credential to wherever it points.
+      response = await fetcher(url, { method, headers, body, signal, redirect: "manual" });
+    } catch (error) {
+      // The runtime's complaint about a malformed header quotes the value, which may be a secret.
+      const isHeaderFault = error instanceof TypeError && /header value/i.test(error.message);
+      const cause = isHeaderFault ? new Error("A configured header is not valid text") : error;
+      throw new BackendUnreachableError(this.backend, cause);
+    }
+    if (response.ok) return response;
+    throw await this.#failureOf(response);
+  }
+
+  /** Sends a request whose response says nothing but its status. */
+  async deliver(sender: Sender, request: WireRequest): Promise<void> {
+    await readText(await this.send(sender, request), ERROR_BODY).catch(() => {});
+  }
+
+  /** Reads a response's messages to its end, whether it is JSON or an event stream. */
+  async read(response: Response, handlers: MessageHandlers): Promise<void> {
+    const { onMessage, onEndpoint, onChunk, onId, onRetry } = handlers;
+    const receive = async (text: string): Promise<void> => {
+      for (const message of this.#parse(text)) await onMessage(message);
+    };
+    try {
+      if (response.body === null || mediaType(response) !== EVENT_STREAM) {
+        return await receive(await readText(response, this.#limit, onChunk));
+      }
+      await readEvents(response.body, this.#limit, {
+        onChunk,
+        onId,
+        onRetry,
+        onEvent({ event = "message", data }): void | Promise<void> {
+          if (event === "endpoint") return onEndpoint?.(data);
+          if (event === "message") return receive(data);
+        },
+      });
+    } catch (cause) {
+      if (cause instanceof BackendError) throw cause;
+      const problem = cause instanceof LimitError
+        ? `sent a message larger than ${this.#limit.bytes} bytes (${this.#limit.name})`
+        : "broke off its answer";
+      throw new BackendError(this.backend, problem, { cause });
+    }
+  }
+
+  #parse(text: string): Message[] {
+    if (text.trim() === "") return [];
+    try {
+      const value = parseJson(text, MAX_DEPTH);
+      return Array.isArray(value) ? value.map(readMessage) : [readMessage(value)];
+    } catch {
+      // No cause: a parser's message quotes the text, which may be anything.
+      throw new BackendError(this.backend, "sent something that is not JSON-RPC");
+    }
+  }
+
+  async #failureOf(response: Response): Promise<BackendError> {
+    const { status } = response;
+    const error = await this.#errorIn(response);
+    if (status === 401 || status === 403) return new BackendDeniedError(this.backend, status);
+    if (TURNED_AWAY.includes(status)) return new TurnedAwayError(this.backend, status, error);
+    const note = status < 400 ? ", and the gateway follows no redirects" : "";
+    return new BackendError(this.backend, `answered HTTP ${status}${note}`);
+  }
+
+  async #errorIn(response: Response): Promise<ErrorBody | undefined> {
+    try {
+      const [message] = this.#parse(await readText(response, ERROR_BODY));
+      return message?.kind === "response" ? message.outcome.error : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+}
