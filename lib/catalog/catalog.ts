@@ -1,0 +1,170 @@
+import type { Backend } from "../backends/backend.ts";
+import type { Caller } from "../backends/caller.ts";
+import { BackendDeniedError, BackendError, BackendUnreachableError } from "../backends/errors.ts";
+import { BoundedCache } from "../base/bounded_cache.ts";
+import { type Clock, HOUR, SECOND, upTo } from "../base/clock.ts";
+import { describeError } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { SingleFlight } from "../base/single_flight.ts";
+import type { Limits } from "../config/mod.ts";
+import { declared } from "../mcp/capabilities.ts";
+import { download, NOTHING } from "./download.ts";
+import type { Listing } from "./listing.ts";
+import { LIST_KINDS, LISTS } from "./sections.ts";
+import { keyOf, type Seen, type Subject, Views } from "./views.ts";
+
+/** All that a list waits for a backend that failed last time: enough if it is back and close by. */
+const GRACE_MS = 100;
+/** A fetch outlasts the wait for it by this factor, so that a slow backend's list arrives in the end. */
+const OVERTIME = 6;
+const RETRY_MS = 2 * SECOND;
+
+export interface CatalogOptions {
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly limits: Limits;
+  readonly closing: AbortSignal;
+  /** Called when a list turns out to differ from what the caller (or, if shared, anyone) was shown. */
+  readonly onChange: (subject: Subject, isShared: boolean) => void;
+}
+
+export interface ReadOptions {
+  /** A copy asked for at or before this time is not good enough, if a newer one can be had. */
+  readonly changedAt?: number;
+  /** Whether to wait even for a backend that failed last time. A call to it does; a list does not. */
+  readonly insist?: boolean;
+}
+
+/** Each backend's catalog, cached for whoever may see it and refreshed in the background. */
+export class Catalog {
+  readonly #options: CatalogOptions;
+  readonly #views: Views;
+  readonly #fetches = new SingleFlight<Seen>();
+  readonly #underWay = new Set<AbortController>();
+  /** Backends that were last found unreachable or too slow. */
+  readonly #down = new Set<Backend>();
+  /** Subjects whose last fetch failed or came too late. One caller's failure is not another's. */
+  readonly #missed: BoundedCache<true>;
+
+  constructor(options: CatalogOptions) {
+    const { clock, log, limits, closing } = options;
+    this.#options = options;
+    this.#views = new Views({ clock, log, freshMs: limits.catalogSeconds * SECOND });
+    this.#missed = new BoundedCache(clock, 10_000);
+    closing.addEventListener(
+      "abort",
+      () => this.#underWay.forEach((one) => one.abort(closing.reason)),
+    );
+  }
+
+  /** The cached listing if there is one, which is then refreshed if stale. Never waits. */
+  cached(subject: Subject): Listing | undefined {
+    const seen = this.#views.find(subject);
+    if (seen !== undefined && seen.view.staleAt <= this.#options.clock.now()) {
+      seen.view.staleAt = this.#options.clock.now() + RETRY_MS;
+      this.#refresh(subject, seen);
+    }
+    return seen?.listing;
+  }
+
+  /** @throws {BackendError} if there is no copy, and the backend gives none in time. */
+  async read(
+    subject: Subject,
+    { changedAt = 0, insist = false }: ReadOptions = {},
+  ): Promise<Listing> {
+    const { clock, limits } = this.#options;
+    const { backend } = subject;
+    const old = this.#views.find(subject);
+    if (old !== undefined && old.view.askedAt > changedAt) {
+      return this.cached(subject) ?? old.listing;
+    }
+    const isSuspect = !insist && (this.#down.has(backend) || this.#missed.get(keyOf(subject)));
+    const waitMs = isSuspect ? GRACE_MS : limits.listSeconds * SECOND;
+    // A fetch that was already under way may have begun before the change.
+    const fetching = this.#fetch(subject)
+      .then((seen) => seen.view.askedAt >= changedAt ? seen : this.#fetch(subject));
+    try {
+      const seen = await upTo(clock, waitMs, fetching);
+      if (seen !== undefined) return seen.listing;
+      if (!isSuspect) this.#down.add(backend);
+      this.#announceIfNew(fetching, subject, old);
+      const problem = `did not list its ${subject.section} within ${limits.listSeconds} s`;
+      throw new BackendError(
+        backend.name,
+        isSuspect ? "is down" : `${problem} (limits.listSeconds)`,
+      );
+    } catch (error) {
+      this.#missed.set(keyOf(subject), true, HOUR);
+      if (old === undefined || error instanceof BackendDeniedError) throw error;
+      return old.listing;
+    }
+  }
+
+  /** Fetches again whatever the caller has seen or missed of a backend, after news may have been lost. */
+  recheck(backend: Backend, caller: Caller): void {
+    for (const section of LIST_KINDS) {
+      const subject = { backend, section, caller };
+      const old = this.#views.find(subject);
+      if (old !== undefined || this.#missed.get(keyOf(subject))) this.#refresh(subject, old);
+    }
+  }
+
+  #refresh(subject: Subject, old: Seen | undefined): void {
+    this.#announceIfNew(this.#fetch(subject), subject, old);
+  }
+
+  #announceIfNew(fetching: Promise<Seen>, subject: Subject, old: Seen | undefined): void {
+    fetching.then(({ view, listing }) => {
+      const isNew = old === undefined ? listing.offers.size > 0 : old.view.digest !== view.digest;
+      if (isNew) this.#options.onChange(subject, view.isShared);
+    }, () => {});
+  }
+
+  #fetch(subject: Subject): Promise<Seen> {
+    const { clock, limits, log, closing } = this.#options;
+    const { backend, section } = subject;
+    const key = keyOf(subject);
+    return this.#fetches.run(key, async () => {
+      closing.throwIfAborted();
+      const abort = new AbortController();
+      const cancel = clock.after(OVERTIME * limits.listSeconds * SECOND, () => {
+        abort.abort(new BackendError(backend.name, `never finished listing its ${section}`));
+      });
+      this.#underWay.add(abort);
+      try {
+        const seen = await this.#download(subject, abort.signal);
+        this.#down.delete(backend);
+        this.#missed.delete(key);
+        return seen;
+      } catch (error) {
+        if (error instanceof BackendUnreachableError) this.#down.add(backend);
+        if (error instanceof BackendDeniedError) this.#views.forget(subject);
+        if (!closing.aborted) {
+          log.report(`Could not list backend "${backend.name}": ${describeError(error)}`);
+        }
+        throw error;
+      } finally {
+        cancel();
+        this.#underWay.delete(abort);
+      }
+    });
+  }
+
+  async #download(subject: Subject, signal: AbortSignal): Promise<Seen> {
+    const { clock, limits } = this.#options;
+    const { backend, section, caller } = subject;
+    const askedAt = clock.now();
+    const downloaded = await this.#mayHave(subject)
+      ? await download(backend, section, { caller, signal, limits })
+      : NOTHING;
+    return this.#views.keep(subject, downloaded, askedAt);
+  }
+
+  /** Tools are always asked for: some servers forget to declare them. */
+  async #mayHave({ backend, section, caller }: Subject): Promise<boolean> {
+    if (section === "description" || section === "tools") return true;
+    const subject = { backend, section: "description", caller } as const;
+    const { description } = this.cached(subject) ?? (await this.#fetch(subject)).listing;
+    return declared(description?.capabilities, LISTS[section].feature) !== undefined;
+  }
+}

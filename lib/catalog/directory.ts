@@ -1,0 +1,143 @@
+import type { Backend } from "../backends/backend.ts";
+import type { Caller } from "../backends/caller.ts";
+import { BackendError } from "../backends/errors.ts";
+import { type Clock, SECOND } from "../base/clock.ts";
+import { UnavailableError } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { quoted } from "../mcp/errors.ts";
+import type { Catalog } from "./catalog.ts";
+import type { ListChanges } from "./changes.ts";
+import type { Listing, Offer } from "./listing.ts";
+import { couldBeDeclared } from "./names.ts";
+import { type ListKind, LISTS, type Section } from "./sections.ts";
+
+/** An unknown name makes the gateway look again, but no more often than this. */
+const LOOK_AGAIN_MS = 2 * SECOND;
+
+export interface DirectoryOptions {
+  readonly catalog: Catalog;
+  readonly changes: ListChanges;
+  readonly clock: Clock;
+  readonly log: Log;
+  /** Whether a caller may use anything of a backend. If not, the backend never hears of them. */
+  readonly mayReach: (caller: Caller, backend: Backend) => boolean;
+}
+
+/** One section from all the backends that a caller may reach, in the configuration's order. */
+export interface Gathered {
+  readonly listings: ReadonlyMap<Backend, Listing>;
+  readonly failures: readonly Error[];
+}
+
+/** All backends' catalogs as one. */
+export class Directory {
+  readonly #backends: readonly Backend[];
+  /** Who gets a name that several offer: the longest prefix, then the first configured. */
+  readonly #byPrecedence: readonly Backend[];
+  readonly #options: DirectoryOptions;
+
+  constructor(backends: readonly Backend[], options: DirectoryOptions) {
+    this.#backends = backends;
+    this.#byPrecedence = backends.toSorted((a, b) => b.prefix.length - a.prefix.length);
+    this.#options = options;
+  }
+
+  backendsOf(caller: Caller): Backend[] {
+    return this.#backends.filter((backend) => this.#options.mayReach(caller, backend));
+  }
+
+  /** Asks all backends at once. One that fails is left out. */
+  async gather(
+    section: Section,
+    caller: Caller,
+    changed?: ReadonlyMap<string, number>,
+  ): Promise<Gathered> {
+    const backends = this.backendsOf(caller);
+    const settled = await Promise.allSettled(backends.map((backend) => {
+      const changedAt = changed?.get(backend.name);
+      return this.#options.catalog.read({ backend, section, caller }, { changedAt });
+    }));
+    const listings = new Map<Backend, Listing>();
+    const failures: Error[] = [];
+    for (const [index, one] of settled.entries()) {
+      if (one.status === "fulfilled") listings.set(backends[index], one.value);
+      else if (isOutage(one.reason)) failures.push(one.reason);
+      else throw one.reason;
+    }
+    return { listings, failures };
+  }
+
+  /** Everything of one kind, each name or URI once, in a stable order. Throws if all backends fail. */
+  async list(kind: ListKind, caller: Caller): Promise<Offer[]> {
+    const { changes, log } = this.#options;
+    const { listings, failures } = await this.gather(kind, caller, await changes.noted(caller));
+    if (listings.size === 0 && failures.length > 0) throw everyBackendFailed(failures);
+    const winners = new Map<string, Offer>();
+    const ranking = LISTS[kind].identifiedBy === "name" ? this.#byPrecedence : this.#backends;
+    for (const backend of ranking) {
+      for (const [name, offer] of listings.get(backend)?.offers ?? []) {
+        const winner = winners.get(name)?.backend.name;
+        if (winner === undefined) winners.set(name, offer);
+        else {
+          log.report(
+            `Backends "${winner}" and "${backend.name}" collide: both offer ${quoted(name)} ` +
+              `among their ${kind}. Only that of "${winner}" is served`,
+          );
+        }
+      }
+    }
+    return [...listings.values()]
+      .flatMap(({ offers }) => [...offers.values()])
+      .filter((offer) => winners.get(offer.offeredAs) === offer);
+  }
+
+  /** The backends that could offer a name, judged by the configuration alone, the likeliest first. */
+  candidatesFor(kind: "tools" | "prompts", name: string): Backend[] {
+    return this.#byPrecedence.filter(({ prefix, config }) =>
+      name.startsWith(prefix) &&
+      (kind === "prompts" || couldBeDeclared(name, { prefix, rules: config.tools }))
+    );
+  }
+
+  /** Finds a tool or a prompt. Only backends that could offer that name are asked. */
+  async find(kind: "tools" | "prompts", name: string, caller: Caller): Promise<Offer | undefined> {
+    const { catalog, changes, clock, mayReach } = this.#options;
+    const likeliest = this.#byPrecedence.find(({ prefix }) => name.startsWith(prefix));
+    const known = likeliest && mayReach(caller, likeliest) &&
+      catalog.cached({ backend: likeliest, section: kind, caller })?.offers.get(name);
+    if (known) return known;
+
+    const candidates = this.candidatesFor(kind, name).filter((one) => mayReach(caller, one));
+    const search = async (changedAt: (backend: Backend) => number): Promise<Offer | undefined> => {
+      let failure: Error | undefined;
+      for (const backend of candidates) {
+        try {
+          const options = { changedAt: changedAt(backend), insist: backend === candidates.at(-1) };
+          const { offers } = await catalog.read({ backend, section: kind, caller }, options);
+          if (offers.has(name)) return offers.get(name);
+        } catch (error) {
+          if (!isOutage(error)) throw error;
+          failure ??= error;
+        }
+      }
+      if (failure) throw failure;
+    };
+    const lookedAt = clock.now();
+    const found = await search(() => 0);
+    if (found || candidates.length === 0) return found;
+    const noted = await changes.noted(caller);
+    return await search(({ name }) => Math.max(noted.get(name) ?? 0, lookedAt - LOOK_AGAIN_MS));
+  }
+}
+
+/** A backend failed, or its credential could not be had. */
+function isOutage(error: unknown): error is Error {
+  return error instanceof BackendError || error instanceof UnavailableError;
+}
+
+function everyBackendFailed([first, ...others]: readonly Error[]): Error {
+  if (!(first instanceof BackendError) || others.length === 0) return first;
+  return new BackendError(first.backend, `and the ${others.length} other backends all failed`, {
+    cause: first,
+  });
+}

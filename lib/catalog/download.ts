@@ -1,0 +1,76 @@
+import type { Backend } from "../backends/backend.ts";
+import type { Caller } from "../backends/caller.ts";
+import { BackendError } from "../backends/errors.ts";
+import { type JsonObject, numberOf } from "../base/json.ts";
+import type { Limits } from "../config/mod.ts";
+import { ERROR_CODES } from "../mcp/errors.ts";
+import { silentExchange } from "../mcp/exchange.ts";
+import { type ListKind, LISTS, type Section } from "./sections.ts";
+
+/** A section as the backend sent it, with its caching hints. */
+export interface Download {
+  readonly entries: readonly unknown[];
+  /** Whether the backend says that every caller gets the same. */
+  readonly isPublic: boolean;
+  readonly ttlMs: number;
+}
+
+export interface DownloadOptions {
+  readonly caller: Caller;
+  readonly signal: AbortSignal;
+  readonly limits: Pick<Limits, "catalogEntries" | "catalogPages" | "backendMessageBytes">;
+}
+
+export const NOTHING: Download = { entries: [], isPublic: false, ttlMs: 0 };
+
+function hintsOf({ cacheScope, ttlMs }: JsonObject): Omit<Download, "entries"> {
+  return { isPublic: cacheScope === "public", ttlMs: numberOf(ttlMs) ?? 0 };
+}
+
+export async function download(
+  backend: Backend,
+  section: Section,
+  options: DownloadOptions,
+): Promise<Download> {
+  if (section !== "description") return await downloadPages(backend, section, options);
+  const result = await backend.describe(options.caller, options.signal);
+  const { capabilities, instructions } = result;
+  return { entries: [{ capabilities, instructions }], ...hintsOf(result) };
+}
+
+/** Reads every page. Clients are served one, because many of them ignore `nextCursor`. */
+async function downloadPages(
+  backend: Backend,
+  kind: ListKind,
+  { caller, signal, limits }: DownloadOptions,
+): Promise<Download> {
+  const { method } = LISTS[kind];
+  const tooMany = (limit: keyof typeof limits, what: string): BackendError =>
+    new BackendError(backend.name, `lists more than ${limits[limit]} ${what} (limits.${limit})`);
+  let whole: Download = { entries: [], isPublic: true, ttlMs: Infinity };
+  let params: JsonObject = {};
+  let size = 0;
+  for (let page = 1; page <= limits.catalogPages; page++) {
+    const { result, error } = await backend.request(
+      { method, params },
+      caller,
+      silentExchange(signal),
+    );
+    if (error?.code === ERROR_CODES.methodNotFound && page === 1) return NOTHING;
+    if (error) throw new BackendError(backend.name, `answered ${method} with error ${error.code}`);
+    const { [kind]: entries, nextCursor } = result;
+    if (!Array.isArray(entries)) throw new BackendError(backend.name, `sent no list of ${kind}`);
+    const { isPublic, ttlMs } = hintsOf(result);
+    whole = {
+      entries: whole.entries.concat(entries),
+      isPublic: whole.isPublic && isPublic,
+      ttlMs: Math.min(whole.ttlMs, ttlMs),
+    };
+    if (whole.entries.length > limits.catalogEntries) throw tooMany("catalogEntries", "entries");
+    if (typeof nextCursor !== "string" || nextCursor === "") return whole;
+    size += JSON.stringify(entries).length;
+    if (size > limits.backendMessageBytes) throw tooMany("backendMessageBytes", "bytes");
+    params = { cursor: nextCursor };
+  }
+  throw tooMany("catalogPages", "pages");
+}

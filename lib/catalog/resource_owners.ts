@@ -1,0 +1,81 @@
+import type { Backend } from "../backends/backend.ts";
+import type { Caller } from "../backends/caller.ts";
+import { BoundedCache } from "../base/bounded_cache.ts";
+import { type Clock, DAY, HOUR } from "../base/clock.ts";
+import { matchesGlob } from "../base/glob.ts";
+import { sha256 } from "../crypto/hash.ts";
+import { declared } from "../mcp/capabilities.ts";
+import type { Store, Table } from "../store/mod.ts";
+import type { Directory } from "./directory.ts";
+import type { Listing } from "./listing.ts";
+import type { Section } from "./sections.ts";
+
+/** By principal, hash of a URI and backend: that backend named the URI in a result. */
+const MENTIONS: Table<null> = { name: "resource_mention", version: 1 };
+const MAX_MENTIONS_PER_RESULT = 500;
+
+/**
+ * Says which backend a resource URI belongs to. URIs are not rewritten, because they also stand in
+ * text that the gateway does not read. Nor is a URI tried on every backend, which would show it to all.
+ */
+export class ResourceOwners {
+  readonly #directory: Directory;
+  readonly #store: Store;
+  readonly #clock: Clock;
+  readonly #recorded: BoundedCache<true>;
+
+  constructor(directory: Directory, { store, clock }: { store: Store; clock: Clock }) {
+    this.#directory = directory;
+    this.#store = store;
+    this.#clock = clock;
+    this.#recorded = new BoundedCache(clock, 50_000);
+  }
+
+  /** Remembers that a backend's result named these URIs to a caller. */
+  async noteMentions(uris: readonly string[], backend: Backend, caller: Caller): Promise<void> {
+    const ids = uris.slice(0, MAX_MENTIONS_PER_RESULT)
+      .map((uri) => [caller.principal.id, sha256(uri), backend.name])
+      .filter((id) => !this.#recorded.get(id.join()));
+    if (ids.length === 0) return;
+    const transaction = this.#store.transaction();
+    const expiresAt = this.#clock.now() + 7 * DAY;
+    for (const id of ids) transaction.put(MENTIONS, id, { value: null, expiresAt });
+    await transaction.commit();
+    for (const id of ids) this.#recorded.set(id.join(), true, HOUR);
+  }
+
+  /** The surest kind of claim wins, and among equal claims the backend that is configured first. */
+  async ownerOf(uri: string, caller: Caller): Promise<Backend | undefined> {
+    let failure: Error | undefined;
+    const claimants = async (
+      section: Section,
+      claims: (listing: Listing) => boolean,
+    ): Promise<Backend[]> => {
+      const { listings, failures } = await this.#directory.gather(section, caller);
+      failure ??= failures[0];
+      return [...listings].filter(([, listing]) => claims(listing)).map(([backend]) => backend);
+    };
+    const owner = (await claimants("resources", ({ offers }) => offers.has(uri)))[0] ??
+      (await claimants("tools", ({ namedUris }) => namedUris.has(uri)))[0] ??
+      (await claimants("resourceTemplates", (listing) => fitsTemplate(uri, listing)))[0] ??
+      await this.#mentioner(uri, caller);
+    if (owner !== undefined) return owner;
+    const servers = await claimants(
+      "description",
+      ({ description }) => declared(description?.capabilities, "resources") !== undefined,
+    );
+    if (failure) throw failure;
+    return servers.length === 1 ? servers[0] : undefined;
+  }
+
+  async #mentioner(uri: string, caller: Caller): Promise<Backend | undefined> {
+    const rows = this.#store.scan(MENTIONS, { prefix: [caller.principal.id, sha256(uri)] });
+    const names = await Array.fromAsync(rows, ({ id }) => id[2]);
+    return this.#directory.backendsOf(caller).find(({ name }) => names.includes(name));
+  }
+}
+
+/** Each expression of an RFC 6570 template stands for any text: the backend does the exact match. */
+function fitsTemplate(uri: string, { offers }: Listing): boolean {
+  return offers.keys().some((template) => matchesGlob(template.replace(/\{[^{}]*\}/g, "*"), uri));
+}

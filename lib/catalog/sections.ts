@@ -1,0 +1,68 @@
+import { z } from "zod";
+
+const words = z.string().optional();
+const flag = z.boolean().optional();
+const identifier = z.string().min(1).max(2048);
+const described = {
+  name: identifier,
+  title: words,
+  description: words,
+  icons: z.array(z.object({ src: z.string() })).optional(),
+  _meta: z.object({}).optional(),
+};
+
+/** The lists that a backend serves, named as in their results, with what clients need of an entry. */
+export const LISTS = {
+  tools: {
+    method: "tools/list",
+    feature: "tools",
+    identifiedBy: "name",
+    shape: z.object({
+      ...described,
+      inputSchema: z.object({
+        type: z.literal("object"),
+        properties: z.record(z.string(), z.object({})).optional(),
+      }),
+      outputSchema: z.object({}).optional(),
+      annotations: z.object({
+        title: words,
+        readOnlyHint: flag,
+        destructiveHint: flag,
+        idempotentHint: flag,
+        openWorldHint: flag,
+      }).optional(),
+      execution: z.object({
+        taskSupport: z.enum(["forbidden", "optional"], "the gateway does not relay tasks")
+          .optional(),
+      }).optional(),
+    }),
+  },
+  prompts: {
+    method: "prompts/list",
+    feature: "prompts",
+    identifiedBy: "name",
+    shape: z.object({
+      ...described,
+      arguments: z.array(z.object({ name: z.string(), description: words, required: flag }))
+        .optional(),
+    }),
+  },
+  resources: {
+    method: "resources/list",
+    feature: "resources",
+    identifiedBy: "uri",
+    shape: z.object({ ...described, name: z.string(), uri: identifier, mimeType: words }),
+  },
+  resourceTemplates: {
+    method: "resources/templates/list",
+    feature: "resources",
+    identifiedBy: "uriTemplate",
+    shape: z.object({ ...described, name: z.string(), uriTemplate: identifier, mimeType: words }),
+  },
+} as const;
+
+export type ListKind = keyof typeof LISTS;
+export const LIST_KINDS = Object.keys(LISTS) as readonly ListKind[];
+
+/** A part of a backend's catalog that is fetched and cached by itself. */
+export type Section = ListKind | "description";

@@ -1,0 +1,89 @@
+import type { Backend } from "../backends/backend.ts";
+import type { Caller } from "../backends/caller.ts";
+import { BoundedCache } from "../base/bounded_cache.ts";
+import { type Clock, HOUR, SECOND } from "../base/clock.ts";
+import type { Log } from "../base/log.ts";
+import { sha256 } from "../crypto/hash.ts";
+import type { Download } from "./download.ts";
+import { buildListing, type Listing } from "./listing.ts";
+import type { Section } from "./sections.ts";
+
+/** How long a copy may stand in for a backend that does not answer. */
+const KEEP_MS = HOUR;
+const MIB = 1024 * 1024;
+
+/** A section of a backend's catalog, as one caller sees it. */
+export interface Subject {
+  readonly backend: Backend;
+  readonly section: Section;
+  readonly caller: Caller;
+}
+
+/** What a backend showed, and when. */
+export interface View {
+  readonly digest: string;
+  readonly isShared: boolean;
+  /** When the fetch began: a change after that may be missing. */
+  readonly askedAt: number;
+  /** When to fetch it again in the background. */
+  staleAt: number;
+}
+
+export interface Seen {
+  readonly view: View;
+  readonly listing: Listing;
+}
+
+function sharedKey({ backend, section, caller }: Subject): string {
+  return `${backend.name} ${section} ${caller.capabilitiesKey}`;
+}
+
+/** Equal for two subjects only if one's copy may be shown to the other without the backend's leave. */
+export function keyOf(subject: Subject): string {
+  const { backend, section, caller } = subject;
+  if (backend.config.sharedCatalog) return sharedKey(subject);
+  const session = backend.keepsState ? caller.session?.epoch : undefined;
+  return `${backend.name} ${section} ${session ?? ""}${caller.key}`;
+}
+
+/** Remembers who saw which listing. Equal listings are held once, however many callers saw them. */
+export class Views {
+  readonly #log: Log;
+  readonly #freshMs: number;
+  readonly #views: BoundedCache<View>;
+  readonly #listings: BoundedCache<Listing>;
+
+  constructor({ clock, log, freshMs }: { clock: Clock; log: Log; freshMs: number }) {
+    this.#log = log;
+    this.#freshMs = freshMs;
+    this.#views = new BoundedCache(clock, 16 * MIB);
+    this.#listings = new BoundedCache(clock, 48 * MIB);
+  }
+
+  find(subject: Subject): Seen | undefined {
+    const view = this.#views.get(keyOf(subject)) ?? this.#views.get(sharedKey(subject));
+    const listing = view && this.#listings.get(view.digest);
+    return listing && { view, listing };
+  }
+
+  keep(subject: Subject, { entries, isPublic, ttlMs }: Download, askedAt: number): Seen {
+    const { backend, section } = subject;
+    const text = JSON.stringify([backend.name, section, entries]);
+    const digest = sha256(text);
+    const listing = this.#listings.get(digest) ??
+      buildListing(entries, { backend, section, log: this.#log });
+    this.#listings.set(digest, listing, KEEP_MS, text.length);
+    // Most backends say 0 for want of a better answer, and a fetch for every call would be absurd.
+    const freshMs = ttlMs > 0 ? Math.min(Math.max(ttlMs, SECOND), this.#freshMs) : this.#freshMs;
+    const isShared = isPublic || backend.config.sharedCatalog;
+    const view = { digest, isShared, askedAt, staleAt: askedAt + freshMs };
+    const key = isShared ? sharedKey(subject) : keyOf(subject);
+    this.forget(subject);
+    this.#views.set(key, view, KEEP_MS, key.length + 200);
+    return { view, listing };
+  }
+
+  forget(subject: Subject): void {
+    this.#views.delete(keyOf(subject));
+  }
+}
