@@ -1,17 +1,19 @@
 import type { Context } from "hono";
 import type { ConnectionInfo } from "./client_address.ts";
 
-export type RouteEnv = { Bindings: Partial<ConnectionInfo> };
+export type RouteEnv = { Bindings: Partial<ConnectionInfo>; Variables: { traceId: string } };
 export type RouteContext = Context<RouteEnv>;
 
 /** A row of the route table. */
 export interface Route {
-  readonly method: "GET" | "POST";
+  readonly method: "GET" | "POST" | "DELETE";
   readonly paths: readonly string[];
   /**
    * `api`: any origin may call it, and what it throws is answered as JSON.
    * `page`: no CORS, and what it throws is answered as a page.
    */
   readonly kind: "api" | "page";
+  /** Leaves the requests for which it is false to a later row with the same path. */
+  readonly when?: (request: Request) => boolean;
   readonly handle: (context: RouteContext) => Response | Promise<Response>;
 }

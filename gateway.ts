@@ -1,0 +1,76 @@
+import { type CoreOptions, openCore } from "./lib/runtime/core.ts";
+import { createAddressOf } from "./routes/client_address.ts";
+import { healthRoute } from "./routes/health.ts";
+import { mcpRoutes } from "./routes/mcp/mod.ts";
+import { createRouter, type FetchHandler } from "./routes/mod.ts";
+import { createOriginGuard, guardLoopback } from "./routes/origins.ts";
+import { homePage } from "./routes/pages/home.ts";
+import type { Route } from "./routes/route.ts";
+import { wireOAuth } from "./wiring/oauth.ts";
+import { wireRelay } from "./wiring/relay.ts";
+
+export { ConfigError } from "./lib/config/mod.ts";
+
+export type GatewayOptions = CoreOptions;
+
+/** A running gateway, ready to be handed to an HTTP server. */
+export interface Gateway {
+  /** Serves everything under the public origin. Pass the connection's info, for limits by address. */
+  readonly fetch: FetchHandler;
+  /** Where `HOST` and `PORT` say to listen. */
+  readonly address: { readonly hostname: string; readonly port: number };
+  /** If `local` is configured: the handler that asks for no sign-in. Serve it on loopback only. */
+  readonly local?: { readonly port: number; readonly fetch: FetchHandler };
+  /** Ends the long-lived streams. Call it before waiting for the server to shut down. */
+  drain(): void;
+  /** Cancels what is still in flight, finishes background work and closes the database. */
+  close(): Promise<void>;
+}
+
+const MCP_PATHS = ["/mcp", ""];
+
+/** Builds the gateway. @throws {ConfigError} with every mistake in the configuration. */
+export async function createGateway(options: GatewayOptions = {}): Promise<Gateway> {
+  const core = await openCore(options);
+  const { origin, config, hostname, port } = core.settings;
+  const oauth = wireOAuth(core, createAddressOf(config.trustedProxies));
+  const relay = wireRelay(core, oauth.authenticate);
+
+  const health = healthRoute(core.store, {
+    login: [...new Set(Object.values(config.login).map(({ type }) => type))],
+    secrets: core.secrets.stores,
+  });
+  const home: Route = {
+    method: "GET",
+    paths: ["/"],
+    kind: "page",
+    when: ({ headers }) => headers.get("accept")?.includes("text/html") ?? false,
+    handle: () => homePage(origin),
+  };
+  const publicDoor = {
+    origin,
+    endpoint: { audience: `${origin}/mcp`, local: false },
+    guardOrigin: createOriginGuard(origin, config),
+  };
+  const localDoor = {
+    origin,
+    endpoint: { audience: "local", local: true },
+    guardOrigin: guardLoopback,
+  };
+  const mcpAt = (door: typeof publicDoor): Route[] =>
+    MCP_PATHS.flatMap((path) => mcpRoutes({ ...door, path }, relay.services));
+
+  return {
+    fetch: createRouter([home, ...mcpAt(publicDoor), ...oauth.routes, health], core),
+    address: { hostname, port },
+    local: config.local && {
+      port: config.local.port,
+      fetch: createRouter([...mcpAt(localDoor), health], core),
+    },
+    drain: () => void relay.services.streams.drain(),
+    async close(): Promise<void> {
+      await relay.close();
+      await core.close();
+    },
+  };
+}

@@ -1,0 +1,85 @@
+import type { Caller, Visit } from "../backends/caller.ts";
+import type { Clock } from "../base/clock.ts";
+import type { Bus, Topic } from "../bus/bus.ts";
+import type { KeyRing } from "../crypto/key_ring.ts";
+import { randomId } from "../crypto/random.ts";
+import { Tickets } from "../crypto/tickets.ts";
+import { missingCapability } from "../mcp/capabilities.ts";
+import {
+  type Invocation,
+  type Outcome,
+  type RpcResponse,
+  writeInvocation,
+} from "../mcp/envelope.ts";
+import { unanswered } from "../mcp/exchange.ts";
+import type { Reply } from "../mcp/reply.ts";
+
+function answerTopic(questionId: string): Topic<Outcome> {
+  return `answer ${questionId}`;
+}
+
+/** 2025-11-25 requires an id on a URL elicitation, and modern backends give none. */
+function forLegacyClient({ method, params }: Invocation): Invocation {
+  const needsId = params.mode === "url" && params.elicitationId === undefined;
+  return { method, params: needsId ? { ...params, elicitationId: randomId() } : params };
+}
+
+export interface Asking {
+  readonly caller: Caller;
+  readonly reply: Reply;
+  /** Aborts when the answer is no longer wanted. */
+  readonly withdrawn: AbortSignal;
+}
+
+/**
+ * Asks a legacy client for input: a request on its stream, whose answer it posts to any instance.
+ * The request's id is a ticket that only the same principal can redeem.
+ */
+export class ClientQuestions {
+  readonly #bus: Bus;
+  readonly #clock: Clock;
+  readonly #waitMs: number;
+  readonly #ids: Tickets<string>;
+
+  constructor(bus: Bus, { keys, clock, waitMs }: { keys: KeyRing; clock: Clock; waitMs: number }) {
+    this.#bus = bus;
+    this.#clock = clock;
+    this.#waitMs = waitMs;
+    this.#ids = new Tickets("question 1", { keys, clock });
+  }
+
+  async ask(question: Invocation, { caller, reply, withdrawn }: Asking): Promise<Outcome> {
+    if (missingCapability(caller.capabilities, question)) {
+      return unanswered(`The client does not support this ${question.method} request`);
+    }
+    if (!reply.canStream || withdrawn.aborted) return unanswered("The client is not listening");
+    const questionId = randomId();
+    const id = this.#ids.issue(questionId, { binding: caller.principal.id, ttlMs: this.#waitMs });
+    const { promise, resolve } = Promise.withResolvers<Outcome>();
+    const giveUp = (reason: string): void => {
+      const params = { requestId: id, reason };
+      reply.send(writeInvocation({ method: "notifications/cancelled", params }));
+      resolve(unanswered(reason));
+    };
+    const onWithdrawn = (): void => giveUp("The question was withdrawn");
+    withdrawn.addEventListener("abort", onWithdrawn);
+    const stopListening = this.#bus.listen(answerTopic(questionId), resolve, { urgent: true });
+    const cancelTimer = this.#clock.after(this.#waitMs, () => {
+      giveUp("The client did not answer in time (limits.inputSeconds)");
+    });
+    reply.send(writeInvocation(forLegacyClient(question), id));
+    try {
+      return await promise;
+    } finally {
+      withdrawn.removeEventListener("abort", onWithdrawn);
+      stopListening();
+      cancelTimer();
+    }
+  }
+
+  /** Takes a client's answer to the instance that asked. An answer to no question is dropped. */
+  async receive({ id, outcome }: RpcResponse, { principal }: Visit): Promise<void> {
+    const questionId = typeof id === "string" ? this.#ids.open(id, principal.id) : undefined;
+    if (questionId !== undefined) await this.#bus.send(answerTopic(questionId), outcome);
+  }
+}

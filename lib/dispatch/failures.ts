@@ -1,0 +1,41 @@
+import { BackendError } from "../backends/errors.ts";
+import { describeError, LimitError, UnavailableError } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import type { Outcome } from "../mcp/envelope.ts";
+import { ERROR_CODES, invalidRequest, RpcError } from "../mcp/errors.ts";
+
+/** How long a client is asked to wait after a 503. */
+export const RETRY_AFTER_SECONDS = "5";
+
+/** The one place where a failure becomes what the client is told. The details go to the log. */
+export function toRpcError(
+  error: unknown,
+  { traceId, log }: { traceId: string; log: Log },
+): RpcError {
+  if (error instanceof RpcError) return error;
+  if (error instanceof LimitError) return invalidRequest(error.message, 413);
+  const code = ERROR_CODES.internal;
+  if (error instanceof BackendError) {
+    const { backend, message } = error;
+    log.warn(describeError(error), { traceId, backend });
+    return new RpcError(code, `${message}. Trace id: ${traceId}`, { data: { backend, traceId } });
+  }
+  if (error instanceof UnavailableError) {
+    log.warn(describeError(error), { traceId });
+    return new RpcError(code, `${error.message}. Try again shortly. Trace id: ${traceId}`, {
+      status: 503,
+      headers: { "retry-after": RETRY_AFTER_SECONDS },
+      data: { traceId },
+    });
+  }
+  const stack = error instanceof Error ? error.stack : undefined;
+  log.error(describeError(error), { traceId, stack });
+  return new RpcError(code, `Internal error. Trace id: ${traceId}`, {
+    status: 500,
+    data: { traceId },
+  });
+}
+
+export function outcomeOf({ code, message, data }: RpcError): Outcome {
+  return { error: { code, message, data } };
+}

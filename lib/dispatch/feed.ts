@@ -1,0 +1,131 @@
+import type { Backend } from "../backends/backend.ts";
+import type { Caller } from "../backends/caller.ts";
+import type { Background } from "../base/background.ts";
+import { type Clock, SECOND, upTo } from "../base/clock.ts";
+import type { Catalog } from "../catalog/catalog.ts";
+import type { ListChange, ListChanges } from "../catalog/changes.ts";
+import type { Directory } from "../catalog/directory.ts";
+import type { Invocation } from "../mcp/envelope.ts";
+import { type Exchange, silentExchange } from "../mcp/exchange.ts";
+import { changedFeature, type Feature, LIST_CHANGES } from "../mcp/protocol.ts";
+import type { Subscription } from "../sessions/sessions.ts";
+import { keepWatching } from "./backend_watch.ts";
+import { wantsLogMessage } from "./exchanges.ts";
+
+/** How long a new feed waits for its backends before it says that it is listening. */
+const SETTLING_MS = SECOND;
+
+export interface FeedServices {
+  readonly directory: Directory;
+  readonly catalog: Catalog;
+  readonly changes: ListChanges;
+  readonly clock: Clock;
+  readonly background: Background;
+}
+
+/** The stream that a feed writes to, and what its client wants on it. */
+export interface Outlet {
+  readonly features: readonly Feature[];
+  send(notification: Invocation): void | Promise<void>;
+  /** Absent if the client cannot be asked on this stream. */
+  readonly ask?: Exchange["ask"];
+}
+
+/** Gathers what all backends have to tell one client outside of its requests. */
+export class Feed {
+  readonly #outlet: Outlet;
+  readonly #services: FeedServices;
+  readonly #watches = new Map<Backend, { terms: string; stop: AbortController }>();
+  /** Changes that the client is about to hear of. A burst of the same one is told once. */
+  readonly #telling = new Map<string, { again: boolean }>();
+  readonly #stopListening: () => void;
+  #caller: Caller;
+  #isClosed = false;
+
+  constructor(caller: Caller, outlet: Outlet, services: FeedServices) {
+    this.#caller = caller;
+    this.#outlet = outlet;
+    this.#services = services;
+    this.#stopListening = services.changes.listen(caller, (change) => this.#changed(change));
+  }
+
+  /** Watches the caller's backends. Only those for which something differs are watched anew. */
+  async tune(caller: Caller, subscriptions: readonly Subscription[]): Promise<void> {
+    const { directory, catalog, clock } = this.#services;
+    if (this.#isClosed) return;
+    this.#caller = caller;
+    const attempts: Promise<void>[] = [];
+    for (const backend of directory.backendsOf(caller)) {
+      const uris = subscriptions.filter((one) => one.backend === backend.name).map(({ uri }) =>
+        uri
+      );
+      const terms = JSON.stringify([caller.session?.epoch, uris]);
+      const previous = this.#watches.get(backend);
+      if (previous?.terms === terms) continue;
+      previous?.stop.abort();
+      const stop = new AbortController();
+      this.#watches.set(backend, { terms, stop });
+      const watcher = {
+        signal: stop.signal,
+        uris,
+        canBeAsked: this.#outlet.ask !== undefined,
+        ask: this.#outlet.ask ?? silentExchange(stop.signal).ask,
+        notify: (notification: Invocation) => this.#relay(notification, backend, uris),
+      };
+      attempts.push(keepWatching(backend, { caller, watcher, catalog, clock }));
+    }
+    if (attempts.length > 0) await upTo(clock, SETTLING_MS, Promise.all(attempts));
+  }
+
+  /** Stops watching until the next `tune`. */
+  rest(): void {
+    for (const { stop } of this.#watches.values()) stop.abort();
+    this.#watches.clear();
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.#stopListening();
+    this.rest();
+  }
+
+  #relay(
+    notification: Invocation,
+    backend: Backend,
+    uris: readonly string[],
+  ): void | Promise<void> {
+    const { method, params: { uri } } = notification;
+    const feature = changedFeature(method);
+    if (feature !== undefined) return this.#changed({ backend: backend.name, feature });
+    // An update may be about a part of the resource that was subscribed to.
+    const isWanted = method === "notifications/resources/updated"
+      ? typeof uri === "string" && uris.some((subscribed) => uri.startsWith(subscribed))
+      : this.#caller.era === "legacy" &&
+        (method !== "notifications/message" || wantsLogMessage(this.#caller, notification));
+    if (isWanted) return this.#outlet.send(notification);
+  }
+
+  #changed(change: ListChange): void {
+    const { directory, background } = this.#services;
+    if (!directory.backendsOf(this.#caller).some(({ name }) => name === change.backend)) return;
+    const key = `${change.backend} ${change.feature}`;
+    const telling = this.#telling.get(key);
+    if (telling !== undefined) telling.again = true;
+    else background.run("tell a client of a changed list", this.#tell(key, change));
+  }
+
+  async #tell(key: string, change: ListChange): Promise<void> {
+    const telling = { again: true };
+    this.#telling.set(key, telling);
+    try {
+      while (telling.again && !this.#isClosed) {
+        telling.again = false;
+        await this.#services.changes.note(change, this.#caller);
+        if (!this.#outlet.features.includes(change.feature)) continue;
+        await this.#outlet.send({ method: LIST_CHANGES[change.feature].method, params: {} });
+      }
+    } finally {
+      this.#telling.delete(key);
+    }
+  }
+}

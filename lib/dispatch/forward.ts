@@ -1,0 +1,168 @@
+import type { Caller } from "../backends/caller.ts";
+import { BackendError } from "../backends/errors.ts";
+import type { Background } from "../base/background.ts";
+import { type Clock, pause } from "../base/clock.ts";
+import { isObject, type JsonObject } from "../base/json.ts";
+import type { ListChanges } from "../catalog/changes.ts";
+import { urisInResult } from "../catalog/named_uris.ts";
+import type { ResourceOwners } from "../catalog/resource_owners.ts";
+import { isQuestion } from "../mcp/capabilities.ts";
+import { type Invocation, metaOf, type Outcome } from "../mcp/envelope.ts";
+import { ERROR_CODES, RpcError } from "../mcp/errors.ts";
+import type { Exchange } from "../mcp/exchange.ts";
+import { changedFeature, META } from "../mcp/protocol.ts";
+import { forModernClient } from "./held_call.ts";
+import type { RequestState, Turn } from "./request_state.ts";
+import { renamed, type Target } from "./targets.ts";
+
+/** A backend that asks only to be asked again is not asked at once. */
+const RETRY_MS = 250;
+const MAX_QUESTIONS_PER_ROUND = 32;
+const HOP_META: readonly string[] = [
+  META.version,
+  META.clientInfo,
+  META.capabilities,
+  META.logLevel,
+];
+
+/** A request that has passed every check. */
+export interface Passage {
+  readonly request: Invocation;
+  readonly target: Target;
+  readonly caller: Caller;
+  readonly state: RequestState | undefined;
+}
+
+export interface ForwarderOptions {
+  readonly changes: ListChanges;
+  readonly owners: ResourceOwners;
+  readonly clock: Clock;
+  readonly background: Background;
+  readonly maxRounds: number;
+}
+
+/** The parameters without what concerns only the hop between client and gateway. */
+function backendParams({ request, target }: Passage): JsonObject {
+  const { requestState: _state, inputResponses: _responses, task: _task, _meta, ...params } =
+    renamed(request, target);
+  const meta = Object.entries(metaOf(request.params)).filter(([key]) => !HOP_META.includes(key));
+  if (meta.length > 0) params._meta = Object.fromEntries(meta);
+  return params;
+}
+
+/** 2025-11-25's "visit these URLs, then try again" error, as the modern era says it. */
+function urlElicitationsAsInput(data: unknown): Turn {
+  const elicitations = isObject(data) && Array.isArray(data.elicitations) ? data.elicitations : [];
+  const inputRequests = Object.fromEntries(
+    elicitations.filter(isObject).map((params, index) => [
+      `url_${index + 1}`,
+      forModernClient({ method: "elicitation/create", params }),
+    ]),
+  );
+  return { outcome: { result: { resultType: "input_required", inputRequests } }, state: {} };
+}
+
+/** Takes a request to its backend, and bridges the two eras' ways of asking for input. */
+export class Forwarder {
+  readonly #options: ForwarderOptions;
+
+  constructor(options: ForwarderOptions) {
+    this.#options = options;
+  }
+
+  async forward(passage: Passage, client: Exchange): Promise<Turn> {
+    const { target, caller } = passage;
+    const exchange = this.#noticingChanges(client, passage);
+    const turn = caller.era === "modern"
+      ? await this.#oneRound(passage, exchange)
+      : await this.#allRounds(passage, exchange);
+    const uris = turn.outcome.result ? urisInResult(turn.outcome.result) : [];
+    if (uris.length > 0) {
+      // The result must reach the client even if its links will lead nowhere.
+      await this.#options.owners.noteMentions(uris, target.backend, caller).catch(() => {});
+    }
+    return turn;
+  }
+
+  #send(
+    { request, target, caller }: Passage,
+    params: JsonObject,
+    exchange: Exchange,
+  ): Promise<Outcome> {
+    const mirrored = request.method === "tools/call" ? target.offer?.mirrored : undefined;
+    return target.backend.request({ method: request.method, params, mirrored }, caller, exchange);
+  }
+
+  /** A modern client gathers input itself, so the backend's state only has to be wrapped. */
+  async #oneRound(passage: Passage, exchange: Exchange): Promise<Turn> {
+    const params = backendParams(passage);
+    if (passage.target.backend.era === "modern") {
+      params.inputResponses = passage.request.params.inputResponses;
+      params.requestState = passage.state?.backendState;
+    }
+    const outcome = await this.#send(passage, params, exchange);
+    const { result, error } = outcome;
+    if (error?.code === ERROR_CODES.urlElicitationRequired) {
+      return urlElicitationsAsInput(error.data);
+    }
+    if (result?.resultType !== "input_required") return { outcome };
+    const backendState = typeof result.requestState === "string" ? result.requestState : undefined;
+    return { outcome, state: { backendState } };
+  }
+
+  /** For a legacy client the gateway does the retrying, and asks on the client's stream. */
+  async #allRounds(passage: Passage, exchange: Exchange): Promise<Turn> {
+    const { clock, maxRounds } = this.#options;
+    const { name } = passage.target.backend;
+    const first = backendParams(passage);
+    for (let round = 0, params = first;; round++) {
+      const outcome = await this.#send(passage, params, exchange);
+      if (outcome.result?.resultType !== "input_required") return { outcome };
+      if (round === maxRounds) {
+        throw new BackendError(
+          name,
+          `asked for input over ${maxRounds} times (limits.inputRounds)`,
+        );
+      }
+      const { inputRequests, requestState } = outcome.result;
+      const questions = Object.entries(isObject(inputRequests) ? inputRequests : {});
+      if (questions.length > MAX_QUESTIONS_PER_ROUND) {
+        throw new BackendError(name, `asked over ${MAX_QUESTIONS_PER_ROUND} questions at once`);
+      }
+      if (questions.length === 0) await pause(clock, RETRY_MS, exchange.signal);
+      const answers = await Promise.all(
+        questions.map(async ([key, question]) => [key, await ask(exchange, question, name)]),
+      );
+      const inputResponses = answers.length > 0 ? Object.fromEntries(answers) : undefined;
+      params = { ...first, inputResponses, requestState };
+    }
+  }
+
+  /** A backend may say on a call's stream that a list has changed. That is for the client's feed. */
+  #noticingChanges(client: Exchange, { target, caller }: Passage): Exchange {
+    return {
+      signal: client.signal,
+      ask: (question, withdrawn) => client.ask(question, withdrawn),
+      notify: (notification) => {
+        const feature = changedFeature(notification.method);
+        if (feature === undefined) return client.notify(notification);
+        const { changes, background } = this.#options;
+        const announced = changes.announce({ backend: target.backend.name, feature }, caller);
+        background.run("announce a changed list", announced);
+        return announced.catch(() => {});
+      },
+    };
+  }
+}
+
+async function ask(exchange: Exchange, question: unknown, backend: string): Promise<JsonObject> {
+  const { method, params = {} } = isObject(question) ? question : {} as JsonObject;
+  if (!isQuestion(method) || !isObject(params)) {
+    throw new BackendError(backend, "asked for input of an unknown kind");
+  }
+  const { result, error } = await exchange.ask({ method, params }, exchange.signal);
+  exchange.signal.throwIfAborted();
+  if (result) return result;
+  const message = `Backend "${backend}" needs input that the client did not give: ${error.message}`;
+  throw new RpcError(ERROR_CODES.internal, message);
+}

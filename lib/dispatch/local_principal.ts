@@ -1,0 +1,10 @@
+import type { Principal } from "../auth/principal.ts";
+import { SCOPES } from "../policy/scopes.ts";
+
+/** Whoever can reach the loopback listener. */
+export const LOCAL_PRINCIPAL: Principal = {
+  id: "local",
+  identity: { provider: "local", subject: "local", groups: [] },
+  client: "local",
+  scopes: SCOPES,
+};

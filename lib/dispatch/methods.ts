@@ -1,0 +1,148 @@
+import type { BackendSessions } from "../backends/backend_sessions.ts";
+import { type Caller, legacyCaller } from "../backends/caller.ts";
+import { isObject } from "../base/json.ts";
+import { LIST_KINDS, type ListKind, LISTS } from "../catalog/sections.ts";
+import { relayableCapabilities } from "../mcp/capabilities.ts";
+import { readLogLevel } from "../mcp/client_profile.ts";
+import type { Outcome, RpcNotification, RpcResponse } from "../mcp/envelope.ts";
+import { ERROR_CODES, invalidParams, quoted, RpcError } from "../mcp/errors.ts";
+import { type Era, GATEWAY_INFO, LEGACY_VERSIONS, MODERN_VERSION } from "../mcp/protocol.ts";
+import { toLegacyTool } from "../mcp/results.ts";
+import type { Session } from "../sessions/sessions.ts";
+import type { Dispatcher } from "./dispatch.ts";
+import type { Exchanges } from "./exchanges.ts";
+import { introduce } from "./introduction.ts";
+import { type ListenServices, type Served, serveListen } from "./listen.ts";
+import { endStreams, retuneStream, type SessionStreamServices } from "./session_stream.ts";
+
+/** How long a modern client may keep a list. Short, because access can be withdrawn. */
+const LIST_TTL_MS = 30_000;
+
+export interface MethodServices extends ListenServices, SessionStreamServices {
+  readonly dispatcher: Dispatcher;
+  readonly exchanges: Exchanges;
+  readonly backendSessions: BackendSessions;
+}
+
+type Handler = (served: Served) => Outcome | Promise<Outcome>;
+
+/** The MCP methods that the gateway serves, in each era. */
+export class Methods {
+  readonly #services: MethodServices;
+  readonly #handlers: Record<Era, ReadonlyMap<string, Handler>>;
+
+  constructor(services: MethodServices) {
+    const { subscriptions } = services;
+    const inBothEras: [string, Handler][] = [
+      ...LIST_KINDS.map((kind): [string, Handler] => [
+        LISTS[kind].method,
+        (served) => this.#list(kind, served),
+      ]),
+      ["tools/call", (served) => this.#call(served)],
+      ["prompts/get", (served) => this.#call(served)],
+      ["resources/read", (served) => this.#call(served)],
+      ["completion/complete", (served) => this.#complete(served)],
+    ];
+    this.#services = services;
+    this.#handlers = {
+      legacy: new Map([
+        ...inBothEras,
+        ["initialize", (served) => this.#initialize(served)],
+        ["ping", () => ({ result: {} })],
+        ["logging/setLevel", (served) => this.#setLevel(served)],
+        ["resources/subscribe", ({ request, caller }) => subscriptions.subscribe(request, caller)],
+        [
+          "resources/unsubscribe",
+          ({ request, caller }) => subscriptions.unsubscribe(request, caller),
+        ],
+      ]),
+      modern: new Map([
+        ...inBothEras,
+        ["server/discover", (served) => this.#discover(served)],
+        [
+          "subscriptions/listen",
+          async (served) => ({ result: await serveListen(served, services) }),
+        ],
+      ]),
+    };
+  }
+
+  request(served: Served): Outcome | Promise<Outcome> {
+    const { request: { method }, caller: { era } } = served;
+    const handler = this.#handlers[era].get(method);
+    if (handler !== undefined) return handler(served);
+    // To a legacy client, 404 would mean that its session has ended.
+    throw new RpcError(ERROR_CODES.methodNotFound, `Method not found: ${quoted(method)}`, {
+      status: era === "modern" ? 404 : 200,
+    });
+  }
+
+  /** Takes a legacy client's notification, or its answer to a question. */
+  async accept(message: RpcNotification | RpcResponse, caller: Caller): Promise<void> {
+    const { questions, exchanges, backendSessions } = this.#services;
+    if (message.kind === "response") await questions.receive(message, caller);
+    else if (message.method === "notifications/cancelled") await exchanges.cancel(message, caller);
+    else if (message.method === "notifications/roots/list_changed") {
+      await backendSessions.notifyAll({ method: message.method, params: {} }, caller);
+    }
+  }
+
+  async endSession(session: Session): Promise<void> {
+    const { sessions, backendSessions, bus } = this.#services;
+    await sessions.end(session.key);
+    await endStreams(session, bus);
+    await backendSessions.closeAll(session.key);
+  }
+
+  async #initialize({ request, caller, reply }: Served): Promise<Outcome> {
+    const { sessions, directory } = this.#services;
+    const { protocolVersion: wanted, capabilities = {} } = request.params;
+    if (typeof wanted !== "string") throw invalidParams('"protocolVersion" must be a string');
+    if (!isObject(capabilities)) throw invalidParams('"capabilities" must be an object');
+    const protocolVersion = LEGACY_VERSIONS.includes(wanted) ? wanted : LEGACY_VERSIONS[0];
+    const { id, session } = await sessions.open({
+      principalId: caller.principal.id,
+      audience: caller.endpoint.audience,
+      protocolVersion,
+      capabilities: relayableCapabilities(capabilities),
+    });
+    const description = await introduce(legacyCaller(caller, session), directory);
+    reply.headers["mcp-session-id"] = id;
+    return { result: { protocolVersion, serverInfo: GATEWAY_INFO, ...description } };
+  }
+
+  async #discover({ caller }: Served): Promise<Outcome> {
+    const description = await introduce(caller, this.#services.directory);
+    const supportedVersions = [MODERN_VERSION, ...LEGACY_VERSIONS];
+    return { result: { supportedVersions, ...description, ttlMs: LIST_TTL_MS } };
+  }
+
+  async #list(kind: ListKind, { request, caller }: Served): Promise<Outcome> {
+    if (request.params.cursor) throw invalidParams("Unknown cursor: every list is a single page");
+    const offers = await this.#services.dispatcher.list(kind, caller);
+    const entries = offers.map(({ definition }) => definition);
+    if (caller.era === "modern") return { result: { [kind]: entries, ttlMs: LIST_TTL_MS } };
+    return { result: { [kind]: kind === "tools" ? entries.map(toLegacyTool) : entries } };
+  }
+
+  #call(served: Served): Promise<Outcome> {
+    const { exchanges, dispatcher } = this.#services;
+    const { request, caller } = served;
+    return exchanges.run(served, (exchange) => dispatcher.call(request, caller, exchange));
+  }
+
+  /** Completion is advertised if any backend has it, so one that lacks it suggests nothing. */
+  async #complete(served: Served): Promise<Outcome> {
+    const outcome = await this.#call(served);
+    const isLacking = outcome.error?.code === ERROR_CODES.methodNotFound;
+    return isLacking ? { result: { completion: { values: [] } } } : outcome;
+  }
+
+  async #setLevel({ request, caller }: Served): Promise<Outcome> {
+    const logLevel = readLogLevel(request.params.level);
+    const session = caller.session &&
+      await this.#services.sessions.change(caller.session.key, () => ({ logLevel }));
+    if (session !== undefined) await retuneStream(session, this.#services);
+    return { result: {} };
+  }
+}

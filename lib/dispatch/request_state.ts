@@ -1,0 +1,78 @@
+import type { Caller } from "../backends/caller.ts";
+import type { Clock } from "../base/clock.ts";
+import { canonicalJson } from "../base/json.ts";
+import { sha256 } from "../crypto/hash.ts";
+import type { KeyRing } from "../crypto/key_ring.ts";
+import { randomId } from "../crypto/random.ts";
+import { Tickets } from "../crypto/tickets.ts";
+import type { Invocation, Outcome } from "../mcp/envelope.ts";
+import { invalidParams } from "../mcp/errors.ts";
+import type { Store, Table } from "../store/mod.ts";
+
+/** What the gateway must know again when a modern client comes back with its input. */
+export interface RequestState {
+  /** A modern backend's own `requestState`. */
+  readonly backendState?: string;
+  /** The id of the held call, at a legacy backend, that is waiting for the input. */
+  readonly heldCall?: string;
+}
+
+/** How one round of a request ended. With a `state`, the outcome asks for input. */
+export interface Turn {
+  readonly outcome: Outcome;
+  readonly state?: RequestState;
+}
+
+const SPENT: Table<null> = { name: "request_state_spent", version: 1 };
+
+function bindingOf({ method, params }: Invocation, { principal, endpoint }: Caller): string {
+  const request = [method, params.name, params.uri, params.arguments ?? {}];
+  return sha256(canonicalJson([principal.id, principal.client, endpoint.audience, request]));
+}
+
+/** Seals `requestState`, so that it expires and fits only one principal's one request. */
+export class RequestStates {
+  readonly #store: Store;
+  readonly #clock: Clock;
+  readonly #ttlMs: number;
+  readonly #tickets: Tickets<RequestState & { readonly nonce?: string }>;
+
+  constructor(
+    store: Store,
+    { keys, clock, ttlMs }: { keys: KeyRing; clock: Clock; ttlMs: number },
+  ) {
+    this.#store = store;
+    this.#clock = clock;
+    this.#ttlMs = ttlMs;
+    this.#tickets = new Tickets("request state 1", { keys, clock });
+  }
+
+  /** The turn's outcome, with its state sealed into it. */
+  seal({ outcome, state }: Turn, request: Invocation, caller: Caller): Outcome {
+    if (state === undefined) return outcome;
+    const nonce = state.heldCall === undefined ? undefined : randomId();
+    const requestState = this.#tickets.issue({ ...state, nonce }, {
+      binding: bindingOf(request, caller),
+      ttlMs: this.#ttlMs,
+    });
+    return { result: { ...outcome.result, requestState } };
+  }
+
+  /** The state that a request carries, if any. State that stands for work begun opens only once. */
+  async open(request: Invocation, caller: Caller): Promise<RequestState | undefined> {
+    const sealed = request.params.requestState;
+    if (sealed === undefined || caller.era === "legacy") return undefined;
+    const state = typeof sealed === "string" &&
+      this.#tickets.open(sealed, bindingOf(request, caller));
+    if (!state) {
+      throw invalidParams(
+        "The requestState has expired, or belongs to another request. Start again",
+      );
+    }
+    const spent = { value: null, expiresAt: this.#clock.now() + this.#ttlMs };
+    if (state.nonce !== undefined && !await this.#store.claim(SPENT, state.nonce, spent)) {
+      throw invalidParams("The requestState has been used already");
+    }
+    return state;
+  }
+}

@@ -1,0 +1,99 @@
+import type { Caller } from "../backends/caller.ts";
+import { subscribeTo } from "../backends/stateful.ts";
+import type { Clock } from "../base/clock.ts";
+import type { Bus } from "../bus/bus.ts";
+import type { Catalog } from "../catalog/catalog.ts";
+import { BackendError } from "../backends/errors.ts";
+import type { Backend } from "../backends/backend.ts";
+import { declared } from "../mcp/capabilities.ts";
+import type { Invocation, Outcome } from "../mcp/envelope.ts";
+import { invalidParams, invalidRequest, RpcError } from "../mcp/errors.ts";
+import { silentExchange } from "../mcp/exchange.ts";
+import type { Session, Sessions, Subscription } from "../sessions/sessions.ts";
+import type { Dispatcher } from "./dispatch.ts";
+import { retuneStream } from "./session_stream.ts";
+import { readWanted } from "./targets.ts";
+
+export interface SubscriptionsOptions {
+  readonly dispatcher: Dispatcher;
+  readonly catalog: Catalog;
+  readonly sessions: Sessions;
+  readonly bus: Bus;
+  readonly clock: Clock;
+  readonly limit: number;
+}
+
+function sessionOf({ session }: Caller, method: string): Session {
+  if (session !== undefined) return session;
+  throw invalidRequest(`${method} needs a session: send initialize first`, 200);
+}
+
+/** Subscriptions to resources: kept in a legacy client's session, or named by a modern listen. */
+export class Subscriptions {
+  readonly #options: SubscriptionsOptions;
+
+  constructor(options: SubscriptionsOptions) {
+    this.#options = options;
+  }
+
+  /** Those of `uris` that the caller may read, and whose backend sends updates. */
+  async grantable(uris: readonly string[], caller: Caller): Promise<Subscription[]> {
+    this.#checkCount(uris.length);
+    const granted = await Promise.all(uris.map(async (uri) => {
+      try {
+        return [{ uri, backend: (await this.#backendFor(subscribeTo(uri), caller)).name }];
+      } catch (error) {
+        if (error instanceof RpcError || error instanceof BackendError) return [];
+        throw error;
+      }
+    }));
+    return granted.flat();
+  }
+
+  async subscribe(request: Invocation, caller: Caller): Promise<Outcome> {
+    const session = sessionOf(caller, request.method);
+    const uri = readWanted(request).name;
+    const backend = await this.#backendFor(request, caller);
+    if (backend.era !== "modern") {
+      const outcome = await backend.request(subscribeTo(uri), caller, silentExchange());
+      if (outcome.error) return outcome;
+    }
+    await this.#replace(session, uri, [{ uri, backend: backend.name }]);
+    return { result: {} };
+  }
+
+  async unsubscribe(request: Invocation, caller: Caller): Promise<Outcome> {
+    const session = sessionOf(caller, request.method);
+    const uri = readWanted(request).name;
+    await this.#replace(session, uri, []);
+    const { backend } = await this.#options.dispatcher.authorize(request, caller);
+    if (backend.era === "modern") return { result: {} };
+    const unsubscribe = { method: request.method, params: { uri } };
+    return await backend.request(unsubscribe, caller, silentExchange());
+  }
+
+  async #backendFor(request: Invocation, caller: Caller): Promise<Backend> {
+    const { dispatcher, catalog } = this.#options;
+    const { backend } = await dispatcher.authorize(request, caller);
+    const subject = { backend, section: "description", caller } as const;
+    const { description } = await catalog.read(subject, { insist: true });
+    if (declared(description?.capabilities, "resources")?.subscribe === true) return backend;
+    throw invalidParams(`Backend "${backend.name}" sends no updates of its resources`);
+  }
+
+  async #replace({ key }: Session, uri: string, added: Subscription[]): Promise<void> {
+    const session = await this.#options.sessions.change(key, (current) => {
+      const subscriptions = [...current.subscriptions.filter((one) => one.uri !== uri), ...added];
+      if (added.length > 0) this.#checkCount(subscriptions.length);
+      return { subscriptions };
+    });
+    if (session !== undefined) await retuneStream(session, this.#options);
+  }
+
+  #checkCount(count: number): void {
+    const { limit } = this.#options;
+    if (count > limit) {
+      throw invalidParams(`More than ${limit} subscriptions (limits.subscriptions)`);
+    }
+  }
+}

@@ -1,0 +1,92 @@
+import type { Backend } from "../backends/backend.ts";
+import type { Caller } from "../backends/caller.ts";
+import { isObject, type JsonObject } from "../base/json.ts";
+import type { Directory } from "../catalog/directory.ts";
+import type { Offer } from "../catalog/listing.ts";
+import type { ResourceOwners } from "../catalog/resource_owners.ts";
+import type { Invocation } from "../mcp/envelope.ts";
+import { ERROR_CODES, invalidParams, quoted, RpcError } from "../mcp/errors.ts";
+import { refuseLookAlikes } from "../mcp/look_alikes.ts";
+
+/** What a request asks for, in the client's words. */
+export interface Wanted {
+  readonly kind: "tools" | "prompts" | "resources";
+  /** An offered name, or a URI. */
+  readonly name: string;
+}
+
+/** What a request asks for, in the backend's words. */
+export interface Target extends Wanted {
+  readonly backend: Backend;
+  /** Absent for a resource, which need not be listed. */
+  readonly offer?: Offer;
+}
+
+const CHECKED_PARAMS = [
+  "name",
+  "arguments",
+  "uri",
+  "ref",
+  "_meta",
+  "requestState",
+  "inputResponses",
+];
+const CHECKED_IN_REF = ["type", "name", "uri"];
+const MAX_NAME_LENGTH = 8192;
+
+function textAt(holder: JsonObject, key: string): string {
+  const value = holder[key];
+  if (typeof value === "string" && value !== "" && value.length <= MAX_NAME_LENGTH) return value;
+  throw invalidParams(`"${key}" must be a string of 1 to ${MAX_NAME_LENGTH} characters`);
+}
+
+/** Checks the shape of a request that goes to one backend, and reads what it asks for. */
+export function readWanted({ method, params }: Invocation): Wanted {
+  refuseLookAlikes(params, CHECKED_PARAMS);
+  for (const key of ["arguments", "_meta", "inputResponses"]) {
+    if (params[key] === undefined || isObject(params[key])) continue;
+    throw invalidParams(`"${key}" must be an object, or absent`);
+  }
+  if (method === "tools/call") return { kind: "tools", name: textAt(params, "name") };
+  if (method === "prompts/get") return { kind: "prompts", name: textAt(params, "name") };
+  if (method !== "completion/complete") return { kind: "resources", name: textAt(params, "uri") };
+  const ref = isObject(params.ref) ? params.ref : {};
+  refuseLookAlikes(ref, CHECKED_IN_REF);
+  if (ref.type === "ref/prompt") return { kind: "prompts", name: textAt(ref, "name") };
+  if (ref.type === "ref/resource") return { kind: "resources", name: textAt(ref, "uri") };
+  throw invalidParams('"ref" must have the type "ref/prompt" or "ref/resource"');
+}
+
+/** A request's parameters with the backend's own name in them. */
+export function renamed({ method, params }: Invocation, { kind, name }: Target): JsonObject {
+  if (method !== "completion/complete") return kind === "resources" ? params : { ...params, name };
+  const ref = kind === "prompts"
+    ? { type: "ref/prompt", name }
+    : { type: "ref/resource", uri: name };
+  return { ...params, ref };
+}
+
+export function notFound({ kind, name }: Wanted): RpcError {
+  if (kind !== "resources") return invalidParams(`Unknown ${kind.slice(0, -1)}: ${quoted(name)}`);
+  return new RpcError(ERROR_CODES.resourceNotFound, "Resource not found", { data: { uri: name } });
+}
+
+/** Whether an offer exists at the caller's endpoint. */
+export function existsFor({ rule }: Offer, { endpoint }: Caller): boolean {
+  return endpoint.local || !rule?.localOnly;
+}
+
+/** Resolves what a client asks for to the one backend that serves it. */
+export async function findTarget(
+  { kind, name }: Wanted,
+  caller: Caller,
+  { directory, owners }: { directory: Directory; owners: ResourceOwners },
+): Promise<Target | undefined> {
+  if (kind === "resources") {
+    const backend = await owners.ownerOf(name, caller);
+    return backend && { kind, name, backend };
+  }
+  const offer = await directory.find(kind, name, caller);
+  if (offer === undefined || !existsFor(offer, caller)) return undefined;
+  return { kind, name: offer.name, backend: offer.backend, offer };
+}

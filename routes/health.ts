@@ -1,0 +1,26 @@
+import type { Store } from "../lib/store/mod.ts";
+import { RETRY_AFTER_SECONDS } from "../lib/dispatch/failures.ts";
+import { SingleFlight } from "../lib/base/single_flight.ts";
+import type { Route } from "./route.ts";
+
+/** Anyone may ask, so the answer names kinds of things and never a particular one. */
+export function healthRoute(
+  store: Store,
+  kinds: { readonly login: readonly string[]; readonly secrets: readonly string[] },
+): Route {
+  const probes = new SingleFlight<boolean>();
+  return {
+    method: "GET",
+    paths: ["/health"],
+    kind: "api",
+    async handle(): Promise<Response> {
+      if (await probes.run("kv", () => store.isReachable())) {
+        return Response.json({ status: "ok", kv: "ok", ...kinds });
+      }
+      return Response.json({ status: "unavailable", kv: "unavailable", ...kinds }, {
+        status: 503,
+        headers: { "retry-after": RETRY_AFTER_SECONDS },
+      });
+    },
+  };
+}

@@ -1,0 +1,108 @@
+import { type Caller, callerOf, legacyCaller, type Visit } from "../../lib/backends/caller.ts";
+import type { Log } from "../../lib/base/log.ts";
+import type { Limits } from "../../lib/config/mod.ts";
+import { outcomeOf, toRpcError } from "../../lib/dispatch/failures.ts";
+import type { Methods } from "../../lib/dispatch/methods.ts";
+import { isModern, readModernProfile } from "../../lib/mcp/client_profile.ts";
+import { idOf, type Message, readMessage, writeResponse } from "../../lib/mcp/envelope.ts";
+import { ERROR_CODES, invalidRequest, RpcError } from "../../lib/mcp/errors.ts";
+import { CancelledError } from "../../lib/mcp/exchange.ts";
+import { BATCH_VERSION } from "../../lib/mcp/protocol.ts";
+import type { Reply } from "../../lib/mcp/reply.ts";
+import { modernStatusOf, shapeOutcome } from "../../lib/mcp/results.ts";
+import type { Sessions } from "../../lib/sessions/sessions.ts";
+import { readJsonBody } from "../json_body.ts";
+import { readLegacyCaller } from "./session_header.ts";
+
+export interface PostServices {
+  readonly methods: Methods;
+  readonly sessions: Sessions;
+  readonly limits: Limits;
+  readonly log: Log;
+}
+
+/** An admitted HTTP request, with the means to answer it. */
+export interface Incoming {
+  readonly request: Request;
+  readonly visit: Visit;
+  readonly reply: Reply;
+  readonly verify: () => Promise<unknown>;
+}
+
+/** What one message leads to. A notification, a response and a cancelled request have no `json`. */
+interface Answer {
+  readonly json?: string;
+  readonly status: number;
+  readonly headers?: Record<string, string>;
+}
+
+/** Serves a POST, which holds one message or a batch. */
+export async function servePost(incoming: Incoming, services: PostServices): Promise<void> {
+  const { request, reply } = incoming;
+  reply.checkAcceptable();
+  const body = await readJsonBody(request, services.limits);
+  if (body === undefined) {
+    throw new RpcError(ERROR_CODES.parse, "The body is empty", { status: 400 });
+  }
+  if (Array.isArray(body)) return await serveBatch(body, incoming, services);
+  const { json, status, headers } = await answer(body, incoming, services);
+  Object.assign(reply.headers, headers);
+  reply.finish(json ?? [], status);
+}
+
+/** Each member is checked and answered by itself. */
+async function serveBatch(
+  members: readonly unknown[],
+  incoming: Incoming,
+  services: PostServices,
+): Promise<void> {
+  const { batchSize } = services.limits;
+  const caller = await readLegacyCaller(incoming.visit, services.sessions);
+  const version = incoming.request.headers.get("mcp-protocol-version") ??
+    caller.session?.protocolVersion ?? BATCH_VERSION;
+  if (version !== BATCH_VERSION) throw invalidRequest(`Only MCP ${BATCH_VERSION} has batches`);
+  if (members.length === 0 || members.length > batchSize) {
+    throw invalidRequest(`A batch must hold 1 to ${batchSize} messages (limits.batchSize)`);
+  }
+  const answers = await Promise.all(members.map((one) => answer(one, incoming, services, caller)));
+  const onlyAccepted = answers.every(({ status }) => status === 202);
+  incoming.reply.finish(answers.flatMap(({ json }) => json ?? []), onlyAccepted ? 202 : 200);
+}
+
+function callerFor(message: Message, visit: Visit, sessions: Sessions): Caller | Promise<Caller> {
+  if (message.kind === "request" && isModern(message, visit.headers)) {
+    return callerOf(visit, readModernProfile(message, visit.headers));
+  }
+  // `initialize` begins a new session, whatever old one the client still names.
+  const isFirst = message.kind === "request" && message.method === "initialize";
+  return isFirst ? legacyCaller(visit, undefined) : readLegacyCaller(visit, sessions);
+}
+
+async function answer(
+  value: unknown,
+  { visit, reply, verify }: Incoming,
+  { methods, sessions, log }: PostServices,
+  batchCaller?: Caller,
+): Promise<Answer> {
+  let caller = batchCaller;
+  try {
+    const message = readMessage(value);
+    caller ??= await callerFor(message, visit, sessions);
+    if (message.kind !== "request") {
+      await methods.accept(message, caller);
+      return { status: 202 };
+    }
+    if (batchCaller && (message.method === "initialize" || isModern(message, visit.headers))) {
+      throw invalidRequest("This request cannot be part of a batch");
+    }
+    const outcome = await methods.request({ request: message, caller, reply, verify });
+    const json = writeResponse(message.id, shapeOutcome(outcome, message.method, caller.era));
+    return { json, status: caller.era === "modern" ? modernStatusOf(outcome) : 200 };
+  } catch (error) {
+    if (error instanceof CancelledError) return { status: 200 };
+    const refusal = toRpcError(error, { traceId: visit.traceId, log });
+    const outcome = shapeOutcome(outcomeOf(refusal), "", caller?.era ?? "legacy");
+    const { status, headers } = refusal;
+    return { json: writeResponse(idOf(value), outcome), status, headers };
+  }
+}

@@ -1,0 +1,19 @@
+import { type Caller, legacyCaller, type Visit } from "../../lib/backends/caller.ts";
+import { unsupportedVersion } from "../../lib/mcp/client_profile.ts";
+import { invalidRequest } from "../../lib/mcp/errors.ts";
+import { LEGACY_VERSIONS, MODERN_VERSION } from "../../lib/mcp/protocol.ts";
+import type { Sessions } from "../../lib/sessions/sessions.ts";
+
+/** The legacy caller behind a request: in the session that it names, or in none. */
+export async function readLegacyCaller(visit: Visit, sessions: Sessions): Promise<Caller> {
+  const version = visit.headers.get("mcp-protocol-version");
+  if (version === MODERN_VERSION) return legacyCaller(visit, undefined);
+  if (version !== null && !LEGACY_VERSIONS.includes(version)) throw unsupportedVersion(version);
+  const id = visit.headers.get("mcp-session-id");
+  if (!id) return legacyCaller(visit, undefined);
+  const owner = { principalId: visit.principal.id, audience: visit.endpoint.audience };
+  const session = await sessions.resume(id, owner);
+  // 404 is what makes a client initialize again.
+  if (session === undefined) throw invalidRequest("Session not found: send initialize again", 404);
+  return legacyCaller(visit, session);
+}

@@ -1,0 +1,94 @@
+import { Hono } from "hono";
+import type { Clock } from "../lib/base/clock.ts";
+import { describeError, LimitError, UnavailableError } from "../lib/base/errors.ts";
+import type { Log } from "../lib/base/log.ts";
+import { newTraceId } from "../lib/base/trace_id.ts";
+import { RETRY_AFTER_SECONDS } from "../lib/dispatch/failures.ts";
+import type { ConnectionInfo } from "./client_address.ts";
+import { allowAnyOrigin, preflight } from "./cors.ts";
+import { oauthErrorResponse } from "./oauth/errors.ts";
+import { errorPage } from "./pages/error.ts";
+import type { Route, RouteContext, RouteEnv } from "./route.ts";
+
+export type FetchHandler = (
+  request: Request,
+  info?: ConnectionInfo,
+) => Response | Promise<Response>;
+
+function jsonError(
+  status: number,
+  body: { error: string; error_description: string },
+  headers?: HeadersInit,
+): Response {
+  return Response.json(body, { status, headers });
+}
+
+function apiError(error: unknown, traceId: string): Response {
+  if (error instanceof LimitError) {
+    return jsonError(413, { error: "invalid_request", error_description: error.message });
+  }
+  if (error instanceof UnavailableError) {
+    const body = { error: "temporarily_unavailable", error_description: error.message };
+    return jsonError(503, body, { "retry-after": RETRY_AFTER_SECONDS });
+  }
+  return oauthErrorResponse(error) ??
+    jsonError(500, { error: "server_error", error_description: `Trace id: ${traceId}` });
+}
+
+/** Serves a route table: trace ids, CORS, caching, errors and unknown paths are dealt with here. */
+export function createRouter(
+  routes: readonly Route[],
+  { clock, log }: { clock: Clock; log: Log },
+): FetchHandler {
+  function guarded({ kind, handle }: Pick<Route, "kind" | "handle">): Route["handle"] {
+    return async (context: RouteContext) => {
+      const traceId = newTraceId(clock.now());
+      context.set("traceId", traceId);
+      let response: Response;
+      try {
+        response = await handle(context);
+      } catch (error) {
+        response = kind === "api" ? apiError(error, traceId) : await errorPage(error, traceId);
+        if (response.status === 503) log.warn(describeError(error), { traceId });
+        if (response.status === 500) {
+          log.error(describeError(error), { traceId, stack: (error as Error).stack });
+        }
+      }
+      response.headers.set("x-request-id", traceId);
+      // Deploy's CDN keeps whatever does not forbid it.
+      if (!response.headers.has("cache-control")) response.headers.set("cache-control", "no-store");
+      if (kind === "api") allowAnyOrigin(response);
+      return response;
+    };
+  }
+
+  const app = new Hono<RouteEnv>();
+  const rows = routes.flatMap((route) => route.paths.map((path) => ({ path, ...route })));
+  for (const row of rows) {
+    const handle = guarded(row);
+    app.on(row.method, row.path, (context, next) => {
+      return row.when?.(context.req.raw) === false ? next() : handle(context);
+    });
+  }
+  for (const [path, served] of Map.groupBy(rows, ({ path }) => path)) {
+    const methods = [...new Set(served.map(({ method }) => method))];
+    const kind = served.some((row) => row.kind === "api") ? "api" : "page";
+    app.all(
+      path,
+      guarded({
+        kind,
+        handle({ req }): Response {
+          if (req.method === "OPTIONS" && kind === "api") return preflight(req.raw, methods);
+          const allow = methods.join(", ");
+          const body = { error: "method_not_allowed", error_description: `Use one of: ${allow}` };
+          return jsonError(405, body, { allow });
+        },
+      }),
+    );
+  }
+  app.notFound(guarded({
+    kind: "api",
+    handle: () => jsonError(404, { error: "not_found", error_description: "No such path" }),
+  }));
+  return (request, info) => app.fetch(request, info ?? {});
+}

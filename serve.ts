@@ -1,0 +1,58 @@
+import type { Gateway } from "./gateway.ts";
+import { SECOND, systemClock, upTo } from "./lib/base/clock.ts";
+import { ConfigError } from "./lib/config/mod.ts";
+import { Log } from "./lib/base/log.ts";
+import type { FetchHandler } from "./routes/mod.ts";
+
+// Deploy sends SIGKILL five seconds after SIGINT, so all of these together stay under that.
+const FINISH_MS = 3.5 * SECOND;
+const CLOSE_MS = 0.8 * SECOND;
+const FLUSH_MS = 0.2 * SECOND;
+
+/** Serves a gateway until SIGINT or SIGTERM, then lets the calls in flight finish and exits. */
+export function serve(gateway: Gateway): void {
+  const log = new Log(systemClock, console.error);
+
+  function listen(
+    fetch: FetchHandler,
+    address: Gateway["address"],
+    setting: string,
+  ): Deno.HttpServer {
+    try {
+      return Deno.serve({
+        ...address,
+        onListen: ({ hostname, port }) => log.info("Listening", { hostname, port, setting }),
+      }, fetch);
+    } catch (error) {
+      const reason = error instanceof Deno.errors.AddrInUse
+        ? "it is in use"
+        : (error as Error).message;
+      const message =
+        `cannot listen on ${address.hostname}:${address.port} (${reason}). Choose another.`;
+      throw new ConfigError([{ path: setting, message }]);
+    }
+  }
+
+  const servers = [listen(gateway.fetch, gateway.address, "PORT")];
+  if (gateway.local) {
+    const { fetch, port } = gateway.local;
+    servers.push(listen(fetch, { hostname: "127.0.0.1", port }, "local.port"));
+  }
+
+  async function shutDown(): Promise<void> {
+    log.info("Shutting down");
+    gateway.drain();
+    const finished = Promise.allSettled(servers.map((server) => server.shutdown()));
+    await upTo(systemClock, FINISH_MS, finished);
+    await upTo(systemClock, CLOSE_MS, gateway.close());
+    await upTo(systemClock, FLUSH_MS, finished);
+    Deno.exit(0);
+  }
+
+  let shuttingDown: Promise<void> | undefined;
+  for (const signal of ["SIGINT", "SIGTERM"] as const) {
+    // Windows has no SIGTERM.
+    if (signal === "SIGTERM" && Deno.build.os === "windows") continue;
+    Deno.addSignalListener(signal, () => shuttingDown ??= shutDown());
+  }
+}

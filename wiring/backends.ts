@@ -1,0 +1,60 @@
+import { Backend } from "../lib/backends/backend.ts";
+import { BackendSessions } from "../lib/backends/backend_sessions.ts";
+import { createHeadersFor } from "../lib/backends/headers.ts";
+import { Links } from "../lib/backends/links.ts";
+import { Bus } from "../lib/bus/bus.ts";
+import { Catalog } from "../lib/catalog/catalog.ts";
+import { ListChanges } from "../lib/catalog/changes.ts";
+import { Directory } from "../lib/catalog/directory.ts";
+import { ResourceOwners } from "../lib/catalog/resource_owners.ts";
+import { LISTS } from "../lib/catalog/sections.ts";
+import type { Core } from "../lib/runtime/core.ts";
+import { Sessions } from "../lib/sessions/sessions.ts";
+
+/** The gateway's side towards its backends. */
+export interface BackendSide {
+  readonly bus: Bus;
+  readonly sessions: Sessions;
+  readonly backendSessions: BackendSessions;
+  readonly catalog: Catalog;
+  readonly changes: ListChanges;
+  readonly directory: Directory;
+  readonly owners: ResourceOwners;
+}
+
+/** Everything that it holds open is let go when `closing` aborts. */
+export function wireBackends(core: Core, closing: AbortSignal): BackendSide {
+  const { store, clock, background, log, fetch, secrets } = core;
+  const { limits, mcpServers } = core.settings.config;
+  const bus = new Bus(store, core);
+  closing.addEventListener("abort", () => bus.close());
+  const sessions = new Sessions(store, { clock, background, limits });
+  const links = new Links(store, { clock, sessions });
+  const shared = { store, bus, clock, background, sessions, links, closing, fetch, limits };
+  const backends = Object.entries(mcpServers).map(([name, config]) =>
+    new Backend(name, config, { ...shared, headersFor: createHeadersFor(config, secrets) })
+  );
+  const changes = new ListChanges(store, { bus, clock });
+  const catalog = new Catalog({
+    clock,
+    log,
+    limits,
+    closing,
+    onChange({ backend, section, caller }, isShared): void {
+      if (section === "description" || closing.aborted) return;
+      const change = { backend: backend.name, feature: LISTS[section].feature };
+      const announced = changes.announce(change, isShared ? undefined : caller);
+      background.run("announce a changed list", announced);
+    },
+  });
+  const directory = new Directory(backends, { catalog, changes, clock, log, mayReach: () => true });
+  return {
+    bus,
+    sessions,
+    backendSessions: new BackendSessions(backends, { links, background }),
+    catalog,
+    changes,
+    directory,
+    owners: new ResourceOwners(directory, core),
+  };
+}

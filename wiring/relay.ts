@@ -1,0 +1,81 @@
+import type { Authenticate } from "../lib/auth/mod.ts";
+import { every, MINUTE, SECOND } from "../lib/base/clock.ts";
+import { UnavailableError } from "../lib/base/errors.ts";
+import { SingleFlight } from "../lib/base/single_flight.ts";
+import { ClientQuestions } from "../lib/dispatch/client_questions.ts";
+import { Dispatcher } from "../lib/dispatch/dispatch.ts";
+import { Exchanges } from "../lib/dispatch/exchanges.ts";
+import { Forwarder } from "../lib/dispatch/forward.ts";
+import { HeldCalls } from "../lib/dispatch/held_calls.ts";
+import { Methods } from "../lib/dispatch/methods.ts";
+import { OpenStreams } from "../lib/dispatch/open_streams.ts";
+import { RequestStates } from "../lib/dispatch/request_state.ts";
+import { Subscriptions } from "../lib/dispatch/subscriptions.ts";
+import type { Core } from "../lib/runtime/core.ts";
+import type { McpServices } from "../routes/mcp/mod.ts";
+import { wireBackends } from "./backends.ts";
+
+/** The way from clients to backends, and the means to shut it down. */
+export interface Relay {
+  readonly services: McpServices;
+  close(): Promise<void>;
+}
+
+export function wireRelay(core: Core, authenticate: Authenticate): Relay {
+  const { store, keys, clock, log, background } = core;
+  const { limits } = core.settings.config;
+  const closing = new AbortController();
+  const side = wireBackends(core, closing.signal);
+  const { bus, changes, owners } = side;
+  const waitMs = limits.inputSeconds * SECOND;
+  const questions = new ClientQuestions(bus, { keys, clock, waitMs });
+  const orphanMs = limits.callIdleSeconds * SECOND;
+  const exchanges = new Exchanges({ bus, clock, questions, orphanMs });
+  const heldCalls = new HeldCalls({ bus, clock, log, background, waitMs });
+  const dispatcher = new Dispatcher({
+    ...side,
+    authenticate,
+    heldCalls,
+    states: new RequestStates(store, { keys, clock, ttlMs: waitMs }),
+    forwarder: new Forwarder({ changes, owners, clock, background, maxRounds: limits.inputRounds }),
+  });
+  const streams = new OpenStreams(clock);
+  const subscriptions = new Subscriptions({
+    ...side,
+    dispatcher,
+    clock,
+    limit: limits.subscriptions,
+  });
+  const services = {
+    ...side,
+    clock,
+    background,
+    dispatcher,
+    exchanges,
+    questions,
+    streams,
+    subscriptions,
+  };
+
+  // Instances may live only seconds, so the first sweep does not wait for the interval.
+  const sweeps = new SingleFlight<void>();
+  const sweep = (): void =>
+    background.run(
+      "close idle backend sessions",
+      sweeps.run("", () => side.backendSessions.closeIdle()),
+    );
+  const sweepMs = Math.min(MINUTE, limits.backendSessionIdleSeconds * SECOND / 2);
+  const stopSweeps = [clock.after(3 * SECOND, sweep), every(clock, sweepMs, sweep)];
+
+  return {
+    services: { ...services, methods: new Methods(services), limits, log },
+    async close(): Promise<void> {
+      const reason = new UnavailableError("The gateway is shutting down");
+      for (const stop of stopSweeps) stop();
+      heldCalls.abortAll(reason);
+      const windingUp = [streams.drain(), exchanges.abortAll(reason)];
+      closing.abort(reason);
+      await Promise.all(windingUp);
+    },
+  };
+}
