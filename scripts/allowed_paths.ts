@@ -2,7 +2,7 @@
 // for reading its configuration too.
 import { dirname } from "node:path";
 
-const kv = Deno.env.get("GATEWAY_KV") ?? "";
+const kv = Deno.env.get("GATEWAY_KV")?.trim() ?? "";
 const config = Deno.env.get("GATEWAY_CONFIG")?.trim() ?? "";
 
 const isKvFile = kv !== "" && !/^(https?:\/\/|:memory:$)/.test(kv);
@@ -11,6 +11,10 @@ const isConfigFile = config !== "" && !/^(\{|\/\/|\/\*)/.test(config);
 const writable = [isKvFile ? dirname(kv) : ".data"];
 const readable = [...writable, ...(isConfigFile ? [config] : ["gateway.jsonc", "gateway.json"])];
 
-// In Deno's permission flags, a doubled comma is a comma within a path.
 const paths = Deno.args[0] === "write" ? writable : readable;
-console.log(paths.map((path) => path.replaceAll(",", ",,")).join(","));
+const unusable = paths.find((path) => path.includes(","));
+if (unusable !== undefined) {
+  console.error(`Deno's permission flags cannot name a path with a comma. Rename "${unusable}".`);
+  Deno.exit(1);
+}
+console.log(paths.join(","));

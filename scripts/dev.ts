@@ -2,6 +2,7 @@
 import { existsSync } from "node:fs";
 import { loadEnvFile } from "node:process";
 import { devPort, devUrl, isPortFree } from "./dev_address.ts";
+import { hideKnownNotices } from "./known_notices.ts";
 import { watchGateway } from "./watch_gateway.ts";
 
 if (existsSync(".env")) loadEnvFile(".env");
@@ -19,6 +20,7 @@ const config = Deno.env.get("GATEWAY_CONFIG") || ["gateway.jsonc", "gateway.json
 if (config) {
   Deno.exit(await watchGateway(config, devUrl(port)));
 } else {
+  hideKnownNotices();
   const { runDemoStack } = await import("./demo_stack.ts");
   await runDemoStack(devUrl(port));
   Deno.exit(0);

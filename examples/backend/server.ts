@@ -44,11 +44,14 @@ export function startNotesBackend(options: NotesBackendOptions): NotesBackend {
   return { url, close, [Symbol.asyncDispose]: close };
 }
 
+/** The gateway percent-encodes what a header cannot carry, and any comma within a group's name. */
 function readCaller(headers: Headers): Caller {
+  const email = headers.get("x-forwarded-email");
+  const groups = headers.get("x-forwarded-groups");
   return {
-    user: headers.get("x-forwarded-user") ?? "",
-    email: headers.get("x-forwarded-email") ?? undefined,
-    groups: headers.get("x-forwarded-groups")?.split(",").filter(Boolean) ?? [],
+    user: decodeURIComponent(headers.get("x-forwarded-user") ?? ""),
+    email: email ? decodeURIComponent(email) : undefined,
+    groups: groups ? groups.split(",").map(decodeURIComponent) : [],
   };
 }
 

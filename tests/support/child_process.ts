@@ -5,8 +5,7 @@ export const ROOT = fileURLToPath(new URL("../../", import.meta.url));
 
 const START_TIMEOUT_MS = 60_000;
 /** What Deno needs to find its cache and its packages. The gateway's own settings stay out. */
-const INHERITED =
-  /^(PATH|HOME|USERPROFILE|SYSTEMROOT|TMPDIR|XDG_.*|DENO_(DIR|CERT)|NPM_CONFIG_.*)$/i;
+const INHERITED = /^(PATH|HOME|USERPROFILE|SYSTEMROOT|DENO_DIR)$|^(XDG|NPM_CONFIG)_|CERT|_PROXY$/i;
 
 /** A Deno process that a test started. */
 export interface Child extends AsyncDisposable {

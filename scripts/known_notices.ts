@@ -1,0 +1,15 @@
+/** Warnings from the demo's dependencies that ask nothing of the person who runs it. */
+const KNOWN_NOTICES = [
+  // oidc-provider says this on any runtime but Node.
+  "oidc-provider WARNING: Unsupported runtime",
+  // The MCP SDK's servers listen to request.signal, in a way that this does not affect.
+  "request.signal aborts on successful responses",
+];
+
+/** Keeps those warnings off the terminal, and lets every other through. */
+export function hideKnownNotices(): void {
+  const { warn } = console;
+  console.warn = (...parts: unknown[]): void => {
+    if (!KNOWN_NOTICES.some((notice) => String(parts[0]).includes(notice))) warn(...parts);
+  };
+}
