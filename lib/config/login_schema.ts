@@ -16,6 +16,7 @@ const openIdClient = {
   label: text.optional(),
   clientId: text,
   clientSecret: secret.optional(),
+  clientAuth: z.enum(["client_secret_post", "client_secret_basic"]).optional(),
   scopes: z.array(text).optional(),
   groupsClaim: text.default("groups"),
   authorizationUrl: secureUrl.optional(),

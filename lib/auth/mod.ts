@@ -1,0 +1,4 @@
+export { accessTokenCredential } from "./access_token.ts";
+export { bearerChallenge } from "./bearer.ts";
+export { type Authenticate, authenticator } from "./credential.ts";
+export { CredentialError, type Principal } from "./principal.ts";

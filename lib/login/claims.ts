@@ -1,0 +1,39 @@
+import { isObject, type JsonObject } from "../base/json.ts";
+import type { Identity } from "./identity.ts";
+
+const MAX_EMAIL_LENGTH = 254;
+const MAX_NAME_LENGTH = 200;
+
+/** The identity that verified OpenID claims describe. */
+export function identityFromClaims(
+  claims: JsonObject & { sub: string },
+  { provider, groupsClaim }: { provider: string; groupsClaim: string },
+): Identity {
+  const { sub, name } = claims;
+  return {
+    provider,
+    subject: sub,
+    email: emailOf(claims),
+    name: typeof name === "string" && name ? name.slice(0, MAX_NAME_LENGTH) : undefined,
+    groups: [...new Set([claimAt(claims, groupsClaim)].flat())]
+      .filter((group): group is string => typeof group === "string" && group !== ""),
+  };
+}
+
+/** A claim by its name, or else by a dotted path such as `realm_access.roles`. */
+export function claimAt(claims: JsonObject, name: string): unknown {
+  if (Object.hasOwn(claims, name)) return claims[name];
+  return name.split(".").reduce<unknown>(
+    (value, key) => isObject(value) && Object.hasOwn(value, key) ? value[key] : undefined,
+    claims,
+  );
+}
+
+function emailOf({ email, email_verified: verified }: JsonObject): string | undefined {
+  // Cloudflare Access never sends `email_verified`, and some providers send it as text.
+  if (verified !== undefined && verified !== true && verified !== "true") return undefined;
+  if (typeof email !== "string" || email.length > MAX_EMAIL_LENGTH) return undefined;
+  if (!/^[^\s@\p{C}]+@[^\s@\p{C}]+$/u.test(email)) return undefined;
+  // Unicode's case mapping would turn the Kelvin sign into somebody else's "k".
+  return email.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+}

@@ -1,0 +1,50 @@
+import { boundedFetch } from "../base/bounded_fetch.ts";
+import type { Clock } from "../base/clock.ts";
+import type { LoginConfig } from "../config/mod.ts";
+import type { Secrets } from "../secrets/secrets.ts";
+import { OidcProvider } from "./oidc.ts";
+import { accessServer, discoveredServer } from "./oidc_server.ts";
+import type { LoginProvider } from "./provider.ts";
+
+export { type Identity, personId } from "./identity.ts";
+export { type Attempt, type LoginProvider, type SignIn, SignInError } from "./provider.ts";
+
+/** The configured ways to sign in, by name, in the configuration's order. */
+export type LoginProviders = ReadonlyMap<string, LoginProvider>;
+
+interface LoginServices {
+  readonly callbackUrl: string;
+  readonly fetch: typeof fetch;
+  readonly clock: Clock;
+  readonly secrets: Secrets;
+}
+
+/** Builds a provider for each entry of `login`. None is contacted until it is needed. */
+export function createLoginProviders(
+  login: Readonly<Record<string, LoginConfig>>,
+  services: LoginServices,
+): LoginProviders {
+  return new Map(
+    Object.entries(login).map(([name, config]) => [name, createProvider(name, config, services)]),
+  );
+}
+
+function createProvider(name: string, config: LoginConfig, services: LoginServices): LoginProvider {
+  const { clock } = services;
+  const fetch = boundedFetch(services.fetch, { peer: "The identity provider", clock });
+  const options = { ...services, name, fetch };
+  switch (config.type) {
+    case "cloudflare-access":
+      return new OidcProvider(config, {
+        ...options,
+        label: config.label ?? "Cloudflare Access",
+        discover: accessServer(config),
+      });
+    case "oidc":
+      return new OidcProvider(config, {
+        ...options,
+        label: config.label ?? new URL(config.issuer).host,
+        discover: discoveredServer(config, { fetch, clock }),
+      });
+  }
+}

@@ -1,0 +1,204 @@
+import * as oauth from "oauth4webapi";
+import type { BoundedFetch } from "../base/bounded_fetch.ts";
+import type { Clock } from "../base/clock.ts";
+import { UnavailableError } from "../base/errors.ts";
+import { isObject, type JsonObject } from "../base/json.ts";
+import type { LoginConfig } from "../config/mod.ts";
+import { deriveSecret } from "../crypto/derive.ts";
+import { sha256 } from "../crypto/hash.ts";
+import type { Secrets } from "../secrets/secrets.ts";
+import { claimAt, identityFromClaims } from "./claims.ts";
+import type { Identity } from "./identity.ts";
+import { type KeySet, remoteKeySet, SIGNING_ALGORITHMS, verifyJwt } from "./key_set.ts";
+import type { Discover, OidcServer } from "./oidc_server.ts";
+import { type Attempt, type LoginProvider, type SignIn, SignInError } from "./provider.ts";
+
+/** Token errors that are about the person. Any other is about the gateway or the provider. */
+const REFUSALS = ["invalid_grant", "access_denied", "login_required", "interaction_required"];
+
+export interface OidcOptions {
+  readonly name: string;
+  readonly label: string;
+  readonly callbackUrl: string;
+  readonly discover: Discover;
+  readonly fetch: BoundedFetch;
+  readonly clock: Clock;
+  readonly secrets: Secrets;
+}
+
+/** Sign-in by OpenID Connect's code flow, with PKCE, state and nonce. */
+export class OidcProvider implements LoginProvider {
+  readonly name: string;
+  readonly label: string;
+  readonly #config: LoginConfig;
+  readonly #options: OidcOptions;
+  readonly #client: oauth.Client;
+  readonly #http: oauth.TokenEndpointRequestOptions & oauth.UserInfoRequestOptions;
+  #keys?: { url: string; set: KeySet };
+
+  constructor(config: LoginConfig, options: OidcOptions) {
+    this.name = options.name;
+    this.label = options.label;
+    this.#config = config;
+    this.#options = options;
+    this.#client = { client_id: config.clientId };
+    this.#http = {
+      [oauth.customFetch]: (url: string, init: unknown) => this.#ask(url, init as RequestInit),
+      // Every endpoint has been checked to be https, or on loopback.
+      [oauth.allowInsecureRequests]: true,
+    };
+  }
+
+  async begin({ id, secret }: Attempt): Promise<URL> {
+    const server = await this.#options.discover();
+    const offered = ["groups", "offline_access"].filter((scope) =>
+      server.scopes_supported?.includes(scope)
+    );
+    const scopes = new Set(["openid", ...this.#config.scopes ?? ["email", "profile", ...offered]]);
+    const url = new URL(server.authorization_endpoint);
+    const query = {
+      response_type: "code",
+      client_id: this.#config.clientId,
+      redirect_uri: this.#options.callbackUrl,
+      scope: [...scopes].join(" "),
+      state: id,
+      nonce: deriveSecret(secret, "nonce"),
+      code_challenge: sha256(deriveSecret(secret, "verifier")),
+      code_challenge_method: "S256",
+    };
+    for (const [name, value] of Object.entries(query)) url.searchParams.set(name, value);
+    return url;
+  }
+
+  async finish({ id, secret }: Attempt, answer: URLSearchParams): Promise<SignIn> {
+    const server = await this.#server();
+    try {
+      const response = await oauth.authorizationCodeGrantRequest(
+        server,
+        this.#client,
+        await this.#authentication(server),
+        oauth.validateAuthResponse(server, this.#client, answer, id),
+        this.#options.callbackUrl,
+        deriveSecret(secret, "verifier"),
+        this.#http,
+      );
+      const tokens = await oauth.processAuthorizationCodeResponse(server, this.#client, response, {
+        expectedNonce: deriveSecret(secret, "nonce"),
+        requireIdToken: true,
+      });
+      const claims = await this.#verify(server, tokens.id_token ?? "");
+      const identity = await this.#identify(server, claims, tokens.access_token);
+      return { identity, providerToken: tokens.refresh_token };
+    } catch (error) {
+      throw error instanceof UnavailableError ? error : signInError(error);
+    }
+  }
+
+  async recheck(
+    { identity, providerToken }: Required<SignIn>,
+    onRotated: (providerToken: string) => void,
+  ): Promise<Identity | undefined> {
+    try {
+      const server = await this.#server();
+      const response = await oauth.refreshTokenGrantRequest(
+        server,
+        this.#client,
+        await this.#authentication(server),
+        providerToken,
+        this.#http,
+      );
+      const body = await response.clone().json().catch(() => undefined);
+      if (REFUSALS.includes(body?.error)) return undefined;
+      if (typeof body?.refresh_token === "string" && body.refresh_token) {
+        onRotated(body.refresh_token);
+      }
+      const tokens = await oauth.processRefreshTokenResponse(server, this.#client, response);
+      const claims = tokens.id_token === undefined
+        ? await this.#userInfo(server, identity.subject, tokens.access_token)
+        : await this.#verify(server, tokens.id_token);
+      if (claims === undefined) return identity;
+      // OpenID Connect Core §12.2
+      if (claims.sub !== identity.subject) return undefined;
+      return await this.#identify(server, claims, tokens.id_token && tokens.access_token);
+    } catch (error) {
+      const cause = withErrorCode(error);
+      throw new UnavailableError("The identity provider could not confirm the sign-in", { cause });
+    }
+  }
+
+  async #server(): Promise<OidcServer & oauth.AuthorizationServer> {
+    // `verifyJwt` decides on algorithms; without this list the library would take RS256 alone.
+    const id_token_signing_alg_values_supported = [...SIGNING_ALGORITHMS];
+    return { ...await this.#options.discover(), id_token_signing_alg_values_supported };
+  }
+
+  async #ask(url: string, init: RequestInit): Promise<Response> {
+    const response = await this.#options.fetch(url, init);
+    if (response.status < 500 && response.status !== 429) return response;
+    const cause = new Error(`${url} answered ${response.status}`);
+    throw new UnavailableError("The identity provider is unavailable", { cause });
+  }
+
+  async #authentication(server: OidcServer): Promise<oauth.ClientAuth> {
+    const { clientSecret, clientAuth } = this.#config;
+    if (clientSecret === undefined) return oauth.None();
+    const secret = await this.#options.secrets.resolve(clientSecret);
+    const methods = clientAuth ? [clientAuth] : server.token_endpoint_auth_methods_supported;
+    return methods?.includes("client_secret_post")
+      ? oauth.ClientSecretPost(secret)
+      : oauth.ClientSecretBasic(secret);
+  }
+
+  /** An ID token is stamped by the provider's clock, so it is held against the real time. */
+  async #verify(server: OidcServer, idToken: string): Promise<JsonObject & { sub: string }> {
+    const { fetch, clock } = this.#options;
+    if (this.#keys?.url !== server.jwks_uri) {
+      this.#keys = { url: server.jwks_uri, set: remoteKeySet(server.jwks_uri, fetch, clock) };
+    }
+    const checks = { issuer: server.issuer, audience: this.#config.clientId };
+    const { sub, ...claims } = await verifyJwt(idToken, this.#keys.set, checks);
+    if (!sub) throw new Error("The ID token names no subject");
+    return { ...claims, sub };
+  }
+
+  /** Many providers keep the email or the groups out of the ID token, and behind UserInfo. */
+  async #identify(
+    server: OidcServer,
+    claims: JsonObject & { sub: string },
+    accessToken: string | undefined,
+  ): Promise<Identity> {
+    const { groupsClaim, type } = this.#config;
+    const isThin = claims.email === undefined ||
+      (type === "oidc" && claimAt(claims, groupsClaim) === undefined);
+    const more = isThin && accessToken ? await this.#userInfo(server, claims.sub, accessToken) : {};
+    const all: typeof claims = { ...more, ...claims };
+    if (isObject(more) && more.email_verified === false) all.email_verified = false;
+    return identityFromClaims(all, { provider: this.name, groupsClaim });
+  }
+
+  async #userInfo(
+    server: OidcServer,
+    subject: string,
+    accessToken: string,
+  ): Promise<JsonObject & { sub: string } | undefined> {
+    if (server.userinfo_endpoint === undefined) return undefined;
+    const response = await oauth.userInfoRequest(server, this.#client, accessToken, this.#http);
+    if (response.status !== 200) return undefined;
+    return await oauth.processUserInfoResponse(server, this.#client, subject, response);
+  }
+}
+
+function signInError(error: unknown): SignInError {
+  const cause = withErrorCode(error);
+  return error instanceof oauth.AuthorizationResponseError && error.error === "access_denied"
+    ? new SignInError("denied", "The sign-in was cancelled or refused", { cause })
+    : new SignInError("invalid", "The identity provider's answer could not be accepted", { cause });
+}
+
+/** The library's message leaves out the provider's error code, which is what an operator needs. */
+function withErrorCode(error: unknown): unknown {
+  return error instanceof oauth.ResponseBodyError ||
+      error instanceof oauth.AuthorizationResponseError
+    ? new Error(`The provider answered ${error.error.slice(0, 100)}`)
+    : error;
+}

@@ -1,0 +1,62 @@
+import { SECOND } from "../base/clock.ts";
+import { secretsEqual, sha256 } from "../crypto/hash.ts";
+import { randomSecret } from "../crypto/random.ts";
+import { CONFLICT } from "../store/mod.ts";
+import { CODES, SPENT_CODE_MS } from "./codes.ts";
+import { OAuthError } from "./errors.ts";
+import { checkAudience, type GrantServices, type GrantType } from "./grant_type.ts";
+
+/** `authorization_code`. Every check comes before the one commit, so a refusal spends nothing. */
+export function codeGrant(services: GrantServices): GrantType {
+  const { store, grants, issuer, audiences, limits, clock, log } = services;
+  return (client, form) => {
+    const id = sha256(form.required("code"));
+    const verifier = form.required("code_verifier");
+    const redirectUri = form.optional("redirect_uri");
+    const asked = audiences.named(form.all("resource"));
+
+    return store.contend(`code ${id}`, async () => {
+      const entry = await store.read(CODES, id);
+      if (entry.value?.request.client.id !== client.id) {
+        throw new OAuthError("invalid_grant", "The code is unknown, expired or another client's");
+      }
+      const { request, grantId, signIn } = entry.value;
+      // RFC 7636 §4.1, §4.6
+      if (
+        !/^[\w.~-]{43,128}$/.test(verifier) ||
+        !secretsEqual(sha256(verifier), request.codeChallenge)
+      ) {
+        throw new OAuthError("invalid_grant", "code_verifier does not match the code_challenge");
+      }
+      // Only after the verifier: somebody who has merely seen the code cannot sign a person out.
+      if (signIn === undefined) {
+        await grants.revoke(grantId);
+        log.warn("A code was used twice, so its grant is revoked", {
+          user: grantId[0],
+          client: client.id,
+        });
+        throw new OAuthError("invalid_grant", "The code has been used before");
+      }
+      // OAuth 2.1 lets a client leave it out, as PKCE binds the code.
+      if (redirectUri !== undefined && redirectUri !== request.redirectUri) {
+        throw new OAuthError("invalid_grant", "redirect_uri is not the one that got the code");
+      }
+      checkAudience(asked, request.audience);
+
+      const at = clock.now();
+      const { scopes, audience } = request;
+      const grant = {
+        ...signIn,
+        id: grantId,
+        client: request.client,
+        scopes,
+        audience,
+        createdAt: at,
+        expiresAt: at + limits.grantSeconds * SECOND,
+      };
+      const spending = store.transaction().check(entry)
+        .put(CODES, id, { value: { request, grantId }, expiresAt: at + SPENT_CODE_MS });
+      return await issuer.commit(spending, grant, { seed: randomSecret(), at, scopes }) ?? CONFLICT;
+    });
+  };
+}

@@ -1,0 +1,97 @@
+import { type Clock, DAY, MINUTE, SECOND } from "../base/clock.ts";
+import type { Limits } from "../config/mod.ts";
+import { deriveSecret } from "../crypto/derive.ts";
+import { sha256 } from "../crypto/hash.ts";
+import { randomId } from "../crypto/random.ts";
+import { personId } from "../login/identity.ts";
+import type { Attempt, SignIn } from "../login/provider.ts";
+import { CONFLICT, type Store, type Table } from "../store/mod.ts";
+import type { AuthorizationRequest } from "./authorization_request.ts";
+import type { ClientRecords } from "./client_records.ts";
+import type { GrantId } from "./grants.ts";
+import { formatToken } from "./token_format.ts";
+
+export interface CodeRecord {
+  readonly request: Omit<AuthorizationRequest, "state">;
+  /** The grant that the code gives, or gave. */
+  readonly grantId: GrantId;
+  /** Absent once the code is redeemed. */
+  readonly signIn?: SignIn;
+}
+
+export const CODES: Table<CodeRecord> = { name: "code", version: 1 };
+
+/** How long a redeemed code is remembered, so that its replay revokes what it gave. */
+export const SPENT_CODE_MS = DAY;
+
+/** Marks a sign-in that some request is finishing with the provider. */
+const FINISHING: Table<true> = { name: "sign_in", version: 1 };
+
+/**
+ * Issues authorization codes. A code is derived from its attempt's secret, so one attempt yields
+ * one code however often its pages are loaded.
+ */
+export class Codes {
+  readonly #store: Store;
+  readonly #clients: ClientRecords;
+  readonly #clock: Clock;
+  readonly #limits: Limits;
+
+  constructor(
+    store: Store,
+    { clients, clock, limits }: { clients: ClientRecords; clock: Clock; limits: Limits },
+  ) {
+    this.#store = store;
+    this.#clients = clients;
+    this.#clock = clock;
+    this.#limits = limits;
+  }
+
+  /** The attempt's code, if it was issued and can still be redeemed. */
+  async waiting(attempt: Attempt): Promise<string | undefined> {
+    const code = codeOf(attempt);
+    return (await this.#store.get(CODES, sha256(code)))?.signIn ? code : undefined;
+  }
+
+  /**
+   * Gives the attempt's code, or `undefined` if the client has already redeemed it. Of racing calls
+   * only one runs `finishSignIn`, because a provider punishes the second use of its own code.
+   */
+  issue(
+    attempt: Attempt,
+    { state: _state, ...request }: AuthorizationRequest,
+    finishSignIn: () => Promise<SignIn>,
+  ): Promise<string | undefined> {
+    const code = codeOf(attempt);
+    const id = sha256(code);
+    return this.#store.contend(`sign-in ${id}`, async () => {
+      const entry = await this.#store.read(CODES, id);
+      if (entry.value !== undefined) return entry.value.signIn ? code : undefined;
+      const mark = await this.#store.read(FINISHING, id);
+      const marked = !mark.value && await this.#store.transaction().check(entry).check(mark)
+        .put(FINISHING, id, { value: true, expiresAt: this.#clock.now() + MINUTE }).commit();
+      if (!marked) return CONFLICT;
+      try {
+        const signIn = await finishSignIn();
+        await this.#clients.keep(request.client.id);
+        const value = {
+          request,
+          signIn,
+          grantId: [personId(signIn.identity), randomId()] as const,
+        };
+        const expiresAt = this.#clock.now() + this.#limits.codeSeconds * SECOND;
+        const issued = await this.#store.transaction().check(entry).delete(FINISHING, id)
+          .put(CODES, id, { value, expiresAt }).commit();
+        return issued ? code : CONFLICT;
+      } catch (error) {
+        // If this fails too, the mark expires.
+        await this.#store.delete(FINISHING, id).catch(() => {});
+        throw error;
+      }
+    });
+  }
+}
+
+function codeOf({ secret }: Attempt): string {
+  return formatToken("code", deriveSecret(secret, "code"));
+}

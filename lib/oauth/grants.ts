@@ -1,0 +1,56 @@
+import { BoundedCache } from "../base/bounded_cache.ts";
+import { type Clock, MINUTE } from "../base/clock.ts";
+import type { SignIn } from "../login/provider.ts";
+import type { Scope } from "../policy/scopes.ts";
+import type { Entry, Store, Table } from "../store/mod.ts";
+import type { Client } from "./client.ts";
+
+/** The person comes first, so that one scan finds all of somebody's grants. */
+export type GrantId = readonly [person: string, grant: string];
+
+/** What one person allowed one client, on one occasion. Every token hangs on a grant. */
+export interface Grant extends SignIn {
+  readonly id: GrantId;
+  readonly client: Pick<Client, "id" | "source" | "name">;
+  readonly scopes: readonly Scope[];
+  readonly audience: string;
+  readonly createdAt: number;
+  readonly expiresAt: number;
+  /** Set while one request asks the provider, so that no other spends `providerToken`. */
+  readonly recheck?: { readonly holder: string; readonly until: number };
+}
+
+export const GRANTS: Table<Grant> = { name: "grant", version: 1 };
+
+/** Reads and revokes grants. Deleting a grant ends all of its tokens at once. */
+export class Grants {
+  readonly #store: Store;
+  readonly #isHonoured: (grant: Grant) => boolean;
+  readonly #justRevoked: BoundedCache<true>;
+
+  /** `isHonoured` says whether the configuration still has a grant's provider and client. */
+  constructor(
+    store: Store,
+    { clock, isHonoured }: { clock: Clock; isHonoured: (grant: Grant) => boolean },
+  ) {
+    this.#store = store;
+    this.#isHonoured = isHonoured;
+    this.#justRevoked = new BoundedCache(clock, 10_000);
+  }
+
+  /** The entry has no value if the grant has expired, was revoked or is no longer honoured. */
+  async read(id: GrantId): Promise<Entry<Grant>> {
+    const entry = await this.#store.read(GRANTS, id);
+    return entry.value && !this.#isHonoured(entry.value) ? { ...entry, value: undefined } : entry;
+  }
+
+  async revoke(id: GrantId): Promise<void> {
+    await this.#store.delete(GRANTS, id);
+    this.#justRevoked.set(id[1], true, MINUTE);
+  }
+
+  /** Whether this instance has revoked a grant so lately that a cache may still hold it. */
+  wasJustRevoked(id: GrantId): boolean {
+    return this.#justRevoked.get(id[1]) === true;
+  }
+}

@@ -1,0 +1,106 @@
+import { SECOND } from "../base/clock.ts";
+import { deriveSecret } from "../crypto/derive.ts";
+import { sha256 } from "../crypto/hash.ts";
+import { randomSecret } from "../crypto/random.ts";
+import { knownScopes, type Scope } from "../policy/scopes.ts";
+import { CONFLICT, type Transaction } from "../store/mod.ts";
+import type { Client } from "./client.ts";
+import { OAuthError } from "./errors.ts";
+import { checkAudience, type GrantServices, type GrantType } from "./grant_type.ts";
+import type { Grant } from "./grants.ts";
+import type { Rechecks } from "./rechecks.ts";
+import type { Issue, TokenResponse } from "./token_issuer.ts";
+import { REFRESH_TOKENS, type RefreshRecord, type Rotation } from "./token_records.ts";
+
+/** A refresh token and its grant, as they were read. */
+interface Found {
+  readonly token: string;
+  readonly record: RefreshRecord;
+  readonly grant: Grant;
+  /** Commits only if neither has changed since. */
+  readonly unchanged: Transaction;
+}
+
+type Outcome = Promise<TokenResponse | typeof CONFLICT>;
+
+/** `refresh_token`, with rotation, a grace window and reuse detection (RFC 9700 §4.14.2). */
+export function refreshGrant(services: GrantServices, rechecks: Rechecks): GrantType {
+  const { store, grants, issuer, audiences, limits, clock, log } = services;
+
+  async function find(token: string, client: Client): Promise<Found> {
+    const entry = await store.read(REFRESH_TOKENS, sha256(token));
+    const grantEntry = entry.value && await grants.read(entry.value.grantId);
+    if (!entry.value || grantEntry?.value?.client.id !== client.id) {
+      throw refusal("is unknown, expired, revoked or another client's");
+    }
+    const unchanged = store.transaction().check(entry).check(grantEntry);
+    return { token, record: entry.value, grant: grantEntry.value, unchanged };
+  }
+
+  async function revoke(grant: Grant, fault: string): Promise<never> {
+    await grants.revoke(grant.id);
+    log.warn(`A grant is revoked: its refresh token ${fault}`, {
+      user: grant.id[0],
+      client: grant.client.id,
+    });
+    throw refusal(fault);
+  }
+
+  /** Processes that share a token race to refresh it, and answers get lost. Later, it is theft. */
+  async function repeat({ token, grant }: Found, rotation: Rotation): Outcome {
+    const inGrace = clock.now() < rotation.at + limits.refreshGraceSeconds * SECOND;
+    if (!inGrace) return await revoke(grant, "has been used before");
+    return issuer.describe(grant, issueOf(token, rotation));
+  }
+
+  async function rotate(
+    { token, record, grant, unchanged }: Found,
+    scopes: readonly Scope[],
+  ): Outcome {
+    const rotation = { at: clock.now(), salt: randomSecret(), scopes };
+    const spent = { value: { ...record, rotation }, expiresAt: grant.expiresAt };
+    unchanged.put(REFRESH_TOKENS, sha256(token), spent);
+    return await issuer.commit(unchanged, grant, issueOf(token, rotation)) ?? CONFLICT;
+  }
+
+  return (client, form) => {
+    const token = form.required("refresh_token");
+    const asked = audiences.named(form.all("resource"));
+
+    return store.contend(`refresh ${sha256(token)}`, async () => {
+      const found = await find(token, client);
+      const { record, grant, grant: { providerToken } } = found;
+      checkAudience(asked, grant.audience);
+      const scopes = narrowedScopes(form.optional("scope"), grant);
+      if (record.rotation) return await repeat(found, record.rotation);
+      if (record.expiresAt <= clock.now()) throw refusal("has expired");
+      if (providerToken === undefined) return await rotate(found, scopes);
+
+      return await rechecks.run({ ...grant, providerToken }, found.unchanged, async (confirmed) => {
+        if (!confirmed) return await revoke(grant, "is for a person whom the provider now refuses");
+        // Read again: the grant may have been revoked while the provider was being asked.
+        const latest = await find(token, client);
+        if (latest.record.rotation) return CONFLICT;
+        return await rotate({ ...latest, grant: confirmed }, scopes);
+      });
+    });
+  };
+}
+
+/** The successor comes from the spent token, so KV and the master key together do not reveal it. */
+function issueOf(token: string, { at, salt, scopes }: Rotation): Issue {
+  return { seed: deriveSecret(token, salt), at, scopes };
+}
+
+/** RFC 6749 §6: a refresh may ask for less than was granted, never for more. */
+function narrowedScopes(parameter: string | undefined, grant: Grant): readonly Scope[] {
+  const asked = knownScopes(parameter?.split(" ") ?? []);
+  if (asked.some((scope) => !grant.scopes.includes(scope))) {
+    throw new OAuthError("invalid_scope", `The grant covers only ${grant.scopes.join(" ")}`);
+  }
+  return asked.length > 0 ? asked : grant.scopes;
+}
+
+function refusal(fault: string): OAuthError {
+  return new OAuthError("invalid_grant", `The refresh token ${fault}`);
+}

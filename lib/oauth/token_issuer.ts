@@ -1,0 +1,86 @@
+import { type Clock, SECOND } from "../base/clock.ts";
+import type { Limits } from "../config/mod.ts";
+import { deriveSecret } from "../crypto/derive.ts";
+import { sha256 } from "../crypto/hash.ts";
+import type { Scope } from "../policy/scopes.ts";
+import type { Store, Transaction } from "../store/mod.ts";
+import { type Grant, GRANTS } from "./grants.ts";
+import { formatToken } from "./token_format.ts";
+import { ACCESS_TOKENS, REFRESH_TOKENS } from "./token_records.ts";
+
+/** The body of a successful answer from the token endpoint (RFC 6749 §5.1). */
+export interface TokenResponse {
+  readonly access_token: string;
+  readonly token_type: "Bearer";
+  readonly expires_in: number;
+  readonly refresh_token: string;
+  readonly scope: string;
+}
+
+/** What fixes a pair of tokens: the same issue always gives the same pair. */
+export interface Issue {
+  readonly seed: string;
+  readonly at: number;
+  readonly scopes: readonly Scope[];
+}
+
+/** Makes and stores the tokens of a grant. */
+export class TokenIssuer {
+  readonly #store: Store;
+  readonly #clock: Clock;
+  readonly #limits: Limits;
+
+  constructor(store: Store, { clock, limits }: { clock: Clock; limits: Limits }) {
+    this.#store = store;
+    this.#clock = clock;
+    this.#limits = limits;
+  }
+
+  /** The answer for an issue. Nothing is stored. */
+  describe(grant: Grant, issue: Issue): TokenResponse {
+    const left = this.#accessExpiry(grant, issue) - this.#clock.now();
+    return {
+      access_token: formatToken("access", deriveSecret(issue.seed, "access")),
+      token_type: "Bearer",
+      expires_in: Math.max(1, Math.round(left / SECOND)),
+      refresh_token: formatToken("refresh", deriveSecret(issue.seed, "refresh")),
+      scope: issue.scopes.join(" "),
+    };
+  }
+
+  /**
+   * Commits the grant and its new tokens with `spending`, the transaction that uses up what bought
+   * them. Gives `undefined` if that transaction lost a race.
+   */
+  async commit(
+    spending: Transaction,
+    grant: Grant,
+    issue: Issue,
+  ): Promise<TokenResponse | undefined> {
+    const tokens = this.describe(grant, issue);
+    const accessId = sha256(tokens.access_token);
+    const expiresAt = this.#accessExpiry(grant, issue);
+    const refreshMs = this.#limits.refreshTokenSeconds * SECOND;
+    spending
+      .put(GRANTS, grant.id, { value: grant, expiresAt: grant.expiresAt })
+      .put(ACCESS_TOKENS, accessId, {
+        value: { grantId: grant.id, scopes: issue.scopes, expiresAt },
+        expiresAt: expiresAt + refreshMs,
+      })
+      .put(REFRESH_TOKENS, sha256(tokens.refresh_token), {
+        value: { grantId: grant.id, expiresAt: issue.at + refreshMs },
+        expiresAt: grant.expiresAt,
+      });
+    try {
+      return await spending.commit() ? tokens : undefined;
+    } catch (error) {
+      // The commit may have gone through, and then the client's retry would look like a replay.
+      if (await this.#store.get(ACCESS_TOKENS, accessId)) return tokens;
+      throw error;
+    }
+  }
+
+  #accessExpiry(grant: Grant, { at }: Issue): number {
+    return Math.min(at + this.#limits.accessTokenSeconds * SECOND, grant.expiresAt);
+  }
+}

@@ -1,0 +1,28 @@
+import type { Scope } from "../policy/scopes.ts";
+import type { Table } from "../store/mod.ts";
+import type { GrantId } from "./grants.ts";
+
+// Both tables are keyed by the token's hash. A record outlives its token: that is how an expired
+// access token is told from a false one, and a reused refresh token from an unknown one.
+
+export interface AccessRecord {
+  readonly grantId: GrantId;
+  readonly scopes: readonly Scope[];
+  readonly expiresAt: number;
+}
+
+/** All that it takes, with the spent refresh token itself, to give the same successor again. */
+export interface Rotation {
+  readonly at: number;
+  readonly salt: string;
+  readonly scopes: readonly Scope[];
+}
+
+export interface RefreshRecord {
+  readonly grantId: GrantId;
+  readonly expiresAt: number;
+  readonly rotation?: Rotation;
+}
+
+export const ACCESS_TOKENS: Table<AccessRecord> = { name: "access_token", version: 1 };
+export const REFRESH_TOKENS: Table<RefreshRecord> = { name: "refresh_token", version: 1 };

@@ -1,0 +1,72 @@
+import type { Audiences } from "../../lib/oauth/audience.ts";
+import {
+  answerUrl,
+  type AuthorizationRequest,
+  readReturnAddress,
+  readTerms,
+} from "../../lib/oauth/authorization_request.ts";
+import type { Clients } from "../../lib/oauth/clients.ts";
+import { OAuthError } from "../../lib/oauth/errors.ts";
+import { Parameters } from "../../lib/oauth/parameters.ts";
+import type { RedirectAllowlist } from "../../lib/oauth/redirect_uris.ts";
+import { consentPage } from "../pages/consent.ts";
+import { Cookies } from "../pages/cookies.ts";
+import { FLOW_MS, newFlow } from "../pages/flow_cookies.ts";
+import { redirect } from "../pages/layout.ts";
+import type { Route } from "../route.ts";
+import { canRemember } from "./approvals.ts";
+import { beginSignIn, type FlowServices } from "./browser_flow.ts";
+import { oauthPaths } from "./messages.ts";
+
+interface RequestRules {
+  readonly clients: Clients;
+  readonly mayRedirectTo: RedirectAllowlist;
+  readonly audiences: Audiences;
+}
+
+/** `GET /authorize`: checks the request, and asks for consent before any identity provider. */
+export function authorizeRoute(services: FlowServices, rules: RequestRules): Route {
+  const { origin, flows, consentForms, approvals, provider } = services;
+  return {
+    method: "GET",
+    paths: oauthPaths("authorize"),
+    kind: "page",
+    async handle({ req }): Promise<Response> {
+      const query = new Parameters(new URL(req.url).searchParams);
+      const client = await rules.clients.current(query.required("client_id"));
+      const address = readReturnAddress(query, client, rules.mayRedirectTo);
+      let request: AuthorizationRequest;
+      try {
+        const { id, source, name } = client;
+        request = {
+          ...address,
+          ...readTerms(query, rules.audiences),
+          client: { id, source, name },
+        };
+      } catch (error) {
+        if (!(error instanceof OAuthError)) throw error;
+        // Not an open redirect: the address is the client's, and the operator's list allows it.
+        return redirect(answerUrl(address, origin, error));
+      }
+
+      const cookies = new Cookies(req.raw, origin);
+      const flow = newFlow();
+      const mustAsk = query.all("prompt").some((prompt) => prompt.split(" ").includes("consent"));
+      if (!mustAsk && approvals.covers(cookies, request)) {
+        return cookies.applyTo(await beginSignIn(services, cookies, { flow, request }));
+      }
+      flows.save(cookies, flow);
+      const ticket = consentForms.issue(request, { binding: flow.secret, ttlMs: FLOW_MS });
+      return cookies.applyTo(
+        await consentPage({
+          origin,
+          client,
+          request,
+          providerLabel: provider.label,
+          isRemembered: canRemember(request),
+          fields: { flow: flow.id, request: ticket },
+        }),
+      );
+    },
+  };
+}

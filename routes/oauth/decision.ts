@@ -1,0 +1,44 @@
+import type { ByteLimit } from "../../lib/base/body.ts";
+import { answerUrl } from "../../lib/oauth/authorization_request.ts";
+import { OAuthError } from "../../lib/oauth/errors.ts";
+import { Cookies } from "../pages/cookies.ts";
+import { redirect } from "../pages/layout.ts";
+import { requireSameOrigin } from "../pages/same_origin.ts";
+import type { Route } from "../route.ts";
+import { beginSignIn, deliverCode, type FlowServices, lostFlow } from "./browser_flow.ts";
+import { oauthPaths, readForm } from "./messages.ts";
+
+/** `POST /authorize`: the consent form. It spends nothing, so it can be sent twice. */
+export function decisionRoute(services: FlowServices, formLimit: ByteLimit): Route {
+  const { origin, flows, consentForms, approvals, codes } = services;
+  return {
+    method: "POST",
+    paths: oauthPaths("authorize"),
+    kind: "page",
+    async handle({ req }): Promise<Response> {
+      const form = await readForm(req.raw, formLimit);
+      requireSameOrigin(req.raw, origin);
+      const cookies = new Cookies(req.raw, origin);
+      const flow = flows.find(cookies, form.optional("flow") ?? "");
+      const request = flow && consentForms.open(form.optional("request") ?? "", flow.secret);
+      if (!flow || !request) throw lostFlow();
+      const decision = form.required("decision");
+      if (decision !== "approve" && decision !== "deny") {
+        throw new OAuthError("invalid_request", "decision must be approve or deny");
+      }
+
+      approvals.record(cookies, request, decision === "approve");
+      if (decision === "deny") {
+        // Takes back an approval that the person gave before going back to this page.
+        flows.save(cookies, { ...flow, signIn: undefined });
+        const denial = new OAuthError("access_denied", "The request was denied");
+        return cookies.applyTo(redirect(answerUrl(request, origin, denial)));
+      }
+      return cookies.applyTo(
+        flow.finished
+          ? await deliverCode(origin, request, await codes.waiting(flow))
+          : await beginSignIn(services, cookies, { flow, request }),
+      );
+    },
+  };
+}

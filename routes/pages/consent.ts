@@ -1,0 +1,96 @@
+import { html } from "hono/html";
+import type { AuthorizationRequest } from "../../lib/oauth/authorization_request.ts";
+import type { Client } from "../../lib/oauth/client.ts";
+import { redirectKind } from "../../lib/oauth/redirect_uris.ts";
+import type { Scope } from "../../lib/policy/scopes.ts";
+import { type Html, icon, notice, page } from "./layout.ts";
+
+const SCOPE_WORDS: Record<Scope, readonly [title: string, detail: string]> = {
+  "mcp:read": ["See and read", "List your tools, and use those that only read data."],
+  "mcp:write": ["Make changes", "Use tools that create, change or delete things in your name."],
+};
+
+export interface ConsentView {
+  readonly origin: string;
+  readonly client: Client;
+  readonly request: AuthorizationRequest;
+  readonly providerLabel: string;
+  readonly isRemembered: boolean;
+  /** The form's hidden inputs. */
+  readonly fields: Readonly<Record<string, string>>;
+}
+
+/** Asks whether a client may act for the person, and says which of its claims were checked. */
+export function consentPage(view: ConsentView): Promise<Response> {
+  const { origin, client, request, providerLabel, isRemembered, fields } = view;
+  const name = client.name ? html`“<bdi>${client.name}</bdi>”` : "an unnamed application";
+  const inputs = Object.entries(fields).map(([field, value]) =>
+    html`<input type="hidden" name="${field}" value="${value}">`
+  );
+  return page(
+    "Approve access",
+    html`
+      <h1>Connect ${name}?</h1>
+      <p class="muted">It asks to use your tools at <strong>${new URL(origin).host}</strong>.</p>
+      ${provenance(client)}
+      <h2>It will be able to</h2>
+      <ul>${request.scopes.map(permission)}</ul>
+      <h2>The code that grants this access goes to</h2>
+      ${destination(request.redirectUri)}
+      <form method="post" action="/authorize">
+        ${inputs}
+        <div class="actions">
+          <button type="submit" name="decision" value="deny">Deny</button>
+          <button type="submit" name="decision" value="approve" class="primary">Approve</button>
+        </div>
+      </form>
+      <small>Approve only if you began this yourself just now. Next, you sign in with ${providerLabel}.${isRemembered
+        ? " This browser will remember your approval."
+        : ""}</small>
+    `,
+  );
+}
+
+function provenance({ id, source, vouchedFor }: Client): Html {
+  if (vouchedFor) {
+    return notice("good", "The operator of this gateway registered this application.");
+  }
+  if (source === "document") {
+    return notice("good", html`This name is published by <strong>${new URL(id).host}</strong>.`);
+  }
+  return notice(
+    "warn",
+    html`<strong>This name is not verified.</strong> Any application can register under any name, so check the address below.`,
+  );
+}
+
+function permission(scope: Scope): Html {
+  const [title, detail] = SCOPE_WORDS[scope];
+  return html`<li>${
+    icon("check")
+  }<div><strong>${title}</strong><small>${detail}</small></div></li>`;
+}
+
+function destination(uri: string): Html {
+  const { host, protocol } = new URL(uri);
+  const box = (place: string): Html =>
+    html`<div class="box"><strong>${place}</strong><code class="muted">${uri}</code></div>`;
+  switch (redirectKind(uri)) {
+    case "web":
+      return box(host);
+    case "loopback":
+      return html`${box("A program on this device")}${
+        notice(
+          "warn",
+          "Any program on this device can use a local address. The gateway cannot tell which one is asking.",
+        )
+      }`;
+    case "app":
+      return html`${box(`The app that opens ${protocol} links`)}${
+        notice(
+          "warn",
+          "Any app on this device can claim such links. The gateway cannot tell which one will open it.",
+        )
+      }`;
+  }
+}

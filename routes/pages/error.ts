@@ -1,0 +1,71 @@
+import { html } from "hono/html";
+import { LimitError, UnavailableError } from "../../lib/base/errors.ts";
+import { OAuthError } from "../../lib/oauth/errors.ts";
+import { icon, page } from "./layout.ts";
+
+const RETRY_AFTER_SECONDS = 5;
+const START_AGAIN = "Go back to your MCP client and start again.";
+
+/** A refusal that is worded for the person at the browser. */
+export class PageError extends Error {
+  override readonly name = "PageError";
+  readonly status: number;
+  readonly title: string;
+  /** What to do next. */
+  readonly advice: string;
+
+  constructor(
+    status: number,
+    { title, message, advice = START_AGAIN }: { title: string; message: string; advice?: string },
+  ) {
+    super(message);
+    this.status = status;
+    this.title = title;
+    this.advice = advice;
+  }
+}
+
+/** The page for whatever a page's route has thrown. An unexpected error shows no detail. */
+export async function errorPage(error: unknown, traceId: string): Promise<Response> {
+  const { status, title, message, advice } = asPageError(error);
+  const response = await page(
+    title,
+    html`
+      <div class="emblem ${status === 503 ? "warn" : "bad"}">${icon("alert")}</div>
+      <h1>${title}</h1>
+      <p>${message}</p>
+      <p class="muted">${advice}</p>
+      <small
+        class="reference">Reference for the gateway's operator: <code class="copy">${traceId}</code></small>
+    `,
+    status,
+  );
+  if (status === 503) response.headers.set("retry-after", String(RETRY_AFTER_SECONDS));
+  return response;
+}
+
+function asPageError(error: unknown): PageError {
+  if (error instanceof PageError) return error;
+  if (error instanceof OAuthError) {
+    return new PageError(400, {
+      title: "This request cannot be accepted",
+      message: `${error.message} (${error.code}).`,
+      advice:
+        "Nothing was shared. Remove this server from your MCP client, add it, and start again.",
+    });
+  }
+  if (error instanceof UnavailableError) {
+    return new PageError(503, {
+      title: "Temporarily unavailable",
+      message: `${error.message}.`,
+      advice: "Wait a moment, then reload this page.",
+    });
+  }
+  if (error instanceof LimitError) {
+    return new PageError(413, { title: "This request is too large", message: `${error.message}.` });
+  }
+  return new PageError(500, {
+    title: "Something went wrong",
+    message: "The gateway could not finish this request.",
+  });
+}

@@ -1,0 +1,88 @@
+import { type Clock, MINUTE } from "../../lib/base/clock.ts";
+import type { KeyRing } from "../../lib/crypto/key_ring.ts";
+import { randomId, randomSecret } from "../../lib/crypto/random.ts";
+import { Tickets } from "../../lib/crypto/tickets.ts";
+import type { Attempt } from "../../lib/login/provider.ts";
+import type { Cookies } from "./cookies.ts";
+
+/** Time enough to find a second factor. */
+export const FLOW_MS = 30 * MINUTE;
+const FINISHED_MS = 5 * MINUTE;
+
+/** A browser drops a cookie of more than 4,096 bytes, so a longer flow is split. */
+const PART_LENGTH = 3900;
+const PARTS = [0, 1, 2, 3];
+const NAME_LENGTH = 60;
+/** All flows travel on every request, and servers commonly refuse headers past 16 KiB. */
+const MAX_TOTAL_LENGTH = 12_000;
+const MAX_FLOWS = 20;
+
+/** One tab's way through sign-in. `Purpose` is what the sign-in is for. */
+export interface Flow<Purpose> extends Attempt {
+  /** Set when the browser is sent to the provider. */
+  readonly signIn?: { readonly provider: string; readonly purpose: Purpose };
+  /** A finished flow is kept briefly, so that a reload can be answered. */
+  readonly finished?: boolean;
+}
+
+export function newFlow(): Flow<never> {
+  return { id: randomId(), secret: randomSecret() };
+}
+
+/** Keeps each flow in a sealed cookie of its own, so that tabs never overwrite each other. */
+export class FlowCookies<Purpose> {
+  readonly #tickets: Tickets<Flow<Purpose> & { savedAt: number }>;
+  readonly #clock: Clock;
+
+  constructor(services: { keys: KeyRing; clock: Clock }) {
+    this.#tickets = new Tickets("flow 1", services);
+    this.#clock = services.clock;
+  }
+
+  /** The flow, if this browser began it and it has not expired. */
+  find(cookies: Cookies, id: string): Flow<Purpose> | undefined {
+    return this.#tickets.open(ticketOf(cookies, id), id);
+  }
+
+  save(cookies: Cookies, flow: Flow<Purpose>): void {
+    const ttlMs = flow.finished ? FINISHED_MS : FLOW_MS;
+    const saved = { ...flow, savedAt: this.#clock.now() };
+    const ticket = this.#tickets.issue(saved, { binding: flow.id, ttlMs });
+    write(cookies, flow.id, ticket, ttlMs);
+    this.#makeRoom(cookies, flow.id);
+  }
+
+  /** Drops other flows until the rest fit: dead ones, then finished ones, then the oldest. */
+  #makeRoom(cookies: Cookies, keptId: string): void {
+    const ids = new Set(
+      cookies.names.flatMap((name) => /^flow_([0-9a-f]{32})_\d$/.exec(name)?.[1] ?? []),
+    );
+    ids.delete(keptId);
+    const others = [...ids].map((id) => {
+      const flow = this.#tickets.open(ticketOf(cookies, id), id);
+      return { id, flow, rank: (flow?.savedAt ?? 0) - (flow?.finished ? FLOW_MS : 0) };
+    }).sort((a, b) => b.rank - a.rank);
+    let length = lengthOf(cookies, keptId);
+    for (const [index, { id, flow }] of others.entries()) {
+      length += lengthOf(cookies, id);
+      if (!flow || length > MAX_TOTAL_LENGTH || index + 1 >= MAX_FLOWS) write(cookies, id, "", 0);
+    }
+  }
+}
+
+function ticketOf(cookies: Cookies, id: string): string {
+  return PARTS.map((part) => cookies.get(`flow_${id}_${part}`) ?? "").join("");
+}
+
+function lengthOf(cookies: Cookies, id: string): number {
+  const { length } = ticketOf(cookies, id);
+  return length + Math.ceil(length / PART_LENGTH) * NAME_LENGTH;
+}
+
+function write(cookies: Cookies, id: string, ticket: string, ttlMs: number): void {
+  for (const part of PARTS) {
+    const value = ticket.slice(part * PART_LENGTH, (part + 1) * PART_LENGTH);
+    if (value) cookies.set(`flow_${id}_${part}`, value, ttlMs);
+    else cookies.delete(`flow_${id}_${part}`);
+  }
+}

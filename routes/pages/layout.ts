@@ -1,0 +1,71 @@
+import { createHash } from "node:crypto";
+import { html, raw } from "hono/html";
+import { STYLE } from "./style.ts";
+
+/** Escaped markup, as the `html` tag makes it. */
+export type Html = ReturnType<typeof html>;
+
+const STYLE_HASH = createHash("sha256").update(STYLE).digest("base64");
+
+// Left out on purpose: `form-action`, which Chrome applies to every redirect after a form, and
+// Cross-Origin-Opener-Policy, which cuts a client off from its sign-in popup.
+const HEADERS = {
+  "cache-control": "no-store",
+  "content-security-policy":
+    `default-src 'none'; style-src 'sha256-${STYLE_HASH}'; base-uri 'none'; frame-ancestors 'none'`,
+  // With `no-referrer`, a browser sends `Origin: null` on the page's own form.
+  "referrer-policy": "same-origin",
+  "x-content-type-options": "nosniff",
+  "x-frame-options": "DENY",
+};
+
+const ICONS = {
+  gateway: "M4 21V11a8 8 0 0 1 16 0v10M9 21v-9a3 3 0 0 1 6 0v9M2 21h20",
+  check: "M5 12.5l4.5 4.5L19 7.5",
+  alert: "M12 3.5L2.5 20h19zM12 10v4M12 17v.01",
+};
+
+/** A decorative icon in the colour of its text. */
+export function icon(name: keyof typeof ICONS): Html {
+  return raw(
+    '<svg viewBox="0 0 24 24" fill="none" stroke="currentColor" stroke-width="2" ' +
+      `stroke-linecap="round" stroke-linejoin="round" aria-hidden="true"><path d="${
+        ICONS[name]
+      }"/></svg>`,
+  );
+}
+
+/** A short remark that stands out. */
+export function notice(tone: "good" | "warn", text: Html | string): Html {
+  return html`<p class="notice ${tone}">${
+    icon(tone === "good" ? "check" : "alert")
+  }<span>${text}</span></p>`;
+}
+
+/** A whole page, with no script and no outside asset. */
+export async function page(title: string, content: Html, status = 200): Promise<Response> {
+  const style = raw(`<style>${STYLE}</style>`);
+  const document = await html`
+    <!DOCTYPE html>
+    <html lang="en">
+      <head>
+    <meta charset="utf-8">
+    <meta name="viewport" content="width=device-width, initial-scale=1">
+    <meta name="robots" content="noindex">
+    <title>${title} · MCP gateway</title>
+    ${style}
+      </head>
+      <body>
+        <header>${icon("gateway")} MCP gateway</header>
+        <main>${content}</main>
+      </body>
+    </html>
+  `;
+  const headers = { ...HEADERS, "content-type": "text/html; charset=utf-8" };
+  return new Response(String(document), { status, headers });
+}
+
+/** Never 307, which would post the form again to the target (RFC 9700 §4.12). */
+export function redirect(location: string): Response {
+  return new Response(null, { status: 302, headers: { ...HEADERS, location } });
+}

@@ -1,0 +1,60 @@
+/** The one style sheet of all pages. It is inlined, and allowed by its hash. */
+export const STYLE = `
+:root {
+  color-scheme: light dark;
+  --page: #f3f4f7; --card: #fff; --inset: #f6f7f9; --line: #dde0e6;
+  --text: #171a21; --muted: #565e6d; --accent: #2f55d4; --on-accent: #fff;
+  --good: #12683c; --good-bg: #e3f5ea; --warn: #714600; --warn-bg: #fff3d9;
+  --bad: #a82420; --bad-bg: #fde9e7;
+}
+@media (prefers-color-scheme: dark) {
+  :root {
+    --page: #0e1015; --card: #181b22; --inset: #1f232c; --line: #323845;
+    --text: #eceef3; --muted: #a3abba; --accent: #8da6ff; --on-accent: #0e1530;
+    --good: #7edca6; --good-bg: #15301f; --warn: #f5cb78; --warn-bg: #352a12;
+    --bad: #ffa39c; --bad-bg: #3c1b1a;
+  }
+}
+* { box-sizing: border-box; }
+body {
+  margin: 0; min-height: 100vh; padding: 1.5rem 1rem; display: flex; flex-direction: column;
+  align-items: center; justify-content: center; gap: 1rem; background: var(--page);
+  color: var(--text); font: 1rem/1.5 system-ui, -apple-system, "Segoe UI", sans-serif;
+  overflow-wrap: anywhere;
+}
+header { display: flex; align-items: center; gap: .5rem; font-weight: 600; }
+header svg { color: var(--accent); }
+main {
+  width: 100%; max-width: 31rem; padding: clamp(1.25rem, 5vw, 2rem); background: var(--card);
+  border: 1px solid var(--line); border-radius: 1rem; box-shadow: 0 8px 30px #0000000f;
+}
+h1 { margin: 0 0 .5rem; font-size: 1.375rem; line-height: 1.3; overflow: hidden; }
+h2 { margin: 1.5rem 0 .5rem; font-size: .8125rem; font-weight: 600; color: var(--muted); }
+p { margin: .5rem 0 0; }
+svg { flex: none; width: 1.25rem; height: 1.25rem; }
+code { font: .875em/1.5 ui-monospace, SFMono-Regular, Menlo, Consolas, monospace; }
+ul { margin: 0; padding: 0; list-style: none; display: grid; gap: .75rem; }
+li, .notice { display: flex; gap: .625rem; }
+li svg { margin-top: .125rem; color: var(--accent); }
+small { display: block; font-size: .875rem; color: var(--muted); }
+.muted { color: var(--muted); }
+.box { padding: .75rem .875rem; background: var(--inset); border: 1px solid var(--line); border-radius: .625rem; }
+.box code { display: block; }
+.copy { user-select: all; }
+.notice { margin-top: .625rem; padding: .625rem .875rem; border-radius: .625rem; font-size: .875rem; }
+.good { color: var(--good); background: var(--good-bg); }
+.warn { color: var(--warn); background: var(--warn-bg); }
+.bad { color: var(--bad); background: var(--bad-bg); }
+.emblem { display: grid; place-items: center; width: 2.75rem; height: 2.75rem; margin-bottom: 1rem; border-radius: 50%; }
+.emblem svg { width: 1.5rem; height: 1.5rem; }
+.actions { display: flex; gap: .75rem; margin: 1.5rem 0 1rem; }
+.reference { margin-top: 1.25rem; padding-top: 1rem; border-top: 1px solid var(--line); }
+button {
+  flex: 1; min-height: 2.875rem; padding: 0 1rem; font: inherit; font-weight: 600; cursor: pointer;
+  color: inherit; background: var(--card); border: 1px solid var(--muted); border-radius: .625rem;
+}
+button:hover { background: var(--inset); }
+button.primary { color: var(--on-accent); background: var(--accent); border-color: var(--accent); }
+button.primary:hover { filter: brightness(1.1); }
+:focus-visible { outline: 3px solid var(--accent); outline-offset: 2px; }
+`;

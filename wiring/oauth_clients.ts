@@ -1,0 +1,47 @@
+import { boundedFetch } from "../lib/base/bounded_fetch.ts";
+import { SECOND } from "../lib/base/clock.ts";
+import { ClientAssertions } from "../lib/oauth/client_assertions.ts";
+import {
+  type AuthenticateClient,
+  clientAuthenticator,
+} from "../lib/oauth/client_authentication.ts";
+import { ClientDocuments } from "../lib/oauth/client_documents.ts";
+import { ClientRecords } from "../lib/oauth/client_records.ts";
+import { Clients } from "../lib/oauth/clients.ts";
+import { metadataHosts } from "../lib/oauth/metadata_hosts.ts";
+import { type RedirectAllowlist, redirectAllowlist } from "../lib/oauth/redirect_uris.ts";
+import { Registrar } from "../lib/oauth/registration.ts";
+import type { Core } from "../lib/runtime/core.ts";
+
+interface ClientParts {
+  readonly clients: Clients;
+  readonly records: ClientRecords;
+  readonly registrar: Registrar;
+  readonly mayRedirectTo: RedirectAllowlist;
+  readonly authenticateClient: AuthenticateClient;
+}
+
+/** Builds what registers, finds and authenticates OAuth clients. */
+export function wireClients(core: Core): ClientParts {
+  const { store, clock, log, rates, secrets, settings: { origin, config } } = core;
+  const fetch = boundedFetch(core.fetch, {
+    peer: "The client's host",
+    clock,
+    maxBytes: 32 * 1024,
+    timeoutMs: 5 * SECOND,
+  });
+  const mayFetch = metadataHosts(config.clientMetadataHosts);
+  const mayRedirectTo = redirectAllowlist(config.redirectUris);
+  const records = new ClientRecords(store, clock);
+  const documents = new ClientDocuments({ mayFetch, fetch, records, rates, clock, log });
+  const clients = new Clients(config.clients, { records, documents, mayFetch });
+  const assertions = new ClientAssertions({ origin, store, fetch, mayFetch, clock });
+  const perMinute = config.limits.registrationsPerMinute;
+  return {
+    clients,
+    records,
+    mayRedirectTo,
+    registrar: new Registrar({ records, mayRedirectTo, mayFetch, rates, perMinute, clock }),
+    authenticateClient: clientAuthenticator(clients, { assertions, secrets }),
+  };
+}
