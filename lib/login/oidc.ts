@@ -2,7 +2,7 @@ import * as oauth from "oauth4webapi";
 import type { BoundedFetch } from "../base/bounded_fetch.ts";
 import type { Clock } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
-import { isObject, type JsonObject } from "../base/json.ts";
+import type { JsonObject } from "../base/json.ts";
 import type { LoginConfig } from "../config/mod.ts";
 import { deriveSecret } from "../crypto/derive.ts";
 import { sha256 } from "../crypto/hash.ts";
@@ -170,9 +170,11 @@ export class OidcProvider implements LoginProvider {
     const { groupsClaim, type } = this.#config;
     const isThin = claims.email === undefined ||
       (type === "oidc" && claimAt(claims, groupsClaim) === undefined);
-    const more = isThin && accessToken ? await this.#userInfo(server, claims.sub, accessToken) : {};
+    const more = isThin && accessToken
+      ? await this.#userInfo(server, claims.sub, accessToken)
+      : undefined;
     const all: typeof claims = { ...more, ...claims };
-    if (isObject(more) && more.email_verified === false) all.email_verified = false;
+    if (String(more?.email_verified) === "false") all.email_verified = false;
     return identityFromClaims(all, { provider: this.name, groupsClaim });
   }
 

@@ -27,6 +27,8 @@ export function consentPage(view: ConsentView): Promise<Response> {
   const inputs = Object.entries(fields).map(([field, value]) =>
     html`<input type="hidden" name="${field}" value="${value}">`
   );
+  const next = `Next, you sign in with ${providerLabel}.` +
+    (isRemembered ? " This browser will remember your approval." : "");
   return page(
     "Approve access",
     html`
@@ -44,9 +46,7 @@ export function consentPage(view: ConsentView): Promise<Response> {
           <button type="submit" name="decision" value="approve" class="primary">Approve</button>
         </div>
       </form>
-      <small>Approve only if you began this yourself just now. Next, you sign in with ${providerLabel}.${isRemembered
-        ? " This browser will remember your approval."
-        : ""}</small>
+      <small>Approve only if you began this yourself just now. ${next}</small>
     `,
   );
 }
@@ -60,37 +60,40 @@ function provenance({ id, source, vouchedFor }: Client): Html {
   }
   return notice(
     "warn",
-    html`<strong>This name is not verified.</strong> Any application can register under any name, so check the address below.`,
+    html`<strong>This name is not verified.</strong> Anybody can use it, so check the address below.`,
   );
 }
 
 function permission(scope: Scope): Html {
   const [title, detail] = SCOPE_WORDS[scope];
-  return html`<li>${
-    icon("check")
-  }<div><strong>${title}</strong><small>${detail}</small></div></li>`;
+  const words = html`<div><strong>${title}</strong><small>${detail}</small></div>`;
+  return html`<li>${icon("check")}${words}</li>`;
 }
 
 function destination(uri: string): Html {
+  const { place, warning } = describeRedirect(uri);
+  return html`
+    <div class="box"><strong>${place}</strong> <code class="muted">${uri}</code></div>
+    ${warning && notice("warn", warning)}
+  `;
+}
+
+function describeRedirect(uri: string): { place: string; warning?: string } {
   const { host, protocol } = new URL(uri);
-  const box = (place: string): Html =>
-    html`<div class="box"><strong>${place}</strong><code class="muted">${uri}</code></div>`;
   switch (redirectKind(uri)) {
     case "web":
-      return box(host);
+      return { place: host };
     case "loopback":
-      return html`${box("A program on this device")}${
-        notice(
-          "warn",
-          "Any program on this device can use a local address. The gateway cannot tell which one is asking.",
-        )
-      }`;
+      return {
+        place: "A program on this device",
+        warning: "Any program on this device can use a local address. " +
+          "The gateway cannot tell which one is asking.",
+      };
     case "app":
-      return html`${box(`The app that opens ${protocol} links`)}${
-        notice(
-          "warn",
-          "Any app on this device can claim such links. The gateway cannot tell which one will open it.",
-        )
-      }`;
+      return {
+        place: `The app that opens ${protocol} links`,
+        warning: "Any app on this device can claim such links. " +
+          "The gateway cannot tell which one will open it.",
+      };
   }
 }

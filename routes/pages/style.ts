@@ -39,7 +39,7 @@ li svg { margin-top: .125rem; color: var(--accent); }
 small { display: block; font-size: .875rem; color: var(--muted); }
 .muted { color: var(--muted); }
 .box { padding: .75rem .875rem; background: var(--inset); border: 1px solid var(--line); border-radius: .625rem; }
-.box code { display: block; }
+.box code { display: block; white-space: pre-wrap; }
 .copy { user-select: all; }
 .notice { margin-top: .625rem; padding: .625rem .875rem; border-radius: .625rem; font-size: .875rem; }
 .good { color: var(--good); background: var(--good-bg); }
