@@ -23,7 +23,6 @@ export function startDemoBackends(): DemoBackends {
           "echo": { risk: "READ_ONLY" },
           "get-*": { risk: "READ_ONLY" },
           "trigger-*": { risk: "READ_ONLY" },
-          "simulate-*": { risk: "READ_ONLY" },
           "toggle-*": { risk: "LOCAL_MUTATION" },
         },
       },

@@ -6,6 +6,8 @@ import { createServer } from "@modelcontextprotocol/server-everything/dist/serve
 
 /** One prints this process's environment; the other fetches any URL that it is given. */
 const UNSAFE_TOOLS = ["get-env", "gzip-file-as-resource"];
+/** Added after the handshake. It runs only as a task, and the gateway relays none. */
+const TASK_TOOLS = ["simulate-research-query"];
 const MAX_SESSIONS = 200;
 
 /** A running `server-everything`. */
@@ -45,7 +47,12 @@ export function startEverythingBackend({ port = 0 }: { port?: number } = {}): Ev
 
 async function openSession(request: Request, sessions: Map<string, Transport>): Promise<Response> {
   const { server, cleanup } = createServer();
-  removeUnsafeTools(server);
+  removeTools(server, UNSAFE_TOOLS);
+  const { oninitialized } = server.server;
+  server.server.oninitialized = () => {
+    oninitialized?.();
+    removeTools(server, TASK_TOOLS);
+  };
   const transport: Transport = new Transport({
     sessionIdGenerator: () => crypto.randomUUID(),
     async onsessioninitialized(id) {
@@ -66,7 +73,7 @@ async function openSession(request: Request, sessions: Map<string, Transport>): 
 }
 
 /** The SDK has no public way to reach a tool by name. Should its field move, this throws. */
-function removeUnsafeTools(server: McpServer): void {
+function removeTools(server: McpServer, names: string[]): void {
   const tools: Record<string, RegisteredTool> = server["_registeredTools"];
-  for (const name of UNSAFE_TOOLS) tools[name]!.remove();
+  for (const name of names) tools[name]!.remove();
 }
