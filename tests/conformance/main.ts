@@ -1,0 +1,65 @@
+// Runs the official MCP conformance suite through the gateway. Arguments narrow it to the runs
+// whose titles hold them all: `deno task conformance 2026 legacy`.
+import { hideKnownNotices } from "../../scripts/known_notices.ts";
+import { runAuthorizationScenarios } from "./authorization_run.ts";
+import { type Requirements, runServerScenarios } from "./server_run.ts";
+import { brokenRun, type Verdict } from "./verdict.ts";
+
+const REQUIREMENTS: Requirements[] = [
+  {
+    revision: "2025-11-25",
+    era: "legacy",
+    scored: 30,
+    unscored: ["server-session-lifecycle", "json-schema-2020-12"],
+    notOffered: /^server-sse-polling$/,
+    sameEraOnly: [],
+  },
+  {
+    revision: "2026-07-28",
+    era: "modern",
+    scored: 37,
+    unscored: [
+      "http-header-validation",
+      "http-custom-header-server-validation",
+      "json-schema-2020-12",
+    ],
+    notOffered: /^tasks-/,
+    sameEraOnly: [
+      // These presume the key "user_name", and a 2025 backend gives its questions no keys.
+      "input-required-result-basic-elicitation",
+      "input-required-result-ignore-extra-params",
+      // A 2025 backend sends each question by itself, with no sign that more will follow.
+      "input-required-result-multiple-input-requests",
+      // 2025 has no error for a missing capability: the backend answers with a failed tool result.
+      "sep-2575-server-rejects-undeclared-capability",
+      "sep-2575-missing-capability-http-400",
+    ],
+  },
+];
+
+const runs = [
+  ...REQUIREMENTS.flatMap((requirements) =>
+    (["legacy", "modern"] as const).map((era) => ({
+      title: `Requirements of ${requirements.revision}, ${era} backend`,
+      run: () => runServerScenarios(requirements, era),
+    }))
+  ),
+  { title: "The authorization server", run: runAuthorizationScenarios },
+].filter(({ title }) => Deno.args.every((word) => title.includes(word)));
+
+hideKnownNotices();
+let passed = 0;
+let failed = 0;
+// One at a time, since some checks wait only half a second for their answer.
+for (const { title, run } of runs) {
+  console.log(`\n${title}`);
+  const verdicts: Verdict[] = await run().catch((error) => [brokenRun(Deno.inspect(error))]);
+  for (const { scenario, failures, warnings } of verdicts) {
+    if (failures.length === 0) passed++;
+    else failed++;
+    console.log(`  ${failures.length === 0 ? "ok    " : "FAILED"} ${scenario}`);
+    for (const line of [...failures, ...warnings]) console.log(`           ${line}`);
+  }
+}
+console.log(`\n${passed} passed, ${failed} failed`);
+Deno.exit(failed === 0 && passed > 0 ? 0 : 1);

@@ -1,0 +1,68 @@
+import { join } from "node:path";
+import { z } from "zod";
+import { type Child, spawnDeno } from "../support/child_process.ts";
+import { tempDir } from "../support/temp_dir.ts";
+
+const TIMEOUT_MS = 150_000;
+const ANNOUNCEMENT = /^=== Running scenario: (\S+) ===$/gm;
+const RESULT_FOLDER = /^(?:authorization-)?server-(.+)-\d{4}-\d\d-\d\dT[\d-]+Z$/;
+
+const checksSchema = z.array(z.object({
+  id: z.string(),
+  status: z.enum(["SUCCESS", "FAILURE", "WARNING", "SKIPPED", "INFO"]),
+  description: z.string(),
+  errorMessage: z.string().optional(),
+}));
+
+export type Check = z.output<typeof checksSchema>[number];
+
+/** What one command of the suite left behind. */
+export interface SuiteResult {
+  /** Each scenario that it started. One that saved no results has no checks. */
+  scenarios: Map<string, Check[]>;
+  exitCode: number;
+  output: string;
+}
+
+/** Runs a command of the official suite, which may reach loopback and nothing else. */
+export async function runSuite(
+  args: string[],
+  meanwhile?: (suite: Child) => Promise<void>,
+): Promise<SuiteResult> {
+  await using results = await tempDir();
+  await using suite = spawnDeno([
+    "run",
+    "--no-prompt",
+    "--allow-net=127.0.0.1",
+    "--allow-env",
+    "--allow-read",
+    "--allow-sys",
+    `--allow-write=${results.path}`,
+    "@modelcontextprotocol/conformance",
+    ...args,
+    `--output-dir=${results.path}`,
+  ]);
+  const timer = setTimeout(() => suite.stop("SIGKILL"), TIMEOUT_MS);
+  Deno.unrefTimer(timer);
+  await meanwhile?.(suite);
+  const { code } = await suite.status;
+  clearTimeout(timer);
+
+  const output = suite.output();
+  const scenarios = new Map<string, Check[]>();
+  for (const [, name] of output.matchAll(ANNOUNCEMENT)) scenarios.set(name!, []);
+  for await (const folder of Deno.readDir(results.path)) {
+    const name = RESULT_FOLDER.exec(folder.name)?.[1] ?? folder.name;
+    scenarios.set(name, await readChecks(join(results.path, folder.name, "checks.json")));
+  }
+  return { scenarios, exitCode: code, output };
+}
+
+async function readChecks(path: string): Promise<Check[]> {
+  try {
+    return checksSchema.parse(JSON.parse(await Deno.readTextFile(path)));
+  } catch (error) {
+    if (error instanceof Deno.errors.NotFound) return [];
+    throw error;
+  }
+}
