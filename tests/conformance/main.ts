@@ -47,13 +47,23 @@ const runs = [
   { title: "The authorization server", run: runAuthorizationScenarios },
 ].filter(({ title }) => Deno.args.every((word) => title.includes(word)));
 
+/** The gateway's ports are picked before it starts, so something else may take one first. */
+async function attempt(run: () => Promise<Verdict[]>, retries = 2): Promise<Verdict[]> {
+  try {
+    return await run();
+  } catch (error) {
+    const lostPort = /cannot listen on \S+ \(it is in use\)/.test(String(error));
+    return lostPort && retries > 0 ? attempt(run, retries - 1) : [brokenRun(Deno.inspect(error))];
+  }
+}
+
 hideKnownNotices();
 let passed = 0;
 let failed = 0;
 // One at a time, since some checks wait only half a second for their answer.
 for (const { title, run } of runs) {
   console.log(`\n${title}`);
-  const verdicts: Verdict[] = await run().catch((error) => [brokenRun(Deno.inspect(error))]);
+  const verdicts = await attempt(run);
   for (const { scenario, failures, warnings } of verdicts) {
     if (failures.length === 0) passed++;
     else failed++;
