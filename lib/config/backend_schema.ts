@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { headerName, httpUrl } from "./fields.ts";
+import { headerName, httpUrl, text } from "./fields.ts";
 
 export const RISKS = ["READ_ONLY", "LOCAL_MUTATION", "EXTERNAL_MUTATION", "DESTRUCTIVE"] as const;
 export type Risk = typeof RISKS[number];
@@ -9,8 +9,17 @@ const toolSchema = z.strictObject({
   localOnly: z.boolean().default(false),
 });
 
+const configuredHeader = headerName.refine(
+  (header) =>
+    !/^(host|accept|connection|content-(type|length)|transfer-encoding|mcp-.*)$/i.test(header),
+  "is set by the gateway itself. Remove it.",
+);
+
 function identityHeader(fallback: string): z.ZodType<string | false> {
-  return z.union([headerName, z.literal(false)], "must be a header name, or false to send none.")
+  return z.union(
+    [configuredHeader, z.literal(false)],
+    "must be a header name, or false to send none.",
+  )
     .default(fallback);
 }
 
@@ -25,10 +34,10 @@ const NO_IDENTITY_HEADERS = Object.fromEntries(
   Object.keys(identityHeadersSchema.shape).map((key) => [key, false]),
 );
 
-const configuredHeader = headerName.refine(
-  (header) => !/^(host|accept|content-(type|length)|transfer-encoding|mcp-.*)$/i.test(header),
-  "is set by the gateway itself. Remove it.",
-);
+function hasDistinctNames(headers: Record<string, string>): boolean {
+  const names = Object.keys(headers).map((name) => name.toLowerCase());
+  return new Set(names).size === names.length;
+}
 
 export const backendSchema = z.strictObject({
   type: z.enum(["http", "streamable-http", "sse"]).default("http"),
@@ -36,7 +45,7 @@ export const backendSchema = z.strictObject({
   headers: z.record(
     configuredHeader,
     z.string().regex(/^[\t\x20-\x7e]*$/, "must be one line of ASCII text."),
-  ).default({}),
+  ).refine(hasDistinctNames, "names one header twice, in different case. Keep one.").default({}),
   prefix: z.string().regex(/^[\w-]{0,41}$/, "may hold up to 41 letters, digits, _ and -.")
     .optional(),
   identityHeaders: z.preprocess(
@@ -44,7 +53,7 @@ export const backendSchema = z.strictObject({
     identityHeadersSchema,
   ).prefault({}),
   sharedCatalog: z.boolean().default(false),
-  tools: z.record(z.string(), toolSchema).default({}),
+  tools: z.record(text, toolSchema).default({}),
 });
 
 export type BackendConfig = z.output<typeof backendSchema>;

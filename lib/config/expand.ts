@@ -7,9 +7,13 @@ const SECRET_STORES = ["env"];
 
 type Path = readonly (string | number)[];
 
+function isBackendHeader(path: Path): boolean {
+  return path.length === 4 && path[0] === "mcpServers" && path[2] === "headers";
+}
+
 /** Secrets stay templates, so that the configuration in memory can be shown without them. */
 function holdsSecret(path: Path): boolean {
-  return path.at(-2) === "headers" || path.at(-1) === "clientSecret";
+  return isBackendHeader(path) || path.at(-1) === "clientSecret";
 }
 
 /** Replaces `${env:NAME}` in ordinary settings, and checks the references in secret ones. */
@@ -31,7 +35,12 @@ export function expandReferences(document: unknown, env: Env, problems: Problem[
         if (typeof part === "string") return part;
         const fault = faultOf(part, env, holdsSecret(path) ? SECRET_STORES : ["env"]);
         if (fault) report(fault);
-        return part.map(({ name }) => variable(env, name)).find(Boolean) ?? "";
+        const value = part.map(({ name }) => variable(env, name)).find(Boolean) ?? "";
+        // Otherwise `fetch` would refuse it on each call, with an error that quotes the secret.
+        if (isBackendHeader(path) && /[^\t\x20-\x7e]/.test(value)) {
+          report(`needs ${part[0].name} to be one line of ASCII text. Set it again.`);
+        }
+        return value;
       });
       return holdsSecret(path) ? template : expanded.join("");
     } catch (error) {

@@ -1,7 +1,15 @@
 import { z } from "zod";
 import { isSecureUrl } from "../base/loopback.ts";
 
-export const text = z.string().min(1);
+/** What a copy from a web page or a terminal leaves behind, and no editor shows. */
+const UNSEEN = /^\s|\s$|[\p{Cc}\u200b\ufeff]/u;
+const UNSEEN_MESSAGE = "has a space at one end, or an invisible character. Type it again.";
+
+/** One line. Names are compared exactly, so a stray space would silently match nothing. */
+export const text = z.string().min(1).refine((value) => !UNSEEN.test(value), {
+  error: UNSEEN_MESSAGE,
+  abort: true,
+});
 
 /** The operator's name for a backend or a way to sign in. */
 export const name = z.string().regex(
@@ -10,13 +18,15 @@ export const name = z.string().regex(
 );
 
 /** A value that may hold references. It stays a template until `Secrets.resolve` needs it. */
-export const secret = text;
+export const secret = z.string().min(1);
 
 function urlWhere(isAllowed: (url: URL) => boolean, message: string): z.ZodString {
   return z.string().superRefine((value, context) => {
     const url = URL.parse(value);
     if (url === null || !isAllowed(url)) {
       context.addIssue({ code: "custom", message });
+    } else if (UNSEEN.test(value)) {
+      context.addIssue({ code: "custom", message: UNSEEN_MESSAGE });
     } else if (url.username || url.password) {
       context.addIssue({ code: "custom", message: "must not hold a user name or password." });
     }

@@ -5,9 +5,16 @@ import { name, text } from "./fields.ts";
 import { limitsSchema } from "./limits_schema.ts";
 import { loginSchema } from "./login_schema.ts";
 
+/** `Origin` is compared exactly, so only the spelling that browsers send could ever match. */
+function isOrigin(value: string): boolean {
+  return /^[a-z][a-z\d+.-]*:\/\/[^/\s*]+$/.test(value) &&
+    (!/^https?:/.test(value) || URL.parse(value)?.origin === value);
+}
+
 const origin = text.refine(
-  (value) => /^[a-z][a-z\d+.-]*:\/\/[^/\s]+$/.test(value),
-  "must be an origin with no path, such as https://app.example.com.",
+  isOrigin,
+  "must be an origin in lower case, with no path, wildcard or default port, such as " +
+    "https://app.example.com.",
 );
 
 const addressRange = z.union(
