@@ -4,12 +4,19 @@ import type { Identity } from "./identity.ts";
 const MAX_EMAIL_LENGTH = 254;
 const MAX_NAME_LENGTH = 200;
 
-/** The identity that verified OpenID claims describe. */
+/** The identity that verified OpenID claims describe. Throws if they withhold its groups. */
 export function identityFromClaims(
   claims: JsonObject & { sub: string },
   { provider, groupsClaim }: { provider: string; groupsClaim: string },
 ): Identity {
-  const { sub, name } = claims;
+  const { sub, name, _claim_names: elsewhere } = claims;
+  // OpenID Connect Core §5.6.2. Entra ID does this to people with many groups: it is not "none".
+  if (
+    isObject(elsewhere) && Object.hasOwn(elsewhere, groupsClaim) &&
+    claimAt(claims, groupsClaim) === undefined
+  ) {
+    throw new Error(`The provider left "${groupsClaim}" out; have it send fewer, or use roles`);
+  }
   return {
     provider,
     subject: sub,

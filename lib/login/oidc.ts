@@ -185,7 +185,8 @@ export class OidcProvider implements LoginProvider {
   ): Promise<JsonObject & { sub: string } | undefined> {
     if (server.userinfo_endpoint === undefined) return undefined;
     const response = await oauth.userInfoRequest(server, this.#client, accessToken, this.#http);
-    if (response.status !== 200) return undefined;
+    // To go on without its claims would let the person slip past a rule that denies a group.
+    if (response.status !== 200) throw new Error(`UserInfo answered ${response.status}`);
     return await oauth.processUserInfoResponse(server, this.#client, subject, response);
   }
 }

@@ -1,3 +1,4 @@
+import { BoundedCache } from "../base/bounded_cache.ts";
 import { SECOND } from "../base/clock.ts";
 import { deriveSecret } from "../crypto/derive.ts";
 import { sha256 } from "../crypto/hash.ts";
@@ -26,6 +27,13 @@ type Outcome = Promise<TokenResponse | typeof CONFLICT>;
 /** `refresh_token`, with rotation, a grace window and reuse detection (RFC 9700 §4.14.2). */
 export function refreshGrant(services: GrantServices, rechecks: Rechecks): GrantType {
   const { store, grants, issuer, audiences, limits, clock, log } = services;
+  /** The salts of rotations that failed here, but that KV may have stored all the same. */
+  const unanswered = new BoundedCache<true>(clock, 10_000);
+
+  /** A rotation whose successor nobody was given has spent nothing, however long ago it was. */
+  function spendingOf({ rotation }: RefreshRecord): Rotation | undefined {
+    return rotation && !rotation.repeated && unanswered.get(rotation.salt) ? undefined : rotation;
+  }
 
   async function find(token: string, client: Client): Promise<Found> {
     const entry = await store.read(REFRESH_TOKENS, sha256(token));
@@ -47,9 +55,14 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
   }
 
   /** Processes that share a token race to refresh it, and answers get lost. Later, it is theft. */
-  async function repeat({ token, grant }: Found, rotation: Rotation): Outcome {
+  async function repeat({ token, record, grant, unchanged }: Found, rotation: Rotation): Outcome {
     const inGrace = clock.now() < rotation.at + limits.refreshGraceSeconds * SECOND;
     if (!inGrace) return await revoke(grant, "has been used before");
+    if (!rotation.repeated) {
+      const value: RefreshRecord = { ...record, rotation: { ...rotation, repeated: true } };
+      unchanged.put(REFRESH_TOKENS, sha256(token), { value, expiresAt: grant.expiresAt });
+      if (!await unchanged.commit()) return CONFLICT;
+    }
     return issuer.describe(grant, issueOf(token, rotation));
   }
 
@@ -60,7 +73,12 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
     const rotation = { at: clock.now(), salt: randomSecret(), scopes };
     const spent = { value: { ...record, rotation }, expiresAt: grant.expiresAt };
     unchanged.put(REFRESH_TOKENS, sha256(token), spent);
-    return await issuer.commit(unchanged, grant, issueOf(token, rotation)) ?? CONFLICT;
+    try {
+      return await issuer.commit(unchanged, grant, issueOf(token, rotation)) ?? CONFLICT;
+    } catch (error) {
+      unanswered.set(rotation.salt, true, record.expiresAt - clock.now());
+      throw error;
+    }
   }
 
   return (client, form) => {
@@ -72,7 +90,8 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
       const { record, grant, grant: { providerToken } } = found;
       checkAudience(asked, grant.audience);
       const scopes = narrowedScopes(form.optional("scope"), grant);
-      if (record.rotation) return await repeat(found, record.rotation);
+      const spending = spendingOf(record);
+      if (spending) return await repeat(found, spending);
       if (record.expiresAt <= clock.now()) throw refusal("has expired");
       if (providerToken === undefined) return await rotate(found, scopes);
 
@@ -80,7 +99,7 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
         if (!confirmed) return await revoke(grant, "is for a person whom the provider now refuses");
         // Read again: the grant may have been revoked while the provider was being asked.
         const latest = await find(token, client);
-        if (latest.record.rotation) return CONFLICT;
+        if (spendingOf(latest.record)) return CONFLICT;
         return await rotate({ ...latest, grant: confirmed }, scopes);
       });
     });

@@ -16,6 +16,8 @@ export interface Rotation {
   readonly at: number;
   readonly salt: string;
   readonly scopes: readonly Scope[];
+  /** Set before the successor is given to any request but the one that made it. */
+  readonly repeated?: true;
 }
 
 export interface RefreshRecord {

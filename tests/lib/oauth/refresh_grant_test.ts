@@ -193,6 +193,50 @@ Deno.test("rechecking the person at the provider", async (t) => {
     await refreshed(second, successor);
   });
 
+  /** Signs in, and refreshes while KV stores the rotation and then goes down without answering. */
+  async function loseRotation() {
+    const tokens = await signIn(gateway);
+    const { kv, faults } = database;
+    const { get } = kv;
+    tap.answers.refresh = () => {
+      faults.loseNextAnswer = true;
+      kv.get = (...args) => {
+        faults.down = !faults.loseNextAnswer;
+        return get(...args);
+      };
+    };
+    await assertRefused(refresh(gateway, tokens), "temporarily_unavailable", 503);
+    kv.get = get;
+    faults.down = false;
+    tap.answers = {};
+    return tokens;
+  }
+
+  await t.step("a successor that nobody got spends nothing, even past the grace", async () => {
+    const tokens = await loseRotation();
+    gateway.clock.advance(2 * HOUR);
+    const successor = await refreshed(gateway, tokens);
+    assert.equal(await pingStatus(gateway, successor.access_token), 200);
+    gateway.clock.advance(MINUTE);
+    assert.match(await assertRefused(refresh(gateway, tokens), "invalid_grant"), /used before/);
+  });
+
+  await t.step("once another instance has given that successor, reuse revokes", async () => {
+    const tokens = await loseRotation();
+    const successor = await refreshed(second, tokens);
+    gateway.clock.advance(MINUTE);
+    await assertRefused(refresh(gateway, tokens), "invalid_grant");
+    await assertRefused(refresh(second, successor), "invalid_grant");
+  });
+
+  await t.step("a refusal from UserInfo neither empties the identity nor spends", async () => {
+    const tokens = await signIn(gateway);
+    tap.idToken = (claims) => tap.signer.sign({ ...claims, email: undefined });
+    tap.answers.userinfo = () => new Response("", { status: 403 });
+    await assertOutage(tokens);
+    await refreshed(second, tokens);
+  });
+
   await t.step("a revocation during the recheck stands", async () => {
     const tokens = await signIn(gateway);
     tap.answers.refresh = async () =>

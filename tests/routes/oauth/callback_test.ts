@@ -103,6 +103,17 @@ Deno.test("the return from the provider", async (t) => {
     assert.ok((await browser.request(url)).location.searchParams.has("code"));
   });
 
+  await t.step("claims that UserInfo refuses to give fail the sign-in", async () => {
+    const { browser, url } = await signInUpstream();
+    tap.idToken = (claims) => tap.signer.sign({ ...claims, email: undefined });
+    tap.answers.userinfo = () => new Response("", { status: 403 });
+    const page = await browser.request(url);
+    tap.answers = {};
+    tap.idToken = undefined;
+    assertErrorPage(page, /sign-in failed/);
+    assert.match(gateway.stderr.join(), /UserInfo answered 403/);
+  });
+
   const stranger = await newSigner(tap.signer.jwks.keys[0].kid);
   const altered = (changes) => (claims) => tap.signer.sign({ ...claims, ...changes });
   for (
@@ -120,6 +131,7 @@ Deno.test("the return from the provider", async (t) => {
       "another nonce": altered({ nonce: "other" }),
       "no nonce": altered({ nonce: undefined }),
       "an empty subject": altered({ sub: "" }),
+      "its groups held elsewhere": altered({ groups: undefined, _claim_names: { groups: "s" } }),
       "no presence at all": () => undefined,
     })
   ) {
