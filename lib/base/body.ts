@@ -28,7 +28,8 @@ export async function readBytes(
     size += value.length;
     onChunk?.();
   }
-  await reader.cancel();
+  // Not awaited: the refusal must not depend on how the sender takes it.
+  reader.cancel().catch(() => {});
   throw tooLarge(limit);
 }
 

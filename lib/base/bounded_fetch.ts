@@ -26,8 +26,9 @@ export function boundedFetch(
     const cancel = clock.after(timeoutMs, () => {
       abort.abort(new Error(`No answer within ${timeoutMs} ms`));
     });
+    const signal = init?.signal ? AbortSignal.any([init.signal, abort.signal]) : abort.signal;
     try {
-      const response = await fetcher(url, { ...init, redirect: "manual", signal: abort.signal });
+      const response = await fetcher(url, { ...init, redirect: "manual", signal });
       const body = await readBytes(response, { bytes: maxBytes, name: "response size" });
       const { status, headers } = response;
       return new Response(body.length > 0 ? body as BodyInit : null, { status, headers });

@@ -14,9 +14,22 @@ export class LimitError extends Error {
 
 const MAX_CAUSES = 4;
 
-/** An error and its causes on one line, for the log. URLs lose their query, which may be secret. */
+/** A URL's password and query may be secret. */
+function withoutUrlSecrets(text: string): string {
+  return text.slice(0, 2000)
+    .replace(/(https?:\/\/)[^\s/?]*@/g, "$1")
+    .replace(/(https?:\/\/[^\s?]*)\?[^\s)]*/g, "$1");
+}
+
+/** Where an error was thrown. The message, with which a stack begins, is left out. */
+export function stackFrames(error: unknown): string | undefined {
+  if (!(error instanceof Error)) return undefined;
+  return error.stack?.split("\n").filter((line) => line.startsWith("    at ")).join("\n");
+}
+
+/** An error and its causes on one line, for the log. URLs lose their password and query. */
 export function describeError(error: unknown): string {
-  if (!(error instanceof Error)) return String(error);
+  if (!(error instanceof Error)) return withoutUrlSecrets(String(error));
   const messages: string[] = [];
   for (
     let link: unknown = error;
@@ -25,5 +38,5 @@ export function describeError(error: unknown): string {
   ) {
     messages.push(link.message);
   }
-  return messages.join(": ").slice(0, 2000).replace(/(https?:\/\/[^\s?]*)\?[^\s)]*/g, "$1");
+  return withoutUrlSecrets(messages.join(": "));
 }

@@ -12,7 +12,7 @@ const REFRESH_AFTER_MS = 3 * SECOND;
 export class RecentReads<Value> {
   readonly #clock: Clock;
   readonly #found: BoundedCache<{ value: Value; readAt: number }>;
-  readonly #reading = new Map<string, Promise<Value | undefined>>();
+  readonly #reading = new Map<string, { result: Promise<Value | undefined>; readAt: number }>();
 
   constructor(clock: Clock, capacity: number) {
     this.#clock = clock;
@@ -51,17 +51,18 @@ export class RecentReads<Value> {
 
   #read(key: string, lookUp: () => Promise<Value | undefined>): Promise<Value | undefined> {
     const underWay = this.#reading.get(key);
-    if (underWay !== undefined) return underWay;
     const readAt = this.#clock.now();
+    // A stalled read may bring what was true when it began, so it is not shared for ever.
+    if (underWay && readAt - underWay.readAt < MAX_STALENESS_MS) return underWay.result;
     const reading: Promise<Value | undefined> = lookUp().then((value) => {
-      if (this.#reading.get(key) !== reading) return value;
+      if (this.#reading.get(key)?.result !== reading) return value;
       if (value === undefined) this.#found.delete(key);
       else this.#found.set(key, { value, readAt }, readAt + MAX_STALENESS_MS - this.#clock.now());
       return value;
     }).finally(() => {
-      if (this.#reading.get(key) === reading) this.#reading.delete(key);
+      if (this.#reading.get(key)?.result === reading) this.#reading.delete(key);
     });
-    this.#reading.set(key, reading);
+    this.#reading.set(key, { result: reading, readAt });
     return reading;
   }
 }

@@ -1,0 +1,31 @@
+import assert from "node:assert/strict";
+import { mediaType, readText } from "../../../lib/base/body.ts";
+
+const LIMIT = { bytes: 4, name: "limits.test" };
+const REFUSAL = { name: "LimitError", message: /4 bytes \(limits\.test\)/ };
+
+Deno.test("a body of exactly the limit is read, across chunks", async () => {
+  const chunks = [...new TextEncoder().encode("éé")].map((byte) => Uint8Array.of(byte));
+  assert.equal(await readText(new Response(ReadableStream.from(chunks)), LIMIT), "éé");
+  assert.equal(await readText(new Response(null), LIMIT), "");
+  await assert.rejects(readText(new Response("ééa"), LIMIT), REFUSAL);
+});
+
+Deno.test("an endless body is cut off, whatever length it declares", async () => {
+  for (const [declared, expected] of [["1", 5], ["many", 5], ["5", 0]] as const) {
+    let [pulls, cancelled] = [0, false];
+    const endless = new ReadableStream({
+      pull: (controller) => controller.enqueue(Uint8Array.of(++pulls)),
+      // A sender that never acknowledges the end must not hold up the refusal.
+      cancel: () => new Promise(() => cancelled = true),
+    }, { highWaterMark: 0 });
+    const response = new Response(endless, { headers: { "content-length": declared } });
+    await assert.rejects(readText(response, LIMIT), REFUSAL);
+    assert.deepEqual([pulls, cancelled], [expected, true]);
+  }
+});
+
+Deno.test("a media type loses its case and its parameters", () => {
+  const headers = { "content-type": "Application/JSON ; charset=utf-8" };
+  assert.equal(mediaType(new Response(null, { headers })), "application/json");
+});
