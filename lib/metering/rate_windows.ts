@@ -56,6 +56,8 @@ export class RateWindows {
     const { resetAt } = lease;
     // The second test matters when the limit was lowered after a block was leased.
     if (lease.held === 0 || lease.leased - lease.held >= limit) {
+      // The minute ended during the wait, and a refusal would name a reset in the past.
+      if (resetAt <= this.#clock.now()) return this.take(subject, limit);
       return { allowed: false, limit, remaining: 0, resetAt };
     }
     lease.held--;

@@ -37,11 +37,21 @@ export function encodeRecord(keys: KeyRing, key: Deno.KvKey, record: OpenRecord)
   return bytes;
 }
 
+/** The error for a record that exists and cannot be read. `reason` is only for the log. */
+export function unreadable(reason: string): UnavailableError {
+  return new UnavailableError("Stored data cannot be opened", { cause: new Error(reason) });
+}
+
 /** Separates what can be read without a key from what cannot. */
 export function splitRecord(bytes: Uint8Array): { header: RecordHeader; sealed: Uint8Array } {
-  const end = bytes.indexOf(NEWLINE);
-  const header = JSON.parse(Buffer.from(bytes.subarray(0, end)).toString()) as RecordHeader;
-  return { header, sealed: bytes.subarray(end + 1) };
+  try {
+    const end = bytes.indexOf(NEWLINE);
+    const header = JSON.parse(Buffer.from(bytes.subarray(0, end)).toString()) as RecordHeader;
+    if (Number.isInteger(header.version)) return { header, sealed: bytes.subarray(end + 1) };
+  } catch {
+    // Reported below, without the parser's message, which quotes the value.
+  }
+  throw unreadable("A value is not a record. Does another program use this database?");
 }
 
 /** Opens a record, or gives `undefined` if it had expired at `now`. */
@@ -58,7 +68,5 @@ export function decodeRecord(
   const reason = keys.keyIds.includes(keyId)
     ? "was altered"
     : `was sealed under key ${keyId}, which GATEWAY_KEY no longer lists`;
-  throw new UnavailableError("Stored data cannot be opened", {
-    cause: new Error(`A record of "${String(key[0])}" ${reason}`),
-  });
+  throw unreadable(`A record of "${String(key[0])}" ${reason}`);
 }

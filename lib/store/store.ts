@@ -3,7 +3,7 @@ import { UnavailableError } from "../base/errors.ts";
 import type { KeyRing } from "../crypto/key_ring.ts";
 import { attempt, backOff } from "./attempt.ts";
 import { KeyQueue } from "./key_queue.ts";
-import { decodeRecord } from "./record.ts";
+import { decodeRecord, unreadable } from "./record.ts";
 import { type Entry, keyOf, type RecordId, type Row, type Table } from "./table.ts";
 import { type Stored, Transaction } from "./transaction.ts";
 
@@ -111,8 +111,8 @@ export class Store {
     const prefix = keyOf(table, options.prefix ?? []);
     let wanted = options.limit ?? Infinity;
     let last = options.after && keyOf(table, options.after);
-    while (wanted > 0) {
-      const limit = Math.min(wanted, PAGE_SIZE);
+    // A second page means many records or many expired ones, so only the first is cut to fit.
+    for (let limit = Math.min(wanted, PAGE_SIZE); wanted > 0; limit = PAGE_SIZE) {
       // `start` is inclusive, and the empty byte string is the lowest key part that can follow.
       const range = last && (reverse ? { end: last } : { start: [...last, new Uint8Array()] });
       const page = await attempt(() =>
@@ -121,8 +121,8 @@ export class Store {
       for (const stored of page) {
         const { value, ...entry } = this.#decode(table, stored);
         if (value === undefined) continue;
-        wanted--;
         yield { ...entry, value, id: stored.key.slice(1) as (string | number)[] };
+        if (--wanted === 0) return;
       }
       if (page.length < limit) return;
       last = page[page.length - 1].key;
@@ -145,10 +145,8 @@ export class Store {
     if (version < table.version && table.migrate) {
       return { key, versionstamp, expiresAt, value: table.migrate(JSON.parse(json), version) };
     }
-    throw new UnavailableError("Stored data cannot be opened", {
-      cause: new Error(
-        `A record of "${table.name}" has version ${version}; this release reads ${table.version}`,
-      ),
-    });
+    throw unreadable(
+      `A record of "${table.name}" has version ${version}; this release reads ${table.version}`,
+    );
   }
 }
