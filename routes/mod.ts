@@ -1,6 +1,6 @@
 import { Hono } from "hono";
 import type { Clock } from "../lib/base/clock.ts";
-import { describeError, LimitError, UnavailableError } from "../lib/base/errors.ts";
+import { describeError, LimitError, stackFrames, UnavailableError } from "../lib/base/errors.ts";
 import type { Log } from "../lib/base/log.ts";
 import { newTraceId } from "../lib/base/trace_id.ts";
 import { RETRY_AFTER_SECONDS } from "../lib/dispatch/failures.ts";
@@ -51,10 +51,13 @@ export function createRouter(
         response = kind === "api" ? apiError(error, traceId) : await errorPage(error, traceId);
         if (response.status === 503) log.warn(describeError(error), { traceId });
         if (response.status === 500) {
-          log.error(describeError(error), { traceId, stack: (error as Error).stack });
+          log.error(describeError(error), { traceId, stack: stackFrames(error) });
         }
       }
+      // Hono answers HEAD by dropping the body of a GET, which would leave a stream open for ever.
+      if (context.req.raw.method === "HEAD") response.body?.cancel().catch(() => {});
       response.headers.set("x-request-id", traceId);
+      response.headers.set("x-content-type-options", "nosniff");
       // Deploy's CDN keeps whatever does not forbid it.
       if (!response.headers.has("cache-control")) response.headers.set("cache-control", "no-store");
       if (kind === "api") allowAnyOrigin(response);
@@ -62,7 +65,8 @@ export function createRouter(
     };
   }
 
-  const app = new Hono<RouteEnv>();
+  // People paste the URL with a trailing slash, and a redirect would lose a POST.
+  const app = new Hono<RouteEnv>({ strict: false });
   const rows = routes.flatMap((route) => route.paths.map((path) => ({ path, ...route })));
   for (const row of rows) {
     const handle = guarded(row);
