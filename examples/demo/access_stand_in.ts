@@ -105,7 +105,8 @@ async function serveLogin(
   { provider, accounts }: { provider: Provider; accounts: Accounts },
 ): Promise<void> {
   await provider.interactionDetails(request, response);
-  const form = new URLSearchParams(await text(request));
+  // On Deno 2.5, reading the absent body of a GET never ends.
+  const form = new URLSearchParams(request.method === "POST" ? await text(request) : "");
   if (form.has("cancel")) {
     return await provider.interactionFinished(request, response, { error: "access_denied" });
   }
