@@ -28,8 +28,7 @@ Deno.test("background work that fails is logged with its causes, less a URL's se
   const cause = new Error("no reply (https://user:secret@a.example/path?key=secret)");
   background.run("ask", Promise.reject(new Error("Failed", { cause })));
   await background.idle();
-  assert.partialDeepStrictEqual(JSON.parse(lines[0]), {
-    message: "Could not ask",
-    cause: "Failed: no reply (https://a.example/path)",
-  });
+  const entry = JSON.parse(lines[0]);
+  assert.equal(entry.message, "Could not ask");
+  assert.equal(entry.cause, "Failed: no reply (https://a.example/path)");
 });

@@ -36,13 +36,16 @@ Deno.test("one instance counts down to exactly the limit, and starts anew each m
   await using test = await setUp();
   const rates = test.instance();
   for (let remaining = 299; remaining >= 0; remaining--) {
-    assert.partialDeepStrictEqual(await rates.take("a", 300), { allowed: true, remaining });
+    const decision = await rates.take("a", 300);
+    assert.deepEqual([decision.allowed, decision.remaining], [true, remaining]);
   }
   const { allowed, resetAt } = await rates.take("a", 300);
   assert.deepEqual([allowed, resetAt % 60_000], [false, 0]);
   assert.equal((await rates.take("b", 300)).allowed, true);
   test.clock.startMinute();
-  assert.partialDeepStrictEqual(await rates.take("a", 300), {
+  assert.deepEqual(await rates.take("a", 300), {
+    allowed: true,
+    limit: 300,
     remaining: 299,
     resetAt: resetAt + 60_000,
   });
