@@ -2,8 +2,6 @@
 const KNOWN_NOTICES = [
   // oidc-provider says this on any runtime but Node.
   "oidc-provider WARNING: Unsupported runtime",
-  // The MCP SDK's servers listen to request.signal, in a way that this does not affect.
-  "request.signal aborts on successful responses",
 ];
 
 /** Keeps those warnings off the terminal, and lets every other through. */
