@@ -1,11 +1,14 @@
 import { z } from "zod";
 import { headerName, httpUrl, text } from "./fields.ts";
+import { argumentRulesSchema } from "./governance_schema.ts";
 
 export const RISKS = ["READ_ONLY", "LOCAL_MUTATION", "EXTERNAL_MUTATION", "DESTRUCTIVE"] as const;
 export type Risk = typeof RISKS[number];
 
 const toolSchema = z.strictObject({
   risk: z.enum(RISKS),
+  cost: z.int().min(0).max(1e9).default(0),
+  arguments: argumentRulesSchema.optional(),
   localOnly: z.boolean().default(false),
 });
 

@@ -13,7 +13,7 @@ function isBackendHeader(path: Path): boolean {
 
 /** Secrets stay templates, so that the configuration in memory can be shown without them. */
 function holdsSecret(path: Path): boolean {
-  return isBackendHeader(path) || path.at(-1) === "clientSecret";
+  return isBackendHeader(path) || path.at(-1) === "clientSecret" || path.at(-1) === "secret";
 }
 
 /** Replaces `${env:NAME}` in ordinary settings, and checks the references in secret ones. */

@@ -33,6 +33,7 @@ export const limitsSchema = z.strictObject({
   callIdleSeconds: wait(300),
   keepAliveSeconds: wait(15),
   registrationsPerMinute: count(120),
+  failedCredentialsPerMinute: count(10),
   codeSeconds: lifetime(600),
   accessTokenSeconds: lifetime(3600),
   refreshTokenSeconds: lifetime(30 * DAY_SECONDS),

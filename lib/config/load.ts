@@ -1,4 +1,5 @@
 import { isObject, type JsonObject } from "../base/json.ts";
+import { crossCheck } from "./cross_checks.ts";
 import { readDocument } from "./document.ts";
 import {
   type Env,
@@ -43,6 +44,7 @@ function validate(source: unknown, env: Env, problems: Problem[]): Config | unde
       document.login = loginFromEnvironment(env, problems);
     }
     if (isObject(mcpServers)) document.mcpServers = withoutStdioServers(mcpServers, problems);
+    problems.push(...crossCheck(document));
   }
   const result = configSchema.safeParse(document, { error: wordIssue });
   // A setting whose reference failed is not blamed again for the gap that this left.

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { secret, secureUrl, text } from "./fields.ts";
+import { name, secret, secureUrl, text } from "./fields.ts";
 
 /** The origin of a Cloudflare Access team, given as its name, its host name or the origin itself. */
 export function teamOrigin(team: string): string {
@@ -12,13 +12,18 @@ export const accessTeam = text.refine(
   'must be the team\'s name ("acme") or its domain ("acme.cloudflareaccess.com").',
 );
 
+/** What every way to sign in may have. */
+const anyLogin = { label: text.optional(), tier: name.optional() };
+
 const openIdClient = {
-  label: text.optional(),
+  ...anyLogin,
   clientId: text,
   clientSecret: secret.optional(),
   clientAuth: z.enum(["client_secret_post", "client_secret_basic"]).optional(),
   scopes: z.array(text).optional(),
   groupsClaim: text.default("groups"),
+  tenantClaim: text.optional(),
+  tierClaim: text.optional(),
   authorizationUrl: secureUrl.optional(),
   tokenUrl: secureUrl.optional(),
   jwksUrl: secureUrl.optional(),

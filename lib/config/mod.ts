@@ -7,3 +7,10 @@ export { type LoginConfig, teamOrigin } from "./login_schema.ts";
 export { ConfigError } from "./problems.ts";
 export { parseTemplate, type Reference } from "./references.ts";
 export type { Config } from "./schema.ts";
+export type { CredentialsConfig } from "./credentials_schema.ts";
+export {
+  type AccessRule,
+  type ArgumentRules,
+  type AuditConfig,
+  BUILT_IN_TIERS,
+} from "./governance_schema.ts";

@@ -1,7 +1,15 @@
 import { z } from "zod";
 import { backendSchema } from "./backend_schema.ts";
 import { clientSchema, redirectUri } from "./client_schema.ts";
+import { credentialsSchema } from "./credentials_schema.ts";
 import { name, text } from "./fields.ts";
+import {
+  accessRuleSchema,
+  auditSchema,
+  tenantName,
+  tenantSchema,
+  tierSchema,
+} from "./governance_schema.ts";
 import { limitsSchema } from "./limits_schema.ts";
 import { loginSchema } from "./login_schema.ts";
 
@@ -26,6 +34,13 @@ export const configSchema = z.strictObject({
   $schema: z.string().optional(),
   login: z.record(name, loginSchema).default({}),
   mcpServers: z.record(name, backendSchema),
+  credentials: credentialsSchema.prefault({}),
+  access: z.array(accessRuleSchema).optional(),
+  accessMode: z.enum(["enforce", "shadow"]).default("enforce"),
+  tiers: z.record(name, tierSchema).default({}),
+  defaultTier: name.default("pro"),
+  tenants: z.record(tenantName, tenantSchema).default({}),
+  audit: auditSchema.prefault({}),
   clients: z.record(text, clientSchema).default({}),
   redirectUris: z.array(redirectUri).default([]),
   clientMetadataHosts: z.array(z.hostname("must be a host name, with no https://.")).default([]),

@@ -9,6 +9,10 @@ export interface Identity {
   readonly email?: string;
   readonly name?: string;
   readonly groups: readonly string[];
+  /** The value of the provider's tenant claim. People who share it share a tenant. */
+  readonly tenant?: string;
+  /** The tier that the provider's claim, or an API key, names. */
+  readonly tier?: string;
 }
 
 /** A stable name for a person that can stand in a KV key: a subject may itself be an address. */

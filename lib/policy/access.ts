@@ -1,0 +1,95 @@
+import type { Principal } from "../auth/principal.ts";
+import { matchesGlob } from "../base/glob.ts";
+import type { AccessRule } from "../config/mod.ts";
+import {
+  allowMatches,
+  denyMatches,
+  parsePattern,
+  type Pattern,
+  plainUri,
+  readingsOf,
+} from "./patterns.ts";
+import { isAmong } from "./who.ts";
+
+/** Whether something may be used, and which pattern of which rule says so. */
+export interface Verdict {
+  readonly allowed: boolean;
+  /** Absent where no rule matched, or there are no rules. */
+  readonly because?: { readonly rule: number; readonly pattern: string };
+}
+
+interface Clause extends Pattern {
+  readonly rule?: number;
+}
+
+const EVERYTHING: Clause = parsePattern("*");
+
+function verdict(allowed: boolean, clause: Clause | undefined): Verdict {
+  if (clause?.rule === undefined) return { allowed };
+  return { allowed, because: { rule: clause.rule, pattern: clause.text } };
+}
+
+function namesMachine(
+  { provider, clients }: AccessRule,
+  { machine, identity }: Principal,
+): boolean {
+  return machine !== undefined && clients.includes(machine) &&
+    (provider === undefined || provider === identity.provider);
+}
+
+function applies(rule: AccessRule, principal: Principal): boolean {
+  const { provider, groups, emails, clients } = rule;
+  const isForWholeProvider = groups.length + emails.length + clients.length === 0;
+  if (isForWholeProvider) return provider === principal.identity.provider;
+  return namesMachine(rule, principal) || isAmong(principal.identity, rule);
+}
+
+/** What the `access` rules give one principal. */
+export class Rights {
+  /** False for someone with no verified email whom no rule names as a machine client. */
+  readonly isRecognised: boolean;
+  readonly #allows: Clause[] = [];
+  readonly #denies: Clause[] = [];
+
+  constructor(principal: Principal, rules: readonly AccessRule[] | undefined) {
+    const isNamed = rules?.some((rule) => namesMachine(rule, principal)) ?? false;
+    // Whoever reaches the loopback listener runs the gateway, unless a rule says otherwise.
+    const isOperator = principal.id === "local" && !isNamed;
+    this.isRecognised = principal.identity.email !== undefined || isNamed || isOperator;
+    if (rules === undefined || isOperator) this.#allows.push(EVERYTHING);
+    for (const [rule, terms] of rules?.entries() ?? []) {
+      if (!applies(terms, principal)) continue;
+      const { allow, deny } = terms;
+      this.#allows.push(...allow.map((text) => ({ ...parsePattern(text), rule })));
+      this.#denies.push(...deny.map((text) => ({ ...parsePattern(text), rule })));
+    }
+  }
+
+  /** Whether anything at all of a backend could be allowed. */
+  mayReach(backend: string): boolean {
+    return this.isRecognised &&
+      this.#allows.some((clause) => matchesGlob(clause.backend, backend)) &&
+      !this.#denies.some((clause) => clause.name === "*" && denyMatches(clause, backend, ""));
+  }
+
+  /** Judges a tool or a prompt by the backend's own name for it. A deny wins. */
+  judge(backend: string, name: string): Verdict {
+    return this.#judge(backend, { denyAny: [name], allowAll: [name] });
+  }
+
+  /** Judges a resource, so that no other spelling of its URI gets past a rule. */
+  judgeUri(backend: string, uri: string): Verdict {
+    return this.#judge(backend, { denyAny: readingsOf(uri), allowAll: [uri, plainUri(uri)] });
+  }
+
+  #judge(backend: string, names: { denyAny: string[]; allowAll: string[] }): Verdict {
+    const deny = this.#denies.find((clause) =>
+      names.denyAny.some((name) => denyMatches(clause, backend, name))
+    );
+    if (deny !== undefined || !this.isRecognised) return verdict(false, deny);
+    const allow = this.#allows.find((clause) =>
+      names.allowAll.every((name) => allowMatches(clause, backend, name))
+    );
+    return verdict(allow !== undefined, allow);
+  }
+}

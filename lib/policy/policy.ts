@@ -1,0 +1,116 @@
+import type { Principal } from "../auth/principal.ts";
+import type { JsonObject } from "../base/json.ts";
+import type { Config, ToolConfig } from "../config/mod.ts";
+import { quoted } from "../mcp/errors.ts";
+import { Rights, type Verdict } from "./access.ts";
+import { priceOf, valuesInUse } from "./arguments.ts";
+import { Refusal } from "./refusal.ts";
+import type { Scope } from "./scopes.ts";
+
+/** A tool, prompt, resource or template, in its backend's own words. */
+export interface Thing {
+  readonly backend: { readonly name: string };
+  readonly kind: "tools" | "prompts" | "resources" | "resourceTemplates";
+  readonly name: string;
+  /** For a tool, the operator's rule. */
+  readonly rule?: ToolConfig;
+}
+
+/** Who asks, and in which tier. */
+export interface Asker {
+  readonly principal: Principal;
+  readonly tenant: { readonly tier: { readonly name: string } };
+}
+
+/** What may be done about one use of one thing. */
+export interface Decision {
+  /** Absent if the use may go ahead. */
+  readonly refusal?: Refusal;
+  /** What the `access` rules say. In shadow mode a "no" here refuses nothing. */
+  readonly access: Verdict;
+  /** In credits. */
+  readonly price: number;
+}
+
+export function forbidden(what: string): Refusal {
+  return new Refusal("forbidden_scope", `the access rules do not let you use ${what}`);
+}
+
+function scopeFor({ rule }: Thing): Scope {
+  return rule === undefined || rule.risk === "READ_ONLY" ? "mcp:read" : "mcp:write";
+}
+
+/** Decides who may see and use what. It reads nothing but the configuration. */
+export class Policy {
+  readonly #rules: Config["access"];
+  readonly #isEnforced: boolean;
+  readonly #rights = new WeakMap<Principal, Rights>();
+
+  constructor({ access, accessMode }: Pick<Config, "access" | "accessMode">) {
+    this.#rules = access;
+    this.#isEnforced = accessMode === "enforce";
+  }
+
+  /** Why a principal may do no more than shake hands, if that is so. */
+  refuseStranger(principal: Principal): Refusal | undefined {
+    if (this.#rightsOf(principal).isRecognised) return undefined;
+    return new Refusal(
+      "unverified",
+      principal.machine === undefined
+        ? "your account has no verified email address"
+        : `no access rule names the client ${quoted(principal.machine)}`,
+    );
+  }
+
+  /** Whether a backend may hear of a principal at all. */
+  mayReach(principal: Principal, backend: string): boolean {
+    const rights = this.#rightsOf(principal);
+    return this.#isEnforced ? rights.mayReach(backend) : rights.isRecognised;
+  }
+
+  mayList(principal: Principal, thing: Thing): boolean {
+    return principal.scopes.includes(scopeFor(thing)) &&
+      (!this.#isEnforced || this.#access(principal, thing).allowed);
+  }
+
+  /** Access comes before scope, so that nobody is sent to step up for what they will not get. */
+  decide({ principal, tenant: { tier } }: Asker, thing: Thing, given: JsonObject): Decision {
+    const { rule, name, backend } = thing;
+    const access = this.#access(principal, thing);
+    const inUse = rule?.arguments ? valuesInUse(rule.arguments, given) : [];
+    const price = priceOf(rule?.cost ?? 0, inUse);
+    const scope = scopeFor(thing);
+    const reserved = inUse.find(({ tiers }) => tiers !== undefined && !tiers.includes(tier.name));
+    let refusal = this.refuseStranger(principal);
+    if (!access.allowed && this.#isEnforced) {
+      refusal ??= forbidden(quoted(`${backend.name}.${name}`));
+    }
+    if (!principal.scopes.includes(scope)) {
+      refusal ??= new Refusal("insufficient_scope", `this needs the scope ${scope}`, {
+        data: { scope },
+      });
+    }
+    if (reserved !== undefined) {
+      const { argument, value, tiers = [] } = reserved;
+      const explanation = `${argument}: ${quoted(value)} is for the tiers [${tiers.join(", ")}], ` +
+        `and yours is ${tier.name}`;
+      refusal ??= new Refusal("tier_denied", explanation, { data: { argument, value, tiers } });
+    }
+    return { refusal, access, price };
+  }
+
+  #access(principal: Principal, { kind, backend, name }: Thing): Verdict {
+    const rights = this.#rightsOf(principal);
+    return kind === "resources"
+      ? rights.judgeUri(backend.name, name)
+      : rights.judge(backend.name, name);
+  }
+
+  #rightsOf(principal: Principal): Rights {
+    let rights = this.#rights.get(principal);
+    if (rights === undefined) {
+      this.#rights.set(principal, rights = new Rights(principal, this.#rules));
+    }
+    return rights;
+  }
+}

@@ -1,0 +1,36 @@
+import type { JsonObject } from "../base/json.ts";
+import { ERROR_CODES, RpcError } from "../mcp/errors.ts";
+
+/**
+ * Each reason's JSON-RPC code (outside the range that MCP reserves) and HTTP statuses. MCP gets 200
+ * where no specification wants otherwise, because clients show only those errors to the model.
+ */
+const REASONS = {
+  insufficient_scope: { code: -31001, mcpStatus: 403, restStatus: 403 },
+  forbidden_scope: { code: -31002, mcpStatus: 403, restStatus: 403 },
+  tier_denied: { code: -31003, mcpStatus: 200, restStatus: 403 },
+  quota_exceeded: { code: -31004, mcpStatus: 200, restStatus: 402 },
+  rate_limited: { code: -31005, mcpStatus: 429, restStatus: 429 },
+  suspended: { code: -31006, mcpStatus: 403, restStatus: 403 },
+  unverified: { code: ERROR_CODES.invalidRequest, mcpStatus: 200, restStatus: 403 },
+} as const;
+
+export type RefusalReason = keyof typeof REASONS;
+
+/** Policy or metering said no. The reason is also the audit event's outcome. */
+export class Refusal extends RpcError {
+  override readonly name = "Refusal";
+  readonly reason: RefusalReason;
+  readonly restStatus: number;
+
+  constructor(
+    reason: RefusalReason,
+    explanation: string,
+    { headers, data }: { headers?: Record<string, string>; data?: JsonObject } = {},
+  ) {
+    const { code, mcpStatus: status, restStatus } = REASONS[reason];
+    super(code, `${reason}: ${explanation}`, { status, headers, data: { error: reason, ...data } });
+    this.reason = reason;
+    this.restStatus = restStatus;
+  }
+}
