@@ -1,9 +1,16 @@
+import { Audit } from "../audit/audit.ts";
+import { TrailWriter } from "../audit/trail_writer.ts";
 import { Background } from "../base/background.ts";
-import { type Clock, systemClock } from "../base/clock.ts";
+import { type Clock, DAY, systemClock } from "../base/clock.ts";
 import { Log } from "../base/log.ts";
 import { type Env, loadSettings, type Settings } from "../config/mod.ts";
 import { KeyRing } from "../crypto/key_ring.ts";
+import { Credits } from "../metering/credits.ts";
+import { FailedCredentials } from "../metering/failed_credentials.ts";
 import { RateWindows } from "../metering/rate_windows.ts";
+import { Tenants } from "../metering/tenants.ts";
+import { Tiers } from "../metering/tiers.ts";
+import { Policy } from "../policy/policy.ts";
 import { Secrets } from "../secrets/secrets.ts";
 import { openKv, Store } from "../store/mod.ts";
 
@@ -35,7 +42,13 @@ export interface Core {
   readonly store: Store;
   readonly secrets: Secrets;
   readonly rates: RateWindows;
-  /** Waits for background work, then closes the database. */
+  readonly audit: Audit;
+  readonly policy: Policy;
+  readonly tiers: Tiers;
+  readonly tenants: Tenants;
+  readonly credits: Credits;
+  readonly failedCredentials: FailedCredentials;
+  /** Writes what is queued, waits for background work, then closes the database. */
   close(): Promise<void>;
 }
 
@@ -48,6 +61,14 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
   const background = new Background(log);
   const keys = new KeyRing(settings.keys);
   const store = new Store(kv, { keys, clock });
+  const { config } = settings;
+  const retentionMs = config.audit.retentionDays * DAY;
+  const trail = new TrailWriter(store, { clock, log, background, retentionMs, followers: [] });
+  const audit = new Audit(trail, { clock, stdout: options.stdout ?? console.log });
+  const rates = new RateWindows(store, clock);
+  const tiers = new Tiers(config);
+  const credits = new Credits({ store, clock, background });
+  const perMinute = config.limits.failedCredentialsPerMinute;
   return {
     settings,
     clock,
@@ -57,8 +78,16 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
     keys,
     store,
     secrets: new Secrets(env),
-    rates: new RateWindows(store, clock),
+    rates,
+    audit,
+    policy: new Policy(config),
+    tiers,
+    tenants: new Tenants(store, { clock, tiers, shared: config.tenants }),
+    credits,
+    failedCredentials: new FailedCredentials(rates, { audit, clock, perMinute }),
     async close(): Promise<void> {
+      credits.close();
+      background.run("store the last audit events", audit.close());
       await background.idle();
       if (options.kv === undefined) kv.close();
     },

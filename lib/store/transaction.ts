@@ -58,11 +58,16 @@ export class Transaction {
 
   /** Gives `false` if a checked entry had changed, in which case nothing was written. */
   async commit(): Promise<boolean> {
+    return await this.commitVersion() !== undefined;
+  }
+
+  /** As `commit`, but gives the version of what it wrote, which a later transaction can check. */
+  async commitVersion(): Promise<string | undefined> {
     const result = await attempt(() => {
       const atomic = this.#kv.atomic().check(...this.#checks);
       for (const write of this.#writes) write(atomic);
       return atomic.commit();
     });
-    return result.ok;
+    return result.ok ? result.versionstamp : undefined;
   }
 }

@@ -1,0 +1,81 @@
+import type { Clock } from "../base/clock.ts";
+import type { AuditEvent, AuditFacts } from "./event.ts";
+import { FloodGate } from "./flood_gate.ts";
+import type { Line } from "./records.ts";
+import type { Start, TrailWriter } from "./trail_writer.ts";
+
+/** Every field of an event is far shorter unless something is wrong, and then it is cut. */
+const MAX_LINE_LENGTH = 4000;
+const CUT_FIELD_LENGTH = 200;
+
+/** A call whose start is being recorded. */
+export interface StartedCall {
+  /** Resolves when the start is in KV. Only then may the call be forwarded. */
+  readonly durable: Promise<void>;
+  /** Records how it ended, in place of its start. */
+  end(facts: AuditFacts): void;
+}
+
+/** The audit trail's door: each event goes to stdout at once, and to KV within a second. */
+export class Audit {
+  readonly #trail: TrailWriter;
+  readonly #clock: Clock;
+  readonly #stdout: (line: string) => void;
+  readonly #refusals: FloodGate;
+
+  constructor(
+    trail: TrailWriter,
+    { clock, stdout }: { clock: Clock; stdout: (line: string) => void },
+  ) {
+    this.#trail = trail;
+    this.#clock = clock;
+    this.#stdout = stdout;
+    this.#refusals = new FloodGate(clock, (facts) => this.record(facts));
+  }
+
+  record(facts: AuditFacts): void {
+    this.#emit(facts);
+  }
+
+  /** For anything that a stranger or a loop can cause at will: a flood of it is only counted. */
+  refusal(facts: AuditFacts): void {
+    this.#refusals.pass(facts);
+  }
+
+  /** For a call that can change something. Should this instance die, its start stays on record. */
+  start(facts: Omit<AuditFacts, "outcome">): StartedCall {
+    const start: Start = this.#lineOf({ ...facts, outcome: "started" });
+    return { durable: this.#trail.writeAhead(start), end: (ending) => this.#emit(ending, start) };
+  }
+
+  /** Resolves once every event so far is in KV. */
+  flush(): Promise<void> {
+    return this.#trail.flush();
+  }
+
+  close(): Promise<void> {
+    this.#refusals.flush();
+    return this.#trail.close();
+  }
+
+  #emit(facts: AuditFacts, ends?: Start): void {
+    const { event, json } = this.#lineOf(facts);
+    this.#stdout(json);
+    this.#trail.append({ event, json, ends });
+  }
+
+  #lineOf(facts: AuditFacts): Line {
+    const event: AuditEvent = {
+      type: "audit",
+      time: new Date(this.#clock.now()).toISOString(),
+      ...facts,
+    };
+    const json = JSON.stringify(event);
+    if (json.length <= MAX_LINE_LENGTH) return { event, json };
+    const cut = JSON.stringify(
+      event,
+      (_key, value) => typeof value === "string" ? value.slice(0, CUT_FIELD_LENGTH) : value,
+    );
+    return { event: JSON.parse(cut), json: cut };
+  }
+}

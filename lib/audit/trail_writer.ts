@@ -1,0 +1,159 @@
+import type { Background } from "../base/background.ts";
+import { Batcher } from "../base/batcher.ts";
+import { type Clock, SECOND } from "../base/clock.ts";
+import type { Log } from "../base/log.ts";
+import { randomId } from "../crypto/random.ts";
+import type { Store, Transaction } from "../store/mod.ts";
+import type { AuditEvent } from "./event.ts";
+import { EVENTS, type Line, pack, STARTED } from "./records.ts";
+
+const FLUSH_MS = SECOND / 4;
+const MAX_QUEUED = 50_000;
+/** With what the followers add, a commit of this many records stays within KV's 800 KiB. */
+const RECORDS_PER_COMMIT = 3;
+const STARTS_PER_COMMIT = 64;
+
+/** Something that is stored in the same commit as each record of events, such as an outbox. */
+export interface Follower {
+  stage(transaction: Transaction, record: { id: string; events: readonly AuditEvent[] }): void;
+  /** Called after the commit. */
+  committed?(events: readonly AuditEvent[]): void;
+}
+
+/** The record of a call's start, until the record of its end replaces it. */
+export interface Start extends Line {
+  record?: { readonly id: [number, string]; readonly open: Set<Start> };
+}
+
+interface Entry extends Line {
+  readonly ends?: Start;
+}
+
+interface Prepared {
+  readonly id: [number, string];
+  readonly entries: readonly Entry[];
+}
+
+export interface TrailOptions {
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly background: Background;
+  readonly retentionMs: number;
+  readonly followers: readonly Follower[];
+}
+
+/** Commits events to KV many at a time, and keeps trying while KV is away. */
+export class TrailWriter {
+  readonly #store: Store;
+  readonly #options: TrailOptions;
+  readonly #starts = new Batcher<Start>((starts) => this.#commitStarts(starts), {
+    maxItems: STARTS_PER_COMMIT,
+    maxBatches: 100,
+  });
+  readonly #queue: Entry[] = [];
+  /** Their keys are fixed, so repeating a commit that did go through adds nothing. */
+  #prepared: Prepared[] = [];
+  #flushing: Promise<void> | undefined;
+  #cancelTimer: (() => void) | undefined;
+  #isClosed = false;
+
+  constructor(store: Store, options: TrailOptions) {
+    this.#store = store;
+    this.#options = options;
+  }
+
+  /** Resolves once the start is in KV. */
+  writeAhead(start: Start): Promise<void> {
+    return this.#starts.add(start);
+  }
+
+  append(entry: Entry): void {
+    if (this.#queue.length < MAX_QUEUED) this.#queue.push(entry);
+    else this.#options.log.report("The audit queue is full: events are going to stdout only");
+    this.#schedule();
+  }
+
+  /** Resolves once everything appended so far is in KV. */
+  async flush(): Promise<void> {
+    await this.#flushing?.catch(() => {});
+    await (this.#flushing ??= this.#commitQueue().finally(() => {
+      this.#flushing = undefined;
+      if (this.#queue.length + this.#prepared.length > 0) this.#schedule();
+    }));
+  }
+
+  close(): Promise<void> {
+    this.#isClosed = true;
+    this.#cancelTimer?.();
+    return this.flush();
+  }
+
+  #schedule(): void {
+    const { clock, background } = this.#options;
+    if (this.#isClosed) return;
+    this.#cancelTimer ??= clock.after(FLUSH_MS, () => {
+      this.#cancelTimer = undefined;
+      if (this.#flushing === undefined) background.run("store audit events", this.flush());
+    });
+  }
+
+  async #commitQueue(): Promise<void> {
+    await this.#commitPrepared();
+    this.#prepared = pack(this.#queue.splice(0)).map((entries) => ({
+      id: idFor(entries),
+      entries,
+    }));
+    await this.#commitPrepared();
+  }
+
+  async #commitPrepared(): Promise<void> {
+    const { followers } = this.#options;
+    while (this.#prepared.length > 0) {
+      const records = this.#prepared.slice(0, RECORDS_PER_COMMIT);
+      const transaction = this.#store.transaction();
+      for (const { id, entries } of records) {
+        const events = entries.map(({ event }) => event);
+        transaction.put(EVENTS, id, { value: events, expiresAt: this.#expiryOf(id) });
+        for (const follower of followers) follower.stage(transaction, { id: id[1], events });
+      }
+      const ended = records.flatMap(({ entries }) => entries);
+      this.#stageEnds(transaction, ended);
+      await transaction.commit();
+      this.#prepared.splice(0, records.length);
+      for (const follower of followers) follower.committed?.(ended.map(({ event }) => event));
+    }
+  }
+
+  /** Takes the calls that have ended out of their records of starts. */
+  #stageEnds(transaction: Transaction, entries: readonly Entry[]): void {
+    const touched = new Set<NonNullable<Start["record"]>>();
+    for (const { ends } of entries) {
+      ends?.record?.open.delete(ends);
+      if (ends?.record) touched.add(ends.record);
+    }
+    for (const { id, open } of touched) {
+      const value = [...open].map(({ event }) => event);
+      if (value.length === 0) transaction.delete(STARTED, id);
+      else transaction.put(STARTED, id, { value, expiresAt: this.#expiryOf(id) });
+    }
+  }
+
+  async #commitStarts(starts: Start[]): Promise<void> {
+    const transaction = this.#store.transaction();
+    for (const group of pack(starts)) {
+      const record = { id: idFor(group), open: new Set(group) };
+      for (const start of group) start.record = record;
+      const value = group.map(({ event }) => event);
+      transaction.put(STARTED, record.id, { value, expiresAt: this.#expiryOf(record.id) });
+    }
+    await transaction.commit();
+  }
+
+  #expiryOf([time]: [number, string]): number {
+    return time + this.#options.retentionMs;
+  }
+}
+
+function idFor(lines: readonly Line[]): [number, string] {
+  return [Date.parse(lines[lines.length - 1].event.time), randomId()];
+}

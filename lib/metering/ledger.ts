@@ -1,0 +1,77 @@
+/** Credits set aside for a call that has not ended. */
+export interface Hold {
+  readonly credits: number;
+  readonly expiresAt: number;
+  /**
+   * Set while the call waits for its client. If it expires so, the client walked away from a call
+   * that was forwarded, and pays. Otherwise an instance crashed, and the credits come back.
+   */
+  readonly chargeOnExpiry?: boolean;
+}
+
+/** One tenant's credits in one month. */
+export interface Ledger {
+  readonly spent: number;
+  readonly holds: Readonly<Record<string, Hold>>;
+}
+
+/** A change to a ledger. Applying one twice is as applying it once, so it can be retried. */
+export type Posting =
+  | {
+    readonly kind: "reserve";
+    readonly id: string;
+    readonly hold: Hold;
+    readonly allowance?: number;
+  }
+  | { readonly kind: "extend"; readonly id: string; readonly terms: Omit<Hold, "credits"> }
+  | { readonly kind: "commit" | "refund"; readonly id: string };
+
+export const EMPTY_LEDGER: Ledger = { spent: 0, holds: {} };
+
+/** What is spent or set aside. */
+export function usedIn({ spent, holds }: Ledger): number {
+  return Object.values(holds).reduce((sum, { credits }) => sum + credits, spent);
+}
+
+/**
+ * Applies expiry, then the postings in order. `refused` has the reservations that the allowance did
+ * not cover, with the balance at that moment.
+ */
+export function post(
+  ledger: Ledger,
+  postings: readonly Posting[],
+  now: number,
+): { ledger: Ledger; refused: Map<string, number> } {
+  const holds = new Map(Object.entries(ledger.holds));
+  const refused = new Map<string, number>();
+  let { spent } = ledger;
+  let used = usedIn(ledger);
+
+  function end(id: string, isCharged: boolean): void {
+    const credits = holds.get(id)?.credits ?? 0;
+    holds.delete(id);
+    if (isCharged) spent += credits;
+    else used -= credits;
+  }
+
+  for (const [id, hold] of holds) if (hold.expiresAt <= now) end(id, hold.chargeOnExpiry === true);
+  for (const posting of postings) {
+    const { id } = posting;
+    const held = holds.get(id);
+    if (posting.kind === "reserve") {
+      const balance = Math.max(0, (posting.allowance ?? Infinity) - used);
+      if (held !== undefined) continue;
+      if (posting.hold.credits > balance) {
+        refused.set(id, balance);
+        continue;
+      }
+      holds.set(id, posting.hold);
+      used += posting.hold.credits;
+    } else if (posting.kind === "extend") {
+      if (held !== undefined) holds.set(id, { credits: held.credits, ...posting.terms });
+    } else {
+      end(id, posting.kind === "commit");
+    }
+  }
+  return { ledger: { spent, holds: Object.fromEntries(holds) }, refused };
+}

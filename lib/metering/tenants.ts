@@ -1,0 +1,119 @@
+import type { Principal } from "../auth/principal.ts";
+import type { Clock } from "../base/clock.ts";
+import { RecentReads } from "../base/recent_reads.ts";
+import type { Config } from "../config/mod.ts";
+import { sha256 } from "../crypto/hash.ts";
+import { isAmong } from "../policy/who.ts";
+import type { Store, Table } from "../store/mod.ts";
+import type { Tier, Tiers } from "./tiers.ts";
+
+/** A tenant as it is stored: what it is called, and what the operator has decided about it. */
+export interface TenantRecord {
+  readonly id: string;
+  /** An email address, a claim's value or a configured name. */
+  readonly label: string;
+  readonly createdAt: number;
+  /** The operator's setting, which outranks every other source of a tier. */
+  readonly tier?: string;
+  readonly suspended?: boolean;
+}
+
+/** Whose rate window and credits a request draws on. */
+export interface Tenant {
+  readonly id: string;
+  readonly tier: Tier;
+  readonly suspended: boolean;
+}
+
+const TENANTS: Table<TenantRecord> = { name: "tenant", version: 1 };
+
+/** The loopback listener has no limits until the operator gives its tenant a tier. */
+const LOCAL_TIER: Tier = { name: "local" };
+
+interface Membership {
+  readonly id: string;
+  readonly label: string;
+  readonly tier: Tier;
+}
+
+/** Tenants: one a person, unless a claim or a group makes people share one. */
+export class Tenants {
+  readonly #store: Store;
+  readonly #clock: Clock;
+  readonly #tiers: Tiers;
+  readonly #shared: Config["tenants"];
+  readonly #recent: RecentReads<TenantRecord>;
+  readonly #memberships = new WeakMap<Principal, Membership>();
+
+  constructor(
+    store: Store,
+    { clock, tiers, shared }: { clock: Clock; tiers: Tiers; shared: Config["tenants"] },
+  ) {
+    this.#store = store;
+    this.#clock = clock;
+    this.#tiers = tiers;
+    this.#shared = shared;
+    this.#recent = new RecentReads(clock, 20_000);
+  }
+
+  /** A principal's tenant as it was at most five seconds ago. It is made at first use. */
+  async of(principal: Principal): Promise<Tenant> {
+    let membership = this.#memberships.get(principal);
+    if (membership === undefined) {
+      this.#memberships.set(principal, membership = this.#place(principal));
+    }
+    const { id, label, tier } = membership;
+    const record = await this.#recent.get(id, () =>
+      this.#store.update(
+        TENANTS,
+        id,
+        ({ value }) => value ? undefined : { value: { id, label, createdAt: this.#clock.now() } },
+      ));
+    return { id, tier: this.#tiers.firstOf(record?.tier) ?? tier, suspended: !!record?.suspended };
+  }
+
+  get(id: string): Promise<TenantRecord | undefined> {
+    return this.#store.get(TENANTS, id);
+  }
+
+  /** All tenants, in the order of their ids. */
+  async *list(after?: string): AsyncGenerator<TenantRecord> {
+    for await (const row of this.#store.scan(TENANTS, { after: after ? [after] : undefined })) {
+      yield row.value;
+    }
+  }
+
+  /** Records the operator's decision. Gives `undefined` if there is no such tenant. */
+  async change(
+    id: string,
+    changes: Pick<TenantRecord, "tier" | "suspended">,
+  ): Promise<TenantRecord | undefined> {
+    const record = await this.#store.update(
+      TENANTS,
+      id,
+      ({ value }) => value && { value: { ...value, ...changes } },
+    );
+    this.#recent.forget(id);
+    return record;
+  }
+
+  #place({ id, identity, machine }: Principal): Membership {
+    if (id === "local") return { id, label: id, tier: LOCAL_TIER };
+    const tier = this.#tiers.of(identity);
+    const shared = Object.entries(this.#shared).find(([, who]) => isAmong(identity, who));
+    if (shared !== undefined) {
+      const [name, settings] = shared;
+      return { id: name, label: name, tier: this.#tiers.firstOf(settings.tier) ?? tier };
+    }
+    const { provider, tenant: claim } = identity;
+    if (claim === undefined) {
+      return { id, label: identity.email ?? machine ?? identity.subject, tier };
+    }
+    // Two providers may use one value for unrelated organisations.
+    return {
+      id: `org_${sha256(JSON.stringify([provider, claim])).slice(0, 22)}`,
+      label: claim,
+      tier,
+    };
+  }
+}
