@@ -4,7 +4,10 @@ import type { Exchange } from "../mcp/exchange.ts";
 import type { MirroredParameter } from "../mcp/mirrored_headers.ts";
 import type { Caller } from "./caller.ts";
 
+// A description is stored with each backend session, and a record holds 64 KiB.
 const MAX_INSTRUCTIONS_LENGTH = 8000;
+const MAX_CAPABILITY_LENGTH = 2000;
+const CAPABILITIES = ["tools", "prompts", "resources", "completions", "logging", "extensions"];
 
 /** What a backend says of itself. */
 export interface Description {
@@ -14,8 +17,11 @@ export interface Description {
 
 /** Reads the result of `initialize` or `server/discover`. */
 export function readDescription({ capabilities, instructions }: JsonObject): Description {
+  const relevant = Object.entries(isObject(capabilities) ? capabilities : {})
+    .filter(([name]) => CAPABILITIES.includes(name))
+    .map(([name, one]) => [name, JSON.stringify(one).length > MAX_CAPABILITY_LENGTH ? {} : one]);
   return {
-    capabilities: isObject(capabilities) ? capabilities : {},
+    capabilities: Object.fromEntries(relevant),
     instructions: typeof instructions === "string"
       ? instructions.slice(0, MAX_INSTRUCTIONS_LENGTH).toWellFormed()
       : undefined,

@@ -12,12 +12,12 @@ export class BackendError extends Error {
   }
 }
 
-/** No connection came about, which says something about the backend and nothing about the caller. */
+/** The connection failed, which says something about the backend and nothing about the caller. */
 export class BackendUnreachableError extends BackendError {
   override readonly name = "BackendUnreachableError";
 
   constructor(backend: string, cause: unknown) {
-    super(backend, "could not be reached", { cause });
+    super(backend, "could not be reached, or hung up", { cause });
   }
 }
 
@@ -32,7 +32,7 @@ export class BackendDeniedError extends BackendError {
   }
 }
 
-/** The backend turned a request away at its door, so it did not run and may be sent again. */
+/** A refusal that may be about the session or the era. If that proves so, the request did not run. */
 export class TurnedAwayError extends BackendError {
   override readonly name = "TurnedAwayError";
   readonly status: number;

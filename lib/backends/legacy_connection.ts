@@ -1,9 +1,9 @@
 import { SECOND } from "../base/clock.ts";
+import { LimitError } from "../base/errors.ts";
 import type { JsonObject } from "../base/json.ts";
 import { SingleFlight } from "../base/single_flight.ts";
 import { newTraceId } from "../base/trace_id.ts";
 import { type Invocation, type Outcome, writeInvocation } from "../mcp/envelope.ts";
-import { ERROR_CODES } from "../mcp/errors.ts";
 import { type Exchange, silentExchange } from "../mcp/exchange.ts";
 import type { Session, Sessions } from "../sessions/sessions.ts";
 import type { Caller } from "./caller.ts";
@@ -21,7 +21,14 @@ import { LegacyWire, type SessionLabel } from "./legacy_wire.ts";
 import type { Link, Links } from "./links.ts";
 import { type CallOptions, PendingCall } from "./pending_call.ts";
 import { SideStream, type SideStreamServices } from "./side_stream.ts";
-import { mayConverse, sessionOf, subscribeTo, wantsLogs, watchUntil } from "./stateful.ts";
+import {
+  mayConverse,
+  sendInSession,
+  sessionOf,
+  subscribeTo,
+  wantsLogs,
+  watchUntil,
+} from "./stateful.ts";
 import type { Wire } from "./wire.ts";
 
 const HANDSHAKE_MS = 30 * SECOND;
@@ -33,11 +40,10 @@ export interface LegacyServices extends SideStreamServices {
   readonly closing: AbortSignal;
 }
 
-/** Whether a refusal is about the request itself, rather than about its session or its era. */
-function answersRequest({ error }: TurnedAwayError): boolean {
-  const isAboutRequest = error?.code === ERROR_CODES.methodNotFound ||
-    error?.code === ERROR_CODES.invalidParams;
-  return isAboutRequest && !/session|initializ|_meta/i.test(error.message);
+interface Sending {
+  readonly link: Link;
+  readonly caller: Caller;
+  readonly exchange: Exchange;
 }
 
 /** MCP 2025-03-26 to 2025-11-25: each client session gets a backend session of its own. */
@@ -130,14 +136,15 @@ export class LegacyConnection implements Connection {
   async #discard(link: Link): Promise<void> {
     const { links, background } = this.#services;
     this.#sideStreams.get(link.id)?.close();
-    // The refusal may have had another reason, and then the session is still open.
+    // Behind a load balancer, the session may still be open on another of the backend's machines.
     if (await links.remove(link)) background.run("close a backend session", this.close(link));
   }
 
-  async #send(
-    request: Invocation,
-    { link, caller, exchange }: { link: Link; caller: Caller; exchange: Exchange },
-  ): Promise<Outcome> {
+  #send(request: Invocation, sending: Sending): Promise<Outcome> {
+    return sendInSession(request, (one) => this.#sendOnce(one, sending));
+  }
+
+  async #sendOnce(request: Invocation, { link, caller, exchange }: Sending): Promise<Outcome> {
     const { sessions, background } = this.#services;
     const wire = this.#wireFor(link, caller);
     const stream = link.backendSessionId !== undefined && mayConverse(caller, request)
@@ -149,9 +156,6 @@ export class LegacyConnection implements Connection {
     try {
       return await wire.request(call, request, () => sessions.touch(link.sessionKey));
     } catch (error) {
-      if (error instanceof TurnedAwayError && error.error && answersRequest(error)) {
-        return { error: error.error };
-      }
       if (call.wasAbandoned) {
         const cancellation = writeInvocation(cancellationOf(call.id));
         background.run("cancel a call at a backend", wire.post(cancellation));
@@ -195,7 +199,10 @@ export class LegacyConnection implements Connection {
       const { principal } = caller;
       const opened = { ...handshake, backend, url, principal, backendSessionId: wire.sessionId };
       await this.#wireFor(opened, caller).post(writeInvocation(INITIALIZED));
-      return link = await links.add(session, opened);
+      return link = await links.add(session, opened).catch((cause) => {
+        if (!(cause instanceof LimitError)) throw cause;
+        throw new BackendError(backend, "describes itself at too great a length", { cause });
+      });
     } finally {
       if (link === undefined) background.run("close a backend session", this.#end(wire));
     }

@@ -20,8 +20,7 @@ export class Questions {
   /** Puts a request to `client`, and posts the answer. Waits only for answers that need no client. */
   async relay(request: RpcRequest, client: Pick<Exchange, "ask"> | undefined): Promise<void> {
     const key = JSON.stringify(request.id);
-    const answer = (outcome: Outcome): Promise<void> =>
-      this.#post(writeResponse(request.id, outcome));
+    const answer = (outcome: Outcome): Promise<void> => this.#answer(request, outcome);
     if (request.method === "ping") return await answer({ result: {} });
     if (!isQuestion(request.method)) {
       return await answer({
@@ -37,8 +36,7 @@ export class Questions {
     const { method, params } = request;
     client.ask({ method, params }, withdrawal.signal).then((outcome) => {
       this.#open.delete(key);
-      if (withdrawal.signal.aborted) return;
-      this.#background.run("pass a client's answer to a backend", answer(outcome));
+      if (!withdrawal.signal.aborted) answer(outcome);
     });
   }
 
@@ -49,5 +47,12 @@ export class Questions {
 
   withdrawAll(): void {
     for (const withdrawal of this.#open.values()) withdrawal.abort();
+  }
+
+  /** Never fails: a refused answer must not pass for a refusal of the call, which has begun. */
+  #answer({ id }: RpcRequest, outcome: Outcome): Promise<void> {
+    const posting = this.#post(writeResponse(id, outcome));
+    this.#background.run("answer a backend's request", posting);
+    return posting.catch(() => {});
   }
 }

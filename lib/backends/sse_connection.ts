@@ -8,7 +8,7 @@ import { LOG_EVERYTHING } from "./handshake.ts";
 import type { LegacyServices } from "./legacy_connection.ts";
 import type { CallOptions } from "./pending_call.ts";
 import { SseSession } from "./sse_session.ts";
-import { sessionOf, subscribeTo, wantsLogs, watchUntil } from "./stateful.ts";
+import { sendInSession, sessionOf, subscribeTo, wantsLogs, watchUntil } from "./stateful.ts";
 import type { Wire } from "./wire.ts";
 
 const MAX_SESSIONS = 2000;
@@ -41,17 +41,21 @@ export class SseConnection implements Connection {
   }
 
   async request(request: Invocation, caller: Caller, exchange: Exchange): Promise<Outcome> {
-    const stream = await this.#streamOf(caller);
-    try {
+    const sendOn = async (stream: SseSession): Promise<Outcome> => {
+      const send = (one: Invocation): Promise<Outcome> => stream.request(one, caller, exchange);
       if (wantsLogs(caller, (await stream.handshake).capabilities) && !this.#logging.has(stream)) {
-        await stream.request(LOG_EVERYTHING, caller, silentExchange(exchange.signal));
+        await sendInSession(LOG_EVERYTHING, send);
         this.#logging.add(stream);
       }
-      return await stream.request(request, caller, exchange);
+      return await sendInSession(request, send);
+    };
+    const stream = await this.#streamOf(caller);
+    try {
+      return await sendOn(stream);
     } catch (error) {
       if (!(error instanceof TurnedAwayError)) throw error;
       stream.close();
-      return await (await this.#streamOf(caller)).request(request, caller, exchange);
+      return await sendOn(await this.#streamOf(caller));
     }
   }
 

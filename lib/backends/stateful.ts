@@ -1,10 +1,12 @@
 import type { JsonObject } from "../base/json.ts";
 import { declared, isInteractive } from "../mcp/capabilities.ts";
-import type { Invocation } from "../mcp/envelope.ts";
+import type { Invocation, Outcome } from "../mcp/envelope.ts";
+import { ERROR_CODES } from "../mcp/errors.ts";
 import { LEGACY_VERSIONS } from "../mcp/protocol.ts";
 import type { Session, Sessions } from "../sessions/sessions.ts";
 import type { Caller } from "./caller.ts";
 import { untilAborted, type Watcher } from "./connection.ts";
+import { BackendError, TurnedAwayError } from "./errors.ts";
 
 // What the two connections that have sessions share.
 
@@ -26,6 +28,40 @@ export function mayConverse(caller: Caller, { method }: Invocation): boolean {
 
 export function wantsLogs(caller: Caller, backendCapabilities: JsonObject): boolean {
   return caller.logLevel !== undefined && declared(backendCapabilities, "logging") !== undefined;
+}
+
+/** Whether a refusal is plainly about the request itself, rather than its session or its era. */
+function answersRequest({ error }: TurnedAwayError): boolean {
+  const isAboutRequest = error?.code === ERROR_CODES.methodNotFound ||
+    error?.code === ERROR_CODES.invalidParams;
+  return isAboutRequest && !/session|initializ|_meta/i.test(error.message);
+}
+
+/** The protocol's own way of saying that a session is gone. Servers have many others. */
+function endsSession({ status, error }: TurnedAwayError): boolean {
+  return status === 404 && (error === undefined || /session/i.test(error.message));
+}
+
+/**
+ * Sends a request in a backend session. A `TurnedAwayError` comes out only if the session is gone, so
+ * that the request did not run. Where a refusal leaves that in doubt, a ping decides.
+ */
+export async function sendInSession(
+  request: Invocation,
+  send: (request: Invocation) => Promise<Outcome>,
+): Promise<Outcome> {
+  try {
+    return await send(request);
+  } catch (refusal) {
+    if (!(refusal instanceof TurnedAwayError) || endsSession(refusal)) throw refusal;
+    if (!answersRequest(refusal)) {
+      await send({ method: "ping", params: {} }).catch((error) => {
+        if (!(error instanceof TurnedAwayError && answersRequest(error))) throw error;
+      });
+    }
+    if (refusal.error) return { error: refusal.error };
+    throw new BackendError(refusal.backend, `answered HTTP ${refusal.status}`);
+  }
 }
 
 export function subscribeTo(uri: string): Invocation {

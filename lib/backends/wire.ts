@@ -16,6 +16,8 @@ import type { HeadersFor, Sender } from "./headers.ts";
 const MAX_DEPTH = 1000;
 const ERROR_BODY: ByteLimit = { bytes: 64 * 1024, name: "error body" };
 const TURNED_AWAY: readonly number[] = [400, 404, 405, 406, 409, 410, 415, 422];
+/** Some servers say with 401 or 500 that they have forgotten a session. */
+const UNKNOWN_SESSION = /session( id)? not found|(invalid|unknown) session/i;
 
 export interface WireOptions {
   readonly url: string;
@@ -28,7 +30,7 @@ export interface WireRequest {
   readonly method: "GET" | "POST" | "DELETE";
   readonly signal: AbortSignal;
   readonly headers?: Record<string, string>;
-  readonly body?: string;
+  readonly body?: string | Blob;
   /** Default: the backend's URL. */
   readonly url?: string;
 }
@@ -73,7 +75,7 @@ export class Wire {
       throw new BackendUnreachableError(this.backend, cause);
     }
     if (response.ok) return response;
-    throw await this.#failureOf(response);
+    throw await this.#failureOf(response, "mcp-session-id" in headers);
   }
 
   /** Sends a request whose response says nothing but its status. */
@@ -120,18 +122,20 @@ export class Wire {
     }
   }
 
-  async #failureOf(response: Response): Promise<BackendError> {
+  async #failureOf(response: Response, isInSession: boolean): Promise<BackendError> {
     const { status } = response;
-    const error = await this.#errorIn(response);
+    const text = await readText(response, ERROR_BODY).catch(() => "");
+    if (TURNED_AWAY.includes(status) || (isInSession && UNKNOWN_SESSION.test(text))) {
+      return new TurnedAwayError(this.backend, status, this.#errorIn(text));
+    }
     if (status === 401 || status === 403) return new BackendDeniedError(this.backend, status);
-    if (TURNED_AWAY.includes(status)) return new TurnedAwayError(this.backend, status, error);
     const note = status < 400 ? ", and the gateway follows no redirects" : "";
     return new BackendError(this.backend, `answered HTTP ${status}${note}`);
   }
 
-  async #errorIn(response: Response): Promise<ErrorBody | undefined> {
+  #errorIn(text: string): ErrorBody | undefined {
     try {
-      const [message] = this.#parse(await readText(response, ERROR_BODY));
+      const [message] = this.#parse(text);
       return message?.kind === "response" ? message.outcome.error : undefined;
     } catch {
       return undefined;
