@@ -1,8 +1,7 @@
 import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
 import { BackendDeniedError, BackendError, BackendUnreachableError } from "../backends/errors.ts";
-import { BoundedCache } from "../base/bounded_cache.ts";
-import { type Clock, HOUR, SECOND, upTo } from "../base/clock.ts";
+import { type Clock, SECOND, upTo } from "../base/clock.ts";
 import { describeError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { SingleFlight } from "../base/single_flight.ts";
@@ -11,6 +10,7 @@ import { declared } from "../mcp/capabilities.ts";
 import { download, NOTHING } from "./download.ts";
 import type { Listing } from "./listing.ts";
 import { LIST_KINDS, LISTS } from "./sections.ts";
+import { Setbacks } from "./setbacks.ts";
 import { keyOf, type Seen, type Subject, Views } from "./views.ts";
 
 /** All that a list waits for a backend that failed last time: enough if it is back and close by. */
@@ -41,16 +41,13 @@ export class Catalog {
   readonly #views: Views;
   readonly #fetches = new SingleFlight<Seen>();
   readonly #underWay = new Set<AbortController>();
-  /** Backends that were last found unreachable or too slow. */
-  readonly #down = new Set<Backend>();
-  /** Subjects whose last fetch failed or came too late. One caller's failure is not another's. */
-  readonly #missed: BoundedCache<true>;
+  readonly #setbacks: Setbacks;
 
   constructor(options: CatalogOptions) {
     const { clock, log, limits, closing } = options;
     this.#options = options;
     this.#views = new Views({ clock, log, freshMs: limits.catalogSeconds * SECOND });
-    this.#missed = new BoundedCache(clock, 10_000);
+    this.#setbacks = new Setbacks(clock);
     closing.addEventListener(
       "abort",
       () => this.#underWay.forEach((one) => one.abort(closing.reason)),
@@ -76,17 +73,21 @@ export class Catalog {
     const { backend } = subject;
     const old = this.#views.find(subject);
     if (old !== undefined && old.view.askedAt > changedAt) {
+      this.#setbacks.noteServed(subject);
       return this.cached(subject) ?? old.listing;
     }
-    const isSuspect = !insist && (this.#down.has(backend) || this.#missed.get(keyOf(subject)));
+    const isSuspect = !insist && this.#setbacks.isSuspect(subject);
     const waitMs = isSuspect ? GRACE_MS : limits.listSeconds * SECOND;
     // A fetch that was already under way may have begun before the change.
     const fetching = this.#fetch(subject)
       .then((seen) => seen.view.askedAt >= changedAt ? seen : this.#fetch(subject));
     try {
       const seen = await upTo(clock, waitMs, fetching);
-      if (seen !== undefined) return seen.listing;
-      if (!isSuspect) this.#down.add(backend);
+      if (seen !== undefined) {
+        this.#setbacks.noteServed(subject);
+        return seen.listing;
+      }
+      if (!isSuspect) this.#setbacks.noteLate(subject);
       this.#announceIfNew(fetching, subject, old);
       const problem = `did not list its ${subject.section} within ${limits.listSeconds} s`;
       throw new BackendError(
@@ -94,7 +95,7 @@ export class Catalog {
         isSuspect ? "is down" : `${problem} (limits.listSeconds)`,
       );
     } catch (error) {
-      this.#missed.set(keyOf(subject), true, HOUR);
+      this.#setbacks.noteMissed(subject);
       if (old === undefined || error instanceof BackendDeniedError) throw error;
       return old.listing;
     }
@@ -105,7 +106,8 @@ export class Catalog {
     for (const section of LIST_KINDS) {
       const subject = { backend, section, caller };
       const old = this.#views.find(subject);
-      if (old !== undefined || this.#missed.get(keyOf(subject))) this.#refresh(subject, old);
+      if (this.#setbacks.wasMissed(subject)) this.#refresh(subject, undefined);
+      else if (old !== undefined) this.#refresh(subject, old);
     }
   }
 
@@ -115,6 +117,7 @@ export class Catalog {
 
   #announceIfNew(fetching: Promise<Seen>, subject: Subject, old: Seen | undefined): void {
     fetching.then(({ view, listing }) => {
+      this.#setbacks.noteServed(subject);
       const isNew = old === undefined ? listing.offers.size > 0 : old.view.digest !== view.digest;
       if (isNew) this.#options.onChange(subject, view.isShared);
     }, () => {});
@@ -123,8 +126,7 @@ export class Catalog {
   #fetch(subject: Subject): Promise<Seen> {
     const { clock, limits, log, closing } = this.#options;
     const { backend, section } = subject;
-    const key = keyOf(subject);
-    return this.#fetches.run(key, async () => {
+    return this.#fetches.run(keyOf(subject), async () => {
       closing.throwIfAborted();
       const abort = new AbortController();
       const cancel = clock.after(OVERTIME * limits.listSeconds * SECOND, () => {
@@ -132,12 +134,9 @@ export class Catalog {
       });
       this.#underWay.add(abort);
       try {
-        const seen = await this.#download(subject, abort.signal);
-        this.#down.delete(backend);
-        this.#missed.delete(key);
-        return seen;
+        return await this.#download(subject, abort.signal);
       } catch (error) {
-        if (error instanceof BackendUnreachableError) this.#down.add(backend);
+        if (error instanceof BackendUnreachableError) this.#setbacks.noteUnreachable(subject);
         if (error instanceof BackendDeniedError) this.#views.forget(subject);
         if (!closing.aborted) {
           log.report(`Could not list backend "${backend.name}": ${describeError(error)}`);
@@ -154,9 +153,9 @@ export class Catalog {
     const { clock, limits } = this.#options;
     const { backend, section, caller } = subject;
     const askedAt = clock.now();
-    const downloaded = await this.#mayHave(subject)
-      ? await download(backend, section, { caller, signal, limits })
-      : NOTHING;
+    if (!await this.#mayHave(subject)) return this.#views.keep(subject, NOTHING, askedAt);
+    const downloaded = await download(backend, section, { caller, signal, limits });
+    this.#setbacks.noteAnswered(subject);
     return this.#views.keep(subject, downloaded, askedAt);
   }
 

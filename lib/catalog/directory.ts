@@ -29,6 +29,9 @@ export interface Gathered {
   readonly failures: readonly Error[];
 }
 
+/** Gives the time at or before which a copy of a backend's catalog is too old. */
+export type ChangedAt = (backend: Backend) => number;
+
 /** All backends' catalogs as one. */
 export class Directory {
   readonly #backends: readonly Backend[];
@@ -67,6 +70,35 @@ export class Directory {
     return { listings, failures };
   }
 
+  /** The first backend whose listing passes `test`. All are asked at once; no later one is awaited. */
+  async firstWith(
+    section: Section,
+    caller: Caller,
+    { test, changedAt }: { test: (listing: Listing) => boolean; changedAt?: ChangedAt },
+  ): Promise<{ backend?: Backend; failure?: Error }> {
+    const backends = this.backendsOf(caller);
+    const readings = backends.map((backend) =>
+      this.#options.catalog.read({ backend, section, caller }, { changedAt: changedAt?.(backend) })
+    );
+    for (const reading of readings) reading.catch(() => {});
+    let failure: Error | undefined;
+    for (const [index, backend] of backends.entries()) {
+      try {
+        if (test(await readings[index])) return { backend };
+      } catch (error) {
+        if (!isOutage(error)) throw error;
+        failure ??= error;
+      }
+    }
+    return { failure };
+  }
+
+  /** For a second search, after one begun at `lookedAt` found nothing in copies that may be old. */
+  async lookingAgain(caller: Caller, lookedAt: number): Promise<ChangedAt> {
+    const noted = await this.#options.changes.noted(caller);
+    return ({ name }) => Math.max(noted.get(name) ?? 0, lookedAt - LOOK_AGAIN_MS);
+  }
+
   /** Everything of one kind, each name or URI once, in a stable order. Throws if all backends fail. */
   async list(kind: ListKind, caller: Caller): Promise<Offer[]> {
     const { changes, log } = this.#options;
@@ -101,14 +133,14 @@ export class Directory {
 
   /** Finds a tool or a prompt. Only backends that could offer that name are asked. */
   async find(kind: "tools" | "prompts", name: string, caller: Caller): Promise<Offer | undefined> {
-    const { catalog, changes, clock, mayReach } = this.#options;
+    const { catalog, clock, mayReach } = this.#options;
     const likeliest = this.#byPrecedence.find(({ prefix }) => name.startsWith(prefix));
     const known = likeliest && mayReach(caller, likeliest) &&
       catalog.cached({ backend: likeliest, section: kind, caller })?.offers.get(name);
     if (known) return known;
 
     const candidates = this.candidatesFor(kind, name).filter((one) => mayReach(caller, one));
-    const search = async (changedAt: (backend: Backend) => number): Promise<Offer | undefined> => {
+    const search = async (changedAt: ChangedAt): Promise<Offer | undefined> => {
       let failure: Error | undefined;
       for (const backend of candidates) {
         try {
@@ -125,8 +157,7 @@ export class Directory {
     const lookedAt = clock.now();
     const found = await search(() => 0);
     if (found || candidates.length === 0) return found;
-    const noted = await changes.noted(caller);
-    return await search(({ name }) => Math.max(noted.get(name) ?? 0, lookedAt - LOOK_AGAIN_MS));
+    return await search(await this.lookingAgain(caller, lookedAt));
   }
 }
 

@@ -121,6 +121,10 @@ function inspect(entry: unknown, kind: ListKind): Usable {
   const definition = entry as JsonObject;
   const name = definition[LISTS[kind].identifiedBy] as string;
   if (kind !== "tools") return { name, definition };
-  if (isObject(definition.outputSchema)) inspectSchema(definition.outputSchema);
-  return { name, definition, mirrored: inspectSchema(definition.inputSchema as JsonObject) };
+  if (isObject(definition.outputSchema)) inspectSchema(definition.outputSchema, "output");
+  return {
+    name,
+    definition,
+    mirrored: inspectSchema(definition.inputSchema as JsonObject, "input"),
+  };
 }

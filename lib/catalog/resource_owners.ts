@@ -6,13 +6,21 @@ import { matchesGlob } from "../base/glob.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { declared } from "../mcp/capabilities.ts";
 import type { Store, Table } from "../store/mod.ts";
-import type { Directory } from "./directory.ts";
+import type { ChangedAt, Directory } from "./directory.ts";
 import type { Listing } from "./listing.ts";
 import type { Section } from "./sections.ts";
 
 /** By principal, hash of a URI and backend: that backend named the URI in a result. */
 const MENTIONS: Table<null> = { name: "resource_mention", version: 1 };
 const MAX_MENTIONS_PER_RESULT = 500;
+
+/** The ways in which a catalog claims a URI, the surest first. A completion names a whole template. */
+const CLAIMS: readonly [Section, (uri: string, listing: Listing) => boolean][] = [
+  ["resources", (uri, { offers }) => offers.has(uri)],
+  ["tools", (uri, { namedUris }) => namedUris.has(uri)],
+  ["resourceTemplates", (uri, { offers }) => offers.has(uri)],
+  ["resourceTemplates", fitsTemplate],
+];
 
 /**
  * Says which backend a resource URI belongs to. URIs are not rewritten, because they also stand in
@@ -33,7 +41,7 @@ export class ResourceOwners {
 
   /** Remembers that a backend's result named these URIs to a caller. */
   async noteMentions(uris: readonly string[], backend: Backend, caller: Caller): Promise<void> {
-    const ids = uris.slice(0, MAX_MENTIONS_PER_RESULT)
+    const ids = [...new Set(uris)].slice(0, MAX_MENTIONS_PER_RESULT)
       .map((uri) => [caller.principal.id, sha256(uri), backend.name])
       .filter((id) => !this.#recorded.get(id.join()));
     if (ids.length === 0) return;
@@ -46,26 +54,27 @@ export class ResourceOwners {
 
   /** The surest kind of claim wins, and among equal claims the backend that is configured first. */
   async ownerOf(uri: string, caller: Caller): Promise<Backend | undefined> {
+    const directory = this.#directory;
     let failure: Error | undefined;
-    const claimants = async (
-      section: Section,
-      claims: (listing: Listing) => boolean,
-    ): Promise<Backend[]> => {
-      const { listings, failures } = await this.#directory.gather(section, caller);
-      failure ??= failures[0];
-      return [...listings].filter(([, listing]) => claims(listing)).map(([backend]) => backend);
+    const claimant = async (changedAt?: ChangedAt): Promise<Backend | undefined> => {
+      for (const [section, claims] of CLAIMS) {
+        const test = (listing: Listing): boolean => claims(uri, listing);
+        const found = await directory.firstWith(section, caller, { test, changedAt });
+        if (found.backend) return found.backend;
+        failure ??= found.failure;
+      }
     };
-    const owner = (await claimants("resources", ({ offers }) => offers.has(uri)))[0] ??
-      (await claimants("tools", ({ namedUris }) => namedUris.has(uri)))[0] ??
-      (await claimants("resourceTemplates", (listing) => fitsTemplate(uri, listing)))[0] ??
-      await this.#mentioner(uri, caller);
+    const lookedAt = this.#clock.now();
+    const owner = await claimant() ?? await this.#mentioner(uri, caller);
     if (owner !== undefined) return owner;
-    const servers = await claimants(
-      "description",
-      ({ description }) => declared(description?.capabilities, "resources") !== undefined,
+    const { listings, failures } = await directory.gather("description", caller);
+    const servers = [...listings].filter(([, { description }]) =>
+      declared(description?.capabilities, "resources")
     );
-    if (failure) throw failure;
-    return servers.length === 1 ? servers[0] : undefined;
+    if (servers.length === 1 && failures.length === 0) return servers[0][0];
+    const late = await claimant(await directory.lookingAgain(caller, lookedAt));
+    if (late === undefined && failure) throw failure;
+    return late;
   }
 
   async #mentioner(uri: string, caller: Caller): Promise<Backend | undefined> {

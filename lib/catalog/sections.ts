@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { numberOf } from "../base/json.ts";
 
 const words = z.string().optional();
 const flag = z.boolean().optional();
@@ -10,6 +11,17 @@ const described = {
   icons: z.array(z.object({ src: z.string() })).optional(),
   _meta: z.object({}).optional(),
 };
+const properties = z.record(z.string(), z.object({})).optional();
+const number = z.unknown().refine((value) => numberOf(value) !== undefined, "not a number");
+const resource = {
+  ...described,
+  name: z.string(),
+  mimeType: words,
+  annotations: z.object({
+    audience: z.array(z.enum(["user", "assistant"])).optional(),
+    priority: number.optional(),
+  }).optional(),
+};
 
 /** The lists that a backend serves, named as in their results, with what clients need of an entry. */
 export const LISTS = {
@@ -19,11 +31,8 @@ export const LISTS = {
     identifiedBy: "name",
     shape: z.object({
       ...described,
-      inputSchema: z.object({
-        type: z.literal("object"),
-        properties: z.record(z.string(), z.object({})).optional(),
-      }),
-      outputSchema: z.object({}).optional(),
+      inputSchema: z.object({ type: z.literal("object"), properties }),
+      outputSchema: z.object({ properties }).optional(),
       annotations: z.object({
         title: words,
         readOnlyHint: flag,
@@ -51,13 +60,13 @@ export const LISTS = {
     method: "resources/list",
     feature: "resources",
     identifiedBy: "uri",
-    shape: z.object({ ...described, name: z.string(), uri: identifier, mimeType: words }),
+    shape: z.object({ ...resource, uri: identifier, size: number.optional() }),
   },
   resourceTemplates: {
     method: "resources/templates/list",
     feature: "resources",
     identifiedBy: "uriTemplate",
-    shape: z.object({ ...described, name: z.string(), uriTemplate: identifier, mimeType: words }),
+    shape: z.object({ ...resource, uriTemplate: identifier }),
   },
 } as const;
 

@@ -46,9 +46,27 @@ function resolves(root: JsonObject, reference: string): boolean {
   ) !== undefined;
 }
 
+function isPattern(text: unknown): boolean {
+  try {
+    return typeof text === "string" && new RegExp(text, "u").unicode;
+  } catch {
+    return false;
+  }
+}
+
+/** The official client compiles every output schema as it lists, and gives up at the first failure. */
+function demandCompilable({ pattern = "", $ref = "#" }: JsonObject, hasIds: boolean): void {
+  demand(isPattern(pattern), 'has an output "pattern" that JavaScript cannot compile');
+  demand(
+    String($ref).startsWith("#") || hasIds,
+    'has an output "$ref" that leads out of the schema',
+  );
+}
+
 /** Checks a schema, and gives the arguments that it marks with `x-mcp-header`. */
-export function inspectSchema(root: JsonObject): MirroredParameter[] {
+export function inspectSchema(root: JsonObject, role: "input" | "output"): MirroredParameter[] {
   const mirrored: MirroredParameter[] = [];
+  const hasIds = role === "output" && JSON.stringify(root).includes('"$id":');
 
   /** `path` is defined while only `properties` lead here from the root. */
   function visit(schema: unknown, path: string[] | undefined): void {
@@ -62,7 +80,8 @@ export function inspectSchema(root: JsonObject): MirroredParameter[] {
     );
     demand(Array.isArray(choices), 'has an "enum" that is not a list');
     demand(typeof $ref !== "string" || resolves(root, $ref), 'has a "$ref" that leads nowhere');
-    if (schema["x-mcp-header"] !== undefined) mirror(schema, path);
+    if (role === "output") demandCompilable(schema, hasIds);
+    else if (schema["x-mcp-header"] !== undefined) mirror(schema, path);
     for (const keyword of HOLD_SCHEMAS_BY_NAME) {
       const { [keyword]: members = {} } = schema;
       demand(isObject(members), `has "${keyword}" that are not an object`);
