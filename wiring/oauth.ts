@@ -1,4 +1,9 @@
-import { accessTokenCredential, type Authenticate, authenticator } from "../lib/auth/mod.ts";
+import {
+  accessTokenCredential,
+  apiKeyCredential,
+  type Authenticate,
+  authenticator,
+} from "../lib/auth/mod.ts";
 import { Tickets } from "../lib/crypto/tickets.ts";
 import { createLoginProviders } from "../lib/login/mod.ts";
 import { AccessTokens } from "../lib/oauth/access_tokens.ts";
@@ -31,7 +36,7 @@ export function wireOAuth(
   core: Core,
   addressOf: AddressOf,
 ): { routes: Route[]; authenticate: Authenticate } {
-  const { store, keys, clock, log, fetch, secrets, settings: { origin, config } } = core;
+  const { store, keys, clock, log, audit, fetch, secrets, settings: { origin, config } } = core;
   const { limits } = config;
   const formLimit = { bytes: limits.formBytes, name: "limits.formBytes" };
   const { clients, records, registrar, mayRedirectTo, authenticateClient } = wireClients(core);
@@ -66,7 +71,10 @@ export function wireOAuth(
   };
 
   return {
-    authenticate: authenticator([accessTokenCredential(accessTokens, clock)]),
+    authenticate: authenticator([
+      accessTokenCredential(accessTokens, clock),
+      apiKeyCredential(core.apiKeys, { mode: config.credentials.apiKeys, audit, clock }),
+    ]),
     routes: [
       ...audiences.paths.map((path) => resourceMetadataRoute(origin, path)),
       serverMetadataRoute(origin, {

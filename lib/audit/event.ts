@@ -38,6 +38,9 @@ export interface AuditEvent extends AuditFacts {
   readonly time: string;
 }
 
+/** Who makes a change, and in which request. */
+export type Actor = Pick<AuditFacts, "traceId" | "user" | "userId" | "client">;
+
 /** The fields that say who acted. */
 export function actorOf(
   { id, identity, machine, client }: Principal,

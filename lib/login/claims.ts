@@ -39,7 +39,12 @@ export function claimAt(claims: JsonObject, name: string): unknown {
 function emailOf({ email, email_verified: verified }: JsonObject): string | undefined {
   // Cloudflare Access never sends `email_verified`, and some providers send it as text.
   if (verified !== undefined && verified !== true && verified !== "true") return undefined;
-  if (typeof email !== "string" || email.length > MAX_EMAIL_LENGTH) return undefined;
+  return typeof email === "string" ? normalEmail(email) : undefined;
+}
+
+/** An address in the form that rules are matched against, or `undefined` if it is none. */
+export function normalEmail(email: string): string | undefined {
+  if (email.length > MAX_EMAIL_LENGTH) return undefined;
   if (!/^[^\s@\p{C}]+@[^\s@\p{C}]+$/u.test(email)) return undefined;
   // Unicode's case mapping would turn the Kelvin sign into somebody else's "k".
   return email.replace(/[A-Z]/g, (letter) => letter.toLowerCase());

@@ -6,6 +6,7 @@ const PREFIXES = {
   access: "mcpgw_at_",
   refresh: "mcpgw_rt_",
   clientSecret: "mcpgw_cs_",
+  apiKey: "mcpgw_ak_",
 } as const;
 
 const SECRET_LENGTH = 43;

@@ -1,3 +1,4 @@
+import { ApiKeys } from "../api_keys/api_keys.ts";
 import { Audit } from "../audit/audit.ts";
 import { TrailWriter } from "../audit/trail_writer.ts";
 import { Background } from "../base/background.ts";
@@ -48,6 +49,7 @@ export interface Core {
   readonly tenants: Tenants;
   readonly credits: Credits;
   readonly failedCredentials: FailedCredentials;
+  readonly apiKeys: ApiKeys;
   /** Writes what is queued, waits for background work, then closes the database. */
   close(): Promise<void>;
 }
@@ -85,6 +87,7 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
     tenants: new Tenants(store, { clock, tiers, shared: config.tenants }),
     credits,
     failedCredentials: new FailedCredentials(rates, { audit, clock, perMinute }),
+    apiKeys: new ApiKeys(store, { clock, background, audit, tiers }),
     async close(): Promise<void> {
       credits.close();
       background.run("store the last audit events", audit.close());

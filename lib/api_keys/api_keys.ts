@@ -1,0 +1,144 @@
+import { AdminError } from "../admin/errors.ts";
+import { requireKnownTier } from "../admin/known_tier.ts";
+import type { Audit } from "../audit/audit.ts";
+import type { Actor } from "../audit/event.ts";
+import type { Background } from "../base/background.ts";
+import { BoundedCache } from "../base/bounded_cache.ts";
+import { type Clock, HOUR } from "../base/clock.ts";
+import { RecentReads } from "../base/recent_reads.ts";
+import { secretsEqual, sha256 } from "../crypto/hash.ts";
+import { personId } from "../login/identity.ts";
+import type { Tiers } from "../metering/tiers.ts";
+import { formatToken } from "../oauth/token_format.ts";
+import { knownScopes, SCOPES } from "../policy/scopes.ts";
+import type { Store } from "../store/mod.ts";
+import { type Holder, KEY_PROVIDER } from "./holder.ts";
+import { API_KEYS, type ApiKey, isKeyId, keptWith, keyIdOf, KEYS_BY_OWNER } from "./records.ts";
+
+const CACHED_KEYS = 20_000;
+const MAX_NAME_LENGTH = 100;
+/** A busy key costs one write in this time, which is how exact its time of last use is. */
+const LAST_USE_PRECISION_MS = HOUR;
+
+/** What a new key is to be. */
+export interface KeyTerms extends Holder {
+  readonly name?: string;
+  /** Default: all. */
+  readonly scopes?: readonly string[];
+  readonly expiresAt?: number;
+}
+
+interface KeyServices {
+  readonly clock: Clock;
+  readonly background: Background;
+  readonly audit: Audit;
+  readonly tiers: Tiers;
+}
+
+/** Makes, finds and revokes API keys. Only a key's hash is kept. */
+export class ApiKeys {
+  readonly #store: Store;
+  readonly #services: KeyServices;
+  readonly #recent: RecentReads<ApiKey>;
+  readonly #noted: BoundedCache<true>;
+
+  constructor(store: Store, services: KeyServices) {
+    this.#store = store;
+    this.#services = services;
+    this.#recent = new RecentReads(services.clock, CACHED_KEYS);
+    this.#noted = new BoundedCache(services.clock, CACHED_KEYS);
+  }
+
+  /** Gives the key's secret, which can never be had again. @throws {AdminError} */
+  async create(terms: KeyTerms, actor: Actor): Promise<{ secret: string; key: ApiKey }> {
+    this.#check(terms);
+    const { identity, machine, name, scopes = SCOPES, expiresAt } = terms;
+    const secret = formatToken("apiKey");
+    const hash = sha256(secret);
+    const key: ApiKey = {
+      id: keyIdOf(hash),
+      owner: personId(identity),
+      identity,
+      machine,
+      name,
+      scopes: knownScopes(scopes),
+      createdAt: this.#services.clock.now(),
+      expiresAt,
+    };
+    await this.#store.transaction()
+      .put(API_KEYS, key.id, keptWith(key, { hash, key }))
+      .put(KEYS_BY_OWNER, [key.owner, key.id], keptWith(key, true))
+      .commit();
+    this.#record("key.create", key, actor);
+    return { secret, key };
+  }
+
+  /** The key with this secret, as it was at most five seconds ago. It may have expired. */
+  find(secret: string): ApiKey | Promise<ApiKey | undefined> {
+    const hash = sha256(secret);
+    return this.#recent.get(hash, async () => {
+      const record = await this.#store.get(API_KEYS, keyIdOf(hash));
+      return record && secretsEqual(record.hash, hash) ? record.key : undefined;
+    });
+  }
+
+  /** Updates the time of last use in the background, if it is out of date. */
+  noteUse({ id, lastUsedAt = -Infinity }: ApiKey): void {
+    const now = this.#services.clock.now();
+    if (now - lastUsedAt < LAST_USE_PRECISION_MS || this.#noted.get(id)) return;
+    this.#noted.set(id, true, LAST_USE_PRECISION_MS);
+    const writing = this.#store.update(
+      API_KEYS,
+      id,
+      ({ value }) =>
+        value && keptWith(value.key, { ...value, key: { ...value.key, lastUsedAt: now } }),
+    );
+    this.#services.background.run("note the use of an API key", writing);
+  }
+
+  /** All keys, or those of one owner, in the order of their ids. */
+  async *list(owner?: string): AsyncGenerator<ApiKey> {
+    if (owner === undefined) {
+      for await (const { value } of this.#store.scan(API_KEYS)) yield value.key;
+      return;
+    }
+    for await (const { id } of this.#store.scan(KEYS_BY_OWNER, { prefix: [owner] })) {
+      const record = await this.#store.get(API_KEYS, String(id[1]));
+      if (record !== undefined) yield record.key;
+    }
+  }
+
+  /** With `owner`, anybody else's key is as good as unknown. @throws {AdminError} */
+  async revoke(id: string, actor: Actor, owner?: string): Promise<ApiKey> {
+    const record = isKeyId(id) ? await this.#store.get(API_KEYS, id) : undefined;
+    if (record === undefined || (owner !== undefined && owner !== record.key.owner)) {
+      // The text is not repeated: it may be the secret, given in place of the id.
+      throw new AdminError("not_found", 'No key has this id. An id begins with "key_"');
+    }
+    const { hash, key } = record;
+    await this.#store.transaction()
+      .delete(API_KEYS, id).delete(KEYS_BY_OWNER, [key.owner, id]).commit();
+    this.#recent.forget(hash);
+    this.#record("key.revoke", key, actor);
+    return key;
+  }
+
+  #check({ identity, name = "", scopes = SCOPES, expiresAt = Infinity }: KeyTerms): void {
+    const { tiers, clock } = this.#services;
+    if (identity.provider === KEY_PROVIDER) requireKnownTier(tiers, identity.tier);
+    if (scopes.length === 0 || scopes.some((scope) => knownScopes([scope]).length === 0)) {
+      throw new AdminError("invalid", `A key's scopes are one or both of: ${SCOPES.join(", ")}`);
+    }
+    if (name.length > MAX_NAME_LENGTH) {
+      throw new AdminError("invalid", `A key's name is up to ${MAX_NAME_LENGTH} characters`);
+    }
+    if (!(expiresAt > clock.now())) {
+      throw new AdminError("invalid", "A key's expiry must lie in the future");
+    }
+  }
+
+  #record(action: string, { id, identity, machine, owner, scopes }: ApiKey, actor: Actor): void {
+    const detail = `${id} of ${identity.email ?? machine ?? owner} (${scopes.join(" ")})`;
+    this.#services.audit.record({ ...actor, action, outcome: "success", detail });
+  }
+}
