@@ -41,7 +41,11 @@ export function createOriginGuard(
 export function guardLoopback({ headers, url }: Request): void {
   const from = headers.get("origin");
   const host = headers.get("host") ?? new URL(url).host;
-  const isLocal = isOnLoopback(`http://${host}`) && (from === null || isOnLoopback(from)) &&
+  // Browsers send no `Origin` when a page of another site embeds a URL.
+  const isFromHere = from === null
+    ? headers.get("sec-fetch-site") !== "cross-site"
+    : isOnLoopback(from);
+  const isLocal = isOnLoopback(`http://${host}`) && isFromHere &&
     !headers.has("forwarded") && !headers.has("x-forwarded-for");
   if (!isLocal) throw invalidRequest("The local listener serves only this machine", 403);
 }

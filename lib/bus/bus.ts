@@ -32,6 +32,7 @@ export class Bus {
   readonly #topics = new Map<string, Set<Listener>>();
   /** In order of arrival, so the first has waited longest. */
   readonly #urgent = new Set<Listener>();
+  readonly #relaxed = new Set<Listener>();
   #cancelTick: (() => void) | undefined;
   #polling = false;
   #polledAt = 0;
@@ -51,10 +52,10 @@ export class Bus {
     const listener = { receive, since: this.#clock.now() };
     const listeners = this.#topics.get(topic) ?? new Set();
     this.#topics.set(topic, listeners.add(listener));
-    if (urgent) this.#urgent.add(listener);
+    const pace = (urgent ? this.#urgent : this.#relaxed).add(listener);
     this.#cancelTick ??= this.#clock.after(URGENT_POLL_MS, () => this.#tick());
     return () => {
-      this.#urgent.delete(listener);
+      pace.delete(listener);
       if (listeners.delete(listener) && listeners.size === 0) this.#topics.delete(topic);
     };
   }
@@ -102,7 +103,7 @@ export class Bus {
     const now = this.#clock.now();
     const [longestWaiting] = this.#urgent;
     if (longestWaiting && now - longestWaiting.since >= URGENT_POLL_MS) return true;
-    return this.#topics.size > this.#urgent.size && now - this.#polledAt >= RELAXED_POLL_MS;
+    return this.#relaxed.size > 0 && now - this.#polledAt >= RELAXED_POLL_MS;
   }
 
   async #poll(): Promise<void> {

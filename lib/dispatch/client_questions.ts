@@ -13,15 +13,10 @@ import {
 } from "../mcp/envelope.ts";
 import { unanswered } from "../mcp/exchange.ts";
 import type { Reply } from "../mcp/reply.ts";
+import { forLegacyClient } from "./input_requests.ts";
 
 function answerTopic(questionId: string): Topic<Outcome> {
   return `answer ${questionId}`;
-}
-
-/** 2025-11-25 requires an id on a URL elicitation, and modern backends give none. */
-function forLegacyClient({ method, params }: Invocation): Invocation {
-  const needsId = params.mode === "url" && params.elicitationId === undefined;
-  return { method, params: needsId ? { ...params, elicitationId: randomId() } : params };
 }
 
 export interface Asking {

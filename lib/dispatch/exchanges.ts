@@ -106,8 +106,8 @@ export class Exchanges {
     try {
       return await working;
     } finally {
+      // An open question stays open: from a backend's shared stream, it may be another call's.
       this.#inFlight.delete(abort);
-      hungUp?.abort();
       stopListening?.();
       cancelOrphanTimer?.();
     }

@@ -97,6 +97,8 @@ export class Feed {
     const { method, params: { uri } } = notification;
     const feature = changedFeature(method);
     if (feature !== undefined) return this.#changed({ backend: backend.name, feature });
+    // These name one of the gateway's own requests, which means nothing to the client.
+    if (method === "notifications/cancelled" || method === "notifications/progress") return;
     // An update may be about a part of the resource that was subscribed to.
     const isWanted = method === "notifications/resources/updated"
       ? typeof uri === "string" && uris.some((subscribed) => uri.startsWith(subscribed))

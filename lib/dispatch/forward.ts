@@ -2,22 +2,20 @@ import type { Caller } from "../backends/caller.ts";
 import { BackendError } from "../backends/errors.ts";
 import type { Background } from "../base/background.ts";
 import { type Clock, pause } from "../base/clock.ts";
-import { isObject, type JsonObject } from "../base/json.ts";
+import type { JsonObject } from "../base/json.ts";
 import type { ListChanges } from "../catalog/changes.ts";
 import { urisInResult } from "../catalog/named_uris.ts";
 import type { ResourceOwners } from "../catalog/resource_owners.ts";
-import { isQuestion } from "../mcp/capabilities.ts";
 import { type Invocation, metaOf, type Outcome } from "../mcp/envelope.ts";
-import { ERROR_CODES, RpcError } from "../mcp/errors.ts";
+import { ERROR_CODES } from "../mcp/errors.ts";
 import type { Exchange } from "../mcp/exchange.ts";
 import { changedFeature, META } from "../mcp/protocol.ts";
-import { forModernClient } from "./held_call.ts";
+import { gatherInput, visitsAsInput } from "./input_requests.ts";
 import type { RequestState, Turn } from "./request_state.ts";
 import { renamed, type Target } from "./targets.ts";
 
 /** A backend that asks only to be asked again is not asked at once. */
 const RETRY_MS = 250;
-const MAX_QUESTIONS_PER_ROUND = 32;
 const HOP_META: readonly string[] = [
   META.version,
   META.clientInfo,
@@ -48,18 +46,6 @@ function backendParams({ request, target }: Passage): JsonObject {
   const meta = Object.entries(metaOf(request.params)).filter(([key]) => !HOP_META.includes(key));
   if (meta.length > 0) params._meta = Object.fromEntries(meta);
   return params;
-}
-
-/** 2025-11-25's "visit these URLs, then try again" error, as the modern era says it. */
-function urlElicitationsAsInput(data: unknown): Turn {
-  const elicitations = isObject(data) && Array.isArray(data.elicitations) ? data.elicitations : [];
-  const inputRequests = Object.fromEntries(
-    elicitations.filter(isObject).map((params, index) => [
-      `url_${index + 1}`,
-      forModernClient({ method: "elicitation/create", params }),
-    ]),
-  );
-  return { outcome: { result: { resultType: "input_required", inputRequests } }, state: {} };
 }
 
 /** Takes a request to its backend, and bridges the two eras' ways of asking for input. */
@@ -103,7 +89,7 @@ export class Forwarder {
     const outcome = await this.#send(passage, params, exchange);
     const { result, error } = outcome;
     if (error?.code === ERROR_CODES.urlElicitationRequired) {
-      return urlElicitationsAsInput(error.data);
+      return visitsAsInput(error, passage.request, passage.caller);
     }
     if (result?.resultType !== "input_required") return { outcome };
     const backendState = typeof result.requestState === "string" ? result.requestState : undefined;
@@ -125,15 +111,8 @@ export class Forwarder {
         );
       }
       const { inputRequests, requestState } = outcome.result;
-      const questions = Object.entries(isObject(inputRequests) ? inputRequests : {});
-      if (questions.length > MAX_QUESTIONS_PER_ROUND) {
-        throw new BackendError(name, `asked over ${MAX_QUESTIONS_PER_ROUND} questions at once`);
-      }
-      if (questions.length === 0) await pause(clock, RETRY_MS, exchange.signal);
-      const answers = await Promise.all(
-        questions.map(async ([key, question]) => [key, await ask(exchange, question, name)]),
-      );
-      const inputResponses = answers.length > 0 ? Object.fromEntries(answers) : undefined;
+      const inputResponses = await gatherInput(inputRequests, exchange, name);
+      if (inputResponses === undefined) await pause(clock, RETRY_MS, exchange.signal);
       params = { ...first, inputResponses, requestState };
     }
   }
@@ -153,16 +132,4 @@ export class Forwarder {
       },
     };
   }
-}
-
-async function ask(exchange: Exchange, question: unknown, backend: string): Promise<JsonObject> {
-  const { method, params = {} } = isObject(question) ? question : {} as JsonObject;
-  if (!isQuestion(method) || !isObject(params)) {
-    throw new BackendError(backend, "asked for input of an unknown kind");
-  }
-  const { result, error } = await exchange.ask({ method, params }, exchange.signal);
-  exchange.signal.throwIfAborted();
-  if (result) return result;
-  const message = `Backend "${backend}" needs input that the client did not give: ${error.message}`;
-  throw new RpcError(ERROR_CODES.internal, message);
 }

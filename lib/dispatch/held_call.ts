@@ -4,6 +4,7 @@ import { randomId } from "../crypto/random.ts";
 import { missingCapability } from "../mcp/capabilities.ts";
 import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import { type Exchange, unanswered } from "../mcp/exchange.ts";
+import { forModernClient } from "./input_requests.ts";
 import type { Turn } from "./request_state.ts";
 
 /** The client's request that is attending a held call just now. */
@@ -11,12 +12,6 @@ export interface Attendant {
   notify(notification: Invocation): void | Promise<void>;
   finish(turn: Turn): void;
   fail(error: unknown): void;
-}
-
-/** The modern era has no elicitation ids. */
-export function forModernClient({ method, params }: Invocation): Invocation {
-  const { elicitationId: _id, ...rest } = params;
-  return { method, params: rest };
 }
 
 /**

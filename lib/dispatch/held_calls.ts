@@ -67,6 +67,7 @@ export class HeldCalls {
 
   /** Hands a client's answers to a held call, and relays what follows. */
   async resume(callId: string, responses: JsonObject, exchange: Exchange): Promise<Turn> {
+    exchange.signal.throwIfAborted();
     const { bus, clock, background } = this.#options;
     const { promise, resolve, reject } = Promise.withResolvers<Turn>();
     const replyTo: Topic<FromHolder> = `held call reply ${randomId()}`;
@@ -81,10 +82,14 @@ export class HeldCalls {
     let cancelTimer = clock.after(SILENCE_MS, lost);
     const onCancel = (): void => giveUp(exchange.signal.reason);
     exchange.signal.addEventListener("abort", onCancel);
+    let congestion: Promise<void> | undefined;
     const stopListening = bus.listen(replyTo, ({ notification, turn }) => {
       cancelTimer();
       cancelTimer = clock.after(SILENCE_MS, lost);
-      if (notification) exchange.notify(notification);
+      // The bus cannot slow the holder down, so a slow reader misses progress and log messages.
+      if (notification && congestion === undefined) {
+        congestion = exchange.notify(notification)?.then(() => congestion = undefined);
+      }
       if (turn) resolve(turn);
     }, { urgent: true });
     bus.send(holderTopic(callId), { replyTo, responses }).catch(reject);

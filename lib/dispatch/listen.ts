@@ -61,15 +61,18 @@ export async function serveListen(
       features,
       send: (notification) => acknowledged.promise.then(() => send(notification)),
     }, services);
-    await feed.tune(caller, subscriptions);
-    reply.open();
-    send({
-      method: "notifications/subscriptions/acknowledged",
-      params: { notifications: granted },
-    });
-    acknowledged.resolve();
-    await untilAborted(end.signal);
-    feed.close();
+    try {
+      await feed.tune(caller, subscriptions);
+      reply.open();
+      send({
+        method: "notifications/subscriptions/acknowledged",
+        params: { notifications: granted },
+      });
+      acknowledged.resolve();
+      await untilAborted(end.signal);
+    } finally {
+      feed.close();
+    }
   });
   return { _meta: label };
 }

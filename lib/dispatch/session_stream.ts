@@ -85,7 +85,13 @@ export function serveSessionStream(
       background.run("follow a session's change", retuning);
     }, { urgent: false });
     try {
-      const session = await sessions.change(sessionKey, () => ({ stream: streamId }));
+      let displaced: string | undefined;
+      const session = await sessions.change(sessionKey, ({ stream }) => {
+        displaced = stream;
+        return { stream: streamId };
+      });
+      // A message may go to only one of a client's streams, so the older one must fall silent.
+      if (displaced !== undefined) await bus.broadcast(retuneTopic(sessionKey), {});
       reply.open();
       if (await follow(session)) await untilAborted(end.signal);
     } finally {

@@ -1,10 +1,10 @@
+import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
+import { BackendError } from "../backends/errors.ts";
 import { subscribeTo } from "../backends/stateful.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Bus } from "../bus/bus.ts";
 import type { Catalog } from "../catalog/catalog.ts";
-import { BackendError } from "../backends/errors.ts";
-import type { Backend } from "../backends/backend.ts";
 import { declared } from "../mcp/capabilities.ts";
 import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import { invalidParams, invalidRequest, RpcError } from "../mcp/errors.ts";
@@ -53,6 +53,7 @@ export class Subscriptions {
   async subscribe(request: Invocation, caller: Caller): Promise<Outcome> {
     const session = sessionOf(caller, request.method);
     const uri = readWanted(request).name;
+    this.#checkCount(session.subscriptions.filter((one) => one.uri !== uri).length + 1);
     const backend = await this.#backendFor(request, caller);
     if (backend.era !== "modern") {
       const outcome = await backend.request(subscribeTo(uri), caller, silentExchange());

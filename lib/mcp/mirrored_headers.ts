@@ -17,6 +17,7 @@ const NAMED_BY: ReadonlyMap<string, string> = new Map([
   ["resources/read", "uri"],
 ]);
 
+const DECIMAL = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i;
 const SENTINEL = /^=\?base64\?(.*)\?=$/s;
 
 export function encodeHeaderValue(text: string): string {
@@ -73,7 +74,7 @@ function checkHeader(headers: Headers, header: string, expected: unknown): void 
   const text = value === null ? undefined : decodeHeaderValue(value);
   const number = numberOf(expected);
   const matches = text !== undefined &&
-    (number === undefined ? text === textOf(expected) : /^-?\d/.test(text) && +text === number);
+    (number === undefined ? text === textOf(expected) : DECIMAL.test(text) && +text === number);
   if (!matches) throw headerMismatch(header, value);
 }
 

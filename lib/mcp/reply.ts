@@ -1,10 +1,15 @@
 import type { Clock } from "../base/clock.ts";
 import { invalidRequest } from "./errors.ts";
-import { EventStream } from "./event_stream.ts";
-import { EVENT_STREAM } from "./sse.ts";
+import { LiveBody } from "./live_body.ts";
+import { EVENT_STREAM, formatEvent } from "./sse.ts";
 
-/** A quicker answer is plain JSON with its own status. A slower one gets a stream and keep-alives. */
-const STREAM_AFTER_MS = 500;
+/** A quicker answer is plain JSON with its own status. A slower one begins early, and is kept alive. */
+const BEGIN_AFTER_MS = 500;
+
+const JSON_TYPE = "application/json";
+/** JSON may begin with any amount of white space. */
+const KEEP_ALIVES = { [EVENT_STREAM]: ": keep-alive\n\n", [JSON_TYPE]: "\n" } as const;
+type ReplyType = keyof typeof KEEP_ALIVES;
 
 export interface ReplyOptions {
   readonly clock: Clock;
@@ -23,10 +28,14 @@ function acceptedTypes(accept: string | null): AcceptedTypes {
     .filter((range) => !/;\s*q=0(\.0*)?\s*$/.test(range))
     .map((range) => range.split(";", 1)[0].trim());
   return {
-    json: ["application/json", "application/*", "*/*"].some((type) => ranges.includes(type)),
+    json: [JSON_TYPE, "application/*", "*/*"].some((type) => ranges.includes(type)),
     stream: ranges.includes(EVENT_STREAM) || ranges.includes("text/*"),
     anything: ranges.includes("*/*"),
   };
+}
+
+function asJson(answer: string | readonly string[]): string {
+  return typeof answer === "string" ? answer : `[${answer.join(",")}]`;
 }
 
 /** The HTTP response to an MCP request: JSON if only the answer is sent, else an event stream. */
@@ -36,11 +45,10 @@ export class Reply {
   /** May be added to until then. */
   readonly headers: Record<string, string> = {};
   readonly #respond: (response: Response) => void;
-  readonly #request: Request;
   readonly #options: ReplyOptions;
   readonly #accepts: AcceptedTypes;
   readonly #hangUpListeners: (() => void)[] = [];
-  #stream: EventStream | undefined;
+  #begun: { readonly type: ReplyType; readonly body: LiveBody } | undefined;
   #cancelTimer: (() => void) | undefined;
   #ended = false;
 
@@ -48,14 +56,13 @@ export class Reply {
     const { promise, resolve } = Promise.withResolvers<Response>();
     this.response = promise;
     this.#respond = resolve;
-    this.#request = request;
     this.#options = options;
     this.#accepts = acceptedTypes(request.headers.get("accept"));
   }
 
   /** Whether anything but the final answer can reach the client. */
   get canStream(): boolean {
-    return !this.#ended && (this.#accepts.stream || this.#stream !== undefined);
+    return !this.#ended && (this.#accepts.stream || this.#begun?.type === EVENT_STREAM);
   }
 
   /** Whether a request that can only be answered with a stream may get one. */
@@ -66,7 +73,7 @@ export class Reply {
   /** @throws {RpcError} if the client accepts neither type of reply. */
   checkAcceptable(): void {
     if (this.#accepts.json || this.#accepts.stream) return;
-    throw invalidRequest(`Accept must allow application/json or ${EVENT_STREAM}`, 406);
+    throw invalidRequest(`Accept must allow ${JSON_TYPE} or ${EVENT_STREAM}`, 406);
   }
 
   onHangUp(listener: () => void): void {
@@ -77,28 +84,21 @@ export class Reply {
   /** Says that nothing more will be refused, and that the answer may take long. */
   expectDelay(): void {
     if (this.#ended) return;
-    this.#cancelTimer ??= this.#options.clock.after(STREAM_AFTER_MS, () => {
-      if (this.canStream) return this.open();
-      // The signal also aborts after a successful response, which `#ended` tells apart.
-      const { signal } = this.#request;
-      if (signal.aborted) this.#hangUp();
-      else signal.addEventListener("abort", () => this.#hangUp());
-    });
+    // Even JSON begins early: until a response has begun, Deno may not notice a hang-up.
+    const type = this.#accepts.stream ? EVENT_STREAM : JSON_TYPE;
+    this.#cancelTimer ??= this.#options.clock.after(BEGIN_AFTER_MS, () => this.#begin(type));
   }
 
   /** Begins the event stream. */
   open(): void {
-    if (this.#stream !== undefined || this.#ended) return;
-    this.#stream = new EventStream({ ...this.#options, onHangUp: () => this.#hangUp() });
-    const headers = { ...this.headers, "content-type": EVENT_STREAM, "x-accel-buffering": "no" };
-    this.#respond(new Response(this.#stream.body, { headers }));
+    this.#begin(EVENT_STREAM);
   }
 
   /** Sends a message ahead of the answer. Await the result, so that a slow reader slows the source. */
   send(json: string): Promise<void> | undefined {
     if (!this.canStream) return undefined;
     this.open();
-    return this.#stream?.send(json);
+    return this.#begun?.body.send(formatEvent(json));
   }
 
   /** Ends the reply with one response, a batch of them, or (an empty batch) none. */
@@ -109,18 +109,27 @@ export class Reply {
     }
     this.#ended = true;
     this.#cancelTimer?.();
-    if (this.#stream !== undefined) {
-      for (const message of messages) this.#stream.send(message);
-      this.#stream.close();
+    if (this.#begun !== undefined) {
+      const { type, body } = this.#begun;
+      body.send(type === EVENT_STREAM ? messages.map(formatEvent).join("") : asJson(answer));
+      body.close();
     } else if (messages.length === 0) {
       this.#respond(
         new Response(null, { status: status === 200 ? 202 : status, headers: this.headers }),
       );
     } else {
-      this.headers["content-type"] = "application/json";
-      const body = typeof answer === "string" ? answer : `[${answer.join(",")}]`;
-      this.#respond(new Response(body, { status, headers: this.headers }));
+      this.headers["content-type"] = JSON_TYPE;
+      this.#respond(new Response(asJson(answer), { status, headers: this.headers }));
     }
+  }
+
+  #begin(type: ReplyType): void {
+    if (this.#begun !== undefined || this.#ended) return;
+    const onHangUp = (): void => this.#hangUp();
+    const body = new LiveBody({ ...this.#options, keepAlive: KEEP_ALIVES[type], onHangUp });
+    this.#begun = { type, body };
+    const headers = { ...this.headers, "content-type": type, "x-accel-buffering": "no" };
+    this.#respond(new Response(body.bytes, { headers }));
   }
 
   #hangUp(): void {

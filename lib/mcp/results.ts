@@ -26,7 +26,8 @@ function toModern(result: JsonObject, method: string): JsonObject {
   const _meta = { ...metaOf(result), [META.serverInfo]: GATEWAY_INFO };
   if (resultType !== "complete" || !CACHEABLE.has(method)) return { ...result, resultType, _meta };
   // Whatever the backend said, the gateway's own access rules make every answer personal.
-  const ttlMs = Math.max(0, Math.floor(numberOf(result.ttlMs) ?? 0));
+  const claimed = Math.floor(numberOf(result.ttlMs) ?? 0);
+  const ttlMs = Math.min(Math.max(0, claimed), Number.MAX_SAFE_INTEGER);
   return { ...result, resultType, ttlMs, cacheScope: "private", _meta };
 }
 

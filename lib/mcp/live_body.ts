@@ -1,21 +1,25 @@
 import { type Clock, every } from "../base/clock.ts";
-import { formatEvent } from "./sse.ts";
 
 const BUFFER_BYTES = 64 * 1024;
-const KEEP_ALIVE = ": keep-alive\n\n";
 const encoder = new TextEncoder();
 
-/** The body of a response that carries messages to a client as they come. */
-export class EventStream {
-  readonly body: ReadableStream<Uint8Array>;
+export interface LiveBodyOptions {
+  readonly clock: Clock;
+  readonly keepAliveMs: number;
+  /** Text that means nothing in the body's media type. */
+  readonly keepAlive: string;
+  readonly onHangUp: () => void;
+}
+
+/** The body of a response that is written as things happen, and kept alive in between. */
+export class LiveBody {
+  readonly bytes: ReadableStream<Uint8Array>;
   readonly #stopKeepAlive: () => void;
   #controller: ReadableStreamDefaultController<Uint8Array> | undefined;
   #room: PromiseWithResolvers<void> | undefined;
 
-  constructor(
-    { clock, keepAliveMs, onHangUp }: { clock: Clock; keepAliveMs: number; onHangUp: () => void },
-  ) {
-    this.body = new ReadableStream<Uint8Array>({
+  constructor({ clock, keepAliveMs, keepAlive, onHangUp }: LiveBodyOptions) {
+    this.bytes = new ReadableStream<Uint8Array>({
       start: (controller) => void (this.#controller = controller),
       pull: () => this.#wakeSenders(),
       cancel: () => {
@@ -25,21 +29,21 @@ export class EventStream {
       },
     }, new ByteLengthQueuingStrategy({ highWaterMark: BUFFER_BYTES }));
     // Some proxies hold the headers back until the body has begun.
-    this.#write(KEEP_ALIVE);
+    this.#write(keepAlive);
     this.#stopKeepAlive = every(clock, keepAliveMs, () => {
-      if (!this.isCongested) this.#write(KEEP_ALIVE);
+      if (!this.#isCongested) this.#write(keepAlive);
     });
   }
 
   /** Whether the client is reading more slowly than messages are sent. */
-  get isCongested(): boolean {
+  get #isCongested(): boolean {
     return (this.#controller?.desiredSize ?? 1) <= 0;
   }
 
-  /** Queues a message. While the stream is congested, gives a promise for when there is room. */
-  send(json: string): Promise<void> | undefined {
-    this.#write(formatEvent(json));
-    return this.isCongested ? (this.#room ??= Promise.withResolvers()).promise : undefined;
+  /** Queues text. While the body is congested, gives a promise for when there is room. */
+  send(text: string): Promise<void> | undefined {
+    this.#write(text);
+    return this.#isCongested ? (this.#room ??= Promise.withResolvers()).promise : undefined;
   }
 
   close(): void {
@@ -48,7 +52,7 @@ export class EventStream {
   }
 
   #write(text: string): void {
-    this.#controller?.enqueue(encoder.encode(text));
+    if (text !== "") this.#controller?.enqueue(encoder.encode(text));
   }
 
   #wakeSenders(): void {
