@@ -19,7 +19,7 @@ export interface Received {
   message: Json;
   params: Json;
   sessionId?: string;
-  /** Whether the gateway closed the response's stream before its end. */
+  /** Whether the gateway closed the reply early. Deno notices reliably once a stream has begun. */
   hungUp: boolean;
 }
 
