@@ -3,7 +3,7 @@ import { type Clock, MINUTE, pause, SECOND, upTo } from "../base/clock.ts";
 import type { Bus, Topic } from "../bus/bus.ts";
 import { randomId } from "../crypto/random.ts";
 import { isQuestion } from "../mcp/capabilities.ts";
-import type { Message } from "../mcp/envelope.ts";
+import type { Invocation, Message } from "../mcp/envelope.ts";
 import type { Store, Table } from "../store/mod.ts";
 import type { Watcher } from "./connection.ts";
 import { TurnedAwayError } from "./errors.ts";
@@ -154,12 +154,18 @@ export class SideStream {
         return background.run("offer a question", this.#offer(message));
       }
     }
-    // Several clients may share an implicit session, each listening on its own instance.
-    const mayHaveOtherWatchers = this.#link.implicit || this.#board.watchers.size === 0;
-    if (message.kind === "notification" && isForWatchers(message.method) && mayHaveOtherWatchers) {
+    if (message.kind === "notification" && this.#mayConcernOthers(message)) {
       await bus.sendElsewhere(this.#topic, { ticket: "", message });
     }
     await this.#board.route(message);
+  }
+
+  #mayConcernOthers({ method, params }: Invocation): boolean {
+    const { calls, watchers, isEmpty } = this.#board;
+    if (method === "notifications/progress") return !calls.has(params.progressToken);
+    // Several clients may share an implicit session, each listening on its own instance.
+    if (isForWatchers(method)) return this.#link.implicit || watchers.size === 0;
+    return isEmpty || method === "notifications/cancelled";
   }
 
   /** Offers a question to the other instances, and deals with it here if none takes it. */
