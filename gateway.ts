@@ -1,10 +1,12 @@
 import { type CoreOptions, openCore } from "./lib/runtime/core.ts";
 import { createAddressOf } from "./routes/client_address.ts";
+import type { Door } from "./routes/door.ts";
 import { healthRoute } from "./routes/health.ts";
 import { mcpRoutes } from "./routes/mcp/mod.ts";
 import { createRouter, type FetchHandler } from "./routes/mod.ts";
-import { createOriginGuard, guardLoopback } from "./routes/origins.ts";
+import { createOriginGuard, guardLoopback, type OriginGuard } from "./routes/origins.ts";
 import { homePage } from "./routes/pages/home.ts";
+import { restRoutes } from "./routes/rest.ts";
 import type { Route } from "./routes/route.ts";
 import { wireOAuth } from "./wiring/oauth.ts";
 import { wireRelay } from "./wiring/relay.ts";
@@ -27,14 +29,16 @@ export interface Gateway {
   close(): Promise<void>;
 }
 
+const LOCAL_AUDIENCE = "local";
 const MCP_PATHS = ["/mcp", ""];
 
 /** Builds the gateway. @throws {ConfigError} with every mistake in the configuration. */
 export async function createGateway(options: GatewayOptions = {}): Promise<Gateway> {
   const core = await openCore(options);
   const { origin, config, hostname, port } = core.settings;
-  const oauth = wireOAuth(core, createAddressOf(config.trustedProxies));
-  const relay = wireRelay(core, oauth.authenticate);
+  const addressOf = createAddressOf(config.trustedProxies);
+  const oauth = wireOAuth(core, addressOf);
+  const relay = await wireRelay(core, oauth.authenticate);
 
   const health = healthRoute(core.store, {
     login: [...new Set(Object.values(config.login).map(({ type }) => type))],
@@ -47,25 +51,25 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     when: ({ headers }) => headers.get("accept")?.includes("text/html") ?? false,
     handle: () => homePage(origin),
   };
-  const publicDoor = {
-    origin,
-    endpoint: { audience: `${origin}/mcp`, local: false },
-    guardOrigin: createOriginGuard(origin, config),
-  };
-  const localDoor = {
-    origin,
-    endpoint: { audience: "local", local: true },
-    guardOrigin: guardLoopback,
-  };
-  const mcpAt = (door: typeof publicDoor): Route[] =>
-    MCP_PATHS.flatMap((path) => mcpRoutes({ ...door, path }, relay.services));
+  function toolRoutes(audience: string, guardOrigin: OriginGuard): Route[] {
+    const doorAt = (path: string): Door => ({
+      endpoint: { origin, path, audience, local: audience === LOCAL_AUDIENCE },
+      guardOrigin,
+      addressOf,
+    });
+    return [
+      ...MCP_PATHS.flatMap((path) => mcpRoutes(doorAt(path), relay.services)),
+      ...restRoutes(doorAt("/mcp"), relay.services),
+    ];
+  }
+  const publicRoutes = toolRoutes(`${origin}/mcp`, createOriginGuard(origin, config));
 
   return {
-    fetch: createRouter([home, ...mcpAt(publicDoor), ...oauth.routes, health], core),
+    fetch: createRouter([home, ...publicRoutes, ...oauth.routes, health], core),
     address: { hostname, port },
     local: config.local && {
       port: config.local.port,
-      fetch: createRouter([...mcpAt(localDoor), health], core),
+      fetch: createRouter([...toolRoutes(LOCAL_AUDIENCE, guardLoopback), health], core),
     },
     drain: () => void relay.services.streams.drain(),
     async close(): Promise<void> {

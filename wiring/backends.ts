@@ -47,7 +47,13 @@ export function wireBackends(core: Core, closing: AbortSignal): BackendSide {
       background.run("announce a changed list", announced);
     },
   });
-  const directory = new Directory(backends, { catalog, changes, clock, log, mayReach: () => true });
+  const directory = new Directory(backends, {
+    catalog,
+    changes,
+    clock,
+    log,
+    mayReach: ({ principal }, { name }) => core.policy.mayReach(principal, name),
+  });
   return {
     bus,
     sessions,

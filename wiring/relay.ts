@@ -12,6 +12,7 @@ import { OpenStreams } from "../lib/dispatch/open_streams.ts";
 import { RequestStates } from "../lib/dispatch/request_state.ts";
 import { Subscriptions } from "../lib/dispatch/subscriptions.ts";
 import type { Core } from "../lib/runtime/core.ts";
+import { openTelemetry } from "../lib/telemetry/telemetry.ts";
 import type { McpServices } from "../routes/mcp/mod.ts";
 import { wireBackends } from "./backends.ts";
 
@@ -21,7 +22,7 @@ export interface Relay {
   close(): Promise<void>;
 }
 
-export function wireRelay(core: Core, authenticate: Authenticate): Relay {
+export async function wireRelay(core: Core, authenticate: Authenticate): Promise<Relay> {
   const { store, keys, clock, log, background } = core;
   const { limits } = core.settings.config;
   const closing = new AbortController();
@@ -33,8 +34,11 @@ export function wireRelay(core: Core, authenticate: Authenticate): Relay {
   const exchanges = new Exchanges({ bus, clock, questions, orphanMs });
   const heldCalls = new HeldCalls({ bus, clock, log, background, waitMs });
   const dispatcher = new Dispatcher({
+    ...core,
     ...side,
     authenticate,
+    inputWaitMs: waitMs,
+    telemetry: await openTelemetry(core.settings.env),
     heldCalls,
     states: new RequestStates(store, { keys, clock, ttlMs: waitMs }),
     forwarder: new Forwarder({ changes, owners, clock, background, maxRounds: limits.inputRounds }),

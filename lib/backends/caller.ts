@@ -1,9 +1,13 @@
 import type { Principal } from "../auth/principal.ts";
 import type { ClientProfile } from "../mcp/client_profile.ts";
+import type { Tenant } from "../metering/tenants.ts";
 import type { Session } from "../sessions/sessions.ts";
 
 /** A URL at which the gateway serves tools. */
 export interface Endpoint {
+  readonly origin: string;
+  /** `""` for the root. */
+  readonly path: string;
   /** The resource that tokens and sessions are bound to. */
   readonly audience: string;
   /** Whether this is the loopback listener, which has no sign-in. */
@@ -13,6 +17,7 @@ export interface Endpoint {
 /** An authenticated HTTP request, before its body is read. */
 export interface Visit {
   readonly principal: Principal;
+  readonly tenant: Tenant;
   readonly endpoint: Endpoint;
   readonly traceId: string;
   readonly headers: Headers;
@@ -28,7 +33,7 @@ export interface Caller extends Visit, ClientProfile {
 }
 
 export function callerOf(visit: Visit, profile: ClientProfile, session?: Session): Caller {
-  const { principal, endpoint, traceId, headers } = visit;
+  const { principal, tenant, endpoint, traceId, headers } = visit;
   const { era, capabilities, logLevel } = profile;
   const { email, groups } = principal.identity;
   const capabilitiesKey = JSON.stringify(capabilities);
@@ -36,6 +41,7 @@ export function callerOf(visit: Visit, profile: ClientProfile, session?: Session
   const key = who + capabilitiesKey;
   return {
     principal,
+    tenant,
     endpoint,
     traceId,
     headers,

@@ -6,10 +6,16 @@ import type { Secrets } from "../secrets/secrets.ts";
 export interface Sender {
   readonly principal: Principal;
   readonly traceId: string;
+  /** The client's request, of which only the trace context is read. */
+  readonly headers?: Headers;
 }
 
 /** Gives the headers that every request to one backend carries, with names in lower case. */
 export type HeadersFor = (sender: Sender) => Promise<Record<string, string>>;
+
+// W3C Trace Context.
+const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}$/;
+const TRACESTATE = /^[\x20-\x7e]{1,512}$/;
 
 /** Percent-encodes what a header cannot carry, and the comma that separates groups. */
 function headerText(text: string): string {
@@ -17,13 +23,13 @@ function headerText(text: string): string {
 }
 
 /**
- * The headers are built from the configuration and the principal alone. None is copied from the
- * client's request, so neither its token nor a forged identity can reach the backend.
+ * The headers are built from the configuration and the principal. Only a well-formed trace context
+ * is copied from the client's request, so neither its token nor a forged identity reaches the backend.
  */
 export function createHeadersFor(config: BackendConfig, secrets: Secrets): HeadersFor {
   const configured = Object.entries(config.headers);
   const names = config.identityHeaders;
-  return async ({ principal: { identity }, traceId }) => {
+  return async ({ principal: { identity }, traceId, headers: incoming }) => {
     const headers: Record<string, string> = {};
     function set(name: string | false, value: string | undefined): void {
       if (name && value) headers[name.toLowerCase()] = value;
@@ -32,6 +38,11 @@ export function createHeadersFor(config: BackendConfig, secrets: Secrets): Heade
     set(names.user, headerText(identity.subject));
     set(names.groups, identity.groups.map(headerText).join(","));
     set(names.requestId, traceId);
+    const traceparent = names.requestId && incoming?.get("traceparent");
+    if (traceparent && TRACEPARENT.test(traceparent)) {
+      set("traceparent", traceparent);
+      set("tracestate", TRACESTATE.exec(incoming?.get("tracestate") ?? "")?.[0]);
+    }
     for (const [name, template] of configured) set(name, await secrets.resolve(template));
     return headers;
   };

@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { type ByteLimit, mediaType, readText } from "../base/body.ts";
 import { LimitError } from "../base/errors.ts";
 import { parseJson } from "../base/json.ts";
@@ -115,7 +116,12 @@ export class Wire {
     if (text.trim() === "") return [];
     try {
       const value = parseJson(text, MAX_DEPTH);
-      return Array.isArray(value) ? value.map(readMessage) : [readMessage(value)];
+      const bytes = Buffer.byteLength(text);
+      return [value].flat().map(readMessage).map((message) =>
+        message.kind === "response"
+          ? { ...message, outcome: { ...message.outcome, bytes } }
+          : message
+      );
     } catch {
       // No cause: a parser's message quotes the text, which may be anything.
       throw new BackendError(this.backend, "sent something that is not JSON-RPC");

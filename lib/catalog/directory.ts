@@ -49,6 +49,10 @@ export class Directory {
     return this.#backends.filter((backend) => this.#options.mayReach(caller, backend));
   }
 
+  hidesAnyFrom(caller: Caller): boolean {
+    return this.backendsOf(caller).length < this.#backends.length;
+  }
+
   /** Asks all backends at once. One that fails is left out. */
   async gather(
     section: Section,
@@ -131,12 +135,18 @@ export class Directory {
     );
   }
 
+  /** A tool or a prompt, if it can be found without asking any backend. */
+  cached(kind: "tools" | "prompts", name: string, caller: Caller): Offer | undefined {
+    const { catalog, mayReach } = this.#options;
+    const backend = this.#byPrecedence.find(({ prefix }) => name.startsWith(prefix));
+    if (backend === undefined || !mayReach(caller, backend)) return undefined;
+    return catalog.cached({ backend, section: kind, caller })?.offers.get(name);
+  }
+
   /** Finds a tool or a prompt. Only backends that could offer that name are asked. */
   async find(kind: "tools" | "prompts", name: string, caller: Caller): Promise<Offer | undefined> {
     const { catalog, clock, mayReach } = this.#options;
-    const likeliest = this.#byPrecedence.find(({ prefix }) => name.startsWith(prefix));
-    const known = likeliest && mayReach(caller, likeliest) &&
-      catalog.cached({ backend: likeliest, section: kind, caller })?.offers.get(name);
+    const known = this.cached(kind, name, caller);
     if (known) return known;
 
     const candidates = this.candidatesFor(kind, name).filter((one) => mayReach(caller, one));

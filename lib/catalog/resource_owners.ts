@@ -71,7 +71,8 @@ export class ResourceOwners {
     const servers = [...listings].filter(([, { description }]) =>
       declared(description?.capabilities, "resources")
     );
-    if (servers.length === 1 && failures.length === 0) return servers[0][0];
+    const isAllKnown = failures.length === 0 && !directory.hidesAnyFrom(caller);
+    if (servers.length === 1 && isAllKnown) return servers[0][0];
     const late = await claimant(await directory.lookingAgain(caller, lookedAt));
     if (late === undefined && failure) throw failure;
     return late;

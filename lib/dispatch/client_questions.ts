@@ -12,7 +12,7 @@ import {
   writeInvocation,
 } from "../mcp/envelope.ts";
 import { unanswered } from "../mcp/exchange.ts";
-import type { Reply } from "../mcp/reply.ts";
+import type { OpenReply } from "../mcp/reply.ts";
 import { forLegacyClient } from "./input_requests.ts";
 
 function answerTopic(questionId: string): Topic<Outcome> {
@@ -21,7 +21,7 @@ function answerTopic(questionId: string): Topic<Outcome> {
 
 export interface Asking {
   readonly caller: Caller;
-  readonly reply: Reply;
+  readonly reply: OpenReply;
   /** Aborts when the answer is no longer wanted. */
   readonly withdrawn: AbortSignal;
 }

@@ -1,31 +1,72 @@
-import type { Authenticate } from "../auth/mod.ts";
+import type { Audit } from "../audit/audit.ts";
+import { type Authenticate, CredentialError, type Principal } from "../auth/mod.ts";
 import type { Caller, Endpoint, Visit } from "../backends/caller.ts";
+import type { Clock } from "../base/clock.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Directory } from "../catalog/directory.ts";
 import type { Offer } from "../catalog/listing.ts";
 import type { ResourceOwners } from "../catalog/resource_owners.ts";
-import type { ListKind } from "../catalog/sections.ts";
+import { type ListKind, LISTS } from "../catalog/sections.ts";
 import { isInteractive } from "../mcp/capabilities.ts";
-import type { Invocation, Outcome } from "../mcp/envelope.ts";
-import type { Exchange } from "../mcp/exchange.ts";
+import { type Invocation, metaOf, type Outcome } from "../mcp/envelope.ts";
 import { checkParameterHeaders } from "../mcp/mirrored_headers.ts";
+import type { Credits } from "../metering/credits.ts";
+import type { FailedCredentials } from "../metering/failed_credentials.ts";
+import type { RateWindows } from "../metering/rate_windows.ts";
+import type { Tenants } from "../metering/tenants.ts";
+import { forbidden, type Policy } from "../policy/policy.ts";
+import { Refusal } from "../policy/refusal.ts";
+import type { Telemetry } from "../telemetry/telemetry.ts";
+import { CallRecord, factsOf } from "./call_record.ts";
 import type { ClientExchange } from "./exchanges.ts";
 import type { Forwarder, Passage } from "./forward.ts";
 import type { HeldCalls } from "./held_calls.ts";
 import { LOCAL_PRINCIPAL } from "./local_principal.ts";
+import { noteRate, rateLimited, suspended, unauthorized, withChallenge } from "./refusals.ts";
 import type { RequestStates, Turn } from "./request_state.ts";
-import { existsFor, findTarget, notFound, readWanted, type Target } from "./targets.ts";
+import { Tab } from "./tab.ts";
+import {
+  existsFor,
+  findTarget,
+  mayBeHidden,
+  notFound,
+  presumeTarget,
+  readWanted,
+  type Target,
+} from "./targets.ts";
 
 export interface DispatcherParts {
   readonly authenticate: Authenticate;
+  readonly failedCredentials: FailedCredentials;
+  readonly tenants: Tenants;
+  readonly rates: RateWindows;
   readonly directory: Directory;
   readonly owners: ResourceOwners;
+  readonly policy: Policy;
   readonly states: RequestStates;
+  readonly credits: Credits;
   readonly heldCalls: HeldCalls;
   readonly forwarder: Forwarder;
+  readonly audit: Audit;
+  readonly telemetry: Telemetry;
+  readonly clock: Clock;
+  readonly inputWaitMs: number;
 }
 
-/** The one way to a backend. Every door takes these steps in this order, so none skips a check. */
+/** An HTTP request at one of the doors. */
+export interface Arrival {
+  readonly request: Request;
+  readonly endpoint: Endpoint;
+  readonly traceId: string;
+  readonly address: () => string;
+  /** The response's headers, which get the state of the rate window. */
+  readonly replyHeaders: Record<string, string>;
+}
+
+/**
+ * The one way to a backend: authenticate, rate limit, resolve the name, policy, reserve credits,
+ * forward, settle, audit. Every door takes these steps in this order, so none skips a check.
+ */
 export class Dispatcher {
   readonly #parts: DispatcherParts;
 
@@ -33,52 +74,167 @@ export class Dispatcher {
     this.#parts = parts;
   }
 
-  /** Before the body is read: who is this? */
-  async admit(request: Request, endpoint: Endpoint, traceId: string): Promise<Visit> {
-    const principal = endpoint.local
-      ? LOCAL_PRINCIPAL
-      : await this.#parts.authenticate(request, endpoint.audience);
-    return { principal, endpoint, traceId, headers: request.headers };
+  /** Before the body is read: who is this, and may they make another request? */
+  async admit(arrival: Arrival): Promise<Visit> {
+    const { request, endpoint, traceId, replyHeaders } = arrival;
+    let principal: Principal;
+    try {
+      principal = await this.#authenticate(arrival);
+    } catch (error) {
+      throw error instanceof CredentialError ? await this.#turnAway(error, arrival) : error;
+    }
+    const tenant = await this.#parts.tenants.of(principal);
+    const visit = { principal, tenant, endpoint, traceId, headers: request.headers };
+    await this.takePermit(visit, replyHeaders);
+    if (tenant.suspended) throw this.#audited(suspended(), visit, "request");
+    return visit;
+  }
+
+  /** Counts one request against the tenant's minute. A batch takes a permit for each member. */
+  async takePermit(visit: Visit, replyHeaders: Record<string, string>): Promise<void> {
+    const { rates, clock } = this.#parts;
+    const { tenant } = visit;
+    if (tenant.tier.requestsPerMinute === undefined) return;
+    const decision = await rates.take(tenant.id, tenant.tier.requestsPerMinute);
+    noteRate(replyHeaders, decision);
+    if (!decision.allowed) {
+      throw this.#audited(rateLimited(tenant, decision, clock.now()), visit, "request");
+    }
+  }
+
+  /** For an open stream: throws unless its request would still be admitted as it was. Takes no permit. */
+  async readmit(arrival: Arrival, { principal: admitted }: Visit): Promise<void> {
+    const principal = await this.#authenticate(arrival);
+    if ((await this.#parts.tenants.of(principal)).suspended) throw suspended();
+    if (principal !== admitted && JSON.stringify(principal) !== JSON.stringify(admitted)) {
+      throw new CredentialError("expired", "The account has changed since the stream was opened");
+    }
+  }
+
+  /** Refuses anything but a handshake to someone with no verified email whom no rule names. */
+  screen(action: string, visit: Visit): void {
+    const refusal = this.#parts.policy.refuseStranger(visit.principal);
+    if (refusal) throw this.#audited(refusal, visit, action);
   }
 
   /** What the caller may see of one kind. */
   async list(kind: ListKind, caller: Caller): Promise<Offer[]> {
-    const offers = await this.#parts.directory.list(kind, caller);
-    return offers.filter((offer) => existsFor(offer, caller));
+    const { directory, policy } = this.#parts;
+    this.screen(LISTS[kind].method, caller);
+    const offers = await directory.list(kind, caller);
+    return offers.filter((offer) =>
+      existsFor(offer, caller) && policy.mayList(caller.principal, offer)
+    );
   }
 
-  /** Resolves what a request names, and refuses it unless the caller may use it. */
+  /** Resolves what a subscription names, and refuses it unless the caller may read it. */
   async authorize(request: Invocation, caller: Caller): Promise<Target> {
-    const wanted = readWanted(request);
-    const target = await findTarget(wanted, caller, this.#parts);
-    if (target === undefined) throw notFound(wanted);
-    if (caller.era === "modern" && request.method === "tools/call") {
-      checkParameterHeaders(caller.headers, request, target.offer?.mirrored ?? []);
+    const record = new CallRecord(request, caller, this.#parts);
+    try {
+      const { target } = await this.#resolveAndJudge(request, caller, record);
+      record.ended({ outcome: { result: {} } }, 0);
+      return target;
+    } catch (error) {
+      record.refused(error);
+      throw error;
     }
-    return target;
   }
 
   /** One round of a call, a prompt, a read or a completion. */
-  async call(request: Invocation, caller: Caller, exchange: ClientExchange): Promise<Outcome> {
-    const { states } = this.#parts;
-    const target = await this.authorize(request, caller);
-    const state = await states.open(request, caller);
-    exchange.expectDelay();
-    const turn = await this.#takeTurn({ request, target, caller, state }, exchange);
-    return states.seal(turn, request, caller);
+  call(request: Invocation, caller: Caller, exchange: ClientExchange): Promise<Outcome> {
+    const { states, heldCalls, telemetry } = this.#parts;
+    const record = new CallRecord(request, caller, this.#parts);
+    return telemetry.trace(record, metaOf(request.params), async () => {
+      const tab = new Tab(record, this.#parts);
+      let turn: Promise<Turn>;
+      try {
+        const { target, price } = await this.#resolveAndJudge(request, caller, record);
+        const state = await states.open(request, caller);
+        if (state?.heldCall !== undefined) {
+          // The instance that holds the call keeps its tab too.
+          const responses = (request.params.inputResponses ?? {}) as JsonObject;
+          turn = heldCalls.resume(state.heldCall, responses, exchange);
+        } else {
+          if (state?.reservation) tab.carryOver(state.reservation);
+          else await tab.reserve(caller.tenant, price);
+          if (target.rule && target.rule.risk !== "READ_ONLY") await record.writeAhead();
+          exchange.signal.throwIfAborted();
+          turn = this.#forward({ request, target, caller, state }, tab, exchange);
+        }
+      } catch (error) {
+        await tab.refuse(error);
+        throw error;
+      }
+      exchange.expectDelay();
+      return states.seal(await turn, request, caller);
+    });
   }
 
-  #takeTurn(passage: Passage, exchange: Exchange): Promise<Turn> {
-    const { heldCalls, forwarder } = this.#parts;
-    const { request, target, caller, state } = passage;
-    if (state?.heldCall !== undefined) {
-      const responses = (request.params.inputResponses ?? {}) as JsonObject;
-      return heldCalls.resume(state.heldCall, responses, exchange);
+  #authenticate({ request, endpoint, traceId }: Arrival): Principal | Promise<Principal> {
+    return endpoint.local
+      ? LOCAL_PRINCIPAL
+      : this.#parts.authenticate(request, endpoint.audience, traceId);
+  }
+
+  /** A missing or merely expired credential is how every client begins, and counts as no failure. */
+  async #turnAway(error: CredentialError, { endpoint, traceId, address }: Arrival): Promise<Error> {
+    const attempt = { action: "authenticate", traceId, address: address(), detail: error.message };
+    const flood = error.reason === "invalid" && await this.#parts.failedCredentials.count(attempt);
+    if (!flood) return unauthorized(error, endpoint);
+    return new Refusal("rate_limited", flood.message, {
+      headers: { "retry-after": flood.retryAfter },
+    });
+  }
+
+  async #resolveAndJudge(
+    request: Invocation,
+    caller: Caller,
+    record: CallRecord,
+  ): Promise<{ target: Target; price: number }> {
+    const { directory, policy } = this.#parts;
+    const stranger = policy.refuseStranger(caller.principal);
+    if (stranger) throw stranger;
+    const wanted = readWanted(request);
+    const judge = (target: Target): number => {
+      const decision = policy.decide(
+        caller,
+        target,
+        (request.params.arguments ?? {}) as JsonObject,
+      );
+      record.judged(target, decision);
+      if (decision.refusal) throw withChallenge(decision.refusal, caller.endpoint);
+      return decision.price;
+    };
+    // Where the configuration alone says what a name means, a refusal costs the backend no list either.
+    const presumed = presumeTarget(wanted, caller, directory);
+    if (presumed) judge(presumed);
+    const target = await findTarget(wanted, caller, this.#parts);
+    if (target === undefined) {
+      throw mayBeHidden(wanted, caller, directory) ? forbidden(wanted.name) : notFound(wanted);
     }
+    const price = judge(target);
+    if (caller.era === "modern" && request.method === "tools/call") {
+      checkParameterHeaders(caller.headers, request, target.offer?.mirrored ?? []);
+    }
+    return { target, price };
+  }
+
+  #forward(passage: Passage, tab: Tab, exchange: ClientExchange): Promise<Turn> {
+    const { heldCalls, forwarder } = this.#parts;
+    const { request, target, caller } = passage;
     const mayBeHeld = caller.era === "modern" && target.backend.era !== "modern" &&
       request.method !== "completion/complete" && isInteractive(caller.capabilities);
-    return mayBeHeld
-      ? heldCalls.begin({ caller, exchange }, (held) => forwarder.forward(passage, held))
-      : forwarder.forward(passage, exchange);
+    if (!mayBeHeld) return tab.settle(forwarder.forward(passage, exchange), exchange.hasHungUp);
+    return heldCalls.begin(
+      { caller, exchange },
+      (held) => tab.settle(forwarder.forward(passage, held), () => false),
+    );
+  }
+
+  #audited(refusal: Refusal, visit: Visit, action: string): Refusal {
+    const facts = { ...factsOf(visit, action), outcome: refusal.reason };
+    this.#parts.audit.refusal(facts);
+    this.#parts.telemetry.count(facts);
+    return refusal;
   }
 }

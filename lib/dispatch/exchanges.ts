@@ -11,7 +11,7 @@ import {
 } from "../mcp/envelope.ts";
 import { CancelledError, type Exchange, unanswered } from "../mcp/exchange.ts";
 import { LOG_LEVELS } from "../mcp/protocol.ts";
-import type { Reply } from "../mcp/reply.ts";
+import type { OpenReply } from "../mcp/reply.ts";
 import type { Session } from "../sessions/sessions.ts";
 import type { ClientQuestions } from "./client_questions.ts";
 
@@ -19,6 +19,7 @@ import type { ClientQuestions } from "./client_questions.ts";
 export interface ClientExchange extends Exchange {
   /** Says that the request has passed every check, so its reply may begin. */
   expectDelay(): void;
+  readonly hasHungUp: () => boolean;
 }
 
 function cancelTopic(session: Session, id: RequestId): Topic<null> {
@@ -69,7 +70,7 @@ export class Exchanges {
   }
 
   async run<Result>(
-    { request, caller, reply }: { request: RpcRequest; caller: Caller; reply: Reply },
+    { request, caller, reply }: { request: RpcRequest; caller: Caller; reply: OpenReply },
     work: (exchange: ClientExchange) => Promise<Result>,
   ): Promise<Result> {
     const { bus, clock, questions, orphanMs } = this.#options;
@@ -77,11 +78,13 @@ export class Exchanges {
     const cancel = (): void => abort.abort(new CancelledError());
     const stopListening = caller.session &&
       bus.listen(cancelTopic(caller.session, request.id), cancel, { urgent: true });
+    let hasHungUp = false;
     let hungUp: AbortController | undefined;
     let cancelOrphanTimer: (() => void) | undefined;
     const working = work({
       signal: abort.signal,
       expectDelay: () => reply.expectDelay(),
+      hasHungUp: () => hasHungUp,
       notify(notification): void | Promise<void> {
         const message = forClient(notification, request, caller);
         return message && reply.send(writeInvocation(message));
@@ -98,6 +101,7 @@ export class Exchanges {
     this.#inFlight.set(abort, working);
     reply.onHangUp(() => {
       if (!this.#inFlight.has(abort)) return;
+      hasHungUp = true;
       hungUp?.abort();
       // In the modern era hanging up cancels. In the legacy era it expressly does not.
       if (caller.era === "modern") cancel();

@@ -18,6 +18,8 @@ import { endStreams, retuneStream, type SessionStreamServices } from "./session_
 /** How long a modern client may keep a list. Short, because access can be withdrawn. */
 const LIST_TTL_MS = 30_000;
 
+const HANDSHAKES: readonly string[] = ["initialize", "server/discover", "ping"];
+
 export interface MethodServices extends ListenServices, SessionStreamServices {
   readonly dispatcher: Dispatcher;
   readonly exchanges: Exchanges;
@@ -70,6 +72,9 @@ export class Methods {
   request(served: Served): Outcome | Promise<Outcome> {
     const { request: { method }, caller: { era } } = served;
     const handler = this.#handlers[era].get(method);
+    if (!HANDSHAKES.includes(method)) {
+      this.#services.dispatcher.screen(handler ? method : "request", served.caller);
+    }
     if (handler !== undefined) return handler(served);
     // To a legacy client, 404 would mean that its session has ended.
     throw new RpcError(ERROR_CODES.methodNotFound, `Method not found: ${quoted(method)}`, {

@@ -7,6 +7,7 @@ import { randomId } from "../crypto/random.ts";
 import { Tickets } from "../crypto/tickets.ts";
 import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import { invalidParams } from "../mcp/errors.ts";
+import type { Reservation } from "../metering/credits.ts";
 import type { Store, Table } from "../store/mod.ts";
 
 /** What the gateway must know again when a modern client comes back with its input. */
@@ -15,6 +16,8 @@ export interface RequestState {
   readonly backendState?: string;
   /** The id of the held call, at a legacy backend, that is waiting for the input. */
   readonly heldCall?: string;
+  /** The credits that the first round set aside, so that the call is charged once. */
+  readonly reservation?: Reservation;
 }
 
 /** How one round of a request ended. With a `state`, the outcome asks for input. */
@@ -50,7 +53,7 @@ export class RequestStates {
   /** The turn's outcome, with its state sealed into it. */
   seal({ outcome, state }: Turn, request: Invocation, caller: Caller): Outcome {
     if (state === undefined) return outcome;
-    const nonce = state.heldCall === undefined ? undefined : randomId();
+    const nonce = state.heldCall || state.reservation ? randomId() : undefined;
     const requestState = this.#tickets.issue({ ...state, nonce }, {
       binding: bindingOf(request, caller),
       ttlMs: this.#ttlMs,
@@ -58,7 +61,7 @@ export class RequestStates {
     return { result: { ...outcome.result, requestState } };
   }
 
-  /** The state that a request carries, if any. State that stands for work begun opens only once. */
+  /** The state that a request carries, if any. State that stands for work begun or paid opens only once. */
   async open(request: Invocation, caller: Caller): Promise<RequestState | undefined> {
     const sealed = request.params.requestState;
     if (sealed === undefined || caller.era === "legacy") return undefined;

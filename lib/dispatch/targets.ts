@@ -3,6 +3,8 @@ import type { Caller } from "../backends/caller.ts";
 import { isObject, type JsonObject } from "../base/json.ts";
 import type { Directory } from "../catalog/directory.ts";
 import type { Offer } from "../catalog/listing.ts";
+import { ruleFor } from "../catalog/names.ts";
+import type { ToolConfig } from "../config/mod.ts";
 import type { ResourceOwners } from "../catalog/resource_owners.ts";
 import type { Invocation } from "../mcp/envelope.ts";
 import { ERROR_CODES, invalidParams, quoted, RpcError } from "../mcp/errors.ts";
@@ -20,6 +22,8 @@ export interface Target extends Wanted {
   readonly backend: Backend;
   /** Absent for a resource, which need not be listed. */
   readonly offer?: Offer;
+  /** For a tool, the operator's rule. */
+  readonly rule?: ToolConfig;
 }
 
 const CHECKED_PARAMS = [
@@ -67,13 +71,44 @@ export function renamed({ method, params }: Invocation, { kind, name }: Target):
 }
 
 export function notFound({ kind, name }: Wanted): RpcError {
-  if (kind !== "resources") return invalidParams(`Unknown ${kind.slice(0, -1)}: ${quoted(name)}`);
+  if (kind !== "resources") {
+    const message = `Unknown ${kind.slice(0, -1)}: ${quoted(name)}`;
+    return new RpcError(ERROR_CODES.invalidParams, message, { restStatus: 404 });
+  }
   return new RpcError(ERROR_CODES.resourceNotFound, "Resource not found", { data: { uri: name } });
 }
 
 /** Whether an offer exists at the caller's endpoint. */
-export function existsFor({ rule }: Offer, { endpoint }: Caller): boolean {
+export function existsFor({ rule }: Pick<Offer, "rule">, { endpoint }: Caller): boolean {
   return endpoint.local || !rule?.localOnly;
+}
+
+/** What a name that is in no cached catalog must mean, if the configuration leaves no doubt. */
+export function presumeTarget(
+  { kind, name }: Wanted,
+  caller: Caller,
+  directory: Directory,
+): Target | undefined {
+  if (kind === "resources" || directory.cached(kind, name, caller)) return undefined;
+  const [backend, ...others] = directory.candidatesFor(kind, name);
+  if (backend === undefined || others.length > 0) return undefined;
+  const own = name.slice(backend.prefix.length);
+  const { tools } = backend.config;
+  // An underscore may stand for another character of the backend's own name.
+  const isCertain = /^[A-Za-z0-9-]+$/.test(own) || (kind === "tools" && Object.hasOwn(tools, own));
+  if (!isCertain) return undefined;
+  const rule = kind === "tools" ? ruleFor(tools, own) : undefined;
+  const target = { kind, name: own, backend, rule };
+  return (kind === "prompts" || rule !== undefined) && existsFor(target, caller)
+    ? target
+    : undefined;
+}
+
+/** Whether something that was not found could belong to a backend that the caller may not reach. */
+export function mayBeHidden({ kind, name }: Wanted, caller: Caller, directory: Directory): boolean {
+  if (kind === "resources") return directory.hidesAnyFrom(caller);
+  const reachable = directory.backendsOf(caller);
+  return directory.candidatesFor(kind, name).some((backend) => !reachable.includes(backend));
 }
 
 /** Resolves what a client asks for to the one backend that serves it. */
@@ -88,5 +123,5 @@ export async function findTarget(
   }
   const offer = await directory.find(kind, name, caller);
   if (offer === undefined || !existsFor(offer, caller)) return undefined;
-  return { kind, name: offer.name, backend: offer.backend, offer };
+  return { kind, name: offer.name, backend: offer.backend, offer, rule: offer.rule };
 }

@@ -11,8 +11,14 @@ export interface Invocation {
 
 /** How a request ended. */
 export type Outcome =
-  | { readonly result: JsonObject; readonly error?: undefined }
-  | { readonly error: ErrorBody; readonly result?: undefined };
+  & (
+    | { readonly result: JsonObject; readonly error?: undefined }
+    | { readonly error: ErrorBody; readonly result?: undefined }
+  )
+  & {
+    /** The size of the backend's message, if that is where this came from. */
+    readonly bytes?: number;
+  };
 
 export interface RpcRequest extends Invocation {
   readonly kind: "request";

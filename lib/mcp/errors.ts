@@ -24,6 +24,7 @@ export interface ErrorBody {
 
 export interface RpcErrorOptions {
   readonly status?: number;
+  readonly restStatus?: number;
   readonly headers?: Record<string, string>;
   readonly data?: JsonObject;
 }
@@ -35,19 +36,27 @@ export class RpcError extends Error {
   /** The HTTP status and headers apply if the reply has not begun and holds this error alone. */
   readonly status: number;
   readonly headers: Record<string, string>;
+  /** The HTTP status for a plain HTTP client, to which no failure may look like a 200. */
+  readonly restStatus: number;
   readonly data: JsonObject | undefined;
 
   constructor(
     code: number,
     message: string,
-    { status = 200, headers = {}, data }: RpcErrorOptions = {},
+    { status = 200, restStatus, headers = {}, data }: RpcErrorOptions = {},
   ) {
     super(message);
     this.code = code;
     this.status = status;
+    this.restStatus = restStatus ?? (status === 200 ? restStatusOf(code) : status);
     this.headers = headers;
     this.data = data;
   }
+}
+
+/** Bad parameters are the caller's fault. Any other error is put down to the backend. */
+export function restStatusOf(code: number): number {
+  return code === ERROR_CODES.invalidParams ? 400 : 502;
 }
 
 export function invalidRequest(message: string, status = 400): RpcError {

@@ -138,3 +138,6 @@ export class Reply {
     for (const listener of this.#hangUpListeners) listener();
   }
 }
+
+/** As much of a reply as a request needs while it is in flight. */
+export type OpenReply = Pick<Reply, "canStream" | "send" | "expectDelay" | "onHangUp">;

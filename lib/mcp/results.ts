@@ -31,11 +31,18 @@ function toModern(result: JsonObject, method: string): JsonObject {
   return { ...result, resultType, ttlMs, cacheScope: "private", _meta };
 }
 
-function toLegacy(result: JsonObject): JsonObject {
+/** A result without the fields that the modern era adds to every one. */
+export function withoutEraFields(result: JsonObject): JsonObject {
   if (result.resultType === undefined) return result;
   const { resultType: _type, ttlMs: _ttl, cacheScope: _scope, _meta, ...legacy } = result;
   const { [META.serverInfo]: _server, ...meta } = metaOf(result);
   if (Object.keys(meta).length > 0) legacy._meta = meta;
+  return legacy;
+}
+
+function toLegacy(result: JsonObject): JsonObject {
+  if (result.resultType === undefined) return result;
+  const legacy = withoutEraFields(result);
   const { structuredContent, content } = legacy;
   if (structuredContent !== undefined && !isObject(structuredContent)) {
     // Legacy clients reject a result whose structured content is not an object.

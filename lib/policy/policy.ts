@@ -32,8 +32,8 @@ export interface Decision {
   readonly price: number;
 }
 
-export function forbidden(what: string): Refusal {
-  return new Refusal("forbidden_scope", `the access rules do not let you use ${what}`);
+export function forbidden(name: string): Refusal {
+  return new Refusal("forbidden_scope", `the access rules do not let you use ${quoted(name)}`);
 }
 
 function scopeFor({ rule }: Thing): Scope {
@@ -83,7 +83,7 @@ export class Policy {
     const reserved = inUse.find(({ tiers }) => tiers !== undefined && !tiers.includes(tier.name));
     let refusal = this.refuseStranger(principal);
     if (!access.allowed && this.#isEnforced) {
-      refusal ??= forbidden(quoted(`${backend.name}.${name}`));
+      refusal ??= forbidden(`${backend.name}.${name}`);
     }
     if (!principal.scopes.includes(scope)) {
       refusal ??= new Refusal("insufficient_scope", `this needs the scope ${scope}`, {

@@ -21,7 +21,6 @@ export type RefusalReason = keyof typeof REASONS;
 export class Refusal extends RpcError {
   override readonly name = "Refusal";
   readonly reason: RefusalReason;
-  readonly restStatus: number;
 
   constructor(
     reason: RefusalReason,
@@ -29,8 +28,12 @@ export class Refusal extends RpcError {
     { headers, data }: { headers?: Record<string, string>; data?: JsonObject } = {},
   ) {
     const { code, mcpStatus: status, restStatus } = REASONS[reason];
-    super(code, `${reason}: ${explanation}`, { status, headers, data: { error: reason, ...data } });
+    super(code, `${reason}: ${explanation}`, {
+      status,
+      restStatus,
+      headers,
+      data: { error: reason, ...data },
+    });
     this.reason = reason;
-    this.restStatus = restStatus;
   }
 }

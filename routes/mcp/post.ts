@@ -1,6 +1,7 @@
 import { type Caller, callerOf, legacyCaller, type Visit } from "../../lib/backends/caller.ts";
 import type { Log } from "../../lib/base/log.ts";
 import type { Limits } from "../../lib/config/mod.ts";
+import type { Dispatcher } from "../../lib/dispatch/dispatch.ts";
 import { outcomeOf, toRpcError } from "../../lib/dispatch/failures.ts";
 import type { Methods } from "../../lib/dispatch/methods.ts";
 import { isModern, readModernProfile } from "../../lib/mcp/client_profile.ts";
@@ -15,6 +16,7 @@ import { readJsonBody } from "../json_body.ts";
 import { readLegacyCaller } from "./session_header.ts";
 
 export interface PostServices {
+  readonly dispatcher: Dispatcher;
   readonly methods: Methods;
   readonly sessions: Sessions;
   readonly limits: Limits;
@@ -64,7 +66,9 @@ async function serveBatch(
   if (members.length === 0 || members.length > batchSize) {
     throw invalidRequest(`A batch must hold 1 to ${batchSize} messages (limits.batchSize)`);
   }
-  const answers = await Promise.all(members.map((one) => answer(one, incoming, services, caller)));
+  const answers = await Promise.all(
+    members.map((one, index) => answer(one, incoming, services, { caller, index })),
+  );
   const onlyAccepted = answers.every(({ status }) => status === 202);
   incoming.reply.finish(answers.flatMap(({ json }) => json ?? []), onlyAccepted ? 202 : 200);
 }
@@ -81,18 +85,20 @@ function callerFor(message: Message, visit: Visit, sessions: Sessions): Caller |
 async function answer(
   value: unknown,
   { visit, reply, verify }: Incoming,
-  { methods, sessions, log }: PostServices,
-  batchCaller?: Caller,
+  { dispatcher, methods, sessions, log }: PostServices,
+  batch?: { caller: Caller; index: number },
 ): Promise<Answer> {
-  let caller = batchCaller;
+  let caller = batch?.caller;
   try {
+    // The first member has the permit that admitted the HTTP request.
+    if (batch && batch.index > 0) await dispatcher.takePermit(visit, reply.headers);
     const message = readMessage(value);
     caller ??= await callerFor(message, visit, sessions);
     if (message.kind !== "request") {
       await methods.accept(message, caller);
       return { status: 202 };
     }
-    if (batchCaller && (message.method === "initialize" || isModern(message, visit.headers))) {
+    if (batch && (message.method === "initialize" || isModern(message, visit.headers))) {
       throw invalidRequest("This request cannot be part of a batch");
     }
     const outcome = await methods.request({ request: message, caller, reply, verify });

@@ -1,0 +1,60 @@
+import { bearerChallenge, type CredentialError } from "../auth/mod.ts";
+import type { Endpoint } from "../backends/caller.ts";
+import { SECOND } from "../base/clock.ts";
+import { ERROR_CODES, RpcError } from "../mcp/errors.ts";
+import type { RateDecision } from "../metering/rate_windows.ts";
+import type { Tenant } from "../metering/tenants.ts";
+import { Refusal } from "../policy/refusal.ts";
+import { knownScopes, SCOPES } from "../policy/scopes.ts";
+
+export function unauthorized(
+  { reason, message }: CredentialError,
+  { origin, path }: Endpoint,
+): RpcError {
+  // RFC 6750 §3.1: a request without credentials gets no error code.
+  const fault = reason === "missing"
+    ? {}
+    : { error: "invalid_token", description: message } as const;
+  return new RpcError(ERROR_CODES.invalidRequest, message, {
+    status: 401,
+    headers: { "www-authenticate": bearerChallenge(origin, path, { ...fault, scopes: SCOPES }) },
+    data: { error: reason === "missing" ? "unauthorized" : "invalid_token" },
+  });
+}
+
+/** Adds the challenge on which a client asks its user for more, where that would help. */
+export function withChallenge(refusal: Refusal, { origin, path }: Endpoint): Refusal {
+  if (refusal.reason === "insufficient_scope") {
+    refusal.headers["www-authenticate"] = bearerChallenge(origin, path, {
+      error: "insufficient_scope",
+      scopes: knownScopes([String(refusal.data?.scope)]),
+    });
+  }
+  return refusal;
+}
+
+export function noteRate(
+  headers: Record<string, string>,
+  { limit, remaining, resetAt }: RateDecision,
+): void {
+  headers["x-ratelimit-limit"] = String(limit);
+  headers["x-ratelimit-remaining"] = String(remaining);
+  headers["x-ratelimit-reset"] = String(resetAt / SECOND);
+}
+
+export function rateLimited(
+  { tier }: Tenant,
+  { limit, resetAt }: RateDecision,
+  now: number,
+): Refusal {
+  const retryAfter = Math.max(1, Math.ceil((resetAt - now) / SECOND));
+  return new Refusal(
+    "rate_limited",
+    `the ${tier.name} tier allows ${limit} requests a minute. Try again in ${retryAfter} s`,
+    { headers: { "retry-after": String(retryAfter) }, data: { retryAfter } },
+  );
+}
+
+export function suspended(): Refusal {
+  return new Refusal("suspended", "this account is suspended. Ask the gateway's operator");
+}

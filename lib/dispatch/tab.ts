@@ -1,0 +1,72 @@
+import type { Credits, Reservation } from "../metering/credits.ts";
+import type { Tenant } from "../metering/tenants.ts";
+import { type CallRecord, type Ending, outcomeName } from "./call_record.ts";
+import type { Turn } from "./request_state.ts";
+
+/** What a call owes, and its audit record. However the call ends, both are closed exactly once. */
+export class Tab {
+  readonly #record: CallRecord;
+  readonly #credits: Credits;
+  readonly #inputWaitMs: number;
+  #reservation: Reservation | undefined;
+  #wasForwarded = false;
+
+  constructor(
+    record: CallRecord,
+    { credits, inputWaitMs }: { credits: Credits; inputWaitMs: number },
+  ) {
+    this.#record = record;
+    this.#credits = credits;
+    this.#inputWaitMs = inputWaitMs;
+  }
+
+  /** Sets the price aside. A free call touches no balance. @throws {Refusal} */
+  async reserve(tenant: Tenant, price: number): Promise<void> {
+    if (price > 0) this.#reservation = await this.#credits.reserve(tenant, price);
+  }
+
+  /** Takes over what an earlier round of the same call set aside. */
+  carryOver(reservation: Reservation): void {
+    this.#reservation = reservation;
+    this.#wasForwarded = true;
+    this.#credits.resume(reservation);
+  }
+
+  /** Closes the tab of a request that did not get to the backend. */
+  async refuse(failure: unknown): Promise<void> {
+    await this.#close(this.#wasForwarded && outcomeName({ failure }) === "cancelled");
+    this.#record.refused(failure);
+  }
+
+  /** Follows a forwarded round to its end. A client that hung up or cancelled pays regardless. */
+  async settle(forwarding: Promise<Turn>, hasHungUp: () => boolean): Promise<Turn> {
+    let turn: Turn;
+    try {
+      turn = await forwarding;
+    } catch (failure) {
+      await this.#end({ failure }, hasHungUp());
+      throw failure;
+    }
+    const reservation = this.#reservation;
+    if (turn.state === undefined || reservation === undefined) {
+      await this.#end(turn, hasHungUp());
+      return turn;
+    }
+    // If KV fails here, the ledger's writer tries again by itself.
+    await this.#credits.suspend(reservation, this.#inputWaitMs).catch(() => {});
+    this.#record.ended(turn, 0);
+    return { ...turn, state: { ...turn.state, reservation } };
+  }
+
+  async #end(ending: Ending, hasHungUp: boolean): Promise<void> {
+    const isCharged = outcomeName(ending) !== "error" || hasHungUp;
+    await this.#close(isCharged);
+    this.#record.ended(ending, isCharged ? this.#reservation?.credits ?? 0 : 0);
+  }
+
+  async #close(isCharged: boolean): Promise<void> {
+    if (this.#reservation === undefined) return;
+    if (isCharged) this.#credits.commit(this.#reservation);
+    else await this.#credits.refund(this.#reservation).catch(() => {});
+  }
+}

@@ -1,0 +1,23 @@
+import type { Endpoint } from "../lib/backends/caller.ts";
+import type { Arrival } from "../lib/dispatch/dispatch.ts";
+import type { AddressOf } from "./client_address.ts";
+import type { OriginGuard } from "./origins.ts";
+import type { RouteContext } from "./route.ts";
+
+/** A place at which tools are served, over MCP or plain HTTP. */
+export interface Door {
+  readonly endpoint: Endpoint;
+  readonly guardOrigin: OriginGuard;
+  readonly addressOf: AddressOf;
+}
+
+export function arrivalAt(
+  { endpoint, addressOf }: Door,
+  context: RouteContext,
+  replyHeaders: Record<string, string>,
+): Arrival {
+  const { req: { raw: request }, env: info } = context;
+  const address = (): string =>
+    addressOf(request, info.remoteAddr && { remoteAddr: info.remoteAddr });
+  return { request, endpoint, traceId: context.get("traceId"), address, replyHeaders };
+}
