@@ -42,6 +42,11 @@ export class Audit {
     this.#refusals.pass(facts);
   }
 
+  /** As {@link refusal}, for what is allowed and can be repeated at will, such as a registration. */
+  routine(facts: AuditFacts): void {
+    this.#refusals.pass(facts);
+  }
+
   /** For a call that can change something. Should this instance die, its start stays on record. */
   start(facts: Omit<AuditFacts, "outcome">): StartedCall {
     const start: Start = this.#lineOf({ ...facts, outcome: "started" });

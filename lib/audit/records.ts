@@ -1,15 +1,18 @@
 import { Buffer } from "node:buffer";
+import { SECOND } from "../base/clock.ts";
 import type { Table } from "../store/mod.ts";
 import type { AuditEvent } from "./event.ts";
 
 // KV bills and limits by operation, so a record holds as many events as fit.
 
-/** By the time of the record's last event, then a random id. */
+/** By the time of the record's latest event, then a random id. */
 export const EVENTS: Table<readonly AuditEvent[]> = { name: "audit", version: 1 };
 /** Keyed alike: calls that were forwarded and have not ended, or whose instance died first. */
 export const STARTED: Table<readonly AuditEvent[]> = { name: "audit_started", version: 1 };
 
 const MAX_RECORD_BYTES = 60_000;
+/** No event is older than its record's key by more than this, so a reader knows where to look. */
+export const MAX_RECORD_SPAN_MS = 2 * SECOND;
 
 /** An event together with its JSON, which is made once for all sinks. */
 export interface Line {
@@ -21,9 +24,13 @@ export interface Line {
 export function pack<Item extends Line>(lines: readonly Item[]): Item[][] {
   const groups: Item[][] = [];
   let room = 0;
+  let opened = 0;
   for (const line of lines) {
     const size = Buffer.byteLength(line.json) + 1;
-    if (size > room) {
+    const time = Date.parse(line.event.time);
+    // A clock that was set back begins a new record, too.
+    if (size > room || time < opened || time > opened + MAX_RECORD_SPAN_MS) {
+      opened = time;
       groups.push([]);
       room = MAX_RECORD_BYTES;
     }

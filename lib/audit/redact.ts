@@ -17,33 +17,57 @@ const SECRET_SHAPES = new RegExp(
     /\b[Bb]asic\s{1,8}[A-Za-z0-9+/]{12,}=*/,
     /eyJ[\w.=-]{10,}/,
     /[0-9a-fA-F]{32,}/,
-    /(?<![A-Za-z0-9])(?:mcpgw|[spr]k|gh[pousr]|github_pat|glpat|xox[a-z]|xapp|whsec|npm|hf|dd[op])[_-][\w+/=.-]{8,}/,
+    /mcpgw_[\w-]{8,}/,
+    /(?<![A-Za-z0-9])(?:[spr]k|gh[pousr]|github_pat|glpat|xox[a-z]|xapp|whsec|npm|hf|dd[op])[_-][\w+/=.-]{8,}/,
     /(?:AKIA|ASIA)[0-9A-Z]{16}|AIza[\w-]{30,}|ya29\.[\w.-]{10,}/,
-    /(?<=:\/\/)[^\s/@:]{0,128}:[^\s/@]{1,256}(?=@)/,
+    /(?<=:\/\/)[^\s/@:]{0,128}:[^\s/]{1,256}(?=@)/,
   ].map(({ source }) => source).join("|"),
   "g",
 );
 
-/** `name=` or `"name": ` within a text, as in a query string, a command line or quoted JSON. */
-const ASSIGNMENT = /(?<![\w-])([\w-]{1,64})\\?["']?\s{0,4}[:=]\s{0,4}/g;
-const ASSIGNED_VALUE = /"(?:[^"\\]|\\.)*"?|'[^']*'?|[[{][^]*|(?:(?:Basic|Token|Bearer) )?[^\s&]*/y;
+/** `name=`, `"name": ` or `--name ` within a text, as in a query, quoted JSON or a command line. */
+const ASSIGNMENT = /(?<![\w-])(?:([\w-]{1,64})\\?["']?\s{0,4}[:=]\s{0,4}|--([\w-]{1,64}) {1,4})/g;
+const ASSIGNED_VALUE =
+  /"(?:[^"\\]|\\[^])*"?|'[^']*'?|(?:[[{]|\\")[^]*|(?:(?:basic|token|bearer) +)?[^\s&]*/iy;
 
-function maskAssignments(text: string): string {
-  let masked = "";
-  let end = 0;
-  for (const { 0: head, 1: name, index } of text.matchAll(ASSIGNMENT)) {
-    if (index < end || !SENSITIVE_NAME.test(name)) continue;
-    masked += text.slice(end, index) + head + MASK;
-    const value = new RegExp(ASSIGNED_VALUE);
-    value.lastIndex = index + head.length;
+type Span = readonly [start: number, end: number];
+
+function assignedSecrets(text: string): Span[] {
+  const spans: Span[] = [];
+  const value = new RegExp(ASSIGNED_VALUE);
+  for (const { 0: head, 1: name, 2: flag, index } of text.matchAll(ASSIGNMENT)) {
+    const start = index + head.length;
+    if (start < value.lastIndex || !SENSITIVE_NAME.test(name ?? flag)) continue;
+    value.lastIndex = start;
     value.test(text);
-    end = value.lastIndex;
+    spans.push([start, value.lastIndex]);
   }
-  return masked + text.slice(end);
+  return spans;
+}
+
+/** Both searches see the text as it came: masking one kind first would hide the other's beginning. */
+function maskSecrets(text: string): string {
+  const spans = assignedSecrets(text);
+  for (const { 0: { length }, index } of text.matchAll(SECRET_SHAPES)) {
+    spans.push([index, index + length]);
+  }
+  let masked = "";
+  let done = 0;
+  for (const [start, end] of spans.sort(([a], [b]) => a - b)) {
+    if (start >= done) masked += text.slice(done, start) + MASK;
+    done = Math.max(done, end);
+  }
+  return masked + text.slice(done);
+}
+
+/** Whether the member of a list is a name whose value follows, as in `["--password", …]`. */
+function announcesSecret(member: unknown): boolean {
+  return typeof member === "string" && member.length <= 64 && /^[\w-]+$/.test(member) &&
+    SENSITIVE_NAME.test(member);
 }
 
 function mask(text: string): string {
-  if (text.length <= WINDOW) return maskAssignments(text).replace(SECRET_SHAPES, MASK);
+  if (text.length <= WINDOW) return maskSecrets(text);
   // The window may end within a secret, whose beginning alone would not be recognised.
   const masked = mask(text.slice(0, WINDOW));
   return masked.length >= 3 * EXCERPT_LENGTH ? masked : `${masked.replace(/\S*$/, "")}…`;
@@ -64,7 +88,9 @@ export function redactJson(root: unknown): string {
 
   function write(value: unknown): void {
     if (Array.isArray(value)) {
-      writeMembers("[]", value, write);
+      writeMembers("[]", value, (member, index) => {
+        write(announcesSecret(value[index - 1]) ? MASK : member);
+      });
     } else if (isObject(value)) {
       // As in a list of headers: { "name": "Authorization", "value": … }
       const label = value.name ?? value.key;
@@ -76,7 +102,7 @@ export function redactJson(root: unknown): string {
           (namesSecret && key === "value");
         write(isSecret ? MASK : value[key]);
       });
-    } else {
+    } else if (value !== undefined) {
       json += typeof value === "string" ? JSON.stringify(mask(value)) : mask(JSON.stringify(value));
     }
   }
@@ -84,12 +110,12 @@ export function redactJson(root: unknown): string {
   function writeMembers<Member>(
     brackets: string,
     members: Member[],
-    writeOne: (one: Member) => void,
+    writeOne: (one: Member, index: number) => void,
   ): void {
     json += brackets[0];
     for (let index = 0; index < members.length && json.length < EXCERPT_LENGTH; index++) {
       if (index > 0) json += ",";
-      writeOne(members[index]);
+      writeOne(members[index], index);
     }
     json += brackets[1];
   }

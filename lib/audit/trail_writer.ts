@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import type { Background } from "../base/background.ts";
 import { Batcher } from "../base/batcher.ts";
 import { type Clock, SECOND } from "../base/clock.ts";
@@ -12,6 +13,8 @@ const MAX_QUEUED = 50_000;
 /** With what the followers add, a commit of this many records stays within KV's 800 KiB. */
 const RECORDS_PER_COMMIT = 3;
 const STARTS_PER_COMMIT = 64;
+/** What one commit may spend on the records of starts. The rest waits for the next commit. */
+const ENDS_PER_COMMIT = { records: 500, bytes: 250_000 };
 
 /** Something that is stored in the same commit as each record of events, such as an outbox. */
 export interface Follower {
@@ -22,7 +25,13 @@ export interface Follower {
 
 /** The record of a call's start, until the record of its end replaces it. */
 export interface Start extends Line {
-  record?: { readonly id: [number, string]; readonly open: Set<Start> };
+  record?: StartRecord;
+  written?: Promise<void>;
+}
+
+interface StartRecord {
+  readonly id: [number, string];
+  readonly open: Set<Start>;
 }
 
 interface Entry extends Line {
@@ -53,6 +62,8 @@ export class TrailWriter {
   readonly #queue: Entry[] = [];
   /** Their keys are fixed, so repeating a commit that did go through adds nothing. */
   #prepared: Prepared[] = [];
+  /** Records of starts that KV still holds with calls that have ended. */
+  readonly #outdated = new Set<StartRecord>();
   #flushing: Promise<void> | undefined;
   #cancelTimer: (() => void) | undefined;
   #isClosed = false;
@@ -64,7 +75,7 @@ export class TrailWriter {
 
   /** Resolves once the start is in KV. */
   writeAhead(start: Start): Promise<void> {
-    return this.#starts.add(start);
+    return start.written = this.#starts.add(start);
   }
 
   append(entry: Entry): void {
@@ -78,7 +89,7 @@ export class TrailWriter {
     await this.#flushing?.catch(() => {});
     await (this.#flushing ??= this.#commitQueue().finally(() => {
       this.#flushing = undefined;
-      if (this.#queue.length + this.#prepared.length > 0) this.#schedule();
+      if (this.#queue.length + this.#prepared.length + this.#outdated.size > 0) this.#schedule();
     }));
   }
 
@@ -108,7 +119,7 @@ export class TrailWriter {
 
   async #commitPrepared(): Promise<void> {
     const { followers } = this.#options;
-    while (this.#prepared.length > 0) {
+    while (this.#prepared.length + this.#outdated.size > 0) {
       const records = this.#prepared.slice(0, RECORDS_PER_COMMIT);
       const transaction = this.#store.transaction();
       for (const { id, entries } of records) {
@@ -117,25 +128,37 @@ export class TrailWriter {
         for (const follower of followers) follower.stage(transaction, { id: id[1], events });
       }
       const ended = records.flatMap(({ entries }) => entries);
-      this.#stageEnds(transaction, ended);
+      await this.#noteEnds(ended);
+      const updated = this.#stageEnds(transaction);
       await transaction.commit();
+      for (const record of updated) this.#outdated.delete(record);
       this.#prepared.splice(0, records.length);
       for (const follower of followers) follower.committed?.(ended.map(({ event }) => event));
     }
   }
 
   /** Takes the calls that have ended out of their records of starts. */
-  #stageEnds(transaction: Transaction, entries: readonly Entry[]): void {
-    const touched = new Set<NonNullable<Start["record"]>>();
+  async #noteEnds(entries: readonly Entry[]): Promise<void> {
+    // A call may end while its start is still being written, which would then stay for good.
+    await Promise.allSettled(entries.map(({ ends }) => ends?.written));
     for (const { ends } of entries) {
-      ends?.record?.open.delete(ends);
-      if (ends?.record) touched.add(ends.record);
+      if (ends?.record?.open.delete(ends)) this.#outdated.add(ends.record);
     }
-    for (const { id, open } of touched) {
+  }
+
+  #stageEnds(transaction: Transaction): StartRecord[] {
+    const staged: StartRecord[] = [];
+    let bytes = 0;
+    for (const record of this.#outdated) {
+      if (staged.length >= ENDS_PER_COMMIT.records || bytes >= ENDS_PER_COMMIT.bytes) break;
+      const { id, open } = record;
       const value = [...open].map(({ event }) => event);
       if (value.length === 0) transaction.delete(STARTED, id);
       else transaction.put(STARTED, id, { value, expiresAt: this.#expiryOf(id) });
+      for (const { json } of open) bytes += Buffer.byteLength(json);
+      staged.push(record);
     }
+    return staged;
   }
 
   async #commitStarts(starts: Start[]): Promise<void> {
@@ -155,5 +178,5 @@ export class TrailWriter {
 }
 
 function idFor(lines: readonly Line[]): [number, string] {
-  return [Date.parse(lines[lines.length - 1].event.time), randomId()];
+  return [Math.max(...lines.map(({ event }) => Date.parse(event.time))), randomId()];
 }

@@ -49,7 +49,7 @@ export function apiKeyCredential(
     if (mode === "warn" && !warnedOf.has(request)) {
       warnedOf.add(request);
       // This comes before the rate limit, so a loop's uses are counted rather than stored.
-      audit.refusal({
+      audit.routine({
         traceId: traceId ?? newTraceId(clock.now()),
         action: "key.use",
         outcome: "deprecated",

@@ -1,5 +1,6 @@
 import { ApiKeys } from "../api_keys/api_keys.ts";
 import { Audit } from "../audit/audit.ts";
+import { Outbox } from "../audit/outbox.ts";
 import { TrailWriter } from "../audit/trail_writer.ts";
 import { Background } from "../base/background.ts";
 import { type Clock, DAY, systemClock } from "../base/clock.ts";
@@ -44,6 +45,8 @@ export interface Core {
   readonly secrets: Secrets;
   readonly rates: RateWindows;
   readonly audit: Audit;
+  /** Stays empty unless a webhook is configured. */
+  readonly outbox: Outbox;
   readonly policy: Policy;
   readonly tiers: Tiers;
   readonly tenants: Tenants;
@@ -65,7 +68,9 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
   const store = new Store(kv, { keys, clock });
   const { config } = settings;
   const retentionMs = config.audit.retentionDays * DAY;
-  const trail = new TrailWriter(store, { clock, log, background, retentionMs, followers: [] });
+  const outbox = new Outbox(store, { clock, retentionMs });
+  const followers = config.audit.webhook ? [outbox] : [];
+  const trail = new TrailWriter(store, { clock, log, background, retentionMs, followers });
   const audit = new Audit(trail, { clock, stdout: options.stdout ?? console.log });
   const rates = new RateWindows(store, clock);
   const tiers = new Tiers(config);
@@ -82,6 +87,7 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
     secrets: new Secrets(env),
     rates,
     audit,
+    outbox,
     policy: new Policy(config),
     tiers,
     tenants: new Tenants(store, { clock, tiers, shared: config.tenants }),

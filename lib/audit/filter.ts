@@ -1,0 +1,36 @@
+import { matchesGlob } from "../base/glob.ts";
+import type { AuditEvent } from "./event.ts";
+
+/** Which events are wanted. Every part that is given must match, and `*` in a text is any text. */
+export interface AuditFilter {
+  /** Inclusive, in milliseconds since the epoch. */
+  readonly since?: number;
+  /** Exclusive. */
+  readonly until?: number;
+  /** An address, a machine's name or a principal's id. */
+  readonly user?: string;
+  readonly tenant?: string;
+  readonly action?: string;
+  readonly outcome?: string;
+  /** The backend's own name for it, with or without `<backend>.` in front. */
+  readonly tool?: string;
+  readonly traceId?: string;
+}
+
+function fits(pattern: string | undefined, ...values: (string | undefined)[]): boolean {
+  return pattern === undefined ||
+    values.some((value) => value !== undefined && matchesGlob(pattern, value));
+}
+
+export function matchesFilter(event: AuditEvent, filter: AuditFilter): boolean {
+  const { since = -Infinity, until = Infinity } = filter;
+  const time = Date.parse(event.time);
+  return time >= since && time < until &&
+    (fits(filter.user?.toLowerCase(), event.user?.toLowerCase()) ||
+      fits(filter.user, event.userId)) &&
+    fits(filter.tenant, event.tenant) &&
+    fits(filter.action, event.action) &&
+    fits(filter.outcome, event.outcome) &&
+    fits(filter.tool, event.tool, event.tool && `${event.backend}.${event.tool}`) &&
+    fits(filter.traceId, event.traceId);
+}
