@@ -27,6 +27,7 @@ import { resourceMetadataRoute } from "../routes/oauth/resource_metadata.ts";
 import { revokeRoute } from "../routes/oauth/revoke.ts";
 import { serverMetadataRoute } from "../routes/oauth/server_metadata.ts";
 import { tokenRoute } from "../routes/oauth/token.ts";
+import { Witness } from "../routes/oauth/witness.ts";
 import { FlowCookies } from "../routes/pages/flow_cookies.ts";
 import type { Route } from "../routes/route.ts";
 import { wireClients } from "./oauth_clients.ts";
@@ -39,7 +40,7 @@ export function wireOAuth(
   const { store, keys, clock, log, audit, fetch, secrets, settings: { origin, config } } = core;
   const { limits } = config;
   const formLimit = { bytes: limits.formBytes, name: "limits.formBytes" };
-  const { clients, records, registrar, mayRedirectTo, authenticateClient } = wireClients(core);
+  const { clients, records, registrar, mayRedirectTo, admitClient } = wireClients(core);
   const callbackUrl = `${origin}/callback`;
   const providers = createLoginProviders(config.login, { callbackUrl, fetch, clock, secrets });
   const [provider] = providers.values();
@@ -50,19 +51,23 @@ export function wireOAuth(
   const audiences = new Audiences(origin);
   const grants = new Grants(store, {
     clock,
+    audit,
     isHonoured: ({ identity, client }) =>
       providers.has(identity.provider) && clients.isStillAllowed(client),
   });
   const accessTokens = new AccessTokens(store, { grants, clock });
   const issuer = new TokenIssuer(store, { clock, limits });
-  const grantServices = { store, grants, issuer, audiences, limits, clock, log };
+  const grantServices = { store, grants, issuer, audiences, limits, clock, audit };
   const grantTypes = new Map([
     ["authorization_code", codeGrant(grantServices)],
     ["refresh_token", refreshGrant(grantServices, new Rechecks(store, { providers, clock }))],
   ]);
 
+  const witness = new Witness(audit, addressOf);
+  const backChannel = { admitClient, witness, formLimit };
   const flow: FlowServices = {
     origin,
+    witness,
     provider,
     flows: new FlowCookies({ keys, clock }),
     consentForms: new Tickets("consent 1", { keys, clock }),
@@ -81,12 +86,12 @@ export function wireOAuth(
         grantTypes: [...grantTypes.keys()],
         resourcePaths: audiences.paths,
       }),
-      registerRoute(registrar, { addressOf, formLimit }),
+      registerRoute(registrar, backChannel),
       authorizeRoute(flow, { clients, mayRedirectTo, audiences }),
       decisionRoute(flow, formLimit),
-      callbackRoute(flow, { providers, log }),
-      tokenRoute(grantTypes, { authenticateClient, formLimit }),
-      revokeRoute(tokenRevoker(store, { grants, accessTokens }), { authenticateClient, formLimit }),
+      callbackRoute(flow, { providers, audit, log }),
+      tokenRoute(grantTypes, backChannel),
+      revokeRoute(tokenRevoker(store, { grants, accessTokens, audit }), backChannel),
     ],
   };
 }

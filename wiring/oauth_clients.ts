@@ -1,11 +1,9 @@
 import { boundedFetch } from "../lib/base/bounded_fetch.ts";
 import { SECOND } from "../lib/base/clock.ts";
 import { ClientAssertions } from "../lib/oauth/client_assertions.ts";
-import {
-  type AuthenticateClient,
-  clientAuthenticator,
-} from "../lib/oauth/client_authentication.ts";
+import { clientAuthenticator } from "../lib/oauth/client_authentication.ts";
 import { ClientDocuments } from "../lib/oauth/client_documents.ts";
+import { type AdmitClient, clientAdmitter } from "../lib/oauth/client_failures.ts";
 import { ClientRecords } from "../lib/oauth/client_records.ts";
 import { Clients } from "../lib/oauth/clients.ts";
 import { metadataHosts } from "../lib/oauth/metadata_hosts.ts";
@@ -18,12 +16,12 @@ interface ClientParts {
   readonly records: ClientRecords;
   readonly registrar: Registrar;
   readonly mayRedirectTo: RedirectAllowlist;
-  readonly authenticateClient: AuthenticateClient;
+  readonly admitClient: AdmitClient;
 }
 
 /** Builds what registers, finds and authenticates OAuth clients. */
 export function wireClients(core: Core): ClientParts {
-  const { store, clock, log, rates, secrets, settings: { origin, config } } = core;
+  const { store, clock, log, audit, rates, secrets, settings: { origin, config } } = core;
   const fetch = boundedFetch(core.fetch, {
     peer: "The client's host",
     clock,
@@ -41,7 +39,7 @@ export function wireClients(core: Core): ClientParts {
     clients,
     records,
     mayRedirectTo,
-    registrar: new Registrar({ records, mayRedirectTo, mayFetch, rates, perMinute, clock }),
-    authenticateClient: clientAuthenticator(clients, { assertions, secrets }),
+    registrar: new Registrar({ records, mayRedirectTo, mayFetch, rates, perMinute, clock, audit }),
+    admitClient: clientAdmitter(clientAuthenticator(clients, { assertions, secrets }), core),
   };
 }

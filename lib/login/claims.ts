@@ -1,13 +1,24 @@
 import { isObject, type JsonObject } from "../base/json.ts";
+import { sha256 } from "../crypto/hash.ts";
 import type { Identity } from "./identity.ts";
 
 const MAX_EMAIL_LENGTH = 254;
 const MAX_NAME_LENGTH = 200;
+const MAX_TENANT_LENGTH = 200;
+const MAX_TIER_LENGTH = 40;
+
+/** The provider's name, and which of its claims say what. */
+interface ClaimNames {
+  readonly provider: string;
+  readonly groupsClaim: string;
+  readonly tenantClaim?: string;
+  readonly tierClaim?: string;
+}
 
 /** The identity that verified OpenID claims describe. Throws if they withhold its groups. */
 export function identityFromClaims(
   claims: JsonObject & { sub: string },
-  { provider, groupsClaim }: { provider: string; groupsClaim: string },
+  { provider, groupsClaim, tenantClaim, tierClaim }: ClaimNames,
 ): Identity {
   const { sub, name, _claim_names: elsewhere } = claims;
   // OpenID Connect Core §5.6.2. Entra ID does this to people with many groups: it is not "none".
@@ -17,6 +28,8 @@ export function identityFromClaims(
   ) {
     throw new Error(`The provider left "${groupsClaim}" out; have it send fewer, or use roles`);
   }
+  const tenant = singleValue(claims, tenantClaim);
+  const tier = singleValue(claims, tierClaim);
   return {
     provider,
     subject: sub,
@@ -24,7 +37,17 @@ export function identityFromClaims(
     name: typeof name === "string" && name ? name.slice(0, MAX_NAME_LENGTH) : undefined,
     groups: [...new Set([claimAt(claims, groupsClaim)].flat())]
       .filter((group): group is string => typeof group === "string" && group !== ""),
+    // Cut short, two long values could become one tenant.
+    ...tenant && { tenant: tenant.length <= MAX_TENANT_LENGTH ? tenant : sha256(tenant) },
+    ...tier && tier.length <= MAX_TIER_LENGTH && { tier },
   };
+}
+
+/** A claim's text or whole number. Some providers wrap it in a list; several values decide nothing. */
+function singleValue(claims: JsonObject, name: string | undefined): string | undefined {
+  const values = name === undefined ? [] : [claimAt(claims, name)].flat();
+  const isUsable = typeof values[0] === "string" || Number.isSafeInteger(values[0]);
+  return values.length === 1 && isUsable ? String(values[0]) : undefined;
 }
 
 /** A claim by its name, or else by a dotted path such as `realm_access.roles`. */

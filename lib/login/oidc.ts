@@ -167,15 +167,16 @@ export class OidcProvider implements LoginProvider {
     claims: JsonObject & { sub: string },
     accessToken: string | undefined,
   ): Promise<Identity> {
-    const { groupsClaim, type } = this.#config;
+    const { groupsClaim, tenantClaim, tierClaim, type } = this.#config;
+    const isMissing = (name?: string): boolean => !!name && claimAt(claims, name) === undefined;
     const isThin = claims.email === undefined ||
-      (type === "oidc" && claimAt(claims, groupsClaim) === undefined);
+      (type === "oidc" && [groupsClaim, tenantClaim, tierClaim].some(isMissing));
     const more = isThin && accessToken
       ? await this.#userInfo(server, claims.sub, accessToken)
       : undefined;
     const all: typeof claims = { ...more, ...claims };
     if (String(more?.email_verified) === "false") all.email_verified = false;
-    return identityFromClaims(all, { provider: this.name, groupsClaim });
+    return identityFromClaims(all, { provider: this.name, groupsClaim, tenantClaim, tierClaim });
   }
 
   async #userInfo(

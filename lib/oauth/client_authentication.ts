@@ -9,6 +9,16 @@ import type { Parameters } from "./parameters.ts";
 
 const JWT_BEARER = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
 
+/** A known client came with a secret or an assertion that is no good. */
+export class WrongClientCredential extends OAuthError {
+  readonly client: string;
+
+  constructor({ id }: Client, message: string) {
+    super("invalid_client", message);
+    this.client = id;
+  }
+}
+
 /** Proves which client sends a form, given its `Authorization` header. @throws {OAuthError} */
 export type AuthenticateClient = (form: Parameters, header: string | null) => Promise<Client>;
 
@@ -37,15 +47,23 @@ export function clientAuthenticator(
       if (form.optional("client_assertion_type") !== JWT_BEARER) {
         throw new OAuthError("invalid_client", `client_assertion_type must be ${JWT_BEARER}`);
       }
-      await assertions.spend(client, assertion);
+      await assertions.spend(client, assertion).catch((error) => {
+        throw error instanceof OAuthError
+          ? new WrongClientCredential(client, error.message)
+          : error;
+      });
       return client;
     }
     if (client.isPublic) return client;
     // The secret is taken either way, whichever way the client registered.
-    for (const secret of basic?.secrets ?? [form.optional("client_secret")]) {
+    const given = basic?.secrets ?? [form.optional("client_secret")];
+    for (const secret of given) {
       if (secret && await knowsSecret(client, secret)) return client;
     }
-    throw new OAuthError("invalid_client", "The client's credential is missing or wrong");
+    const message = "The client's credential is missing or wrong";
+    throw given.some(Boolean)
+      ? new WrongClientCredential(client, message)
+      : new OAuthError("invalid_client", message);
   };
 }
 

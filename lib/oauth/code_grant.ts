@@ -4,12 +4,15 @@ import { randomSecret } from "../crypto/random.ts";
 import { CONFLICT } from "../store/mod.ts";
 import { CODES, SPENT_CODE_MS } from "./codes.ts";
 import { OAuthError } from "./errors.ts";
+import { grantEvent } from "./events.ts";
 import { checkAudience, type GrantServices, type GrantType } from "./grant_type.ts";
 
 /** `authorization_code`. Every check comes before the one commit, so a refusal spends nothing. */
 export function codeGrant(services: GrantServices): GrantType {
-  const { store, grants, issuer, audiences, limits, clock, log } = services;
-  return (client, form) => {
+  const { store, grants, issuer, audiences, limits, clock, audit } = services;
+  const action = "grant.create";
+
+  const exchange: GrantType["exchange"] = (client, form, traceId) => {
     const id = sha256(form.required("code"));
     const verifier = form.required("code_verifier");
     const redirectUri = form.optional("redirect_uri");
@@ -30,11 +33,7 @@ export function codeGrant(services: GrantServices): GrantType {
       }
       // Only after the verifier: somebody who has merely seen the code cannot sign a person out.
       if (signIn === undefined) {
-        await grants.revoke(grantId);
-        log.warn("A code was used twice, so its grant is revoked", {
-          user: grantId[0],
-          client: client.id,
-        });
+        await grants.revoke(grantId, { traceId, reason: "its code was used twice" });
         throw new OAuthError("invalid_grant", "The code has been used before");
       }
       // OAuth 2.1 lets a client leave it out, as PKCE binds the code.
@@ -56,7 +55,12 @@ export function codeGrant(services: GrantServices): GrantType {
       };
       const spending = store.transaction().check(entry)
         .put(CODES, id, { value: { request, grantId }, expiresAt: at + SPENT_CODE_MS });
-      return await issuer.commit(spending, grant, { seed: randomSecret(), at, scopes }) ?? CONFLICT;
+      const tokens = await issuer.commit(spending, grant, { seed: randomSecret(), at, scopes });
+      if (tokens === undefined) return CONFLICT;
+      const detail = `${scopes.join(" ")} at ${audience}`;
+      audit.record(grantEvent(grant, { action, traceId, detail }));
+      return tokens;
     });
   };
+  return { action, exchange };
 }

@@ -1,5 +1,5 @@
+import type { Audit } from "../audit/audit.ts";
 import type { Clock } from "../base/clock.ts";
-import type { Log } from "../base/log.ts";
 import type { Limits } from "../config/mod.ts";
 import type { Store } from "../store/mod.ts";
 import type { Audiences } from "./audience.ts";
@@ -9,8 +9,13 @@ import type { Grants } from "./grants.ts";
 import type { Parameters } from "./parameters.ts";
 import type { TokenIssuer, TokenResponse } from "./token_issuer.ts";
 
-/** One `grant_type` of the token endpoint. The client has been authenticated. */
-export type GrantType = (client: Client, form: Parameters) => Promise<TokenResponse>;
+/** One `grant_type` of the token endpoint. */
+export interface GrantType {
+  /** What the audit trail calls it, whether it succeeds or is refused. */
+  readonly action: string;
+  /** The client has been authenticated. */
+  exchange(client: Client, form: Parameters, traceId: string): Promise<TokenResponse>;
+}
 
 /** What grant types are built from. */
 export interface GrantServices {
@@ -20,7 +25,7 @@ export interface GrantServices {
   readonly audiences: Audiences;
   readonly limits: Limits;
   readonly clock: Clock;
-  readonly log: Log;
+  readonly audit: Audit;
 }
 
 /** A token request may repeat the authorized resource, but not change it (RFC 8707 §2.2). */

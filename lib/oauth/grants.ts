@@ -1,9 +1,11 @@
+import type { Audit } from "../audit/audit.ts";
 import { BoundedCache } from "../base/bounded_cache.ts";
 import { type Clock, MINUTE } from "../base/clock.ts";
 import type { SignIn } from "../login/provider.ts";
 import type { Scope } from "../policy/scopes.ts";
 import type { Entry, Store, Table } from "../store/mod.ts";
 import type { Client } from "./client.ts";
+import { grantEvent } from "./events.ts";
 
 /** The person comes first, so that one scan finds all of somebody's grants. */
 export type GrantId = readonly [person: string, grant: string];
@@ -25,15 +27,21 @@ export const GRANTS: Table<Grant> = { name: "grant", version: 1 };
 /** Reads and revokes grants. Deleting a grant ends all of its tokens at once. */
 export class Grants {
   readonly #store: Store;
+  readonly #audit: Audit;
   readonly #isHonoured: (grant: Grant) => boolean;
   readonly #justRevoked: BoundedCache<true>;
 
   /** `isHonoured` says whether the configuration still has a grant's provider and client. */
   constructor(
     store: Store,
-    { clock, isHonoured }: { clock: Clock; isHonoured: (grant: Grant) => boolean },
+    { clock, audit, isHonoured }: {
+      clock: Clock;
+      audit: Audit;
+      isHonoured: (grant: Grant) => boolean;
+    },
   ) {
     this.#store = store;
+    this.#audit = audit;
     this.#isHonoured = isHonoured;
     this.#justRevoked = new BoundedCache(clock, 10_000);
   }
@@ -44,9 +52,16 @@ export class Grants {
     return entry.value && !this.#isHonoured(entry.value) ? { ...entry, value: undefined } : entry;
   }
 
-  async revoke(id: GrantId): Promise<void> {
+  /** Ends a grant, and records why if it had not ended already. */
+  async revoke(
+    id: GrantId,
+    { traceId, reason }: { traceId: string; reason: string },
+  ): Promise<void> {
+    const grant = await this.#store.get(GRANTS, id);
     await this.#store.delete(GRANTS, id);
     this.#justRevoked.set(id[1], true, MINUTE);
+    if (grant === undefined) return;
+    this.#audit.record(grantEvent(grant, { action: "grant.revoke", traceId, detail: reason }));
   }
 
   /** Whether this instance has revoked a grant so lately that a cache may still hold it. */

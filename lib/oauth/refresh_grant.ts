@@ -7,6 +7,7 @@ import { knownScopes, type Scope } from "../policy/scopes.ts";
 import { CONFLICT, type Transaction } from "../store/mod.ts";
 import type { Client } from "./client.ts";
 import { OAuthError } from "./errors.ts";
+import { grantEvent } from "./events.ts";
 import { checkAudience, type GrantServices, type GrantType } from "./grant_type.ts";
 import type { Grant } from "./grants.ts";
 import type { Rechecks } from "./rechecks.ts";
@@ -16,6 +17,8 @@ import { REFRESH_TOKENS, type RefreshRecord, type Rotation } from "./token_recor
 /** A refresh token and its grant, as they were read. */
 interface Found {
   readonly token: string;
+  /** Of the request that brought the token. */
+  readonly traceId: string;
   readonly record: RefreshRecord;
   readonly grant: Grant;
   /** Commits only if neither has changed since. */
@@ -26,7 +29,8 @@ type Outcome = Promise<TokenResponse | typeof CONFLICT>;
 
 /** `refresh_token`, with rotation, a grace window and reuse detection (RFC 9700 §4.14.2). */
 export function refreshGrant(services: GrantServices, rechecks: Rechecks): GrantType {
-  const { store, grants, issuer, audiences, limits, clock, log } = services;
+  const { store, grants, issuer, audiences, limits, clock, audit } = services;
+  const action = "grant.refresh";
   /** The salts of rotations that failed here, but that KV may have stored all the same. */
   const unanswered = new BoundedCache<true>(clock, 10_000);
 
@@ -35,58 +39,59 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
     return rotation && !rotation.repeated && unanswered.get(rotation.salt) ? undefined : rotation;
   }
 
-  async function find(token: string, client: Client): Promise<Found> {
+  async function find(token: string, client: Client, traceId: string): Promise<Found> {
     const entry = await store.read(REFRESH_TOKENS, sha256(token));
     const grantEntry = entry.value && await grants.read(entry.value.grantId);
     if (!entry.value || grantEntry?.value?.client.id !== client.id) {
       throw refusal("is unknown, expired, revoked or another client's");
     }
     const unchanged = store.transaction().check(entry).check(grantEntry);
-    return { token, record: entry.value, grant: grantEntry.value, unchanged };
+    return { token, traceId, record: entry.value, grant: grantEntry.value, unchanged };
   }
 
-  async function revoke(grant: Grant, fault: string): Promise<never> {
-    await grants.revoke(grant.id);
-    log.warn(`A grant is revoked: its refresh token ${fault}`, {
-      user: grant.id[0],
-      client: grant.client.id,
-    });
+  async function revoke({ grant, traceId }: Found, fault: string): Promise<never> {
+    await grants.revoke(grant.id, { traceId, reason: `its refresh token ${fault}` });
     throw refusal(fault);
   }
 
   /** Processes that share a token race to refresh it, and answers get lost. Later, it is theft. */
-  async function repeat({ token, record, grant, unchanged }: Found, rotation: Rotation): Outcome {
+  async function repeat(found: Found, rotation: Rotation): Outcome {
+    const { token, traceId, record, grant, unchanged } = found;
     const inGrace = clock.now() < rotation.at + limits.refreshGraceSeconds * SECOND;
-    if (!inGrace) return await revoke(grant, "has been used before");
+    if (!inGrace) return await revoke(found, "has been used before");
     if (!rotation.repeated) {
       const value: RefreshRecord = { ...record, rotation: { ...rotation, repeated: true } };
       unchanged.put(REFRESH_TOKENS, sha256(token), { value, expiresAt: grant.expiresAt });
       if (!await unchanged.commit()) return CONFLICT;
     }
+    audit.routine(grantEvent(grant, { action, traceId, detail: "repeated in the grace window" }));
     return issuer.describe(grant, issueOf(token, rotation));
   }
 
   async function rotate(
-    { token, record, grant, unchanged }: Found,
+    { token, traceId, record, grant, unchanged }: Found,
     scopes: readonly Scope[],
   ): Outcome {
     const rotation = { at: clock.now(), salt: randomSecret(), scopes };
     const spent = { value: { ...record, rotation }, expiresAt: grant.expiresAt };
     unchanged.put(REFRESH_TOKENS, sha256(token), spent);
     try {
-      return await issuer.commit(unchanged, grant, issueOf(token, rotation)) ?? CONFLICT;
+      const tokens = await issuer.commit(unchanged, grant, issueOf(token, rotation));
+      if (tokens === undefined) return CONFLICT;
+      audit.routine(grantEvent(grant, { action, traceId, detail: tokens.scope }));
+      return tokens;
     } catch (error) {
       unanswered.set(rotation.salt, true, record.expiresAt - clock.now());
       throw error;
     }
   }
 
-  return (client, form) => {
+  const exchange: GrantType["exchange"] = (client, form, traceId) => {
     const token = form.required("refresh_token");
     const asked = audiences.named(form.all("resource"));
 
     return store.contend(`refresh ${sha256(token)}`, async () => {
-      const found = await find(token, client);
+      const found = await find(token, client, traceId);
       const { record, grant, grant: { providerToken } } = found;
       checkAudience(asked, grant.audience);
       const scopes = narrowedScopes(form.optional("scope"), grant);
@@ -96,14 +101,15 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
       if (providerToken === undefined) return await rotate(found, scopes);
 
       return await rechecks.run({ ...grant, providerToken }, found.unchanged, async (confirmed) => {
-        if (!confirmed) return await revoke(grant, "is for a person whom the provider now refuses");
+        if (!confirmed) return await revoke(found, "is for a person whom the provider now refuses");
         // Read again: the grant may have been revoked while the provider was being asked.
-        const latest = await find(token, client);
+        const latest = await find(token, client, traceId);
         if (spendingOf(latest.record)) return CONFLICT;
         return await rotate({ ...latest, grant: confirmed }, scopes);
       });
     });
   };
+  return { action, exchange };
 }
 
 /** The successor comes from the spent token, so KV and the master key together do not reveal it. */

@@ -1,3 +1,5 @@
+import type { Audit } from "../audit/audit.ts";
+import { redactText } from "../audit/redact.ts";
 import { type Clock, SECOND } from "../base/clock.ts";
 import type { JsonObject } from "../base/json.ts";
 import { sha256 } from "../crypto/hash.ts";
@@ -8,6 +10,7 @@ import { type Client, displayName } from "./client.ts";
 import { type ClientMetadata, parseClientMetadata } from "./client_metadata.ts";
 import type { ClientRecords } from "./client_records.ts";
 import { OAuthError } from "./errors.ts";
+import type { Occasion } from "./events.ts";
 import type { MayFetch } from "./metadata_hosts.ts";
 import type { RedirectAllowlist } from "./redirect_uris.ts";
 import { formatToken } from "./token_format.ts";
@@ -19,6 +22,7 @@ interface RegistrarServices {
   readonly rates: RateWindows;
   readonly perMinute: number;
   readonly clock: Clock;
+  readonly audit: Audit;
 }
 
 /** Dynamic client registration (RFC 7591). */
@@ -30,12 +34,12 @@ export class Registrar {
   }
 
   /** Registers the client that the JSON in `body` describes, and gives the answer's fields. */
-  async register(body: string, address: string): Promise<JsonObject> {
+  async register(body: string, occasion: Occasion): Promise<JsonObject> {
     const metadata = parseClientMetadata(body);
     const { redirect_uris, token_endpoint_auth_method: method = "client_secret_basic" } = metadata;
     this.#checkRedirectUris(redirect_uris);
     const keys = method === "private_key_jwt" ? this.#keysOf(metadata) : {};
-    await this.#takePermit(address);
+    await this.#takePermit(occasion.address);
 
     const secret = method.startsWith("client_secret_") ? formatToken("clientSecret") : undefined;
     const client: Client = {
@@ -48,6 +52,13 @@ export class Registrar {
       ...keys,
     };
     await this.#services.records.save(client);
+    this.#services.audit.routine({
+      ...occasion,
+      action: "client.register",
+      outcome: "success",
+      client: client.id,
+      detail: client.name && redactText(client.name),
+    });
     return {
       client_id: client.id,
       client_id_issued_at: Math.floor(this.#services.clock.now() / SECOND),

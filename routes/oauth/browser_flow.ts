@@ -8,6 +8,7 @@ import { finishedPage } from "../pages/finished.ts";
 import type { Flow, FlowCookies } from "../pages/flow_cookies.ts";
 import { redirect } from "../pages/layout.ts";
 import type { Approvals } from "./approvals.ts";
+import type { Witness } from "./witness.ts";
 
 export type AuthorizationFlow = Flow<AuthorizationRequest>;
 
@@ -19,6 +20,7 @@ export interface FlowServices {
   readonly consentForms: Tickets<AuthorizationRequest>;
   readonly approvals: Approvals;
   readonly codes: Codes;
+  readonly witness: Witness;
   /** Where a person signs in after consenting. */
   readonly provider: LoginProvider;
 }

@@ -1,8 +1,10 @@
+import type { Audit } from "../../lib/audit/audit.ts";
 import { describeError } from "../../lib/base/errors.ts";
 import type { Log } from "../../lib/base/log.ts";
 import { type LoginProviders, SignInError } from "../../lib/login/mod.ts";
 import { answerUrl } from "../../lib/oauth/authorization_request.ts";
 import { OAuthError } from "../../lib/oauth/errors.ts";
+import { personFacts } from "../../lib/oauth/events.ts";
 import { Cookies } from "../pages/cookies.ts";
 import { PageError } from "../pages/error.ts";
 import { redirect } from "../pages/layout.ts";
@@ -12,8 +14,8 @@ import { oauthPaths } from "./messages.ts";
 
 /** `GET /callback`: the return from the provider, good only in the browser that consented. */
 export function callbackRoute(
-  { origin, flows, codes }: FlowServices,
-  { providers, log }: { providers: LoginProviders; log: Log },
+  { origin, flows, codes, witness }: FlowServices,
+  { providers, audit, log }: { providers: LoginProviders; audit: Audit; log: Log },
 ): Route {
   return {
     method: "GET",
@@ -28,12 +30,28 @@ export function callbackRoute(
       const request = flow.signIn.purpose;
       if (flow.finished) return await deliverCode(origin, request, await codes.waiting(flow));
 
+      const facts = { action: "user.sign_in", client: request.client.id };
       try {
-        const code = await codes.issue(flow, request, () => provider.finish(flow, answer));
+        const code = await codes.issue(flow, request, async () => {
+          const signIn = await provider.finish(flow, answer);
+          audit.record({
+            ...witness.occasionOf(context),
+            ...facts,
+            outcome: "success",
+            ...personFacts(signIn.identity),
+            detail: provider.name,
+          });
+          return signIn;
+        });
         flows.save(cookies, { ...flow, finished: true });
         return cookies.applyTo(await deliverCode(origin, request, code));
       } catch (error) {
         if (!(error instanceof SignInError)) throw error;
+        witness.refused(context, {
+          ...facts,
+          outcome: error.reason === "denied" ? "access_denied" : "error",
+          detail: `${provider.name}: ${error.message}`,
+        });
         if (error.reason === "denied") {
           return redirect(
             answerUrl(request, origin, new OAuthError("access_denied", error.message)),

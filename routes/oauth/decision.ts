@@ -10,12 +10,13 @@ import { oauthPaths, readForm } from "./messages.ts";
 
 /** `POST /authorize`: the consent form. It spends nothing, so it can be sent twice. */
 export function decisionRoute(services: FlowServices, formLimit: ByteLimit): Route {
-  const { origin, flows, consentForms, approvals, codes } = services;
+  const { origin, flows, consentForms, approvals, codes, witness } = services;
   return {
     method: "POST",
     paths: oauthPaths("authorize"),
     kind: "page",
-    async handle({ req }): Promise<Response> {
+    async handle(context): Promise<Response> {
+      const { req } = context;
       const form = await readForm(req.raw, formLimit);
       requireSameOrigin(req.raw, origin);
       const cookies = new Cookies(req.raw, origin);
@@ -32,6 +33,11 @@ export function decisionRoute(services: FlowServices, formLimit: ByteLimit): Rou
         // Takes back an approval that the person gave before going back to this page.
         flows.save(cookies, { ...flow, signIn: undefined });
         const denial = new OAuthError("access_denied", "The request was denied");
+        witness.refused(context, {
+          action: "consent.decide",
+          outcome: denial.code,
+          client: request.client.id,
+        });
         return cookies.applyTo(redirect(answerUrl(request, origin, denial)));
       }
       return cookies.applyTo(

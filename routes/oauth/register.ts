@@ -1,22 +1,23 @@
 import { type ByteLimit, readText } from "../../lib/base/body.ts";
 import type { Registrar } from "../../lib/oauth/registration.ts";
-import type { AddressOf, ConnectionInfo } from "../client_address.ts";
 import type { Route } from "../route.ts";
 import { oauthPaths, privateJson } from "./messages.ts";
+import type { Witness } from "./witness.ts";
 
 /** `POST /register` */
 export function registerRoute(
   registrar: Registrar,
-  { addressOf, formLimit }: { addressOf: AddressOf; formLimit: ByteLimit },
+  { witness, formLimit }: { witness: Witness; formLimit: ByteLimit },
 ): Route {
   return {
     method: "POST",
     paths: oauthPaths("register"),
     kind: "api",
-    async handle({ req: { raw: request }, env }): Promise<Response> {
-      const address = addressOf(request, env as ConnectionInfo | undefined);
+    async handle(context): Promise<Response> {
+      const body = await readText(context.req.raw, formLimit);
+      const register = () => registrar.register(body, witness.occasionOf(context));
       return privateJson(
-        await registrar.register(await readText(request, formLimit), address),
+        await witness.watch(context, { action: "client.register" }, register),
         201,
       );
     },

@@ -1,14 +1,16 @@
 import type { ByteLimit } from "../../lib/base/body.ts";
-import type { AuthenticateClient } from "../../lib/oauth/client_authentication.ts";
+import type { AdmitClient } from "../../lib/oauth/client_failures.ts";
 import type { RevokeToken } from "../../lib/oauth/revocation.ts";
 import type { Route } from "../route.ts";
 import { oauthPaths, privateJson, readForm } from "./messages.ts";
+import type { Witness } from "./witness.ts";
 
 /** `POST /revoke`. A token's prefix tells its kind, so `token_type_hint` is not needed. */
 export function revokeRoute(
   revokeToken: RevokeToken,
-  { authenticateClient, formLimit }: {
-    authenticateClient: AuthenticateClient;
+  { admitClient, witness, formLimit }: {
+    admitClient: AdmitClient;
+    witness: Witness;
     formLimit: ByteLimit;
   },
 ): Route {
@@ -16,10 +18,12 @@ export function revokeRoute(
     method: "POST",
     paths: oauthPaths("revoke"),
     kind: "api",
-    async handle({ req: { raw: request } }): Promise<Response> {
+    async handle(context): Promise<Response> {
+      const request = context.req.raw;
+      const occasion = witness.occasionOf(context);
       const form = await readForm(request, formLimit);
-      const client = await authenticateClient(form, request.headers.get("authorization"));
-      await revokeToken(client, form.required("token"));
+      const client = await admitClient(form, request.headers.get("authorization"), occasion);
+      await revokeToken(client, form.required("token"), occasion.traceId);
       return privateJson({});
     },
   };

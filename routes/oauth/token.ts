@@ -1,15 +1,17 @@
 import type { ByteLimit } from "../../lib/base/body.ts";
-import type { AuthenticateClient } from "../../lib/oauth/client_authentication.ts";
+import type { AdmitClient } from "../../lib/oauth/client_failures.ts";
 import { OAuthError } from "../../lib/oauth/errors.ts";
 import type { GrantType } from "../../lib/oauth/grant_type.ts";
 import type { Route } from "../route.ts";
 import { oauthPaths, privateJson, readForm } from "./messages.ts";
+import type { Witness } from "./witness.ts";
 
 /** `POST /token` */
 export function tokenRoute(
   grantTypes: ReadonlyMap<string, GrantType>,
-  { authenticateClient, formLimit }: {
-    authenticateClient: AuthenticateClient;
+  { admitClient, witness, formLimit }: {
+    admitClient: AdmitClient;
+    witness: Witness;
     formLimit: ByteLimit;
   },
 ): Route {
@@ -17,15 +19,19 @@ export function tokenRoute(
     method: "POST",
     paths: oauthPaths("token"),
     kind: "api",
-    async handle({ req: { raw: request } }): Promise<Response> {
+    async handle(context): Promise<Response> {
+      const request = context.req.raw;
+      const occasion = witness.occasionOf(context);
       const form = await readForm(request, formLimit);
       const grantType = grantTypes.get(form.required("grant_type"));
       if (grantType === undefined) {
         const supported = [...grantTypes.keys()].join(", ");
         throw new OAuthError("unsupported_grant_type", `grant_type must be one of ${supported}`);
       }
-      const client = await authenticateClient(form, request.headers.get("authorization"));
-      return privateJson(await grantType(client, form));
+      const client = await admitClient(form, request.headers.get("authorization"), occasion);
+      const facts = { action: grantType.action, client: client.id };
+      const exchange = () => grantType.exchange(client, form, occasion.traceId);
+      return privateJson(await witness.watch(context, facts, exchange));
     },
   };
 }

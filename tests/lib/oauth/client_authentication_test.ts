@@ -18,6 +18,8 @@ const DOCUMENT = "https://chatgpt.com/oauth/client.json";
 const JWKS_URL = "https://chatgpt.com/oauth/jwks.json";
 
 Deno.test("client authentication", async (t) => {
+  // These steps fail more often than one address may.
+  const limits = { failedCredentialsPerMinute: 1000 };
   const signer = await newSigner();
   const hosted = {
     [JWKS_URL]: signer.jwks,
@@ -32,6 +34,7 @@ Deno.test("client authentication", async (t) => {
   await using gateway = await startGateway({
     env: { TOOL_SECRET: "a+b/c=" },
     config: {
+      limits,
       clients: {
         tool: {
           clientSecret: "${env:TOOL_SECRET}",
@@ -134,7 +137,13 @@ Deno.test("client authentication", async (t) => {
       jwks: signer.jwks,
     });
     const { kv, clock, env } = gateway;
-    await using second = await startGateway({ kv, clock, env, access: false });
+    await using second = await startGateway({
+      config: { limits },
+      kv,
+      clock,
+      env,
+      access: false,
+    });
     const form = { token: "x", ...await assertion(client_id) };
     const statuses = await Promise.all([gateway, second, gateway, second].map(async (at) => {
       const response = await postForm(at, "/revoke", form);

@@ -1,0 +1,55 @@
+import assert from "node:assert/strict";
+import { identityFromClaims } from "../../../lib/login/claims.ts";
+import { GRANTS } from "../../../lib/oauth/grants.ts";
+import { KeyRing } from "../../../lib/crypto/key_ring.ts";
+import { Store } from "../../../lib/store/mod.ts";
+import { startGateway } from "../../support/gateway.ts";
+import { signIn } from "../../support/oauth_client.ts";
+import { tapProvider } from "../../support/provider_tap.ts";
+
+const NAMES = { provider: "corp", groupsClaim: "groups", tenantClaim: "org.id", tierClaim: "plan" };
+
+function placeOf(id, plan) {
+  const { tenant, tier } = identityFromClaims({ sub: "s", org: { id }, plan }, NAMES);
+  return [tenant, tier];
+}
+
+Deno.test("a tenant or tier claim counts if it has one plain value", () => {
+  assert.deepEqual(placeOf("acme", ["pro"]), ["acme", "pro"]);
+  assert.deepEqual(placeOf(0, "p".repeat(41)), ["0", undefined]);
+  for (const unusable of ["", null, true, {}, [], ["a", "b"], 2 ** 53]) {
+    assert.deepEqual(placeOf(unusable, unusable), [undefined, undefined]);
+  }
+});
+
+Deno.test("long tenant claims are bounded, and stay apart", () => {
+  const [[a], [b]] = ["a", "b"].map((end) => placeOf("x".repeat(5000) + end, ""));
+  assert.ok(a && a.length <= 200);
+  assert.notEqual(a, b);
+});
+
+Deno.test("a login's tenantClaim and tierClaim reach the grant", async () => {
+  const tap = await tapProvider();
+  tap.idToken = (claims) => tap.signer.sign({ ...claims, org: "acme", plan: "hobby" });
+  await using gateway = await startGateway({
+    fetch: tap.fetch,
+    config: ({ access: { origin, clientId, clientSecret } }) => ({
+      login: {
+        access: {
+          type: "cloudflare-access",
+          team: origin,
+          clientId,
+          clientSecret,
+          tenantClaim: "org",
+          tierClaim: "plan",
+        },
+      },
+    }),
+  });
+  await signIn(gateway);
+  const keys = new KeyRing([gateway.env.GATEWAY_KEY!]);
+  const [grant] = await Array.fromAsync(
+    new Store(gateway.kv, { clock: gateway.clock, keys }).scan(GRANTS),
+  );
+  assert.deepEqual([grant.value.identity.tenant, grant.value.identity.tier], ["acme", "hobby"]);
+});
