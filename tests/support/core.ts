@@ -40,12 +40,9 @@ export async function openTestCore(
   const faults: Faults = {};
   const events: AuditEvent[] = [];
   const stderr: string[] = [];
+  const setup = { env: ENV, config, kv: faulty(kv, faults), clock, fetch };
   const core = await openCore({
-    env: ENV,
-    config,
-    kv: faulty(kv, faults),
-    clock,
-    fetch,
+    ...setup,
     stdout: (line) => events.push(JSON.parse(line)),
     stderr: (line) => stderr.push(line),
   });
@@ -56,6 +53,8 @@ export async function openTestCore(
     /** What went to stdout. */
     events,
     stderr,
+    /** What the command line needs to work on the same database, faults included. */
+    setup,
     shared: { config, kv, clock, fetch },
     async [Symbol.asyncDispose]() {
       await core.close();

@@ -1,0 +1,95 @@
+import { systemClock } from "../base/clock.ts";
+import { UnavailableError } from "../base/errors.ts";
+import { newTraceId } from "../base/trace_id.ts";
+import type { Core, CoreOptions } from "../runtime/core.ts";
+import { type Command, type Invocation, UsageError } from "./command.ts";
+import { reportFailure } from "./failure.ts";
+import { printHelp, printOverview, PROGRAM } from "./help.ts";
+import { Output } from "./output.ts";
+import { parseArguments } from "./parse.ts";
+import { type CommandRow, COMMANDS } from "./table.ts";
+
+/** What a host program or a test may supply. Here `stdout` receives the result, a line each. */
+export interface CliOptions extends CoreOptions {
+  readonly stdin?: ReadableStream<Uint8Array>;
+  readonly commands?: readonly CommandRow[];
+}
+
+/** Runs one command line, and gives its exit code. */
+export async function runCli(args: readonly string[], options: CliOptions = {}): Promise<number> {
+  const { stdout = console.log, stderr = console.error, commands = COMMANDS } = options;
+  const flagged = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
+  const output = new Output({ stdout, stderr }, flagged.includes("--json"));
+  const wantsHelp = flagged.includes("--help") || flagged.includes("-h");
+  // The common flags may come before the command's name, too.
+  const words = args.filter((arg, at) =>
+    !(at < flagged.length && /^(--json|--help|-h)$/.test(arg))
+  );
+  const row = commands.find(({ name }) => name.split(" ").every((word, at) => word === words[at]));
+  try {
+    if (row === undefined) return answerWithoutCommand(output, commands, { words, wantsHelp });
+    const { command } = await row.load();
+    if (wantsHelp) {
+      printHelp(output, row, command);
+      return 0;
+    }
+    const given = parseArguments(words.slice(row.name.split(" ").length), command);
+    return await execute(command, { ...given, output }, options);
+  } catch (error) {
+    const code = reportFailure(output, error);
+    if (error instanceof UsageError && !output.isJson) {
+      output.note(`See: ${PROGRAM} ${row ? `${row.name} ` : ""}--help`);
+    }
+    return code;
+  }
+}
+
+function answerWithoutCommand(
+  output: Output,
+  commands: readonly CommandRow[],
+  { words: [first], wantsHelp }: { words: readonly string[]; wantsHelp: boolean },
+): number {
+  const isOverview = first === undefined || first === "help";
+  const rows = isOverview ? commands : commands.filter(({ name }) => name.startsWith(`${first} `));
+  if (rows.length === 0) throw new UsageError(`"${first}" is not a command`);
+  if (!isOverview && !wantsHelp) {
+    throw new UsageError(`Use one of: ${rows.map(({ name }) => name).join(", ")}`);
+  }
+  printOverview(output, rows);
+  return 0;
+}
+
+async function execute(
+  command: Command,
+  given: Pick<Invocation, "flags" | "operands" | "output">,
+  options: CliOptions,
+): Promise<number> {
+  const { env = Deno.env.toObject(), clock = systemClock } = options;
+  let opening: Promise<Core> | undefined;
+
+  async function open(): Promise<Core> {
+    const { openCore } = await import("../runtime/core.ts");
+    const stderr = (line: string): void => given.output.note(line);
+    // Audit events go to KV alone, because stdout is the result's.
+    return await openCore({ ...options, env, stdout() {}, stderr });
+  }
+
+  try {
+    const code = await command.run({
+      ...given,
+      env,
+      clock,
+      stdin: () => options.stdin ?? Deno.stdin.readable,
+      actor: { traceId: newTraceId(clock.now()), user: "command line", client: "cli" },
+      core: () => opening ??= open(),
+    });
+    await (await opening?.catch(() => undefined))?.audit.flush().catch((cause) => {
+      throw new UnavailableError("The change was made, but its audit event was not stored", {
+        cause,
+      });
+    });
+    return code ?? 0;
+  } finally {
+    await (await opening?.catch(() => undefined))?.close();
+  }
+}
