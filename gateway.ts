@@ -8,6 +8,7 @@ import { createOriginGuard, guardLoopback, type OriginGuard } from "./routes/ori
 import { homePage } from "./routes/pages/home.ts";
 import { restRoutes } from "./routes/rest.ts";
 import type { Route } from "./routes/route.ts";
+import { startAuditWebhook } from "./wiring/audit_webhook.ts";
 import { wireOAuth } from "./wiring/oauth.ts";
 import { wireRelay } from "./wiring/relay.ts";
 
@@ -63,6 +64,7 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     ];
   }
   const publicRoutes = toolRoutes(`${origin}/mcp`, createOriginGuard(origin, config));
+  const stopAuditWebhook = startAuditWebhook(core);
 
   return {
     fetch: createRouter([home, ...publicRoutes, ...oauth.routes, health], core),
@@ -74,6 +76,7 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     drain: () => void relay.services.streams.drain(),
     async close(): Promise<void> {
       await relay.close();
+      stopAuditWebhook();
       await core.close();
     },
   };
