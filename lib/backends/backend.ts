@@ -116,7 +116,7 @@ export class Backend {
       });
       if (early) return adopt(this.#modern, early);
       try {
-        return adopt(this.legacy, await this.legacy.describe(caller));
+        return adopt(this.legacy, await this.legacy.describe(caller, signal));
       } catch (error) {
         const mayBeSlowModern = failure === undefined && error instanceof TurnedAwayError;
         if (mayBeSlowModern) return adopt(this.#modern, await modern);

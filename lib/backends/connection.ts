@@ -63,3 +63,13 @@ export function untilAborted(signal: AbortSignal, ended?: Promise<void>): Promis
   ended?.then(finish);
   return promise.finally(() => signal.removeEventListener("abort", finish));
 }
+
+/** Waits for work that others may share, and leaves it running if `signal` aborts first. */
+export function unlessAborted<Result>(signal: AbortSignal, work: Promise<Result>): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const leave = (): void => reject(signal.reason);
+    if (signal.aborted) leave();
+    signal.addEventListener("abort", leave);
+    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", leave));
+  });
+}

@@ -7,7 +7,7 @@ import { type Invocation, type Outcome, writeInvocation } from "../mcp/envelope.
 import { type Exchange, silentExchange } from "../mcp/exchange.ts";
 import type { Session, Sessions } from "../sessions/sessions.ts";
 import type { Caller } from "./caller.ts";
-import type { Connection, Watch, Watcher } from "./connection.ts";
+import { type Connection, unlessAborted, type Watch, type Watcher } from "./connection.ts";
 import { BackendError, TurnedAwayError } from "./errors.ts";
 import {
   cancellationOf,
@@ -66,13 +66,13 @@ export class LegacyConnection implements Connection {
     });
   }
 
-  async describe(caller: Caller): Promise<JsonObject> {
-    const { capabilities, instructions } = await this.#linkOf(caller);
+  async describe(caller: Caller, signal: AbortSignal): Promise<JsonObject> {
+    const { capabilities, instructions } = await this.#linkOf(caller, signal);
     return { capabilities, instructions };
   }
 
   request(request: Invocation, caller: Caller, exchange: Exchange): Promise<Outcome> {
-    return this.#withLink(caller, async (link) => {
+    return this.#withLink(caller, exchange.signal, async (link) => {
       if (wantsLogs(caller, link.capabilities) && !this.#logging.has(link)) {
         await this.#send(LOG_EVERYTHING, {
           link,
@@ -86,7 +86,7 @@ export class LegacyConnection implements Connection {
   }
 
   watch(caller: Caller, watcher: Watcher): Promise<Watch> {
-    return this.#withLink(caller, async (link) => {
+    return this.#withLink(caller, watcher.signal, async (link) => {
       const exchange = silentExchange(watcher.signal);
       for (const uri of watcher.uris) {
         await this.#send(subscribeTo(uri), { link, caller, exchange });
@@ -122,14 +122,18 @@ export class LegacyConnection implements Connection {
   }
 
   /** Runs `work` in the caller's backend session, and once more in a new one if that is gone. */
-  async #withLink<Result>(caller: Caller, work: (link: Link) => Promise<Result>): Promise<Result> {
-    const link = await this.#linkOf(caller);
+  async #withLink<Result>(
+    caller: Caller,
+    signal: AbortSignal,
+    work: (link: Link) => Promise<Result>,
+  ): Promise<Result> {
+    const link = await this.#linkOf(caller, signal);
     try {
       return await work(link);
     } catch (error) {
       if (!(error instanceof TurnedAwayError)) throw error;
       await this.#discard(link);
-      return await work(await this.#linkOf(caller));
+      return await work(await this.#linkOf(caller, signal));
     }
   }
 
@@ -166,10 +170,12 @@ export class LegacyConnection implements Connection {
     }
   }
 
-  async #linkOf(caller: Caller): Promise<Link> {
+  async #linkOf(caller: Caller, signal: AbortSignal): Promise<Link> {
     const session = await sessionOf(caller, this.#services.sessions);
-    return this.#services.links.known(session, this.#wire.backend) ??
-      await this.#opening.run(session.epoch, () => this.#findOrOpen(session, caller));
+    const known = this.#services.links.known(session, this.#wire.backend);
+    if (known) return known;
+    const opening = this.#opening.run(session.epoch, () => this.#findOrOpen(session, caller));
+    return await unlessAborted(signal, opening);
   }
 
   async #findOrOpen(session: Session, caller: Caller): Promise<Link> {

@@ -75,6 +75,8 @@ export class SideStream {
       opened.resolve();
       wire.closed(lost);
     });
+    // Whoever wanted it may be cancelled before joining.
+    this.#membersChanged();
   }
 
   get isClosed(): boolean {
@@ -155,7 +157,10 @@ export class SideStream {
       }
     }
     if (message.kind === "notification" && this.#mayConcernOthers(message)) {
-      await bus.sendElsewhere(this.#topic, { ticket: "", message });
+      const sending = bus.sendElsewhere(this.#topic, { ticket: "", message });
+      background.run("pass a notification to other instances", sending);
+      // An outage of KV must cost those who listen here neither the message nor the stream.
+      await sending.catch(() => {});
     }
     await this.#board.route(message);
   }

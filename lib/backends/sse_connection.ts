@@ -2,7 +2,7 @@ import type { JsonObject } from "../base/json.ts";
 import { type Invocation, type Outcome, writeInvocation } from "../mcp/envelope.ts";
 import { type Exchange, silentExchange } from "../mcp/exchange.ts";
 import type { Caller } from "./caller.ts";
-import type { Connection, Watch, Watcher } from "./connection.ts";
+import { type Connection, unlessAborted, type Watch, type Watcher } from "./connection.ts";
 import { BackendError, TurnedAwayError } from "./errors.ts";
 import { LOG_EVERYTHING } from "./handshake.ts";
 import type { LegacyServices } from "./legacy_connection.ts";
@@ -12,6 +12,7 @@ import { sendInSession, sessionOf, subscribeTo, wantsLogs, watchUntil } from "./
 import type { Wire } from "./wire.ts";
 
 const MAX_SESSIONS = 2000;
+const MAX_SESSIONS_PER_PRINCIPAL = 200;
 
 /**
  * The HTTP+SSE transport of 2024-11-05. A backend session is a stream, which instances cannot share:
@@ -23,7 +24,7 @@ export class SseConnection implements Connection {
   readonly #callOptions: CallOptions;
   readonly #services: LegacyServices;
   /** By the client session's key. */
-  readonly #open = new Map<string, { stream: SseSession; epoch: string }>();
+  readonly #open = new Map<string, { stream: SseSession; epoch: string; principalId: string }>();
   readonly #logging = new WeakSet<SseSession>();
 
   constructor(wire: Wire, callOptions: CallOptions, services: LegacyServices) {
@@ -35,8 +36,8 @@ export class SseConnection implements Connection {
     });
   }
 
-  async describe(caller: Caller): Promise<JsonObject> {
-    const { capabilities, instructions } = await (await this.#streamOf(caller)).handshake;
+  async describe(caller: Caller, signal: AbortSignal): Promise<JsonObject> {
+    const { capabilities, instructions } = await (await this.#streamOf(caller, signal)).handshake;
     return { capabilities, instructions };
   }
 
@@ -49,18 +50,18 @@ export class SseConnection implements Connection {
       }
       return await sendInSession(request, send);
     };
-    const stream = await this.#streamOf(caller);
+    const stream = await this.#streamOf(caller, exchange.signal);
     try {
       return await sendOn(stream);
     } catch (error) {
       if (!(error instanceof TurnedAwayError)) throw error;
       stream.close();
-      return await sendOn(await this.#streamOf(caller));
+      return await sendOn(await this.#streamOf(caller, exchange.signal));
     }
   }
 
   async watch(caller: Caller, watcher: Watcher): Promise<Watch> {
-    const stream = await this.#streamOf(caller);
+    const stream = await this.#streamOf(caller, watcher.signal);
     for (const uri of watcher.uris) {
       await stream.request(subscribeTo(uri), caller, silentExchange(watcher.signal));
     }
@@ -93,21 +94,31 @@ export class SseConnection implements Connection {
     }
   }
 
-  async #streamOf(caller: Caller): Promise<SseSession> {
+  async #streamOf(caller: Caller, signal: AbortSignal): Promise<SseSession> {
     const { sessions, background, closing } = this.#services;
-    const { key, epoch } = await sessionOf(caller, sessions);
+    const { key, epoch, principalId } = await sessionOf(caller, sessions);
     let open = this.#open.get(key);
     if (open === undefined || open.epoch !== epoch || open.stream.isClosed) {
       open?.stream.close();
-      if (this.#open.size >= MAX_SESSIONS || closing.aborted) {
+      if (closing.aborted || !this.#makeRoomFor(principalId)) {
         throw new BackendError(this.#wire.backend, "cannot be given another stream");
       }
       const callOptions = this.#callOptions;
       const stream = new SseSession(this.#wire, caller, { callOptions, background });
-      this.#open.set(key, open = { stream, epoch });
+      this.#open.set(key, open = { stream, epoch, principalId });
       stream.ended.then(() => this.#open.get(key)?.stream === stream && this.#open.delete(key));
     }
-    await open.stream.handshake;
+    await unlessAborted(signal, open.stream.handshake);
     return open.stream;
+  }
+
+  /** Many clients never end their sessions, so a principal's oldest unused stream gives way. */
+  #makeRoomFor(principalId: string): boolean {
+    const own = [...this.#open.values()]
+      .filter((one) => one.principalId === principalId && !one.stream.isClosed);
+    if (own.length < MAX_SESSIONS_PER_PRINCIPAL) return this.#open.size < MAX_SESSIONS;
+    const unused = own.find(({ stream }) => stream.board.isEmpty);
+    unused?.stream.close();
+    return unused !== undefined;
   }
 }

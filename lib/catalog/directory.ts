@@ -152,14 +152,21 @@ export class Directory {
     const candidates = this.candidatesFor(kind, name).filter((one) => mayReach(caller, one));
     const search = async (changedAt: ChangedAt): Promise<Offer | undefined> => {
       let failure: Error | undefined;
-      for (const backend of candidates) {
-        try {
+      // Backends with one prefix are equally likely, so their waits overlap rather than add up.
+      for (const peers of Map.groupBy(candidates, ({ prefix }) => prefix).values()) {
+        const readings = peers.map((backend) => {
           const options = { changedAt: changedAt(backend), insist: backend === candidates.at(-1) };
-          const { offers } = await catalog.read({ backend, section: kind, caller }, options);
-          if (offers.has(name)) return offers.get(name);
-        } catch (error) {
-          if (!isOutage(error)) throw error;
-          failure ??= error;
+          return catalog.read({ backend, section: kind, caller }, options);
+        });
+        for (const reading of readings) reading.catch(() => {});
+        for (const reading of readings) {
+          try {
+            const { offers } = await reading;
+            if (offers.has(name)) return offers.get(name);
+          } catch (error) {
+            if (!isOutage(error)) throw error;
+            failure ??= error;
+          }
         }
       }
       if (failure) throw failure;

@@ -50,6 +50,7 @@ async function downloadPages(
   let whole: Download = { entries: [], isPublic: true, ttlMs: Infinity };
   let params: JsonObject = {};
   let size = 0;
+  let firstEntry: unknown;
   for (let page = 1; page <= limits.catalogPages; page++) {
     const { result, error } = await backend.request(
       { method, params },
@@ -57,9 +58,15 @@ async function downloadPages(
       silentExchange(signal),
     );
     if (error?.code === ERROR_CODES.methodNotFound && page === 1) return NOTHING;
+    // Servers that mean "the end" by an empty cursor refuse it, or begin again.
+    if (error && params.cursor === "") return whole;
     if (error) throw new BackendError(backend.name, `answered ${method} with error ${error.code}`);
     const { [kind]: entries, nextCursor } = result;
     if (!Array.isArray(entries)) throw new BackendError(backend.name, `sent no list of ${kind}`);
+    if (page === 1) firstEntry = entries[0];
+    if (params.cursor === "" && JSON.stringify(entries[0]) === JSON.stringify(firstEntry)) {
+      return whole;
+    }
     const { isPublic, ttlMs } = hintsOf(result);
     whole = {
       entries: whole.entries.concat(entries),
@@ -67,7 +74,9 @@ async function downloadPages(
       ttlMs: Math.min(whole.ttlMs, ttlMs),
     };
     if (whole.entries.length > limits.catalogEntries) throw tooMany("catalogEntries", "entries");
-    if (typeof nextCursor !== "string" || nextCursor === "") return whole;
+    if (typeof nextCursor !== "string") return whole;
+    // Since 2026-07-28 an empty cursor is a cursor.
+    if (nextCursor === "" && (backend.era !== "modern" || params.cursor === "")) return whole;
     size += JSON.stringify(entries).length;
     if (size > limits.backendMessageBytes) throw tooMany("backendMessageBytes", "bytes");
     params = { cursor: nextCursor };

@@ -135,3 +135,12 @@ Deno.test("a message endpoint on another origin gets nothing", async () => {
   assert.equal(elsewhere.requests.length, 0);
   await until(() => relay.backends.a.openRequests === 0);
 });
+
+Deno.test("past its share of streams, a principal's oldest unused one gives way", async () => {
+  await using old = await start();
+  const first = await connect(old.gateway);
+  await first.call("old_count");
+  for (let more = 0; more < 200; more++) await connect(old.gateway);
+  await until(() => old.streams.size === 200);
+  assert.deepEqual(await first.call("old_count"), text("1"));
+});
