@@ -31,6 +31,13 @@ export interface Outlet {
   readonly ask?: Exchange["ask"];
 }
 
+/** An update may be about a part of what was subscribed to, but `a/10` is no part of `a/1`. */
+function isWithin(uri: string, subscribed: string): boolean {
+  if (!uri.startsWith(subscribed)) return false;
+  return uri === subscribed ||
+    /[/?#:]/.test(uri.slice(subscribed.length - 1, subscribed.length + 1));
+}
+
 /** Gathers what all backends have to tell one client outside of its requests. */
 export class Feed {
   readonly #outlet: Outlet;
@@ -99,9 +106,8 @@ export class Feed {
     if (feature !== undefined) return this.#changed({ backend: backend.name, feature });
     // These name one of the gateway's own requests, which means nothing to the client.
     if (method === "notifications/cancelled" || method === "notifications/progress") return;
-    // An update may be about a part of the resource that was subscribed to.
     const isWanted = method === "notifications/resources/updated"
-      ? typeof uri === "string" && uris.some((subscribed) => uri.startsWith(subscribed))
+      ? typeof uri === "string" && uris.some((subscribed) => isWithin(uri, subscribed))
       : this.#caller.era === "legacy" &&
         (method !== "notifications/message" || wantsLogMessage(this.#caller, notification));
     if (isWanted) return this.#outlet.send(notification);

@@ -2,14 +2,14 @@ import type { Caller } from "../backends/caller.ts";
 import { BackendError } from "../backends/errors.ts";
 import type { Background } from "../base/background.ts";
 import { type Clock, pause } from "../base/clock.ts";
-import type { JsonObject } from "../base/json.ts";
+import { type JsonObject, numberOf } from "../base/json.ts";
 import type { ListChanges } from "../catalog/changes.ts";
 import { urisInResult } from "../catalog/named_uris.ts";
 import type { ResourceOwners } from "../catalog/resource_owners.ts";
 import { type Invocation, metaOf, type Outcome } from "../mcp/envelope.ts";
 import { ERROR_CODES } from "../mcp/errors.ts";
 import type { Exchange } from "../mcp/exchange.ts";
-import { changedFeature, META } from "../mcp/protocol.ts";
+import { changedFeature, LIST_CHANGES, META } from "../mcp/protocol.ts";
 import { gatherInput, visitsAsInput } from "./input_requests.ts";
 import type { RequestState, Turn } from "./request_state.ts";
 import { renamed, type Target } from "./targets.ts";
@@ -48,6 +48,28 @@ function backendParams({ request, target }: Passage): JsonObject {
   return params;
 }
 
+/** Progress must rise for as long as a token lasts, but a backend counts each round by itself. */
+function roundsOf(client: Exchange): () => Exchange {
+  let highest = -Infinity;
+  return () => {
+    const floor = highest;
+    return {
+      ...client,
+      notify(notification): void | Promise<void> {
+        const { method, params } = notification;
+        const progress = method === "notifications/progress"
+          ? numberOf(params.progress)
+          : undefined;
+        if (progress !== undefined) {
+          if (progress <= floor) return;
+          highest = Math.max(highest, progress);
+        }
+        return client.notify(notification);
+      },
+    };
+  };
+}
+
 /** Takes a request to its backend, and bridges the two eras' ways of asking for input. */
 export class Forwarder {
   readonly #options: ForwarderOptions;
@@ -70,13 +92,19 @@ export class Forwarder {
     return turn;
   }
 
-  #send(
+  async #send(
     { request, target, caller }: Passage,
     params: JsonObject,
     exchange: Exchange,
   ): Promise<Outcome> {
     const mirrored = request.method === "tools/call" ? target.offer?.mirrored : undefined;
-    return target.backend.request({ method: request.method, params, mirrored }, caller, exchange);
+    const { method } = request;
+    const outcome = await target.backend.request({ method, params, mirrored }, caller, exchange);
+    if (mirrored && outcome.error?.code === ERROR_CODES.headerMismatch) {
+      // The headers follow the cached schema, so the client's next list must not come from the cache.
+      await exchange.notify({ method: LIST_CHANGES.tools.method, params: {} });
+    }
+    return outcome;
   }
 
   /** A modern client gathers input itself, so the backend's state only has to be wrapped. */
@@ -101,8 +129,9 @@ export class Forwarder {
     const { clock, maxRounds } = this.#options;
     const { name } = passage.target.backend;
     const first = backendParams(passage);
+    const nextRound = roundsOf(exchange);
     for (let round = 0, params = first;; round++) {
-      const outcome = await this.#send(passage, params, exchange);
+      const outcome = await this.#send(passage, params, nextRound());
       if (outcome.result?.resultType !== "input_required") return { outcome };
       if (round === maxRounds) {
         throw new BackendError(

@@ -1,4 +1,5 @@
 import type { Caller } from "../backends/caller.ts";
+import type { Clock } from "../base/clock.ts";
 import { isObject, type JsonObject } from "../base/json.ts";
 import { randomId } from "../crypto/random.ts";
 import { missingCapability } from "../mcp/capabilities.ts";
@@ -6,6 +7,9 @@ import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import { type Exchange, unanswered } from "../mcp/exchange.ts";
 import { forModernClient } from "./input_requests.ts";
 import type { Turn } from "./request_state.ts";
+
+/** Questions that a backend asks together arrive one by one, and are to share a round. */
+const GATHER_MS = 20;
 
 /** The client's request that is attending a held call just now. */
 export interface Attendant {
@@ -22,15 +26,18 @@ export class HeldCall implements Exchange {
   readonly id: string = randomId();
   readonly #abort = new AbortController();
   readonly #caller: Caller;
+  readonly #clock: Clock;
   readonly #onUnattended: (isWaiting: boolean) => void;
   readonly #questions = new Map<string, { question: Invocation; answer(outcome: Outcome): void }>();
   #asked = 0;
+  #cancelGathering: (() => void) | undefined;
   #attendant: Attendant | undefined;
   #ending: ((attendant: Attendant) => void) | undefined;
 
   /** `onUnattended` is called whenever a request ends, and says whether another is expected. */
-  constructor(caller: Caller, onUnattended: (isWaiting: boolean) => void) {
+  constructor(caller: Caller, clock: Clock, onUnattended: (isWaiting: boolean) => void) {
     this.#caller = caller;
+    this.#clock = clock;
     this.#onUnattended = onUnattended;
   }
 
@@ -50,7 +57,7 @@ export class HeldCall implements Exchange {
     const { promise, resolve } = Promise.withResolvers<Outcome>();
     this.#questions.set(key, { question: forModernClient(question), answer: resolve });
     withdrawn.addEventListener("abort", () => this.#answer(key, unanswered("Withdrawn")));
-    this.#advance();
+    this.#cancelGathering ??= this.#clock.after(GATHER_MS, () => this.#advance());
     return promise;
   }
 
@@ -82,6 +89,8 @@ export class HeldCall implements Exchange {
   }
 
   #advance(): void {
+    this.#cancelGathering?.();
+    this.#cancelGathering = undefined;
     const attendant = this.#attendant;
     if (attendant === undefined || (!this.#ending && this.#questions.size === 0)) return;
     this.#attendant = undefined;

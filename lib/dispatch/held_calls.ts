@@ -17,6 +17,7 @@ const HEARTBEAT_MS = 5 * SECOND;
 /** After this long without a word from the holder, it is taken to have stopped. */
 const SILENCE_MS = 3 * HEARTBEAT_MS;
 const MAX_HELD = 10_000;
+const MAX_HELD_PER_PRINCIPAL = 200;
 
 /** To the instance that holds the call: a retry has arrived, or (`null`) its client has hung up. */
 type ToHolder = { readonly replyTo: Topic<FromHolder>; readonly responses: JsonObject } | null;
@@ -41,6 +42,8 @@ export class HeldCalls {
   readonly #options: HeldCallsOptions;
   /** Each call, with the function that lets go of it. */
   readonly #held = new Map<HeldCall, () => void>();
+  /** How many are held, by principal, so that nobody can take all the room. */
+  readonly #counts = new Map<string, number>();
 
   constructor(options: HeldCallsOptions) {
     this.#options = options;
@@ -52,8 +55,11 @@ export class HeldCalls {
     work: (exchange: Exchange) => Promise<Turn>,
   ): Promise<Turn> {
     exchange.signal.throwIfAborted();
-    if (this.#held.size >= MAX_HELD) throw new UnavailableError("Too many calls wait for input");
-    const call: HeldCall = new HeldCall(caller, (isWaiting) => {
+    const count = this.#counts.get(caller.principal.id) ?? 0;
+    if (this.#held.size >= MAX_HELD || count >= MAX_HELD_PER_PRINCIPAL) {
+      throw new UnavailableError("Too many calls wait for input");
+    }
+    const call: HeldCall = new HeldCall(caller, this.#options.clock, (isWaiting) => {
       this.#release(call);
       if (isWaiting) this.#hold(call, caller);
     });
@@ -115,7 +121,14 @@ export class HeldCalls {
       cancelTimer = every(clock, HEARTBEAT_MS, () => this.#tell(message.replyTo, {}));
       call.attend(this.#attendantAt(message.replyTo, caller), message.responses);
     }, { urgent: true });
-    this.#held.set(call, () => (cancelTimer(), stopListening()));
+    this.#count(caller, 1);
+    this.#held.set(call, () => (cancelTimer(), stopListening(), this.#count(caller, -1)));
+  }
+
+  #count({ principal }: Caller, step: 1 | -1): void {
+    const count = (this.#counts.get(principal.id) ?? 0) + step;
+    if (count === 0) this.#counts.delete(principal.id);
+    else this.#counts.set(principal.id, count);
   }
 
   #attendantAt(replyTo: Topic<FromHolder>, { traceId }: Caller): Attendant {

@@ -58,6 +58,8 @@ export class Reply {
     this.#respond = resolve;
     this.#options = options;
     this.#accepts = acceptedTypes(request.headers.get("accept"));
+    // Once a reply has begun its body tells, and some runtimes abort this signal on success too.
+    request.signal.addEventListener("abort", () => this.#begun ?? this.#hangUp());
   }
 
   /** Whether anything but the final answer can reach the client. */

@@ -64,5 +64,7 @@ export function toLegacyTool(tool: JsonObject): JsonObject {
 /** The HTTP status that the modern era prescribes for a backend's error. */
 export function modernStatusOf({ error }: Outcome): number {
   if (error?.code === ERROR_CODES.methodNotFound) return 404;
-  return error?.code === ERROR_CODES.missingCapability ? 400 : 200;
+  const isBadRequest = error?.code === ERROR_CODES.missingCapability ||
+    error?.code === ERROR_CODES.headerMismatch;
+  return isBadRequest ? 400 : 200;
 }

@@ -28,8 +28,6 @@ const REQUIREMENTS: Requirements[] = [
       // These presume the key "user_name", and a 2025 backend gives its questions no keys.
       "input-required-result-basic-elicitation",
       "input-required-result-ignore-extra-params",
-      // A 2025 backend sends each question by itself, with no sign that more will follow.
-      "input-required-result-multiple-input-requests",
       // 2025 has no error for a missing capability: the backend answers with a failed tool result.
       "sep-2575-server-rejects-undeclared-capability",
       "sep-2575-missing-capability-http-400",
