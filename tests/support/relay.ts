@@ -1,22 +1,18 @@
 import { startGateway } from "./gateway.ts";
-import { type ClientOptions, connect, startLocalGateway } from "./mcp.ts";
+import { type ClientOptions, connect } from "./mcp.ts";
 import { signIn } from "./oauth_client.ts";
 import { type Script, startScriptedBackend } from "./scripted_backend.ts";
+import { startScriptedRelay } from "./scripted_relay.ts";
 
 /** A scripted backend named `one` behind the `local` listener. `another()` adds an instance. */
 export async function startRelay(script: Partial<Script> = {}, { limits, tools, kv } = {}) {
-  await using stack = new AsyncDisposableStack();
-  const backend = stack.use(startScriptedBackend(script));
-  const config = { mcpServers: { one: backend.config(tools && { tools }) }, limits };
-  const gateway = stack.use(await startLocalGateway(config, { kv }));
-  const resources = stack.move();
+  const one = { ...script, config: tools && { tools } };
+  const relay = await startScriptedRelay({ one }, { limits, kv });
   return {
-    backend,
-    gateway,
-    clock: gateway.clock,
-    connect: (options?: ClientOptions) => connect(gateway, options),
-    another: () => startLocalGateway(config, { kv: gateway.kv, clock: gateway.clock }),
-    [Symbol.asyncDispose]: () => resources.disposeAsync(),
+    ...relay,
+    backend: relay.backends.one,
+    connect: (options?: ClientOptions) => connect(relay.gateway, options),
+    another: relay.addInstance,
   };
 }
 
