@@ -15,7 +15,10 @@ function startReceiver(secret = SECRET) {
     got: [] as { path: string; headers: Record<string, string>; body: string }[],
     answer: (_body: string): Response | Promise<Response> => new Response(null, { status: 204 }),
   };
-  const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, async (request) => {
+  // On Deno 2.5, shutdown() can wait for ever after many requests at once.
+  const stop = new AbortController();
+  const options = { hostname: "127.0.0.1", port: 0, signal: stop.signal, onListen() {} };
+  const server = Deno.serve(options, async (request) => {
     const body = await request.text();
     const headers = Object.fromEntries(request.headers);
     receiver.got.push({ path: new URL(request.url).pathname, headers, body });
@@ -23,7 +26,7 @@ function startReceiver(secret = SECRET) {
   });
   return Object.assign(receiver, {
     config: { audit: { webhook: { url: `http://127.0.0.1:${server.addr.port}/hook`, secret } } },
-    [Symbol.asyncDispose]: () => server.shutdown(),
+    [Symbol.asyncDispose]: () => (stop.abort(), server.finished),
   });
 }
 
