@@ -11,6 +11,8 @@ import { Methods } from "../lib/dispatch/methods.ts";
 import { OpenStreams } from "../lib/dispatch/open_streams.ts";
 import { RequestStates } from "../lib/dispatch/request_state.ts";
 import { Subscriptions } from "../lib/dispatch/subscriptions.ts";
+import { StepUps } from "../lib/oauth/step_ups.ts";
+import { ruleWarnings } from "../lib/policy/rule_warnings.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import { openTelemetry } from "../lib/telemetry/telemetry.ts";
 import type { McpServices } from "../routes/mcp/mod.ts";
@@ -25,6 +27,7 @@ export interface Relay {
 export async function wireRelay(core: Core, authenticate: Authenticate): Promise<Relay> {
   const { store, keys, clock, log, background } = core;
   const { limits } = core.settings.config;
+  for (const warning of ruleWarnings(core.settings.config)) log.warn(warning);
   const closing = new AbortController();
   const side = wireBackends(core, closing.signal);
   const { bus, changes, owners } = side;
@@ -40,6 +43,7 @@ export async function wireRelay(core: Core, authenticate: Authenticate): Promise
     inputWaitMs: waitMs,
     telemetry: await openTelemetry(core.settings.env),
     heldCalls,
+    stepUps: new StepUps(store, clock),
     states: new RequestStates(store, { keys, clock, ttlMs: waitMs }),
     forwarder: new Forwarder({ changes, owners, clock, background, maxRounds: limits.inputRounds }),
   });

@@ -53,6 +53,7 @@ export class CallRecord {
   readonly #facts: { -readonly [Field in keyof Omit<AuditFacts, "outcome">]: AuditFacts[Field] };
   #started: StartedCall | undefined;
   #final: AuditFacts | undefined;
+  #listedTool: string | undefined;
 
   constructor(
     { method, params }: Invocation,
@@ -73,10 +74,17 @@ export class CallRecord {
     return this.#final ?? this.#facts;
   }
 
+  /** The tool's name, once its backend's catalog has confirmed it. */
+  get listedTool(): string | undefined {
+    return this.#listedTool;
+  }
+
   /** Notes what the request turned out to name, and what the access rules said. */
-  judged({ backend, kind, name, rule }: Target, { access, refusal }: Decision): void {
+  judged({ backend, kind, name, rule, offer }: Target, { access, refusal }: Decision): void {
     this.#facts.backend = backend.name;
-    this.#facts.tool = kind === "resources" ? redactText(name) : name;
+    // Until a catalog confirms it, a name is the client's text.
+    this.#facts.tool = offer ? name : redactText(name);
+    if (offer && kind === "tools") this.#listedTool = name;
     this.#facts.risk = rule?.risk;
     if (!access.allowed && refusal === undefined) this.#facts.shadow = "forbidden_scope";
   }

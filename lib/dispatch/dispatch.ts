@@ -14,6 +14,7 @@ import type { Credits } from "../metering/credits.ts";
 import type { FailedCredentials } from "../metering/failed_credentials.ts";
 import type { RateWindows } from "../metering/rate_windows.ts";
 import type { Tenants } from "../metering/tenants.ts";
+import type { StepUps } from "../oauth/step_ups.ts";
 import { forbidden, type Policy } from "../policy/policy.ts";
 import { Refusal } from "../policy/refusal.ts";
 import type { Telemetry } from "../telemetry/telemetry.ts";
@@ -43,6 +44,7 @@ export interface DispatcherParts {
   readonly directory: Directory;
   readonly owners: ResourceOwners;
   readonly policy: Policy;
+  readonly stepUps: StepUps;
   readonly states: RequestStates;
   readonly credits: Credits;
   readonly heldCalls: HeldCalls;
@@ -84,9 +86,12 @@ export class Dispatcher {
       throw error instanceof CredentialError ? await this.#turnAway(error, arrival) : error;
     }
     const tenant = await this.#parts.tenants.of(principal);
-    const visit = { principal, tenant, endpoint, traceId, headers: request.headers };
+    const headers = this.#parts.telemetry.withoutTracedHeaders(request.headers);
+    const visit = { principal, tenant, endpoint, traceId, headers };
     await this.takePermit(visit, replyHeaders);
     if (tenant.suspended) throw this.#audited(suspended(), visit, "request");
+    // No GET is a handshake, and a client would take a 200 for an open stream.
+    if (request.method === "GET") this.screen("request", visit, 403);
     return visit;
   }
 
@@ -112,8 +117,8 @@ export class Dispatcher {
   }
 
   /** Refuses anything but a handshake to someone with no verified email whom no rule names. */
-  screen(action: string, visit: Visit): void {
-    const refusal = this.#parts.policy.refuseStranger(visit.principal);
+  screen(action: string, visit: Visit, status?: number): void {
+    const refusal = this.#parts.policy.refuseStranger(visit.principal, status);
     if (refusal) throw this.#audited(refusal, visit, action);
   }
 
@@ -191,28 +196,29 @@ export class Dispatcher {
     caller: Caller,
     record: CallRecord,
   ): Promise<{ target: Target; price: number }> {
-    const { directory, policy } = this.#parts;
+    const { directory, policy, stepUps } = this.#parts;
     const stranger = policy.refuseStranger(caller.principal);
     if (stranger) throw stranger;
     const wanted = readWanted(request);
-    const judge = (target: Target): number => {
-      const decision = policy.decide(
-        caller,
-        target,
-        (request.params.arguments ?? {}) as JsonObject,
-      );
+    const given = (request.params.arguments ?? {}) as JsonObject;
+    const judge = async (target: Target): Promise<number> => {
+      const decision = policy.decide(caller, target, given);
       record.judged(target, decision);
-      if (decision.refusal) throw withChallenge(decision.refusal, caller.endpoint);
-      return decision.price;
+      if (decision.refusal === undefined) return decision.price;
+      if (decision.refusal.reason === "insufficient_scope") {
+        // The refusal stands whether or not KV takes the note.
+        await stepUps.expect(caller.principal.id, caller.principal.client).catch(() => {});
+      }
+      throw withChallenge(decision.refusal, caller.endpoint);
     };
     // Where the configuration alone says what a name means, a refusal costs the backend no list either.
     const presumed = presumeTarget(wanted, caller, directory);
-    if (presumed) judge(presumed);
+    if (presumed) await judge(presumed);
     const target = await findTarget(wanted, caller, this.#parts);
     if (target === undefined) {
       throw mayBeHidden(wanted, caller, directory) ? forbidden(wanted.name) : notFound(wanted);
     }
-    const price = judge(target);
+    const price = await judge(target);
     if (caller.era === "modern" && request.method === "tools/call") {
       checkParameterHeaders(caller.headers, request, target.offer?.mirrored ?? []);
     }

@@ -75,8 +75,10 @@ export class Credits {
     await this.#writerOf(reservation).write({ kind: "extend", id: reservation.id, terms });
   }
 
-  /** The call's next round runs on this instance. */
+  /** The call's next round runs on this instance, so a crash from here on costs the client nothing. */
   resume(reservation: Reservation): void {
+    const terms = { expiresAt: this.#services.clock.now() + HOLD_MS };
+    this.#writerOf(reservation).writeLater({ kind: "extend", id: reservation.id, terms });
     this.#keepRenewing(reservation);
   }
 

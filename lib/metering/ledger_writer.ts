@@ -10,6 +10,7 @@ export const LEDGERS: Table<Ledger> = { name: "credits", version: 1 };
 const KEEP_MS = 400 * DAY;
 /** A posting that nobody waits for rides with the next one that somebody does, or goes after this. */
 const LAZY_MS = SECOND / 4;
+const RETRY_MS = 2 * SECOND;
 const MAX_QUEUED = 2000;
 const MAX_PER_WRITE = 200;
 
@@ -61,7 +62,8 @@ export class LedgerWriter {
   /** Writes a posting soon, and tries again until KV takes it. */
   writeLater(posting: Posting): void {
     if (this.#queue.length < 2 * MAX_QUEUED) this.#queue.push({ posting });
-    this.#flushAfter(LAZY_MS);
+    if (this.#isClosing) this.flush();
+    else this.#flushAfter(LAZY_MS);
   }
 
   flush(): void {
@@ -88,6 +90,9 @@ export class LedgerWriter {
       do {
         await this.#writeBatch(this.#queue.splice(0, MAX_PER_WRITE));
       } while (this.#isMoreDue());
+    } catch (error) {
+      this.#flushAfter(RETRY_MS);
+      throw error;
     } finally {
       this.#isWriting = false;
       if (this.#queue.length > 0) this.#flushAfter(LAZY_MS);

@@ -9,6 +9,7 @@ export type OAuthErrorCode =
   | "unsupported_grant_type"
   | "unsupported_response_type"
   | "access_denied"
+  | "consent_required"
   | "too_many_requests";
 
 /** A refusal in OAuth's terms. The message is public, and becomes `error_description`. */

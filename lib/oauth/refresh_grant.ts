@@ -11,6 +11,7 @@ import { grantEvent } from "./events.ts";
 import { checkAudience, type GrantServices, type GrantType } from "./grant_type.ts";
 import type { Grant } from "./grants.ts";
 import type { Rechecks } from "./rechecks.ts";
+import { StepUps } from "./step_ups.ts";
 import type { Issue, TokenResponse } from "./token_issuer.ts";
 import { REFRESH_TOKENS, type RefreshRecord, type Rotation } from "./token_records.ts";
 
@@ -31,6 +32,7 @@ type Outcome = Promise<TokenResponse | typeof CONFLICT>;
 export function refreshGrant(services: GrantServices, rechecks: Rechecks): GrantType {
   const { store, grants, issuer, audiences, limits, clock, audit } = services;
   const action = "grant.refresh";
+  const stepUps = new StepUps(store, clock);
   /** The salts of rotations that failed here, but that KV may have stored all the same. */
   const unanswered = new BoundedCache<true>(clock, 10_000);
 
@@ -98,6 +100,10 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
       const spending = spendingOf(record);
       if (spending) return await repeat(found, spending);
       if (record.expiresAt <= clock.now()) throw refusal("has expired");
+      if (!grant.scopes.includes("mcp:write") && await stepUps.take(grant.id[0], client.id)) {
+        // Not `invalid_grant`, on which a client would discard tokens that are still good.
+        throw new OAuthError("consent_required", "More scope needs a new authorization");
+      }
       if (providerToken === undefined) return await rotate(found, scopes);
 
       return await rechecks.run({ ...grant, providerToken }, found.unchanged, async (confirmed) => {

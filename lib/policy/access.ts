@@ -1,14 +1,8 @@
 import type { Principal } from "../auth/principal.ts";
 import { matchesGlob } from "../base/glob.ts";
 import type { AccessRule } from "../config/mod.ts";
-import {
-  allowMatches,
-  denyMatches,
-  parsePattern,
-  type Pattern,
-  plainUri,
-  readingsOf,
-} from "./patterns.ts";
+import { allowMatches, denyMatches, parsePattern, type Pattern } from "./patterns.ts";
+import { meaningsOf, readingsOf } from "./uri_readings.ts";
 import { isAmong } from "./who.ts";
 
 /** Whether something may be used, and which pattern of which rule says so. */
@@ -79,7 +73,11 @@ export class Rights {
 
   /** Judges a resource, so that no other spelling of its URI gets past a rule. */
   judgeUri(backend: string, uri: string): Verdict {
-    return this.#judge(backend, { denyAny: readingsOf(uri), allowAll: [uri, plainUri(uri)] });
+    const isNamed = this.#allows.some((clause) =>
+      clause.name === uri && !uri.includes("*") && allowMatches(clause, backend, uri)
+    );
+    const allowAll = isNamed ? [uri] : meaningsOf(uri);
+    return this.#judge(backend, { denyAny: readingsOf(uri), allowAll });
   }
 
   #judge(backend: string, names: { denyAny: string[]; allowAll: string[] }): Verdict {

@@ -10,13 +10,15 @@ export interface ValueInUse {
   readonly tiers?: readonly string[];
 }
 
+function literally(value: unknown): string | undefined {
+  if (typeof value === "string" || typeof value === "boolean") return String(value);
+  return numberOf(value)?.toString();
+}
+
 /** A value as a lenient backend might read it: "Premium " is "premium", and "1e3" is 1000. */
 function leniently(value: unknown): string | undefined {
-  const number = numberOf(value);
-  if (number === undefined && typeof value !== "string" && typeof value !== "boolean") {
-    return undefined;
-  }
-  const text = String(number ?? value).normalize("NFKC").trim();
+  const text = literally(value)?.normalize("NFKC").trim();
+  if (text === undefined) return undefined;
   return text !== "" && Number.isFinite(Number(text)) ? String(Number(text)) : foldCase(text);
 }
 
@@ -28,13 +30,18 @@ function looseKey(key: string): string {
 export function valuesInUse(rules: ArgumentRules, given: JsonObject): ValueInUse[] {
   return Object.entries(rules).flatMap(([argument, values]) => {
     const wanted = looseKey(argument);
-    const passed = new Set(
-      Object.keys(given).filter((key) => looseKey(key) === wanted)
-        .flatMap((key) => [given[key]].flat(Infinity)).map(leniently),
-    );
+    const keys = Object.keys(given).filter((key) => looseKey(key) === wanted);
+    const passed = new Set(keys.flatMap((key) => [given[key]].flat(Infinity)).map(leniently));
+    const only = keys.length === 1 ? literally(given[argument]) : undefined;
     return Object.entries(values)
       .filter(([value]) => passed.has(leniently(value)))
-      .map(([value, rule]) => ({ argument, value, ...rule }));
+      .map(([value, { tiers, multiplier }]) => ({
+        argument,
+        value,
+        tiers,
+        // A backend may ignore another spelling, so only the exact value earns a discount.
+        multiplier: value === only ? multiplier : Math.max(1, multiplier),
+      }));
   });
 }
 

@@ -52,13 +52,14 @@ export class Policy {
   }
 
   /** Why a principal may do no more than shake hands, if that is so. */
-  refuseStranger(principal: Principal): Refusal | undefined {
+  refuseStranger(principal: Principal, status?: number): Refusal | undefined {
     if (this.#rightsOf(principal).isRecognised) return undefined;
     return new Refusal(
       "unverified",
       principal.machine === undefined
         ? "your account has no verified email address"
         : `no access rule names the client ${quoted(principal.machine)}`,
+      { status },
     );
   }
 

@@ -1,5 +1,4 @@
-import type { JsonObject } from "../base/json.ts";
-import { ERROR_CODES, RpcError } from "../mcp/errors.ts";
+import { ERROR_CODES, RpcError, type RpcErrorOptions } from "../mcp/errors.ts";
 
 /**
  * Each reason's JSON-RPC code (outside the range that MCP reserves) and HTTP statuses. MCP gets 200
@@ -25,11 +24,11 @@ export class Refusal extends RpcError {
   constructor(
     reason: RefusalReason,
     explanation: string,
-    { headers, data }: { headers?: Record<string, string>; data?: JsonObject } = {},
+    { status, headers, data }: Omit<RpcErrorOptions, "restStatus"> = {},
   ) {
-    const { code, mcpStatus: status, restStatus } = REASONS[reason];
+    const { code, mcpStatus, restStatus } = REASONS[reason];
     super(code, `${reason}: ${explanation}`, {
-      status,
+      status: status ?? mcpStatus,
       restStatus,
       headers,
       data: { error: reason, ...data },

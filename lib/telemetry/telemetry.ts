@@ -7,6 +7,8 @@ import { GATEWAY_INFO } from "../mcp/protocol.ts";
 /** A request whose facts fill in as it proceeds. */
 export interface Observed {
   readonly facts: Partial<AuditFacts>;
+  /** Only a name from a catalog may be a label, or a client could invent any number of them. */
+  readonly listedTool?: string;
 }
 
 /** Spans and metrics. Neither holds arguments, URIs or who called: those are the audit trail's. */
@@ -15,17 +17,22 @@ export interface Telemetry {
   trace<Result>(observed: Observed, meta: JsonObject, work: () => Promise<Result>): Promise<Result>;
   /** Counts a request that was refused before it was read. */
   count(facts: Partial<AuditFacts>): void;
+  /** A request's headers, less the trace context if Deno's `fetch` will append its own. */
+  withoutTracedHeaders(headers: Headers): Headers;
 }
 
-const OFF: Telemetry = { trace: (_observed, _meta, work) => work(), count: () => {} };
+const OFF: Telemetry = {
+  trace: (_observed, _meta, work) => work(),
+  count: () => {},
+  withoutTracedHeaders: (headers) => headers,
+};
 
-function attributesOf({ action, outcome, backend, tool, risk }: Partial<AuditFacts>): Attributes {
+function attributesOf({ facts: { action, outcome, backend }, listedTool }: Observed): Attributes {
   const attributes = {
     "mcp.method.name": action,
     "gateway.outcome": outcome,
     "gateway.backend": backend,
-    // Only a declared tool has a risk, so a client cannot invent label values.
-    "gen_ai.tool.name": risk && tool,
+    "gen_ai.tool.name": listedTool,
   };
   return Object.fromEntries(Object.entries(attributes).filter(([, value]) => value !== undefined));
 }
@@ -45,15 +52,24 @@ export async function openTelemetry(env: Env): Promise<Telemetry> {
   const credits = meter.createCounter("gateway.credits");
   const duration = meter.createHistogram("gateway.request.duration", { unit: "ms" });
 
-  function count(facts: Partial<AuditFacts>): void {
-    const attributes = attributesOf(facts);
+  function measure(observed: Observed): void {
+    const { facts } = observed;
+    const attributes = attributesOf(observed);
     requests.add(1, attributes);
     if (facts.credits) credits.add(facts.credits, attributes);
     if (facts.durationMs !== undefined) duration.record(facts.durationMs, attributes);
   }
 
   return {
-    count,
+    count: (facts) => measure({ facts }),
+    withoutTracedHeaders(headers): Headers {
+      if (!headers.has("traceparent")) return headers;
+      const appended: Record<string, string> = {};
+      propagation.inject(context.active(), appended);
+      const rest = new Headers(headers);
+      for (const name of Object.keys(appended)) rest.delete(name);
+      return rest;
+    },
     trace(observed, { traceparent }, work): ReturnType<typeof work> {
       const parent = typeof traceparent === "string"
         ? propagation.extract(context.active(), { traceparent })
@@ -65,10 +81,10 @@ export async function openTelemetry(env: Env): Promise<Telemetry> {
         (span) =>
           work().finally(() => {
             const { facts } = observed;
-            span.setAttributes({ ...attributesOf(facts), "gateway.trace_id": facts.traceId });
+            span.setAttributes({ ...attributesOf(observed), "gateway.trace_id": facts.traceId });
             if (facts.outcome === "error") span.setStatus({ code: SpanStatusCode.ERROR });
             span.end();
-            count(facts);
+            measure(observed);
           }),
       );
     },

@@ -1,0 +1,36 @@
+/** Where a path begins: after the authority, or, for a template like `docs://{path}`, before it. */
+const HEADS = [/^([^:/]*:(?:\/\/[^/]*)?)?(.*)$/s, /^([^:/]*:\/\/)?(.*)$/s];
+
+/** Decodes what is well formed, and leaves the rest. */
+export function percentDecoded(text: string): string {
+  return text.replace(/(%[0-9a-f]{2})+/gi, (run) => {
+    const bytes = Uint8Array.from(run.slice(1).split("%"), (hex) => parseInt(hex, 16));
+    return new TextDecoder().decode(bytes);
+  });
+}
+
+/** Resolves `.`, `..` and doubled slashes, as a backend that maps URIs to files would. */
+function withPathResolved(uri: string, headPattern: RegExp): string {
+  const [, head = "", path] = headPattern.exec(uri.replaceAll("\\", "/")) ?? [];
+  const steps: string[] = [];
+  for (const step of path.split(/\/+/)) {
+    if (step === ".." && steps.at(-1) !== "") steps.pop();
+    else if (step !== "." && step !== "..") steps.push(step);
+  }
+  return head + steps.join("/");
+}
+
+/** What a backend might take a URI to mean. An allow must cover each of these. */
+export function meaningsOf(uri: string): string[] {
+  const once = [uri, URL.parse(uri)?.href ?? uri].map(percentDecoded);
+  const decoded = [...new Set([...once, ...once.map(percentDecoded)])];
+  const resolved = decoded.flatMap((one) => HEADS.map((head) => withPathResolved(one, head)));
+  return [...new Set([uri, ...resolved])];
+}
+
+/** Those, and what is left if a backend ignores parts of the URI. A deny holds against each. */
+export function readingsOf(uri: string): string[] {
+  const bare = meaningsOf(uri.replace(/[?#].*$/s, ""));
+  const trimmed = bare.flatMap((one) => [one.replace(/\/$/, ""), one.replace(":///", "://")]);
+  return [...new Set([...meaningsOf(uri), ...bare, ...trimmed])];
+}
