@@ -1,7 +1,6 @@
 import { type CoreOptions, openCore } from "./lib/runtime/core.ts";
 import { createAddressOf } from "./routes/client_address.ts";
 import type { Door } from "./routes/door.ts";
-import { healthRoute } from "./routes/health.ts";
 import { mcpRoutes } from "./routes/mcp/mod.ts";
 import { createRouter, type FetchHandler } from "./routes/mod.ts";
 import { createOriginGuard, guardLoopback, type OriginGuard } from "./routes/origins.ts";
@@ -11,6 +10,8 @@ import type { Route } from "./routes/route.ts";
 import { startAuditWebhook } from "./wiring/audit_webhook.ts";
 import { wireOAuth } from "./wiring/oauth.ts";
 import { wireRelay } from "./wiring/relay.ts";
+import { serviceRoutes } from "./wiring/service_routes.ts";
+import { wireProviders, wireSignIn } from "./wiring/sign_in.ts";
 
 export { ConfigError } from "./lib/config/mod.ts";
 
@@ -38,13 +39,12 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
   const core = await openCore(options);
   const { origin, config, hostname, port } = core.settings;
   const addressOf = createAddressOf(config.trustedProxies);
-  const oauth = wireOAuth(core, addressOf);
+  const providers = wireProviders(core);
+  const oauth = wireOAuth(core, { addressOf, providers });
+  const signIn = wireSignIn(core, { providers, oauth });
   const relay = await wireRelay(core, oauth.authenticate);
 
-  const health = healthRoute(core.store, {
-    login: [...new Set(Object.values(config.login).map(({ type }) => type))],
-    secrets: core.secrets.stores,
-  });
+  const service = serviceRoutes(core);
   const home: Route = {
     method: "GET",
     paths: ["/"],
@@ -67,11 +67,14 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
   const stopAuditWebhook = startAuditWebhook(core);
 
   return {
-    fetch: createRouter([home, ...publicRoutes, ...oauth.routes, health], core),
+    fetch: createRouter(
+      [home, ...publicRoutes, ...oauth.routes, ...signIn.routes, ...service],
+      core,
+    ),
     address: { hostname, port },
     local: config.local && {
       port: config.local.port,
-      fetch: createRouter([...toolRoutes(LOCAL_AUDIENCE, guardLoopback), health], core),
+      fetch: createRouter([...toolRoutes(LOCAL_AUDIENCE, guardLoopback), ...service], core),
     },
     drain: () => void relay.services.streams.drain(),
     async close(): Promise<void> {

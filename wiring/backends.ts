@@ -24,7 +24,7 @@ export interface BackendSide {
 
 /** Everything that it holds open is let go when `closing` aborts. */
 export function wireBackends(core: Core, closing: AbortSignal): BackendSide {
-  const { store, clock, background, log, fetch, secrets } = core;
+  const { store, clock, background, log, fetch } = core;
   const { limits, mcpServers } = core.settings.config;
   const bus = new Bus(store, core);
   closing.addEventListener("abort", () => bus.close());
@@ -32,7 +32,7 @@ export function wireBackends(core: Core, closing: AbortSignal): BackendSide {
   const links = new Links(store, { clock, sessions });
   const shared = { store, bus, clock, background, sessions, links, closing, fetch, limits };
   const backends = Object.entries(mcpServers).map(([name, config]) =>
-    new Backend(name, config, { ...shared, headersFor: createHeadersFor(config, secrets) })
+    new Backend(name, config, { ...shared, headersFor: createHeadersFor(config, core) })
   );
   const changes = new ListChanges(store, { bus, clock });
   const catalog = new Catalog({

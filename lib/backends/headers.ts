@@ -26,7 +26,10 @@ function headerText(text: string): string {
  * The headers are built from the configuration and the principal. Only a well-formed trace context
  * is copied from the client's request, so neither its token nor a forged identity reaches the backend.
  */
-export function createHeadersFor(config: BackendConfig, secrets: Secrets): HeadersFor {
+export function createHeadersFor(
+  config: BackendConfig,
+  { secrets }: { secrets: Secrets },
+): HeadersFor {
   const configured = Object.entries(config.headers);
   const names = config.identityHeaders;
   return async ({ principal: { identity }, traceId, headers: incoming }) => {

@@ -31,6 +31,7 @@ const identityHeadersSchema = z.strictObject({
   user: identityHeader("X-Forwarded-User"),
   groups: identityHeader("X-Forwarded-Groups"),
   requestId: identityHeader("X-Request-Id"),
+  token: identityHeader("X-Gateway-Identity"),
 });
 
 const NO_IDENTITY_HEADERS = Object.fromEntries(

@@ -47,3 +47,6 @@ export const headerName = z.string().regex(
   /^[\w!#$%&'*+.^`|~-]+$/,
   "is not a valid header name. Use letters, digits and -.",
 );
+
+/** What every way to sign in may have. */
+export const anyLogin = { label: text.optional(), tier: name.optional() };

@@ -25,6 +25,12 @@ export const accessRuleSchema = z.strictObject({
   'names nobody. Give it "groups", "emails" (["*"] is everyone), "clients" or "provider".',
 );
 
+/** One entry, or a list of them where each names its own provider. */
+export const adminsSchema = z.preprocess(
+  (value) => Array.isArray(value) ? value : [value],
+  z.array(z.strictObject(whoShape)),
+);
+
 export const tierSchema = z.strictObject({
   requestsPerMinute: z.int().min(1).optional(),
   creditsPerMonth: z.int().min(0).optional(),

@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { name, secret, secureUrl, text } from "./fields.ts";
+import { anyLogin, secret, secureUrl, text } from "./fields.ts";
+import { passwordLoginSchema } from "./password_schema.ts";
 
 /** The origin of a Cloudflare Access team, given as its name, its host name or the origin itself. */
 export function teamOrigin(team: string): string {
@@ -11,9 +12,6 @@ export const accessTeam = text.refine(
   (team) => secureUrl.safeParse(teamOrigin(team)).success,
   'must be the team\'s name ("acme") or its domain ("acme.cloudflareaccess.com").',
 );
-
-/** What every way to sign in may have. */
-const anyLogin = { label: text.optional(), tier: name.optional() };
 
 const openIdClient = {
   ...anyLogin,
@@ -32,6 +30,7 @@ const openIdClient = {
 export const loginSchema = z.discriminatedUnion("type", [
   z.strictObject({ type: z.literal("cloudflare-access"), team: accessTeam, ...openIdClient }),
   z.strictObject({ type: z.literal("oidc"), issuer: secureUrl, ...openIdClient }),
+  passwordLoginSchema,
 ]);
 
 export type LoginConfig = z.output<typeof loginSchema>;

@@ -5,6 +5,7 @@ import { credentialsSchema } from "./credentials_schema.ts";
 import { name, text } from "./fields.ts";
 import {
   accessRuleSchema,
+  adminsSchema,
   auditSchema,
   tenantName,
   tenantSchema,
@@ -37,6 +38,7 @@ export const configSchema = z.strictObject({
   credentials: credentialsSchema.prefault({}),
   access: z.array(accessRuleSchema).optional(),
   accessMode: z.enum(["enforce", "shadow"]).default("enforce"),
+  admins: adminsSchema.default([]),
   tiers: z.record(name, tierSchema).default({}),
   defaultTier: name.default("pro"),
   tenants: z.record(tenantName, tenantSchema).default({}),

@@ -2,6 +2,7 @@ import { boundedFetch } from "../base/bounded_fetch.ts";
 import type { Clock } from "../base/clock.ts";
 import type { LoginConfig } from "../config/mod.ts";
 import type { Secrets } from "../secrets/secrets.ts";
+import type { Store } from "../store/mod.ts";
 import { OidcProvider } from "./oidc.ts";
 import { accessServer, discoveredServer } from "./oidc_server.ts";
 import type { LoginProvider } from "./provider.ts";
@@ -17,19 +18,26 @@ interface LoginServices {
   readonly fetch: typeof fetch;
   readonly clock: Clock;
   readonly secrets: Secrets;
+  readonly store: Store;
 }
 
-/** Builds a provider for each entry of `login`. None is contacted until it is needed. */
+/** Builds a provider for each outside service in `login`. None is contacted until it is needed. */
 export function createLoginProviders(
   login: Readonly<Record<string, LoginConfig>>,
   services: LoginServices,
 ): LoginProviders {
   return new Map(
-    Object.entries(login).map(([name, config]) => [name, createProvider(name, config, services)]),
+    Object.entries(login).flatMap(([name, config]) =>
+      config.type === "password" ? [] : [[name, createProvider(name, config, services)]]
+    ),
   );
 }
 
-function createProvider(name: string, config: LoginConfig, services: LoginServices): LoginProvider {
+function createProvider(
+  name: string,
+  config: Exclude<LoginConfig, { type: "password" }>,
+  services: LoginServices,
+): LoginProvider {
   const { clock } = services;
   const fetch = boundedFetch(services.fetch, { peer: "The identity provider", clock });
   const options = { ...services, name, fetch };
