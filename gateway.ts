@@ -1,9 +1,13 @@
+import { People } from "./lib/people/people.ts";
+import { notingRechecks } from "./lib/people/rechecks.ts";
+import { refusingSuspended } from "./lib/people/suspension.ts";
 import { type CoreOptions, openCore } from "./lib/runtime/core.ts";
 import { createAddressOf } from "./routes/client_address.ts";
 import type { Door } from "./routes/door.ts";
 import { mcpRoutes } from "./routes/mcp/mod.ts";
 import { createRouter, type FetchHandler } from "./routes/mod.ts";
 import { createOriginGuard, guardLoopback, type OriginGuard } from "./routes/origins.ts";
+import { accountRoute } from "./routes/pages/account/mod.ts";
 import { homePage } from "./routes/pages/home.ts";
 import { restRoutes } from "./routes/rest.ts";
 import type { Route } from "./routes/route.ts";
@@ -21,6 +25,8 @@ export type GatewayOptions = CoreOptions;
 export interface Gateway {
   /** Serves everything under the public origin. Pass the connection's info, for limits by address. */
   readonly fetch: FetchHandler;
+  /** The table that `fetch` serves. */
+  readonly routes: readonly Route[];
   /** Where `HOST` and `PORT` say to listen. */
   readonly address: { readonly hostname: string; readonly port: number };
   /** If `local` is configured: the handler that asks for no sign-in. Serve it on loopback only. */
@@ -40,15 +46,19 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
   const { origin, config, hostname, port } = core.settings;
   const addressOf = createAddressOf(config.trustedProxies);
   const providers = wireProviders(core);
-  const oauth = wireOAuth(core, { addressOf, providers });
-  const signIn = wireSignIn(core, { providers, oauth });
-  const relay = await wireRelay(core, oauth.authenticate);
+  const people = new People(core.store, core.clock);
+  const oauth = wireOAuth(core, { addressOf, providers: notingRechecks(providers, people) });
+  const signIn = wireSignIn(core, { providers, oauth, people });
+  const authenticate = refusingSuspended(oauth.authenticate, { people, audit: core.audit });
+  const relay = await wireRelay(core, authenticate);
+  const account = accountRoute(signIn.signedIn, [...signIn.accountSections]);
 
   const service = serviceRoutes(core);
   const home: Route = {
     method: "GET",
     paths: ["/"],
     kind: "page",
+    needs: "public",
     when: ({ headers }) => headers.get("accept")?.includes("text/html") ?? false,
     handle: () => homePage(origin),
   };
@@ -65,12 +75,11 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
   }
   const publicRoutes = toolRoutes(`${origin}/mcp`, createOriginGuard(origin, config));
   const stopAuditWebhook = startAuditWebhook(core);
+  const routes = [home, account, ...publicRoutes, ...oauth.routes, ...signIn.routes, ...service];
 
   return {
-    fetch: createRouter(
-      [home, ...publicRoutes, ...oauth.routes, ...signIn.routes, ...service],
-      core,
-    ),
+    fetch: createRouter(routes, core),
+    routes,
     address: { hostname, port },
     local: config.local && {
       port: config.local.port,

@@ -13,6 +13,8 @@ export interface Route {
    * `page`: no CORS, and what it throws is answered as a page.
    */
   readonly kind: "api" | "page";
+  /** Who may open a page. `signedIn` sets it together with the guard that enforces it. */
+  readonly needs?: "public" | "signed in" | "admin";
   /** Leaves the requests for which it is false to a later row with the same path. */
   readonly when?: (request: Request) => boolean;
   readonly handle: (context: RouteContext) => Response | Promise<Response>;

@@ -1,12 +1,22 @@
+import { SECOND } from "../lib/base/clock.ts";
 import { Tickets } from "../lib/crypto/tickets.ts";
 import { createLoginProviders, type LoginProviders } from "../lib/login/mod.ts";
+import { BrowserSessions } from "../lib/people/browser_sessions.ts";
+import type { People } from "../lib/people/people.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import { Approvals } from "../routes/oauth/approvals.ts";
 import { authorizeRoute } from "../routes/oauth/authorize.ts";
 import type { FlowServices } from "../routes/oauth/browser_flow.ts";
 import { callbackRoute } from "../routes/oauth/callback.ts";
 import { decisionRoute } from "../routes/oauth/decision.ts";
+import type { AccountSection } from "../routes/pages/account/mod.ts";
+import { profileSection } from "../routes/pages/account/profile.ts";
+import { revokeSessionRoute, sessionsSection } from "../routes/pages/account/sessions.ts";
 import { FlowCookies } from "../routes/pages/flow_cookies.ts";
+import { loginRoutes } from "../routes/pages/login.ts";
+import { logoutRoutes } from "../routes/pages/logout.ts";
+import { SessionCookie } from "../routes/pages/session_cookie.ts";
+import { createSignedIn, type SignedIn } from "../routes/pages/signed_in.ts";
 import type { Route } from "../routes/route.ts";
 import type { AuthorizationServer } from "./oauth.ts";
 import { wireSaml } from "./saml.ts";
@@ -16,28 +26,56 @@ export function wireProviders(core: Core): LoginProviders {
   return createLoginProviders(config.login, { ...core, callbackUrl: `${origin}/callback` });
 }
 
-/** Everything that happens in a browser between consent and knowing who is there. */
+/** Sign-in's part of the route table, and what other pages are built on. */
+export interface SignInPages {
+  readonly routes: Route[];
+  readonly signedIn: SignedIn;
+  readonly accountSections: AccountSection[];
+}
+
+/** Everything that happens in a browser on the way to knowing who is there. */
 export function wireSignIn(
   core: Core,
-  { providers, oauth }: { providers: LoginProviders; oauth: AuthorizationServer },
-): { routes: Route[] } {
-  const { keys, clock, log, audit, settings: { origin, config } } = core;
+  { providers, oauth, people }: {
+    providers: LoginProviders;
+    oauth: AuthorizationServer;
+    people: People;
+  },
+): SignInPages {
+  const { store, keys, clock, log, audit, settings: { origin, config } } = core;
+  const { witness, codes } = oauth;
   const formLimit = { bytes: config.limits.formBytes, name: "limits.formBytes" };
-  const [provider] = providers.values();
+  const lifetimeMs = config.limits.browserSessionSeconds * SECOND;
+  const sessions = new BrowserSessions(store, { people, clock, lifetimeMs });
+  const sessionCookie = new SessionCookie(sessions, {
+    keys,
+    clock,
+    witness,
+    isHonoured: (provider) => providers.has(provider),
+  });
   const flow: FlowServices = {
     origin,
-    witness: oauth.witness,
-    provider,
+    witness,
+    audit,
+    providers,
+    people,
+    sessionCookie,
+    codes,
     flows: new FlowCookies({ keys, clock }),
     consentForms: new Tickets("consent 1", { keys, clock }),
     approvals: new Approvals({ keys, clock }),
-    codes: oauth.codes,
   };
+  const signedIn = createSignedIn({ ...flow, admins: config.admins, formLimit });
   return {
+    signedIn,
+    accountSections: [profileSection(providers), sessionsSection(sessions)],
     routes: [
       authorizeRoute(flow, oauth),
       decisionRoute(flow, formLimit),
-      callbackRoute(flow, { providers, audit, log }),
+      callbackRoute(flow, log),
+      ...loginRoutes(flow, { formLimit }),
+      ...logoutRoutes(signedIn, flow),
+      revokeSessionRoute(signedIn, { sessions, audit }),
       ...wireSaml(core, providers),
     ],
   };

@@ -39,6 +39,7 @@ export const limitsSchema = z.strictObject({
   refreshTokenSeconds: lifetime(30 * DAY_SECONDS),
   refreshGraceSeconds: z.int().min(0).max(3600).default(60),
   grantSeconds: lifetime(30 * DAY_SECONDS),
+  browserSessionSeconds: z.int().min(60).max(30 * DAY_SECONDS).default(3600),
   backendSessionIdleSeconds: lifetime(1800),
   sessionIdleSeconds: lifetime(7 * DAY_SECONDS),
 });

@@ -15,7 +15,7 @@ import { FLOW_MS, newFlow } from "../pages/flow_cookies.ts";
 import { redirect } from "../pages/layout.ts";
 import type { Route } from "../route.ts";
 import { canRemember } from "./approvals.ts";
-import { beginSignIn, type FlowServices } from "./browser_flow.ts";
+import { beginSignIn, type FlowServices, onlyProvider } from "./browser_flow.ts";
 import { oauthPaths } from "./messages.ts";
 
 interface RequestRules {
@@ -26,11 +26,12 @@ interface RequestRules {
 
 /** `GET /authorize`: checks the request, and asks for consent before any identity provider. */
 export function authorizeRoute(services: FlowServices, rules: RequestRules): Route {
-  const { origin, flows, consentForms, approvals, provider } = services;
+  const { origin, flows, consentForms, approvals, providers } = services;
   return {
     method: "GET",
     paths: oauthPaths("authorize"),
     kind: "page",
+    needs: "public",
     async handle({ req }): Promise<Response> {
       const query = new Parameters(new URL(req.url).searchParams);
       const client = await rules.clients.current(query.required("client_id"));
@@ -53,7 +54,7 @@ export function authorizeRoute(services: FlowServices, rules: RequestRules): Rou
       const flow = newFlow();
       const mustAsk = query.all("prompt").some((prompt) => prompt.split(" ").includes("consent"));
       if (!mustAsk && approvals.covers(cookies, request)) {
-        return cookies.applyTo(await beginSignIn(services, cookies, { flow, request }));
+        return cookies.applyTo(await beginSignIn(services, cookies, { flow, purpose: request }));
       }
       flows.save(cookies, flow);
       const ticket = consentForms.issue(request, { binding: flow.secret, ttlMs: FLOW_MS });
@@ -62,7 +63,7 @@ export function authorizeRoute(services: FlowServices, rules: RequestRules): Rou
           origin,
           client,
           request,
-          providerLabel: provider.label,
+          providerLabel: onlyProvider(providers)?.label,
           isRemembered: canRemember(request),
           fields: { flow: flow.id, request: ticket },
         }),

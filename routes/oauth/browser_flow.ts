@@ -1,39 +1,88 @@
+import type { Audit } from "../../lib/audit/audit.ts";
 import type { Tickets } from "../../lib/crypto/tickets.ts";
-import type { LoginProvider } from "../../lib/login/mod.ts";
+import type { LoginProvider, LoginProviders } from "../../lib/login/mod.ts";
 import { answerUrl, type AuthorizationRequest } from "../../lib/oauth/authorization_request.ts";
 import type { Codes } from "../../lib/oauth/codes.ts";
+import type { People } from "../../lib/people/people.ts";
 import type { Cookies } from "../pages/cookies.ts";
 import { PageError } from "../pages/error.ts";
 import { finishedPage } from "../pages/finished.ts";
-import type { Flow, FlowCookies } from "../pages/flow_cookies.ts";
+import { type Flow, type FlowCookies, newFlow } from "../pages/flow_cookies.ts";
 import { redirect } from "../pages/layout.ts";
+import type { SessionCookie } from "../pages/session_cookie.ts";
 import type { Approvals } from "./approvals.ts";
 import type { Witness } from "./witness.ts";
 
-export type AuthorizationFlow = Flow<AuthorizationRequest>;
+/** What a sign-in is for: a client's request that was consented to, or one of the gateway's pages. */
+export type Purpose = AuthorizationRequest | { readonly returnTo: string };
 
-/** What the three steps in the browser share: the request, the decision and the return. */
+/** A flow that is past consent, or needs none. */
+export type OpenFlow = Flow<Purpose> & Required<Pick<Flow<Purpose>, "signIn">>;
+
+/** What the steps in the browser share: the request, the decision, the pick and the return. */
 export interface FlowServices {
   readonly origin: string;
-  readonly flows: FlowCookies<AuthorizationRequest>;
+  readonly flows: FlowCookies<Purpose>;
   /** The request that a consent form carries, bound to its flow's secret. */
   readonly consentForms: Tickets<AuthorizationRequest>;
   readonly approvals: Approvals;
   readonly codes: Codes;
   readonly witness: Witness;
-  /** Where a person signs in after consenting. */
-  readonly provider: LoginProvider;
+  readonly audit: Audit;
+  readonly providers: LoginProviders;
+  readonly people: People;
+  readonly sessionCookie: SessionCookie;
 }
 
-/** Sends a browser that has consented on to the identity provider. */
+/** The provider, if there is nothing to pick from. */
+export function onlyProvider(providers: LoginProviders): LoginProvider | undefined {
+  return providers.size === 1 ? [...providers.values()][0] : undefined;
+}
+
+/** Sends a browser on to the identity provider, or to the page on which to pick one. */
 export async function beginSignIn(
-  { flows, provider }: FlowServices,
+  { origin, flows, providers }: FlowServices,
   cookies: Cookies,
-  { flow, request }: { flow: AuthorizationFlow; request: AuthorizationRequest },
+  { flow, purpose }: { flow: Flow<Purpose>; purpose: Purpose },
 ): Promise<Response> {
-  const url = await provider.begin(flow);
-  flows.save(cookies, { ...flow, signIn: { provider: provider.name, purpose: request } });
+  const provider = onlyProvider(providers);
+  const url = await provider?.begin(flow);
+  flows.save(cookies, { ...flow, signIn: { provider: provider?.name, purpose } });
+  return redirect(url?.href ?? `${origin}/login?flow=${flow.id}`);
+}
+
+/**
+ * Each provider gets an attempt of its own. Otherwise, after a change of mind, one provider's
+ * answer could be taken to another (the mix-up of RFC 9700 §4.4).
+ */
+export async function pickProvider(
+  { flows }: FlowServices,
+  cookies: Cookies,
+  { flow, provider }: { flow: OpenFlow; provider: LoginProvider },
+): Promise<Response> {
+  const { signIn } = flow;
+  const attempt = signIn.provider === provider.name ? signIn.attempt : newFlow();
+  const url = await provider.begin(attempt ?? flow);
+  flows.save(cookies, { ...flow, signIn: { ...signIn, provider: provider.name, attempt } });
   return redirect(url.href);
+}
+
+/** This browser's flow of that id. @throws {PageError} unless it may go on to sign in. */
+export function openFlow({ flows }: FlowServices, cookies: Cookies, id: string): OpenFlow {
+  const flow = flows.find(cookies, id);
+  if (!flow?.signIn) throw lostFlow();
+  return { ...flow, signIn: flow.signIn };
+}
+
+/** Answers a step that is loaded again after its sign-in has ended. */
+export async function resumeFinished(
+  { origin, codes }: FlowServices,
+  flow: OpenFlow,
+): Promise<Response> {
+  const { purpose } = flow.signIn;
+  return "returnTo" in purpose
+    ? redirect(origin + purpose.returnTo)
+    : deliverCode(origin, purpose, await codes.waiting(flow));
 }
 
 /** With no code left to give, the flow ends on a page: sending a spent one would revoke its grant. */
@@ -50,5 +99,6 @@ export function lostFlow(): PageError {
   return new PageError(400, {
     title: "This sign-in cannot continue",
     message: "It has expired, was begun in another browser, or this site's cookies are blocked.",
+    advice: "Go back to your MCP client, or to the page that you wanted, and start again.",
   });
 }

@@ -15,6 +15,7 @@ export function decisionRoute(services: FlowServices, formLimit: ByteLimit): Rou
     method: "POST",
     paths: oauthPaths("authorize"),
     kind: "page",
+    needs: "public",
     async handle(context): Promise<Response> {
       const { req } = context;
       const form = await readForm(req.raw, formLimit);
@@ -43,7 +44,7 @@ export function decisionRoute(services: FlowServices, formLimit: ByteLimit): Rou
       return cookies.applyTo(
         flow.finished
           ? await deliverCode(origin, request, await codes.waiting(flow))
-          : await beginSignIn(services, cookies, { flow, request }),
+          : await beginSignIn(services, cookies, { flow, purpose: request }),
       );
     },
   };

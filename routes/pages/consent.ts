@@ -14,7 +14,8 @@ export interface ConsentView {
   readonly origin: string;
   readonly client: Client;
   readonly request: AuthorizationRequest;
-  readonly providerLabel: string;
+  /** Absent if the person will pick among several. */
+  readonly providerLabel?: string;
   readonly isRemembered: boolean;
   /** The form's hidden inputs. */
   readonly fields: Readonly<Record<string, string>>;
@@ -27,7 +28,7 @@ export function consentPage(view: ConsentView): Promise<Response> {
   const inputs = Object.entries(fields).map(([field, value]) =>
     html`<input type="hidden" name="${field}" value="${value}">`
   );
-  const next = `Next, you sign in with ${providerLabel}.` +
+  const next = `Next, you sign in${providerLabel ? ` with ${providerLabel}` : ""}.` +
     (isRemembered ? " This browser will remember your approval." : "");
   return page(
     "Approve access",

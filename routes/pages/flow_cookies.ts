@@ -19,8 +19,14 @@ const MAX_FLOWS = 20;
 
 /** One tab's way through sign-in. `Purpose` is what the sign-in is for. */
 export interface Flow<Purpose> extends Attempt {
-  /** Set when the browser is sent to the provider. */
-  readonly signIn?: { readonly provider: string; readonly purpose: Purpose };
+  /** Set once the browser may go on to a provider. */
+  readonly signIn?: {
+    readonly purpose: Purpose;
+    /** Absent until one is picked. */
+    readonly provider?: string;
+    /** What a picked provider was given in place of the flow's own id and secret. */
+    readonly attempt?: Attempt;
+  };
   /** A finished flow is kept briefly, so that a reload can be answered. */
   readonly finished?: boolean;
 }
@@ -44,6 +50,12 @@ export class FlowCookies<Purpose> {
     return this.#tickets.open(ticketOf(cookies, id), id);
   }
 
+  /** The flow whose provider was given this id. */
+  findByAttempt(cookies: Cookies, attemptId: string): Flow<Purpose> | undefined {
+    return [...idsIn(cookies)].map((id) => this.find(cookies, id))
+      .find((flow) => flow && (flow.signIn?.attempt ?? flow).id === attemptId);
+  }
+
   save(cookies: Cookies, flow: Flow<Purpose>): void {
     const ttlMs = flow.finished ? FINISHED_MS : FLOW_MS;
     const saved = { ...flow, savedAt: this.#clock.now() };
@@ -54,9 +66,7 @@ export class FlowCookies<Purpose> {
 
   /** Drops other flows until the rest fit: dead ones, then finished ones, then the oldest. */
   #makeRoom(cookies: Cookies, keptId: string): void {
-    const ids = new Set(
-      cookies.names.flatMap((name) => /^flow_([0-9a-f]{32})_\d$/.exec(name)?.[1] ?? []),
-    );
+    const ids = idsIn(cookies);
     ids.delete(keptId);
     const others = [...ids].map((id) => {
       const flow = this.#tickets.open(ticketOf(cookies, id), id);
@@ -68,6 +78,10 @@ export class FlowCookies<Purpose> {
       if (!flow || length > MAX_TOTAL_LENGTH || index + 1 >= MAX_FLOWS) write(cookies, id, "", 0);
     }
   }
+}
+
+function idsIn(cookies: Cookies): Set<string> {
+  return new Set(cookies.names.flatMap((name) => /^flow_([0-9a-f]{32})_\d$/.exec(name)?.[1] ?? []));
 }
 
 function ticketOf(cookies: Cookies, id: string): string {

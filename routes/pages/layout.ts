@@ -36,14 +36,32 @@ export function icon(name: keyof typeof ICONS): Html {
 }
 
 /** A short remark that stands out. */
-export function notice(tone: "good" | "warn", text: Html | string): Html {
-  return html`<p class="notice ${tone}">${
+export function notice(tone: "good" | "warn" | "bad", text: Html | string): Html {
+  return html`<p class="notice ${tone}" role="${tone === "bad" ? "alert" : "note"}">${
     icon(tone === "good" ? "check" : "alert")
   }<span>${text}</span></p>`;
 }
 
-/** A whole page, with no script and no outside asset. */
-export async function page(title: string, content: Html, status = 200): Promise<Response> {
+export function brand(): Html {
+  return html`<span class="brand">${icon("gateway")} MCP gateway</span>`;
+}
+
+/** A narrow page of one card. */
+export function page(title: string, content: Html, status = 200): Promise<Response> {
+  return documentOf(
+    title,
+    html`
+      <body>
+        <header>${brand()}</header>
+        <main>${content}</main>
+      </body>
+    `,
+    status,
+  );
+}
+
+/** A whole page around its `<body>`, with no script and no outside asset. */
+export async function documentOf(title: string, body: Html, status: number): Promise<Response> {
   const style = raw(`<style>${STYLE}</style>`);
   const document = await html`
     <!DOCTYPE html>
@@ -55,10 +73,7 @@ export async function page(title: string, content: Html, status = 200): Promise<
     <title>${title} · MCP gateway</title>
     ${style}
       </head>
-      <body>
-        <header>${icon("gateway")} MCP gateway</header>
-        <main>${content}</main>
-      </body>
+      ${body}
     </html>
   `;
   const headers = { ...HEADERS, "content-type": "text/html; charset=utf-8" };

@@ -22,7 +22,7 @@ body {
   color: var(--text); font: 1rem/1.5 system-ui, -apple-system, "Segoe UI", sans-serif;
   overflow-wrap: anywhere;
 }
-header { display: flex; align-items: center; gap: .5rem; font-weight: 600; }
+.brand { display: flex; align-items: center; gap: .5rem; font-weight: 600; }
 header svg { color: var(--accent); }
 main {
   width: 100%; max-width: 31rem; padding: clamp(1.25rem, 5vw, 2rem); background: var(--card);
@@ -56,5 +56,43 @@ button {
 button:hover { background: var(--inset); }
 button.primary { color: var(--on-accent); background: var(--accent); border-color: var(--accent); }
 button.primary:hover { filter: brightness(1.1); }
+button.small { flex: none; min-height: 2.25rem; padding: 0 .75rem; font-size: .875rem; }
+a { color: var(--accent); }
+label { display: grid; gap: .25rem; font-size: .875rem; font-weight: 600; }
+label small { font-weight: 400; }
+input {
+  width: 100%; min-height: 2.875rem; padding: 0 .75rem; font: inherit; font-size: 1rem; font-weight: 400;
+  color: inherit; background: var(--card); border: 1px solid var(--muted); border-radius: .625rem;
+}
+input[readonly] { background: var(--inset); border-color: var(--line); }
+.stack { display: grid; gap: .875rem; margin-top: 1.25rem; }
+.stack .notice { margin: 0; }
+.divider { display: flex; align-items: center; gap: .75rem; margin-top: 1.25rem; font-size: .875rem; color: var(--muted); }
+.divider::before, .divider::after { content: ""; flex: 1; border-top: 1px solid var(--line); }
+.tag { display: inline-block; padding: .125rem .625rem; font-size: .8125rem; border-radius: 1rem; }
+.tag:not(.good, .warn, .bad) { background: var(--inset); box-shadow: inset 0 0 0 1px var(--line); }
+dl { display: grid; grid-template-columns: max-content 1fr; gap: .5rem 1.25rem; margin: 0; }
+dt { color: var(--muted); }
+dd { margin: 0; }
+.rows li { align-items: center; justify-content: space-between; }
+.rows li + li { padding-top: .75rem; border-top: 1px solid var(--line); }
+.rows li > :last-child:not(:first-child) { flex: none; }
+.wide { justify-content: flex-start; gap: 1.5rem; }
+.wide header, .wide main { width: 100%; max-width: 52rem; }
+.wide header { display: flex; flex-wrap: wrap; align-items: center; justify-content: space-between; gap: .75rem 1.5rem; }
+.wide main { display: grid; grid-template-columns: minmax(0, 1fr); gap: 1rem; padding: 0; background: none; border: 0; box-shadow: none; }
+.wide h1 { margin: 0; }
+.wide .stack { max-width: 26rem; }
+nav { flex: 1; display: flex; flex-wrap: wrap; gap: .25rem; }
+nav a { padding: .375rem .75rem; color: var(--muted); text-decoration: none; border-radius: .625rem; }
+nav a:hover, nav a[aria-current=page] { color: var(--text); background: var(--card); box-shadow: inset 0 0 0 1px var(--line); }
+section { padding: clamp(1rem, 4vw, 1.5rem); background: var(--card); border: 1px solid var(--line); border-radius: 1rem; }
+section > h2:first-child { margin: 0 0 1rem; font-size: 1.0625rem; color: var(--text); }
+@media (max-width: 34rem) {
+  nav { order: 1; flex-basis: 100%; }
+  dl { grid-template-columns: 1fr; gap: 0; }
+  dt { font-size: .875rem; }
+  dd + dt { margin-top: .625rem; }
+}
 :focus-visible { outline: 3px solid var(--accent); outline-offset: 2px; }
 `;

@@ -1,0 +1,91 @@
+import type { Clock } from "../base/clock.ts";
+import { RecentReads } from "../base/recent_reads.ts";
+import { type Identity, personId } from "../login/identity.ts";
+import type { Store, Table } from "../store/mod.ts";
+
+const CACHED_PEOPLE = 20_000;
+
+/** Somebody who has signed in, or has used a credential. */
+export interface Person {
+  readonly id: string;
+  /** As of their latest sign-in, or their provider's latest answer about them. */
+  readonly identity: Identity;
+  readonly firstSeenAt: number;
+  readonly lastSeenAt: number;
+  readonly suspended: boolean;
+  /** Raised to end all of their browser sessions at once. */
+  readonly generation: number;
+}
+
+const PEOPLE: Table<Person> = { name: "person", version: 1 };
+
+/** The record of each person. */
+export class People {
+  readonly #store: Store;
+  readonly #clock: Clock;
+  readonly #recent: RecentReads<Person>;
+
+  constructor(store: Store, clock: Clock) {
+    this.#store = store;
+    this.#clock = clock;
+    this.#recent = new RecentReads(clock, CACHED_PEOPLE);
+  }
+
+  /** The record as it is now. */
+  get(id: string): Promise<Person | undefined> {
+    return this.#store.get(PEOPLE, id);
+  }
+
+  /** The record as it was at most five seconds ago. A person's first request makes it. */
+  recent(
+    { id, identity }: Pick<Person, "id" | "identity">,
+  ): Person | Promise<Person | undefined> {
+    return this.#recent.get(
+      id,
+      () =>
+        this.#store.update(
+          PEOPLE,
+          id,
+          ({ value }) => value ? undefined : { value: this.#newcomer(id, identity) },
+        ),
+    );
+  }
+
+  async *list(): AsyncGenerator<Person> {
+    for await (const { value } of this.#store.scan(PEOPLE)) yield value;
+  }
+
+  /** Records what a provider has just said of somebody. */
+  seen(identity: Identity): Promise<Person> {
+    return this.#change(identity, () => ({ identity, lastSeenAt: this.#clock.now() }));
+  }
+
+  /** Records a change that the person had no part in. */
+  describe(identity: Identity): Promise<Person> {
+    return this.#change(identity, () => ({ identity }));
+  }
+
+  setSuspended(identity: Identity, suspended: boolean): Promise<Person> {
+    return this.#change(identity, () => ({ suspended }));
+  }
+
+  endBrowserSessions(identity: Identity): Promise<Person> {
+    return this.#change(identity, ({ generation }) => ({ generation: generation + 1 }));
+  }
+
+  async #change(identity: Identity, changes: (was: Person) => Partial<Person>): Promise<Person> {
+    const id = personId(identity);
+    let person = this.#newcomer(id, identity);
+    await this.#store.update(PEOPLE, id, ({ value = this.#newcomer(id, identity) }) => {
+      person = { ...value, ...changes(value) };
+      return { value: person };
+    });
+    this.#recent.forget(id);
+    return person;
+  }
+
+  #newcomer(id: string, identity: Identity): Person {
+    const now = this.#clock.now();
+    return { id, identity, firstSeenAt: now, lastSeenAt: now, suspended: false, generation: 0 };
+  }
+}

@@ -1,0 +1,19 @@
+import type { Audit } from "../audit/audit.ts";
+import { actorOf } from "../audit/event.ts";
+import type { Authenticate } from "../auth/mod.ts";
+import { Refusal } from "../policy/refusal.ts";
+import type { People } from "./people.ts";
+
+/** Refuses a suspended person, whatever credential they bring. Open streams pass here each second. */
+export function refusingSuspended(
+  authenticate: Authenticate,
+  { people, audit }: { people: People; audit: Audit },
+): Authenticate {
+  return async (request, audience, traceId = "") => {
+    const principal = await authenticate(request, audience, traceId || undefined);
+    if (principal.machine !== undefined) return principal;
+    if (!(await people.recent(principal))?.suspended) return principal;
+    audit.refusal({ traceId, action: "request", outcome: "suspended", ...actorOf(principal) });
+    throw new Refusal("suspended", "this account is suspended. Ask the gateway's operator");
+  };
+}

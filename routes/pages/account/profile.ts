@@ -1,0 +1,29 @@
+import { html } from "hono/html";
+import type { LoginProviders } from "../../../lib/login/mod.ts";
+import { section } from "../frame.ts";
+import type { AccountSection } from "./mod.ts";
+
+/** Who the gateway takes the visitor to be: what access rules and backends see. */
+export function profileSection(providers: LoginProviders): AccountSection {
+  return ({ principal: { id, identity }, isAdmin }) => {
+    const groups = identity.groups.map((group) =>
+      html`
+        <bdi class="tag">${group}</bdi>
+      `
+    );
+    const facts = Object.entries({
+      "Name": identity.name && html`<bdi>${identity.name}</bdi>`,
+      "Email": identity.email ?? html`<span class="muted">None that is verified</span>`,
+      "Signed in with": providers.get(identity.provider)?.label,
+      "Groups": groups.length > 0 ? groups : html`<span class="muted">None</span>`,
+      "Role": isAdmin && "Administrator",
+      "Account id": html`<code class="copy">${id}</code>`,
+    }).filter(([, value]) => value).map(([name, value]) =>
+      html`
+        <dt>${name}</dt>
+        <dd>${value}</dd>
+      `
+    );
+    return section("Who you are", html`<dl>${facts}</dl>`);
+  };
+}

@@ -1,0 +1,62 @@
+import type { Clock } from "../../lib/base/clock.ts";
+import type { KeyRing } from "../../lib/crypto/key_ring.ts";
+import { Tickets } from "../../lib/crypto/tickets.ts";
+import type {
+  BrowserSession,
+  BrowserSessions,
+  SessionId,
+} from "../../lib/people/browser_sessions.ts";
+import type { Person } from "../../lib/people/people.ts";
+import type { Witness } from "../oauth/witness.ts";
+import type { RouteContext } from "../route.ts";
+import type { Cookies } from "./cookies.ts";
+
+const COOKIE = "session";
+
+interface Services {
+  readonly keys: KeyRing;
+  readonly clock: Clock;
+  readonly witness: Witness;
+  /** Whether the configuration still has this provider. */
+  readonly isHonoured: (provider: string) => boolean;
+}
+
+/** Ties a browser to its session by a sealed cookie. */
+export class SessionCookie {
+  readonly #sessions: BrowserSessions;
+  readonly #services: Services;
+  readonly #tickets: Tickets<SessionId>;
+
+  constructor(sessions: BrowserSessions, services: Services) {
+    this.#sessions = sessions;
+    this.#services = services;
+    this.#tickets = new Tickets("browser session 1", services);
+  }
+
+  async find(cookies: Cookies): Promise<{ session: BrowserSession; person: Person } | undefined> {
+    const id = this.#idIn(cookies);
+    const found = id && await this.#sessions.find(id);
+    return found && this.#services.isHonoured(found.person.identity.provider) ? found : undefined;
+  }
+
+  /** Always a new session: one that the browser had before ends. */
+  async start(context: RouteContext, cookies: Cookies, person: Person): Promise<void> {
+    await this.end(cookies);
+    const { id, createdAt, expiresAt } = await this.#sessions.start(person, {
+      address: this.#services.witness.occasionOf(context).address,
+      userAgent: context.req.header("user-agent") ?? "",
+    });
+    const ttlMs = expiresAt - createdAt;
+    cookies.set(COOKIE, this.#tickets.issue(id, { binding: COOKIE, ttlMs }), ttlMs);
+  }
+
+  async end(cookies: Cookies): Promise<void> {
+    const id = this.#idIn(cookies);
+    if (id) await this.#sessions.end(id);
+    cookies.delete(COOKIE);
+  }
+
+  #idIn(cookies: Cookies): SessionId | undefined {
+    return this.#tickets.open(cookies.get(COOKIE) ?? "", COOKIE);
+  }
+}

@@ -1,0 +1,133 @@
+import { html } from "hono/html";
+import { type Actor, actorOf } from "../../lib/audit/event.ts";
+import type { Principal } from "../../lib/auth/mod.ts";
+import type { ByteLimit } from "../../lib/base/body.ts";
+import { secretsEqual } from "../../lib/crypto/hash.ts";
+import { Parameters } from "../../lib/oauth/parameters.ts";
+import type { BrowserSession } from "../../lib/people/browser_sessions.ts";
+import type { Person } from "../../lib/people/people.ts";
+import { SCOPES } from "../../lib/policy/scopes.ts";
+import { isAmong, type Who } from "../../lib/policy/who.ts";
+import { readForm } from "../oauth/messages.ts";
+import type { Witness } from "../oauth/witness.ts";
+import type { Route, RouteContext } from "../route.ts";
+import { Cookies } from "./cookies.ts";
+import { PageError } from "./error.ts";
+import { type Html, redirect } from "./layout.ts";
+import { requireSameOrigin } from "./same_origin.ts";
+import type { SessionCookie } from "./session_cookie.ts";
+
+/** The `client` of whatever a person does on the gateway's own pages. */
+const BROWSER_CLIENT = "browser";
+
+/** A signed-in person at a page. */
+export interface Visitor {
+  readonly principal: Principal;
+  readonly person: Person;
+  readonly session: BrowserSession;
+  readonly isAdmin: boolean;
+  readonly url: URL;
+  /** What was posted, its origin and CSRF token checked. Empty for a GET. */
+  readonly form: Parameters;
+  /** The hidden input that every form must hold. */
+  readonly csrfField: Html;
+  /** Changes to these are sent with the handler's response. */
+  readonly cookies: Cookies;
+  readonly traceId: string;
+  /** Whom the audit trail names for a change. */
+  readonly actor: Actor;
+}
+
+export type PageHandler = (visitor: Visitor, context: RouteContext) => Response | Promise<Response>;
+
+/**
+ * Guards a page, and says so in its row: `{ method, paths, ...signedIn(handler) }`.
+ * Only a browser session counts, never a bearer token or an API key.
+ */
+export type SignedIn = (
+  handler: PageHandler,
+  needs?: "signed in" | "admin",
+) => Pick<Route, "kind" | "needs" | "handle">;
+
+interface Services {
+  readonly origin: string;
+  readonly sessionCookie: SessionCookie;
+  readonly admins: readonly Who[];
+  readonly formLimit: ByteLimit;
+  readonly witness: Witness;
+}
+
+export function createSignedIn(services: Services): SignedIn {
+  const { origin, sessionCookie, admins, formLimit, witness } = services;
+
+  async function checkedForm(request: Request, session: BrowserSession): Promise<Parameters> {
+    const form = await readForm(request, formLimit);
+    requireSameOrigin(request, origin);
+    if (secretsEqual(form.optional("csrf") ?? "", session.csrfToken)) return form;
+    throw staleForm("It does not belong to this browser's session.");
+  }
+
+  return (handler, needs = "signed in") => ({
+    kind: "page",
+    needs,
+    async handle(context): Promise<Response> {
+      const request = context.req.raw;
+      const { pathname, search } = new URL(request.url);
+      const isRead = request.method === "GET" || request.method === "HEAD";
+      const cookies = new Cookies(request, origin);
+      const found = await sessionCookie.find(cookies);
+      if (!found) {
+        if (!isRead) throw staleForm("This browser is not signed in.");
+        return redirect(`${origin}/login?${new URLSearchParams({ next: pathname + search })}`);
+      }
+
+      const { person, person: { id, identity }, session } = found;
+      const principal = { id, identity, client: BROWSER_CLIENT, scopes: SCOPES };
+      const isAdmin = admins.some((who) => isAmong(identity, who));
+      if (person.suspended || (needs === "admin" && !isAdmin)) {
+        const outcome = person.suspended ? "suspended" : "forbidden";
+        const facts = { action: "page.open", outcome, detail: pathname };
+        witness.refused(context, { ...facts, ...actorOf(principal) });
+        throw person.suspended ? suspendedError() : notAnAdmin();
+      }
+      const traceId = context.get("traceId");
+      const visitor: Visitor = {
+        principal,
+        person,
+        session,
+        isAdmin,
+        url: new URL(origin + pathname + search),
+        form: isRead ? new Parameters(new URLSearchParams()) : await checkedForm(request, session),
+        csrfField: html`<input type="hidden" name="csrf" value="${session.csrfToken}">`,
+        cookies,
+        traceId,
+        actor: { traceId, ...actorOf(principal) },
+      };
+      return cookies.applyTo(await handler(visitor, context));
+    },
+  });
+}
+
+export function suspendedError(): PageError {
+  return new PageError(403, {
+    title: "This account is suspended",
+    message: "It can use neither tools nor pages.",
+    advice: "Ask the gateway's operator.",
+  });
+}
+
+function notAnAdmin(): PageError {
+  return new PageError(403, {
+    title: "This page is for administrators",
+    message: "You are signed in, but not as one of them.",
+    advice: "Ask the gateway's operator.",
+  });
+}
+
+function staleForm(cause: string): PageError {
+  return new PageError(403, {
+    title: "This form has expired",
+    message: `${cause} Nothing was changed.`,
+    advice: "Go back, reload the page and try again.",
+  });
+}
