@@ -80,10 +80,20 @@ export function spawnDeno(args: string[], options: SpawnOptions = {}): Child {
   };
 }
 
-/** A loopback port that is free now, for a process that must know its URL before it starts. */
+/**
+ * A free port below those that systems hand out for port 0 and for outgoing connections, so that no
+ * other test is given it before a process binds it, or while that process restarts.
+ */
 export function freePort(): number {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
+  for (let attempts = 1;; attempts++) {
+    const port = 12_000 + Math.floor(Math.random() * 20_000);
+    try {
+      Deno.listen({ hostname: "127.0.0.1", port }).close();
+      return port;
+    } catch (error) {
+      if (attempts === 20) throw error;
+    }
+  }
 }
 
 /** Whether a gateway answers at this origin. */

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type { AccessStandIn } from "../../examples/demo/access_stand_in.ts";
-import { type Child, isHealthy, spawnDeno } from "./child_process.ts";
+import { type Child, freePort, isHealthy, spawnDeno } from "./child_process.ts";
 import { type Setup, startEnvironment } from "./environment.ts";
 import { tempDir } from "./temp_dir.ts";
 
@@ -19,22 +19,6 @@ export interface GatewayProcess extends AsyncDisposable {
 }
 
 /**
- * A free port below those that systems hand out for port 0 and for outgoing connections, so that no
- * other test is given it before a process binds it, or while that process restarts.
- */
-export function quietPort(): number {
-  for (let attempts = 1;; attempts++) {
-    const port = 12_000 + Math.floor(Math.random() * 20_000);
-    try {
-      Deno.listen({ hostname: "127.0.0.1", port }).close();
-      return port;
-    } catch (error) {
-      if (attempts === 20) throw error;
-    }
-  }
-}
-
-/**
  * Starts `main.ts` in a child process. `TEST_GATEWAY_DENO` names the Deno binary that runs it,
  * so that these tests can try the gateway on another version.
  */
@@ -44,7 +28,7 @@ export async function startGatewayProcess(
   await using stack = new AsyncDisposableStack();
   const kvPath = options.kvPath ??
     join(stack.use(await tempDir()).path, "gateway.kv");
-  const port = quietPort();
+  const port = freePort();
   const url = `http://127.0.0.1:${port}`;
   const environment = stack.use(await startEnvironment(url, options));
   const children = stack.use(new AsyncDisposableStack());
@@ -83,7 +67,7 @@ export async function startGatewayProcess(
       child = await start(port);
     },
     async addInstance() {
-      const port = quietPort();
+      const port = freePort();
       await start(port);
       return `http://127.0.0.1:${port}`;
     },
