@@ -1,7 +1,8 @@
 import type { Gateway } from "./gateway.ts";
 import { SECOND, systemClock, upTo } from "./lib/base/clock.ts";
-import { ConfigError } from "./lib/config/mod.ts";
+import { describeError, stackFrames } from "./lib/base/errors.ts";
 import { Log } from "./lib/base/log.ts";
+import { ConfigError } from "./lib/config/mod.ts";
 import type { FetchHandler } from "./routes/mod.ts";
 
 // Deploy sends SIGKILL five seconds after SIGINT, so all of these together stay under that.
@@ -39,20 +40,36 @@ export function serve(gateway: Gateway): void {
     servers.push(listen(fetch, { hostname: "127.0.0.1", port }, "local.port"));
   }
 
-  async function shutDown(): Promise<void> {
+  async function shutDown(exitCode: number): Promise<void> {
     log.info("Shutting down");
     gateway.drain();
     const finished = Promise.allSettled(servers.map((server) => server.shutdown()));
     await upTo(systemClock, FINISH_MS, finished);
-    await upTo(systemClock, CLOSE_MS, gateway.close());
+    const closed = gateway.close()
+      .catch((error) => log.error("Closing failed", { cause: describeError(error) }));
+    await upTo(systemClock, CLOSE_MS, closed);
     await upTo(systemClock, FLUSH_MS, finished);
-    Deno.exit(0);
+    Deno.exit(exitCode);
   }
 
   let shuttingDown: Promise<void> | undefined;
   for (const signal of ["SIGINT", "SIGTERM"] as const) {
     // Windows has no SIGTERM.
     if (signal === "SIGTERM" && Deno.build.os === "windows") continue;
-    Deno.addSignalListener(signal, () => shuttingDown ??= shutDown());
+    Deno.addSignalListener(signal, () => shuttingDown ??= shutDown(0));
   }
+
+  // Left to Deno, either of these would end the process at once, with everyone's calls in flight.
+  globalThis.addEventListener("unhandledrejection", (event) => {
+    event.preventDefault();
+    const { reason } = event;
+    log.error("Unhandled rejection", { cause: describeError(reason), stack: stackFrames(reason) });
+  });
+  globalThis.addEventListener("error", (event) => {
+    event.preventDefault();
+    const { error } = event;
+    log.error("Uncaught exception", { cause: describeError(error), stack: stackFrames(error) });
+    // It may have left shared state half changed, so this process makes way for a fresh one.
+    shuttingDown ??= shutDown(1);
+  });
 }
