@@ -3,6 +3,7 @@ import { actorOf, type AuditFacts } from "../audit/event.ts";
 import { redactJson, redactText } from "../audit/redact.ts";
 import type { Visit } from "../backends/caller.ts";
 import { BackendError } from "../backends/errors.ts";
+import { AccountNeededError } from "../backends/personal_account.ts";
 import type { Clock } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import type { Invocation, Outcome } from "../mcp/envelope.ts";
@@ -27,6 +28,7 @@ export function factsOf(
 export function outcomeName(ending: Ending): string {
   if ("failure" in ending) {
     if (ending.failure instanceof Refusal) return ending.failure.reason;
+    if (ending.failure instanceof AccountNeededError) return "not_connected";
     return ending.failure instanceof CancelledError ? "cancelled" : "error";
   }
   const { result } = ending.outcome;
@@ -74,6 +76,10 @@ export class CallRecord {
     return this.#final ?? this.#facts;
   }
 
+  get traceId(): string {
+    return this.#facts.traceId;
+  }
+
   /** The tool's name, once its backend's catalog has confirmed it. */
   get listedTool(): string | undefined {
     return this.#listedTool;
@@ -97,6 +103,7 @@ export class CallRecord {
 
   /** Records a request that went no further than the gateway. */
   refused(failure: unknown): void {
+    if (failure instanceof AccountNeededError) this.#facts.backend = failure.backend;
     const facts = this.#finalFacts({ failure }, 0);
     if (this.#started) this.#started.end(facts);
     else this.#audit.refusal(facts);

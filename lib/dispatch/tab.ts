@@ -32,9 +32,10 @@ export class Tab {
     this.#credits.resume(reservation);
   }
 
-  /** Closes the tab of a request that did not get to the backend. */
+  /** Closes the tab of a request that did not get to the backend, though an earlier round may have. */
   async refuse(failure: unknown): Promise<void> {
-    await this.#close(this.#wasForwarded && outcomeName({ failure }) === "cancelled");
+    if (this.#wasForwarded) return await this.#end({ failure }, false);
+    await this.#close(false);
     this.#record.refused(failure);
   }
 
@@ -52,14 +53,16 @@ export class Tab {
       await this.#end(turn, hasHungUp());
       return turn;
     }
+    const wait = { waitMs: this.#inputWaitMs, traceId: this.#record.traceId };
     // If KV fails here, the ledger's writer tries again by itself.
-    await this.#credits.suspend(reservation, this.#inputWaitMs).catch(() => {});
+    await this.#credits.suspend(reservation, wait).catch(() => {});
     this.#record.ended(turn, 0);
     return { ...turn, state: { ...turn.state, reservation } };
   }
 
   async #end(ending: Ending, hasHungUp: boolean): Promise<void> {
-    const isCharged = outcomeName(ending) !== "error" || hasHungUp;
+    const outcome = outcomeName(ending);
+    const isCharged = outcome !== "not_connected" && (outcome !== "error" || hasHungUp);
     await this.#close(isCharged);
     this.#record.ended(ending, isCharged ? this.#reservation?.credits ?? 0 : 0);
   }

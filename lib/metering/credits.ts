@@ -39,8 +39,8 @@ export class Credits {
   readonly #running = new Map<string, Reservation>();
   #stopRenewing: (() => void) | undefined;
 
-  constructor({ store, clock, background }: WriterServices) {
-    this.#services = { store, clock, background };
+  constructor({ store, clock, background, audit }: WriterServices) {
+    this.#services = { store, clock, background, audit };
   }
 
   /** @throws {Refusal} if the tenant's balance does not cover `credits`. */
@@ -66,11 +66,14 @@ export class Credits {
   }
 
   /** The call waits up to `waitMs` for its client. If the client never returns, it pays. */
-  async suspend(reservation: Reservation, waitMs: number): Promise<void> {
+  async suspend(
+    reservation: Reservation,
+    { waitMs, traceId }: { waitMs: number; traceId: string },
+  ): Promise<void> {
     this.#running.delete(reservation.id);
     const terms = {
       expiresAt: this.#services.clock.now() + waitMs + HOLD_MS,
-      chargeOnExpiry: true,
+      askedIn: traceId,
     };
     await this.#writerOf(reservation).write({ kind: "extend", id: reservation.id, terms });
   }

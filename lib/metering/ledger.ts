@@ -3,10 +3,11 @@ export interface Hold {
   readonly credits: number;
   readonly expiresAt: number;
   /**
-   * Set while the call waits for its client. If it expires so, the client walked away from a call
-   * that was forwarded, and pays. Otherwise an instance crashed, and the credits come back.
+   * While the call waits for its client, the trace id of the round that asked. If it expires so, the
+   * client walked away from a call that was forwarded, and pays. Otherwise an instance crashed, and
+   * the credits come back.
    */
-  readonly chargeOnExpiry?: boolean;
+  readonly askedIn?: string;
 }
 
 /** One tenant's credits in one month. */
@@ -24,7 +25,14 @@ export type Posting =
     readonly allowance?: number;
   }
   | { readonly kind: "extend"; readonly id: string; readonly terms: Omit<Hold, "credits"> }
-  | { readonly kind: "commit" | "refund"; readonly id: string };
+  | { readonly kind: "commit" | "refund"; readonly id: string }
+  | { readonly kind: "expire" };
+
+/** A call that was charged because its client never answered. */
+export interface Abandoned {
+  readonly traceId: string;
+  readonly credits: number;
+}
 
 export const EMPTY_LEDGER: Ledger = { spent: 0, holds: {} };
 
@@ -41,9 +49,10 @@ export function post(
   ledger: Ledger,
   postings: readonly Posting[],
   now: number,
-): { ledger: Ledger; refused: Map<string, number> } {
+): { ledger: Ledger; refused: Map<string, number>; abandoned: Abandoned[] } {
   const holds = new Map(Object.entries(ledger.holds));
   const refused = new Map<string, number>();
+  const abandoned: Abandoned[] = [];
   let { spent } = ledger;
   let used = usedIn(ledger);
 
@@ -54,8 +63,13 @@ export function post(
     else used -= credits;
   }
 
-  for (const [id, hold] of holds) if (hold.expiresAt <= now) end(id, hold.chargeOnExpiry === true);
+  for (const [id, { credits, expiresAt, askedIn }] of holds) {
+    if (expiresAt > now) continue;
+    end(id, askedIn !== undefined);
+    if (askedIn !== undefined) abandoned.push({ traceId: askedIn, credits });
+  }
   for (const posting of postings) {
+    if (posting.kind === "expire") continue;
     const { id } = posting;
     const held = holds.get(id);
     if (posting.kind === "reserve") {
@@ -73,5 +87,5 @@ export function post(
       end(id, posting.kind === "commit");
     }
   }
-  return { ledger: { spent, holds: Object.fromEntries(holds) }, refused };
+  return { ledger: { spent, holds: Object.fromEntries(holds) }, refused, abandoned };
 }

@@ -1,3 +1,4 @@
+import type { Audit } from "../audit/audit.ts";
 import type { Background } from "../base/background.ts";
 import { type Clock, DAY, SECOND } from "../base/clock.ts";
 import { LimitError, UnavailableError } from "../base/errors.ts";
@@ -18,6 +19,7 @@ export interface WriterServices {
   readonly store: Store;
   readonly clock: Clock;
   readonly background: Background;
+  readonly audit: Audit;
 }
 
 interface Queued {
@@ -38,6 +40,7 @@ export class LedgerWriter {
   #isWriting = false;
   #isClosing = false;
   #cancelTimer: (() => void) | undefined;
+  #cancelExpiry: (() => void) | undefined;
 
   constructor(id: readonly string[], services: WriterServices) {
     this.#id = id;
@@ -45,7 +48,7 @@ export class LedgerWriter {
   }
 
   get isIdle(): boolean {
-    return !this.#isWriting && this.#queue.length === 0;
+    return !this.#isWriting && this.#queue.length === 0 && this.#cancelExpiry === undefined;
   }
 
   /** Writes a posting now. Gives the balance if it is a reservation that was refused. */
@@ -77,6 +80,7 @@ export class LedgerWriter {
   /** Makes one last attempt, with no retry. */
   close(): void {
     this.#isClosing = true;
+    this.#cancelExpiry?.();
     this.flush();
   }
 
@@ -110,7 +114,9 @@ export class LedgerWriter {
         this.#id.join(),
         () => this.#attempt(postings),
       );
-      for (const { posting, waiter } of batch) waiter?.resolve(refused.get(posting.id));
+      for (const { posting, waiter } of batch) {
+        waiter?.resolve(posting.kind === "reserve" ? refused.get(posting.id) : undefined);
+      }
     } catch (cause) {
       const error = cause instanceof LimitError
         ? new UnavailableError("Too many paid calls are in flight", { cause })
@@ -130,17 +136,41 @@ export class LedgerWriter {
   }
 
   async #attempt(postings: Posting[]): Promise<Map<string, number> | typeof CONFLICT> {
-    const { store, clock } = this.#services;
+    const { store, clock, audit } = this.#services;
     const entry = this.#known ?? await store.read(LEDGERS, this.#id);
     const wasRead = entry !== this.#known;
     this.#known = undefined;
-    const { ledger, refused } = post(entry.value ?? EMPTY_LEDGER, postings, clock.now());
+    const { ledger, refused, abandoned } = post(entry.value ?? EMPTY_LEDGER, postings, clock.now());
     if (wasRead && refused.size === postings.length) return refused;
     const stored = { value: ledger, expiresAt: clock.now() + KEEP_MS };
     const versionstamp = await store.transaction().check(entry).put(LEDGERS, this.#id, stored)
       .commitVersion();
     if (versionstamp === undefined) return CONFLICT;
     this.#known = { key: entry.key, versionstamp, ...stored };
+    // Only one instance's write ends a hold, so each charge is recorded once.
+    for (const call of abandoned) {
+      audit.record({
+        ...call,
+        action: "credits.charge",
+        outcome: "abandoned",
+        tenant: this.#id[0],
+      });
+    }
+    this.#watchExpiry(ledger);
     return refused;
+  }
+
+  /** Holds end only in a write, and a tenant who has walked away may cause no other. */
+  #watchExpiry({ holds }: Ledger): void {
+    const { clock } = this.#services;
+    this.#cancelExpiry?.();
+    this.#cancelExpiry = undefined;
+    const waiting = Object.values(holds).filter(({ askedIn }) => askedIn !== undefined);
+    if (waiting.length === 0 || this.#isClosing) return;
+    const first = Math.min(...waiting.map(({ expiresAt }) => expiresAt));
+    this.#cancelExpiry = clock.after(
+      first - clock.now(),
+      () => this.writeLater({ kind: "expire" }),
+    );
   }
 }

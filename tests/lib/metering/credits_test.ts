@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
+import { CallRecord } from "../../../lib/dispatch/call_record.ts";
+import { Tab } from "../../../lib/dispatch/tab.ts";
+import { CancelledError } from "../../../lib/mcp/exchange.ts";
 import { EMPTY_LEDGER, post, usedIn } from "../../../lib/metering/ledger.ts";
 import { LEDGERS } from "../../../lib/metering/ledger_writer.ts";
 import { startGoverned } from "../../support/governed.ts";
@@ -78,9 +81,9 @@ Deno.test("credits are conserved under any order of reserve, commit, refund and 
     };
     for (const { kind, id, credits, wait, isRepeated } of steps) {
       now += wait;
-      for (const [one, hold] of held) if (hold.expiresAt <= now) end(one, hold.chargeOnExpiry);
+      for (const [one, hold] of held) if (hold.expiresAt <= now) end(one, hold.askedIn);
       const hold = { credits, expiresAt: now + 10 };
-      const terms = { expiresAt: now + 10, chargeOnExpiry: true };
+      const terms = { expiresAt: now + 10, askedIn: "trc" };
       const posting = { kind, id, hold, terms, allowance: 100 };
       const after = post(ledger, isRepeated ? [posting, posting] : [posting], now);
       const isNew = kind === "reserve" && !held.has(id);
@@ -251,4 +254,36 @@ Deno.test("a warm, free, read-only call waits for no KV operation", async () => 
     gate.resolve();
   }
   assert.deepEqual(world.gateway.stderr, []);
+});
+
+Deno.test("the charge for an abandoned call is audited once, with no further request", async () => {
+  await using world = await start({ era: "modern", backendEra: "modern", call: ASKING.modern });
+  await world.client.result("tools/call", PAID);
+  world.clock.advance(21 * MINUTE);
+  assert.equal(await world.settled(), 5);
+  await until(() => world.events("credits.charge").length);
+  world.backend.script.on["tools/call"] = undefined;
+  await world.client.call("one_paid");
+  assert.equal(await world.settled(), 10);
+  const [asked] = world.events();
+  assert.deepEqual(
+    world.events("credits.charge").map((
+      one,
+    ) => [one.outcome, one.traceId, one.tenant, one.credits]),
+    [["abandoned", asked.traceId, world.tenant, 5]],
+  );
+});
+
+Deno.test("a later round that is cancelled before it is forwarded audits its charge", async () => {
+  await using world = await start();
+  const { core, tenant: id } = world;
+  const tenant = { id, tier: { name: "pro" } };
+  const principal = { id, identity: { email: "analyst@example.com" } };
+  const visit = { principal, tenant, traceId: "trc_late" };
+  const record = new CallRecord({ method: "tools/call", params: PAID }, visit, core);
+  const tab = new Tab(record, { credits: core.credits, inputWaitMs: MINUTE });
+  tab.carryOver(await core.credits.reserve(tenant, 5));
+  await tab.refuse(new CancelledError());
+  assert.deepEqual([record.facts.outcome, record.facts.credits], ["cancelled", 5]);
+  assert.equal(await world.settled(), 5);
 });
