@@ -1,5 +1,6 @@
 import type { Audit } from "../audit/audit.ts";
 import type { Actor } from "../audit/event.ts";
+import { redactText } from "../audit/redact.ts";
 import type { Credits } from "../metering/credits.ts";
 import type { TenantRecord, Tenants } from "../metering/tenants.ts";
 import type { Tiers } from "../metering/tiers.ts";
@@ -70,7 +71,8 @@ export class TenantAdmin {
     return await this.#report(after);
   }
 
-  async #find(name: string): Promise<TenantRecord> {
+  /** The tenant with this id or label, if there is one. @throws {AdminError} if there are several. */
+  async lookUp(name: string): Promise<TenantRecord | undefined> {
     const { tenants } = this.#services;
     const byId = /^[\w-]{1,64}$/.test(name) ? await tenants.get(name) : undefined;
     if (byId !== undefined) return byId;
@@ -79,10 +81,15 @@ export class TenantAdmin {
       if (tenant.label.toLowerCase() !== name.toLowerCase()) continue;
       if (found.push(tenant) === MAX_IDS_SHOWN) break;
     }
-    if (found.length === 0) throw noSuchTenant(name);
-    if (found.length === 1) return found[0];
+    if (found.length <= 1) return found.at(0);
     const ids = found.map(({ id }) => id).join(", ");
     throw new AdminError("invalid", `Several tenants are labelled "${name}". Use an id: ${ids}`);
+  }
+
+  async #find(name: string): Promise<TenantRecord> {
+    const tenant = await this.lookUp(name);
+    if (tenant === undefined) throw noSuchTenant(name);
+    return tenant;
   }
 
   async #report(tenant: TenantRecord): Promise<TenantReport> {
@@ -100,6 +107,6 @@ export class TenantAdmin {
 function noSuchTenant(name: string): AdminError {
   return new AdminError(
     "not_found",
-    `No tenant has the id or label "${name}". A tenant is made by its first request`,
+    `No tenant has the id or label "${redactText(name)}". A tenant is made by its first request`,
   );
 }

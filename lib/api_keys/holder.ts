@@ -1,4 +1,5 @@
 import { AdminError } from "../admin/errors.ts";
+import { redactText } from "../audit/redact.ts";
 import { normalEmail } from "../login/claims.ts";
 import type { ApiKey } from "./records.ts";
 
@@ -20,7 +21,9 @@ export interface Standing {
 /** A person known by address alone. Their keys share one principal. @throws {AdminError} */
 export function personHolder(address: string, standing: Standing = {}): Holder {
   const email = normalEmail(address);
-  if (email === undefined) throw new AdminError("invalid", `"${address}" is no email address`);
+  if (email === undefined) {
+    throw new AdminError("invalid", `"${redactText(address)}" is no email address`);
+  }
   return { identity: { ...identityOf(email, standing), email } };
 }
 

@@ -1,4 +1,5 @@
 import type { Clock } from "../base/clock.ts";
+import { printable } from "../base/printable.ts";
 import type { AuditEvent, AuditFacts } from "./event.ts";
 import { FloodGate } from "./flood_gate.ts";
 import type { Line } from "./records.ts";
@@ -65,7 +66,8 @@ export class Audit {
 
   #emit(facts: AuditFacts, ends?: Start): void {
     const { event, json } = this.#lineOf(facts);
-    this.#stdout(json);
+    // JSON leaves U+2028 and U+0085 as they are, and some log shippers end a line at them.
+    this.#stdout(printable(json));
     this.#trail.append({ event, json, ends });
   }
 

@@ -12,7 +12,7 @@ export interface AuditFilter {
   readonly tenant?: string;
   readonly action?: string;
   readonly outcome?: string;
-  /** The backend's own name for it, with or without `<backend>.` in front. */
+  /** The backend's own name for it, alone or after `<backend>.` or the default prefix. */
   readonly tool?: string;
   readonly traceId?: string;
 }
@@ -20,6 +20,10 @@ export interface AuditFilter {
 function fits(pattern: string | undefined, ...values: (string | undefined)[]): boolean {
   return pattern === undefined ||
     values.some((value) => value !== undefined && matchesGlob(pattern, value));
+}
+
+function namesOf({ backend, tool }: AuditEvent): (string | undefined)[] {
+  return backend && tool ? [tool, `${backend}.${tool}`, `${backend}_${tool}`] : [tool];
 }
 
 export function matchesFilter(event: AuditEvent, filter: AuditFilter): boolean {
@@ -31,6 +35,6 @@ export function matchesFilter(event: AuditEvent, filter: AuditFilter): boolean {
     fits(filter.tenant, event.tenant) &&
     fits(filter.action, event.action) &&
     fits(filter.outcome, event.outcome) &&
-    fits(filter.tool, event.tool, event.tool && `${event.backend}.${event.tool}`) &&
+    fits(filter.tool, ...namesOf(event)) &&
     fits(filter.traceId, event.traceId);
 }

@@ -6,11 +6,18 @@ const PER_SOURCE = 20;
 /** Past this many sources in a minute, the rest are counted as one. */
 const MAX_SOURCES = 500;
 
+interface Tally {
+  seen: number;
+  readonly summary: AuditFacts;
+}
+
 /** Lets the first refusals of a kind through, and turns the rest of the minute's into one count. */
 export class FloodGate {
   readonly #clock: Clock;
   readonly #emit: (facts: AuditFacts) => void;
-  readonly #tallies = new Map<string, { seen: number; summary: AuditFacts }>();
+  /** Apart, so that strangers cannot use up the room and take the names off principals' refusals. */
+  readonly #ofPrincipals = new Map<string, Tally>();
+  readonly #ofStrangers = new Map<string, Tally>();
   #cancelTimer: (() => void) | undefined;
 
   constructor(clock: Clock, emit: (facts: AuditFacts) => void) {
@@ -20,13 +27,14 @@ export class FloodGate {
 
   pass(facts: AuditFacts): void {
     const { traceId, action, outcome, user, userId, tenant, address } = facts;
+    const tallies = userId === undefined ? this.#ofStrangers : this.#ofPrincipals;
     const ownKey = `${action} ${outcome} ${userId ?? address}`;
-    const hasRoom = this.#tallies.has(ownKey) || this.#tallies.size < MAX_SOURCES;
+    const hasRoom = tallies.has(ownKey) || tallies.size < MAX_SOURCES;
     const key = hasRoom ? ownKey : `${action} ${outcome}`;
     const source = hasRoom ? { user, userId, tenant, address } : {};
-    const tally = this.#tallies.get(key) ??
+    const tally = tallies.get(key) ??
       { seen: 0, summary: { traceId, action, outcome, ...source } };
-    this.#tallies.set(key, tally);
+    tallies.set(key, tally);
     this.#cancelTimer ??= this.#clock.after(MINUTE, () => this.flush());
     if (++tally.seen <= PER_SOURCE) this.#emit(facts);
   }
@@ -35,9 +43,11 @@ export class FloodGate {
   flush(): void {
     this.#cancelTimer?.();
     this.#cancelTimer = undefined;
-    for (const { seen, summary } of this.#tallies.values()) {
-      if (seen > PER_SOURCE) this.#emit({ ...summary, count: seen - PER_SOURCE });
+    for (const tallies of [this.#ofPrincipals, this.#ofStrangers]) {
+      for (const { seen, summary } of tallies.values()) {
+        if (seen > PER_SOURCE) this.#emit({ ...summary, count: seen - PER_SOURCE });
+      }
+      tallies.clear();
     }
-    this.#tallies.clear();
   }
 }

@@ -1,12 +1,10 @@
 import { isObject } from "../base/json.ts";
+import { isSensitiveName } from "./sensitive_names.ts";
 
 const MASK = "[redacted]";
 const EXCERPT_LENGTH = 200;
 /** No more of one string is looked at, so the work does not grow with the arguments' size. */
 const WINDOW = 4096;
-
-const SENSITIVE_NAME =
-  /pass(?:word|wd|phrase|code)|secret|(?<!max[a-z_-]{0,12})token|credential|authorization|cookie|signature|(?:api|access|private|signing|encryption|license)[ _-]?key|session[ _-]?id|^(?:key|auth|pass|pwd|pin|otp|jwt|bearer|cvv|ssn)$/i;
 
 // Once an alternative has matched its fixed beginning it cannot fail, or fails within a fixed number
 // of characters, so no text makes these backtrack.
@@ -20,6 +18,7 @@ const SECRET_SHAPES = new RegExp(
     /mcpgw_[\w-]{8,}/,
     /(?<![A-Za-z0-9])(?:[spr]k|gh[pousr]|github_pat|glpat|xox[a-z]|xapp|whsec|npm|hf|dd[op])[_-][\w+/=.-]{8,}/,
     /(?:AKIA|ASIA)[0-9A-Z]{16}|AIza[\w-]{30,}|ya29\.[\w.-]{10,}/,
+    /(?<!\S)(?:-u|--user) [^\s:]{1,64}:[^\s/]\S*/,
     /(?<=:\/\/)[^\s/@:]{0,128}:[^\s/]{1,256}(?=@)/,
   ].map(({ source }) => source).join("|"),
   "g",
@@ -29,18 +28,21 @@ const SECRET_SHAPES = new RegExp(
 const ASSIGNMENT = /(?<![\w-])(?:([\w-]{1,64})\\?["']?\s{0,4}[:=]\s{0,4}|--([\w-]{1,64}) {1,4})/g;
 const ASSIGNED_VALUE =
   /"(?:[^"\\]|\\[^])*"?|'[^']*'?|(?:[[{]|\\")[^]*|(?:(?:basic|token|bearer) +)?[^\s&]*/iy;
+/** A cookie header has several values, of which any may be the session. */
+const COOKIES = /[^\n]*/y;
 
 type Span = readonly [start: number, end: number];
 
 function assignedSecrets(text: string): Span[] {
   const spans: Span[] = [];
-  const value = new RegExp(ASSIGNED_VALUE);
+  let end = 0;
   for (const { 0: head, 1: name, 2: flag, index } of text.matchAll(ASSIGNMENT)) {
     const start = index + head.length;
-    if (start < value.lastIndex || !SENSITIVE_NAME.test(name ?? flag)) continue;
+    if (start < end || !isSensitiveName(name ?? flag)) continue;
+    const value = new RegExp(/^(set-)?cookie$/i.test(name ?? flag) ? COOKIES : ASSIGNED_VALUE);
     value.lastIndex = start;
     value.test(text);
-    spans.push([start, value.lastIndex]);
+    spans.push([start, end = value.lastIndex]);
   }
   return spans;
 }
@@ -63,7 +65,7 @@ function maskSecrets(text: string): string {
 /** Whether the member of a list is a name whose value follows, as in `["--password", …]`. */
 function announcesSecret(member: unknown): boolean {
   return typeof member === "string" && member.length <= 64 && /^[\w-]+$/.test(member) &&
-    SENSITIVE_NAME.test(member);
+    isSensitiveName(member);
 }
 
 function mask(text: string): string {
@@ -93,13 +95,13 @@ export function redactJson(root: unknown): string {
       });
     } else if (isObject(value)) {
       // As in a list of headers: { "name": "Authorization", "value": … }
-      const label = value.name ?? value.key;
-      const namesSecret = typeof label === "string" && SENSITIVE_NAME.test(label.slice(0, WINDOW));
+      const label = value.name ?? value.key ?? value.Name ?? value.Key;
+      const namesSecret = typeof label === "string" && isSensitiveName(label.slice(0, WINDOW));
       writeMembers("{}", Object.keys(value), (key) => {
         write(key);
         json += ":";
-        const isSecret = SENSITIVE_NAME.test(key.slice(0, WINDOW)) ||
-          (namesSecret && key === "value");
+        const isSecret = isSensitiveName(key.slice(0, WINDOW)) ||
+          (namesSecret && (key === "value" || key === "Value"));
         write(isSecret ? MASK : value[key]);
       });
     } else if (value !== undefined) {

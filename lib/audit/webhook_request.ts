@@ -1,18 +1,13 @@
-import { Buffer } from "node:buffer";
 import { createHmac } from "node:crypto";
 import { SECOND } from "../base/clock.ts";
+import { WEBHOOK_SECRET_RULE, webhookKeyOf } from "../config/governance_schema.ts";
 import type { Message } from "./outbox.ts";
-
-const MIN_KEY_BYTES = 16;
 
 /** The signing key in a Standard Webhooks secret. Throws if it holds none. */
 export function signingKeyOf(secret: string): Uint8Array {
-  const encoded = /^whsec_([A-Za-z0-9+/]+={0,2})$/.exec(secret)?.[1];
-  const key = Buffer.from(encoded ?? "", "base64");
-  if (key.length >= MIN_KEY_BYTES) return key;
-  throw new Error(
-    `audit.webhook.secret must be "whsec_" and then ${MIN_KEY_BYTES} or more bytes in base64`,
-  );
+  const key = webhookKeyOf(secret);
+  if (key === undefined) throw new Error(`audit.webhook.secret ${WEBHOOK_SECRET_RULE}`);
+  return key;
 }
 
 /** One attempt at a message, signed as Standard Webhooks 1.0 specifies. */

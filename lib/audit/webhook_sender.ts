@@ -38,7 +38,8 @@ export class WebhookSender {
 
   /** Delivers until `stop` aborts. It never rejects. */
   async run(stop: AbortSignal): Promise<void> {
-    const { clock, log } = this.#options;
+    const { clock, log, url } = this.#options;
+    const { origin, pathname } = new URL(url);
     let news = new AbortController();
     this.#outbox.watch(() => news.abort());
     stop.addEventListener("abort", () => news.abort());
@@ -51,7 +52,8 @@ export class WebhookSender {
       } catch (error) {
         if (stop.aborted) return;
         log.report("The audit webhook is failing; its events wait", {
-          cause: describeError(error),
+          // With many receivers, the path is a credential.
+          cause: describeError(error).replaceAll(origin + pathname, origin),
         });
         // However long the queue, a dead receiver then gets about one round a minute.
         await pause(clock, backoff(++failures, MINUTE), stop);

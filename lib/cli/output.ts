@@ -1,16 +1,9 @@
-/** Control characters, line separators, and the invisible ones that hide or reorder text. */
-const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
+import { printable } from "../base/printable.ts";
+
 /** A longer cell is shown whole, but does not widen its column for every other row. */
 const MAX_COLUMN_WIDTH = 40;
 
 export type Cell = string | number | undefined;
-
-/** Spells out whatever could steer a terminal. JSON stays JSON, with the same meaning. */
-export function printable(text: string): string {
-  return text.replace(UNPRINTABLE, (character) =>
-    character.split("")
-      .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`).join(""));
-}
 
 /** Lines in which the cells stand in columns. An absent cell is a dash. */
 export function columns(rows: readonly (readonly Cell[])[]): string[] {

@@ -1,6 +1,8 @@
 import { isObject, type JsonObject } from "../base/json.ts";
-import { BUILT_IN_TIERS } from "./governance_schema.ts";
+import { type Env, variable } from "./environment.ts";
+import { BUILT_IN_TIERS, WEBHOOK_SECRET_RULE, webhookKeyOf } from "./governance_schema.ts";
 import { formatPath, type Problem } from "./problems.ts";
+import { parseTemplate, ReferenceSyntaxError } from "./references.ts";
 
 // These run on the document before the schema has accepted it, so that their mistakes are reported
 // together with all the others.
@@ -31,8 +33,12 @@ export function textsAt(root: unknown, pattern: string): { path: Path; text: str
   );
 }
 
-/** Finds the names that refer to something that the configuration does not define. */
-export function crossCheck(document: JsonObject): Problem[] {
+/** Finds the mistakes that show only beside another setting, or beside the environment. */
+export function crossCheck(document: JsonObject, env: Env): Problem[] {
+  return [...unknownTiers(document), ...malformedWebhookSecret(document, env)];
+}
+
+function unknownTiers(document: JsonObject): Problem[] {
   const tiers = Object.keys({
     ...BUILT_IN_TIERS,
     ...isObject(document.tiers) ? document.tiers : {},
@@ -43,4 +49,29 @@ export function crossCheck(document: JsonObject): Problem[] {
       path: formatPath(path),
       message: `is no tier. Add it under "tiers", or use one of: ${tiers.join(", ")}.`,
     }));
+}
+
+function malformedWebhookSecret(document: JsonObject, env: Env): Problem[] {
+  return textsAt(document, "audit.webhook.secret").flatMap(({ path, text }) => {
+    const secret = knownAtStart(text, env);
+    if (secret === undefined || webhookKeyOf(secret) !== undefined) return [];
+    const message =
+      `${WEBHOOK_SECRET_RULE}. Make one with: echo "whsec_$(openssl rand -base64 32)"`;
+    return [{ path: formatPath(path), message }];
+  });
+}
+
+/** A secret setting's value, unless it needs another store or has a fault that is reported already. */
+function knownAtStart(template: string, env: Env): string | undefined {
+  try {
+    const parts = parseTemplate(template).map((part) => {
+      if (typeof part === "string") return part;
+      const first = part.find(({ store, name }) => store !== "env" || variable(env, name));
+      return first?.store === "env" ? variable(env, first.name) : undefined;
+    });
+    return parts.includes(undefined) ? undefined : parts.join("");
+  } catch (error) {
+    if (error instanceof ReferenceSyntaxError) return undefined;
+    throw error;
+  }
 }

@@ -44,7 +44,7 @@ function validate(source: unknown, env: Env, problems: Problem[]): Config | unde
       document.login = loginFromEnvironment(env, problems);
     }
     if (isObject(mcpServers)) document.mcpServers = withoutStdioServers(mcpServers, problems);
-    problems.push(...crossCheck(document));
+    problems.push(...crossCheck(document, env));
   }
   const result = configSchema.safeParse(document, { error: wordIssue });
   // A setting whose reference failed is not blamed again for the gap that this left.

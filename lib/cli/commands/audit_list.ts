@@ -1,6 +1,7 @@
+import { TenantAdmin } from "../../admin/tenants.ts";
 import type { AuditEvent } from "../../audit/event.ts";
 import { readEvents } from "../../audit/reader.ts";
-import { defineCommand } from "../command.ts";
+import { defineCommand, UsageError } from "../command.ts";
 import { type Cell, columns } from "../output.ts";
 import { countOf, momentOf } from "../values.ts";
 
@@ -19,7 +20,7 @@ export const command = defineCommand({
     since: { value: "WHEN", help: "From a span ago (2h, 7d), or from a time (2027-01-31T09:30Z)" },
     until: { value: "WHEN", help: "Before a span ago, or before a time" },
     user: { value: "USER", help: "An email address, a machine's name or a usr_ id" },
-    tenant: { value: "ID", help: "A tenant's id" },
+    tenant: { value: "TENANT", help: "A tenant's id or label" },
     action: { value: "ACTION", help: 'Such as tools/call or "key.*"' },
     outcome: { value: "OUTCOME", help: "Such as success or forbidden_scope" },
     tool: { value: "TOOL", help: 'Such as generate, image.generate or "image.*"' },
@@ -27,18 +28,23 @@ export const command = defineCommand({
     limit: { value: "N", help: "At most so many events. Default: 100" },
   },
   async run({ flags, output, clock, core }): Promise<void> {
-    const { user, tenant, action, outcome, tool, trace: traceId } = flags;
+    const { user, action, outcome, tool, trace: traceId } = flags;
     const past = { now: clock.now(), spans: "ago" } as const;
     const since = momentOf("since", flags.since, past);
     const until = momentOf("until", flags.until, past);
-    const filter = { since, until, user, tenant, action, outcome, tool, traceId };
+    if ((since ?? -Infinity) >= (until ?? Infinity)) {
+      throw new UsageError("--since must be earlier than --until");
+    }
     let left = countOf("limit", flags.limit ?? "100", MAX_LIMIT);
 
-    const { store } = await core();
+    const services = await core();
+    const tenant = flags.tenant &&
+      ((await new TenantAdmin(services).lookUp(flags.tenant))?.id ?? flags.tenant);
+    const filter = { since, until, user, tenant, action, outcome, tool, traceId };
     const rows: Cell[][] = [HEAD];
     let cursor: string | undefined;
     do {
-      const page = await readEvents(store, { filter, limit: left, cursor });
+      const page = await readEvents(services.store, { filter, limit: left, cursor });
       for (const event of page.events) {
         if (output.isJson) output.result(event, []);
         else rows.push(rowOf(event));

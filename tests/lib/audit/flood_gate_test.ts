@@ -35,3 +35,10 @@ Deno.test("a flood from ever new addresses is bounded too, and all of it is acco
   assert.equal(emitted.reduce((sum, { count = 1 }) => sum + count, 0), 10_000);
   assert.equal(emitted.at(-1)?.address, undefined);
 });
+
+Deno.test("a flood from strangers does not take the name off a principal's refusal", () => {
+  const { emitted, gate } = newGate();
+  for (let sent = 0; sent < 1000; sent++) gate.pass({ ...REFUSAL, address: `network ${sent}` });
+  gate.pass({ ...REFUSAL, userId: "insider" });
+  assert.equal(emitted.at(-1)?.userId, "insider");
+});

@@ -19,6 +19,9 @@ const TEXTS = [
   `https://example.com/?api_key=${SECRET}&x=1`,
   `password="a ${SECRET}"`,
   `{\\"password\\":\\"a ${SECRET}\\"}`,
+  `DB_PASS=${SECRET}`,
+  `Cookie: theme=dark; sid=${SECRET}`,
+  `curl -u app:${SECRET}`,
   `login --password ${SECRET}`,
   `-----BEGIN PRIVATE KEY-----\n${SECRET}`,
   `private_key=-----BEGIN RSA PRIVATE KEY-----\n${SECRET}`,
@@ -28,7 +31,10 @@ const TEXTS = [
 const FIELDS = [
   ...["password", "client_secret", "accessToken", "X-Api-Key", "Authorization", "pin"]
     .flatMap((name) => [{ [name]: SECRET }, { [name]: { inner: [SECRET] } }]),
+  ...["db_pass", "userPwd", "x-auth", "ssh_key", "AccountKey", "maxmind_token", "idJWT"]
+    .map((name) => ({ [name]: SECRET })),
   { name: "Authorization", value: SECRET },
+  { Name: "DB_PASSWORD", Value: SECRET },
   { [`mcpgw_ak_${SECRET}`]: 1 },
   ["Cookie", SECRET],
   ["--password", SECRET],
@@ -46,6 +52,8 @@ function assertClean(excerpt: string) {
 Deno.test("harmless arguments are kept, and what follows a secret too", () => {
   const harmless = { prompt: "a red fox", max_tokens: 5, tags: ["a", null, true], author: "x" };
   assert.equal(redactJson(harmless), JSON.stringify(harmless));
+  const nearMisses = { issue_key: "OPS-1", bypass: true, spin: 1, maxOutputTokens: 9 };
+  assert.equal(redactJson(nearMisses), JSON.stringify(nearMisses));
   assert.equal(redactJson({ token: 1, b: 2 }), '{"token":"[redacted]","b":2}');
   assert.equal(redactText(`?token=${HEX}&page=2`), "?token=[redacted]&page=2");
   assert.equal(redactJson(undefined), "");
@@ -107,6 +115,8 @@ Deno.test("the work on a worst-case string does not grow with its length", () =>
     "eyJ ",
     "max_",
     "--a ",
+    "-u a",
+    "cookie=\n",
   ];
   for (const unit of units) {
     const [small, large] = [10_000, 200_000].map((count) => {

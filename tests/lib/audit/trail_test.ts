@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { Audit } from "../../../lib/audit/audit.ts";
 import { EVENTS, STARTED } from "../../../lib/audit/records.ts";
 import { DAY, SECOND } from "../../../lib/base/clock.ts";
 import { UnavailableError } from "../../../lib/base/errors.ts";
@@ -112,4 +113,14 @@ Deno.test("closing stores the queue and the count of a flood", async () => {
   }
   assert.equal((await stored(core)).length, 21);
   assert.equal(core.clock.pendingTimers, 0);
+});
+
+Deno.test("a caller's text cannot split an event's line on stdout, or steer a terminal", async () => {
+  const lines: string[] = [];
+  await using core = await openTestCore();
+  const audit = new Audit({ append() {} }, { clock: core.clock, stdout: (one) => lines.push(one) });
+  const input = "a\u2028b\u0085c\u009b2J\u202e";
+  audit.record({ traceId: "a", action: "tools/call", outcome: "success", input });
+  assert.match(lines[0], /^[ -~]+$/);
+  assert.equal(JSON.parse(lines[0]).input, input);
 });

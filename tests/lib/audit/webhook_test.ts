@@ -2,15 +2,17 @@ import assert from "node:assert/strict";
 import { Webhook } from "standardwebhooks";
 import { OUTBOX } from "../../../lib/audit/outbox.ts";
 import { MINUTE, SECOND } from "../../../lib/base/clock.ts";
+import { loadSettings } from "../../../lib/config/mod.ts";
 import { startAuditWebhook } from "../../../wiring/audit_webhook.ts";
 import { openTestCore } from "../../support/core.ts";
 import { startGateway } from "../../support/gateway.ts";
 import { register } from "../../support/oauth_client.ts";
+import { assertMistake, ENV, mistakes } from "../config/settings.ts";
 
 const SECRET = `whsec_${btoa("a signing key of 32 bytes length")}`;
 const call = (traceId) => ({ traceId: String(traceId), action: "tools/call", outcome: "success" });
 
-function startReceiver(secret = SECRET) {
+function startReceiver() {
   const receiver = {
     got: [] as { path: string; headers: Record<string, string>; body: string }[],
     answer: (_body: string): Response | Promise<Response> => new Response(null, { status: 204 }),
@@ -25,7 +27,9 @@ function startReceiver(secret = SECRET) {
     return await receiver.answer(body);
   });
   return Object.assign(receiver, {
-    config: { audit: { webhook: { url: `http://127.0.0.1:${server.addr.port}/hook`, secret } } },
+    config: {
+      audit: { webhook: { url: `http://127.0.0.1:${server.addr.port}/hook`, secret: SECRET } },
+    },
     [Symbol.asyncDispose]: () => (stop.abort(), server.finished),
   });
 }
@@ -161,12 +165,28 @@ Deno.test("a commit that is repeated queues one message", async () => {
   assert.equal((await queued(core)).length, 1);
 });
 
-Deno.test("a malformed secret is named in the log but not shown, and events wait", async () => {
-  await using receiver = startReceiver("plain words");
+Deno.test("a malformed secret in the file or the environment stops the start", async () => {
+  const config = (secret) => ({
+    mcpServers: {},
+    audit: { webhook: { url: "https://siem.example.com", secret } },
+  });
+  const refusal = /^audit\.webhook\.secret: must be "whsec_" and then 16 or more bytes in base64/;
+  for (const secret of ["plain words", `whsec_${btoa("short")}`, SECRET.slice(6)]) {
+    await assertMistake(refusal, config(secret));
+    await assertMistake(refusal, config("${env:UNSET|env:HOOK}"), { HOOK: secret });
+    assert.ok(!(await mistakes(config(secret)))[0].includes(secret));
+  }
+  await assertMistake(/HOOK, which is not set/, config("${env:HOOK}"));
+  await assertMistake(/no closing/, config("${env:HOOK"));
+  await loadSettings({ ...ENV, HOOK: SECRET.slice(6) }, config("whsec_${env:HOOK}"));
+});
+
+Deno.test("a store's malformed secret is named in the log but not shown, and events wait", async () => {
+  await using receiver = startReceiver();
   await using core = await openTestCore({ config: receiver.config });
   core.audit.record(call("a"));
   await core.audit.flush();
-  using _ = delivering(core);
+  using _ = delivering({ ...core, secrets: { resolve: () => Promise.resolve("plain words") } });
   await until(() => core.stderr.length > 0);
   assert.match(core.stderr.join(), /audit\.webhook\.secret must be/);
   assert.doesNotMatch(core.stderr.join(), /plain words/);
@@ -180,4 +200,15 @@ Deno.test("with no webhook, nothing is queued and nothing polls", async () => {
   core.clock.advance(SECOND);
   await core.background.idle();
   assert.deepEqual([await queued(core), core.clock.pendingTimers], [[], 0]);
+});
+
+Deno.test("the log names a dead receiver without its path", async () => {
+  await using receiver = startReceiver();
+  await using core = await openTestCore({ config: receiver.config });
+  core.audit.record(call("a"));
+  await core.audit.flush();
+  const fetch = (url) => Promise.reject(new TypeError(`error sending request for url (${url})`));
+  using _ = delivering({ ...core, fetch });
+  await until(() => core.stderr.length > 0);
+  assert.match(core.stderr.join(), /for url \(http:..127\.0\.0\.1:\d+\)/);
 });

@@ -31,6 +31,7 @@ Deno.test("audit list filters, newest first, with the calls that have not ended"
     "--outcome started": "b",
     "--tool make": "ba",
     "--tool image.*": "a",
+    "--tool image_make": "a",
     "--trace b": "b",
     "--trace none": "",
   };
@@ -43,6 +44,7 @@ Deno.test("audit list filters, newest first, with the calls that have not ended"
   assert.match(stderr, /Raise --limit/);
   await assertFails(core.setup, "audit list --limit 0", 2, /--limit must be/);
   await assertFails(core.setup, "audit list --since yesterday", 2, /--since must be/);
+  await assertFails(core.setup, "audit list --since 1h --until 2h", 2, /earlier than --until/);
 });
 
 Deno.test("audit list goes on past one page", async () => {

@@ -35,6 +35,7 @@ Deno.test("a tenant is shown and changed by its label, and the gateway follows",
   assert.deepEqual([listed.id, listed.creditsUsed, listed.suspended], [tenant.id, 7, false]);
 
   const events = await cliJson(core.setup, `audit list --tenant ${tenant.id}`);
+  assert.deepEqual(await cliJson(core.setup, `audit list --tenant ${ANALYST}`), events);
   assert.deepEqual(events.reverse().map(({ action, detail }) => [action, detail]), [
     ["tenant.set_tier", `${ANALYST}: from none to team`],
     ["tenant.suspend", ANALYST],
@@ -53,4 +54,11 @@ Deno.test("an unknown or ambiguous tenant, or an unknown tier, changes nothing",
   await assertFails(core.setup, `tenants set-tier ${id}`, 2, /TIER or --clear/);
   await assertFails(core.setup, `tenants set-tier ${id} pro --clear`, 2, /TIER or --clear/);
   assert.deepEqual(await cliJson(core.setup, "audit list"), []);
+});
+
+Deno.test("a key that is given in place of a name is not repeated in the error", async () => {
+  await using core = await openTestCore();
+  const key = `mcpgw_ak_${"Zq7".repeat(14)}`;
+  await assertFails(core.setup, `tenants show ${key}`, 3, /label "\[redacted\]"/);
+  await assertFails(core.setup, `keys create --email ${key}`, 2, /^"\[redacted\]" is no email/);
 });

@@ -1,0 +1,21 @@
+/** Telling wherever they stand in a name. `max_tokens` is a count. */
+const ANYWHERE = new RegExp(
+  [
+    /pass(?:word|wd|phrase|code)|secret|credential|authorization|cookie|signature|mnemonic/,
+    /token(?!s)|(?<!max[a-z_-]{0,12})tokens/,
+    /(?:api|access|private|signing|encryption|license|ssh|master|account|auth)[ _-]?key/,
+    /(?:app|client|service|shared|subscription|hmac)[ _-]?key/,
+    /session[ _-]?id|card[ _-]?number|^key$/,
+  ].map(({ source }) => source).join("|"),
+  "i",
+);
+
+/** Telling only as a name's last word: `db_pass` and `userPwd`, but not `bypass` or `author`. */
+const WORDS = ["Auth", "Pass", "Pwd", "Pw", "Pin", "Otp", "Totp", "Jwt", "Bearer", "Cvv", "Ssn"];
+const LAST_WORD = new RegExp(`(?<![a-z])(?:${WORDS.join("|")})$`, "i");
+const LAST_HUMP = new RegExp(`(?:${WORDS.flatMap((one) => [one, one.toUpperCase()]).join("|")})$`);
+
+/** Whether a field, a header or a flag of this name holds a secret. */
+export function isSensitiveName(name: string): boolean {
+  return ANYWHERE.test(name) || LAST_WORD.test(name) || LAST_HUMP.test(name);
+}
