@@ -23,8 +23,21 @@ function faultOf(text: string, servers: Config["mcpServers"]): string | undefine
   return faults.includes(undefined) ? undefined : faults[0];
 }
 
-/** Patterns that look like typos. In a deny, one leaves open what was meant to be shut. */
-export function ruleWarnings(
+/** What looks like a typo. In a deny, one leaves open what was meant to be shut. */
+export function ruleWarnings(config: Pick<Config, "access" | "mcpServers" | "login">): string[] {
+  return [...patternWarnings(config), ...providerWarnings(config)];
+}
+
+function providerWarnings({ access = [], login }: Pick<Config, "access" | "login">): string[] {
+  return access.flatMap(({ provider }, index) => {
+    // One with a dot or a colon, such as "api.key", is a kind of credential and not a login.
+    if (provider === undefined || provider === "local" || /[.:]/.test(provider)) return [];
+    if (Object.hasOwn(login, provider)) return [];
+    return [`access[${index}].provider: "${provider}" names no entry of "login"`];
+  });
+}
+
+function patternWarnings(
   { access = [], mcpServers }: Pick<Config, "access" | "mcpServers">,
 ): string[] {
   return access.flatMap((rule, index) =>

@@ -28,6 +28,9 @@ export const command = defineCommand({
     const { secret, key } = await apiKeys.create(terms, actor);
     output.result({ ...viewOfKey(key), key: secret }, [secret]);
     if (!output.isJson) output.note(`Made ${key.id}. Keep the key now: it is not shown again.`);
+    if (client && !settings.config.access?.some(({ clients }) => clients.includes(client))) {
+      output.note(`This key can use nothing until an access rule has "clients": ["${client}"].`);
+    }
     if (settings.config.credentials.apiKeys === "off") {
       output.note('The gateway refuses this key for as long as credentials.apiKeys is "off".');
     }

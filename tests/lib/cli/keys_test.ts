@@ -101,3 +101,12 @@ Deno.test("the command line queues for the webhook, and sends nothing", async ()
   const { messages } = await core.outbox.due(8);
   assert.deepEqual([messages.map(({ value }) => value.attempts), requests], [[0], 0]);
 });
+
+Deno.test("a machine's key comes with a note if no rule names the machine", async () => {
+  await using core = await openTestCore({
+    config: { access: [{ clients: ["nightly"], allow: ["*"] }] },
+  });
+  const noteFor = async (name) => (await cli(core.setup, `keys create --client ${name}`)).stderr;
+  assert.match(await noteFor("nigthly"), /can use nothing until/);
+  assert.doesNotMatch(await noteFor("nightly"), /can use nothing/);
+});

@@ -193,3 +193,11 @@ Deno.test("a pattern that looks like a typo is warned of at start", async () => 
   assert.match(warnings[1], /"ops\.ops_run" has the prefix/);
   assert.match(warnings[2], /"ops\.rnu" names no tool/);
 });
+
+Deno.test("a rule whose provider is mistyped, and so binds nobody, is warned of", async () => {
+  const access = ["unused", "api.key", "unusde"].map((provider) => ({ provider, deny: ["*"] }));
+  await using world = await startGoverned({ access });
+  assert.deepEqual(world.gateway.stderr.map((line) => JSON.parse(line).message), [
+    'access[2].provider: "unusde" names no entry of "login"',
+  ]);
+});
