@@ -16,7 +16,7 @@ export async function runDemoStack(url: string): Promise<void> {
     redirectUris: [`${url}/callback`],
     hostname: "127.0.0.1",
   });
-  const { mcpServers } = startDemoBackends();
+  const { mcpServers } = startDemoBackends(url);
   const gateway = await createGateway({
     config: { mcpServers },
     env: {

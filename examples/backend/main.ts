@@ -1,13 +1,15 @@
 import { startNotesBackend } from "./server.ts";
 
+const gateway = Deno.env.get("GATEWAY_URL");
 const serviceToken = Deno.env.get("SERVICE_TOKEN");
-if (!serviceToken) {
-  console.error("Set SERVICE_TOKEN to the secret that the gateway sends as X-Service-Token.");
+if (!gateway && !serviceToken) {
+  console.error("Set GATEWAY_URL to the gateway's origin, or SERVICE_TOKEN to a secret it sends.");
   Deno.exit(1);
 }
 
 const { url } = startNotesBackend({
-  serviceToken,
+  ...gateway && { gateway, audience: Deno.env.get("BACKEND_URL") },
+  ...serviceToken && { serviceToken },
   hostname: Deno.env.get("HOST"),
   port: Number(Deno.env.get("PORT") ?? 8100),
 });

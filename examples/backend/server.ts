@@ -1,11 +1,9 @@
-import { createHash, timingSafeEqual } from "node:crypto";
+import { type Caller, protect, type ProtectOptions } from "@mcp-edge-gateway/gateway/backend";
 import { createMcpHandler } from "@modelcontextprotocol/server";
-import { type Caller, createNotesServer, type Notebooks } from "./tools.ts";
+import { createNotesServer, type Notebooks } from "./tools.ts";
 
-/** Options for {@linkcode startNotesBackend}. */
-export interface NotesBackendOptions {
-  /** The secret that the gateway sends as `X-Service-Token`. */
-  serviceToken: string;
+/** Options for {@linkcode startNotesBackend}. `audience` defaults to where it listens. */
+export interface NotesBackendOptions extends ProtectOptions {
   /** Default: 127.0.0.1. */
   hostname?: string;
   /** Default: any free port. */
@@ -21,45 +19,29 @@ export interface NotesBackend extends AsyncDisposable {
 
 /** Serves the notes tools over Streamable HTTP, to clients of the 2025 and 2026 protocols. */
 export function startNotesBackend(options: NotesBackendOptions): NotesBackend {
-  const { serviceToken, hostname = "127.0.0.1", port = 0 } = options;
+  const { hostname = "127.0.0.1", port = 0, ...checks } = options;
   const notebooks: Notebooks = new Map();
-  const mcp = createMcpHandler(({ requestInfo }) =>
-    createNotesServer(readCaller(new Headers(requestInfo?.headers)), notebooks)
+  const mcp = createMcpHandler(({ authInfo }) =>
+    createNotesServer(authInfo?.extra?.caller as Caller, notebooks)
   );
 
-  const server = Deno.serve({ hostname, port, onListen() {} }, (request) => {
-    // Anyone can write X-Forwarded-* headers. The token is what shows that the gateway did.
-    if (!isSameSecret(request.headers.get("x-service-token") ?? "", serviceToken)) {
-      return new Response("X-Service-Token is missing or wrong", { status: 401 });
-    }
-    return mcp.fetch(request);
-  });
+  const server: Deno.HttpServer<Deno.NetAddr> = Deno.serve(
+    { hostname, port, onListen() {} },
+    (request) => handle(request),
+  );
+  const url = `http://${hostname}:${server.addr.port}/mcp`;
+  const handle = protect(
+    checks.gateway ? { ...checks, audience: checks.audience ?? url } : checks,
+    (request, caller) => {
+      const authInfo = { token: "", clientId: caller.client ?? "", scopes: [], extra: { caller } };
+      return mcp.fetch(request, { authInfo });
+    },
+  );
 
   async function close(): Promise<void> {
     await mcp.close();
     await server.shutdown();
   }
 
-  const url = `http://${hostname}:${server.addr.port}/mcp`;
   return { url, close, [Symbol.asyncDispose]: close };
-}
-
-/** The gateway percent-encodes what a header cannot carry, and any comma within a group's name. */
-function readCaller(headers: Headers): Caller {
-  const email = headers.get("x-forwarded-email");
-  const groups = headers.get("x-forwarded-groups");
-  return {
-    user: decodeURIComponent(headers.get("x-forwarded-user") ?? ""),
-    email: email ? decodeURIComponent(email) : undefined,
-    groups: groups ? groups.split(",").map(decodeURIComponent) : [],
-  };
-}
-
-/** Hashing first gives `timingSafeEqual` the equal lengths that it needs. */
-function isSameSecret(given: string, expected: string): boolean {
-  return timingSafeEqual(sha256(given), sha256(expected));
-}
-
-function sha256(value: string): Uint8Array {
-  return createHash("sha256").update(value).digest();
 }

@@ -1,3 +1,4 @@
+import type { Caller } from "@mcp-edge-gateway/gateway/backend";
 import { type CallToolResult, McpServer } from "@modelcontextprotocol/server";
 import { z } from "zod";
 
@@ -6,13 +7,10 @@ const MAX_NOTES = 100;
 const callerSchema = z.object({
   user: z.string(),
   email: z.string().optional(),
-  groups: z.array(z.string()),
+  groups: z.array(z.string()).optional(),
 });
 
-/** The person on whose behalf the gateway calls. */
-export type Caller = z.infer<typeof callerSchema>;
-
-/** Each caller's notes, by user. A real backend would use a database. */
+/** Each caller's notes, by id. A real backend would use a database. */
 export type Notebooks = Map<string, string[]>;
 
 /** The tools, as one caller sees them. */
@@ -23,13 +21,13 @@ export function createNotesServer(caller: Caller, notebooks: Notebooks): McpServ
     description: "Shows who the gateway says you are.",
     outputSchema: callerSchema,
     annotations: { readOnlyHint: true },
-  }, () => structured(caller));
+  }, () => structured({ user: caller.subject, email: caller.email, groups: caller.groups }));
 
   server.registerTool("list", {
     description: "Lists your notes, oldest first.",
     outputSchema: z.object({ notes: z.array(z.string()) }),
     annotations: { readOnlyHint: true },
-  }, () => structured({ notes: notebooks.get(caller.user) ?? [] }));
+  }, () => structured({ notes: notebooks.get(caller.id) ?? [] }));
 
   server.registerTool("add", {
     description: "Saves a note that only you can read.",
@@ -37,11 +35,11 @@ export function createNotesServer(caller: Caller, notebooks: Notebooks): McpServ
     outputSchema: z.object({ count: z.number().describe("How many notes you now have") }),
     annotations: { readOnlyHint: false, destructiveHint: false },
   }, ({ text }) => {
-    const notes = notebooks.get(caller.user) ?? [];
+    const notes = notebooks.get(caller.id) ?? [];
     if (notes.length >= MAX_NOTES) {
       throw new Error(`You already have ${MAX_NOTES} notes.`);
     }
-    notebooks.set(caller.user, [...notes, text]);
+    notebooks.set(caller.id, [...notes, text]);
     return structured({ count: notes.length + 1 });
   });
 

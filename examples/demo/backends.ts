@@ -9,11 +9,14 @@ export interface DemoBackends extends AsyncDisposable {
   readonly serviceToken: string;
 }
 
-/** Starts `server-everything` and the example backend on free loopback ports. */
-export function startDemoBackends(): DemoBackends {
+/**
+ * Starts `server-everything` and the example backend on free loopback ports. Given the `gateway`'s
+ * origin, the example backend verifies its identity tokens as well as the service token.
+ */
+export function startDemoBackends(gateway?: string): DemoBackends {
   const serviceToken = crypto.randomUUID();
   const everything = startEverythingBackend();
-  const notes = startNotesBackend({ serviceToken });
+  const notes = startNotesBackend({ serviceToken, ...gateway && { gateway } });
   return {
     serviceToken,
     mcpServers: {

@@ -1,5 +1,9 @@
 import type { Principal } from "../auth/principal.ts";
+import { UnavailableError } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
 import type { BackendConfig } from "../config/mod.ts";
+import { groupsFit, MAX_GROUPS_BYTES } from "../identity_token/groups.ts";
+import type { IdentityTokens } from "../identity_token/tokens.ts";
 import type { Secrets } from "../secrets/secrets.ts";
 
 /** As much of a caller as a backend's headers depend on. */
@@ -17,6 +21,8 @@ export type HeadersFor = (sender: Sender) => Promise<Record<string, string>>;
 const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}$/;
 const TRACESTATE = /^[\x20-\x7e]{1,512}$/;
 
+const NOT_HEADER_TEXT = /[^\t\x20-\x7e]/;
+
 /** Percent-encodes what a header cannot carry, and the comma that separates groups. */
 function headerText(text: string): string {
   return text.toWellFormed().replace(/[^\x20-\x7e]|[%,]|^ | $/gu, encodeURIComponent);
@@ -28,25 +34,43 @@ function headerText(text: string): string {
  */
 export function createHeadersFor(
   config: BackendConfig,
-  { secrets }: { secrets: Secrets },
+  { secrets, identityTokens, log }: { secrets: Secrets; identityTokens: IdentityTokens; log: Log },
 ): HeadersFor {
   const configured = Object.entries(config.headers);
   const names = config.identityHeaders;
-  return async ({ principal: { identity }, traceId, headers: incoming }) => {
+  return async ({ principal, traceId, headers: incoming }) => {
+    const { identity } = principal;
     const headers: Record<string, string> = {};
     function set(name: string | false, value: string | undefined): void {
       if (name && value) headers[name.toLowerCase()] = value;
     }
     set(names.email, identity.email && headerText(identity.email));
     set(names.user, headerText(identity.subject));
-    set(names.groups, identity.groups.map(headerText).join(","));
+    if (groupsFit(identity.groups)) {
+      set(names.groups, identity.groups.map(headerText).join(","));
+    } else if (names.groups || names.token) {
+      set(names.groups && `${names.groups}-Omitted`, String(identity.groups.length));
+      log.report(
+        `The groups of ${principal.id} take more than ${MAX_GROUPS_BYTES} bytes, so backends are ` +
+          "told only their number. Have the identity provider send fewer",
+      );
+    }
+    if (names.token) set(names.token, await identityTokens.tokenFor(principal, config.url));
     set(names.requestId, traceId);
     const traceparent = names.requestId && incoming?.get("traceparent");
     if (traceparent && TRACEPARENT.test(traceparent)) {
       set("traceparent", traceparent);
       set("tracestate", TRACESTATE.exec(incoming?.get("tracestate") ?? "")?.[0]);
     }
-    for (const [name, template] of configured) set(name, await secrets.resolve(template));
+    for (const [name, template] of configured) {
+      const value = await secrets.resolve(template);
+      // `fetch` would refuse it too, with an error that quotes the secret.
+      if (NOT_HEADER_TEXT.test(value)) {
+        const cause = new Error(`The secret in the header ${name} is not one line of ASCII text`);
+        throw new UnavailableError("A secret is unavailable", { cause });
+      }
+      set(name, value);
+    }
     return headers;
   };
 }

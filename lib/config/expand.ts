@@ -3,8 +3,6 @@ import { type Env, variable } from "./environment.ts";
 import { formatPath, type Problem } from "./problems.ts";
 import { parseTemplate, type Reference, ReferenceSyntaxError } from "./references.ts";
 
-const SECRET_STORES = ["env"];
-
 type Path = readonly (string | number)[];
 
 function isBackendHeader(path: Path): boolean {
@@ -16,8 +14,31 @@ function holdsSecret(path: Path): boolean {
   return isBackendHeader(path) || path.at(-1) === "clientSecret" || path.at(-1) === "secret";
 }
 
+/** The stores that a setting may name. Infisical's own credential cannot be kept in Infisical. */
+function storesFor(path: Path): string[] {
+  if (!holdsSecret(path)) return ["env"];
+  return path[0] === "infisical" ? ["env", "kv"] : ["env", "kv", "infisical"];
+}
+
+/** Every reference in the secret settings of a loaded configuration, with the setting's path. */
+export function secretReferences(
+  value: unknown,
+  path: Path = [],
+): (Reference & { readonly setting: string })[] {
+  if (typeof value === "string" && holdsSecret(path)) {
+    return parseTemplate(value).flatMap((part) => typeof part === "string" ? [] : part)
+      .map((reference) => ({ ...reference, setting: formatPath(path) }));
+  }
+  const members = Array.isArray(value)
+    ? [...value.entries()]
+    : Object.entries(isObject(value) ? value : {});
+  return members.flatMap(([key, member]) => secretReferences(member, [...path, key]));
+}
+
 /** Replaces `${env:NAME}` in ordinary settings, and checks the references in secret ones. */
 export function expandReferences(document: unknown, env: Env, problems: Problem[]): unknown {
+  const hasInfisical = isObject(document) && document.infisical !== undefined;
+
   function expand(value: unknown, path: Path): unknown {
     if (Array.isArray(value)) return value.map((item, index) => expand(item, [...path, index]));
     if (isObject(value)) {
@@ -33,12 +54,16 @@ export function expandReferences(document: unknown, env: Env, problems: Problem[
     try {
       const expanded = parseTemplate(template).map((part) => {
         if (typeof part === "string") return part;
-        const fault = faultOf(part, env, holdsSecret(path) ? SECRET_STORES : ["env"]);
+        const fault = faultOf(part, env, storesFor(path));
         if (fault) report(fault);
-        const value = part.map(({ name }) => variable(env, name)).find(Boolean) ?? "";
+        else if (!hasInfisical && part.some(({ store }) => store === "infisical")) {
+          report('reads from Infisical, and there is no "infisical" section. Add one.');
+        }
+        const set = part.find(({ store, name }) => store === "env" && variable(env, name));
+        const value = (set && variable(env, set.name)) ?? "";
         // Otherwise `fetch` would refuse it on each call, with an error that quotes the secret.
         if (isBackendHeader(path) && /[^\t\x20-\x7e]/.test(value)) {
-          report(`needs ${part[0].name} to be one line of ASCII text. Set it again.`);
+          report(`needs ${set?.name} to be one line of ASCII text. Set it again.`);
         }
         return value;
       });

@@ -1,11 +1,13 @@
 export { type BackendConfig, type Risk, RISKS, type ToolConfig } from "./backend_schema.ts";
 export type { ClientConfig } from "./client_schema.ts";
 export { type Env, variable } from "./environment.ts";
+export { secretReferences } from "./expand.ts";
+export type { InfisicalConfig } from "./infisical_schema.ts";
 export type { Limits } from "./limits_schema.ts";
 export { loadSettings, type Settings } from "./load.ts";
 export { type LoginConfig, teamOrigin } from "./login_schema.ts";
 export { ConfigError } from "./problems.ts";
-export { parseTemplate, type Reference } from "./references.ts";
+export { parseTemplate, type Reference, type TemplatePart } from "./references.ts";
 export type { Config } from "./schema.ts";
 export type { CredentialsConfig } from "./credentials_schema.ts";
 export {

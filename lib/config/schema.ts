@@ -11,6 +11,7 @@ import {
   tenantSchema,
   tierSchema,
 } from "./governance_schema.ts";
+import { infisicalSchema } from "./infisical_schema.ts";
 import { limitsSchema } from "./limits_schema.ts";
 import { loginSchema } from "./login_schema.ts";
 
@@ -36,6 +37,7 @@ export const configSchema = z.strictObject({
   login: z.record(name, loginSchema).default({}),
   mcpServers: z.record(name, backendSchema),
   credentials: credentialsSchema.prefault({}),
+  infisical: infisicalSchema.optional(),
   access: z.array(accessRuleSchema).optional(),
   accessMode: z.enum(["enforce", "shadow"]).default("enforce"),
   admins: adminsSchema.default([]),

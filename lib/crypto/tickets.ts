@@ -1,6 +1,9 @@
 import { Buffer } from "node:buffer";
-import type { Clock } from "../base/clock.ts";
+import { type Clock, DAY } from "../base/clock.ts";
 import type { KeyRing } from "./key_ring.ts";
+
+/** No ticket lives longer, which is how a rotation knows when an old key is no longer needed. */
+export const LONGEST_TICKET_MS = 30 * DAY;
 
 /** Sealed, expiring state that a browser or a client carries for the gateway, as base64url text. */
 export class Tickets<Value> {
@@ -16,7 +19,8 @@ export class Tickets<Value> {
   }
 
   issue(value: Value, { binding, ttlMs }: { binding: string; ttlMs: number }): string {
-    const plaintext = JSON.stringify([this.#clock.now() + ttlMs, value]);
+    const expiresAt = this.#clock.now() + Math.min(ttlMs, LONGEST_TICKET_MS);
+    const plaintext = JSON.stringify([expiresAt, value]);
     const sealed = this.#keys.seal(plaintext, { purpose: this.#purpose, binding });
     return Buffer.from(sealed).toString("base64url");
   }

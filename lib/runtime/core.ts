@@ -7,6 +7,8 @@ import { type Clock, DAY, systemClock } from "../base/clock.ts";
 import { Log } from "../base/log.ts";
 import { type Env, loadSettings, type Settings } from "../config/mod.ts";
 import { KeyRing } from "../crypto/key_ring.ts";
+import { SigningKeys } from "../identity_token/signing_keys.ts";
+import { IdentityTokens } from "../identity_token/tokens.ts";
 import { Credits } from "../metering/credits.ts";
 import { FailedCredentials } from "../metering/failed_credentials.ts";
 import { RateWindows } from "../metering/rate_windows.ts";
@@ -14,6 +16,7 @@ import { Tenants } from "../metering/tenants.ts";
 import { Tiers } from "../metering/tiers.ts";
 import { Policy } from "../policy/policy.ts";
 import { Secrets } from "../secrets/secrets.ts";
+import { StoredSecrets } from "../secrets/stored_secrets.ts";
 import { openKv, Store } from "../store/mod.ts";
 
 /** What a host program may supply in place of the process's own. */
@@ -43,6 +46,9 @@ export interface Core {
   readonly keys: KeyRing;
   readonly store: Store;
   readonly secrets: Secrets;
+  readonly storedSecrets: StoredSecrets;
+  readonly signingKeys: SigningKeys;
+  readonly identityTokens: IdentityTokens;
   readonly rates: RateWindows;
   readonly audit: Audit;
   /** Stays empty unless a webhook is configured. */
@@ -74,17 +80,23 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
   const audit = new Audit(trail, { clock, stdout: options.stdout ?? console.log });
   const rates = new RateWindows(store, clock);
   const tiers = new Tiers(config);
-  const credits = new Credits({ store, clock, background });
+  const credits = new Credits({ store, clock, background, audit });
   const perMinute = config.limits.failedCredentialsPerMinute;
+  const fetcher = options.fetch ?? fetch;
+  const storedSecrets = new StoredSecrets(store, { clock, audit });
+  const signingKeys = new SigningKeys(store, { clock, background });
   return {
     settings,
     clock,
-    fetch: options.fetch ?? fetch,
+    fetch: fetcher,
     log,
     background,
     keys,
     store,
-    secrets: new Secrets(env),
+    secrets: new Secrets(settings, { storedSecrets, clock, background, audit, fetch: fetcher }),
+    storedSecrets,
+    signingKeys,
+    identityTokens: new IdentityTokens(signingKeys, { issuer: settings.origin, clock, background }),
     rates,
     audit,
     outbox,

@@ -1,32 +1,77 @@
+import type { Audit } from "../audit/audit.ts";
+import type { Background } from "../base/background.ts";
+import type { Clock } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
-import { type Env, parseTemplate, type Reference, variable } from "../config/mod.ts";
+import {
+  type Env,
+  parseTemplate,
+  type Reference,
+  secretReferences,
+  type Settings,
+  type TemplatePart,
+  variable,
+} from "../config/mod.ts";
+import { CachedSource, type SecretSource } from "./cached_source.ts";
+import { Infisical } from "./infisical.ts";
+
+export interface SecretsServices {
+  readonly storedSecrets: SecretSource;
+  readonly clock: Clock;
+  readonly background: Background;
+  readonly audit: Audit;
+  readonly fetch: typeof fetch;
+}
+
+function unavailable(cause: unknown): UnavailableError {
+  return new UnavailableError("A secret is unavailable", { cause });
+}
 
 /** Fills in the references of a secret setting. */
 export class Secrets {
-  readonly #env: Env;
-
-  constructor(env: Env) {
-    this.#env = env;
-  }
-
   /** The kinds of store that secrets are read from. */
-  get stores(): string[] {
-    return ["env"];
+  readonly stores: readonly string[];
+  readonly #env: Env;
+  readonly #sources = new Map<string, CachedSource>();
+  /** Templates come from the configuration alone, which bounds this. */
+  readonly #parsed = new Map<string, readonly TemplatePart[]>();
+
+  constructor({ env, config }: Pick<Settings, "env" | "config">, services: SecretsServices) {
+    this.stores = [...new Set(["env", ...secretReferences(config).map(({ store }) => store)])];
+    this.#env = env;
+    this.#sources.set("kv", new CachedSource("kv", services.storedSecrets, services));
+    const { infisical } = config;
+    if (infisical) {
+      const clientSecret = (): Promise<string> => this.resolve(infisical.clientSecret);
+      const source = new Infisical(infisical, { ...services, clientSecret });
+      this.#sources.set("infisical", new CachedSource("infisical", source, services));
+    }
   }
 
   /** @throws {UnavailableError} if a secret cannot be had. */
   async resolve(template: string): Promise<string> {
+    let parts = this.#parsed.get(template);
+    if (parts === undefined) this.#parsed.set(template, parts = parseTemplate(template));
     let text = "";
-    for (const part of parseTemplate(template)) {
-      text += typeof part === "string" ? part : await this.#firstOf(part);
-    }
+    for (const part of parts) text += typeof part === "string" ? part : await this.#firstOf(part);
     return text;
   }
 
-  #firstOf(choices: readonly Reference[]): Promise<string> {
-    const value = choices.map(({ name }) => variable(this.#env, name)).find(Boolean);
-    if (value !== undefined) return Promise.resolve(value);
-    const cause = new Error(`${choices[0].name} is not set`);
-    return Promise.reject(new UnavailableError("A secret is unavailable", { cause }));
+  /**
+   * Only a store that says it has no such secret passes the turn on. If an outage did, it would
+   * bring back a credential that the operator had replaced.
+   */
+  async #firstOf(choices: readonly Reference[]): Promise<string> {
+    for (const { store, name } of choices) {
+      try {
+        const value = store === "env"
+          ? variable(this.#env, name)
+          : await this.#sources.get(store)?.get(name);
+        if (value !== undefined) return value;
+      } catch (cause) {
+        throw unavailable(new Error(`${store}:${name} cannot be read`, { cause }));
+      }
+    }
+    const names = choices.map(({ store, name }) => `${store}:${name}`).join(" or ");
+    throw unavailable(new Error(`Nothing is set as ${names}`));
   }
 }

@@ -1,4 +1,5 @@
 export { openKv } from "./open.ts";
+export type { Resealing } from "./reseal.ts";
 export { CONFLICT, type ScanOptions, Store } from "./store.ts";
 export type { Entry, RecordId, Row, Table } from "./table.ts";
 export type { Stored, Transaction } from "./transaction.ts";

@@ -4,6 +4,7 @@ import type { KeyRing } from "../crypto/key_ring.ts";
 import { attempt, backOff } from "./attempt.ts";
 import { KeyQueue } from "./key_queue.ts";
 import { decodeRecord, unreadable } from "./record.ts";
+import { reseal, type ResealHooks, type Resealing } from "./reseal.ts";
 import { type Entry, keyOf, type RecordId, type Row, type Table } from "./table.ts";
 import { type Stored, Transaction } from "./transaction.ts";
 
@@ -45,6 +46,11 @@ export class Store {
   /** Reads a record together with the version that a transaction can check. */
   async read<Value>(table: Table<Value>, id: RecordId): Promise<Entry<Value>> {
     return this.#decode(table, await attempt(() => this.#kv.get<Uint8Array>(keyOf(table, id))));
+  }
+
+  /** Whether anything is stored there, even if it has expired or cannot be opened. */
+  async has(table: Table<unknown>, id: RecordId): Promise<boolean> {
+    return (await attempt(() => this.#kv.get(keyOf(table, id)))).versionstamp !== null;
   }
 
   async put<Value>(table: Table<Value>, id: RecordId, stored: Stored<Value>): Promise<void> {
@@ -127,6 +133,11 @@ export class Store {
       if (page.length < limit) return;
       last = page[page.length - 1].key;
     }
+  }
+
+  /** Seals every live record of every table under the first key, unless it already is. */
+  reseal(hooks: ResealHooks): Promise<Resealing> {
+    return reseal(this.#kv, { keys: this.#keys, clock: this.#clock, ...hooks });
   }
 
   /** Whether KV answers. */

@@ -7,7 +7,12 @@ import { type Entry, keyOf, type RecordId, type Table } from "./table.ts";
 
 const MAX_RECORD_BYTES = 64 * 1024;
 /** The self-hosted `denokv` server allows no more. */
-const MAX_CHECKS = 10;
+export const MAX_CHECKS = 10;
+
+/** The `expireIn` with which KV deletes a record no sooner than it expires. */
+export function expireInOf(expiresAt: number | undefined, now: number): number | undefined {
+  return expiresAt === undefined ? undefined : Math.max(1, Math.ceil(expiresAt - now));
+}
 
 /** A value to store. Without `expiresAt` it is kept until it is deleted. */
 export interface Stored<Value> {
@@ -44,9 +49,7 @@ export class Transaction {
     if (bytes.length > MAX_RECORD_BYTES) {
       throw new LimitError(`A record of "${table.name}" is larger than ${MAX_RECORD_BYTES} bytes`);
     }
-    const expireIn = expiresAt === undefined
-      ? undefined
-      : Math.max(1, Math.ceil(expiresAt - this.#clock.now()));
+    const expireIn = expireInOf(expiresAt, this.#clock.now());
     this.#writes.push((atomic) => atomic.set(key, bytes, { expireIn }));
     return this;
   }

@@ -33,7 +33,7 @@ Deno.test("the example backend refuses a missing or wrong service token", async 
   await using backend = startNotesBackend({ serviceToken: "token" });
   for (const headers of [{}, { "x-service-token": "other" }]) {
     const response = await fetch(backend.url, { method: "POST", headers });
-    assert.equal(response.status, 401, await response.text());
+    assert.equal(response.status, 403, await response.text());
   }
 });
 

@@ -63,7 +63,7 @@ Deno.test("what a backend learns of the caller", async (t) => {
     assert.equal(headers.get("x-mail"), "analyst@example.com");
     assert.deepEqual(
       [...headers.keys()].filter((name) => name.startsWith("x-")),
-      ["x-forwarded-user", "x-mail", "x-request-id"],
+      ["x-forwarded-user", "x-gateway-identity", "x-mail", "x-request-id"],
     );
     for (const { headers } of outside.requests) {
       assert.deepEqual([...headers.keys()].filter((name) => name.startsWith("x-")), []);
