@@ -41,4 +41,5 @@ Deno.test("a flood from strangers does not take the name off a principal's refus
   for (let sent = 0; sent < 1000; sent++) gate.pass({ ...REFUSAL, address: `network ${sent}` });
   gate.pass({ ...REFUSAL, userId: "insider" });
   assert.equal(emitted.at(-1)?.userId, "insider");
+  gate.flush();
 });
