@@ -1,7 +1,18 @@
 import type { LoginProviders } from "../lib/login/mod.ts";
+import { SamlProvider } from "../lib/login/saml/provider.ts";
 import type { Core } from "../lib/runtime/core.ts";
+import { createAddressOf } from "../routes/client_address.ts";
+import { Witness } from "../routes/oauth/witness.ts";
+import { FlowCookies } from "../routes/pages/flow_cookies.ts";
 import type { Route } from "../routes/route.ts";
+import { consumerRoutes } from "../routes/saml/consumer.ts";
+import { metadataRoute } from "../routes/saml/metadata.ts";
 
-export function wireSaml(_core: Core, _providers: LoginProviders): Route[] {
-  return [];
+/** The routes of each SAML provider. */
+export function wireSaml(core: Core, providers: LoginProviders): Route[] {
+  const { audit, log, settings: { origin, config } } = core;
+  const witness = new Witness(audit, createAddressOf(config.trustedProxies));
+  const services = { origin, flows: new FlowCookies(core), witness, log };
+  return [...providers.values()].filter((provider) => provider instanceof SamlProvider)
+    .flatMap((provider) => [metadataRoute(provider), ...consumerRoutes(provider, services)]);
 }

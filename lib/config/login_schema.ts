@@ -1,6 +1,8 @@
 import { z } from "zod";
 import { anyLogin, secret, secureUrl, text } from "./fields.ts";
 import { passwordLoginSchema } from "./password_schema.ts";
+import { githubLoginSchema, googleLoginSchema } from "./public_login_schema.ts";
+import { samlLoginSchema } from "./saml_schema.ts";
 
 /** The origin of a Cloudflare Access team, given as its name, its host name or the origin itself. */
 export function teamOrigin(team: string): string {
@@ -30,7 +32,13 @@ const openIdClient = {
 export const loginSchema = z.discriminatedUnion("type", [
   z.strictObject({ type: z.literal("cloudflare-access"), team: accessTeam, ...openIdClient }),
   z.strictObject({ type: z.literal("oidc"), issuer: secureUrl, ...openIdClient }),
+  googleLoginSchema,
+  githubLoginSchema,
+  samlLoginSchema,
   passwordLoginSchema,
 ]);
+
+/** The settings of any provider that speaks OpenID Connect. */
+export type OpenIdConfig = z.output<z.ZodObject<typeof openIdClient>> & { type: string };
 
 export type LoginConfig = z.output<typeof loginSchema>;

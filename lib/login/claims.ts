@@ -1,6 +1,7 @@
 import { isObject, type JsonObject } from "../base/json.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { Identity } from "./identity.ts";
+import { SignInError } from "./provider.ts";
 
 const MAX_EMAIL_LENGTH = 254;
 const MAX_NAME_LENGTH = 200;
@@ -22,12 +23,9 @@ export function identityFromClaims(
 ): Identity {
   const { sub, name, _claim_names: elsewhere } = claims;
   // OpenID Connect Core §5.6.2. Entra ID does this to people with many groups: it is not "none".
-  if (
-    isObject(elsewhere) && Object.hasOwn(elsewhere, groupsClaim) &&
-    claimAt(claims, groupsClaim) === undefined
-  ) {
-    throw new Error(`The provider left "${groupsClaim}" out; have it send fewer, or use roles`);
-  }
+  const hasOverage = (isObject(elsewhere) && Object.hasOwn(elsewhere, groupsClaim)) ||
+    (groupsClaim === "groups" && (claims.hasgroups === true || claims.hasgroups === "true"));
+  if (hasOverage && claimAt(claims, groupsClaim) === undefined) throw groupsWithheld(groupsClaim);
   const tenant = singleValue(claims, tenantClaim);
   const tier = singleValue(claims, tierClaim);
   return {
@@ -41,6 +39,20 @@ export function identityFromClaims(
     ...tenant && { tenant: tenant.length <= MAX_TENANT_LENGTH ? tenant : sha256(tenant) },
     ...tier && tier.length <= MAX_TIER_LENGTH && { tier },
   };
+}
+
+/** Tells the person what is wrong, and the operator how to mend it. */
+export function groupsWithheld(claim: string): SignInError {
+  const cause = new Error(
+    `The provider left "${claim}" out (group overage). Have it send only the groups that are ` +
+      "assigned to the application, or use roles",
+  );
+  return new SignInError(
+    "invalid",
+    "Your account is in too many groups for the identity provider to list. Signing in again " +
+      "will not help until the gateway's operator has it send fewer",
+    { cause },
+  );
 }
 
 /** A claim's text or whole number. Some providers wrap it in a list; several values decide nothing. */

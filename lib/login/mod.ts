@@ -1,11 +1,14 @@
 import { boundedFetch } from "../base/bounded_fetch.ts";
 import type { Clock } from "../base/clock.ts";
-import type { LoginConfig } from "../config/mod.ts";
+import { ConfigError, type LoginConfig } from "../config/mod.ts";
 import type { Secrets } from "../secrets/secrets.ts";
 import type { Store } from "../store/mod.ts";
+import { GitHubProvider } from "./github/provider.ts";
+import { GoogleProvider } from "./google.ts";
 import { OidcProvider } from "./oidc.ts";
 import { accessServer, discoveredServer } from "./oidc_server.ts";
 import type { LoginProvider } from "./provider.ts";
+import { SamlProvider } from "./saml/provider.ts";
 
 export { type Identity, personId } from "./identity.ts";
 export { type Attempt, type LoginProvider, type SignIn, SignInError } from "./provider.ts";
@@ -26,11 +29,26 @@ export function createLoginProviders(
   login: Readonly<Record<string, LoginConfig>>,
   services: LoginServices,
 ): LoginProviders {
+  checkNamespaces(login);
   return new Map(
     Object.entries(login).flatMap(([name, config]) =>
       config.type === "password" ? [] : [[name, createProvider(name, config, services)]]
     ),
   );
+}
+
+/** Two GitHub servers number their accounts alike, and each may have an "acme". */
+function checkNamespaces(login: Readonly<Record<string, LoginConfig>>): void {
+  const origins = new Map<string, string>();
+  for (const [name, config] of Object.entries(login)) {
+    if (config.type !== "github") continue;
+    const { origin } = new URL(config.url);
+    if ((origins.get(config.namespace) ?? origin) !== origin) {
+      const message = 'is that of another GitHub server. Give it its own, such as "github-corp".';
+      throw new ConfigError([{ path: `login.${name}.namespace`, message }]);
+    }
+    origins.set(config.namespace, origin);
+  }
 }
 
 function createProvider(
@@ -48,6 +66,12 @@ function createProvider(
         label: config.label ?? "Cloudflare Access",
         discover: accessServer(config),
       });
+    case "google":
+      return new GoogleProvider(config, options);
+    case "github":
+      return new GitHubProvider(config, options);
+    case "saml":
+      return new SamlProvider(config, options);
     case "oidc":
       return new OidcProvider(config, {
         ...options,

@@ -1,9 +1,10 @@
+import { decodeJwt } from "jose";
 import * as oauth from "oauth4webapi";
 import type { BoundedFetch } from "../base/bounded_fetch.ts";
 import type { Clock } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import type { JsonObject } from "../base/json.ts";
-import type { LoginConfig } from "../config/mod.ts";
+import type { OpenIdConfig } from "../config/login_schema.ts";
 import { deriveSecret } from "../crypto/derive.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { Secrets } from "../secrets/secrets.ts";
@@ -21,6 +22,8 @@ export interface OidcOptions {
   readonly label: string;
   readonly callbackUrl: string;
   readonly discover: Discover;
+  /** A second spelling of the issuer that ID tokens may carry. */
+  readonly issuerAlias?: string;
   readonly fetch: BoundedFetch;
   readonly clock: Clock;
   readonly secrets: Secrets;
@@ -30,13 +33,13 @@ export interface OidcOptions {
 export class OidcProvider implements LoginProvider {
   readonly name: string;
   readonly label: string;
-  readonly #config: LoginConfig;
+  readonly #config: OpenIdConfig;
   readonly #options: OidcOptions;
   readonly #client: oauth.Client;
   readonly #http: oauth.TokenEndpointRequestOptions & oauth.UserInfoRequestOptions;
   #keys?: { url: string; set: KeySet };
 
-  constructor(config: LoginConfig, options: OidcOptions) {
+  constructor(config: OpenIdConfig, options: OidcOptions) {
     this.name = options.name;
     this.label = options.label;
     this.#config = config;
@@ -82,15 +85,18 @@ export class OidcProvider implements LoginProvider {
         deriveSecret(secret, "verifier"),
         this.#http,
       );
-      const tokens = await oauth.processAuthorizationCodeResponse(server, this.#client, response, {
+      const signer = await this.#signerOf(server, response);
+      const tokens = await oauth.processAuthorizationCodeResponse(signer, this.#client, response, {
         expectedNonce: deriveSecret(secret, "nonce"),
         requireIdToken: true,
       });
-      const claims = await this.#verify(server, tokens.id_token ?? "");
+      const claims = await this.#verify(signer, tokens.id_token ?? "");
       const identity = await this.#identify(server, claims, tokens.access_token);
       return { identity, providerToken: tokens.refresh_token };
     } catch (error) {
-      throw error instanceof UnavailableError ? error : signInError(error);
+      throw error instanceof UnavailableError || error instanceof SignInError
+        ? error
+        : signInError(error);
     }
   }
 
@@ -112,15 +118,18 @@ export class OidcProvider implements LoginProvider {
       if (typeof body?.refresh_token === "string" && body.refresh_token) {
         onRotated(body.refresh_token);
       }
-      const tokens = await oauth.processRefreshTokenResponse(server, this.#client, response);
+      const signer = await this.#signerOf(server, response);
+      const tokens = await oauth.processRefreshTokenResponse(signer, this.#client, response);
       const claims = tokens.id_token === undefined
         ? await this.#userInfo(server, identity.subject, tokens.access_token)
-        : await this.#verify(server, tokens.id_token);
+        : await this.#verify(signer, tokens.id_token);
       if (claims === undefined) return identity;
       // OpenID Connect Core §12.2
       if (claims.sub !== identity.subject) return undefined;
       return await this.#identify(server, claims, tokens.id_token && tokens.access_token);
     } catch (error) {
+      // Withheld groups are no outage. The next sign-in tells the person why.
+      if (error instanceof SignInError) return undefined;
       const cause = withErrorCode(error);
       throw new UnavailableError("The identity provider could not confirm the sign-in", { cause });
     }
@@ -130,6 +139,16 @@ export class OidcProvider implements LoginProvider {
     // `verifyJwt` decides on algorithms; without this list the library would take RS256 alone.
     const id_token_signing_alg_values_supported = [...SIGNING_ALGORITHMS];
     return { ...await this.#options.discover(), id_token_signing_alg_values_supported };
+  }
+
+  /** The library knows one issuer, so it is given the spelling that the ID token claims. */
+  async #signerOf(server: OidcServer, response: Response): Promise<OidcServer> {
+    const { issuerAlias: issuer } = this.#options;
+    if (issuer === undefined) return server;
+    const body = await response.clone().json().catch(() => undefined);
+    return body?.id_token && decodeJwt(body.id_token).iss === issuer
+      ? { ...server, issuer }
+      : server;
   }
 
   async #ask(url: string, init: RequestInit): Promise<Response> {

@@ -42,7 +42,7 @@ export function accessServer(config: LoginConfig & { type: "cloudflare-access" }
 
 /** OpenID Connect Discovery, repeated hourly. The last good answer bridges a failure. */
 export function discoveredServer(
-  config: LoginConfig & { type: "oidc" },
+  config: { issuer: string; authorizationUrl?: string; tokenUrl?: string; jwksUrl?: string },
   { fetch, clock }: { fetch: BoundedFetch; clock: Clock },
 ): Discover {
   const { issuer } = config;

@@ -36,6 +36,8 @@ export interface LoginProvider {
     signIn: Required<SignIn>,
     onRotated: (providerToken: string) => void,
   ): Promise<Identity | undefined>;
+  /** Whether today's configuration admits an identity from an earlier sign-in. Absent, it does. */
+  admits?(identity: Identity): boolean;
 }
 
 /** A sign-in ended without an identity. The message is public; the cause is only for the log. */

@@ -1,5 +1,6 @@
 import { matchesGlob } from "../base/glob.ts";
 import type { Identity } from "../login/identity.ts";
+import { prefixOf } from "../login/namespaces.ts";
 
 /** People, as the configuration names them. */
 export interface Who {
@@ -12,6 +13,18 @@ export interface Who {
 export function isAmong(identity: Identity, { provider, groups = [], emails = [] }: Who): boolean {
   if (provider !== undefined && provider !== identity.provider) return false;
   const { email } = identity;
-  return groups.some((group) => identity.groups.includes(group)) ||
+  return groups.some((group) => hasGroup(identity, group, provider !== undefined)) ||
     (email !== undefined && emails.some((pattern) => matchesGlob(pattern.toLowerCase(), email)));
+}
+
+/** A public provider's names ignore case, and a rule that names it may leave their prefix out. */
+function hasGroup(identity: Identity, group: string, namesProvider: boolean): boolean {
+  const { groups } = identity;
+  if (groups.includes(group)) return true;
+  const prefix = prefixOf(identity);
+  if (prefix === undefined) return false;
+  const name = group.toLowerCase();
+  return name.startsWith(prefix)
+    ? groups.includes(name)
+    : namesProvider && groups.includes(prefix + name);
 }

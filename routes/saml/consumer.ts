@@ -1,0 +1,78 @@
+import { describeError } from "../../lib/base/errors.ts";
+import type { Log } from "../../lib/base/log.ts";
+import { SignInError } from "../../lib/login/mod.ts";
+import { PARKED_MS, type SamlProvider } from "../../lib/login/saml/provider.ts";
+import { readForm } from "../oauth/messages.ts";
+import type { Witness } from "../oauth/witness.ts";
+import { Cookies } from "../pages/cookies.ts";
+import { PageError } from "../pages/error.ts";
+import type { FlowCookies } from "../pages/flow_cookies.ts";
+import { redirect } from "../pages/layout.ts";
+import type { Route, RouteContext } from "../route.ts";
+
+const RESPONSE_LIMIT = { bytes: 256 * 1024, name: "a SAML response" };
+const ATTEMPT_ID = /^[0-9a-f]{32}$/;
+
+export interface ConsumerServices {
+  readonly origin: string;
+  readonly flows: FlowCookies<unknown>;
+  readonly witness: Witness;
+  readonly log: Log;
+}
+
+/** The assertion consumer: the provider's POST, and the GET that has the browser's cookies. */
+export function consumerRoutes(
+  provider: SamlProvider,
+  { origin, flows, witness, log }: ConsumerServices,
+): Route[] {
+  function refusal(context: RouteContext, error: SignInError): PageError {
+    const detail = `${provider.name}: ${error.message}`;
+    witness.refused(context, { action: "user.sign_in", outcome: "error", detail });
+    log.warn("A sign-in failed", {
+      provider: provider.name,
+      traceId: context.get("traceId"),
+      cause: describeError(error),
+    });
+    return new PageError(400, { title: "The sign-in failed", message: `${error.message}.` });
+  }
+
+  async function receive(context: RouteContext): Promise<Response> {
+    const form = await readForm(context.req.raw, RESPONSE_LIMIT);
+    const state = form.optional("RelayState") ?? "";
+    try {
+      if (!ATTEMPT_ID.test(state)) {
+        throw new SignInError("invalid", "A sign-in has to begin here, not at the provider");
+      }
+      const cookies = new Cookies(context.req.raw, origin);
+      cookies.set(
+        `saml_${state}`,
+        await provider.receive(form.required("SAMLResponse")),
+        PARKED_MS,
+      );
+      return cookies.applyTo(redirect(`${origin}${provider.path}/return?state=${state}`));
+    } catch (error) {
+      if (!(error instanceof SignInError)) throw error;
+      if (error.reason === "invalid") throw refusal(context, error);
+      return redirect(`${origin}/callback?state=${state}&error=access_denied`);
+    }
+  }
+
+  async function collect(context: RouteContext): Promise<Response> {
+    const cookies = new Cookies(context.req.raw, origin);
+    const flow = flows.findByAttempt(cookies, context.req.query("state") ?? "");
+    const attempt = flow?.signIn?.attempt ?? flow;
+    if (attempt === undefined) {
+      const message = "It has expired, was begun in another browser, or cookies are blocked";
+      throw refusal(context, new SignInError("invalid", message));
+    }
+    // Without a good receipt nothing is released, and the callback refuses or answers a reload.
+    await provider.collect(attempt, cookies.get(`saml_${attempt.id}`) ?? "");
+    cookies.delete(`saml_${attempt.id}`);
+    return cookies.applyTo(redirect(`${origin}/callback?state=${attempt.id}`));
+  }
+
+  return [
+    { method: "POST", paths: [`${provider.path}/acs`], kind: "page", handle: receive },
+    { method: "GET", paths: [`${provider.path}/return`], kind: "page", handle: collect },
+  ];
+}
