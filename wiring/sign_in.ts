@@ -1,6 +1,8 @@
 import { SECOND } from "../lib/base/clock.ts";
 import { Tickets } from "../lib/crypto/tickets.ts";
 import { createLoginProviders, type LoginProviders } from "../lib/login/mod.ts";
+import { openPasswords } from "../lib/login/password/mod.ts";
+import { PasswordProvider } from "../lib/login/password/provider.ts";
 import { BrowserSessions } from "../lib/people/browser_sessions.ts";
 import type { People } from "../lib/people/people.ts";
 import type { Core } from "../lib/runtime/core.ts";
@@ -23,7 +25,14 @@ import { wireSaml } from "./saml.ts";
 
 export function wireProviders(core: Core): LoginProviders {
   const { origin, config } = core.settings;
-  return createLoginProviders(config.login, { ...core, callbackUrl: `${origin}/callback` });
+  const outside = createLoginProviders(config.login, {
+    ...core,
+    callbackUrl: `${origin}/callback`,
+  });
+  const passwords = openPasswords(config.login, core);
+  if (!passwords) return outside;
+  const own = new PasswordProvider(passwords.accounts, { origin, label: passwords.config.label });
+  return new Map(outside).set(own.name, own);
 }
 
 /** Sign-in's part of the route table, and what other pages are built on. */
@@ -34,16 +43,16 @@ export interface SignInPages {
 }
 
 /** Everything that happens in a browser on the way to knowing who is there. */
-export function wireSignIn(
+export async function wireSignIn(
   core: Core,
   { providers, oauth, people }: {
     providers: LoginProviders;
     oauth: AuthorizationServer;
     people: People;
   },
-): SignInPages {
+): Promise<SignInPages> {
   const { store, keys, clock, log, audit, settings: { origin, config } } = core;
-  const { witness, codes } = oauth;
+  const { witness, codes, grants } = oauth;
   const formLimit = { bytes: config.limits.formBytes, name: "limits.formBytes" };
   const lifetimeMs = config.limits.browserSessionSeconds * SECOND;
   const sessions = new BrowserSessions(store, { people, clock, lifetimeMs });
@@ -66,14 +75,23 @@ export function wireSignIn(
     approvals: new Approvals({ keys, clock }),
   };
   const signedIn = createSignedIn({ ...flow, admins: config.admins, formLimit });
+  const passwords = openPasswords(config.login, core);
+  const passwordPages = passwords && (await import("./passwords.ts"))
+    .wirePasswordPages(core, { passwords, flow, signedIn, grants, formLimit });
   return {
     signedIn,
-    accountSections: [profileSection(providers), sessionsSection(sessions)],
+    accountSections: [
+      passwordPages?.confirmation,
+      profileSection(providers),
+      sessionsSection(sessions),
+      passwordPages?.change,
+    ].filter((section) => section !== undefined),
     routes: [
       authorizeRoute(flow, oauth),
       decisionRoute(flow, formLimit),
       callbackRoute(flow, log),
-      ...loginRoutes(flow, { formLimit }),
+      ...loginRoutes(flow, { formLimit, inline: passwordPages?.form }),
+      ...passwordPages?.routes ?? [],
       ...logoutRoutes(signedIn, flow),
       revokeSessionRoute(signedIn, { sessions, audit }),
       ...wireSaml(core, providers),

@@ -50,6 +50,66 @@ export const COMMANDS: readonly CommandRow[] = [
     load: () => import("./commands/tenants_resume.ts"),
   },
   {
+    name: "users list",
+    summary: "List the people who have signed in",
+    load: () => import("./commands/users_list.ts"),
+  },
+  {
+    name: "users invite",
+    summary: "Make a one-time link with which someone sets a first password",
+    load: () => import("./commands/users_invite.ts"),
+  },
+  {
+    name: "users reset",
+    summary: "Make a one-time link with which someone sets a new password",
+    load: () => import("./commands/users_reset.ts"),
+  },
+  {
+    name: "users confirm",
+    summary: "Vouch for the address that someone typed at sign-up",
+    load: () => import("./commands/users_confirm.ts"),
+  },
+  {
+    name: "users set-groups",
+    summary: "Replace the groups of a password account",
+    load: () => import("./commands/users_set_groups.ts"),
+  },
+  {
+    name: "users signup",
+    summary: "Open or close sign-up, or show which it is",
+    load: () => import("./commands/users_signup.ts"),
+  },
+  {
+    name: "users suspend",
+    summary: "End a person's access, on every instance within 5 seconds",
+    load: () => import("./commands/users_suspend.ts"),
+  },
+  {
+    name: "users resume",
+    summary: "Lift a person's suspension",
+    load: () => import("./commands/users_resume.ts"),
+  },
+  {
+    name: "secrets set",
+    summary: "Store a secret, read from standard input",
+    load: () => import("./commands/secrets_set.ts"),
+  },
+  {
+    name: "secrets list",
+    summary: "List the stored secrets' names",
+    load: () => import("./commands/secrets_list.ts"),
+  },
+  {
+    name: "secrets delete",
+    summary: "Delete a stored secret",
+    load: () => import("./commands/secrets_delete.ts"),
+  },
+  {
+    name: "secrets rotate",
+    summary: "Seal every record again under the first key",
+    load: () => import("./commands/secrets_rotate.ts"),
+  },
+  {
     name: "audit list",
     summary: "List audit events, newest first",
     load: () => import("./commands/audit_list.ts"),

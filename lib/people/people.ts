@@ -1,4 +1,4 @@
-import type { Clock } from "../base/clock.ts";
+import { type Clock, HOUR } from "../base/clock.ts";
 import { RecentReads } from "../base/recent_reads.ts";
 import { type Identity, personId } from "../login/identity.ts";
 import type { Store, Table } from "../store/mod.ts";
@@ -58,6 +58,14 @@ export class People {
   /** Records what a provider has just said of somebody. */
   seen(identity: Identity): Promise<Person> {
     return this.#change(identity, () => ({ identity, lastSeenAt: this.#clock.now() }));
+  }
+
+  /** As {@link seen}, for what happens all day: it writes only news, or once an hour. */
+  async seenAgain(identity: Identity): Promise<void> {
+    const known = await this.get(personId(identity));
+    const isCurrent = known && this.#clock.now() - known.lastSeenAt < HOUR &&
+      JSON.stringify(known.identity) === JSON.stringify(identity);
+    if (!isCurrent) await this.seen(identity);
   }
 
   /** Records a change that the person had no part in. */

@@ -14,7 +14,7 @@ function noting(provider: LoginProvider, people: People): LoginProvider {
     finish: (attempt, answer) => provider.finish(attempt, answer),
     async recheck(signIn, onRotated) {
       const identity = await provider.recheck?.(signIn, onRotated);
-      if (identity) await people.seen(identity);
+      if (identity) await people.seenAgain(identity);
       return identity;
     },
   };

@@ -69,7 +69,7 @@ export async function pickProvider(
 
 /** This browser's flow of that id. @throws {PageError} unless it may go on to sign in. */
 export function openFlow({ flows }: FlowServices, cookies: Cookies, id: string): OpenFlow {
-  const flow = flows.find(cookies, id);
+  const flow = flows.get(cookies, id);
   if (!flow?.signIn) throw lostFlow();
   return { ...flow, signIn: flow.signIn };
 }

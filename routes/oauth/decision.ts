@@ -21,7 +21,7 @@ export function decisionRoute(services: FlowServices, formLimit: ByteLimit): Rou
       const form = await readForm(req.raw, formLimit);
       requireSameOrigin(req.raw, origin);
       const cookies = new Cookies(req.raw, origin);
-      const flow = flows.find(cookies, form.optional("flow") ?? "");
+      const flow = flows.get(cookies, form.optional("flow") ?? "");
       const request = flow && consentForms.open(form.optional("request") ?? "", flow.secret);
       if (!flow || !request) throw lostFlow();
       const decision = form.required("decision");

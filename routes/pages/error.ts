@@ -13,25 +13,33 @@ export class PageError extends Error {
   readonly title: string;
   /** What to do next. */
   readonly advice: string;
+  /** In seconds. */
+  readonly retryAfter: number | undefined;
 
   constructor(
     status: number,
-    { title, message, advice = START_AGAIN }: { title: string; message: string; advice?: string },
+    { title, message, advice = START_AGAIN, retryAfter }: {
+      title: string;
+      message: string;
+      advice?: string;
+      retryAfter?: number;
+    },
   ) {
     super(message);
     this.status = status;
     this.title = title;
     this.advice = advice;
+    this.retryAfter = retryAfter;
   }
 }
 
 /** The page for whatever a page's route has thrown. An unexpected error shows no detail. */
 export async function errorPage(error: unknown, traceId: string): Promise<Response> {
-  const { status, title, message, advice } = asPageError(error);
+  const { status, title, message, advice, retryAfter } = asPageError(error);
   const response = await page(
     title,
     html`
-      <div class="emblem ${status === 503 ? "warn" : "bad"}">${icon("alert")}</div>
+      <div class="emblem ${retryAfter ? "warn" : "bad"}">${icon("alert")}</div>
       <h1>${title}</h1>
       <p>${message}</p>
       <p class="muted">${advice}</p>
@@ -40,7 +48,7 @@ export async function errorPage(error: unknown, traceId: string): Promise<Respon
     `,
     status,
   );
-  if (status === 503) response.headers.set("retry-after", String(RETRY_AFTER_SECONDS));
+  if (retryAfter) response.headers.set("retry-after", String(retryAfter));
   return response;
 }
 
@@ -59,6 +67,7 @@ function asPageError(error: unknown): PageError {
       title: "Temporarily unavailable",
       message: `${error.message}.`,
       advice: "Wait a moment, then reload this page.",
+      retryAfter: RETRY_AFTER_SECONDS,
     });
   }
   if (error instanceof LimitError) {

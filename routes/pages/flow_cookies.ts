@@ -46,14 +46,20 @@ export class FlowCookies<Purpose> {
   }
 
   /** The flow, if this browser began it and it has not expired. */
-  find(cookies: Cookies, id: string): Flow<Purpose> | undefined {
+  get(cookies: Cookies, id: string): Flow<Purpose> | undefined {
     return this.#tickets.open(ticketOf(cookies, id), id);
   }
 
   /** The flow whose provider was given this id. */
   findByAttempt(cookies: Cookies, attemptId: string): Flow<Purpose> | undefined {
-    return [...idsIn(cookies)].map((id) => this.find(cookies, id))
+    return [...idsIn(cookies)].map((id) => this.get(cookies, id))
       .find((flow) => flow && (flow.signIn?.attempt ?? flow).id === attemptId);
+  }
+
+  /** What a provider was given under this id, if it was this browser that was sent there. */
+  find(cookies: Cookies, attemptId: string): Attempt | undefined {
+    const flow = this.findByAttempt(cookies, attemptId);
+    return flow?.signIn?.attempt ?? flow;
   }
 
   save(cookies: Cookies, flow: Flow<Purpose>): void {

@@ -59,7 +59,7 @@ export function loginRoutes(
       const { form, cookies, flow } = await readFlowForm(services, req.raw, formLimit);
       if (flow.finished) return resumeFinished(services, flow);
       const provider = providers.get(form.required("provider"));
-      if (!provider) throw lostFlow();
+      if (!provider || provider.name === inline?.name) throw lostFlow();
       return cookies.applyTo(await pickProvider(services, cookies, { flow, provider }));
     },
   }];

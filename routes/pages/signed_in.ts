@@ -88,7 +88,10 @@ export function createSignedIn(services: Services): SignedIn {
         const outcome = person.suspended ? "suspended" : "forbidden";
         const facts = { action: "page.open", outcome, detail: pathname };
         witness.refused(context, { ...facts, ...actorOf(principal) });
-        throw person.suspended ? suspendedError() : notAnAdmin();
+        if (!person.suspended) throw notAnAdmin();
+        // They cannot reach the form that signs out, and somebody else may need this browser.
+        await sessionCookie.end(cookies);
+        throw suspendedError();
       }
       const traceId = context.get("traceId");
       const visitor: Visitor = {

@@ -1,0 +1,10 @@
+import { PasswordAdmin } from "../../admin/password_accounts.ts";
+import { defineCommand } from "../command.ts";
+import { printLink } from "../person_view.ts";
+
+export const command = defineCommand({
+  operands: ["ADDRESS"],
+  async run({ operands: [address], output, actor, core }): Promise<void> {
+    printLink(output, await new PasswordAdmin(await core()).reset(address, actor));
+  },
+});

@@ -1,0 +1,36 @@
+import type { Clock } from "../../base/clock.ts";
+import { ConfigError, type LoginConfig } from "../../config/mod.ts";
+import type { PasswordConfig } from "../../config/password_schema.ts";
+import type { Store } from "../../store/mod.ts";
+import { Accounts } from "./accounts.ts";
+import { Links } from "./links.ts";
+import { SignUpSwitch } from "./sign_up_switch.ts";
+
+/** What is stored for the `password` provider, and its settings. */
+export interface Passwords {
+  readonly config: PasswordConfig;
+  readonly accounts: Accounts;
+  readonly links: Links;
+  readonly signUp: SignUpSwitch;
+}
+
+/** Gives `undefined` if `login` has no such provider. @throws {ConfigError} if it has two. */
+export function openPasswords(
+  login: Readonly<Record<string, LoginConfig>>,
+  { store, clock }: { store: Store; clock: Clock },
+): Passwords | undefined {
+  const [first, second] = Object.entries(login)
+    .flatMap(([name, config]) => config.type === "password" ? [{ name, config }] : []);
+  if (second) {
+    const message = `is a second "password" provider. Keep only "${first.name}".`;
+    throw new ConfigError([{ path: `login.${second.name}`, message }]);
+  }
+  if (!first) return undefined;
+  const accounts = new Accounts(store, first.name);
+  return {
+    config: first.config,
+    accounts,
+    links: new Links(store, { accounts, clock }),
+    signUp: new SignUpSwitch(store, first.name),
+  };
+}

@@ -1,0 +1,28 @@
+import { type Identity, personId } from "../login/identity.ts";
+import { CODES } from "../oauth/codes.ts";
+import { GRANTS, type Grants } from "../oauth/grants.ts";
+import type { Store } from "../store/mod.ts";
+import type { People } from "./people.ts";
+
+/** Ends a person's browser sessions, unredeemed codes and grants. API keys are left alone. */
+export type SignOutEverywhere = (
+  identity: Identity,
+  why: { traceId: string; reason: string },
+) => Promise<void>;
+
+export function signingOutEverywhere(
+  store: Store,
+  { people, grants }: { people: People; grants: Grants },
+): SignOutEverywhere {
+  return async (identity, why) => {
+    const person = personId(identity);
+    await people.endBrowserSessions(identity);
+    // Codes first: one that is redeemed meanwhile has become a grant by the time those are read.
+    for await (const { id, value } of store.scan(CODES)) {
+      if (value.signIn && value.grantId[0] === person) await store.delete(CODES, id);
+    }
+    for await (const { value } of store.scan(GRANTS, { prefix: [person] })) {
+      await grants.revoke(value.id, why);
+    }
+  };
+}

@@ -1,0 +1,39 @@
+import { html } from "hono/html";
+import { type Html, notice } from "../layout.ts";
+
+/** What a form is shown again with. */
+export interface Retry {
+  readonly address?: string;
+  readonly fault?: string;
+}
+
+export function faultNotice(fault: string | undefined): Html | undefined {
+  return fault === undefined ? undefined : notice("bad", fault);
+}
+
+/** A fixed address is there for the person to read, and for their password manager. */
+export function addressField(address = "", { isFixed = false } = {}): Html {
+  const mode = isFixed ? "readonly" : address === "" ? "autofocus" : "";
+  return html`
+    <label>Email address
+      <input type="email" name="email" value="${address}" autocomplete="username" required ${mode}>
+    </label>
+  `;
+}
+
+export function passwordField(name: string, label: string): Html {
+  return html`
+    <label>${label}
+      <input type="password" name="${name}" autocomplete="current-password" required>
+    </label>
+  `;
+}
+
+export function newPasswordField(minLength: number): Html {
+  return html`
+    <label>New password
+      <input type="password" name="password" autocomplete="new-password" minlength="${minLength}" required>
+      <small>At least ${minLength} characters. A few unrelated words do well.</small>
+    </label>
+  `;
+}

@@ -1,0 +1,26 @@
+import { type Clock, DAY } from "../../../lib/base/clock.ts";
+import type { KeyRing } from "../../../lib/crypto/key_ring.ts";
+import { Tickets } from "../../../lib/crypto/tickets.ts";
+import type { Account } from "../../../lib/login/password/accounts.ts";
+import type { Cookies } from "../cookies.ts";
+
+const COOKIE = "known";
+const REMEMBER_MS = 180 * DAY;
+
+/** Marks a browser that has shown an account's password. The mark opens nothing but a rate limit. */
+export class KnownBrowsers {
+  readonly #tickets: Tickets<true>;
+
+  constructor(services: { keys: KeyRing; clock: Clock }) {
+    this.#tickets = new Tickets("known browser 1", services);
+  }
+
+  remember(cookies: Cookies, { stamp }: Account): void {
+    const ticket = this.#tickets.issue(true, { binding: stamp, ttlMs: REMEMBER_MS });
+    cookies.set(COOKIE, ticket, REMEMBER_MS);
+  }
+
+  knows(cookies: Cookies, account: Account | undefined): boolean {
+    return this.#tickets.open(cookies.get(COOKIE) ?? "", account?.stamp ?? "") === true;
+  }
+}

@@ -1,0 +1,101 @@
+import { html } from "hono/html";
+import { HOUR } from "../../../lib/base/clock.ts";
+import { LINK_PATH, type LinkTerms } from "../../../lib/login/password/links.ts";
+import { faultOfPassword } from "../../../lib/login/password/strength.ts";
+import { readForm } from "../../oauth/messages.ts";
+import type { Route, RouteContext } from "../../route.ts";
+import { Cookies } from "../cookies.ts";
+import { PageError } from "../error.ts";
+import { page, redirect } from "../layout.ts";
+import { requireSameOrigin } from "../same_origin.ts";
+import { type Desk, startAfresh, takeAttempt } from "./desk.ts";
+import { addressField, faultNotice, newPasswordField } from "./fields.ts";
+
+const COOKIE = "link";
+const MAX_TOKEN_LENGTH = 100;
+
+/** Where an invitation or a reset leads. A GET spends nothing: mail scanners follow links. */
+export function linkRoutes(desk: Desk): Route[] {
+  const row = { paths: [LINK_PATH], kind: "page", needs: "public" } as const;
+  return [
+    { ...row, method: "GET", handle: (context) => show(desk, context) },
+    { ...row, method: "POST", handle: (context) => redeem(desk, context) },
+  ];
+}
+
+async function show(desk: Desk, context: RouteContext): Promise<Response> {
+  const cookies = new Cookies(context.req.raw, desk.origin);
+  const given = context.req.query("token");
+  if (given !== undefined) {
+    // No page is ever shown at a URL with the token, so no Referer can hold it.
+    cookies.set(COOKIE, given.slice(0, MAX_TOKEN_LENGTH), HOUR);
+    return cookies.applyTo(redirect(desk.origin + LINK_PATH));
+  }
+  const token = cookies.get(COOKIE) ?? "";
+  return linkPage(desk, { token, link: await goodLink(desk, context, token) });
+}
+
+async function redeem(desk: Desk, context: RouteContext): Promise<Response> {
+  const { origin, links, hasher, config: { minLength } } = desk;
+  const form = await readForm(context.req.raw, desk.formLimit);
+  requireSameOrigin(context.req.raw, origin);
+  const cookies = new Cookies(context.req.raw, origin);
+  // The cookie keeps another site from signing this browser in with a link of its own.
+  const token = form.optional("token") === cookies.get(COOKIE) ? cookies.get(COOKIE) ?? "" : "";
+  const link = await goodLink(desk, context, token);
+  const password = form.optional("password") ?? "";
+  const fault = faultOfPassword(password, { address: link.address, minLength });
+  if (fault) return linkPage(desk, { token, link, fault });
+
+  const action = link.kind === "invite" ? "user.join" : "password.reset";
+  await takeAttempt(desk, context, { action });
+  const redeemed = await links.redeem(token, await hasher.hash(password));
+  if (!redeemed) throw deadLink();
+  cookies.delete(COOKIE);
+  await startAfresh(desk, { context, cookies, action }, redeemed);
+  return cookies.applyTo(redirect("/account"));
+}
+
+async function goodLink(
+  { links, witness }: Desk,
+  context: RouteContext,
+  token: string,
+): Promise<LinkTerms> {
+  const link = await links.peek(token);
+  if (!link) {
+    witness.refused(context, { action: "password.link", outcome: "invalid_credential" });
+    throw deadLink();
+  }
+  return link;
+}
+
+function linkPage(
+  { config }: Desk,
+  { token, link, fault }: { token: string; link: LinkTerms; fault?: string },
+): Promise<Response> {
+  const [title, lead] = link.kind === "invite"
+    ? ["You are invited", "Choose a password to create your account."]
+    : ["Choose a new password", "It signs out your other browsers, and your MCP clients."];
+  return page(
+    title,
+    html`
+      <h1>${title}</h1>
+      <p class="muted">${lead}</p>
+      <form method="post" action="${LINK_PATH}" class="stack">
+        ${faultNotice(fault)}
+        <input type="hidden" name="token" value="${token}">
+        ${addressField(link.address, { isFixed: true })} ${newPasswordField(config.minLength)}
+        <button type="submit" class="primary">Set password</button>
+      </form>
+    `,
+    fault ? 400 : 200,
+  );
+}
+
+function deadLink(): PageError {
+  return new PageError(400, {
+    title: "This link no longer works",
+    message: "It was used, has expired or was replaced, or this site's cookies are blocked.",
+    advice: "Ask the gateway's operator for a new one.",
+  });
+}

@@ -1,0 +1,82 @@
+import { html } from "hono/html";
+import { normalEmail } from "../../../lib/login/claims.ts";
+import type { Account } from "../../../lib/login/password/accounts.ts";
+import { signInOf } from "../../../lib/login/password/provider.ts";
+import { personFacts } from "../../../lib/oauth/events.ts";
+import { lostFlow, resumeFinished } from "../../oauth/browser_flow.ts";
+import { type Arrival, finishSignIn, signInFacts } from "../../oauth/finish_sign_in.ts";
+import type { Route } from "../../route.ts";
+import { type InlineProvider, loginPage, readFlowForm } from "../login.ts";
+import { type Desk, takeAttempt } from "./desk.ts";
+import { addressField, faultNotice, passwordField, type Retry } from "./fields.ts";
+
+/** The password form on `/login`. */
+export function passwordForm({ accounts }: Desk, { address, fault }: Retry = {}): InlineProvider {
+  return {
+    name: accounts.provider,
+    form: (flowId) =>
+      html`
+        <form method="post" action="/login" class="stack">
+          ${faultNotice(fault)}
+          <input type="hidden" name="flow" value="${flowId}">
+          ${addressField(address)} ${passwordField("password", "Password")}
+          <button type="submit" class="primary">Sign in</button>
+          <small>No account? <a href="/signup?flow=${flowId}">Sign up</a>.
+            If you forgot your password, ask the gateway's operator for a link.</small>
+        </form>
+      `,
+  };
+}
+
+/** `POST /login`. An unknown address costs the same work, and gets the same answer, as a known one. */
+export function passwordSignInRoute(desk: Desk): Route {
+  const { accounts, hasher, knownBrowsers, witness } = desk;
+  return {
+    method: "POST",
+    paths: ["/login"],
+    kind: "page",
+    needs: "public",
+    async handle(context): Promise<Response> {
+      const { form, cookies, flow } = await readFlowForm(desk, context.req.raw, desk.formLimit);
+      if (flow.finished) return resumeFinished(desk, flow);
+      const address = normalEmail(form.optional("email")?.trim() ?? "") ?? "";
+      const facts = signInFacts(flow.signIn.purpose);
+      const account = await accounts.find(address);
+      const isKnownBrowser = knownBrowsers.knows(cookies, account);
+      await takeAttempt(desk, context, { action: facts.action, address, isKnownBrowser });
+      if (await hasher.verify(form.optional("password") ?? "", account?.hash) && account) {
+        return await admitAccount(desk, { context, cookies, flow }, account);
+      }
+      // What was typed stays out of the trail: it may be a password in the wrong field.
+      witness.refused(context, {
+        ...facts,
+        ...account && personFacts(accounts.identityOf(account)),
+        outcome: "invalid_credential",
+        detail: accounts.provider,
+      });
+      const fault = "The address or the password is wrong.";
+      return loginPage(desk, flow, passwordForm(desk, { address, fault }), 400);
+    },
+  };
+}
+
+/** Finishes the sign-in of a browser that has shown an account's password. */
+export async function admitAccount(
+  desk: Desk,
+  arrival: Arrival,
+  account: Account,
+): Promise<Response> {
+  const { accounts, knownBrowsers } = desk;
+  knownBrowsers.remember(arrival.cookies, account);
+  const signIn = signInOf(accounts, account);
+  const response = await finishSignIn(desk, arrival, () => signIn);
+  // A change that came during the hashing could not end this session and code, or be seen by them.
+  const latest = await accounts.get(account.subject);
+  if (JSON.stringify(latest) === JSON.stringify(account)) return response;
+  await desk.signOutEverywhere(signIn.identity, {
+    traceId: arrival.context.get("traceId"),
+    reason: "the account changed during a sign-in",
+  });
+  if (latest) await desk.people.describe(accounts.identityOf(latest));
+  throw lostFlow();
+}

@@ -1,0 +1,105 @@
+import { html } from "hono/html";
+import { normalEmail } from "../../../lib/login/claims.ts";
+import { newAccount } from "../../../lib/login/password/accounts.ts";
+import { faultOfPassword } from "../../../lib/login/password/strength.ts";
+import { personFacts } from "../../../lib/oauth/events.ts";
+import { openFlow, resumeFinished } from "../../oauth/browser_flow.ts";
+import type { Route, RouteContext } from "../../route.ts";
+import { Cookies } from "../cookies.ts";
+import { newFlow } from "../flow_cookies.ts";
+import { icon, page } from "../layout.ts";
+import { readFlowForm } from "../login.ts";
+import { type Desk, takeAttempt } from "./desk.ts";
+import { addressField, faultNotice, newPasswordField, type Retry } from "./fields.ts";
+import { admitAccount } from "./sign_in.ts";
+
+const ACTION = "user.sign_up";
+
+/** `/signup`. It goes on with the sign-in that led to it, if one did. */
+export function signUpRoutes(desk: Desk): Route[] {
+  const row = { paths: ["/signup"], kind: "page", needs: "public" } as const;
+  return [
+    { ...row, method: "GET", handle: (context) => show(desk, context) },
+    { ...row, method: "POST", handle: (context) => signUp(desk, context) },
+  ];
+}
+
+async function show(desk: Desk, { req }: RouteContext): Promise<Response> {
+  const cookies = new Cookies(req.raw, desk.origin);
+  const flowId = req.query("flow");
+  const begun = flowId === undefined ? undefined : openFlow(desk, cookies, flowId);
+  if (!await desk.signUp.isOpen()) return closedPage(begun?.id, 200);
+  const flow = begun ?? { ...newFlow(), signIn: { purpose: { returnTo: "/account" } } };
+  if (!begun) desk.flows.save(cookies, flow);
+  return cookies.applyTo(await signUpPage(desk, flow.id));
+}
+
+async function signUp(desk: Desk, context: RouteContext): Promise<Response> {
+  const { accounts, hasher, witness, audit, config: { minLength } } = desk;
+  const { form, cookies, flow } = await readFlowForm(desk, context.req.raw, desk.formLimit);
+  if (flow.finished) return resumeFinished(desk, flow);
+  if (!await desk.signUp.isOpen()) {
+    witness.refused(context, { action: ACTION, outcome: "closed" });
+    return closedPage(flow.id, 403);
+  }
+  const address = normalEmail(form.optional("email")?.trim() ?? "");
+  if (!address) return signUpPage(desk, flow.id, { fault: "That is not an email address." });
+  const password = form.optional("password") ?? "";
+  const fault = faultOfPassword(password, { address, minLength });
+  if (fault) return signUpPage(desk, flow.id, { address, fault });
+
+  await takeAttempt(desk, context, { action: ACTION });
+  const made = newAccount({
+    address,
+    confirmed: false,
+    groups: [],
+    hash: await hasher.hash(password),
+  });
+  if (!await accounts.change(address, (holder) => holder ? undefined : made)) {
+    witness.refused(context, { action: ACTION, outcome: "taken" });
+    const fault = "This address has an account. If you did not make it, tell the operator.";
+    return signUpPage(desk, flow.id, { address, fault });
+  }
+  audit.record({
+    ...witness.occasionOf(context),
+    action: ACTION,
+    outcome: "success",
+    ...personFacts(accounts.identityOf(made)),
+  });
+  return await admitAccount(desk, { context, cookies, flow }, made);
+}
+
+function signUpPage(
+  { config }: Desk,
+  flowId: string,
+  { address, fault }: Retry = {},
+): Promise<Response> {
+  return page(
+    "Sign up",
+    html`
+      <h1>Create an account</h1>
+      <p class="muted">No mail is sent. Your address counts once the operator has confirmed it.</p>
+      <form method="post" action="/signup" class="stack">
+        ${faultNotice(fault)}
+        <input type="hidden" name="flow" value="${flowId}">
+        ${addressField(address)} ${newPasswordField(config.minLength)}
+        <button type="submit" class="primary">Create account</button>
+        <small>Have one already? <a href="/login?flow=${flowId}">Sign in</a>.</small>
+      </form>
+    `,
+    fault ? 400 : 200,
+  );
+}
+
+function closedPage(flowId: string | undefined, status: number): Promise<Response> {
+  return page(
+    "Coming soon",
+    html`
+      <div class="emblem warn">${icon("gateway")}</div>
+      <h1>Sign-up is coming soon</h1>
+      <p class="muted">For now, accounts are by invitation. Ask the gateway's operator for one.</p>
+      <p><a href="${flowId ? `/login?flow=${flowId}` : "/login"}">Sign in</a></p>
+    `,
+    status,
+  );
+}

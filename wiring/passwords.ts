@@ -1,0 +1,59 @@
+import { Attempts } from "../lib/login/password/attempts.ts";
+import { PasswordHasher } from "../lib/login/password/hasher.ts";
+import type { Passwords } from "../lib/login/password/mod.ts";
+import { signingOutEverywhere } from "../lib/people/sign_out.ts";
+import type { Core } from "../lib/runtime/core.ts";
+import type { FlowServices } from "../routes/oauth/browser_flow.ts";
+import type { AccountSection } from "../routes/pages/account/mod.ts";
+import type { InlineProvider } from "../routes/pages/login.ts";
+import {
+  changePasswordRoute,
+  confirmationSection,
+  passwordSection,
+} from "../routes/pages/password/change.ts";
+import type { Desk } from "../routes/pages/password/desk.ts";
+import { KnownBrowsers } from "../routes/pages/password/known_browsers.ts";
+import { linkRoutes } from "../routes/pages/password/link.ts";
+import { passwordForm, passwordSignInRoute } from "../routes/pages/password/sign_in.ts";
+import { signUpRoutes } from "../routes/pages/password/sign_up.ts";
+import type { SignedIn } from "../routes/pages/signed_in.ts";
+import type { Route } from "../routes/route.ts";
+import type { AuthorizationServer } from "./oauth.ts";
+
+interface PasswordPages {
+  readonly routes: Route[];
+  readonly form: InlineProvider;
+  readonly confirmation: AccountSection;
+  readonly change: AccountSection;
+}
+
+/** The pages of the `password` provider. */
+export function wirePasswordPages(
+  core: Core,
+  { passwords, flow, signedIn, grants, formLimit }:
+    & { passwords: Passwords; flow: FlowServices; signedIn: SignedIn }
+    & Pick<AuthorizationServer, "grants">
+    & Pick<Desk, "formLimit">,
+): PasswordPages {
+  const desk: Desk = {
+    ...flow,
+    ...passwords,
+    formLimit,
+    clock: core.clock,
+    hasher: new PasswordHasher(passwords.config),
+    attempts: new Attempts(core.rates, passwords.config),
+    knownBrowsers: new KnownBrowsers(core),
+    signOutEverywhere: signingOutEverywhere(core.store, { people: flow.people, grants }),
+  };
+  return {
+    form: passwordForm(desk),
+    confirmation: confirmationSection(desk),
+    change: passwordSection(desk),
+    routes: [
+      passwordSignInRoute(desk),
+      ...signUpRoutes(desk),
+      ...linkRoutes(desk),
+      changePasswordRoute(signedIn, desk),
+    ],
+  };
+}
