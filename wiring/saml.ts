@@ -10,9 +10,9 @@ import { metadataRoute } from "../routes/saml/metadata.ts";
 
 /** The routes of each SAML provider. */
 export function wireSaml(core: Core, providers: LoginProviders): Route[] {
-  const { audit, log, settings: { origin, config } } = core;
+  const { audit, rates, log, settings: { origin, config } } = core;
   const witness = new Witness(audit, createAddressOf(config.trustedProxies));
-  const services = { origin, flows: new FlowCookies(core), witness, log };
+  const services = { origin, flows: new FlowCookies(core), witness, rates, log };
   return [...providers.values()].filter((provider) => provider instanceof SamlProvider)
     .flatMap((provider) => [metadataRoute(provider), ...consumerRoutes(provider, services)]);
 }

@@ -2,6 +2,8 @@ import { describeError } from "../../lib/base/errors.ts";
 import type { Log } from "../../lib/base/log.ts";
 import { SignInError } from "../../lib/login/mod.ts";
 import { PARKED_MS, type SamlProvider } from "../../lib/login/saml/provider.ts";
+import { isCostly } from "../../lib/login/saml/size.ts";
+import type { RateWindows } from "../../lib/metering/rate_windows.ts";
 import { readForm } from "../oauth/messages.ts";
 import type { Witness } from "../oauth/witness.ts";
 import { Cookies } from "../pages/cookies.ts";
@@ -11,19 +13,21 @@ import { redirect } from "../pages/layout.ts";
 import type { Route, RouteContext } from "../route.ts";
 
 const RESPONSE_LIMIT = { bytes: 256 * 1024, name: "a SAML response" };
+const COSTLY_PER_MINUTE = 20;
 const ATTEMPT_ID = /^[0-9a-f]{32}$/;
 
 export interface ConsumerServices {
   readonly origin: string;
   readonly flows: FlowCookies<unknown>;
   readonly witness: Witness;
+  readonly rates: RateWindows;
   readonly log: Log;
 }
 
 /** The assertion consumer: the provider's POST, and the GET that has the browser's cookies. */
 export function consumerRoutes(
   provider: SamlProvider,
-  { origin, flows, witness, log }: ConsumerServices,
+  { origin, flows, witness, rates, log }: ConsumerServices,
 ): Route[] {
   function refusal(context: RouteContext, error: SignInError): PageError {
     const detail = `${provider.name}: ${error.message}`;
@@ -36,6 +40,19 @@ export function consumerRoutes(
     return new PageError(400, { title: "The sign-in failed", message: `${error.message}.` });
   }
 
+  /** Ordinary responses are not counted: a whole office may share an address. */
+  async function ration(context: RouteContext): Promise<void> {
+    const { address } = witness.occasionOf(context);
+    if ((await rates.take(`saml ${address}`, COSTLY_PER_MINUTE)).allowed) return;
+    const facts = { action: "user.sign_in", outcome: "rate_limited", detail: provider.name };
+    witness.refused(context, facts);
+    throw new PageError(429, {
+      title: "Too many sign-ins",
+      message: `This address has sent over ${COSTLY_PER_MINUTE} large SAML responses this minute.`,
+      advice: "Wait a minute, then reload this page.",
+    });
+  }
+
   async function receive(context: RouteContext): Promise<Response> {
     const form = await readForm(context.req.raw, RESPONSE_LIMIT);
     const state = form.optional("RelayState") ?? "";
@@ -43,10 +60,12 @@ export function consumerRoutes(
       if (!ATTEMPT_ID.test(state)) {
         throw new SignInError("invalid", "A sign-in has to begin here, not at the provider");
       }
+      const response = form.required("SAMLResponse");
+      if (isCostly(response)) await ration(context);
       const cookies = new Cookies(context.req.raw, origin);
       cookies.set(
         `saml_${state}`,
-        await provider.receive(form.required("SAMLResponse")),
+        await provider.receive(response),
         PARKED_MS,
       );
       return cookies.applyTo(redirect(`${origin}${provider.path}/return?state=${state}`));

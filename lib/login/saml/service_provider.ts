@@ -1,11 +1,9 @@
-import { Buffer } from "node:buffer";
 import { SAML, SamlStatusError, ValidateInResponseTo } from "@node-saml/node-saml";
 import { certificateBody, type SamlConfig } from "../../config/saml_schema.ts";
 import { SignInError } from "../provider.ts";
 import { type Assertion, CLOCK_SKEW_MS, readAssertion } from "./assertion.ts";
+import { hasMoreTags, MAX_TAGS, xmlOf } from "./size.ts";
 
-/** Checking a signature costs time for each node, and anybody can post a response. */
-const MAX_TAGS = 2500;
 const DENIAL = /:status:(AuthnFailed|RequestDenied)\b/;
 
 /** The gateway's own names at one identity provider. */
@@ -36,9 +34,9 @@ export class ServiceProvider {
   /** The signed assertion in a `SAMLResponse`. @throws {SignInError} */
   async verify(response: string, now: number): Promise<Assertion> {
     try {
-      const xml = Buffer.from(response, "base64").toString();
+      const xml = xmlOf(response);
       if (/<!(DOCTYPE|ENTITY)/i.test(xml)) throw new Error("The response has a DTD");
-      if (xml.split("<", MAX_TAGS + 1).length > MAX_TAGS) {
+      if (hasMoreTags(xml, MAX_TAGS)) {
         throw new Error(`The response has more than ${MAX_TAGS} tags`);
       }
       const { profile } = await this.#library()
