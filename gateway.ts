@@ -12,6 +12,7 @@ import { homePage } from "./routes/pages/home.ts";
 import { restRoutes } from "./routes/rest.ts";
 import type { Route } from "./routes/route.ts";
 import { startAuditWebhook } from "./wiring/audit_webhook.ts";
+import { wireConnections } from "./wiring/connections.ts";
 import { wireOAuth } from "./wiring/oauth.ts";
 import { wireRelay } from "./wiring/relay.ts";
 import { serviceRoutes } from "./wiring/service_routes.ts";
@@ -51,7 +52,11 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
   const signIn = await wireSignIn(core, { providers, oauth, people });
   const authenticate = refusingSuspended(oauth.authenticate, { people, audit: core.audit });
   const relay = await wireRelay(core, authenticate);
-  const account = accountRoute(signIn.signedIn, [...signIn.accountSections]);
+  const connections = wireConnections(core, { ...relay, signedIn: signIn.signedIn });
+  const account = accountRoute(signIn.signedIn, [
+    connections.accountSection,
+    ...signIn.accountSections,
+  ]);
 
   const service = serviceRoutes(core);
   const home: Route = {
@@ -75,7 +80,15 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
   }
   const publicRoutes = toolRoutes(`${origin}/mcp`, createOriginGuard(origin, config));
   const stopAuditWebhook = startAuditWebhook(core);
-  const routes = [home, account, ...publicRoutes, ...oauth.routes, ...signIn.routes, ...service];
+  const routes = [
+    home,
+    account,
+    ...publicRoutes,
+    ...oauth.routes,
+    ...signIn.routes,
+    ...connections.routes,
+    ...service,
+  ];
 
   return {
     fetch: createRouter(routes, core),

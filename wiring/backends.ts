@@ -8,14 +8,18 @@ import { ListChanges } from "../lib/catalog/changes.ts";
 import { Directory } from "../lib/catalog/directory.ts";
 import { ResourceOwners } from "../lib/catalog/resource_owners.ts";
 import { LISTS } from "../lib/catalog/sections.ts";
+import type { Accounts } from "../lib/connections/accounts.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import { Sessions } from "../lib/sessions/sessions.ts";
+import { wireAccounts } from "./accounts.ts";
 
 /** The gateway's side towards its backends. */
 export interface BackendSide {
   readonly bus: Bus;
   readonly sessions: Sessions;
   readonly backendSessions: BackendSessions;
+  /** Of the backends at which each person has an account of their own, by name. */
+  readonly accounts: ReadonlyMap<string, Accounts>;
   readonly catalog: Catalog;
   readonly changes: ListChanges;
   readonly directory: Directory;
@@ -31,10 +35,15 @@ export function wireBackends(core: Core, closing: AbortSignal): BackendSide {
   const sessions = new Sessions(store, { clock, background, limits });
   const links = new Links(store, { clock, sessions });
   const shared = { store, bus, clock, background, sessions, links, closing, fetch, limits };
-  const backends = Object.entries(mcpServers).map(([name, config]) =>
-    new Backend(name, config, { ...shared, headersFor: createHeadersFor(config, core) })
-  );
   const changes = new ListChanges(store, { bus, clock });
+  const accounts = wireAccounts(core, changes);
+  const backends = Object.entries(mcpServers).map(([name, config]) =>
+    new Backend(name, config, {
+      ...shared,
+      accounts: accounts.get(name),
+      headersFor: createHeadersFor(config, core),
+    })
+  );
   const catalog = new Catalog({
     clock,
     log,
@@ -58,6 +67,7 @@ export function wireBackends(core: Core, closing: AbortSignal): BackendSide {
     bus,
     sessions,
     backendSessions: new BackendSessions(backends, { links, background }),
+    accounts,
     catalog,
     changes,
     directory,

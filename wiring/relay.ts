@@ -2,6 +2,7 @@ import type { Authenticate } from "../lib/auth/mod.ts";
 import { every, MINUTE, SECOND } from "../lib/base/clock.ts";
 import { UnavailableError } from "../lib/base/errors.ts";
 import { SingleFlight } from "../lib/base/single_flight.ts";
+import type { Accounts } from "../lib/connections/accounts.ts";
 import { ClientQuestions } from "../lib/dispatch/client_questions.ts";
 import { Dispatcher } from "../lib/dispatch/dispatch.ts";
 import { Exchanges } from "../lib/dispatch/exchanges.ts";
@@ -21,6 +22,7 @@ import { wireBackends } from "./backends.ts";
 /** The way from clients to backends, and the means to shut it down. */
 export interface Relay {
   readonly services: McpServices;
+  readonly accounts: ReadonlyMap<string, Accounts>;
   close(): Promise<void>;
 }
 
@@ -77,6 +79,7 @@ export async function wireRelay(core: Core, authenticate: Authenticate): Promise
 
   return {
     services: { ...services, methods: new Methods(services), limits, log },
+    accounts: side.accounts,
     async close(): Promise<void> {
       const reason = new UnavailableError("The gateway is shutting down");
       for (const stop of stopSweeps) stop();

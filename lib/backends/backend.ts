@@ -10,6 +10,7 @@ import { TurnedAwayError } from "./errors.ts";
 import type { HeadersFor } from "./headers.ts";
 import { LegacyConnection, type LegacyServices } from "./legacy_connection.ts";
 import { ModernConnection } from "./modern_connection.ts";
+import { AccountNeededError, type PersonalAccounts } from "./personal_account.ts";
 import { SseConnection } from "./sse_connection.ts";
 import { Wire } from "./wire.ts";
 
@@ -17,6 +18,7 @@ export interface BackendServices extends LegacyServices {
   readonly fetch: typeof fetch;
   readonly limits: Limits;
   readonly headersFor: HeadersFor;
+  readonly accounts?: PersonalAccounts;
 }
 
 /** Errors that only a modern server sends. With any other, the backend is taken for a legacy one. */
@@ -31,6 +33,8 @@ export class Backend {
   readonly config: BackendConfig;
   /** What the names of its tools and prompts begin with. */
   readonly prefix: string;
+  /** Present if each person uses an account of their own there. */
+  readonly accounts: PersonalAccounts | undefined;
   readonly legacy: LegacyConnection;
   /** Present if the backend is configured for the 2024-11-05 transport. */
   readonly sse: SseConnection | undefined;
@@ -40,12 +44,13 @@ export class Backend {
   #connection: Connection | undefined;
 
   constructor(name: string, config: BackendConfig, services: BackendServices) {
-    const { clock, fetch, limits, headersFor } = services;
+    const { clock, fetch, limits, headersFor, accounts } = services;
     const maxMessageBytes = limits.backendMessageBytes;
-    const wire = new Wire(name, { url: config.url, headersFor, fetch, maxMessageBytes });
+    const wire = new Wire(name, { url: config.url, headersFor, accounts, fetch, maxMessageBytes });
     const callOptions = { backend: name, clock, idleMs: limits.callIdleSeconds * SECOND };
     this.name = name;
     this.config = config;
+    this.accounts = accounts;
     this.prefix = config.prefix ?? `${name}_`;
     this.legacy = new LegacyConnection(wire, callOptions, services);
     this.sse = config.type === "sse" ? new SseConnection(wire, callOptions, services) : undefined;
@@ -113,6 +118,7 @@ export class Backend {
         failure = error;
         const code = error instanceof TurnedAwayError ? error.error?.code : undefined;
         if (signal.aborted || MODERN_ERRORS.includes(code)) throw error;
+        if (error instanceof AccountNeededError) throw error;
       });
       if (early) return adopt(this.#modern, early);
       try {

@@ -20,6 +20,7 @@ import type { Sender } from "./headers.ts";
 import { LegacyWire, type SessionLabel } from "./legacy_wire.ts";
 import type { Link, Links } from "./links.ts";
 import { type CallOptions, PendingCall } from "./pending_call.ts";
+import { isStillConnected } from "./personal_account.ts";
 import { SideStream, type SideStreamServices } from "./side_stream.ts";
 import {
   mayConverse,
@@ -102,16 +103,21 @@ export class LegacyConnection implements Connection {
 
   /** Passes a client's notification into a backend session. */
   async notify(link: Link, notification: Invocation, sender: Sender): Promise<void> {
-    if (link.url !== this.#wire.url) return;
+    if (!await this.#isUsable(link)) return;
     await this.#wireFor(link, sender).post(writeInvocation(notification));
   }
 
   /** Ends a backend session. A backend may refuse, or have ended it already. */
   async close(link: Link): Promise<void> {
     this.#sideStreams.get(link.id)?.close();
-    if (link.url !== this.#wire.url) return;
+    if (!await this.#isUsable(link)) return;
     const traceId = newTraceId(this.#services.clock.now());
     await this.#end(this.#wireFor(link, { principal: link.principal, traceId }));
+  }
+
+  /** A session's id goes only to the server that gave it, and only in the account that opened it. */
+  async #isUsable(link: Link): Promise<boolean> {
+    return link.url === this.#wire.url && await isStillConnected(this.#wire.accounts, link);
   }
 
   async #end(wire: LegacyWire): Promise<void> {
@@ -173,16 +179,20 @@ export class LegacyConnection implements Connection {
   async #linkOf(caller: Caller, signal: AbortSignal): Promise<Link> {
     const session = await sessionOf(caller, this.#services.sessions);
     const known = this.#services.links.known(session, this.#wire.backend);
-    if (known) return known;
+    const { accounts } = this.#wire;
+    if (known && (accounts === undefined || await this.#isUsable(known))) return known;
+    if (known) this.#sideStreams.get(known.id)?.close();
     const opening = this.#opening.run(session.epoch, () => this.#findOrOpen(session, caller));
     return await unlessAborted(signal, opening);
   }
 
   async #findOrOpen(session: Session, caller: Caller): Promise<Link> {
     const { links } = this.#services;
-    const { backend, url } = this.#wire;
+    const { backend, accounts } = this.#wire;
     let link = await links.find(session, backend);
-    if (link !== undefined && link.url !== url) {
+    // Another instance may have opened it under a connection that this one has yet to hear of.
+    if (link !== undefined) accounts?.forget(caller.principal);
+    if (link !== undefined && !await this.#isUsable(link)) {
       await links.remove(link);
       link = undefined;
     }
@@ -196,14 +206,16 @@ export class LegacyConnection implements Connection {
   async #open(session: Session, caller: Caller): Promise<Link | undefined> {
     const { links, background, closing } = this.#services;
     const { backend, url } = this.#wire;
+    const { principal } = caller;
+    const connection = await this.#wire.accounts?.connectionOf(principal);
     const wire = this.#wireFor({}, caller);
     const options = { ...this.#callOptions, idleMs: HANDSHAKE_MS };
     let link: Link | undefined;
     try {
       const call = new PendingCall(silentExchange(closing), options);
       const handshake = readHandshake(backend, await wire.request(call, initializeFor(caller)));
-      const { principal } = caller;
-      const opened = { ...handshake, backend, url, principal, backendSessionId: wire.sessionId };
+      const backendSessionId = wire.sessionId;
+      const opened = { ...handshake, backend, url, principal, connection, backendSessionId };
       await this.#wireFor(opened, caller).post(writeInvocation(INITIALIZED));
       return link = await links.add(session, opened).catch((cause) => {
         if (!(cause instanceof LimitError)) throw cause;

@@ -17,6 +17,8 @@ export interface Link extends Handshake {
   readonly implicit: boolean;
   /** Whose identity the closing request carries. */
   readonly principal: Principal;
+  /** The person's connection under which it was opened, if the backend takes personal accounts. */
+  readonly connection?: string;
   /** Absent if the backend keeps no sessions. */
   readonly backendSessionId?: string;
 }

@@ -96,7 +96,9 @@ export class SseConnection implements Connection {
 
   async #streamOf(caller: Caller, signal: AbortSignal): Promise<SseSession> {
     const { sessions, background, closing } = this.#services;
-    const { key, epoch, principalId } = await sessionOf(caller, sessions);
+    const { key, principalId, ...session } = await sessionOf(caller, sessions);
+    // A stream ends with the connection of the account in which it was opened.
+    const epoch = session.epoch + (await this.#wire.accounts?.connectionOf(caller.principal) ?? "");
     let open = this.#open.get(key);
     if (open === undefined || open.epoch !== epoch || open.stream.isClosed) {
       open?.stream.close();

@@ -12,6 +12,7 @@ import {
   TurnedAwayError,
 } from "./errors.ts";
 import type { HeadersFor, Sender } from "./headers.ts";
+import type { Credential, PersonalAccounts } from "./personal_account.ts";
 
 /** Far more than any real result has, and little enough that writing it out cannot overflow. */
 const MAX_DEPTH = 1000;
@@ -23,6 +24,7 @@ const UNKNOWN_SESSION = /session( id)? not found|(invalid|unknown) session/i;
 export interface WireOptions {
   readonly url: string;
   readonly headersFor: HeadersFor;
+  readonly accounts?: PersonalAccounts;
   readonly fetch: typeof fetch;
   readonly maxMessageBytes: number;
 }
@@ -46,11 +48,14 @@ export interface MessageHandlers extends Omit<EventHandlers, "onEvent"> {
 export class Wire {
   readonly backend: string;
   readonly url: string;
+  readonly accounts: PersonalAccounts | undefined;
   readonly #headersFor: HeadersFor;
   readonly #fetch: typeof fetch;
   readonly #limit: ByteLimit;
 
-  constructor(backend: string, { url, headersFor, fetch, maxMessageBytes }: WireOptions) {
+  constructor(backend: string, options: WireOptions) {
+    const { url, headersFor, accounts, fetch, maxMessageBytes } = options;
+    this.accounts = accounts;
     this.backend = backend;
     this.url = url;
     this.#headersFor = headersFor;
@@ -60,23 +65,37 @@ export class Wire {
 
   /** Sends a request, and gives the response if its status is 2xx. */
   async send(sender: Sender, request: WireRequest): Promise<Response> {
+    const { accounts } = this;
+    let credential = accounts && await accounts.credentialFor(sender);
+    for (let isRetry = false;; isRetry = true) {
+      const response = await this.#sendOnce(sender, request, credential);
+      if (response.ok) return response;
+      const failure = await this.#failureOf(response, "mcp-session-id" in (request.headers ?? {}));
+      if (!(accounts && credential && failure instanceof BackendDeniedError)) throw failure;
+      // A request that was denied did not run, so it can be sent again.
+      const challenge = response.headers.get("www-authenticate");
+      const denial = { credential, status: failure.status, challenge, isRetry };
+      credential = await accounts.answerDenial(sender, denial);
+      if (credential === undefined || isRetry) throw failure;
+    }
+  }
+
+  async #sendOnce(sender: Sender, request: WireRequest, own?: Credential): Promise<Response> {
     const { method, body, signal, url = this.url } = request;
     const headers = Object.assign(await this.#headersFor(sender), request.headers);
+    if (own) headers[own.header] = own.value;
     headers.accept = method === "GET" ? EVENT_STREAM : `application/json, ${EVENT_STREAM}`;
     if (body !== undefined) headers["content-type"] = "application/json";
     const fetcher = this.#fetch;
-    let response: Response;
     try {
       // A redirect would carry the backend's credential to wherever it points.
-      response = await fetcher(url, { method, headers, body, signal, redirect: "manual" });
+      return await fetcher(url, { method, headers, body, signal, redirect: "manual" });
     } catch (error) {
       // The runtime's complaint about a malformed header quotes the value, which may be a secret.
       const isHeaderFault = error instanceof TypeError && /header value/i.test(error.message);
       const cause = isHeaderFault ? new Error("A configured header is not valid text") : error;
       throw new BackendUnreachableError(this.backend, cause);
     }
-    if (response.ok) return response;
-    throw await this.#failureOf(response, "mcp-session-id" in headers);
   }
 
   /** Sends a request whose response says nothing but its status. */

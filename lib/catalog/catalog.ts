@@ -1,6 +1,7 @@
 import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
 import { BackendDeniedError, BackendError, BackendUnreachableError } from "../backends/errors.ts";
+import { AccountNeededError } from "../backends/personal_account.ts";
 import { type Clock, SECOND, upTo } from "../base/clock.ts";
 import { describeError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
@@ -35,6 +36,11 @@ export interface ReadOptions {
   readonly insist?: boolean;
 }
 
+async function withConnection(subject: Subject): Promise<Subject> {
+  const connection = await subject.backend.accounts?.connectionOf(subject.caller.principal);
+  return { ...subject, connection };
+}
+
 /** Each backend's catalog, cached for whoever may see it and refreshed in the background. */
 export class Catalog {
   readonly #options: CatalogOptions;
@@ -64,10 +70,18 @@ export class Catalog {
     return seen?.listing;
   }
 
-  /** @throws {BackendError} if there is no copy, and the backend gives none in time. */
-  async read(
+  /**
+   * @throws {BackendError} if there is no copy, and the backend gives none in time.
+   * @throws {AccountNeededError} if the caller has yet to connect an account there.
+   */
+  read(subject: Subject, options: ReadOptions = {}): Promise<Listing> {
+    if (subject.backend.accounts === undefined) return this.#read(subject, options);
+    return withConnection(subject).then((own) => this.#read(own, options));
+  }
+
+  async #read(
     subject: Subject,
-    { changedAt = 0, insist = false }: ReadOptions = {},
+    { changedAt = 0, insist = false }: ReadOptions,
   ): Promise<Listing> {
     const { clock, limits } = this.#options;
     const { backend } = subject;
@@ -95,6 +109,7 @@ export class Catalog {
         isSuspect ? "is down" : `${problem} (limits.listSeconds)`,
       );
     } catch (error) {
+      if (error instanceof AccountNeededError) throw error;
       this.#setbacks.noteMissed(subject);
       if (old === undefined || error instanceof BackendDeniedError) throw error;
       return old.listing;
@@ -102,9 +117,9 @@ export class Catalog {
   }
 
   /** Fetches again whatever the caller has seen or missed of a backend, after news may have been lost. */
-  recheck(backend: Backend, caller: Caller): void {
+  async recheck(backend: Backend, caller: Caller): Promise<void> {
     for (const section of LIST_KINDS) {
-      const subject = { backend, section, caller };
+      const subject = await withConnection({ backend, section, caller });
       const old = this.#views.find(subject);
       if (this.#setbacks.wasMissed(subject)) this.#refresh(subject, undefined);
       else if (old !== undefined) this.#refresh(subject, old);
@@ -137,8 +152,9 @@ export class Catalog {
         return await this.#download(subject, abort.signal);
       } catch (error) {
         if (error instanceof BackendUnreachableError) this.#setbacks.noteUnreachable(subject);
-        if (error instanceof BackendDeniedError) this.#views.forget(subject);
-        if (!closing.aborted) {
+        const needsAccount = error instanceof AccountNeededError;
+        if (needsAccount || error instanceof BackendDeniedError) this.#views.forget(subject);
+        if (!closing.aborted && !needsAccount) {
           log.report(`Could not list backend "${backend.name}": ${describeError(error)}`);
         }
         throw error;
@@ -160,9 +176,10 @@ export class Catalog {
   }
 
   /** Tools are always asked for: some servers forget to declare them. */
-  async #mayHave({ backend, section, caller }: Subject): Promise<boolean> {
+  async #mayHave(wanted: Subject): Promise<boolean> {
+    const { section } = wanted;
     if (section === "description" || section === "tools") return true;
-    const subject = { backend, section: "description", caller } as const;
+    const subject = { ...wanted, section: "description" } as const;
     const { description } = this.cached(subject) ?? (await this.#fetch(subject)).listing;
     return declared(description?.capabilities, LISTS[section].feature) !== undefined;
   }

@@ -16,6 +16,11 @@ const TOLD: Table<Record<string, number>> = { name: "list_change", version: 1 };
 
 const EVERYONE: Topic<ListChange> = "list change";
 
+/** Carries the name of a backend at which a person has connected or disconnected an account. */
+function accountTopicOf(principalId: string): Topic<string> {
+  return `account change ${principalId}`;
+}
+
 function topicOf({ session, key }: Caller): Topic<ListChange> {
   return `list change ${session?.key ?? sha256(key)}`;
 }
@@ -44,10 +49,24 @@ export class ListChanges {
     return () => stops.forEach((stop) => stop());
   }
 
+  /** Tells all of a person's streams that a backend now shows them something else altogether. */
+  async announceAccount(backend: string, principalId: string): Promise<void> {
+    await this.#note(backend, principalId);
+    await this.#bus.broadcast(accountTopicOf(principalId), backend);
+  }
+
+  listenForAccounts({ principal }: Caller, receive: (backend: string) => void): () => void {
+    return this.#bus.listen(accountTopicOf(principal.id), receive, { urgent: false });
+  }
+
   /** To be awaited before a client is told, so that no instance answers its next list from cache. */
-  async note({ backend }: ListChange, { principal }: Caller): Promise<void> {
+  note({ backend }: ListChange, { principal }: Caller): Promise<void> {
+    return this.#note(backend, principal.id);
+  }
+
+  async #note(backend: string, principalId: string): Promise<void> {
     const now = this.#clock.now();
-    await this.#store.update(TOLD, principal.id, ({ value = {} }) => {
+    await this.#store.update(TOLD, principalId, ({ value = {} }) => {
       return value[backend] >= now
         ? undefined
         : { value: { ...value, [backend]: now }, expiresAt: now + HOUR };

@@ -1,6 +1,7 @@
 import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
 import { BackendError } from "../backends/errors.ts";
+import { AccountNeededError } from "../backends/personal_account.ts";
 import { type Clock, SECOND } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
@@ -8,8 +9,9 @@ import { quoted } from "../mcp/errors.ts";
 import type { Catalog } from "./catalog.ts";
 import type { ListChanges } from "./changes.ts";
 import type { Listing, Offer } from "./listing.ts";
-import { couldBeDeclared } from "./names.ts";
+import { CONNECT_TOOL, couldBeDeclared } from "./names.ts";
 import { type ListKind, LISTS, type Section } from "./sections.ts";
+import { unconnectedListing } from "./unconnected.ts";
 
 /** An unknown name makes the gateway look again, but no more often than this. */
 const LOOK_AGAIN_MS = 2 * SECOND;
@@ -62,7 +64,15 @@ export class Directory {
     const backends = this.backendsOf(caller);
     const settled = await Promise.allSettled(backends.map((backend) => {
       const changedAt = changed?.get(backend.name);
-      return this.#options.catalog.read({ backend, section, caller }, { changedAt });
+      // A list shows at once what another instance has connected or disconnected.
+      if (changedAt !== undefined) backend.accounts?.forget(caller.principal);
+      return this.#options.catalog.read({ backend, section, caller }, { changedAt })
+        .catch((error) => {
+          if (error instanceof AccountNeededError) {
+            return unconnectedListing(backend, section, error);
+          }
+          throw error;
+        });
     }));
     const listings = new Map<Backend, Listing>();
     const failures: Error[] = [];
@@ -114,7 +124,7 @@ export class Directory {
       for (const [name, offer] of listings.get(backend)?.offers ?? []) {
         const winner = winners.get(name)?.backend.name;
         if (winner === undefined) winners.set(name, offer);
-        else {
+        else if (!offer.isGatewaysOwn) {
           log.report(
             `Backends "${winner}" and "${backend.name}" collide: both offer ${quoted(name)} ` +
               `among their ${kind}. Only that of "${winner}" is served`,
@@ -132,6 +142,14 @@ export class Directory {
     return this.#byPrecedence.filter(({ prefix, config }) =>
       name.startsWith(prefix) &&
       (kind === "prompts" || couldBeDeclared(name, { prefix, rules: config.tools }))
+    );
+  }
+
+  /** The caller's backends whose `connect` tool has this name. Several may share a prefix. */
+  connectedBy(name: unknown, caller: Caller): Backend[] {
+    return this.#backends.filter((backend) =>
+      backend.accounts && name === backend.prefix + CONNECT_TOOL &&
+      this.#options.mayReach(caller, backend)
     );
   }
 

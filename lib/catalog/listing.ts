@@ -6,7 +6,7 @@ import type { ToolConfig } from "../config/mod.ts";
 import { quoted } from "../mcp/errors.ts";
 import type { MirroredParameter } from "../mcp/mirrored_headers.ts";
 import { urisInMeta } from "./named_uris.ts";
-import { offeredNames, ruleFor } from "./names.ts";
+import { CONNECT_TOOL, offeredNames, ruleFor } from "./names.ts";
 import { type ListKind, LISTS, type Section } from "./sections.ts";
 import { inspectSchema, MalformedEntryError } from "./tool_schema.ts";
 
@@ -23,6 +23,8 @@ export interface Offer {
   /** For a tool, the operator's rule. */
   readonly rule?: ToolConfig;
   readonly mirrored?: readonly MirroredParameter[];
+  /** The gateway answers it itself, for anyone who may reach the backend. */
+  readonly isGatewaysOwn?: boolean;
 }
 
 /** One section of one backend's catalog. It never changes, so callers that see the same share it. */
@@ -61,7 +63,7 @@ export function buildListing(
   const names = isNamed &&
     offeredNames(backend.prefix, usable.map(({ name }) => name), (rivals) => {
       report(`the names ${rivals.map(quoted).join(" and ")} collide; a hash tells them apart`);
-    });
+    }, backend.accounts && section === "tools" ? CONNECT_TOOL : undefined);
   const offered: Offer[] = [];
   for (const { name, definition, mirrored } of usable) {
     const offeredAs = names ? names.get(name) : name;

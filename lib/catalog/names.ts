@@ -6,6 +6,9 @@ import { sha256 } from "../crypto/hash.ts";
 const MAX_LENGTH = 64;
 const HASH_LENGTH = 8;
 
+/** After a backend's prefix, the name of the gateway's own tool that connects an account. */
+export const CONNECT_TOOL = "connect";
+
 function sanitized(name: string): string {
   return name.replace(/[^\w-]/gu, "_");
 }
@@ -19,12 +22,13 @@ function hashed(prefix: string, name: string): string {
 /**
  * The names under which one backend's entries are offered, by their own names. It does not depend on
  * their order. Where several would get one name, a name that needed no change keeps it, and the
- * others get a hash.
+ * others get a hash. So does the name that is `reserved`.
  */
 export function offeredNames(
   prefix: string,
   names: readonly string[],
   onCollision: (rivals: readonly string[]) => void,
+  reserved?: string,
 ): Map<string, string> {
   const offered = new Map<string, string>();
   const displaced: string[] = [];
@@ -33,7 +37,7 @@ export function offeredNames(
     if (rivals.length > 1) onCollision(rivals);
     for (const name of rivals) {
       const keeps = plain.length <= MAX_LENGTH && (rivals.length === 1 || prefix + name === plain);
-      if (keeps) offered.set(name, plain);
+      if (keeps && name !== reserved) offered.set(name, plain);
       else displaced.push(name);
     }
   }

@@ -17,6 +17,8 @@ export interface Subject {
   readonly backend: Backend;
   readonly section: Section;
   readonly caller: Caller;
+  /** The caller's connection, if the backend takes personal accounts. The catalog fills it in. */
+  readonly connection?: string;
 }
 
 /** What a backend showed, and when. */
@@ -40,10 +42,10 @@ function sharedKey({ backend, section, caller }: Subject): string {
 
 /** Equal for two subjects only if one's copy may be shown to the other without the backend's leave. */
 export function keyOf(subject: Subject): string {
-  const { backend, section, caller } = subject;
+  const { backend, section, caller, connection = "" } = subject;
   if (backend.config.sharedCatalog) return sharedKey(subject);
   const session = backend.keepsState ? caller.session?.epoch : undefined;
-  return `${backend.name} ${section} ${session ?? ""}${caller.key}`;
+  return `${backend.name} ${section} ${connection} ${session ?? ""}${caller.key}`;
 }
 
 /** Remembers who saw which listing. Equal listings are held once, however many callers saw them. */
@@ -75,7 +77,7 @@ export class Views {
     this.#listings.set(digest, listing, KEEP_MS, text.length);
     // Most backends say 0 for want of a better answer, and a fetch for every call would be absurd.
     const freshMs = ttlMs > 0 ? Math.min(Math.max(ttlMs, SECOND), this.#freshMs) : this.#freshMs;
-    const isShared = isPublic || backend.config.sharedCatalog;
+    const isShared = (isPublic && !backend.accounts) || backend.config.sharedCatalog;
     const view = { digest, isShared, askedAt, staleAt: askedAt + freshMs };
     const key = isShared ? sharedKey(subject) : keyOf(subject);
     this.forget(subject);

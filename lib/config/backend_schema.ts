@@ -1,5 +1,7 @@
 import { z } from "zod";
-import { headerName, httpUrl, text } from "./fields.ts";
+import { backendAuthSchema, credentialHeader } from "./backend_auth_schema.ts";
+import { configuredHeader } from "./backend_header.ts";
+import { httpUrl, text } from "./fields.ts";
 import { argumentRulesSchema } from "./governance_schema.ts";
 
 export const RISKS = ["READ_ONLY", "LOCAL_MUTATION", "EXTERNAL_MUTATION", "DESTRUCTIVE"] as const;
@@ -11,12 +13,6 @@ const toolSchema = z.strictObject({
   arguments: argumentRulesSchema.optional(),
   localOnly: z.boolean().default(false),
 });
-
-const configuredHeader = headerName.refine(
-  (header) =>
-    !/^(host|accept|connection|content-(type|length)|transfer-encoding|mcp-.*)$/i.test(header),
-  "is set by the gateway itself. Remove it.",
-);
 
 function identityHeader(fallback: string): z.ZodType<string | false> {
   return z.union(
@@ -50,6 +46,7 @@ export const backendSchema = z.strictObject({
     configuredHeader,
     z.string().regex(/^[\t\x20-\x7e]*$/, "must be one line of ASCII text."),
   ).refine(hasDistinctNames, "names one header twice, in different case. Keep one.").default({}),
+  auth: backendAuthSchema.optional(),
   prefix: z.string().regex(/^[\w-]{0,41}$/, "may hold up to 41 letters, digits, _ and -.")
     .optional(),
   identityHeaders: z.preprocess(
@@ -58,7 +55,14 @@ export const backendSchema = z.strictObject({
   ).prefault({}),
   sharedCatalog: z.boolean().default(false),
   tools: z.record(text, toolSchema).default({}),
-});
+}).refine(({ auth, sharedCatalog }) => !(auth && sharedCatalog), {
+  path: ["sharedCatalog"],
+  error: 'cannot go with "auth": it would show one person\'s catalog to another. Remove it.',
+}).refine(
+  ({ auth, headers }) =>
+    !auth || Object.keys(headers).every((name) => name.toLowerCase() !== credentialHeader(auth)),
+  { path: ["headers"], error: 'sets the header that "auth" fills for each person. Remove it.' },
+);
 
 export type BackendConfig = z.output<typeof backendSchema>;
 export type ToolConfig = z.output<typeof toolSchema>;

@@ -1,6 +1,7 @@
 import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
 import type { Watcher } from "../backends/connection.ts";
+import { AccountNeededError } from "../backends/personal_account.ts";
 import { type Clock, MINUTE, pause, SECOND } from "../base/clock.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Catalog } from "../catalog/catalog.ts";
@@ -45,7 +46,7 @@ export function keepWatching(backend: Backend, options: WatchOptions): Promise<v
     const isWorthIt = hasNews(backend, description?.capabilities ?? {}, options);
     const watch = isWorthIt ? await backend.watch(caller, watcher) : undefined;
     noteAttempt();
-    if (isRetry) catalog.recheck(backend, caller);
+    if (isRetry) await catalog.recheck(backend, caller);
     await watch?.ended;
     return isWorthIt;
   }
@@ -54,7 +55,8 @@ export function keepWatching(backend: Backend, options: WatchOptions): Promise<v
     for (let retries = 0, isRetry = false; !watcher.signal.aborted; isRetry = true) {
       const startedAt = clock.now();
       // The catalog reports a failing backend, and a call to it says so to the client.
-      if (!await watchOnce(isRetry).catch(() => true)) break;
+      // Someone with no account there is watched for anew once they connect one.
+      if (!await watchOnce(isRetry).catch((error) => !(error instanceof AccountNeededError))) break;
       noteAttempt();
       if (clock.now() - startedAt > MINUTE) retries = 0;
       const delay = Math.min(FIRST_RETRY_MS * 2 ** retries++, LAST_RETRY_MS);

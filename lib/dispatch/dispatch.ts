@@ -1,8 +1,10 @@
 import type { Audit } from "../audit/audit.ts";
 import { type Authenticate, CredentialError, type Principal } from "../auth/mod.ts";
 import type { Caller, Endpoint, Visit } from "../backends/caller.ts";
+import { AccountNeededError } from "../backends/personal_account.ts";
 import type { Clock } from "../base/clock.ts";
 import type { JsonObject } from "../base/json.ts";
+import type { Catalog } from "../catalog/catalog.ts";
 import type { Directory } from "../catalog/directory.ts";
 import type { Offer } from "../catalog/listing.ts";
 import type { ResourceOwners } from "../catalog/resource_owners.ts";
@@ -19,6 +21,7 @@ import { forbidden, type Policy } from "../policy/policy.ts";
 import { Refusal } from "../policy/refusal.ts";
 import type { Telemetry } from "../telemetry/telemetry.ts";
 import { CallRecord, factsOf } from "./call_record.ts";
+import { accountRefusal, confirmConnected } from "./connecting.ts";
 import type { ClientExchange } from "./exchanges.ts";
 import type { Forwarder, Passage } from "./forward.ts";
 import type { HeldCalls } from "./held_calls.ts";
@@ -41,6 +44,7 @@ export interface DispatcherParts {
   readonly failedCredentials: FailedCredentials;
   readonly tenants: Tenants;
   readonly rates: RateWindows;
+  readonly catalog: Catalog;
   readonly directory: Directory;
   readonly owners: ResourceOwners;
   readonly policy: Policy;
@@ -128,7 +132,7 @@ export class Dispatcher {
     this.screen(LISTS[kind].method, caller);
     const offers = await directory.list(kind, caller);
     return offers.filter((offer) =>
-      existsFor(offer, caller) && policy.mayList(caller.principal, offer)
+      offer.isGatewaysOwn || (existsFor(offer, caller) && policy.mayList(caller.principal, offer))
     );
   }
 
@@ -145,7 +149,7 @@ export class Dispatcher {
     }
   }
 
-  /** One round of a call, a prompt, a read or a completion. */
+  /** One round of a call, a prompt, a read or a completion. @throws {Detour} among others. */
   call(request: Invocation, caller: Caller, exchange: ClientExchange): Promise<Outcome> {
     const { states, heldCalls, telemetry } = this.#parts;
     const record = new CallRecord(request, caller, this.#parts);
@@ -153,7 +157,10 @@ export class Dispatcher {
       const tab = new Tab(record, this.#parts);
       let turn: Promise<Turn>;
       try {
+        const connecting = this.#connect(request, caller, record);
+        if (connecting) return await connecting;
         const { target, price } = await this.#resolveAndJudge(request, caller, record);
+        if (target.backend.accounts) await target.backend.accounts.connectionOf(caller.principal);
         const state = await states.open(request, caller);
         if (state?.heldCall !== undefined) {
           // The instance that holds the call keeps its tab too.
@@ -172,6 +179,20 @@ export class Dispatcher {
       }
       exchange.expectDelay();
       return states.seal(await turn, request, caller);
+    }).catch((error) => {
+      throw error instanceof AccountNeededError ? accountRefusal(error) : error;
+    });
+  }
+
+  /** Answers a call of a backend's `connect` tool, which is the gateway's own. */
+  #connect(request: Invocation, caller: Caller, record: CallRecord): Promise<Outcome> | undefined {
+    const { directory, catalog, clock } = this.#parts;
+    if (request.method !== "tools/call") return undefined;
+    const backends = directory.connectedBy(request.params.name, caller);
+    if (backends.length === 0) return undefined;
+    return confirmConnected(backends, { caller, catalog, now: clock.now() }).then((outcome) => {
+      record.ended({ outcome }, 0);
+      return outcome;
     });
   }
 

@@ -1,8 +1,10 @@
 import { BackendError } from "../backends/errors.ts";
+import { AccountNeededError } from "../backends/personal_account.ts";
 import { describeError, LimitError, UnavailableError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import type { Outcome } from "../mcp/envelope.ts";
 import { ERROR_CODES, invalidRequest, RpcError } from "../mcp/errors.ts";
+import { accountRefusal } from "./connecting.ts";
 
 /** How long a client is asked to wait after a 503. */
 export const RETRY_AFTER_SECONDS = "5";
@@ -13,6 +15,7 @@ export function toRpcError(
   { traceId, log }: { traceId: string; log: Log },
 ): RpcError {
   if (error instanceof RpcError) return error;
+  if (error instanceof AccountNeededError) return accountRefusal(error);
   if (error instanceof LimitError) return invalidRequest(error.message, 413);
   const code = ERROR_CODES.internal;
   if (error instanceof BackendError) {

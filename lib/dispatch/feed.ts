@@ -7,7 +7,7 @@ import type { ListChange, ListChanges } from "../catalog/changes.ts";
 import type { Directory } from "../catalog/directory.ts";
 import type { Invocation } from "../mcp/envelope.ts";
 import { type Exchange, silentExchange } from "../mcp/exchange.ts";
-import { changedFeature, type Feature, LIST_CHANGES } from "../mcp/protocol.ts";
+import { changedFeature, type Feature, FEATURES, LIST_CHANGES } from "../mcp/protocol.ts";
 import type { Subscription } from "../sessions/sessions.ts";
 import { keepWatching } from "./backend_watch.ts";
 import { wantsLogMessage } from "./exchanges.ts";
@@ -45,15 +45,19 @@ export class Feed {
   readonly #watches = new Map<Backend, { terms: string; stop: AbortController }>();
   /** Changes that the client is about to hear of. A burst of the same one is told once. */
   readonly #telling = new Map<string, { again: boolean }>();
-  readonly #stopListening: () => void;
+  readonly #stopListening: readonly (() => void)[];
   #caller: Caller;
+  #subscriptions: readonly Subscription[] = [];
   #isClosed = false;
 
   constructor(caller: Caller, outlet: Outlet, services: FeedServices) {
     this.#caller = caller;
     this.#outlet = outlet;
     this.#services = services;
-    this.#stopListening = services.changes.listen(caller, (change) => this.#changed(change));
+    this.#stopListening = [
+      services.changes.listen(caller, (change) => this.#changed(change)),
+      services.changes.listenForAccounts(caller, (backend) => this.#accountChanged(backend)),
+    ];
   }
 
   /** Watches the caller's backends. Only those for which something differs are watched anew. */
@@ -61,6 +65,7 @@ export class Feed {
     const { directory, catalog, clock } = this.#services;
     if (this.#isClosed) return;
     this.#caller = caller;
+    this.#subscriptions = subscriptions;
     const attempts: Promise<void>[] = [];
     for (const backend of directory.backendsOf(caller)) {
       const uris = subscriptions.filter((one) => one.backend === backend.name).map(({ uri }) =>
@@ -92,7 +97,7 @@ export class Feed {
 
   close(): void {
     this.#isClosed = true;
-    this.#stopListening();
+    for (const stop of this.#stopListening) stop();
     this.rest();
   }
 
@@ -111,6 +116,19 @@ export class Feed {
       : this.#caller.era === "legacy" &&
         (method !== "notifications/message" || wantsLogMessage(this.#caller, notification));
     if (isWanted) return this.#outlet.send(notification);
+  }
+
+  /** The watch belonged to the old connection, and every list may differ under the new one. */
+  #accountChanged(name: string): void {
+    const { directory, background } = this.#services;
+    const backend = directory.backendsOf(this.#caller).find((one) => one.name === name);
+    if (backend === undefined) return;
+    backend.accounts?.forget(this.#caller.principal);
+    this.#watches.get(backend)?.stop.abort();
+    if (this.#watches.delete(backend)) {
+      background.run("watch a backend anew", this.tune(this.#caller, this.#subscriptions));
+    }
+    for (const feature of FEATURES) this.#changed({ backend: name, feature });
   }
 
   #changed(change: ListChange): void {

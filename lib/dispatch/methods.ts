@@ -9,6 +9,7 @@ import { ERROR_CODES, invalidParams, quoted, RpcError } from "../mcp/errors.ts";
 import { type Era, GATEWAY_INFO, LEGACY_VERSIONS, MODERN_VERSION } from "../mcp/protocol.ts";
 import { toLegacyTool } from "../mcp/results.ts";
 import type { Session } from "../sessions/sessions.ts";
+import { withDetours } from "./detour.ts";
 import type { Dispatcher } from "./dispatch.ts";
 import type { Exchanges } from "./exchanges.ts";
 import { introduce } from "./introduction.ts";
@@ -131,9 +132,17 @@ export class Methods {
   }
 
   #call(served: Served): Promise<Outcome> {
-    const { exchanges, dispatcher } = this.#services;
+    const { exchanges, dispatcher, clock } = this.#services;
     const { request, caller } = served;
-    return exchanges.run(served, (exchange) => dispatcher.call(request, caller, exchange));
+    return exchanges.run(
+      served,
+      (exchange) =>
+        withDetours(request, (one) => dispatcher.call(one, caller, exchange), {
+          caller,
+          exchange,
+          clock,
+        }),
+    );
   }
 
   /** Completion is advertised if any backend has it, so one that lacks it suggests nothing. */

@@ -1,0 +1,155 @@
+import { actorOf } from "../audit/event.ts";
+import type { Principal } from "../auth/principal.ts";
+import type { Sender } from "../backends/headers.ts";
+import {
+  AccountNeededError,
+  type Credential,
+  type Denial,
+  type PersonalAccounts,
+} from "../backends/personal_account.ts";
+import { BoundedCache } from "../base/bounded_cache.ts";
+import { type Clock, HOUR, SECOND } from "../base/clock.ts";
+import {
+  type BackendAuth,
+  credentialHeader,
+  TOKEN_PLACEHOLDER,
+} from "../config/backend_auth_schema.ts";
+import type { Tickets } from "../crypto/tickets.ts";
+import type { Addresses } from "./addresses.ts";
+import { bearerParameters, readScopes } from "./challenge.ts";
+import type { OAuthClient } from "./oauth_client.ts";
+import type { AccountConnection } from "./records.ts";
+import type { Owner, Vault } from "./vault.ts";
+
+const LINK_MS = HOUR;
+/** How long a backend that refuses a brand-new token is spared further refreshes. */
+const FUTILE_MS = 30 * SECOND;
+
+const NOT_CONNECTED = "works in your own account there, which you have yet to connect";
+const REFUSED = "no longer accepts your account's credential, so you have to connect it again";
+const NEEDS_SCOPE =
+  "needs more permissions in your account for this, so you have to connect it again";
+const NO_PERSON = "works in each person's own account, and this credential belongs to nobody who " +
+  "can sign in with a browser to connect one. Sign in with OAuth instead";
+
+export interface AccountsOptions {
+  readonly backend: string;
+  readonly auth: BackendAuth;
+  readonly addresses: Addresses;
+  readonly vault: Vault;
+  readonly oauth: () => Promise<OAuthClient>;
+  /** Hold the id of the person for whom a link was made. */
+  readonly links: Tickets<string>;
+  readonly clock: Clock;
+  /** Whether a principal is someone who can sign in with a browser. */
+  readonly isPerson: (principal: Principal) => boolean;
+}
+
+function ownerOf({ principal, traceId }: Sender): Owner {
+  return { ...actorOf(principal), userId: principal.id, traceId };
+}
+
+/** People's own accounts at one backend: what their requests carry, and where they go to connect. */
+export class Accounts implements PersonalAccounts {
+  readonly backend: string;
+  readonly label: string;
+  readonly auth: BackendAuth;
+  readonly addresses: Addresses;
+  readonly vault: Vault;
+  readonly oauth: () => Promise<OAuthClient>;
+  readonly #options: AccountsOptions;
+  /** By connection. */
+  readonly #futile: BoundedCache<true>;
+
+  constructor(options: AccountsOptions) {
+    this.backend = options.backend;
+    this.label = options.auth.label ?? options.backend;
+    this.auth = options.auth;
+    this.addresses = options.addresses;
+    this.vault = options.vault;
+    this.oauth = options.oauth;
+    this.#options = options;
+    this.#futile = new BoundedCache(options.clock, 1000);
+  }
+
+  /** The id of the person for whom a link was made, unless it is altered or has expired. */
+  addresseeOf(ticket: string): string | undefined {
+    return this.#options.links.open(ticket, this.backend);
+  }
+
+  async connectionOf(principal: Principal): Promise<string> {
+    return (await this.#require(principal)).id;
+  }
+
+  forget({ id }: Principal): void {
+    this.vault.forget(id);
+  }
+
+  async credentialFor(sender: Sender): Promise<Credential> {
+    const connection = await this.#require(sender.principal);
+    const { refreshToken, refreshAt = Infinity, expiresAt = Infinity } = connection;
+    const { clock } = this.#options;
+    if (refreshToken === undefined || clock.now() < refreshAt) {
+      return this.#credentialOf(connection);
+    }
+    try {
+      return await this.#refreshed(sender, connection);
+    } catch (error) {
+      if (error instanceof AccountNeededError || clock.now() >= expiresAt) throw error;
+      return this.#credentialOf(connection);
+    }
+  }
+
+  async answerDenial(sender: Sender, denial: Denial): Promise<Credential | undefined> {
+    const { principal } = sender;
+    this.forget(principal);
+    const connection = await this.#require(principal);
+    const current = this.#credentialOf(connection);
+    if (current.value !== denial.credential.value && !denial.isRetry) return current;
+    const challenge = bearerParameters(denial.challenge);
+    if (connection.authority && challenge.get("error") === "insufficient_scope") {
+      const scopes = readScopes(challenge.get("scope"));
+      // Connecting again would bring nothing new.
+      if (scopes.every((one) => connection.scopes?.includes(one))) return undefined;
+      await this.vault.want(principal.id, scopes);
+      throw this.#needed(principal, NEEDS_SCOPE, connection);
+    }
+    if (denial.status !== 401) return undefined;
+    if (denial.isRetry) this.#futile.set(connection.id, true, FUTILE_MS);
+    // The connection is kept: a backend that refuses everyone for a minute must not cost them theirs.
+    const canRenew = connection.refreshToken !== undefined && !this.#futile.get(connection.id);
+    if (!canRenew) throw this.#needed(principal, REFUSED, connection);
+    return await this.#refreshed(sender, connection);
+  }
+
+  async #require(principal: Principal): Promise<AccountConnection> {
+    if (!this.#options.isPerson(principal)) throw new AccountNeededError(this.backend, NO_PERSON);
+    const connection = await this.vault.find(principal.id);
+    if (connection === undefined) throw this.#needed(principal, NOT_CONNECTED);
+    return connection;
+  }
+
+  async #refreshed(sender: Sender, stale: AccountConnection): Promise<Credential> {
+    const connection = await this.vault.refresh(ownerOf(sender), stale);
+    if (connection === undefined) throw this.#needed(sender.principal, REFUSED);
+    return this.#credentialOf(connection);
+  }
+
+  #credentialOf({ token }: AccountConnection): Credential {
+    const header = credentialHeader(this.auth);
+    const template = this.auth.type === "userToken" ? this.auth.template : undefined;
+    const usual = header === "authorization" ? `Bearer ${token}` : token;
+    return { header, value: template?.split(TOKEN_PLACEHOLDER).join(token) ?? usual };
+  }
+
+  #needed({ id }: Principal, problem: string, unfit?: AccountConnection): AccountNeededError {
+    const ticket = this.#options.links.issue(id, { binding: this.backend, ttlMs: LINK_MS });
+    return new AccountNeededError(this.backend, problem, {
+      url: `${this.addresses.page}?link=${ticket}`,
+      isDone: async () => {
+        const connection = await this.vault.findNow(id);
+        return connection !== undefined && connection.id !== unfit?.id;
+      },
+    });
+  }
+}

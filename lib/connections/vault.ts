@@ -1,0 +1,150 @@
+import type { Audit } from "../audit/audit.ts";
+import type { Actor } from "../audit/event.ts";
+import type { Background } from "../base/background.ts";
+import type { Clock } from "../base/clock.ts";
+import { describeError } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { RecentReads } from "../base/recent_reads.ts";
+import { SingleFlight } from "../base/single_flight.ts";
+import { randomId } from "../crypto/random.ts";
+import type { Store } from "../store/mod.ts";
+import { readScopes } from "./challenge.ts";
+import { type AccountConnection, type Authority, CONNECTIONS, type Tokens } from "./records.ts";
+import { Refresher, type RefresherOptions } from "./refresher.ts";
+
+const CACHED_CONNECTIONS = 5000;
+
+/** Whose connection is changed, and in which request. */
+export type Owner = Actor & { readonly userId: string };
+
+export interface VaultOptions extends RefresherOptions {
+  readonly backend: string;
+  readonly binding: string;
+  readonly store: Store;
+  readonly clock: Clock;
+  readonly audit: Audit;
+  readonly log: Log;
+  readonly background: Background;
+  /** Tells a person's clients that their connection has begun or ended. */
+  readonly announce: (personId: string) => Promise<void>;
+}
+
+/** Keeps people's connections to one backend. Every change is audited and announced. */
+export class Vault {
+  readonly #options: VaultOptions;
+  readonly #recent: RecentReads<AccountConnection>;
+  readonly #refresher: Refresher;
+  readonly #refreshes = new SingleFlight<AccountConnection | undefined>();
+
+  constructor(options: VaultOptions) {
+    this.#options = options;
+    this.#recent = new RecentReads(options.clock, CACHED_CONNECTIONS);
+    this.#refresher = new Refresher(options);
+  }
+
+  /** The person's connection, as it was at most five seconds ago. */
+  async find(personId: string): Promise<AccountConnection | undefined> {
+    return await this.#recent.get(
+      personId,
+      async () => this.#ifBound(await this.#options.store.get(CONNECTIONS, this.#idOf(personId))),
+    );
+  }
+
+  findNow(personId: string): Promise<AccountConnection | undefined> {
+    this.forget(personId);
+    return this.find(personId);
+  }
+
+  forget(personId: string): void {
+    this.#recent.forget(personId);
+  }
+
+  /** Tokens that it replaces are not revoked: a server may have put the new ones in the same grant. */
+  async connect(owner: Owner, tokens: Tokens & { authority?: Authority }): Promise<void> {
+    const { store, clock, binding } = this.#options;
+    const value = { ...tokens, id: randomId(), binding, connectedAt: clock.now() };
+    await store.put(CONNECTIONS, this.#idOf(owner.userId), { value });
+    const detail = tokens.authority
+      ? [tokens.authority.server.issuer, ...tokens.scopes ?? []].join(" ").slice(0, 500)
+      : "pasted token";
+    this.#record(owner, { action: "connection.create", outcome: "success", detail });
+    await this.#changed(owner);
+  }
+
+  /** Gives whether the backend's server confirmed that the tokens are revoked. */
+  async disconnect(owner: Owner): Promise<boolean> {
+    const { store, endpoint, log } = this.#options;
+    let removed: AccountConnection | undefined;
+    await store.update(
+      CONNECTIONS,
+      this.#idOf(owner.userId),
+      ({ value }) => (removed = value) && null,
+    );
+    if (removed === undefined) return false;
+    await this.#changed(owner);
+    const { authority } = removed;
+    const isRevoked = authority !== undefined &&
+      await (await endpoint()).revoke(authority, removed).catch((error) => {
+        log.warn(`Could not revoke a token: ${describeError(error)}`, { traceId: owner.traceId });
+        return false;
+      });
+    const detail = isRevoked ? "revoked at the backend" : "not revoked at the backend";
+    this.#record(owner, { action: "connection.delete", outcome: "success", detail });
+    return isRevoked;
+  }
+
+  /** Gives the connection with newer tokens than `stale`, or `undefined` if it has ended. */
+  refresh(owner: Owner, stale: AccountConnection): Promise<AccountConnection | undefined> {
+    const { audit, backend } = this.#options;
+    const action = "connection.refresh";
+    return this.#refreshes.run(`${owner.userId} ${stale.token}`, async () => {
+      const { connection, refusal } = await this.#refresher.refresh(this.#idOf(owner.userId), stale)
+        .catch((error) => {
+          audit.refusal({ ...owner, action, backend, outcome: "error" });
+          throw error;
+        });
+      this.forget(owner.userId);
+      if (refusal !== undefined) {
+        this.#record(owner, { action, outcome: "refused", detail: refusal });
+        await this.#changed(owner);
+      }
+      return this.#ifBound(connection);
+    });
+  }
+
+  /** Notes scopes to ask for when the person next connects. */
+  async want(personId: string, scopes: readonly string[]): Promise<void> {
+    await this.#options.store.update(CONNECTIONS, this.#idOf(personId), ({ value }) => {
+      if (!value || scopes.every((one) => value.wantedScopes?.includes(one))) return undefined;
+      return {
+        value: { ...value, wantedScopes: readScopes([...scopes, ...value.wantedScopes ?? []]) },
+      };
+    });
+  }
+
+  /** Audits an attempt to connect that was turned down. */
+  recordRefusal(owner: Owner, detail: string): void {
+    const { audit, backend } = this.#options;
+    audit.refusal({ ...owner, action: "connection.create", outcome: "refused", backend, detail });
+  }
+
+  #record(owner: Owner, facts: { action: string; outcome: string; detail: string }): void {
+    this.#options.audit.record({ ...owner, ...facts, backend: this.#options.backend });
+  }
+
+  async #changed({ userId }: Owner): Promise<void> {
+    this.forget(userId);
+    const announced = this.#options.announce(userId);
+    this.#options.background.run("announce a changed account", announced);
+    await announced.catch(() => {});
+  }
+
+  /** A token that was given for one URL or client is never sent to another. */
+  #ifBound(connection: AccountConnection | undefined): AccountConnection | undefined {
+    return connection?.binding === this.#options.binding ? connection : undefined;
+  }
+
+  #idOf(personId: string): string[] {
+    return [personId, this.#options.backend];
+  }
+}

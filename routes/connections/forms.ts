@@ -1,0 +1,37 @@
+import { html } from "hono/html";
+import type { Accounts } from "../../lib/connections/accounts.ts";
+import type { Html } from "../pages/layout.ts";
+import type { Visitor } from "../pages/signed_in.ts";
+
+/** Where a person connects an account at this backend. */
+export function pathOf({ addresses }: Accounts): string {
+  return new URL(addresses.page).pathname;
+}
+
+/** The field for a personal token. It is always empty: a token is never shown again. */
+export function tokenForm(accounts: Accounts, { csrfField }: Visitor): Html {
+  const { auth, label } = accounts;
+  const help = auth.type === "userToken" && auth.helpUrl &&
+    html`<a href="${auth.helpUrl}" target="_blank" rel="noreferrer">How to get one</a>`;
+  return html`
+    <form method="post" action="${pathOf(accounts)}" class="stack">
+      ${csrfField}
+      <label>
+        Your token for ${label}
+        <input type="password" name="token" required autocomplete="off" spellcheck="false">
+        <small>It is stored encrypted, and never shown again. ${help}</small>
+      </label>
+      <button type="submit" class="primary">Save token</button>
+    </form>
+  `;
+}
+
+export function disconnectForm(accounts: Accounts, { csrfField }: Visitor): Html {
+  return html`
+    <form method="post" action="${pathOf(accounts)}/disconnect">
+      ${csrfField}
+      <button type="submit" class="small" aria-label="Disconnect ${accounts
+        .label}">Disconnect</button>
+    </form>
+  `;
+}

@@ -1,0 +1,118 @@
+import type { Log } from "../../lib/base/log.ts";
+import type { Accounts } from "../../lib/connections/accounts.ts";
+import { clientMetadata } from "../../lib/connections/addresses.ts";
+import { ConnectError } from "../../lib/connections/errors.ts";
+import { readPastedToken } from "../../lib/connections/pasted_token.ts";
+import type { Owner } from "../../lib/connections/vault.ts";
+import type { Policy } from "../../lib/policy/policy.ts";
+import { PageError } from "../pages/error.ts";
+import { redirect } from "../pages/layout.ts";
+import type { PageHandler, SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { Route } from "../route.ts";
+import { pathOf } from "./forms.ts";
+import { connectedPage, connectPage, disconnectedPage } from "./pages.ts";
+
+interface Services {
+  readonly signedIn: SignedIn;
+  readonly policy: Policy;
+  readonly log: Log;
+}
+
+function ownerOf({ actor, principal }: Visitor): Owner {
+  return { ...actor, userId: principal.id };
+}
+
+/** The pages at which people connect and disconnect their accounts at one backend. */
+export function connectionRoutes(accounts: Accounts, { signedIn, policy, log }: Services): Route[] {
+  const { backend, label, auth, vault, addresses } = accounts;
+  const path = pathOf(accounts);
+
+  /** Checks the access rules, and audits and words each refusal. */
+  function connecting(step: (visitor: Visitor) => Promise<Response>): PageHandler {
+    return async (visitor) => {
+      try {
+        if (policy.mayReach(visitor.principal, backend)) return await step(visitor);
+        throw new ConnectError("person", "The access rules do not let you use this backend");
+      } catch (error) {
+        if (!(error instanceof ConnectError)) throw error;
+        const { fault, message } = error;
+        vault.recordRefusal(ownerOf(visitor), message);
+        if (fault === "backend") log.warn(message, { backend, traceId: visitor.traceId });
+        throw new PageError({ request: 400, person: 403, backend: 502 }[fault], {
+          title: `${label} was not connected`,
+          message: `${message}.`,
+          advice: fault === "backend"
+            ? "Start again. If this keeps happening, tell the gateway's operator."
+            : "Start again from your own MCP client, or from your account page.",
+        });
+      }
+    };
+  }
+
+  /** MCP elicitation, "Phishing": whoever opens a link must be the person for whom it was made. */
+  async function show(visitor: Visitor): Promise<Response> {
+    const { principal, url: { searchParams } } = visitor;
+    const link = searchParams.get("link");
+    const addressee = link === null ? principal.id : accounts.addresseeOf(link);
+    if (addressee === undefined) {
+      throw new ConnectError("request", "This link has expired, or is incomplete");
+    }
+    if (addressee !== principal.id) {
+      throw new ConnectError(
+        "person",
+        "This link was made for someone other than who is signed in here",
+      );
+    }
+    const connection = await vault.findNow(principal.id);
+    if (connection && searchParams.has("done")) return connectedPage(accounts, visitor);
+    return connectPage(accounts, visitor, connection);
+  }
+
+  async function save(visitor: Visitor): Promise<Response> {
+    await vault.connect(ownerOf(visitor), {
+      token: readPastedToken(visitor.form.optional("token")),
+    });
+    return redirect(`${path}?done`);
+  }
+
+  async function begin({ principal: { id } }: Visitor): Promise<Response> {
+    const { scopes = [], wantedScopes = [] } = await vault.findNow(id) ?? {};
+    // MCP's step-up: what was granted is asked for again, or it would be lost.
+    return redirect(await (await accounts.oauth()).begin(id, [...scopes, ...wantedScopes]));
+  }
+
+  async function finish(visitor: Visitor): Promise<Response> {
+    const tokens = await (await accounts.oauth()).finish(
+      visitor.principal.id,
+      visitor.url.searchParams,
+    );
+    await vault.connect(ownerOf(visitor), tokens);
+    return redirect(`${path}?done`);
+  }
+
+  async function disconnect(visitor: Visitor): Promise<Response> {
+    return disconnectedPage(accounts, visitor, await vault.disconnect(ownerOf(visitor)));
+  }
+
+  const routes: Route[] = [
+    { method: "GET", paths: [path], ...signedIn(connecting(show)) },
+    {
+      method: "POST",
+      paths: [path],
+      ...signedIn(connecting(auth.type === "oauth" ? begin : save)),
+    },
+    { method: "POST", paths: [`${path}/disconnect`], ...signedIn(disconnect) },
+  ];
+  if (auth.type !== "oauth") return routes;
+  const document = { client_id: addresses.clientDocument, ...clientMetadata(addresses) };
+  return [
+    ...routes,
+    { method: "GET", paths: [`${path}/callback`], ...signedIn(connecting(finish)) },
+    {
+      method: "GET",
+      paths: [`${path}/client.json`],
+      kind: "api",
+      handle: () => Response.json(document),
+    },
+  ];
+}

@@ -1,0 +1,48 @@
+import type { Principal } from "../lib/auth/principal.ts";
+import type { ListChanges } from "../lib/catalog/changes.ts";
+import { type BackendAuth, credentialHeader } from "../lib/config/backend_auth_schema.ts";
+import { Accounts } from "../lib/connections/accounts.ts";
+import { resolveHost } from "../lib/connections/address_guard.ts";
+import { addressesOf } from "../lib/connections/addresses.ts";
+import type { OAuthClient } from "../lib/connections/oauth_client.ts";
+import { Vault } from "../lib/connections/vault.ts";
+import { sha256 } from "../lib/crypto/hash.ts";
+import { Tickets } from "../lib/crypto/tickets.ts";
+import type { Core } from "../lib/runtime/core.ts";
+
+/** What a connection is good for. If any of it changes, people connect again. */
+function bindingOf(url: string, auth: BackendAuth): string {
+  const terms = auth.type === "oauth" ? [auth.issuer, auth.clientId] : [credentialHeader(auth)];
+  return sha256(JSON.stringify([url, auth.type, ...terms]));
+}
+
+/** The accounts of each backend that has `auth`, by its name. */
+export function wireAccounts(core: Core, changes: ListChanges): ReadonlyMap<string, Accounts> {
+  const { clock, settings: { origin, config: { mcpServers, login } } } = core;
+  const links = new Tickets<string>("connect link 1", core);
+  const isPerson = ({ machine, identity }: Principal): boolean =>
+    machine === undefined && Object.hasOwn(login, identity.provider);
+  const accounts = new Map<string, Accounts>();
+  for (const [backend, config] of Object.entries(mcpServers)) {
+    const { auth } = config;
+    if (auth === undefined) continue;
+    const addresses = addressesOf(origin, backend);
+    const parts = { ...core, backend, config, addresses, binding: bindingOf(config.url, auth) };
+    let client: OAuthClient | undefined;
+    const oauth = async (): Promise<OAuthClient> => {
+      if (auth.type !== "oauth") throw new TypeError(`Backend "${backend}" does not use OAuth`);
+      const { OAuthClient } = await import("../lib/connections/oauth_client.ts");
+      return client ??= new OAuthClient({ ...parts, auth, resolve: resolveHost });
+    };
+    const vault = new Vault({
+      ...parts,
+      endpoint: async () => (await oauth()).tokens,
+      announce: (personId) => changes.announceAccount(backend, personId),
+    });
+    accounts.set(
+      backend,
+      new Accounts({ backend, auth, addresses, vault, oauth, links, clock, isPerson }),
+    );
+  }
+  return accounts;
+}
