@@ -23,7 +23,8 @@ export async function startPasswordGateway(login = {}, more = {}, options: Gatew
 
   function browserAt(network = "192.0.2.1") {
     return newBrowser({
-      ...gateway,
+      url,
+      origins: gateway.origins,
       fetch(input, init) {
         const headers = new Headers(init?.headers);
         headers.set("x-forwarded-for", network);
