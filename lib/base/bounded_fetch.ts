@@ -16,6 +16,7 @@ export interface FetchBounds {
 /**
  * Wraps `fetch` for small exchanges with outside services: no redirects, and caps on time and size.
  * The wrapper throws {@link UnavailableError} when no whole response arrives within them.
+ * The runtime's `fetch` sends a body at most once; any other gets it as it was given.
  */
 export function boundedFetch(
   fetcher: typeof fetch,
@@ -27,8 +28,9 @@ export function boundedFetch(
       abort.abort(new Error(`No answer within ${timeoutMs} ms`));
     });
     const signal = init?.signal ? AbortSignal.any([init.signal, abort.signal]) : abort.signal;
+    const sent = fetcher === fetch ? sentOnce(init?.body) : init?.body;
     try {
-      const response = await fetcher(url, { ...init, redirect: "manual", signal });
+      const response = await fetcher(url, { ...init, body: sent, redirect: "manual", signal });
       const body = await readBytes(response, { bytes: maxBytes, name: "response size" });
       const { status, headers } = response;
       return new Response(body.length > 0 ? body as BodyInit : null, { status, headers });
@@ -38,4 +40,17 @@ export function boundedFetch(
       cancel();
     }
   };
+}
+
+/**
+ * When a reused connection drops, Deno's `fetch` silently sends a body that it holds in memory
+ * again, though the peer may have acted on it. A `Blob` is streamed, and so goes once.
+ */
+function sentOnce(body: RequestInit["body"]): RequestInit["body"] {
+  if (typeof body === "string") return new Blob([body], { type: "text/plain;charset=utf-8" });
+  if (body instanceof URLSearchParams) {
+    return new Blob([String(body)], { type: "application/x-www-form-urlencoded" });
+  }
+  const isBytes = body instanceof ArrayBuffer || ArrayBuffer.isView(body);
+  return isBytes ? new Blob([body as BlobPart]) : body;
 }

@@ -59,3 +59,44 @@ Deno.test("the caller's own signal ends the wait", async () => {
   abort.abort();
   await assert.rejects(asking, UNAVAILABLE);
 });
+
+/** Answers the first request, and drops the connection on the second. Gives what arrived. */
+async function postTwice(send: typeof fetch, body: BodyInit) {
+  const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  const arrived: string[] = [];
+  async function serve(connection: Deno.Conn) {
+    let text = "";
+    for await (const chunk of connection.readable) {
+      text += new TextDecoder().decode(chunk);
+      if (!text.includes("code=1")) continue;
+      if (arrived.push(text) === 2) return;
+      text = "";
+      const close = arrived.length > 2 ? "connection: close\r\n" : "";
+      await connection.write(new TextEncoder().encode(`HTTP/1.1 204 No Content\r\n${close}\r\n`));
+    }
+  }
+  const accepting = (async () => {
+    for await (const connection of listener) serve(connection).catch(() => {});
+  })();
+  const post = () => send(`http://127.0.0.1:${listener.addr.port}`, { method: "POST", body });
+  await (await post()).text();
+  const failed = await post().then((response) => response.text().then(() => false), () => true);
+  listener.close();
+  await accepting;
+  return { arrived, failed };
+}
+
+Deno.test("a POST is not sent again when a reused connection drops", async () => {
+  const bounded = boundedFetch(fetch, { peer: "The peer", clock: new TestClock() });
+  const bodies = [
+    ["code=1", /content-type: text\/plain/i],
+    [new URLSearchParams({ code: "1" }), /content-type: application\/x-www-form-urlencoded/i],
+    [new TextEncoder().encode("code=1"), /content-length: 6/i],
+  ] as const;
+  for (const [body, header] of bodies) {
+    const { arrived, failed } = await postTwice(bounded, body);
+    assert.deepEqual([arrived.length, failed], [2, true]);
+    assert.match(arrived[0], header);
+    assert.match(arrived[0], /content-length: 6/i);
+  }
+});
