@@ -1,15 +1,18 @@
-import {
-  accessTokenCredential,
-  apiKeyCredential,
-  type Authenticate,
-  authenticator,
-} from "../lib/auth/mod.ts";
+import type { Authenticate } from "../lib/auth/mod.ts";
 import type { LoginProviders } from "../lib/login/mod.ts";
 import { AccessTokens } from "../lib/oauth/access_tokens.ts";
 import { Audiences } from "../lib/oauth/audience.ts";
 import { codeGrant } from "../lib/oauth/code_grant.ts";
 import { Codes } from "../lib/oauth/codes.ts";
-import { Grants } from "../lib/oauth/grants.ts";
+import { DirectGrants } from "../lib/oauth/direct_grants.ts";
+import { type Grant, Grants } from "../lib/oauth/grants.ts";
+import {
+  assertersOf,
+  idJagGrant,
+  isAssertionHonoured,
+  JWT_BEARER_GRANT,
+} from "../lib/oauth/id_jag_grant.ts";
+import { isMachineHonoured, machineGrant } from "../lib/oauth/machine_grant.ts";
 import { Rechecks } from "../lib/oauth/rechecks.ts";
 import { refreshGrant } from "../lib/oauth/refresh_grant.ts";
 import { tokenRevoker } from "../lib/oauth/revocation.ts";
@@ -23,6 +26,7 @@ import { serverMetadataRoute } from "../routes/oauth/server_metadata.ts";
 import { tokenRoute } from "../routes/oauth/token.ts";
 import { Witness } from "../routes/oauth/witness.ts";
 import type { Route } from "../routes/route.ts";
+import { wireCredentials, wireIssuers } from "./credentials.ts";
 import { wireClients } from "./oauth_clients.ts";
 
 /** The authorization server, but for its steps in the browser. */
@@ -45,12 +49,20 @@ export function wireOAuth(
   const formLimit = { bytes: limits.formBytes, name: "limits.formBytes" };
   const { clients, records, registrar, mayRedirectTo, admitClient } = wireClients(core);
 
+  const outside = wireIssuers(core);
+  const asserters = assertersOf(config.credentials.idJag, outside);
+
+  function hasBasis(grant: Grant): boolean {
+    if (grant.machine !== undefined) return isMachineHonoured(grant, config.clients);
+    if (grant.assertedBy !== undefined) return isAssertionHonoured(grant, asserters);
+    return providers.has(grant.identity.provider);
+  }
+
   const audiences = new Audiences(origin);
   const grants = new Grants(store, {
     clock,
     audit,
-    isHonoured: ({ identity, client }) =>
-      providers.has(identity.provider) && clients.isStillAllowed(client),
+    isHonoured: (grant) => hasBasis(grant) && clients.isStillAllowed(grant.client),
   });
   const accessTokens = new AccessTokens(store, { grants, clock });
   const issuer = new TokenIssuer(store, { clock, limits });
@@ -59,6 +71,15 @@ export function wireOAuth(
     ["authorization_code", codeGrant(grantServices)],
     ["refresh_token", refreshGrant(grantServices, new Rechecks(store, { providers, clock }))],
   ]);
+  const directServices = {
+    ...grantServices,
+    origin,
+    direct: new DirectGrants(grantServices, core.rates),
+  };
+  if (Object.values(config.clients).some(({ machine }) => machine)) {
+    grantTypes.set("client_credentials", machineGrant(config.clients, directServices));
+  }
+  if (asserters.size > 0) grantTypes.set(JWT_BEARER_GRANT, idJagGrant(asserters, directServices));
 
   const witness = new Witness(audit, addressOf);
   const backChannel = { admitClient, witness, formLimit };
@@ -70,10 +91,7 @@ export function wireOAuth(
     grants,
     witness,
     codes: new Codes(store, { clients: records, clock, limits }),
-    authenticate: authenticator([
-      accessTokenCredential(accessTokens, clock),
-      apiKeyCredential(core.apiKeys, { mode: config.credentials.apiKeys, audit, clock }),
-    ]),
+    authenticate: wireCredentials(core, { accessTokens, outside }),
     routes: [
       ...audiences.paths.map((path) => resourceMetadataRoute(origin, path)),
       serverMetadataRoute(origin, {

@@ -19,10 +19,16 @@ export function accessTokenCredential(tokens: AccessTokens, clock: Clock): Crede
   function principalOf(from: AccessToken, grant: NonNullable<AccessToken["grant"]>): Principal {
     const known = principals.get(from.id);
     if (known?.from === from) return known.principal;
-    const { identity, client } = grant;
+    const { identity, client, machine } = grant;
     const principal = known && JSON.stringify(known.principal.identity) === JSON.stringify(identity)
       ? known.principal
-      : { id: from.grantId[0], identity, client: client.id, scopes: from.scopes };
+      : {
+        id: from.grantId[0],
+        identity,
+        client: client.id,
+        ...machine && { machine },
+        scopes: from.scopes,
+      };
     principals.set(from.id, { from, principal }, HOUR);
     return principal;
   }

@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { secret, secureUrl, text } from "./fields.ts";
+import { scopeName } from "./credentials_schema.ts";
+import { name, secret, secureUrl, text } from "./fields.ts";
 import { isLoopback } from "../base/loopback.ts";
 
 /** Schemes that run script, read local data, or travel in the clear. */
@@ -28,6 +29,15 @@ export const redirectUri = usableUri.refine(
   "may have a wildcard only at the end of its path: /* for one segment, /** for any path.",
 );
 
+/** `true` stands for the defaults. */
+const machineSchema = z.preprocess(
+  (value) => value === true ? {} : value === false ? undefined : value,
+  z.strictObject({
+    scopes: z.array(scopeName).min(1).default(["mcp:read", "mcp:write"]),
+    tier: name.optional(),
+  }).optional(),
+);
+
 /** A client that the operator registers, or a pinned copy of a client's metadata document. */
 export const clientSchema = z.strictObject({
   name: text.optional(),
@@ -39,6 +49,8 @@ export const clientSchema = z.strictObject({
   jwksUrl: secureUrl.optional(),
   /** Lets a client that has keys also come with no credential. */
   public: z.boolean().optional(),
+  /** Lets the client get tokens as itself, with `client_credentials`. */
+  machine: machineSchema.optional(),
 }).refine((client) => !(client.jwks && client.jwksUrl), {
   path: ["jwksUrl"],
   error: 'cannot stand beside "jwks". Keep one.',
@@ -50,6 +62,14 @@ export const clientSchema = z.strictObject({
   {
     path: ["public"],
     error: 'is false, but the client has no credential. Add "clientSecret", "jwks" or "jwksUrl".',
+  },
+).refine(
+  ({ machine, clientSecret, jwks, jwksUrl, public: isPublic }) =>
+    !machine || (!isPublic && (clientSecret || jwks || jwksUrl)),
+  {
+    path: ["machine"],
+    error:
+      'is for confidential clients. Give "clientSecret", "jwks" or "jwksUrl", and no "public".',
   },
 );
 

@@ -18,6 +18,10 @@ export interface Grant extends SignIn {
   readonly audience: string;
   readonly createdAt: number;
   readonly expiresAt: number;
+  /** For `client_credentials`: the client's name in access rules. There is no person. */
+  readonly machine?: string;
+  /** For an ID-JAG: its issuer. */
+  readonly assertedBy?: string;
   /** Set while one request asks the provider, so that no other spends `providerToken`. */
   readonly recheck?: { readonly holder: string; readonly until: number };
 }

@@ -18,6 +18,11 @@ export function formatToken(kind: TokenKind, secret: string = randomSecret()): s
   return PREFIXES[kind] + secret;
 }
 
+/** Whether the text holds something that the gateway issued, even cut short or mistyped. */
+export function holdsOwnSecret(text: string): boolean {
+  return /mcpgw_/i.test(text);
+}
+
 /** Whether the text has the shape of such a token. What has not is never looked up. */
 export function isToken(kind: TokenKind, text: string): boolean {
   return text.length === PREFIXES[kind].length + SECRET_LENGTH && text.startsWith(PREFIXES[kind]);

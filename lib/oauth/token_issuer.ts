@@ -1,7 +1,8 @@
-import { type Clock, SECOND } from "../base/clock.ts";
+import { type Clock, DAY, SECOND } from "../base/clock.ts";
 import type { Limits } from "../config/mod.ts";
 import { deriveSecret } from "../crypto/derive.ts";
 import { sha256 } from "../crypto/hash.ts";
+import { randomSecret } from "../crypto/random.ts";
 import type { Scope } from "../policy/scopes.ts";
 import type { Store, Transaction } from "../store/mod.ts";
 import { type Grant, GRANTS } from "./grants.ts";
@@ -13,7 +14,7 @@ export interface TokenResponse {
   readonly access_token: string;
   readonly token_type: "Bearer";
   readonly expires_in: number;
-  readonly refresh_token: string;
+  readonly refresh_token?: string;
   readonly scope: string;
 }
 
@@ -37,7 +38,7 @@ export class TokenIssuer {
   }
 
   /** The answer for an issue. Nothing is stored. */
-  describe(grant: Grant, issue: Issue): TokenResponse {
+  describe(grant: Grant, issue: Issue): Required<TokenResponse> {
     const left = this.#accessExpiry(grant, issue) - this.#clock.now();
     return {
       access_token: formatToken("access", deriveSecret(issue.seed, "access")),
@@ -71,11 +72,32 @@ export class TokenIssuer {
         value: { grantId: grant.id, expiresAt: issue.at + refreshMs },
         expiresAt: grant.expiresAt,
       });
+    return await this.#settle(spending, tokens);
+  }
+
+  /** As `commit`, for a grant that is one access token and ends with it. */
+  async commitAccessOnly(spending: Transaction, grant: Grant): Promise<TokenResponse | undefined> {
+    const { id: grantId, scopes, createdAt: at, expiresAt } = grant;
+    const { refresh_token: _, ...tokens } = this.describe(grant, {
+      seed: randomSecret(),
+      at,
+      scopes,
+    });
+    spending
+      .put(GRANTS, grantId, { value: grant, expiresAt })
+      .put(ACCESS_TOKENS, sha256(tokens.access_token), {
+        value: { grantId, scopes, expiresAt },
+        expiresAt: expiresAt + DAY,
+      });
+    return await this.#settle(spending, tokens);
+  }
+
+  async #settle(spending: Transaction, tokens: TokenResponse): Promise<TokenResponse | undefined> {
     try {
       return await spending.commit() ? tokens : undefined;
     } catch (error) {
       // The commit may have gone through, and then the client's retry would look like a replay.
-      if (await this.#store.get(ACCESS_TOKENS, accessId)) return tokens;
+      if (await this.#store.get(ACCESS_TOKENS, sha256(tokens.access_token))) return tokens;
       throw error;
     }
   }

@@ -1,5 +1,6 @@
 import { SIGNING_ALGORITHMS } from "../../lib/login/key_set.ts";
 import { AUTH_METHODS } from "../../lib/oauth/client_metadata.ts";
+import { ID_JAG_PROFILE, JWT_BEARER_GRANT } from "../../lib/oauth/id_jag_grant.ts";
 import { SCOPES } from "../../lib/policy/scopes.ts";
 import type { Route } from "../route.ts";
 import { privateJson } from "./messages.ts";
@@ -22,6 +23,8 @@ export function serverMetadataRoute(
     response_types_supported: ["code"],
     response_modes_supported: ["query"],
     grant_types_supported: grantTypes,
+    ...grantTypes.includes(JWT_BEARER_GRANT) &&
+      { authorization_grant_profiles_supported: [ID_JAG_PROFILE] },
     code_challenge_methods_supported: ["S256"],
     token_endpoint_auth_methods_supported: AUTH_METHODS,
     token_endpoint_auth_signing_alg_values_supported: SIGNING_ALGORITHMS,

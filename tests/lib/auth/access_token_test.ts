@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { bearerChallenge } from "../../../lib/auth/mod.ts";
 import { openCore } from "../../../lib/runtime/core.ts";
 import { wireOAuth } from "../../../wiring/oauth.ts";
+import { wireProviders } from "../../../wiring/sign_in.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../../../lib/base/clock.ts";
 import { startGateway } from "../../support/gateway.ts";
 import { openFaultyKv } from "../../support/oauth_checks.ts";
@@ -23,10 +24,11 @@ Deno.test("access tokens, from a generic OIDC sign-in", async (t) => {
     access: { refreshTokens: true },
   });
   const { clock, env } = gateway;
-  const { authenticate } = wireOAuth(
-    await openCore({ kv, clock, env, config: config(gateway) }),
-    () => "test",
-  );
+  const core = await openCore({ kv, clock, env, config: config(gateway) });
+  const { authenticate } = wireOAuth(core, {
+    addressOf: () => "test",
+    providers: wireProviders(core),
+  });
 
   function check(token, audience = `${gateway.url}/mcp`) {
     return authenticate(

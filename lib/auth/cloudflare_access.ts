@@ -1,0 +1,61 @@
+import { HOUR } from "../base/clock.ts";
+import type { JsonObject } from "../base/json.ts";
+import type { CloudflareAccessConfig } from "../config/credentials_schema.ts";
+import { teamOrigin } from "../config/mod.ts";
+import { isName, peopleOf, personOf } from "../issuers/people.ts";
+import { tokenVerifier } from "../issuers/signed_tokens.ts";
+import { TokenFault } from "../issuers/token_fault.ts";
+import { personId } from "../login/identity.ts";
+import { knownScopes } from "../policy/scopes.ts";
+import { bearerToken } from "./bearer.ts";
+import type { CredentialKind } from "./credential.ts";
+import type { OutsideServices } from "./jwt.ts";
+import { clientName, machinePrincipal, opener, type Proof } from "./outside_token.ts";
+import { CredentialError, type Principal } from "./principal.ts";
+import { Proofs } from "./proofs.ts";
+
+/** The signed assertion that Cloudflare Access adds to a request. Its plain headers are not read. */
+export function cloudflareAccessCredential(
+  config: CloudflareAccessConfig,
+  services: OutsideServices,
+): CredentialKind {
+  const { origin, logins, clock } = services;
+  const issuer = teamOrigin(config.team);
+  const jwksUrl = `${issuer}/cdn-cgi/access/certs`;
+  const verify = tokenVerifier({ issuer, jwksUrl, algorithms: ["RS256"] }, services);
+  const people = peopleOf({ ...config, issuer }, logins);
+  const scopes = knownScopes(config.scopes);
+
+  function holderOf(claims: JsonObject): Principal {
+    const { sub, email, common_name: serviceToken } = claims;
+    if (sub === "" && email === undefined && isName(serviceToken)) {
+      return machinePrincipal(issuer, serviceToken, scopes);
+    }
+    const identity = personOf(claims, people);
+    return { id: personId(identity), identity, client: clientName(issuer), scopes };
+  }
+
+  async function prove(assertion: string): Promise<Proof> {
+    const { claims, expiresAt } = await verify(assertion);
+    // The team's keys also sign its global session token, which no application's policy has judged.
+    if (claims.type !== "app") throw new TokenFault("is not an application token");
+    return { principal: holderOf(claims), opens: opener(claims.aud, config, origin), expiresAt };
+  }
+
+  const proofs = new Proofs(prove, { noun: "The Access assertion", trustMs: HOUR, clock });
+  return async (request, audience) => {
+    const assertion = request.headers.get("cf-access-jwt-assertion");
+    // A bearer token is the caller's own choice. One that fails must not get the proxy's rights.
+    if (!assertion || bearerToken(request) !== undefined) return undefined;
+    if (isFromAnotherOrigin(request, origin)) {
+      throw new CredentialError("missing", "A page of another origin needs a bearer token");
+    }
+    return await proofs.principal(assertion, audience);
+  };
+}
+
+/** Access makes the assertion from a cookie, which a browser sends whichever page asks. */
+function isFromAnotherOrigin({ headers }: Request, origin: string): boolean {
+  return (headers.get("origin") ?? origin) !== origin ||
+    !["same-origin", "none"].includes(headers.get("sec-fetch-site") ?? "none");
+}

@@ -1,0 +1,72 @@
+import { SECOND } from "../base/clock.ts";
+import type { JsonObject } from "../base/json.ts";
+import { type IntrospectionConfig, issuerId } from "../config/credentials_schema.ts";
+import { introspector } from "../issuers/introspector.ts";
+import { peopleOf } from "../issuers/people.ts";
+import { scopesOf } from "../issuers/scopes.ts";
+import { claimedIssuer } from "../issuers/signed_tokens.ts";
+import { Throttle } from "../issuers/throttle.ts";
+import { TokenFault } from "../issuers/token_fault.ts";
+import { holdsOwnSecret } from "../oauth/token_format.ts";
+import type { Secrets } from "../secrets/secrets.ts";
+import { bearerToken } from "./bearer.ts";
+import type { CredentialKind } from "./credential.ts";
+import type { OutsideServices } from "./jwt.ts";
+import { checkBearer, opener, principalOf, type Proof } from "./outside_token.ts";
+import { Proofs } from "./proofs.ts";
+
+/** RFC 6750 §2.1, with the `:` and `|` that some issuers use. */
+const TOKEN_SHAPE = /^[\w.~+/:|-]{1,8192}=*$/;
+const CLOCK_TOLERANCE_MS = 30 * SECOND;
+
+interface IntrospectionServices extends OutsideServices {
+  readonly secrets: Secrets;
+  /** The issuers whose JWTs the gateway verifies itself. */
+  readonly verifiedIssuers: readonly string[];
+}
+
+/** Opaque tokens, which their issuer is asked about (RFC 7662). */
+export function introspectionCredential(
+  config: IntrospectionConfig,
+  services: IntrospectionServices,
+): CredentialKind {
+  const { origin, logins, clock, verifiedIssuers } = services;
+  const issuer = issuerId(config.issuer);
+  const introspect = introspector(config, services);
+  const reading = { ...config, people: peopleOf(config, logins) };
+  const asksAboutJwts = !verifiedIssuers.map(issuerId).includes(issuer);
+  // Two lanes, so that strangers cannot keep a token that is in use from being confirmed.
+  const forNew = new Throttle(clock);
+  const forKnown = new Throttle(clock);
+
+  /** Whoever is asked about a token could use it, so only what may be this issuer's is sent. */
+  function mayBeSent(token: string): boolean {
+    if (holdsOwnSecret(token) || !TOKEN_SHAPE.test(token)) return false;
+    const claimed = claimedIssuer(token);
+    return claimed === undefined || (asksAboutJwts && claimed === issuer);
+  }
+
+  function proofOf(claims: JsonObject): Proof {
+    const { active, iss = issuer, exp = Infinity, nbf = 0, aud } = claims;
+    if (active !== true) throw new TokenFault("is unknown to its issuer, revoked or expired");
+    if (issuerId(String(iss)) !== issuer) throw new TokenFault("is from another issuer");
+    if (typeof exp !== "number") throw new TokenFault("has an unacceptable exp claim");
+    if (typeof nbf !== "number" || nbf * SECOND > clock.now() + CLOCK_TOLERANCE_MS) {
+      throw new TokenFault("is not valid yet");
+    }
+    checkBearer(claims);
+    const principal = principalOf(claims, reading, scopesOf(claims, config));
+    return { principal, opens: opener(aud, config, origin), expiresAt: exp * SECOND };
+  }
+
+  const proofs = new Proofs(
+    (token, isKnown) =>
+      (isKnown ? forKnown : forNew).run(async () => proofOf(await introspect(token))),
+    { noun: "The token", trustMs: config.cacheSeconds * SECOND, clock },
+  );
+  return async (request, audience) => {
+    const token = bearerToken(request);
+    if (token === undefined || !(proofs.knows(token) || mayBeSent(token))) return undefined;
+    return await proofs.principal(token, audience);
+  };
+}

@@ -1,0 +1,68 @@
+import type { JsonObject } from "../base/json.ts";
+import { issuerId, type JwtConfig } from "../config/credentials_schema.ts";
+import { type LoginConfig, teamOrigin } from "../config/mod.ts";
+import { identityFromClaims } from "../login/claims.ts";
+import type { Identity } from "../login/identity.ts";
+import { SignInError } from "../login/provider.ts";
+import { TokenFault } from "./token_fault.ts";
+
+/** OpenID Connect Core §2 */
+const MAX_SUBJECT_LENGTH = 255;
+
+export type Logins = Readonly<Record<string, LoginConfig>>;
+
+type Entry = Pick<JwtConfig, "issuer" | "login" | "groupsClaim" | "tenantClaim" | "tierClaim">;
+
+/** The provider that an issuer's subjects belong to, and which claims describe them. */
+export interface People {
+  readonly provider: string;
+  readonly groupsClaim: string;
+  readonly tenantClaim?: string;
+  readonly tierClaim?: string;
+}
+
+/** The logins that sign people in at this issuer, and admit whomever it vouches for. */
+export function loginsAt(issuer: string, logins: Logins): string[] {
+  return Object.keys(logins).filter((name) => issuerOf(logins[name]) === issuerId(issuer));
+}
+
+function issuerOf(login: LoginConfig): string | undefined {
+  if (login.type === "oidc") return issuerId(login.issuer);
+  if (login.type !== "cloudflare-access") return undefined;
+  return `${teamOrigin(login.team)}/cdn-cgi/access/sso/oidc/${login.clientId}`;
+}
+
+/**
+ * The subjects are a login's if the entry says so, or the issuer is the same. Otherwise the provider
+ * is the issuer's URL, which no login can be named.
+ */
+export function peopleOf(entry: Entry, logins: Logins): People {
+  const name = entry.login ?? loginsAt(entry.issuer, logins)[0];
+  const login = name ? logins[name] : undefined;
+  const inherited = login?.type === "oidc" || login?.type === "cloudflare-access" ? login : null;
+  return {
+    provider: name || issuerId(entry.issuer),
+    groupsClaim: entry.groupsClaim ?? inherited?.groupsClaim ?? "groups",
+    tenantClaim: entry.tenantClaim ?? inherited?.tenantClaim,
+    tierClaim: entry.tierClaim ?? inherited?.tierClaim,
+  };
+}
+
+/** Whether a claim can serve as the name of a person or a client. */
+export function isName(value: unknown): value is string {
+  return typeof value === "string" && value !== "" && value.length <= MAX_SUBJECT_LENGTH;
+}
+
+/** The person that verified claims describe. @throws {TokenFault} */
+export function personOf(claims: JsonObject, people: People): Identity {
+  const { sub } = claims;
+  if (!isName(sub)) throw new TokenFault("names no subject");
+  try {
+    return identityFromClaims({ ...claims, sub }, people);
+  } catch (error) {
+    if (!(error instanceof SignInError)) throw error;
+    throw new TokenFault(
+      "leaves its groups out, as there are too many. Have its issuer send fewer",
+    );
+  }
+}
