@@ -8,7 +8,7 @@ import {
   type PersonalAccounts,
 } from "../backends/personal_account.ts";
 import { BoundedCache } from "../base/bounded_cache.ts";
-import { type Clock, HOUR, SECOND } from "../base/clock.ts";
+import { type Clock, MINUTE, SECOND } from "../base/clock.ts";
 import {
   type BackendAuth,
   credentialHeader,
@@ -21,7 +21,7 @@ import type { OAuthClient } from "./oauth_client.ts";
 import type { AccountConnection } from "./records.ts";
 import type { Owner, Vault } from "./vault.ts";
 
-const LINK_MS = HOUR;
+const LINK_MS = 30 * MINUTE;
 /** How long a backend that refuses a brand-new token is spared further refreshes. */
 const FUTILE_MS = 30 * SECOND;
 
