@@ -54,8 +54,8 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
   const relay = await wireRelay(core, authenticate);
   const connections = wireConnections(core, { ...relay, signedIn: signIn.signedIn });
   const account = accountRoute(signIn.signedIn, [
-    connections.accountSection,
     ...signIn.accountSections,
+    connections.accountSection,
   ]);
 
   const service = serviceRoutes(core);

@@ -60,7 +60,10 @@ export async function wireSignIn(
     keys,
     clock,
     witness,
-    isHonoured: (provider) => providers.has(provider),
+    isHonoured: (identity) => {
+      const provider = providers.get(identity.provider);
+      return provider !== undefined && (provider.admits?.(identity) ?? true);
+    },
   });
   const flow: FlowServices = {
     origin,

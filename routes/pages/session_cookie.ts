@@ -1,6 +1,7 @@
 import type { Clock } from "../../lib/base/clock.ts";
 import type { KeyRing } from "../../lib/crypto/key_ring.ts";
 import { Tickets } from "../../lib/crypto/tickets.ts";
+import type { Identity } from "../../lib/login/mod.ts";
 import type {
   BrowserSession,
   BrowserSessions,
@@ -17,8 +18,8 @@ interface Services {
   readonly keys: KeyRing;
   readonly clock: Clock;
   readonly witness: Witness;
-  /** Whether the configuration still has this provider. */
-  readonly isHonoured: (provider: string) => boolean;
+  /** Whether the configuration still has this provider, and admits this person by it. */
+  readonly isHonoured: (identity: Identity) => boolean;
 }
 
 /** Ties a browser to its session by a sealed cookie. */
@@ -36,7 +37,7 @@ export class SessionCookie {
   async find(cookies: Cookies): Promise<{ session: BrowserSession; person: Person } | undefined> {
     const id = this.#idIn(cookies);
     const found = id && await this.#sessions.find(id);
-    return found && this.#services.isHonoured(found.person.identity.provider) ? found : undefined;
+    return found && this.#services.isHonoured(found.person.identity) ? found : undefined;
   }
 
   /** Always a new session: one that the browser had before ends. */

@@ -240,3 +240,21 @@ Deno.test("attempts are limited, and strangers cannot shut out the owner", async
   gateway.clock.startMinute();
   assert.equal((await from("192.0.2.5", ANALYST, PASSWORD)).status, 200, "the next minute");
 });
+
+Deno.test("a sign-in that is under way when the password changes yields nothing", async () => {
+  await using gateway = await startPasswordGateway();
+  const { kv } = gateway;
+  const owner = await gateway.join(ANALYST);
+  const fields = { current: PASSWORD, password: NEW_PASSWORD };
+  const get = kv.get.bind(kv);
+  kv.get = async (key, options) => {
+    const entry = await get(key, options);
+    if (key[0] !== "password_account") return entry;
+    kv.get = get;
+    await submitTo(owner.browser, owner.page, "/account/password", fields);
+    return entry;
+  };
+  const { page, browser } = await gateway.logIn(ANALYST, PASSWORD);
+  assertPage(page, 400, /cannot continue/);
+  assert.ok(!await gateway.isSignedIn(browser));
+});
