@@ -2,8 +2,8 @@ import { Buffer } from "node:buffer";
 import { type Clock, DAY } from "../base/clock.ts";
 import type { KeyRing } from "./key_ring.ts";
 
-/** No ticket lives longer, which is how a rotation knows when an old key is no longer needed. */
-export const LONGEST_TICKET_MS = 30 * DAY;
+/** No ticket lives longer, which is how a rotation knows when an old key opens nothing. */
+export const LONGEST_TICKET_MS = 180 * DAY;
 
 /** Sealed, expiring state that a browser or a client carries for the gateway, as base64url text. */
 export class Tickets<Value> {

@@ -1,4 +1,5 @@
-import type { Clock } from "../base/clock.ts";
+import { type Clock, HOUR, SECOND } from "../base/clock.ts";
+import type { Limits } from "../config/mod.ts";
 import type { KeyRing } from "../crypto/key_ring.ts";
 import { LONGEST_TICKET_MS } from "../crypto/tickets.ts";
 import type { Resealing, Store, Table } from "../store/mod.ts";
@@ -6,27 +7,33 @@ import type { Resealing, Store, Table } from "../store/mod.ts";
 /** By the ids of the listed keys: since when no record has been found under any but the first. */
 const ROTATIONS: Table<{ readonly cleanSince: number }> = { name: "key_rotation", version: 1 };
 
+/** Longer than a sign-in, or a link that connects an account, stays good. */
+const UNDER_WAY_MS = HOUR;
+
 /** How a rotation went, and what follows for the old keys. */
 export interface Rotation extends Omit<Resealing, "stale"> {
   readonly sealingKey: string;
   readonly oldKeys: readonly string[];
   /** Records that appeared under an old key after all had been moved: an instance seals with it. */
   readonly stragglers: number;
-  /** When the last cookie or ticket under an old key expires. Unknown while there are stragglers. */
+  /** When the last browser session, sign-in or question under an old key ends. Unknown with stragglers. */
   readonly oldKeysNeededUntil?: number;
+  /** When the last cookie under one expires that merely remembers something, such as a consent. */
+  readonly oldCookiesLastUntil?: number;
   readonly oldKeysCanGo: boolean;
 }
 
 export interface RotationServices {
   readonly keys: KeyRing;
   readonly clock: Clock;
+  readonly limits: Pick<Limits, "browserSessionSeconds" | "inputSeconds">;
   readonly onProgress: (step: "sealing" | "checking", soFar: Readonly<Resealing>) => void;
 }
 
 /** Moves every record to the first key, while the gateway serves. It may be run any number of times. */
 export async function rotate(
   store: Store,
-  { keys, clock, onProgress }: RotationServices,
+  { keys, clock, limits, onProgress }: RotationServices,
 ): Promise<Rotation> {
   const { keyIds } = keys;
   const [sealingKey, ...oldKeys] = keyIds;
@@ -47,6 +54,12 @@ export async function rotate(
 
   const cleanSince = earlier?.cleanSince ?? clock.now();
   if (!earlier) await store.put(ROTATIONS, keyIds, { value: { cleanSince } });
-  const oldKeysNeededUntil = cleanSince + LONGEST_TICKET_MS;
-  return { ...result, oldKeysNeededUntil, oldKeysCanGo: oldKeysNeededUntil <= clock.now() };
+  const oldKeysNeededUntil = cleanSince +
+    Math.max(UNDER_WAY_MS, limits.browserSessionSeconds * SECOND, limits.inputSeconds * SECOND);
+  return {
+    ...result,
+    oldKeysNeededUntil,
+    oldCookiesLastUntil: cleanSince + LONGEST_TICKET_MS,
+    oldKeysCanGo: oldKeysNeededUntil <= clock.now(),
+  };
 }

@@ -10,6 +10,7 @@ import { startGateway } from "../support/gateway.ts";
 import { connect } from "../support/mcp.ts";
 import { expectJson, refresh, signIn } from "../support/oauth_client.ts";
 import { startScriptedBackend } from "../support/scripted_backend.ts";
+import { signedInBrowser } from "../support/signed_in.ts";
 import { ENV, MINIMAL } from "../lib/config/settings.ts";
 
 const [OLD, NEW, LOST] = ["aa", "bb", "cc"].map((byte) => byte.repeat(32));
@@ -17,7 +18,10 @@ const THINGS = { name: "thing", version: 7 };
 
 Deno.test("the key is changed while the gateway serves, and nobody is signed out", async () => {
   await using backend = startScriptedBackend();
-  const config = { mcpServers: { one: backend.config({ headers: { "X-Token": "${kv:A}" } }) } };
+  const config = {
+    mcpServers: { one: backend.config({ headers: { "X-Token": "${kv:A}" } }) },
+    limits: { accessTokenSeconds: 7200 },
+  };
   await using gateway = await startGateway({ config, env: { GATEWAY_KEY: OLD } });
   const operator = () => ({ env: gateway.env, kv: gateway.kv, clock: gateway.clock, config });
   await cliJson({ ...operator(), stdin: new Blob(["kept"]).stream() }, "secrets set A");
@@ -25,6 +29,7 @@ Deno.test("the key is changed while the gateway serves, and nobody is signed out
   const { key } = await createApiKey(gateway);
   const session = await connect(gateway, { token: tokens.access_token });
   await session.call("one_echo");
+  const earlier = await signedInBrowser(gateway);
   const jwks = async () => await (await gateway.fetch("/.well-known/jwks.json")).json();
   const published = await jwks();
 
@@ -32,14 +37,24 @@ Deno.test("the key is changed while the gateway serves, and nobody is signed out
   const calls = Array.from({ length: 20 }, () => session.call("one_echo"));
   const [[rotation]] = await Promise.all([cliJson(operator(), "secrets rotate"), ...calls]);
   assert.ok(rotation.resealed >= 8);
+  assert.equal(rotation.oldKeysCanGo, false);
+  const account = async (browser) => (await browser.request(`${gateway.url}/account`)).status;
+  assert.equal(await account(earlier), 200);
+
+  gateway.clock.advance(HOUR / 2);
+  const later = await signedInBrowser(gateway);
+  gateway.clock.advance(HOUR / 2);
+  assert.notEqual(await account(earlier), 200, "its session has run out by itself");
+  assert.equal((await cliJson(operator(), "secrets rotate"))[0].oldKeysCanGo, true);
   await gateway.restart({ env: { GATEWAY_KEY: NEW } });
 
+  assert.equal(await account(later), 200);
   await session.call("one_echo");
   assert.equal(backend.received("tools/call").length, 22);
   assert.equal(backend.requests.at(-1).headers.get("x-token"), "kept");
   await (await connect(gateway, { token: key })).call("one_echo");
   await expectJson(await refresh(gateway, tokens), 200);
-  assert.deepEqual((await jwks()).keys.slice(0, 2), published.keys);
+  assert.ok((await jwks()).keys.some(({ kid }) => kid === published.keys[1].kid));
   const [last] = await cliJson(operator(), "secrets rotate");
   assert.deepEqual([last.unreadable, last.resealed], [0, 0]);
   const trail = await cliJson(operator(), "audit list");
@@ -72,7 +87,12 @@ async function start(count: number) {
     },
   };
   const env = { ...ENV, GATEWAY_KEY: `${NEW},${OLD}` };
-  const operator = { env, kv: hooked, clock, config: MINIMAL };
+  const operator = {
+    env,
+    kv: hooked,
+    clock,
+    config: { ...MINIMAL, limits: { browserSessionSeconds: 8 * 3600 } },
+  };
   const rotate = () => cli(operator, "secrets rotate");
   return {
     kv,
@@ -137,17 +157,21 @@ Deno.test("the old key can go when no ticket can need it and no instance seals w
   const { clock } = world;
   const advice = async () => (await world.rotate()).stdout.slice(1).join(" ");
   const tickets = new Tickets("cookie", { keys: new KeyRing([OLD]), clock });
-  assert.match(await advice(), /Cookies and tickets under it last until/);
+  assert.match(await advice(), /Browser sessions, sign-ins and questions need it until/);
 
   clock.advance(31 * DAY);
   await world.under(OLD, NEW).put(THINGS, "late", { value: 1 });
   const ticket = tickets.issue("held", { binding: "", ttlMs: 365 * DAY });
   assert.match(await advice(), /must stay: an instance still seals with it/);
-  assert.match(await advice(), /last until/);
+  assert.match(await advice(), /need it until/);
 
-  clock.advance(29 * DAY);
+  clock.advance(7 * HOUR);
+  assert.match(await advice(), /need it until/);
+  clock.advance(HOUR);
+  assert.match(await advice(), /can go, and nobody will be signed out/);
+  clock.advance(179 * DAY);
   assert.equal(tickets.open(ticket, ""), "held");
-  assert.match(await advice(), /last until/);
+  assert.match(await advice(), /see the consent page once more/);
   clock.advance(DAY);
   assert.equal(tickets.open(ticket, ""), undefined);
   assert.match(await advice(), /can go: no record, cookie or ticket needs it/);

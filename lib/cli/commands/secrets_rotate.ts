@@ -9,7 +9,7 @@ export const command = defineCommand({
     "new-signing-keys": { help: "After a leak: also replace the keys that sign identity tokens" },
   },
   async run({ flags, output, clock, actor, core }): Promise<number> {
-    const { store, keys, audit, signingKeys } = await core();
+    const { store, keys, audit, signingKeys, settings } = await core();
     if (flags["new-signing-keys"]) {
       await signingKeys.discard();
       audit.record({ ...actor, action: "signing_keys.discard", outcome: "success" });
@@ -18,6 +18,7 @@ export const command = defineCommand({
     const rotation = await rotate(store, {
       keys,
       clock,
+      limits: settings.config.limits,
       onProgress(step, { records, resealed }): void {
         if (clock.now() - shownAt < SECOND) return;
         shownAt = clock.now();
@@ -34,17 +35,22 @@ export const command = defineCommand({
       outcome: isClean ? "success" : "error",
       detail,
     });
-    output.result({ ...rotation, oldKeysNeededUntil: isoTime(rotation.oldKeysNeededUntil) }, [
+    const times = {
+      oldKeysNeededUntil: isoTime(rotation.oldKeysNeededUntil),
+      oldCookiesLastUntil: isoTime(rotation.oldCookiesLastUntil),
+    };
+    output.result({ ...rotation, ...times }, [
       `${detail}.`,
       ...unreadable > 0 ? [`${unreadable} cannot be opened, and were left as they are:`] : [],
       ...examples.map(({ key, reason }) => `  ${key}: ${reason}`),
-      ...adviceOn(rotation),
+      ...adviceOn(rotation, clock.now()),
     ]);
     return isClean ? 0 : EXIT.failed;
   },
 });
 
-function adviceOn({ oldKeys, stragglers, oldKeysNeededUntil, oldKeysCanGo }: Rotation): string[] {
+function adviceOn(rotation: Rotation, now: number): string[] {
+  const { oldKeys, stragglers, oldKeysNeededUntil, oldCookiesLastUntil = now } = rotation;
   const old = `The old key (${oldKeys.join(", ")})`;
   if (oldKeys.length === 0) {
     return ["GATEWAY_KEY lists one key. To change it, list a new one too: see docs/secrets.md."];
@@ -55,11 +61,16 @@ function adviceOn({ oldKeys, stragglers, oldKeysNeededUntil, oldKeysCanGo }: Rot
       "Put the new key first on every instance, then run this again.",
     ];
   }
-  if (oldKeysCanGo) return [`${old} can go: no record, cookie or ticket needs it.`];
+  if (!rotation.oldKeysCanGo) {
+    return [
+      `${old} opens no record now. Browser sessions, sign-ins and questions need it until ` +
+      `${isoTime(oldKeysNeededUntil)}. Run this again then.`,
+    ];
+  }
+  if (oldCookiesLastUntil <= now) return [`${old} can go: no record, cookie or ticket needs it.`];
   return [
-    `${old} opens no record now. Cookies and tickets under it last until ` +
-    `${isoTime(oldKeysNeededUntil)}. Run this again then, and remove it.`,
-    "If it goes sooner, clients stay signed in; browsers sign in and consent again, and a sign-in " +
-    "or a question that is under way starts over.",
+    `${old} can go, and nobody will be signed out.`,
+    `If it goes before ${isoTime(oldCookiesLastUntil)}, some browsers are no longer recognised, ` +
+    "and see the consent page once more.",
   ];
 }
