@@ -3,16 +3,13 @@ import { notingRechecks } from "./lib/people/rechecks.ts";
 import { refusingSuspended } from "./lib/people/suspension.ts";
 import { type CoreOptions, openCore } from "./lib/runtime/core.ts";
 import { createAddressOf } from "./routes/client_address.ts";
-import type { Door } from "./routes/door.ts";
-import { mcpRoutes } from "./routes/mcp/mod.ts";
 import { createRouter, type FetchHandler } from "./routes/mod.ts";
-import { createOriginGuard, guardLoopback, type OriginGuard } from "./routes/origins.ts";
 import { accountRoute } from "./routes/pages/account/mod.ts";
 import { homePage } from "./routes/pages/home.ts";
-import { restRoutes } from "./routes/rest.ts";
 import type { Route } from "./routes/route.ts";
 import { startAuditWebhook } from "./wiring/audit_webhook.ts";
 import { wireConnections } from "./wiring/connections.ts";
+import { wireDoors } from "./wiring/doors.ts";
 import { wireOAuth } from "./wiring/oauth.ts";
 import { wireRelay } from "./wiring/relay.ts";
 import { serviceRoutes } from "./wiring/service_routes.ts";
@@ -37,9 +34,6 @@ export interface Gateway {
   /** Cancels what is still in flight, finishes background work and closes the database. */
   close(): Promise<void>;
 }
-
-const LOCAL_AUDIENCE = "local";
-const MCP_PATHS = ["/mcp", ""];
 
 /** Builds the gateway. @throws {ConfigError} with every mistake in the configuration. */
 export async function createGateway(options: GatewayOptions = {}): Promise<Gateway> {
@@ -67,23 +61,12 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     when: ({ headers }) => headers.get("accept")?.includes("text/html") ?? false,
     handle: () => homePage(origin),
   };
-  function toolRoutes(audience: string, guardOrigin: OriginGuard): Route[] {
-    const doorAt = (path: string): Door => ({
-      endpoint: { origin, path, audience, local: audience === LOCAL_AUDIENCE },
-      guardOrigin,
-      addressOf,
-    });
-    return [
-      ...MCP_PATHS.flatMap((path) => mcpRoutes(doorAt(path), relay.services)),
-      ...restRoutes(doorAt("/mcp"), relay.services),
-    ];
-  }
-  const publicRoutes = toolRoutes(`${origin}/mcp`, createOriginGuard(origin, config));
+  const doors = wireDoors(core, { addressOf, services: relay.services });
   const stopAuditWebhook = startAuditWebhook(core);
   const routes = [
     home,
     account,
-    ...publicRoutes,
+    ...doors.signedIn,
     ...oauth.routes,
     ...signIn.routes,
     ...connections.routes,
@@ -96,7 +79,7 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     address: { hostname, port },
     local: config.local && {
       port: config.local.port,
-      fetch: createRouter([...toolRoutes(LOCAL_AUDIENCE, guardLoopback), ...service], core),
+      fetch: createRouter([...doors.local, ...service], core),
     },
     drain: () => void relay.services.streams.drain(),
     async close(): Promise<void> {

@@ -61,7 +61,8 @@ export function wireBackends(core: Core, closing: AbortSignal): BackendSide {
     changes,
     clock,
     log,
-    mayReach: ({ principal }, { name }) => core.policy.mayReach(principal, name),
+    mayReach: ({ principal, endpoint }, { name }) =>
+      (endpoint.serves?.(name) ?? true) && core.policy.mayReach(principal, name),
   });
   return {
     bus,

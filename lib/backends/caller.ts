@@ -12,6 +12,8 @@ export interface Endpoint {
   readonly audience: string;
   /** Whether this is the loopback listener, which has no sign-in. */
   readonly local: boolean;
+  /** Whether anything of a backend is served here. Absent where all backends are. */
+  readonly serves?: (backend: string) => boolean;
 }
 
 /** An authenticated HTTP request, before its body is read. */

@@ -11,6 +11,7 @@ const toolSchema = z.strictObject({
   risk: z.enum(RISKS),
   cost: z.int().min(0).max(1e9).default(0),
   arguments: argumentRulesSchema.optional(),
+  approval: z.enum(["user", "admin"]).optional(),
   localOnly: z.boolean().default(false),
 });
 
@@ -53,6 +54,7 @@ export const backendSchema = z.strictObject({
     (value) => value === false ? NO_IDENTITY_HEADERS : value === true ? {} : value,
     identityHeadersSchema,
   ).prefault({}),
+  pin: z.enum(["off", "warn", "enforce"]).default("warn"),
   sharedCatalog: z.boolean().default(false),
   tools: z.record(text, toolSchema).default({}),
 }).refine(({ auth, sharedCatalog }) => !(auth && sharedCatalog), {
