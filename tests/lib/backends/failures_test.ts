@@ -98,7 +98,12 @@ for (const era of ERAS) {
     const { a } = relay.backends;
     const failing = (await connect(relay.gateway)).error("tools/call", CALL);
     const call = await until(() => a.received("tools/call")[0]);
-    await until(() => (relay.clock.advance(100_000), a.openRequests === 0));
+    // A further jump would also time out the cancellation, which may be waiting for a new token.
+    await until(() => {
+      relay.clock.advance(100_000);
+      return Promise.race([failing, new Promise((resolve) => setTimeout(resolve, 300))]);
+    });
+    await until(() => a.openRequests === 0);
 
     assert.match((await failing).message, /no sign of life for 300 s \(limits.callIdleSeconds\)/);
     if (era === "modern") return assert.ok(call.hungUp);

@@ -111,8 +111,10 @@ for (const era of ERAS) {
       await until(() => backend.listeners.size === 1);
       abort.abort();
     }
-    await until(() => {
-      clock.advance(60_000);
+    await until(async () => {
+      clock.advance(3_600_000);
+      // The next jump would time out a DELETE that is still waiting for a new identity token.
+      await new Promise((resolve) => setTimeout(resolve, 300));
       return backend.openRequests + backend.sessions.size === 0;
     });
     await until(() => clock.pendingTimers === timersAtRest);
