@@ -9,6 +9,11 @@ import { configSchema } from "../../lib/config/schema.ts";
 import { ENV, MINIMAL } from "../lib/config/settings.ts";
 import { PAGES } from "./pages.ts";
 
+function dummyFor(variable: string) {
+  if (/URL|ISSUER/.test(variable)) return "https://example.com";
+  return (/WEBHOOK/.test(variable) ? "whsec_" : "") + "dummy".repeat(8);
+}
+
 /** An example is a whole configuration, or some of its top-level keys with or without braces. */
 async function loadExample(example: string) {
   const problems: Problem[] = [];
@@ -17,7 +22,7 @@ async function loadExample(example: string) {
   if (problems.length > 0) throw new ConfigError(problems);
   const dummies = [...example.matchAll(/env:(\w+)/g)].map((
     [, name],
-  ) => [name, /URL|ISSUER/.test(name) ? "https://example.com" : "dummy".repeat(8)]);
+  ) => [name, dummyFor(name)]);
   await loadSettings({ ...Object.fromEntries(dummies), ...ENV }, { ...MINIMAL, ...fragment! });
 }
 
