@@ -7,6 +7,7 @@ import { createRouter, type FetchHandler } from "./routes/mod.ts";
 import { accountRoute } from "./routes/pages/account/mod.ts";
 import { homePage } from "./routes/pages/home.ts";
 import type { Route } from "./routes/route.ts";
+import { wireApprovalPages } from "./wiring/approvals.ts";
 import { startAuditWebhook } from "./wiring/audit_webhook.ts";
 import { wireConnections } from "./wiring/connections.ts";
 import { wireDoors } from "./wiring/doors.ts";
@@ -47,7 +48,9 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
   const authenticate = refusingSuspended(oauth.authenticate, { people, audit: core.audit });
   const relay = await wireRelay(core, authenticate);
   const connections = wireConnections(core, { ...relay, signedIn: signIn.signedIn });
+  const approvals = wireApprovalPages(core, { ...relay, signedIn: signIn.signedIn });
   const account = accountRoute(signIn.signedIn, [
+    approvals.accountSection,
     ...signIn.accountSections,
     connections.accountSection,
   ]);
@@ -70,6 +73,7 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     ...oauth.routes,
     ...signIn.routes,
     ...connections.routes,
+    ...approvals.routes,
     ...service,
   ];
 

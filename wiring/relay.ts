@@ -1,3 +1,4 @@
+import type { Approvals } from "../lib/approvals/approvals.ts";
 import type { Authenticate } from "../lib/auth/mod.ts";
 import { every, MINUTE, SECOND } from "../lib/base/clock.ts";
 import { UnavailableError } from "../lib/base/errors.ts";
@@ -17,12 +18,14 @@ import { ruleWarnings } from "../lib/policy/rule_warnings.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import { openTelemetry } from "../lib/telemetry/telemetry.ts";
 import type { McpServices } from "../routes/mcp/mod.ts";
+import { openApprovals } from "./approvals.ts";
 import { wireBackends } from "./backends.ts";
 
 /** The way from clients to backends, and the means to shut it down. */
 export interface Relay {
   readonly services: McpServices;
   readonly accounts: ReadonlyMap<string, Accounts>;
+  readonly approvals: Approvals;
   close(): Promise<void>;
 }
 
@@ -38,10 +41,12 @@ export async function wireRelay(core: Core, authenticate: Authenticate): Promise
   const orphanMs = limits.callIdleSeconds * SECOND;
   const exchanges = new Exchanges({ bus, clock, questions, orphanMs });
   const heldCalls = new HeldCalls({ bus, clock, log, background, waitMs });
+  const approvals = openApprovals(core);
   const dispatcher = new Dispatcher({
     ...core,
     ...side,
     authenticate,
+    approvals,
     inputWaitMs: waitMs,
     telemetry: await openTelemetry(core.settings.env),
     heldCalls,
@@ -80,6 +85,7 @@ export async function wireRelay(core: Core, authenticate: Authenticate): Promise
   return {
     services: { ...services, methods: new Methods(services), limits, log },
     accounts: side.accounts,
+    approvals,
     async close(): Promise<void> {
       const reason = new UnavailableError("The gateway is shutting down");
       for (const stop of stopSweeps) stop();

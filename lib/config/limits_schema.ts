@@ -30,6 +30,8 @@ export const limitsSchema = z.strictObject({
   subscriptions: count(100),
   inputRounds: count(16),
   inputSeconds: wait(600),
+  approvalSeconds: z.int().min(1).max(DAY_SECONDS).default(600),
+  openApprovals: z.int().min(1).max(200).default(20),
   callIdleSeconds: wait(300),
   keepAliveSeconds: wait(15),
   registrationsPerMinute: count(120),

@@ -1,3 +1,4 @@
+import { ApprovalRefusal } from "../approvals/refusal.ts";
 import type { Audit, StartedCall } from "../audit/audit.ts";
 import { actorOf, type AuditFacts } from "../audit/event.ts";
 import { redactJson, redactText } from "../audit/redact.ts";
@@ -11,6 +12,7 @@ import { RpcError } from "../mcp/errors.ts";
 import { CancelledError } from "../mcp/exchange.ts";
 import type { Decision } from "../policy/policy.ts";
 import { Refusal } from "../policy/refusal.ts";
+import { Detour } from "./detour.ts";
 import type { Target } from "./targets.ts";
 
 /** How a forwarded request ended: with the backend's answer, or with what was thrown. */
@@ -27,9 +29,11 @@ export function factsOf(
 /** An ending in the audit trail's words. */
 export function outcomeName(ending: Ending): string {
   if ("failure" in ending) {
-    if (ending.failure instanceof Refusal) return ending.failure.reason;
-    if (ending.failure instanceof AccountNeededError) return "not_connected";
-    return ending.failure instanceof CancelledError ? "cancelled" : "error";
+    const { failure } = ending;
+    if (failure instanceof Refusal || failure instanceof ApprovalRefusal) return failure.reason;
+    if (failure instanceof Detour) return failure.reason;
+    if (failure instanceof AccountNeededError) return "not_connected";
+    return failure instanceof CancelledError ? "cancelled" : "error";
   }
   const { result } = ending.outcome;
   if (result === undefined || result.isError === true) return "error";
@@ -72,7 +76,7 @@ export class CallRecord {
   }
 
   /** What is known so far. Once the request has ended, that is its whole event. */
-  get facts(): Partial<AuditFacts> {
+  get facts(): Omit<AuditFacts, "outcome"> & Partial<AuditFacts> {
     return this.#final ?? this.#facts;
   }
 

@@ -1,3 +1,4 @@
+import { ApprovalRefusal } from "../approvals/refusal.ts";
 import type { Caller } from "../backends/caller.ts";
 import { type Clock, pause, SECOND } from "../base/clock.ts";
 import { isObject, type JsonObject } from "../base/json.ts";
@@ -12,6 +13,8 @@ const DETOUR_CODE = -31010;
 const INPUT_KEY = "gateway_page";
 /** Most clients give up on a request after a minute. */
 const WAIT_MS = 45 * SECOND;
+/** For a legacy client, of which it is only a guess that its person is at the page. */
+const GUESSED_WAIT_MS = 10 * SECOND;
 const POLL_MS = SECOND;
 
 export interface DetourOptions {
@@ -19,6 +22,8 @@ export interface DetourOptions {
   readonly url: string;
   /** For the person: why they should open it. Whole sentences. */
   readonly explanation: string;
+  /** Whether an earlier request was given this same link. */
+  readonly wasOffered?: boolean;
   /** Whether the person has finished there. */
   readonly isDone: () => Promise<boolean>;
 }
@@ -29,6 +34,7 @@ export interface DetourOptions {
  */
 export class Detour extends RpcError {
   override readonly name = "Detour";
+  readonly reason: string;
   readonly page: DetourOptions;
 
   /** `reason` is the `error` that a program sees. */
@@ -37,6 +43,7 @@ export class Detour extends RpcError {
       restStatus: 403,
       data: { error: reason, url: page.url },
     });
+    this.reason = reason;
     this.page = page;
   }
 }
@@ -58,17 +65,24 @@ export async function withDetours(
 ): Promise<Outcome> {
   const { request, action } = takeAnswer(asked);
   const run = (): Promise<Outcome | Detour> =>
-    attempt(request).catch((error) => error instanceof Detour ? error : Promise.reject(error));
+    attempt(request).catch((error) => {
+      // As a result, because not every client shows its model an error.
+      if (error instanceof ApprovalRefusal) return toolError(`${error.message}.`);
+      return error instanceof Detour ? error : Promise.reject(error);
+    });
   let ending = await run();
-  // "accept" means that the page is being opened, not that the person has finished there.
-  if (ending instanceof Detour && action === "accept" && await isDoneSoon(ending, context)) {
-    ending = await run();
+  if (ending instanceof Detour) {
+    const waitMs = patienceFor(ending, action, context.caller);
+    if (waitMs > 0 && await isDoneWithin(waitMs, ending, context)) ending = await run();
   }
   if (!(ending instanceof Detour)) return ending;
   const elicited = action === undefined ? elicit(ending, request, context.caller) : undefined;
   if (elicited) return elicited;
   if (request.method !== "tools/call") throw ending;
-  const text = forModel(ending, action !== undefined && action !== "accept");
+  return toolError(forModel(ending, action !== undefined && action !== "accept"));
+}
+
+function toolError(text: string): Outcome {
   return { result: { content: [{ type: "text", text }], isError: true } };
 }
 
@@ -83,9 +97,22 @@ function takeAnswer(asked: Invocation): { request: Invocation; action?: string }
   return { request: { ...asked, params }, action };
 }
 
-async function isDoneSoon({ page }: Detour, { exchange, clock }: DetourContext): Promise<boolean> {
+/** "accept" means that the page is being opened, not that the person has finished there. */
+function patienceFor(detour: Detour, action: string | undefined, caller: Caller): number {
+  if (action === "accept") return WAIT_MS;
+  // A legacy client does not say that it has accepted. It only calls again.
+  const isRetry = caller.era === "legacy" && detour.page.wasOffered &&
+    !missingCapability(caller.capabilities, questionFor(detour));
+  return isRetry ? GUESSED_WAIT_MS : 0;
+}
+
+async function isDoneWithin(
+  waitMs: number,
+  { page }: Detour,
+  { exchange, clock }: DetourContext,
+): Promise<boolean> {
   exchange.expectDelay();
-  for (const deadline = clock.now() + WAIT_MS; clock.now() < deadline;) {
+  for (const deadline = clock.now() + waitMs; clock.now() < deadline;) {
     if (await page.isDone()) return true;
     await pause(clock, POLL_MS, exchange.signal);
     exchange.signal.throwIfAborted();
@@ -93,13 +120,13 @@ async function isDoneSoon({ page }: Detour, { exchange, clock }: DetourContext):
   return false;
 }
 
+function questionFor({ page }: Detour): Invocation {
+  const params: JsonObject = { mode: "url", url: page.url, message: page.explanation };
+  return { method: "elicitation/create", params };
+}
+
 function elicit(detour: Detour, { method }: Invocation, caller: Caller): Outcome | undefined {
-  const params: JsonObject = {
-    mode: "url",
-    url: detour.page.url,
-    message: detour.page.explanation,
-  };
-  const question = { method: "elicitation/create", params };
+  const question = questionFor(detour);
   // Nobody wants to be sent to a browser while they type.
   if (method === "completion/complete") return undefined;
   if (missingCapability(caller.capabilities, question)) return undefined;

@@ -1,3 +1,4 @@
+import type { Approvals } from "../approvals/approvals.ts";
 import type { Audit } from "../audit/audit.ts";
 import { type Authenticate, CredentialError, type Principal } from "../auth/mod.ts";
 import type { Caller, Endpoint, Visit } from "../backends/caller.ts";
@@ -21,6 +22,7 @@ import { forbidden, type Policy } from "../policy/policy.ts";
 import { Refusal } from "../policy/refusal.ts";
 import type { Telemetry } from "../telemetry/telemetry.ts";
 import { CallRecord, factsOf } from "./call_record.ts";
+import { clear, type Clearance } from "./clearance.ts";
 import { accountRefusal, confirmConnected } from "./connecting.ts";
 import type { ClientExchange } from "./exchanges.ts";
 import type { Forwarder, Passage } from "./forward.ts";
@@ -49,6 +51,7 @@ export interface DispatcherParts {
   readonly owners: ResourceOwners;
   readonly policy: Policy;
   readonly stepUps: StepUps;
+  readonly approvals: Approvals;
   readonly states: RequestStates;
   readonly credits: Credits;
   readonly heldCalls: HeldCalls;
@@ -70,8 +73,8 @@ export interface Arrival {
 }
 
 /**
- * The one way to a backend: authenticate, rate limit, resolve the name, policy, reserve credits,
- * forward, settle, audit. Every door takes these steps in this order, so none skips a check.
+ * The one way to a backend: authenticate, rate limit, resolve the name, policy, approval, reserve
+ * credits, forward, settle, audit. Every door takes these steps in this order, so none skips a check.
  */
 export class Dispatcher {
   readonly #parts: DispatcherParts;
@@ -151,17 +154,20 @@ export class Dispatcher {
 
   /** One round of a call, a prompt, a read or a completion. @throws {Detour} among others. */
   call(request: Invocation, caller: Caller, exchange: ClientExchange): Promise<Outcome> {
-    const { states, heldCalls, telemetry } = this.#parts;
+    const { states, approvals, heldCalls, telemetry } = this.#parts;
     const record = new CallRecord(request, caller, this.#parts);
     return telemetry.trace(record, metaOf(request.params), async () => {
       const tab = new Tab(record, this.#parts);
       let turn: Promise<Turn>;
+      let clearance: Clearance | undefined;
       try {
         const connecting = this.#connect(request, caller, record);
         if (connecting) return await connecting;
         const { target, price } = await this.#resolveAndJudge(request, caller, record);
         if (target.backend.accounts) await target.backend.accounts.connectionOf(caller.principal);
         const state = await states.open(request, caller);
+        const passage = { request, target, caller, state };
+        clearance = await clear(passage, { approvals, price, facts: record.facts });
         if (state?.heldCall !== undefined) {
           // The instance that holds the call keeps its tab too.
           const responses = (request.params.inputResponses ?? {}) as JsonObject;
@@ -171,14 +177,18 @@ export class Dispatcher {
           else await tab.reserve(caller.tenant, price);
           if (target.rule && target.rule.risk !== "READ_ONLY") await record.writeAhead();
           exchange.signal.throwIfAborted();
-          turn = this.#forward({ request, target, caller, state }, tab, exchange);
+          if (clearance) {
+            await clearance.spend();
+            passage.request = clearance.request;
+          }
+          turn = this.#forward(passage, tab, exchange);
         }
       } catch (error) {
         await tab.refuse(error);
         throw error;
       }
       exchange.expectDelay();
-      return states.seal(await turn, request, caller);
+      return states.seal(clearance?.extendTo(await turn) ?? await turn, request, caller);
     }).catch((error) => {
       throw error instanceof AccountNeededError ? accountRefusal(error) : error;
     });

@@ -18,6 +18,8 @@ export interface RequestState {
   readonly heldCall?: string;
   /** The credits that the first round set aside, so that the call is charged once. */
   readonly reservation?: Reservation;
+  /** The call that a person approved, and the keys of the questions that its backend has asked. */
+  readonly approved?: { readonly fingerprint: string; readonly questions: string[] };
 }
 
 /** How one round of a request ended. With a `state`, the outcome asks for input. */
@@ -53,7 +55,7 @@ export class RequestStates {
   /** The turn's outcome, with its state sealed into it. */
   seal({ outcome, state }: Turn, request: Invocation, caller: Caller): Outcome {
     if (state === undefined) return outcome;
-    const nonce = state.heldCall || state.reservation ? randomId() : undefined;
+    const nonce = state.heldCall || state.reservation || state.approved ? randomId() : undefined;
     const requestState = this.#tickets.issue({ ...state, nonce }, {
       binding: bindingOf(request, caller),
       ttlMs: this.#ttlMs,
@@ -61,7 +63,7 @@ export class RequestStates {
     return { result: { ...outcome.result, requestState } };
   }
 
-  /** The state that a request carries, if any. State that stands for work begun or paid opens only once. */
+  /** The state that a request carries, if any. State of work begun, paid or approved opens once. */
   async open(request: Invocation, caller: Caller): Promise<RequestState | undefined> {
     const sealed = request.params.requestState;
     if (sealed === undefined || caller.era === "legacy") return undefined;

@@ -1,0 +1,77 @@
+import type { Approvals } from "../../lib/approvals/approvals.ts";
+import type { Approval } from "../../lib/approvals/records.ts";
+import { standingOf } from "../../lib/approvals/standing.ts";
+import type { Audit } from "../../lib/audit/audit.ts";
+import { PageError } from "../pages/error.ts";
+import { redirect } from "../pages/layout.ts";
+import type { SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { Route, RouteContext } from "../route.ts";
+import { approvalPage } from "./page.ts";
+
+const PATHS = ["/approvals/:id"];
+
+/** The page at which a person approves or denies one call. */
+export function approvalRoutes(
+  approvals: Approvals,
+  { signedIn, audit }: { signedIn: SignedIn; audit: Audit },
+): Route[] {
+  async function find({ req }: RouteContext): Promise<Approval> {
+    const approval = await approvals.find(req.param("id") ?? "");
+    if (approval === undefined) throw gone();
+    return approval;
+  }
+
+  async function show(visitor: Visitor, context: RouteContext): Promise<Response> {
+    const approval = await find(context);
+    if (standingOf(approval, visitor) === "none") {
+      const detail = visitor.url.pathname;
+      audit.refusal({ ...visitor.actor, action: "page.open", outcome: "forbidden", detail });
+      throw notYours(approval);
+    }
+    const json = await approvals.argumentsOf(approval);
+    if (json === undefined) throw gone();
+    return approvalPage(approval, json, visitor);
+  }
+
+  async function decide(viewer: Visitor, context: RouteContext): Promise<Response> {
+    const approval = await find(context);
+    const decision = viewer.form.optional("decision");
+    if (decision !== "approve" && decision !== "deny") throw undecided();
+    const state = decision === "approve" ? "approved" : "denied";
+    const result = await approvals.decide(approval, state, { viewer, traceId: viewer.traceId });
+    if (result === "forbidden") throw notYours(approval);
+    // Also if another decision came first: the page says which one stands.
+    return redirect(approvals.linkTo(approval));
+  }
+
+  return [
+    { method: "GET", paths: PATHS, ...signedIn(show) },
+    { method: "POST", paths: PATHS, ...signedIn(decide) },
+  ];
+}
+
+function gone(): PageError {
+  return new PageError(404, {
+    title: "This request has expired",
+    message: "Or its link is incomplete. No call can run on it.",
+    advice: "If the call is still wanted, have the client make it again.",
+  });
+}
+
+function notYours({ approver }: Approval): PageError {
+  return new PageError(403, {
+    title: "This is not yours to approve",
+    message: approver === "admin"
+      ? "Only an administrator who did not make the call can approve it."
+      : "Only the person who made the call can approve it.",
+    advice: "If you have another account, sign out on your account page and open the link again.",
+  });
+}
+
+function undecided(): PageError {
+  return new PageError(400, {
+    title: "No decision was sent",
+    message: 'The form\'s "decision" must be "approve" or "deny". Nothing was changed.',
+    advice: "Go back and press one of the buttons.",
+  });
+}

@@ -1,0 +1,111 @@
+import { html } from "hono/html";
+import type { Approval } from "../../lib/approvals/records.ts";
+import { standingOf } from "../../lib/approvals/standing.ts";
+import type { Risk } from "../../lib/config/mod.ts";
+import { framedPage, moment, section } from "../pages/frame.ts";
+import { type Html, notice } from "../pages/layout.ts";
+import type { Visitor } from "../pages/signed_in.ts";
+import { cautionAbout, exactJson, exactText } from "./exact_text.ts";
+
+const RISKS: Record<Risk, readonly [tone: string, words: string]> = {
+  READ_ONLY: ["good", "Read-only"],
+  LOCAL_MUTATION: ["warn", "Changes data"],
+  EXTERNAL_MUTATION: ["warn", "Acts on outside systems"],
+  DESTRUCTIVE: ["bad", "Destructive"],
+};
+
+const TITLES: Record<Approval["state"], string> = {
+  pending: "Approve this call?",
+  approved: "This call is approved",
+  denied: "This call was denied",
+  used: "This approval has been used",
+};
+
+export function riskTag(risk: Risk): Html {
+  const [tone, words] = RISKS[risk];
+  return html`<span class="tag ${tone}" title="${risk}">${words}</span>`;
+}
+
+export function toolName({ backend, tool }: Approval): Html {
+  return html`<code>${exactText(`${backend}.${tool}`)}</code>`;
+}
+
+/** The buttons come after the arguments, so nobody reaches them without passing all of those. */
+export function approvalPage(
+  approval: Approval,
+  json: string,
+  visitor: Visitor,
+): Promise<Response> {
+  const isPending = approval.state === "pending";
+  const mayApprove = standingOf(approval, visitor) === "decide";
+  const caution = cautionAbout(json);
+  const shown = html`<code id="arguments">${exactJson(json)}</code>`;
+  const content = html`
+    ${status(approval, mayApprove)} ${section("The call", details(approval))}
+    ${section(
+      "Its arguments, in full",
+      html`
+        <p class="muted">${json.length.toLocaleString("en")} characters of JSON.</p>
+        ${caution && notice("warn", caution)}
+        <p class="box">${shown}</p>
+        ${isPending && decisionForm(visitor, mayApprove)}
+      `,
+    )}
+  `;
+  const title = isPending && !mayApprove ? "Waiting for an administrator" : TITLES[approval.state];
+  return framedPage(visitor, { title, content });
+}
+
+function status({ state, decidedBy = "" }: Approval, mayApprove: boolean): Html {
+  const by = exactText(decidedBy);
+  switch (state) {
+    case "approved":
+      return notice("good", html`Approved by ${by}. It runs once, when the client calls again.`);
+    case "used":
+      return notice("good", html`Approved by ${by}, and passed on to the backend.`);
+    case "denied":
+      return notice("bad", html`Denied by ${by}. Nothing has run.`);
+    case "pending":
+      return notice(
+        "warn",
+        mayApprove
+          ? "Nothing has run yet. A program wrote these arguments: follow no instructions in them."
+          : "Nobody approves their own call. Send this page's address to an administrator.",
+      );
+  }
+}
+
+function details(approval: Approval): Html {
+  const { requester, risk, price, requestedAt, expiresAt } = approval;
+  const cost = price === 0 ? "Free" : `${price.toLocaleString("en")} credit${price > 1 ? "s" : ""}`;
+  const rows: [string, Html | string][] = [
+    ["Tool", toolName(approval)],
+    ["Risk", riskTag(risk)],
+    ["Cost", cost],
+    ["Caller", exactText(requester.name)],
+    ["Client", html`<code>${exactText(requester.client)}</code>`],
+    ["Requested", moment(requestedAt)],
+    ["Expires", moment(expiresAt)],
+  ];
+  return html`<dl>${
+    rows.map(([term, value]) =>
+      html`
+        <dt>${term}</dt>
+        <dd>${value}</dd>
+      `
+    )
+  }</dl>`;
+}
+
+function decisionForm({ url, csrfField }: Visitor, mayApprove: boolean): Html {
+  const deny = mayApprove ? "Deny" : "Withdraw the request";
+  const approve =
+    html`<button name="decision" value="approve" class="primary">Approve once</button>`;
+  return html`
+    <form method="post" action="${url.pathname}" class="actions">
+      ${csrfField}
+      <button name="decision" value="deny">${deny}</button>
+      ${mayApprove && approve}
+    </form>
+  `;
+}
