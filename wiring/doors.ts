@@ -1,3 +1,8 @@
+import type { Endpoint } from "../lib/backends/caller.ts";
+import { Methods } from "../lib/dispatch/methods.ts";
+import { NamedEndpoint } from "../lib/dispatch/named_endpoint.ts";
+import { SearchCalls } from "../lib/dispatch/search_calls.ts";
+import { Subset } from "../lib/endpoints/subset.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import type { AddressOf } from "../routes/client_address.ts";
 import type { Door } from "../routes/door.ts";
@@ -11,17 +16,31 @@ const MCP_PATHS = ["/mcp", ""];
 
 /** The routes at which tools are served: on the public listener, and on the loopback one. */
 export function wireDoors(
-  { settings: { origin, config } }: Core,
+  core: Core,
   { addressOf, services }: { addressOf: AddressOf; services: McpServices },
 ): { signedIn: Route[]; local: Route[] } {
+  const { origin, config } = core.settings;
+  const searchCalls = new SearchCalls(core);
+  const named = Object.entries(config.endpoints).map(([name, settings]) => {
+    const subset = new Subset(settings, Object.keys(config.mcpServers));
+    const search = settings.search ? searchCalls : undefined;
+    const methods = new Methods(services, new NamedEndpoint({ ...services, subset, search }));
+    return { name, subset, methods };
+  });
+
   function toolRoutes(audience: string, guardOrigin: OriginGuard): Route[] {
-    const doorAt = (path: string): Door => ({
-      endpoint: { origin, path, audience, local: audience === LOCAL_AUDIENCE },
+    const doorAt = (path: string, own?: Partial<Endpoint>): Door => ({
+      endpoint: { origin, path, audience, local: audience === LOCAL_AUDIENCE, ...own },
       guardOrigin,
       addressOf,
     });
     return [
       ...MCP_PATHS.flatMap((path) => mcpRoutes(doorAt(path), services)),
+      ...named.flatMap(({ name, subset, methods }) => {
+        const serves = (backend: string): boolean => subset.backends.has(backend);
+        const door = doorAt(`/mcp/${name}`, { audience: `${audience}/${name}`, subset, serves });
+        return mcpRoutes(door, { ...services, methods });
+      }),
       ...restRoutes(doorAt("/mcp"), services),
     ];
   }

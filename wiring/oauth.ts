@@ -1,5 +1,5 @@
 import type { Authenticate } from "../lib/auth/mod.ts";
-import type { LoginProviders } from "../lib/login/mod.ts";
+import { isStillAdmitted, type LoginProviders } from "../lib/login/mod.ts";
 import { AccessTokens } from "../lib/oauth/access_tokens.ts";
 import { Audiences } from "../lib/oauth/audience.ts";
 import { codeGrant } from "../lib/oauth/code_grant.ts";
@@ -55,10 +55,10 @@ export function wireOAuth(
   function hasBasis(grant: Grant): boolean {
     if (grant.machine !== undefined) return isMachineHonoured(grant, config.clients);
     if (grant.assertedBy !== undefined) return isAssertionHonoured(grant, asserters);
-    return providers.has(grant.identity.provider);
+    return isStillAdmitted(providers, grant.identity);
   }
 
-  const audiences = new Audiences(origin);
+  const audiences = new Audiences(origin, Object.keys(config.endpoints));
   const grants = new Grants(store, {
     clock,
     audit,

@@ -1,5 +1,8 @@
 import type { Principal } from "../auth/principal.ts";
+import type { JsonObject } from "../base/json.ts";
+import type { Subset } from "../endpoints/subset.ts";
 import type { ClientProfile } from "../mcp/client_profile.ts";
+import type { MirroredParameter } from "../mcp/mirrored_headers.ts";
 import type { Tenant } from "../metering/tenants.ts";
 import type { Session } from "../sessions/sessions.ts";
 
@@ -14,6 +17,8 @@ export interface Endpoint {
   readonly local: boolean;
   /** Whether anything of a backend is served here. Absent where all backends are. */
   readonly serves?: (backend: string) => boolean;
+  /** What exists here. Absent where everything does. */
+  readonly subset?: Subset;
 }
 
 /** An authenticated HTTP request, before its body is read. */
@@ -32,6 +37,11 @@ export interface Caller extends Visit, ClientProfile {
   readonly capabilitiesKey: string;
   /** Equal for two callers only if no backend could tell them apart. */
   readonly key: string;
+  /**
+   * Only where the gateway itself wrote the call: it is shown the tool that was found, and adds the
+   * tool's mirrored parameters to `headers`. False if the tool cannot be called in this way.
+   */
+  readonly adoptTool?: (definition: JsonObject, mirrored?: readonly MirroredParameter[]) => boolean;
 }
 
 export function callerOf(visit: Visit, profile: ClientProfile, session?: Session): Caller {

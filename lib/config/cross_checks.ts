@@ -1,4 +1,5 @@
 import { isObject, type JsonObject } from "../base/json.ts";
+import { endpointProblems } from "./endpoint_checks.ts";
 import { type Env, variable } from "./environment.ts";
 import { BUILT_IN_TIERS, WEBHOOK_SECRET_RULE, webhookKeyOf } from "./governance_schema.ts";
 import { formatPath, type Problem } from "./problems.ts";
@@ -12,6 +13,7 @@ type Path = readonly (string | number)[];
 const TIER_NAMES_AT = [
   "defaultTier",
   "login.*.tier",
+  "clients.*.machine.tier",
   "tenants.*.tier",
   "mcpServers.*.tools.*.arguments.*.*.tiers.*",
 ];
@@ -35,7 +37,11 @@ export function textsAt(root: unknown, pattern: string): { path: Path; text: str
 
 /** Finds the mistakes that show only beside another setting, or beside the environment. */
 export function crossCheck(document: JsonObject, env: Env): Problem[] {
-  return [...unknownTiers(document), ...malformedWebhookSecret(document, env)];
+  return [
+    ...unknownTiers(document),
+    ...malformedWebhookSecret(document, env),
+    ...endpointProblems(document),
+  ];
 }
 
 function unknownTiers(document: JsonObject): Problem[] {

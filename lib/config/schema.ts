@@ -2,6 +2,7 @@ import { z } from "zod";
 import { backendSchema } from "./backend_schema.ts";
 import { clientSchema, redirectUri } from "./client_schema.ts";
 import { credentialsSchema } from "./credentials_schema.ts";
+import { endpointSchema } from "./endpoint_schema.ts";
 import { name, text } from "./fields.ts";
 import {
   accessRuleSchema,
@@ -36,6 +37,7 @@ export const configSchema = z.strictObject({
   $schema: z.string().optional(),
   login: z.record(name, loginSchema).default({}),
   mcpServers: z.record(name, backendSchema),
+  endpoints: z.record(name, endpointSchema).default({}),
   credentials: credentialsSchema.prefault({}),
   infisical: infisicalSchema.optional(),
   access: z.array(accessRuleSchema).optional(),

@@ -1,5 +1,6 @@
 import type { BackendSessions } from "../backends/backend_sessions.ts";
 import { type Caller, legacyCaller } from "../backends/caller.ts";
+import type { Description } from "../backends/connection.ts";
 import { isObject } from "../base/json.ts";
 import { LIST_KINDS, type ListKind, LISTS } from "../catalog/sections.ts";
 import { relayableCapabilities } from "../mcp/capabilities.ts";
@@ -14,6 +15,8 @@ import type { Dispatcher } from "./dispatch.ts";
 import type { Exchanges } from "./exchanges.ts";
 import { introduce } from "./introduction.ts";
 import { type ListenServices, type Served, serveListen } from "./listen.ts";
+import type { NamedEndpoint } from "./named_endpoint.ts";
+import type { Dispatch } from "./search_calls.ts";
 import { endStreams, retuneStream, type SessionStreamServices } from "./session_stream.ts";
 
 /** How long a modern client may keep a list. Short, because access can be withdrawn. */
@@ -32,9 +35,11 @@ type Handler = (served: Served) => Outcome | Promise<Outcome>;
 /** The MCP methods that the gateway serves, in each era. */
 export class Methods {
   readonly #services: MethodServices;
+  readonly #named: NamedEndpoint | undefined;
   readonly #handlers: Record<Era, ReadonlyMap<string, Handler>>;
 
-  constructor(services: MethodServices) {
+  /** Without `named`, these are the methods of `/mcp`. */
+  constructor(services: MethodServices, named?: NamedEndpoint) {
     const { subscriptions } = services;
     const inBothEras: [string, Handler][] = [
       ...LIST_KINDS.map((kind): [string, Handler] => [
@@ -47,6 +52,7 @@ export class Methods {
       ["completion/complete", (served) => this.#complete(served)],
     ];
     this.#services = services;
+    this.#named = named;
     this.#handlers = {
       legacy: new Map([
         ...inBothEras,
@@ -101,7 +107,7 @@ export class Methods {
   }
 
   async #initialize({ request, caller, reply }: Served): Promise<Outcome> {
-    const { sessions, directory } = this.#services;
+    const { sessions } = this.#services;
     const { protocolVersion: wanted, capabilities = {} } = request.params;
     if (typeof wanted !== "string") throw invalidParams('"protocolVersion" must be a string');
     if (!isObject(capabilities)) throw invalidParams('"capabilities" must be an object');
@@ -112,37 +118,44 @@ export class Methods {
       protocolVersion,
       capabilities: relayableCapabilities(capabilities),
     });
-    const description = await introduce(legacyCaller(caller, session), directory);
+    const description = await this.#introduce(legacyCaller(caller, session));
     reply.headers["mcp-session-id"] = id;
     return { result: { protocolVersion, serverInfo: GATEWAY_INFO, ...description } };
   }
 
   async #discover({ caller }: Served): Promise<Outcome> {
-    const description = await introduce(caller, this.#services.directory);
+    const description = await this.#introduce(caller);
     const supportedVersions = [MODERN_VERSION, ...LEGACY_VERSIONS];
     return { result: { supportedVersions, ...description, ttlMs: LIST_TTL_MS } };
   }
 
+  #introduce(caller: Caller): Promise<Description> {
+    return this.#named?.introduce(caller) ?? introduce(caller, this.#services.directory);
+  }
+
   async #list(kind: ListKind, { request, caller }: Served): Promise<Outcome> {
     if (request.params.cursor) throw invalidParams("Unknown cursor: every list is a single page");
-    const offers = await this.#services.dispatcher.list(kind, caller);
-    const entries = offers.map(({ definition }) => definition);
+    const entries = kind === "tools" && this.#named
+      ? await this.#named.listTools(caller)
+      : (await this.#services.dispatcher.list(kind, caller)).map(({ definition }) => definition);
     if (caller.era === "modern") return { result: { [kind]: entries, ttlMs: LIST_TTL_MS } };
     return { result: { [kind]: kind === "tools" ? entries.map(toLegacyTool) : entries } };
   }
 
   #call(served: Served): Promise<Outcome> {
     const { exchanges, dispatcher, clock } = this.#services;
-    const { request, caller } = served;
-    return exchanges.run(
-      served,
-      (exchange) =>
+    return exchanges.run(served, (exchange) => {
+      const dispatch: Dispatch = (request, caller) =>
         withDetours(request, (one) => dispatcher.call(one, caller, exchange), {
           caller,
           exchange,
           clock,
-        }),
-    );
+        });
+      const { request, caller } = served;
+      return this.#named && request.method === "tools/call"
+        ? this.#named.callTool(request, caller, dispatch)
+        : dispatch(request, caller);
+    });
   }
 
   /** Completion is advertised if any backend has it, so one that lacks it suggests nothing. */

@@ -6,9 +6,11 @@ import type { Offer } from "../catalog/listing.ts";
 import { ruleFor } from "../catalog/names.ts";
 import type { ToolConfig } from "../config/mod.ts";
 import type { ResourceOwners } from "../catalog/resource_owners.ts";
+import { findRenamed, formerly, isNamedByTool } from "../endpoints/lookup.ts";
 import type { Invocation } from "../mcp/envelope.ts";
 import { ERROR_CODES, invalidParams, quoted, RpcError } from "../mcp/errors.ts";
 import { refuseLookAlikes } from "../mcp/look_alikes.ts";
+import type { Thing } from "../policy/policy.ts";
 
 /** What a request asks for, in the client's words. */
 export interface Wanted {
@@ -70,17 +72,28 @@ export function renamed({ method, params }: Invocation, { kind, name }: Target):
   return { ...params, ref };
 }
 
+/** No tool or prompt has the name at the caller's endpoint. */
+export class UnknownNameError extends RpcError {
+  override readonly name = "UnknownNameError";
+}
+
 export function notFound({ kind, name }: Wanted): RpcError {
   if (kind !== "resources") {
     const message = `Unknown ${kind.slice(0, -1)}: ${quoted(name)}`;
-    return new RpcError(ERROR_CODES.invalidParams, message, { restStatus: 404 });
+    return new UnknownNameError(ERROR_CODES.invalidParams, message, { restStatus: 404 });
   }
   return new RpcError(ERROR_CODES.resourceNotFound, "Resource not found", { data: { uri: name } });
 }
 
 /** Whether an offer exists at the caller's endpoint. */
-export function existsFor({ rule }: Pick<Offer, "rule">, { endpoint }: Caller): boolean {
-  return endpoint.local || !rule?.localOnly;
+export function existsFor(thing: Thing, { endpoint }: Caller): boolean {
+  return (endpoint.local || !thing.rule?.localOnly) && (endpoint.subset?.includes(thing) ?? true);
+}
+
+/** Whether something exists at the endpoint under the name that it has at `/mcp`. */
+function keepsItsName(thing: Thing, caller: Caller): boolean {
+  const newName = thing.kind === "tools" && caller.endpoint.subset?.overrideOf(thing)?.name;
+  return !newName && existsFor(thing, caller);
 }
 
 /** What a name that is in no cached catalog must mean, if the configuration leaves no doubt. */
@@ -89,8 +102,19 @@ export function presumeTarget(
   caller: Caller,
   directory: Directory,
 ): Target | undefined {
+  const { subset, serves } = caller.endpoint;
+  const tool = kind === "tools" ? subset?.renamedTo(name) : undefined;
+  if (tool) {
+    const former = formerly(tool, caller, directory);
+    if (!former || directory.cached("tools", former.offeredAs, caller)) return undefined;
+    const { backend } = former;
+    const rule = ruleFor(backend.config.tools, tool.name);
+    const target = { kind, name: tool.name, backend, rule };
+    return rule && existsFor(target, caller) ? target : undefined;
+  }
   if (kind === "resources" || directory.cached(kind, name, caller)) return undefined;
-  const [backend, ...others] = directory.candidatesFor(kind, name);
+  const [backend, ...others] = directory.candidatesFor(kind, name)
+    .filter((one) => serves?.(one.name) ?? true);
   if (backend === undefined || others.length > 0) return undefined;
   const own = name.slice(backend.prefix.length);
   const { tools } = backend.config;
@@ -99,16 +123,30 @@ export function presumeTarget(
   if (!isCertain) return undefined;
   const rule = kind === "tools" ? ruleFor(tools, own) : undefined;
   const target = { kind, name: own, backend, rule };
-  return (kind === "prompts" || rule !== undefined) && existsFor(target, caller)
+  return (kind === "prompts" || rule !== undefined) && keepsItsName(target, caller)
     ? target
     : undefined;
 }
 
-/** Whether something that was not found could belong to a backend that the caller may not reach. */
+/**
+ * Whether something that was not found could belong to a backend that the caller may not reach.
+ * What lies outside the endpoint's subset is not hidden: it does not exist.
+ */
 export function mayBeHidden({ kind, name }: Wanted, caller: Caller, directory: Directory): boolean {
-  if (kind === "resources") return directory.hidesAnyFrom(caller);
-  const reachable = directory.backendsOf(caller);
-  return directory.candidatesFor(kind, name).some((backend) => !reachable.includes(backend));
+  const { subset } = caller.endpoint;
+  const reachable = new Set(directory.backendsOf(caller).map((backend) => backend.name));
+  if (kind === "resources") {
+    if (subset === undefined) return directory.hidesAnyFrom(caller);
+    return [...subset.backends].some((one) =>
+      !reachable.has(one) && subset.includes({ kind, name, backend: { name: one } })
+    );
+  }
+  const tool = kind === "tools" ? subset?.renamedTo(name) : undefined;
+  if (tool) return !reachable.has(tool.backend.name);
+  return directory.candidatesFor(kind, name).some((backend) =>
+    !reachable.has(backend.name) &&
+    keepsItsName({ kind, backend, name: name.slice(backend.prefix.length) }, caller)
+  );
 }
 
 /** Resolves what a client asks for to the one backend that serves it. */
@@ -119,9 +157,17 @@ export async function findTarget(
 ): Promise<Target | undefined> {
   if (kind === "resources") {
     const backend = await owners.ownerOf(name, caller);
-    return backend && { kind, name, backend };
+    if (backend === undefined) return undefined;
+    const target = { kind, name, backend };
+    if (existsFor(target, caller)) return target;
+    const isIncluded = (tool: Offer): boolean =>
+      tool.backend === backend && existsFor(tool, caller);
+    return await isNamedByTool(name, isIncluded, { caller, directory }) ? target : undefined;
   }
-  const offer = await directory.find(kind, name, caller);
-  if (offer === undefined || !existsFor(offer, caller)) return undefined;
+  const tool = kind === "tools" ? caller.endpoint.subset?.renamedTo(name) : undefined;
+  const offer =
+    await (tool ? findRenamed(tool, caller, directory) : directory.find(kind, name, caller));
+  if (offer === undefined || !(tool ? existsFor : keepsItsName)(offer, caller)) return undefined;
+  if (caller.adoptTool?.(offer.definition, offer.mirrored) === false) return undefined;
   return { kind, name: offer.name, backend: offer.backend, offer, rule: offer.rule };
 }

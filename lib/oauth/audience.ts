@@ -5,10 +5,12 @@ export class Audiences {
   /** The audience of a request that names none. */
   readonly main: string;
   /** The paths that name a resource. The bare origin is another name for `/mcp`. */
-  readonly paths: readonly string[] = ["", "/mcp"];
+  readonly paths: readonly string[];
   readonly #origin: string;
 
-  constructor(origin: string) {
+  /** Each of `endpoints` is a resource of its own, at `/mcp/<name>`. */
+  constructor(origin: string, endpoints: readonly string[] = []) {
+    this.paths = ["", "/mcp", ...endpoints.map((name) => `/mcp/${name}`)];
     this.#origin = origin;
     this.main = `${origin}/mcp`;
   }

@@ -1,0 +1,127 @@
+import type MiniSearch from "minisearch";
+import type { SearchOptions } from "minisearch";
+import { BoundedCache } from "../base/bounded_cache.ts";
+import { type Clock, HOUR } from "../base/clock.ts";
+import { isObject, type JsonObject } from "../base/json.ts";
+import type { Offer } from "../catalog/listing.ts";
+import { sha256 } from "../crypto/hash.ts";
+import { wordsOf } from "./words.ts";
+
+/** In characters of indexed text, for all indexes together. */
+const CAPACITY = 4_000_000;
+const MAX_DESCRIPTION_LENGTH = 1000;
+const MAX_TEXT_LENGTH = 1800;
+const MAX_QUERY_WORDS = 16;
+/** How many mentions in the description a word of the name is worth. */
+const NAME_WEIGHT = 4;
+
+const MATCHING: SearchOptions = {
+  prefix: (word) => word.length >= 3,
+  fuzzy: (word) => word.length >= 5 && 0.25,
+  maxFuzzy: 2,
+  bm25: { k: 2, b: 0.4, d: 0.2 },
+};
+
+/** The tools of one backend that one caller may use. A tool's place in `tools` is its id. */
+interface Shard {
+  readonly tools: readonly Offer[];
+  readonly index: MiniSearch;
+}
+
+/** What is searched of a tool. Its name is repeated, so that a word has one rarity in all fields. */
+function textOf({ backend, offeredAs, definition }: Offer): string {
+  const { title = "", description = "", inputSchema } = definition;
+  const properties = isObject(inputSchema) ? inputSchema.properties : undefined;
+  return [
+    `${offeredAs} `.repeat(NAME_WEIGHT),
+    backend.name,
+    title,
+    String(description).slice(0, MAX_DESCRIPTION_LENGTH),
+    ...Object.keys(isObject(properties) ? properties : {}),
+  ].join(" ").slice(0, MAX_TEXT_LENGTH);
+}
+
+/** BM25's weight for a word that `matching` of `total` tools have, as MiniSearch computes it. */
+function rarity(matching: number, total: number): number {
+  return Math.log(1 + (total - matching + 0.5) / (matching + 0.5));
+}
+
+function tally(words: readonly string[]): Map<string, number> {
+  const counts = new Map<string, number>();
+  for (const word of words) counts.set(word, (counts.get(word) ?? 0) + 1);
+  return counts;
+}
+
+/**
+ * Ranks tools. An index holds one backend's tools as one caller may use them, and is found by the
+ * hash of that text. So equal catalogs share it, and no hidden tool has a part in any score.
+ */
+export class ToolIndex {
+  readonly #indexes: BoundedCache<MiniSearch>;
+  readonly #digests = new WeakMap<JsonObject, string>();
+
+  constructor(clock: Clock) {
+    this.#indexes = new BoundedCache(clock, CAPACITY);
+  }
+
+  /** Those of `tools` that match, the best first. */
+  async rank(query: string, tools: readonly Offer[]): Promise<Offer[]> {
+    const { default: Engine } = await import("minisearch");
+    const shards = [...Map.groupBy(tools, ({ backend }) => backend).values()]
+      .map((tools): Shard => ({ tools, index: this.#indexOf(tools, Engine) }));
+    const words = [...new Set(wordsOf(query))].slice(0, MAX_QUERY_WORDS);
+    const ranked = scored(words.join(" "), shards, tools.length)
+      .sort((a, b) => b.score - a.score).map(({ tool }) => tool);
+    const name = query.trim();
+    const exact = [
+      ...tools.filter(({ offeredAs }) => offeredAs === name),
+      ...tools.filter(({ offeredAs, backend }) => offeredAs === backend.prefix + name),
+    ];
+    return [...new Set([...exact, ...ranked])];
+  }
+
+  #indexOf(tools: readonly Offer[], Engine: typeof MiniSearch): MiniSearch {
+    const key = sha256(tools.map((tool) => this.#digestOf(tool)).join());
+    let index = this.#indexes.get(key);
+    if (index === undefined) {
+      const documents = tools.map((tool, id) => ({ id, text: textOf(tool) }));
+      index = new Engine({
+        fields: ["text"],
+        tokenize: wordsOf,
+        processTerm: (word) => word,
+        searchOptions: { ...MATCHING, tokenize: (words) => words.split(" ") },
+      });
+      index.addAll(documents);
+      this.#indexes.set(key, index, HOUR, documents.reduce((sum, one) => sum + one.text.length, 0));
+    }
+    return index;
+  }
+
+  #digestOf(tool: Offer): string {
+    let digest = this.#digests.get(tool.definition);
+    if (digest === undefined) this.#digests.set(tool.definition, digest = sha256(textOf(tool)));
+    return digest;
+  }
+}
+
+/**
+ * Scores from separate indexes cannot be compared, because each judges a word's rarity by its own
+ * tools. So a first search counts the words, and a second weighs them by their rarity among all.
+ */
+function scored(
+  query: string,
+  shards: readonly Shard[],
+  total: number,
+): { tool: Offer; score: number }[] {
+  const found = shards.map(({ index }) => index.search(query).flatMap(({ terms }) => terms));
+  const overall = tally(found.flat());
+  return shards.flatMap(({ tools, index }, place) => {
+    const weights = new Map<string, number>();
+    for (const [word, count] of tally(found[place])) {
+      weights.set(word, rarity(overall.get(word) ?? count, total) / rarity(count, tools.length));
+    }
+    if (weights.size === 0) return [];
+    return index.search(query, { boostDocument: (_id, word) => weights.get(word) ?? 1 })
+      .map(({ id, score }) => ({ tool: tools[id], score }));
+  });
+}

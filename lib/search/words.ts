@@ -1,0 +1,32 @@
+/** Longer runs are hashes or encoded data, and would make fuzzy matching dear. */
+const MAX_WORD_LENGTH = 40;
+
+const STOP_WORDS: ReadonlySet<string> = new Set(
+  ("a an and are as at be by can do for from how i in into is it its me my of on or our that the " +
+    "their them this to we what which with you your").split(" "),
+);
+
+/** Chinese and Japanese have no spaces, so each of their characters counts as a word. */
+const UNSPACED = /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}]/gu;
+const RUN = /[\p{L}\p{M}\p{N}]+/gu;
+/** Between the parts of `listIssues` and of `HTTPRequest`, but not before the end of `URLs`. */
+const HUMP = /(?<=[\p{Ll}\p{N}])(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll}{2})/u;
+
+/** Folds the commonest English endings: "queries" and "query", "creating" and "create". */
+function stemOf(word: string): string {
+  const singular = word.replace(/(?<=..)ies$/, "y").replace(/(?<=.[^su])s$/, "");
+  return singular.replace(/(?<=....)(ing|ed)$|(?<=...)e$/, "");
+}
+
+/** The words of a text or an identifier, as they are indexed. "GitHub" is git, hub and github. */
+export function wordsOf(text: string): string[] {
+  const runs = text.normalize("NFKC").replace(UNSPACED, " $& ").match(RUN) ?? [];
+  return runs
+    .flatMap((run) => {
+      const parts = run.split(HUMP);
+      return parts.length > 1 ? [...parts, run] : parts;
+    })
+    .map((word) => word.toLowerCase())
+    .filter((word) => word.length <= MAX_WORD_LENGTH && !STOP_WORDS.has(word))
+    .map(stemOf);
+}
