@@ -77,7 +77,8 @@ export function protect<Rest extends unknown[]>(
 ): (request: Request, ...rest: Rest) => Promise<Response> {
   // An option that is named and undefined is most often a variable that was not set.
   const checkToken = "serviceToken" in options ? serviceTokenCheck(options) : undefined;
-  const isSigned = !checkToken || "gateway" in options || "audience" in options;
+  const isSigned = !checkToken ||
+    ["gateway", "audience", "jwksUrl", "identityHeader"].some((name) => name in options);
   const identify = isSigned ? identityCheck(options) : forwardedCaller;
   return async (request, ...rest) => {
     let caller: Caller;

@@ -124,6 +124,8 @@ Deno.test("options that would leave a backend open are refused at once", () => {
       { serviceToken: [] },
       { gateway, audience, serviceToken: undefined },
       { gateway: undefined, serviceToken: "t" },
+      { jwksUrl: `${gateway}/keys`, serviceToken: "t" },
+      { identityHeader: "X-Who", serviceToken: "t" },
       { gateway: "http://mcp.example.com", audience },
     ]
   ) assert.throws(() => protect(options, echo), TypeError, JSON.stringify(options));

@@ -8,6 +8,7 @@ import type { OAuthClient } from "../lib/connections/oauth_client.ts";
 import { Vault } from "../lib/connections/vault.ts";
 import { sha256 } from "../lib/crypto/hash.ts";
 import { Tickets } from "../lib/crypto/tickets.ts";
+import { LOCAL_PRINCIPAL } from "../lib/dispatch/local_principal.ts";
 import type { Core } from "../lib/runtime/core.ts";
 
 /** What a connection is good for. If any of it changes, people connect again. */
@@ -20,8 +21,8 @@ function bindingOf(url: string, auth: BackendAuth): string {
 export function wireAccounts(core: Core, changes: ListChanges): ReadonlyMap<string, Accounts> {
   const { clock, settings: { origin, config: { mcpServers, login } } } = core;
   const links = new Tickets<string>("connect link 1", core);
-  const isPerson = ({ machine, identity }: Principal): boolean =>
-    machine === undefined && Object.hasOwn(login, identity.provider);
+  const isPerson = ({ id, machine, identity }: Principal): boolean =>
+    machine === undefined && id !== LOCAL_PRINCIPAL.id && Object.hasOwn(login, identity.provider);
   const accounts = new Map<string, Accounts>();
   for (const [backend, config] of Object.entries(mcpServers)) {
     const { auth } = config;

@@ -1,5 +1,4 @@
 import type { Principal } from "../auth/principal.ts";
-import { UnavailableError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import type { BackendConfig } from "../config/mod.ts";
 import { groupsFit, MAX_GROUPS_BYTES } from "../identity_token/groups.ts";
@@ -20,8 +19,6 @@ export type HeadersFor = (sender: Sender) => Promise<Record<string, string>>;
 // W3C Trace Context.
 const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}$/;
 const TRACESTATE = /^[\x20-\x7e]{1,512}$/;
-
-const NOT_HEADER_TEXT = /[^\t\x20-\x7e]/;
 
 /** Percent-encodes what a header cannot carry, and the comma that separates groups. */
 function headerText(text: string): string {
@@ -63,13 +60,7 @@ export function createHeadersFor(
       set("tracestate", TRACESTATE.exec(incoming?.get("tracestate") ?? "")?.[0]);
     }
     for (const [name, template] of configured) {
-      const value = await secrets.resolve(template);
-      // `fetch` would refuse it too, with an error that quotes the secret.
-      if (NOT_HEADER_TEXT.test(value)) {
-        const cause = new Error(`The secret in the header ${name} is not one line of ASCII text`);
-        throw new UnavailableError("A secret is unavailable", { cause });
-      }
-      set(name, value);
+      set(name, await secrets.resolveHeader(name, template));
     }
     return headers;
   };

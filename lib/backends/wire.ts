@@ -12,7 +12,7 @@ import {
   TurnedAwayError,
 } from "./errors.ts";
 import type { HeadersFor, Sender } from "./headers.ts";
-import type { Credential, PersonalAccounts } from "./personal_account.ts";
+import { type Credential, isStillConnected, type PersonalAccounts } from "./personal_account.ts";
 
 /** Far more than any real result has, and little enough that writing it out cannot overflow. */
 const MAX_DEPTH = 1000;
@@ -66,10 +66,15 @@ export class Wire {
   /** Sends a request, and gives the response if its status is 2xx. */
   async send(sender: Sender, request: WireRequest): Promise<Response> {
     const { accounts } = this;
+    // Named first, so that a stream is never taken for a later connection's.
+    const isStream = accounts !== undefined && request.method === "GET";
+    const connection = isStream && await accounts.connectionOf(sender.principal);
     let credential = accounts && await accounts.credentialFor(sender);
     for (let isRetry = false;; isRetry = true) {
       const response = await this.#sendOnce(sender, request, credential);
-      if (response.ok) return response;
+      if (response.ok) {
+        return connection ? this.#whileConnected(response, sender, connection) : response;
+      }
       const failure = await this.#failureOf(response, "mcp-session-id" in (request.headers ?? {}));
       if (!(accounts && credential && failure instanceof BackendDeniedError)) throw failure;
       // A request that was denied did not run, so it can be sent again.
@@ -78,6 +83,17 @@ export class Wire {
       credential = await accounts.answerDenial(sender, denial);
       if (credential === undefined || isRetry) throw failure;
     }
+  }
+
+  /** A backend checks a token only as a stream opens, so the stream could outlast the connection. */
+  #whileConnected(response: Response, { principal }: Sender, connection: string): Response {
+    const gate = new TransformStream<Uint8Array, Uint8Array>({
+      transform: async (chunk, stream) => {
+        if (await isStillConnected(this.accounts, { principal, connection })) stream.enqueue(chunk);
+        else stream.terminate();
+      },
+    });
+    return new Response(response.body?.pipeThrough(gate), response);
   }
 
   async #sendOnce(sender: Sender, request: WireRequest, own?: Credential): Promise<Response> {

@@ -145,7 +145,7 @@ export class OAuthClient {
     const { config, secrets, fetch, clock } = this.#options;
     const headers = new Headers({ accept: "application/json, text/event-stream" });
     for (const [name, template] of Object.entries(config.headers)) {
-      headers.set(name, await secrets.resolve(template));
+      headers.set(name, await secrets.resolveHeader(name, template));
     }
     const post = config.type === "sse" ? undefined : { method: "POST", body: PING };
     if (post) headers.set("content-type", "application/json");

@@ -82,7 +82,8 @@ export class Vault {
     );
     if (removed === undefined) return false;
     await this.#changed(owner);
-    const { authority } = removed;
+    // Under other settings, the configured client's secret is no longer for that server.
+    const authority = this.#ifBound(removed)?.authority;
     const isRevoked = authority !== undefined &&
       await (await endpoint()).revoke(authority, removed).catch((error) => {
         log.warn(`Could not revoke a token: ${describeError(error)}`, { traceId: owner.traceId });

@@ -22,6 +22,8 @@ export interface SecretsServices {
   readonly fetch: typeof fetch;
 }
 
+const NOT_HEADER_TEXT = /[^\t\x20-\x7e]/;
+
 function unavailable(cause: unknown): UnavailableError {
   return new UnavailableError("A secret is unavailable", { cause });
 }
@@ -54,6 +56,13 @@ export class Secrets {
     let text = "";
     for (const part of parts) text += typeof part === "string" ? part : await this.#firstOf(part);
     return text;
+  }
+
+  /** The runtime would refuse an unfit value too, but with an error that quotes the secret. */
+  async resolveHeader(name: string, template: string): Promise<string> {
+    const value = await this.resolve(template);
+    if (!NOT_HEADER_TEXT.test(value)) return value;
+    throw unavailable(new Error(`The secret in the header ${name} is not one line of ASCII text`));
   }
 
   /**
