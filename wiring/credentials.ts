@@ -10,16 +10,13 @@ import {
 } from "../lib/auth/mod.ts";
 import { boundedFetch } from "../lib/base/bounded_fetch.ts";
 import { SECOND } from "../lib/base/clock.ts";
-import { ConfigError, teamOrigin } from "../lib/config/mod.ts";
-import { credentialProblems } from "../lib/issuers/problems.ts";
+import { teamOrigin } from "../lib/config/mod.ts";
 import type { AccessTokens } from "../lib/oauth/access_tokens.ts";
 import type { Core } from "../lib/runtime/core.ts";
 
-/** What it takes to trust other issuers. None is contacted until needed. @throws {ConfigError} */
+/** What it takes to trust other issuers. None is contacted until needed. */
 export function wireIssuers(core: Core): OutsideServices {
   const { clock, settings: { origin, config } } = core;
-  const problems = credentialProblems(config);
-  if (problems.length > 0) throw new ConfigError(problems);
   const bounds = { peer: "The token's issuer", clock, timeoutMs: 5 * SECOND };
   return { origin, logins: config.login, clock, fetch: boundedFetch(core.fetch, bounds) };
 }

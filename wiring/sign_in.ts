@@ -1,6 +1,6 @@
 import { SECOND } from "../lib/base/clock.ts";
 import { Tickets } from "../lib/crypto/tickets.ts";
-import { createLoginProviders, type LoginProviders } from "../lib/login/mod.ts";
+import { createLoginProviders, isStillAdmitted, type LoginProviders } from "../lib/login/mod.ts";
 import { openPasswords } from "../lib/login/password/mod.ts";
 import { PasswordProvider } from "../lib/login/password/provider.ts";
 import { BrowserSessions } from "../lib/people/browser_sessions.ts";
@@ -60,10 +60,7 @@ export async function wireSignIn(
     keys,
     clock,
     witness,
-    isHonoured: (identity) => {
-      const provider = providers.get(identity.provider);
-      return provider !== undefined && (provider.admits?.(identity) ?? true);
-    },
+    isHonoured: (identity) => isStillAdmitted(providers, identity),
   });
   const flow: FlowServices = {
     origin,

@@ -1,7 +1,8 @@
 import { HOUR } from "../base/clock.ts";
 import { issuerId, type JwtConfig } from "../config/credentials_schema.ts";
+import { type Logins, loginsAt } from "../config/issuer_logins.ts";
 import type { IssuerServices } from "../issuers/discovery.ts";
-import { type Logins, loginsAt, peopleOf } from "../issuers/people.ts";
+import { peopleOf } from "../issuers/people.ts";
 import { claimedScopes, scopesOf } from "../issuers/scopes.ts";
 import { claimedIssuer, type SignedToken, tokenVerifier } from "../issuers/signed_tokens.ts";
 import { TokenFault } from "../issuers/token_fault.ts";

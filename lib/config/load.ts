@@ -8,6 +8,8 @@ import {
   readEnvironment,
 } from "./environment.ts";
 import { expandReferences } from "./expand.ts";
+import { namespaceProblems } from "./github_namespaces.ts";
+import { credentialProblems } from "./issuer_logins.ts";
 import { ConfigError, formatPath, type Problem, problemsOf, wordIssue } from "./problems.ts";
 import { type Config, configSchema } from "./schema.ts";
 
@@ -45,6 +47,11 @@ function validate(source: unknown, env: Env, problems: Problem[]): Config | unde
     }
     if (isObject(mcpServers)) document.mcpServers = withoutStdioServers(mcpServers, problems);
     problems.push(...crossCheck(document, env));
+    // Parsed apart, so that a mistake in another section does not hide theirs.
+    const credentials = configSchema.shape.credentials.safeParse(document.credentials).data;
+    const logins = configSchema.shape.login.safeParse(document.login).data;
+    if (logins) problems.push(...namespaceProblems(logins));
+    if (credentials && logins) problems.push(...credentialProblems({ credentials, login: logins }));
   }
   const result = configSchema.safeParse(document, { error: wordIssue });
   // A setting whose reference failed is not blamed again for the gap that this left.

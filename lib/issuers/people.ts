@@ -1,6 +1,6 @@
 import type { JsonObject } from "../base/json.ts";
 import { issuerId, type JwtConfig } from "../config/credentials_schema.ts";
-import { type LoginConfig, teamOrigin } from "../config/mod.ts";
+import { type Logins, loginsAt } from "../config/issuer_logins.ts";
 import { identityFromClaims } from "../login/claims.ts";
 import type { Identity } from "../login/identity.ts";
 import { SignInError } from "../login/provider.ts";
@@ -8,8 +8,6 @@ import { TokenFault } from "./token_fault.ts";
 
 /** OpenID Connect Core §2 */
 const MAX_SUBJECT_LENGTH = 255;
-
-export type Logins = Readonly<Record<string, LoginConfig>>;
 
 type Entry = Pick<JwtConfig, "issuer" | "login" | "groupsClaim" | "tenantClaim" | "tierClaim">;
 
@@ -19,17 +17,6 @@ export interface People {
   readonly groupsClaim: string;
   readonly tenantClaim?: string;
   readonly tierClaim?: string;
-}
-
-/** The logins that sign people in at this issuer, and admit whomever it vouches for. */
-export function loginsAt(issuer: string, logins: Logins): string[] {
-  return Object.keys(logins).filter((name) => issuerOf(logins[name]) === issuerId(issuer));
-}
-
-function issuerOf(login: LoginConfig): string | undefined {
-  if (login.type === "oidc") return issuerId(login.issuer);
-  if (login.type !== "cloudflare-access") return undefined;
-  return `${teamOrigin(login.team)}/cdn-cgi/access/sso/oidc/${login.clientId}`;
 }
 
 /**

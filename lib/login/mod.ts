@@ -1,10 +1,11 @@
 import { boundedFetch } from "../base/bounded_fetch.ts";
 import type { Clock } from "../base/clock.ts";
-import { ConfigError, type LoginConfig } from "../config/mod.ts";
+import type { LoginConfig } from "../config/mod.ts";
 import type { Secrets } from "../secrets/secrets.ts";
 import type { Store } from "../store/mod.ts";
 import { GitHubProvider } from "./github/provider.ts";
 import { GoogleProvider } from "./google.ts";
+import type { Identity } from "./identity.ts";
 import { OidcProvider } from "./oidc.ts";
 import { accessServer, discoveredServer } from "./oidc_server.ts";
 import type { LoginProvider } from "./provider.ts";
@@ -15,6 +16,12 @@ export { type Attempt, type LoginProvider, type SignIn, SignInError } from "./pr
 
 /** The configured ways to sign in, by name, in the configuration's order. */
 export type LoginProviders = ReadonlyMap<string, LoginProvider>;
+
+/** Whether today's configuration still has an earlier sign-in's provider, and admits its person. */
+export function isStillAdmitted(providers: LoginProviders, identity: Identity): boolean {
+  const provider = providers.get(identity.provider);
+  return provider !== undefined && (provider.admits?.(identity) ?? true);
+}
 
 interface LoginServices {
   readonly callbackUrl: string;
@@ -29,26 +36,11 @@ export function createLoginProviders(
   login: Readonly<Record<string, LoginConfig>>,
   services: LoginServices,
 ): LoginProviders {
-  checkNamespaces(login);
   return new Map(
     Object.entries(login).flatMap(([name, config]) =>
       config.type === "password" ? [] : [[name, createProvider(name, config, services)]]
     ),
   );
-}
-
-/** Two GitHub servers number their accounts alike, and each may have an "acme". */
-function checkNamespaces(login: Readonly<Record<string, LoginConfig>>): void {
-  const origins = new Map<string, string>();
-  for (const [name, config] of Object.entries(login)) {
-    if (config.type !== "github") continue;
-    const { origin } = new URL(config.url);
-    if ((origins.get(config.namespace) ?? origin) !== origin) {
-      const message = 'is that of another GitHub server. Give it its own, such as "github-corp".';
-      throw new ConfigError([{ path: `login.${name}.namespace`, message }]);
-    }
-    origins.set(config.namespace, origin);
-  }
 }
 
 function createProvider(

@@ -1,8 +1,9 @@
 import { HOUR, MINUTE, SECOND } from "../base/clock.ts";
 import { type IdJagConfig, issuerId } from "../config/credentials_schema.ts";
+import type { Logins } from "../config/issuer_logins.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { IssuerServices } from "../issuers/discovery.ts";
-import { type Logins, type People, peopleOf, personOf } from "../issuers/people.ts";
+import { type People, peopleOf, personOf } from "../issuers/people.ts";
 import { scopesOf } from "../issuers/scopes.ts";
 import {
   claimedIssuer,

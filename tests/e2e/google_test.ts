@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { startGateway } from "../support/gateway.ts";
 import { startGoogle } from "../support/google_stand_in.ts";
-import { assertErrorPage, assertRefused } from "../support/oauth_checks.ts";
+import { assertErrorPage, assertRefused, pingStatus } from "../support/oauth_checks.ts";
 import { expectJson, refresh, register } from "../support/oauth_client.ts";
 import {
   assertDenied,
@@ -72,6 +72,7 @@ Deno.test("sign-in with Google", async (t) => {
     const grants = [await signIn(), await expectJson(await refresh(gateway, online), 200)];
     await admit({ domains: ["other.example"] });
     for (const tokens of grants) {
+      assert.equal(await pingStatus(gateway, tokens.access_token), 401);
       await assertRefused(refresh(gateway, { ...tokens, client }), "invalid_grant");
     }
   });

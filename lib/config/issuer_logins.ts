@@ -1,15 +1,25 @@
-import { BUILT_IN_TIERS, type Config, teamOrigin } from "../config/mod.ts";
-import { formatPath, type Problem } from "../config/problems.ts";
-import { loginsAt } from "./people.ts";
+import { issuerId } from "./credentials_schema.ts";
+import { type LoginConfig, teamOrigin } from "./login_schema.ts";
+import { formatPath, type Problem } from "./problems.ts";
+import type { Config } from "./schema.ts";
 
-type Settings = Pick<Config, "credentials" | "login" | "clients" | "tiers">;
+export type Logins = Readonly<Record<string, LoginConfig>>;
 
-/** The mistakes in `credentials` and `clients` that show only beside the rest of the settings. */
-export function credentialProblems(settings: Settings): Problem[] {
-  return [...loginProblems(settings), ...tierProblems(settings)];
+/** The logins that sign people in at this issuer, and admit whomever it vouches for. */
+export function loginsAt(issuer: string, logins: Logins): string[] {
+  return Object.keys(logins).filter((name) => issuerOf(logins[name]) === issuerId(issuer));
 }
 
-function loginProblems({ credentials, login: logins }: Settings): Problem[] {
+function issuerOf(login: LoginConfig): string | undefined {
+  if (login.type === "oidc") return issuerId(login.issuer);
+  if (login.type !== "cloudflare-access") return undefined;
+  return `${teamOrigin(login.team)}/cdn-cgi/access/sso/oidc/${login.clientId}`;
+}
+
+/** The mistakes in how `credentials` refers to logins. */
+export function credentialProblems(
+  { credentials, login: logins }: Pick<Config, "credentials" | "login">,
+): Problem[] {
   const { jwt, idJag, introspection, cloudflareAccess: access } = credentials;
   const entries = [
     ...jwt.map((entry, index) => ({ ...entry, at: ["jwt", index] })),
@@ -33,14 +43,4 @@ function loginProblems({ credentials, login: logins }: Settings): Problem[] {
       message: `is needed, as ${sharing.join(" and ")} have this issuer. Name one.`,
     }];
   });
-}
-
-function tierProblems({ clients, tiers }: Settings): Problem[] {
-  const names = Object.keys({ ...BUILT_IN_TIERS, ...tiers });
-  return Object.entries(clients)
-    .filter(([, { machine }]) => machine?.tier !== undefined && !names.includes(machine.tier))
-    .map(([id]) => ({
-      path: formatPath(["clients", id, "machine", "tier"]),
-      message: `is no tier. Add it under "tiers", or use one of: ${names.join(", ")}.`,
-    }));
 }
