@@ -90,8 +90,9 @@ export function consumerRoutes(
     return cookies.applyTo(redirect(`${origin}/callback?state=${attempt.id}`));
   }
 
+  const row = { kind: "page", needs: "public" } as const;
   return [
-    { method: "POST", paths: [`${provider.path}/acs`], kind: "page", handle: receive },
-    { method: "GET", paths: [`${provider.path}/return`], kind: "page", handle: collect },
+    { ...row, method: "POST", paths: [`${provider.path}/acs`], handle: receive },
+    { ...row, method: "GET", paths: [`${provider.path}/return`], handle: collect },
   ];
 }

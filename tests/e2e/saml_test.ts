@@ -13,6 +13,7 @@ import {
 } from "../support/sign_in_steps.ts";
 
 const TRANSIENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:transient";
+const RSA_SHA1 = "http://www.w3.org/2000/09/xmldsig#rsa-sha1";
 const ASSERTION = /<saml:Assertion.*<\/saml:Assertion>/s;
 const SIGNATURE = /<ds:Signature.*<\/ds:Signature>/s;
 
@@ -97,6 +98,12 @@ Deno.test("sign-in with SAML", async (t) => {
       ["no signature", edit(SIGNATURE, ""), /Invalid signature/],
       ["a signature on the response alone", { signs: "response" }, /Invalid signature/],
       ["a stranger's signature", { signer: stranger }, /Invalid signature/],
+      ["a SHA-1 signature", { algorithm: RSA_SHA1 }, /uses SHA-1/],
+      [
+        "a SHA-1 signature spelt with character references",
+        { algorithm: RSA_SHA1, ...edit(/sha1"/g, 'sha&#49;"') },
+        /uses SHA-1/,
+      ],
       ["an altered group", edit(">staff<", ">admins<"), /Invalid signature/],
       [
         "a forged assertion beside the signed one",

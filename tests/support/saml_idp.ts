@@ -56,7 +56,7 @@ function responseXml(facts) {
  * over a good one. Gives the form that a browser would post.
  */
 export async function answerRequest(metadata: string, url: URL, signer, changes = {}) {
-  const { signs = "assertion" } = changes;
+  const { signs = "assertion", algorithm } = changes;
   const sp = samlify.ServiceProvider({
     metadata: signs === "response" ? metadata.replace('WantAssertionsSigned="true"', "") : metadata,
     wantMessageSigned: signs !== "assertion",
@@ -65,6 +65,7 @@ export async function answerRequest(metadata: string, url: URL, signer, changes 
   const idp = samlify.IdentityProvider({
     entityID: IDP_ISSUER,
     privateKey: signer.key,
+    ...algorithm && { requestSignatureAlgorithm: algorithm },
     signingCert: signer.certificate,
     singleSignOnService: service,
     singleLogoutService: service,

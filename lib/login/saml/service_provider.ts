@@ -1,10 +1,13 @@
 import { SAML, SamlStatusError, ValidateInResponseTo } from "@node-saml/node-saml";
+import { parseDomFromString } from "@node-saml/node-saml/lib/xml.js";
 import { certificateBody, type SamlConfig } from "../../config/saml_schema.ts";
 import { SignInError } from "../provider.ts";
 import { type Assertion, CLOCK_SKEW_MS, readAssertion } from "./assertion.ts";
 import { hasMoreTags, MAX_TAGS, xmlOf } from "./size.ts";
 
 const DENIAL = /:status:(AuthnFailed|RequestDenied)\b/;
+
+type Method = { readonly attributes: ArrayLike<{ readonly value: string }> };
 
 /** The gateway's own names at one identity provider. */
 export interface SamlAddresses {
@@ -41,6 +44,7 @@ export class ServiceProvider {
       }
       const { profile } = await this.#library()
         .validatePostResponseAsync({ SAMLResponse: response });
+      if (await usesSha1(xml)) throw new Error("The signature uses SHA-1. Have it use SHA-256");
       const signed = profile?.getAssertion?.().Assertion;
       return readAssertion(signed, { recipient: this.#addresses.consumerUrl, now });
     } catch (error) {
@@ -74,4 +78,13 @@ export class ServiceProvider {
       ...requestId && { generateUniqueId: () => requestId },
     });
   }
+}
+
+/** The library takes SHA-1, whose collisions can be bought. Its own parser reads what it verified. */
+async function usesSha1(xml: string): Promise<boolean> {
+  const document = await parseDomFromString(xml);
+  return ["SignatureMethod", "DigestMethod"]
+    .flatMap((name) => Array.from<Method>(document.getElementsByTagNameNS("*", name)))
+    .flatMap(({ attributes }) => Array.from(attributes))
+    .some(({ value }) => /sha1/i.test(value));
 }
