@@ -7,6 +7,9 @@ const MAX_EMAIL_LENGTH = 254;
 const MAX_NAME_LENGTH = 200;
 const MAX_TENANT_LENGTH = 200;
 const MAX_TIER_LENGTH = 40;
+/** Entra ID's issuers, in each of Microsoft's clouds and for both versions of its tokens. */
+const ENTRA_HOST =
+  /(^|\.)(microsoftonline\.(com|us|cn)|sts\.windows\.net|chinacloudapi\.cn|ciamlogin\.com)$/;
 
 /** The provider's name, and which of its claims say what. */
 interface ClaimNames {
@@ -71,7 +74,12 @@ export function claimAt(claims: JsonObject, name: string): unknown {
   );
 }
 
-function emailOf({ email, email_verified: verified }: JsonObject): string | undefined {
+function emailOf(claims: JsonObject): string | undefined {
+  const { iss, email, email_verified: verified, xms_edov: ownsDomain } = claims;
+  // Entra ID passes on any address that an account was given. Only `xms_edov` vouches for it.
+  const isEntra = ownsDomain !== undefined ||
+    (typeof iss === "string" && ENTRA_HOST.test(URL.parse(iss)?.hostname ?? ""));
+  if (isEntra && !/^(true|1)$/i.test(String(ownsDomain))) return undefined;
   // Cloudflare Access never sends `email_verified`, and some providers send it as text.
   if (verified !== undefined && verified !== true && verified !== "true") return undefined;
   return typeof email === "string" ? normalEmail(email) : undefined;

@@ -193,7 +193,7 @@ export class OidcProvider implements LoginProvider {
     const more = isThin && accessToken
       ? await this.#userInfo(server, claims.sub, accessToken)
       : undefined;
-    const all: typeof claims = { ...more, ...claims };
+    const all: typeof claims = { ...more, ...claims, iss: server.issuer };
     if (String(more?.email_verified) === "false") all.email_verified = false;
     return identityFromClaims(all, { provider: this.name, groupsClaim, tenantClaim, tierClaim });
   }

@@ -53,3 +53,16 @@ Deno.test("a login's tenantClaim and tierClaim reach the grant", async () => {
   );
   assert.deepEqual([grant.value.identity.tenant, grant.value.identity.tier], ["acme", "hobby"]);
 });
+
+Deno.test("Entra ID's email counts only if xms_edov vouches for it", () => {
+  const email = "ops@example.com";
+  const emailOf = (claims) => identityFromClaims({ sub: "s", email, ...claims }, NAMES).email;
+  for (const iss of ["https://login.microsoftonline.com/t/v2.0", "https://sts.windows.net/t/"]) {
+    for (const xms_edov of [true, "1"]) assert.equal(emailOf({ iss, xms_edov }), email);
+    for (const xms_edov of [undefined, false, "0", null]) {
+      assert.equal(emailOf({ iss, xms_edov }), undefined);
+    }
+  }
+  assert.equal(emailOf({ iss: "https://id.example.com", xms_edov: false }), undefined);
+  assert.equal(emailOf({ iss: "https://id.example.com" }), email);
+});
