@@ -21,6 +21,9 @@ export interface CodeRecord {
 
 export const CODES: Table<CodeRecord> = { name: "code", version: 1 };
 
+/** The codes that a person was given lately, by person and the code's hash. */
+const CODES_BY_PERSON: Table<true> = { name: "code_by_person", version: 1 };
+
 /** How long a redeemed code is remembered, so that its replay revokes what it gave. */
 export const SPENT_CODE_MS = DAY;
 
@@ -81,7 +84,8 @@ export class Codes {
         };
         const expiresAt = this.#clock.now() + this.#limits.codeSeconds * SECOND;
         const issued = await this.#store.transaction().check(entry).delete(FINISHING, id)
-          .put(CODES, id, { value, expiresAt }).commit();
+          .put(CODES, id, { value, expiresAt })
+          .put(CODES_BY_PERSON, [value.grantId[0], id], { value: true, expiresAt }).commit();
         return issued ? code : CONFLICT;
       } catch (error) {
         // If this fails too, the mark expires.
@@ -89,6 +93,14 @@ export class Codes {
         throw error;
       }
     });
+  }
+}
+
+/** Deletes a person's unredeemed codes. A redeemed one stays, so that its replay is noticed. */
+export async function withdrawCodes(store: Store, person: string): Promise<void> {
+  for await (const row of store.scan(CODES_BY_PERSON, { prefix: [person] })) {
+    const id = String(row.id[1]);
+    if ((await store.get(CODES, id))?.signIn) await store.delete(CODES, id);
   }
 }
 

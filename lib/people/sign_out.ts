@@ -1,5 +1,5 @@
 import { type Identity, personId } from "../login/identity.ts";
-import { CODES } from "../oauth/codes.ts";
+import { withdrawCodes } from "../oauth/codes.ts";
 import { GRANTS, type Grants } from "../oauth/grants.ts";
 import type { Store } from "../store/mod.ts";
 import type { People } from "./people.ts";
@@ -18,9 +18,7 @@ export function signingOutEverywhere(
     const person = personId(identity);
     await people.endBrowserSessions(identity);
     // Codes first: one that is redeemed meanwhile has become a grant by the time those are read.
-    for await (const { id, value } of store.scan(CODES)) {
-      if (value.signIn && value.grantId[0] === person) await store.delete(CODES, id);
-    }
+    await withdrawCodes(store, person);
     for await (const { value } of store.scan(GRANTS, { prefix: [person] })) {
       await grants.revoke(value.id, why);
     }
