@@ -16,7 +16,7 @@ export interface FetchBounds {
 /**
  * Wraps `fetch` for small exchanges with outside services: no redirects, and caps on time and size.
  * The wrapper throws {@link UnavailableError} when no whole response arrives within them.
- * The runtime's `fetch` sends a body at most once; any other gets it as it was given.
+ * A body is sent at most once.
  */
 export function boundedFetch(
   fetcher: typeof fetch,
@@ -28,7 +28,7 @@ export function boundedFetch(
       abort.abort(new Error(`No answer within ${timeoutMs} ms`));
     });
     const signal = init?.signal ? AbortSignal.any([init.signal, abort.signal]) : abort.signal;
-    const sent = fetcher === fetch ? sentOnce(init?.body) : init?.body;
+    const sent = sentOnce(init?.body);
     try {
       const response = await fetcher(url, { ...init, body: sent, redirect: "manual", signal });
       const body = await readBytes(response, { bytes: maxBytes, name: "response size" });

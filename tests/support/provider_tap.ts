@@ -25,7 +25,7 @@ export async function tapProvider() {
     idToken: undefined as ((claims: JWTPayload) => Promise<string> | undefined) | undefined,
     count: (name: string) => tap.calls.filter((call) => call === name).length,
     fetch: (async (input, init) => {
-      const form = new URLSearchParams(init?.body as URLSearchParams);
+      const form = new URLSearchParams(await new Response(init?.body).text());
       const spent = form.get("refresh_token");
       const name = spent ? "refresh" : String(input).split("/").at(-1)!;
       tap.calls.push(name);
