@@ -1,9 +1,14 @@
+import { Buffer } from "node:buffer";
 import { html } from "hono/html";
 import { parseJson } from "../../lib/base/json.ts";
 import type { Html } from "../pages/layout.ts";
 
 /** Beyond this, indenting and highlighting could make a page of hundreds of megabytes. */
 const MAX_DECORATED_LENGTH = 32 * 1024;
+/** Finding more than so many hidden characters one by one would hold up other requests. */
+const MAX_FINDS = 20_000;
+const ESCAPE = [...Buffer.from("\\u")];
+const HEX = Buffer.from("0123456789abcdef");
 
 const HIDING = new RegExp(
   [
@@ -12,18 +17,29 @@ const HIDING = new RegExp(
     // A pile of accents can cover the lines around it.
     String.raw`\p{M}(?<=\p{M}{3})`,
     // A gap can make the rest of a value look like the end of it.
-    String.raw`(?<=\S) {32,}`,
+    String.raw`(?<=[^ \n]) {32,}`,
   ].join("|"),
   "gu",
 );
 
+/** Spells out all but visible ASCII. It writes bytes, since there may be millions to spell. */
 function escaped(text: string): string {
-  return text.replace(/[^]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  const bytes = Buffer.alloc(text.length * 6);
+  let end = 0;
+  for (let at = 0; at < text.length; at++) {
+    const unit = text.charCodeAt(at);
+    if (unit > 0x20 && unit < 0x7f) {
+      bytes[end++] = unit;
+      continue;
+    }
+    for (const byte of ESCAPE) bytes[end++] = byte;
+    for (let shift = 12; shift >= 0; shift -= 4) bytes[end++] = HEX[(unit >> shift) & 15];
+  }
+  return bytes.toString("latin1", 0, end);
 }
 
 /** Text in the order of its characters, with those that hide spelled out as in JSON. */
-export function exactText(text: string, { highlight = true } = {}): Html {
-  if (!highlight) return html`<bdo dir="ltr">${text.replace(HIDING, escaped)}</bdo>`;
+export function exactText(text: string): Html {
   const pieces: (string | Html)[] = [];
   let end = 0;
   for (const { 0: hidden, index } of text.matchAll(HIDING)) {
@@ -33,10 +49,13 @@ export function exactText(text: string, { highlight = true } = {}): Html {
   return html`<bdo dir="ltr">${pieces}${text.slice(end)}</bdo>`;
 }
 
-/** All of some JSON. What is shown parses to the same value. */
+/** All of some JSON that has no blanks outside its strings. What is shown parses to the same value. */
 export function exactJson(json: string): Html {
-  if (json.length > MAX_DECORATED_LENGTH) return exactText(json, { highlight: false });
-  return exactText(JSON.stringify(parseJson(json, Infinity), null, 2));
+  if (json.length <= MAX_DECORATED_LENGTH) {
+    return exactText(JSON.stringify(parseJson(json, Infinity), null, 2));
+  }
+  const hasFew = json.matchAll(HIDING).drop(MAX_FINDS).next().done;
+  return html`<bdo dir="ltr">${hasFew ? json.replace(HIDING, escaped) : escaped(json)}</bdo>`;
 }
 
 /** What a reader of this JSON should be warned of. */

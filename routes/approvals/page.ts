@@ -99,8 +99,7 @@ function details(approval: Approval): Html {
 
 function decisionForm({ url, csrfField }: Visitor, mayApprove: boolean): Html {
   const deny = mayApprove ? "Deny" : "Withdraw the request";
-  const approve =
-    html`<button name="decision" value="approve" class="primary">Approve once</button>`;
+  const approve = html`<button name="decision" value="approve" class="primary">Approve</button>`;
   return html`
     <form method="post" action="${url.pathname}" class="actions">
       ${csrfField}
