@@ -100,13 +100,14 @@ Deno.test("answers that a careful issuer would not give, and a flood", async () 
     vague: { ...good, active: "true" },
   };
   const load = { total: 0, open: 0, peak: 0 };
-  async function async fetch(_, { body }) {
-    assert.equal(new URLSearchParams(await body.text()).get("client_secret"), CLIENT_SECRET);
+  async function fetch(_, init) {
+    const body = new URLSearchParams(await init.body.text());
+    assert.equal(body.get("client_secret"), CLIENT_SECRET);
     load.total++;
     load.peak = Math.max(load.peak, ++load.open);
     await new Promise((resolve) => setTimeout(resolve));
     load.open--;
-    return Response.json(answers[new URLSearchParams(await body.text()).get("token")] ?? { active: false });
+    return Response.json(answers[body.get("token")] ?? { active: false });
   }
   const issuer = "https://id.example.com";
   const clientAuth = "client_secret_post";
