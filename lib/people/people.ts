@@ -46,7 +46,10 @@ export class People {
         this.#store.update(
           PEOPLE,
           id,
-          ({ value }) => value ? undefined : { value: this.#newcomer(id, identity) },
+          ({ value }) => {
+            if (!value) return { value: this.#newcomer(id, identity) };
+            return hasNewAddress(value, identity) ? { value: { ...value, identity } } : undefined;
+          },
         ),
     );
   }
@@ -96,4 +99,12 @@ export class People {
     const now = this.#clock.now();
     return { id, identity, firstSeenAt: now, lastSeenAt: now, suspended: false, generation: 0 };
   }
+}
+
+/**
+ * An outside issuer's people never sign in, so only their tokens can tell of a new address, by which
+ * an operator suspends them. A login's record is left to the login: its pages act on it.
+ */
+function hasNewAddress({ identity: known }: Person, { provider, email }: Identity): boolean {
+  return URL.canParse(provider) && email !== undefined && email !== known.email;
 }
