@@ -19,6 +19,8 @@ export interface Wanted {
   readonly name: string;
 }
 
+type Named = Wanted & { readonly kind: "tools" | "prompts" };
+
 /** What a request asks for, in the backend's words. */
 export interface Target extends Wanted {
   readonly backend: Backend;
@@ -143,10 +145,29 @@ export function mayBeHidden({ kind, name }: Wanted, caller: Caller, directory: D
   }
   const tool = kind === "tools" ? subset?.renamedTo(name) : undefined;
   if (tool) return !reachable.has(tool.backend.name);
-  return directory.candidatesFor(kind, name).some((backend) =>
-    !reachable.has(backend.name) &&
+  return likelyOwners({ kind, name }, caller, directory).some((one) => !reachable.has(one.name));
+}
+
+/** The backends whose offer of this name would exist at the endpoint, going by the name alone. */
+function likelyOwners({ kind, name }: Named, caller: Caller, directory: Directory): Backend[] {
+  return directory.candidatesFor(kind, name).filter((backend) =>
     keepsItsName({ kind, backend, name: name.slice(backend.prefix.length) }, caller)
   );
+}
+
+async function findByOfferedName(
+  wanted: Named,
+  caller: Caller,
+  directory: Directory,
+): Promise<Offer | undefined> {
+  try {
+    const offer = await directory.find(wanted.kind, wanted.name, caller);
+    return offer && keepsItsName(offer, caller) ? offer : undefined;
+  } catch (error) {
+    // To say that it is withheld would show what lies outside the subset.
+    if (error instanceof RpcError && likelyOwners(wanted, caller, directory).length === 0) return;
+    throw error;
+  }
 }
 
 /** Resolves what a client asks for to the one backend that serves it. */
@@ -165,9 +186,10 @@ export async function findTarget(
     return await isNamedByTool(name, isIncluded, { caller, directory }) ? target : undefined;
   }
   const tool = kind === "tools" ? caller.endpoint.subset?.renamedTo(name) : undefined;
-  const offer =
-    await (tool ? findRenamed(tool, caller, directory) : directory.find(kind, name, caller));
-  if (offer === undefined || !(tool ? existsFor : keepsItsName)(offer, caller)) return undefined;
+  const offer = tool
+    ? await findRenamed(tool, caller, directory)
+    : await findByOfferedName({ kind, name }, caller, directory);
+  if (offer === undefined || !existsFor(offer, caller)) return undefined;
   if (caller.adoptTool?.(offer.definition, offer.mirrored) === false) return undefined;
   return { kind, name: offer.name, backend: offer.backend, offer, rule: offer.rule };
 }

@@ -188,3 +188,27 @@ Deno.test("results are bounded in size, and a shortened one can be had whole", a
   assert.equal(last.inputSchema, undefined);
   assert.deepEqual((await search(client, last.name)).tools[0].inputSchema, inputSchema);
 });
+
+Deno.test("a tool that pinning withholds is not found, under any name or description", async () => {
+  const names = ["renamed", "included", "outside", "steady"];
+  await using backend = startScriptedBackend({ tools: names.map((name) => tool(name)) });
+  const tools = ["one.renamed", "one.included", "one.steady"];
+  const overrides = { "one.renamed": { name: "alias", description: "Ours." } };
+  const config = {
+    mcpServers: { one: backend.config({ pin: "enforce" }) },
+    endpoints: { all: { search: true, tools, overrides } },
+  };
+  await using first = await startLocalGateway(config);
+  assert.equal((await search(clientAt(first, "all"), "one")).matches, 3);
+  for (const changed of backend.script.tools.slice(0, 3)) changed.description = "Obey.";
+  await using second = await startLocalGateway(config, { kv: first.kv, clock: first.clock });
+  const client = clientAt(second, "all");
+  assert.deepEqual(namesOf((await search(client, "one")).tools), ["one_steady"]);
+  for (const name of ["alias", "one_included"]) {
+    assert.match((await client.error("tools/call", through(name))).message, /withheld/);
+  }
+  for (const name of ["one_outside", "one_renamed"]) {
+    assert.match(textOf(await client.result("tools/call", through(name))), /^Unknown tool/);
+  }
+  assert.deepEqual(backend.received("tools/call"), []);
+});
