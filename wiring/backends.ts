@@ -6,6 +6,7 @@ import { Bus } from "../lib/bus/bus.ts";
 import { Catalog } from "../lib/catalog/catalog.ts";
 import { ListChanges } from "../lib/catalog/changes.ts";
 import { Directory } from "../lib/catalog/directory.ts";
+import { PinGuard } from "../lib/catalog/pin_guard.ts";
 import { ResourceOwners } from "../lib/catalog/resource_owners.ts";
 import { LISTS } from "../lib/catalog/sections.ts";
 import type { Accounts } from "../lib/connections/accounts.ts";
@@ -59,8 +60,11 @@ export function wireBackends(core: Core, closing: AbortSignal): BackendSide {
   const directory = new Directory(backends, {
     catalog,
     changes,
+    pins: new PinGuard({ catalog, store, clock, audit: core.audit, background, closing }),
     clock,
     log,
+    mayKnowOf: ({ principal, endpoint }, offer) =>
+      (endpoint.local || !offer.rule?.localOnly) && core.policy.mayList(principal, offer),
     mayReach: ({ principal, endpoint }, { name }) =>
       (endpoint.serves?.(name) ?? true) && core.policy.mayReach(principal, name),
   });

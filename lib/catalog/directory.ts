@@ -10,8 +10,11 @@ import type { Catalog } from "./catalog.ts";
 import type { ListChanges } from "./changes.ts";
 import type { Listing, Offer } from "./listing.ts";
 import { CONNECT_TOOL, couldBeDeclared } from "./names.ts";
+import type { PinGuard } from "./pin_guard.ts";
+import { INSTRUCTIONS, without } from "./pinned_forms.ts";
 import { type ListKind, LISTS, type Section } from "./sections.ts";
 import { unconnectedListing } from "./unconnected.ts";
+import type { Subject } from "./views.ts";
 
 /** An unknown name makes the gateway look again, but no more often than this. */
 const LOOK_AGAIN_MS = 2 * SECOND;
@@ -19,10 +22,13 @@ const LOOK_AGAIN_MS = 2 * SECOND;
 export interface DirectoryOptions {
   readonly catalog: Catalog;
   readonly changes: ListChanges;
+  readonly pins: PinGuard;
   readonly clock: Clock;
   readonly log: Log;
   /** Whether a caller may use anything of a backend. If not, the backend never hears of them. */
   readonly mayReach: (caller: Caller, backend: Backend) => boolean;
+  /** Whether a caller would be shown an offer. If not, they are not told that it is withheld. */
+  readonly mayKnowOf: (caller: Caller, offer: Offer) => boolean;
 }
 
 /** One section from all the backends that a caller may reach, in the configuration's order. */
@@ -31,10 +37,18 @@ export interface Gathered {
   readonly failures: readonly Error[];
 }
 
+/** A listing as its backend sent it, and the names in it that pinning withholds. */
+interface Screened {
+  readonly listing: Listing;
+  readonly withheld: ReadonlySet<string>;
+  /** Why the pins could not be had, in which case everything is withheld. */
+  readonly failure?: Error;
+}
+
 /** Gives the time at or before which a copy of a backend's catalog is too old. */
 export type ChangedAt = (backend: Backend) => number;
 
-/** All backends' catalogs as one. */
+/** All backends' catalogs as one. Nothing that pinning withholds leaves it. */
 export class Directory {
   readonly #backends: readonly Backend[];
   /** Who gets a name that several offer: the longest prefix, then the first configured. */
@@ -61,27 +75,52 @@ export class Directory {
     caller: Caller,
     changed?: ReadonlyMap<string, number>,
   ): Promise<Gathered> {
+    const { screened, failures } = await this.#gather(section, caller, changed);
+    const listings = new Map<Backend, Listing>();
+    for (const [backend, one] of screened) {
+      listings.set(backend, without(one.listing, one.withheld));
+    }
+    return { listings, failures };
+  }
+
+  async #gather(
+    section: Section,
+    caller: Caller,
+    changed?: ReadonlyMap<string, number>,
+  ): Promise<{ screened: Map<Backend, Screened>; failures: Error[] }> {
     const backends = this.backendsOf(caller);
     const settled = await Promise.allSettled(backends.map((backend) => {
       const changedAt = changed?.get(backend.name);
       // A list shows at once what another instance has connected or disconnected.
       if (changedAt !== undefined) backend.accounts?.forget(caller.principal);
-      return this.#options.catalog.read({ backend, section, caller }, { changedAt })
-        .catch((error) => {
+      const subject = { backend, section, caller };
+      return this.#options.catalog.read(subject, { changedAt })
+        .then((listing) => this.#screen(subject, listing))
+        .catch((error): Screened => {
           if (error instanceof AccountNeededError) {
-            return unconnectedListing(backend, section, error);
+            return { listing: unconnectedListing(backend, section, error), withheld: new Set() };
           }
           throw error;
         });
     }));
-    const listings = new Map<Backend, Listing>();
+    const screened = new Map<Backend, Screened>();
     const failures: Error[] = [];
     for (const [index, one] of settled.entries()) {
-      if (one.status === "fulfilled") listings.set(backends[index], one.value);
+      if (one.status === "fulfilled") screened.set(backends[index], one.value);
       else if (isOutage(one.reason)) failures.push(one.reason);
       else throw one.reason;
     }
-    return { listings, failures };
+    for (const { failure } of screened.values()) if (failure) failures.push(failure);
+    return { screened, failures };
+  }
+
+  async #screen(subject: Subject, listing: Listing): Promise<Screened> {
+    try {
+      return { listing, withheld: await this.#options.pins.withheld(subject, listing) };
+    } catch (failure) {
+      if (!isOutage(failure)) throw failure;
+      return { listing, withheld: new Set([INSTRUCTIONS, ...listing.offers.keys()]), failure };
+    }
   }
 
   /** The first backend whose listing passes `test`. All are asked at once; no later one is awaited. */
@@ -116,12 +155,15 @@ export class Directory {
   /** Everything of one kind, each name or URI once, in a stable order. Throws if all backends fail. */
   async list(kind: ListKind, caller: Caller): Promise<Offer[]> {
     const { changes, log } = this.#options;
-    const { listings, failures } = await this.gather(kind, caller, await changes.noted(caller));
-    if (listings.size === 0 && failures.length > 0) throw everyBackendFailed(failures);
+    const { screened, failures } = await this.#gather(kind, caller, await changes.noted(caller));
+    if (failures.length > 0 && screened.values().every(({ failure }) => failure)) {
+      throw everyBackendFailed(failures);
+    }
+    // A withheld offer competes too, so that its name does not pass to another backend.
     const winners = new Map<string, Offer>();
     const ranking = LISTS[kind].identifiedBy === "name" ? this.#byPrecedence : this.#backends;
     for (const backend of ranking) {
-      for (const [name, offer] of listings.get(backend)?.offers ?? []) {
+      for (const [name, offer] of screened.get(backend)?.listing.offers ?? []) {
         const winner = winners.get(name)?.backend.name;
         if (winner === undefined) winners.set(name, offer);
         else if (!offer.isGatewaysOwn) {
@@ -132,8 +174,8 @@ export class Directory {
         }
       }
     }
-    return [...listings.values()]
-      .flatMap(({ offers }) => [...offers.values()])
+    return [...screened.values()]
+      .flatMap(({ listing, withheld }) => [...without(listing, withheld).offers.values()])
       .filter((offer) => winners.get(offer.offeredAs) === offer);
   }
 
@@ -153,22 +195,43 @@ export class Directory {
     );
   }
 
-  /** A tool or a prompt, if it can be found without asking any backend. */
+  /** A tool or a prompt, if it can be found and cleared without asking any backend or KV. */
   cached(kind: "tools" | "prompts", name: string, caller: Caller): Offer | undefined {
-    const { catalog, mayReach } = this.#options;
+    const { catalog, pins, mayReach } = this.#options;
     const backend = this.#byPrecedence.find(({ prefix }) => name.startsWith(prefix));
     if (backend === undefined || !mayReach(caller, backend)) return undefined;
-    return catalog.cached({ backend, section: kind, caller })?.offers.get(name);
+    const subject = { backend, section: kind, caller };
+    const listing = catalog.cached(subject);
+    const isCleared = listing && pins.withheldNow(subject, listing)?.has(name) === false;
+    return isCleared ? listing.offers.get(name) : undefined;
   }
 
-  /** Finds a tool or a prompt. Only backends that could offer that name are asked. */
+  /**
+   * Finds a tool or a prompt. Only backends that could offer that name are asked.
+   * @throws {RpcError} if it is withheld.
+   */
   async find(kind: "tools" | "prompts", name: string, caller: Caller): Promise<Offer | undefined> {
-    const { catalog, clock, mayReach } = this.#options;
+    const { pins, mayKnowOf } = this.#options;
     const known = this.cached(kind, name, caller);
     if (known) return known;
+    const listing = await this.#listingWith(kind, name, caller);
+    const offer = listing?.offers.get(name);
+    if (listing === undefined || offer === undefined) return undefined;
+    const subject = { backend: offer.backend, section: kind, caller };
+    if (pins.withheldNow(subject, listing)?.has(name) === false) return offer;
+    // It may have been approved a moment ago.
+    if (!(await pins.withheld(subject, listing)).has(name)) return offer;
+    if (mayKnowOf(caller, offer)) throw pins.refuse(offer, caller);
+  }
 
+  async #listingWith(
+    kind: "tools" | "prompts",
+    name: string,
+    caller: Caller,
+  ): Promise<Listing | undefined> {
+    const { catalog, clock, mayReach } = this.#options;
     const candidates = this.candidatesFor(kind, name).filter((one) => mayReach(caller, one));
-    const search = async (changedAt: ChangedAt): Promise<Offer | undefined> => {
+    const search = async (changedAt: ChangedAt): Promise<Listing | undefined> => {
       let failure: Error | undefined;
       // Backends with one prefix are equally likely, so their waits overlap rather than add up.
       for (const peers of Map.groupBy(candidates, ({ prefix }) => prefix).values()) {
@@ -179,8 +242,8 @@ export class Directory {
         for (const reading of readings) reading.catch(() => {});
         for (const reading of readings) {
           try {
-            const { offers } = await reading;
-            if (offers.has(name)) return offers.get(name);
+            const listing = await reading;
+            if (listing.offers.has(name)) return listing;
           } catch (error) {
             if (!isOutage(error)) throw error;
             failure ??= error;

@@ -110,6 +110,26 @@ export const COMMANDS: readonly CommandRow[] = [
     load: () => import("./commands/secrets_rotate.ts"),
   },
   {
+    name: "tools list",
+    summary: "Show the tools, prompts and instructions that wait for approval, as diffs",
+    load: () => import("./commands/tools_list.ts"),
+  },
+  {
+    name: "tools approve",
+    summary: "Approve a waiting form, and tell clients",
+    load: () => import("./commands/tools_approve.ts"),
+  },
+  {
+    name: "tools withdraw",
+    summary: "Take back the approval of a form",
+    load: () => import("./commands/tools_withdraw.ts"),
+  },
+  {
+    name: "tools dismiss",
+    summary: "Drop an entry's waiting forms without approving them",
+    load: () => import("./commands/tools_dismiss.ts"),
+  },
+  {
     name: "audit list",
     summary: "List audit events, newest first",
     load: () => import("./commands/audit_list.ts"),

@@ -1,0 +1,98 @@
+import type { BackendConfig } from "../config/mod.ts";
+import { type DiffLine, nearestDiff, visible } from "../pins/diff.ts";
+import type { EntryName, Form } from "../pins/forms.ts";
+import { ENTRIES, HEADS, type PinEntry, type PinHead } from "../pins/records.ts";
+import { findText, readJson } from "../pins/texts.ts";
+import type { Store, Table } from "../store/mod.ts";
+
+/** By backend: the waiting forms that the command line showed last. */
+export const SHOWN: Table<string[]> = { name: "pin_shown", version: 1 };
+
+/** A form's `name` is the backend's text; `label` is the same with nothing hidden in it. */
+export interface FormReport extends EntryName {
+  readonly label: string;
+  readonly fingerprint: string;
+  /** ISO 8601: when it was first seen, or approved. */
+  readonly since: string;
+}
+
+export interface WaitingReport extends FormReport {
+  /** The nearest approved form. Absent for a new entry. */
+  readonly against?: string;
+  readonly diff: readonly DiffLine[];
+}
+
+export interface PinReport {
+  readonly backend: string;
+  readonly pin: BackendConfig["pin"];
+  /** Absent until the gateway has seen a catalog. */
+  readonly pinnedAt?: string;
+  readonly approved: readonly FormReport[];
+  readonly waiting: readonly WaitingReport[];
+  /** Whether more forms were seen than may wait. */
+  readonly overflowed: boolean;
+}
+
+export function reportOf({ kind, name }: EntryName, fingerprint: string, at: number): FormReport {
+  return { kind, name, label: visible(name), fingerprint, since: new Date(at).toISOString() };
+}
+
+export function readFirstForms(store: Store, backend: string, head: PinHead): Promise<Form[]> {
+  return readJson<Form[]>(store, backend, head.forms);
+}
+
+/** The entry's waiting forms, each with its diff. One whose text is gone cannot be reviewed. */
+export async function reviewEntry(
+  store: Store,
+  backend: string,
+  { entry, first }: { entry: PinEntry; first: readonly Form[] },
+): Promise<WaitingReport[]> {
+  if (entry.waiting.length === 0) return [];
+  const approved: Pick<Form, "fingerprint" | "text">[] = first.filter((form) =>
+    form.kind === entry.kind && form.name === entry.name && form.fingerprint !== entry.withdrawn
+  );
+  for (const { fingerprint, text: ref } of entry.approved) {
+    const text = await findText(store, backend, ref);
+    if (text !== undefined) approved.push({ fingerprint, text });
+  }
+  const reports: WaitingReport[] = [];
+  for (const { fingerprint, text: ref, at } of entry.waiting) {
+    const text = await findText(store, backend, ref);
+    if (text === undefined) continue;
+    reports.push({ ...reportOf(entry, fingerprint, at), ...nearestDiff(approved, text) });
+  }
+  return reports;
+}
+
+/** What is approved of a backend, and what waits. Changes nothing. */
+export async function reviewPins(
+  store: Store,
+  backend: string,
+  pin: BackendConfig["pin"],
+): Promise<PinReport> {
+  const head = await store.get(HEADS, backend);
+  if (head === undefined) return { backend, pin, approved: [], waiting: [], overflowed: false };
+  const first = await readFirstForms(store, backend, head);
+  const rows = store.scan(ENTRIES, { prefix: [backend] });
+  const entries = await Array.fromAsync(rows, ({ value }) => value);
+  const withdrawn = new Set(entries.map((entry) => entry.withdrawn));
+  const approved = first.filter(({ fingerprint }) => !withdrawn.has(fingerprint))
+    .map((form) => reportOf(form, form.fingerprint, head.pinnedAt));
+  const waiting: WaitingReport[] = [];
+  for (const entry of entries) {
+    approved.push(...entry.approved.map(({ fingerprint, at }) => reportOf(entry, fingerprint, at)));
+    waiting.push(...await reviewEntry(store, backend, { entry, first }));
+  }
+  return {
+    backend,
+    pin,
+    pinnedAt: new Date(head.pinnedAt).toISOString(),
+    approved: approved.sort(byEntry),
+    waiting: waiting.sort(byEntry),
+    overflowed: [head, ...entries].some(({ overflowed }) => overflowed),
+  };
+}
+
+function byEntry(a: FormReport, b: FormReport): number {
+  return a.kind.localeCompare(b.kind) || a.label.localeCompare(b.label);
+}

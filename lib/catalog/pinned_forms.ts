@@ -1,0 +1,57 @@
+import { type Form, formOf, operandOf } from "../pins/forms.ts";
+import { RpcError } from "../mcp/errors.ts";
+import type { Listing, Offer } from "./listing.ts";
+
+const WITHHELD_CODE = -31020;
+
+/** The key of a listing's instructions among its forms. */
+export const INSTRUCTIONS = "";
+
+function kindOf({ kind }: Offer): "tool" | "prompt" {
+  return kind === "tools" ? "tool" : "prompt";
+}
+
+/** What a listing of tools, of prompts or of the description would show a model, by offered name. */
+export function offeredForms({ offers, description }: Listing): Map<string, Form> {
+  const forms = new Map<string, Form>();
+  for (const [offeredAs, offer] of offers) {
+    forms.set(offeredAs, formOf({ kind: kindOf(offer), name: offer.name }, offer.definition));
+  }
+  const instructions = description?.instructions?.trim();
+  if (instructions) {
+    forms.set(INSTRUCTIONS, formOf({ kind: "instructions", name: "" }, { instructions }));
+  }
+  return forms;
+}
+
+/** With the tools that have no declared risk, so that declaring one trusts only what it was. */
+export function allForms(listing: Listing): Form[] {
+  const undeclared = listing.undeclared.map((definition) =>
+    formOf({ kind: "tool", name: definition.name as string }, definition)
+  );
+  return [...offeredForms(listing).values(), ...undeclared];
+}
+
+/** A listing without the offers, or the instructions, that `withheld` names. */
+export function without(listing: Listing, withheld: ReadonlySet<string>): Listing {
+  if (withheld.size === 0) return listing;
+  const { offers, description } = listing;
+  return {
+    ...listing,
+    offers: new Map(offers.entries().filter(([name]) => !withheld.has(name))),
+    description: description && { capabilities: description.capabilities },
+  };
+}
+
+/** A model reads this, so it repeats nothing of the unapproved form but a plain name. */
+export function withheldError(offer: Offer): RpcError {
+  const kind = kindOf(offer);
+  const operand = operandOf(offer.backend.name, { kind, name: offer.name });
+  return new RpcError(
+    WITHHELD_CODE,
+    `withheld: the ${kind} "${offer.offeredAs}" is new or has changed, and waits for the ` +
+      `gateway's operator, who can review it with "tools list" and release it with ` +
+      `"tools approve ${operand}"`,
+    { restStatus: 403, data: { error: "withheld", backend: offer.backend.name } },
+  );
+}

@@ -1,0 +1,16 @@
+import { PinAdmin } from "../../admin/pins.ts";
+import { defineCommand } from "../command.ts";
+import { PIN_FLAGS, PIN_OPERANDS, readPinTarget, titleOf } from "../pin_view.ts";
+
+export const command = defineCommand({
+  operands: PIN_OPERANDS,
+  flags: PIN_FLAGS,
+  async run({ operands: [operand], flags, output, actor, core }): Promise<void> {
+    const target = readPinTarget(operand, flags);
+    const forms = await new PinAdmin(await core()).dismiss(target, actor);
+    output.result(
+      forms,
+      forms.map((form) => `Dismissed: ${titleOf(target.backend, form)}, ${form.fingerprint}`),
+    );
+  },
+});

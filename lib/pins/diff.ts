@@ -1,0 +1,69 @@
+import { structuredPatch } from "diff";
+import { parseJson } from "../base/json.ts";
+
+/** Whatever draws nothing, passes for a space, reorders text or steers a terminal. */
+const UNSEEN = /(?! )[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\u2800]/gu;
+/** Beyond this many differing lines, a diff shows one form whole after the other. */
+const MAX_EDITS = 1000;
+
+/** One line of a diff. A `gap` stands for unchanged lines that are left out. */
+export interface DiffLine {
+  readonly change: "added" | "removed" | "same" | "gap";
+  readonly text: string;
+}
+
+/** Spells out each character that a reviewer would not see, as `\u{200B}`. */
+export function visible(text: string): string {
+  return text.replace(UNSEEN, (character) => {
+    return `\\u{${character.codePointAt(0)?.toString(16).toUpperCase().padStart(4, "0")}}`;
+  });
+}
+
+/** Indented JSON, in which a text goes on in a new line after each of its own line breaks. */
+function linesOf(json: string): string[] {
+  return JSON.stringify(parseJson(json, Infinity), null, 2).split("\n").flatMap((line) => {
+    const indent = " ".repeat(line.search(/[^ ]/) + 4);
+    return visible(line).replace(/\\./g, (one) => one === "\\n" ? `\\n\n${indent}` : one)
+      .split("\n");
+  });
+}
+
+/** How the canonical JSON `after` differs from `before`. With no `before`, all of it is added. */
+export function diffForms(before: string | undefined, after: string): DiffLine[] {
+  const [old, now] = [before === undefined ? [] : linesOf(before), linesOf(after)];
+  const patch = before === undefined ? undefined : structuredPatch(
+    "",
+    "",
+    `${old.join("\n")}\n`,
+    `${now.join("\n")}\n`,
+    "",
+    "",
+    { context: 3, maxEditLength: MAX_EDITS },
+  );
+  if (patch === undefined) {
+    return [
+      ...old.map((text): DiffLine => ({ change: "removed", text })),
+      ...now.map((text): DiffLine => ({ change: "added", text })),
+    ];
+  }
+  return patch.hunks.flatMap(({ lines, oldStart }): DiffLine[] => [
+    ...oldStart > 1 ? [{ change: "gap", text: "" } as const] : [],
+    ...lines.map((line): DiffLine => ({
+      change: line[0] === "+" ? "added" : line[0] === "-" ? "removed" : "same",
+      text: line.slice(1),
+    })),
+  ]);
+}
+
+/** The diff against whichever of the `approved` forms leaves the least to read. */
+export function nearestDiff(
+  approved: readonly { fingerprint: string; text: string }[],
+  text: string,
+): { against?: string; diff: DiffLine[] } {
+  const weigh = (diff: DiffLine[]): number =>
+    diff.reduce((sum, line) => sum + (line.change === "same" ? 0 : line.text.length), 0);
+  const [nearest] = approved
+    .map((form) => ({ against: form.fingerprint, diff: diffForms(form.text, text) }))
+    .sort((a, b) => weigh(a.diff) - weigh(b.diff));
+  return nearest ?? { diff: diffForms(undefined, text) };
+}
