@@ -3,7 +3,7 @@ import type { SamlConfig } from "../../config/saml_schema.ts";
 import { deriveSecret } from "../../crypto/derive.ts";
 import { sha256 } from "../../crypto/hash.ts";
 import { randomSecret } from "../../crypto/random.ts";
-import type { Store, Table } from "../../store/mod.ts";
+import { CONFLICT, type Store, type Table } from "../../store/mod.ts";
 import type { Identity } from "../identity.ts";
 import { type Attempt, type LoginProvider, type SignIn, SignInError } from "../provider.ts";
 import { CLOCK_SKEW_MS } from "./assertion.ts";
@@ -79,12 +79,16 @@ export class SamlProvider implements LoginProvider {
   }
 
   /** Whether the receipt is for an answer to this attempt's request. If so, it is spent. */
-  async collect(attempt: Attempt, receipt: string): Promise<boolean> {
+  collect(attempt: Attempt, receipt: string): Promise<boolean> {
     const id = this.#key(receipt, requestIdOf(attempt));
-    const parked = await this.#store.read(PARKED, id);
-    return parked.value !== undefined &&
-      await this.#store.transaction().check(parked).delete(PARKED, id)
-        .put(COLLECTED, this.#key(requestIdOf(attempt)), this.#briefly(parked.value)).commit();
+    // A changed record may only have been sealed again, by a key rotation.
+    return this.#store.contend(`saml ${id}`, async () => {
+      const parked = await this.#store.read(PARKED, id);
+      if (parked.value === undefined) return false;
+      const spending = this.#store.transaction().check(parked).delete(PARKED, id)
+        .put(COLLECTED, this.#key(requestIdOf(attempt)), this.#briefly(parked.value));
+      return await spending.commit() || CONFLICT;
+    });
   }
 
   async finish(attempt: Attempt, answer: URLSearchParams): Promise<SignIn> {
