@@ -62,6 +62,7 @@ export class LegacyConnection implements Connection {
     this.#wire = wire;
     this.#callOptions = callOptions;
     this.#services = services;
+    wire.accounts?.beforeEnd((connection) => this.#closeUnder(connection));
     services.closing.addEventListener("abort", () => {
       for (const stream of this.#sideStreams.values()) stream.close();
     });
@@ -113,6 +114,13 @@ export class LegacyConnection implements Connection {
     if (!await this.#isUsable(link)) return;
     const traceId = newTraceId(this.#services.clock.now());
     await this.#end(this.#wireFor(link, { principal: link.principal, traceId }));
+  }
+
+  async #closeUnder(connection: string): Promise<void> {
+    const { links } = this.#services;
+    await Promise.all((await Array.fromAsync(links.under(connection))).map(async (link) => {
+      if (await links.remove(link)) await this.close(link);
+    }));
   }
 
   /** A session's id goes only to the server that gave it, and only in the account that opened it. */

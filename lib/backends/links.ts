@@ -27,8 +27,11 @@ export interface Link extends Handshake {
 const LINKS: Table<Link> = { name: "link", version: 1 };
 /** By the time at which to look at the link again, then by the link's key. */
 const CHECKS: Table<null> = { name: "link_check", version: 1 };
+/** By a person's connection, then by the key of a link that was opened under it. */
+const UNDER: Table<null> = { name: "link_connection", version: 1 };
 
 const CHECKS_PER_SWEEP = 500;
+const MAX_CLOSED_AT_ONCE = 200;
 
 function idOf(
   { sessionKey, epoch, backend }: Pick<Link, "sessionKey" | "epoch" | "backend">,
@@ -68,7 +71,9 @@ export class Links {
     const { key: sessionKey, epoch, implicit } = session;
     const link = { ...opened, id: randomId(), sessionKey, epoch, implicit };
     const entry = await this.#store.read(LINKS, idOf(link));
-    const added = entry.value === undefined && await this.#store.transaction()
+    const transaction = this.#store.transaction();
+    if (link.connection) transaction.put(UNDER, [link.connection, ...idOf(link)], { value: null });
+    const added = entry.value === undefined && await transaction
       .check(entry)
       .put(LINKS, idOf(link), { value: link })
       .put(CHECKS, [this.#sessions.idleAt(session), ...idOf(link)], { value: null })
@@ -85,7 +90,19 @@ export class Links {
       removed = value?.id === link.id;
       return removed ? null : undefined;
     });
+    if (removed && link.connection) {
+      await this.#store.delete(UNDER, [link.connection, ...idOf(link)]);
+    }
     return removed;
+  }
+
+  /** The links that were opened under a person's connection. */
+  async *under(connection: string): AsyncGenerator<Link> {
+    const rows = this.#store.scan(UNDER, { prefix: [connection], limit: MAX_CLOSED_AT_ONCE });
+    for await (const { id } of rows) {
+      const link = await this.#store.get(LINKS, id.slice(1));
+      if (link?.connection === connection) yield link;
+    }
   }
 
   of(sessionKey: string): Promise<Link[]> {

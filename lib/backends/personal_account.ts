@@ -27,6 +27,8 @@ export interface PersonalAccounts {
    * @throws {AccountNeededError}
    */
   connectionOf(principal: Principal): Promise<string>;
+  /** Has `close` run while the token of a connection that its person ends or replaces still works. */
+  beforeEnd(close: (connection: string) => Promise<void>): void;
   /** Makes the next answer about this person come from KV. */
   forget(principal: Principal): void;
   /** @throws {AccountNeededError} */

@@ -81,6 +81,10 @@ export class Accounts implements PersonalAccounts {
     return (await this.#require(principal)).id;
   }
 
+  beforeEnd(close: (connection: string) => Promise<void>): void {
+    this.vault.beforeEnd(close);
+  }
+
   forget({ id }: Principal): void {
     this.vault.forget(id);
   }

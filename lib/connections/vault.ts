@@ -1,7 +1,7 @@
 import type { Audit } from "../audit/audit.ts";
 import type { Actor } from "../audit/event.ts";
 import type { Background } from "../base/background.ts";
-import type { Clock } from "../base/clock.ts";
+import { type Clock, SECOND, upTo } from "../base/clock.ts";
 import { describeError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { RecentReads } from "../base/recent_reads.ts";
@@ -13,6 +13,8 @@ import { type AccountConnection, type Authority, CONNECTIONS, type Tokens } from
 import { Refresher, type RefresherOptions } from "./refresher.ts";
 
 const CACHED_CONNECTIONS = 5000;
+/** A backend that is slow to close its sessions must not keep a person from disconnecting. */
+const CLOSING_MS = 3 * SECOND;
 
 /** Whose connection is changed, and in which request. */
 export type Owner = Actor & { readonly userId: string };
@@ -35,6 +37,7 @@ export class Vault {
   readonly #recent: RecentReads<AccountConnection>;
   readonly #refresher: Refresher;
   readonly #refreshes = new SingleFlight<AccountConnection | undefined>();
+  #closeSessions: ((connection: string) => Promise<void>) | undefined;
 
   constructor(options: VaultOptions) {
     this.#options = options;
@@ -59,9 +62,14 @@ export class Vault {
     this.#recent.forget(personId);
   }
 
+  beforeEnd(close: (connection: string) => Promise<void>): void {
+    this.#closeSessions = close;
+  }
+
   /** Tokens that it replaces are not revoked: a server may have put the new ones in the same grant. */
   async connect(owner: Owner, tokens: Tokens & { authority?: Authority }): Promise<void> {
     const { store, clock, binding } = this.#options;
+    await this.#windUp(owner);
     const value = { ...tokens, id: randomId(), binding, connectedAt: clock.now() };
     await store.put(CONNECTIONS, this.#idOf(owner.userId), { value });
     const detail = tokens.authority
@@ -74,6 +82,7 @@ export class Vault {
   /** Gives whether the backend's server confirmed that the tokens are revoked. */
   async disconnect(owner: Owner): Promise<boolean> {
     const { store, endpoint, log } = this.#options;
+    await this.#windUp(owner);
     let removed: AccountConnection | undefined;
     await store.update(
       CONNECTIONS,
@@ -127,6 +136,15 @@ export class Vault {
   recordRefusal(owner: Owner, detail: string): void {
     const { audit, backend } = this.#options;
     audit.refusal({ ...owner, action: "connection.create", outcome: "refused", backend, detail });
+  }
+
+  async #windUp({ userId }: Owner): Promise<void> {
+    const { clock, background } = this.#options;
+    const closing = this.findNow(userId).then((ending) =>
+      ending && this.#closeSessions?.(ending.id)
+    );
+    background.run("close an account's backend sessions", closing);
+    await upTo(clock, CLOSING_MS, closing).catch(() => {});
   }
 
   #record(owner: Owner, facts: { action: string; outcome: string; detail: string }): void {

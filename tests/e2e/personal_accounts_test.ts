@@ -233,3 +233,18 @@ chromiumTest(
     assert.equal((await call("docs_whoami")).error, "not_connected");
   },
 );
+
+Deno.test("a connection's backend sessions are closed as it is replaced or ended, on any instance", async () => {
+  await using stack = await startPersonal({ auth: USER_TOKEN });
+  const [analyst, ops, twin] = [await stack.person(), await stack.person(OPS), await stack.twin()];
+  const closed = () => [...new Set(stack.backend.state.closed)];
+  await analyst.connect("alpha");
+  await ops.connect("beta");
+  await Promise.all([analyst.whoami(twin), ops.whoami()]);
+  await analyst.connect("gamma", `${stack.gateway.url}/connect/docs`);
+  assert.deepEqual(closed(), ["alpha"]);
+  assert.equal(await analyst.whoami(), "gamma");
+  await analyst.disconnect();
+  assert.deepEqual(closed(), ["alpha", "gamma"]);
+  assert.equal(await ops.whoami(), "beta");
+});

@@ -86,7 +86,14 @@ export async function startAuthorizationServer({ clients = [] } = {}) {
 
 /** With no `authority`, it takes `X-Token: key <account>`. Each account has a tool of its own name. */
 export function startPersonalBackend({ authority, era = "legacy" } = {}) {
-  const state = { tokens: [], rejected: new Set(), rejectsAll: false, runs: 0, metadata: {} };
+  const state = {
+    tokens: [],
+    rejected: new Set(),
+    rejectsAll: false,
+    runs: 0,
+    closed: [],
+    metadata: {},
+  };
   const sessions = new Map();
 
   function serverFor(account, Server) {
@@ -148,6 +155,7 @@ export function startPersonalBackend({ authority, era = "legacy" } = {}) {
     if (id) return sessions.get(id)?.handleRequest(request) ?? new Response(null, { status: 404 });
     const transport = new WebStandardStreamableHTTPServerTransport({
       sessionIdGenerator: () => crypto.randomUUID(),
+      onsessionclosed: () => void state.closed.push(accountId),
       onsessioninitialized: (id) => void sessions.set(id, transport),
     });
     await serverFor(accountId, LegacyServer).connect(transport);
