@@ -64,6 +64,16 @@ export const backendSchema = z.strictObject({
   ({ auth, headers }) =>
     !auth || Object.keys(headers).every((name) => name.toLowerCase() !== credentialHeader(auth)),
   { path: ["headers"], error: 'sets the header that "auth" fills for each person. Remove it.' },
+).refine(
+  ({ auth, identityHeaders }) =>
+    !auth ||
+    Object.values(identityHeaders).every((name) =>
+      !name || name.toLowerCase() !== credentialHeader(auth)
+    ),
+  {
+    path: ["auth", "header"],
+    error: "is an identity header, which a pasted token must not fill. Choose another.",
+  },
 );
 
 export type BackendConfig = z.output<typeof backendSchema>;

@@ -160,6 +160,7 @@ Deno.test("settings that cannot go with personal accounts are refused", async ()
     const [settings, expected] of [
       [{ auth, sharedCatalog: true }, /sharedCatalog: cannot go with "auth"/],
       [{ auth, headers: { AUTHORIZATION: "x" } }, /headers: sets the header/],
+      [{ auth: { type: "userToken", header: "x-forwarded-email" } }, /auth.header: is an identity/],
       [{ auth: { ...auth, clientId: "gateway" } }, /issuer: is needed/],
       [{ auth: { ...auth, clientSecret: "secret" } }, /clientId: is needed/],
       [{ auth: { type: "userToken", template: "Bearer" } }, /must hold \{token\} once/],
