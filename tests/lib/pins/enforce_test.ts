@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { assertFails, cliJson } from "../../support/cli.ts";
-import { callThrough, DOORS } from "../../support/governed.ts";
+import { callThrough, DOORS, startGoverned } from "../../support/governed.ts";
 import { connect, until } from "../../support/mcp.ts";
 import { startScriptedBackend, tool } from "../../support/scripted_backend.ts";
 import { echo, startPinned } from "./rig.ts";
@@ -135,4 +135,20 @@ Deno.test("a name with hidden characters is approved by its label", async () => 
   await rig.audited("pin.change");
   await cliJson(rig.setup, "tools approve one.a\\u{202E}b");
   await client.call("one_a_b");
+});
+
+Deno.test("only someone who could use a tool is told that it is withheld", async () => {
+  await using backend = startScriptedBackend({ tools: [] });
+  const tools = { "*": { risk: "READ_ONLY" }, shell: { risk: "READ_ONLY", localOnly: true } };
+  await using rig = await startGoverned({
+    local: { port: 8001 },
+    mcpServers: { one: backend.config({ pin: "enforce", tools }) },
+  });
+  await (await rig.caller()).toolNames();
+  backend.script.tools = [tool("echo"), tool("shell")];
+  rig.clock.advance(31_000);
+  const client = await rig.caller();
+  const refusalOf = async (name) => (await client.error("tools/call", { name })).message;
+  assert.match(await refusalOf("one_echo"), /^withheld/);
+  assert.match(await refusalOf("one_shell"), /^Unknown tool/);
 });
