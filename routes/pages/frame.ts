@@ -1,35 +1,57 @@
 import { html } from "hono/html";
-import { brand, documentOf, type Html } from "./layout.ts";
+import type { Content } from "./components.ts";
+import { brand, documentOf, type Html, type StyleSheet } from "./layout.ts";
 import type { Visitor } from "./signed_in.ts";
+import { WIDE_SHEET } from "./wide_style.ts";
 
-const LINKS = [["/account", "Account"], ["/", "Connect"]] as const;
+export interface WidePage {
+  readonly title: string;
+  /** A sentence under the title. */
+  readonly lead?: Content;
+  readonly content: Html;
+  readonly status?: number;
+  /** The page's own CSS. */
+  readonly sheet?: StyleSheet;
+  /** A second navigation, beside the content. */
+  readonly menu?: Html;
+}
 
-/** A wide page for somebody who is signed in, with navigation and a way to sign out. */
+export function navLink(path: string, name: string, isHere: boolean): Html {
+  return html`<a href="${path}" aria-current="${isHere ? "page" : "false"}">${name}</a>`;
+}
+
+/** A wide page with navigation. With no visitor it is the public one, at `/`. */
 export function framedPage(
-  { url, csrfField }: Visitor,
-  { title, content, status = 200 }: { title: string; content: Html; status?: number },
+  visitor: Visitor | undefined,
+  { title, lead, content, status = 200, sheet, menu }: WidePage,
 ): Promise<Response> {
-  const links = LINKS.map(([path, name]) => {
-    const isHere = `${url.pathname}/`.startsWith(`${path}/`);
-    return html`<a href="${path}" aria-current="${isHere ? "page" : "false"}">${name}</a>`;
-  });
+  const here = `${visitor?.url.pathname ?? "/"}/`;
+  const places = [["/", "Connect"], ["/account", "Account"]];
+  if (visitor?.isAdmin) places.push(["/admin", "Admin"]);
+  const links = places.map(([path, name]) => navLink(path, name, here.startsWith(`${path}/`)));
+  const signOut = visitor &&
+    html`<button type="submit" form="sign-out" class="small">Sign out</button>`;
+  const signOutForm = visitor &&
+    html`<form id="sign-out" method="post" action="/logout" hidden>${visitor.csrfField}</form>`;
   return documentOf(
     title,
     html`
-      <body class="wide">
+      <body class="wide ${menu && "console"}">
         <header>
-          ${brand()}
-          <nav aria-label="Pages">${links}</nav>
-          <button type="submit" form="sign-out" class="small">Sign out</button>
+          <div class="bar">${brand()}<nav aria-label="Pages">${links}</nav>${signOut}</div>
         </header>
-        <main>
-          <h1>${title}</h1>
-          ${content}
-        </main>
-        <form id="sign-out" method="post" action="/logout" hidden>${csrfField}</form>
+        <div class="shell">
+          ${menu}
+          <main>
+            <hgroup><h1>${title}</h1>${lead && html`<p>${lead}</p>`}</hgroup>
+            ${content}
+          </main>
+        </div>
+        ${signOutForm}
       </body>
     `,
     status,
+    sheet ? [WIDE_SHEET, sheet] : [WIDE_SHEET],
   );
 }
 

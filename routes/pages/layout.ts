@@ -5,14 +5,30 @@ import { STYLE } from "./style.ts";
 /** Escaped markup, as the `html` tag makes it. */
 export type Html = ReturnType<typeof html>;
 
-const STYLE_HASH = createHash("sha256").update(STYLE).digest("base64");
+/** CSS that is inlined in a page, and allowed by its hash. */
+export interface StyleSheet {
+  readonly element: Html;
+  readonly source: string;
+}
+
+/** Call it once, at a module's top, with constant text. The CSP refuses `style` attributes. */
+export function styleSheet(css: string): StyleSheet {
+  const hash = createHash("sha256").update(css).digest("base64");
+  return { element: raw(`<style>${css}</style>`), source: `'sha256-${hash}'` };
+}
+
+const BASE_SHEET = styleSheet(STYLE);
+
+function policyFor(sheets: readonly StyleSheet[]): string {
+  const sources = sheets.map(({ source }) => source).join(" ");
+  return `default-src 'none'; style-src ${sources}; base-uri 'none'; frame-ancestors 'none'`;
+}
 
 // Left out on purpose: `form-action`, which Chrome applies to every redirect after a form, and
 // Cross-Origin-Opener-Policy, which cuts a client off from its sign-in popup.
 const HEADERS = {
   "cache-control": "no-store",
-  "content-security-policy":
-    `default-src 'none'; style-src 'sha256-${STYLE_HASH}'; base-uri 'none'; frame-ancestors 'none'`,
+  "content-security-policy": policyFor([BASE_SHEET]),
   // With `no-referrer`, a browser sends `Origin: null` on the page's own form.
   "referrer-policy": "same-origin",
   "x-content-type-options": "nosniff",
@@ -61,8 +77,13 @@ export function page(title: string, content: Html, status = 200): Promise<Respon
 }
 
 /** A whole page around its `<body>`, with no script and no outside asset. */
-export async function documentOf(title: string, body: Html, status: number): Promise<Response> {
-  const style = raw(`<style>${STYLE}</style>`);
+export async function documentOf(
+  title: string,
+  body: Html,
+  status: number,
+  extraSheets: readonly StyleSheet[] = [],
+): Promise<Response> {
+  const sheets = [BASE_SHEET, ...extraSheets];
   const document = await html`
     <!DOCTYPE html>
     <html lang="en">
@@ -71,12 +92,16 @@ export async function documentOf(title: string, body: Html, status: number): Pro
     <meta name="viewport" content="width=device-width, initial-scale=1">
     <meta name="robots" content="noindex">
     <title>${title} · MCP gateway</title>
-    ${style}
+    ${sheets.map(({ element }) => element)}
       </head>
       ${body}
     </html>
   `;
-  const headers = { ...HEADERS, "content-type": "text/html; charset=utf-8" };
+  const headers = {
+    ...HEADERS,
+    "content-security-policy": policyFor(sheets),
+    "content-type": "text/html; charset=utf-8",
+  };
   return new Response(String(document), { status, headers });
 }
 

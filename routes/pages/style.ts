@@ -1,4 +1,4 @@
-/** The one style sheet of all pages. It is inlined, and allowed by its hash. */
+/** The style sheet that all pages have. */
 export const STYLE = `
 :root {
   color-scheme: light dark;
@@ -77,19 +77,7 @@ dd { margin: 0; }
 .rows li { align-items: center; justify-content: space-between; }
 .rows li + li { padding-top: .75rem; border-top: 1px solid var(--line); }
 .rows li > :last-child:not(:first-child) { flex: none; }
-.wide { justify-content: flex-start; gap: 1.5rem; }
-.wide header, .wide main { width: 100%; max-width: 52rem; }
-.wide header { display: flex; flex-wrap: wrap; align-items: center; justify-content: space-between; gap: .75rem 1.5rem; }
-.wide main { display: grid; grid-template-columns: minmax(0, 1fr); gap: 1rem; padding: 0; background: none; border: 0; box-shadow: none; }
-.wide h1 { margin: 0; }
-.wide .stack { max-width: 26rem; }
-nav { flex: 1; display: flex; flex-wrap: wrap; gap: .25rem; }
-nav a { padding: .375rem .75rem; color: var(--muted); text-decoration: none; border-radius: .625rem; }
-nav a:hover, nav a[aria-current=page] { color: var(--text); background: var(--card); box-shadow: inset 0 0 0 1px var(--line); }
-section { padding: clamp(1rem, 4vw, 1.5rem); background: var(--card); border: 1px solid var(--line); border-radius: 1rem; }
-section > h2:first-child { margin: 0 0 1rem; font-size: 1.0625rem; color: var(--text); }
 @media (max-width: 34rem) {
-  nav { order: 1; flex-basis: 100%; }
   dl { grid-template-columns: 1fr; gap: 0; }
   dt { font-size: .875rem; }
   dd + dt { margin-top: .625rem; }

@@ -1,0 +1,33 @@
+import { html } from "hono/html";
+import { framedPage, navLink, type WidePage } from "../pages/frame.ts";
+import type { Html } from "../pages/layout.ts";
+import type { Visitor } from "../pages/signed_in.ts";
+
+const MENU = {
+  "/admin": "Overview",
+  "/admin/backends": "Backends",
+  "/admin/catalog": "Catalog",
+  "/admin/approvals": "Approvals",
+  "/admin/people": "People",
+  "/admin/tenants": "Tenants",
+  "/admin/clients": "Clients",
+  "/admin/keys": "API keys",
+  "/admin/audit": "Audit trail",
+  "/admin/explain": "Explain access",
+} as const;
+
+export interface AdminPage extends Omit<WidePage, "content" | "menu"> {
+  /** The entry of the menu that this page is, or is under. */
+  readonly path: keyof typeof MENU;
+  readonly body: Html;
+}
+
+/** A page of the console. Guard its route with `signedIn(handler, "admin")`. */
+export function adminPage(
+  visitor: Visitor,
+  { path, body, ...page }: AdminPage,
+): Promise<Response> {
+  const links = Object.entries(MENU).map(([to, name]) => navLink(to, name, to === path));
+  const menu = html`<nav aria-label="Administration">${links}</nav>`;
+  return framedPage(visitor, { ...page, menu, content: body });
+}
