@@ -11,6 +11,7 @@ import { wireApprovalPages } from "./wiring/approvals.ts";
 import { startAuditWebhook } from "./wiring/audit_webhook.ts";
 import { wireConnections } from "./wiring/connections.ts";
 import { wireDoors } from "./wiring/doors.ts";
+import { wireInsights } from "./wiring/insights.ts";
 import { wireOAuth } from "./wiring/oauth.ts";
 import { wireRelay } from "./wiring/relay.ts";
 import { serviceRoutes } from "./wiring/service_routes.ts";
@@ -54,6 +55,7 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     ...signIn.accountSections,
     connections.accountSection,
   ]);
+  const insights = wireInsights(core, { relay, signedIn: signIn.signedIn, people });
 
   const service = serviceRoutes(core);
   const home: Route = {
@@ -74,6 +76,7 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     ...signIn.routes,
     ...connections.routes,
     ...approvals.routes,
+    ...insights.routes,
     ...service,
   ];
 
@@ -88,6 +91,7 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     drain: () => void relay.services.streams.drain(),
     async close(): Promise<void> {
       await relay.close();
+      await insights.close();
       stopAuditWebhook();
       await core.close();
     },
