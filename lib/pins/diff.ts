@@ -1,8 +1,7 @@
 import { structuredPatch } from "diff";
+import { HIDING } from "../base/hiding.ts";
 import { parseJson } from "../base/json.ts";
 
-/** Whatever draws nothing, passes for a space, reorders text or steers a terminal. */
-const UNSEEN = /(?! )[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\u2800]/gu;
 /** Beyond this many differing lines, a diff shows one form whole after the other. */
 const MAX_EDITS = 1000;
 
@@ -12,11 +11,15 @@ export interface DiffLine {
   readonly text: string;
 }
 
-/** Spells out each character that a reviewer would not see, as `\u{200B}`. */
-export function visible(text: string): string {
-  return text.replace(UNSEEN, (character) => {
+function spelled(hidden: string): string {
+  return Array.from(hidden, (character) => {
     return `\\u{${character.codePointAt(0)?.toString(16).toUpperCase().padStart(4, "0")}}`;
-  });
+  }).join("");
+}
+
+/** One line, with each character that a reviewer would not see spelled out, as `\u{200B}`. */
+export function visible(text: string): string {
+  return text.replace(HIDING, spelled).replaceAll("\n", spelled);
 }
 
 /** Indented JSON, in which a text goes on in a new line after each of its own line breaks. */
