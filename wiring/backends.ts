@@ -2,6 +2,7 @@ import { Backend } from "../lib/backends/backend.ts";
 import { BackendSessions } from "../lib/backends/backend_sessions.ts";
 import { createHeadersFor } from "../lib/backends/headers.ts";
 import { Links } from "../lib/backends/links.ts";
+import { Unclosed } from "../lib/backends/unclosed.ts";
 import { Bus } from "../lib/bus/bus.ts";
 import { Catalog } from "../lib/catalog/catalog.ts";
 import { ListChanges } from "../lib/catalog/changes.ts";
@@ -10,6 +11,7 @@ import { PinGuard } from "../lib/catalog/pin_guard.ts";
 import { ResourceOwners } from "../lib/catalog/resource_owners.ts";
 import { LISTS } from "../lib/catalog/sections.ts";
 import type { Accounts } from "../lib/connections/accounts.ts";
+import { existsFor } from "../lib/dispatch/targets.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import { Sessions } from "../lib/sessions/sessions.ts";
 import { wireAccounts } from "./accounts.ts";
@@ -63,15 +65,19 @@ export function wireBackends(core: Core, closing: AbortSignal): BackendSide {
     pins: new PinGuard({ catalog, store, clock, audit: core.audit, background, closing }),
     clock,
     log,
-    mayKnowOf: ({ principal, endpoint }, offer) =>
-      (endpoint.local || !offer.rule?.localOnly) && core.policy.mayList(principal, offer),
+    mayKnowOf: (caller, offer) =>
+      existsFor(offer, caller) && core.policy.mayList(caller.principal, offer),
     mayReach: ({ principal, endpoint }, { name }) =>
       (endpoint.serves?.(name) ?? true) && core.policy.mayReach(principal, name),
   });
   return {
     bus,
     sessions,
-    backendSessions: new BackendSessions(backends, { links, background }),
+    backendSessions: new BackendSessions(backends, {
+      links,
+      unclosed: new Unclosed(store, clock),
+      background,
+    }),
     accounts,
     catalog,
     changes,

@@ -30,7 +30,7 @@ export interface Relay {
 }
 
 export async function wireRelay(core: Core, authenticate: Authenticate): Promise<Relay> {
-  const { store, keys, clock, log, background } = core;
+  const { store, keys, clock, log, background, policy } = core;
   const { limits } = core.settings.config;
   for (const warning of ruleWarnings(core.settings.config)) log.warn(warning);
   const closing = new AbortController();
@@ -52,7 +52,14 @@ export async function wireRelay(core: Core, authenticate: Authenticate): Promise
     heldCalls,
     stepUps: new StepUps(store, clock),
     states: new RequestStates(store, { keys, clock, ttlMs: waitMs }),
-    forwarder: new Forwarder({ changes, owners, clock, background, maxRounds: limits.inputRounds }),
+    forwarder: new Forwarder({
+      changes,
+      owners,
+      policy,
+      clock,
+      background,
+      maxRounds: limits.inputRounds,
+    }),
   });
   const streams = new OpenStreams(clock);
   const subscriptions = new Subscriptions({
@@ -65,6 +72,7 @@ export async function wireRelay(core: Core, authenticate: Authenticate): Promise
     ...side,
     clock,
     background,
+    policy,
     dispatcher,
     exchanges,
     questions,

@@ -2,20 +2,23 @@ import type { Background } from "../base/background.ts";
 import type { Invocation } from "../mcp/envelope.ts";
 import type { Backend } from "./backend.ts";
 import type { Caller } from "./caller.ts";
-import type { Link, Links } from "./links.ts";
+import type { Links } from "./links.ts";
+import type { Leftover, Unclosed } from "./unclosed.ts";
 
 /** Acts on all the backend sessions behind a client's session. */
 export class BackendSessions {
   readonly #backends: ReadonlyMap<string, Backend>;
   readonly #links: Links;
+  readonly #unclosed: Unclosed;
   readonly #background: Background;
 
   constructor(
     backends: readonly Backend[],
-    { links, background }: { links: Links; background: Background },
+    { links, unclosed, background }: { links: Links; unclosed: Unclosed; background: Background },
   ) {
     this.#backends = new Map(backends.map((backend) => [backend.name, backend]));
     this.#links = links;
+    this.#unclosed = unclosed;
     this.#background = background;
   }
 
@@ -34,18 +37,23 @@ export class BackendSessions {
   async closeAll(sessionKey: string): Promise<void> {
     for (const { sse } of this.#backends.values()) sse?.close(sessionKey);
     await Promise.all((await this.#links.of(sessionKey)).map(async (link) => {
-      if (await this.#links.remove(link)) this.#close(link);
+      if (await this.#links.remove(link)) this.#close({ link, failures: 0 });
     }));
   }
 
   /** Closes those whose client session has ended or gone idle, whichever instance opened them. */
   async closeIdle(): Promise<void> {
-    for await (const link of this.#links.takeIdle()) this.#close(link);
+    for await (const link of this.#links.takeIdle()) this.#close({ link, failures: 0 });
+    for await (const leftover of this.#unclosed.takeDue()) this.#close(leftover);
     for (const { sse } of this.#backends.values()) await sse?.closeIdle();
   }
 
-  #close(link: Link): void {
-    const closing = this.#backends.get(link.backend)?.legacy.close(link);
+  #close(leftover: Leftover): void {
+    const { link } = leftover;
+    const closing = this.#backends.get(link.backend)?.legacy.close(link).catch(async (error) => {
+      await this.#unclosed.noteFailure(leftover);
+      throw error;
+    });
     if (closing) this.#background.run(`close a session at backend "${link.backend}"`, closing);
   }
 }

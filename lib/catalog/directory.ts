@@ -11,7 +11,7 @@ import type { ListChanges } from "./changes.ts";
 import type { Listing, Offer } from "./listing.ts";
 import { CONNECT_TOOL, couldBeDeclared } from "./names.ts";
 import type { PinGuard } from "./pin_guard.ts";
-import { INSTRUCTIONS, without } from "./pinned_forms.ts";
+import { INSTRUCTIONS, WithheldRefusal, without } from "./pinned_forms.ts";
 import { type ListKind, LISTS, type Section } from "./sections.ts";
 import { unconnectedListing } from "./unconnected.ts";
 import type { Subject } from "./views.ts";
@@ -130,14 +130,20 @@ export class Directory {
     { test, changedAt }: { test: (listing: Listing) => boolean; changedAt?: ChangedAt },
   ): Promise<{ backend?: Backend; failure?: Error }> {
     const backends = this.backendsOf(caller);
-    const readings = backends.map((backend) =>
-      this.#options.catalog.read({ backend, section, caller }, { changedAt: changedAt?.(backend) })
-    );
+    const { catalog, pins } = this.#options;
+    const readings = backends.map(async (backend) => {
+      const subject = { backend, section, caller };
+      const listing = await catalog.read(subject, { changedAt: changedAt?.(backend) });
+      // Leaving something out cannot make a listing pass, so only one that passes needs its pins.
+      if (!test(listing)) return false;
+      const withheld = pins.withheldNow(subject, listing) ?? await pins.withheld(subject, listing);
+      return withheld.size === 0 || test(without(listing, withheld));
+    });
     for (const reading of readings) reading.catch(() => {});
     let failure: Error | undefined;
     for (const [index, backend] of backends.entries()) {
       try {
-        if (test(await readings[index])) return { backend };
+        if (await readings[index]) return { backend };
       } catch (error) {
         if (!isOutage(error)) throw error;
         failure ??= error;
@@ -208,7 +214,7 @@ export class Directory {
 
   /**
    * Finds a tool or a prompt. Only backends that could offer that name are asked.
-   * @throws {RpcError} if it is withheld.
+   * @throws {WithheldRefusal}
    */
   async find(kind: "tools" | "prompts", name: string, caller: Caller): Promise<Offer | undefined> {
     const { pins, mayKnowOf } = this.#options;
@@ -221,7 +227,7 @@ export class Directory {
     if (pins.withheldNow(subject, listing)?.has(name) === false) return offer;
     // It may have been approved a moment ago.
     if (!(await pins.withheld(subject, listing)).has(name)) return offer;
-    if (mayKnowOf(caller, offer)) throw pins.refuse(offer, caller);
+    if (mayKnowOf(caller, offer)) throw new WithheldRefusal(offer);
   }
 
   async #listingWith(

@@ -1,19 +1,16 @@
 import type { Audit } from "../audit/audit.ts";
-import { actorOf } from "../audit/event.ts";
-import type { Caller } from "../backends/caller.ts";
 import { BackendError } from "../backends/errors.ts";
 import type { Background } from "../base/background.ts";
 import { type Clock, SECOND } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { SingleFlight } from "../base/single_flight.ts";
-import type { RpcError } from "../mcp/errors.ts";
 import type { Form } from "../pins/forms.ts";
 import { type Trust, Trusts } from "../pins/trust.ts";
 import { WaitingRoom } from "../pins/waiting_room.ts";
 import type { Store } from "../store/mod.ts";
 import type { Catalog } from "./catalog.ts";
-import type { Listing, Offer } from "./listing.ts";
-import { allForms, offeredForms, withheldError } from "./pinned_forms.ts";
+import type { Listing } from "./listing.ts";
+import { allForms, offeredForms } from "./pinned_forms.ts";
 import type { Section } from "./sections.ts";
 import type { Subject } from "./views.ts";
 
@@ -71,20 +68,6 @@ export class PinGuard {
     const trust = await this.#trusts.latest(subject.backend.name) ??
       await this.#pinFirst(subject, listing);
     return this.#judge(subject, listing, trust);
-  }
-
-  /** Audits a request for a withheld offer, and gives what its sender is told. */
-  refuse(offer: Offer, { traceId, principal, tenant }: Caller): RpcError {
-    this.#services.audit.refusal({
-      traceId,
-      action: "pin.refuse",
-      outcome: "withheld",
-      ...actorOf(principal),
-      tenant: tenant.id,
-      backend: offer.backend.name,
-      tool: offer.name.slice(0, 200),
-    });
-    return withheldError(offer);
   }
 
   /** Whether anything may be withheld. With `warn`, the comparison is begun in the background. */

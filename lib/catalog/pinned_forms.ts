@@ -1,8 +1,7 @@
 import { type Form, formOf, operandOf } from "../pins/forms.ts";
-import { RpcError } from "../mcp/errors.ts";
+import { Refusal } from "../policy/refusal.ts";
 import type { Listing, Offer } from "./listing.ts";
-
-const WITHHELD_CODE = -31020;
+import { urisInMeta } from "./named_uris.ts";
 
 /** The key of a listing's instructions among its forms. */
 export const INSTRUCTIONS = "";
@@ -35,23 +34,30 @@ export function allForms(listing: Listing): Form[] {
 /** A listing without the offers, or the instructions, that `withheld` names. */
 export function without(listing: Listing, withheld: ReadonlySet<string>): Listing {
   if (withheld.size === 0) return listing;
-  const { offers, description } = listing;
+  const { description } = listing;
+  const offers = new Map(listing.offers.entries().filter(([name]) => !withheld.has(name)));
+  const tools = offers.values().filter(({ kind }) => kind === "tools");
   return {
     ...listing,
-    offers: new Map(offers.entries().filter(([name]) => !withheld.has(name))),
+    offers,
+    namedUris: new Set(tools.flatMap(({ definition }) => urisInMeta(definition._meta))),
     description: description && { capabilities: description.capabilities },
   };
 }
 
-/** A model reads this, so it repeats nothing of the unapproved form but a plain name. */
-export function withheldError(offer: Offer): RpcError {
-  const kind = kindOf(offer);
-  const operand = operandOf(offer.backend.name, { kind, name: offer.name });
-  return new RpcError(
-    WITHHELD_CODE,
-    `withheld: the ${kind} "${offer.offeredAs}" is new or has changed, and waits for the ` +
-      `gateway's operator, who can review it with "tools list" and release it with ` +
-      `"tools approve ${operand}"`,
-    { restStatus: 403, data: { error: "withheld", backend: offer.backend.name } },
-  );
+/** A model reads its message, so that repeats nothing of the unapproved form but a plain name. */
+export class WithheldRefusal extends Refusal {
+  readonly offer: Offer;
+
+  constructor(offer: Offer) {
+    const kind = kindOf(offer);
+    const operand = operandOf(offer.backend.name, { kind, name: offer.name });
+    super(
+      "withheld",
+      `this ${kind} is new or has changed, and waits for the gateway's operator, who can review ` +
+        `it with "tools list" and release it with "tools approve ${operand}"`,
+      { data: { backend: offer.backend.name } },
+    );
+    this.offer = offer;
+  }
 }

@@ -7,6 +7,7 @@ import { BackendError } from "../backends/errors.ts";
 import { AccountNeededError } from "../backends/personal_account.ts";
 import type { Clock } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
+import { WithheldRefusal } from "../catalog/pinned_forms.ts";
 import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import { RpcError } from "../mcp/errors.ts";
 import { CancelledError } from "../mcp/exchange.ts";
@@ -108,6 +109,14 @@ export class CallRecord {
   /** Records a request that went no further than the gateway. */
   refused(failure: unknown): void {
     if (failure instanceof AccountNeededError) this.#facts.backend = failure.backend;
+    if (failure instanceof WithheldRefusal) {
+      const { backend, name, rule } = failure.offer;
+      Object.assign(this.#facts, {
+        backend: backend.name,
+        tool: redactText(name),
+        risk: rule?.risk,
+      });
+    }
     const facts = this.#finalFacts({ failure }, 0);
     if (this.#started) this.#started.end(facts);
     else this.#audit.refusal(facts);

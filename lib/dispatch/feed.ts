@@ -8,9 +8,11 @@ import type { Directory } from "../catalog/directory.ts";
 import type { Invocation } from "../mcp/envelope.ts";
 import { type Exchange, silentExchange } from "../mcp/exchange.ts";
 import { changedFeature, type Feature, FEATURES, LIST_CHANGES } from "../mcp/protocol.ts";
+import type { Policy } from "../policy/policy.ts";
 import type { Subscription } from "../sessions/sessions.ts";
 import { keepWatching } from "./backend_watch.ts";
 import { wantsLogMessage } from "./exchanges.ts";
+import { mayHearOfUpdate, RESOURCE_UPDATED, urisAt } from "./resource_updates.ts";
 
 /** How long a new feed waits for its backends before it says that it is listening. */
 const SETTLING_MS = SECOND;
@@ -19,6 +21,7 @@ export interface FeedServices {
   readonly directory: Directory;
   readonly catalog: Catalog;
   readonly changes: ListChanges;
+  readonly policy: Policy;
   readonly clock: Clock;
   readonly background: Background;
 }
@@ -29,13 +32,6 @@ export interface Outlet {
   send(notification: Invocation): void | Promise<void>;
   /** Absent if the client cannot be asked on this stream. */
   readonly ask?: Exchange["ask"];
-}
-
-/** An update may be about a part of what was subscribed to, but `a/10` is no part of `a/1`. */
-function isWithin(uri: string, subscribed: string): boolean {
-  if (!uri.startsWith(subscribed)) return false;
-  return uri === subscribed ||
-    /[/?#:]/.test(uri.slice(subscribed.length - 1, subscribed.length + 1));
 }
 
 /** Gathers what all backends have to tell one client outside of its requests. */
@@ -68,9 +64,7 @@ export class Feed {
     this.#subscriptions = subscriptions;
     const attempts: Promise<void>[] = [];
     for (const backend of directory.backendsOf(caller)) {
-      const uris = subscriptions.filter((one) => one.backend === backend.name).map(({ uri }) =>
-        uri
-      );
+      const uris = urisAt(backend, subscriptions);
       const terms = JSON.stringify([caller.session?.epoch, uris]);
       const previous = this.#watches.get(backend);
       if (previous?.terms === terms) continue;
@@ -111,8 +105,9 @@ export class Feed {
     if (feature !== undefined) return this.#changed({ backend: backend.name, feature });
     // These name one of the gateway's own requests, which means nothing to the client.
     if (method === "notifications/cancelled" || method === "notifications/progress") return;
-    const isWanted = method === "notifications/resources/updated"
-      ? typeof uri === "string" && uris.some((subscribed) => isWithin(uri, subscribed))
+    const { policy } = this.#services;
+    const isWanted = method === RESOURCE_UPDATED
+      ? mayHearOfUpdate(uri, { backend, uris }, { caller: this.#caller, policy })
       : this.#caller.era === "legacy" &&
         (method !== "notifications/message" || wantsLogMessage(this.#caller, notification));
     if (isWanted) return this.#outlet.send(notification);

@@ -10,8 +10,10 @@ import { type Invocation, metaOf, type Outcome } from "../mcp/envelope.ts";
 import { ERROR_CODES } from "../mcp/errors.ts";
 import type { Exchange } from "../mcp/exchange.ts";
 import { changedFeature, LIST_CHANGES, META } from "../mcp/protocol.ts";
+import type { Policy } from "../policy/policy.ts";
 import { gatherInput, visitsAsInput } from "./input_requests.ts";
 import type { RequestState, Turn } from "./request_state.ts";
+import { mayHearOfUpdate, RESOURCE_UPDATED, urisAt } from "./resource_updates.ts";
 import { renamed, type Target } from "./targets.ts";
 
 /** A backend that asks only to be asked again is not asked at once. */
@@ -34,6 +36,7 @@ export interface Passage {
 export interface ForwarderOptions {
   readonly changes: ListChanges;
   readonly owners: ResourceOwners;
+  readonly policy: Policy;
   readonly clock: Clock;
   readonly background: Background;
   readonly maxRounds: number;
@@ -146,16 +149,24 @@ export class Forwarder {
     }
   }
 
-  /** A backend may say on a call's stream that a list has changed. That is for the client's feed. */
-  #noticingChanges(client: Exchange, { target, caller }: Passage): Exchange {
+  /**
+   * A backend may say on a call's stream that a list has changed, which is for the client's feed, or
+   * that a resource has, which is judged as it would be there.
+   */
+  #noticingChanges(client: Exchange, { target: { backend }, caller }: Passage): Exchange {
+    const { changes, background, policy } = this.#options;
     return {
       signal: client.signal,
       ask: (question, withdrawn) => client.ask(question, withdrawn),
       notify: (notification) => {
-        const feature = changedFeature(notification.method);
+        const { method, params: { uri } } = notification;
+        if (method === RESOURCE_UPDATED) {
+          const uris = urisAt(backend, caller.session?.subscriptions ?? []);
+          if (!mayHearOfUpdate(uri, { backend, uris }, { caller, policy })) return;
+        }
+        const feature = changedFeature(method);
         if (feature === undefined) return client.notify(notification);
-        const { changes, background } = this.#options;
-        const announced = changes.announce({ backend: target.backend.name, feature }, caller);
+        const announced = changes.announce({ backend: backend.name, feature }, caller);
         background.run("announce a changed list", announced);
         return announced.catch(() => {});
       },

@@ -4,9 +4,10 @@ import { isObject, type JsonObject } from "../base/json.ts";
 import type { Directory } from "../catalog/directory.ts";
 import type { Offer } from "../catalog/listing.ts";
 import { ruleFor } from "../catalog/names.ts";
+import { WithheldRefusal } from "../catalog/pinned_forms.ts";
 import type { ToolConfig } from "../config/mod.ts";
 import type { ResourceOwners } from "../catalog/resource_owners.ts";
-import { findRenamed, formerly, isNamedByTool } from "../endpoints/lookup.ts";
+import { findRenamed, formerly, isPageOfTool } from "../endpoints/lookup.ts";
 import type { Invocation } from "../mcp/envelope.ts";
 import { ERROR_CODES, invalidParams, quoted, RpcError } from "../mcp/errors.ts";
 import { refuseLookAlikes } from "../mcp/look_alikes.ts";
@@ -164,8 +165,8 @@ async function findByOfferedName(
     const offer = await directory.find(wanted.kind, wanted.name, caller);
     return offer && keepsItsName(offer, caller) ? offer : undefined;
   } catch (error) {
-    // To say that it is withheld would show what lies outside the subset.
-    if (error instanceof RpcError && likelyOwners(wanted, caller, directory).length === 0) return;
+    // The old name of a renamed tool is unknown, withheld or not.
+    if (error instanceof WithheldRefusal && !keepsItsName(error.offer, caller)) return undefined;
     throw error;
   }
 }
@@ -183,7 +184,7 @@ export async function findTarget(
     if (existsFor(target, caller)) return target;
     const isIncluded = (tool: Offer): boolean =>
       tool.backend === backend && existsFor(tool, caller);
-    return await isNamedByTool(name, isIncluded, { caller, directory }) ? target : undefined;
+    return await isPageOfTool(name, isIncluded, { caller, directory }) ? target : undefined;
   }
   const tool = kind === "tools" ? caller.endpoint.subset?.renamedTo(name) : undefined;
   const offer = tool

@@ -4,6 +4,7 @@ import type { Directory } from "../catalog/directory.ts";
 import type { Offer } from "../catalog/listing.ts";
 import { urisInMeta } from "../catalog/named_uris.ts";
 import { offeredNames } from "../catalog/names.ts";
+import { WithheldRefusal } from "../catalog/pinned_forms.ts";
 import type { OwnName } from "./subset.ts";
 
 /** The backend of a renamed tool, if the caller may reach it, and the name that it most likely had. */
@@ -27,18 +28,27 @@ export async function findRenamed(
   if (former === undefined) return undefined;
   const isIt = ({ backend, name }: Offer): boolean =>
     backend === former.backend && name === tool.name;
-  const likely = await directory.find("tools", former.offeredAs, caller);
+  const likely = await directory.find("tools", former.offeredAs, caller).catch((error) => {
+    // Another tool may have that name, and its being withheld is no concern of this one.
+    if (!(error instanceof WithheldRefusal) || isIt(error.offer)) throw error;
+  });
   if (likely && isIt(likely)) return likely;
   // Where two of a backend's names collided, it is offered under a hash.
   return (await directory.list("tools", caller)).find(isIt);
 }
 
-/** Whether a tool that passes `test` points to a resource in its `_meta`, as an MCP App does. */
-export async function isNamedByTool(
+/** Whether a URI could be the page of an MCP App. */
+export function isAppPage(uri: string): boolean {
+  return uri.startsWith("ui://");
+}
+
+/** Whether a tool that passes `test` names a resource in its `_meta` as its page. */
+export async function isPageOfTool(
   uri: string,
   test: (tool: Offer) => boolean,
   { caller, directory }: { caller: Caller; directory: Directory },
 ): Promise<boolean> {
+  if (!isAppPage(uri)) return false;
   const { backend, failure } = await directory.firstWith("tools", caller, {
     test: ({ namedUris, offers }) =>
       namedUris.has(uri) &&

@@ -11,12 +11,13 @@ const REASONS = {
   quota_exceeded: { code: -31004, mcpStatus: 200, restStatus: 402 },
   rate_limited: { code: -31005, mcpStatus: 429, restStatus: 429 },
   suspended: { code: -31006, mcpStatus: 403, restStatus: 403 },
+  withheld: { code: -31020, mcpStatus: 200, restStatus: 403 },
   unverified: { code: ERROR_CODES.invalidRequest, mcpStatus: 200, restStatus: 403 },
 } as const;
 
 export type RefusalReason = keyof typeof REASONS;
 
-/** Policy or metering said no. The reason is also the audit event's outcome. */
+/** Policy, metering or pinning said no. The reason is also the audit event's outcome. */
 export class Refusal extends RpcError {
   override readonly name = "Refusal";
   readonly reason: RefusalReason;

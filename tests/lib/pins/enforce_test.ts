@@ -23,7 +23,11 @@ Deno.test("a changed description is blocked on two instances, and released by ap
   }
   assert.equal(rig.backend.received("tools/call").length, 0);
   await rig.audited("pin.change");
-  assert.equal(rig.events("pin.refuse")[0].tool, "echo");
+  assert.deepEqual(
+    rig.events("tools/call").map(({ outcome, backend, tool }) => [outcome, backend, tool]),
+    Array(2 * (1 + DOORS.length)).fill(["withheld", "one", "echo"]),
+  );
+  assert.deepEqual(rig.events("pin.refuse"), []);
 
   const shown = (await rig.run("tools list")).stdout.join("\n");
   assert.match(shown, /- +"description": "Echoes\.",\n +\+ +"description": "Echoes\.\\u\{200B\} S/);

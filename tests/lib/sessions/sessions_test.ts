@@ -180,16 +180,44 @@ Deno.test("an open stream alone keeps no backend session, and is fed again after
 Deno.test("a session ends after 7 idle days, and use puts that off", async () => {
   await using relay = await startScriptedRelay({ a: {} });
   const client = await connect(relay.gateway);
+  // A jump of the clock would time out a closing request that is under way.
+  const idleFor = (ms) => {
+    relay.clock.advance(ms);
+    return until(() => relay.backends.a.sessions.size === 0);
+  };
   for (let count = 0; count < 2; count++) {
-    relay.clock.advance(7 * DAY - MINUTE);
+    await idleFor(7 * DAY - MINUTE);
     await client.call("a_echo");
   }
 
-  relay.clock.advance(7 * DAY + MINUTE);
+  await idleFor(7 * DAY + MINUTE);
 
   assert.equal((await client.request("ping")).status, 404);
-  await until(() => (relay.clock.advance(MINUTE), relay.backends.a.sessions.size === 0));
 });
+
+for (const failures of [1, 4]) {
+  Deno.test(`closing a backend session is tried at most four times: ${failures} fail`, async () => {
+    let attempts = 0;
+    const fetch = (url, init) =>
+      init.method === "DELETE" && ++attempts <= failures
+        ? Promise.reject(new TypeError("connection refused"))
+        : globalThis.fetch(url, init);
+    using kv = await Deno.openKv(":memory:");
+    await using relay = await startScriptedRelay({ a: {} }, { fetch, kv });
+    const waiting = () => rowsOf(kv, "link_unclosed");
+    await (await connect(relay.gateway)).end();
+
+    for (let count = 1; count <= Math.min(failures, 3); count++) {
+      await until(async () => attempts === count && await waiting() === 1);
+      relay.clock.advance(26 * MINUTE);
+    }
+
+    await until(() => attempts === Math.min(failures + 1, 4));
+    await until(() => relay.backends.a.sessions.size === (failures === 1 ? 0 : 1));
+    await relay.gateway[Symbol.asyncDispose]();
+    assert.equal(await waiting(), 0);
+  });
+}
 
 for (const era of ERAS) {
   for (const backendEra of ERAS) {
