@@ -1,3 +1,4 @@
+export { BackupError } from "./backup_format.ts";
 export { openKv } from "./open.ts";
 export type { Resealing } from "./reseal.ts";
 export { CONFLICT, type ScanOptions, Store } from "./store.ts";

@@ -54,6 +54,10 @@ export function splitRecord(bytes: Uint8Array): { header: RecordHeader; sealed: 
   throw unreadable("A value is not a record. Does another program use this database?");
 }
 
+export function hasExpired({ expiresAt }: RecordHeader, now: number): boolean {
+  return expiresAt !== undefined && expiresAt <= now;
+}
+
 /** Opens a record, or gives `undefined` if it had expired at `now`. */
 export function decodeRecord(
   keys: KeyRing,
@@ -61,7 +65,7 @@ export function decodeRecord(
   now: number,
 ): OpenRecord | undefined {
   const { header, sealed } = splitRecord(value);
-  if (header.expiresAt !== undefined && header.expiresAt <= now) return undefined;
+  if (hasExpired(header, now)) return undefined;
   const json = keys.open(sealed, contextOf(key, header));
   if (json !== undefined) return { ...header, json };
   const keyId = sealingKeyId(sealed);
@@ -69,4 +73,13 @@ export function decodeRecord(
     ? "was altered"
     : `was sealed under key ${keyId}, which GATEWAY_KEY no longer lists`;
   throw unreadable(`A record of "${String(key[0])}" ${reason}`);
+}
+
+/** The header of a stored value, or `undefined` if the value is no record. */
+export function headerOf(value: unknown): RecordHeader | undefined {
+  try {
+    return value instanceof Uint8Array ? splitRecord(value).header : undefined;
+  } catch {
+    return undefined;
+  }
 }

@@ -2,10 +2,10 @@ import type { Clock } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { type KeyRing, sealingKeyId } from "../crypto/key_ring.ts";
 import { attempt, backOff } from "./attempt.ts";
+import { pagesOf } from "./pages.ts";
 import { decodeRecord, encodeRecord, type OpenRecord, splitRecord } from "./record.ts";
 import { expireInOf, MAX_CHECKS } from "./transaction.ts";
 
-const PAGE_SIZE = 200;
 const MAX_ROUNDS = 50;
 const MAX_EXAMPLES = 20;
 
@@ -63,24 +63,6 @@ export async function reseal(kv: Deno.Kv, services: Services & ResealHooks): Pro
     services.onProgress(found);
   }
   return found;
-}
-
-async function* pagesOf(kv: Deno.Kv): AsyncGenerator<Deno.KvEntry<Uint8Array>[]> {
-  let cursor: string | undefined;
-  do {
-    const page = await attempt(async () => {
-      const listing = kv.list<Uint8Array>({ prefix: [] }, {
-        cursor,
-        limit: PAGE_SIZE,
-        batchSize: PAGE_SIZE,
-      });
-      const entries: Deno.KvEntry<Uint8Array>[] = [];
-      for await (const entry of listing) if (entries.push(entry) === PAGE_SIZE) break;
-      return { entries, next: entries.length === PAGE_SIZE ? listing.cursor : undefined };
-    });
-    yield page.entries;
-    cursor = page.next;
-  } while (cursor !== undefined);
 }
 
 function inspect(

@@ -2,9 +2,11 @@ import { type Clock, SECOND } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import type { KeyRing } from "../crypto/key_ring.ts";
 import { attempt, backOff } from "./attempt.ts";
+import { type Backup, backUp, type BackupHooks } from "./backup.ts";
 import { KeyQueue } from "./key_queue.ts";
 import { decodeRecord, unreadable } from "./record.ts";
 import { reseal, type ResealHooks, type Resealing } from "./reseal.ts";
+import { type Restoration, restore, type RestoreOptions } from "./restore.ts";
 import { type Entry, keyOf, type RecordId, type Row, type Table } from "./table.ts";
 import { type Stored, Transaction } from "./transaction.ts";
 
@@ -138,6 +140,16 @@ export class Store {
   /** Seals every live record of every table under the first key, unless it already is. */
   reseal(hooks: ResealHooks): Promise<Resealing> {
     return reseal(this.#kv, { keys: this.#keys, clock: this.#clock, ...hooks });
+  }
+
+  /** Writes every live record as it is stored, without opening it. */
+  backUp(hooks: BackupHooks): Promise<Backup> {
+    return backUp(this.#kv, { clock: this.#clock, ...hooks });
+  }
+
+  /** Verifies a backup, then writes its records. @throws {BackupError} if it is refused. */
+  restore(options: RestoreOptions): Promise<Restoration> {
+    return restore(this.#kv, { keys: this.#keys, clock: this.#clock, ...options });
   }
 
   /** Whether KV answers. */
