@@ -2,7 +2,7 @@ import type { Gateway } from "./gateway.ts";
 import { SECOND, systemClock, upTo } from "./lib/base/clock.ts";
 import { describeError, stackFrames } from "./lib/base/errors.ts";
 import { Log } from "./lib/base/log.ts";
-import { ConfigError } from "./lib/config/mod.ts";
+import { ConfigError, type Env, variable } from "./lib/config/mod.ts";
 import type { FetchHandler } from "./routes/mod.ts";
 
 // Deploy sends SIGKILL five seconds after SIGINT, so all of these together stay under that.
@@ -54,9 +54,11 @@ export function serve(gateway: Gateway): void {
 
   let shuttingDown: Promise<void> | undefined;
   for (const signal of ["SIGINT", "SIGTERM"] as const) {
-    // Windows has no SIGTERM.
-    if (signal === "SIGTERM" && Deno.build.os === "windows") continue;
-    Deno.addSignalListener(signal, () => shuttingDown ??= shutDown(0));
+    try {
+      Deno.addSignalListener(signal, () => shuttingDown ??= shutDown(0));
+    } catch {
+      // Windows has no SIGTERM, and a hosted isolate may have no signals at all.
+    }
   }
 
   // Left to Deno, either of these would end the process at once, with everyone's calls in flight.
@@ -72,4 +74,16 @@ export function serve(gateway: Gateway): void {
     // It may have left shared state half changed, so this process makes way for a fresh one.
     shuttingDown ??= shutDown(1);
   });
+}
+
+/**
+ * Answers every request with 503. Deploy starts each build as a preview, which has no secrets, and
+ * fails the build unless that listens.
+ */
+export function serveUnconfigured(env: Env): void {
+  const text = "This gateway has no settings outside production.\n";
+  Deno.serve(
+    { hostname: variable(env, "HOST") ?? "0.0.0.0", port: Number(variable(env, "PORT") ?? 8000) },
+    () => new Response(text, { status: 503, headers: { "cache-control": "no-store" } }),
+  );
 }
