@@ -1,7 +1,8 @@
 import type { Actor } from "../audit/event.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Env } from "../config/mod.ts";
-import type { Core } from "../runtime/core.ts";
+import type { Core, CoreOptions } from "../runtime/core.ts";
+import type { Terminal } from "../setup/terminal.ts";
 import type { Output } from "./output.ts";
 
 /** One `--flag`. With `value`, which names its text in the help, it takes one; else it is a switch. */
@@ -23,6 +24,10 @@ export interface Invocation<Declared extends Flags = Flags> {
   readonly env: Env;
   readonly clock: Clock;
   readonly stdin: () => ReadableStream<Uint8Array>;
+  /** Present if there is a person to ask. Never with `--json`. */
+  readonly terminal?: Terminal;
+  /** What the host program supplied, for a command that opens less than `core` does. */
+  readonly host: Pick<CoreOptions, "config" | "kv" | "fetch">;
   /** Whom the audit trail names for the changes that this run makes. */
   readonly actor: Actor;
   /** Loads the configuration and opens the database. A command that never calls it needs neither. */

@@ -2,16 +2,20 @@ import { systemClock } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { newTraceId } from "../base/trace_id.ts";
 import type { Core, CoreOptions } from "../runtime/core.ts";
+import type { Terminal } from "../setup/terminal.ts";
 import { type Command, type Invocation, UsageError } from "./command.ts";
 import { reportFailure } from "./failure.ts";
 import { printHelp, printOverview, PROGRAM } from "./help.ts";
 import { Output } from "./output.ts";
 import { parseArguments } from "./parse.ts";
 import { type CommandRow, COMMANDS } from "./table.ts";
+import { processTerminal } from "./terminal.ts";
 
 /** What a host program or a test may supply. Here `stdout` receives the result, a line each. */
 export interface CliOptions extends CoreOptions {
   readonly stdin?: ReadableStream<Uint8Array>;
+  /** Answers questions. Default: the process's terminal, unless `stdin` or `stdout` is given. */
+  readonly terminal?: Terminal;
   readonly commands?: readonly CommandRow[];
 }
 
@@ -65,6 +69,9 @@ async function execute(
   options: CliOptions,
 ): Promise<number> {
   const { env = Deno.env.toObject(), clock = systemClock } = options;
+  const { config, kv, fetch, stdin, stdout } = options;
+  const terminal = options.terminal ??
+    (stdin || stdout ? undefined : processTerminal(given.output));
   let opening: Promise<Core> | undefined;
 
   async function open(): Promise<Core> {
@@ -79,7 +86,9 @@ async function execute(
       ...given,
       env,
       clock,
-      stdin: () => options.stdin ?? Deno.stdin.readable,
+      stdin: () => stdin ?? Deno.stdin.readable,
+      terminal: given.output.isJson ? undefined : terminal,
+      host: { config, kv, fetch },
       actor: { traceId: newTraceId(clock.now()), user: "command line", client: "cli" },
       core: () => opening ??= open(),
     });

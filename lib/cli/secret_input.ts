@@ -13,11 +13,20 @@ export async function readSecret(
 ): Promise<string> {
   const input = stdin();
   if (input !== Deno.stdin.readable || !Deno.stdin.isTerminal()) return await readPiped(input);
+  return await readUnseen(() => {
+    output.note(`Type or paste ${name}, then press Enter. It is not shown.`);
+  });
+}
+
+/** Reads one line at the terminal without showing it. `ask` runs once the echo is off. */
+export async function readUnseen(ask: () => void): Promise<string> {
+  const reader = Deno.stdin.readable.getReader();
   Deno.stdin.setRaw(true);
   try {
-    output.note(`Type or paste ${name}, then press Enter. It is not shown.`);
-    return await readTyped(input.getReader());
+    ask();
+    return await readTyped(reader);
   } finally {
+    reader.releaseLock();
     Deno.stdin.setRaw(false);
   }
 }

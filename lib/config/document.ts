@@ -29,7 +29,8 @@ export async function readDocument(env: Env, problems: Problem[]): Promise<unkno
   }
   problems.push({
     path: files[0],
-    message: "was not found. Create it, or set GATEWAY_CONFIG to a file's path or to the JSON.",
+    message:
+      'was not found. Create it with "init", or set GATEWAY_CONFIG to a file\'s path or to the JSON.',
   });
   return undefined;
 }

@@ -20,19 +20,32 @@ function storesFor(path: Path): string[] {
   return path[0] === "infisical" ? ["env", "kv"] : ["env", "kv", "infisical"];
 }
 
-/** Every reference in the secret settings of a loaded configuration, with the setting's path. */
-export function secretReferences(
-  value: unknown,
-  path: Path = [],
-): (Reference & { readonly setting: string })[] {
+/** A setting that may hold a secret, as it was written. */
+export interface SecretSetting {
+  readonly setting: string;
+  readonly template: string;
+  /** The header's name, if it is one of a backend's. */
+  readonly header?: string;
+}
+
+/** Every secret setting of a loaded configuration. */
+export function secretSettings(value: unknown, path: Path = []): SecretSetting[] {
   if (typeof value === "string" && holdsSecret(path)) {
-    return parseTemplate(value).flatMap((part) => typeof part === "string" ? [] : part)
-      .map((reference) => ({ ...reference, setting: formatPath(path) }));
+    const header = isBackendHeader(path) ? String(path.at(-1)) : undefined;
+    return [{ setting: formatPath(path), template: value, header }];
   }
   const members = Array.isArray(value)
     ? [...value.entries()]
     : Object.entries(isObject(value) ? value : {});
-  return members.flatMap(([key, member]) => secretReferences(member, [...path, key]));
+  return members.flatMap(([key, member]) => secretSettings(member, [...path, key]));
+}
+
+/** Every reference in the secret settings of a loaded configuration, with the setting's path. */
+export function secretReferences(config: unknown): (Reference & { readonly setting: string })[] {
+  return secretSettings(config).flatMap(({ setting, template }) =>
+    parseTemplate(template).flatMap((part) => typeof part === "string" ? [] : part)
+      .map((reference) => ({ ...reference, setting }))
+  );
 }
 
 /** Replaces `${env:NAME}` in ordinary settings, and checks the references in secret ones. */

@@ -26,6 +26,16 @@ export interface Settings extends Environment {
  * @throws {ConfigError} with every mistake that was found.
  */
 export async function loadSettings(env: Env, document?: unknown): Promise<Settings> {
+  const { environment, config, problems } = await inspectSettings(env, document);
+  if (config === undefined || problems.length > 0) throw new ConfigError(problems);
+  return { ...environment, config, env };
+}
+
+/** As much of the settings as could be read, with every mistake. */
+export async function inspectSettings(
+  env: Env,
+  document?: unknown,
+): Promise<{ environment: Environment; config: Config | undefined; problems: Problem[] }> {
   const problems: Problem[] = [];
   const environment = readEnvironment(env, problems);
   const source = document ?? await readDocument(env, problems);
@@ -34,8 +44,7 @@ export async function loadSettings(env: Env, document?: unknown): Promise<Settin
     const message = "needs no sign-in, so it is refused on Deno Deploy. Remove it there.";
     problems.push({ path: "local", message });
   }
-  if (config === undefined || problems.length > 0) throw new ConfigError(problems);
-  return { ...environment, config, env };
+  return { environment, config, problems };
 }
 
 function validate(source: unknown, env: Env, problems: Problem[]): Config | undefined {

@@ -1,10 +1,10 @@
 export { type BackendConfig, type Risk, RISKS, type ToolConfig } from "./backend_schema.ts";
 export type { ClientConfig } from "./client_schema.ts";
 export { type Env, variable } from "./environment.ts";
-export { secretReferences } from "./expand.ts";
+export { secretReferences, type SecretSetting, secretSettings } from "./expand.ts";
 export type { InfisicalConfig } from "./infisical_schema.ts";
 export type { Limits } from "./limits_schema.ts";
-export { loadSettings, type Settings } from "./load.ts";
+export { inspectSettings, loadSettings, type Settings } from "./load.ts";
 export { type LoginConfig, teamOrigin } from "./login_schema.ts";
 export { ConfigError } from "./problems.ts";
 export { parseTemplate, type Reference, type TemplatePart } from "./references.ts";
