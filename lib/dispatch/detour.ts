@@ -7,6 +7,7 @@ import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import { ERROR_CODES, RpcError } from "../mcp/errors.ts";
 import type { ClientExchange } from "./exchanges.ts";
 import { forLegacyClient } from "./input_requests.ts";
+import { toolError } from "./tool_error.ts";
 
 const DETOUR_CODE = -31010;
 /** The key of the gateway's own question among a modern client's `inputResponses`. */
@@ -80,10 +81,6 @@ export async function withDetours(
   if (elicited) return elicited;
   if (request.method !== "tools/call") throw ending;
   return toolError(forModel(ending, action !== undefined && action !== "accept"));
-}
-
-function toolError(text: string): Outcome {
-  return { result: { content: [{ type: "text", text }], isError: true } };
 }
 
 /** Takes the answer to the gateway's question out of a request, since no backend asked it. */

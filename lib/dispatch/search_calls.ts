@@ -12,13 +12,10 @@ import { readCall, readSearch, UsageError } from "../search/fixed_tools.ts";
 import { ToolIndex } from "../search/tool_index.ts";
 import { CallRecord } from "./call_record.ts";
 import { readWanted, UnknownNameError } from "./targets.ts";
+import { toolError } from "./tool_error.ts";
 
 /** Sends a request down the one way to a backend. */
 export type Dispatch = (request: Invocation, caller: Caller) => Promise<Outcome>;
-
-function toolError(text: string): Outcome {
-  return { result: { content: [{ type: "text", text }], isError: true } };
-}
 
 /**
  * The client's headers mirror the outer call, and it cannot know those of the inner one. So the

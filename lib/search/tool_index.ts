@@ -9,6 +9,8 @@ import { wordsOf } from "./words.ts";
 
 /** In characters of indexed text, for all indexes together. */
 const CAPACITY = 4_000_000;
+/** For one search. Indexes that do not fit the cache together would be built anew for each. */
+const BUDGET = 3_000_000;
 const MAX_DESCRIPTION_LENGTH = 1000;
 const MAX_TEXT_LENGTH = 1800;
 const MAX_QUERY_WORDS = 16;
@@ -58,7 +60,7 @@ function tally(words: readonly string[]): Map<string, number> {
  */
 export class ToolIndex {
   readonly #indexes: BoundedCache<MiniSearch>;
-  readonly #digests = new WeakMap<JsonObject, string>();
+  readonly #texts = new WeakMap<JsonObject, { digest: string; length: number }>();
 
   constructor(clock: Clock) {
     this.#indexes = new BoundedCache(clock, CAPACITY);
@@ -67,8 +69,9 @@ export class ToolIndex {
   /** Those of `tools` that match, the best first. */
   async rank(query: string, tools: readonly Offer[]): Promise<Offer[]> {
     const { default: Engine } = await import("minisearch");
+    const length = this.#lengthThatFits(tools);
     const shards = [...Map.groupBy(tools, ({ backend }) => backend).values()]
-      .map((tools): Shard => ({ tools, index: this.#indexOf(tools, Engine) }));
+      .map((tools): Shard => ({ tools, index: this.#indexOf(tools, length, Engine) }));
     const words = [...new Set(wordsOf(query))].slice(0, MAX_QUERY_WORDS);
     const ranked = scored(words.join(" "), shards, tools.length)
       .sort((a, b) => b.score - a.score).map(({ tool }) => tool);
@@ -80,11 +83,19 @@ export class ToolIndex {
     return [...new Set([...exact, ...ranked])];
   }
 
-  #indexOf(tools: readonly Offer[], Engine: typeof MiniSearch): MiniSearch {
-    const key = sha256(tools.map((tool) => this.#digestOf(tool)).join());
+  /** How much of each tool's text to index. It goes by halves, so that like catalogs agree on it. */
+  #lengthThatFits(tools: readonly Offer[]): number {
+    const lengths = tools.map((tool) => this.#measure(tool).length);
+    let most = MAX_TEXT_LENGTH;
+    while (lengths.reduce((sum, one) => sum + Math.min(one, most), 0) > BUDGET) most >>= 1;
+    return most;
+  }
+
+  #indexOf(tools: readonly Offer[], length: number, Engine: typeof MiniSearch): MiniSearch {
+    const key = sha256(`${length} ${tools.map((tool) => this.#measure(tool).digest).join()}`);
     let index = this.#indexes.get(key);
     if (index === undefined) {
-      const documents = tools.map((tool, id) => ({ id, text: textOf(tool) }));
+      const documents = tools.map((tool, id) => ({ id, text: textOf(tool).slice(0, length) }));
       index = new Engine({
         fields: ["text"],
         tokenize: wordsOf,
@@ -97,10 +108,13 @@ export class ToolIndex {
     return index;
   }
 
-  #digestOf(tool: Offer): string {
-    let digest = this.#digests.get(tool.definition);
-    if (digest === undefined) this.#digests.set(tool.definition, digest = sha256(textOf(tool)));
-    return digest;
+  #measure(tool: Offer): { digest: string; length: number } {
+    let known = this.#texts.get(tool.definition);
+    if (known === undefined) {
+      const text = textOf(tool);
+      this.#texts.set(tool.definition, known = { digest: sha256(text), length: text.length });
+    }
+    return known;
   }
 }
 
