@@ -17,41 +17,55 @@ export interface StartedCall {
   end(facts: AuditFacts): void;
 }
 
+export interface AuditOptions {
+  readonly clock: Clock;
+  readonly stdout: (line: string) => void;
+  /** Sees each event as it happens, those of a flood too, but neither starts nor floods' counts. */
+  readonly observe?: (facts: AuditFacts) => void;
+}
+
 /** The audit trail's door: each event goes to stdout at once, and to KV within a second. */
 export class Audit {
   readonly #trail: TrailWriter;
   readonly #clock: Clock;
   readonly #stdout: (line: string) => void;
+  readonly #observe: AuditOptions["observe"];
   readonly #refusals: FloodGate;
 
-  constructor(
-    trail: TrailWriter,
-    { clock, stdout }: { clock: Clock; stdout: (line: string) => void },
-  ) {
+  constructor(trail: TrailWriter, { clock, stdout, observe }: AuditOptions) {
     this.#trail = trail;
     this.#clock = clock;
     this.#stdout = stdout;
-    this.#refusals = new FloodGate(clock, (facts) => this.record(facts));
+    this.#observe = observe;
+    this.#refusals = new FloodGate(clock, (facts) => this.#emit(facts));
   }
 
   record(facts: AuditFacts): void {
+    this.#observe?.(facts);
     this.#emit(facts);
   }
 
   /** For anything that a stranger or a loop can cause at will: a flood of it is only counted. */
   refusal(facts: AuditFacts): void {
+    this.#observe?.(facts);
     this.#refusals.pass(facts);
   }
 
   /** As {@link refusal}, for what is allowed and can be repeated at will, such as a registration. */
   routine(facts: AuditFacts): void {
-    this.#refusals.pass(facts);
+    this.refusal(facts);
   }
 
   /** For a call that can change something. Should this instance die, its start stays on record. */
   start(facts: Omit<AuditFacts, "outcome">): StartedCall {
     const start: Start = this.#lineOf({ ...facts, outcome: "started" });
-    return { durable: this.#trail.writeAhead(start), end: (ending) => this.#emit(ending, start) };
+    return {
+      durable: this.#trail.writeAhead(start),
+      end: (ending) => {
+        this.#observe?.(ending);
+        this.#emit(ending, start);
+      },
+    };
   }
 
   /** Resolves once every event so far is in KV. */

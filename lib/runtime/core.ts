@@ -18,6 +18,8 @@ import { Policy } from "../policy/policy.ts";
 import { Secrets } from "../secrets/secrets.ts";
 import { StoredSecrets } from "../secrets/stored_secrets.ts";
 import { openKv, Store } from "../store/mod.ts";
+import { RollUps } from "../usage/roll_ups.ts";
+import { createTenantPreview, type TenantPreview } from "./tenant_preview.ts";
 
 /** What a host program may supply in place of the process's own. */
 export interface CoreOptions {
@@ -53,9 +55,11 @@ export interface Core {
   readonly audit: Audit;
   /** Stays empty unless a webhook is configured. */
   readonly outbox: Outbox;
+  readonly rollUps: RollUps;
   readonly policy: Policy;
   readonly tiers: Tiers;
   readonly tenants: Tenants;
+  readonly tenantPreview: TenantPreview;
   readonly credits: Credits;
   readonly failedCredentials: FailedCredentials;
   readonly apiKeys: ApiKeys;
@@ -77,9 +81,15 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
   const outbox = new Outbox(store, { clock, retentionMs });
   const followers = config.audit.webhook ? [outbox] : [];
   const trail = new TrailWriter(store, { clock, log, background, retentionMs, followers });
-  const audit = new Audit(trail, { clock, stdout: options.stdout ?? console.log });
+  const rollUps = new RollUps(store, { clock, background });
+  const audit = new Audit(trail, {
+    clock,
+    stdout: options.stdout ?? console.log,
+    observe: (facts) => rollUps.count(facts),
+  });
   const rates = new RateWindows(store, clock);
   const tiers = new Tiers(config);
+  const tenancy = { clock, tiers, shared: config.tenants };
   const credits = new Credits({ store, clock, background, audit });
   const perMinute = config.limits.failedCredentialsPerMinute;
   const fetcher = options.fetch ?? fetch;
@@ -100,15 +110,18 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
     rates,
     audit,
     outbox,
+    rollUps,
     policy: new Policy(config),
     tiers,
-    tenants: new Tenants(store, { clock, tiers, shared: config.tenants }),
+    tenants: new Tenants(store, tenancy),
+    tenantPreview: createTenantPreview([kv, { keys, clock }], tenancy),
     credits,
     failedCredentials: new FailedCredentials(rates, { audit, clock, perMinute }),
     apiKeys: new ApiKeys(store, { clock, background, audit, tiers }),
     async close(): Promise<void> {
       credits.close();
       background.run("store the last audit events", audit.close());
+      background.run("store the last usage", rollUps.close());
       await background.idle();
       if (options.kv === undefined) kv.close();
     },

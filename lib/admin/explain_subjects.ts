@@ -1,0 +1,50 @@
+import type { Config } from "../config/mod.ts";
+import { randomId } from "../crypto/random.ts";
+import { normalEmail } from "../login/claims.ts";
+import { type Identity, personId } from "../login/identity.ts";
+import { inNamespace } from "../login/namespaces.ts";
+import { quoted } from "../mcp/errors.ts";
+import type { People, Person } from "../people/people.ts";
+import { AdminError } from "./errors.ts";
+
+/** One address may be several people, one for each provider. */
+const MAX_NAMESAKES = 10;
+
+/** Somebody whose access is explained. */
+export type Subject = Pick<Person, "id" | "identity" | "suspended">;
+
+/** Those who have this id or this verified address. @throws {AdminError} if nobody has. */
+export async function knownSubjects(people: People, name: string): Promise<Subject[]> {
+  const email = normalEmail(name);
+  const byId = /^[\w-]{1,64}$/.test(name) ? await people.get(name) : undefined;
+  const found = byId ? [byId] : [];
+  for await (const person of email === undefined ? [] : people.list()) {
+    if (person.identity.email === email && found.push(person) === MAX_NAMESAKES) break;
+  }
+  if (found.length > 0) return found;
+  throw new AdminError(
+    "not_found",
+    `Nobody has the id or the verified address ${quoted(name)}. Ask about a made-up person instead`,
+  );
+}
+
+/** A newcomer at one of the logins, with the groups as that provider would name them. */
+export function madeUpSubject(
+  logins: Config["login"],
+  { provider, address, groups }: { provider: string; address: string; groups: string[] },
+): Subject {
+  if (!Object.hasOwn(logins, provider)) {
+    throw new AdminError("not_found", `No login is named ${quoted(provider)}`);
+  }
+  const email = normalEmail(address);
+  if (email === undefined) throw new AdminError("invalid", `${quoted(address)} is no address`);
+  const login = logins[provider];
+  const namespace = login.type === "github" ? login.namespace : login.type === "google" && "google";
+  let identity: Identity = { provider, subject: randomId(), email, groups };
+  if (namespace) {
+    const prefix = `${namespace}:`;
+    const bare = groups.map((one) => one.startsWith(prefix) ? one.slice(prefix.length) : one);
+    identity = inNamespace(namespace, { ...identity, groups: bare });
+  }
+  return { id: personId(identity), identity, suspended: false };
+}

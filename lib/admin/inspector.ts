@@ -1,0 +1,115 @@
+import type { Principal } from "../auth/principal.ts";
+import type { Backend } from "../backends/backend.ts";
+import { type Caller, callerOf } from "../backends/caller.ts";
+import { BackendError } from "../backends/errors.ts";
+import { AccountNeededError } from "../backends/personal_account.ts";
+import { BoundedCache } from "../base/bounded_cache.ts";
+import { SECOND, upTo } from "../base/clock.ts";
+import { UnavailableError } from "../base/errors.ts";
+import { SingleFlight } from "../base/single_flight.ts";
+import { download } from "../catalog/download.ts";
+import { buildListing, type Listing } from "../catalog/listing.ts";
+import type { Core } from "../runtime/core.ts";
+
+/** All that a page waits. The question stays open for longer, so that a reload finds the answer. */
+const WAIT_MS = 3 * SECOND;
+const GIVE_UP_MS = 30 * SECOND;
+const KEEP_MS = 30 * SECOND;
+const KEEP_FAILURE_MS = 5 * SECOND;
+const CACHE_BYTES = 32 * 1024 * 1024;
+
+/** What came of asking a backend for its tools. */
+export type Finding =
+  | { readonly state: "up"; readonly listing: Listing; readonly tookMs: number }
+  | { readonly state: "down"; readonly problem: string }
+  | { readonly state: "slow" | "unconnected" };
+
+export interface Inspection {
+  readonly backend: Backend;
+  readonly finding: Finding;
+}
+
+/** The administrator who looks. */
+export interface Onlooker {
+  readonly principal: Principal;
+  readonly traceId: string;
+}
+
+type Services = Pick<Core, "settings" | "clock" | "log" | "tenantPreview">;
+
+/**
+ * Asks backends for their tools in an administrator's own name. It goes past the catalog that clients
+ * are served from, so it shows nobody else's view, changes none, and pins nothing.
+ */
+export class Inspector {
+  readonly #backends: readonly Backend[];
+  readonly #services: Services;
+  readonly #findings: BoundedCache<Finding>;
+  readonly #asking = new SingleFlight<Finding>();
+  readonly #underWay = new Set<AbortController>();
+
+  constructor(backends: readonly Backend[], services: Services) {
+    this.#backends = backends;
+    this.#services = services;
+    this.#findings = new BoundedCache(services.clock, CACHE_BYTES);
+  }
+
+  /** All backends at once, or the one named, in the configuration's order. */
+  async inspect(onlooker: Onlooker, only?: string): Promise<Inspection[]> {
+    const caller = await this.#callerFor(onlooker);
+    const backends = this.#backends.filter(({ name }) => name === (only ?? name));
+    return await Promise.all(backends.map(async (backend) => {
+      const key = `${backend.name} ${caller.key}`;
+      const finding = this.#findings.get(key) ?? await upTo(
+        this.#services.clock,
+        WAIT_MS,
+        this.#asking.run(key, () => this.#ask(backend, caller, key)),
+      );
+      return { backend, finding: finding ?? { state: "slow" } };
+    }));
+  }
+
+  /** Hangs up on the backends that have yet to answer. */
+  close(): Promise<void> {
+    const reason = new UnavailableError("The gateway is shutting down");
+    for (const abort of this.#underWay) abort.abort(reason);
+    return Promise.resolve();
+  }
+
+  async #ask(backend: Backend, caller: Caller, key: string): Promise<Finding> {
+    const { clock, log, settings: { config: { limits } } } = this.#services;
+    const abort = new AbortController();
+    const cancel = clock.after(GIVE_UP_MS, () => {
+      abort.abort(new BackendError(backend.name, `gave no list in ${GIVE_UP_MS / SECOND} s`));
+    });
+    this.#underWay.add(abort);
+    try {
+      await backend.accounts?.connectionOf(caller.principal);
+      const askedAt = clock.now();
+      const { signal } = abort;
+      const { entries } = await download(backend, "tools", { caller, signal, limits });
+      const tookMs = clock.now() - askedAt;
+      const listing = buildListing(entries, { backend, section: "tools", log });
+      const finding = { state: "up", listing, tookMs } as const;
+      this.#findings.set(key, finding, KEEP_MS, JSON.stringify(entries).length + key.length);
+      return finding;
+    } catch (error) {
+      if (error instanceof AccountNeededError) return { state: "unconnected" };
+      if (!(error instanceof BackendError || error instanceof UnavailableError)) throw error;
+      const finding = { state: "down", problem: error.message } as const;
+      this.#findings.set(key, finding, KEEP_FAILURE_MS, key.length + error.message.length);
+      return finding;
+    } finally {
+      cancel();
+      this.#underWay.delete(abort);
+    }
+  }
+
+  async #callerFor({ principal, traceId }: Onlooker): Promise<Caller> {
+    const { settings: { origin }, tenantPreview } = this.#services;
+    const endpoint = { origin, path: "/mcp", audience: `${origin}/mcp`, local: false };
+    const tenant = await tenantPreview(principal);
+    const visit = { principal, tenant, endpoint, traceId, headers: new Headers() };
+    return callerOf(visit, { era: "modern", capabilities: {}, logLevel: undefined });
+  }
+}

@@ -1,0 +1,66 @@
+import type { EntryName } from "../pins/forms.ts";
+import { ENTRIES, entryId, HEADS, type PinEntry } from "../pins/records.ts";
+import type { Store } from "../store/mod.ts";
+import { readFirstForms, reportOf, reviewEntry, type WaitingReport } from "./pin_review.ts";
+
+/** A form that waits. Its `diff` is empty if its text is lost. */
+export interface WaitingForm extends WaitingReport {
+  readonly backend: string;
+}
+
+export interface PinQueue {
+  readonly total: number;
+  readonly forms: readonly WaitingForm[];
+  /** The backends that have sent more forms than may wait. */
+  readonly overflowed: readonly string[];
+}
+
+/** A page of what waits at `backends`. Only the forms on it are read and compared. */
+export async function readPinQueue(
+  store: Store,
+  backends: readonly string[],
+  { skip, limit }: { skip: number; limit: number },
+): Promise<PinQueue> {
+  const states = await Promise.all(backends.map(async (backend) => {
+    const head = await store.get(HEADS, backend);
+    const rows = head?.waitingForms ? store.scan(ENTRIES, { prefix: [backend] }) : [];
+    return { backend, head, entries: await Array.fromAsync(rows, ({ value }) => value) };
+  }));
+  const all = states.flatMap((state) =>
+    state.entries.flatMap((entry) => entry.waiting.map((form) => ({ state, entry, form })))
+  );
+  const forms: WaitingForm[] = [];
+  const onPage = Map.groupBy(all.slice(skip, skip + limit), ({ state }) => state);
+  for (const [{ backend, head }, waiting] of onPage) {
+    const first = head ? await readFirstForms(store, backend, head) : [];
+    for (const { entry, form } of waiting) {
+      const alone: PinEntry = { ...entry, waiting: [form] };
+      const [report] = await reviewEntry(store, backend, { entry: alone, first });
+      forms.push({
+        backend,
+        ...report ?? { ...reportOf(entry, form.fingerprint, form.at), diff: [] },
+      });
+    }
+  }
+  const overflowed = states
+    .filter(({ head, entries }) => head?.overflowed || entries.some((one) => one.overflowed));
+  return { total: all.length, forms, overflowed: overflowed.map(({ backend }) => backend) };
+}
+
+/** How many forms of an entry are approved, and how many wait. `undefined` if nothing is pinned. */
+export async function countForms(
+  store: Store,
+  backend: string,
+  wanted: EntryName,
+): Promise<{ approved: number; waiting: number } | undefined> {
+  const head = await store.get(HEADS, backend);
+  if (head === undefined) return undefined;
+  const entry = await store.get(ENTRIES, entryId(backend, wanted));
+  const first = (await readFirstForms(store, backend, head)).filter((form) =>
+    form.kind === wanted.kind && form.name === wanted.name && form.fingerprint !== entry?.withdrawn
+  );
+  return {
+    approved: first.length + (entry?.approved.length ?? 0),
+    waiting: entry?.waiting.length ?? 0,
+  };
+}

@@ -1,0 +1,28 @@
+import { DAY, HOUR, MINUTE } from "../base/clock.ts";
+import type { Table } from "../store/mod.ts";
+import type { Tally } from "./tally.ts";
+
+/** By a period's length in milliseconds, its start, and a shard. */
+export const TALLIES: Table<Tally> = { name: "usage", version: 1 };
+/** By writer: the number of the last batch that it added. */
+export const RECEIPTS: Table<number> = { name: "usage_receipt", version: 1 };
+
+/** Instances spread over so many records of a period, however many of them there are. */
+export const SHARDS = 8;
+
+/** A stretch of time that ends now, as so many periods of one length. */
+export interface Span {
+  readonly periodMs: number;
+  readonly periods: number;
+}
+
+export const SPANS = {
+  hour: { periodMs: MINUTE, periods: 60 },
+  day: { periodMs: HOUR, periods: 24 },
+  month: { periodMs: DAY, periods: 30 },
+} as const satisfies Record<string, Span>;
+
+/** The start of the period that holds `time`. Days are those of UTC. */
+export function periodStart(time: number, periodMs: number): number {
+  return time - time % periodMs;
+}

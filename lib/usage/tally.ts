@@ -1,0 +1,86 @@
+import { addHistograms, type Histogram } from "./histogram.ts";
+
+/** With these bounds and that of a tool's name, the largest tally fits a KV record. */
+const MAX_TOOLS = 100;
+const MAX_BACKENDS = 200;
+
+/** What one backend, or one tool, accounts for. */
+export interface Share {
+  /** `<backend>`, or `<backend>.<tool>`. */
+  readonly name: string;
+  calls: number;
+  errors: number;
+  credits: number;
+  totalMs: number;
+}
+
+/** What happened in some period. It says nothing of who did it. */
+export interface Tally {
+  /** Those that were not refused, however they ended. */
+  calls: number;
+  errors: number;
+  refused: number;
+  credits: number;
+  readonly latency: Histogram;
+  readonly backends: readonly Share[];
+  readonly tools: readonly Share[];
+  /** Whether some shares were dropped for want of room. The totals are whole all the same. */
+  isPartial: boolean;
+}
+
+export function emptyTally(): Tally {
+  const totals = { calls: 0, errors: 0, refused: 0, credits: 0 };
+  return { ...totals, latency: {}, backends: [], tools: [], isPartial: false };
+}
+
+/** The sum, with its shares in the order of their calls. */
+export function sumOf(tallies: readonly Tally[]): Tally {
+  const total = (field: "calls" | "errors" | "refused" | "credits"): number =>
+    tallies.reduce((sum, tally) => sum + tally[field], 0);
+  return {
+    calls: total("calls"),
+    errors: total("errors"),
+    refused: total("refused"),
+    credits: total("credits"),
+    latency: tallies.map(({ latency }) => latency).reduce(addHistograms, {}),
+    backends: sumByName(tallies.flatMap(({ backends }) => backends)),
+    tools: sumByName(tallies.flatMap(({ tools }) => tools)),
+    isPartial: tallies.some(({ isPartial }) => isPartial),
+  };
+}
+
+/** The sum, cut to fit a record. */
+export function addToStored(stored: Tally, added: Tally): Tally {
+  const sum = sumOf([stored, added]);
+  return {
+    ...sum,
+    backends: cut(sum.backends, added.backends, MAX_BACKENDS),
+    tools: cut(sum.tools, added.tools, MAX_TOOLS),
+    isPartial: sum.isPartial || sum.backends.length > MAX_BACKENDS || sum.tools.length > MAX_TOOLS,
+  };
+}
+
+function sumByName(shares: readonly Share[]): Share[] {
+  const sums = new Map<string, Share>();
+  for (const share of shares) {
+    const sum = sums.get(share.name);
+    if (sum === undefined) {
+      sums.set(share.name, { ...share });
+      continue;
+    }
+    sum.calls += share.calls;
+    sum.errors += share.errors;
+    sum.credits += share.credits;
+    sum.totalMs += share.totalMs;
+  }
+  return [...sums.values()].sort((a, b) => b.calls - a.calls);
+}
+
+/** Half of the room goes first to what is in use now, or a newcomer could never catch up. */
+function cut(ranked: readonly Share[], recent: readonly Share[], room: number): readonly Share[] {
+  if (ranked.length <= room) return ranked;
+  const inUse = new Set(recent.map(({ name }) => name));
+  const others = ranked.slice(room / 2)
+    .sort((a, b) => Number(inUse.has(b.name)) - Number(inUse.has(a.name)));
+  return [...ranked.slice(0, room / 2), ...others.slice(0, room / 2)];
+}

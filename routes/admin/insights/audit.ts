@@ -1,0 +1,160 @@
+import { html } from "hono/html";
+import { AdminError } from "../../../lib/admin/errors.ts";
+import type { AuditEvent } from "../../../lib/audit/event.ts";
+import { exportEvents, MAX_EXPORTED_EVENTS } from "../../../lib/audit/export.ts";
+import { readEvents } from "../../../lib/audit/reader.ts";
+import {
+  actionButton,
+  badge,
+  type Content,
+  count,
+  emptyState,
+  facts,
+  filterForm,
+  pager,
+  table,
+  type Tone,
+} from "../../pages/components.ts";
+import { PageError } from "../../pages/error.ts";
+import { section } from "../../pages/frame.ts";
+import { type Html, notice } from "../../pages/layout.ts";
+import type { Visitor } from "../../pages/signed_in.ts";
+import { adminPage } from "../frame.ts";
+import { AUDIT_FIELDS, readFilter } from "./audit_filter.ts";
+import { duration, pathWith, theirs } from "./format.ts";
+import type { InsightServices } from "./services.ts";
+import { INSIGHTS_SHEET } from "./style.ts";
+
+const EVENTS_PER_PAGE = 50;
+/** Any other outcome is the reason for a refusal. */
+const TONES = new Map<string, Tone>([
+  ["success", "good"],
+  ["error", "bad"],
+  ["started", "plain"],
+  ["cancelled", "plain"],
+  ["input_required", "plain"],
+]);
+
+export async function auditPage(visitor: Visitor, services: InsightServices): Promise<Response> {
+  let events: Html;
+  let status = 200;
+  try {
+    events = section("Events", await eventList(visitor, services));
+  } catch (error) {
+    if (!(error instanceof AdminError)) throw error;
+    [events, status] = [notice("bad", `${error.message}.`), 400];
+  }
+  const { retentionDays } = services.settings.config.audit;
+  return adminPage(visitor, {
+    path: "/admin/audit",
+    title: "Audit trail",
+    lead: `The last ${retentionDays} days, newest first. In a filter, * stands for any text.`,
+    sheet: INSIGHTS_SHEET,
+    status,
+    body: html`<section class="filters">${
+      filterForm(visitor.url, AUDIT_FIELDS)
+    }</section>${events}`,
+  });
+}
+
+/** A POST, so that no link can set off an export. */
+export async function exportTrail(
+  { form, actor }: Visitor,
+  services: InsightServices,
+): Promise<Response> {
+  try {
+    const filter = readFilter((name) => form.optional(name));
+    const day = new Date(services.clock.now()).toISOString().slice(0, 10);
+    return new Response(await exportEvents(services, { filter, actor }), {
+      headers: {
+        "content-type": "text/csv; charset=utf-8",
+        "content-disposition": `attachment; filename="audit-${day}.csv"`,
+      },
+    });
+  } catch (error) {
+    if (!(error instanceof AdminError)) throw error;
+    const advice = "Go back and correct the filter.";
+    throw new PageError(400, {
+      title: "Nothing was exported",
+      message: `${error.message}.`,
+      advice,
+    });
+  }
+}
+
+async function eventList(visitor: Visitor, { store }: InsightServices): Promise<Html> {
+  const query = visitor.url.searchParams;
+  const { events, cursor } = await readEvents(store, {
+    filter: readFilter((name) => query.get(name)),
+    limit: EVENTS_PER_PAGE,
+    cursor: query.get("after") ?? undefined,
+  });
+  const list = table(events, {
+    caption: "Events",
+    empty: cursor === undefined
+      ? emptyState("No event matches")
+      : emptyState("No match so far", "The next page searches further back."),
+    columns: [
+      { heading: "Time (UTC)", kind: "tight", cell: when },
+      { heading: "Who", cell: who },
+      { heading: "What", cell: what },
+      { heading: "Outcome", kind: "tight", cell: outcomeOf },
+    ],
+  });
+  const values = Object.fromEntries(AUDIT_FIELDS.map(({ name }) => [name, query.get(name) ?? ""]));
+  return html`
+    <div class="events">${list}</div>
+    ${pager(visitor.url, cursor)}
+    <div class="buttons after-table">
+      ${actionButton(visitor, { path: "/admin/audit/export", text: "Export as CSV", values })}
+      <small>Up to ${count(
+        MAX_EXPORTED_EVENTS,
+      )} matching events. The export is itself audited.</small>
+    </div>
+  `;
+}
+
+function when({ time }: AuditEvent): Html {
+  return html`<time datetime="${time}">${time.slice(11, 19)}<small>${
+    time.slice(0, 10)
+  }</small></time>`;
+}
+
+function who({ user, userId, address, client }: AuditEvent): Content {
+  const name = user ?? userId ?? address;
+  return [
+    name && theirs(name),
+    client && html`<small class="theirs">${theirs(client, 60)}</small>`,
+  ];
+}
+
+function what(event: AuditEvent): Html {
+  const { action, backend, tool, traceId, responseBytes } = event;
+  const target = [backend, tool].filter(Boolean).join(".");
+  const code = (text?: string): Content => text && html`<code>${theirs(text)}</code>`;
+  const details = facts({
+    "Arguments": code(event.input),
+    "Detail": event.detail && theirs(event.detail),
+    "Risk": event.risk,
+    "Credits": event.credits,
+    "Response": responseBytes !== undefined && `${count(responseBytes)} bytes`,
+    "Client": code(event.client),
+    "Person": code(event.userId),
+    "Tenant": code(event.tenant),
+    "Network": code(event.address),
+    "Trace": html`<a href="${pathWith("/admin/audit", { traceId })}">${code(traceId)}</a>`,
+  });
+  return html`
+    <div class="theirs">${theirs(action)} ${code(target)}</div>
+    <details class="event theirs"><summary>Details</summary>${details}</details>
+  `;
+}
+
+function outcomeOf({ outcome, durationMs, shadow, count: times }: AuditEvent): Content {
+  return [
+    badge(outcome, TONES.get(outcome) ?? "warn"),
+    durationMs !== undefined && html`<small>${duration(durationMs)}</small>`,
+    shadow && html`<small>Shadow: ${shadow}</small>`,
+    times !== undefined && html`<small>${count(times)} times</small>`,
+  ];
+}

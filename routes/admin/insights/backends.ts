@@ -1,0 +1,112 @@
+import { html } from "hono/html";
+import type { Finding, Inspection } from "../../../lib/admin/inspector.ts";
+import { readUsage } from "../../../lib/usage/reader.ts";
+import { SPANS } from "../../../lib/usage/records.ts";
+import type { Share } from "../../../lib/usage/tally.ts";
+import {
+  badge,
+  type Content,
+  count,
+  emptyState,
+  statTiles,
+  table,
+} from "../../pages/components.ts";
+import { section } from "../../pages/frame.ts";
+import type { Html } from "../../pages/layout.ts";
+import type { Visitor } from "../../pages/signed_in.ts";
+import { adminPage } from "../frame.ts";
+import { duration, NONE, pathWith } from "./format.ts";
+import type { InsightServices } from "./services.ts";
+import { INSIGHTS_SHEET } from "./style.ts";
+
+const ERAS = { modern: "Modern", legacy: "Legacy", sse: "HTTP+SSE" };
+
+export async function backendsPage(
+  visitor: Visitor,
+  { inspector, store, clock }: InsightServices,
+): Promise<Response> {
+  const [inspections, { total }] = await Promise.all([
+    inspector.inspect(visitor),
+    readUsage(store, SPANS.day, clock.now()),
+  ]);
+  const shares = new Map(total.backends.map((share) => [share.name, share]));
+  const number = (...states: Finding["state"][]): number =>
+    inspections.filter(({ finding }) => states.includes(finding.state)).length;
+  const tiles = statTiles([
+    { label: "Up", value: number("up") },
+    { label: "Down", value: number("down") },
+    { label: "Not known", value: number("slow", "unconnected") },
+  ]);
+  const list = table(inspections, {
+    caption: "Backends",
+    empty: emptyState("No backend is configured", "Add one under mcpServers."),
+    columns: [
+      { heading: "Backend", cell: nameOf },
+      { heading: "Health", cell: ({ finding }) => health(finding) },
+      { heading: "Era", kind: "tight", cell: ({ backend: { era } }) => era ? ERAS[era] : NONE },
+      { heading: "Tools", kind: "number", cell: toolsOf },
+      {
+        heading: "Calls, 24 h",
+        kind: "number",
+        cell: (one) => calls(shares.get(one.backend.name)),
+      },
+      {
+        heading: "Mean time",
+        kind: "number",
+        cell({ backend }): string {
+          const share = shares.get(backend.name);
+          return duration(share && share.totalMs / share.calls);
+        },
+      },
+    ],
+  });
+  return adminPage(visitor, {
+    path: "/admin/backends",
+    title: "Backends",
+    lead: "This instance asked each for its tools, in your name, within the last 30 seconds.",
+    sheet: INSIGHTS_SHEET,
+    body: html`${tiles}${section("Health and traffic", list)}`,
+  });
+}
+
+/** Only the host, since a path or a query may hold a secret. */
+function nameOf({ backend: { name, config } }: Inspection): Html {
+  return html`
+    <a href="${pathWith("/admin/catalog", { backend: name })}"><strong>${name}</strong></a>
+    <small>${URL.parse(config.url)?.host}</small>
+  `;
+}
+
+function health(finding: Finding): Html {
+  switch (finding.state) {
+    case "up":
+      return html`${badge("Up", "good")}<small>Listed in ${duration(finding.tookMs)}</small>`;
+    case "down":
+      return html`${badge("Down", "bad")}<small>${finding.problem}</small>`;
+    case "slow":
+      return html`${badge("Slow", "warn")}<small>No answer yet. Reload to look again</small>`;
+    case "unconnected":
+      return html`${
+        badge("Not asked")
+      }<small>It needs <a href="/account">your own account</a></small>`;
+  }
+}
+
+function toolsOf({ backend, finding }: Inspection): Content {
+  if (finding.state !== "up") return NONE;
+  const { offers, undeclared } = finding.listing;
+  const path = pathWith("/admin/catalog", { backend: backend.name, risk: "undeclared" });
+  return [
+    count(offers.size),
+    undeclared.length > 0 &&
+    html`<small><a href="${path}">${count(undeclared.length)} undeclared</a></small>`,
+  ];
+}
+
+function calls(share: Share | undefined): Content {
+  if (share === undefined) return "0";
+  return [
+    count(share.calls),
+    share.errors > 0 && html`<small>${count(share.errors)} failed</small>`,
+  ];
+}

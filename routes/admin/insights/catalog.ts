@@ -1,0 +1,101 @@
+import { html } from "hono/html";
+import type { Inspection } from "../../../lib/admin/inspector.ts";
+import { RISKS } from "../../../lib/config/backend_schema.ts";
+import { Trusts } from "../../../lib/pins/trust.ts";
+import { type Content, count, type Field, filterForm, pager } from "../../pages/components.ts";
+import { section } from "../../pages/frame.ts";
+import { notice } from "../../pages/layout.ts";
+import type { Visitor } from "../../pages/signed_in.ts";
+import { adminPage } from "../frame.ts";
+import { offsetOf, plural } from "./format.ts";
+import { pinSection } from "./pins.ts";
+import type { InsightServices } from "./services.ts";
+import { INSIGHTS_SHEET } from "./style.ts";
+import { type ToolRow, toolTable } from "./tool_table.ts";
+
+const TOOLS_PER_PAGE = 50;
+const DONE = new Map([
+  ["approve", "The form is approved, and clients are told."],
+  ["dismiss", "The form is dismissed. If the backend sends it again, it waits again."],
+]);
+const GAPS = {
+  down: "could not be listed",
+  slow: "gave no answer yet",
+  unconnected: "can be listed only once you connect an account",
+};
+
+export async function catalogPage(visitor: Visitor, services: InsightServices): Promise<Response> {
+  const { url, principal } = visitor;
+  const { inspector, settings, store, clock } = services;
+  const names = Object.keys(settings.config.mcpServers);
+  const only = url.searchParams.get("backend") || undefined;
+  const [inspections, changes] = await Promise.all([
+    inspector.inspect(visitor, only),
+    pinSection(visitor, names.filter((name) => name === (only ?? name)), services),
+  ]);
+  const all = inspections.flatMap(rowsOf);
+  const matching = all.filter(matcherFor(url.searchParams));
+  const skip = offsetOf(url, "after");
+  const shown = matching.slice(skip, skip + TOOLS_PER_PAGE);
+  const end = skip + shown.length;
+  const undeclared = all.filter(({ rule }) => rule === undefined).length;
+  const done = DONE.get(url.searchParams.get("done") ?? "");
+  const range = `${count(skip + 1)} to ${count(end)} of ${count(matching.length)}`;
+  const tools = html`
+    <p class="muted">${plural(all.length, "tool")}, of which ${count(
+      undeclared,
+    )} undeclared and so not offered.</p>
+    ${filterForm(url, fieldsFor(names))}
+    ${await toolTable(shown, new Trusts(store, clock))}
+    ${pager(url, end < matching.length ? String(end) : undefined)}
+    ${shown.length > 0 && html`<small>${range}</small>`}
+  `;
+  return adminPage(visitor, {
+    path: "/admin/catalog",
+    title: "Catalog",
+    lead: html`What the backends show to you, <bdi>${
+      principal.identity.email ?? principal.id
+    }</bdi>,
+      before any access rule. They may show others something else.`,
+    sheet: INSIGHTS_SHEET,
+    body: html`${done && notice("good", done)}${gaps(inspections)}${changes}${
+      section("Tools", tools)
+    }`,
+  });
+}
+
+function fieldsFor(backends: readonly string[]): Field[] {
+  return [
+    { name: "q", label: "Name or description", type: "search" },
+    { name: "backend", label: "Backend", options: [["", "All"], ...backends] },
+    { name: "risk", label: "Risk", options: [["", "Any"], ...RISKS, ["undeclared", "Undeclared"]] },
+  ];
+}
+
+function rowsOf({ backend, finding }: Inspection): ToolRow[] {
+  if (finding.state !== "up") return [];
+  const { offers, undeclared } = finding.listing;
+  return [
+    ...offers.values(),
+    ...undeclared.map((definition) => ({ backend, name: definition.name as string, definition })),
+  ];
+}
+
+function matcherFor(query: URLSearchParams): (row: ToolRow) => boolean {
+  const text = query.get("q")?.trim().toLowerCase();
+  const risk = query.get("risk");
+  return ({ backend, name, offeredAs = "", definition: { description = "" }, rule }) =>
+    (!risk || risk === (rule?.risk ?? "undeclared")) &&
+    (!text || `${backend.name}.${name} ${offeredAs} ${description}`.toLowerCase().includes(text));
+}
+
+function gaps(inspections: readonly Inspection[]): Content {
+  return Object.entries(GAPS).map(([state, gap]) => {
+    const names = inspections.filter(({ finding }) => finding.state === state)
+      .map(({ backend }) => backend.name);
+    return names.length > 0 && notice(
+      "warn",
+      html`Missing here: ${names.join(", ")} ${gap}. See <a href="/admin/backends">Backends</a>.`,
+    );
+  });
+}

@@ -1,0 +1,138 @@
+import { html } from "hono/html";
+import { AdminError } from "../../../lib/admin/errors.ts";
+import { explain, type Explanation } from "../../../lib/admin/explain.ts";
+import { knownSubjects, madeUpSubject, type Subject } from "../../../lib/admin/explain_subjects.ts";
+import { isObject, type JsonObject, parseJson } from "../../../lib/base/json.ts";
+import type { Config } from "../../../lib/config/mod.ts";
+import { knownScopes } from "../../../lib/policy/scopes.ts";
+import {
+  badge,
+  type Content,
+  facts,
+  type Field,
+  filterForm,
+  table,
+} from "../../pages/components.ts";
+import { type Html, notice } from "../../pages/layout.ts";
+import type { Visitor } from "../../pages/signed_in.ts";
+import { adminPage } from "../frame.ts";
+import { theirs } from "./format.ts";
+import type { InsightServices } from "./services.ts";
+import { INSIGHTS_SHEET } from "./style.ts";
+
+const MAX_LENGTH = 4000;
+const MAX_DEPTH = 32;
+const BADGES = {
+  passes: ["Passes", "good"],
+  refuses: ["Refuses", "bad"],
+  depends: ["Depends", "warn"],
+} as const;
+
+export async function explainPage(visitor: Visitor, services: InsightServices): Promise<Response> {
+  const { url } = visitor;
+  let answers: Content;
+  let status = 200;
+  try {
+    answers = await answer(url.searchParams, services);
+  } catch (error) {
+    if (!(error instanceof AdminError)) throw error;
+    [answers, status] = [notice("bad", theirs(`${error.message}.`)), 400];
+  }
+  const form = filterForm(url, fieldsFor(services.settings.config), "Explain");
+  return adminPage(visitor, {
+    path: "/admin/explain",
+    title: "Explain access",
+    lead: "Why may this person call this tool, or not? Nothing is called, and nothing is stored.",
+    sheet: INSIGHTS_SHEET,
+    status,
+    body: html`<section class="filters">${form}</section>${answers}`,
+  });
+}
+
+function fieldsFor({ login, mcpServers }: Config): Field[] {
+  const madeUp = Object.keys(login).map((name) => [name, `Made up, from ${name}`] as const);
+  return [
+    { name: "person", label: "Email or id", required: true, placeholder: "analyst@example.com" },
+    { name: "login", label: "Who that is", options: [["", "A known person"], ...madeUp] },
+    { name: "groups", label: "Groups, if made up", placeholder: "staff, finance" },
+    {
+      name: "scope",
+      label: "Their client may",
+      options: [["mcp:write", "Read and write"], ["mcp:read", "Only read"]],
+    },
+    { name: "backend", label: "Backend", options: Object.keys(mcpServers) },
+    { name: "tool", label: "Its name for the tool", required: true, placeholder: "search" },
+    { name: "arguments", label: "Arguments, as JSON", placeholder: "{}" },
+  ];
+}
+
+async function answer(query: URLSearchParams, services: InsightServices): Promise<Content> {
+  function text(name: string): string {
+    const value = query.get(name) ?? "";
+    if (value.length <= MAX_LENGTH) return value;
+    throw new AdminError("invalid", `"${name}" is longer than ${MAX_LENGTH} characters`);
+  }
+  const [person, provider, tool] = [text("person").trim(), text("login"), text("tool")];
+  if (!person || !tool) return undefined;
+  const groups = text("groups").split(",").map((group) => group.trim()).filter(Boolean);
+  if (!provider && groups.length > 0) {
+    throw new AdminError("invalid", "A known person has their own groups. Choose a made-up one");
+  }
+  const call = { backend: text("backend"), tool, given: argumentsIn(text("arguments")) };
+  const scopes = knownScopes([text("scope") || "mcp:write"]);
+  const subjects = provider
+    ? [madeUpSubject(services.settings.config.login, { provider, address: person, groups })]
+    : await knownSubjects(services.people, person);
+  return await Promise.all(subjects.map(async (subject) => {
+    const principal = { id: subject.id, identity: subject.identity, client: "", scopes };
+    const question = { ...call, principal, isSuspended: subject.suspended };
+    return verdict(subject, await explain(question, services));
+  }));
+}
+
+function argumentsIn(json: string): JsonObject {
+  try {
+    const value = parseJson(json.trim() || "{}", MAX_DEPTH);
+    if (isObject(value)) return value;
+  } catch {
+    // Reported below.
+  }
+  throw new AdminError("invalid", 'The arguments must be a JSON object, such as {"size": "large"}');
+}
+
+function verdict({ id, identity }: Subject, { checks, tenant }: Explanation): Html {
+  const refusal = checks.find(({ result }) => result === "refuses");
+  const conditions = checks.filter(({ result }) => result === "depends")
+    .map(({ name }) => name.toLowerCase()).join(", ");
+  const headline = refusal
+    ? notice("bad", theirs(`Refused. ${refusal.why}`))
+    : conditions
+    ? notice("warn", `Allowed, subject to: ${conditions}.`)
+    : notice("good", "Allowed.");
+  const { name: tier, requestsPerMinute } = tenant.tier;
+  const about = facts({
+    "Groups": theirs(identity.groups.join(", ") || "None", MAX_LENGTH),
+    "Tenant": tenant.id === id ? "Their own" : tenant.id,
+    "Tier": `${tier}, with ${requestsPerMinute} requests a minute`,
+  });
+  const list = table(checks, {
+    caption: "Checks",
+    empty: html``,
+    columns: [
+      { heading: "Check", kind: "tight", cell: ({ name }) => name },
+      {
+        heading: "Result",
+        kind: "tight",
+        cell: ({ result }) => badge(BADGES[result][0], BADGES[result][1]),
+      },
+      { heading: "Why", cell: ({ why }) => theirs(why) },
+    ],
+  });
+  return html`
+    <section class="verdict">
+      <h2>${theirs(identity.email ?? id)}, from ${theirs(identity.provider)}</h2>
+      ${headline}${about}${list}
+      <small>This is for a call at /mcp. The backend was not asked whether it has the tool.</small>
+    </section>
+  `;
+}

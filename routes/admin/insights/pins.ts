@@ -1,0 +1,124 @@
+import { html } from "hono/html";
+import { AdminError } from "../../../lib/admin/errors.ts";
+import { readPinQueue, type WaitingForm } from "../../../lib/admin/pin_queue.ts";
+import { PinAdmin } from "../../../lib/admin/pins.ts";
+import type { DiffLine } from "../../../lib/pins/diff.ts";
+import { actionButton, badge, type Content, pager } from "../../pages/components.ts";
+import { PageError } from "../../pages/error.ts";
+import { moment, section } from "../../pages/frame.ts";
+import { type Html, notice, redirect } from "../../pages/layout.ts";
+import type { Visitor } from "../../pages/signed_in.ts";
+import { offsetOf, plural } from "./format.ts";
+import type { InsightServices } from "./services.ts";
+
+const FORMS_PER_PAGE = 5;
+/** Nobody reads more than this in a page, and what was not shown whole is not approved there. */
+const MAX_DIFF = { lines: 2000, length: 200_000 };
+const KINDS = ["tool", "prompt", "instructions"] as const;
+const LINES = {
+  added: ["+", "good"],
+  removed: ["−", "bad"],
+  same: [" ", ""],
+  gap: ["⋯", "muted"],
+} as const;
+
+/** What waits for review at `backends`, or nothing if nothing does. */
+export async function pinSection(
+  visitor: Visitor,
+  backends: readonly string[],
+  { store, settings }: InsightServices,
+): Promise<Content> {
+  const skip = offsetOf(visitor.url, "changes");
+  const queue = await readPinQueue(store, backends, { skip, limit: FORMS_PER_PAGE });
+  if (queue.total + queue.overflowed.length === 0) return undefined;
+  const next = skip + FORMS_PER_PAGE < queue.total ? String(skip + FORMS_PER_PAGE) : undefined;
+  const { mcpServers } = settings.config;
+  const overflow = queue.overflowed.map((backend) =>
+    notice("warn", `${backend} has sent more changes than can wait. Decide some to make room.`)
+  );
+  const changes = queue.forms.map((form) =>
+    change(visitor, form, mcpServers[form.backend].pin === "enforce")
+  );
+  return section(
+    `${plural(queue.total, "change")} to review`,
+    html`${changes}${overflow}${pager(visitor.url, next, "changes")}`,
+  );
+}
+
+function change(visitor: Visitor, form: WaitingForm, isWithheld: boolean): Html {
+  const { backend, kind, name, label, fingerprint, diff } = form;
+  const title = kind === "instructions" ? backend : `${backend}.${label.slice(0, 200)}`;
+  // A form would rewrite the line breaks in a name.
+  const values = { backend, kind, name: JSON.stringify(name), fingerprint };
+  const about = `${title}, form ${fingerprint.slice(0, 8)}`;
+  const button = (verb: string, text: string, tone?: "primary"): Html =>
+    actionButton(visitor, { path: `/admin/catalog/${verb}`, text, about, values, tone });
+  const obstacle = obstacleTo(diff);
+  return html`
+    <article class="change">
+      <h3><code><bdi>${title}</bdi></code> ${badge(`${form.against ? "Changed" : "New"} ${kind}`)}
+        ${isWithheld ? badge("Withheld", "bad") : badge("Being served", "warn")}</h3>
+      <small>First seen ${moment(
+        Date.parse(form.since),
+      )} · <code class="copy">${fingerprint}</code></small>
+      ${obstacle ? notice("warn", obstacle) : html`<div class="diff">${diff.map(lineOf)}</div>`}
+      <div class="buttons">
+        ${!obstacle && button("approve", "Approve", "primary")}${button("dismiss", "Dismiss")}
+      </div>
+    </article>
+  `;
+}
+
+function obstacleTo(diff: readonly DiffLine[]): string | undefined {
+  if (diff.length === 0) return "The text of this form is lost. Dismiss it to get it anew.";
+  const length = diff.reduce((sum, { text }) => sum + text.length, 0);
+  if (diff.length <= MAX_DIFF.lines && length <= MAX_DIFF.length) return undefined;
+  return 'This change is too long to show. Review it with the command "tools list".';
+}
+
+function lineOf({ change, text }: DiffLine): Html {
+  const [sign, tone] = LINES[change];
+  return html`<code class="${tone}">${sign} ${text}</code>`;
+}
+
+export function approveForm(visitor: Visitor, services: InsightServices): Promise<Response> {
+  return decide("approve", visitor, services);
+}
+
+export function dismissForm(visitor: Visitor, services: InsightServices): Promise<Response> {
+  return decide("dismiss", visitor, services);
+}
+
+/** The fingerprint is required, so a form that arrived after the page was drawn is never meant. */
+async function decide(
+  verb: "approve" | "dismiss",
+  { form, actor }: Visitor,
+  services: InsightServices,
+): Promise<Response> {
+  try {
+    const [backend, fingerprint] = [form.optional("backend"), form.optional("fingerprint")];
+    const kind = KINDS.find((one) => one === form.optional("kind"));
+    const name = textIn(form.optional("name"));
+    if (!backend || !fingerprint || !kind || name === undefined) {
+      throw new AdminError("invalid", "The request does not name one form of one entry");
+    }
+    await new PinAdmin(services)[verb]({ backend, kind, name, fingerprint }, actor);
+  } catch (error) {
+    if (!(error instanceof AdminError)) throw error;
+    throw new PageError(error.reason === "not_found" ? 404 : 400, {
+      title: "Nothing was changed",
+      message: `${error.message}.`,
+      advice: "Go back and reload the catalog, to see what waits now.",
+    });
+  }
+  return redirect(`${services.settings.origin}/admin/catalog?done=${verb}`);
+}
+
+function textIn(json = ""): string | undefined {
+  try {
+    const value: unknown = JSON.parse(json);
+    return typeof value === "string" ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}

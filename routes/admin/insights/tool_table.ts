@@ -1,0 +1,92 @@
+import { html } from "hono/html";
+import type { Offer } from "../../../lib/catalog/listing.ts";
+import { printable } from "../../../lib/base/printable.ts";
+import type { Risk } from "../../../lib/config/mod.ts";
+import { formOf } from "../../../lib/pins/forms.ts";
+import type { Trust, Trusts } from "../../../lib/pins/trust.ts";
+import {
+  badge,
+  type Content,
+  count,
+  emptyState,
+  table,
+  type Tone,
+} from "../../pages/components.ts";
+import type { Html } from "../../pages/layout.ts";
+import { pathWith, theirs } from "./format.ts";
+
+const MAX_NAME = 200;
+const MAX_DESCRIPTION = 160;
+const TONES: Record<Risk, Tone> = {
+  READ_ONLY: "plain",
+  LOCAL_MUTATION: "warn",
+  EXTERNAL_MUTATION: "warn",
+  DESTRUCTIVE: "bad",
+};
+
+/** A tool. One that is undeclared has neither a rule nor an offered name. */
+export type ToolRow = Pick<Offer, "backend" | "name" | "definition" | "rule"> & {
+  readonly offeredAs?: string;
+};
+
+export async function toolTable(rows: readonly ToolRow[], trusts: Trusts): Promise<Html> {
+  const backends = [...new Set(rows.map(({ backend }) => backend))];
+  const pins = new Map(
+    await Promise.all(backends.map(async (one) => [one, await trusts.recent(one.name)] as const)),
+  );
+  return table(rows, {
+    caption: "Tools",
+    empty: emptyState("No tool matches"),
+    columns: [
+      { heading: "Tool", cell: described },
+      { heading: "Risk", kind: "tight", cell: riskOf },
+      { heading: "Cost", kind: "number", cell: costOf },
+      { heading: "Pin", kind: "tight", cell: (row) => pinOf(row, pins.get(row.backend)) },
+    ],
+  });
+}
+
+function described({ backend, name, definition: { description }, rule }: ToolRow): Html {
+  const path = pathWith("/admin/explain", { backend: backend.name, tool: name.slice(0, 1000) });
+  const text = typeof description === "string" &&
+    theirs(description.slice(0, 2 * MAX_DESCRIPTION).replace(/[ \t\r\n]+/g, " "), MAX_DESCRIPTION);
+  return html`
+    <a href="${path}"><code>${backend.name}.${theirs(name, MAX_NAME)}</code></a>
+    <small class="theirs">${text}</small>
+    ${!rule && html`<small>${lineToAdd(backend.name, name)}</small>`}
+  `;
+}
+
+/** The line assumes the worst, since a backend's own hints are only its word. */
+function lineToAdd(backend: string, name: string): Content {
+  // Pasted into the configuration, such a name would declare other tools, or read a secret.
+  if (name.includes("*") || name.includes("${") || name.length > MAX_NAME) {
+    return "Its name is not safe to paste into the configuration.";
+  }
+  const line = `${printable(JSON.stringify(name))}: { "risk": "DESTRUCTIVE" },`;
+  return html`To offer it, add this to <code>mcpServers.${backend}.tools</code>, with a lower risk if it has one:
+    <code class="line copy">${line}</code>`;
+}
+
+function riskOf({ rule }: ToolRow): Content {
+  if (rule === undefined) return badge("Undeclared", "bad");
+  return [
+    badge(rule.risk, TONES[rule.risk]),
+    rule.approval && html`<small>Needs ${rule.approval} approval</small>`,
+    rule.localOnly && html`<small>Loopback only</small>`,
+  ];
+}
+
+function costOf({ rule }: ToolRow): Content {
+  if (rule === undefined) return undefined;
+  if (rule.cost === 0) return "Free";
+  return [count(rule.cost), rule.arguments && html`<small>Varies by argument</small>`];
+}
+
+function pinOf({ backend, name, definition }: ToolRow, trust: Trust | undefined): Content {
+  const { pin } = backend.config;
+  if (pin === "off") return "Off";
+  if (trust === undefined) return "Not yet pinned";
+  if (trust.approved.has(formOf({ kind: "tool", name }, definition).fingerprint)) return "Approved";
+  return pin === "enforce" ? badge("Withheld", "bad") : badge("Not approved", "warn");
+}
