@@ -8,6 +8,8 @@ import { AdminError } from "../admin/errors.ts";
 export const KEY_IDS = "PUBLIC_GATEWAY_KEY_IDS";
 /** What a variable holds until it is confined to production. */
 export const PENDING = "pending";
+/** In place of the ids of a key that was set by other means. */
+export const UNKNOWN = "unknown";
 export const PRODUCTION = "Production";
 
 /** What `env list` prints. No contexts means all of them. */

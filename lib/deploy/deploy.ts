@@ -6,13 +6,14 @@ import {
   KEY_IDS,
   refuseConflicts,
   shouldSendKey,
+  UNKNOWN,
   valueOf,
   variablesSchema,
 } from "./app_state.ts";
 import type { Release } from "./release.ts";
 import { setVariables } from "./set_variables.ts";
 import { type RunTool, Tool } from "./tool.ts";
-import { ENTRYPOINT, stageUpload } from "./upload.ts";
+import { ENTRYPOINT, INSTALL_COMMAND, stageUpload } from "./upload.ts";
 
 export interface DeployOptions {
   readonly org: string;
@@ -59,11 +60,10 @@ async function deployFrom(
 ): Promise<Deployment> {
   const { org, app, run, show } = options;
   const cwd = join(workspace, "app");
-  const stage = (): Promise<void> => stageUpload(cwd, { org, app, document: release.document });
+  const resetManifest = await stageUpload(cwd, { org, app, document: release.document });
   const keys = release.secrets.get("GATEWAY_KEY")?.split(",") ?? [];
   const tool = new Tool({ run, cwd, show, secrets: [...release.secrets.values(), ...keys] });
   const target = ["--org", org, "--app", app];
-  await stage();
 
   const existing = await tool.ask(["env", "list", ...target], variablesSchema);
   const deployed = existing ?? [];
@@ -72,16 +72,13 @@ async function deployFrom(
   const known = options.keepOrigin ? valueOf(deployed, "GATEWAY_URL") : undefined;
   const origin = known?.startsWith("https://") ? known : release.origin;
   const wanted = new Map([...release.secrets, ["GATEWAY_URL", origin]]);
-  if (!run && options.key === "keep" || !shouldSendKey(deployed, release.keyIds, options.key)) {
-    wanted.delete("GATEWAY_KEY");
-    wanted.set(KEY_IDS, valueOf(deployed, KEY_IDS) ?? "unknown");
-  } else {
-    wanted.set(KEY_IDS, release.keyIds.join(","));
-  }
+  const sendsKey = run ? shouldSendKey(deployed, release.keyIds, options.key) : keys.length > 0;
+  if (!sendsKey) wanted.delete("GATEWAY_KEY");
+  wanted.set(KEY_IDS, sendsKey ? release.keyIds.join(",") : valueOf(deployed, KEY_IDS) ?? UNKNOWN);
   refuseConflicts(deployed, [...wanted.keys()]);
 
   if (existing === undefined) {
-    await stage();
+    await resetManifest();
     await tool.change(["create", ...target, ...creationFlags(options.region)]);
   }
   if (!database.exists) {
@@ -89,7 +86,7 @@ async function deployFrom(
   }
   if (!database.isAssigned) await tool.change(["database", "assign", database.name, ...target]);
   await setVariables(wanted, deployed, { tool, target, show, file: join(workspace, "variables") });
-  await stage();
+  await resetManifest();
   const released = await tool.change([...target, "--prod"], releasedSchema);
   return {
     origin,
@@ -105,7 +102,7 @@ function creationFlags(region: string): string[] {
   return [
     ["--source", "local"],
     ["--do-not-use-detected-build-config"],
-    ["--install-command", "deno install"],
+    ["--install-command", INSTALL_COMMAND],
     ["--runtime-mode", "dynamic"],
     ["--entrypoint", ENTRYPOINT],
     ["--build-timeout", "5"],

@@ -1,9 +1,15 @@
 import { isObject } from "../base/json.ts";
 import { isSensitiveName } from "../audit/sensitive_names.ts";
-import { textsAt } from "../config/cross_checks.ts";
 import { readDocument } from "../config/document.ts";
-import { ConfigError, type Env, loadSettings, parseTemplate, variable } from "../config/mod.ts";
-import { formatPath, type Problem } from "../config/problems.ts";
+import {
+  ConfigError,
+  type Env,
+  loadSettings,
+  parseTemplate,
+  secretSettings,
+  variable,
+} from "../config/mod.ts";
+import type { Problem } from "../config/problems.ts";
 import { KeyRing } from "../crypto/key_ring.ts";
 import { faultOfVariable } from "./variables.ts";
 
@@ -74,16 +80,10 @@ function accessVariables(document: unknown, env: Env): string[] {
 
 /** An uploaded file reaches every preview, and whoever may see the app's source. */
 function literalSecrets(document: unknown): Problem[] {
-  const headers = textsAt(document, "mcpServers.*.headers.*")
-    .filter(({ path }) => isSensitiveName(String(path.at(-1))));
-  const settings = ["*", "*.*", "*.*.*"]
-    .flatMap((parent) => [`${parent}.clientSecret`, `${parent}.secret`])
-    .flatMap((pattern) => textsAt(document, pattern))
-    .filter(({ path }) => path[2] !== "headers");
-  return [...headers, ...settings].filter(({ text }) => !/(?<!\$)\$\{/.test(text)).map((
-    { path },
-  ) => ({
-    path: formatPath(path),
-    message: "holds a secret, and the file is uploaded. Put it in .env, and write ${env:NAME}.",
-  }));
+  const message =
+    "holds a secret, and the file is uploaded. Put it in .env, and write ${env:NAME}.";
+  return secretSettings(document)
+    .filter(({ header }) => header === undefined || isSensitiveName(header))
+    .filter(({ template }) => !/(?<!\$)\$\{/.test(template))
+    .map(({ setting }) => ({ path: setting, message }));
 }

@@ -6,6 +6,7 @@ import {
   KEY_IDS,
   PENDING,
   PRODUCTION,
+  UNKNOWN,
   variablesSchema,
 } from "./app_state.ts";
 import type { Tool } from "./tool.ts";
@@ -37,7 +38,7 @@ export async function setVariables(
   if (missing.length > 0) {
     const placeholders = new Map(missing.map((name) => [name, PENDING]));
     // Should this run stop here, the next must still know that a real key is there.
-    if (placeholders.has(KEY_IDS) && hasKey(deployed)) placeholders.set(KEY_IDS, "unknown");
+    if (placeholders.has(KEY_IDS) && hasKey(deployed)) placeholders.set(KEY_IDS, UNKNOWN);
     await load(placeholders, "--skip-existing", services);
   }
 
