@@ -1,0 +1,62 @@
+import { UnavailableError } from "../base/errors.ts";
+import { type Env, loadSettings, secretSettings } from "../config/mod.ts";
+import { type Core, type CoreOptions, openCore } from "../runtime/core.ts";
+import { openKv } from "../store/mod.ts";
+import { examineBackend } from "./backends.ts";
+import { databaseIsOutOfReach, examineDatabase } from "./database.ts";
+import { type Finding, warn } from "./finding.ts";
+import { inTurns } from "./in_turns.ts";
+import { issuerTrials } from "./issuers.ts";
+import { examineProvider } from "./providers.ts";
+import { examineSecret } from "./secrets.ts";
+import { settingWarnings } from "./warnings.ts";
+
+/** Tries everything that the configuration depends on. @throws {ConfigError} */
+export async function examineSetup(options: CoreOptions & { env: Env }): Promise<Finding[]> {
+  const settings = await loadSettings(options.env, options.config);
+  const warnings = settingWarnings(settings.config, settings).map(({ path, message, fix }) =>
+    warn("configuration", `${path}: ${message}`, fix)
+  );
+  let database: Finding;
+  try {
+    using own = options.kv ? undefined : await openKv(settings.kvLocation);
+    const kv = options.kv ?? own!;
+    const findings = await withCore({ ...options, kv }, async (core) => {
+      const finding = await examineDatabase(kv, core);
+      return finding.status === "ok" ? [finding, ...await examineServices(core)] : finding;
+    });
+    if (Array.isArray(findings)) return [...warnings, ...findings];
+    database = findings;
+  } catch (error) {
+    if (!(error instanceof UnavailableError)) throw error;
+    database = databaseIsOutOfReach(error);
+  }
+  // The rest can still be tried, and nothing must be written under what may be the wrong key.
+  using kv = await openKv(":memory:");
+  return [...warnings, database, ...await withCore({ ...options, kv }, examineServices)];
+}
+
+async function withCore<Result>(
+  options: CoreOptions,
+  work: (core: Core) => Promise<Result>,
+): Promise<Result> {
+  const core = await openCore({ ...options, stdout() {}, stderr() {} });
+  try {
+    return await work(core);
+  } finally {
+    await core.close();
+  }
+}
+
+async function examineServices(core: Core): Promise<Finding[]> {
+  const { config } = core.settings;
+  const trials = [
+    ...secretSettings(config).map((setting) => () => examineSecret(setting, core.secrets)),
+    ...Object.entries(config.login).map(([name, one]) => () => examineProvider(name, one, core)),
+    ...issuerTrials(core),
+    ...Object.entries(config.mcpServers).map(([name, one]) => () =>
+      examineBackend(name, one, core)
+    ),
+  ];
+  return (await inTurns(trials, (trial) => trial())).flat();
+}

@@ -1,0 +1,108 @@
+import { extname, join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { offeredNames } from "../catalog/names.ts";
+import { type Env, variable } from "../config/mod.ts";
+import { counted } from "../doctor/finding.ts";
+import { CONFIG_FILE, excerpt } from "./config_text.ts";
+import { blanksOf, type Explored } from "./explore.ts";
+import { type Plan, variablesOf } from "./plan.ts";
+
+/** What to enter in Cloudflare Access. */
+export function accessSteps(origin: string): string[] {
+  return [
+    "In Cloudflare Access, add a SaaS application that uses OIDC, and give it a policy:",
+    `  Redirect URL    ${origin}/callback`,
+    "  Scopes          openid, email, profile, groups",
+    "  PKCE            on",
+    "  Refresh tokens  on, so that the gateway can check people again",
+  ];
+}
+
+function shellWord(text: string): string {
+  return /^[\p{L}\d_./:@+=-]+$/u.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
+
+/** The tasks run in the checkout, so any other folder needs the scripts' own paths. */
+function programsFor(dir: string): { cli: string; start: string } {
+  const root = new URL("../../", import.meta.url);
+  const isOnDisk = root.protocol === "file:";
+  if (isOnDisk && resolve(fileURLToPath(root)) === resolve(dir)) {
+    return { cli: "deno task cli", start: "deno task start" };
+  }
+  const run = (name: string): string => {
+    const file = name + extname(import.meta.url);
+    const script = isOnDisk ? join(fileURLToPath(root), file) : new URL(file, root).href;
+    return `deno run -A --env-file ${shellWord(script)}`;
+  };
+  return { cli: run("cli"), start: run("main") };
+}
+
+/** A tool that is harmless to call, and needs no arguments. */
+function firstTool(backends: readonly Explored[]): string | undefined {
+  return backends.flatMap(({ name, proposals = [] }) => {
+    const offered = offeredNames(`${name}_`, proposals.map(({ tool }) => tool), () => {});
+    return proposals
+      .filter((one) => one.isConfirmed && one.risk === "READ_ONLY" && !one.needsArguments)
+      .map(({ tool }) => offered.get(tool));
+  })[0];
+}
+
+/** The shell commands that lead to a first tool call, under a comment each. */
+export function nextCommands(plan: Plan, dir: string): string[] {
+  const { cli, start } = programsFor(dir);
+  const email = shellWord(plan.email ?? "admin@example.com");
+  const tool = firstTool(plan.backends);
+  const api = `${plan.origin}/api/tools`;
+  return [
+    ...resolve(dir) === Deno.cwd() ? [] : [`cd ${shellWord(resolve(dir))}`],
+    "# Try the database, sign-in and backends, then start",
+    `${cli} doctor`,
+    start,
+    `# In a second terminal, ${tool ? "call a tool" : "list the tools"} with an API key`,
+    `KEY=$(${cli} keys create --email ${email} --expires 1d)`,
+    `curl -H "X-API-Key: $KEY" ${tool ? `-X POST ${shellWord(`${api}/${tool}`)}` : shellWord(api)}`,
+    ...plan.access ? ["# Or give any MCP client the URL, and sign in"] : [
+      "# Or open the link that this prints, choose a password, and give any MCP client the URL",
+      `${cli} users invite ${email}`,
+    ],
+    `claude mcp add --transport http gateway ${shellWord(`${plan.origin}/mcp`)}`,
+  ];
+}
+
+/** What the operator must still do by hand. */
+export function choresOf(plan: Plan, env: Env): string[] {
+  const variables = variablesOf(plan);
+  const blanks = blanksOf({ variables });
+  const outranked = variables
+    .filter(({ name, value }) => value && (variable(env, name) ?? value) !== value)
+    .map(({ name }) => name).concat(variable(env, "GATEWAY_CONFIG") ? ["GATEWAY_CONFIG"] : []);
+  const bare = plan.backends.filter(({ proposals }) => !proposals?.some((one) => one.isConfirmed));
+  return [
+    blanks.length > 0 &&
+    `Fill in ${blanks.join(", ")} in .env. The gateway does not start without.`,
+    outranked.length > 0 &&
+    `Unset ${outranked.join(", ")} in your shell, which would outrank the new files.`,
+    plan.backends.length === 0 && `Add a backend to ${CONFIG_FILE}, which has an example.`,
+    bare.length > 0 &&
+    `Declare tools in ${CONFIG_FILE} for ${
+      bare.map(({ name }) => name).join(", ")
+    }. Until then none is offered.`,
+  ].filter((chore) => chore !== false);
+}
+
+/** How each entry fared. */
+export function backendSummary({ backends, skipped }: Plan): string[] {
+  return [
+    ...backends.flatMap(({ name, proposals, notes }) => {
+      const confirmed = proposals?.filter(({ isConfirmed }) => isConfirmed).length;
+      const tools = proposals && `${confirmed} of ${counted(proposals.length, "tool")} offered`;
+      return [
+        `${name}: ${tools ?? "written with no tools"}`,
+        ...notes.map((note) => `  ${excerpt(note, 400)}`),
+      ];
+    }),
+    ...skipped.flatMap((
+      { name, reason },
+    ) => [`${excerpt(name, 60)}: skipped`, `  ${excerpt(reason, 400)}`]),
+  ];
+}
