@@ -1,15 +1,15 @@
+import { SECOND } from "./lib/base/clock.ts";
+import { isStillAdmitted } from "./lib/login/mod.ts";
+import { followingOwners, type OwnKeyRules } from "./lib/people/own_keys.ts";
 import { People } from "./lib/people/people.ts";
 import { notingRechecks } from "./lib/people/rechecks.ts";
 import { refusingSuspended } from "./lib/people/suspension.ts";
 import { type CoreOptions, openCore } from "./lib/runtime/core.ts";
 import { createAddressOf } from "./routes/client_address.ts";
 import { createRouter, type FetchHandler } from "./routes/mod.ts";
-import { accountRoute } from "./routes/pages/account/mod.ts";
-import { homePage } from "./routes/pages/home.ts";
 import type { Route } from "./routes/route.ts";
-import { wireApprovalPages } from "./wiring/approvals.ts";
 import { startAuditWebhook } from "./wiring/audit_webhook.ts";
-import { wireConnections } from "./wiring/connections.ts";
+import { wireConsole } from "./wiring/console.ts";
 import { wireDoors } from "./wiring/doors.ts";
 import { wireInsights } from "./wiring/insights.ts";
 import { wireOAuth } from "./wiring/oauth.ts";
@@ -40,42 +40,33 @@ export interface Gateway {
 /** Builds the gateway. @throws {ConfigError} with every mistake in the configuration. */
 export async function createGateway(options: GatewayOptions = {}): Promise<Gateway> {
   const core = await openCore(options);
-  const { origin, config, hostname, port } = core.settings;
+  const { config, hostname, port } = core.settings;
   const addressOf = createAddressOf(config.trustedProxies);
   const providers = wireProviders(core);
   const people = new People(core.store, core.clock);
   const oauth = wireOAuth(core, { addressOf, providers: notingRechecks(providers, people) });
   const signIn = await wireSignIn(core, { providers, oauth, people });
-  const authenticate = refusingSuspended(oauth.authenticate, { people, audit: core.audit });
+  const rules: OwnKeyRules = {
+    clock: core.clock,
+    maxUnseenMs: config.limits.grantSeconds * SECOND,
+    isAdmitted: (identity) => isStillAdmitted(providers, identity),
+  };
+  const authenticate = refusingSuspended(followingOwners(oauth.authenticate, { people, rules }), {
+    people,
+    audit: core.audit,
+  });
   const relay = await wireRelay(core, authenticate);
-  const connections = wireConnections(core, { ...relay, signedIn: signIn.signedIn });
-  const approvals = wireApprovalPages(core, { ...relay, signedIn: signIn.signedIn });
-  const account = accountRoute(signIn.signedIn, [
-    approvals.accountSection,
-    ...signIn.accountSections,
-    connections.accountSection,
-  ]);
+  const pages = wireConsole(core, { relay, signIn, people, grants: oauth.grants, rules });
   const insights = wireInsights(core, { relay, signedIn: signIn.signedIn, people });
 
   const service = serviceRoutes(core);
-  const home: Route = {
-    method: "GET",
-    paths: ["/"],
-    kind: "page",
-    needs: "public",
-    when: ({ headers }) => headers.get("accept")?.includes("text/html") ?? false,
-    handle: () => homePage(origin),
-  };
   const doors = wireDoors(core, { addressOf, services: relay.services });
   const stopAuditWebhook = startAuditWebhook(core);
   const routes = [
-    home,
-    account,
+    ...pages,
     ...doors.signedIn,
     ...oauth.routes,
     ...signIn.routes,
-    ...connections.routes,
-    ...approvals.routes,
     ...insights.routes,
     ...service,
   ];

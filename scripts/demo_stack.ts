@@ -1,8 +1,10 @@
 import { type AccessStandIn, startAccessStandIn } from "../examples/demo/access_stand_in.ts";
-import { startDemoBackends } from "../examples/demo/backends.ts";
+import { type DemoBackends, startDemoBackends } from "../examples/demo/backends.ts";
 import { createGateway } from "../gateway.ts";
 import { localKey } from "./local_key.ts";
 import { stopSignal } from "./stop_signal.ts";
+
+const ADMIN = "ops@example.com";
 
 /**
  * Runs a gateway with a stand-in provider and two backends, until a signal stops it.
@@ -16,9 +18,8 @@ export async function runDemoStack(url: string): Promise<void> {
     redirectUris: [`${url}/callback`],
     hostname: "127.0.0.1",
   });
-  const { mcpServers } = startDemoBackends(url);
   const gateway = await createGateway({
-    config: { mcpServers },
+    config: demoConfig(startDemoBackends(url)),
     env: {
       ...access.env,
       GATEWAY_URL: url,
@@ -38,17 +39,45 @@ export async function runDemoStack(url: string): Promise<void> {
   await gateway.close();
 }
 
+/** The two backends, with a price, both kinds of approval and a named endpoint to try. */
+function demoConfig({ mcpServers: { everything, notes } }: DemoBackends): Record<string, unknown> {
+  const withRules = (backend: typeof notes, rules: object): object => ({
+    ...backend,
+    tools: { ...backend.tools as object, ...rules },
+  });
+  return {
+    admins: { emails: [ADMIN] },
+    defaultTier: "demo",
+    tiers: { demo: { requestsPerMinute: 600, creditsPerMonth: 1000 } },
+    endpoints: { notes: { tools: ["notes.*"] } },
+    mcpServers: {
+      everything: withRules(everything, {
+        "get-sum": { risk: "READ_ONLY", cost: 2 },
+        "toggle-simulated-logging": { risk: "LOCAL_MUTATION", approval: "admin" },
+      }),
+      notes: withRules(notes, { add: { risk: "LOCAL_MUTATION", cost: 5, approval: "user" } }),
+    },
+  };
+}
+
 function welcome(url: string, { accounts, origin }: AccessStandIn): string {
   const logins = [...accounts.values()]
     .map(({ email = "", groups = [] }) => `  ${email.padEnd(22)}groups: ${groups.join(", ")}`);
   const port = Deno.env.get("PORT");
   return `
 The demo gateway is at ${url}/mcp
-It serves two backends, "everything" and "notes".
+It serves two backends, "everything" and "notes". ${url}/mcp/notes serves the second alone.
 People sign in with a stand-in for Cloudflare Access at ${origin}
 
 Demo logins (pick one on the sign-in page; there is no password):
 ${logins.join("\n")}
+
+In a browser:
+  Your tools and keys   ${url}/account
+  The console           ${url}/admin   (as ${ADMIN})
+
+To try: everything_get-sum costs credits, notes_add waits for your approval, and
+everything_toggle-simulated-logging waits for an administrator's.
 
 Connect a client:
   The official SDK      ${port ? `PORT=${port} ` : ""}deno task demo

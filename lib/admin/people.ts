@@ -1,11 +1,13 @@
 import { personHolder } from "../api_keys/holder.ts";
 import type { Actor } from "../audit/event.ts";
+import { redactText } from "../audit/redact.ts";
 import { normalEmail } from "../login/claims.ts";
 import { type Identity, personId } from "../login/identity.ts";
 import { openPasswords, type Passwords } from "../login/password/mod.ts";
 import { People, type Person } from "../people/people.ts";
 import type { Core } from "../runtime/core.ts";
 import { AdminError } from "./errors.ts";
+import { matching, type Page, pageOf, type Search } from "./paging.ts";
 
 type Services = Pick<Core, "store" | "clock" | "audit" | "settings" | "apiKeys">;
 
@@ -20,24 +22,44 @@ export class PeopleAdmin {
   readonly #people: People;
   readonly #passwords: Passwords | undefined;
 
-  constructor(services: Services) {
+  /** Pass the server's own `people`, and a suspension holds on this instance at once. */
+  constructor(services: Services, people: People = new People(services.store, services.clock)) {
     this.#services = services;
-    this.#people = new People(services.store, services.clock);
+    this.#people = people;
     this.#passwords = openPasswords(services.settings.config.login, services);
   }
 
-  async *list(): AsyncGenerator<PersonReport> {
-    for await (const person of this.#people.list()) yield await this.#report(person);
+  async *list(after?: string): AsyncGenerator<PersonReport> {
+    for await (const person of this.#people.list(after)) yield await this.#report(person);
   }
 
-  /**
-   * `name` is a person's id, or an address. An address stands for everybody who has it verified, at
-   * any provider, and for the keys that were made for it. @throws {AdminError}
-   */
+  search({ text, after }: Search): Promise<Page<PersonReport>> {
+    return pageOf(this.list(after), {
+      cursorOf: ({ id }) => id,
+      isWanted: matching(text, ({ id, identity: { email, name, provider, groups }, ...person }) => [
+        ...[id, email, name, provider, ...groups],
+        person.suspended && "suspended",
+        person.unconfirmedAddress && `unconfirmed ${person.unconfirmedAddress}`,
+      ]),
+    });
+  }
+
+  /** @throws {AdminError} */
+  async show(id: string): Promise<PersonReport> {
+    const person = await this.#get(id);
+    if (person === undefined) throw nobody(id);
+    return await this.#report(person);
+  }
+
+  /** `name` is as for {@link find}. @throws {AdminError} */
   async setSuspended(name: string, suspended: boolean, actor: Actor): Promise<PersonReport[]> {
     const action = suspended ? "user.suspend" : "user.resume";
+    const identities = await this.find(name);
+    if (suspended && identities.some((identity) => personId(identity) === actor.userId)) {
+      throw new AdminError("invalid", "You cannot suspend yourself: you could not undo it");
+    }
     const reports: PersonReport[] = [];
-    for (const identity of await this.#find(name)) {
+    for (const identity of identities) {
       const person = await this.#people.setSuspended(identity, suspended);
       const detail = [person.id, identity.email].filter(Boolean).join(" ");
       this.#services.audit.record({ ...actor, action, outcome: "success", detail });
@@ -46,24 +68,36 @@ export class PeopleAdmin {
     return reports;
   }
 
-  async #find(name: string): Promise<Identity[]> {
-    const email = normalEmail(name);
+  /**
+   * `name` is a person's id, or an address, which stands for everybody who has it verified, at any
+   * provider. Either takes in the keys that were made for the address. @throws {AdminError}
+   */
+  async find(name: string): Promise<Identity[]> {
     const found = new Map<string, Identity>();
+    let email = normalEmail(name);
     if (email === undefined) {
-      const person = /^[\w-]{1,64}$/.test(name) ? await this.#people.get(name) : undefined;
+      const person = await this.#get(name);
       if (person) found.set(person.id, person.identity);
+      email = person?.identity.email;
     } else {
       for await (const { id, identity } of this.#people.list()) {
         if (identity.email === email) found.set(id, identity);
       }
+    }
+    if (email !== undefined) {
       // A key that has never been used has made no record yet.
       const { identity } = personHolder(email);
-      for await (const { owner } of this.#services.apiKeys.list()) {
-        if (owner === personId(identity)) found.set(owner, identity);
-      }
+      const holder = personId(identity);
+      const isKnown = await this.#people.get(holder) !== undefined ||
+        !(await this.#services.apiKeys.list(holder).next()).done;
+      if (isKnown) found.set(holder, identity);
     }
     if (found.size > 0) return [...found.values()];
-    throw new AdminError("not_found", `Nobody has the id or the verified address "${name}"`);
+    throw nobody(name);
+  }
+
+  async #get(id: string): Promise<Person | undefined> {
+    return /^[\w-]{1,64}$/.test(id) ? await this.#people.get(id) : undefined;
   }
 
   async #report(person: Person): Promise<PersonReport> {
@@ -72,4 +106,11 @@ export class PeopleAdmin {
     if (email !== undefined || provider !== accounts?.provider) return person;
     return { ...person, unconfirmedAddress: (await accounts.get(subject))?.address };
   }
+}
+
+function nobody(name: string): AdminError {
+  return new AdminError(
+    "not_found",
+    `Nobody has the id or the verified address "${redactText(name)}"`,
+  );
 }

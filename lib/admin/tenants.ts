@@ -6,6 +6,7 @@ import type { TenantRecord, Tenants } from "../metering/tenants.ts";
 import type { Tiers } from "../metering/tiers.ts";
 import { AdminError } from "./errors.ts";
 import { requireKnownTier } from "./known_tier.ts";
+import { matching, type Page, pageOf, type Search } from "./paging.ts";
 
 const MAX_IDS_SHOWN = 10;
 
@@ -36,6 +37,17 @@ export class TenantAdmin {
   /** In the order of their ids, beginning past `after`. */
   async *list(after?: string): AsyncGenerator<TenantReport> {
     for await (const tenant of this.#services.tenants.list(after)) yield await this.#report(tenant);
+  }
+
+  async search({ text, after }: Search): Promise<Page<TenantReport>> {
+    const { rows, next } = await pageOf(this.#services.tenants.list(after), {
+      cursorOf: ({ id }) => id,
+      isWanted: matching(
+        text,
+        ({ id, label, tier, suspended }) => [id, label, tier, suspended && "suspended"],
+      ),
+    });
+    return { rows: await Promise.all(rows.map((tenant) => this.#report(tenant))), next };
   }
 
   /** @throws {AdminError} */

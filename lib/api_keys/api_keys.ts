@@ -10,12 +10,23 @@ import { secretsEqual, sha256 } from "../crypto/hash.ts";
 import { personId } from "../login/identity.ts";
 import type { Tiers } from "../metering/tiers.ts";
 import { formatToken } from "../oauth/token_format.ts";
+import type { Person } from "../people/people.ts";
 import { knownScopes, SCOPES } from "../policy/scopes.ts";
-import type { Store } from "../store/mod.ts";
+import { CONFLICT, type Store, type Transaction } from "../store/mod.ts";
 import { type Holder, KEY_PROVIDER } from "./holder.ts";
-import { API_KEYS, type ApiKey, isKeyId, keptWith, keyIdOf, KEYS_BY_OWNER } from "./records.ts";
+import {
+  API_KEYS,
+  type ApiKey,
+  isKeyId,
+  keptWith,
+  keyIdOf,
+  KEYS_BY_OWNER,
+  KEYS_MADE,
+} from "./records.ts";
 
 const CACHED_KEYS = 20_000;
+/** How many keys of their own making one person may hold. */
+export const MAX_OWN_KEYS = 10;
 const MAX_NAME_LENGTH = 100;
 /** A busy key costs one write in this time, which is how exact its time of last use is. */
 const LAST_USE_PRECISION_MS = HOUR;
@@ -26,6 +37,18 @@ export interface KeyTerms extends Holder {
   /** Default: all. */
   readonly scopes?: readonly string[];
   readonly expiresAt?: number;
+}
+
+/** What a person may choose for a key of their own. */
+export interface OwnKeyTerms extends Required<Pick<KeyTerms, "name" | "scopes" | "expiresAt">> {
+  /** What {@link ApiKeys.madeBy} gave when they were asked. A request sent again has an old one. */
+  readonly serial: number;
+}
+
+/** A key and its secret, which can never be had again. */
+export interface NewKey {
+  readonly secret: string;
+  readonly key: ApiKey;
 }
 
 interface KeyServices {
@@ -49,28 +72,43 @@ export class ApiKeys {
     this.#noted = new BoundedCache(services.clock, CACHED_KEYS);
   }
 
-  /** Gives the key's secret, which can never be had again. @throws {AdminError} */
-  async create(terms: KeyTerms, actor: Actor): Promise<{ secret: string; key: ApiKey }> {
-    this.#check(terms);
-    const { identity, machine, name, scopes = SCOPES, expiresAt } = terms;
-    const secret = formatToken("apiKey");
-    const hash = sha256(secret);
-    const key: ApiKey = {
-      id: keyIdOf(hash),
-      owner: personId(identity),
-      identity,
-      machine,
-      name,
-      scopes: knownScopes(scopes),
-      createdAt: this.#services.clock.now(),
-      expiresAt,
-    };
-    await this.#store.transaction()
-      .put(API_KEYS, key.id, keptWith(key, { hash, key }))
-      .put(KEYS_BY_OWNER, [key.owner, key.id], keptWith(key, true))
-      .commit();
-    this.#record("key.create", key, actor);
-    return { secret, key };
+  /** A key whose holder the operator vouches for. @throws {AdminError} */
+  async create(terms: KeyTerms, actor: Actor): Promise<NewKey> {
+    const transaction = this.#store.transaction();
+    const made = this.#mint(terms, transaction);
+    await transaction.commit();
+    this.#record("key.create", made.key, actor);
+    return made;
+  }
+
+  /** A person's key for themselves. It holds no groups: each use takes theirs. @throws {AdminError} */
+  createOwn(person: Person, { serial, ...terms }: OwnKeyTerms, actor: Actor): Promise<NewKey> {
+    const { id, generation, identity: { provider, subject, email } } = person;
+    const identity = { provider, subject, email, groups: [] };
+    return this.#store.contend(`keys of ${id}`, async () => {
+      const entry = await this.#store.read(KEYS_MADE, id);
+      if (serial !== (entry.value ?? 0)) {
+        throw new AdminError(
+          "invalid",
+          "This form has already made a key, and a key is shown only once. " +
+            "If you did not keep it, revoke it and make another",
+        );
+      }
+      if ((await Array.fromAsync(this.list(id))).length >= MAX_OWN_KEYS) {
+        throw new AdminError("invalid", `You have ${MAX_OWN_KEYS} keys. Revoke one first`);
+      }
+      const transaction = this.#store.transaction().check(entry)
+        .put(KEYS_MADE, id, { value: serial + 1 });
+      const made = this.#mint({ ...terms, identity, ownerGeneration: generation }, transaction);
+      if (!await transaction.commit()) return CONFLICT;
+      this.#record("key.create", made.key, actor);
+      return made;
+    });
+  }
+
+  /** How many keys a person has ever made for themselves. */
+  async madeBy(person: string): Promise<number> {
+    return await this.#store.get(KEYS_MADE, person) ?? 0;
   }
 
   /** The key with this secret, as it was at most five seconds ago. It may have expired. */
@@ -96,12 +134,20 @@ export class ApiKeys {
     this.#services.background.run("note the use of an API key", writing);
   }
 
+  /** `id` may be any text. */
+  async get(id: string): Promise<ApiKey | undefined> {
+    return isKeyId(id) ? (await this.#store.get(API_KEYS, id))?.key : undefined;
+  }
+
+  /** All keys in the order of their ids, beginning past `after`. */
+  async *all(after?: string): AsyncGenerator<ApiKey> {
+    const rows = this.#store.scan(API_KEYS, { after: after ? [after] : undefined });
+    for await (const { value } of rows) yield value.key;
+  }
+
   /** All keys, or those of one owner, in the order of their ids. */
   async *list(owner?: string): AsyncGenerator<ApiKey> {
-    if (owner === undefined) {
-      for await (const { value } of this.#store.scan(API_KEYS)) yield value.key;
-      return;
-    }
+    if (owner === undefined) return yield* this.all();
     for await (const { id } of this.#store.scan(KEYS_BY_OWNER, { prefix: [owner] })) {
       const record = await this.#store.get(API_KEYS, String(id[1]));
       if (record !== undefined) yield record.key;
@@ -121,6 +167,28 @@ export class ApiKeys {
     this.#recent.forget(hash);
     this.#record("key.revoke", key, actor);
     return key;
+  }
+
+  #mint(terms: KeyTerms & Pick<ApiKey, "ownerGeneration">, transaction: Transaction): NewKey {
+    this.#check(terms);
+    const { identity, machine, name, scopes = SCOPES, expiresAt, ownerGeneration } = terms;
+    const secret = formatToken("apiKey");
+    const hash = sha256(secret);
+    const key: ApiKey = {
+      id: keyIdOf(hash),
+      owner: personId(identity),
+      identity,
+      machine,
+      name,
+      scopes: knownScopes(scopes),
+      createdAt: this.#services.clock.now(),
+      expiresAt,
+      ...ownerGeneration !== undefined && { ownerGeneration },
+    };
+    transaction
+      .put(API_KEYS, key.id, keptWith(key, { hash, key }))
+      .put(KEYS_BY_OWNER, [key.owner, key.id], keptWith(key, true));
+    return { secret, key };
   }
 
   #check({ identity, name = "", scopes = SCOPES, expiresAt = Infinity }: KeyTerms): void {

@@ -18,6 +18,8 @@ export interface ApiKey {
   readonly createdAt: number;
   readonly expiresAt?: number;
   readonly lastUsedAt?: number;
+  /** Set on a key that a person made for themselves: their `generation` at the time. */
+  readonly ownerGeneration?: number;
 }
 
 export interface KeyRecord {
@@ -28,6 +30,8 @@ export interface KeyRecord {
 export const API_KEYS: Table<KeyRecord> = { name: "api_key", version: 1 };
 /** By owner, then key id, so that one scan finds all of somebody's keys. */
 export const KEYS_BY_OWNER: Table<true> = { name: "api_key_owner", version: 1 };
+/** By person: how many keys they have ever made. One check-and-set on it decides the next. */
+export const KEYS_MADE: Table<number> = { name: "api_keys_made", version: 1 };
 
 /** For so long an expired key is still listed, and its holder is told that it has expired. */
 const KEPT_AFTER_EXPIRY_MS = 30 * DAY;

@@ -23,10 +23,13 @@ export function apiKeyCredential(
   const warnedOf = new WeakSet<Request>();
 
   /** A key's terms never change, so it keeps one Principal object, and callers can cache by it. */
-  function principalOf({ id, owner, identity, machine, scopes }: ApiKey): Principal {
+  function principalOf(key: ApiKey): Principal {
+    const { id, owner, identity, machine, scopes, ownerGeneration } = key;
     let principal = principals.get(id);
     if (principal === undefined) {
-      principals.set(id, principal = { id: owner, identity, client: id, machine, scopes }, DAY);
+      const own = ownerGeneration !== undefined && { ownerGeneration };
+      principal = { id: owner, identity, client: id, machine, scopes, ...own };
+      principals.set(id, principal, DAY);
     }
     return principal;
   }

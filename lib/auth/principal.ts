@@ -11,6 +11,8 @@ export interface Principal {
   /** For a program that acts for nobody: the name by which an access rule's `clients` admits it. */
   readonly machine?: string;
   readonly scopes: readonly Scope[];
+  /** Of a key that a person made, until `followingOwners` has put that person in its place. */
+  readonly ownerGeneration?: number;
 }
 
 /** A credential was missing or no good. Answered with 401. */

@@ -25,7 +25,21 @@ export class ClientRecords {
   }
 
   async get(id: string): Promise<Client | undefined> {
-    return (await this.#store.get(CLIENTS, sha256(id)))?.client;
+    return (await this.find(id))?.client;
+  }
+
+  find(id: string): Promise<ClientRecord | undefined> {
+    return this.#store.get(CLIENTS, sha256(id));
+  }
+
+  /** In the order of the hashes of their ids, beginning past the hash `after`. */
+  async *list(after?: string): AsyncGenerator<ClientRecord> {
+    const rows = this.#store.scan(CLIENTS, { after: after ? [after] : undefined });
+    for await (const { value } of rows) yield value;
+  }
+
+  delete(id: string): Promise<void> {
+    return this.#store.delete(CLIENTS, sha256(id));
   }
 
   /** Stores a client. One that is already kept for good stays so. */

@@ -47,7 +47,8 @@ function isDocumentId(id: string): boolean {
   return id.startsWith("https://");
 }
 
-function configuredClient(id: string, config: ClientConfig): Client {
+/** A client as the configuration describes it. */
+export function configuredClient(id: string, config: ClientConfig): Client {
   const { name, redirectUris, clientSecret, jwks, jwksUrl } = config;
   return {
     id,

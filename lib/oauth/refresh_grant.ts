@@ -3,6 +3,7 @@ import { SECOND } from "../base/clock.ts";
 import { deriveSecret } from "../crypto/derive.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { randomSecret } from "../crypto/random.ts";
+import { People } from "../people/people.ts";
 import { knownScopes, type Scope } from "../policy/scopes.ts";
 import { CONFLICT, type Transaction } from "../store/mod.ts";
 import type { Client } from "./client.ts";
@@ -33,6 +34,7 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
   const { store, grants, issuer, audiences, limits, clock, audit } = services;
   const action = "grant.refresh";
   const stepUps = new StepUps(store, clock);
+  const people = new People(store, clock);
   /** The salts of rotations that failed here, but that KV may have stored all the same. */
   const unanswered = new BoundedCache<true>(clock, 10_000);
 
@@ -97,6 +99,8 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
       const { record, grant, grant: { providerToken } } = found;
       checkAudience(asked, grant.audience);
       const scopes = narrowedScopes(form.optional("scope"), grant);
+      // Nothing is spent or revoked, so the token works again once they are resumed.
+      if ((await people.get(grant.id[0]))?.suspended) throw refusal("is of a suspended account");
       const spending = spendingOf(record);
       if (spending) return await repeat(found, spending);
       if (record.expiresAt <= clock.now()) throw refusal("has expired");

@@ -13,7 +13,9 @@ export interface Person {
   readonly firstSeenAt: number;
   readonly lastSeenAt: number;
   readonly suspended: boolean;
-  /** Raised to end all of their browser sessions at once. */
+  /** Whether their provider has turned down a refresh since it last vouched for them. */
+  readonly refused?: boolean;
+  /** Raised to end all of their browser sessions at once, and the keys made in them. */
   readonly generation: number;
 }
 
@@ -54,19 +56,27 @@ export class People {
     );
   }
 
-  async *list(): AsyncGenerator<Person> {
-    for await (const { value } of this.#store.scan(PEOPLE)) yield value;
+  /** In the order of their ids, beginning past `after`. */
+  async *list(after?: string): AsyncGenerator<Person> {
+    const rows = this.#store.scan(PEOPLE, { after: after ? [after] : undefined });
+    for await (const { value } of rows) yield value;
   }
 
   /** Records what a provider has just said of somebody. */
   seen(identity: Identity): Promise<Person> {
-    return this.#change(identity, () => ({ identity, lastSeenAt: this.#clock.now() }));
+    const lastSeenAt = this.#clock.now();
+    return this.#change(identity, () => ({ identity, lastSeenAt, refused: undefined }));
+  }
+
+  /** Records that a provider would not vouch for somebody. */
+  noteRefusal(identity: Identity): Promise<Person> {
+    return this.#change(identity, () => ({ refused: true }));
   }
 
   /** As {@link seen}, for what happens all day: it writes only news, or once an hour. */
   async seenAgain(identity: Identity): Promise<void> {
     const known = await this.get(personId(identity));
-    const isCurrent = known && this.#clock.now() - known.lastSeenAt < HOUR &&
+    const isCurrent = known && !known.refused && this.#clock.now() - known.lastSeenAt < HOUR &&
       JSON.stringify(known.identity) === JSON.stringify(identity);
     if (!isCurrent) await this.seen(identity);
   }

@@ -16,6 +16,7 @@ function noting(provider: LoginProvider, people: People): Required<LoginProvider
     async recheck(signIn, onRotated) {
       const identity = await provider.recheck?.(signIn, onRotated);
       if (identity) await people.seenAgain(identity);
+      else await people.noteRefusal(signIn.identity);
       return identity;
     },
   };

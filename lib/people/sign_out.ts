@@ -4,7 +4,7 @@ import { GRANTS, type Grants } from "../oauth/grants.ts";
 import type { Store } from "../store/mod.ts";
 import type { People } from "./people.ts";
 
-/** Ends a person's browser sessions, unredeemed codes and grants. API keys are left alone. */
+/** Ends a person's browser sessions, the keys made in them, unredeemed codes and grants. */
 export type SignOutEverywhere = (
   identity: Identity,
   why: { traceId: string; reason: string },

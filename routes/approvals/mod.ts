@@ -1,3 +1,4 @@
+import type { ClientAdmin } from "../../lib/admin/clients.ts";
 import type { Approvals } from "../../lib/approvals/approvals.ts";
 import type { Approval } from "../../lib/approvals/records.ts";
 import { standingOf } from "../../lib/approvals/standing.ts";
@@ -13,7 +14,11 @@ const PATHS = ["/approvals/:id"];
 /** The page at which a person approves or denies one call. */
 export function approvalRoutes(
   approvals: Approvals,
-  { signedIn, audit }: { signedIn: SignedIn; audit: Audit },
+  { signedIn, audit, clients }: {
+    signedIn: SignedIn;
+    audit: Audit;
+    clients?: Pick<ClientAdmin, "nameOf">;
+  },
 ): Route[] {
   async function find({ req }: RouteContext): Promise<Approval> {
     const approval = await approvals.find(req.param("id") ?? "");
@@ -30,7 +35,8 @@ export function approvalRoutes(
     }
     const json = await approvals.argumentsOf(approval);
     if (json === undefined) throw gone();
-    return approvalPage(approval, json, visitor);
+    const client = await clients?.nameOf(approval.requester.client);
+    return approvalPage(approval, { json, client }, visitor);
   }
 
   async function decide(viewer: Visitor, context: RouteContext): Promise<Response> {

@@ -1,7 +1,9 @@
 import { html } from "hono/html";
+import type { ClientName } from "../../lib/admin/clients.ts";
 import type { Approval } from "../../lib/approvals/records.ts";
 import { standingOf } from "../../lib/approvals/standing.ts";
 import type { Risk } from "../../lib/config/mod.ts";
+import { facts } from "../pages/components.ts";
 import { framedPage, moment, section } from "../pages/frame.ts";
 import { type Html, notice } from "../pages/layout.ts";
 import type { Visitor } from "../pages/signed_in.ts";
@@ -21,6 +23,12 @@ const TITLES: Record<Approval["state"], string> = {
   used: "This approval has been used",
 };
 
+const NAMERS: Record<ClientName["namedBy"], string> = {
+  operator: "Named by the operator",
+  itself: "The name is the client's own claim",
+  key: "An API key",
+};
+
 export function riskTag(risk: Risk): Html {
   const [tone, words] = RISKS[risk];
   return html`<span class="tag ${tone}" title="${risk}">${words}</span>`;
@@ -33,7 +41,7 @@ export function toolName({ backend, tool }: Approval): Html {
 /** The buttons come after the arguments, so nobody reaches them without passing all of those. */
 export function approvalPage(
   approval: Approval,
-  json: string,
+  { json, client }: { json: string; client: ClientName | undefined },
   visitor: Visitor,
 ): Promise<Response> {
   const isPending = approval.state === "pending";
@@ -41,7 +49,7 @@ export function approvalPage(
   const caution = cautionAbout(json);
   const shown = html`<code id="arguments">${exactJson(json)}</code>`;
   const content = html`
-    ${status(approval, mayApprove)} ${section("The call", details(approval))}
+    ${status(approval, mayApprove)} ${section("The call", details(approval, client))}
     ${section(
       "Its arguments, in full",
       html`
@@ -75,26 +83,21 @@ function status({ state, decidedBy = "" }: Approval, mayApprove: boolean): Html 
   }
 }
 
-function details(approval: Approval): Html {
+function details(approval: Approval, client: ClientName | undefined): Html {
   const { requester, risk, price, requestedAt, expiresAt } = approval;
   const cost = price === 0 ? "Free" : `${price.toLocaleString("en")} credit${price > 1 ? "s" : ""}`;
-  const rows: [string, Html | string][] = [
-    ["Tool", toolName(approval)],
-    ["Risk", riskTag(risk)],
-    ["Cost", cost],
-    ["Caller", exactText(requester.name)],
-    ["Client", html`<code>${exactText(requester.client)}</code>`],
-    ["Requested", moment(requestedAt)],
-    ["Expires", moment(expiresAt)],
-  ];
-  return html`<dl>${
-    rows.map(([term, value]) =>
-      html`
-        <dt>${term}</dt>
-        <dd>${value}</dd>
-      `
-    )
-  }</dl>`;
+  const id = html`<code>${exactText(requester.client)}</code>`;
+  return facts({
+    "Tool": toolName(approval),
+    "Risk": riskTag(risk),
+    "Cost": cost,
+    "Caller": exactText(requester.name),
+    "Client": client
+      ? html`${exactText(client.name)} <small>${NAMERS[client.namedBy]}: ${id}</small>`
+      : id,
+    "Requested": moment(requestedAt),
+    "Expires": moment(expiresAt),
+  });
 }
 
 function decisionForm({ url, csrfField }: Visitor, mayApprove: boolean): Html {

@@ -166,3 +166,19 @@ export function actionButton(
     </form>
   `;
 }
+
+/** Text to be copied. One click selects all of it. */
+export function copyBox(text: string): Html {
+  return html`<p class="box"><code class="copy">${text}</code></p>`;
+}
+
+/** A button for what cannot be undone: it shows only once its warning has been opened. */
+export function guardedButton(visitor: { csrfField: Html }, action: Action, warning: string): Html {
+  return html`
+    <details class="guard">
+      <summary>${action.text}…</summary>
+      <p>${warning}</p>
+      ${actionButton(visitor, { ...action, tone: "danger" })}
+    </details>
+  `;
+}

@@ -1,4 +1,5 @@
 import { html } from "hono/html";
+import { AdminError } from "../../lib/admin/errors.ts";
 import { LimitError, UnavailableError } from "../../lib/base/errors.ts";
 import { OAuthError } from "../../lib/oauth/errors.ts";
 import { icon, page } from "./layout.ts";
@@ -54,6 +55,14 @@ export async function errorPage(error: unknown, traceId: string): Promise<Respon
 
 function asPageError(error: unknown): PageError {
   if (error instanceof PageError) return error;
+  if (error instanceof AdminError) {
+    const isMissing = error.reason === "not_found";
+    return new PageError(isMissing ? 404 : 400, {
+      title: isMissing ? "This was not found" : "This cannot be done",
+      message: `${error.message}.`,
+      advice: "Nothing was changed. Go back, and reload that page.",
+    });
+  }
   if (error instanceof OAuthError) {
     return new PageError(400, {
       title: "This request cannot be accepted",

@@ -1,6 +1,7 @@
 import { html } from "hono/html";
 import type { Content } from "./components.ts";
 import { brand, documentOf, type Html, type StyleSheet } from "./layout.ts";
+import { outcomeNotice } from "./outcome.ts";
 import type { Visitor } from "./signed_in.ts";
 import { WIDE_SHEET } from "./wide_style.ts";
 
@@ -44,7 +45,7 @@ export function framedPage(
           ${menu}
           <main>
             <hgroup><h1>${title}</h1>${lead && html`<p>${lead}</p>`}</hgroup>
-            ${content}
+            ${visitor && outcomeNotice(visitor.url)} ${content}
           </main>
         </div>
         ${signOutForm}
@@ -69,4 +70,10 @@ export function section(title: string, content: Html): Html {
 export function moment(time: number): Html {
   const iso = new Date(time).toISOString();
   return html`<time datetime="${iso}">${iso.slice(0, 16).replace("T", " ")} UTC</time>`;
+}
+
+/** A moment's day in UTC, where the minute would be noise. */
+export function day(time: number): Html {
+  const iso = new Date(time).toISOString();
+  return html`<time datetime="${iso}" title="${iso}">${iso.slice(0, 10)}</time>`;
 }

@@ -57,6 +57,10 @@ section .fields:not(:last-child) { margin-bottom: 1.25rem; }
 .pager a { color: inherit; }
 .empty { padding: 1.5rem 1rem; text-align: center; border: 1px dashed var(--line); border-radius: .625rem; }
 summary { cursor: pointer; font-weight: 600; }
+.guard { margin-top: 1.25rem; padding-top: 1rem; border-top: 1px solid var(--line); }
+.guard summary { color: var(--bad); }
+p + form:not(.fields, .actions, .stack) { margin-top: .75rem; }
+progress { display: block; width: 100%; margin-top: .25rem; accent-color: var(--accent); }
 .unseen { position: absolute; width: 1px; height: 1px; overflow: hidden; clip-path: inset(50%); white-space: nowrap; }
 @media (min-width: 62rem) {
   .console .shell { grid-template-columns: 11rem minmax(0, 1fr); }

@@ -1,0 +1,133 @@
+import { html } from "hono/html";
+import { matching, pageOf } from "../../lib/admin/paging.ts";
+import { legacyCaller } from "../../lib/backends/caller.ts";
+import { type Clock, SECOND, upTo } from "../../lib/base/clock.ts";
+import type { Log } from "../../lib/base/log.ts";
+import type { Offer } from "../../lib/catalog/listing.ts";
+import type { Dispatcher } from "../../lib/dispatch/dispatch.ts";
+import { toRpcError } from "../../lib/dispatch/failures.ts";
+import type { Tenants } from "../../lib/metering/tenants.ts";
+import type { Policy } from "../../lib/policy/policy.ts";
+import { riskTag } from "../approvals/page.ts";
+import type { AccountSection } from "../pages/account/mod.ts";
+import { badge, count, emptyState, filterForm, pager, table } from "../pages/components.ts";
+import { framedPage, section } from "../pages/frame.ts";
+import { type Html, notice } from "../pages/layout.ts";
+import { searchIn } from "../pages/outcome.ts";
+import type { SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { Route } from "../route.ts";
+
+const PATH = "/account/tools";
+const PREVIEWED = 5;
+/** A slow backend must not keep somebody from revoking a key on the same page. */
+const PREVIEW_WAIT_MS = SECOND;
+const MAX_DESCRIPTION_LENGTH = 240;
+
+export interface ToolServices {
+  readonly origin: string;
+  readonly dispatcher: Dispatcher;
+  readonly tenants: Tenants;
+  readonly policy: Policy;
+  readonly clock: Clock;
+  readonly log: Log;
+}
+
+/** What `tools/list` gives this person at `/mcp`, or else why it gives nothing. */
+async function toolsOf(
+  { principal, traceId }: Visitor,
+  services: ToolServices,
+): Promise<Offer[] | string> {
+  const { origin, dispatcher, tenants, policy, log } = services;
+  if (policy.refuseStranger(principal)) return "No access rule admits your account yet.";
+  try {
+    const tenant = await tenants.of(principal);
+    if (tenant.suspended) return "There are none while your tenant is suspended.";
+    const endpoint = { origin, path: "/mcp", audience: `${origin}/mcp`, local: false };
+    const visit = { principal, tenant, endpoint, traceId, headers: new Headers() };
+    return await dispatcher.list("tools", legacyCaller(visit, undefined));
+  } catch (error) {
+    return `Your tools cannot be listed now. ${toRpcError(error, { traceId, log }).message}`;
+  }
+}
+
+/** The first of the visitor's tools. */
+export function toolsSection(services: ToolServices): AccountSection {
+  return async (visitor) => {
+    const tools = await upTo(services.clock, PREVIEW_WAIT_MS, toolsOf(visitor, services));
+    if (typeof tools === "string") return section("Your tools", notice("warn", tools));
+    const shown = tools
+      ? toolTable(tools.slice(0, PREVIEWED))
+      : emptyState("A backend is slow to answer");
+    const link = (!tools || tools.length > PREVIEWED) &&
+      html`<p class="buttons"><a class="button" href="${PATH}">See all ${
+        tools && count(tools.length)
+      } tools</a></p>`;
+    return section("Your tools", html`${shown}${link}`);
+  };
+}
+
+/** All of them, paged and findable. */
+export function toolsRoute(signedIn: SignedIn, services: ToolServices): Route {
+  async function listing({ url }: Visitor, tools: readonly Offer[]): Promise<Html> {
+    const { text, after } = searchIn(url);
+    const rest = tools.slice(tools.findIndex(({ offeredAs }) => offeredAs === after) + 1);
+    const { rows, next } = await pageOf(rest, {
+      cursorOf: ({ offeredAs }) => offeredAs,
+      isWanted: matching(text, (tool) => [tool.offeredAs, descriptionOf(tool)]),
+    });
+    const search = filterForm(
+      url,
+      [{ name: "q", label: "Name or description", type: "search" }],
+      "Find",
+    );
+    return html`<section>${search}${toolTable(rows)}${pager(url, next)}</section>`;
+  }
+
+  return {
+    method: "GET",
+    paths: [PATH],
+    ...signedIn(async (visitor) => {
+      const tools = await toolsOf(visitor, services);
+      return framedPage(visitor, {
+        title: "Your tools",
+        lead: "What a client is offered when you connect it with full access.",
+        content: typeof tools === "string" ? notice("warn", tools) : await listing(visitor, tools),
+      });
+    }),
+  };
+}
+
+function descriptionOf({ definition: { description } }: Offer): string {
+  if (typeof description !== "string") return "";
+  const isLong = description.length > MAX_DESCRIPTION_LENGTH;
+  return isLong ? `${description.slice(0, MAX_DESCRIPTION_LENGTH).toWellFormed()}…` : description;
+}
+
+function toolTable(tools: readonly Offer[]): Html {
+  return table(tools, {
+    caption: "Tools",
+    empty: emptyState("No tools to show", "The gateway's operator decides who may use which."),
+    columns: [
+      {
+        heading: "Tool",
+        cell: (tool) =>
+          html`<strong><code>${tool.offeredAs}</code></strong><small><bdi>${
+            descriptionOf(tool)
+          }</bdi></small>`,
+      },
+      { heading: "Risk", kind: "tight", cell: ({ rule }) => rule && riskTag(rule.risk) },
+      {
+        heading: "Approval",
+        kind: "tight",
+        cell: ({ rule }) =>
+          rule?.approval && badge(rule.approval === "admin" ? "An admin's" : "Yours"),
+      },
+      { heading: "Credits", kind: "number", cell: priceOf },
+    ],
+  });
+}
+
+function priceOf({ rule }: Offer): string {
+  if (rule?.arguments) return "By arguments";
+  return rule?.cost ? count(rule.cost) : "Free";
+}

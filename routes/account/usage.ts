@@ -1,0 +1,37 @@
+import { html } from "hono/html";
+import type { Credits } from "../../lib/metering/credits.ts";
+import type { Tenants } from "../../lib/metering/tenants.ts";
+import type { AccountSection } from "../pages/account/mod.ts";
+import { count, statTiles } from "../pages/components.ts";
+import { section } from "../pages/frame.ts";
+import { notice } from "../pages/layout.ts";
+
+/** The visitor's tier, and their tenant's credits this month. */
+export function usageSection(
+  { tenants, credits }: { tenants: Tenants; credits: Credits },
+): AccountSection {
+  return async ({ principal }) => {
+    const { id, tier, suspended } = await tenants.of(principal);
+    const { used, resetsOn } = await credits.usageOf(id);
+    const { requestsPerMinute: rate, creditsPerMonth: allowance } = tier;
+    const meter = allowance !== undefined &&
+      html`<progress aria-label="Credits used" value="${used}" max="${allowance || 1}"></progress>`;
+    const tiles = statTiles([
+      { label: "Tier", value: tier.name, note: id !== principal.id && "Shared with your team" },
+      {
+        label: "Requests a minute",
+        value: rate === undefined ? "No limit" : count(rate),
+        note: "At most",
+      },
+      { label: "Credits used", value: count(used), note: `Starts again on ${resetsOn}` },
+      allowance === undefined ? { label: "Credits left", value: "No limit" } : {
+        label: "Credits left",
+        value: count(Math.max(0, allowance - used)),
+        note: [`Of ${count(allowance)} a month`, meter],
+      },
+    ]);
+    const warning = suspended &&
+      notice("bad", "Your tenant is suspended, so every call is refused.");
+    return section("Usage and credits", html`${tiles}${warning}`);
+  };
+}

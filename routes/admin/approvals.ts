@@ -1,0 +1,36 @@
+import { html } from "hono/html";
+import { allPending } from "../../lib/approvals/pending.ts";
+import type { Approval } from "../../lib/approvals/records.ts";
+import { standingOf } from "../../lib/approvals/standing.ts";
+import type { Store } from "../../lib/store/mod.ts";
+import { approvalList } from "../approvals/section.ts";
+import { emptyState } from "../pages/components.ts";
+import { section } from "../pages/frame.ts";
+import type { SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { Route } from "../route.ts";
+import { adminPage } from "./frame.ts";
+import { adminRoutes } from "./parts.ts";
+
+/** Every call that waits for somebody. */
+export function pendingApprovalRoutes(signedIn: SignedIn, store: Store): Route[] {
+  async function list(visitor: Visitor): Promise<Response> {
+    const isMine = (approval: Approval): boolean => standingOf(approval, visitor) === "decide";
+    const pending = await allPending(store);
+    const mine = pending.filter(isMine);
+    const others = pending.filter((approval) => !isMine(approval));
+    const nothing = emptyState(
+      "Nothing waits for you",
+      html`A tool asks for approval if its rule has <code>approval</code>.`,
+    );
+    return adminPage(visitor, {
+      title: "Approvals",
+      lead: "Calls that run only once a person has read their arguments.",
+      path: "/admin/approvals",
+      body: html`
+        ${section("Waiting for you", mine.length > 0 ? approvalList(mine, visitor) : nothing)}
+        ${others.length > 0 && section("Waiting for others", approvalList(others, visitor))}
+      `,
+    });
+  }
+  return adminRoutes(signedIn, { "GET /admin/approvals": list });
+}

@@ -1,0 +1,44 @@
+import { html } from "hono/html";
+import type { KeyAdmin, KeyReport } from "../../lib/admin/keys.ts";
+import type { ApiKeys } from "../../lib/api_keys/api_keys.ts";
+import { keyColumns } from "../pages/credential_tables.ts";
+import type { Html } from "../pages/layout.ts";
+import { done, searchIn } from "../pages/outcome.ts";
+import type { SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { Route } from "../route.ts";
+import { adminPage } from "./frame.ts";
+import { adminRoutes, findableList, personPath } from "./parts.ts";
+
+/** Everybody's keys. One that acts as somebody else is made only on the command line. */
+export function allKeyRoutes(
+  signedIn: SignedIn,
+  { keys, apiKeys }: { keys: KeyAdmin; apiKeys: ApiKeys },
+): Route[] {
+  async function list(visitor: Visitor): Promise<Response> {
+    const [first, ...rest] = keyColumns(visitor, "/admin/keys/revoke");
+    return adminPage(visitor, {
+      title: "API keys",
+      lead:
+        html`People make their own on their account page. For a machine, run <code>keys create</code>.`,
+      path: "/admin/keys",
+      body: findableList(visitor.url, await keys.search(searchIn(visitor.url)), {
+        things: "keys",
+        searchLabel: "Name, holder or id",
+        origin: "Clients that can open a browser need none.",
+        columns: [first, { heading: "Acts as", cell: holderOf }, ...rest],
+      }),
+    });
+  }
+
+  async function revoke({ form, actor }: Visitor): Promise<Response> {
+    await apiKeys.revoke(form.optional("key") ?? "", actor);
+    return done("/admin/keys", "key-revoked");
+  }
+
+  return adminRoutes(signedIn, { "GET /admin/keys": list, "POST /admin/keys/revoke": revoke });
+}
+
+function holderOf({ owner, identity, machine, ownerGeneration }: KeyReport): Html {
+  const name = html`<bdi>${identity.email ?? machine ?? owner}</bdi>`;
+  return ownerGeneration === undefined ? name : html`<a href="${personPath(owner)}">${name}</a>`;
+}

@@ -1,0 +1,64 @@
+import { html } from "hono/html";
+import type { Page } from "../../lib/admin/paging.ts";
+import { badge, type Column, emptyState, filterForm, pager, table } from "../pages/components.ts";
+import type { Html } from "../pages/layout.ts";
+import { searchIn } from "../pages/outcome.ts";
+import type { PageHandler, SignedIn } from "../pages/signed_in.ts";
+import type { Route } from "../route.ts";
+
+/** Rows of the route table from `{ "GET /path": handler }`, each for admins alone. */
+export function adminRoutes(
+  signedIn: SignedIn,
+  handlers: Readonly<Record<`${"GET" | "POST"} /admin/${string}`, PageHandler>>,
+): Route[] {
+  return Object.entries(handlers).map(([line, handler]) => {
+    const [method, path] = line.split(" ");
+    return { method: method as Route["method"], paths: [path], ...signedIn(handler, "admin") };
+  });
+}
+
+export interface ListWords {
+  /** In the plural: "people". */
+  readonly things: string;
+  readonly searchLabel: string;
+  /** How the first one comes to be. */
+  readonly origin: Html | string;
+}
+
+/** A card with a search field, one page of rows and the way to the next. */
+export function findableList<Row>(
+  url: URL,
+  { rows, next }: Page<Row>,
+  { things, searchLabel, origin, columns }: ListWords & { columns: readonly Column<Row>[] },
+): Html {
+  const { text, after } = searchIn(url);
+  const empty = text === undefined && after === undefined
+    ? emptyState(`No ${things} yet`, origin)
+    : emptyState(
+      `No ${things} match`,
+      next && "Not all have been searched. Go on to the next page.",
+    );
+  return html`
+    <section>
+      ${filterForm(url, [{ name: "q", label: searchLabel, type: "search" }], "Find")}
+      ${table(rows, { caption: things, columns, empty })} ${pager(url, next)}
+    </section>
+  `;
+}
+
+export function statusBadge({ suspended }: { suspended: boolean }): Html {
+  return suspended ? badge("Suspended", "bad") : badge("Active", "good");
+}
+
+export function personPath(id: string): string {
+  return `/admin/people/${encodeURIComponent(id)}`;
+}
+
+export function tenantPath(id: string): string {
+  return `/admin/tenants/${encodeURIComponent(id)}`;
+}
+
+/** A client's id may be a URL, which does not survive as a part of a path. */
+export function clientPath(id: string): string {
+  return `/admin/clients/show?${new URLSearchParams({ id })}`;
+}

@@ -1,0 +1,65 @@
+import { html } from "hono/html";
+import type { PasswordAdmin } from "../../lib/admin/password_accounts.ts";
+import type { PeopleAdmin, PersonReport } from "../../lib/admin/people.ts";
+import { KEY_PROVIDER } from "../../lib/api_keys/holder.ts";
+import { badge, type Content } from "../pages/components.ts";
+import { day } from "../pages/frame.ts";
+import { searchIn } from "../pages/outcome.ts";
+import type { SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { Route } from "../route.ts";
+import { adminPage } from "./frame.ts";
+import { adminRoutes, findableList, personPath, statusBadge } from "./parts.ts";
+import { passwordSections } from "./passwords.ts";
+
+const GROUPS_IN_A_ROW = 3;
+
+/** An address that nobody has vouched for is never shown as if it were theirs. */
+export function nameOf({ id, identity, unconfirmedAddress }: PersonReport): string {
+  return identity.email ?? (unconfirmedAddress ? `Unconfirmed: ${unconfirmedAddress}` : id);
+}
+
+export function providerOf({ identity: { provider } }: PersonReport): string {
+  return provider === KEY_PROVIDER ? "The operator's keys" : provider;
+}
+
+/** Everybody whom the gateway has seen. */
+export function peopleRoutes(
+  signedIn: SignedIn,
+  { people, passwords }: { people: PeopleAdmin; passwords: PasswordAdmin | undefined },
+): Route[] {
+  async function list(visitor: Visitor): Promise<Response> {
+    const found = findableList(visitor.url, await people.search(searchIn(visitor.url)), {
+      things: "people",
+      searchLabel: "Address, name, group or id",
+      origin: "A person appears at their first sign-in.",
+      columns: [
+        {
+          heading: "Person",
+          cell: (person) =>
+            html`<strong><a href="${personPath(person.id)}"><bdi>${
+              nameOf(person)
+            }</bdi></a></strong><small><bdi>${person.identity.name}</bdi></small>`,
+        },
+        { heading: "Provider", cell: providerOf },
+        { heading: "Groups", cell: someGroups },
+        { heading: "Last seen", cell: ({ lastSeenAt }) => day(lastSeenAt) },
+        { heading: "State", kind: "tight", cell: statusBadge },
+      ],
+    });
+    return adminPage(visitor, {
+      title: "People",
+      lead: "Everybody who has signed in or used a credential.",
+      path: "/admin/people",
+      body: html`${found}${passwords && await passwordSections(visitor, passwords)}`,
+    });
+  }
+  return adminRoutes(signedIn, { "GET /admin/people": list });
+}
+
+function someGroups({ identity: { groups } }: PersonReport): Content {
+  const more = groups.length - GROUPS_IN_A_ROW;
+  return [
+    groups.slice(0, GROUPS_IN_A_ROW).map((group) => badge(group)),
+    more > 0 && `and ${more} more`,
+  ];
+}

@@ -1,0 +1,138 @@
+import { html } from "hono/html";
+import type { GrantAdmin } from "../../lib/admin/grants.ts";
+import type { KeyAdmin } from "../../lib/admin/keys.ts";
+import type { PeopleAdmin, PersonReport } from "../../lib/admin/people.ts";
+import type { RevokeEverything } from "../../lib/admin/revocation.ts";
+import type { Tenants } from "../../lib/metering/tenants.ts";
+import {
+  actionButton,
+  badge,
+  emptyState,
+  facts,
+  guardedButton,
+  pager,
+  table,
+} from "../pages/components.ts";
+import { clientLabel, grantColumns, keyColumns } from "../pages/credential_tables.ts";
+import { moment, section } from "../pages/frame.ts";
+import type { Html } from "../pages/layout.ts";
+import { done, type Outcome, searchIn } from "../pages/outcome.ts";
+import type { PageHandler, SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { Route, RouteContext } from "../route.ts";
+import { adminPage } from "./frame.ts";
+import { adminRoutes, clientPath, personPath, statusBadge, tenantPath } from "./parts.ts";
+import { nameOf, providerOf } from "./people.ts";
+
+interface Services {
+  readonly people: PeopleAdmin;
+  readonly grants: GrantAdmin;
+  readonly keys: KeyAdmin;
+  readonly tenants: Tenants;
+  readonly revokeEverything: RevokeEverything;
+}
+
+/** One person: who they are, what they hold, and the means to stop them. */
+export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
+  const { people, grants, keys, tenants, revokeEverything } = services;
+
+  async function profile(person: PersonReport): Promise<Html> {
+    const { id, identity } = person;
+    const tenant = await tenants.of({ id, identity, client: "browser", scopes: [] });
+    return facts({
+      "State": statusBadge(person),
+      "Name": identity.name && html`<bdi>${identity.name}</bdi>`,
+      "Provider": providerOf(person),
+      "Groups": identity.groups.length > 0 ? identity.groups.map((group) => badge(group)) : "None",
+      "Tier": html`${tenant.tier.name}, by <a href="${tenantPath(tenant.id)}">their tenant</a>${
+        tenant.suspended && ", which is suspended"
+      }`,
+      "First seen": moment(person.firstSeenAt),
+      "Last seen": moment(person.lastSeenAt),
+      "Id": html`<code class="copy">${id}</code>`,
+    });
+  }
+
+  async function show(visitor: Visitor, { req }: RouteContext): Promise<Response> {
+    const person = await people.show(req.param("id") ?? "");
+    const path = personPath(person.id);
+    const given = await grants.search({ userId: person.id }, searchIn(visitor.url).after);
+    const grantTable = table(given.rows, {
+      caption: "Connected clients",
+      empty: emptyState("No client is connected"),
+      columns: [
+        { heading: "Client", cell: ({ client }) => clientLabel(client, clientPath(client.id)) },
+        ...grantColumns(visitor, `${path}/grants/revoke`),
+      ],
+    });
+    const keyTable = table(await keys.of(person), {
+      caption: "API keys",
+      empty: emptyState("No keys"),
+      columns: keyColumns(visitor, `${path}/keys/revoke`),
+    });
+    return adminPage(visitor, {
+      title: nameOf(person),
+      path: "/admin/people",
+      body: html`
+        <div class="columns">
+          ${section("Who they are", await profile(person))}
+          ${section("Access", controls(visitor, person))}
+        </div>
+        ${section("Connected clients", html`${grantTable}${pager(visitor.url, given.next)}`)}
+        ${section("API keys", keyTable)}
+      `,
+    });
+  }
+
+  function change(
+    outcome: Outcome,
+    act: (person: PersonReport, visitor: Visitor) => Promise<unknown>,
+  ): PageHandler {
+    return async (visitor, { req }) => {
+      const person = await people.show(req.param("id") ?? "");
+      await act(person, visitor);
+      return done(personPath(person.id), outcome);
+    };
+  }
+
+  return adminRoutes(signedIn, {
+    "GET /admin/people/:id": show,
+    "POST /admin/people/:id/suspend": change(
+      "suspended",
+      ({ id }, { actor }) => people.setSuspended(id, true, actor),
+    ),
+    "POST /admin/people/:id/resume": change(
+      "resumed",
+      ({ id }, { actor }) => people.setSuspended(id, false, actor),
+    ),
+    "POST /admin/people/:id/revoke": change(
+      "all-revoked",
+      ({ id }, { actor }) => revokeEverything(id, actor),
+    ),
+    "POST /admin/people/:id/grants/revoke": change(
+      "grant-revoked",
+      ({ id }, { form, actor }) => grants.revoke(form.optional("grant") ?? "", actor, id),
+    ),
+    "POST /admin/people/:id/keys/revoke": change(
+      "key-revoked",
+      (person, { form, actor }) => keys.revokeOf(person, form.optional("key") ?? "", actor),
+    ),
+  });
+}
+
+function controls(visitor: Visitor, { id, suspended }: PersonReport): Html {
+  const path = personPath(id);
+  const toggle = suspended
+    ? actionButton(visitor, { path: `${path}/resume`, text: "Resume", tone: "primary" })
+    : actionButton(visitor, { path: `${path}/suspend`, text: "Suspend", tone: "danger" });
+  const revoke = guardedButton(
+    visitor,
+    { path: `${path}/revoke`, text: "Revoke everything" },
+    "This ends their grants, keys, browser sessions, connected accounts and open approvals for " +
+      "good. Unless they are suspended, they can sign in again.",
+  );
+  return html`
+    <p
+      class="muted">Suspension stops their tokens, keys, pages and open streams until they are resumed.</p>
+    ${id === visitor.person.id ? html`<p>You cannot suspend yourself.</p>` : toggle} ${revoke}
+  `;
+}

@@ -1,0 +1,107 @@
+import { html } from "hono/html";
+import type { TenantAdmin, TenantReport } from "../../lib/admin/tenants.ts";
+import type { Tiers } from "../../lib/metering/tiers.ts";
+import { actionButton, count, facts, field } from "../pages/components.ts";
+import { moment, section } from "../pages/frame.ts";
+import type { Html } from "../pages/layout.ts";
+import { done, searchIn } from "../pages/outcome.ts";
+import type { PageHandler, SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { Route, RouteContext } from "../route.ts";
+import { adminPage } from "./frame.ts";
+import { adminRoutes, findableList, statusBadge, tenantPath } from "./parts.ts";
+
+const AUTOMATIC = "By the configuration";
+
+/** Whose rate window and credits requests draw on. */
+export function tenantRoutes(
+  signedIn: SignedIn,
+  { tenants, tiers }: { tenants: TenantAdmin; tiers: Tiers },
+): Route[] {
+  async function list(visitor: Visitor): Promise<Response> {
+    return adminPage(visitor, {
+      title: "Tenants",
+      lead: "A tenant has one rate limit and one balance. It is a person, a machine or a team.",
+      path: "/admin/tenants",
+      body: findableList(visitor.url, await tenants.search(searchIn(visitor.url)), {
+        things: "tenants",
+        searchLabel: "Name, tier or id",
+        origin: "A tenant is made by its first request.",
+        columns: [
+          {
+            heading: "Tenant",
+            cell: ({ id, label }) =>
+              html`<strong><a href="${
+                tenantPath(id)
+              }"><bdi>${label}</bdi></a></strong><small><code>${id}</code></small>`,
+          },
+          {
+            heading: "Tier",
+            cell: ({ tier }) => tier ?? html`<span class="muted">${AUTOMATIC}</span>`,
+          },
+          { heading: "State", kind: "tight", cell: statusBadge },
+          { heading: "Credits used", kind: "number", cell: creditsOf },
+        ],
+      }),
+    });
+  }
+
+  async function show(visitor: Visitor, { req }: RouteContext): Promise<Response> {
+    const tenant = await tenants.show(req.param("id") ?? "");
+    const about = facts({
+      "State": statusBadge(tenant),
+      "Credits used": creditsOf(tenant),
+      "Starts again": tenant.creditsResetOn,
+      "First seen": moment(tenant.createdAt),
+      "Id": html`<code class="copy">${tenant.id}</code>`,
+    });
+    return adminPage(visitor, {
+      title: tenant.label,
+      lead: "A tenant",
+      path: "/admin/tenants",
+      body: html`<div class="columns">${section("This month", about)}${
+        section("Limits", controls(visitor, tenant, tiers))
+      }</div>`,
+    });
+  }
+
+  async function setTier({ form, actor }: Visitor, { req }: RouteContext): Promise<Response> {
+    const { id } = await tenants.setTier(req.param("id") ?? "", form.optional("tier"), actor);
+    return done(tenantPath(id), "tier-set");
+  }
+
+  function setSuspended(suspended: boolean): PageHandler {
+    return async ({ actor }, { req }) => {
+      const { id } = await tenants.setSuspended(req.param("id") ?? "", suspended, actor);
+      return done(tenantPath(id), suspended ? "suspended" : "resumed");
+    };
+  }
+
+  return adminRoutes(signedIn, {
+    "GET /admin/tenants": list,
+    "GET /admin/tenants/:id": show,
+    "POST /admin/tenants/:id/tier": setTier,
+    "POST /admin/tenants/:id/suspend": setSuspended(true),
+    "POST /admin/tenants/:id/resume": setSuspended(false),
+  });
+}
+
+function creditsOf({ creditsUsed, creditsPerMonth }: TenantReport): string {
+  return count(creditsUsed) +
+    (creditsPerMonth === undefined ? "" : ` of ${count(creditsPerMonth)}`);
+}
+
+function controls(visitor: Visitor, { id, tier, suspended }: TenantReport, tiers: Tiers): Html {
+  const path = tenantPath(id);
+  const toggle = suspended
+    ? actionButton(visitor, { path: `${path}/resume`, text: "Resume", tone: "primary" })
+    : actionButton(visitor, { path: `${path}/suspend`, text: "Suspend", tone: "danger" });
+  return html`
+    <form class="fields" method="post" action="${path}/tier">
+      ${visitor.csrfField}
+      ${field({ name: "tier", label: "Tier", options: [["", AUTOMATIC], ...tiers.names] }, tier)}
+      <button type="submit">Set the tier</button>
+    </form>
+    <p class="muted">Suspension refuses the calls of everybody in it. They can still sign in.</p>
+    ${toggle}
+  `;
+}

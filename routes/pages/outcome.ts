@@ -1,0 +1,37 @@
+import type { Search } from "../../lib/admin/paging.ts";
+import { type Html, notice, redirect } from "./layout.ts";
+
+/** The URL names one of these, and never carries the words: a link must not speak for the page. */
+const OUTCOMES = {
+  "grant-revoked": "Access is revoked. The client must ask again to get it back.",
+  "key-revoked": "The key is revoked.",
+  "suspended": "Suspended. Every instance refuses their requests within 5 seconds.",
+  "resumed": "Resumed.",
+  "all-revoked": "Grants, keys, browser sessions, connected accounts and approvals have ended.",
+  "tier-set": "The tier is set.",
+  "confirmed": "The address is confirmed.",
+  "sign-up-set": "The sign-up setting is saved.",
+  "client-deleted": "The client is deleted, and its grants have ended.",
+} as const;
+
+export type Outcome = keyof typeof OUTCOMES;
+
+/** Ends a form's POST, so that a reload repeats nothing. */
+export function done(path: string, outcome: Outcome): Response {
+  return redirect(`${path}${path.includes("?") ? "&" : "?"}done=${outcome}`);
+}
+
+/** What the form that led here has done. */
+export function outcomeNotice({ searchParams }: URL): Html | false {
+  const name = searchParams.get("done") ?? "";
+  return Object.hasOwn(OUTCOMES, name) && notice("good", OUTCOMES[name as Outcome]);
+}
+
+/** What a list's `q` and `after` ask for. A cursor that cannot be one gives the first page. */
+export function searchIn({ searchParams }: URL): Search {
+  const after = searchParams.get("after") ?? "";
+  return {
+    text: searchParams.get("q")?.trim().slice(0, 200) || undefined,
+    after: /^[\w.-]{1,128}$/.test(after) ? after : undefined,
+  };
+}
