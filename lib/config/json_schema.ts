@@ -48,8 +48,10 @@ function forEditors(schema: JsonObject, path: readonly string[]): JsonObject {
 function withReferences(schema: JsonObject, path: readonly string[]): JsonObject {
   const { properties, additionalProperties, items, oneOf, anyOf = oneOf, ...rest } = schema;
   const isNarrowText = schema.type === "string" &&
-    ["pattern", "format", "enum", "const"].some((keyword) => keyword in schema);
-  if (isNarrowText) return { default: schema.default, anyOf: [schema, REFERENCE] };
+    ["pattern", "enum", "const"].some((keyword) => keyword in schema);
+  // zod names formats that JSON Schema does not have, and gives a pattern for each anyway.
+  const { format: _format, ...narrow } = schema;
+  if (isNarrowText) return { default: schema.default, anyOf: [narrow, REFERENCE] };
   if (isObject(properties)) {
     rest.properties = Object.fromEntries(
       Object.entries(properties)
