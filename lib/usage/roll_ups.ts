@@ -49,6 +49,8 @@ export class RollUps {
     await this.#flushing?.catch(() => {});
     await (this.#flushing ??= this.#write().finally(() => {
       this.#flushing = undefined;
+      this.#cancelTimer?.();
+      this.#cancelTimer = undefined;
       if (this.#inDoubt || this.#minutes.size > 0) this.#schedule();
     }));
   }

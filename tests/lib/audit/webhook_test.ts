@@ -199,6 +199,7 @@ Deno.test("with no webhook, nothing is queued and nothing polls", async () => {
   core.audit.record(call("a"));
   core.clock.advance(SECOND);
   await core.background.idle();
+  await core.rollUps.flush();
   assert.deepEqual([await queued(core), core.clock.pendingTimers], [[], 0]);
 });
 
