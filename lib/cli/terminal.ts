@@ -1,6 +1,6 @@
+import { AdminError } from "../admin/errors.ts";
 import { printable } from "../base/printable.ts";
 import type { Terminal } from "../setup/terminal.ts";
-import { UsageError } from "./command.ts";
 import type { Output } from "./output.ts";
 
 /** The process's own terminal, if both its input and its output are one. */
@@ -10,7 +10,7 @@ export function processTerminal(output: Output): Terminal | undefined {
     ask(question): Promise<string> {
       const answer = prompt(printable(question));
       if (answer !== null) return Promise.resolve(answer.trim());
-      return Promise.reject(new UsageError("Cancelled. Nothing has changed"));
+      return Promise.reject(new AdminError("invalid", "Cancelled. Nothing has changed"));
     },
     async askSecret(question): Promise<string> {
       const { readUnseen } = await import("./secret_input.ts");

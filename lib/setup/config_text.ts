@@ -116,5 +116,8 @@ function toolLines(proposals: readonly Proposal[] | undefined): string[] {
     return remark ? `${entry} // ${remark}` : entry;
   });
   if (proposals.every(({ isConfirmed }) => isConfirmed)) return lines;
-  return ["// These risks are the backend's own claims. Check one, then remove its //.", ...lines];
+  return [
+    "// A risk behind // is only the backend's claim. Check it, then remove the //.",
+    ...lines,
+  ];
 }

@@ -84,7 +84,7 @@ export function choresOf(plan: Plan, env: Env): string[] {
     `Unset ${outranked.join(", ")} in your shell, which would outrank the new files.`,
     plan.backends.length === 0 && `Add a backend to ${CONFIG_FILE}, which has an example.`,
     bare.length > 0 &&
-    `Declare tools in ${CONFIG_FILE} for ${
+    `Declare or uncomment tools in ${CONFIG_FILE} for ${
       bare.map(({ name }) => name).join(", ")
     }. Until then none is offered.`,
   ].filter((chore) => chore !== false);

@@ -52,7 +52,7 @@ export class Interview {
       await this.#ask(`Public URL of the gateway [${DEFAULT_URL}]:`, readOrigin, given.url) ??
         DEFAULT_URL;
     const login = await this.#ask(
-      'Sign-in: "password" needs no provider, "access" is Cloudflare Access [password]:',
+      'Sign-in by "password", or by Cloudflare "access" [password]:',
       readLogin,
       given.login ?? (given.team ?? given.clientId ? "access" : undefined),
     );
@@ -118,7 +118,7 @@ export class Interview {
       );
     }
     const choice = await this.#ask(
-      "Offer them with these risks? all, read-only, each (one by one) or none [none]:",
+      "Offer them with these risks? all, read-only, each or none [none]:",
       oneOf(["all", "read-only", "each", "none"]),
     );
     const decided: Proposal[] = [];

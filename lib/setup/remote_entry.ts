@@ -21,7 +21,7 @@ export function readRemoteEntry(settings: unknown): RemoteEntry | string {
   }
   const type = String(settings.type ?? settings.transport).toLowerCase();
   const headers = Object.entries(isObject(settings.headers) ? settings.headers : {})
-    .filter(([, value]) => value !== null && typeof value !== "object")
+    .filter(([, value]) => value !== null && value !== "" && typeof value !== "object")
     .map(([name, value]) => [name.trim(), String(value).trim()]);
   return {
     url: url.trim(),

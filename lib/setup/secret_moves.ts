@@ -7,7 +7,7 @@ const REFERENCE = /(\$\{[^}]*\})/;
 /** Any other header's value is taken for a secret, because a wrong guess that way does no harm. */
 const PLAIN_HEADER = /^(user-agent|accept-language)$|-(version|region|toolsets|readonly)$/i;
 const PLAIN_PARAMETER = /^(transport|version|region|features|tools|toolsets|read_?only|mode)$/i;
-const SCHEME = /^(Bearer|Basic|Token) +/i;
+const SCHEME = /^(Bearer|Basic|Token)\s+/i;
 
 /** Whether a piece of a path looks random. */
 function isOpaque(text: string): boolean {
@@ -50,7 +50,7 @@ export function moveSecrets(
     const scheme = SCHEME.exec(value)?.[0] ?? "";
     const role = /^authorization$/i.test(name) ? "token" : name.replace(/^x-/i, "");
     const isPlain = PLAIN_HEADER.test(name) && !isSensitiveName(name);
-    return [name, scheme + hidden(role, value.slice(scheme.length), isPlain)];
+    return [name, scheme.replace(/\s+/, " ") + hidden(role, value.slice(scheme.length), isPlain)];
   });
 
   const [, scheme = "", userInfo, place, query] =

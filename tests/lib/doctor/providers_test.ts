@@ -71,3 +71,21 @@ Deno.test("a SAML provider must answer, and its certificate must last", async ()
   assert.match(await login(40, 400), /^warn: .*ended on.*"certificates"/);
   assert.match(await login(0, 404), /^fail: .*"signInUrl"/);
 });
+
+Deno.test("an empty key set, a credulous issuer and a sign-in that is sent back fail", async () => {
+  const issuer = "https://id.example.com";
+  const common = { issuer, audience: "gateway", login: false };
+  const client = { clientId: "a", clientSecret: "b" };
+  const config = {
+    login: { github: { type: "github", ...client, organizations: ["acme"] } },
+    credentials: {
+      jwt: [{ ...common, jwksUrl: issuer }],
+      introspection: { ...common, ...client, url: issuer },
+    },
+  };
+  const headers = { location: `${ENV.GATEWAY_URL}/callback?error=invalid_scope` };
+  const fetch = () => Promise.resolve(Response.json({ keys: [], active: true }, { headers }));
+  const about = await doctor({ config, fetch });
+  assert.match(about("credentials"), /^fail: .*no signing key.*\nfail: .*made-up token active/);
+  assert.match(about("login"), /^fail: .*invalid_scope/);
+});

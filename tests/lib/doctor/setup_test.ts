@@ -133,3 +133,9 @@ Deno.test("doctor prints fixes for people, and needs a valid configuration", asy
   );
   assert.equal((await cli({ config: BASE }, "doctor")).code, 4);
 });
+
+Deno.test("a backend that is slower than the gateway waits for is a warning", async () => {
+  await using backend = startScriptedBackend();
+  const config = { mcpServers: { one: backend.config() }, limits: { listSeconds: 1e-6 } };
+  assert.match((await doctor({ config }))("backend"), /\nwarn: .*Raise limits\.listSeconds/);
+});

@@ -51,9 +51,10 @@ Deno.test("secrets leave headers, queries, paths and user names for the env file
       head: {
         url: URL_,
         headers: {
-          "Authorization": "Bearer SECRET$5#'x'".replace("$", "-"),
+          "Authorization": "Bearer\u00a0SECRET-5#'x'",
           "X-Odd": 'SECRET $HOME "6" \\n',
           "X-Api-Version": 2,
+          "X-Empty": "",
           "Content-Type": "application/json",
         },
       },

@@ -1,4 +1,8 @@
 import assert from "node:assert/strict";
+import { createServer } from "node:http";
+import { once } from "node:events";
+import { McpServer } from "@modelcontextprotocol/sdk/server/mcp.js";
+import { SSEServerTransport } from "@modelcontextprotocol/sdk/server/sse.js";
 import { UsageError } from "../../../lib/cli/command.ts";
 import { startScriptedBackend, tool } from "../../support/scripted_backend.ts";
 import { startFolder } from "./rig.ts";
@@ -205,4 +209,21 @@ Deno.test("--no-input and --json ask nothing, and variables that would win are n
       /Fill in ACCESS_CLIENT_ID, ACCESS_CLIENT_SECRET[^]*Unset GATEWAY_KEY/,
     );
   }
+});
+
+Deno.test("a backend that speaks only HTTP+SSE is found out", async () => {
+  const server = new McpServer({ name: "old", version: "1" });
+  server.registerTool("count", { annotations: { readOnlyHint: true } }, () => ({ content: [] }));
+  let transport;
+  const http = createServer((request, response) => {
+    if (request.url.startsWith("/messages")) return transport.handlePostMessage(request, response);
+    if (request.method !== "GET") return response.writeHead(405).end();
+    return server.connect(transport = new SSEServerTransport("/messages", response));
+  }).listen(0, "127.0.0.1");
+  await once(http, "listening");
+  await using folder = await startFolder();
+  await folder.init(["--server", `http://127.0.0.1:${http.address().port}/x`, "--accept-risks"]);
+  http.close().closeAllConnections();
+  const { local } = (await folder.config()).mcpServers;
+  assert.deepEqual([local.type, risksOf(local)], ["sse", { count: "READ_ONLY" }]);
 });
