@@ -1,0 +1,74 @@
+import { cpus, loadavg, totalmem } from "node:os";
+import type { Bench } from "./bench.ts";
+import { large, latency, paid, throughput } from "./groups/comparisons.ts";
+import { Generator } from "./load.ts";
+import { type Options, readOptions, usage } from "./options.ts";
+import { type Row, rowOf, table } from "./report.ts";
+import { Rig } from "./rig.ts";
+
+const GROUPS: Record<string, (bench: Bench) => Promise<void>> = {
+  throughput,
+  latency,
+  paid,
+  large,
+};
+const WHOLE_RUN_MS = 465_000;
+
+async function runGroups(options: Options) {
+  const rows: Row[] = [];
+  const notes = new Set<string>();
+  const failures: string[] = [];
+  for (const group of options.groups) {
+    console.error(`${(performance.now() / 1000).toFixed(0).padStart(3)} s  ${group}`);
+    await using rig = new Rig();
+    const generator = new Generator();
+    try {
+      const { port } = await rig.serveScript("backend");
+      await GROUPS[group]({
+        group,
+        options,
+        rig,
+        generator,
+        backend: { port, url: `http://127.0.0.1:${port}/mcp` },
+        deadline: WHOLE_RUN_MS * (options.groups.length > 1 ? 1 : 2),
+        record: (measure, samples, unit, target) =>
+          rows.push(rowOf({ group, measure, samples, unit, target })),
+        note: (text) => notes.add(text),
+      });
+    } catch (error) {
+      failures.push(`${group}: ${error instanceof Error ? error.stack : error}`);
+    }
+    const { wrong, firstWrong } = generator;
+    if (wrong > 0) failures.push(`${group}: ${wrong} wrong replies. The first: ${firstWrong}`);
+  }
+  return { rows, notes: [...notes], failures };
+}
+
+function optionsOrExit(): Options {
+  const groups = Object.keys(GROUPS);
+  try {
+    const options = readOptions(Deno.args, groups);
+    if (!options.help) return options;
+    console.log(usage(groups));
+    Deno.exit(0);
+  } catch (error) {
+    console.error(`${(error as Error).message}\n\n${usage(groups)}`);
+    Deno.exit(2);
+  }
+}
+
+const options = optionsOrExit();
+const machine = `Deno ${Deno.version.deno}, ${Deno.build.target}, ${cpus().length} × ` +
+  `${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ` +
+  `load ${loadavg()[0].toFixed(1)} at the start`;
+const { rows, notes, failures } = await runGroups(options);
+const seconds = Math.round(performance.now() / 1000);
+if (options.json) {
+  console.log(JSON.stringify({ machine, options, seconds, rows, notes, failures }, null, 2));
+} else {
+  const method = `Medians of ${options.rounds} alternating rounds, with the least and the most. ` +
+    `A ratio is taken within each round. The run took ${seconds} s.`;
+  const failed = failures.map((failure) => `FAILED ${failure}`);
+  console.log([table(rows), "", machine, method, ...notes, ...failed].join("\n"));
+}
+Deno.exit(failures.length > 0 ? 1 : 0);

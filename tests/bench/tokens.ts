@@ -1,0 +1,48 @@
+import { HOUR } from "../../lib/base/clock.ts";
+import { randomId, randomSecret } from "../../lib/crypto/random.ts";
+import { personId } from "../../lib/login/identity.ts";
+import type { Grant } from "../../lib/oauth/grants.ts";
+import { TokenIssuer } from "../../lib/oauth/token_issuer.ts";
+import { People } from "../../lib/people/people.ts";
+import { openCore } from "../../lib/runtime/core.ts";
+
+const AT_ONCE = 50;
+
+/** Stores what a sign-in leaves behind, for `count` people, and gives each one's access token. */
+export async function mintTokens(env: Record<string, string>, count: number): Promise<string[]> {
+  const core = await openCore({ env });
+  const { store, clock, settings: { origin, config: { limits } } } = core;
+  const issuer = new TokenIssuer(store, { clock, limits });
+  const people = new People(store, clock);
+
+  async function mint(index: number): Promise<string> {
+    const subject = `analyst-${index}`;
+    const email = `${subject}@example.com`;
+    const identity = { provider: "corp", subject, email, groups: ["analysts", "staff"] };
+    const at = clock.now();
+    const grant: Grant = {
+      id: [personId(identity), randomId()],
+      identity,
+      client: { id: "bench", source: "registered", name: "Benchmark" },
+      scopes: ["mcp:read", "mcp:write"],
+      audience: `${origin}/mcp`,
+      createdAt: at,
+      expiresAt: at + 24 * HOUR,
+    };
+    await people.seen(identity);
+    const issue = { seed: randomSecret(), at, scopes: grant.scopes };
+    return (await issuer.commit(store.transaction(), grant, issue))!.access_token;
+  }
+
+  try {
+    const tokens: string[] = [];
+    while (tokens.length < count) {
+      const length = Math.min(AT_ONCE, count - tokens.length);
+      const batch = Array.from({ length }, (_, index) => mint(tokens.length + index));
+      tokens.push(...await Promise.all(batch));
+    }
+    return tokens;
+  } finally {
+    await core.close();
+  }
+}
