@@ -1,0 +1,106 @@
+import { decide } from "../support/approvals.ts";
+import type { Browser } from "../support/browser.ts";
+import { MODERN } from "../support/mcp.ts";
+import { BACKENDS, type Call, DOORS, type Tool } from "./history.ts";
+import { type Grant, nameOf, verdictOf } from "./oauth_traffic.ts";
+import type { Reply, Wire } from "./wire.ts";
+
+const LEGACY = "2025-11-25";
+
+type Way = Partial<Pick<Call, "id" | "door" | "backend" | "instance">>;
+
+/** Posts with a grant's access token, and records what became of the token and of the rate. */
+async function use(wire: Wire, grant: Grant, { path = "/mcp", headers = {}, body, instance }) {
+  const { access, person } = grant;
+  const reply = await wire.send(path, {
+    method: "POST",
+    body: JSON.stringify(body),
+    headers: {
+      "authorization": `Bearer ${access}`,
+      "accept": "application/json, text/event-stream",
+      "content-type": "application/json",
+      ...headers,
+    },
+  }, instance);
+  const { uses, permits } = wire.world.history;
+  const window = Number(reply.headers.get("x-ratelimit-reset")) * 1000;
+  // Only a token that was accepted has a rate window.
+  const verdict = window ? "accepted" : verdictOf(reply);
+  uses.push({ ...reply.exchange, grant: grant.id, token: nameOf(access), verdict });
+  if (window) permits.push({ person, window, admitted: !reply.text.includes('"rate_limited"') });
+  return reply;
+}
+
+/** Every request has the same JSON-RPC id, so that replies could be confused. */
+function rpc(method: string, params = {}) {
+  return { jsonrpc: "2.0", id: 1, method, params };
+}
+
+function inSession(sessionId?: string) {
+  return { "mcp-protocol-version": LEGACY, ...sessionId && { "mcp-session-id": sessionId } };
+}
+
+export function ping(wire: Wire, grant: Grant, { instance, sessionId }: Way & Partial<Grant> = {}) {
+  return use(wire, grant, { headers: inSession(sessionId), body: rpc("ping"), instance });
+}
+
+export async function openSession(wire: Wire, grant: Grant) {
+  const clientInfo = { name: "chaos", version: "1" };
+  const body = rpc("initialize", { protocolVersion: LEGACY, capabilities: {}, clientInfo });
+  const { headers } = await use(wire, grant, { body, instance: undefined });
+  grant.sessionId = headers.get("mcp-session-id") ?? grant.sessionId;
+}
+
+function requestAt(door: Call["door"], params: { name: string; arguments: object }, grant: Grant) {
+  if (door === "rest") return { path: `/api/tools/${params.name}`, body: params.arguments };
+  if (door === "legacy") {
+    return { headers: inSession(grant.sessionId), body: rpc("tools/call", params) };
+  }
+  const _meta = {
+    "io.modelcontextprotocol/protocolVersion": MODERN,
+    "io.modelcontextprotocol/clientCapabilities": {},
+  };
+  return {
+    headers: {
+      "mcp-protocol-version": MODERN,
+      "mcp-method": "tools/call",
+      "mcp-name": params.name,
+    },
+    body: rpc("tools/call", { ...params, _meta }),
+  };
+}
+
+function outcomeOf({ json }: Reply): string {
+  const { error, result = json } = json;
+  if (error) return typeof error === "string" ? error : error.data?.error ?? "error";
+  if (result.content === undefined) return "unknown";
+  return result.isError ? "error" : "success";
+}
+
+/** Makes one call, by any way that `way` leaves open. It is never sent again. */
+export async function call(wire: Wire, grant: Grant, tool: Tool, way: Way = {}): Promise<Call> {
+  const { history, instanceOfCall } = wire.world;
+  const {
+    id = `call-${instanceOfCall.size}`,
+    door = wire.random.pick(DOORS),
+    backend = wire.random.pick(BACKENDS),
+    instance = wire.anyInstance(),
+  } = way;
+  instanceOfCall.set(id, instance);
+  const request = requestAt(door, { name: `${backend}_${tool}`, arguments: { id } }, grant);
+  const reply = await use(wire, grant, { ...request, instance });
+  const seen = { outcome: outcomeOf(reply), text: reply.text };
+  const made = { ...reply.exchange, id, person: grant.person, door, backend, tool, ...seen };
+  history.calls.push(made);
+  return made;
+}
+
+/** Asks for approval, gives it, and tries to use it four times. */
+export async function raceApproval(wire: Wire, grant: Grant, browser: Browser) {
+  const { id, backend, text } = await call(wire, grant, "approve");
+  const link = text.match(/http:[^\s"]+\/approvals\/\w+/)?.[0];
+  if (link === undefined) return;
+  wire.world.history.approvals.push({ call: id, link });
+  await decide(browser, link).catch(() => {});
+  await wire.race((instance) => call(wire, grant, "approve", { id, backend, instance }));
+}

@@ -1,0 +1,128 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { signedInBrowser } from "../support/signed_in.ts";
+import { call, openSession, ping, raceApproval } from "./call_traffic.ts";
+import { isExercised } from "./checker.ts";
+import { BACKENDS, DOORS, INSTANCES } from "./history.ts";
+import * as oauth from "./oauth_traffic.ts";
+import { seeded } from "./random.ts";
+import { storm } from "./storm.ts";
+import { Wire } from "./wire.ts";
+import type { World } from "./world.ts";
+
+const CLIENTS_A_PERSON = 4;
+const PRESS_MS = 500;
+/** How much longer a storm may last, on a machine too slow to have tried everything. */
+const OVERTIME_MS = 30_000;
+/** How long service may take to come back after the last fault. */
+const RECOVERY_MS = 10_000;
+/** Past a crashed instance's hold on a grant, and past every cache of tokens. */
+const JUMP_MS = 65_000;
+
+/** Signs everybody in, lets the storm blow under traffic, and then looks at what is left. */
+export async function play(world: World) {
+  const { history, cluster, seed } = world;
+  const wire = new Wire(world, seeded(seed, "calm"));
+  const grants: oauth.Grant[] = [];
+  const revoked: oauth.Grant[] = [];
+  const people = await Promise.all(
+    Object.keys(history.terms.perMinute).map(async (person) => {
+      const grant = await oauth.signIn(wire, person);
+      if (!grant) throw new Error(`${person} cannot sign in before any fault:\n${cluster.log}`);
+      await openSession(wire, grant);
+      grants.push(grant);
+      return { person, grant, browser: await signedInBrowser(wire.sites, person) };
+    }),
+  );
+
+  async function keepBusy({ person, grant, browser }: typeof people[number], index: number) {
+    const random = seeded(seed, person, index);
+    const wire = new Wire(world, random);
+    const any = () => random.pick(grants.filter((one) => one.person === person));
+    const everywhere = (tool) => wire.race((instance) => call(wire, any(), tool, { instance }));
+    const actions = [
+      () => everywhere("read"),
+      () => everywhere("write"),
+      () => everywhere("pay"),
+      () => call(wire, any(), "write"),
+      () => openSession(wire, any()),
+      () => raceApproval(wire, grant, browser),
+      () => oauth.raceCode(wire, person),
+      () => oauth.raceAssertion(wire),
+      () => oauth.raceIdJag(wire, person),
+      () => oauth.refresh(wire, any()),
+      (chosen = any()) => wire.race((instance) => oauth.refresh(wire, chosen, instance)),
+      async () => {
+        const made = await oauth.signIn(wire, person);
+        if (made) grants.push(made);
+      },
+      async () => {
+        const made = await oauth.signIn(wire, person);
+        if (!made) return;
+        // Every instance remembers the token, and a refresh races the revocation.
+        await Promise.all(INSTANCES.map((instance) => ping(wire, made, { instance })));
+        revoked.push({ ...made });
+        const kind = random.pick(["access", "refresh"] as const);
+        await Promise.all([oauth.revoke(wire, made, kind), oauth.refresh(wire, made)]);
+        (kind === "access" ? grants : revoked).push(made);
+      },
+      () => revoked.length > 0 && ping(wire, random.pick(revoked)),
+      async () => {
+        const { sessionId } = random.pick(people.filter((one) => one.person !== person)).grant;
+        history.intrusions.push((await ping(wire, grant, { sessionId })).exchange);
+      },
+    ];
+    for (const act of random.deal(actions)) {
+      if (isOver()) return;
+      await act();
+      await sleep(random.between(20, 200));
+    }
+  }
+
+  /** Calls at a steady pace, so that a limit is reached however slow the other clients are. */
+  async function press({ grant }: typeof people[number], tool: "read" | "pay") {
+    const wire = new Wire(world, seeded(seed, "press", tool));
+    const calls = [];
+    for (; !isOver(); await sleep(PRESS_MS)) {
+      calls.push(...INSTANCES.map((instance) => call(wire, grant, tool, { instance })));
+    }
+    await Promise.all(calls);
+  }
+
+  world.phase = "storm";
+  const stormEnds = Date.now() + world.seconds * 1000;
+  let hasEnded = false;
+  const isOver = () =>
+    hasEnded ||= Date.now() >= stormEnds &&
+      (isExercised(history) || Date.now() >= stormEnds + OVERTIME_MS);
+  await Promise.all([
+    storm(world, isOver),
+    press(people[1], "pay"),
+    press(people.at(-1)!, "read"),
+    ...people.flatMap((one) =>
+      Array.from({ length: CLIENTS_A_PERSON }, (_, n) => keepBusy(one, n))
+    ),
+  ]);
+
+  world.phase = "calm";
+  const deadline = Date.now() + RECOVERY_MS;
+  await Promise.all(INSTANCES.flatMap((instance) =>
+    BACKENDS.map(async (backend) => {
+      for (const door of DOORS) {
+        const attempt = () => call(wire, people[0].grant, "write", { instance, backend, door });
+        while ((await attempt()).outcome !== "success" && Date.now() < deadline) await sleep(250);
+      }
+    })
+  ));
+
+  await cluster.order({ ahead: world.ahead = JUMP_MS });
+  world.phase = "later";
+  const left = [...grants, ...revoked];
+  await Promise.all(INSTANCES.map(async (instance) => {
+    for (let grant; (grant = left.pop());) {
+      await ping(wire, grant, { instance });
+      // The first may only repeat a rotation whose answer was lost. The second uses its successor.
+      if (await oauth.refresh(wire, grant, instance) === "unknown") continue;
+      await oauth.refresh(wire, grant, instance);
+    }
+  }));
+}
