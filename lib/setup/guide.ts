@@ -1,5 +1,6 @@
 import { extname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
+import { parse } from "jsonc-parser";
 import { offeredNames } from "../catalog/names.ts";
 import { type Env, variable } from "../config/mod.ts";
 import { counted } from "../doctor/finding.ts";
@@ -22,13 +23,20 @@ function shellWord(text: string): string {
   return /^[\p{L}\d_./:@+=-]+$/u.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
 
-/** The tasks run in the checkout, so any other folder needs the scripts' own paths. */
+/** A checkout has the two tasks, and so may a folder in which the package is installed. */
+function hasTasks(dir: string): boolean {
+  try {
+    const { tasks } = parse(Deno.readTextFileSync(join(dir, "deno.json")));
+    return [tasks.cli, tasks.start].every((task) => /env[-_]file/.test(task));
+  } catch {
+    return false;
+  }
+}
+
 function programsFor(dir: string): { cli: string; start: string } {
+  if (hasTasks(dir)) return { cli: "deno task cli", start: "deno task start" };
   const root = new URL("../../", import.meta.url);
   const isOnDisk = root.protocol === "file:";
-  if (isOnDisk && resolve(fileURLToPath(root)) === resolve(dir)) {
-    return { cli: "deno task cli", start: "deno task start" };
-  }
   const run = (name: string): string => {
     const file = name + extname(import.meta.url);
     const script = isOnDisk ? join(fileURLToPath(root), file) : new URL(file, root).href;

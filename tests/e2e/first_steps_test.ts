@@ -41,7 +41,9 @@ for (const [where, { cli, start, prepare }] of Object.entries(WAYS)) {
     const mcpServers = { notes: { url: backend.url, headers } };
     await Deno.writeTextFile(`${dir.path}/mcp.json`, JSON.stringify({ mcpServers }));
     const init = [...cli.filter((word) => word !== "--env-file"), "init", "--import", "mcp.json"];
-    assert.doesNotMatch(await run(dir.path, [...init, "--accept-risks"]), /Warning/);
+    const said = await run(dir.path, [...init, "--accept-risks"]);
+    assert.doesNotMatch(said, /Warning/);
+    assert.ok(said.includes(`  deno ${start.join(" ")}\n`), said);
     // The database's place comes from the file, and the port from the real environment.
     await Deno.writeTextFile(`${dir.path}/.env`, "GATEWAY_KV=store/a.kv\n", { append: true });
     const port = freePort();
