@@ -56,6 +56,7 @@ export async function explain(question: Question, services: Services): Promise<E
     "Verified email": stranger
       ? refuses(`They would be told: ${stranger.message}.`)
       : passes(`The provider vouches for ${principal.identity.email}.`),
+    "Name": doubtOfName(name, server.prefix ?? `${backend}_`),
     "Declared risk": declaration(backend, rule),
     "Access rules": access(decision, config),
     ...rule && {
@@ -76,6 +77,12 @@ function suspension({ isSuspended }: Question, tenant: Tenant): Judgement {
   if (isSuspended) return refuses("This person is suspended.");
   if (tenant.suspended) return refuses(`Their tenant, ${tenant.id}, is suspended.`);
   return passes("Neither the person nor their tenant is suspended.");
+}
+
+/** A wildcard would let the name that clients see pass, where a rule denies the real one. */
+function doubtOfName(name: string, prefix: string): Judgement | undefined {
+  if (prefix === "" || !name.startsWith(prefix)) return undefined;
+  return depends(`Rules judge the backend's own name. If "${prefix}" is the prefix, leave it out.`);
 }
 
 function declaration(backend: string, rule: ToolConfig | undefined): Judgement {

@@ -83,9 +83,9 @@ export class Inspector {
       abort.abort(new BackendError(backend.name, `gave no list in ${GIVE_UP_MS / SECOND} s`));
     });
     this.#underWay.add(abort);
+    const askedAt = clock.now();
     try {
       await backend.accounts?.connectionOf(caller.principal);
-      const askedAt = clock.now();
       const { signal } = abort;
       const { entries } = await download(backend, "tools", { caller, signal, limits });
       const tookMs = clock.now() - askedAt;
@@ -97,7 +97,9 @@ export class Inspector {
       if (error instanceof AccountNeededError) return { state: "unconnected" };
       if (!(error instanceof BackendError || error instanceof UnavailableError)) throw error;
       const finding = { state: "down", problem: error.message } as const;
-      this.#findings.set(key, finding, KEEP_FAILURE_MS, key.length + error.message.length);
+      // No page has shown a late failure yet.
+      const keepMs = clock.now() - askedAt > WAIT_MS ? KEEP_MS : KEEP_FAILURE_MS;
+      this.#findings.set(key, finding, keepMs, key.length + error.message.length);
       return finding;
     } finally {
       cancel();

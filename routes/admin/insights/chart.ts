@@ -8,7 +8,7 @@ const LABELS = 155;
 
 export interface Series {
   readonly name: string;
-  readonly hue: "first" | "second" | "error";
+  readonly hue: "first" | "second" | "error" | "quiet";
   /** One for each slot. A line has a gap where there is none. */
   readonly values: readonly (number | undefined)[];
 }

@@ -132,7 +132,8 @@ function verdict({ id, identity }: Subject, { checks, tenant }: Explanation): Ht
     <section class="verdict">
       <h2>${theirs(identity.email ?? id)}, from ${theirs(identity.provider)}</h2>
       ${headline}${about}${list}
-      <small>This is for a call at /mcp. The backend was not asked whether it has the tool.</small>
+      <small>This is for a call at /mcp. The backend was not asked whether it has the tool. ${identity
+            .provider === "api.key" && "Another key of theirs may have other groups."}</small>
     </section>
   `;
 }

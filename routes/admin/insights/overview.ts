@@ -18,8 +18,8 @@ import { usageCharts, usageTable } from "./usage_charts.ts";
 const TOP_TOOLS = 10;
 const VIEWS = [
   { ...SPANS.hour, key: "hour", name: "Last hour", unit: "minute", tickEvery: 15 },
-  { ...SPANS.day, key: "day", name: "Last 24 hours", unit: "hour", tickEvery: 6 },
-  { ...SPANS.month, key: "month", name: "Last 30 days", unit: "day", tickEvery: 7 },
+  { ...SPANS.day, key: "day", name: "24 hours", unit: "hour", tickEvery: 6 },
+  { ...SPANS.month, key: "month", name: "30 days", unit: "day", tickEvery: 7 },
 ] as const;
 
 export async function overviewPage(
@@ -51,15 +51,15 @@ function totals({ calls, errors, refused, credits, latency }: Tally): Html {
     maximumSignificantDigits: 2,
   });
   return statTiles([
-    { label: "Calls", value: count(calls), note: "Tools, prompts, resources" },
+    { label: "Calls", value: count(calls), note: "From all clients" },
     { label: "Failed", value: count(errors), note: calls > 0 && `${rate} of calls` },
     { label: "Refused", value: count(refused), note: "By a rule or a limit" },
     {
       label: "Median latency",
       value: duration(quantile(latency, 0.5)),
-      note: calls > 0 && `95% within ${duration(quantile(latency, 0.95))}`,
+      note: calls > 0 && `95%: ${duration(quantile(latency, 0.95))}`,
     },
-    { label: "Credits", value: count(credits), note: "Spent by all tenants" },
+    { label: "Credits", value: count(credits), note: "Spent in total" },
   ]);
 }
 

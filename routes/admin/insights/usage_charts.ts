@@ -43,7 +43,7 @@ export function usageCharts(periods: readonly Period[], axis: Axis): Html {
       "Errors",
       "No errors or refusals",
       series("Failed", "error", ({ errors }) => errors),
-      series("Refused", "second", ({ refused }) => refused),
+      series("Refused", "quiet", ({ refused }) => refused),
     ),
     chart({
       title: "Latency",

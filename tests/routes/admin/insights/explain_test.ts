@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { madeUpSubject } from "../../../../lib/admin/explain_subjects.ts";
 import { OPERATOR } from "../../../support/core.ts";
 import { callThrough } from "../../../support/governed.ts";
 import { PeopleAdmin } from "../../../../lib/admin/people.ts";
@@ -65,6 +66,8 @@ Deno.test("a made-up person is judged by their groups, and leaves no trace", asy
   assert.equal(lead.headline, "Allowed.");
   assert.match(textOf(lead.page.document), /Tenant research Tier pro.*It costs 15 credits/);
   assert.equal((await ask(rig, paid)).check, "Tier");
+  const prefixed = await ask(rig, { ...who, tool: "one_kubectl", groups: "finance" });
+  assert.equal(prefixed.headline, "Allowed, subject to: name.");
   const outsider = await ask(rig, { ...who, person: "guest@example.org", tool: "echo" });
   assert.match(outsider.why, /^No rule/);
   assert.deepEqual(await Array.fromAsync(rig.core.tenants.list()), []);
@@ -107,4 +110,10 @@ Deno.test("a question that cannot be answered says why, and keeps what was typed
     assert.match(headline, message);
     assert.equal(page.document.querySelector("[name=tool]").getAttribute("value"), "echo");
   }
+});
+
+Deno.test("a made-up person at a public provider cannot hold a company's group", () => {
+  const logins = { hub: { type: "github", namespace: "github" } };
+  const asked = { provider: "hub", address: "new@example.com", groups: ["Staff", "github:acme"] };
+  assert.deepEqual(madeUpSubject(logins, asked).identity.groups, ["github:staff", "github:acme"]);
 });
