@@ -10,6 +10,26 @@ export interface CommandRow {
 
 export const COMMANDS: readonly CommandRow[] = [
   {
+    name: "init",
+    summary: "Write a configuration and an env file with a fresh key",
+    load: () => import("./commands/init.ts"),
+  },
+  {
+    name: "check",
+    summary: "Validate the configuration, offline",
+    load: () => import("./commands/check.ts"),
+  },
+  {
+    name: "doctor",
+    summary: "Try the database, providers, backends and secrets",
+    load: () => import("./commands/doctor.ts"),
+  },
+  {
+    name: "deploy",
+    summary: "Create or update the app on Deno Deploy",
+    load: () => import("./commands/deploy.ts"),
+  },
+  {
     name: "keys create",
     summary: "Make an API key, and show it once",
     load: () => import("./commands/keys_create.ts"),
@@ -90,6 +110,36 @@ export const COMMANDS: readonly CommandRow[] = [
     load: () => import("./commands/users_resume.ts"),
   },
   {
+    name: "users revoke",
+    summary: "End all of a person's grants, keys, sessions and connections",
+    load: () => import("./commands/users_revoke.ts"),
+  },
+  {
+    name: "clients list",
+    summary: "List the OAuth clients",
+    load: () => import("./commands/clients_list.ts"),
+  },
+  {
+    name: "clients show",
+    summary: "Show an OAuth client",
+    load: () => import("./commands/clients_show.ts"),
+  },
+  {
+    name: "clients delete",
+    summary: "Delete a registered client, and end its grants",
+    load: () => import("./commands/clients_delete.ts"),
+  },
+  {
+    name: "grants list",
+    summary: "List what people have granted to clients",
+    load: () => import("./commands/grants_list.ts"),
+  },
+  {
+    name: "grants revoke",
+    summary: "End a grant, on every instance within 5 seconds",
+    load: () => import("./commands/grants_revoke.ts"),
+  },
+  {
     name: "secrets set",
     summary: "Store a secret, read from standard input",
     load: () => import("./commands/secrets_set.ts"),
@@ -133,5 +183,15 @@ export const COMMANDS: readonly CommandRow[] = [
     name: "audit list",
     summary: "List audit events, newest first",
     load: () => import("./commands/audit_list.ts"),
+  },
+  {
+    name: "backup",
+    summary: "Write all of the database, still sealed, to a file",
+    load: () => import("./commands/backup.ts"),
+  },
+  {
+    name: "restore",
+    summary: "Read a backup into an empty database",
+    load: () => import("./commands/restore.ts"),
   },
 ];
