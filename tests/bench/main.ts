@@ -1,6 +1,10 @@
 import { cpus, loadavg, totalmem } from "node:os";
 import type { Bench } from "./bench.ts";
 import { large, latency, paid, throughput } from "./groups/comparisons.ts";
+import { kvOps, slowKv } from "./groups/kv.ts";
+import { memory } from "./groups/memory.ts";
+import { scale } from "./groups/scale.ts";
+import { start } from "./groups/start.ts";
 import { Generator } from "./load.ts";
 import { type Options, readOptions, usage } from "./options.ts";
 import { type Row, rowOf, table } from "./report.ts";
@@ -10,7 +14,12 @@ const GROUPS: Record<string, (bench: Bench) => Promise<void>> = {
   throughput,
   latency,
   paid,
+  "slow-kv": slowKv,
+  "kv-ops": kvOps,
+  start,
   large,
+  scale,
+  memory,
 };
 const WHOLE_RUN_MS = 465_000;
 
