@@ -50,7 +50,7 @@ export function tenantRoutes(
     const about = facts({
       "State": statusBadge(tenant),
       "Credits used": creditsOf(tenant),
-      "Starts again": tenant.creditsResetOn,
+      "Resets": tenant.creditsResetOn,
       "First seen": moment(tenant.createdAt),
       "Id": html`<code class="copy">${tenant.id}</code>`,
     });

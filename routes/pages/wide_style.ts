@@ -69,6 +69,12 @@ progress { display: block; width: 100%; margin-top: .25rem; accent-color: var(--
 @media (max-width: 46rem) {
   .bar nav { order: 1; flex-basis: 100%; padding-bottom: .5rem; }
   .shell { margin-top: 1rem; }
+  .shell > nav { gap: 0; padding-bottom: .75rem; font-size: .875rem; border-bottom: 1px solid var(--line); }
+  .shell > nav a { padding: .375rem .5rem; }
+  .tiles { grid-template-columns: repeat(auto-fit, minmax(8rem, 1fr)); }
+  .tiles > div { padding: .75rem; }
+  form[method=post].fields label { flex-basis: 100%; }
+  td form { margin-top: .375rem; }
   thead { position: absolute; width: 1px; height: 1px; overflow: hidden; clip-path: inset(50%); }
   table, tbody, tr, td { display: block; }
   tr { padding: .75rem 0; border-top: 1px solid var(--line); }

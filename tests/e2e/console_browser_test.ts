@@ -156,6 +156,16 @@ chromiumTest("an admin runs the gateway from the console", async (chromium, t) =
     await sees(page, "The client is deleted");
     assert.equal(await status(), 401);
   });
+
+  await t.step("everything of a person", async () => {
+    const again = await stack.connectClient();
+    await follow(page, "People");
+    await follow(page, ANALYST);
+    await page.getByText("Revoke everything…").click();
+    await press(page, "Revoke everything");
+    await sees(page, "No client is connected");
+    assert.equal(await pingStatus(gateway, again.access_token), 401);
+  });
 });
 
 chromiumTest("an admin invites somebody, who joins", async (chromium) => {

@@ -91,7 +91,7 @@ function changeForm(
         ${csrfField} ${addressField(account.address, { isFixed: true })}
         ${passwordField("current", "Current password")} ${newPasswordField(config.minLength)}
         <button type="submit">Change password</button>
-        <small>This signs out your other browsers, and your MCP clients.</small>
+        <small>This signs out your other browsers and your MCP clients, and ends the keys you made.</small>
       </form>
     `,
   );

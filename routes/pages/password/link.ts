@@ -75,7 +75,10 @@ function linkPage(
 ): Promise<Response> {
   const [title, lead] = link.kind === "invite"
     ? ["You are invited", "Choose a password to create your account."]
-    : ["Choose a new password", "It signs out your other browsers, and your MCP clients."];
+    : [
+      "Choose a new password",
+      "It signs out your other browsers and MCP clients, and ends the keys you made.",
+    ];
   return page(
     title,
     html`
