@@ -23,12 +23,16 @@ const GROUPS: Record<string, (bench: Bench) => Promise<void>> = {
 };
 const WHOLE_RUN_MS = 465_000;
 
+function progress(text: string): void {
+  console.error(`${(performance.now() / 1000).toFixed(0).padStart(3)} s  ${text}`);
+}
+
 async function runGroups(options: Options) {
   const rows: Row[] = [];
   const notes = new Set<string>();
   const failures: string[] = [];
   for (const group of options.groups) {
-    console.error(`${(performance.now() / 1000).toFixed(0).padStart(3)} s  ${group}`);
+    progress(group);
     await using rig = new Rig();
     const generator = new Generator();
     try {
@@ -40,8 +44,10 @@ async function runGroups(options: Options) {
         generator,
         backend: { port, url: `http://127.0.0.1:${port}/mcp` },
         deadline: WHOLE_RUN_MS * (options.groups.length > 1 ? 1 : 2),
-        record: (measure, samples, unit, target) =>
-          rows.push(rowOf({ group, measure, samples, unit, target })),
+        record(measure, samples, unit, target) {
+          rows.push(rowOf({ group, measure, samples, unit, target }));
+          if (target) progress(`  ${measure}: ${rows.at(-1)!.figure.toFixed(2)} ${unit}`);
+        },
         note: (text) => notes.add(text),
       });
     } catch (error) {

@@ -7,10 +7,23 @@ import { People } from "../../lib/people/people.ts";
 import { openCore } from "../../lib/runtime/core.ts";
 
 const AT_ONCE = 50;
+const RECORDS_PER_COMMIT = 500;
 
-/** Stores what a sign-in leaves behind, for `count` people, and gives each one's access token. */
+async function copy(from: Deno.Kv, path: string): Promise<void> {
+  using to = await Deno.openKv(path);
+  const entries = await Array.fromAsync(from.list({ prefix: [] }, { batchSize: 500 }));
+  while (entries.length > 0) {
+    const atomic = to.atomic();
+    for (const { key, value } of entries.splice(0, RECORDS_PER_COMMIT)) atomic.set(key, value);
+    await atomic.commit();
+  }
+}
+
+/** Stores what a sign-in and a first call leave, for `count` people, and gives each one's access token. */
 export async function mintTokens(env: Record<string, string>, count: number): Promise<string[]> {
-  const core = await openCore({ env });
+  // In memory first: a commit to the file for each record would take minutes.
+  using kv = await Deno.openKv(":memory:");
+  const core = await openCore({ env, kv });
   const { store, clock, settings: { origin, config: { limits } } } = core;
   const issuer = new TokenIssuer(store, { clock, limits });
   const people = new People(store, clock);
@@ -30,6 +43,7 @@ export async function mintTokens(env: Record<string, string>, count: number): Pr
       expiresAt: at + 24 * HOUR,
     };
     await people.seen(identity);
+    await core.tenants.of({ id: grant.id[0], identity, client: "bench", scopes: grant.scopes });
     const issue = { seed: randomSecret(), at, scopes: grant.scopes };
     return (await issuer.commit(store.transaction(), grant, issue))!.access_token;
   }
@@ -41,6 +55,7 @@ export async function mintTokens(env: Record<string, string>, count: number): Pr
       const batch = Array.from({ length }, (_, index) => mint(tokens.length + index));
       tokens.push(...await Promise.all(batch));
     }
+    await copy(kv, env.GATEWAY_KV);
     return tokens;
   } finally {
     await core.close();

@@ -7,6 +7,7 @@ import { FLOOD_BYTES } from "../servers/payload.ts";
 
 const MB = 1e6;
 const STREAMS = 1000;
+const AT_ONCE = 100;
 const OPEN_MS = 30_000;
 const SLOW_READS = { count: 30, gapMs: 100 };
 const backends = { modern: "news", legacy: "legacy&news" };
@@ -60,8 +61,8 @@ async function openStreams(bench: Bench, kind: "listeners" | "running calls"): P
     })().catch(() => {}).finally(() => ended++);
   }
 
-  for (let from = 0; from < STREAMS; from += 20) {
-    await Promise.all(gateway.tokens.slice(from, from + 20).map(open));
+  for (let from = 0; from < STREAMS; from += AT_ONCE) {
+    await Promise.all(gateway.tokens.slice(from, from + AT_ONCE).map(open));
   }
   await sleep(bench.options.seconds * 2000);
   const rss = await rssOf(gateway);

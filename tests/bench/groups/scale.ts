@@ -27,7 +27,12 @@ async function startSized(bench: Bench, name: string, size: Size) {
     .flat();
   const callers = await Promise.all(tokens.map((token) => connect(port, "modern", token)));
   const call = echoes(callers, tools);
-  await generator.run(call, { connections: 32, seconds: 30, calls: size.people });
+  const first = await generator.run(call, { connections: 32, seconds: 30, calls: size.people });
+  if (size.people > 1) {
+    const title = `Before the rounds, ${size.people.toLocaleString("en")} tokens`;
+    bench.record(`${title}: used`, [first.correct], "tokens", { atLeast: size.people });
+    bench.record(`${title}: first calls`, [first.perSecond], "calls/s");
+  }
   await generator.run(call, { connections: 32, seconds: options.warmUp });
   return { call, list: lists(callers, tools), stop };
 }
