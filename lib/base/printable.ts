@@ -1,9 +1,16 @@
-/** Control characters, line separators, and the invisible ones that hide or reorder text. */
-const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
+import { HIDING } from "./hiding.ts";
+
+const BEYOND_PLAIN_ASCII = /[^ -~]/;
 
 /** Spells out whatever could steer a terminal or split a line. JSON stays JSON, with the same meaning. */
 export function printable(text: string): string {
-  return text.replace(UNPRINTABLE, (character) =>
-    character.split("")
-      .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`).join(""));
+  if (!BEYOND_PLAIN_ASCII.test(text)) return text;
+  // A run of spaces stays, because it pads columns.
+  return text.replace(HIDING, (found) => found.startsWith(" ") ? found : spelled(found))
+    .replaceAll("\n", spelled);
+}
+
+function spelled(character: string): string {
+  return character.split("")
+    .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`).join("");
 }
