@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { z } from "zod";
 import { AdminError } from "../admin/errors.ts";
+import { removeIfInterrupted } from "../base/interruption.ts";
 import {
   databasesSchema,
   KEY_IDS,
@@ -46,6 +47,8 @@ const releasedSchema = z.object({ timelines: z.array(z.object({ domains: z.array
 /** Reads what exists, refuses before the first change, and then adds only what is missing. */
 export async function deploy(release: Release, options: DeployOptions): Promise<Deployment> {
   const workspace = await Deno.makeTempDir({ prefix: "gateway-deploy-" });
+  // For a while it holds the key and every secret.
+  using _ = removeIfInterrupted(workspace);
   try {
     return await deployFrom(workspace, release, options);
   } finally {

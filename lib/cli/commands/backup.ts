@@ -1,4 +1,5 @@
 import { AdminError } from "../../admin/errors.ts";
+import { removeIfInterrupted } from "../../base/interruption.ts";
 import { defineCommand } from "../command.ts";
 import { progressNotes } from "../progress.ts";
 
@@ -7,10 +8,16 @@ export const command = defineCommand({
   async run({ operands: [path], output, clock, actor, core }): Promise<void> {
     const { store, keys, audit } = await core();
     const show = progressNotes(output, clock);
-    const backup = await intoNewFile(
-      path,
-      (write) => store.backUp({ write, onProgress: (count) => show(`${count} records written`) }),
-    );
+    const backup = await intoNewFile(path, async (write) => {
+      const onProgress = (count: number): void => show(`${count} records written`);
+      const written = await store.backUp({ write, onProgress });
+      if (written.records > 0) return written;
+      // A mistyped path opens a new database, and a nightly job must not call that a backup.
+      throw new AdminError(
+        "not_found",
+        "The database is empty, so no backup was made. Is GATEWAY_KV the one that you meant?",
+      );
+    });
 
     const { records, foreign, keyIds } = backup;
     audit.record({
@@ -20,8 +27,7 @@ export const command = defineCommand({
       detail: `${records} records`,
     });
     output.result({ file: path, ...backup }, [`${records} records are in ${path}.`]);
-    if (records === 0) output.note("The database is empty. Is GATEWAY_KV the one that you meant?");
-    else output.note(`A restore needs GATEWAY_KEY (key ${keyIds.join(", ")}). Keep it elsewhere.`);
+    output.note(`A restore needs GATEWAY_KEY (key ${keyIds.join(", ")}). Keep it elsewhere.`);
     const unlisted = keyIds.filter((id) => !keys.keyIds.includes(id));
     if (unlisted.length > 0) output.note(`GATEWAY_KEY here does not list ${unlisted.join(", ")}.`);
     if (foreign > 0) output.note(`${foreign} entries are not the gateway's, and were left out.`);
@@ -40,6 +46,7 @@ async function intoNewFile<Result>(
         : error.message;
       throw new AdminError("invalid", `${path} cannot be written: ${reason}`);
     });
+  using _ = removeIfInterrupted(path);
   try {
     const result = await fill(async (text) => {
       let rest = new TextEncoder().encode(text);

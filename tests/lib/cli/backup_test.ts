@@ -149,3 +149,10 @@ Deno.test("a restore that is cut short goes on where it stopped, with the same f
   assert.deepEqual(await target.things(), await source.things());
   await assertFails(target, `restore ${file}`, 2, /not empty/);
 });
+
+Deno.test("an empty database gives no backup, however often it is asked", async () => {
+  await using world = await start();
+  const file = `${world.file}.empty`;
+  for (const _ of [1, 2]) await assertFails(world.target, `backup ${file}`, 3, /GATEWAY_KV/);
+  await assert.rejects(Deno.stat(file), Deno.errors.NotFound);
+});

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { ROOT } from "../../support/child_process.ts";
+import { existsSync } from "node:fs";
+import { ROOT, spawnDeno } from "../../support/child_process.ts";
 import { assertFails, cli, cliJson } from "../../support/cli.ts";
 import { newPlatform } from "../../support/deploy_stand_in.ts";
 import { tempDir } from "../../support/temp_dir.ts";
@@ -144,4 +145,21 @@ Deno.test("what would not work on Deploy is refused before any command", async (
       [`${DEPLOY} --keep-key --replace-key`, /not both/],
     ] as const
   ) await assertFails({ env: ENV }, `${args} --deno /nonexistent`, 2, words);
+});
+
+Deno.test("Ctrl-C leaves no file of secrets behind", async () => {
+  await using dir = await tempDir();
+  const [deno, temp, mark] = ["deno", "temp", "mark"].map((name) => `${dir.path}/${name}`);
+  // It answers every question with nothing, and hangs once it is handed the secrets.
+  const hang = `echo "$4" > '${mark}'; while [ -e "$4" ] && [ -e '${mark}' ]; do sleep 0.1; done`;
+  const script = `#!/bin/sh\nif [ "$5" = --replace ]; then ${hang}; fi\necho '[]'\n`;
+  await Deno.writeTextFile(deno, script, { mode: 0o700 });
+  await Deno.mkdir(temp);
+  const args = ["run", "-A", "cli.ts", ...DEPLOY.split(" "), "--deno", deno];
+  await using child = spawnDeno(args, { env: { ...ENV, TMPDIR: temp } });
+  await child.until(() => existsSync(mark) && Deno.readTextFileSync(mark) !== "");
+  const file = Deno.readTextFileSync(mark).trim();
+  assert.ok(Deno.readTextFileSync(file).includes(SECRETS.GATEWAY_KEY));
+  assert.equal((await child.stop("SIGINT")).code, 130);
+  assert.deepEqual([...Deno.readDirSync(temp)], []);
 });
