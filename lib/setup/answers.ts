@@ -10,10 +10,15 @@ function refuse(message: string): never {
   throw new AdminError("invalid", message);
 }
 
+/** With no scheme, loopback is taken for http:// and any other host for https://. */
+export function parseTypedUrl(text: string): URL | null {
+  const scheme = isLoopback(text.replace(/(:\d+)?(\/.*)?$/, "")) ? "http" : "https";
+  return URL.parse(text.includes("://") ? text : `${scheme}://${text}`);
+}
+
 /** Forgives a missing scheme, and the `/mcp` that clients are given. */
 export function readOrigin(text: string): string {
-  const scheme = isLoopback(text.replace(/(:\d+)?(\/.*)?$/, "")) ? "http" : "https";
-  const url = URL.parse(text.includes("://") ? text : `${scheme}://${text}`);
+  const url = parseTypedUrl(text);
   const isBare = url !== null && /^\/(mcp\/?)?$/.test(url.href.slice(url.origin.length));
   if (isBare && isSecureUrl(url) && /^[\w.:[\]-]+$/.test(url.host)) return url.origin;
   refuse(

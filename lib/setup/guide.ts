@@ -1,6 +1,7 @@
 import { extname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parse } from "jsonc-parser";
+import manifest from "../../deno.json" with { type: "json" };
 import { offeredNames } from "../catalog/names.ts";
 import { type Env, variable } from "../config/mod.ts";
 import { counted } from "../doctor/finding.ts";
@@ -37,10 +38,13 @@ function programsFor(dir: string): { cli: string; start: string } {
   if (hasTasks(dir)) return { cli: "deno task cli", start: "deno task start" };
   const root = new URL("../../", import.meta.url);
   const isOnDisk = root.protocol === "file:";
+  // Deno finds a checkout's deno.json beside the script, but reads none in a package or at a URL.
+  const isCheckout = isOnDisk && extname(import.meta.url) === ".ts";
+  const unstable = isCheckout ? [] : manifest.unstable.map((feature) => `--unstable-${feature}`);
   const run = (name: string): string => {
     const file = name + extname(import.meta.url);
     const script = isOnDisk ? join(fileURLToPath(root), file) : new URL(file, root).href;
-    return `deno run -A --env-file ${shellWord(script)}`;
+    return ["deno run -A --env-file", ...unstable, shellWord(script)].join(" ");
   };
   return { cli: run("cli"), start: run("main") };
 }

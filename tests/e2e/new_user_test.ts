@@ -99,6 +99,12 @@ Deno.test("the tarball", async (test) => {
     assert.match(await deno(cwd, "run -A --env-file --unstable-kv host.js"), /^200$/m);
   });
 
+  await test.step("prints commands that work with no deno.json", async () => {
+    const said = await deno(cwd, `run -A npm:${PACKAGE}/cli init --dir bare --json`);
+    const doctor = JSON.parse(said).next.find((line) => line.endsWith(" doctor"));
+    assert.match(await deno(`${cwd}/bare`, doctor.replace("deno ", "")), /^ok +database/m);
+  });
+
   await test.step("gives Node the backend's export", async () => {
     const script = `import { protect } from "${PACKAGE}/backend";
       const options = { gateway: "https://mcp.example.com", audience: "https://one.example.com/mcp" };

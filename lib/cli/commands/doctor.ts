@@ -3,6 +3,7 @@ import { isSecureUrl } from "../../base/loopback.ts";
 import { walkDiscovery } from "../../doctor/discovery.ts";
 import { examineSetup } from "../../doctor/examine.ts";
 import { counted, type Finding } from "../../doctor/finding.ts";
+import { parseTypedUrl } from "../../setup/answers.ts";
 import { defineCommand, UsageError } from "../command.ts";
 import { EXIT } from "../failure.ts";
 import { columns, type Output } from "../output.ts";
@@ -24,7 +25,7 @@ export const command = defineCommand({
 });
 
 function readUrl(text: string): URL {
-  const url = URL.parse(text.includes("://") ? text : `https://${text}`);
+  const url = parseTypedUrl(text);
   if (url !== null && isSecureUrl(url) && !url.username && !url.password) return url;
   throw new UsageError(
     "--url must be what clients are given, such as https://mcp.example.com/mcp (http:// is " +

@@ -15,6 +15,7 @@ Deno.test("--url walks a gateway's discovery with no configuration of its own", 
       stdout.join("\n"),
     );
   }
+  assert.equal((await cli({}, ["doctor", "--url", new URL(gateway.url).host])).code, 0);
   const about = await doctor({}, "--url", `${gateway.url}/mcp/absent`);
   assert.match(about("challenge"), /^fail: .*404.*"endpoints"/);
 });
