@@ -22,6 +22,17 @@ export interface Streams {
   readonly stderr: (line: string) => void;
 }
 
+/** A reader such as `head` may leave early. The command still ends its work, and audits it. */
+export function whileRead(print: (line: string) => void): (line: string) => void {
+  return (line) => {
+    try {
+      print(line);
+    } catch (error) {
+      if (!(error instanceof Deno.errors.BrokenPipe)) throw error;
+    }
+  };
+}
+
 /** A command's only way to the terminal. stdout gets the result, and nothing else. */
 export class Output {
   readonly isJson: boolean;

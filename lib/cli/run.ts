@@ -6,7 +6,7 @@ import type { Terminal } from "../setup/terminal.ts";
 import { type Command, type Invocation, UsageError } from "./command.ts";
 import { reportFailure } from "./failure.ts";
 import { printHelp, printOverview, PROGRAM } from "./help.ts";
-import { Output } from "./output.ts";
+import { Output, whileRead } from "./output.ts";
 import { parseArguments } from "./parse.ts";
 import { type CommandRow, COMMANDS } from "./table.ts";
 import { processTerminal } from "./terminal.ts";
@@ -21,14 +21,16 @@ export interface CliOptions extends CoreOptions {
 
 /** Runs one command line, and gives its exit code. */
 export async function runCli(args: readonly string[], options: CliOptions = {}): Promise<number> {
-  const { stdout = console.log, stderr = console.error, commands = COMMANDS } = options;
+  const { commands = COMMANDS } = options;
+  const { stdout = whileRead(console.log), stderr = whileRead(console.error) } = options;
   const flagged = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
   const output = new Output({ stdout, stderr }, flagged.includes("--json"));
-  const wantsHelp = flagged.includes("--help") || flagged.includes("-h");
   // The common flags may come before the command's name, too.
   const words = args.filter((arg, at) =>
     !(at < flagged.length && /^(--json|--help|-h)$/.test(arg))
   );
+  const wantsHelp = words[0] === "help" || flagged.includes("--help") || flagged.includes("-h");
+  if (words[0] === "help") words.shift();
   const row = commands.find(({ name }) => name.split(" ").every((word, at) => word === words[at]));
   try {
     if (row === undefined) return answerWithoutCommand(output, commands, { words, wantsHelp });
@@ -53,7 +55,7 @@ function answerWithoutCommand(
   commands: readonly CommandRow[],
   { words: [first], wantsHelp }: { words: readonly string[]; wantsHelp: boolean },
 ): number {
-  const isOverview = first === undefined || first === "help";
+  const isOverview = first === undefined;
   const rows = isOverview ? commands : commands.filter(({ name }) => name.startsWith(`${first} `));
   if (rows.length === 0) throw new UsageError(`"${first}" is not a command`);
   if (!isOverview && !wantsHelp) {

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { defineCommand } from "../../../lib/cli/command.ts";
+import { whileRead } from "../../../lib/cli/output.ts";
 import { COMMANDS } from "../../../lib/cli/table.ts";
 import { ROOT } from "../../support/child_process.ts";
 import { assertFails, cli, cliJson } from "../../support/cli.ts";
@@ -82,4 +83,27 @@ Deno.test("as a process, it prints the result alone and stores its event before 
   assert.equal(code, 0);
   const { id } = JSON.parse(new TextDecoder().decode(stdout));
   assert.ok((await cliJson({ env }, "audit list"))[0].detail.startsWith(id));
+});
+
+Deno.test("help before a command's name describes that command", async () => {
+  assert.match((await cli({}, "help keys create")).stdout[0], /^Usage: deno task cli keys create/);
+  assert.match((await cli({}, "help")).stdout[0], /COMMAND/);
+  await assertFails({}, "help kyes", 2, /"kyes" is not a command/);
+});
+
+Deno.test("the manual lists every command", async () => {
+  const page = await Deno.readTextFile(`${ROOT}docs/cli.md`);
+  const missing = COMMANDS.filter(({ name }) =>
+    !new RegExp(`^\\|[^|]*\`${name}[ \`]`, "m").test(page)
+  );
+  assert.deepEqual(missing.map(({ name }) => name), []);
+});
+
+Deno.test("a reader that has left is no failure, but a full disk is", () => {
+  const failing = (error) =>
+    whileRead(() => {
+      throw error;
+    });
+  assert.doesNotThrow(() => failing(new Deno.errors.BrokenPipe())("line"));
+  assert.throws(() => failing(new Error("No space left"))("line"), /No space/);
 });
