@@ -18,13 +18,14 @@ const linesOf = async (stream) => (await new Response(stream).text()).trimEnd().
 
 Deno.test("no text becomes a formula, a cell or a line", () => {
   const cell = (time: string) => csvRow({ time }).replace(/,+\r\n$/, "");
-  for (const sign of ["=", "+", "-", "@", "＝", " =", "\u00a0="]) {
+  for (const sign of ["=", "+", "-", "@", "＝", " ="]) {
     assert.equal(cell(`${sign}1`), `"'${sign}1"`);
   }
   assert.equal(cell("a;=1"), `"a;'=1"`);
   assert.equal(cell('a;"=1'), `"a;'""=1"`);
   assert.equal(cell('a",=1'), '"a"",=1"');
   assert.equal(cell("\t=1\r\n=2"), '"\\u0009=1\\u000d\\u000a=2"');
+  assert.equal(cell("\u00a0=1"), '"\\u00a0=1"');
   assert.equal(cell("ops@example.com"), '"ops@example.com"');
 });
 
