@@ -61,13 +61,17 @@ async function openStreams(bench: Bench, kind: "listeners" | "running calls"): P
     })().catch(() => {}).finally(() => ended++);
   }
 
-  for (let from = 0; from < STREAMS; from += AT_ONCE) {
-    await Promise.all(gateway.tokens.slice(from, from + AT_ONCE).map(open));
+  const deadline = performance.now() + OPEN_MS;
+  let opened = 0;
+  for (; opened < STREAMS && performance.now() < deadline; opened += AT_ONCE) {
+    await Promise.all(gateway.tokens.slice(opened, opened + AT_ONCE).map(open));
   }
   await sleep(bench.options.seconds * 2000);
   const rss = await rssOf(gateway);
   if (ended > 0) throw new Error(`${ended} of the ${kind} ended early`);
-  bench.record(`RSS with 1,000 people's streams: ${kind}`, [rss], "MB", { atMost: 256 });
+  const isAll = opened === STREAMS;
+  if (!isAll) bench.record(`RSS with the ${opened} ${kind} that opened in time`, [rss], "MB");
+  bench.record(`RSS with 1,000 people's ${kind}`, [isAll ? rss : NaN], "MB", { atMost: 256 });
   stack.dispose();
   await gateway.stop();
 }
@@ -132,12 +136,13 @@ async function growth(bench: Bench): Promise<void> {
 }
 
 export async function memory(bench: Bench): Promise<void> {
-  await openStreams(bench, "listeners");
-  await openStreams(bench, "running calls");
   for (const era of bench.options.eras) await slowReader(bench, era);
+  await openStreams(bench, "running calls");
+  await openStreams(bench, "listeners");
   await growth(bench);
   bench.note(
-    "Memory is measured once, with the eras mixed. No growth means within 10% of RSS and 5% of " +
+    "Memory is measured once, with the eras mixed. Listeners follow two backends that announce " +
+      "changes. No growth means within 10% of RSS and 5% of " +
       "the heap after a collection. The slow reader takes 16 KiB every 100 ms for 3 s; its 32 MB " +
       "allow for the kernel's socket buffers.",
   );

@@ -27,14 +27,18 @@ async function startSized(bench: Bench, name: string, size: Size) {
     .flat();
   const callers = await Promise.all(tokens.map((token) => connect(port, "modern", token)));
   const call = echoes(callers, tools);
+  const list = lists(callers, tools);
+  // The first list downloads and pins every catalog.
+  await generator.run(list, { connections: 1, seconds: 30, calls: 1 });
   const first = await generator.run(call, { connections: 32, seconds: 30, calls: size.people });
   if (size.people > 1) {
     const title = `Before the rounds, ${size.people.toLocaleString("en")} tokens`;
     bench.record(`${title}: used`, [first.correct], "tokens", { atLeast: size.people });
     bench.record(`${title}: first calls`, [first.perSecond], "calls/s");
   }
+  await generator.run(call, { connections: 32, seconds: 5, calls: 2 * size.backends });
   await generator.run(call, { connections: 32, seconds: options.warmUp });
-  return { call, list: lists(callers, tools), stop };
+  return { call, list, stop };
 }
 
 export async function scale(bench: Bench): Promise<void> {
