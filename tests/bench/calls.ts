@@ -121,7 +121,7 @@ export function lists(callers: Caller[], tools: string[]): Workload {
     sent: 0,
     request: (id) => post(callers[id % callers.length], { id, method: "tools/list" }),
     isCorrect(reply, id) {
-      const names = resultOf(reply, id)?.tools?.map(({ name }) => name) ?? [];
+      const names = resultOf(reply, id)?.tools?.map(({ name }: { name: string }) => name) ?? [];
       return names.length === wanted.size && wanted.isSubsetOf(new Set(names));
     },
   };

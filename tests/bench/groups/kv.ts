@@ -55,7 +55,8 @@ function recordCost(bench: Bench, title: string, [before, after]: Counts[], call
     writeUnits: "write units",
   };
   for (const [key, name] of Object.entries(names)) {
-    bench.record(`${title}: ${name}`, [(after[key] - before[key]) / calls], "a call");
+    const count = after[key as keyof Counts] - before[key as keyof Counts];
+    bench.record(`${title}: ${name}`, [count / calls], "a call");
   }
 }
 

@@ -63,14 +63,16 @@ async function openStreams(bench: Bench, kind: "listeners" | "running calls"): P
 
   const deadline = performance.now() + OPEN_MS;
   let opened = 0;
-  for (; opened < STREAMS && performance.now() < deadline; opened += AT_ONCE) {
-    await Promise.all(gateway.tokens.slice(opened, opened + AT_ONCE).map(open));
+  for (let from = 0; from < STREAMS && performance.now() < deadline; from += AT_ONCE) {
+    const outcomes = await Promise.allSettled(gateway.tokens.slice(from, from + AT_ONCE).map(open));
+    opened += outcomes.filter(({ status }) => status === "fulfilled").length;
+    const failure = outcomes.find((outcome) => outcome.status === "rejected");
+    if (failure) bench.note(`Some ${kind} did not open: ${`${failure.reason}`.slice(0, 80)}`);
   }
   await sleep(bench.options.seconds * 2000);
   const rss = await rssOf(gateway);
-  if (ended > 0) throw new Error(`${ended} of the ${kind} ended early`);
-  const isAll = opened === STREAMS;
-  if (!isAll) bench.record(`RSS with the ${opened} ${kind} that opened in time`, [rss], "MB");
+  const isAll = opened - ended === STREAMS;
+  if (!isAll) bench.record(`RSS with ${opened} ${kind} opened, ${ended} of them lost`, [rss], "MB");
   bench.record(`RSS with 1,000 people's ${kind}`, [isAll ? rss : NaN], "MB", { atMost: 256 });
   stack.dispose();
   await gateway.stop();

@@ -32,8 +32,9 @@ export class KvMeter {
   wrap(kv: Deno.Kv): Deno.Kv {
     const read = (work: () => Promise<Deno.KvEntryMaybe<unknown>[]>) => this.#read(work);
     return {
-      get: async (key, options) => (await read(async () => [await kv.get(key, options)]))[0],
-      async *list(selector, options) {
+      get: async (key: Deno.KvKey, options?: object) =>
+        (await read(async () => [await kv.get(key, options)]))[0],
+      async *list(selector: Deno.KvListSelector, options?: object) {
         yield* await read(() => Array.fromAsync(kv.list(selector, options)));
       },
       atomic: () => this.#atomic(kv.atomic()),
@@ -57,13 +58,13 @@ export class KvMeter {
   #atomic(atomic: Deno.AtomicOperation) {
     const sizes: number[] = [];
     const metered = {
-      check: (...checks) => (atomic.check(...checks), metered),
-      set(key, value, options) {
+      check: (...checks: Deno.AtomicCheck[]) => (atomic.check(...checks), metered),
+      set(key: Deno.KvKey, value: unknown, options?: object) {
         sizes.push(sizeOf(key, value));
         atomic.set(key, value, options);
         return metered;
       },
-      delete(key) {
+      delete(key: Deno.KvKey) {
         sizes.push(sizeOf(key));
         atomic.delete(key);
         return metered;
