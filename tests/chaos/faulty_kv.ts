@@ -55,7 +55,7 @@ export function faultyKv(kv: Deno.Kv, { weather, random, sabotage, report }: Opt
       const real = kv.atomic();
       const isUnchecked = writes.some(({ key }) => active.some((one) => one.unchecked === key[0]));
       // The wait lets racing requests read before any of them writes.
-      if (isUnchecked) await sleep(50);
+      if (isUnchecked) await sleep(250);
       else real.check(...checks);
       for (const { key, value, options } of writes) {
         const isAtRisk = active.some(({ dropped }) => dropped && `${key[0]}`.startsWith(dropped));

@@ -1,9 +1,12 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { type Exchange, INSTANCES } from "./history.ts";
 import type { Random } from "./random.ts";
 import type { World } from "./world.ts";
 
 /** Long enough to see the gateway give up on a stalled KV operation. */
 const PATIENCE_MS = 6000;
+/** How often a person reloads a page that fails. */
+const RELOADS = 2;
 
 export interface Reply {
   exchange: Exchange;
@@ -22,7 +25,7 @@ function lastMessage(text: string) {
   }
 }
 
-/** A client's way to the instances. It sends each request exactly once, and never throws. */
+/** A client's way to the instances. `send` sends exactly once, and never throws. */
 export class Wire {
   constructor(readonly world: World, readonly random: Random) {}
 
@@ -71,10 +74,13 @@ export class Wire {
     const { cluster: { url }, provider } = this.world;
     const balanced = async (target, init) => {
       if (!`${target}`.startsWith(`${url}/`)) return await fetch(target, init);
-      const { exchange: { status }, text, headers } = await this.send(
-        `${target}`.slice(url.length),
-        init,
-      );
+      const load = () => this.send(`${target}`.slice(url.length), init);
+      let reply = await load();
+      for (let left = RELOADS; left > 0 && [0, 503].includes(reply.exchange.status); left--) {
+        await sleep(300);
+        reply = await load();
+      }
+      const { exchange: { status }, text, headers } = reply;
       if (status === 0) throw new Error("No answer");
       return new Response(text || null, { status, headers });
     };
