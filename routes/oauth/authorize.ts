@@ -60,7 +60,6 @@ export function authorizeRoute(services: FlowServices, rules: RequestRules): Rou
       const ticket = consentForms.issue(request, { binding: flow.secret, ttlMs: FLOW_MS });
       return cookies.applyTo(
         await consentPage({
-          origin,
           client,
           request,
           providerLabel: onlyProvider(providers)?.label,

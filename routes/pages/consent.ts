@@ -11,7 +11,6 @@ const SCOPE_WORDS: Record<Scope, readonly [title: string, detail: string]> = {
 };
 
 export interface ConsentView {
-  readonly origin: string;
   readonly client: Client;
   readonly request: AuthorizationRequest;
   /** Absent if the person will pick among several. */
@@ -23,7 +22,7 @@ export interface ConsentView {
 
 /** Asks whether a client may act for the person, and says which of its claims were checked. */
 export function consentPage(view: ConsentView): Promise<Response> {
-  const { origin, client, request, providerLabel, isRemembered, fields } = view;
+  const { client, request, providerLabel, isRemembered, fields } = view;
   const name = client.name ? html`“<bdi>${client.name}</bdi>”` : "an unnamed application";
   const inputs = Object.entries(fields).map(([field, value]) =>
     html`<input type="hidden" name="${field}" value="${value}">`
@@ -34,7 +33,7 @@ export function consentPage(view: ConsentView): Promise<Response> {
     "Approve access",
     html`
       <h1>Connect ${name}?</h1>
-      <p class="muted">It asks to use your tools at <strong>${new URL(origin).host}</strong>.</p>
+      <p class="muted">It asks to use your tools at <strong>${placeOf(request)}</strong>.</p>
       ${provenance(client)}
       <h2>It will be able to</h2>
       <ul>${request.scopes.map(permission)}</ul>
@@ -50,6 +49,12 @@ export function consentPage(view: ConsentView): Promise<Response> {
       <small>Approve only if you began this yourself just now. ${next}</small>
     `,
   );
+}
+
+/** A named endpoint's token opens that endpoint alone, so the page says which. */
+function placeOf({ audience }: AuthorizationRequest): string {
+  const { host, pathname } = new URL(audience);
+  return pathname === "/mcp" ? host : host + pathname;
 }
 
 function provenance({ id, source, vouchedFor }: Client): Html {

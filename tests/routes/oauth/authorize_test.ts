@@ -127,3 +127,14 @@ Deno.test("the authorization request", async (t) => {
     assertErrorPage(await open({ redirect_uri: WEB }), /not allowed/);
   });
 });
+
+Deno.test("the consent page names an endpoint other than /mcp", async () => {
+  await using gateway = await startGateway({ config: { endpoints: { design: {} } } });
+  const client = await register(gateway);
+  const { host } = new URL(gateway.url);
+  for (const [path, place] of [["/mcp", host], ["/mcp/design", `${host}/mcp/design`]]) {
+    const { url } = await authorizationRequest(gateway, client, { resource: gateway.url + path });
+    const text = await (await fetch(url)).text();
+    assert.ok(text.includes(`your tools at <strong>${place}</strong>`), path);
+  }
+});
