@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import { html } from "hono/html";
+import { HIDING } from "../../lib/base/hiding.ts";
 import { parseJson } from "../../lib/base/json.ts";
 import type { Html } from "../pages/layout.ts";
 
@@ -9,18 +10,6 @@ const MAX_DECORATED_LENGTH = 32 * 1024;
 const MAX_FINDS = 20_000;
 const ESCAPE = [...Buffer.from("\\u")];
 const HEX = Buffer.from("0123456789abcdef");
-
-const HIDING = new RegExp(
-  [
-    // Controls, bidi marks, tags, unassigned and private codes, and every blank but the space.
-    String.raw`(?![ \n])[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\u2800\ufffc\u{1d159}]`,
-    // A pile of accents can cover the lines around it.
-    String.raw`\p{M}(?<=\p{M}{3})`,
-    // A gap can make the rest of a value look like the end of it.
-    String.raw`(?<=[^ \n]) {32,}`,
-  ].join("|"),
-  "gu",
-);
 
 /** Spells out all but visible ASCII. It writes bytes, since there may be millions to spell. */
 function escaped(text: string): string {
