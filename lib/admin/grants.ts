@@ -1,4 +1,5 @@
 import type { Actor } from "../audit/event.ts";
+import { CODES } from "../oauth/codes.ts";
 import { type Grant, GRANTS, Grants } from "../oauth/grants.ts";
 import type { Core } from "../runtime/core.ts";
 import type { Store } from "../store/mod.ts";
@@ -66,14 +67,27 @@ export class GrantAdmin {
     throw new AdminError("not_found", "No grant has this id. It may have ended already");
   }
 
-  /** Gives how many there were. */
+  /** Also withdraws the codes that would become such grants. Gives how many grants there were. */
   async revokeAll(filter: GrantFilter, actor: Actor): Promise<number> {
+    // Codes first: a redemption under way either loses its code, or has made a grant by now.
+    await this.#withdrawCodes(filter);
     let count = 0;
     for await (const grant of this.list(filter)) {
       await this.#end(grant, actor);
       count++;
     }
     return count;
+  }
+
+  /** A redeemed code stays, so that its replay is noticed. */
+  async #withdrawCodes({ userId, client }: GrantFilter): Promise<void> {
+    for await (
+      const { id, value: { grantId: [person], request, signIn } } of this.#store.scan(CODES)
+    ) {
+      const isMeant = person === (userId ?? person) &&
+        (client === undefined || request.client.id === client);
+      if (isMeant && signIn !== undefined) await this.#store.delete(CODES, id);
+    }
   }
 
   #end({ id, userId }: GrantReport, actor: Actor): Promise<void> {
