@@ -1,52 +1,25 @@
-import { Backend } from "../lib/backends/backend.ts";
-import { BackendSessions } from "../lib/backends/backend_sessions.ts";
-import { createHeadersFor } from "../lib/backends/headers.ts";
-import { Links } from "../lib/backends/links.ts";
-import { Unclosed } from "../lib/backends/unclosed.ts";
-import { Bus } from "../lib/bus/bus.ts";
 import { Catalog } from "../lib/catalog/catalog.ts";
-import { ListChanges } from "../lib/catalog/changes.ts";
 import { Directory } from "../lib/catalog/directory.ts";
 import { PinGuard } from "../lib/catalog/pin_guard.ts";
 import { ResourceOwners } from "../lib/catalog/resource_owners.ts";
 import { LISTS } from "../lib/catalog/sections.ts";
-import type { Accounts } from "../lib/connections/accounts.ts";
 import { existsFor } from "../lib/dispatch/targets.ts";
+import { type OpenBackends, openBackends } from "../lib/runtime/backends.ts";
 import type { Core } from "../lib/runtime/core.ts";
-import { Sessions } from "../lib/sessions/sessions.ts";
-import { wireAccounts } from "./accounts.ts";
 
 /** The gateway's side towards its backends. */
-export interface BackendSide {
-  readonly bus: Bus;
-  readonly sessions: Sessions;
-  readonly backendSessions: BackendSessions;
-  /** Of the backends at which each person has an account of their own, by name. */
-  readonly accounts: ReadonlyMap<string, Accounts>;
+export interface BackendSide extends OpenBackends {
   readonly catalog: Catalog;
-  readonly changes: ListChanges;
   readonly directory: Directory;
   readonly owners: ResourceOwners;
 }
 
 /** Everything that it holds open is let go when `closing` aborts. */
 export function wireBackends(core: Core, closing: AbortSignal): BackendSide {
-  const { store, clock, background, log, fetch } = core;
-  const { limits, mcpServers } = core.settings.config;
-  const bus = new Bus(store, core);
-  closing.addEventListener("abort", () => bus.close());
-  const sessions = new Sessions(store, { clock, background, limits });
-  const links = new Links(store, { clock, sessions });
-  const shared = { store, bus, clock, background, sessions, links, closing, fetch, limits };
-  const changes = new ListChanges(store, { bus, clock });
-  const accounts = wireAccounts(core, changes);
-  const backends = Object.entries(mcpServers).map(([name, config]) =>
-    new Backend(name, config, {
-      ...shared,
-      accounts: accounts.get(name),
-      headersFor: createHeadersFor(config, core),
-    })
-  );
+  const { store, clock, background, log } = core;
+  const { limits } = core.settings.config;
+  const opened = openBackends(core, closing);
+  const { backends, changes } = opened;
   const catalog = new Catalog({
     clock,
     log,
@@ -70,18 +43,5 @@ export function wireBackends(core: Core, closing: AbortSignal): BackendSide {
     mayReach: ({ principal, endpoint }, { name }) =>
       (endpoint.serves?.(name) ?? true) && core.policy.mayReach(principal, name),
   });
-  return {
-    bus,
-    sessions,
-    backendSessions: new BackendSessions(backends, {
-      links,
-      unclosed: new Unclosed(store, clock),
-      background,
-    }),
-    accounts,
-    catalog,
-    changes,
-    directory,
-    owners: new ResourceOwners(directory, core),
-  };
+  return { ...opened, catalog, directory, owners: new ResourceOwners(directory, core) };
 }

@@ -11,12 +11,7 @@ export function wireInsights(
   core: Core,
   { relay, signedIn, people }: { relay: Relay; signedIn: SignedIn; people: People },
 ): { routes: Route[]; close(): Promise<void> } {
-  // Each backend is a candidate for a prompt that bears its prefix, whoever may reach it.
-  const backends = Object.entries(core.settings.config.mcpServers).flatMap(([name, { prefix }]) =>
-    relay.services.directory.candidatesFor("prompts", prefix ?? `${name}_`)
-      .filter((backend) => backend.name === name)
-  );
-  const inspector = new Inspector(backends, core);
+  const inspector = new Inspector(relay.backends, core);
   return {
     routes: insightRoutes(signedIn, { ...core, inspector, people }),
     close: () => inspector.close(),

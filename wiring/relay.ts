@@ -1,5 +1,6 @@
 import type { Approvals } from "../lib/approvals/approvals.ts";
 import type { Authenticate } from "../lib/auth/mod.ts";
+import type { Backend } from "../lib/backends/backend.ts";
 import { every, MINUTE, SECOND } from "../lib/base/clock.ts";
 import { UnavailableError } from "../lib/base/errors.ts";
 import { SingleFlight } from "../lib/base/single_flight.ts";
@@ -24,6 +25,7 @@ import { wireBackends } from "./backends.ts";
 /** The way from clients to backends, and the means to shut it down. */
 export interface Relay {
   readonly services: McpServices;
+  readonly backends: readonly Backend[];
   readonly accounts: ReadonlyMap<string, Accounts>;
   readonly approvals: Approvals;
   close(): Promise<void>;
@@ -92,6 +94,7 @@ export async function wireRelay(core: Core, authenticate: Authenticate): Promise
 
   return {
     services: { ...services, methods: new Methods(services), limits, log },
+    backends: side.backends,
     accounts: side.accounts,
     approvals,
     async close(): Promise<void> {

@@ -32,7 +32,7 @@ export interface Explanation {
   readonly tenant: Tenant;
 }
 
-type Services = Pick<Core, "settings" | "store" | "policy" | "credits" | "tenantPreview">;
+type Services = Pick<Core, "settings" | "store" | "policy" | "credits" | "tenants">;
 
 const passes = (why: string): Judgement => ({ result: "passes", why });
 const refuses = (why: string): Judgement => ({ result: "refuses", why });
@@ -48,7 +48,7 @@ export async function explain(question: Question, services: Services): Promise<E
   const server = config.mcpServers[backend];
   const rule = ruleFor(server.tools, name);
   const thing: Thing = { kind: "tools", backend: { name: backend }, name, rule };
-  const tenant = await services.tenantPreview(principal);
+  const tenant = await services.tenants.peek(principal);
   const decision = policy.decide({ principal, tenant }, thing, given);
   const stranger = policy.refuseStranger(principal);
   const checks: Record<string, Judgement | undefined> = {

@@ -35,7 +35,7 @@ export interface Onlooker {
   readonly traceId: string;
 }
 
-type Services = Pick<Core, "settings" | "clock" | "log" | "tenantPreview">;
+type Services = Pick<Core, "settings" | "clock" | "log" | "tenants">;
 
 /**
  * Asks backends for their tools in an administrator's own name. It goes past the catalog that clients
@@ -108,9 +108,9 @@ export class Inspector {
   }
 
   async #callerFor({ principal, traceId }: Onlooker): Promise<Caller> {
-    const { settings: { origin }, tenantPreview } = this.#services;
+    const { settings: { origin }, tenants } = this.#services;
     const endpoint = { origin, path: "/mcp", audience: `${origin}/mcp`, local: false };
-    const tenant = await tenantPreview(principal);
+    const tenant = await tenants.peek(principal);
     const visit = { principal, tenant, endpoint, traceId, headers: new Headers() };
     return callerOf(visit, { era: "modern", capabilities: {}, logLevel: undefined });
   }

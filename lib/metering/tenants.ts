@@ -62,14 +62,20 @@ export class Tenants {
     if (membership === undefined) {
       this.#memberships.set(principal, membership = this.#place(principal));
     }
-    const { id, label, tier } = membership;
+    const { id, label } = membership;
     const record = await this.#recent.get(id, () =>
       this.#store.update(
         TENANTS,
         id,
         ({ value }) => value ? undefined : { value: { id, label, createdAt: this.#clock.now() } },
       ));
-    return { id, tier: this.#tiers.firstOf(record?.tier) ?? tier, suspended: !!record?.suspended };
+    return this.#tenantOf(membership, record);
+  }
+
+  /** The tenant that a principal has now, or would get at their first request. It makes none. */
+  async peek(principal: Principal): Promise<Tenant> {
+    const membership = this.#place(principal);
+    return this.#tenantOf(membership, await this.get(membership.id));
   }
 
   get(id: string): Promise<TenantRecord | undefined> {
@@ -95,6 +101,10 @@ export class Tenants {
     );
     this.#recent.forget(id);
     return record;
+  }
+
+  #tenantOf({ id, tier }: Membership, record: TenantRecord | undefined): Tenant {
+    return { id, tier: this.#tiers.firstOf(record?.tier) ?? tier, suspended: !!record?.suspended };
   }
 
   #place({ id, identity, machine }: Principal): Membership {

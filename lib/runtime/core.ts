@@ -19,7 +19,6 @@ import { Secrets } from "../secrets/secrets.ts";
 import { StoredSecrets } from "../secrets/stored_secrets.ts";
 import { openKv, Store } from "../store/mod.ts";
 import { RollUps } from "../usage/roll_ups.ts";
-import { createTenantPreview, type TenantPreview } from "./tenant_preview.ts";
 
 /** What a host program may supply in place of the process's own. */
 export interface CoreOptions {
@@ -59,7 +58,6 @@ export interface Core {
   readonly policy: Policy;
   readonly tiers: Tiers;
   readonly tenants: Tenants;
-  readonly tenantPreview: TenantPreview;
   readonly credits: Credits;
   readonly failedCredentials: FailedCredentials;
   readonly apiKeys: ApiKeys;
@@ -89,7 +87,6 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
   });
   const rates = new RateWindows(store, clock);
   const tiers = new Tiers(config);
-  const tenancy = { clock, tiers, shared: config.tenants };
   const credits = new Credits({ store, clock, background, audit });
   const perMinute = config.limits.failedCredentialsPerMinute;
   const fetcher = options.fetch ?? fetch;
@@ -113,8 +110,7 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
     rollUps,
     policy: new Policy(config),
     tiers,
-    tenants: new Tenants(store, tenancy),
-    tenantPreview: createTenantPreview([kv, { keys, clock }], tenancy),
+    tenants: new Tenants(store, { clock, tiers, shared: config.tenants }),
     credits,
     failedCredentials: new FailedCredentials(rates, { audit, clock, perMinute }),
     apiKeys: new ApiKeys(store, { clock, background, audit, tiers }),

@@ -17,7 +17,7 @@ export function approvalRoutes(
   { signedIn, audit, clients }: {
     signedIn: SignedIn;
     audit: Audit;
-    clients?: Pick<ClientAdmin, "nameOf">;
+    clients: Pick<ClientAdmin, "nameOf">;
   },
 ): Route[] {
   async function find({ req }: RouteContext): Promise<Approval> {
@@ -35,7 +35,7 @@ export function approvalRoutes(
     }
     const json = await approvals.argumentsOf(approval);
     if (json === undefined) throw gone();
-    const client = await clients?.nameOf(approval.requester.client);
+    const client = await clients.nameOf(approval.requester.client);
     return approvalPage(approval, { json, client }, visitor);
   }
 

@@ -1,6 +1,6 @@
-import { wireBackends } from "../../../wiring/backends.ts";
 import { GrantAdmin } from "../../admin/grants.ts";
 import { revokingEverything } from "../../admin/revocation.ts";
+import { openBackends } from "../../runtime/backends.ts";
 import { defineCommand } from "../command.ts";
 import { columns } from "../output.ts";
 
@@ -11,7 +11,7 @@ export const command = defineCommand({
     const closing = new AbortController();
     try {
       // The gateway's own side towards backends, so that tokens are revoked there too.
-      const { accounts } = wireBackends(services, closing.signal);
+      const { accounts } = openBackends(services, closing.signal);
       const grants = new GrantAdmin(services);
       const reports = await revokingEverything(services, { grants, accounts })(name, actor);
       const rows = reports.map((

@@ -10,7 +10,7 @@ type FromCore =
   | "audit"
   | "policy"
   | "credits"
-  | "tenantPreview";
+  | "tenants";
 
 /** What these pages need between them. */
 export interface InsightServices extends Pick<Core, FromCore> {

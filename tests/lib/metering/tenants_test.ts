@@ -52,3 +52,15 @@ Deno.test("people who share a tenant share its window", async () => {
   }
   assert.deepEqual(statuses, [200, 200, 429, 200]);
 });
+
+Deno.test("a peek places a principal as a request would, and makes no tenant", async () => {
+  await using world = await startGoverned(CONFIG);
+  const { tenants } = world.core;
+  const member = principal("usr_a", { groups: ["research"] });
+  const foreseen = await tenants.peek(member);
+  assert.equal(await tenants.get("research"), undefined);
+  assert.deepEqual(foreseen, await tenants.of(member));
+  await tenants.change("research", { tier: "pro", suspended: true });
+  const { tier, suspended } = await tenants.peek(member);
+  assert.deepEqual([tier.name, suspended], ["pro", true]);
+});

@@ -1,15 +1,14 @@
-import type { Principal } from "../lib/auth/principal.ts";
-import type { ListChanges } from "../lib/catalog/changes.ts";
-import { type BackendAuth, credentialHeader } from "../lib/config/backend_auth_schema.ts";
-import { Accounts } from "../lib/connections/accounts.ts";
-import { resolveHost } from "../lib/connections/address_guard.ts";
-import { addressesOf } from "../lib/connections/addresses.ts";
-import type { OAuthClient } from "../lib/connections/oauth_client.ts";
-import { Vault } from "../lib/connections/vault.ts";
-import { sha256 } from "../lib/crypto/hash.ts";
-import { Tickets } from "../lib/crypto/tickets.ts";
-import { LOCAL_PRINCIPAL } from "../lib/dispatch/local_principal.ts";
-import type { Core } from "../lib/runtime/core.ts";
+import type { Principal } from "../auth/principal.ts";
+import type { ListChanges } from "../catalog/changes.ts";
+import { type BackendAuth, credentialHeader } from "../config/backend_auth_schema.ts";
+import { Accounts } from "../connections/accounts.ts";
+import { resolveHost } from "../connections/address_guard.ts";
+import { addressesOf } from "../connections/addresses.ts";
+import type { OAuthClient } from "../connections/oauth_client.ts";
+import { Vault } from "../connections/vault.ts";
+import { sha256 } from "../crypto/hash.ts";
+import { Tickets } from "../crypto/tickets.ts";
+import type { Core } from "./core.ts";
 
 /** What a connection is good for. If any of it changes, people connect again. */
 function bindingOf(url: string, auth: BackendAuth): string {
@@ -18,11 +17,11 @@ function bindingOf(url: string, auth: BackendAuth): string {
 }
 
 /** The accounts of each backend that has `auth`, by its name. */
-export function wireAccounts(core: Core, changes: ListChanges): ReadonlyMap<string, Accounts> {
+export function openAccounts(core: Core, changes: ListChanges): ReadonlyMap<string, Accounts> {
   const { clock, settings: { origin, config: { mcpServers, login } } } = core;
   const links = new Tickets<string>("connect link 1", core);
   const isPerson = ({ id, machine, identity }: Principal): boolean =>
-    machine === undefined && id !== LOCAL_PRINCIPAL.id && Object.hasOwn(login, identity.provider);
+    machine === undefined && id !== "local" && Object.hasOwn(login, identity.provider);
   const accounts = new Map<string, Accounts>();
   for (const [backend, config] of Object.entries(mcpServers)) {
     const { auth } = config;
@@ -32,7 +31,7 @@ export function wireAccounts(core: Core, changes: ListChanges): ReadonlyMap<stri
     let client: OAuthClient | undefined;
     const oauth = async (): Promise<OAuthClient> => {
       if (auth.type !== "oauth") throw new TypeError(`Backend "${backend}" does not use OAuth`);
-      const { OAuthClient } = await import("../lib/connections/oauth_client.ts");
+      const { OAuthClient } = await import("../connections/oauth_client.ts");
       return client ??= new OAuthClient({ ...parts, auth, resolve: resolveHost });
     };
     const vault = new Vault({

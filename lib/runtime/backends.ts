@@ -1,0 +1,55 @@
+import { Backend } from "../backends/backend.ts";
+import { BackendSessions } from "../backends/backend_sessions.ts";
+import { createHeadersFor } from "../backends/headers.ts";
+import { Links } from "../backends/links.ts";
+import { Unclosed } from "../backends/unclosed.ts";
+import { Bus } from "../bus/bus.ts";
+import { ListChanges } from "../catalog/changes.ts";
+import type { Accounts } from "../connections/accounts.ts";
+import { Sessions } from "../sessions/sessions.ts";
+import { openAccounts } from "./accounts.ts";
+import type { Core } from "./core.ts";
+
+/** The configured backends, and what keeps track of sessions and accounts at them. */
+export interface OpenBackends {
+  /** In the configuration's order. */
+  readonly backends: readonly Backend[];
+  readonly bus: Bus;
+  readonly sessions: Sessions;
+  readonly backendSessions: BackendSessions;
+  /** Of the backends at which each person has an account of their own, by name. */
+  readonly accounts: ReadonlyMap<string, Accounts>;
+  readonly changes: ListChanges;
+}
+
+/** Everything that they hold open is let go when `closing` aborts. */
+export function openBackends(core: Core, closing: AbortSignal): OpenBackends {
+  const { store, clock, background, fetch } = core;
+  const { limits, mcpServers } = core.settings.config;
+  const bus = new Bus(store, core);
+  closing.addEventListener("abort", () => bus.close());
+  const sessions = new Sessions(store, { clock, background, limits });
+  const links = new Links(store, { clock, sessions });
+  const shared = { store, bus, clock, background, sessions, links, closing, fetch, limits };
+  const changes = new ListChanges(store, { bus, clock });
+  const accounts = openAccounts(core, changes);
+  const backends = Object.entries(mcpServers).map(([name, config]) =>
+    new Backend(name, config, {
+      ...shared,
+      accounts: accounts.get(name),
+      headersFor: createHeadersFor(config, core),
+    })
+  );
+  return {
+    backends,
+    bus,
+    sessions,
+    backendSessions: new BackendSessions(backends, {
+      links,
+      unclosed: new Unclosed(store, clock),
+      background,
+    }),
+    accounts,
+    changes,
+  };
+}
