@@ -23,7 +23,7 @@ export function usageSection(
         value: rate === undefined ? "No limit" : count(rate),
         note: "At most",
       },
-      { label: "Credits used", value: count(used), note: `Resets ${resetsOn}` },
+      { label: "Credits used", value: count(used), note: html`Resets <time>${resetsOn}</time>` },
       allowance === undefined ? { label: "Credits left", value: "No limit" } : {
         label: "Credits left",
         value: count(Math.max(0, allowance - used)),
