@@ -145,7 +145,8 @@ export class Catalog {
       closing.throwIfAborted();
       const abort = new AbortController();
       const cancel = clock.after(OVERTIME * limits.listSeconds * SECOND, () => {
-        abort.abort(new BackendError(backend.name, `never finished listing its ${section}`));
+        const problem = `never finished listing its ${section} (${OVERTIME} × limits.listSeconds)`;
+        abort.abort(new BackendError(backend.name, problem));
       });
       this.#underWay.add(abort);
       try {
