@@ -49,7 +49,9 @@ export function introspectionCredential(
   function proofOf(claims: JsonObject): Proof {
     const { active, iss = issuer, exp = Infinity, nbf = 0, aud } = claims;
     if (active !== true) throw new TokenFault("is unknown to its issuer, revoked or expired");
-    if (issuerId(String(iss)) !== issuer) throw new TokenFault("is from another issuer");
+    if (typeof iss !== "string" || issuerId(iss) !== issuer) {
+      throw new TokenFault("is from another issuer");
+    }
     if (typeof exp !== "number") throw new TokenFault("has an unacceptable exp claim");
     if (typeof nbf !== "number" || nbf * SECOND > clock.now() + CLOCK_TOLERANCE_MS) {
       throw new TokenFault("is not valid yet");

@@ -56,7 +56,7 @@ export function checkBearer(claims: JsonObject): void {
   // RFC 9449 §7.2, RFC 8705 §3: the gateway asks for no proof of the key.
   if (claims.cnf !== undefined) throw new TokenFault("is bound to a key, so is no bearer token");
   const kinds = KIND_CLAIMS.map((name) => claims[name]).filter((kind) => kind !== undefined);
-  if (!kinds.every((kind) => ACCESS_KIND.test(String(kind)))) {
+  if (!kinds.every((kind) => typeof kind === "string" && ACCESS_KIND.test(kind))) {
     throw new TokenFault("is not an access token");
   }
 }

@@ -58,7 +58,7 @@ function isPattern(text: unknown): boolean {
 function demandCompilable({ pattern = "", $ref = "#" }: JsonObject, hasIds: boolean): void {
   demand(isPattern(pattern), 'has an output "pattern" that JavaScript cannot compile');
   demand(
-    String($ref).startsWith("#") || hasIds,
+    (typeof $ref === "string" && $ref.startsWith("#")) || hasIds,
     'has an output "$ref" that leads out of the schema',
   );
 }
@@ -96,7 +96,7 @@ export function inspectSchema(root: JsonObject, role: "input" | "output"): Mirro
 
   function mirror({ "x-mcp-header": name, type }: JsonObject, path: string[] | undefined): void {
     const types = [type].flat().filter((one) => one !== "null");
-    const header = `mcp-param-${String(name).toLowerCase()}`;
+    const header = `mcp-param-${typeof name === "string" ? name.toLowerCase() : ""}`;
     demand(
       typeof name === "string" && /^[\w!#$%&'*+.^`|~-]+$/.test(name) &&
         path !== undefined && path.length > 0 &&

@@ -120,7 +120,7 @@ export class TokenEndpoint {
       );
     }
     const { access_token: token, refresh_token: refreshToken, token_type: type } = body;
-    if (!isToken(token) || String(type).toLowerCase() !== "bearer") {
+    if (!isToken(token) || typeof type !== "string" || type.toLowerCase() !== "bearer") {
       throw new ConnectError("backend", "The authorization server gave no usable bearer token");
     }
     const lifeMs = Number(body.expires_in) * SECOND;

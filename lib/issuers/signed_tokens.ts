@@ -52,7 +52,10 @@ export function tokenVerifier(signer: Signer, services: IssuerServices): VerifyT
     const expiresAt = (claims.exp ?? 0) * SECOND;
     if (expiresAt <= clock.now()) throw TokenFault.expired();
     const { typ } = decodeProtectedHeader(jwt);
-    const type = typ === undefined ? typ : String(typ).toLowerCase().replace(/^application\//, "");
+    if (typ !== undefined && typeof typ !== "string") {
+      throw new TokenFault("has an unacceptable typ header");
+    }
+    const type = typ?.toLowerCase().replace(/^application\//, "");
     return { type, claims, expiresAt };
   };
 }

@@ -64,9 +64,9 @@ export function idJagGrant(
   function checkTerms({ type, claims, expiresAt }: SignedToken, client: Client): void {
     const { aud, client_id: clientId, iat, jti, cnf } = claims;
     if (type !== "oauth-id-jag+jwt") throw new TokenFault("is not of the type oauth-id-jag+jwt");
-    const addressees = [aud].flat();
+    const [addressee, ...others] = [aud].flat();
     // Another server that is named too could replay it here.
-    if (addressees.length !== 1 || issuerId(String(addressees[0])) !== origin) {
+    if (others.length > 0 || typeof addressee !== "string" || issuerId(addressee) !== origin) {
       throw new TokenFault(`must have ${origin} as its only audience`);
     }
     if (clientId !== client.id) throw new TokenFault("was issued to another client");

@@ -17,7 +17,8 @@ export function isForModel({ _meta }: JsonObject): boolean {
 function formsOf({ definition, rule }: Offer): JsonObject[] {
   const { name, title, description, inputSchema, outputSchema, annotations } = definition;
   const terms = { risk: rule?.risk, cost: rule?.cost || undefined, approval: rule?.approval };
-  const brief = { name, description: String(description ?? "").slice(0, BRIEF_LENGTH), ...terms };
+  const summary = typeof description === "string" ? description.slice(0, BRIEF_LENGTH) : "";
+  const brief = { name, description: summary, ...terms };
   return [
     { name, title, description, inputSchema, outputSchema, annotations, ...terms },
     { ...brief, inputSchema, note: "Shortened. Search for this name alone to see more." },

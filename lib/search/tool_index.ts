@@ -38,7 +38,7 @@ function textOf({ backend, offeredAs, definition }: Offer): string {
     `${offeredAs} `.repeat(NAME_WEIGHT),
     backend.name,
     title,
-    String(description).slice(0, MAX_DESCRIPTION_LENGTH),
+    typeof description === "string" ? description.slice(0, MAX_DESCRIPTION_LENGTH) : "",
     ...Object.keys(isObject(properties) ? properties : {}),
   ].join(" ").slice(0, MAX_TEXT_LENGTH);
 }
