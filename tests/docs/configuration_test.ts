@@ -7,7 +7,7 @@ import { loadSettings } from "../../lib/config/mod.ts";
 import { ConfigError, type Problem } from "../../lib/config/problems.ts";
 import { configSchema } from "../../lib/config/schema.ts";
 import { ENV, MINIMAL } from "../lib/config/settings.ts";
-import { PAGES } from "./pages.ts";
+import { PAGES, withoutCodeBlocks } from "./pages.ts";
 
 function dummyFor(variable: string) {
   if (/URL|ISSUER/.test(variable)) return "https://example.com";
@@ -47,9 +47,8 @@ function keysOf(schema: unknown): string[] {
   return [...Object.keys(schema.properties ?? {}), ...Object.values(schema).flatMap(keysOf)];
 }
 
-Deno.test("every key of the schema is named in the text of docs/", () => {
-  const prose = [...PAGES].filter(([path]) => path.startsWith("docs/"))
-    .map(([, text]) => text.replace(/```.*?```/gs, "")).join("\n");
+Deno.test("every key of the schema is named in the configuration reference", () => {
+  const prose = withoutCodeBlocks(PAGES.get("docs/configuration.md")!);
   const named = new Set(prose.match(/`[^`]+`/g)!.flatMap((code) => code.match(/[\w$]+/g) ?? []));
   // A preprocessed setting shows its keys on one side only.
   const keys = new Set(

@@ -1,0 +1,61 @@
+import assert from "node:assert/strict";
+import { RESTORE_TABLE } from "../../lib/store/backup_format.ts";
+import { captures, firstCells, PAGES, pathsUnder, section, SOURCE } from "./pages.ts";
+
+function listedIn(path: string, heading: string) {
+  return new Set(captures(firstCells(section(path, heading)), /`([^`]+)`/g));
+}
+
+/** The string literals of a shape in whatever the source assigns to a field or a variable. */
+function assignedTo(name: string, literal: RegExp) {
+  const values = captures(SOURCE, new RegExp(`\\b${name}(?::| =) ([^,;{}]*)`, "gi"));
+  return new Set(captures(values.join("\n"), literal));
+}
+
+Deno.test("the stored format lists exactly the tables that the source defines", () => {
+  const defined = captures(SOURCE, /: Table<[^=()]*> = \{\s*name: "(\w+)"/g);
+  assert.deepEqual(
+    [...listedIn("docs/stored-format.md", "## Tables")].sort(),
+    [...new Set([...defined, RESTORE_TABLE])].sort(),
+  );
+});
+
+Deno.test("the audit page lists every action", () => {
+  const actions = assignedTo("action", /"(\w+\.\w+)"/g);
+  for (const known of ["user.resume", "password.change"]) assert.ok(actions.has(known));
+  const listed = listedIn("docs/audit.md", "### Actions");
+  assert.deepEqual([...actions.difference(listed)], []);
+  // These two are put together from the kind of link.
+  const unseen = [...listed].filter((action) => !SOURCE.includes(`"${action}"`));
+  assert.deepEqual(unseen, ["user.invite", "user.reset"]);
+});
+
+Deno.test("the audit page lists every outcome", () => {
+  const outcomes = assignedTo("outcome", /(?<!=== )"([a-z_]+)"/g);
+  const refusals = new Set(captures(SOURCE, /^ {2}(\w+): \{ code: .*restStatus/gm));
+  assert.ok(outcomes.has("abandoned") && refusals.has("withheld"));
+  const listed = listedIn("docs/audit.md", "### Outcomes");
+  assert.deepEqual([...outcomes.union(refusals).difference(listed)], []);
+  assert.deepEqual(
+    [...listed].filter((outcome) => !new RegExp(`\\b${outcome}\\b`).test(SOURCE)),
+    [],
+  );
+});
+
+Deno.test("the architecture and testing pages list every folder", () => {
+  const listed = listedIn("docs/architecture.md", "## Layout")
+    .union(listedIn("docs/testing.md", "## Layout"));
+  const folders = [
+    ...["lib/", "routes/", "wiring/", "scripts/", "examples/"].flatMap(pathsUnder),
+    ...pathsUnder("tests/").filter((path) => path.split("/").length === 3),
+  ].filter((path) => path.endsWith("/"));
+  assert.ok(folders.includes("lib/login/saml/") && folders.includes("tests/e2e/"));
+  assert.deepEqual(folders.filter((folder) => !listed.has(folder)), []);
+});
+
+Deno.test("the messages that the runbook quotes are the gateway's", () => {
+  const quoted = captures(firstCells(PAGES.get("docs/runbook.md")!), /"([^"]+)"/g);
+  assert.ok(quoted.includes("The database is unavailable"));
+  const parts = quoted.flatMap((message) => message.split("…")).map((part) => part.trim());
+  assert.deepEqual(parts.filter((part) => !SOURCE.includes(part)), []);
+});

@@ -1,0 +1,46 @@
+import assert from "node:assert/strict";
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path/posix";
+import { ROOT } from "../support/child_process.ts";
+import { captures, PAGES, withoutCodeBlocks } from "./pages.ts";
+
+/** The anchors that GitHub gives a page's headings. */
+function anchorsOf(path: string) {
+  return captures(withoutCodeBlocks(Deno.readTextFileSync(ROOT + path)), /^#+ (.*)$/gm)
+    .map((heading) => heading.toLowerCase().replace(/[^\w -]/g, "").replaceAll(" ", "-"));
+}
+
+function brokenLinks(path: string, text: string) {
+  return captures(withoutCodeBlocks(text), /\]\((?!https?:)([^)]+)\)/g).filter((link) => {
+    const [file, anchor] = link.split("#");
+    const target = file ? join(dirname(path), file) : path;
+    return !existsSync(ROOT + target) || (anchor && !anchorsOf(target).includes(anchor));
+  });
+}
+
+Deno.test("relative links and their anchors resolve", () => {
+  const example = "examples/backend/README.md";
+  const pages = [...PAGES, [example, Deno.readTextFileSync(ROOT + example)]];
+  assert.deepEqual(
+    pages.flatMap(([path, text]) => brokenLinks(path, text).map((link) => `${path}: ${link}`)),
+    [],
+  );
+});
+
+Deno.test("a missing page or heading would be found", () => {
+  const text = "[a](gone.md) [b](audit.md#gone) [c](#gone) [d](audit.md#webhook) [e](../LICENSE)";
+  assert.deepEqual(brokenLinks("docs/cli.md", text), ["gone.md", "audit.md#gone", "#gone"]);
+});
+
+Deno.test("the README leads to every page", () => {
+  const linked = ["README.md", ...captures(PAGES.get("README.md")!, /\]\((docs\/[^)#]+)/g)];
+  assert.deepEqual([...PAGES.keys()].filter((path) => !linked.includes(path)), []);
+});
+
+Deno.test("the source files and folders that pages name exist", () => {
+  const named = [...PAGES.values()].flatMap((text) =>
+    captures(text, /`((?:lib|routes|wiring|tests|scripts|examples)\/[\w/.]*)`/g)
+  );
+  assert.ok(named.includes("lib/dispatch/dispatch.ts"));
+  assert.deepEqual(named.filter((path) => !existsSync(ROOT + path)), []);
+});
