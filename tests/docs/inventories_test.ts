@@ -36,10 +36,9 @@ Deno.test("the audit page lists every outcome", () => {
   assert.ok(outcomes.has("abandoned") && refusals.has("withheld"));
   const listed = listedIn("docs/audit.md", "### Outcomes");
   assert.deepEqual([...outcomes.union(refusals).difference(listed)], []);
-  assert.deepEqual(
-    [...listed].filter((outcome) => !new RegExp(`\\b${outcome}\\b`).test(SOURCE)),
-    [],
-  );
+  // These two are put together from a tool's `approval`.
+  const unseen = [...listed].filter((outcome) => !new RegExp(`\\b${outcome}\\b`).test(SOURCE));
+  assert.deepEqual(unseen, ["awaiting_user", "awaiting_admin"]);
 });
 
 Deno.test("the architecture and testing pages list every folder", () => {
