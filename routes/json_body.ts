@@ -1,4 +1,4 @@
-import { mediaType, readText } from "../lib/base/body.ts";
+import { mediaType, readRequestText } from "../lib/base/body.ts";
 import { JsonDepthError, parseJson } from "../lib/base/json.ts";
 import type { Limits } from "../lib/config/mod.ts";
 import { ERROR_CODES, invalidRequest, RpcError } from "../lib/mcp/errors.ts";
@@ -10,7 +10,7 @@ export async function readJsonBody(
   limits: Pick<Limits, "requestBytes" | "jsonDepth">,
 ): Promise<unknown> {
   try {
-    const text = await readText(request, {
+    const text = await readRequestText(request, {
       bytes: limits.requestBytes,
       name: "limits.requestBytes",
     });

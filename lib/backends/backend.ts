@@ -1,5 +1,6 @@
 import { type Clock, SECOND, upTo } from "../base/clock.ts";
 import type { JsonObject } from "../base/json.ts";
+import { withSharedTimers } from "../base/shared_timers.ts";
 import type { BackendConfig, Limits } from "../config/mod.ts";
 import type { Outcome } from "../mcp/envelope.ts";
 import { ERROR_CODES } from "../mcp/errors.ts";
@@ -8,6 +9,7 @@ import type { Caller } from "./caller.ts";
 import type { BackendRequest, Connection, Watch, Watcher } from "./connection.ts";
 import { TurnedAwayError } from "./errors.ts";
 import type { HeadersFor } from "./headers.ts";
+import type { Transport } from "./http.ts";
 import { LegacyConnection, type LegacyServices } from "./legacy_connection.ts";
 import { ModernConnection } from "./modern_connection.ts";
 import { AccountNeededError, type PersonalAccounts } from "./personal_account.ts";
@@ -15,7 +17,7 @@ import { SseConnection } from "./sse_connection.ts";
 import { Wire } from "./wire.ts";
 
 export interface BackendServices extends LegacyServices {
-  readonly fetch: typeof fetch;
+  readonly transport: Pick<Transport, "send">;
   readonly limits: Limits;
   readonly headersFor: HeadersFor;
   readonly accounts?: PersonalAccounts;
@@ -44,10 +46,20 @@ export class Backend {
   #connection: Connection | undefined;
 
   constructor(name: string, config: BackendConfig, services: BackendServices) {
-    const { clock, fetch, limits, headersFor, accounts } = services;
+    const { clock, transport, limits, headersFor, accounts } = services;
     const maxMessageBytes = limits.backendMessageBytes;
-    const wire = new Wire(name, { url: config.url, headersFor, accounts, fetch, maxMessageBytes });
-    const callOptions = { backend: name, clock, idleMs: limits.callIdleSeconds * SECOND };
+    const wire = new Wire(name, {
+      url: config.url,
+      headersFor,
+      accounts,
+      transport,
+      maxMessageBytes,
+    });
+    const callOptions = {
+      backend: name,
+      clock: withSharedTimers(clock),
+      idleMs: limits.callIdleSeconds * SECOND,
+    };
     this.name = name;
     this.config = config;
     this.accounts = accounts;

@@ -3,6 +3,7 @@ import { type Clock, pause, SECOND } from "../base/clock.ts";
 import type { Invocation, Message, Outcome } from "../mcp/envelope.ts";
 import { BackendError } from "./errors.ts";
 import type { Sender } from "./headers.ts";
+import type { HttpResponse } from "./http.ts";
 import type { PendingCall } from "./pending_call.ts";
 import { Questions } from "./questions.ts";
 import type { MessageHandlers, Wire } from "./wire.ts";
@@ -123,7 +124,7 @@ export class LegacyWire {
     }
   }
 
-  async #resume(lastEventId: string, signal: AbortSignal): Promise<Response> {
+  async #resume(lastEventId: string, signal: AbortSignal): Promise<HttpResponse> {
     const headers = { ...this.#headers, "last-event-id": lastEventId };
     try {
       return await this.#wire.send(this.#sender, { method: "GET", headers, signal });

@@ -57,15 +57,8 @@ export class PendingCall {
     return this.#state === "abandoned";
   }
 
-  /** The request as an HTTP body, under this call's id and progress token. */
-  write(request: Invocation, extraMeta?: Record<string, unknown>): string | Blob {
-    const json = this.#jsonOf(request, extraMeta);
-    // When a reused connection closes without an answer, Deno's fetch posts a string again by itself,
-    // though the call may have run. A Blob it sends only once.
-    return request.method === "tools/call" ? new Blob([json]) : json;
-  }
-
-  #jsonOf({ method, params }: Invocation, extraMeta?: Record<string, unknown>): string {
+  /** The request as JSON, under this call's id and progress token. */
+  write({ method, params }: Invocation, extraMeta?: Record<string, unknown>): string {
     const meta = metaOf(params);
     const progressToken = meta.progressToken === undefined ? undefined : this.id;
     if (progressToken === undefined && extraMeta === undefined) {
@@ -83,7 +76,8 @@ export class PendingCall {
   /** Passes a notification to the client, unless it is progress of some other request. */
   notify(notification: Invocation): void | Promise<void> {
     const { method, params } = notification;
-    if (!this.isPending) return;
+    const isLateLog = this.#state === "answered" && method === "notifications/message";
+    if (!this.isPending && !isLateLog) return;
     if (method === "notifications/progress" && params.progressToken !== this.id) return;
     this.heard();
     return this.exchange.notify(notification);

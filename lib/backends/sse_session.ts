@@ -85,7 +85,7 @@ export class SseSession {
     this.#closing.abort();
   }
 
-  #deliver(body: string | Blob, sender: Sender, signal: AbortSignal): Promise<void> {
+  #deliver(body: string, sender: Sender, signal: AbortSignal): Promise<void> {
     return this.#wire.deliver(sender, { method: "POST", url: this.#postUrl, body, signal });
   }
 

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { type ByteLimit, mediaType, readText } from "../base/body.ts";
+import { type ByteLimit, type ChunkReader, mediaType, readText } from "../base/body.ts";
 import { LimitError } from "../base/errors.ts";
 import { parseJson } from "../base/json.ts";
 import { type Message, readMessage } from "../mcp/envelope.ts";
@@ -12,6 +12,7 @@ import {
   TurnedAwayError,
 } from "./errors.ts";
 import type { HeadersFor, Sender } from "./headers.ts";
+import type { HttpResponse, Transport } from "./http.ts";
 import { type Credential, isStillConnected, type PersonalAccounts } from "./personal_account.ts";
 
 /** Far more than any real result has, and little enough that writing it out cannot overflow. */
@@ -25,7 +26,7 @@ export interface WireOptions {
   readonly url: string;
   readonly headersFor: HeadersFor;
   readonly accounts?: PersonalAccounts;
-  readonly fetch: typeof fetch;
+  readonly transport: Pick<Transport, "send">;
   readonly maxMessageBytes: number;
 }
 
@@ -33,7 +34,7 @@ export interface WireRequest {
   readonly method: "GET" | "POST" | "DELETE";
   readonly signal: AbortSignal;
   readonly headers?: Record<string, string>;
-  readonly body?: string | Blob;
+  readonly body?: string;
   /** Default: the backend's URL. */
   readonly url?: string;
 }
@@ -50,21 +51,21 @@ export class Wire {
   readonly url: string;
   readonly accounts: PersonalAccounts | undefined;
   readonly #headersFor: HeadersFor;
-  readonly #fetch: typeof fetch;
+  readonly #transport: Pick<Transport, "send">;
   readonly #limit: ByteLimit;
 
   constructor(backend: string, options: WireOptions) {
-    const { url, headersFor, accounts, fetch, maxMessageBytes } = options;
+    const { url, headersFor, accounts, transport, maxMessageBytes } = options;
     this.accounts = accounts;
     this.backend = backend;
     this.url = url;
     this.#headersFor = headersFor;
-    this.#fetch = fetch;
+    this.#transport = transport;
     this.#limit = { bytes: maxMessageBytes, name: "limits.backendMessageBytes" };
   }
 
   /** Sends a request, and gives the response if its status is 2xx. */
-  async send(sender: Sender, request: WireRequest): Promise<Response> {
+  async send(sender: Sender, request: WireRequest): Promise<HttpResponse> {
     const { accounts } = this;
     // Named first, so that a stream is never taken for a later connection's.
     const isStream = accounts !== undefined && request.method === "GET";
@@ -72,7 +73,7 @@ export class Wire {
     let credential = accounts && await accounts.credentialFor(sender);
     for (let isRetry = false;; isRetry = true) {
       const response = await this.#sendOnce(sender, request, credential);
-      if (response.ok) {
+      if (response.status < 300) {
         return connection ? this.#whileConnected(response, sender, connection) : response;
       }
       const failure = await this.#failureOf(response, "mcp-session-id" in (request.headers ?? {}));
@@ -86,26 +87,32 @@ export class Wire {
   }
 
   /** A backend checks a token only as a stream opens, so the stream could outlast the connection. */
-  #whileConnected(response: Response, { principal }: Sender, connection: string): Response {
-    const gate = new TransformStream<Uint8Array, Uint8Array>({
-      transform: async (chunk, stream) => {
-        if (await isStillConnected(this.accounts, { principal, connection })) stream.enqueue(chunk);
-        else stream.terminate();
+  #whileConnected(response: HttpResponse, { principal }: Sender, connection: string): HttpResponse {
+    const { status, headers, body } = response;
+    if (body === null) return response;
+    const source = body.getReader();
+    const reader: ChunkReader = {
+      cancel: () => source.cancel(),
+      read: async () => {
+        const chunk = await source.read();
+        if (chunk.done || await isStillConnected(this.accounts, { principal, connection })) {
+          return chunk;
+        }
+        await source.cancel();
+        return { done: true };
       },
-    });
-    return new Response(response.body?.pipeThrough(gate), response);
+    };
+    return { status, headers, body: { getReader: () => reader } };
   }
 
-  async #sendOnce(sender: Sender, request: WireRequest, own?: Credential): Promise<Response> {
+  async #sendOnce(sender: Sender, request: WireRequest, own?: Credential): Promise<HttpResponse> {
     const { method, body, signal, url = this.url } = request;
     const headers = Object.assign(await this.#headersFor(sender), request.headers);
     if (own) headers[own.header] = own.value;
     headers.accept = method === "GET" ? EVENT_STREAM : `application/json, ${EVENT_STREAM}`;
     if (body !== undefined) headers["content-type"] = "application/json";
-    const fetcher = this.#fetch;
     try {
-      // A redirect would carry the backend's credential to wherever it points.
-      return await fetcher(url, { method, headers, body, signal, redirect: "manual" });
+      return await this.#transport.send(url, { method, headers, body, signal });
     } catch (error) {
       // The runtime's complaint about a malformed header quotes the value, which may be a secret.
       const isHeaderFault = error instanceof TypeError && /header value/i.test(error.message);
@@ -120,7 +127,7 @@ export class Wire {
   }
 
   /** Reads a response's messages to its end, whether it is JSON or an event stream. */
-  async read(response: Response, handlers: MessageHandlers): Promise<void> {
+  async read(response: HttpResponse, handlers: MessageHandlers): Promise<void> {
     const { onMessage, onEndpoint, onChunk, onId, onRetry } = handlers;
     const receive = async (text: string): Promise<void> => {
       for (const message of this.#parse(text)) await onMessage(message);
@@ -152,18 +159,16 @@ export class Wire {
     try {
       const value = parseJson(text, MAX_DEPTH);
       const bytes = Buffer.byteLength(text);
-      return [value].flat().map(readMessage).map((message) =>
-        message.kind === "response"
-          ? { ...message, outcome: { ...message.outcome, bytes } }
-          : message
-      );
+      return Array.isArray(value)
+        ? value.map((one) => readMessage(one, bytes))
+        : [readMessage(value, bytes)];
     } catch {
       // No cause: a parser's message quotes the text, which may be anything.
       throw new BackendError(this.backend, "sent something that is not JSON-RPC");
     }
   }
 
-  async #failureOf(response: Response, isInSession: boolean): Promise<BackendError> {
+  async #failureOf(response: HttpResponse, isInSession: boolean): Promise<BackendError> {
     const { status } = response;
     const text = await readText(response, ERROR_BODY).catch(() => "");
     if (TURNED_AWAY.includes(status) || (isInSession && UNKNOWN_SESSION.test(text))) {

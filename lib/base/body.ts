@@ -7,13 +7,25 @@ export interface ByteLimit {
   readonly name: string;
 }
 
+/** As much of a stream's reader as reading to the end takes. */
+export interface ChunkReader {
+  read(): Promise<{ done: false; value: Uint8Array } | { done: true }>;
+  cancel(): Promise<void>;
+}
+
+/** What a `Request`, a `Response` and a backend's pooled response have in common. */
+export interface HttpMessage {
+  readonly headers: Pick<Headers, "get">;
+  readonly body: { getReader(): ChunkReader } | null;
+}
+
 export function tooLarge(limit: ByteLimit): LimitError {
   return new LimitError(`The body is larger than ${limit.bytes} bytes (${limit.name})`);
 }
 
 /** Reads a body, counting bytes as they arrive: a declared length is not trusted. */
 export async function readBytes(
-  message: Request | Response,
+  message: HttpMessage,
   limit: ByteLimit,
   onChunk?: () => void,
 ): Promise<Uint8Array> {
@@ -22,10 +34,10 @@ export async function readBytes(
   const chunks: Uint8Array[] = [];
   const declared = Number(message.headers.get("content-length"));
   for (let size = 0; size <= limit.bytes && !(declared > limit.bytes);) {
-    const { done, value } = await reader.read();
-    if (done) return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
-    chunks.push(value);
-    size += value.length;
+    const chunk = await reader.read();
+    if (chunk.done) return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
+    chunks.push(chunk.value);
+    size += chunk.value.length;
     onChunk?.();
   }
   // Not awaited: the refusal must not depend on how the sender takes it.
@@ -37,14 +49,26 @@ const decoder = new TextDecoder();
 
 /** Reads a body as UTF-8 text. @throws {LimitError} past the limit. */
 export async function readText(
-  message: Request | Response,
+  message: HttpMessage,
   limit: ByteLimit,
   onChunk?: () => void,
 ): Promise<string> {
   return decoder.decode(await readBytes(message, limit, onChunk));
 }
 
+/** As {@link readText}, but without making a stream where the server holds the sender to a length. */
+export async function readRequestText(request: Request, limit: ByteLimit): Promise<string> {
+  const declared = request.headers.get("content-length");
+  const isFramed = declared !== null && !request.headers.has("transfer-encoding");
+  if (!(isFramed && Number(declared) <= limit.bytes)) return await readText(request, limit);
+  const bytes = await request.bytes();
+  if (bytes.length > limit.bytes) throw tooLarge(limit);
+  return decoder.decode(bytes);
+}
+
 /** The media type of a message, in lower case and without parameters. */
-export function mediaType(message: Request | Response): string {
-  return (message.headers.get("content-type") ?? "").split(";", 1)[0].trim().toLowerCase();
+export function mediaType(message: HttpMessage): string {
+  const value = message.headers.get("content-type") ?? "";
+  const end = value.indexOf(";");
+  return (end === -1 ? value : value.slice(0, end)).trim().toLowerCase();
 }

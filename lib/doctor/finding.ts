@@ -28,7 +28,11 @@ export function counted(count: number, noun: string): string {
 /** An error on one line. A refused connection is told in few words, and without the URL. */
 export function reasonOf(error: unknown): string {
   const text = describeError(error);
-  if (/connection refused|actively refused/i.test(text)) return "The connection was refused";
-  if (/dns error|failed to lookup/i.test(text)) return "The host's name was not found";
+  if (/connection refused|actively refused|ECONNREFUSED/i.test(text)) {
+    return "The connection was refused";
+  }
+  if (/dns error|failed to lookup|ENOTFOUND|EAI_AGAIN/i.test(text)) {
+    return "The host's name was not found";
+  }
   return text.slice(0, 400);
 }

@@ -3,6 +3,7 @@ import { type Caller, callerOf } from "../backends/caller.ts";
 import { unlessAborted } from "../backends/connection.ts";
 import { BackendError } from "../backends/errors.ts";
 import { createHeadersFor } from "../backends/headers.ts";
+import type { Transport } from "../backends/http.ts";
 import { Links } from "../backends/links.ts";
 import { sessionOf } from "../backends/stateful.ts";
 import { Background } from "../base/background.ts";
@@ -64,10 +65,12 @@ export async function visitBackend(
     ...services,
     closing: closing.signal,
     headersFor: createHeadersFor(config, core),
-    async fetch(url, init): Promise<Response> {
-      const response = await core.fetch(url, init);
-      challenge = response.headers.get("www-authenticate") ?? challenge;
-      return response;
+    transport: {
+      async send(url, request): ReturnType<Transport["send"]> {
+        const response = await core.transport.send(url, request);
+        challenge = response.headers.get("www-authenticate") ?? challenge;
+        return response;
+      },
     },
   });
   const caller = visitor(origin, newTraceId(clock.now()));

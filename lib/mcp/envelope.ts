@@ -56,11 +56,11 @@ export function idOf(value: unknown): RequestId | undefined {
  *
  * @throws {RpcError} if `value` is no JSON-RPC message.
  */
-export function readMessage(value: unknown): Message {
+export function readMessage(value: unknown, bytes?: number): Message {
   if (!isObject(value) || value.jsonrpc !== "2.0") {
     throw invalidRequest('A message must be an object with "jsonrpc": "2.0"');
   }
-  if (value.method === undefined) return readResponse(value);
+  if (value.method === undefined) return readResponse(value, bytes);
   const { method, id } = value;
   const params = value.params ?? {};
   if (typeof method !== "string") throw invalidRequest('"method" must be a string');
@@ -72,13 +72,15 @@ export function readMessage(value: unknown): Message {
   return { kind: "request", id, method, params };
 }
 
-function readResponse(value: JsonObject): RpcResponse {
+function readResponse(value: JsonObject, bytes: number | undefined): RpcResponse {
   const { result, error } = value;
   const id = idOf(value);
   if (isObject(error) && Number.isInteger(error.code) && typeof error.message === "string") {
-    return { kind: "response", id, outcome: { error: error as unknown as ErrorBody } };
+    return { kind: "response", id, outcome: { error: error as unknown as ErrorBody, bytes } };
   }
-  if (id !== undefined && isObject(result)) return { kind: "response", id, outcome: { result } };
+  if (id !== undefined && isObject(result)) {
+    return { kind: "response", id, outcome: { result, bytes } };
+  }
   throw invalidRequest('A message must have a "method", a "result" object or an "error"');
 }
 

@@ -1,5 +1,5 @@
 import { createParser, type EventSourceMessage } from "eventsource-parser";
-import { type ByteLimit, tooLarge } from "../base/body.ts";
+import { type ByteLimit, type ChunkReader, tooLarge } from "../base/body.ts";
 
 export const EVENT_STREAM = "text/event-stream";
 
@@ -13,7 +13,7 @@ export interface EventHandlers {
 
 /** Reads server-sent events to the end of the stream. @throws {LimitError} if one is too large. */
 export async function readEvents(
-  body: ReadableStream<Uint8Array>,
+  body: { getReader(): ChunkReader },
   limit: ByteLimit,
   { onEvent, onChunk, onId, onRetry }: EventHandlers,
 ): Promise<void> {

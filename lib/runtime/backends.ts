@@ -24,13 +24,13 @@ export interface OpenBackends {
 
 /** Everything that they hold open is let go when `closing` aborts. */
 export function openBackends(core: Core, closing: AbortSignal): OpenBackends {
-  const { store, clock, background, fetch } = core;
+  const { store, clock, background, transport } = core;
   const { limits, mcpServers } = core.settings.config;
   const bus = new Bus(store, core);
   closing.addEventListener("abort", () => bus.close());
   const sessions = new Sessions(store, { clock, background, limits });
   const links = new Links(store, { clock, sessions });
-  const shared = { store, bus, clock, background, sessions, links, closing, fetch, limits };
+  const shared = { store, bus, clock, background, sessions, links, closing, transport, limits };
   const changes = new ListChanges(store, { bus, clock });
   const accounts = openAccounts(core, changes);
   const backends = Object.entries(mcpServers).map(([name, config]) =>

@@ -2,8 +2,11 @@ import { ApiKeys } from "../api_keys/api_keys.ts";
 import { Audit } from "../audit/audit.ts";
 import { Outbox } from "../audit/outbox.ts";
 import { TrailWriter } from "../audit/trail_writer.ts";
+import type { Transport } from "../backends/http.ts";
+import { chooseTransport } from "../backends/transport.ts";
 import { Background } from "../base/background.ts";
 import { type Clock, DAY, systemClock } from "../base/clock.ts";
+import { LineWriter } from "../base/line_writer.ts";
 import { Log } from "../base/log.ts";
 import { type Env, loadSettings, type Settings } from "../config/mod.ts";
 import { KeyRing } from "../crypto/key_ring.ts";
@@ -42,6 +45,8 @@ export interface Core {
   readonly settings: Settings;
   readonly clock: Clock;
   readonly fetch: typeof fetch;
+  /** How MCP requests get to backends. */
+  readonly transport: Transport;
   readonly log: Log;
   readonly background: Background;
   readonly keys: KeyRing;
@@ -80,9 +85,11 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
   const followers = config.audit.webhook ? [outbox] : [];
   const trail = new TrailWriter(store, { clock, log, background, retentionMs, followers });
   const rollUps = new RollUps(store, { clock, background });
+  const lines = new LineWriter();
   const audit = new Audit(trail, {
     clock,
-    stdout: options.stdout ?? console.log,
+    // Deploy and OpenTelemetry collect what goes through the console.
+    stdout: options.stdout ?? (settings.onDeploy || env.OTEL_DENO ? console.log : lines.write),
     observe: (facts) => rollUps.count(facts),
   });
   const rates = new RateWindows(store, clock);
@@ -90,12 +97,14 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
   const credits = new Credits({ store, clock, background, audit });
   const perMinute = config.limits.failedCredentialsPerMinute;
   const fetcher = options.fetch ?? fetch;
+  const transport = chooseTransport(env, options.fetch);
   const storedSecrets = new StoredSecrets(store, { clock, audit });
   const signingKeys = new SigningKeys(store, { clock, background });
   return {
     settings,
     clock,
     fetch: fetcher,
+    transport,
     log,
     background,
     keys,
@@ -118,7 +127,10 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
       credits.close();
       background.run("store the last audit events", audit.close());
       background.run("store the last usage", rollUps.close());
+      lines.flush();
       await background.idle();
+      lines.flush();
+      await transport.close();
       if (options.kv === undefined) kv.close();
     },
   };
