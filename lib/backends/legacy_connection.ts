@@ -1,4 +1,4 @@
-import { SECOND } from "../base/clock.ts";
+import { pause, SECOND } from "../base/clock.ts";
 import { LimitError } from "../base/errors.ts";
 import type { JsonObject } from "../base/json.ts";
 import { SingleFlight } from "../base/single_flight.ts";
@@ -32,6 +32,8 @@ import {
 } from "./stateful.ts";
 import type { Wire } from "./wire.ts";
 
+/** What a backend logs on its GET stream can be overtaken by the result, which takes another socket. */
+const LATE_LOGS_MS = 10;
 const HANDSHAKE_MS = 30 * SECOND;
 
 export interface LegacyServices extends SideStreamServices {
@@ -172,7 +174,9 @@ export class LegacyConnection implements Connection {
     const call = new PendingCall(exchange, this.#callOptions);
     const leave = stream?.join(call);
     try {
-      return await wire.request(call, request, () => sessions.touch(link.sessionKey));
+      const outcome = await wire.request(call, request, () => sessions.touch(link.sessionKey));
+      if (stream && caller.logLevel !== undefined) await pause(this.#services.clock, LATE_LOGS_MS);
+      return outcome;
     } catch (error) {
       if (call.wasAbandoned) {
         const cancellation = writeInvocation(cancellationOf(call.id));

@@ -44,7 +44,7 @@ export class Switchboard {
       return await this.calls.get(params.progressToken)?.notify(notification);
     }
     const latest = [...this.calls.values()].at(-1);
-    if (latest && (this.watchers.size === 0 || !isForWatchers(method))) {
+    if (latest && (this.watchers.size === 0 || (latest.isPending && !isForWatchers(method)))) {
       return await latest.notify(notification);
     }
     await Promise.all([...this.watchers].map((watcher) => watcher.notify(notification)));
