@@ -174,8 +174,8 @@ export class Dispatcher {
           turn = heldCalls.resume(state.heldCall, responses, exchange);
         } else {
           if (state?.reservation) tab.carryOver(state.reservation);
-          else await tab.reserve(caller.tenant, price);
-          if (target.rule && target.rule.risk !== "READ_ONLY") await record.writeAhead();
+          const mayChange = target.rule !== undefined && target.rule.risk !== "READ_ONLY";
+          await tab.open(caller.tenant, { price, mayChange });
           exchange.signal.throwIfAborted();
           if (clearance) {
             await clearance.spend();

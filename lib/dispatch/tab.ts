@@ -20,9 +20,24 @@ export class Tab {
     this.#inputWaitMs = inputWaitMs;
   }
 
-  /** Sets the price aside. A free call touches no balance. @throws {Refusal} */
-  async reserve(tenant: Tenant, price: number): Promise<void> {
-    if (price > 0) this.#reservation = await this.#credits.reserve(tenant, price);
+  /**
+   * Sets the price aside, and stores the start of a call that may change something. A free read-only
+   * call needs neither. @throws {Refusal}
+   */
+  async open(
+    tenant: Tenant,
+    { price, mayChange }: { price: number; mayChange: boolean },
+  ): Promise<void> {
+    const reserving = price > 0 && this.#reservation === undefined
+      ? this.#credits.reserve(tenant, price).then((made) => void (this.#reservation = made))
+      : undefined;
+    if (!mayChange) return reserving;
+    // The two writes share a round trip, unless the call is likely to be refused and need no start.
+    if (reserving && !this.#credits.wasCoveredLately(tenant)) await reserving;
+    // Both must have ended before the tab can be closed.
+    for (const write of await Promise.allSettled([reserving, this.#record.writeAhead()])) {
+      if (write.status === "rejected") throw write.reason;
+    }
   }
 
   /** Takes over what an earlier round of the same call set aside. */

@@ -1,3 +1,4 @@
+import { BoundedCache } from "../base/bounded_cache.ts";
 import { every, MINUTE } from "../base/clock.ts";
 import { randomId } from "../crypto/random.ts";
 import { Refusal } from "../policy/refusal.ts";
@@ -37,10 +38,12 @@ export class Credits {
   readonly #writers = new Map<string, LedgerWriter>();
   /** The reservations of the calls that are running on this instance. */
   readonly #running = new Map<string, Reservation>();
+  readonly #covered: BoundedCache<true>;
   #stopRenewing: (() => void) | undefined;
 
   constructor({ store, clock, background, audit }: WriterServices) {
     this.#services = { store, clock, background, audit };
+    this.#covered = new BoundedCache(this.#services.clock, 10_000);
   }
 
   /** @throws {Refusal} if the tenant's balance does not cover `credits`. */
@@ -54,7 +57,9 @@ export class Credits {
       hold: { credits, expiresAt: now + HOLD_MS },
       allowance: tier.creditsPerMonth,
     });
-    if (balance !== undefined) {
+    if (balance === undefined) this.#covered.set(tenantId, true, MINUTE);
+    else {
+      this.#covered.delete(tenantId);
       const explanation = `this call costs ${credits} credits, and the balance is ${balance}. ` +
         `Credits reset on ${resetsOn}`;
       throw new Refusal("quota_exceeded", explanation, {
@@ -63,6 +68,11 @@ export class Credits {
     }
     this.#keepRenewing(reservation);
     return reservation;
+  }
+
+  /** Whether the tenant's last reservation on this instance, within a minute, went through. */
+  wasCoveredLately({ id }: Tenant): boolean {
+    return this.#covered.get(id) ?? false;
   }
 
   /** The call waits up to `waitMs` for its client. If the client never returns, it pays. */
