@@ -1,7 +1,7 @@
 // No credential of an API route is a cookie, so any origin may read the answers. Which origins may
 // use MCP is decided on the request itself.
 
-const EXPOSED = [
+export const EXPOSED_HEADERS = [
   "WWW-Authenticate",
   "Mcp-Session-Id",
   "Mcp-Protocol-Version",
@@ -11,11 +11,6 @@ const EXPOSED = [
   "X-RateLimit-Remaining",
   "X-RateLimit-Reset",
 ].join(", ");
-
-export function allowAnyOrigin({ headers }: Response): void {
-  headers.set("access-control-allow-origin", "*");
-  headers.set("access-control-expose-headers", EXPOSED);
-}
 
 export function preflight(request: Request, methods: readonly string[]): Response {
   return new Response(null, {

@@ -5,7 +5,8 @@ import type { Log } from "../lib/base/log.ts";
 import { newTraceId } from "../lib/base/trace_id.ts";
 import { RETRY_AFTER_SECONDS } from "../lib/dispatch/failures.ts";
 import type { ConnectionInfo } from "./client_address.ts";
-import { allowAnyOrigin, preflight } from "./cors.ts";
+import { commonHeaders } from "./common_headers.ts";
+import { preflight } from "./cors.ts";
 import { oauthErrorResponse } from "./oauth/errors.ts";
 import { errorPage } from "./pages/error.ts";
 import type { Route, RouteContext, RouteEnv } from "./route.ts";
@@ -35,19 +36,38 @@ function apiError(error: unknown, traceId: string): Response {
     jsonError(500, { error: "server_error", error_description: `Trace id: ${traceId}` });
 }
 
+/** Answers the methods that no row at a path serves: a preflight, or 405. */
+function otherMethodsAt(served: readonly Route[]): Pick<Route, "kind" | "handle"> {
+  const methods = [...new Set(served.map(({ method }) => method))];
+  const kind = served.some((row) => row.kind === "api") ? "api" : "page";
+  return {
+    kind,
+    handle({ req }): Response {
+      if (req.method === "OPTIONS" && kind === "api") return preflight(req.raw, methods);
+      const allow = methods.join(", ");
+      const body = { error: "method_not_allowed", error_description: `Use one of: ${allow}` };
+      return jsonError(405, body, { allow });
+    },
+  };
+}
+
 /** Serves a route table: trace ids, CORS, caching, errors and unknown paths are dealt with here. */
 export function createRouter(
   routes: readonly Route[],
   { clock, log }: { clock: Clock; log: Log },
 ): FetchHandler {
-  function guarded({ kind, handle }: Pick<Route, "kind" | "handle">): Route["handle"] {
+  function guarded(
+    { kind, handle, hasCommonHeaders }: Pick<Route, "kind" | "handle" | "hasCommonHeaders">,
+  ): Route["handle"] {
     return async (context: RouteContext) => {
       const traceId = newTraceId(clock.now());
       context.set("traceId", traceId);
       let response: Response;
+      let hasFailed = false;
       try {
         response = await handle(context);
       } catch (error) {
+        hasFailed = true;
         response = kind === "api" ? apiError(error, traceId) : await errorPage(error, traceId);
         if (response.status === 503) log.warn(describeError(error), { traceId });
         if (response.status === 500) {
@@ -56,11 +76,10 @@ export function createRouter(
       }
       // Hono answers HEAD by dropping the body of a GET, which would leave a stream open for ever.
       if (context.req.raw.method === "HEAD") response.body?.cancel().catch(() => {});
-      response.headers.set("x-request-id", traceId);
-      response.headers.set("x-content-type-options", "nosniff");
-      // Deploy's CDN keeps whatever does not forbid it.
-      if (!response.headers.has("cache-control")) response.headers.set("cache-control", "no-store");
-      if (kind === "api") allowAnyOrigin(response);
+      if (hasCommonHeaders && !hasFailed) return response;
+      for (const [name, value] of Object.entries(commonHeaders(kind, traceId))) {
+        if (!response.headers.has(name)) response.headers.set(name, value);
+      }
       return response;
     };
   }
@@ -68,27 +87,20 @@ export function createRouter(
   // People paste the URL with a trailing slash, and a redirect would lose a POST.
   const app = new Hono<RouteEnv>({ strict: false });
   const rows = routes.flatMap((route) => route.paths.map((path) => ({ path, ...route })));
-  for (const row of rows) {
-    const handle = guarded(row);
-    app.on(row.method, row.path, (context, next) => {
-      return row.when?.(context.req.raw) === false ? next() : handle(context);
+  const byPath = Map.groupBy(rows, ({ path }) => path);
+  // A fixed path goes before a pattern that also matches it. One handler a path spares each request
+  // Hono's middleware chain.
+  for (
+    const [path, served] of [...byPath].sort(([a], [b]) => +a.includes(":") - +b.includes(":"))
+  ) {
+    const handlers = served.map((row) => ({ ...row, handle: guarded(row) }));
+    const otherMethods = guarded(otherMethodsAt(served));
+    app.all(path, (context) => {
+      const request = context.req.raw;
+      const method = request.method === "HEAD" ? "GET" : request.method;
+      const row = handlers.find((one) => one.method === method && one.when?.(request) !== false);
+      return (row?.handle ?? otherMethods)(context);
     });
-  }
-  for (const [path, served] of Map.groupBy(rows, ({ path }) => path)) {
-    const methods = [...new Set(served.map(({ method }) => method))];
-    const kind = served.some((row) => row.kind === "api") ? "api" : "page";
-    app.all(
-      path,
-      guarded({
-        kind,
-        handle({ req }): Response {
-          if (req.method === "OPTIONS" && kind === "api") return preflight(req.raw, methods);
-          const allow = methods.join(", ");
-          const body = { error: "method_not_allowed", error_description: `Use one of: ${allow}` };
-          return jsonError(405, body, { allow });
-        },
-      }),
-    );
   }
   app.notFound(guarded({
     kind: "api",

@@ -17,5 +17,7 @@ export interface Route {
   readonly needs?: "public" | "signed in" | "admin";
   /** Leaves the requests for which it is false to a later row with the same path. */
   readonly when?: (request: Request) => boolean;
+  /** The handler puts `commonHeaders` on its responses itself, which is cheaper than adding them. */
+  readonly hasCommonHeaders?: boolean;
   readonly handle: (context: RouteContext) => Response | Promise<Response>;
 }

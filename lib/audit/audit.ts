@@ -31,6 +31,7 @@ export class Audit {
   readonly #stdout: (line: string) => void;
   readonly #observe: AuditOptions["observe"];
   readonly #refusals: FloodGate;
+  #stamp = { at: NaN, time: "" };
 
   constructor(trail: TrailWriter, { clock, stdout, observe }: AuditOptions) {
     this.#trail = trail;
@@ -79,24 +80,22 @@ export class Audit {
   }
 
   #emit(facts: AuditFacts, ends?: Start): void {
-    const { event, json } = this.#lineOf(facts);
+    const { event, json, at } = this.#lineOf(facts);
     // JSON leaves U+2028 and U+0085 as they are, and some log shippers end a line at them.
     this.#stdout(printable(json));
-    this.#trail.append({ event, json, ends });
+    this.#trail.append({ event, json, at, ends });
   }
 
   #lineOf(facts: AuditFacts): Line {
-    const event: AuditEvent = {
-      type: "audit",
-      time: new Date(this.#clock.now()).toISOString(),
-      ...facts,
-    };
+    const at = this.#clock.now();
+    if (at !== this.#stamp.at) this.#stamp = { at, time: new Date(at).toISOString() };
+    const event: AuditEvent = { type: "audit", time: this.#stamp.time, ...facts };
     const json = JSON.stringify(event);
-    if (json.length <= MAX_LINE_LENGTH) return { event, json };
+    if (json.length <= MAX_LINE_LENGTH) return { event, json, at };
     const cut = JSON.stringify(
       event,
       (_key, value) => typeof value === "string" ? value.slice(0, CUT_FIELD_LENGTH) : value,
     );
-    return { event: JSON.parse(cut), json: cut };
+    return { event: JSON.parse(cut), json: cut, at };
   }
 }

@@ -18,6 +18,8 @@ export const MAX_RECORD_SPAN_MS = 2 * SECOND;
 export interface Line {
   readonly event: AuditEvent;
   readonly json: string;
+  /** Its time, in milliseconds since the epoch. */
+  readonly at: number;
 }
 
 /** Divides lines into groups that each fit a record. */
@@ -27,7 +29,7 @@ export function pack<Item extends Line>(lines: readonly Item[]): Item[][] {
   let opened = 0;
   for (const line of lines) {
     const size = Buffer.byteLength(line.json) + 1;
-    const time = Date.parse(line.event.time);
+    const time = line.at;
     // A clock that was set back begins a new record, too.
     if (size > room || time < opened || time > opened + MAX_RECORD_SPAN_MS) {
       opened = time;

@@ -31,10 +31,14 @@ const ASSIGNED_VALUE =
 /** A cookie header has several values, of which any may be the session. */
 const COOKIES = /[^\n]*/y;
 
+/** Too short and too plain for any of the above, as most keys and many values are. */
+const TOO_PLAIN = /^[A-Za-z0-9]{0,12}$/;
+
 type Span = readonly [start: number, end: number];
 
 function assignedSecrets(text: string): Span[] {
   const spans: Span[] = [];
+  if (!/[:=]|--/.test(text)) return spans;
   let end = 0;
   for (const { 0: head, 1: name, 2: flag, index } of text.matchAll(ASSIGNMENT)) {
     const start = index + head.length;
@@ -50,6 +54,7 @@ function assignedSecrets(text: string): Span[] {
 /** Both searches see the text as it came: masking one kind first would hide the other's beginning. */
 function maskSecrets(text: string): string {
   const spans = assignedSecrets(text);
+  if (spans.length === 0 && text.search(SECRET_SHAPES) === -1) return text;
   for (const { 0: { length }, index } of text.matchAll(SECRET_SHAPES)) {
     spans.push([index, index + length]);
   }
@@ -69,7 +74,7 @@ function announcesSecret(member: unknown): boolean {
 }
 
 function mask(text: string): string {
-  if (text.length <= WINDOW) return maskSecrets(text);
+  if (text.length <= WINDOW) return TOO_PLAIN.test(text) ? text : maskSecrets(text);
   // The window may end within a secret, whose beginning alone would not be recognised.
   const masked = mask(text.slice(0, WINDOW));
   return masked.length >= 3 * EXCERPT_LENGTH ? masked : `${masked.replace(/\S*$/, "")}…`;

@@ -124,7 +124,8 @@ export class TrailWriter {
       const transaction = this.#store.transaction();
       for (const { id, entries } of records) {
         const events = entries.map(({ event }) => event);
-        transaction.put(EVENTS, id, { value: events, expiresAt: this.#expiryOf(id) });
+        const json = `[${entries.map((entry) => entry.json).join(",")}]`;
+        transaction.put(EVENTS, id, { value: events, json, expiresAt: this.#expiryOf(id) });
         for (const follower of followers) follower.stage(transaction, { id: id[1], events });
       }
       const ended = records.flatMap(({ entries }) => entries);
@@ -178,5 +179,5 @@ export class TrailWriter {
 }
 
 function idFor(lines: readonly Line[]): [number, string] {
-  return [Math.max(...lines.map(({ event }) => Date.parse(event.time))), randomId()];
+  return [Math.max(...lines.map(({ at }) => at)), randomId()];
 }

@@ -16,6 +16,12 @@ export interface Sender {
 /** Gives the headers that every request to one backend carries, with names in lower case. */
 export type HeadersFor = (sender: Sender) => Promise<Record<string, string>>;
 
+/** What one backend is told of one principal, which is the same in every request. */
+interface Introduction {
+  readonly headers: readonly (readonly [string, string])[];
+  readonly token: () => string | Promise<string>;
+}
+
 // W3C Trace Context.
 const TRACEPARENT = /^(?!ff)[\da-f]{2}-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}$/;
 const TRACESTATE = /^[\x20-\x7e]{1,512}$/;
@@ -33,35 +39,60 @@ export function createHeadersFor(
   config: BackendConfig,
   { secrets, identityTokens, log }: { secrets: Secrets; identityTokens: IdentityTokens; log: Log },
 ): HeadersFor {
-  const configured = Object.entries(config.headers);
-  const names = config.identityHeaders;
-  return async ({ principal, traceId, headers: incoming }) => {
-    const { identity } = principal;
-    const headers: Record<string, string> = {};
-    function set(name: string | false, value: string | undefined): void {
-      if (name && value) headers[name.toLowerCase()] = value;
-    }
-    set(names.email, identity.email && headerText(identity.email));
-    set(names.user, headerText(identity.subject));
-    if (groupsFit(identity.groups)) {
-      set(names.groups, identity.groups.map(headerText).join(","));
+  const configured = Object.entries(config.headers).map((
+    [name, value],
+  ) => [name.toLowerCase(), value]);
+  const names = Object.fromEntries(
+    Object.entries(config.identityHeaders).map((
+      [role, name],
+    ) => [role, name && name.toLowerCase()]),
+  ) as BackendConfig["identityHeaders"];
+  const introductions = new WeakMap<Principal, Introduction>();
+
+  function introduce(principal: Principal): Introduction {
+    const { email, subject, groups } = principal.identity;
+    const said: [string | false, string | undefined][] = [
+      [names.email, email && headerText(email)],
+      [names.user, headerText(subject)],
+    ];
+    if (groupsFit(groups)) {
+      said.push([names.groups, groups.map(headerText).join(",")]);
     } else if (names.groups || names.token) {
-      set(names.groups && `${names.groups}-Omitted`, String(identity.groups.length));
+      said.push([names.groups && `${names.groups}-omitted`, String(groups.length)]);
       log.report(
         `The groups of ${principal.id} take more than ${MAX_GROUPS_BYTES} bytes, so backends are ` +
           "told only their number. Have the identity provider send fewer",
       );
     }
-    if (names.token) set(names.token, await identityTokens.tokenFor(principal, config.url));
-    set(names.requestId, traceId);
-    const traceparent = names.requestId && incoming?.get("traceparent");
-    if (traceparent && TRACEPARENT.test(traceparent)) {
-      set("traceparent", traceparent);
-      set("tracestate", TRACESTATE.exec(incoming?.get("tracestate") ?? "")?.[0]);
+    const introduction = {
+      headers: said.filter((pair): pair is [string, string] => !!(pair[0] && pair[1])),
+      token: identityTokens.sourceFor(principal, config.url),
+    };
+    introductions.set(principal, introduction);
+    return introduction;
+  }
+
+  return async ({ principal, traceId, headers: incoming }) => {
+    const introduction = introductions.get(principal) ?? introduce(principal);
+    const headers: Record<string, string> = {};
+    for (const [name, value] of introduction.headers) headers[name] = value;
+    if (names.token) headers[names.token] = await introduction.token();
+    if (names.requestId) {
+      headers[names.requestId] = traceId;
+      if (incoming) copyTraceContext(incoming, headers);
     }
     for (const [name, template] of configured) {
-      set(name, await secrets.resolveHeader(name, template));
+      const value = await secrets.resolveHeader(name, template);
+      if (value) headers[name] = value;
     }
     return headers;
   };
+}
+
+function copyTraceContext(from: Headers, to: Record<string, string>): void {
+  const traceparent = from.get("traceparent");
+  if (!traceparent || !TRACEPARENT.test(traceparent)) return;
+  to.traceparent = traceparent;
+  const tracestate = from.get("tracestate");
+  if (tracestate && TRACESTATE.test(tracestate)) to.tracestate = tracestate;
 }

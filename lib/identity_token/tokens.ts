@@ -35,7 +35,12 @@ export class IdentityTokens {
   }
 
   /** @throws {UnavailableError} if the signing keys are not in memory and KV is down. */
-  tokenFor({ id, identity, client }: Principal, audience: string): string | Promise<string> {
+  tokenFor(principal: Principal, audience: string): string | Promise<string> {
+    return this.sourceFor(principal, audience)();
+  }
+
+  /** As `tokenFor`, for a caller that asks again and again: the claims are worked out once. */
+  sourceFor({ id, identity, client }: Principal, audience: string): () => string | Promise<string> {
     const { provider, subject, email, groups, tenant } = identity;
     const claims = {
       aud: audience,
@@ -48,7 +53,8 @@ export class IdentityTokens {
       tenant,
     };
     // The claims are the key, so a person whose groups have changed gets a new token at once.
-    return this.#cache.get(JSON.stringify(claims), () => this.#sign(claims));
+    const key = JSON.stringify(claims);
+    return () => this.#cache.get(key, () => this.#sign(claims));
   }
 
   async #sign(claims: Record<string, unknown>): Promise<string> {

@@ -23,7 +23,12 @@ interface AcceptedTypes {
   readonly anything: boolean;
 }
 
+/** What the specification tells clients to send, and so what nearly all do. */
+const USUAL_ACCEPT = `${JSON_TYPE}, ${EVENT_STREAM}`;
+const BOTH_TYPES: AcceptedTypes = { json: true, stream: true, anything: false };
+
 function acceptedTypes(accept: string | null): AcceptedTypes {
+  if (accept === USUAL_ACCEPT) return BOTH_TYPES;
   const ranges = (accept || "*/*").toLowerCase().split(",")
     .filter((range) => !/;\s*q=0(\.0*)?\s*$/.test(range))
     .map((range) => range.split(";", 1)[0].trim());
@@ -43,7 +48,7 @@ export class Reply {
   /** Resolves once the status and headers are known. */
   readonly response: Promise<Response>;
   /** May be added to until then. */
-  readonly headers: Record<string, string> = {};
+  readonly headers: Record<string, string>;
   readonly #respond: (response: Response) => void;
   readonly #options: ReplyOptions;
   readonly #accepts: AcceptedTypes;
@@ -52,7 +57,8 @@ export class Reply {
   #cancelTimer: (() => void) | undefined;
   #ended = false;
 
-  constructor(request: Request, options: ReplyOptions) {
+  constructor(request: Request, options: ReplyOptions, headers: Record<string, string> = {}) {
+    this.headers = headers;
     const { promise, resolve } = Promise.withResolvers<Response>();
     this.response = promise;
     this.#respond = resolve;

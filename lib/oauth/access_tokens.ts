@@ -1,6 +1,6 @@
 import type { Clock } from "../base/clock.ts";
 import { RecentReads } from "../base/recent_reads.ts";
-import { sha256 } from "../crypto/hash.ts";
+import { RecentHashes } from "../crypto/recent_hashes.ts";
 import type { Store } from "../store/mod.ts";
 import type { Grant, Grants } from "./grants.ts";
 import { ACCESS_TOKENS, type AccessRecord } from "./token_records.ts";
@@ -18,16 +18,18 @@ export interface AccessToken extends AccessRecord {
 export class AccessTokens {
   readonly #store: Store;
   readonly #grants: Grants;
+  readonly #hashes: RecentHashes;
   readonly #recent: RecentReads<AccessToken>;
 
   constructor(store: Store, { grants, clock }: { grants: Grants; clock: Clock }) {
     this.#store = store;
     this.#grants = grants;
+    this.#hashes = new RecentHashes(clock, CACHED_TOKENS);
     this.#recent = new RecentReads(clock, CACHED_TOKENS);
   }
 
   async find(token: string): Promise<AccessToken | undefined> {
-    const id = sha256(token);
+    const id = this.#hashes.of(token);
     const found = await this.#recent.get(id, () => this.#read(id));
     return found && this.#grants.wasJustRevoked(found.grantId) ? undefined : found;
   }

@@ -26,7 +26,7 @@ export function allowMatches(pattern: Pattern, backend: string, name: string): b
 }
 
 function folded(text: string): string {
-  return text.normalize("NFC").toLowerCase();
+  return (/[^ -~]/.test(text) ? text.normalize("NFC") : text).toLowerCase();
 }
 
 /** A deny ignores case and Unicode composition, because some backends do. */

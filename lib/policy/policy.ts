@@ -79,7 +79,7 @@ export class Policy {
     const { rule, name, backend } = thing;
     const access = this.#access(principal, thing);
     const inUse = rule?.arguments ? valuesInUse(rule.arguments, given) : [];
-    const price = priceOf(rule?.cost ?? 0, inUse);
+    const price = inUse.length === 0 ? rule?.cost ?? 0 : priceOf(rule?.cost ?? 0, inUse);
     const scope = scopeFor(thing);
     const reserved = inUse.find(({ tiers }) => tiers !== undefined && !tiers.includes(tier.name));
     let refusal = this.refuseStranger(principal);

@@ -6,6 +6,7 @@ import { RecentReads } from "../base/recent_reads.ts";
 import type { Limits } from "../config/mod.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { randomId, randomSecret } from "../crypto/random.ts";
+import { RecentHashes } from "../crypto/recent_hashes.ts";
 import type { Store, Stored, Table } from "../store/mod.ts";
 
 export interface Subscription {
@@ -51,6 +52,7 @@ export class Sessions {
   readonly #background: Background;
   readonly #lifetimeMs: number;
   readonly #idleMs: number;
+  readonly #hashes: RecentHashes;
   readonly #recent: RecentReads<Session>;
   readonly #touched: BoundedCache<true>;
 
@@ -60,6 +62,7 @@ export class Sessions {
     this.#background = background;
     this.#lifetimeMs = limits.sessionIdleSeconds * SECOND;
     this.#idleMs = limits.backendSessionIdleSeconds * SECOND;
+    this.#hashes = new RecentHashes(clock, CACHED_SESSIONS);
     this.#recent = new RecentReads(clock, CACHED_SESSIONS);
     this.#touched = new BoundedCache(clock, CACHED_SESSIONS);
   }
@@ -78,7 +81,7 @@ export class Sessions {
     id: string,
     { principalId, audience }: Pick<SessionTerms, "principalId" | "audience">,
   ): Promise<Session | undefined> {
-    const session = await this.peek(sha256(id));
+    const session = await this.peek(this.#hashes.of(id));
     if (session?.principalId !== principalId || session.audience !== audience) return undefined;
     return session.implicit ? undefined : this.#use(session);
   }

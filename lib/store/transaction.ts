@@ -18,6 +18,8 @@ export function expireInOf(expiresAt: number | undefined, now: number): number |
 export interface Stored<Value> {
   readonly value: Value;
   readonly expiresAt?: number;
+  /** The value as JSON, from a caller that has it already. */
+  readonly json?: string;
 }
 
 /** Writes that happen together or not at all, and only if every checked entry is unchanged. */
@@ -42,9 +44,9 @@ export class Transaction {
   }
 
   /** @throws {LimitError} if the record is larger than KV allows. */
-  put<Value>(table: Table<Value>, id: RecordId, { value, expiresAt }: Stored<Value>): this {
+  put<Value>(table: Table<Value>, id: RecordId, stored: Stored<Value>): this {
+    const { value, expiresAt, json = JSON.stringify(value) } = stored;
     const key = keyOf(table, id);
-    const json = JSON.stringify(value);
     const bytes = encodeRecord(this.#keys, key, { version: table.version, expiresAt, json });
     if (bytes.length > MAX_RECORD_BYTES) {
       throw new LimitError(`A record of "${table.name}" is larger than ${MAX_RECORD_BYTES} bytes`);

@@ -1,4 +1,5 @@
 import { SECOND } from "../../lib/base/clock.ts";
+import { withSharedTimers } from "../../lib/base/shared_timers.ts";
 import type { Arrival } from "../../lib/dispatch/dispatch.ts";
 import { outcomeOf, toRpcError } from "../../lib/dispatch/failures.ts";
 import type { MethodServices } from "../../lib/dispatch/methods.ts";
@@ -7,6 +8,7 @@ import { writeResponse } from "../../lib/mcp/envelope.ts";
 import { ERROR_CODES, invalidRequest, RpcError } from "../../lib/mcp/errors.ts";
 import { MODERN_VERSION } from "../../lib/mcp/protocol.ts";
 import { Reply } from "../../lib/mcp/reply.ts";
+import { commonHeaders } from "../common_headers.ts";
 import { arrivalAt, type Door } from "../door.ts";
 import type { Route } from "../route.ts";
 import { type Incoming, type PostServices, servePost } from "./post.ts";
@@ -17,7 +19,10 @@ export type McpServices = PostServices & MethodServices;
 /** Streamable HTTP, for both eras, at one path. */
 export function mcpRoutes(door: Door, services: McpServices): Route[] {
   const { dispatcher, clock, limits, log } = services;
-  const replyOptions = { clock, keepAliveMs: limits.keepAliveSeconds * SECOND };
+  const replyOptions = {
+    clock: withSharedTimers(clock),
+    keepAliveMs: limits.keepAliveSeconds * SECOND,
+  };
   const servers = { POST: servePost, GET: serveGet, DELETE: serveDelete } as const;
 
   async function serve(arrival: Arrival, reply: Reply): Promise<void> {
@@ -37,7 +42,11 @@ export function mcpRoutes(door: Door, services: McpServices): Route[] {
   }
 
   const handle: Route["handle"] = (context) => {
-    const reply = new Reply(context.req.raw, replyOptions);
+    const reply = new Reply(
+      context.req.raw,
+      replyOptions,
+      commonHeaders("api", context.get("traceId")),
+    );
     serve(arrivalAt(door, context, reply.headers), reply);
     return reply.response;
   };
@@ -47,6 +56,7 @@ export function mcpRoutes(door: Door, services: McpServices): Route[] {
     method,
     paths,
     kind: "api",
+    hasCommonHeaders: true,
     handle,
   }));
 }
