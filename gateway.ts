@@ -1,9 +1,10 @@
+import { followingOwners } from "./lib/auth/key_owners.ts";
+import { refusingSuspended } from "./lib/auth/suspension.ts";
 import { SECOND } from "./lib/base/clock.ts";
 import { isStillAdmitted } from "./lib/login/mod.ts";
-import { followingOwners, type OwnKeyRules } from "./lib/people/own_keys.ts";
+import type { OwnKeyRules } from "./lib/people/own_keys.ts";
 import { People } from "./lib/people/people.ts";
 import { notingRechecks } from "./lib/people/rechecks.ts";
-import { refusingSuspended } from "./lib/people/suspension.ts";
 import { type CoreOptions, openCore } from "./lib/runtime/core.ts";
 import { createAddressOf } from "./routes/client_address.ts";
 import { createRouter, type FetchHandler } from "./routes/mod.ts";

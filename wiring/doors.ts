@@ -2,7 +2,7 @@ import type { Endpoint } from "../lib/backends/caller.ts";
 import { Methods } from "../lib/dispatch/methods.ts";
 import { NamedEndpoint } from "../lib/dispatch/named_endpoint.ts";
 import { SearchCalls } from "../lib/dispatch/search_calls.ts";
-import { Subset } from "../lib/endpoints/subset.ts";
+import { Subset } from "../lib/policy/subset.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import type { AddressOf } from "../routes/client_address.ts";
 import type { Door } from "../routes/door.ts";

@@ -1,7 +1,7 @@
 import { Attempts } from "../lib/login/password/attempts.ts";
 import { PasswordHasher } from "../lib/login/password/hasher.ts";
 import type { Passwords } from "../lib/login/password/mod.ts";
-import { signingOutEverywhere } from "../lib/people/sign_out.ts";
+import { signingOutEverywhere } from "../lib/oauth/sign_out.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import type { FlowServices } from "../routes/oauth/browser_flow.ts";
 import type { AccountSection } from "../routes/pages/account/mod.ts";

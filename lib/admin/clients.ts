@@ -1,11 +1,11 @@
 import type { Actor } from "../audit/event.ts";
 import { redactText } from "../audit/redact.ts";
+import { AdminError } from "../base/admin_error.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { Client } from "../oauth/client.ts";
 import { type ClientRecord, ClientRecords } from "../oauth/client_records.ts";
 import { configuredClient } from "../oauth/clients.ts";
 import type { Core } from "../runtime/core.ts";
-import { AdminError } from "./errors.ts";
 import type { GrantAdmin } from "./grants.ts";
 import { matching, type Page, pageOf, type Search } from "./paging.ts";
 

@@ -1,13 +1,13 @@
-import type { Principal } from "../auth/principal.ts";
+import { AdminError } from "../base/admin_error.ts";
 import type { JsonObject } from "../base/json.ts";
 import { ruleFor } from "../catalog/names.ts";
 import type { BackendConfig, Config, ToolConfig } from "../config/mod.ts";
+import type { Principal } from "../identity/principal.ts";
+import { SCOPES } from "../identity/scopes.ts";
 import { quoted } from "../mcp/errors.ts";
 import type { Tenant } from "../metering/tenants.ts";
 import { type Decision, Policy, type Thing } from "../policy/policy.ts";
-import { SCOPES } from "../policy/scopes.ts";
 import type { Core } from "../runtime/core.ts";
-import { AdminError } from "./errors.ts";
 import { countForms } from "./pin_queue.ts";
 
 /** A call at `/mcp` that nobody makes. */

@@ -1,11 +1,11 @@
+import { AdminError } from "../base/admin_error.ts";
 import type { Config } from "../config/mod.ts";
 import { randomId } from "../crypto/random.ts";
+import { type Identity, personId } from "../identity/identity.ts";
+import { inNamespace } from "../identity/namespaces.ts";
 import { normalEmail } from "../login/claims.ts";
-import { type Identity, personId } from "../login/identity.ts";
-import { inNamespace } from "../login/namespaces.ts";
 import { quoted } from "../mcp/errors.ts";
 import type { People, Person } from "../people/people.ts";
-import { AdminError } from "./errors.ts";
 
 /** One address may be several people, one for each provider. */
 const MAX_NAMESAKES = 10;

@@ -1,9 +1,9 @@
 import type { Actor } from "../audit/event.ts";
+import { AdminError } from "../base/admin_error.ts";
 import { CODES } from "../oauth/codes.ts";
 import { type Grant, GRANTS, Grants } from "../oauth/grants.ts";
 import type { Core } from "../runtime/core.ts";
 import type { Store } from "../store/mod.ts";
-import { AdminError } from "./errors.ts";
 import { type Page, pageOf } from "./paging.ts";
 
 /** A grant without the provider's token. */

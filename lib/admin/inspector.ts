@@ -1,4 +1,3 @@
-import type { Principal } from "../auth/principal.ts";
 import type { Backend } from "../backends/backend.ts";
 import { type Caller, callerOf } from "../backends/caller.ts";
 import { BackendError } from "../backends/errors.ts";
@@ -9,6 +8,7 @@ import { UnavailableError } from "../base/errors.ts";
 import { SingleFlight } from "../base/single_flight.ts";
 import { download } from "../catalog/download.ts";
 import { buildListing, type Listing } from "../catalog/listing.ts";
+import type { Principal } from "../identity/principal.ts";
 import type { Core } from "../runtime/core.ts";
 
 /** All that a page waits. The question stays open for longer, so that a reload finds the answer. */

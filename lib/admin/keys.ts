@@ -2,7 +2,7 @@ import type { ApiKeys } from "../api_keys/api_keys.ts";
 import { personHolder } from "../api_keys/holder.ts";
 import type { ApiKey } from "../api_keys/records.ts";
 import type { Actor } from "../audit/event.ts";
-import { personId } from "../login/identity.ts";
+import { personId } from "../identity/identity.ts";
 import { type Lapse, lapseOf, type OwnKeyRules } from "../people/own_keys.ts";
 import type { People, Person } from "../people/people.ts";
 import { matching, type Page, pageOf, type Search } from "./paging.ts";

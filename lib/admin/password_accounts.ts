@@ -1,12 +1,12 @@
 import type { Actor } from "../audit/event.ts";
+import { AdminError } from "../base/admin_error.ts";
+import { personId } from "../identity/identity.ts";
 import { normalEmail } from "../login/claims.ts";
-import { personId } from "../login/identity.ts";
 import type { Account } from "../login/password/accounts.ts";
 import { LINK_PATH, type LinkTerms } from "../login/password/links.ts";
 import { openPasswords, type Passwords } from "../login/password/mod.ts";
 import { People, type Person } from "../people/people.ts";
 import type { Core } from "../runtime/core.ts";
-import { AdminError } from "./errors.ts";
 
 const MAX_GROUPS = 100;
 const GROUP = /^\P{C}{1,200}$/u;

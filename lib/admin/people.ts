@@ -1,12 +1,12 @@
 import { personHolder } from "../api_keys/holder.ts";
 import type { Actor } from "../audit/event.ts";
 import { redactText } from "../audit/redact.ts";
+import { AdminError } from "../base/admin_error.ts";
+import { type Identity, personId } from "../identity/identity.ts";
 import { normalEmail } from "../login/claims.ts";
-import { type Identity, personId } from "../login/identity.ts";
 import { openPasswords, type Passwords } from "../login/password/mod.ts";
 import { People, type Person } from "../people/people.ts";
 import type { Core } from "../runtime/core.ts";
-import { AdminError } from "./errors.ts";
 import { matching, type Page, pageOf, type Search } from "./paging.ts";
 
 type Services = Pick<Core, "store" | "clock" | "audit" | "settings" | "apiKeys">;

@@ -1,5 +1,6 @@
 import type { Audit } from "../audit/audit.ts";
 import type { Actor } from "../audit/event.ts";
+import { AdminError } from "../base/admin_error.ts";
 import type { Background } from "../base/background.ts";
 import type { Clock } from "../base/clock.ts";
 import { Bus } from "../bus/bus.ts";
@@ -10,7 +11,6 @@ import type { EntryName, Form, PinKind } from "../pins/forms.ts";
 import { blankEntry, ENTRIES, entryId, formFacts, HEADS, type PinEntry } from "../pins/records.ts";
 import { deleteText } from "../pins/texts.ts";
 import { CONFLICT, type Store } from "../store/mod.ts";
-import { AdminError } from "./errors.ts";
 import {
   type FormReport,
   type PinReport,

@@ -1,11 +1,11 @@
 import type { Audit } from "../audit/audit.ts";
 import type { Actor } from "../audit/event.ts";
 import { redactText } from "../audit/redact.ts";
+import { AdminError } from "../base/admin_error.ts";
 import type { Credits } from "../metering/credits.ts";
+import { requireKnownTier } from "../metering/known_tier.ts";
 import type { TenantRecord, Tenants } from "../metering/tenants.ts";
 import type { Tiers } from "../metering/tiers.ts";
-import { AdminError } from "./errors.ts";
-import { requireKnownTier } from "./known_tier.ts";
 import { matching, type Page, pageOf, type Search } from "./paging.ts";
 
 const MAX_IDS_SHOWN = 10;

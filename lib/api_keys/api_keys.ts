@@ -1,17 +1,17 @@
-import { AdminError } from "../admin/errors.ts";
-import { requireKnownTier } from "../admin/known_tier.ts";
 import type { Audit } from "../audit/audit.ts";
 import type { Actor } from "../audit/event.ts";
+import { AdminError } from "../base/admin_error.ts";
 import type { Background } from "../base/background.ts";
 import { BoundedCache } from "../base/bounded_cache.ts";
 import { type Clock, HOUR } from "../base/clock.ts";
 import { RecentReads } from "../base/recent_reads.ts";
 import { secretsEqual, sha256 } from "../crypto/hash.ts";
-import { personId } from "../login/identity.ts";
+import { personId } from "../identity/identity.ts";
+import { knownScopes, SCOPES } from "../identity/scopes.ts";
+import { requireKnownTier } from "../metering/known_tier.ts";
 import type { Tiers } from "../metering/tiers.ts";
 import { formatToken } from "../oauth/token_format.ts";
 import type { Person } from "../people/people.ts";
-import { knownScopes, SCOPES } from "../policy/scopes.ts";
 import { CONFLICT, type Store, type Transaction } from "../store/mod.ts";
 import { type Holder, KEY_PROVIDER } from "./holder.ts";
 import {

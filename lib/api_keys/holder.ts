@@ -1,5 +1,5 @@
-import { AdminError } from "../admin/errors.ts";
 import { redactText } from "../audit/redact.ts";
+import { AdminError } from "../base/admin_error.ts";
 import { normalEmail } from "../login/claims.ts";
 import type { ApiKey } from "./records.ts";
 

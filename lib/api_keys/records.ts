@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { DAY } from "../base/clock.ts";
-import type { Identity } from "../login/identity.ts";
-import type { Scope } from "../policy/scopes.ts";
+import type { Identity } from "../identity/identity.ts";
+import type { Scope } from "../identity/scopes.ts";
 import type { Stored, Table } from "../store/mod.ts";
 
 /** What is known of a key. None of it is secret. */

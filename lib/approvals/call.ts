@@ -1,5 +1,5 @@
-import type { Principal } from "../auth/principal.ts";
 import { sha256 } from "../crypto/hash.ts";
+import type { Principal } from "../identity/principal.ts";
 import type { Approval } from "./records.ts";
 
 /** All that an approval is for: who calls, and everything that the page shows of the call. */

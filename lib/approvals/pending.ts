@@ -1,4 +1,4 @@
-import type { Principal } from "../auth/principal.ts";
+import type { Principal } from "../identity/principal.ts";
 import type { Store } from "../store/mod.ts";
 import { type Approval, APPROVALS, shelfOf, SLOTS } from "./records.ts";
 

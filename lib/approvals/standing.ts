@@ -1,5 +1,5 @@
-import type { Principal } from "../auth/principal.ts";
 import { actorOf } from "../audit/event.ts";
+import type { Principal } from "../identity/principal.ts";
 import type { Approval, Requester } from "./records.ts";
 
 /** Somebody with a browser session. */

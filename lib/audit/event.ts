@@ -1,5 +1,5 @@
-import type { Principal } from "../auth/principal.ts";
 import type { Risk } from "../config/mod.ts";
+import type { Principal } from "../identity/principal.ts";
 
 /** What happened, as the code that saw it says it. Text from a client must be redacted and cut. */
 export interface AuditFacts {

@@ -1,4 +1,4 @@
-import { AdminError } from "../admin/errors.ts";
+import { AdminError } from "../base/admin_error.ts";
 import type { Row, Store } from "../store/mod.ts";
 import type { AuditEvent } from "./event.ts";
 import { type AuditFilter, matchesFilter } from "./filter.ts";

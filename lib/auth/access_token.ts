@@ -1,10 +1,11 @@
 import { BoundedCache } from "../base/bounded_cache.ts";
 import { type Clock, HOUR } from "../base/clock.ts";
+import type { Principal } from "../identity/principal.ts";
 import type { AccessToken, AccessTokens } from "../oauth/access_tokens.ts";
 import { isToken } from "../oauth/token_format.ts";
 import type { CredentialKind } from "./credential.ts";
 import { bearerToken } from "./bearer.ts";
-import { CredentialError, type Principal } from "./principal.ts";
+import { CredentialError } from "./errors.ts";
 
 const CACHED_PRINCIPALS = 20_000;
 

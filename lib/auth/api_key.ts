@@ -6,10 +6,11 @@ import { BoundedCache } from "../base/bounded_cache.ts";
 import { type Clock, DAY } from "../base/clock.ts";
 import { newTraceId } from "../base/trace_id.ts";
 import type { CredentialsConfig } from "../config/mod.ts";
+import type { Principal } from "../identity/principal.ts";
 import { isToken } from "../oauth/token_format.ts";
 import { bearerToken } from "./bearer.ts";
 import type { CredentialKind } from "./credential.ts";
-import { CredentialError, type Principal } from "./principal.ts";
+import { CredentialError } from "./errors.ts";
 
 const CACHED_PRINCIPALS = 20_000;
 

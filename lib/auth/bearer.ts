@@ -1,5 +1,5 @@
+import type { Scope } from "../identity/scopes.ts";
 import { asDescription } from "../oauth/errors.ts";
-import type { Scope } from "../policy/scopes.ts";
 
 /** The token in the `Authorization` header, the only place where one is taken (RFC 6750 §2.1). */
 export function bearerToken(request: Request): string | undefined {

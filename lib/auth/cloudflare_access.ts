@@ -2,16 +2,17 @@ import { HOUR } from "../base/clock.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { CloudflareAccessConfig } from "../config/credentials_schema.ts";
 import { teamOrigin } from "../config/mod.ts";
+import { personId } from "../identity/identity.ts";
+import type { Principal } from "../identity/principal.ts";
+import { knownScopes } from "../identity/scopes.ts";
 import { isName, peopleOf, personOf } from "../issuers/people.ts";
 import { tokenVerifier } from "../issuers/signed_tokens.ts";
 import { TokenFault } from "../issuers/token_fault.ts";
-import { personId } from "../login/identity.ts";
-import { knownScopes } from "../policy/scopes.ts";
 import { bearerToken } from "./bearer.ts";
 import type { CredentialKind } from "./credential.ts";
+import { CredentialError } from "./errors.ts";
 import type { OutsideServices } from "./jwt.ts";
 import { clientName, machinePrincipal, opener, type Proof } from "./outside_token.ts";
-import { CredentialError, type Principal } from "./principal.ts";
 import { Proofs } from "./proofs.ts";
 
 /** The signed assertion that Cloudflare Access adds to a request. Its plain headers are not read. */

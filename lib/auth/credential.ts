@@ -1,5 +1,6 @@
+import type { Principal } from "../identity/principal.ts";
 import { bearerToken } from "./bearer.ts";
-import { CredentialError, type Principal } from "./principal.ts";
+import { CredentialError } from "./errors.ts";
 
 /** Finds out who makes a request to `audience`. @throws {CredentialError | UnavailableError} */
 export type Authenticate = (

@@ -5,4 +5,4 @@ export { cloudflareAccessCredential } from "./cloudflare_access.ts";
 export { introspectionCredential } from "./introspection.ts";
 export { jwtCredential, type OutsideServices } from "./jwt.ts";
 export { type Authenticate, authenticator } from "./credential.ts";
-export { CredentialError, type Principal } from "./principal.ts";
+export { CredentialError } from "./errors.ts";

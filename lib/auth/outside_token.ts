@@ -1,11 +1,11 @@
 import type { JsonObject } from "../base/json.ts";
 import { issuerId, type JwtConfig } from "../config/credentials_schema.ts";
+import { personId } from "../identity/identity.ts";
+import type { Principal } from "../identity/principal.ts";
+import type { Scope } from "../identity/scopes.ts";
 import { isName, type People, personOf } from "../issuers/people.ts";
 import { TokenFault } from "../issuers/token_fault.ts";
 import { claimAt } from "../login/claims.ts";
-import { personId } from "../login/identity.ts";
-import type { Scope } from "../policy/scopes.ts";
-import type { Principal } from "./principal.ts";
 
 /** RFC 9068's name for the client, then OpenID Connect's, Okta's and Entra ID's. */
 const CLIENT_CLAIMS = ["client_id", "azp", "cid", "appid"];

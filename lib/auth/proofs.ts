@@ -2,9 +2,10 @@ import { BoundedCache } from "../base/bounded_cache.ts";
 import { type Clock, DAY, SECOND } from "../base/clock.ts";
 import { SingleFlight } from "../base/single_flight.ts";
 import { sha256 } from "../crypto/hash.ts";
+import type { Principal } from "../identity/principal.ts";
 import { TokenFault } from "../issuers/token_fault.ts";
+import { CredentialError } from "./errors.ts";
 import type { Proof } from "./outside_token.ts";
-import { CredentialError, type Principal } from "./principal.ts";
 
 const CACHED_PROOFS = 10_000;
 const CACHED_FAULTS = 5000;

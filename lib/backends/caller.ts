@@ -1,9 +1,9 @@
-import type { Principal } from "../auth/principal.ts";
 import type { JsonObject } from "../base/json.ts";
-import type { Subset } from "../endpoints/subset.ts";
+import type { Principal } from "../identity/principal.ts";
 import type { ClientProfile } from "../mcp/client_profile.ts";
 import type { MirroredParameter } from "../mcp/mirrored_headers.ts";
 import type { Tenant } from "../metering/tenants.ts";
+import type { Subset } from "../policy/subset.ts";
 import type { Session } from "../sessions/sessions.ts";
 
 /** A URL at which the gateway serves tools. */

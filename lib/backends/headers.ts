@@ -1,6 +1,6 @@
-import type { Principal } from "../auth/principal.ts";
 import type { Log } from "../base/log.ts";
 import type { BackendConfig } from "../config/mod.ts";
+import type { Principal } from "../identity/principal.ts";
 import { groupsFit, MAX_GROUPS_BYTES } from "../identity_token/groups.ts";
 import type { IdentityTokens } from "../identity_token/tokens.ts";
 import type { Secrets } from "../secrets/secrets.ts";

@@ -1,7 +1,7 @@
-import type { Principal } from "../auth/principal.ts";
 import { BoundedCache } from "../base/bounded_cache.ts";
 import { type Clock, MINUTE } from "../base/clock.ts";
 import { randomId } from "../crypto/random.ts";
+import type { Principal } from "../identity/principal.ts";
 import type { Session, Sessions } from "../sessions/sessions.ts";
 import type { Row, Store, Table } from "../store/mod.ts";
 import type { Handshake } from "./handshake.ts";

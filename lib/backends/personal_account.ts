@@ -1,4 +1,4 @@
-import type { Principal } from "../auth/principal.ts";
+import type { Principal } from "../identity/principal.ts";
 import { BackendError } from "./errors.ts";
 import type { Sender } from "./headers.ts";
 

@@ -1,4 +1,4 @@
-import { AdminError } from "../admin/errors.ts";
+import { AdminError } from "../base/admin_error.ts";
 import { describeError, LimitError, stackFrames, UnavailableError } from "../base/errors.ts";
 import { ConfigError } from "../config/mod.ts";
 import { UsageError } from "./command.ts";

@@ -1,4 +1,4 @@
-import { AdminError } from "../admin/errors.ts";
+import { AdminError } from "../base/admin_error.ts";
 import { printable } from "../base/printable.ts";
 import type { Terminal } from "../setup/terminal.ts";
 import type { Output } from "./output.ts";

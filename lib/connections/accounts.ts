@@ -1,5 +1,4 @@
 import { actorOf } from "../audit/event.ts";
-import type { Principal } from "../auth/principal.ts";
 import type { Sender } from "../backends/headers.ts";
 import {
   AccountNeededError,
@@ -15,6 +14,7 @@ import {
   TOKEN_PLACEHOLDER,
 } from "../config/backend_auth_schema.ts";
 import type { Tickets } from "../crypto/tickets.ts";
+import type { Principal } from "../identity/principal.ts";
 import type { Addresses } from "./addresses.ts";
 import { bearerParameters, readScopes } from "./challenge.ts";
 import type { OAuthClient } from "./oauth_client.ts";

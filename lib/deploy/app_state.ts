@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { AdminError } from "../admin/errors.ts";
+import { AdminError } from "../base/admin_error.ts";
 
 /**
  * The ids of the deployed keys, since a secret cannot be read back. Once a name in its file begins

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { z } from "zod";
-import { AdminError } from "../admin/errors.ts";
+import { AdminError } from "../base/admin_error.ts";
 import { removeIfInterrupted } from "../base/interruption.ts";
 import {
   databasesSchema,

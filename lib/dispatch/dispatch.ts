@@ -1,6 +1,6 @@
 import type { Approvals } from "../approvals/approvals.ts";
 import type { Audit } from "../audit/audit.ts";
-import { type Authenticate, CredentialError, type Principal } from "../auth/mod.ts";
+import { type Authenticate, CredentialError } from "../auth/mod.ts";
 import type { Caller, Endpoint, Visit } from "../backends/caller.ts";
 import { AccountNeededError } from "../backends/personal_account.ts";
 import type { Clock } from "../base/clock.ts";
@@ -10,6 +10,7 @@ import type { Directory } from "../catalog/directory.ts";
 import type { Offer } from "../catalog/listing.ts";
 import type { ResourceOwners } from "../catalog/resource_owners.ts";
 import { type ListKind, LISTS } from "../catalog/sections.ts";
+import type { Principal } from "../identity/principal.ts";
 import { isInteractive } from "../mcp/capabilities.ts";
 import { type Invocation, metaOf, type Outcome } from "../mcp/envelope.ts";
 import { checkParameterHeaders } from "../mcp/mirrored_headers.ts";

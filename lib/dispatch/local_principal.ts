@@ -1,5 +1,5 @@
-import type { Principal } from "../auth/principal.ts";
-import { SCOPES } from "../policy/scopes.ts";
+import type { Principal } from "../identity/principal.ts";
+import { SCOPES } from "../identity/scopes.ts";
 
 /** Whoever can reach the loopback listener. */
 export const LOCAL_PRINCIPAL: Principal = {

@@ -1,11 +1,11 @@
 import { bearerChallenge, type CredentialError } from "../auth/mod.ts";
 import type { Endpoint } from "../backends/caller.ts";
 import { SECOND } from "../base/clock.ts";
+import { knownScopes, SCOPES } from "../identity/scopes.ts";
 import { ERROR_CODES, RpcError } from "../mcp/errors.ts";
 import type { RateDecision } from "../metering/rate_windows.ts";
 import type { Tenant } from "../metering/tenants.ts";
 import { Refusal } from "../policy/refusal.ts";
-import { knownScopes, SCOPES } from "../policy/scopes.ts";
 
 export function unauthorized(
   { reason, message }: CredentialError,

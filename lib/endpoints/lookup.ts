@@ -5,7 +5,7 @@ import type { Offer } from "../catalog/listing.ts";
 import { urisInMeta } from "../catalog/named_uris.ts";
 import { offeredNames } from "../catalog/names.ts";
 import { WithheldRefusal } from "../catalog/pinned_forms.ts";
-import type { OwnName } from "./subset.ts";
+import type { OwnName } from "../policy/subset.ts";
 
 /** The backend of a renamed tool, if the caller may reach it, and the name that it most likely had. */
 export function formerly(

@@ -1,5 +1,5 @@
 import type { Offer } from "../catalog/listing.ts";
-import type { Subset } from "./subset.ts";
+import type { Subset } from "../policy/subset.ts";
 
 /**
  * An endpoint's tools under the operator's names and descriptions. A name that the operator has

@@ -1,7 +1,7 @@
-import type { Principal } from "../auth/principal.ts";
 import type { Background } from "../base/background.ts";
 import { type Clock, MINUTE, SECOND } from "../base/clock.ts";
 import { WarmCache } from "../base/warm_cache.ts";
+import type { Principal } from "../identity/principal.ts";
 import { groupsFit } from "./groups.ts";
 import { ALGORITHM, type SigningKeys } from "./signing_keys.ts";
 

@@ -1,8 +1,8 @@
 import type { JsonObject } from "../base/json.ts";
 import { issuerId, type JwtConfig } from "../config/credentials_schema.ts";
 import { type Logins, loginsAt } from "../config/issuer_logins.ts";
+import type { Identity } from "../identity/identity.ts";
 import { identityFromClaims } from "../login/claims.ts";
-import type { Identity } from "../login/identity.ts";
 import { SignInError } from "../login/provider.ts";
 import { TokenFault } from "./token_fault.ts";
 

@@ -1,7 +1,7 @@
 import type { JsonObject } from "../base/json.ts";
 import type { JwtConfig } from "../config/credentials_schema.ts";
+import { knownScopes, type Scope } from "../identity/scopes.ts";
 import { claimAt } from "../login/claims.ts";
-import { knownScopes, type Scope } from "../policy/scopes.ts";
 import { TokenFault } from "./token_fault.ts";
 
 type ScopeTerms = Pick<JwtConfig, "scopeClaim" | "scopeNames" | "defaultScopes">;

@@ -1,6 +1,6 @@
 import { isObject, type JsonObject } from "../base/json.ts";
 import { sha256 } from "../crypto/hash.ts";
-import type { Identity } from "./identity.ts";
+import type { Identity } from "../identity/identity.ts";
 import { SignInError } from "./provider.ts";
 
 const MAX_EMAIL_LENGTH = 254;

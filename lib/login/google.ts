@@ -1,6 +1,7 @@
 import type { GoogleConfig } from "../config/public_login_schema.ts";
-import type { Identity } from "./identity.ts";
-import { inNamespace, isAdmitted, notAdmitted } from "./namespaces.ts";
+import type { Identity } from "../identity/identity.ts";
+import { inNamespace } from "../identity/namespaces.ts";
+import { isAdmitted, notAdmitted } from "./admission.ts";
 import { type OidcOptions, OidcProvider } from "./oidc.ts";
 import { discoveredServer } from "./oidc_server.ts";
 import type { Attempt, LoginProvider, SignIn } from "./provider.ts";

@@ -1,18 +1,17 @@
 import { boundedFetch } from "../base/bounded_fetch.ts";
 import type { Clock } from "../base/clock.ts";
 import type { LoginConfig } from "../config/mod.ts";
+import type { Identity } from "../identity/identity.ts";
 import type { Secrets } from "../secrets/secrets.ts";
 import type { Store } from "../store/mod.ts";
 import { GitHubProvider } from "./github/provider.ts";
 import { GoogleProvider } from "./google.ts";
-import type { Identity } from "./identity.ts";
 import { OidcProvider } from "./oidc.ts";
 import { accessServer, discoveredServer } from "./oidc_server.ts";
 import type { LoginProvider } from "./provider.ts";
 import { SamlProvider } from "./saml/provider.ts";
 
-export { type Identity, personId } from "./identity.ts";
-export { type Attempt, type LoginProvider, type SignIn, SignInError } from "./provider.ts";
+export { type LoginProvider, type SignIn, SignInError } from "./provider.ts";
 
 /** The configured ways to sign in, by name, in the configuration's order. */
 export type LoginProviders = ReadonlyMap<string, LoginProvider>;

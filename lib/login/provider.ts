@@ -1,4 +1,4 @@
-import type { Identity } from "./identity.ts";
+import type { Identity } from "../identity/identity.ts";
 
 /** What a finished sign-in yields. */
 export interface SignIn {

@@ -1,8 +1,8 @@
-import type { Principal } from "../auth/principal.ts";
 import type { Clock } from "../base/clock.ts";
 import { RecentReads } from "../base/recent_reads.ts";
 import type { Config } from "../config/mod.ts";
 import { sha256 } from "../crypto/hash.ts";
+import type { Principal } from "../identity/principal.ts";
 import { isAmong } from "../policy/who.ts";
 import type { Store, Table } from "../store/mod.ts";
 import type { Tier, Tiers } from "./tiers.ts";

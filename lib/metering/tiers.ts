@@ -1,5 +1,5 @@
 import { BUILT_IN_TIERS, type Config } from "../config/mod.ts";
-import type { Identity } from "../login/identity.ts";
+import type { Identity } from "../identity/identity.ts";
 import { isAmong } from "../policy/who.ts";
 
 export interface Tier {

@@ -1,4 +1,4 @@
-import { requestedScopes, type Scope } from "../policy/scopes.ts";
+import { requestedScopes, type Scope } from "../identity/scopes.ts";
 import type { Audiences } from "./audience.ts";
 import type { Client } from "./client.ts";
 import { OAuthError } from "./errors.ts";

@@ -3,7 +3,7 @@ import type { Limits } from "../config/mod.ts";
 import { deriveSecret } from "../crypto/derive.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { randomId } from "../crypto/random.ts";
-import { personId } from "../login/identity.ts";
+import { personId } from "../identity/identity.ts";
 import type { Attempt, SignIn } from "../login/provider.ts";
 import { CONFLICT, type Store, type Table } from "../store/mod.ts";
 import type { AuthorizationRequest } from "./authorization_request.ts";

@@ -1,8 +1,8 @@
 import { SECOND } from "../base/clock.ts";
 import { randomId } from "../crypto/random.ts";
-import { type Identity, personId } from "../login/identity.ts";
+import { type Identity, personId } from "../identity/identity.ts";
+import { requestedScopes, type Scope } from "../identity/scopes.ts";
 import type { RateWindows } from "../metering/rate_windows.ts";
-import { requestedScopes, type Scope } from "../policy/scopes.ts";
 import type { Transaction } from "../store/mod.ts";
 import type { Client } from "./client.ts";
 import { OAuthError } from "./errors.ts";

@@ -1,5 +1,5 @@
 import type { AuditFacts } from "../audit/event.ts";
-import { type Identity, personId } from "../login/identity.ts";
+import { type Identity, personId } from "../identity/identity.ts";
 
 /** The request that an event is about, before anybody's identity is known. */
 export interface Occasion {

@@ -1,8 +1,8 @@
 import type { Audit } from "../audit/audit.ts";
 import { BoundedCache } from "../base/bounded_cache.ts";
 import { type Clock, MINUTE } from "../base/clock.ts";
+import type { Scope } from "../identity/scopes.ts";
 import type { SignIn } from "../login/provider.ts";
-import type { Scope } from "../policy/scopes.ts";
 import type { Entry, Store, Table } from "../store/mod.ts";
 import type { Client } from "./client.ts";
 import { grantEvent } from "./events.ts";

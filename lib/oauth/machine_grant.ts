@@ -1,5 +1,5 @@
 import type { ClientConfig } from "../config/mod.ts";
-import { knownScopes } from "../policy/scopes.ts";
+import { knownScopes } from "../identity/scopes.ts";
 import type { DirectGrants } from "./direct_grants.ts";
 import { OAuthError } from "./errors.ts";
 import type { GrantServices, GrantType } from "./grant_type.ts";

@@ -3,7 +3,7 @@ import type { Limits } from "../config/mod.ts";
 import { deriveSecret } from "../crypto/derive.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { randomSecret } from "../crypto/random.ts";
-import type { Scope } from "../policy/scopes.ts";
+import type { Scope } from "../identity/scopes.ts";
 import type { Store, Transaction } from "../store/mod.ts";
 import { type Grant, GRANTS } from "./grants.ts";
 import { formatToken } from "./token_format.ts";

@@ -1,4 +1,4 @@
-import type { Scope } from "../policy/scopes.ts";
+import type { Scope } from "../identity/scopes.ts";
 import type { Table } from "../store/mod.ts";
 import type { GrantId } from "./grants.ts";
 

@@ -1,6 +1,6 @@
 import { type Clock, HOUR } from "../base/clock.ts";
 import { RecentReads } from "../base/recent_reads.ts";
-import { type Identity, personId } from "../login/identity.ts";
+import { type Identity, personId } from "../identity/identity.ts";
 import type { Store, Table } from "../store/mod.ts";
 
 const CACHED_PEOPLE = 20_000;

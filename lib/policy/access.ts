@@ -1,6 +1,6 @@
-import type { Principal } from "../auth/principal.ts";
 import { matchesGlob } from "../base/glob.ts";
 import type { AccessRule } from "../config/mod.ts";
+import type { Principal } from "../identity/principal.ts";
 import { allowMatches, denyMatches, parsePattern, type Pattern } from "./patterns.ts";
 import { meaningsOf, readingsOf } from "./uri_readings.ts";
 import { isAmong } from "./who.ts";

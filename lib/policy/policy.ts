@@ -1,11 +1,11 @@
-import type { Principal } from "../auth/principal.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Config, ToolConfig } from "../config/mod.ts";
+import type { Principal } from "../identity/principal.ts";
+import type { Scope } from "../identity/scopes.ts";
 import { quoted } from "../mcp/errors.ts";
 import { Rights, type Verdict } from "./access.ts";
 import { priceOf, valuesInUse } from "./arguments.ts";
 import { Refusal } from "./refusal.ts";
-import type { Scope } from "./scopes.ts";
 
 /** A tool, prompt, resource or template, in its backend's own words. */
 export interface Thing {

@@ -1,6 +1,6 @@
 import { matchesGlob } from "../base/glob.ts";
-import type { Identity } from "../login/identity.ts";
-import { prefixOf } from "../login/namespaces.ts";
+import type { Identity } from "../identity/identity.ts";
+import { prefixOf } from "../identity/namespaces.ts";
 
 /** People, as the configuration names them. */
 export interface Who {

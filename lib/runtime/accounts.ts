@@ -1,4 +1,3 @@
-import type { Principal } from "../auth/principal.ts";
 import type { ListChanges } from "../catalog/changes.ts";
 import { type BackendAuth, credentialHeader } from "../config/backend_auth_schema.ts";
 import { Accounts } from "../connections/accounts.ts";
@@ -8,6 +7,7 @@ import type { OAuthClient } from "../connections/oauth_client.ts";
 import { Vault } from "../connections/vault.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { Tickets } from "../crypto/tickets.ts";
+import type { Principal } from "../identity/principal.ts";
 import type { Core } from "./core.ts";
 
 /** What a connection is good for. If any of it changes, people connect again. */

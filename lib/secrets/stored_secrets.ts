@@ -1,6 +1,6 @@
-import { AdminError } from "../admin/errors.ts";
 import type { Audit } from "../audit/audit.ts";
 import type { Actor } from "../audit/event.ts";
+import { AdminError } from "../base/admin_error.ts";
 import { type Clock, SECOND } from "../base/clock.ts";
 import { MAX_STALENESS_MS } from "../base/recent_reads.ts";
 import type { Store, Table } from "../store/mod.ts";

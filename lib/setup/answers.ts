@@ -1,4 +1,4 @@
-import { AdminError } from "../admin/errors.ts";
+import { AdminError } from "../base/admin_error.ts";
 import { isLoopback, isSecureUrl } from "../base/loopback.ts";
 import { accessTeam } from "../config/login_schema.ts";
 import type { ClientEntry } from "./client_files.ts";

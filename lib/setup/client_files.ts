@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { AdminError } from "../admin/errors.ts";
+import { AdminError } from "../base/admin_error.ts";
 import { isObject, type JsonObject } from "../base/json.ts";
 import { decodeFile, parseDocument } from "../config/document.ts";
 import { type Env, variable } from "../config/mod.ts";

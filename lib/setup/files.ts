@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { AdminError } from "../admin/errors.ts";
+import { AdminError } from "../base/admin_error.ts";
 import { configJsonSchema } from "../config/json_schema.ts";
 import { CONFIG_FILE, renderConfig, SCHEMA_FILE } from "./config_text.ts";
 import { renderEnvFile } from "./env_file.ts";

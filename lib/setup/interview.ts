@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { AdminError } from "../admin/errors.ts";
+import { AdminError } from "../base/admin_error.ts";
 import { type Env, RISKS, variable } from "../config/mod.ts";
 import { counted } from "../doctor/finding.ts";
 import { readEmail, readLogin, readOrigin, readServer, readTeam, readValue } from "./answers.ts";

@@ -1,7 +1,7 @@
 import { html } from "hono/html";
-import { AdminError } from "../../lib/admin/errors.ts";
 import type { KeyAdmin } from "../../lib/admin/keys.ts";
 import { type ApiKeys, MAX_OWN_KEYS, type NewKey } from "../../lib/api_keys/api_keys.ts";
+import { AdminError } from "../../lib/base/admin_error.ts";
 import { type Clock, DAY } from "../../lib/base/clock.ts";
 import type { CredentialsConfig } from "../../lib/config/mod.ts";
 import { displayName } from "../../lib/oauth/client.ts";

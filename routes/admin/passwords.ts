@@ -1,6 +1,6 @@
 import { html } from "hono/html";
-import { AdminError } from "../../lib/admin/errors.ts";
 import type { PasswordAdmin } from "../../lib/admin/password_accounts.ts";
+import { AdminError } from "../../lib/base/admin_error.ts";
 import { actionButton, badge, copyBox, field } from "../pages/components.ts";
 import { moment, section } from "../pages/frame.ts";
 import { type Html, notice } from "../pages/layout.ts";

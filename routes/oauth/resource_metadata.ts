@@ -1,4 +1,4 @@
-import { SCOPES } from "../../lib/policy/scopes.ts";
+import { SCOPES } from "../../lib/identity/scopes.ts";
 import type { Route } from "../route.ts";
 import { privateJson } from "./messages.ts";
 

@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import { AdminError } from "../../lib/admin/errors.ts";
+import { AdminError } from "../../lib/base/admin_error.ts";
 import { LimitError, UnavailableError } from "../../lib/base/errors.ts";
 import { OAuthError } from "../../lib/oauth/errors.ts";
 import { icon, page } from "./layout.ts";

@@ -1,7 +1,7 @@
 import type { Clock } from "../../lib/base/clock.ts";
 import type { KeyRing } from "../../lib/crypto/key_ring.ts";
 import { Tickets } from "../../lib/crypto/tickets.ts";
-import type { Identity } from "../../lib/login/mod.ts";
+import type { Identity } from "../../lib/identity/identity.ts";
 import type {
   BrowserSession,
   BrowserSessions,

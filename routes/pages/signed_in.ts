@@ -1,12 +1,12 @@
 import { html } from "hono/html";
 import { type Actor, actorOf } from "../../lib/audit/event.ts";
-import type { Principal } from "../../lib/auth/mod.ts";
 import type { ByteLimit } from "../../lib/base/body.ts";
 import { secretsEqual } from "../../lib/crypto/hash.ts";
+import type { Principal } from "../../lib/identity/principal.ts";
+import { SCOPES } from "../../lib/identity/scopes.ts";
 import { Parameters } from "../../lib/oauth/parameters.ts";
 import type { BrowserSession } from "../../lib/people/browser_sessions.ts";
 import type { Person } from "../../lib/people/people.ts";
-import { SCOPES } from "../../lib/policy/scopes.ts";
 import { isAmong, type Who } from "../../lib/policy/who.ts";
 import { readForm } from "../oauth/messages.ts";
 import type { Witness } from "../oauth/witness.ts";

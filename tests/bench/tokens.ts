@@ -1,6 +1,6 @@
 import { HOUR } from "../../lib/base/clock.ts";
 import { randomId, randomSecret } from "../../lib/crypto/random.ts";
-import { personId } from "../../lib/login/identity.ts";
+import { personId } from "../../lib/identity/identity.ts";
 import type { Grant } from "../../lib/oauth/grants.ts";
 import { TokenIssuer } from "../../lib/oauth/token_issuer.ts";
 import { People } from "../../lib/people/people.ts";

@@ -1,4 +1,4 @@
-import { AdminError } from "../../admin/errors.ts";
+import { AdminError } from "../../base/admin_error.ts";
 import { removeIfInterrupted } from "../../base/interruption.ts";
 import { defineCommand } from "../command.ts";
 import { progressNotes } from "../progress.ts";

@@ -1,6 +1,6 @@
 import { GrantAdmin, type GrantReport } from "../../admin/grants.ts";
 import { PeopleAdmin } from "../../admin/people.ts";
-import { personId } from "../../login/identity.ts";
+import { personId } from "../../identity/identity.ts";
 import { defineCommand } from "../command.ts";
 import { grantLines, viewOfGrant } from "../grant_view.ts";
 

@@ -1,4 +1,4 @@
-import { AdminError } from "../../admin/errors.ts";
+import { AdminError } from "../../base/admin_error.ts";
 import { UnavailableError } from "../../base/errors.ts";
 import { BackupError } from "../../store/mod.ts";
 import { defineCommand, UsageError } from "../command.ts";

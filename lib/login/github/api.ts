@@ -1,8 +1,8 @@
 import { z } from "zod";
 import type { BoundedFetch } from "../../base/bounded_fetch.ts";
 import { UnavailableError } from "../../base/errors.ts";
+import type { Identity } from "../../identity/identity.ts";
 import { identityFromClaims } from "../claims.ts";
-import type { Identity } from "../identity.ts";
 import { SignInError } from "../provider.ts";
 
 const PAGE_SIZE = 100;

@@ -3,9 +3,10 @@ import type { BoundedFetch } from "../../base/bounded_fetch.ts";
 import type { GitHubConfig } from "../../config/public_login_schema.ts";
 import { deriveSecret } from "../../crypto/derive.ts";
 import { sha256 } from "../../crypto/hash.ts";
+import type { Identity } from "../../identity/identity.ts";
+import { inNamespace } from "../../identity/namespaces.ts";
 import type { Secrets } from "../../secrets/secrets.ts";
-import type { Identity } from "../identity.ts";
-import { inNamespace, isAdmitted, notAdmitted } from "../namespaces.ts";
+import { isAdmitted, notAdmitted } from "../admission.ts";
 import { type Attempt, type LoginProvider, type SignIn, SignInError } from "../provider.ts";
 import { apiUrlOf, GitHubApi, unavailable } from "./api.ts";
 

@@ -1,7 +1,7 @@
 import { sha256 } from "../../crypto/hash.ts";
 import { randomId } from "../../crypto/random.ts";
+import type { Identity } from "../../identity/identity.ts";
 import { CONFLICT, type Entry, type Store, type Table, type Transaction } from "../../store/mod.ts";
-import type { Identity } from "../identity.ts";
 import type { PasswordHash } from "./hasher.ts";
 
 /** Somebody who signs in with a password. */

@@ -1,4 +1,4 @@
-import type { Identity } from "../identity.ts";
+import type { Identity } from "../../identity/identity.ts";
 import { type Attempt, type LoginProvider, type SignIn, SignInError } from "../provider.ts";
 import type { Account, Accounts } from "./accounts.ts";
 

@@ -1,6 +1,6 @@
 import type { SamlConfig } from "../../config/saml_schema.ts";
+import type { Identity } from "../../identity/identity.ts";
 import { groupsWithheld, identityFromClaims } from "../claims.ts";
-import type { Identity } from "../identity.ts";
 import { SignInError } from "../provider.ts";
 import type { Assertion } from "./assertion.ts";
 

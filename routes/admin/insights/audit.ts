@@ -1,8 +1,8 @@
 import { html } from "hono/html";
-import { AdminError } from "../../../lib/admin/errors.ts";
 import type { AuditEvent } from "../../../lib/audit/event.ts";
 import { exportEvents, MAX_EXPORTED_EVENTS } from "../../../lib/audit/export.ts";
 import { readEvents } from "../../../lib/audit/reader.ts";
+import { AdminError } from "../../../lib/base/admin_error.ts";
 import {
   actionButton,
   badge,

@@ -1,5 +1,5 @@
-import { AdminError } from "../../../lib/admin/errors.ts";
 import type { AuditFilter } from "../../../lib/audit/filter.ts";
+import { AdminError } from "../../../lib/base/admin_error.ts";
 import type { Field } from "../../pages/components.ts";
 
 const MAX_LENGTH = 300;

@@ -1,10 +1,10 @@
 import { html } from "hono/html";
-import { AdminError } from "../../../lib/admin/errors.ts";
 import { explain, type Explanation } from "../../../lib/admin/explain.ts";
 import { knownSubjects, madeUpSubject, type Subject } from "../../../lib/admin/explain_subjects.ts";
+import { AdminError } from "../../../lib/base/admin_error.ts";
 import { isObject, type JsonObject, parseJson } from "../../../lib/base/json.ts";
 import type { Config } from "../../../lib/config/mod.ts";
-import { knownScopes } from "../../../lib/policy/scopes.ts";
+import { knownScopes } from "../../../lib/identity/scopes.ts";
 import {
   badge,
   type Content,

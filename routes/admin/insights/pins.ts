@@ -1,7 +1,7 @@
 import { html } from "hono/html";
-import { AdminError } from "../../../lib/admin/errors.ts";
 import { readPinQueue, type WaitingForm } from "../../../lib/admin/pin_queue.ts";
 import { PinAdmin } from "../../../lib/admin/pins.ts";
+import { AdminError } from "../../../lib/base/admin_error.ts";
 import type { DiffLine } from "../../../lib/pins/diff.ts";
 import { actionButton, badge, type Content, pager } from "../../pages/components.ts";
 import { PageError } from "../../pages/error.ts";

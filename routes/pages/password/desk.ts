@@ -5,7 +5,7 @@ import type { Attempts, Guess } from "../../../lib/login/password/attempts.ts";
 import type { PasswordHasher } from "../../../lib/login/password/hasher.ts";
 import type { Passwords } from "../../../lib/login/password/mod.ts";
 import { personFacts } from "../../../lib/oauth/events.ts";
-import type { SignOutEverywhere } from "../../../lib/people/sign_out.ts";
+import type { SignOutEverywhere } from "../../../lib/oauth/sign_out.ts";
 import type { FlowServices } from "../../oauth/browser_flow.ts";
 import type { RouteContext } from "../../route.ts";
 import type { Cookies } from "../cookies.ts";

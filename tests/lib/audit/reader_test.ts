@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { AdminError } from "../../../lib/admin/errors.ts";
 import { type AuditQuery, readEvents } from "../../../lib/audit/reader.ts";
+import { AdminError } from "../../../lib/base/admin_error.ts";
 import { MINUTE } from "../../../lib/base/clock.ts";
 import { openTestCore } from "../../support/core.ts";
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { generateKeyPair, UnsecuredJWT } from "jose";
 import { HOUR, MINUTE, SECOND } from "../../../lib/base/clock.ts";
-import { personId } from "../../../lib/login/identity.ts";
+import { personId } from "../../../lib/identity/identity.ts";
 import { PERSON, startGuarded, startIssuer, UNUSED_LOGIN } from "../../support/outside_issuer.ts";
 
 const entry = (issuer, url, rest = {}) => ({ issuer: issuer.url, audience: `${url}/mcp`, ...rest });

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { SECOND } from "../../../lib/base/clock.ts";
-import { personId } from "../../../lib/login/identity.ts";
+import { personId } from "../../../lib/identity/identity.ts";
 import { assertFails, cli, cliJson } from "../../support/cli.ts";
 import { openTestCore } from "../../support/core.ts";
 

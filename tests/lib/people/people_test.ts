@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { MINUTE } from "../../../lib/base/clock.ts";
 import { KeyRing } from "../../../lib/crypto/key_ring.ts";
-import { personId } from "../../../lib/login/identity.ts";
+import { personId } from "../../../lib/identity/identity.ts";
 import { People } from "../../../lib/people/people.ts";
 import { Store } from "../../../lib/store/mod.ts";
 import { startGateway } from "../../support/gateway.ts";

@@ -1,5 +1,5 @@
-import type { Identity } from "../login/identity.ts";
-import type { Scope } from "../policy/scopes.ts";
+import type { Identity } from "./identity.ts";
+import type { Scope } from "./scopes.ts";
 
 /** Who makes a request, whatever kind of credential proved it. */
 export interface Principal {
@@ -13,15 +13,4 @@ export interface Principal {
   readonly scopes: readonly Scope[];
   /** Of a key that a person made, until `followingOwners` has put that person in its place. */
   readonly ownerGeneration?: number;
-}
-
-/** A credential was missing or no good. Answered with 401. */
-export class CredentialError extends Error {
-  override readonly name = "CredentialError";
-  readonly reason: "missing" | "expired" | "invalid";
-
-  constructor(reason: CredentialError["reason"], message: string) {
-    super(message);
-    this.reason = reason;
-  }
 }

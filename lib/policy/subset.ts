@@ -1,8 +1,8 @@
 import { matchesGlob } from "../base/glob.ts";
 import type { EndpointConfig, ToolOverride } from "../config/endpoint_schema.ts";
-import { allowMatches, parsePattern, type Pattern } from "../policy/patterns.ts";
-import type { Thing } from "../policy/policy.ts";
-import { meaningsOf } from "../policy/uri_readings.ts";
+import { allowMatches, parsePattern, type Pattern } from "./patterns.ts";
+import type { Thing } from "./policy.ts";
+import { meaningsOf } from "./uri_readings.ts";
 
 /** A tool, in its backend's own words. */
 export type OwnName = Pick<Thing, "backend" | "name">;

@@ -1,8 +1,8 @@
 import type { Audit } from "../audit/audit.ts";
 import { actorOf } from "../audit/event.ts";
-import type { Authenticate } from "../auth/mod.ts";
+import type { People } from "../people/people.ts";
 import { Refusal } from "../policy/refusal.ts";
-import type { People } from "./people.ts";
+import type { Authenticate } from "./credential.ts";
 
 /** Refuses a suspended person, whatever credential they bring. Open streams pass here each second. */
 export function refusingSuspended(

@@ -1,8 +1,8 @@
-import { type Identity, personId } from "../login/identity.ts";
-import { withdrawCodes } from "../oauth/codes.ts";
-import { GRANTS, type Grants } from "../oauth/grants.ts";
+import { type Identity, personId } from "../identity/identity.ts";
+import type { People } from "../people/people.ts";
 import type { Store } from "../store/mod.ts";
-import type { People } from "./people.ts";
+import { withdrawCodes } from "./codes.ts";
+import { GRANTS, type Grants } from "./grants.ts";
 
 /** Ends a person's browser sessions, the keys made in them, unredeemed codes and grants. */
 export type SignOutEverywhere = (

@@ -1,5 +1,5 @@
-import type { Tiers } from "../metering/tiers.ts";
-import { AdminError } from "./errors.ts";
+import { AdminError } from "../base/admin_error.ts";
+import type { Tiers } from "./tiers.ts";
 
 /** A tier that does not exist would be passed over in silence. @throws {AdminError} */
 export function requireKnownTier(tiers: Tiers, name: string | undefined): void {

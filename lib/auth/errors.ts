@@ -1,0 +1,10 @@
+/** A credential was missing or no good. Answered with 401. */
+export class CredentialError extends Error {
+  override readonly name = "CredentialError";
+  readonly reason: "missing" | "expired" | "invalid";
+
+  constructor(reason: CredentialError["reason"], message: string) {
+    super(message);
+    this.reason = reason;
+  }
+}
