@@ -5,7 +5,7 @@ import { PooledTransport } from "./pooled_transport.ts";
 /** What only the runtime's own `fetch` honours: proxies, and spans for outgoing requests. */
 const NEEDS_FETCH = ["DENO_DEPLOY", "OTEL_DENO", "HTTP_PROXY", "HTTPS_PROXY", "ALL_PROXY"];
 
-export function fetchTransport(fetcher: typeof fetch): Transport {
+function fetchTransport(fetcher: typeof fetch): Transport {
   return {
     // When a reused connection closes without an answer, Deno's fetch posts a string again by itself.
     // A Blob it sends only once.

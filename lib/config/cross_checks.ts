@@ -19,7 +19,7 @@ const TIER_NAMES_AT = [
 ];
 
 /** The texts at a dotted path in which `*` stands for every key or index. */
-export function textsAt(root: unknown, pattern: string): { path: Path; text: string }[] {
+function textsAt(root: unknown, pattern: string): { path: Path; text: string }[] {
   let found: { path: Path; value: unknown }[] = [{ path: [], value: root }];
   for (const step of pattern.split(".")) {
     found = found.flatMap(({ path, value }) => {

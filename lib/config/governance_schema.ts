@@ -10,7 +10,7 @@ const pattern = text.regex(
 );
 
 /** Whom a rule is about. Any one of the lists may match; `provider`, if given, must match too. */
-export const whoShape = { provider: text.optional(), groups: names, emails: names };
+const whoShape = { provider: text.optional(), groups: names, emails: names };
 
 export const accessRuleSchema = z.strictObject({
   ...whoShape,
@@ -88,4 +88,3 @@ export const BUILT_IN_TIERS: Readonly<Record<string, number>> = {
 
 export type AccessRule = z.output<typeof accessRuleSchema>;
 export type ArgumentRules = z.output<typeof argumentRulesSchema>;
-export type AuditConfig = z.output<typeof auditSchema>;

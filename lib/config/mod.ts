@@ -10,9 +10,4 @@ export { ConfigError } from "./problems.ts";
 export { parseTemplate, type Reference, type TemplatePart } from "./references.ts";
 export type { Config } from "./schema.ts";
 export type { CredentialsConfig } from "./credentials_schema.ts";
-export {
-  type AccessRule,
-  type ArgumentRules,
-  type AuditConfig,
-  BUILT_IN_TIERS,
-} from "./governance_schema.ts";
+export { type AccessRule, type ArgumentRules, BUILT_IN_TIERS } from "./governance_schema.ts";

@@ -34,12 +34,10 @@ export class IdentityTokens {
     });
   }
 
-  /** @throws {UnavailableError} if the signing keys are not in memory and KV is down. */
-  tokenFor(principal: Principal, audience: string): string | Promise<string> {
-    return this.sourceFor(principal, audience)();
-  }
-
-  /** As `tokenFor`, for a caller that asks again and again: the claims are worked out once. */
+  /**
+   * A function that gives the current token, so that the claims are worked out once. It throws
+   * `UnavailableError` if the signing keys are not in memory and KV is down.
+   */
   sourceFor({ id, identity, client }: Principal, audience: string): () => string | Promise<string> {
     const { provider, subject, email, groups, tenant } = identity;
     const claims = {

@@ -55,7 +55,7 @@ export class RpcError extends Error {
 }
 
 /** Bad parameters are the caller's fault. Any other error is put down to the backend. */
-export function restStatusOf(code: number): number {
+function restStatusOf(code: number): number {
   return code === ERROR_CODES.invalidParams ? 400 : 502;
 }
 

@@ -5,8 +5,8 @@ import type { Form } from "./forms.ts";
 import { blankEntry, ENTRIES, entryId, formFacts, HEADS, type PinHead } from "./records.ts";
 import { writeText } from "./texts.ts";
 
-export const MAX_WAITING_PER_ENTRY = 5;
-export const MAX_WAITING_PER_BACKEND = 200;
+const MAX_WAITING_PER_ENTRY = 5;
+const MAX_WAITING_PER_BACKEND = 200;
 const MAX_WAITING_LENGTH = 32 * 1024 * 1024;
 
 /** Where forms were seen, and what they were judged by. */

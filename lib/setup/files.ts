@@ -5,7 +5,7 @@ import { CONFIG_FILE, renderConfig, SCHEMA_FILE } from "./config_text.ts";
 import { renderEnvFile } from "./env_file.ts";
 import { type Plan, variablesOf } from "./plan.ts";
 
-export const ENV_FILE = ".env";
+const ENV_FILE = ".env";
 const PRIVATE_PATHS = [ENV_FILE, ".data/"];
 
 export function renderSchema(): string {

@@ -15,7 +15,7 @@ import { Watch } from "./watch.ts";
 
 /** Nothing listens here: requests go straight to the gateway's handlers. */
 export const ORIGIN = "http://127.0.0.1:8000";
-export const ADMIN = "ops@example.com";
+const ADMIN = "ops@example.com";
 export const MACHINE = { client_id: "nightly", client_secret: "planted-machine-secret-0123456789" };
 const SERVICE_TOKEN = "planted-service-token-0123456789";
 const PLENTY = 1_000_000;
@@ -28,7 +28,7 @@ const RULES = {
 };
 
 /** A backend with something of every kind. */
-export function startFullBackend(era) {
+function startFullBackend(era) {
   const properties = {
     region: { type: "string", "x-mcp-header": "Region" },
     size: { type: "string", enum: ["big", "small"] },

@@ -5,8 +5,8 @@ import type { Browser, Page } from "playwright-core";
 export const ADMIN = "ops@example.com";
 /** The part of a configuration that makes `ADMIN` one. */
 export const ADMINS = { admins: { emails: [ADMIN] } };
-export const PHONE = { width: 360, height: 740 };
-export const DESKTOP = { width: 1280, height: 800 };
+const PHONE = { width: 360, height: 740 };
+const DESKTOP = { width: 1280, height: 800 };
 
 /** Text that would show as a button, and run, if a page took it for markup. */
 export const HOSTILE = `"'></code><script>document.title="ran"</script><button id=x>\u202e`;

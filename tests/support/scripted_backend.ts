@@ -66,8 +66,6 @@ export interface Script {
   intercept?: Handler;
 }
 
-export type ScriptedBackend = ReturnType<typeof startScriptedBackend>;
-
 /** A tool's definition. */
 export function tool(name: string, rest: Json = {}): Json {
   return { name, inputSchema: { type: "object" }, ...rest };

@@ -20,7 +20,7 @@ const ANALYST = {
   },
 };
 const tokenOf = async (core, principal = ANALYST, audience = AUDIENCE) =>
-  await core.identityTokens.tokenFor(principal, audience);
+  await core.identityTokens.sourceFor(principal, audience)();
 const kidsOf = async (core) => (await core.signingKeys.published()).map(({ kid }) => kid);
 
 Deno.test("a token says who calls, to one backend, for five minutes", async () => {
@@ -63,7 +63,7 @@ Deno.test("in steady use no call waits, and no token is near its end", async () 
   await tokenOf(core);
   for (let minute = 0; minute < 20; minute++) {
     core.clock.advance(MINUTE);
-    const token = core.identityTokens.tokenFor(ANALYST, AUDIENCE);
+    const token = core.identityTokens.sourceFor(ANALYST, AUDIENCE)();
     assert.equal(typeof token, "string");
     assert.ok(decodeJwt(token).exp * 1000 - core.clock.now() > MINUTE);
     await core.background.idle();
