@@ -1,6 +1,7 @@
 import type { Backend } from "../backends/backend.ts";
 import { type Caller, callerOf } from "../backends/caller.ts";
 import { BackendError } from "../backends/errors.ts";
+import { ownVisit } from "../backends/own_visit.ts";
 import { AccountNeededError } from "../backends/personal_account.ts";
 import { BoundedCache } from "../base/bounded_cache.ts";
 import { SECOND, upTo } from "../base/clock.ts";
@@ -109,9 +110,8 @@ export class Inspector {
 
   async #callerFor({ principal, traceId }: Onlooker): Promise<Caller> {
     const { settings: { origin }, tenants } = this.#services;
-    const endpoint = { origin, path: "/mcp", audience: `${origin}/mcp`, local: false };
     const tenant = await tenants.peek(principal);
-    const visit = { principal, tenant, endpoint, traceId, headers: new Headers() };
+    const visit = ownVisit(origin, { principal, tenant, traceId });
     return callerOf(visit, { era: "modern", capabilities: {}, logLevel: undefined });
   }
 }

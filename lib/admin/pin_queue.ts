@@ -1,5 +1,12 @@
 import type { EntryName } from "../pins/forms.ts";
-import { ENTRIES, entryId, HEADS, type PinEntry } from "../pins/records.ts";
+import {
+  blankEntry,
+  ENTRIES,
+  entryId,
+  HEADS,
+  originalForms,
+  type PinEntry,
+} from "../pins/records.ts";
 import type { Store } from "../store/mod.ts";
 import { readFirstForms, reportOf, reviewEntry, type WaitingReport } from "./pin_review.ts";
 
@@ -55,12 +62,7 @@ export async function countForms(
 ): Promise<{ approved: number; waiting: number } | undefined> {
   const head = await store.get(HEADS, backend);
   if (head === undefined) return undefined;
-  const entry = await store.get(ENTRIES, entryId(backend, wanted));
-  const first = (await readFirstForms(store, backend, head)).filter((form) =>
-    form.kind === wanted.kind && form.name === wanted.name && form.fingerprint !== entry?.withdrawn
-  );
-  return {
-    approved: first.length + (entry?.approved.length ?? 0),
-    waiting: entry?.waiting.length ?? 0,
-  };
+  const entry = await store.get(ENTRIES, entryId(backend, wanted)) ?? blankEntry(wanted);
+  const original = originalForms(await readFirstForms(store, backend, head), entry);
+  return { approved: original.length + entry.approved.length, waiting: entry.waiting.length };
 }

@@ -1,7 +1,7 @@
 import type { BackendConfig } from "../config/mod.ts";
 import { type DiffLine, nearestDiff, visible } from "../pins/diff.ts";
 import type { EntryName, Form } from "../pins/forms.ts";
-import { ENTRIES, HEADS, type PinEntry, type PinHead } from "../pins/records.ts";
+import { ENTRIES, HEADS, originalForms, type PinEntry, type PinHead } from "../pins/records.ts";
 import { findText, readJson } from "../pins/texts.ts";
 import type { Store, Table } from "../store/mod.ts";
 
@@ -48,9 +48,7 @@ export async function reviewEntry(
   { entry, first }: { entry: PinEntry; first: readonly Form[] },
 ): Promise<WaitingReport[]> {
   if (entry.waiting.length === 0) return [];
-  const approved: Pick<Form, "fingerprint" | "text">[] = first.filter((form) =>
-    form.kind === entry.kind && form.name === entry.name && form.fingerprint !== entry.withdrawn
-  );
+  const approved: Pick<Form, "fingerprint" | "text">[] = originalForms(first, entry);
   for (const { fingerprint, text: ref } of entry.approved) {
     const text = await findText(store, backend, ref);
     if (text !== undefined) approved.push({ fingerprint, text });

@@ -7,8 +7,16 @@ import { Bus } from "../bus/bus.ts";
 import { ListChanges } from "../catalog/changes.ts";
 import type { Settings } from "../config/mod.ts";
 import { visible } from "../pins/diff.ts";
-import type { EntryName, Form, PinKind } from "../pins/forms.ts";
-import { blankEntry, ENTRIES, entryId, formFacts, HEADS, type PinEntry } from "../pins/records.ts";
+import type { EntryName, Form } from "../pins/forms.ts";
+import {
+  blankEntry,
+  ENTRIES,
+  entryId,
+  formFacts,
+  HEADS,
+  originalForms,
+  type PinEntry,
+} from "../pins/records.ts";
 import { deleteText } from "../pins/texts.ts";
 import { CONFLICT, type Store } from "../store/mod.ts";
 import {
@@ -21,16 +29,9 @@ import {
   SHOWN,
   type WaitingReport,
 } from "./pin_review.ts";
+import { choose, chooseOne, type PinTarget } from "./pin_target.ts";
 
 const MAX_APPROVED_PER_ENTRY = 100;
-
-/** An entry, by its name or its label, and perhaps one form of it. */
-export interface PinTarget {
-  readonly backend: string;
-  readonly kind: PinKind;
-  readonly name: string;
-  readonly fingerprint?: string;
-}
 
 interface PinAdminServices {
   readonly settings: Settings;
@@ -109,9 +110,7 @@ export class PinAdmin {
     const now = this.#services.clock.now();
     const event = { ...actor, action: "pin.withdraw" };
     const [withdrawn] = await this.#decide(target, event, (entry, first) => {
-      const original = first.filter(({ kind, name, fingerprint }) =>
-        kind === entry.kind && name === entry.name && fingerprint !== entry.withdrawn
-      );
+      const original = originalForms(first, entry);
       const { fingerprint } = chooseOne([...original, ...entry.approved], target, "approved");
       const changed = original[0]?.fingerprint === fingerprint
         ? { withdrawn: fingerprint }
@@ -209,27 +208,4 @@ function hasForm(one: Form | PinEntry, wanted: string | undefined): boolean {
 
 function waitingLength({ waiting }: PinEntry): number {
   return waiting.reduce((sum, { text }) => sum + text.length, 0);
-}
-
-function choose<One extends { fingerprint: string }>(
-  forms: readonly One[],
-  { kind, name, fingerprint }: PinTarget,
-  state: string,
-): One[] {
-  const chosen = forms.filter((one) => (fingerprint ?? one.fingerprint) === one.fingerprint);
-  if (chosen.length > 0) return chosen;
-  const entry = kind === "instructions" ? "the instructions" : `the ${kind} "${name}"`;
-  const which = fingerprint === undefined ? "" : " with that fingerprint";
-  throw new AdminError("not_found", `There is no ${state} form of ${entry}${which}`);
-}
-
-function chooseOne<One extends { fingerprint: string }>(
-  forms: readonly One[],
-  target: PinTarget,
-  state: string,
-): One {
-  const [form, ...others] = choose(forms, target, state);
-  if (others.length === 0) return form;
-  const problem = `${others.length + 1} forms are ${state}. Name one with --form FINGERPRINT`;
-  throw new AdminError("invalid", problem);
 }

@@ -1,5 +1,5 @@
 import type { FormReport, WaitingReport } from "../admin/pin_review.ts";
-import type { PinTarget } from "../admin/pins.ts";
+import type { PinTarget } from "../admin/pin_target.ts";
 import { UsageError } from "./command.ts";
 
 const MARKS = { added: "+", removed: "-", same: " ", gap: "…" };

@@ -50,3 +50,8 @@ export const headerName = z.string().regex(
 
 /** What every way to sign in may have. */
 export const anyLogin = { label: text.optional(), tier: name.optional() };
+
+/** A whole number from 1 up. */
+export function count(fallback: number): z.ZodDefault<z.ZodInt> {
+  return z.int().min(1).default(fallback);
+}

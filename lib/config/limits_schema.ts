@@ -1,12 +1,9 @@
 import { z } from "zod";
+import { count } from "./fields.ts";
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
 const DAY_SECONDS = 86_400;
-
-function count(fallback: number): z.ZodDefault<z.ZodInt> {
-  return z.int().min(1).default(fallback);
-}
 
 function lifetime(fallback: number): z.ZodDefault<z.ZodInt> {
   return z.int().min(1).max(3650 * DAY_SECONDS).default(fallback);

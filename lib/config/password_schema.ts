@@ -1,9 +1,5 @@
 import { z } from "zod";
-import { anyLogin } from "./fields.ts";
-
-function count(fallback: number): z.ZodDefault<z.ZodInt> {
-  return z.int().min(1).default(fallback);
-}
+import { anyLogin, count } from "./fields.ts";
 
 export const passwordLoginSchema = z.strictObject({
   type: z.literal("password"),

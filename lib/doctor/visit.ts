@@ -5,6 +5,7 @@ import { BackendError } from "../backends/errors.ts";
 import { createHeadersFor } from "../backends/headers.ts";
 import type { Transport } from "../backends/http.ts";
 import { Links } from "../backends/links.ts";
+import { ownVisit } from "../backends/own_visit.ts";
 import { sessionOf } from "../backends/stateful.ts";
 import { Background } from "../base/background.ts";
 import { SECOND, upTo } from "../base/clock.ts";
@@ -122,11 +123,10 @@ function sort(
 
 function visitor(origin: string, traceId: string): Caller {
   const identity = { provider: "command.line", subject: "command-line", groups: [] };
-  return callerOf({
+  const visit = ownVisit(origin, {
     principal: { id: "command-line", identity, client: "cli", scopes: ["mcp:read"] },
     tenant: { id: "command-line", tier: { name: "local" }, suspended: false },
-    endpoint: { origin, path: "/mcp", audience: `${origin}/mcp`, local: false },
     traceId,
-    headers: new Headers(),
-  }, { era: "modern", capabilities: {} });
+  });
+  return callerOf(visit, { era: "modern", capabilities: {} });
 }

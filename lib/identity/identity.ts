@@ -1,3 +1,4 @@
+import { matchesGlob } from "../base/glob.ts";
 import { sha256 } from "../crypto/hash.ts";
 
 /** Who signed in. A person is the pair of provider and subject; an email never links two. */
@@ -18,4 +19,9 @@ export interface Identity {
 /** A stable name for a person that can stand in a KV key: a subject may itself be an address. */
 export function personId({ provider, subject }: Pick<Identity, "provider" | "subject">): string {
   return `usr_${sha256(JSON.stringify([provider, subject])).slice(0, 22)}`;
+}
+
+/** Whether someone has an address, and it fits one of the patterns in any case. */
+export function hasEmail({ email }: Identity, patterns: readonly string[]): boolean {
+  return email !== undefined && patterns.some((one) => matchesGlob(one.toLowerCase(), email));
 }

@@ -1,5 +1,4 @@
-import { matchesGlob } from "../base/glob.ts";
-import type { Identity } from "../identity/identity.ts";
+import { hasEmail, type Identity } from "../identity/identity.ts";
 import { prefixOf } from "../identity/namespaces.ts";
 import { SignInError } from "./provider.ts";
 
@@ -12,10 +11,9 @@ interface Admission {
 
 /** Whether any one of the three lets this identity in. */
 export function isAdmitted(identity: Identity, { groups, emails, everyone }: Admission): boolean {
-  const { email } = identity;
   return everyone ||
     groups.some((group) => identity.groups.includes(`${prefixOf(identity)}${group}`)) ||
-    (email !== undefined && emails.some((pattern) => matchesGlob(pattern.toLowerCase(), email)));
+    hasEmail(identity, emails);
 }
 
 /** The refusal does not say who would be admitted. */

@@ -1,7 +1,7 @@
 import type { AuditFacts } from "../audit/event.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { RecordId, Table } from "../store/mod.ts";
-import type { EntryName } from "./forms.ts";
+import type { EntryName, Form } from "./forms.ts";
 import type { TextRef } from "./texts.ts";
 
 /** The one small record of a backend. Its existence is what ends "first". */
@@ -45,6 +45,13 @@ export function entryId(backend: string, { kind, name }: EntryName): RecordId {
 
 export function blankEntry({ kind, name }: EntryName): PinEntry {
   return { kind, name, approved: [], waiting: [] };
+}
+
+/** An entry's form in the first catalog, unless that was withdrawn. */
+export function originalForms(first: readonly Form[], entry: PinEntry): Form[] {
+  return first.filter(({ kind, name, fingerprint }) =>
+    kind === entry.kind && name === entry.name && fingerprint !== entry.withdrawn
+  );
 }
 
 /** The fields by which an audit event names a form. */

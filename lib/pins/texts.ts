@@ -1,5 +1,5 @@
 import { UnavailableError } from "../base/errors.ts";
-import type { Store, Table, Transaction } from "../store/mod.ts";
+import { changeParts, countParts, partOf, type Store, type Table } from "../store/mod.ts";
 import { digestOf } from "./forms.ts";
 
 // Unlike a blob, a text is found by its content. Instances that race, or begin again after a crash,
@@ -8,17 +8,9 @@ import { digestOf } from "./forms.ts";
 /** By backend, digest and number. */
 const PARTS: Table<string> = { name: "pin_text", version: 1 };
 
-/** As JSON a character takes at most six bytes, and a record holds 64 KiB. */
-const PART_LENGTH = 10_000;
-const PARTS_PER_COMMIT = 12;
-
 export interface TextRef {
   readonly digest: string;
   readonly length: number;
-}
-
-function partsOf({ length }: TextRef): number[] {
-  return Array.from({ length: Math.ceil(length / PART_LENGTH) }, (_, part) => part);
 }
 
 /** `purpose` keeps equal texts apart that are deleted at different times. */
@@ -28,9 +20,8 @@ export async function writeText(
   { purpose, text }: { purpose: string; text: string },
 ): Promise<TextRef> {
   const ref = { digest: digestOf(`${purpose}\n${text}`), length: text.length };
-  await inCommits(store, ref, (transaction, part) => {
-    const value = text.slice(part * PART_LENGTH, (part + 1) * PART_LENGTH);
-    transaction.put(PARTS, [backend, ref.digest, part], { value });
+  await changeParts(store, countParts(ref.length), (transaction, part) => {
+    transaction.put(PARTS, [backend, ref.digest, part], { value: partOf(text, part) });
   });
   return ref;
 }
@@ -54,20 +45,7 @@ export async function readJson<Value>(store: Store, backend: string, ref: TextRe
 }
 
 export function deleteText(store: Store, backend: string, ref: TextRef): Promise<void> {
-  return inCommits(store, ref, (transaction, part) => {
+  return changeParts(store, countParts(ref.length), (transaction, part) => {
     transaction.delete(PARTS, [backend, ref.digest, part]);
   });
-}
-
-async function inCommits(
-  store: Store,
-  ref: TextRef,
-  write: (transaction: Transaction, part: number) => void,
-): Promise<void> {
-  const parts = partsOf(ref);
-  while (parts.length > 0) {
-    const transaction = store.transaction();
-    for (const part of parts.splice(0, PARTS_PER_COMMIT)) write(transaction, part);
-    await transaction.commit();
-  }
 }

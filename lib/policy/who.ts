@@ -1,5 +1,4 @@
-import { matchesGlob } from "../base/glob.ts";
-import type { Identity } from "../identity/identity.ts";
+import { hasEmail, type Identity } from "../identity/identity.ts";
 import { prefixOf } from "../identity/namespaces.ts";
 
 /** People, as the configuration names them. */
@@ -12,9 +11,8 @@ export interface Who {
 /** Whether an identity has one of the groups or addresses, at the provider if one is named. */
 export function isAmong(identity: Identity, { provider, groups = [], emails = [] }: Who): boolean {
   if (provider !== undefined && provider !== identity.provider) return false;
-  const { email } = identity;
   return groups.some((group) => hasGroup(identity, group, provider !== undefined)) ||
-    (email !== undefined && emails.some((pattern) => matchesGlob(pattern.toLowerCase(), email)));
+    hasEmail(identity, emails);
 }
 
 /** A public provider's names ignore case, and a rule that names it may leave their prefix out. */

@@ -1,6 +1,7 @@
 import { html } from "hono/html";
 import { matching, pageOf } from "../../lib/admin/paging.ts";
 import { legacyCaller } from "../../lib/backends/caller.ts";
+import { ownVisit } from "../../lib/backends/own_visit.ts";
 import { type Clock, SECOND, upTo } from "../../lib/base/clock.ts";
 import type { Log } from "../../lib/base/log.ts";
 import type { Offer } from "../../lib/catalog/listing.ts";
@@ -42,8 +43,7 @@ async function toolsOf(
   try {
     const tenant = await tenants.of(principal);
     if (tenant.suspended) return "There are none while your tenant is suspended.";
-    const endpoint = { origin, path: "/mcp", audience: `${origin}/mcp`, local: false };
-    const visit = { principal, tenant, endpoint, traceId, headers: new Headers() };
+    const visit = ownVisit(origin, { principal, tenant, traceId });
     return await dispatcher.list("tools", legacyCaller(visit, undefined));
   } catch (error) {
     return `Your tools cannot be listed now. ${toRpcError(error, { traceId, log }).message}`;
