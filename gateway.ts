@@ -1,22 +1,22 @@
+import { Inspector } from "./lib/admin/inspector.ts";
 import { followingOwners } from "./lib/auth/key_owners.ts";
 import { refusingSuspended } from "./lib/auth/suspension.ts";
 import { SECOND } from "./lib/base/clock.ts";
+import { lazy } from "./lib/base/lazy.ts";
 import { isStillAdmitted } from "./lib/login/mod.ts";
 import type { OwnKeyRules } from "./lib/people/own_keys.ts";
 import { People } from "./lib/people/people.ts";
 import { notingRechecks } from "./lib/people/rechecks.ts";
 import { type CoreOptions, openCore } from "./lib/runtime/core.ts";
 import { createAddressOf } from "./routes/client_address.ts";
+import { homeRoute } from "./routes/home.ts";
 import { createRouter, type FetchHandler } from "./routes/mod.ts";
 import type { Route } from "./routes/route.ts";
-import { startAuditWebhook } from "./wiring/audit_webhook.ts";
-import { wireConsole } from "./wiring/console.ts";
+import { wireCredentials } from "./wiring/credentials.ts";
 import { wireDoors } from "./wiring/doors.ts";
-import { wireInsights } from "./wiring/insights.ts";
-import { wireOAuth } from "./wiring/oauth.ts";
+import { wireProviders } from "./wiring/providers.ts";
 import { wireRelay } from "./wiring/relay.ts";
 import { serviceRoutes } from "./wiring/service_routes.ts";
-import { wireProviders, wireSignIn } from "./wiring/sign_in.ts";
 
 export { ConfigError } from "./lib/config/mod.ts";
 
@@ -26,8 +26,8 @@ export type GatewayOptions = CoreOptions;
 export interface Gateway {
   /** Serves everything under the public origin. Pass the connection's info, for limits by address. */
   readonly fetch: FetchHandler;
-  /** The table that `fetch` serves. */
-  readonly routes: readonly Route[];
+  /** Loads and lists every route that `fetch` serves. */
+  routes(): Promise<readonly Route[]>;
   /** Where `HOST` and `PORT` say to listen. */
   readonly address: { readonly hostname: string; readonly port: number };
   /** If `local` is configured: the handler that asks for no sign-in. Serve it on loopback only. */
@@ -41,40 +41,44 @@ export interface Gateway {
 /** Builds the gateway. @throws {ConfigError} with every mistake in the configuration. */
 export async function createGateway(options: GatewayOptions = {}): Promise<Gateway> {
   const core = await openCore(options);
-  const { config, hostname, port } = core.settings;
+  const { origin, config, hostname, port } = core.settings;
   const addressOf = createAddressOf(config.trustedProxies);
-  const providers = wireProviders(core);
+  const providers = await wireProviders(core);
   const people = new People(core.store, core.clock);
-  const oauth = wireOAuth(core, { addressOf, providers: notingRechecks(providers, people) });
-  const signIn = await wireSignIn(core, { providers, oauth, people });
+  const credentials = await wireCredentials(core, providers);
   const rules: OwnKeyRules = {
     clock: core.clock,
     maxUnseenMs: config.limits.grantSeconds * SECOND,
     isAdmitted: (identity) => isStillAdmitted(providers, identity),
   };
-  const authenticate = refusingSuspended(followingOwners(oauth.authenticate, { people, rules }), {
-    people,
-    audit: core.audit,
-  });
+  const following = followingOwners(credentials.authenticate, { people, rules });
+  const authenticate = refusingSuspended(following, { people, audit: core.audit });
   const relay = await wireRelay(core, authenticate);
-  const pages = wireConsole(core, { relay, signIn, people, grants: oauth.grants, rules });
-  const insights = wireInsights(core, { relay, signedIn: signIn.signedIn, people });
-
+  const inspector = new Inspector(relay.backends, core);
   const service = serviceRoutes(core);
-  const doors = wireDoors(core, { addressOf, services: relay.services });
-  const stopAuditWebhook = startAuditWebhook(core);
-  const routes = [
-    ...pages,
-    ...doors.signedIn,
-    ...oauth.routes,
-    ...signIn.routes,
-    ...insights.routes,
-    ...service,
-  ];
+  const doors = await wireDoors(core, { addressOf, services: relay.services });
+  const stopAuditWebhook = config.audit.webhook &&
+    (await import("./wiring/audit_webhook.ts")).startAuditWebhook(core);
+  const routes = [homeRoute(origin, Object.keys(config.endpoints)), ...doors.signedIn, ...service];
+
+  // Most instances only ever relay calls. Nothing below may be what finds a mistake in the settings.
+  const oauth = lazy(async () => {
+    const { wireOAuth } = await import("./wiring/oauth.ts");
+    return wireOAuth(core, {
+      addressOf,
+      credentials,
+      providers: notingRechecks(providers, people),
+    });
+  });
+  const pages = lazy(async () => {
+    const { wirePages } = await import("./wiring/pages.ts");
+    return wirePages(core, { providers, oauth: await oauth(), people, relay, rules, inspector });
+  });
+  const later = [async () => (await oauth()).routes, pages];
 
   return {
-    fetch: createRouter(routes, core),
-    routes,
+    fetch: createRouter(routes, core, later),
+    routes: async () => routes.concat(...await Promise.all(later.map((load) => load()))),
     address: { hostname, port },
     local: config.local && {
       port: config.local.port,
@@ -83,8 +87,8 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     drain: () => void relay.services.streams.drain(),
     async close(): Promise<void> {
       await relay.close();
-      await insights.close();
-      stopAuditWebhook();
+      await inspector.close();
+      stopAuditWebhook?.();
       await core.close();
     },
   };

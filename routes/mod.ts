@@ -1,6 +1,7 @@
 import { Hono } from "hono";
 import type { Clock } from "../lib/base/clock.ts";
 import { describeError, LimitError, stackFrames, UnavailableError } from "../lib/base/errors.ts";
+import { lazy } from "../lib/base/lazy.ts";
 import type { Log } from "../lib/base/log.ts";
 import { newTraceId } from "../lib/base/trace_id.ts";
 import { RETRY_AFTER_SECONDS } from "../lib/dispatch/failures.ts";
@@ -8,8 +9,7 @@ import type { ConnectionInfo } from "./client_address.ts";
 import { commonHeaders } from "./common_headers.ts";
 import { preflight } from "./cors.ts";
 import { oauthErrorResponse } from "./oauth/errors.ts";
-import { errorPage } from "./pages/error.ts";
-import type { Route, RouteContext, RouteEnv } from "./route.ts";
+import type { LazyRoutes, Route, RouteContext, RouteEnv } from "./route.ts";
 
 export type FetchHandler = (
   request: Request,
@@ -24,6 +24,10 @@ function jsonError(
   return Response.json(body, { status, headers });
 }
 
+function noSuchPath(): Response {
+  return jsonError(404, { error: "not_found", error_description: "No such path" });
+}
+
 function apiError(error: unknown, traceId: string): Response {
   if (error instanceof LimitError) {
     return jsonError(413, { error: "invalid_request", error_description: error.message });
@@ -34,6 +38,10 @@ function apiError(error: unknown, traceId: string): Response {
   }
   return oauthErrorResponse(error) ??
     jsonError(500, { error: "server_error", error_description: `Trace id: ${traceId}` });
+}
+
+async function pageError(error: unknown, traceId: string): Promise<Response> {
+  return await (await import("./pages/error.ts")).errorPage(error, traceId);
 }
 
 /** Answers the methods that no row at a path serves: a preflight, or 405. */
@@ -51,10 +59,15 @@ function otherMethodsAt(served: readonly Route[]): Pick<Route, "kind" | "handle"
   };
 }
 
-/** Serves a route table: trace ids, CORS, caching, errors and unknown paths are dealt with here. */
+/**
+ * Serves a route table: trace ids, CORS, caching, errors and unknown paths are dealt with here.
+ * A path that the table lacks is looked for in each of the `later` ones in turn, which loads it. So
+ * all the rows of one path belong in one table.
+ */
 export function createRouter(
   routes: readonly Route[],
   { clock, log }: { clock: Clock; log: Log },
+  later: readonly LazyRoutes[] = [],
 ): FetchHandler {
   function guarded(
     { kind, handle, hasCommonHeaders }: Pick<Route, "kind" | "handle" | "hasCommonHeaders">,
@@ -68,7 +81,7 @@ export function createRouter(
         response = await handle(context);
       } catch (error) {
         hasFailed = true;
-        response = kind === "api" ? apiError(error, traceId) : await errorPage(error, traceId);
+        response = kind === "api" ? apiError(error, traceId) : await pageError(error, traceId);
         if (response.status === 503) log.warn(describeError(error), { traceId });
         if (response.status === 500) {
           log.error(describeError(error), { traceId, stack: stackFrames(error) });
@@ -102,9 +115,16 @@ export function createRouter(
       return (row?.handle ?? otherMethods)(context);
     });
   }
-  app.notFound(guarded({
-    kind: "api",
-    handle: () => jsonError(404, { error: "not_found", error_description: "No such path" }),
-  }));
+  if (later.length === 0) app.notFound(guarded({ kind: "api", handle: noSuchPath }));
+  else {
+    const [load, ...rest] = later;
+    const nextRouter = lazy(async () => createRouter(await load(), { clock, log }, rest));
+    app.notFound((context) =>
+      nextRouter().then(
+        (route) => route(context.req.raw, context.env as ConnectionInfo),
+        (error) => guarded({ kind: "api", handle: () => Promise.reject(error) })(context),
+      )
+    );
+  }
   return (request, info) => app.fetch(request, info ?? {});
 }

@@ -21,3 +21,6 @@ export interface Route {
   readonly hasCommonHeaders?: boolean;
   readonly handle: (context: RouteContext) => Response | Promise<Response>;
 }
+
+/** A part of the route table whose code is loaded when it is first asked for. */
+export type LazyRoutes = () => Promise<readonly Route[]>;

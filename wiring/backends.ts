@@ -15,10 +15,10 @@ export interface BackendSide extends OpenBackends {
 }
 
 /** Everything that it holds open is let go when `closing` aborts. */
-export function wireBackends(core: Core, closing: AbortSignal): BackendSide {
+export async function wireBackends(core: Core, closing: AbortSignal): Promise<BackendSide> {
   const { store, clock, background, log } = core;
   const { limits } = core.settings.config;
-  const opened = openBackends(core, closing);
+  const opened = await openBackends(core, closing);
   const { backends, changes } = opened;
   const catalog = new Catalog({
     clock,

@@ -23,7 +23,6 @@ import { tenantRoutes } from "../routes/admin/tenants.ts";
 import { approvalRoutes } from "../routes/approvals/mod.ts";
 import { approvalsSection } from "../routes/approvals/section.ts";
 import { accountRoute } from "../routes/pages/account/mod.ts";
-import { homeRoute } from "../routes/pages/home.ts";
 import type { Route } from "../routes/route.ts";
 import { wireConnections } from "./connections.ts";
 import type { Relay } from "./relay.ts";
@@ -37,7 +36,7 @@ interface ConsoleParts {
   readonly rules: OwnKeyRules;
 }
 
-/** The home page, a person's own pages, and those at which an admin changes things. */
+/** A person's own pages, and those at which an admin changes things. */
 export function wireConsole(core: Core, parts: ConsoleParts): Route[] {
   const { store, audit, apiKeys, clock, tiers, settings: { origin, config } } = core;
   const { relay: { accounts, approvals, services }, signIn: { signedIn, accountSections } } = parts;
@@ -53,7 +52,6 @@ export function wireConsole(core: Core, parts: ConsoleParts): Route[] {
   const keyServices = { apiKeys, keys, clock, mode: config.credentials.apiKeys };
 
   return [
-    homeRoute(origin, Object.keys(config.endpoints)),
     accountRoute(signedIn, [
       approvalsSection(store),
       usageSection(core),

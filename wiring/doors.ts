@@ -1,8 +1,4 @@
 import type { Endpoint } from "../lib/backends/caller.ts";
-import { Methods } from "../lib/dispatch/methods.ts";
-import { NamedEndpoint } from "../lib/dispatch/named_endpoint.ts";
-import { SearchCalls } from "../lib/dispatch/search_calls.ts";
-import { Subset } from "../lib/policy/subset.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import type { AddressOf } from "../routes/client_address.ts";
 import type { Door } from "../routes/door.ts";
@@ -15,18 +11,14 @@ const LOCAL_AUDIENCE = "local";
 const MCP_PATHS = ["/mcp", ""];
 
 /** The routes at which tools are served: on the public listener, and on the loopback one. */
-export function wireDoors(
+export async function wireDoors(
   core: Core,
   { addressOf, services }: { addressOf: AddressOf; services: McpServices },
-): { signedIn: Route[]; local: Route[] } {
+): Promise<{ signedIn: Route[]; local: Route[] }> {
   const { origin, config } = core.settings;
-  const searchCalls = new SearchCalls(core);
-  const named = Object.entries(config.endpoints).map(([name, settings]) => {
-    const subset = new Subset(settings, Object.keys(config.mcpServers));
-    const search = settings.search ? searchCalls : undefined;
-    const methods = new Methods(services, new NamedEndpoint({ ...services, subset, search }));
-    return { name, subset, methods };
-  });
+  const named = Object.keys(config.endpoints).length > 0
+    ? (await import("./endpoints.ts")).wireEndpoints(core, services)
+    : [];
 
   function toolRoutes(audience: string, guardOrigin: OriginGuard): Route[] {
     const doorAt = (path: string, own?: Partial<Endpoint>): Door => ({

@@ -1,18 +1,11 @@
-import type { Authenticate } from "../lib/auth/mod.ts";
-import { isStillAdmitted, type LoginProviders } from "../lib/login/mod.ts";
-import { AccessTokens } from "../lib/oauth/access_tokens.ts";
+import type { LoginProviders } from "../lib/login/mod.ts";
 import { Audiences } from "../lib/oauth/audience.ts";
 import { codeGrant } from "../lib/oauth/code_grant.ts";
 import { Codes } from "../lib/oauth/codes.ts";
 import { DirectGrants } from "../lib/oauth/direct_grants.ts";
-import { type Grant, Grants } from "../lib/oauth/grants.ts";
-import {
-  assertersOf,
-  idJagGrant,
-  isAssertionHonoured,
-  JWT_BEARER_GRANT,
-} from "../lib/oauth/id_jag_grant.ts";
-import { isMachineHonoured, machineGrant } from "../lib/oauth/machine_grant.ts";
+import type { Grants } from "../lib/oauth/grants.ts";
+import { idJagGrant, JWT_BEARER_GRANT } from "../lib/oauth/id_jag_grant.ts";
+import { machineGrant } from "../lib/oauth/machine_grant.ts";
 import { Rechecks } from "../lib/oauth/rechecks.ts";
 import { refreshGrant } from "../lib/oauth/refresh_grant.ts";
 import { tokenRevoker } from "../lib/oauth/revocation.ts";
@@ -26,14 +19,13 @@ import { serverMetadataRoute } from "../routes/oauth/server_metadata.ts";
 import { tokenRoute } from "../routes/oauth/token.ts";
 import { Witness } from "../routes/oauth/witness.ts";
 import type { Route } from "../routes/route.ts";
-import { wireCredentials, wireIssuers } from "./credentials.ts";
+import type { Credentials } from "./credentials.ts";
 import { wireClients } from "./oauth_clients.ts";
 
 /** The authorization server, but for its steps in the browser. */
 export interface AuthorizationServer
   extends Pick<ReturnType<typeof wireClients>, "clients" | "mayRedirectTo"> {
   readonly routes: Route[];
-  readonly authenticate: Authenticate;
   readonly audiences: Audiences;
   readonly codes: Codes;
   readonly grants: Grants;
@@ -42,29 +34,18 @@ export interface AuthorizationServer
 
 export function wireOAuth(
   core: Core,
-  { addressOf, providers }: { addressOf: AddressOf; providers: LoginProviders },
+  { addressOf, providers, credentials: { grants, accessTokens, issuers } }: {
+    addressOf: AddressOf;
+    providers: LoginProviders;
+    credentials: Credentials;
+  },
 ): AuthorizationServer {
   const { store, clock, audit, settings: { origin, config } } = core;
   const { limits } = config;
   const formLimit = { bytes: limits.formBytes, name: "limits.formBytes" };
   const { clients, records, registrar, mayRedirectTo, admitClient } = wireClients(core);
 
-  const outside = wireIssuers(core);
-  const asserters = assertersOf(config.credentials.idJag, outside);
-
-  function hasBasis(grant: Grant): boolean {
-    if (grant.machine !== undefined) return isMachineHonoured(grant, config.clients);
-    if (grant.assertedBy !== undefined) return isAssertionHonoured(grant, asserters);
-    return isStillAdmitted(providers, grant.identity);
-  }
-
   const audiences = new Audiences(origin, Object.keys(config.endpoints));
-  const grants = new Grants(store, {
-    clock,
-    audit,
-    isHonoured: (grant) => hasBasis(grant) && clients.isStillAllowed(grant.client),
-  });
-  const accessTokens = new AccessTokens(store, { grants, clock });
   const issuer = new TokenIssuer(store, { clock, limits });
   const grantServices = { store, grants, issuer, audiences, limits, clock, audit };
   const grantTypes = new Map([
@@ -79,7 +60,9 @@ export function wireOAuth(
   if (Object.values(config.clients).some(({ machine }) => machine)) {
     grantTypes.set("client_credentials", machineGrant(config.clients, directServices));
   }
-  if (asserters.size > 0) grantTypes.set(JWT_BEARER_GRANT, idJagGrant(asserters, directServices));
+  if (issuers?.asserters.size) {
+    grantTypes.set(JWT_BEARER_GRANT, idJagGrant(issuers.asserters, directServices));
+  }
 
   const witness = new Witness(audit, addressOf);
   const backChannel = { admitClient, witness, formLimit };
@@ -91,7 +74,6 @@ export function wireOAuth(
     grants,
     witness,
     codes: new Codes(store, { clients: records, clock, limits }),
-    authenticate: wireCredentials(core, { accessTokens, outside }),
     routes: [
       ...audiences.paths.map((path) => resourceMetadataRoute(origin, path)),
       serverMetadataRoute(origin, {

@@ -36,7 +36,7 @@ export async function wireRelay(core: Core, authenticate: Authenticate): Promise
   const { limits } = core.settings.config;
   for (const warning of ruleWarnings(core.settings.config)) log.warn(warning);
   const closing = new AbortController();
-  const side = wireBackends(core, closing.signal);
+  const side = await wireBackends(core, closing.signal);
   const { bus, changes, owners } = side;
   const waitMs = limits.inputSeconds * SECOND;
   const questions = new ClientQuestions(bus, { keys, clock, waitMs });

@@ -1,8 +1,7 @@
 import { SECOND } from "../lib/base/clock.ts";
 import { Tickets } from "../lib/crypto/tickets.ts";
-import { createLoginProviders, isStillAdmitted, type LoginProviders } from "../lib/login/mod.ts";
+import { isStillAdmitted, type LoginProviders } from "../lib/login/mod.ts";
 import { openPasswords } from "../lib/login/password/mod.ts";
-import { PasswordProvider } from "../lib/login/password/provider.ts";
 import { BrowserSessions } from "../lib/people/browser_sessions.ts";
 import type { People } from "../lib/people/people.ts";
 import type { Core } from "../lib/runtime/core.ts";
@@ -22,18 +21,6 @@ import { createSignedIn, type SignedIn } from "../routes/pages/signed_in.ts";
 import type { Route } from "../routes/route.ts";
 import type { AuthorizationServer } from "./oauth.ts";
 import { wireSaml } from "./saml.ts";
-
-export function wireProviders(core: Core): LoginProviders {
-  const { origin, config } = core.settings;
-  const outside = createLoginProviders(config.login, {
-    ...core,
-    callbackUrl: `${origin}/callback`,
-  });
-  const passwords = openPasswords(config.login, core);
-  if (!passwords) return outside;
-  const own = new PasswordProvider(passwords.accounts, { origin, label: passwords.config.label });
-  return new Map(outside).set(own.name, own);
-}
 
 /** Sign-in's part of the route table, and what other pages are built on. */
 export interface SignInPages {

@@ -1,8 +1,5 @@
 export { accessTokenCredential } from "./access_token.ts";
 export { apiKeyCredential } from "./api_key.ts";
 export { bearerChallenge } from "./bearer.ts";
-export { cloudflareAccessCredential } from "./cloudflare_access.ts";
-export { introspectionCredential } from "./introspection.ts";
-export { jwtCredential, type OutsideServices } from "./jwt.ts";
 export { type Authenticate, authenticator } from "./credential.ts";
 export { CredentialError } from "./errors.ts";

@@ -71,11 +71,12 @@ async function examineOAuth(
     }
     return response;
   };
-  const provider = createLoginProviders({ [name]: config }, {
+  const providers = await createLoginProviders({ [name]: config }, {
     ...core,
     callbackUrl,
     fetch: watched,
-  }).get(name)!;
+  });
+  const provider = providers.get(name)!;
   // A made-up code is refused in one way if the client is known, and in another if it is not.
   const refusal: unknown = await provider.finish(attempt, answer).catch((error) => error);
   if (verdict === undefined) {

@@ -1,4 +1,5 @@
 import type { CryptoKey, JWK } from "jose";
+import { importJWK } from "jose/key/import";
 import type { Background } from "../base/background.ts";
 import { type Clock, DAY, HOUR, MINUTE } from "../base/clock.ts";
 import { WarmCache } from "../base/warm_cache.ts";
@@ -46,7 +47,7 @@ export class SigningKeys {
 
   /** The key to sign with now. */
   async current(): Promise<{ kid: string; key: CryptoKey | Uint8Array }> {
-    const [keys, { importJWK }] = await Promise.all([this.#keys(), import("jose")]);
+    const keys = await this.#keys();
     const period = periodAt(this.#clock.now());
     // The second is for a clock that was set back across the start of a period.
     const { kid, privateJwk } = keys.find((key) => key.period === period) ?? keys[0];

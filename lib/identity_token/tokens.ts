@@ -1,3 +1,4 @@
+import { SignJWT } from "jose/jwt/sign";
 import type { Background } from "../base/background.ts";
 import { type Clock, MINUTE, SECOND } from "../base/clock.ts";
 import { WarmCache } from "../base/warm_cache.ts";
@@ -56,7 +57,7 @@ export class IdentityTokens {
   }
 
   async #sign(claims: Record<string, unknown>): Promise<string> {
-    const [{ kid, key }, { SignJWT }] = await Promise.all([this.#keys.current(), import("jose")]);
+    const { kid, key } = await this.#keys.current();
     const iat = Math.floor(this.#clock.now() / SECOND);
     return await new SignJWT({ iss: this.#issuer, ...claims, iat, exp: iat + LIFE_MS / SECOND })
       .setProtectedHeader({ alg: ALGORITHM, typ: TYPE, kid })

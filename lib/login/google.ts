@@ -2,7 +2,8 @@ import type { GoogleConfig } from "../config/public_login_schema.ts";
 import type { Identity } from "../identity/identity.ts";
 import { inNamespace } from "../identity/namespaces.ts";
 import { isAdmitted, notAdmitted } from "./admission.ts";
-import { type OidcOptions, OidcProvider } from "./oidc.ts";
+import { type LazyOidcProvider, lazyOidcProvider } from "./lazy_oidc.ts";
+import type { OidcOptions } from "./oidc.ts";
 import { discoveredServer } from "./oidc_server.ts";
 import type { Attempt, LoginProvider, SignIn } from "./provider.ts";
 
@@ -15,13 +16,13 @@ export class GoogleProvider implements LoginProvider {
   readonly name: string;
   readonly label: string;
   readonly #config: GoogleConfig;
-  readonly #oidc: OidcProvider;
+  readonly #oidc: LazyOidcProvider;
 
   constructor(config: GoogleConfig, options: Omit<OidcOptions, "label" | "discover">) {
     this.name = options.name;
     this.label = config.label ?? "Google";
     this.#config = config;
-    this.#oidc = new OidcProvider({ ...config, scopes: ["email", "profile"], groupsClaim: "hd" }, {
+    this.#oidc = lazyOidcProvider({ ...config, scopes: ["email", "profile"], groupsClaim: "hd" }, {
       ...options,
       label: this.label,
       discover: discoveredServer(config, options),

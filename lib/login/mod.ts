@@ -4,12 +4,9 @@ import type { LoginConfig } from "../config/mod.ts";
 import type { Identity } from "../identity/identity.ts";
 import type { Secrets } from "../secrets/secrets.ts";
 import type { Store } from "../store/mod.ts";
-import { GitHubProvider } from "./github/provider.ts";
-import { GoogleProvider } from "./google.ts";
-import { OidcProvider } from "./oidc.ts";
+import { lazyOidcProvider } from "./lazy_oidc.ts";
 import { accessServer, discoveredServer } from "./oidc_server.ts";
 import type { LoginProvider } from "./provider.ts";
-import { SamlProvider } from "./saml/provider.ts";
 
 export { type LoginProvider, type SignIn, SignInError } from "./provider.ts";
 
@@ -31,40 +28,41 @@ interface LoginServices {
 }
 
 /** Builds a provider for each outside service in `login`. None is contacted until it is needed. */
-export function createLoginProviders(
+export async function createLoginProviders(
   login: Readonly<Record<string, LoginConfig>>,
   services: LoginServices,
-): LoginProviders {
-  return new Map(
-    Object.entries(login).flatMap(([name, config]) =>
-      config.type === "password" ? [] : [[name, createProvider(name, config, services)]]
-    ),
-  );
+): Promise<LoginProviders> {
+  const providers = new Map<string, LoginProvider>();
+  for (const [name, config] of Object.entries(login)) {
+    if (config.type === "password") continue;
+    providers.set(name, await createProvider(name, config, services));
+  }
+  return providers;
 }
 
-function createProvider(
+async function createProvider(
   name: string,
   config: Exclude<LoginConfig, { type: "password" }>,
   services: LoginServices,
-): LoginProvider {
+): Promise<LoginProvider> {
   const { clock } = services;
   const fetch = boundedFetch(services.fetch, { peer: "The identity provider", clock });
   const options = { ...services, name, fetch };
   switch (config.type) {
     case "cloudflare-access":
-      return new OidcProvider(config, {
+      return lazyOidcProvider(config, {
         ...options,
         label: config.label ?? "Cloudflare Access",
         discover: accessServer(config),
       });
     case "google":
-      return new GoogleProvider(config, options);
+      return new (await import("./google.ts")).GoogleProvider(config, options);
     case "github":
-      return new GitHubProvider(config, options);
+      return new (await import("./github/provider.ts")).GitHubProvider(config, options);
     case "saml":
-      return new SamlProvider(config, options);
+      return new (await import("./saml/provider.ts")).SamlProvider(config, options);
     case "oidc":
-      return new OidcProvider(config, {
+      return lazyOidcProvider(config, {
         ...options,
         label: config.label ?? new URL(config.issuer).host,
         discover: discoveredServer(config, { fetch, clock }),

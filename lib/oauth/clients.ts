@@ -5,6 +5,8 @@ import type { ClientRecords } from "./client_records.ts";
 import { OAuthError } from "./errors.ts";
 import type { MayFetch } from "./metadata_hosts.ts";
 
+type ConfiguredClients = Readonly<Record<string, ClientConfig>>;
+
 interface ClientSources {
   readonly records: ClientRecords;
   readonly documents: ClientDocuments;
@@ -15,12 +17,14 @@ interface ClientSources {
 export class Clients {
   readonly #configured: ReadonlyMap<string, Client>;
   readonly #sources: ClientSources;
+  readonly #isAllowed: (client: Client) => boolean;
 
-  constructor(configured: Readonly<Record<string, ClientConfig>>, sources: ClientSources) {
+  constructor(configured: ConfiguredClients, sources: ClientSources) {
     this.#configured = new Map(
       Object.entries(configured).map(([id, config]) => [id, configuredClient(id, config)]),
     );
     this.#sources = sources;
+    this.#isAllowed = (client) => isClientAllowed(client, { ...sources, configured });
   }
 
   /** For a new authorization: a metadata document is fetched if the copy is not fresh. */
@@ -32,15 +36,18 @@ export class Clients {
   /** For the token endpoints, which must not depend on the client's host: nothing is fetched. */
   async known(id: string): Promise<Client> {
     const client = this.#configured.get(id) ?? await this.#sources.records.get(id);
-    if (client !== undefined && this.isStillAllowed(client)) return client;
+    if (client !== undefined && this.#isAllowed(client)) return client;
     throw new OAuthError("invalid_client", "The client is not registered with this gateway");
   }
+}
 
-  /** Whether the configuration, which may have changed, still has room for a client. */
-  isStillAllowed({ id, source }: Pick<Client, "id" | "source">): boolean {
-    if (source === "registered" || this.#configured.has(id)) return true;
-    return source === "document" && this.#sources.mayFetch(id);
-  }
+/** Whether the configuration, which may have changed, still has room for a client. */
+export function isClientAllowed(
+  { id, source }: Pick<Client, "id" | "source">,
+  { configured, mayFetch }: { configured: ConfiguredClients; mayFetch: MayFetch },
+): boolean {
+  if (source === "registered" || Object.hasOwn(configured, id)) return true;
+  return source === "document" && mayFetch(id);
 }
 
 function isDocumentId(id: string): boolean {

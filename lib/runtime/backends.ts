@@ -7,7 +7,6 @@ import { Bus } from "../bus/bus.ts";
 import { ListChanges } from "../catalog/changes.ts";
 import type { Accounts } from "../connections/accounts.ts";
 import { Sessions } from "../sessions/sessions.ts";
-import { openAccounts } from "./accounts.ts";
 import type { Core } from "./core.ts";
 
 /** The configured backends, and what keeps track of sessions and accounts at them. */
@@ -23,7 +22,7 @@ export interface OpenBackends {
 }
 
 /** Everything that they hold open is let go when `closing` aborts. */
-export function openBackends(core: Core, closing: AbortSignal): OpenBackends {
+export async function openBackends(core: Core, closing: AbortSignal): Promise<OpenBackends> {
   const { store, clock, background, transport } = core;
   const { limits, mcpServers } = core.settings.config;
   const bus = new Bus(store, core);
@@ -32,7 +31,9 @@ export function openBackends(core: Core, closing: AbortSignal): OpenBackends {
   const links = new Links(store, { clock, sessions });
   const shared = { store, bus, clock, background, sessions, links, closing, transport, limits };
   const changes = new ListChanges(store, { bus, clock });
-  const accounts = openAccounts(core, changes);
+  const accounts = Object.values(mcpServers).some(({ auth }) => auth)
+    ? (await import("./accounts.ts")).openAccounts(core, changes)
+    : new Map<string, Accounts>();
   const backends = Object.entries(mcpServers).map(([name, config]) =>
     new Backend(name, config, {
       ...shared,

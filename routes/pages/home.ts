@@ -1,6 +1,5 @@
 import { html } from "hono/html";
 import { isLoopback } from "../../lib/base/loopback.ts";
-import type { Route } from "../route.ts";
 import { type Guide, guidesFor } from "./client_guides.ts";
 import { copyBox } from "./components.ts";
 import { framedPage, navLink, section } from "./frame.ts";
@@ -16,18 +15,6 @@ const SHEET = styleSheet(`
 .guide ol { margin: 0; padding-left: 1.75rem; }
 .guide li { display: list-item; margin-bottom: .5rem; }
 `);
-
-/** `GET /` for a browser. Any other request there is for the MCP endpoint. */
-export function homeRoute(origin: string, endpoints: readonly string[]): Route {
-  return {
-    method: "GET",
-    paths: ["/"],
-    kind: "page",
-    needs: "public",
-    when: ({ headers }) => headers.get("accept")?.includes("text/html") ?? false,
-    handle: ({ req }) => homePage(origin, { endpoints, wanted: req.query("endpoint") }),
-  };
-}
 
 /** How to connect a client. It is public, so of an endpoint it shows the name and no more. */
 export function homePage(

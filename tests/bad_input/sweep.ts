@@ -32,7 +32,7 @@ export async function sweepRoutes({ gateway, send, session, key, watch }) {
   const noise = fc.record({ segment: encoded, pairs, json, mutation, mutates: fc.boolean() });
   let admin = await session();
 
-  for (const { method, paths, kind, needs } of gateway.routes) {
+  for (const { method, paths, kind, needs } of await gateway.routes()) {
     for (const path of paths) {
       const draftOf = ({ segment, pairs, json }, credentials, csrf = "") => {
         const url = `${ORIGIN}${path.replace(/:\w+(\{.*?\})?/g, segment || "x")}`;

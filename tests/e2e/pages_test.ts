@@ -40,8 +40,9 @@ Deno.test("browser sessions", async (t) => {
 
   await t.step("no guarded row of the table takes a token, a key or a bare POST", async () => {
     const twin = await createGateway({ kv, clock, env, config: { mcpServers: {} } });
+    const routes = await twin.routes();
     await twin.close();
-    const guarded = twin.routes.filter(({ needs }) => needs && needs !== "public");
+    const guarded = routes.filter(({ needs }) => needs && needs !== "public");
     assert.ok(guarded.length >= 3);
     const browser = await signedInBrowser(gateway);
     const tokens = [(await signIn(gateway)).access_token, (await createApiKey(gateway)).key];

@@ -5,7 +5,7 @@ import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import Provider from "oidc-provider";
 import { createMemoryAdapter } from "oidc-provider/lib/adapters/memory_adapter.js";
 import { openCore } from "../../lib/runtime/core.ts";
-import { wireOAuth } from "../../wiring/oauth.ts";
+import { wireCredentials } from "../../wiring/credentials.ts";
 import { startGateway } from "./gateway.ts";
 import { callThrough, startGovernedBackend } from "./governed.ts";
 
@@ -115,7 +115,7 @@ export async function startGuarded(settingsFor, options = {}) {
   const quiet = { stdout() {}, stderr() {} };
   const core = await openCore({ env, kv, clock, config: configFor(url), ...quiet, ...options });
   stack.defer(() => core.close());
-  const { authenticate } = wireOAuth(core, { addressOf: () => "test", providers: new Map() });
+  const { authenticate } = await wireCredentials(core, new Map());
   const events = (action) =>
     gateway.stdout.map((line) => JSON.parse(line)).filter((event) => event.action === action);
   const call = (token, tool = "echo", headers = {}) =>

@@ -11,7 +11,7 @@ export const command = defineCommand({
     const closing = new AbortController();
     try {
       // The gateway's own side towards backends, so that tokens are revoked there too.
-      const { accounts } = openBackends(services, closing.signal);
+      const { accounts } = await openBackends(services, closing.signal);
       const grants = new GrantAdmin(services);
       const reports = await revokingEverything(services, { grants, accounts })(name, actor);
       const rows = reports.map((

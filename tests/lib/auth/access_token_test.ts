@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { bearerChallenge } from "../../../lib/auth/mod.ts";
 import { openCore } from "../../../lib/runtime/core.ts";
-import { wireOAuth } from "../../../wiring/oauth.ts";
-import { wireProviders } from "../../../wiring/sign_in.ts";
+import { wireCredentials } from "../../../wiring/credentials.ts";
+import { wireProviders } from "../../../wiring/providers.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../../../lib/base/clock.ts";
 import { startGateway } from "../../support/gateway.ts";
 import { openFaultyKv } from "../../support/oauth_checks.ts";
@@ -25,10 +25,7 @@ Deno.test("access tokens, from a generic OIDC sign-in", async (t) => {
   });
   const { clock, env } = gateway;
   const core = await openCore({ kv, clock, env, config: config(gateway) });
-  const { authenticate } = wireOAuth(core, {
-    addressOf: () => "test",
-    providers: wireProviders(core),
-  });
+  const { authenticate } = await wireCredentials(core, await wireProviders(core));
 
   function check(token, audience = `${gateway.url}/mcp`) {
     return authenticate(

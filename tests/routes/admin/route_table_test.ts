@@ -12,8 +12,9 @@ Deno.test("every admin route is closed to all but an admin's own browser", async
   await using gateway = await startPasswordGateway({}, ADMINS);
   const { url } = gateway;
   const listed = await createGateway({ ...gateway.operator, stdout() {} });
+  const routes = await listed.routes();
   await listed.close();
-  const rows = listed.routes.flatMap(({ method, paths, needs }) =>
+  const rows = routes.flatMap(({ method, paths, needs }) =>
     paths.map((path) => ({ method, path, needs }))
   );
   const guarded = rows.filter(({ needs }) => needs === "admin")

@@ -1,0 +1,39 @@
+import { cloudflareAccessCredential } from "../lib/auth/cloudflare_access.ts";
+import type { CredentialKind } from "../lib/auth/credential.ts";
+import { introspectionCredential } from "../lib/auth/introspection.ts";
+import { jwtCredential } from "../lib/auth/jwt.ts";
+import { boundedFetch } from "../lib/base/bounded_fetch.ts";
+import { SECOND } from "../lib/base/clock.ts";
+import { teamOrigin } from "../lib/config/mod.ts";
+import type { Grant } from "../lib/oauth/grants.ts";
+import { type Asserters, assertersOf, isAssertionHonoured } from "../lib/oauth/id_jag_grant.ts";
+import type { Core } from "../lib/runtime/core.ts";
+
+/** What the gateway takes from other issuers. */
+export interface Issuers {
+  readonly bearerTokens: readonly CredentialKind[];
+  readonly proxyHeaders: readonly CredentialKind[];
+  readonly asserters: Asserters;
+  isAssertionHonoured(grant: Grant): boolean;
+}
+
+/** No issuer is contacted until it is needed. */
+export function wireIssuers(core: Core): Issuers {
+  const { clock, secrets, settings: { origin, config } } = core;
+  const { jwt, introspection, cloudflareAccess: access, idJag } = config.credentials;
+  const bounds = { peer: "The token's issuer", clock, timeoutMs: 5 * SECOND };
+  const outside = { origin, logins: config.login, clock, fetch: boundedFetch(core.fetch, bounds) };
+  const verifiedIssuers = [...jwt, ...idJag].map(({ issuer }) => issuer)
+    .concat(origin, access ? teamOrigin(access.team) : []);
+  const asking = { ...outside, secrets, verifiedIssuers };
+  const asserters = assertersOf(idJag, outside);
+  return {
+    bearerTokens: [
+      ...jwt.map((entry) => jwtCredential(entry, outside)),
+      ...introspection ? [introspectionCredential(introspection, asking)] : [],
+    ],
+    proxyHeaders: access ? [cloudflareAccessCredential(access, outside)] : [],
+    asserters,
+    isAssertionHonoured: (grant) => isAssertionHonoured(grant, asserters),
+  };
+}

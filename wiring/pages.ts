@@ -1,0 +1,31 @@
+import type { Inspector } from "../lib/admin/inspector.ts";
+import type { LoginProviders } from "../lib/login/mod.ts";
+import type { OwnKeyRules } from "../lib/people/own_keys.ts";
+import type { People } from "../lib/people/people.ts";
+import type { Core } from "../lib/runtime/core.ts";
+import { insightRoutes } from "../routes/admin/insights/mod.ts";
+import type { Route } from "../routes/route.ts";
+import { wireConsole } from "./console.ts";
+import type { AuthorizationServer } from "./oauth.ts";
+import type { Relay } from "./relay.ts";
+import { wireSignIn } from "./sign_in.ts";
+
+interface PageParts {
+  readonly providers: LoginProviders;
+  readonly oauth: AuthorizationServer;
+  readonly people: People;
+  readonly relay: Relay;
+  readonly rules: OwnKeyRules;
+  readonly inspector: Inspector;
+}
+
+/** All that a browser opens, but for the home page. */
+export async function wirePages(core: Core, parts: PageParts): Promise<Route[]> {
+  const { oauth, people, relay, rules, inspector } = parts;
+  const signIn = await wireSignIn(core, parts);
+  return [
+    ...wireConsole(core, { relay, signIn, people, grants: oauth.grants, rules }),
+    ...signIn.routes,
+    ...insightRoutes(signIn.signedIn, { ...core, inspector, people }),
+  ];
+}
