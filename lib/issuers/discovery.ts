@@ -54,7 +54,7 @@ async function download(issuer: string, field: Field, fetch: BoundedFetch): Prom
     const metadata = response.status === 200 ? await response.json().catch(() => null) : null;
     if (metadata?.[field] === undefined) continue;
     // RFC 8414 §3.3
-    if (issuerId(String(metadata.issuer)) !== issuer) {
+    if (typeof metadata.issuer !== "string" || issuerId(metadata.issuer) !== issuer) {
       throw new Error(`${place} names another issuer`);
     }
     return secureUrl.parse(metadata[field]);

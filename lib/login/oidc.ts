@@ -194,7 +194,9 @@ export class OidcProvider implements LoginProvider {
       ? await this.#userInfo(server, claims.sub, accessToken)
       : undefined;
     const all: typeof claims = { ...more, ...claims, iss: server.issuer };
-    if (String(more?.email_verified) === "false") all.email_verified = false;
+    // Doubt in either place counts, though the ID token's claims otherwise win.
+    const verified = more?.email_verified;
+    if (verified === false || verified === "false") all.email_verified = false;
     return identityFromClaims(all, { provider: this.name, groupsClaim, tenantClaim, tierClaim });
   }
 

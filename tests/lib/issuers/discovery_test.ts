@@ -32,6 +32,13 @@ Deno.test("another issuer's metadata, or a URL in the clear, is not used", async
   await assert.rejects(clear.find(), UNAVAILABLE);
 });
 
+Deno.test("an issuer that is not text is named as the fault", async () => {
+  for (const odd of [{ toString: 1 }, [issuer], undefined]) {
+    const { find } = discover({ issuer: odd, jwks_uri: `${issuer}/keys` });
+    await assert.rejects(find(), ({ cause }) => /names another issuer/.test(cause.message));
+  }
+});
+
 Deno.test("a failure is not asked about again at once", async () => {
   const { host, find } = discover(undefined);
   await assert.rejects(find(), UNAVAILABLE);
