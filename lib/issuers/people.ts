@@ -48,8 +48,6 @@ export function personOf(claims: JsonObject, people: People): Identity {
     return identityFromClaims({ ...claims, sub }, people);
   } catch (error) {
     if (!(error instanceof SignInError)) throw error;
-    throw new TokenFault(
-      "leaves its groups out, as there are too many. Have its issuer send fewer",
-    );
+    throw new TokenFault("leaves its groups out, or has too many. Have its issuer send fewer");
   }
 }

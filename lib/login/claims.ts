@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { isObject, type JsonObject } from "../base/json.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { Identity } from "../identity/identity.ts";
@@ -7,6 +8,8 @@ const MAX_EMAIL_LENGTH = 254;
 const MAX_NAME_LENGTH = 200;
 const MAX_TENANT_LENGTH = 200;
 const MAX_TIER_LENGTH = 40;
+/** An identity shares a KV record of 64 KiB with its request and its provider's token. */
+const MAX_GROUPS_BYTES = 56 * 1024;
 /** Entra ID's issuers, in each of Microsoft's clouds and for both versions of its tokens. */
 const ENTRA_HOST =
   /(^|\.)(microsoftonline\.(com|us|cn)|sts\.windows\.net|chinacloudapi\.cn|ciamlogin\.com)$/;
@@ -19,7 +22,7 @@ interface ClaimNames {
   readonly tierClaim?: string;
 }
 
-/** The identity that verified OpenID claims describe. Throws if they withhold its groups. */
+/** The identity that verified OpenID claims describe. Throws unless it can have all its groups. */
 export function identityFromClaims(
   claims: JsonObject & { sub: string },
   { provider, groupsClaim, tenantClaim, tierClaim }: ClaimNames,
@@ -36,12 +39,26 @@ export function identityFromClaims(
     subject: sub,
     email: emailOf(claims),
     name: typeof name === "string" && name ? name.slice(0, MAX_NAME_LENGTH) : undefined,
-    groups: [...new Set([claimAt(claims, groupsClaim)].flat())]
-      .filter((group): group is string => typeof group === "string" && group !== ""),
+    groups: storableGroups(
+      [claimAt(claims, groupsClaim)].flat()
+        .filter((group): group is string => typeof group === "string" && group !== ""),
+    ),
     // Cut short, two long values could become one tenant.
     ...tenant && { tenant: tenant.length <= MAX_TENANT_LENGTH ? tenant : sha256(tenant) },
     ...tier && tier.length <= MAX_TIER_LENGTH && { tier },
   };
+}
+
+/** Each group once. @throws {SignInError} if they do not fit: a rule may deny one that is cut. */
+export function storableGroups(names: readonly string[]): string[] {
+  const groups = [...new Set(names)];
+  if (Buffer.byteLength(JSON.stringify(groups)) <= MAX_GROUPS_BYTES) return groups;
+  throw new SignInError(
+    "invalid",
+    "Your account is in too many groups for the gateway to keep. Signing in again will not help " +
+      "until the gateway's operator has the identity provider send fewer",
+    { cause: new Error(`${groups.length} groups take more than ${MAX_GROUPS_BYTES} bytes`) },
+  );
 }
 
 /** Tells the person what is wrong, and the operator how to mend it. */
@@ -79,10 +96,14 @@ function emailOf(claims: JsonObject): string | undefined {
   // Entra ID passes on any address that an account was given. Only `xms_edov` vouches for it.
   const isEntra = ownsDomain !== undefined ||
     (typeof iss === "string" && ENTRA_HOST.test(URL.parse(iss)?.hostname ?? ""));
-  if (isEntra && !/^(true|1)$/i.test(String(ownsDomain))) return undefined;
+  if (isEntra && !isYes(ownsDomain)) return undefined;
   // Cloudflare Access never sends `email_verified`, and some providers send it as text.
   if (verified !== undefined && verified !== true && verified !== "true") return undefined;
   return typeof email === "string" ? normalEmail(email) : undefined;
+}
+
+function isYes(claim: unknown): boolean {
+  return typeof claim === "string" ? /^(true|1)$/i.test(claim) : claim === true || claim === 1;
 }
 
 /** An address in the form that rules are matched against, or `undefined` if it is none. */

@@ -99,6 +99,9 @@ Deno.test("sign-in with GitHub", async (t) => {
     const teams = (length) => ({ teams: Array.from({ length }, (_, at) => `Acme/team-${at}`) });
     assert.equal((await identityOf(gateway, await signIn(teams(250)))).groups.length, 251);
     assertErrorPage((await attempt(teams(1001))).page, /more than 10 pages/);
+    // These fit a record only until they get their prefix.
+    const long = Array.from({ length: 999 }, (_, at) => `Acme/${String(at).padStart(48, "t")}`);
+    assertErrorPage((await attempt({ teams: long })).page, /too many groups/);
 
     const answer = (init) => github.answers["/user/teams"] = () => Response.json([], init);
     answer({ headers: { "x-github-sso": "partial-results; organizations=21955855" } });

@@ -7,6 +7,7 @@ import type { Identity } from "../../identity/identity.ts";
 import { inNamespace } from "../../identity/namespaces.ts";
 import type { Secrets } from "../../secrets/secrets.ts";
 import { isAdmitted, notAdmitted } from "../admission.ts";
+import { storableGroups } from "../claims.ts";
 import { type Attempt, type LoginProvider, type SignIn, SignInError } from "../provider.ts";
 import { apiUrlOf, GitHubApi, unavailable } from "./api.ts";
 
@@ -108,7 +109,9 @@ export class GitHubProvider implements LoginProvider {
 
   async #identify(tokens: Tokens): Promise<Identity | undefined> {
     const account = await this.#api.identify(this.name, tokens.access_token);
-    return account && inNamespace(this.#config.namespace, account);
+    const identity = account && inNamespace(this.#config.namespace, account);
+    // The prefix has made each group longer.
+    return identity && { ...identity, groups: storableGroups(identity.groups) };
   }
 
   /** Only an app that has chosen expiring tokens is given a refresh token. */

@@ -6,6 +6,7 @@ import { Store } from "../../../lib/store/mod.ts";
 import { startGateway } from "../../support/gateway.ts";
 import { signIn } from "../../support/oauth_client.ts";
 import { tapProvider } from "../../support/provider_tap.ts";
+import { identityOf } from "../../support/sign_in_steps.ts";
 
 const NAMES = { provider: "corp", groupsClaim: "groups", tenantClaim: "org.id", tierClaim: "plan" };
 
@@ -54,12 +55,29 @@ Deno.test("a login's tenantClaim and tierClaim reach the grant", async () => {
   assert.deepEqual([grant.value.identity.tenant, grant.value.identity.tier], ["acme", "hobby"]);
 });
 
+Deno.test("UserInfo's email counts unless its email_verified is doubtful or odd", async () => {
+  const email = "ops@example.com";
+  const tap = await tapProvider();
+  await using gateway = await startGateway({ fetch: tap.fetch });
+  async function emailGiven(inToken, inUserInfo) {
+    tap.idToken = (claims) => {
+      tap.answers.userinfo = () =>
+        Response.json({ sub: claims.sub, email, email_verified: inUserInfo });
+      return tap.signer.sign({ ...claims, email: undefined, email_verified: inToken });
+    };
+    return (await identityOf(gateway, await signIn(gateway))).email;
+  }
+  assert.equal(await emailGiven(undefined, true), email);
+  assert.equal(await emailGiven(undefined, { toString: 1 }), undefined);
+  assert.equal(await emailGiven(true, "false"), undefined);
+});
+
 Deno.test("Entra ID's email counts only if xms_edov vouches for it", () => {
   const email = "ops@example.com";
   const emailOf = (claims) => identityFromClaims({ sub: "s", email, ...claims }, NAMES).email;
   for (const iss of ["https://login.microsoftonline.com/t/v2.0", "https://sts.windows.net/t/"]) {
-    for (const xms_edov of [true, "1"]) assert.equal(emailOf({ iss, xms_edov }), email);
-    for (const xms_edov of [undefined, false, "0", null]) {
+    for (const xms_edov of [true, "True", 1, "1"]) assert.equal(emailOf({ iss, xms_edov }), email);
+    for (const xms_edov of [undefined, false, "0", null, { toString: 1 }, [true]]) {
       assert.equal(emailOf({ iss, xms_edov }), undefined);
     }
   }

@@ -12,6 +12,7 @@ import {
   register,
 } from "../../support/oauth_client.ts";
 import { newSigner, tapProvider } from "../../support/provider_tap.ts";
+import { identityOf, tokensFrom } from "../../support/sign_in_steps.ts";
 
 Deno.test("the return from the provider", async (t) => {
   const tap = await tapProvider();
@@ -112,6 +113,21 @@ Deno.test("the return from the provider", async (t) => {
     tap.idToken = undefined;
     assertErrorPage(page, /sign-in failed/);
     assert.match(gateway.stderr.join(), /UserInfo answered 403/);
+  });
+
+  await t.step("groups are kept in full, or the page says that there are too many", async () => {
+    async function arriveWith(length) {
+      const { browser, request, url } = await signInUpstream();
+      const groups = Array.from({ length }, () => crypto.randomUUID());
+      tap.idToken = (claims) => tap.signer.sign({ ...claims, groups });
+      const page = await browser.request(url);
+      tap.idToken = undefined;
+      return { request, page };
+    }
+    const tokens = await tokensFrom(gateway, await arriveWith(1470));
+    assert.equal((await identityOf(gateway, tokens)).groups.length, 1470);
+    assertErrorPage((await arriveWith(1471)).page, /too many groups/);
+    assert.match(gateway.stderr.join(), /1471 groups take more than/);
   });
 
   const stranger = await newSigner(tap.signer.jwks.keys[0].kid);
