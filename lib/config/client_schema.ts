@@ -13,6 +13,8 @@ export function isUsableRedirectUri(uri: string): boolean {
   if (uri.length > MAX_REDIRECT_URI_LENGTH || /[^\x21-\x7e]|[#\\]/.test(uri)) return false;
   const url = URL.parse(uri);
   if (url === null || url.username || url.password) return false;
+  // Parsed alone, "https:host/a" names a host. In a redirect, a browser takes it for a path.
+  if (/^https?:(?!\/\/)/i.test(uri)) return false;
   return !UNSAFE_SCHEME.test(url.protocol) ||
     (url.protocol === "http:" && isLoopback(url.hostname));
 }

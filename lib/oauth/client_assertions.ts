@@ -63,6 +63,7 @@ export class ClientAssertions {
       throw refusal("is also addressed to somebody else");
     }
     if (exp * SECOND > clock.now() + HOUR + SKEW_MS) throw refusal("may last an hour at most");
+    if (typeof jti !== "string" || jti === "") throw refusal("needs text as its jti");
     const id = sha256(JSON.stringify([client.id, jti]));
     if (!await store.claim(USED, id, { value: true, expiresAt: exp * SECOND + SKEW_MS })) {
       throw refusal("has been used before");

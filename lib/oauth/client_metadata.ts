@@ -1,5 +1,6 @@
+import { Buffer } from "node:buffer";
 import { z } from "zod";
-import { isObject } from "../base/json.ts";
+import { isObject, JsonDepthError, parseJson } from "../base/json.ts";
 import { OAuthError } from "./errors.ts";
 
 export const AUTH_METHODS = [
@@ -9,11 +10,12 @@ export const AUTH_METHODS = [
   "private_key_jwt",
 ] as const;
 
-const MAX_JWKS_LENGTH = 16 * 1024;
+const MAX_JWKS_BYTES = 16 * 1024;
+const MAX_DEPTH = 32;
 
 const publicKeys = z.object({ keys: z.array(z.looseObject({ kty: z.string() })).min(1).max(10) })
   .refine(({ keys }) => keys.every((key) => !("d" in key || "k" in key)), "must be public keys")
-  .refine((jwks) => JSON.stringify(jwks).length <= MAX_JWKS_LENGTH, "is too large");
+  .refine((jwks) => Buffer.byteLength(JSON.stringify(jwks)) <= MAX_JWKS_BYTES, "is too large");
 
 const metadataSchema = z.object({
   client_id: z.string().optional(),
@@ -55,8 +57,9 @@ export function parseClientMetadata(text: string): ClientMetadata {
 
 function parseOrUndefined(text: string): unknown {
   try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
+    return parseJson(text, MAX_DEPTH);
+  } catch (error) {
+    if (!(error instanceof JsonDepthError)) return undefined;
+    throw new OAuthError("invalid_client_metadata", error.message);
   }
 }

@@ -121,6 +121,8 @@ Deno.test("client authentication", async (t) => {
         { exp: undefined },
         { exp: 1e10 },
         { jti: undefined },
+        { jti: "" },
+        { jti: { nested: [] } },
       ]
     ) await refused({ client_id, ...await assertion(client_id, changes) });
   });

@@ -70,6 +70,8 @@ const REFUSED_URIS = [
   "cursor://other/oauth/callback",
   "javascript://localhost/%0aalert(1)",
   "/callback",
+  "http:localhost/callback",
+  "https:/127.0.0.1/callback",
 ];
 
 Deno.test("registration", async (t) => {
@@ -147,6 +149,21 @@ Deno.test("registration", async (t) => {
         gateway.fetch("/oauth/register", { method: "POST", body }),
         "invalid_client_metadata",
       );
+    }
+  });
+
+  await t.step("keys that are nested or large beyond reason are refused", async () => {
+    const signed = { token_endpoint_auth_method: "private_key_jwt", redirect_uris: [REDIRECT_URI] };
+    const template = JSON.stringify({ ...signed, jwks: { keys: [{ kty: "EC", x: "?" }] } });
+    for (
+      const [x, words] of [
+        ["[".repeat(10_000) + "]".repeat(10_000), /nested deeper/],
+        [`"${"€".repeat(6000)}"`, /too large/],
+      ]
+    ) {
+      const body = template.replace('"?"', x);
+      const pending = gateway.fetch("/register", { method: "POST", body });
+      assert.match(await assertRefused(pending, "invalid_client_metadata"), words);
     }
   });
 
