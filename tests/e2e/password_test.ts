@@ -214,6 +214,64 @@ Deno.test("signing up", async (t) => {
   });
 });
 
+/** Sends a form twice with the same cookies. The browser sees only the second answer. */
+async function doubleClick(gateway, browser, page, fields, { overlap }) {
+  const { action, body } = readForm(page);
+  for (const [name, value] of Object.entries(fields)) body.set(name, value);
+  const headers = { cookie: await browser.cookies.getCookieString(action.href) };
+  const first = gateway.fetch(action, { method: "POST", headers, body }).then((r) => r.text());
+  if (!overlap) await first;
+  const [, second] = await Promise.all([first, browser.submit(page, fields)]);
+  return second;
+}
+
+Deno.test("a double click on a form that sets a password", async (t) => {
+  await using gateway = await startPasswordGateway();
+  const { url, users } = gateway;
+  await users("signup open");
+
+  for (const overlap of [false, true]) {
+    const when = overlap ? "while the first is hashed" : "after the first has ended";
+    await t.step(`signs up once and signs in, ${when}`, async () => {
+      const before = eventsOf(gateway, "user.sign_up").length;
+      const browser = gateway.browserAt();
+      const fields = { email: `new-${overlap}@example.com`, password: PASSWORD };
+      const form = await browser.open(`${url}/signup`);
+      assertPage(await doubleClick(gateway, browser, form, fields, { overlap }), 200, /confirmed/);
+      assert.equal(eventsOf(gateway, "user.sign_up").length, before + 1);
+    });
+
+    await t.step(`accepts an invitation once and signs in, ${when}`, async () => {
+      const before = eventsOf(gateway, "user.join").length;
+      const browser = gateway.browserAt();
+      const fields = { email: `guest-${overlap}@example.com`, password: PASSWORD };
+      const form = await browser.open((await users(`invite ${fields.email}`)).url);
+      const page = await doubleClick(gateway, browser, form, fields, { overlap });
+      assert.deepEqual([page.status, page.url.pathname], [200, "/account"]);
+      assert.equal(eventsOf(gateway, "user.join").length, before + 1);
+    });
+  }
+});
+
+Deno.test("a spent link and the sign-up form allow no more guesses than /login", async () => {
+  await using gateway = await startPasswordGateway({ attemptsPerAccount: 2 });
+  await gateway.users("signup open");
+  const browser = gateway.browserAt();
+  const form = await browser.open((await gateway.users(`invite ${ANALYST}`)).url);
+  const owner = gateway.browserAt();
+  const link = `${gateway.url}/password?token=${readForm(form).body.get("token")}`;
+  await owner.submit(await owner.open(link), { password: PASSWORD });
+  const onSpentLink = (password) => browser.submit(form, { email: ANALYST, password });
+
+  gateway.clock.startMinute();
+  assertPage(await onSpentLink(NEW_PASSWORD), 400, /no longer works/);
+  assertPage((await gateway.signUp(ANALYST, NEW_PASSWORD)).page, 400, /has an account/);
+  assert.equal((await onSpentLink(PASSWORD)).status, 429);
+  assert.equal((await gateway.signUp(ANALYST)).page.status, 429);
+  gateway.clock.startMinute();
+  assert.equal((await gateway.logIn(ANALYST, NEW_PASSWORD)).page.status, 400, "nothing was set");
+});
+
 Deno.test("attempts are limited, and strangers cannot shut out the owner", async () => {
   await using gateway = await startPasswordGateway({
     attemptsPerAddress: 3,

@@ -1,7 +1,9 @@
 import { html } from "hono/html";
 import { HOUR } from "../../../lib/base/clock.ts";
+import { normalEmail } from "../../../lib/login/claims.ts";
 import { LINK_PATH, type LinkTerms } from "../../../lib/login/password/links.ts";
 import { faultOfPassword } from "../../../lib/login/password/strength.ts";
+import type { Parameters } from "../../../lib/oauth/parameters.ts";
 import { readForm } from "../../oauth/messages.ts";
 import type { Route, RouteContext } from "../../route.ts";
 import { Cookies } from "../cookies.ts";
@@ -10,8 +12,10 @@ import { page, redirect } from "../layout.ts";
 import { requireSameOrigin } from "../same_origin.ts";
 import { type Desk, startAfresh, takeAttempt } from "./desk.ts";
 import { addressField, faultNotice, newPasswordField } from "./fields.ts";
+import { admitAccount, flowToAccount } from "./sign_in.ts";
 
 const COOKIE = "link";
+const LINK_ACTION = "password.link";
 const MAX_TOKEN_LENGTH = 100;
 
 /** Where an invitation or a reset leads. A GET spends nothing: mail scanners follow links. */
@@ -32,7 +36,7 @@ async function show(desk: Desk, context: RouteContext): Promise<Response> {
     return cookies.applyTo(redirect(desk.origin + LINK_PATH));
   }
   const token = cookies.get(COOKIE) ?? "";
-  return linkPage(desk, { token, link: await goodLink(desk, context, token) });
+  return linkPage(desk, { token, link: await desk.links.peek(token) ?? refuseLink(desk, context) });
 }
 
 async function redeem(desk: Desk, context: RouteContext): Promise<Response> {
@@ -41,8 +45,10 @@ async function redeem(desk: Desk, context: RouteContext): Promise<Response> {
   requireSameOrigin(context.req.raw, origin);
   const cookies = new Cookies(context.req.raw, origin);
   // The cookie keeps another site from signing this browser in with a link of its own.
-  const token = form.optional("token") === cookies.get(COOKIE) ? cookies.get(COOKIE) ?? "" : "";
-  const link = await goodLink(desk, context, token);
+  const token = cookies.get(COOKIE);
+  if (token === undefined || form.optional("token") !== token) return refuseLink(desk, context);
+  const link = await links.peek(token);
+  if (!link) return await signInInstead(desk, { context, cookies, form });
   const password = form.optional("password") ?? "";
   const fault = faultOfPassword(password, { address: link.address, minLength });
   if (fault) return linkPage(desk, { token, link, fault });
@@ -50,23 +56,29 @@ async function redeem(desk: Desk, context: RouteContext): Promise<Response> {
   const action = link.kind === "invite" ? "user.join" : "password.reset";
   await takeAttempt(desk, context, { action });
   const redeemed = await links.redeem(token, await hasher.hash(password));
-  if (!redeemed) throw deadLink();
+  if (!redeemed) return await signInInstead(desk, { context, cookies, form });
   cookies.delete(COOKIE);
   await startAfresh(desk, { context, cookies, action }, redeemed);
   return cookies.applyTo(redirect("/account"));
 }
 
-async function goodLink(
-  { links, witness }: Desk,
-  context: RouteContext,
-  token: string,
-): Promise<LinkTerms> {
-  const link = await links.peek(token);
-  if (!link) {
-    witness.refused(context, { action: "password.link", outcome: "invalid_credential" });
-    throw deadLink();
+/**
+ * After a double click the browser shows only the second answer, for which the link is spent. That
+ * form is taken as one of `/login`, under the same limits: the link itself opens nothing more.
+ */
+async function signInInstead(
+  desk: Desk,
+  { context, cookies, form }: { context: RouteContext; cookies: Cookies; form: Parameters },
+): Promise<Response> {
+  const address = normalEmail(form.optional("email") ?? "");
+  if (!address) return refuseLink(desk, context);
+  await takeAttempt(desk, context, { action: LINK_ACTION, address });
+  const account = await desk.accounts.find(address);
+  if (!await desk.hasher.verify(form.optional("password") ?? "", account?.hash) || !account) {
+    return refuseLink(desk, context);
   }
-  return link;
+  cookies.delete(COOKIE);
+  return await admitAccount(desk, { context, cookies, flow: flowToAccount() }, account);
 }
 
 function linkPage(
@@ -95,10 +107,12 @@ function linkPage(
   );
 }
 
-function deadLink(): PageError {
-  return new PageError(400, {
+function refuseLink({ witness }: Desk, context: RouteContext): never {
+  witness.refused(context, { action: LINK_ACTION, outcome: "invalid_credential" });
+  throw new PageError(400, {
     title: "This link no longer works",
     message: "It was used, has expired or was replaced, or this site's cookies are blocked.",
-    advice: "Ask the gateway's operator for a new one.",
+    advice:
+      "If you set a password with it, sign in. If not, ask the gateway's operator for another.",
   });
 }

@@ -3,9 +3,10 @@ import { normalEmail } from "../../../lib/login/claims.ts";
 import type { Account } from "../../../lib/login/password/accounts.ts";
 import { signInOf } from "../../../lib/login/password/provider.ts";
 import { personFacts } from "../../../lib/oauth/events.ts";
-import { lostFlow, resumeFinished } from "../../oauth/browser_flow.ts";
+import { lostFlow, type OpenFlow, resumeFinished } from "../../oauth/browser_flow.ts";
 import { type Arrival, finishSignIn, signInFacts } from "../../oauth/finish_sign_in.ts";
 import type { Route } from "../../route.ts";
+import { newFlow } from "../flow_cookies.ts";
 import { type InlineProvider, loginPage, readFlowForm } from "../login.ts";
 import { type Desk, takeAttempt } from "./desk.ts";
 import { addressField, faultNotice, passwordField, type Retry } from "./fields.ts";
@@ -58,6 +59,11 @@ export function passwordSignInRoute(desk: Desk): Route {
       return loginPage(desk, flow, passwordForm(desk, { address, fault }), 400);
     },
   };
+}
+
+/** A sign-in that no client and no page is waiting for. */
+export function flowToAccount(): OpenFlow {
+  return { ...newFlow(), signIn: { purpose: { returnTo: "/account" } } };
 }
 
 /** Finishes the sign-in of a browser that has shown an account's password. */

@@ -6,12 +6,11 @@ import { personFacts } from "../../../lib/oauth/events.ts";
 import { openFlow, resumeFinished } from "../../oauth/browser_flow.ts";
 import type { Route, RouteContext } from "../../route.ts";
 import { Cookies } from "../cookies.ts";
-import { newFlow } from "../flow_cookies.ts";
 import { icon, page } from "../layout.ts";
 import { readFlowForm } from "../login.ts";
 import { type Desk, takeAttempt } from "./desk.ts";
 import { addressField, faultNotice, newPasswordField, type Retry } from "./fields.ts";
-import { admitAccount } from "./sign_in.ts";
+import { admitAccount, flowToAccount } from "./sign_in.ts";
 
 const ACTION = "user.sign_up";
 
@@ -29,7 +28,7 @@ async function show(desk: Desk, { req }: RouteContext): Promise<Response> {
   const flowId = req.query("flow");
   const begun = flowId === undefined ? undefined : openFlow(desk, cookies, flowId);
   if (!await desk.signUp.isOpen()) return closedPage(begun?.id, 200);
-  const flow = begun ?? { ...newFlow(), signIn: { purpose: { returnTo: "/account" } } };
+  const flow = begun ?? flowToAccount();
   if (!begun) desk.flows.save(cookies, flow);
   return cookies.applyTo(await signUpPage(desk, flow.id));
 }
@@ -48,7 +47,8 @@ async function signUp(desk: Desk, context: RouteContext): Promise<Response> {
   const fault = faultOfPassword(password, { address, minLength });
   if (fault) return signUpPage(desk, flow.id, { address, fault });
 
-  await takeAttempt(desk, context, { action: ACTION });
+  // Counted against the address as a sign-in is, because its holder's password may be tried.
+  await takeAttempt(desk, context, { action: ACTION, address });
   const made = newAccount({
     address,
     confirmed: false,
@@ -56,6 +56,11 @@ async function signUp(desk: Desk, context: RouteContext): Promise<Response> {
     hash: await hasher.hash(password),
   });
   if (!await accounts.change(address, (holder) => holder ? undefined : made)) {
+    // After a double click the browser shows only the second answer, so that one signs in.
+    const holder = await accounts.find(address);
+    if (holder && await hasher.verify(password, holder.hash)) {
+      return await admitAccount(desk, { context, cookies, flow }, holder);
+    }
     witness.refused(context, { action: ACTION, outcome: "taken" });
     const fault = "This address has an account. If you did not make it, tell the operator.";
     return signUpPage(desk, flow.id, { address, fault });
