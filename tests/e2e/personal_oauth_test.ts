@@ -90,8 +90,9 @@ Deno.test("a configured client is used, and a wrong secret costs nobody their co
   await connect("alpha");
   assert.equal(await whoami(), "alpha");
   assert.deepEqual(stack.authority.state.registered, []);
-  stack.backend.state.rejected.add(stack.backend.state.tokens.at(-1));
   await stack.gateway.restart({ env: { DOCS_SECRET: "wrong" } });
+  // Only now: a background request of the first instance would refresh with the right secret.
+  stack.backend.state.rejected.add(stack.backend.state.tokens.at(-1));
   assert.equal((await call("docs_whoami")).status, 503);
   await stack.gateway.restart({ env: { DOCS_SECRET: "right" } });
   assert.equal(await whoami(), "alpha");

@@ -12,10 +12,22 @@ Deno.test("opaque tokens, by introspection", async (t) => {
     introspection: { issuer: issuer.url, audience: `${url}/mcp`, ...CLIENT, ...changes },
     jwt: [{ issuer: issuer.url, audience: `${url}/mcp` }],
   });
+  let unanswered = 0;
+  /** Gives the issuer's answer only once all of it has come, so that nothing more is waited for. */
+  async function fetchWhole(url, init) {
+    if (new URL(url).origin !== issuer.url) return fetch(url, init);
+    unanswered++;
+    try {
+      const response = await fetch(url, init);
+      return new Response(response.body && await response.bytes(), response);
+    } finally {
+      unanswered--;
+    }
+  }
   await using site = await startGuarded((url) => ({
     credentials: credentialsAt(url),
     access: [{ groups: ["finance"], clients: [`${issuer.url}#reporting`], allow: ["one.*"] }],
-  }));
+  }), { fetch: fetchWhole });
   const { resource, call, principal, assertTurnedAway, clock } = site;
   const asked = () => issuer.count("introspection");
 
@@ -59,7 +71,8 @@ Deno.test("opaque tokens, by introspection", async (t) => {
     clock.advance(50 * SECOND);
     assert.equal(await principal(token), found);
     assert.equal(asked(), before);
-    await until(() => asked() > before);
+    // A jump while the answer is on its way would time the renewal out.
+    await until(() => asked() > before && unanswered === 0);
     clock.advance(MINUTE);
     assert.equal(await principal(token), found);
     await (await issuer.provider.AccessToken.find(token)).destroy();

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { FLUSH_MS } from "../../../lib/usage/roll_ups.ts";
 import { ERAS, messagesOf, until } from "../../support/mcp.ts";
 import { startRelay } from "../../support/relay.ts";
 import { text } from "../../support/scripted_backend.ts";
@@ -117,6 +118,8 @@ for (const era of ERAS) {
       await new Promise((resolve) => setTimeout(resolve, 300));
       return backend.openRequests + backend.sessions.size === 0;
     });
+    // The cancelled call has been counted, and its count waits this long to be stored.
+    clock.advance(FLUSH_MS);
     await until(() => clock.pendingTimers === timersAtRest);
   });
 
