@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { startAccessStandIn } from "../../examples/demo/access_stand_in.ts";
 import { createGateway } from "../../gateway.ts";
+import { ADMIN } from "../support/admin.ts";
 import { createApiKey } from "../support/api_key.ts";
 import { newBrowser } from "../support/browser.ts";
 import { TestClock } from "../support/clock.ts";
@@ -15,7 +16,6 @@ import { Watch } from "./watch.ts";
 
 /** Nothing listens here: requests go straight to the gateway's handlers. */
 export const ORIGIN = "http://127.0.0.1:8000";
-const ADMIN = "ops@example.com";
 export const MACHINE = { client_id: "nightly", client_secret: "planted-machine-secret-0123456789" };
 const SERVICE_TOKEN = "planted-service-token-0123456789";
 const PLENTY = 1_000_000;

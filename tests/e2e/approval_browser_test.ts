@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { ADMIN, startApproving } from "../support/approvals.ts";
+import { ADMIN } from "../support/admin.ts";
+import { startApproving } from "../support/approvals.ts";
 import { chromiumTest } from "../support/chromium.ts";
 import { connectLegacyClient, connectModernClient } from "../support/era_clients.ts";
 

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
+import { ADMIN, ADMINS } from "../support/admin.ts";
 import { chromiumTest } from "../support/chromium.ts";
-import { ADMIN, ADMINS, assertSoundPage, HOSTILE, openAs } from "../support/console.ts";
+import { assertSoundPage, HOSTILE, openAs } from "../support/console.ts";
 import { makeKey, startConsole } from "../support/console_stack.ts";
 import { pingStatus } from "../support/oauth_checks.ts";
 import { ANALYST, authorizationRequest, register } from "../support/oauth_client.ts";

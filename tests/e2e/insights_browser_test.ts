@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { FLUSH_MS } from "../../lib/usage/roll_ups.ts";
+import { ADMINS } from "../support/admin.ts";
 import { chromiumTest } from "../support/chromium.ts";
-import { ADMINS, assertSoundPage, HOSTILE, openAs } from "../support/console.ts";
+import { assertSoundPage, HOSTILE, openAs } from "../support/console.ts";
 import { callThrough, startGoverned } from "../support/governed.ts";
 import { until } from "../support/mcp.ts";
 import { rpcError, startScriptedBackend, tool } from "../support/scripted_backend.ts";

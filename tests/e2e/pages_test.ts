@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { createGateway } from "../../gateway.ts";
 import { HOUR, SECOND } from "../../lib/base/clock.ts";
 import { createApiKey } from "../support/api_key.ts";
+import { eventsOf } from "../support/audited.ts";
 import { hasField, newBrowser, readForm, visibleText } from "../support/browser.ts";
 import { assertFails, cliJson } from "../support/cli.ts";
 import { startGateway } from "../support/gateway.ts";
@@ -15,7 +16,6 @@ import {
   register,
   signIn,
 } from "../support/oauth_client.ts";
-import { eventsOf } from "../support/passwords.ts";
 import { signedInBrowser, submitTo } from "../support/signed_in.ts";
 
 const REVOKE = "/account/sessions/revoke";

@@ -1,10 +1,11 @@
 import assert from "node:assert/strict";
 import { DAY, HOUR } from "../../lib/base/clock.ts";
+import { eventsOf } from "../support/audited.ts";
 import { readForm, visibleText } from "../support/browser.ts";
 import { assertFails } from "../support/cli.ts";
 import { assertRefused, pingStatus } from "../support/oauth_checks.ts";
 import { ANALYST, expectJson, refresh } from "../support/oauth_client.ts";
-import { eventsOf, NEW_PASSWORD, PASSWORD, startPasswordGateway } from "../support/passwords.ts";
+import { NEW_PASSWORD, PASSWORD, startPasswordGateway } from "../support/passwords.ts";
 import { submitTo } from "../support/signed_in.ts";
 
 function assertPage(page, status, words) {

@@ -3,17 +3,12 @@ import { Browser, visibleText } from "../support/browser.ts";
 import { startGateway } from "../support/gateway.ts";
 import { assertErrorPage } from "../support/oauth_checks.ts";
 import { authorizationRequest, register } from "../support/oauth_client.ts";
-import { answerRequest, IDP_ISSUER, newCertificate } from "../support/saml_idp.ts";
+import { answerRequest, newCertificate, samlLogin } from "../support/saml_idp.ts";
 import { identityOf, tokensFrom } from "../support/sign_in_steps.ts";
 
 Deno.test("SAML among several providers", async (t) => {
   const signer = await newCertificate();
-  const corp = {
-    type: "saml",
-    issuer: IDP_ISSUER,
-    signInUrl: "https://idp.example.com/sso",
-    certificates: [signer.certificate],
-  };
+  const corp = samlLogin(signer);
   const login = { corp, partner: corp };
   await using gateway = await startGateway({ access: false, config: { login } });
   const client = await register(gateway);

@@ -3,16 +3,11 @@ import { spawnDeno } from "../support/child_process.ts";
 import { randomKey } from "../support/environment.ts";
 import { startGatewayProcess } from "../support/gateway_process.ts";
 import { register } from "../support/oauth_client.ts";
-import { answerRequest, IDP_ISSUER, newCertificate } from "../support/saml_idp.ts";
+import { answerRequest, newCertificate, samlLogin } from "../support/saml_idp.ts";
 import { leaveForProvider, tokensFrom } from "../support/sign_in_steps.ts";
 
 const signer = await newCertificate();
-const saml = {
-  type: "saml",
-  issuer: IDP_ISSUER,
-  signInUrl: "https://idp.example.com/sso",
-  certificates: [signer.certificate],
-};
+const saml = samlLogin(signer);
 
 /** The library is CommonJS, so whatever of it has been run is in `require.cache`. */
 const PROBE = `

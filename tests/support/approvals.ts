@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
+import { ADMINS } from "./admin.ts";
+import { eventsOf } from "./audited.ts";
 import { startGateway } from "./gateway.ts";
 import { ANALYST, signIn } from "./oauth_client.ts";
 import { startScriptedBackend, tool } from "./scripted_backend.ts";
 import { signedInBrowser, submitTo } from "./signed_in.ts";
-
-export const ADMIN = "ops@example.com";
 
 const TOOLS = {
   send: { risk: "EXTERNAL_MUTATION", approval: "user" },
@@ -41,7 +41,7 @@ export async function startApproving({ era = "legacy", config, ...options } = {}
   const backend = stack.use(startScriptedBackend({ era, tools }));
   const settings = {
     mcpServers: { crm: backend.config({ tools: TOOLS }) },
-    admins: { emails: [ADMIN] },
+    ...ADMINS,
     ...config,
   };
   const gateway = stack.use(await startGateway({ ...options, config: settings }));
@@ -77,9 +77,7 @@ export async function startApproving({ era = "legacy", config, ...options } = {}
       return twin;
     },
     runs: () => backend.received("tools/call"),
-    audited: (action) =>
-      instances.flatMap(({ stdout }) => stdout).map((line) => JSON.parse(line))
-        .filter((event) => event.action === action),
+    audited: (action) => eventsOf(instances, action),
     [Symbol.asyncDispose]: () => resources.disposeAsync(),
   };
 }

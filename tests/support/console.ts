@@ -1,10 +1,8 @@
 import assert from "node:assert/strict";
 import axe from "axe-core";
 import type { Browser, Page } from "playwright-core";
+import { ADMIN } from "./admin.ts";
 
-export const ADMIN = "ops@example.com";
-/** The part of a configuration that makes `ADMIN` one. */
-export const ADMINS = { admins: { emails: [ADMIN] } };
 const PHONE = { width: 360, height: 740 };
 const DESKTOP = { width: 1280, height: 800 };
 

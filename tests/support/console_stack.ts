@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
+import { ADMINS } from "./admin.ts";
+import { eventsOf } from "./audited.ts";
 import type { Browser } from "./browser.ts";
-import { ADMINS, HOSTILE } from "./console.ts";
+import { HOSTILE } from "./console.ts";
 import { startGateway } from "./gateway.ts";
 import { ANALYST, register, signIn } from "./oauth_client.ts";
 import { startScriptedBackend, tool } from "./scripted_backend.ts";
@@ -84,8 +86,7 @@ export async function startConsole({ config = {}, reports = 0, ...options } = {}
     /** Another instance on the same database. */
     twin: async () =>
       resources.use(await startGateway({ kv, clock, env, config: settings, access: false })),
-    audited: (action) =>
-      gateway.stdout.map((line) => JSON.parse(line)).filter((one) => one.action === action),
+    audited: (action) => eventsOf(gateway, action),
     [Symbol.asyncDispose]: () => resources.disposeAsync(),
   };
 }

@@ -63,3 +63,6 @@ export async function startEnvironment(url: string, setup: Setup): Promise<Envir
     },
   };
 }
+
+/** A provider for a gateway at which nobody signs in. It is never asked anything. */
+export const UNUSED_LOGIN = { type: "oidc", issuer: "http://127.0.0.1:1", clientId: "unused" };

@@ -1,5 +1,7 @@
 import { openCore } from "../../lib/runtime/core.ts";
 import { createApiKey, type KeyOptions } from "./api_key.ts";
+import { eventsOf } from "./audited.ts";
+import { UNUSED_LOGIN } from "./environment.ts";
 import { startGateway } from "./gateway.ts";
 import { type ClientOptions, McpClient, messagesOf } from "./mcp.ts";
 import { type Script, startScriptedBackend, tool } from "./scripted_backend.ts";
@@ -55,13 +57,10 @@ export async function startGoverned(config = {}, { script = {}, ...options } = {
       const { key: token, owner } = await createApiKey(gateway, key);
       return Object.assign(new McpClient(gateway, { ...options, token }), { token, tenant: owner });
     },
-    events: (action = "tools/call") =>
-      gateway.stdout.map((line) => JSON.parse(line)).filter((event) => event.action === action),
+    events: (action = "tools/call") => eventsOf(gateway, action),
     [Symbol.asyncDispose]: () => resources.disposeAsync(),
   };
 }
-
-const UNUSED_LOGIN = { type: "oidc", issuer: "http://127.0.0.1:1", clientId: "a" };
 
 /** Calls a tool through one door. `refusal` is the gateway's name for what it refused. */
 export async function callThrough(door, { url }, token, name, args = {}, headers = {}) {

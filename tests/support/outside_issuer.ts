@@ -6,12 +6,13 @@ import Provider from "oidc-provider";
 import { createMemoryAdapter } from "oidc-provider/lib/adapters/memory_adapter.js";
 import { openCore } from "../../lib/runtime/core.ts";
 import { wireCredentials } from "../../wiring/credentials.ts";
+import { eventsOf } from "./audited.ts";
+import { UNUSED_LOGIN } from "./environment.ts";
 import { startGateway } from "./gateway.ts";
 import { callThrough, startGovernedBackend } from "./governed.ts";
 
 export const CLIENT_SECRET = "a secret: with + and %";
 export const PERSON = { email: "analyst@example.com", groups: ["finance"] };
-export const UNUSED_LOGIN = { type: "oidc", issuer: "http://127.0.0.1:1", clientId: "unused" };
 
 const { privateKey } = await generateKeyPair("RS256", { extractable: true });
 const KEY = { ...await exportJWK(privateKey), kid: "one" };
@@ -116,8 +117,7 @@ export async function startGuarded(settingsFor, options = {}) {
   const core = await openCore({ env, kv, clock, config: configFor(url), ...quiet, ...options });
   stack.defer(() => core.close());
   const { authenticate } = await wireCredentials(core, new Map());
-  const events = (action) =>
-    gateway.stdout.map((line) => JSON.parse(line)).filter((event) => event.action === action);
+  const events = (action) => eventsOf(gateway, action);
   const call = (token, tool = "echo", headers = {}) =>
     callThrough("modern", gateway, token, `one_${tool}`, {}, headers);
   const resources = stack.move();

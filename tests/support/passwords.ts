@@ -71,8 +71,3 @@ export async function startPasswordGateway(login = {}, more = {}, options: Gatew
     },
   });
 }
-
-/** The audit events of one action, from a gateway's output. */
-export function eventsOf({ stdout }: { stdout: string[] }, action: string) {
-  return stdout.map((line) => JSON.parse(line)).filter((event) => event.action === action);
-}

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { eventsOf } from "./audited.ts";
 import { visibleText } from "./browser.ts";
 import { startGateway } from "./gateway.ts";
 import { ANALYST, signIn } from "./oauth_client.ts";
@@ -73,8 +74,7 @@ export async function startPersonal(
       const { kv, clock, env } = gateway;
       return resources.use(await startGateway({ kv, clock, env, config: settings, access: false }));
     },
-    audited: (action) =>
-      gateway.stdout.map((line) => JSON.parse(line)).filter((one) => one.action === action),
+    audited: (action) => eventsOf(gateway, action),
     [Symbol.asyncDispose]: () => resources.disposeAsync(),
   };
 }

@@ -16,6 +16,12 @@ export async function newCertificate() {
   return { key, certificate };
 }
 
+/** The settings of a gateway that trusts this signer. */
+export function samlLogin({ certificate }: { certificate: string }) {
+  const signInUrl = "https://idp.example.com/sso";
+  return { type: "saml", issuer: IDP_ISSUER, signInUrl, certificates: [certificate] };
+}
+
 /** A time, so many minutes from now. */
 export function inMinutes(minutes: number) {
   return new Date(Date.now() + minutes * 60_000).toISOString();

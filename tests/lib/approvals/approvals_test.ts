@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { MINUTE } from "../../../lib/base/clock.ts";
+import { ADMIN } from "../../support/admin.ts";
 import { createApiKey } from "../../support/api_key.ts";
-import { ADMIN, decide, startApproving } from "../../support/approvals.ts";
+import { decide, startApproving } from "../../support/approvals.ts";
 import { visibleText } from "../../support/browser.ts";
 import { startLocalGateway } from "../../support/mcp.ts";
 

@@ -2,7 +2,8 @@ import assert from "node:assert/strict";
 import { generateKeyPair, UnsecuredJWT } from "jose";
 import { HOUR, MINUTE, SECOND } from "../../../lib/base/clock.ts";
 import { personId } from "../../../lib/identity/identity.ts";
-import { PERSON, startGuarded, startIssuer, UNUSED_LOGIN } from "../../support/outside_issuer.ts";
+import { UNUSED_LOGIN } from "../../support/environment.ts";
+import { PERSON, startGuarded, startIssuer } from "../../support/outside_issuer.ts";
 
 const entry = (issuer, url, rest = {}) => ({ issuer: issuer.url, audience: `${url}/mcp`, ...rest });
 const inSeconds = (seconds) => Math.floor(Date.now() / 1000) + seconds;

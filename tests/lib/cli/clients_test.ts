@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { SECOND } from "../../../lib/base/clock.ts";
+import { ADMIN } from "../../support/admin.ts";
 import { assertFails, cli, cliJson } from "../../support/cli.ts";
-import { ADMIN } from "../../support/console.ts";
 import { startConsole } from "../../support/console_stack.ts";
 import { assertRefused, pingStatus } from "../../support/oauth_checks.ts";
 import { ANALYST, REDIRECT_URI, refresh, signIn } from "../../support/oauth_client.ts";

@@ -3,7 +3,7 @@ import { KeyRing } from "../../../lib/crypto/key_ring.ts";
 import { Store } from "../../../lib/store/mod.ts";
 import { startGateway } from "../../support/gateway.ts";
 import { register } from "../../support/oauth_client.ts";
-import { answerRequest, IDP_ISSUER, newCertificate } from "../../support/saml_idp.ts";
+import { answerRequest, newCertificate, samlLogin } from "../../support/saml_idp.ts";
 import { identityOf, leaveForProvider, tokensFrom } from "../../support/sign_in_steps.ts";
 
 Deno.test("a SAML sign-in outlasts a key rotation between its read and its write", async () => {
@@ -20,12 +20,7 @@ Deno.test("a SAML sign-in outlasts a key rotation between its read and its write
   }
   const kv = new Proxy(real, { get: (_, name) => name === "get" ? get : real[name].bind(real) });
   const signer = await newCertificate();
-  const corp = {
-    type: "saml",
-    issuer: IDP_ISSUER,
-    signInUrl: "https://idp.example.com/sso",
-    certificates: [signer.certificate],
-  };
+  const corp = samlLogin(signer);
   const env = { GATEWAY_KEY: `${old},${next}` };
   await using gateway = await startGateway({ kv, env, access: false, config: { login: { corp } } });
   const metadata = await (await gateway.fetch("/saml/corp/metadata")).text();

@@ -1,10 +1,12 @@
+import { eventsOf } from "../../support/audited.ts";
 import { cli, cliJson } from "../../support/cli.ts";
+import { UNUSED_LOGIN } from "../../support/environment.ts";
 import { McpClient, startLocalGateway, until } from "../../support/mcp.ts";
 import { startScriptedBackend, tool } from "../../support/scripted_backend.ts";
 import { TestClock } from "../../support/clock.ts";
 
 const ENV = { GATEWAY_URL: "http://127.0.0.1:8000", GATEWAY_KEY: "11".repeat(32) };
-const LOGIN = { unused: { type: "oidc", issuer: "http://127.0.0.1:1", clientId: "a" } };
+const LOGIN = { unused: UNUSED_LOGIN };
 
 export const echo = (description: string) => tool("echo", { description });
 
@@ -25,9 +27,7 @@ export async function startPinned(pin: string, script = {}) {
   const setup = { env: ENV, config, kv, clock };
   const gateways = [];
   const report = async () => (await cliJson(setup, "tools list"))[0][0];
-  const events = (action: string) =>
-    gateways.flatMap(({ stdout }) => stdout.map((line) => JSON.parse(line)))
-      .filter((event) => event.action === action);
+  const events = (action: string) => eventsOf(gateways, action);
   return {
     backend,
     clock,

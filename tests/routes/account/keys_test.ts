@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { DAY, SECOND } from "../../../lib/base/clock.ts";
+import { ADMIN } from "../../support/admin.ts";
 import { createApiKey } from "../../support/api_key.ts";
 import { visibleText } from "../../support/browser.ts";
 import { cliJson } from "../../support/cli.ts";
-import { ADMIN } from "../../support/console.ts";
 import { makeKey, post, startConsole } from "../../support/console_stack.ts";
 import { assertErrorPage, assertRefused, pingStatus } from "../../support/oauth_checks.ts";
 import { ANALYST, refresh } from "../../support/oauth_client.ts";

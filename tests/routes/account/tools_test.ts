@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
+import { ADMIN } from "../../support/admin.ts";
 import { visibleText } from "../../support/browser.ts";
-import { ADMIN } from "../../support/console.ts";
 import { startConsole } from "../../support/console_stack.ts";
 import { startGateway } from "../../support/gateway.ts";
 import { startScriptedBackend } from "../../support/scripted_backend.ts";

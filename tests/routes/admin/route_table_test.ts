@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { createGateway } from "../../../gateway.ts";
+import { ADMIN, ADMINS } from "../../support/admin.ts";
 import { createApiKey } from "../../support/api_key.ts";
 import { visibleText } from "../../support/browser.ts";
-import { ADMIN, ADMINS } from "../../support/console.ts";
 import { post } from "../../support/console_stack.ts";
 import { ANALYST } from "../../support/oauth_client.ts";
 import { startPasswordGateway } from "../../support/passwords.ts";

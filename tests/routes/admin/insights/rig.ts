@@ -1,5 +1,5 @@
+import { ADMIN, ADMINS } from "../../../support/admin.ts";
 import { newBrowser } from "../../../support/browser.ts";
-import { ADMIN, ADMINS } from "../../../support/console.ts";
 import { startGoverned } from "../../../support/governed.ts";
 
 /** A governed gateway, and an administrator's browser. */

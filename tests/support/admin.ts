@@ -1,0 +1,3 @@
+export const ADMIN = "ops@example.com";
+/** The part of a configuration that makes `ADMIN` one. */
+export const ADMINS = { admins: { emails: [ADMIN] } };
