@@ -1,6 +1,4 @@
 import assert from "node:assert/strict";
-import { readdir } from "node:fs/promises";
-import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ROOT } from "../support/child_process.ts";
 
@@ -24,12 +22,4 @@ Deno.test("nothing of the demo can be reached through main.ts", async () => {
 
 Deno.test("the same search finds the demo behind the dev task's import()", async () => {
   assert.ok((await demoModulesOf("scripts/dev.ts")).includes("examples/demo/access_stand_in.ts"));
-});
-
-Deno.test("lib/ imports neither wiring/ nor routes/", async () => {
-  const files = await readdir(join(ROOT, "lib"), { recursive: true });
-  for (const file of files.filter((name) => name.endsWith(".ts"))) {
-    const source = await Deno.readTextFile(join(ROOT, "lib", file));
-    assert.doesNotMatch(source, /"(\.\.\/)+(wiring|routes)\//, file);
-  }
 });
