@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { z } from "zod";
 import { isObject } from "../../lib/base/json.ts";
-import { parseDocument } from "../../lib/config/document.ts";
+import { parseDocument } from "../../lib/config/jsonc.ts";
 import { limitsSchema } from "../../lib/config/limits_schema.ts";
 import { loadSettings } from "../../lib/config/mod.ts";
 import { ConfigError, type Problem } from "../../lib/config/problems.ts";

@@ -46,6 +46,7 @@ const UNREADABLE: [string, string | Uint8Array, RegExp][] = [
   ["a # comment", '# ours\n{ "mcpServers": {} }', /:1:1: .*comment with \/\//],
   ["a key twice", '{ "mcpServers": {}, "mcpServers": {} }', /^mcpServers: appears twice/],
   ["__proto__", '{ "mcpServers": { "__proto__": {} } }', /^mcpServers\.__proto__: /],
+  ["an escaped __proto__", '{ "\\u005f_proto__": {} }', /^__proto__: cannot be a key/],
   ["null", "null", /^\(top level\): must be an object/],
 ];
 for (const [fault, content, message] of UNREADABLE) {
