@@ -4,17 +4,54 @@ import { ROOT } from "../support/child_process.ts";
 
 const DEMO_ONLY = /^(examples|scripts|tests)\/|oidc-provider|server-everything|playwright/;
 
-/** What an entry point can load, through `import()` too, that is only for the demo or for tests. */
-async function demoModulesOf(entry: string) {
+const NOT_FOR_A_CALL = [
+  /^npm:\/?jose@[\d.]+$/,
+  /^npm:\/?(oauth4webapi|jsonc-parser|@node-saml|minisearch|diff|@opentelemetry)\b/,
+  /^routes\/(pages|account|admin|approvals|connections|saml)\//,
+  /^routes\/oauth\/(authorize|token|register)\.ts/,
+  /^lib\/login\/(oidc\.ts|google\.ts|github\/|saml\/|password\/)/,
+  /^lib\/(issuers|connections|search)\//,
+  /^lib\/audit\/webhook/,
+];
+
+const shortened = (specifier: string) => specifier.replace(pathToFileURL(ROOT).href, "");
+
+async function graphOf(entry: string) {
   const args = ["info", "--json", entry];
   const info = await new Deno.Command(Deno.execPath(), { args, cwd: ROOT }).output();
   assert.ok(info.success, new TextDecoder().decode(info.stderr));
   const { modules } = JSON.parse(new TextDecoder().decode(info.stdout));
   assert.deepEqual(modules.filter(({ error }) => error), []);
-  return modules
-    .map(({ specifier }) => specifier.replace(pathToFileURL(ROOT).href, ""))
+  return modules;
+}
+
+/** What an entry point can load, through `import()` too, that is only for the demo or for tests. */
+async function demoModulesOf(entry: string) {
+  return (await graphOf(entry)).map(({ specifier }) => shortened(specifier))
     .filter((specifier) => DEMO_ONLY.test(specifier));
 }
+
+Deno.test("main.ts loads a call's way at the start, and the rest only by import()", async () => {
+  const modules = await graphOf("main.ts");
+  function reachedBy(follows: (dependency) => boolean): string[] {
+    const reached = new Set(["main.ts"]);
+    for (const path of reached) {
+      const module = modules.find(({ specifier }) => shortened(specifier) === path);
+      for (const one of module?.dependencies ?? []) {
+        if (one.code && follows(one)) reached.add(shortened(one.code.specifier));
+      }
+    }
+    return [...reached];
+  }
+  const [atStart, ever] = [reachedBy(({ isDynamic }) => !isDynamic), reachedBy(() => true)];
+  for (const pattern of NOT_FOR_A_CALL) {
+    assert.deepEqual(atStart.filter((path) => pattern.test(path)), []);
+    assert.ok(ever.some((path) => pattern.test(path)), `${pattern} matches nothing`);
+  }
+  for (const path of ["routes/mcp/post.ts", "lib/dispatch/dispatch.ts", "lib/backends/wire.ts"]) {
+    assert.ok(atStart.includes(path), path);
+  }
+});
 
 Deno.test("nothing of the demo can be reached through main.ts", async () => {
   assert.deepEqual(await demoModulesOf("main.ts"), []);

@@ -79,3 +79,30 @@ Deno.test("a fault is a 500 that shows only its trace id, and logs no query", as
     assert.doesNotMatch(lines.join(), /secret/);
   }
 });
+
+Deno.test("a later table is loaded once, when a path needs it, and again after a failure", async () => {
+  const [lines, loads]: string[][] = [[], []];
+  const row = (path: string): Route => ({
+    method: "GET",
+    paths: [path],
+    kind: "api",
+    handle: ({ env }) => Response.json([path, env.remoteAddr]),
+  });
+  const table = (path: string) => () =>
+    loads.push(path) === 1 ? Promise.reject(new Error("Unreadable")) : Promise.resolve([row(path)]);
+  const log = new Log(clock, (line) => lines.push(line));
+  const router = createRouter([row("/first")], { clock, log }, [table("/second"), table("/third")]);
+  const remoteAddr = { transport: "tcp", hostname: "192.0.2.1", port: 1 } as const;
+  const ask = (path: string) => router(new Request(`http://localhost${path}`), { remoteAddr });
+
+  assert.deepEqual([(await ask("/first")).status, loads], [200, []]);
+  const failed = await ask("/second");
+  assert.deepEqual([failed.status, failed.headers.get("cache-control")], [500, "no-store"]);
+  assert.match(lines.join(), /Unreadable/);
+  for (const response of await Promise.all([ask("/second"), ask("/second")])) {
+    assert.deepEqual(await response.json(), ["/second", remoteAddr]);
+  }
+  assert.deepEqual(loads, ["/second", "/second"]);
+  assert.deepEqual([(await ask("/third")).status, (await ask("/none")).status], [200, 404]);
+  assert.deepEqual(loads, ["/second", "/second", "/third"]);
+});
