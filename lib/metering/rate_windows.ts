@@ -8,6 +8,8 @@ const WINDOWS: Table<number> = { name: "rate", version: 1 };
 
 /** No block is more than this share of what is left, so little is stranded on idle instances. */
 const MAX_SHARE = 1 / 32;
+/** Where the limit is high, a first block too small to be missed saves most tenants a second one. */
+const FIRST_BLOCK = { share: 1 / 1024, most: 128 };
 
 export interface RateDecision {
   readonly allowed: boolean;
@@ -90,7 +92,8 @@ export class RateWindows {
     const id = [sha256(lease.subject), lease.resetAt];
     const leased = await this.#store.update(WINDOWS, id, ({ value = 0 }) => {
       const left = Math.max(0, limit - value);
-      const speculative = Math.min(lease.lastBlock * 2, Math.floor(left * MAX_SHARE));
+      const wanted = lease.lastBlock * 2 || Math.min(limit * FIRST_BLOCK.share, FIRST_BLOCK.most);
+      const speculative = Math.floor(Math.min(wanted, left * MAX_SHARE));
       // Permits for requests that are already waiting cannot be stranded.
       block = Math.min(left, Math.max(1, lease.waiting, speculative));
       return block === 0 ? undefined : { value: value + block, expiresAt: lease.resetAt + MINUTE };

@@ -109,3 +109,11 @@ Deno.test("without KV nobody is admitted", async () => {
   kv.close();
   await assert.rejects(new RateWindows(store, clock).take("a", 10), UnavailableError);
 });
+
+Deno.test("under a high limit, a quiet tenant leases once a minute and strands a thousandth", async () => {
+  await using test = await setUp();
+  const [one, other] = [test.instance(), test.instance()];
+  for (let count = 0; count < 20; count++) await one.take("a", 51_200);
+  assert.equal(test.rounds.size, 1);
+  assert.equal((await other.take("a", 51_200)).remaining, 51_200 - 50 - 1);
+});
