@@ -1,21 +1,40 @@
 import { BoundedCache } from "./bounded_cache.ts";
-import { type Clock, SECOND } from "./clock.ts";
+import { type Clock, MINUTE, SECOND } from "./clock.ts";
 
 /** How long an instance may act on something it read. It bounds how late a revocation arrives. */
 export const MAX_STALENESS_MS = 5 * SECOND;
 const REFRESH_AFTER_MS = 3 * SECOND;
+/** Early enough that a witness can inform itself before the value would be read again. */
+const ASK_WITNESS_AFTER_MS = 1.5 * SECOND;
+/** How long a witness may stand in for reading a value again. */
+export const MAX_VOUCHED_MS = 2 * MINUTE;
+
+/** Gives the latest time at which a value is known to have been current, or 0. */
+export type Witness<Value> = (value: Value) => number;
+
+interface Found<Value> {
+  readonly value: Value;
+  readonly readAt: number;
+  readonly witness?: Witness<Value>;
+  currentAt: number;
+}
 
 /**
- * Remembers what a lookup found for at most five seconds. A value in use is read again in the
+ * Gives what a lookup found, as it was at most five seconds ago. A value in use is read again in the
  * background before then, so steady traffic never waits. What was not found is not remembered.
  */
 export class RecentReads<Value> {
   readonly #clock: Clock;
-  readonly #found: BoundedCache<{ value: Value; readAt: number }>;
+  readonly #callWitness: (() => Witness<Value>) | undefined;
+  readonly #keepMs: number;
+  readonly #found: BoundedCache<Found<Value>>;
   readonly #reading = new Map<string, { result: Promise<Value | undefined>; readAt: number }>();
 
-  constructor(clock: Clock, capacity: number) {
+  /** `callWitness` runs before each lookup. What its witness vouches for is not read again. */
+  constructor(clock: Clock, capacity: number, callWitness?: () => Witness<Value>) {
     this.#clock = clock;
+    this.#callWitness = callWitness;
+    this.#keepMs = MAX_STALENESS_MS + (callWitness ? MAX_VOUCHED_MS : 0);
     this.#found = new BoundedCache(clock, capacity);
   }
 
@@ -25,17 +44,24 @@ export class RecentReads<Value> {
   ): Value | Promise<Value | undefined> {
     const found = this.#found.get(key);
     if (found === undefined) return this.#read(key, lookUp);
-    if (this.#clock.now() - found.readAt > REFRESH_AFTER_MS && !this.#reading.has(key)) {
-      // A failure here surfaces when the value has expired and a caller has to wait for it.
-      this.#read(key, lookUp).catch(() => {});
+    const now = this.#clock.now();
+    if (now - found.currentAt <= ASK_WITNESS_AFTER_MS) return found.value;
+    const isReading = this.#reading.has(key);
+    if (found.witness && !isReading && now - found.readAt < MAX_VOUCHED_MS) {
+      found.currentAt = Math.max(found.currentAt, found.witness(found.value));
     }
+    const age = now - found.currentAt;
+    if (age >= MAX_STALENESS_MS) return this.#read(key, lookUp);
+    // A failure here surfaces when the value is too old and a caller has to wait for it.
+    if (age > REFRESH_AFTER_MS && !isReading) this.#read(key, lookUp).catch(() => {});
     return found.value;
   }
 
   /** Records a value that this instance has just written. */
   set(key: string, value: Value): void {
+    const now = this.#clock.now();
     this.#reading.delete(key);
-    this.#found.set(key, { value, readAt: this.#clock.now() }, MAX_STALENESS_MS);
+    this.#found.set(key, { value, readAt: now, currentAt: now }, this.#keepMs);
   }
 
   /** Forgets a key, including any read of it that is under way. */
@@ -44,15 +70,24 @@ export class RecentReads<Value> {
     this.#found.delete(key);
   }
 
+  forgetAll(): void {
+    this.#reading.clear();
+    this.#found.clear();
+  }
+
   #read(key: string, lookUp: () => Promise<Value | undefined>): Promise<Value | undefined> {
     const underWay = this.#reading.get(key);
     const readAt = this.#clock.now();
     // A stalled read may bring what was true when it began, so it is not shared for ever.
     if (underWay && readAt - underWay.readAt < MAX_STALENESS_MS) return underWay.result;
+    const witness = this.#callWitness?.();
     const reading: Promise<Value | undefined> = lookUp().then((value) => {
       if (this.#reading.get(key)?.result !== reading) return value;
       if (value === undefined) this.#found.delete(key);
-      else this.#found.set(key, { value, readAt }, readAt + MAX_STALENESS_MS - this.#clock.now());
+      else {
+        const found = { value, readAt, witness, currentAt: readAt };
+        this.#found.set(key, found, readAt + this.#keepMs - this.#clock.now());
+      }
       return value;
     }).finally(() => {
       if (this.#reading.get(key)?.result === reading) this.#reading.delete(key);

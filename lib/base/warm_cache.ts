@@ -17,7 +17,7 @@ export interface WarmCacheOptions {
 }
 
 /** Bounds the sum of the keys' lengths. */
-const CAPACITY = 2_000_000;
+const CAPACITY = 8_000_000;
 
 /** Keeps what is in use fresh, so that steady traffic never waits. Misses share one load. */
 export class WarmCache<Value> {

@@ -4,7 +4,7 @@ import type { Config } from "../config/mod.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { Principal } from "../identity/principal.ts";
 import { isAmong } from "../policy/who.ts";
-import type { Store, Table } from "../store/mod.ts";
+import type { Store, WatchedTable } from "../store/mod.ts";
 import type { Tier, Tiers } from "./tiers.ts";
 
 /** A tenant as it is stored: what it is called, and what the operator has decided about it. */
@@ -25,7 +25,7 @@ export interface Tenant {
   readonly suspended: boolean;
 }
 
-const TENANTS: Table<TenantRecord> = { name: "tenant", version: 1 };
+const TENANTS: WatchedTable<TenantRecord> = { name: "tenant", version: 1, isWatched: true };
 
 /** The loopback listener has no limits until the operator gives its tenant a tier. */
 const LOCAL_TIER: Tier = { name: "local" };
@@ -53,7 +53,7 @@ export class Tenants {
     this.#clock = clock;
     this.#tiers = tiers;
     this.#shared = shared;
-    this.#recent = new RecentReads(clock, 20_000);
+    this.#recent = new RecentReads(clock, 20_000, store.witnesses(({ id }) => [[TENANTS, id]]));
   }
 
   /** A principal's tenant as it was at most five seconds ago. It is made at first use. */

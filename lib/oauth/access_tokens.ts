@@ -2,7 +2,7 @@ import type { Clock } from "../base/clock.ts";
 import { RecentReads } from "../base/recent_reads.ts";
 import { RecentHashes } from "../crypto/recent_hashes.ts";
 import type { Store } from "../store/mod.ts";
-import type { Grant, Grants } from "./grants.ts";
+import { type Grant, GRANTS, type Grants } from "./grants.ts";
 import { ACCESS_TOKENS, type AccessRecord } from "./token_records.ts";
 
 const CACHED_TOKENS = 20_000;
@@ -25,7 +25,11 @@ export class AccessTokens {
     this.#store = store;
     this.#grants = grants;
     this.#hashes = new RecentHashes(clock, CACHED_TOKENS);
-    this.#recent = new RecentReads(clock, CACHED_TOKENS);
+    this.#recent = new RecentReads(
+      clock,
+      CACHED_TOKENS,
+      store.witnesses(({ id, grantId }) => [[ACCESS_TOKENS, id], [GRANTS, grantId]]),
+    );
   }
 
   async find(token: string): Promise<AccessToken | undefined> {

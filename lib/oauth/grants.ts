@@ -3,7 +3,7 @@ import { BoundedCache } from "../base/bounded_cache.ts";
 import { type Clock, MINUTE } from "../base/clock.ts";
 import type { Scope } from "../identity/scopes.ts";
 import type { SignIn } from "../login/provider.ts";
-import type { Entry, Store, Table } from "../store/mod.ts";
+import type { Entry, Store, WatchedTable } from "../store/mod.ts";
 import type { Client } from "./client.ts";
 import { grantEvent } from "./events.ts";
 
@@ -26,7 +26,7 @@ export interface Grant extends SignIn {
   readonly recheck?: { readonly holder: string; readonly until: number };
 }
 
-export const GRANTS: Table<Grant> = { name: "grant", version: 1 };
+export const GRANTS: WatchedTable<Grant> = { name: "grant", version: 1, isWatched: true };
 
 /** Reads and revokes grants. Deleting a grant ends all of its tokens at once. */
 export class Grants {

@@ -1,5 +1,5 @@
 import type { Scope } from "../identity/scopes.ts";
-import type { Table } from "../store/mod.ts";
+import type { Table, WatchedTable } from "../store/mod.ts";
 import type { GrantId } from "./grants.ts";
 
 // Both tables are keyed by the token's hash. A record outlives its token: that is how an expired
@@ -26,5 +26,9 @@ export interface RefreshRecord {
   readonly rotation?: Rotation;
 }
 
-export const ACCESS_TOKENS: Table<AccessRecord> = { name: "access_token", version: 1 };
+export const ACCESS_TOKENS: WatchedTable<AccessRecord> = {
+  name: "access_token",
+  version: 1,
+  isWatched: true,
+};
 export const REFRESH_TOKENS: Table<RefreshRecord> = { name: "refresh_token", version: 1 };

@@ -3,6 +3,6 @@ export { openKv } from "./open.ts";
 export { changeParts, countParts, partOf } from "./parts.ts";
 export type { Resealing } from "./reseal.ts";
 export { CONFLICT, type ScanOptions, Store } from "./store.ts";
-export type { Entry, RecordId, Row, Table } from "./table.ts";
+export type { Entry, RecordId, Row, Table, WatchedTable } from "./table.ts";
 export type { Stored, Transaction } from "./transaction.ts";
 export { type Blob, readBlob, writeBlob } from "./blobs.ts";

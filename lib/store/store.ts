@@ -1,13 +1,22 @@
 import { type Clock, SECOND } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
+import type { Witness } from "../base/recent_reads.ts";
 import type { KeyRing } from "../crypto/key_ring.ts";
 import { attempt, backOff } from "./attempt.ts";
 import { type Backup, backUp, type BackupHooks } from "./backup.ts";
+import { ChangeMarks } from "./change_marks.ts";
 import { KeyQueue } from "./key_queue.ts";
 import { decodeRecord, unreadable } from "./record.ts";
 import { reseal, type ResealHooks, type Resealing } from "./reseal.ts";
 import { type Restoration, restore, type RestoreOptions } from "./restore.ts";
-import { type Entry, keyOf, type RecordId, type Row, type Table } from "./table.ts";
+import {
+  type Entry,
+  keyOf,
+  type RecordId,
+  type Row,
+  type Table,
+  type WatchedTable,
+} from "./table.ts";
 import { type Stored, Transaction } from "./transaction.ts";
 
 /** What a round of {@link Store.contend} returns when its transaction lost a race. */
@@ -33,12 +42,14 @@ export class Store {
   readonly #kv: Deno.Kv;
   readonly #keys: KeyRing;
   readonly #clock: Clock;
+  readonly #marks: ChangeMarks;
   readonly #queue = new KeyQueue();
 
   constructor(kv: Deno.Kv, { keys, clock }: { keys: KeyRing; clock: Clock }) {
     this.#kv = kv;
     this.#keys = keys;
     this.#clock = clock;
+    this.#marks = new ChangeMarks(kv, clock);
   }
 
   async get<Value>(table: Table<Value>, id: RecordId): Promise<Value | undefined> {
@@ -48,6 +59,16 @@ export class Store {
   /** Reads a record together with the version that a transaction can check. */
   async read<Value>(table: Table<Value>, id: RecordId): Promise<Entry<Value>> {
     return this.#decode(table, await attempt(() => this.#kv.get<Uint8Array>(keyOf(table, id))));
+  }
+
+  /** For `RecentReads`: witnesses that the records behind a value have not changed since its lookup. */
+  witnesses<Value>(
+    recordsBehind: (value: Value) => [WatchedTable, RecordId][],
+  ): () => Witness<Value> {
+    return () => {
+      const unchangedAt = this.#marks.watch();
+      return (value) => unchangedAt(recordsBehind(value).map(([table, id]) => keyOf(table, id)));
+    };
   }
 
   /** Whether anything is stored there, even if it has expired or cannot be opened. */

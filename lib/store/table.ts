@@ -5,7 +5,11 @@ export interface Table<Value> {
   readonly version: number;
   /** Brings a value stored under an earlier version to the current shape. */
   readonly migrate?: (stored: unknown, version: number) => Value;
+  /** Whether its changes leave a mark, which `Store.witnesses` needs. */
+  readonly isWatched?: boolean;
 }
+
+export type WatchedTable<Value = unknown> = Table<Value> & { readonly isWatched: true };
 
 /** A record's key within its table. Keys are stored in the clear: hash anything private. */
 export type RecordId = string | readonly (string | number)[];

@@ -2,6 +2,7 @@ import type { Clock } from "../base/clock.ts";
 import { LimitError } from "../base/errors.ts";
 import type { KeyRing } from "../crypto/key_ring.ts";
 import { attempt } from "./attempt.ts";
+import { CHANGE_MARKS, MARK_LIFE_MS, markOf } from "./change_marks.ts";
 import { encodeRecord } from "./record.ts";
 import { type Entry, keyOf, type RecordId, type Table } from "./table.ts";
 
@@ -53,12 +54,13 @@ export class Transaction {
     }
     const expireIn = expireInOf(expiresAt, this.#clock.now());
     this.#writes.push((atomic) => atomic.set(key, bytes, { expireIn }));
-    return this;
+    return table.isWatched ? this.#mark(key) : this;
   }
 
   delete(table: Table<unknown>, id: RecordId): this {
-    this.#writes.push((atomic) => atomic.delete(keyOf(table, id)));
-    return this;
+    const key = keyOf(table, id);
+    this.#writes.push((atomic) => atomic.delete(key));
+    return table.isWatched ? this.#mark(key) : this;
   }
 
   /** Gives `false` if a checked entry had changed, in which case nothing was written. */
@@ -74,5 +76,10 @@ export class Transaction {
       return atomic.commit();
     });
     return result.ok ? result.versionstamp : undefined;
+  }
+
+  #mark(key: Deno.KvKey): this {
+    const expiresAt = this.#clock.now() + MARK_LIFE_MS;
+    return this.put(CHANGE_MARKS, [markOf(key)], { value: null, expiresAt });
   }
 }

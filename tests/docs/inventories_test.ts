@@ -13,7 +13,7 @@ function assignedTo(name: string, literal: RegExp) {
 }
 
 Deno.test("the stored format lists exactly the tables that the source defines", () => {
-  const defined = captures(SOURCE, /: Table<[^=()]*> = \{\s*name: "(\w+)"/g);
+  const defined = captures(SOURCE, /: (?:Watched)?Table<[^=()]*> = \{\s*name: "(\w+)"/g);
   assert.deepEqual(
     [...listedIn("docs/stored-format.md", "## Tables")].sort(),
     [...new Set([...defined, RESTORE_TABLE])].sort(),
