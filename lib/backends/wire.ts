@@ -1,7 +1,9 @@
 import { Buffer } from "node:buffer";
-import { type ByteLimit, type ChunkReader, mediaType, readText } from "../base/body.ts";
+import { type ByteLimit, type ChunkReader, mediaType, readChunks, readText } from "../base/body.ts";
+import { type Chunks, sizeOf, textOf } from "../base/chunks.ts";
 import { LimitError } from "../base/errors.ts";
 import { parseJson } from "../base/json.ts";
+import { parseAroundLongStrings } from "../base/long_strings.ts";
 import { type Message, readMessage } from "../mcp/envelope.ts";
 import type { ErrorBody } from "../mcp/errors.ts";
 import { EVENT_STREAM, type EventHandlers, readEvents } from "../mcp/sse.ts";
@@ -43,6 +45,14 @@ export interface MessageHandlers extends Omit<EventHandlers, "onEvent"> {
   onMessage(message: Message): void | Promise<void>;
   /** The 2024-11-05 transport's first event, which says where to post. */
   onEndpoint?(reference: string): void;
+}
+
+/** Gives `undefined` for mere white space. */
+function valueIn(json: string | Chunks): unknown {
+  const aside = typeof json === "string" ? undefined : parseAroundLongStrings(json, MAX_DEPTH);
+  if (aside !== undefined) return aside;
+  const text = typeof json === "string" ? json : textOf(json);
+  return text.trim() === "" ? undefined : parseJson(text, MAX_DEPTH);
 }
 
 /** HTTP to one backend. Whatever goes wrong comes out as a {@link BackendError}. */
@@ -129,12 +139,12 @@ export class Wire {
   /** Reads a response's messages to its end, whether it is JSON or an event stream. */
   async read(response: HttpResponse, handlers: MessageHandlers): Promise<void> {
     const { onMessage, onEndpoint, onChunk, onId, onRetry } = handlers;
-    const receive = async (text: string): Promise<void> => {
-      for (const message of this.#parse(text)) await onMessage(message);
+    const receive = async (json: string | Chunks): Promise<void> => {
+      for (const message of this.#parse(json)) await onMessage(message);
     };
     try {
       if (response.body === null || mediaType(response) !== EVENT_STREAM) {
-        return await receive(await readText(response, this.#limit, onChunk));
+        return await receive(await readChunks(response, this.#limit, onChunk));
       }
       await readEvents(response.body, this.#limit, {
         onChunk,
@@ -154,11 +164,11 @@ export class Wire {
     }
   }
 
-  #parse(text: string): Message[] {
-    if (text.trim() === "") return [];
+  #parse(json: string | Chunks): Message[] {
     try {
-      const value = parseJson(text, MAX_DEPTH);
-      const bytes = Buffer.byteLength(text);
+      const bytes = typeof json === "string" ? Buffer.byteLength(json) : sizeOf(json);
+      const value = valueIn(json);
+      if (value === undefined) return [];
       return Array.isArray(value)
         ? value.map((one) => readMessage(one, bytes))
         : [readMessage(value, bytes)];

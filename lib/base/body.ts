@@ -1,4 +1,4 @@
-import { Buffer } from "node:buffer";
+import { type Chunks, joined, textOf } from "./chunks.ts";
 import { LimitError } from "./errors.ts";
 
 /** A size limit, and the name under which a refusal mentions it. */
@@ -24,18 +24,18 @@ export function tooLarge(limit: ByteLimit): LimitError {
 }
 
 /** Reads a body, counting bytes as they arrive: a declared length is not trusted. */
-export async function readBytes(
+export async function readChunks(
   message: HttpMessage,
   limit: ByteLimit,
   onChunk?: () => void,
-): Promise<Uint8Array> {
-  if (message.body === null) return new Uint8Array();
+): Promise<Chunks> {
+  if (message.body === null) return [];
   const reader = message.body.getReader();
   const chunks: Uint8Array[] = [];
   const declared = Number(message.headers.get("content-length"));
   for (let size = 0; size <= limit.bytes && !(declared > limit.bytes);) {
     const chunk = await reader.read();
-    if (chunk.done) return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
+    if (chunk.done) return chunks;
     chunks.push(chunk.value);
     size += chunk.value.length;
     onChunk?.();
@@ -45,15 +45,13 @@ export async function readBytes(
   throw tooLarge(limit);
 }
 
-const decoder = new TextDecoder();
+export async function readBytes(message: HttpMessage, limit: ByteLimit): Promise<Uint8Array> {
+  return joined(await readChunks(message, limit));
+}
 
 /** Reads a body as UTF-8 text. @throws {LimitError} past the limit. */
-export async function readText(
-  message: HttpMessage,
-  limit: ByteLimit,
-  onChunk?: () => void,
-): Promise<string> {
-  return decoder.decode(await readBytes(message, limit, onChunk));
+export async function readText(message: HttpMessage, limit: ByteLimit): Promise<string> {
+  return textOf(await readChunks(message, limit));
 }
 
 /** As {@link readText}, but without making a stream where the server holds the sender to a length. */
@@ -63,7 +61,7 @@ export async function readRequestText(request: Request, limit: ByteLimit): Promi
   if (!(isFramed && Number(declared) <= limit.bytes)) return await readText(request, limit);
   const bytes = await request.bytes();
   if (bytes.length > limit.bytes) throw tooLarge(limit);
-  return decoder.decode(bytes);
+  return textOf([bytes]);
 }
 
 /** The media type of a message, in lower case and without parameters. */

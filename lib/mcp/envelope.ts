@@ -1,4 +1,5 @@
 import { isObject, type JsonObject, numberOf, type RawNumber } from "../base/json.ts";
+import { hasLongStrings } from "../base/long_strings.ts";
 import { type ErrorBody, invalidRequest } from "./errors.ts";
 
 export type RequestId = string | number | RawNumber;
@@ -18,6 +19,8 @@ export type Outcome =
   & {
     /** The size of the backend's message, if that is where this came from. */
     readonly bytes?: number;
+    /** Set if the result is best written with `stringifyInPieces`. */
+    readonly hasLongStrings?: true;
   };
 
 export interface RpcRequest extends Invocation {
@@ -79,7 +82,10 @@ function readResponse(value: JsonObject, bytes: number | undefined): RpcResponse
     return { kind: "response", id, outcome: { error: error as unknown as ErrorBody, bytes } };
   }
   if (id !== undefined && isObject(result)) {
-    return { kind: "response", id, outcome: { result, bytes } };
+    const outcome: Outcome = hasLongStrings(value)
+      ? { result, bytes, hasLongStrings: true }
+      : { result, bytes };
+    return { kind: "response", id, outcome };
   }
   throw invalidRequest('A message must have a "method", a "result" object or an "error"');
 }
@@ -94,6 +100,10 @@ export function writeInvocation({ method, params }: Invocation, id?: RequestId):
   return JSON.stringify({ jsonrpc: "2.0", id, method, params });
 }
 
-export function writeResponse(id: RequestId | undefined, { result, error }: Outcome): string {
-  return JSON.stringify({ jsonrpc: "2.0", id: id ?? null, result, error });
+export function responseOf(id: RequestId | undefined, { result, error }: Outcome): JsonObject {
+  return { jsonrpc: "2.0", id: id ?? null, result, error };
+}
+
+export function writeResponse(id: RequestId | undefined, outcome: Outcome): string {
+  return JSON.stringify(responseOf(id, outcome));
 }

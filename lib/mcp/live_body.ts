@@ -41,7 +41,7 @@ export class LiveBody {
   }
 
   /** Queues text. While the body is congested, gives a promise for when there is room. */
-  send(text: string): Promise<void> | undefined {
+  send(text: string | Uint8Array): Promise<void> | undefined {
     this.#write(text);
     return this.#isCongested ? (this.#room ??= Promise.withResolvers()).promise : undefined;
   }
@@ -51,8 +51,9 @@ export class LiveBody {
     this.#stop();
   }
 
-  #write(text: string): void {
-    if (text !== "") this.#controller?.enqueue(encoder.encode(text));
+  #write(text: string | Uint8Array): void {
+    if (text.length === 0) return;
+    this.#controller?.enqueue(typeof text === "string" ? encoder.encode(text) : text);
   }
 
   #wakeSenders(): void {

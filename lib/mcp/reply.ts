@@ -1,7 +1,8 @@
+import type { Chunks } from "../base/chunks.ts";
 import type { Clock } from "../base/clock.ts";
 import { invalidRequest } from "./errors.ts";
 import { LiveBody } from "./live_body.ts";
-import { EVENT_STREAM, formatEvent } from "./sse.ts";
+import { EVENT_FRAME, EVENT_STREAM, formatEvent } from "./sse.ts";
 
 /** A quicker answer is plain JSON with its own status. A slower one begins early, and is kept alive. */
 const BEGIN_AFTER_MS = 500;
@@ -129,6 +130,18 @@ export class Reply {
       this.headers["content-type"] = JSON_TYPE;
       this.#respond(new Response(asJson(answer), { status, headers: this.headers }));
     }
+  }
+
+  /** Ends the reply with one large response and the status 200, without joining its pieces. */
+  finishInPieces(json: Chunks): void {
+    this.#begin(this.#accepts.json ? JSON_TYPE : EVENT_STREAM);
+    this.#ended = true;
+    this.#cancelTimer?.();
+    if (this.#begun === undefined) return this.#respond(new Response(null, { status: 202 }));
+    const { type, body } = this.#begun;
+    const pieces = type === JSON_TYPE ? json : [EVENT_FRAME.before, ...json, EVENT_FRAME.after];
+    for (const piece of pieces) body.send(piece);
+    body.close();
   }
 
   #begin(type: ReplyType): void {

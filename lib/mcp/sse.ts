@@ -44,7 +44,9 @@ export async function readEvents(
   }
 }
 
-/** One JSON-RPC message as an event. JSON text holds no line break, so one `data` line suffices. */
+/** What makes a JSON-RPC message an event. Its JSON holds no line break, so one `data` line suffices. */
+export const EVENT_FRAME = { before: "event: message\ndata: ", after: "\n\n" } as const;
+
 export function formatEvent(json: string): string {
-  return `event: message\ndata: ${json}\n\n`;
+  return EVENT_FRAME.before + json + EVENT_FRAME.after;
 }

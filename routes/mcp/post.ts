@@ -1,11 +1,13 @@
 import { type Caller, callerOf, legacyCaller, type Visit } from "../../lib/backends/caller.ts";
+import { stringifyInPieces } from "../../lib/base/long_strings.ts";
+import type { JsonObject } from "../../lib/base/json.ts";
 import type { Log } from "../../lib/base/log.ts";
 import type { Limits } from "../../lib/config/mod.ts";
 import type { Dispatcher } from "../../lib/dispatch/dispatch.ts";
 import { outcomeOf, toRpcError } from "../../lib/dispatch/failures.ts";
 import type { Methods } from "../../lib/dispatch/methods.ts";
 import { isModern, readModernProfile } from "../../lib/mcp/client_profile.ts";
-import { idOf, type Message, readMessage, writeResponse } from "../../lib/mcp/envelope.ts";
+import { idOf, type Message, readMessage, responseOf } from "../../lib/mcp/envelope.ts";
 import { ERROR_CODES, invalidRequest, RpcError } from "../../lib/mcp/errors.ts";
 import { CancelledError } from "../../lib/mcp/exchange.ts";
 import { BATCH_VERSION } from "../../lib/mcp/protocol.ts";
@@ -31,9 +33,10 @@ export interface Incoming {
   readonly verify: () => Promise<unknown>;
 }
 
-/** What one message leads to. A notification, a response and a cancelled request have no `json`. */
+/** What one message leads to. A notification, a response and a cancelled request have no `response`. */
 interface Answer {
-  readonly json?: string;
+  readonly response?: JsonObject;
+  readonly hasLongStrings?: boolean;
   readonly status: number;
   readonly headers?: Record<string, string>;
 }
@@ -47,9 +50,10 @@ export async function servePost(incoming: Incoming, services: PostServices): Pro
     throw new RpcError(ERROR_CODES.parse, "The body is empty", { status: 400 });
   }
   if (Array.isArray(body)) return await serveBatch(body, incoming, services);
-  const { json, status, headers } = await answer(body, incoming, services);
+  const { response, hasLongStrings, status, headers } = await answer(body, incoming, services);
   Object.assign(reply.headers, headers);
-  reply.finish(json ?? [], status);
+  if (hasLongStrings) reply.finishInPieces(stringifyInPieces(response));
+  else reply.finish(response ? JSON.stringify(response) : [], status);
 }
 
 /** Each member is checked and answered by itself. */
@@ -70,7 +74,8 @@ async function serveBatch(
     members.map((one, index) => answer(one, incoming, services, { caller, index })),
   );
   const onlyAccepted = answers.every(({ status }) => status === 202);
-  incoming.reply.finish(answers.flatMap(({ json }) => json ?? []), onlyAccepted ? 202 : 200);
+  const responses = answers.flatMap(({ response }) => response ? JSON.stringify(response) : []);
+  incoming.reply.finish(responses, onlyAccepted ? 202 : 200);
 }
 
 function callerFor(message: Message, visit: Visit, sessions: Sessions): Caller | Promise<Caller> {
@@ -102,13 +107,16 @@ async function answer(
       throw invalidRequest("This request cannot be part of a batch");
     }
     const outcome = await methods.request({ request: message, caller, reply, verify });
-    const json = writeResponse(message.id, shapeOutcome(outcome, message.method, caller.era));
-    return { json, status: caller.era === "modern" ? modernStatusOf(outcome) : 200 };
+    return {
+      response: responseOf(message.id, shapeOutcome(outcome, message.method, caller.era)),
+      hasLongStrings: outcome.hasLongStrings,
+      status: caller.era === "modern" ? modernStatusOf(outcome) : 200,
+    };
   } catch (error) {
     if (error instanceof CancelledError) return { status: 200 };
     const refusal = toRpcError(error, { traceId: visit.traceId, log });
     const outcome = shapeOutcome(outcomeOf(refusal), "", caller?.era ?? "legacy");
     const { status, headers } = refusal;
-    return { json: writeResponse(idOf(value), outcome), status, headers };
+    return { response: responseOf(idOf(value), outcome), status, headers };
   }
 }

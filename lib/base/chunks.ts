@@ -1,0 +1,55 @@
+import { Buffer, isUtf8 } from "node:buffer";
+
+/** Bytes in the pieces in which they came. Joining megabytes costs more than reading them. */
+export type Chunks = readonly Uint8Array[];
+
+const decoder = new TextDecoder();
+
+export function sizeOf(chunks: Chunks): number {
+  return chunks.reduce((size, chunk) => size + chunk.length, 0);
+}
+
+export function joined(chunks: Chunks): Uint8Array {
+  return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
+}
+
+export function textOf(chunks: Chunks): string {
+  return decoder.decode(joined(chunks));
+}
+
+/** Cuts at each of the rising `positions`, without copying. Gives one part more than there are of them. */
+export function cutAt(chunks: Chunks, positions: readonly number[]): Chunks[] {
+  const parts: Uint8Array[][] = [[]];
+  let offset = 0;
+  for (const chunk of chunks) {
+    let from = 0;
+    while (positions[parts.length - 1] <= offset + chunk.length) {
+      const to = positions[parts.length - 1] - offset;
+      parts[parts.length - 1].push(chunk.subarray(from, to));
+      parts.push([]);
+      from = to;
+    }
+    parts[parts.length - 1].push(chunk.subarray(from));
+    offset += chunk.length;
+  }
+  return parts;
+}
+
+function beginsCharacter(byte: number): boolean {
+  return (byte & 0xc0) !== 0x80;
+}
+
+/** Whether the chunks together are UTF-8. A character may straddle them. */
+export function areUtf8(chunks: Chunks): boolean {
+  let lastCharacter: Uint8Array = new Uint8Array();
+  for (const chunk of chunks) {
+    const first = chunk.findIndex(beginsCharacter);
+    const last = chunk.findLastIndex(beginsCharacter);
+    lastCharacter = joined([lastCharacter, first === -1 ? chunk : chunk.subarray(0, first)]);
+    if (lastCharacter.length > 4) return false;
+    if (first === -1) continue;
+    if (!isUtf8(lastCharacter) || !isUtf8(chunk.subarray(first, last))) return false;
+    lastCharacter = chunk.subarray(last);
+  }
+  return isUtf8(lastCharacter);
+}
