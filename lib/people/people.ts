@@ -1,7 +1,7 @@
 import { type Clock, HOUR } from "../base/clock.ts";
 import { RecentReads } from "../base/recent_reads.ts";
 import { type Identity, personId } from "../identity/identity.ts";
-import type { Store, Table } from "../store/mod.ts";
+import type { Store, WatchedTable } from "../store/mod.ts";
 
 const CACHED_PEOPLE = 20_000;
 
@@ -19,7 +19,7 @@ export interface Person {
   readonly generation: number;
 }
 
-const PEOPLE: Table<Person> = { name: "person", version: 1 };
+const PEOPLE: WatchedTable<Person> = { name: "person", version: 1, isWatched: true };
 
 /** The record of each person. */
 export class People {
@@ -30,7 +30,11 @@ export class People {
   constructor(store: Store, clock: Clock) {
     this.#store = store;
     this.#clock = clock;
-    this.#recent = new RecentReads(clock, CACHED_PEOPLE);
+    this.#recent = new RecentReads(
+      clock,
+      CACHED_PEOPLE,
+      store.witnesses(({ id }) => [[PEOPLE, id]]),
+    );
   }
 
   /** The record as it is now. */
