@@ -80,10 +80,10 @@ export class Audit {
   }
 
   #emit(facts: AuditFacts, ends?: Start): void {
-    const { event, json, at } = this.#lineOf(facts);
+    const { json, at } = this.#lineOf(facts);
     // JSON leaves U+2028 and U+0085 as they are, and some log shippers end a line at them.
     this.#stdout(printable(json));
-    this.#trail.append({ event, json, at, ends });
+    this.#trail.append({ json, at, ends });
   }
 
   #lineOf(facts: AuditFacts): Line {
@@ -91,11 +91,11 @@ export class Audit {
     if (at !== this.#stamp.at) this.#stamp = { at, time: new Date(at).toISOString() };
     const event: AuditEvent = { type: "audit", time: this.#stamp.time, ...facts };
     const json = JSON.stringify(event);
-    if (json.length <= MAX_LINE_LENGTH) return { event, json, at };
+    if (json.length <= MAX_LINE_LENGTH) return { json, at };
     const cut = JSON.stringify(
       event,
       (_key, value) => typeof value === "string" ? value.slice(0, CUT_FIELD_LENGTH) : value,
     );
-    return { event: JSON.parse(cut), json: cut, at };
+    return { json: cut, at };
   }
 }

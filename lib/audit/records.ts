@@ -14,12 +14,16 @@ const MAX_RECORD_BYTES = 60_000;
 /** No event is older than its record's key by more than this, so a reader knows where to look. */
 export const MAX_RECORD_SPAN_MS = 2 * SECOND;
 
-/** An event together with its JSON, which is made once for all sinks. */
+/** An event as JSON, which is made once for all sinks. */
 export interface Line {
-  readonly event: AuditEvent;
   readonly json: string;
   /** Its time, in milliseconds since the epoch. */
   readonly at: number;
+}
+
+/** The JSON of a record that holds these lines. */
+export function recordOf(lines: Iterable<Line>): string {
+  return `[${Array.from(lines, ({ json }) => json).join(",")}]`;
 }
 
 /** Divides lines into groups that each fit a record. */

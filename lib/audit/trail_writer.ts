@@ -6,7 +6,7 @@ import type { Log } from "../base/log.ts";
 import { randomId } from "../crypto/random.ts";
 import type { Store, Transaction } from "../store/mod.ts";
 import type { AuditEvent } from "./event.ts";
-import { EVENTS, type Line, pack, STARTED } from "./records.ts";
+import { EVENTS, type Line, pack, recordOf, STARTED } from "./records.ts";
 
 const FLUSH_MS = SECOND / 4;
 const MAX_QUEUED = 50_000;
@@ -20,7 +20,7 @@ const ENDS_PER_COMMIT = { records: 500, bytes: 250_000 };
 export interface Follower {
   stage(transaction: Transaction, record: { id: string; events: readonly AuditEvent[] }): void;
   /** Called after the commit. */
-  committed?(events: readonly AuditEvent[]): void;
+  committed?(): void;
 }
 
 /** The record of a call's start, until the record of its end replaces it. */
@@ -123,27 +123,29 @@ export class TrailWriter {
       const records = this.#prepared.slice(0, RECORDS_PER_COMMIT);
       const transaction = this.#store.transaction();
       for (const { id, entries } of records) {
-        const events = entries.map(({ event }) => event);
-        const json = `[${entries.map((entry) => entry.json).join(",")}]`;
-        transaction.put(EVENTS, id, { value: events, json, expiresAt: this.#expiryOf(id) });
-        for (const follower of followers) follower.stage(transaction, { id: id[1], events });
+        const json = recordOf(entries);
+        transaction.putJson(EVENTS, id, { json, expiresAt: this.#expiryOf(id) });
+        for (const follower of followers) {
+          follower.stage(transaction, { id: id[1], events: JSON.parse(json) });
+        }
       }
-      const ended = records.flatMap(({ entries }) => entries);
-      await this.#noteEnds(ended);
+      await this.#noteEnds(
+        records.flatMap(({ entries }) => entries.flatMap(({ ends }) => ends ?? [])),
+      );
       const updated = this.#stageEnds(transaction);
       await transaction.commit();
       for (const record of updated) this.#outdated.delete(record);
       this.#prepared.splice(0, records.length);
-      for (const follower of followers) follower.committed?.(ended.map(({ event }) => event));
+      for (const follower of followers) follower.committed?.();
     }
   }
 
   /** Takes the calls that have ended out of their records of starts. */
-  async #noteEnds(entries: readonly Entry[]): Promise<void> {
+  async #noteEnds(ended: readonly Start[]): Promise<void> {
     // A call may end while its start is still being written, which would then stay for good.
-    await Promise.allSettled(entries.map(({ ends }) => ends?.written));
-    for (const { ends } of entries) {
-      if (ends?.record?.open.delete(ends)) this.#outdated.add(ends.record);
+    await Promise.allSettled(ended.map(({ written }) => written));
+    for (const start of ended) {
+      if (start.record?.open.delete(start)) this.#outdated.add(start.record);
     }
   }
 
@@ -153,10 +155,10 @@ export class TrailWriter {
     for (const record of this.#outdated) {
       if (staged.length >= ENDS_PER_COMMIT.records || bytes >= ENDS_PER_COMMIT.bytes) break;
       const { id, open } = record;
-      const value = [...open].map(({ event }) => event);
-      if (value.length === 0) transaction.delete(STARTED, id);
-      else transaction.put(STARTED, id, { value, expiresAt: this.#expiryOf(id) });
-      for (const { json } of open) bytes += Buffer.byteLength(json);
+      const json = recordOf(open);
+      if (open.size === 0) transaction.delete(STARTED, id);
+      else transaction.putJson(STARTED, id, { json, expiresAt: this.#expiryOf(id) });
+      bytes += Buffer.byteLength(json);
       staged.push(record);
     }
     return staged;
@@ -167,8 +169,10 @@ export class TrailWriter {
     for (const group of pack(starts)) {
       const record = { id: idFor(group), open: new Set(group) };
       for (const start of group) start.record = record;
-      const value = group.map(({ event }) => event);
-      transaction.put(STARTED, record.id, { value, expiresAt: this.#expiryOf(record.id) });
+      transaction.putJson(STARTED, record.id, {
+        json: recordOf(group),
+        expiresAt: this.#expiryOf(record.id),
+      });
     }
     await transaction.commit();
   }

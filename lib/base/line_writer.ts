@@ -1,17 +1,23 @@
 import { Buffer } from "node:buffer";
-import { setImmediate } from "node:timers";
 
-/** Writes lines to standard output, all those of one turn of the event loop in one system call. */
+const MAX_DELAY_MS = 10;
+const MAX_PENDING_LENGTH = 32 * 1024;
+
+/** Writes lines to standard output many at a time, since a system call costs more than a line. */
 export class LineWriter {
   #pending = "";
+  #timer: ReturnType<typeof setTimeout> | undefined;
 
   readonly write = (line: string): void => {
-    if (this.#pending === "") setImmediate(this.flush);
     this.#pending += `${line}\n`;
+    if (this.#pending.length >= MAX_PENDING_LENGTH) this.flush();
+    else this.#timer ??= setTimeout(this.flush, MAX_DELAY_MS);
   };
 
   readonly flush = (): void => {
     const bytes = Buffer.from(this.#pending);
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
     this.#pending = "";
     try {
       for (let at = 0; at < bytes.length;) at += Deno.stdout.writeSync(bytes.subarray(at));

@@ -19,8 +19,6 @@ export function expireInOf(expiresAt: number | undefined, now: number): number |
 export interface Stored<Value> {
   readonly value: Value;
   readonly expiresAt?: number;
-  /** The value as JSON, from a caller that has it already. */
-  readonly json?: string;
 }
 
 /** Writes that happen together or not at all, and only if every checked entry is unchanged. */
@@ -45,8 +43,16 @@ export class Transaction {
   }
 
   /** @throws {LimitError} if the record is larger than KV allows. */
-  put<Value>(table: Table<Value>, id: RecordId, stored: Stored<Value>): this {
-    const { value, expiresAt, json = JSON.stringify(value) } = stored;
+  put<Value>(table: Table<Value>, id: RecordId, { value, expiresAt }: Stored<Value>): this {
+    return this.putJson(table, id, { json: JSON.stringify(value), expiresAt });
+  }
+
+  /** As `put`, for a caller that has the value's JSON already. */
+  putJson(
+    table: Table<unknown>,
+    id: RecordId,
+    { json, expiresAt }: { json: string; expiresAt?: number },
+  ): this {
     const key = keyOf(table, id);
     const bytes = encodeRecord(this.#keys, key, { version: table.version, expiresAt, json });
     if (bytes.length > MAX_RECORD_BYTES) {

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { freePort } from "../support/child_process.ts";
 import type { Bench } from "./bench.ts";
 import { ask, connect, post, resultOf, toolCall } from "./calls.ts";
@@ -90,6 +91,8 @@ async function proveChecks({ port, tokens: [token], stdout }: Gateway): Promise<
 
   const identity = resultOf(await call("identity", token), 1)?.content[0].text ?? "";
   await call("write", token);
+  // Audit lines are written a few milliseconds late.
+  await sleep(100);
   const proofs = {
     "a token is required": (await call("echo")).status === 401,
     "access rules apply": resultOf(await call("denied", token), 1) === undefined,
