@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { type Chunks, joined, textOf } from "./chunks.ts";
 import { LimitError } from "./errors.ts";
 
@@ -59,9 +60,10 @@ export async function readRequestText(request: Request, limit: ByteLimit): Promi
   const declared = request.headers.get("content-length");
   const isFramed = declared !== null && !request.headers.has("transfer-encoding");
   if (!(isFramed && Number(declared) <= limit.bytes)) return await readText(request, limit);
-  const bytes = await request.bytes();
-  if (bytes.length > limit.bytes) throw tooLarge(limit);
-  return textOf([bytes]);
+  const text = await request.text();
+  // Only a request that was made in this process can be longer than it says.
+  if (3 * text.length > limit.bytes && Buffer.byteLength(text) > limit.bytes) throw tooLarge(limit);
+  return text;
 }
 
 /** The media type of a message, in lower case and without parameters. */

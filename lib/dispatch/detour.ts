@@ -85,10 +85,11 @@ export async function withDetours(
 
 /** Takes the answer to the gateway's question out of a request, since no backend asked it. */
 function takeAnswer(asked: Invocation): { request: Invocation; action?: string } {
-  const { inputResponses, ...params } = asked.params;
+  const { inputResponses } = asked.params;
   if (!isObject(inputResponses) || !Object.hasOwn(inputResponses, INPUT_KEY)) {
     return { request: asked };
   }
+  const { inputResponses: _ours, ...params } = asked.params;
   const answer = inputResponses[INPUT_KEY];
   const action = isObject(answer) && answer.action === "accept" ? "accept" : "decline";
   return { request: { ...asked, params }, action };

@@ -44,6 +44,8 @@ export type Message = RpcRequest | RpcNotification | RpcResponse;
 const MAX_ID_LENGTH = 512;
 
 export function isRequestId(value: unknown): value is RequestId {
+  // An escape makes at most six characters of one.
+  if (typeof value === "string" && 6 * value.length + 2 <= MAX_ID_LENGTH) return true;
   if (typeof value !== "string" && numberOf(value) === undefined) return false;
   return typeof value === "number" || JSON.stringify(value).length <= MAX_ID_LENGTH;
 }
