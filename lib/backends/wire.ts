@@ -1,4 +1,3 @@
-import { Buffer } from "node:buffer";
 import { type ByteLimit, type ChunkReader, mediaType, readChunks, readText } from "../base/body.ts";
 import { type Chunks, sizeOf, textOf } from "../base/chunks.ts";
 import { LimitError } from "../base/errors.ts";
@@ -51,7 +50,7 @@ export interface MessageHandlers extends Omit<EventHandlers, "onEvent"> {
 function valueIn(json: string | Chunks): unknown {
   const aside = typeof json === "string" ? undefined : parseAroundLongStrings(json, MAX_DEPTH);
   if (aside !== undefined) return aside;
-  const text = typeof json === "string" ? json : textOf(json);
+  const text = textOf(json);
   return text.trim() === "" ? undefined : parseJson(text, MAX_DEPTH);
 }
 
@@ -151,7 +150,7 @@ export class Wire {
         onId,
         onRetry,
         onEvent({ event = "message", data }): void | Promise<void> {
-          if (event === "endpoint") return onEndpoint?.(data);
+          if (event === "endpoint") return onEndpoint?.(textOf(data));
           if (event === "message") return receive(data);
         },
       });
@@ -166,7 +165,7 @@ export class Wire {
 
   #parse(json: string | Chunks): Message[] {
     try {
-      const bytes = typeof json === "string" ? Buffer.byteLength(json) : sizeOf(json);
+      const bytes = sizeOf(json);
       const value = valueIn(json);
       if (value === undefined) return [];
       return Array.isArray(value)

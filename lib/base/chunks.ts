@@ -5,7 +5,9 @@ export type Chunks = readonly Uint8Array[];
 
 const decoder = new TextDecoder();
 
-export function sizeOf(chunks: Chunks): number {
+/** In bytes. */
+export function sizeOf(chunks: string | Chunks): number {
+  if (typeof chunks === "string") return Buffer.byteLength(chunks);
   return chunks.reduce((size, chunk) => size + chunk.length, 0);
 }
 
@@ -13,8 +15,8 @@ export function joined(chunks: Chunks): Uint8Array {
   return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
 }
 
-export function textOf(chunks: Chunks): string {
-  return decoder.decode(joined(chunks));
+export function textOf(chunks: string | Chunks): string {
+  return typeof chunks === "string" ? chunks : decoder.decode(joined(chunks));
 }
 
 /** Cuts at each of the rising `positions`, without copying. Gives one part more than there are of them. */

@@ -1,11 +1,19 @@
 import { createParser, type EventSourceMessage } from "eventsource-parser";
 import { type ByteLimit, type ChunkReader, tooLarge } from "../base/body.ts";
+import { type Chunks, sizeOf } from "../base/chunks.ts";
+import { EventLines } from "./event_lines.ts";
 
 export const EVENT_STREAM = "text/event-stream";
 
+export interface ServerEvent {
+  readonly event?: string;
+  /** Long data may be left undecoded. */
+  readonly data: string | Chunks;
+}
+
 export interface EventHandlers {
   /** The next chunk is not read until this settles, so a slow consumer slows the sender. */
-  onEvent(event: EventSourceMessage): void | Promise<void>;
+  onEvent(event: ServerEvent): void | Promise<void>;
   onChunk?(): void;
   onId?(id: string): void;
   onRetry?(ms: number): void;
@@ -26,17 +34,18 @@ export async function readEvents(
     onId,
     onRetry,
   });
-  const decoder = new TextDecoder();
+  const lines = new EventLines();
   const reader = body.getReader();
   try {
     for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
       onChunk?.();
-      parser.feed(decoder.decode(chunk.value, { stream: true }));
+      parser.feed(lines.take(chunk.value));
       for (const event of events.splice(0)) {
-        if (event.data.length > limit.bytes) throw tooLarge(limit);
-        await onEvent(event);
+        const data = lines.restore(event.data);
+        if (sizeOf(data) > limit.bytes) throw tooLarge(limit);
+        await onEvent({ event: event.event, data });
       }
-      if (overflowed) throw tooLarge(limit);
+      if (overflowed || lines.unfinishedBytes > limit.bytes) throw tooLarge(limit);
     }
   } catch (error) {
     reader.cancel().catch(() => {});

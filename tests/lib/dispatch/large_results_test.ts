@@ -4,25 +4,27 @@ import { startRelay } from "../../support/relay.ts";
 
 /** No serializer spells a string like this, so finding it again shows that the bytes were kept. */
 const SPELLED = String.raw`caf\u00e9 \/ 😀\n`.repeat(20_000);
+const TYPES = ["application/json", "text/event-stream"];
 
 function answerWith(call, spelled: string) {
   const result = `{"resultType":"complete","content":[{"type":"text","text":"${spelled}"}]}`;
   return `{"jsonrpc":"2.0",\n"id":${JSON.stringify(call.message.id)},"result":${result}}`;
 }
 
-function relayOf(spelled: string) {
-  const headers = { "content-type": "application/json" };
-  return startRelay({
-    era: "modern",
-    on: { "tools/call": (call) => new Response(answerWith(call, spelled), { headers }) },
-  });
+function relayOf(spelled: string, type = "application/json") {
+  function answer(call) {
+    const json = answerWith(call, spelled);
+    const body = type === "application/json" ? json : `data: ${json.replace("\n", "")}\r\n\r\n`;
+    return new Response(body, { headers: { "content-type": type } });
+  }
+  return startRelay({ era: "modern", on: { "tools/call": answer } });
 }
 
-for (const era of ERAS) {
-  Deno.test(`a long string reaches a ${era} client as it came, in either type of reply`, async () => {
-    await using relay = await relayOf(SPELLED);
+for (const [era, type] of ERAS.flatMap((era) => TYPES.map((type) => [era, type]))) {
+  Deno.test(`a long string in ${type} reaches a ${era} client as it came`, async () => {
+    await using relay = await relayOf(SPELLED, type);
     const client = await relay.connect({ era });
-    for (const accept of ["application/json", "text/event-stream"]) {
+    for (const accept of TYPES) {
       const options = { id: "mine", headers: { accept } };
       const response = await client.send("tools/call", { name: "one_echo" }, options);
       assert.equal(response.headers.get("content-type"), accept);
