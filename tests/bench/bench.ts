@@ -10,8 +10,6 @@ export interface Bench {
   readonly rig: Rig;
   readonly generator: Generator;
   readonly backend: { readonly port: number; readonly url: string };
-  /** When the run should be over, on the scale of `performance.now()`. */
-  readonly deadline: number;
   record(measure: string, samples: number[], unit: string, target?: Target): void;
   /** Adds a sentence under the table. */
   note(text: string): void;

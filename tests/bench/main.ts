@@ -21,7 +21,6 @@ const GROUPS: Record<string, (bench: Bench) => Promise<void>> = {
   scale,
   memory,
 };
-const WHOLE_RUN_MS = 465_000;
 
 function progress(text: string): void {
   console.error(`${(performance.now() / 1000).toFixed(0).padStart(3)} s  ${text}`);
@@ -43,7 +42,6 @@ async function runGroups(options: Options) {
         rig,
         generator,
         backend: { port, url: `http://127.0.0.1:${port}/mcp` },
-        deadline: WHOLE_RUN_MS * (options.groups.length > 1 ? 1 : 2),
         record(measure, samples, unit, target) {
           rows.push(rowOf({ group, measure, samples, unit, target }));
           if (target) progress(`  ${measure}: ${rows.at(-1)!.figure.toFixed(2)} ${unit}`);

@@ -13,7 +13,7 @@ Groups: ${groups.join(", ")} (default: all)
 
   --rounds N         Rounds for each figure (5)
   --seconds S        The length of a round (1); latency rounds take half of it
-  --warm-up S        Load before the first round (2)
+  --warm-up S        Load before the first round, for V8 to finish optimising (6)
   --contenders A,B   Of ${CONTENDERS.join(", ")}; for throughput, latency, paid and large
   --eras A,B         Of ${ERAS.join(", ")}
   --calls N          Where the memory group stops; it first measures at a tenth (1000000)
@@ -46,7 +46,7 @@ export function readOptions(args: string[], groups: string[]) {
     options: {
       rounds: { type: "string", default: "5" },
       seconds: { type: "string", default: "1" },
-      "warm-up": { type: "string", default: "2" },
+      "warm-up": { type: "string", default: "6" },
       contenders: { type: "string" },
       eras: { type: "string" },
       calls: { type: "string", default: "1000000" },

@@ -28,7 +28,11 @@ interface Comparison {
   readonly workload?: (caller: Caller, tool: string) => Workload;
 }
 
-async function start(bench: Bench, name: Contender): Promise<{ port: number; token?: string }> {
+async function start(
+  bench: Bench,
+  name: Contender,
+  tool: string,
+): Promise<{ port: number; token?: string }> {
   const { rig, backend } = bench;
   if (name === "backend") return backend;
   if (name === "workers") {
@@ -36,7 +40,7 @@ async function start(bench: Bench, name: Contender): Promise<{ port: number; tok
     return startWorkersProvider(rig, backend.url);
   }
   if (name !== "gateway") return rig.serveScript(`${name}_relay`, { BACKEND: backend.url });
-  const { port, tokens } = await startGateway(bench);
+  const { port, tokens } = await startGateway(bench, { name: tool });
   return { port, token: tokens[0] };
 }
 
@@ -48,7 +52,7 @@ async function compare(bench: Bench, comparison: Comparison): Promise<void> {
   const unit = figure === "medianMs" ? "ms" : "calls/s";
   const names = options.contenders.filter((name) => name === "gateway" || name in against);
   const servers = [];
-  for (const name of names) servers.push({ ...await start(bench, name), name });
+  for (const name of names) servers.push({ ...await start(bench, name, tool), name });
 
   for (const era of options.eras) {
     const trials = [];
@@ -111,13 +115,15 @@ export function paid(bench: Bench): Promise<void> {
   });
 }
 
-export function large(bench: Bench): Promise<void> {
-  return compare(bench, {
-    what: "4 MiB result, 4 connections",
-    tool: "large",
-    connections: 4,
-    figure: "perSecond",
-    against: { bare: { atLeast: 0.5 } },
-    workload: largeResults,
-  });
+export async function large(bench: Bench): Promise<void> {
+  for (const [tool, form] of Object.entries({ large: "JSON", streamed: "an event" })) {
+    await compare(bench, {
+      what: `4 MiB result as ${form}, 4 connections`,
+      tool,
+      connections: 4,
+      figure: "perSecond",
+      against: { bare: { atLeast: 0.5 } },
+      workload: largeResults,
+    });
+  }
 }

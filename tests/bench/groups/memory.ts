@@ -9,6 +9,7 @@ const MB = 1e6;
 const STREAMS = 1000;
 const AT_ONCE = 100;
 const OPEN_MS = 30_000;
+const GROWTH_SECONDS = 600;
 const SLOW_READS = { count: 30, gapMs: 100 };
 const backends = { modern: "news", legacy: "legacy&news" };
 
@@ -117,8 +118,7 @@ async function growth(bench: Bench): Promise<void> {
   let made = 0;
 
   async function measureAt(calls: number) {
-    const seconds = Math.max(1, (bench.deadline - performance.now()) / 1000);
-    const load = { connections: 32, seconds, calls: calls - made };
+    const load = { connections: 32, seconds: GROWTH_SECONDS, calls: calls - made };
     made += (await generator.run(workload, load)).correct;
     const rss = await rssOf(gateway);
     await sleep(500);
@@ -134,7 +134,7 @@ async function growth(bench: Bench): Promise<void> {
   const span = `${marks.map((calls) => calls.toLocaleString("en")).join(" → ")} calls`;
   bench.record(`RSS, ${span}`, [late.rss / early.rss], "×", { atMost: 1.1 });
   bench.record(`Live heap, ${span}`, [late.heap / early.heap], "×", { atMost: 1.05 });
-  if (made < options.calls) bench.note("Time ran out. Run alone, the memory group has longer.");
+  if (made < options.calls) bench.note(`The calls were cut off after ${GROWTH_SECONDS} s.`);
 }
 
 export async function memory(bench: Bench): Promise<void> {

@@ -4,7 +4,7 @@ import { Buffer } from "node:buffer";
 import { FLOOD_BYTES, largeText } from "./payload.ts";
 
 const MODERN = "2026-07-28";
-const TOOLS = ["echo", "write", "large", "hold", "flood", "identity", "denied"];
+const TOOLS = ["echo", "write", "large", "streamed", "hold", "flood", "identity", "denied"];
 // Compressing would cost every relay the same, and so bring their figures closer.
 const JSON_HEADERS = { "content-type": "application/json", "cache-control": "no-transform" };
 const STREAM_HEADERS = { ...JSON_HEADERS, "content-type": "text/event-stream" };
@@ -59,10 +59,13 @@ function callTool(request: Request, { id, params }, resultType?: string): Respon
   const said = name === "identity" ? request.headers.get("x-gateway-identity") ?? "" : text;
   const content = [{ type: "text", text: said }];
   const message = { jsonrpc: "2.0", id, result: { resultType, content } };
-  if (name !== "large") return json(message);
+  if (name !== "large" && name !== "streamed") return json(message);
   content.push({ type: "text", text: "@" });
-  const [before, after] = JSON.stringify(message).split("@").map((part) => Buffer.from(part));
-  return new Response(Buffer.concat([before, LARGE, after]), { headers: JSON_HEADERS });
+  const [frame, headers] = name === "large"
+    ? [JSON.stringify(message), JSON_HEADERS]
+    : [`event: message\ndata: ${JSON.stringify(message)}\n\n`, STREAM_HEADERS];
+  const [before, after] = frame.split("@").map((part) => Buffer.from(part));
+  return new Response(Buffer.concat([before, LARGE, after]), { headers });
 }
 
 async function handle(request: Request): Promise<Response> {
