@@ -59,6 +59,8 @@ export async function prepareGateway(bench: Bench, setup: Setup = {}) {
     GATEWAY_KV: join(rig.folder, `${name}.kv`),
     GATEWAY_CONFIG: JSON.stringify(configOf(backend.url, backends)),
     CONTROL_PORT: `${controlPort}`,
+    // Any proxy variable selects fetch. This one applies to no request, since all are plain HTTP.
+    ...options.fetch && { HTTPS_PROXY: backend.url },
     ...setup.env,
   };
   const tokens = await mintTokens(env, setup.people ?? 1);

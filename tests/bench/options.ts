@@ -17,6 +17,7 @@ Groups: ${groups.join(", ")} (default: all)
   --contenders A,B   Of ${CONTENDERS.join(", ")}; for throughput, latency, paid and large
   --eras A,B         Of ${ERAS.join(", ")}
   --calls N          Where the memory group stops; it first measures at a tenth (1000000)
+  --fetch            Make the gateway reach backends with fetch, as it does on Deno Deploy
   --profile DIR      Write a CPU profile of each gateway process, with a Markdown summary
   --v8-flags=A,B     V8 flags for the gateway
   --deno-flag=F      One more flag for the gateway's "deno run"; may be repeated
@@ -50,6 +51,7 @@ export function readOptions(args: string[], groups: string[]) {
       contenders: { type: "string" },
       eras: { type: "string" },
       calls: { type: "string", default: "1000000" },
+      fetch: { type: "boolean" },
       profile: { type: "string" },
       "v8-flags": { type: "string" },
       "deno-flag": { type: "string", multiple: true, default: [] },
@@ -66,6 +68,7 @@ export function readOptions(args: string[], groups: string[]) {
     contenders: choose(values.contenders?.split(","), CONTENDERS),
     eras: choose(values.eras?.split(","), ERAS),
     calls: Math.ceil(positive("calls", values.calls, 5_000_000) / 10) * 10,
+    fetch: values.fetch,
     profile: values.profile && resolve(values.profile),
     v8Flags: values["v8-flags"]?.split(",") ?? [],
     denoFlags: values["deno-flag"],

@@ -20,7 +20,7 @@ export interface GatewayProcess extends AsyncDisposable {
 
 /**
  * Starts `main.ts` in a child process. `TEST_GATEWAY_DENO` names the Deno binary that runs it,
- * so that these tests can try the gateway on another version.
+ * and `TEST_GATEWAY_ENTRY` another file, so that these tests can try another version, or the bundle.
  */
 export async function startGatewayProcess(
   options: Setup & { kvPath?: string } = {},
@@ -36,7 +36,7 @@ export async function startGatewayProcess(
 
   async function start(port: number) {
     const child = children.use(
-      spawnDeno(["run", "-A", "main.ts"], {
+      spawnDeno(["run", "-A", Deno.env.get("TEST_GATEWAY_ENTRY") ?? "main.ts"], {
         deno: Deno.env.get("TEST_GATEWAY_DENO"),
         env: {
           GATEWAY_CONFIG: JSON.stringify(config),

@@ -22,24 +22,35 @@ async function timeStart<Started extends Server>(
   return times;
 }
 
+async function bundle({ rig }: Bench): Promise<string> {
+  const bundler = rig.spawn(Deno.execPath(), ["task", "bundle"]);
+  if (!(await bundler.status).success) throw new Error(`No bundle was made:\n${bundler.errors()}`);
+  return "dist/bundle/main.js";
+}
+
 export async function start(bench: Bench): Promise<void> {
-  const launch = await prepareGateway(bench);
-  const trials = [
-    () => timeStart(() => bench.rig.serveScript("bare_server")),
-    () =>
+  const entries = { source: "main.ts", bundle: await bundle(bench) };
+  const trials = [() => timeStart(() => bench.rig.serveScript("bare_server"))];
+  for (const [name, entry] of Object.entries(entries)) {
+    const launch = await prepareGateway(bench, { name, entry: [entry] });
+    trials.push(() =>
       timeStart(launch, async ({ port, tokens }) => {
         const workload = echoes([await connect(port, "modern", tokens[0])], ["modern_echo"]);
         await bench.generator.run(workload, { connections: 1, seconds: 10, calls: 1 });
-      }),
-  ];
+      })
+    );
+  }
   // Fills Deno's caches of modules and of compiled code.
   await alternate(2, trials);
-  const results = await alternate(bench.options.rounds, trials);
-  const [bare, ours] = results.map((rounds) => rounds.map(({ answer }) => answer));
+  const [bareRounds, ...results] = await alternate(bench.options.rounds, trials);
+  const bare = bareRounds.map(({ answer }) => answer);
   bench.record("To the first answer: bare Deno.serve", bare, "ms");
-  bench.record("To the first answer: gateway", ours, "ms");
-  bench.record("To the first answer: gateway − bare", differences(ours, bare), "ms", {
-    atMost: 200,
-  });
-  bench.record("To the first tool's result: gateway", results[1].map(({ then }) => then), "ms");
+  for (const [index, name] of Object.keys(entries).entries()) {
+    const ours = results[index].map(({ answer }) => answer);
+    const toResult = results[index].map(({ then }) => then);
+    bench.record(`To the first answer: ${name} − bare`, differences(ours, bare), "ms", {
+      atMost: 200,
+    });
+    bench.record(`To the first tool's result: ${name}`, toResult, "ms");
+  }
 }
