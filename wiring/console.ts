@@ -4,6 +4,7 @@ import { KeyAdmin } from "../lib/admin/keys.ts";
 import { PasswordAdmin } from "../lib/admin/password_accounts.ts";
 import { PeopleAdmin } from "../lib/admin/people.ts";
 import { revokingEverything } from "../lib/admin/revocation.ts";
+import { Suspensions } from "../lib/admin/suspension.ts";
 import { TenantAdmin } from "../lib/admin/tenants.ts";
 import type { Grants } from "../lib/oauth/grants.ts";
 import type { OwnKeyRules } from "../lib/people/own_keys.ts";
@@ -43,7 +44,8 @@ export function wireConsole(core: Core, parts: ConsoleParts): Route[] {
   const grants = new GrantAdmin(core, parts.grants);
   const clients = new ClientAdmin(core, grants);
   const keys = new KeyAdmin({ ...parts, apiKeys });
-  const people = new PeopleAdmin(core, parts.people);
+  const people = new PeopleAdmin(core);
+  const suspensions = new Suspensions(core, { grants, people: parts.people });
   const revokeEverything = revokingEverything(core, { grants, accounts, people: parts.people });
   const hasPasswords = Object.values(config.login).some(({ type }) => type === "password");
   const passwords = hasPasswords ? new PasswordAdmin(core) : undefined;
@@ -68,7 +70,14 @@ export function wireConsole(core: Core, parts: ConsoleParts): Route[] {
     ...approvalRoutes(approvals, { signedIn, audit, clients }),
     ...pendingApprovalRoutes(signedIn, store),
     ...peopleRoutes(signedIn, { people, passwords }),
-    ...personRoutes(signedIn, { people, grants, keys, tenants: core.tenants, revokeEverything }),
+    ...personRoutes(signedIn, {
+      people,
+      grants,
+      keys,
+      tenants: core.tenants,
+      suspensions,
+      revokeEverything,
+    }),
     ...passwords ? passwordRoutes(signedIn, passwords) : [],
     ...tenantRoutes(signedIn, { tenants: new TenantAdmin(core), tiers }),
     ...clientRoutes(signedIn, { clients, grants }),

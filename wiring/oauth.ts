@@ -10,6 +10,7 @@ import { Rechecks } from "../lib/oauth/rechecks.ts";
 import { refreshGrant } from "../lib/oauth/refresh_grant.ts";
 import { tokenRevoker } from "../lib/oauth/revocation.ts";
 import { TokenIssuer } from "../lib/oauth/token_issuer.ts";
+import { People } from "../lib/people/people.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import type { AddressOf } from "../routes/client_address.ts";
 import { registerRoute } from "../routes/oauth/register.ts";
@@ -47,7 +48,8 @@ export function wireOAuth(
 
   const audiences = new Audiences(origin, Object.keys(config.endpoints));
   const issuer = new TokenIssuer(store, { clock, limits });
-  const grantServices = { store, grants, issuer, audiences, limits, clock, audit };
+  const people = new People(store, clock);
+  const grantServices = { store, grants, people, issuer, audiences, limits, clock, audit };
   const grantTypes = new Map([
     ["authorization_code", codeGrant(grantServices)],
     ["refresh_token", refreshGrant(grantServices, new Rechecks(store, { providers, clock }))],

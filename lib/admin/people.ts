@@ -1,5 +1,4 @@
 import { personHolder } from "../api_keys/holder.ts";
-import type { Actor } from "../audit/event.ts";
 import { redactText } from "../audit/redact.ts";
 import { AdminError } from "../base/admin_error.ts";
 import { type Identity, personId } from "../identity/identity.ts";
@@ -16,16 +15,15 @@ export interface PersonReport extends Person {
   readonly unconfirmedAddress?: string;
 }
 
-/** What an operator does to people, however they sign in. */
+/** Finds people for an operator, however they sign in. */
 export class PeopleAdmin {
   readonly #services: Services;
   readonly #people: People;
   readonly #passwords: Passwords | undefined;
 
-  /** Pass the server's own `people`, and a suspension holds on this instance at once. */
-  constructor(services: Services, people: People = new People(services.store, services.clock)) {
+  constructor(services: Services) {
     this.#services = services;
-    this.#people = people;
+    this.#people = new People(services.store, services.clock);
     this.#passwords = openPasswords(services.settings.config.login, services);
   }
 
@@ -49,23 +47,6 @@ export class PeopleAdmin {
     const person = await this.#get(id);
     if (person === undefined) throw nobody(id);
     return await this.#report(person);
-  }
-
-  /** `name` is as for {@link find}. @throws {AdminError} */
-  async setSuspended(name: string, suspended: boolean, actor: Actor): Promise<PersonReport[]> {
-    const action = suspended ? "user.suspend" : "user.resume";
-    const identities = await this.find(name);
-    if (suspended && identities.some((identity) => personId(identity) === actor.userId)) {
-      throw new AdminError("invalid", "You cannot suspend yourself: you could not undo it");
-    }
-    const reports: PersonReport[] = [];
-    for (const identity of identities) {
-      const person = await this.#people.setSuspended(identity, suspended);
-      const detail = [person.id, identity.email].filter(Boolean).join(" ");
-      this.#services.audit.record({ ...actor, action, outcome: "success", detail });
-      reports.push(await this.#report(person));
-    }
-    return reports;
   }
 
   /**

@@ -1,34 +1,23 @@
-import { APPROVALS, shelfOf, SLOTS } from "../approvals/records.ts";
 import type { Actor } from "../audit/event.ts";
 import { ATTEMPTS, CONNECTIONS } from "../connections/records.ts";
 import type { Vault } from "../connections/vault.ts";
 import { type Identity, personId } from "../identity/identity.ts";
 import { personFacts } from "../oauth/events.ts";
-import { signingOutEverywhere } from "../oauth/sign_out.ts";
-import { People } from "../people/people.ts";
 import type { Core } from "../runtime/core.ts";
-import type { Store } from "../store/mod.ts";
-import { causeOf, type GrantAdmin } from "./grants.ts";
+import { type AccessParts, type Ended, endingAccess } from "./access_ending.ts";
 import { PeopleAdmin } from "./people.ts";
 
 type Services = Pick<Core, "store" | "clock" | "audit" | "settings" | "apiKeys">;
 
-interface Parts {
-  readonly grants: GrantAdmin;
+interface Parts extends AccessParts {
   /** By backend. */
   readonly accounts: ReadonlyMap<string, { readonly vault: Vault }>;
-  /** Pass the server's own, and it holds on this instance at once. */
-  readonly people?: People;
 }
 
-/** How much of one person's was ended, besides their browser sessions. */
-export interface Revoked {
+export interface Revoked extends Ended {
   readonly id: string;
   readonly email?: string;
-  readonly grants: number;
-  readonly keys: number;
   readonly connections: number;
-  readonly approvals: number;
 }
 
 /** `name` is as for {@link PeopleAdmin.find}. It is safe to repeat. @throws {AdminError} */
@@ -36,9 +25,9 @@ export type RevokeEverything = (name: string, actor: Actor) => Promise<Revoked[]
 
 /** Ends all that a person holds. Unless they are suspended too, they can sign in again. */
 export function revokingEverything(services: Services, parts: Parts): RevokeEverything {
-  const { store, clock, audit, apiKeys } = services;
-  const { grants, accounts, people = new People(store, clock) } = parts;
-  const signOut = signingOutEverywhere(store, { people, grants: grants.grants });
+  const { store, audit } = services;
+  const { accounts } = parts;
+  const endAccess = endingAccess(services, parts);
 
   async function endConnections(identity: Identity, { traceId, client }: Actor): Promise<number> {
     const userId = personId(identity);
@@ -54,20 +43,10 @@ export function revokingEverything(services: Services, parts: Parts): RevokeEver
     return rows.length;
   }
 
-  async function endCredentials(identity: Identity, actor: Actor): Promise<[number, number]> {
-    const userId = personId(identity);
-    const { length } = await Array.fromAsync(grants.list({ userId }));
-    await signOut(identity, causeOf(actor));
-    const keys = await Array.fromAsync(apiKeys.list(userId));
-    for (const { id } of keys) await apiKeys.revoke(id, actor);
-    return [length, keys.length];
-  }
-
   return async (name, actor) => {
     const reports: Revoked[] = [];
     for (const identity of await new PeopleAdmin(services).find(name)) {
-      const [grants, keys] = await endCredentials(identity, actor);
-      const approvals = await denyApprovals(store, identity, actor);
+      const { grants, keys, approvals } = await endAccess(identity, actor);
       const connections = await endConnections(identity, actor);
       const report = { id: personId(identity), email: identity.email };
       reports.push({ ...report, grants, keys, connections, approvals });
@@ -77,23 +56,4 @@ export function revokingEverything(services: Services, parts: Parts): RevokeEver
     }
     return reports;
   };
-}
-
-/** Also those that are approved but unused, which the same client could spend after a sign-in. */
-async function denyApprovals(store: Store, identity: Identity, actor: Actor): Promise<number> {
-  const id = personId(identity);
-  const decidedBy = actor.user ?? "the operator";
-  let count = 0;
-  for (const shelf of new Set([id, shelfOf({ id, email: identity.email, signsIn: false })])) {
-    for (const slot of await store.get(SLOTS, [shelf, id]) ?? []) {
-      let wasOpen = false;
-      await store.update(APPROVALS, slot.id, ({ value, expiresAt }) => {
-        wasOpen = value?.state === "pending" || value?.state === "approved";
-        if (!value || !wasOpen) return undefined;
-        return { value: { ...value, state: "denied" as const, decidedBy }, expiresAt };
-      });
-      if (wasOpen) count++;
-    }
-  }
-  return count;
 }

@@ -101,12 +101,12 @@ export const COMMANDS: readonly CommandRow[] = [
   },
   {
     name: "users suspend",
-    summary: "End a person's access, on every instance within 5 seconds",
+    summary: "End a person's tokens, keys and sessions, and refuse their sign-ins",
     load: () => import("./commands/users_suspend.ts"),
   },
   {
     name: "users resume",
-    summary: "Lift a person's suspension",
+    summary: "Let a suspended person sign in anew",
     load: () => import("./commands/users_resume.ts"),
   },
   {

@@ -9,7 +9,7 @@ import { checkAudience, type GrantServices, type GrantType } from "./grant_type.
 
 /** `authorization_code`. Every check comes before the one commit, so a refusal spends nothing. */
 export function codeGrant(services: GrantServices): GrantType {
-  const { store, grants, issuer, audiences, limits, clock, audit } = services;
+  const { store, grants, people, issuer, audiences, limits, clock, audit } = services;
   const action = "grant.create";
 
   const exchange: GrantType["exchange"] = (client, form, traceId) => {
@@ -23,7 +23,7 @@ export function codeGrant(services: GrantServices): GrantType {
       if (entry.value?.request.client.id !== client.id) {
         throw new OAuthError("invalid_grant", "The code is unknown, expired or another client's");
       }
-      const { request, grantId, signIn } = entry.value;
+      const { request, grantId, signIn, generation } = entry.value;
       // RFC 7636 §4.1, §4.6
       if (
         !/^[\w.~-]{43,128}$/.test(verifier) ||
@@ -41,6 +41,14 @@ export function codeGrant(services: GrantServices): GrantType {
         throw new OAuthError("invalid_grant", "redirect_uri is not the one that got the code");
       }
       checkAudience(asked, request.audience);
+      // A sign-in that was under way may have stored its code after the person's were withdrawn.
+      const owner = await people.read(grantId[0]);
+      if (owner.value?.suspended) {
+        throw new OAuthError("invalid_grant", "The code is of a suspended account");
+      }
+      if (generation !== undefined && generation !== owner.value?.generation) {
+        throw new OAuthError("invalid_grant", "The person has since been signed out everywhere");
+      }
 
       const at = clock.now();
       const { scopes, audience } = request;
@@ -53,7 +61,7 @@ export function codeGrant(services: GrantServices): GrantType {
         createdAt: at,
         expiresAt: at + limits.grantSeconds * SECOND,
       };
-      const spending = store.transaction().check(entry)
+      const spending = store.transaction().check(entry).check(owner)
         .put(CODES, id, { value: { request, grantId }, expiresAt: at + SPENT_CODE_MS });
       const tokens = await issuer.commit(spending, grant, { seed: randomSecret(), at, scopes });
       if (tokens === undefined) return CONFLICT;

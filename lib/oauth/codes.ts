@@ -17,7 +17,12 @@ export interface CodeRecord {
   readonly grantId: GrantId;
   /** Absent once the code is redeemed. */
   readonly signIn?: SignIn;
+  /** The person's when they were admitted. The code is void in any other. */
+  readonly generation?: number;
 }
+
+/** A sign-in that the gateway has accepted. */
+export type Admission = Required<Pick<CodeRecord, "signIn" | "generation">>;
 
 export const CODES: Table<CodeRecord> = { name: "code", version: 1 };
 
@@ -63,7 +68,7 @@ export class Codes {
   issue(
     attempt: Attempt,
     { state: _state, ...request }: AuthorizationRequest,
-    finishSignIn: () => Promise<SignIn>,
+    finishSignIn: () => Promise<Admission>,
   ): Promise<string | undefined> {
     const code = codeOf(attempt);
     const id = sha256(code);
@@ -75,11 +80,12 @@ export class Codes {
         .put(FINISHING, id, { value: true, expiresAt: this.#clock.now() + MINUTE }).commit();
       if (!marked) return CONFLICT;
       try {
-        const signIn = await finishSignIn();
+        const { signIn, generation } = await finishSignIn();
         await this.#clients.keep(request.client.id);
         const value = {
           request,
           signIn,
+          generation,
           grantId: [personId(signIn.identity), randomId()] as const,
         };
         const expiresAt = this.#clock.now() + this.#limits.codeSeconds * SECOND;

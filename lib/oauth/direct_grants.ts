@@ -37,12 +37,13 @@ export class DirectGrants {
     this.#rates = rates;
   }
 
-  /** @throws {OAuthError} `invalid_grant` if another request has spent the same thing first. */
+  /** @throws {OAuthError} `invalid_grant` if the person is suspended, or the same thing was spent. */
   async issue(request: DirectRequest): Promise<TokenResponse> {
-    const { store, issuer, limits, clock, audit } = this.#services;
+    const { store, grants, issuer, limits, clock, audit } = this.#services;
     const { client: { id, source, name }, identity, basis, allowed, audience, traceId } = request;
     const owner = personId(identity);
     await this.#takePermit(owner);
+    if (await this.#isSuspended(request)) throw suspendedAccount();
     // RFC 6749 §3.3: clients ask for all that the metadata lists, and are told what they got.
     const scopes = requestedScopes(request.scope).filter((scope) => allowed.includes(scope));
     const createdAt = clock.now();
@@ -64,7 +65,17 @@ export class DirectGrants {
     const detail = `${tokens.scope} at ${audience}, by ${how}`;
     const event = grantEvent(grant, { action: "grant.create", traceId, detail });
     audit.record({ ...event, user: basis.machine ?? event.user });
+    // A suspension that came in between may have ended their grants before this one was stored.
+    if (await this.#isSuspended(request)) {
+      await grants.revoke(grant.id, { traceId, reason: "its person was suspended" });
+      throw suspendedAccount();
+    }
     return tokens;
+  }
+
+  async #isSuspended({ identity, basis }: DirectRequest): Promise<boolean> {
+    if (basis.machine !== undefined) return false;
+    return (await this.#services.people.get(personId(identity)))?.suspended ?? false;
   }
 
   async #takePermit(owner: string): Promise<void> {
@@ -76,4 +87,8 @@ export class DirectGrants {
       Math.max(1, Math.ceil((resetAt - this.#services.clock.now()) / SECOND)),
     );
   }
+}
+
+function suspendedAccount(): OAuthError {
+  return new OAuthError("invalid_grant", "The assertion is of a suspended account");
 }

@@ -1,6 +1,7 @@
 import type { Audit } from "../audit/audit.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Limits } from "../config/mod.ts";
+import type { People } from "../people/people.ts";
 import type { Store } from "../store/mod.ts";
 import type { Audiences } from "./audience.ts";
 import type { Client } from "./client.ts";
@@ -21,6 +22,7 @@ export interface GrantType {
 export interface GrantServices {
   readonly store: Store;
   readonly grants: Grants;
+  readonly people: People;
   readonly issuer: TokenIssuer;
   readonly audiences: Audiences;
   readonly limits: Limits;

@@ -4,7 +4,6 @@ import { deriveSecret } from "../crypto/derive.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { randomSecret } from "../crypto/random.ts";
 import { knownScopes, type Scope } from "../identity/scopes.ts";
-import { People } from "../people/people.ts";
 import { CONFLICT, type Transaction } from "../store/mod.ts";
 import type { Client } from "./client.ts";
 import { OAuthError } from "./errors.ts";
@@ -31,10 +30,9 @@ type Outcome = Promise<TokenResponse | typeof CONFLICT>;
 
 /** `refresh_token`, with rotation, a grace window and reuse detection (RFC 9700 §4.14.2). */
 export function refreshGrant(services: GrantServices, rechecks: Rechecks): GrantType {
-  const { store, grants, issuer, audiences, limits, clock, audit } = services;
+  const { store, grants, people, issuer, audiences, limits, clock, audit } = services;
   const action = "grant.refresh";
   const stepUps = new StepUps(store, clock);
-  const people = new People(store, clock);
   /** The salts of rotations that failed here, but that KV may have stored all the same. */
   const unanswered = new BoundedCache<true>(clock, 10_000);
 
@@ -99,7 +97,7 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
       const { record, grant, grant: { providerToken } } = found;
       checkAudience(asked, grant.audience);
       const scopes = narrowedScopes(form.optional("scope"), grant);
-      // Nothing is spent or revoked, so the token works again once they are resumed.
+      // The suspension has yet to end this grant. Once it has, `unchanged` cannot commit.
       if ((await people.get(grant.id[0]))?.suspended) throw refusal("is of a suspended account");
       const spending = spendingOf(record);
       if (spending) return await repeat(found, spending);

@@ -1,7 +1,7 @@
 import { type Clock, HOUR } from "../base/clock.ts";
 import { RecentReads } from "../base/recent_reads.ts";
 import { type Identity, personId } from "../identity/identity.ts";
-import type { Store, WatchedTable } from "../store/mod.ts";
+import type { Entry, Store, WatchedTable } from "../store/mod.ts";
 
 const CACHED_PEOPLE = 20_000;
 
@@ -15,7 +15,7 @@ export interface Person {
   readonly suspended: boolean;
   /** Whether their provider has turned down a refresh since it last vouched for them. */
   readonly refused?: boolean;
-  /** Raised to end all of their browser sessions at once, and the keys made in them. */
+  /** Raised to end all of their browser sessions and codes at once, and the keys that they made. */
   readonly generation: number;
 }
 
@@ -40,6 +40,11 @@ export class People {
   /** The record as it is now. */
   get(id: string): Promise<Person | undefined> {
     return this.#store.get(PEOPLE, id);
+  }
+
+  /** As {@link get}, for a transaction that must fail if the record changes. */
+  read(id: string): Promise<Entry<Person>> {
+    return this.#store.read(PEOPLE, id);
   }
 
   /** The record as it was at most five seconds ago. A person's first request makes it. */

@@ -3,6 +3,7 @@ import type { GrantAdmin } from "../../lib/admin/grants.ts";
 import type { KeyAdmin } from "../../lib/admin/keys.ts";
 import type { PeopleAdmin, PersonReport } from "../../lib/admin/people.ts";
 import type { RevokeEverything } from "../../lib/admin/revocation.ts";
+import type { Suspensions } from "../../lib/admin/suspension.ts";
 import type { Tenants } from "../../lib/metering/tenants.ts";
 import {
   actionButton,
@@ -28,12 +29,13 @@ interface Services {
   readonly grants: GrantAdmin;
   readonly keys: KeyAdmin;
   readonly tenants: Tenants;
+  readonly suspensions: Suspensions;
   readonly revokeEverything: RevokeEverything;
 }
 
 /** One person: who they are, what they hold, and the means to stop them. */
 export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
-  const { people, grants, keys, tenants, revokeEverything } = services;
+  const { people, grants, keys, tenants, suspensions, revokeEverything } = services;
 
   async function profile(person: PersonReport): Promise<Html> {
     const { id, identity } = person;
@@ -97,12 +99,12 @@ export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
   return adminRoutes(signedIn, {
     "GET /admin/people/:id": show,
     "POST /admin/people/:id/suspend": change(
-      "suspended",
-      ({ id }, { actor }) => people.setSuspended(id, true, actor),
+      "person-suspended",
+      ({ id }, { actor }) => suspensions.suspend(id, actor),
     ),
     "POST /admin/people/:id/resume": change(
-      "resumed",
-      ({ id }, { actor }) => people.setSuspended(id, false, actor),
+      "person-resumed",
+      ({ id }, { actor }) => suspensions.resume(id, actor),
     ),
     "POST /admin/people/:id/revoke": change(
       "all-revoked",
@@ -123,7 +125,12 @@ function controls(visitor: Visitor, { id, suspended }: PersonReport): Html {
   const path = personPath(id);
   const toggle = suspended
     ? actionButton(visitor, { path: `${path}/resume`, text: "Resume", tone: "primary" })
-    : actionButton(visitor, { path: `${path}/suspend`, text: "Suspend", tone: "danger" });
+    : guardedButton(
+      visitor,
+      { path: `${path}/suspend`, text: "Suspend" },
+      "This ends their grants, keys, browser sessions and open approvals for good. Their " +
+        "connected accounts stay.",
+    );
   const revoke = guardedButton(
     visitor,
     { path: `${path}/revoke`, text: "Revoke everything" },
@@ -132,7 +139,7 @@ function controls(visitor: Visitor, { id, suspended }: PersonReport): Html {
   );
   return html`
     <p
-      class="muted">Suspension stops their tokens, keys, pages and open streams until they are resumed.</p>
+      class="muted">A suspended person can do nothing. Once resumed, they sign in anew and need new keys.</p>
     ${id === visitor.person.id ? html`<p>You cannot suspend yourself.</p>` : toggle} ${revoke}
   `;
 }

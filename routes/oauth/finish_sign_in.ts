@@ -1,4 +1,5 @@
 import type { SignIn } from "../../lib/login/mod.ts";
+import type { Admission } from "../../lib/oauth/codes.ts";
 import { personFacts } from "../../lib/oauth/events.ts";
 import type { Cookies } from "../pages/cookies.ts";
 import { redirect } from "../pages/layout.ts";
@@ -27,7 +28,7 @@ export async function finishSignIn(
   const { origin, flows, codes, people, sessionCookie, witness, audit } = services;
   const { purpose } = flow.signIn;
 
-  async function admit(): Promise<SignIn> {
+  async function admit(): Promise<Admission> {
     const signIn = await identify();
     const { identity } = signIn;
     const facts = { ...signInFacts(purpose), ...personFacts(identity), detail: identity.provider };
@@ -38,7 +39,7 @@ export async function finishSignIn(
     }
     await sessionCookie.start(context, cookies, person);
     audit.record({ ...witness.occasionOf(context), ...facts, outcome: "success" });
-    return signIn;
+    return { signIn, generation: person.generation };
   }
 
   const response = "returnTo" in purpose

@@ -7,6 +7,9 @@ const OUTCOMES = {
   "key-revoked": "The key is revoked.",
   "suspended": "Suspended. Every instance refuses their requests within 5 seconds.",
   "resumed": "Resumed.",
+  "person-suspended": "Suspended. Their tokens, keys, browser sessions and open streams end on " +
+    "every instance within 5 seconds.",
+  "person-resumed": "Resumed. They can sign in anew.",
   "all-revoked": "Grants, keys, browser sessions, connected accounts and approvals have ended.",
   "tier-set": "The tier is set.",
   "confirmed": "The address is confirmed.",

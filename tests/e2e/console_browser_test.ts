@@ -126,16 +126,14 @@ chromiumTest("an admin runs the gateway from the console", async (chromium, t) =
     await page.goto(`${url}/admin/approvals`);
   });
 
-  await t.step("people and tenants", async () => {
-    for (const list of ["People", "Tenants"]) {
-      await visit(list, ANALYST);
-      await press(page, "Suspend");
-      await sees(page, "Every instance refuses");
-      assert.equal(await status(), 403);
-      await press(page, "Resume");
-      await sees(page, "Resumed.");
-      assert.equal(await status(), 200);
-    }
+  await t.step("tenants", async () => {
+    await visit("Tenants", ANALYST);
+    await press(page, "Suspend");
+    await sees(page, "Every instance refuses");
+    assert.equal(await status(), 403);
+    await press(page, "Resume");
+    await sees(page, "Resumed.");
+    assert.equal(await status(), 200);
     await page.getByRole("combobox").selectOption("pro");
     await press(page, "Set the tier");
     await sees(page, "The tier is set");
@@ -156,6 +154,19 @@ chromiumTest("an admin runs the gateway from the console", async (chromium, t) =
     await press(page, "Delete this client");
     await sees(page, "The client is deleted");
     assert.equal(await status(), 401);
+  });
+
+  await t.step("a person is suspended and resumed", async () => {
+    const before = await stack.connectClient();
+    await visit("People", ANALYST);
+    await page.getByText("Suspend…").click();
+    await assertSoundPage(page);
+    await press(page, "Suspend");
+    await sees(page, "No client is connected");
+    await press(page, "Resume");
+    await sees(page, "They can sign in anew");
+    assert.equal(await pingStatus(gateway, before.access_token), 401);
+    assert.equal(await pingStatus(gateway, (await stack.connectClient()).access_token), 200);
   });
 
   await t.step("everything of a person", async () => {

@@ -2,6 +2,8 @@ import assert from "node:assert/strict";
 import * as mcp from "@modelcontextprotocol/client";
 import { exportJWK, generateKeyPair } from "jose";
 import { HOUR } from "../../lib/base/clock.ts";
+import { cliJson } from "../support/cli.ts";
+import { beforeCommitTo } from "../support/commits.ts";
 import { startGateway } from "../support/gateway.ts";
 import { assertRefused, pingStatus } from "../support/oauth_checks.ts";
 import { expectJson, postForm, register } from "../support/oauth_client.ts";
@@ -173,6 +175,19 @@ Deno.test("enterprise-managed authorization", async (t) => {
     assert.deepEqual((await metadataOf(site)).authorization_grant_profiles_supported, [
       "urn:ietf:params:oauth:grant-profile:id-jag",
     ]);
+  });
+
+  await t.step("a suspended person gets no token, even in a race with the suspension", async () => {
+    const { kv, clock, env } = gateway;
+    const run = (args) =>
+      cliJson({ kv, clock, env, config: site.configFor(url) }, `${args} ${PERSON.email}`);
+    beforeCommitTo(kv, "grant", () => run("users suspend"));
+    assert.match(await assertRefused(redeem(jag()), "invalid_grant"), /suspended/);
+    assert.deepEqual((await run("grants list --user")).flat(), []);
+    const unspent = await jag();
+    assert.match(await assertRefused(redeem(unspent), "invalid_grant"), /suspended/);
+    await run("users resume");
+    await expectJson(await redeem(unspent), 200);
   });
 
   await t.step("the request may narrow the assertion's scope, never widen it", async () => {

@@ -200,18 +200,23 @@ Deno.test("a suspension ends tokens, keys, streams, pages and sign-in on every i
   // The key has never been used.
   assert.equal((await cliJson(operator, `users suspend ${ANALYST}`))[0].length, 2);
   clock.advance(5 * SECOND);
-  assert.deepEqual(await statuses(), [403, 403, 403, 403]);
+  assert.deepEqual(await statuses(), [401, 401, 401, 401]);
   await stream.text();
+  const madeMeanwhile = (await createApiKey(gateway)).key;
+  assert.equal(await pingStatus(gateway, madeMeanwhile), 403);
   const { reads } = database.faults;
-  assert.equal(await pingStatus(gateway, access_token), 403);
+  assert.equal(await pingStatus(gateway, madeMeanwhile), 403);
   assert.equal(database.faults.reads, reads, "a warm verdict reads nothing");
   assert.equal(await pingStatus(gateway, bystander.access_token), 200);
-  assertErrorPage(await browser.open(`${url}/account`), /suspended/, 403);
+  const atProvider = await browser.open(`${url}/account`);
+  assertErrorPage(await browser.submit(atProvider, { login: ANALYST }), /suspended/, 403);
   await assert.rejects(signIn(gateway), /403.*suspended/);
 
   await cliJson(operator, `users resume ${ANALYST}`);
   clock.advance(5 * SECOND);
-  assert.deepEqual(await statuses(), [200, 200, 200, 200]);
+  assert.deepEqual(await statuses(), [401, 401, 401, 401]);
+  assert.equal(await pingStatus(gateway, madeMeanwhile), 401);
+  assert.equal(await pingStatus(second, (await signIn(gateway)).access_token), 200);
   await assertFails(operator, "users suspend usr_nobody", 3, /Nobody has/);
   await assertFails(operator, `users invite ${ANALYST}`, 2, /no login of the type/);
 });

@@ -41,21 +41,27 @@ Deno.test("a suspension on one instance holds on another within five seconds", a
 
   await post(admin.browser, `${url}/admin/people/${id}/suspend`);
   clock.advance(5 * SECOND);
-  assert.deepEqual(await statuses(), [403, 403, 403]);
+  assert.deepEqual(await statuses(), [401, 401, 401]);
   await Promise.all(streams.map((stream) => stream.text()));
   for (const at of [gateway, second]) {
-    assert.match(await assertRefused(refresh(at, tokens), "invalid_grant"), /suspended/);
+    await assertRefused(refresh(at, tokens), "invalid_grant");
   }
   const cookie = await browser.cookies.getCookieString(url);
-  const elsewhere = await second.fetch("/account", { headers: { cookie } });
-  assert.equal(elsewhere.status, 403);
-  assert.match(await elsewhere.text(), /suspended/);
+  const pageStatus = async () => (await second.fetch("/account", { headers: { cookie } })).status;
+  assert.equal(await pageStatus(), 302);
+  await assert.rejects(stack.connectClient(), /403.*suspended/);
   assert.equal(stack.audited("user.suspend")[0].user, ADMIN);
 
   await post(admin.browser, `${url}/admin/people/${id}/resume`);
   clock.advance(5 * SECOND);
-  assert.deepEqual(await statuses(), [200, 200, 200]);
-  assert.equal((await refresh(second, tokens).then((it) => it.json())).token_type, "Bearer");
+  assert.deepEqual(await statuses(), [401, 401, 401]);
+  await assertRefused(refresh(second, tokens), "invalid_grant");
+  assert.equal(await pageStatus(), 302);
+  assert.equal(await pingStatus(second, (await stack.connectClient()).access_token), 200);
+  assert.equal(
+    await pingStatus(second, (await makeKey((await stack.visitor()).browser, url)).key),
+    200,
+  );
   assertErrorPage(await post(admin.browser, `${url}/admin/people/${admin.id}/suspend`), /yourself/);
 });
 

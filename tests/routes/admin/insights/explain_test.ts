@@ -2,7 +2,9 @@ import assert from "node:assert/strict";
 import { madeUpSubject } from "../../../../lib/admin/explain_subjects.ts";
 import { OPERATOR } from "../../../support/core.ts";
 import { callThrough } from "../../../support/governed.ts";
+import { GrantAdmin } from "../../../../lib/admin/grants.ts";
 import { PeopleAdmin } from "../../../../lib/admin/people.ts";
+import { Suspensions } from "../../../../lib/admin/suspension.ts";
 import { rowsOf, startConsole, textOf } from "./rig.ts";
 
 const RULES = {
@@ -35,10 +37,14 @@ Deno.test("an explanation agrees with what a real call then meets", async () => 
   const call = (key, tool, given?) => callThrough("rest", rig.gateway, key, `one_${tool}`, given);
   await call(token, "echo");
 
-  async function agree(tool, [check, refusal, why]: unknown[], { given = {}, reads = false } = {}) {
+  async function agree(
+    tool,
+    [check, refusal, why]: unknown[],
+    { given = {}, reads = false, key = token } = {},
+  ) {
     const scope = reads ? "mcp:read" : "mcp:write";
     const said = await ask(rig, { person, tool, scope, arguments: JSON.stringify(given) });
-    const met = await call(reads ? reader.token : token, tool, given);
+    const met = await call(reads ? reader.token : key, tool, given);
     assert.deepEqual([said.check, met.refusal], [check, refusal]);
     assert.match(said.headline, why as RegExp);
   }
@@ -53,9 +59,11 @@ Deno.test("an explanation agrees with what a real call then meets", async () => 
   rig.clock.advance(6000);
   await agree("echo", ["Suspension", "suspended", /Their tenant/]);
   await rig.core.tenants.change(person, { suspended: false });
-  await new PeopleAdmin(rig.core).setSuspended(person, true, OPERATOR);
+  await new Suspensions(rig.core, { grants: new GrantAdmin(rig.core) }).suspend(person, OPERATOR);
   rig.clock.advance(6000);
-  await agree("echo", ["Suspension", "suspended", /This person/]);
+  // The suspension has ended their keys, so the real call needs one that was made since.
+  const { token: key } = await rig.caller({ groups: ["finance"] });
+  await agree("echo", ["Suspension", "suspended", /This person/], { key });
 });
 
 Deno.test("a made-up person is judged by their groups, and leaves no trace", async () => {
