@@ -2,6 +2,7 @@ import { SECOND } from "../lib/base/clock.ts";
 import { Tickets } from "../lib/crypto/tickets.ts";
 import { isStillAdmitted, type LoginProviders } from "../lib/login/mod.ts";
 import { openPasswords } from "../lib/login/password/mod.ts";
+import { Handovers } from "../lib/oauth/handovers.ts";
 import { BrowserSessions } from "../lib/people/browser_sessions.ts";
 import type { People } from "../lib/people/people.ts";
 import type { Core } from "../lib/runtime/core.ts";
@@ -13,7 +14,7 @@ import { decisionRoute } from "../routes/oauth/decision.ts";
 import type { AccountSection } from "../routes/pages/account/mod.ts";
 import { profileSection } from "../routes/pages/account/profile.ts";
 import { revokeSessionRoute, sessionsSection } from "../routes/pages/account/sessions.ts";
-import { FlowCookies } from "../routes/pages/flow_cookies.ts";
+import { FLOW_MS, FlowCookies } from "../routes/pages/flow_cookies.ts";
 import { loginRoutes } from "../routes/pages/login.ts";
 import { logoutRoutes } from "../routes/pages/logout.ts";
 import { SessionCookie } from "../routes/pages/session_cookie.ts";
@@ -57,6 +58,7 @@ export async function wireSignIn(
     people,
     sessionCookie,
     codes,
+    handovers: new Handovers(store, { clock, keptMs: FLOW_MS }),
     flows: new FlowCookies({ keys, clock }),
     consentForms: new Tickets("consent 1", { keys, clock }),
     approvals: new Approvals({ keys, clock }),
@@ -79,7 +81,7 @@ export async function wireSignIn(
       callbackRoute(flow, log),
       ...loginRoutes(flow, { formLimit, inline: passwordPages?.form }),
       ...passwordPages?.routes ?? [],
-      ...logoutRoutes(signedIn, flow),
+      ...logoutRoutes(signedIn, flow, sessions),
       revokeSessionRoute(signedIn, { sessions, audit }),
       ...wireSaml(core, providers),
     ],

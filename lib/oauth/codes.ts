@@ -1,13 +1,14 @@
-import { type Clock, DAY, MINUTE, SECOND } from "../base/clock.ts";
+import { type Clock, DAY, SECOND } from "../base/clock.ts";
 import type { Limits } from "../config/mod.ts";
 import { deriveSecret } from "../crypto/derive.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { randomId } from "../crypto/random.ts";
 import { personId } from "../identity/identity.ts";
 import type { Attempt, SignIn } from "../login/provider.ts";
-import { CONFLICT, type Store, type Table } from "../store/mod.ts";
+import type { Store, Table } from "../store/mod.ts";
 import type { AuthorizationRequest } from "./authorization_request.ts";
 import type { ClientRecords } from "./client_records.ts";
+import { finishOnce } from "./finish_once.ts";
 import type { GrantId } from "./grants.ts";
 import { formatToken } from "./token_format.ts";
 
@@ -31,9 +32,6 @@ const CODES_BY_PERSON: Table<true> = { name: "code_by_person", version: 1 };
 
 /** How long a redeemed code is remembered, so that its replay revokes what it gave. */
 export const SPENT_CODE_MS = DAY;
-
-/** Marks a sign-in that some request is finishing with the provider. */
-const FINISHING: Table<true> = { name: "sign_in", version: 1 };
 
 /**
  * Issues authorization codes. A code is derived from its attempt's secret, so one attempt yields
@@ -65,40 +63,25 @@ export class Codes {
    * Gives the attempt's code, or `undefined` if the client has already redeemed it. Of racing calls
    * only one runs `finishSignIn`, because a provider punishes the second use of its own code.
    */
-  issue(
+  async issue(
     attempt: Attempt,
     { state: _state, ...request }: AuthorizationRequest,
     finishSignIn: () => Promise<Admission>,
   ): Promise<string | undefined> {
     const code = codeOf(attempt);
     const id = sha256(code);
-    return this.#store.contend(`sign-in ${id}`, async () => {
-      const entry = await this.#store.read(CODES, id);
-      if (entry.value !== undefined) return entry.value.signIn ? code : undefined;
-      const mark = await this.#store.read(FINISHING, id);
-      const marked = !mark.value && await this.#store.transaction().check(entry).check(mark)
-        .put(FINISHING, id, { value: true, expiresAt: this.#clock.now() + MINUTE }).commit();
-      if (!marked) return CONFLICT;
-      try {
-        const { signIn, generation } = await finishSignIn();
-        await this.#clients.keep(request.client.id);
-        const value = {
-          request,
-          signIn,
-          generation,
-          grantId: [personId(signIn.identity), randomId()] as const,
-        };
-        const expiresAt = this.#clock.now() + this.#limits.codeSeconds * SECOND;
-        const issued = await this.#store.transaction().check(entry).delete(FINISHING, id)
-          .put(CODES, id, { value, expiresAt })
-          .put(CODES_BY_PERSON, [value.grantId[0], id], { value: true, expiresAt }).commit();
-        return issued ? code : CONFLICT;
-      } catch (error) {
-        // If this fails too, the mark expires.
-        await this.#store.delete(FINISHING, id).catch(() => {});
-        throw error;
-      }
+    const services = { store: this.#store, clock: this.#clock };
+    const record = await finishOnce(services, { table: CODES, id }, async (outcome) => {
+      const { signIn, generation } = await finishSignIn();
+      await this.#clients.keep(request.client.id);
+      const grantId: GrantId = [personId(signIn.identity), randomId()];
+      const value = { request, signIn, generation, grantId };
+      const expiresAt = this.#clock.now() + this.#limits.codeSeconds * SECOND;
+      outcome.put(CODES, id, { value, expiresAt })
+        .put(CODES_BY_PERSON, [grantId[0], id], { value: true, expiresAt });
+      return value;
     });
+    return record.signIn ? code : undefined;
   }
 }
 

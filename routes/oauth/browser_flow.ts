@@ -3,6 +3,7 @@ import type { Tickets } from "../../lib/crypto/tickets.ts";
 import type { LoginProvider, LoginProviders } from "../../lib/login/mod.ts";
 import { answerUrl, type AuthorizationRequest } from "../../lib/oauth/authorization_request.ts";
 import type { Codes } from "../../lib/oauth/codes.ts";
+import type { Handovers } from "../../lib/oauth/handovers.ts";
 import type { People } from "../../lib/people/people.ts";
 import type { Cookies } from "../pages/cookies.ts";
 import { PageError } from "../pages/error.ts";
@@ -27,6 +28,7 @@ export interface FlowServices {
   readonly consentForms: Tickets<AuthorizationRequest>;
   readonly approvals: Approvals;
   readonly codes: Codes;
+  readonly handovers: Handovers;
   readonly witness: Witness;
   readonly audit: Audit;
   readonly providers: LoginProviders;

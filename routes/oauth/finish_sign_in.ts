@@ -1,6 +1,7 @@
 import type { SignIn } from "../../lib/login/mod.ts";
 import type { Admission } from "../../lib/oauth/codes.ts";
 import { personFacts } from "../../lib/oauth/events.ts";
+import type { SessionId } from "../../lib/people/browser_sessions.ts";
 import type { Cookies } from "../pages/cookies.ts";
 import { redirect } from "../pages/layout.ts";
 import { suspendedError } from "../pages/signed_in.ts";
@@ -12,6 +13,8 @@ export interface Arrival {
   readonly context: RouteContext;
   readonly cookies: Cookies;
   readonly flow: OpenFlow;
+  /** What a provider sent it back with, which the provider takes only once. */
+  readonly answer?: URLSearchParams;
 }
 
 /** The fields of the event for a sign-in, however it ends. */
@@ -22,13 +25,13 @@ export function signInFacts(purpose: Purpose): { action: string; client?: string
 /** How every sign-in ends: with a browser session, and with a code if a client waits for one. */
 export async function finishSignIn(
   services: FlowServices,
-  { context, cookies, flow }: Arrival,
+  { context, cookies, flow, answer }: Arrival,
   identify: () => SignIn | Promise<SignIn>,
 ): Promise<Response> {
-  const { origin, flows, codes, people, sessionCookie, witness, audit } = services;
+  const { origin, flows, codes, handovers, people, sessionCookie, witness, audit } = services;
   const { purpose } = flow.signIn;
 
-  async function admit(): Promise<Admission> {
+  async function admit(): Promise<Admission & { session: SessionId }> {
     const signIn = await identify();
     const { identity } = signIn;
     const facts = { ...signInFacts(purpose), ...personFacts(identity), detail: identity.provider };
@@ -37,13 +40,22 @@ export async function finishSignIn(
       witness.refused(context, { ...facts, outcome: "suspended" });
       throw suspendedError();
     }
-    await sessionCookie.start(context, cookies, person);
+    const session = await sessionCookie.start(context, cookies, person);
     audit.record({ ...witness.occasionOf(context), ...facts, outcome: "success" });
-    return { signIn, generation: person.generation };
+    return { signIn, generation: person.generation, session };
+  }
+
+  async function admitToPages(): Promise<void> {
+    // A password can be shown again, so its form needs no handover.
+    if (!answer) return void await admit();
+    const request = { key: flow.secret, proof: answer.toString() };
+    const session = await handovers.once(request, async () => (await admit()).session);
+    // Without one, the page that was wanted begins a new sign-in.
+    if (session) await sessionCookie.adopt(cookies, session);
   }
 
   const response = "returnTo" in purpose
-    ? await admit().then(() => redirect(origin + purpose.returnTo))
+    ? await admitToPages().then(() => redirect(origin + purpose.returnTo))
     : await deliverCode(origin, purpose, await codes.issue(flow, purpose, admit));
   flows.save(cookies, { ...flow, finished: true });
   return cookies.applyTo(response);

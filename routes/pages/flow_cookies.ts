@@ -50,10 +50,14 @@ export class FlowCookies<Purpose> {
     return this.#tickets.open(ticketOf(cookies, id), id);
   }
 
+  /** Every live flow of this browser. */
+  all(cookies: Cookies): Flow<Purpose>[] {
+    return [...idsIn(cookies)].flatMap((id) => this.get(cookies, id) ?? []);
+  }
+
   /** The flow whose provider was given this id. */
   findByAttempt(cookies: Cookies, attemptId: string): Flow<Purpose> | undefined {
-    return [...idsIn(cookies)].map((id) => this.get(cookies, id))
-      .find((flow) => flow && (flow.signIn?.attempt ?? flow).id === attemptId);
+    return this.all(cookies).find((flow) => (flow.signIn?.attempt ?? flow).id === attemptId);
   }
 
   /** What a provider was given under this id, if it was this browser that was sent there. */

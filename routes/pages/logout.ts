@@ -1,16 +1,25 @@
 import { html } from "hono/html";
-import type { Audit } from "../../lib/audit/audit.ts";
+import type { BrowserSessions } from "../../lib/people/browser_sessions.ts";
+import type { FlowServices } from "../oauth/browser_flow.ts";
 import type { Route } from "../route.ts";
 import { Cookies } from "./cookies.ts";
 import { icon, page, redirect } from "./layout.ts";
-import type { SessionCookie } from "./session_cookie.ts";
 import type { SignedIn } from "./signed_in.ts";
 
 /** `/logout`. A GET only asks, since any site can cause one. */
 export function logoutRoutes(
   signedIn: SignedIn,
-  { origin, sessionCookie, audit }: { origin: string; sessionCookie: SessionCookie; audit: Audit },
+  { origin, flows, handovers, sessionCookie, audit }: FlowServices,
+  sessions: BrowserSessions,
 ): Route[] {
+  /** Going back to a callback whose answer never arrived would otherwise sign the browser in. */
+  async function endUncollected(cookies: Cookies): Promise<void> {
+    for (const { secret, finished } of flows.all(cookies)) {
+      const session = !finished && await handovers.startedBy(secret);
+      if (session) await sessions.end(session);
+    }
+  }
+
   return [{
     method: "GET",
     paths: ["/logout"],
@@ -24,6 +33,7 @@ export function logoutRoutes(
     method: "POST",
     paths: ["/logout"],
     ...signedIn(async ({ cookies, actor }) => {
+      await endUncollected(cookies);
       await sessionCookie.end(cookies);
       audit.record({ ...actor, action: "user.sign_out", outcome: "success" });
       return redirect("/logout");

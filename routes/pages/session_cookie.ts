@@ -41,20 +41,34 @@ export class SessionCookie {
   }
 
   /** Always a new session: one that the browser had before ends. */
-  async start(context: RouteContext, cookies: Cookies, person: Person): Promise<void> {
+  async start(context: RouteContext, cookies: Cookies, person: Person): Promise<SessionId> {
     await this.end(cookies);
-    const { id, createdAt, expiresAt } = await this.#sessions.start(person, {
+    const session = await this.#sessions.start(person, {
       address: this.#services.witness.occasionOf(context).address,
       userAgent: context.req.header("user-agent") ?? "",
     });
-    const ttlMs = expiresAt - createdAt;
-    cookies.set(COOKIE, this.#tickets.issue(id, { binding: COOKIE, ttlMs }), ttlMs);
+    this.#set(cookies, session, session.createdAt);
+    return session.id;
+  }
+
+  /** Gives the browser a session that was started for it, unless that has ended. */
+  async adopt(cookies: Cookies, id: SessionId): Promise<void> {
+    if (this.#idIn(cookies)?.[1] === id[1]) return;
+    const found = await this.#sessions.find(id);
+    if (!found) return;
+    await this.end(cookies);
+    this.#set(cookies, found.session, this.#services.clock.now());
   }
 
   async end(cookies: Cookies): Promise<void> {
     const id = this.#idIn(cookies);
     if (id) await this.#sessions.end(id);
     cookies.delete(COOKIE);
+  }
+
+  #set(cookies: Cookies, { id, expiresAt }: BrowserSession, now: number): void {
+    const ttlMs = expiresAt - now;
+    cookies.set(COOKIE, this.#tickets.issue(id, { binding: COOKIE, ttlMs }), ttlMs);
   }
 
   #idIn(cookies: Cookies): SessionId | undefined {
