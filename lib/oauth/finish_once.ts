@@ -32,3 +32,15 @@ export function finishOnce<Value>(
     }
   });
 }
+
+/** Waits as {@link finishOnce} does, but gives `undefined` where that would run `finish`. */
+export function whenFinished<Value>(
+  store: Store,
+  { table, id }: { table: Table<Value>; id: string },
+): Promise<Value | undefined> {
+  return store.contend(`sign-in ${id}`, async () => {
+    // In this order, since the commit that removes the mark is the one that stores the record.
+    if (await store.get(FINISHING, id)) return CONFLICT;
+    return await store.get(table, id);
+  });
+}

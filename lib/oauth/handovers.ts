@@ -2,7 +2,7 @@ import { type Clock, MINUTE } from "../base/clock.ts";
 import { secretsEqual, sha256 } from "../crypto/hash.ts";
 import type { SessionId } from "../people/browser_sessions.ts";
 import type { Store, Table } from "../store/mod.ts";
-import { finishOnce } from "./finish_once.ts";
+import { finishOnce, whenFinished } from "./finish_once.ts";
 
 /** Time enough for a reload. After it, a copy of the request is worth nothing. */
 const HANDOVER_MS = MINUTE;
@@ -48,6 +48,13 @@ export class Handovers {
       return value;
     });
     return this.#sessionFor(request, handover);
+  }
+
+  /** As {@link once}, for a request that can only be a repeat. */
+  async find(request: Repeatable): Promise<SessionId | undefined> {
+    const id = sha256(request.key);
+    const handover = await whenFinished(this.#services.store, { table: HANDOVERS, id });
+    return handover && this.#sessionFor(request, handover);
   }
 
   /** The session that a key has started, in order to end it. */

@@ -34,8 +34,13 @@ export class SessionCookie {
     this.#tickets = new Tickets("browser session 1", services);
   }
 
+  /** The session that the browser was given, whether or not it has ended. */
+  idIn(cookies: Cookies): SessionId | undefined {
+    return this.#tickets.open(cookies.get(COOKIE) ?? "", COOKIE);
+  }
+
   async find(cookies: Cookies): Promise<{ session: BrowserSession; person: Person } | undefined> {
-    const id = this.#idIn(cookies);
+    const id = this.idIn(cookies);
     const found = id && await this.#sessions.find(id);
     return found && this.#services.isHonoured(found.person.identity) ? found : undefined;
   }
@@ -53,7 +58,7 @@ export class SessionCookie {
 
   /** Gives the browser a session that was started for it, unless that has ended. */
   async adopt(cookies: Cookies, id: SessionId): Promise<void> {
-    if (this.#idIn(cookies)?.[1] === id[1]) return;
+    if (this.idIn(cookies)?.[1] === id[1]) return;
     const found = await this.#sessions.find(id);
     if (!found) return;
     await this.end(cookies);
@@ -61,7 +66,7 @@ export class SessionCookie {
   }
 
   async end(cookies: Cookies): Promise<void> {
-    const id = this.#idIn(cookies);
+    const id = this.idIn(cookies);
     if (id) await this.#sessions.end(id);
     cookies.delete(COOKIE);
   }
@@ -69,9 +74,5 @@ export class SessionCookie {
   #set(cookies: Cookies, { id, expiresAt }: BrowserSession, now: number): void {
     const ttlMs = expiresAt - now;
     cookies.set(COOKIE, this.#tickets.issue(id, { binding: COOKIE, ttlMs }), ttlMs);
-  }
-
-  #idIn(cookies: Cookies): SessionId | undefined {
-    return this.#tickets.open(cookies.get(COOKIE) ?? "", COOKIE);
   }
 }

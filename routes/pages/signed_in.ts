@@ -42,11 +42,13 @@ export type PageHandler = (visitor: Visitor, context: RouteContext) => Response 
 
 /**
  * Guards a page, and says so in its row: `{ method, paths, ...signedIn(handler) }`.
- * Only a browser session counts, never a bearer token or an API key.
+ * Only a browser session counts, never a bearer token or an API key. `whenSignedOut` may
+ * answer a form that has no session; what it leaves unanswered is refused.
  */
 export type SignedIn = (
   handler: PageHandler,
   needs?: "signed in" | "admin",
+  whenSignedOut?: (context: RouteContext, cookies: Cookies) => Promise<Response | undefined>,
 ) => Pick<Route, "kind" | "needs" | "handle">;
 
 interface Services {
@@ -67,7 +69,7 @@ export function createSignedIn(services: Services): SignedIn {
     throw staleForm("It does not belong to this browser's session.");
   }
 
-  return (handler, needs = "signed in") => ({
+  return (handler, needs = "signed in", whenSignedOut) => ({
     kind: "page",
     needs,
     async handle(context): Promise<Response> {
@@ -77,8 +79,12 @@ export function createSignedIn(services: Services): SignedIn {
       const cookies = new Cookies(request, origin);
       const found = await sessionCookie.find(cookies);
       if (!found) {
-        if (!isRead) throw staleForm("This browser is not signed in.");
-        return redirect(`${origin}/login?${new URLSearchParams({ next: pathname + search })}`);
+        if (isRead) {
+          return redirect(`${origin}/login?${new URLSearchParams({ next: pathname + search })}`);
+        }
+        const response = await whenSignedOut?.(context, cookies);
+        if (response) return cookies.applyTo(response);
+        throw staleForm("This browser is not signed in.");
       }
 
       const { person, person: { id, identity }, session } = found;

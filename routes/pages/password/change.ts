@@ -1,17 +1,20 @@
 import { html } from "hono/html";
 import { type Account, withPassword } from "../../../lib/login/password/accounts.ts";
 import { faultOfPassword } from "../../../lib/login/password/strength.ts";
-import type { Route } from "../../route.ts";
+import type { SessionId } from "../../../lib/people/browser_sessions.ts";
+import type { Route, RouteContext } from "../../route.ts";
 import type { AccountSection } from "../account/mod.ts";
 import { PageError } from "../error.ts";
 import { framedPage, section } from "../frame.ts";
 import { type Html, notice, redirect } from "../layout.ts";
-import type { SignedIn, Visitor } from "../signed_in.ts";
+import type { PageHandler, SignedIn, Visitor } from "../signed_in.ts";
 import { type Desk, startAfresh, takeAttempt } from "./desk.ts";
 import { addressField, faultNotice, newPasswordField, passwordField } from "./fields.ts";
+import { ACTION, admitLateRepeat, admitRepeat, repeatableOf } from "./repeated_change.ts";
 
 const PATH = "/account/password";
-const ACTION = "password.change";
+const CHANGED_PATH = "/account?changed=password#password";
+const CHANGED_ELSEWHERE = "The password has just been changed elsewhere.";
 
 /** For a password account: what is left to do about its address. */
 export function confirmationSection(desk: Desk): AccountSection {
@@ -35,40 +38,72 @@ export function passwordSection(desk: Desk): AccountSection {
   };
 }
 
+/** Why the form is shown again. */
+class FormFault extends Error {}
+
 /** Changes the visitor's password, and ends everything that the old one had opened. */
 export function changePasswordRoute(signedIn: SignedIn, desk: Desk): Route {
-  const { accounts, hasher, witness, knownBrowsers, config: { minLength } } = desk;
+  const { accounts, hasher, handovers, witness, knownBrowsers, config: { minLength } } = desk;
+
+  async function change(
+    { form, cookies, actor }: Visitor,
+    context: RouteContext,
+    before: Account,
+  ): Promise<SessionId> {
+    if (!await hasher.verify(form.optional("current") ?? "", before.hash)) {
+      witness.refused(context, { ...actor, action: ACTION, outcome: "invalid_credential" });
+      throw new FormFault("The current password is wrong.");
+    }
+    const hash = await hasher.hash(form.optional("password") ?? "");
+    const account = await accounts.change(
+      before.address,
+      (latest) => latest?.stamp === before.stamp ? withPassword(latest, hash) : undefined,
+    );
+    if (!account) throw new FormFault(CHANGED_ELSEWHERE);
+    return await startAfresh(desk, { context, cookies, action: ACTION }, { account, before });
+  }
+
+  async function submit(visitor: Visitor, context: RouteContext, before: Account): Promise<void> {
+    const { form, cookies, session } = visitor;
+    const { address } = before;
+    const fault = faultOfPassword(form.optional("password") ?? "", { address, minLength });
+    if (fault) throw new FormFault(fault);
+    const isKnownBrowser = knownBrowsers.knows(cookies, before);
+    await takeAttempt(desk, context, { action: ACTION, address, isKnownBrowser });
+    let isFirst = false;
+    const next = await handovers.once(repeatableOf(session.id, form), () => {
+      isFirst = true;
+      return change(visitor, context, before);
+    });
+    if (isFirst) return;
+    const account = await accounts.get(before.subject);
+    if (next && account && await admitRepeat(desk, { context, cookies, form }, { account, next })) {
+      return;
+    }
+    throw new FormFault(CHANGED_ELSEWHERE);
+  }
+
+  const handler: PageHandler = async (visitor, context) => {
+    const account = await accountOf(desk, visitor);
+    if (!account) throw noPassword();
+    try {
+      await submit(visitor, context, account);
+      return redirect(CHANGED_PATH);
+    } catch (error) {
+      if (!(error instanceof FormFault)) throw error;
+      const content = changeForm(desk, visitor, { account, fault: error.message });
+      return framedPage(visitor, { title: "Your account", content, status: 400 });
+    }
+  };
   return {
     method: "POST",
     paths: [PATH],
-    ...signedIn(async (visitor, context) => {
-      const { form, cookies, actor } = visitor;
-      const before = await accountOf(desk, visitor);
-      if (!before) throw noPassword();
-      const { address, stamp } = before;
-      const refuse = (fault: string): Promise<Response> => {
-        const content = changeForm(desk, visitor, { account: before, fault });
-        return framedPage(visitor, { title: "Your account", content, status: 400 });
-      };
-
-      const password = form.optional("password") ?? "";
-      const fault = faultOfPassword(password, { address, minLength });
-      if (fault) return refuse(fault);
-      const isKnownBrowser = knownBrowsers.knows(cookies, before);
-      await takeAttempt(desk, context, { action: ACTION, address, isKnownBrowser });
-      if (!await hasher.verify(form.optional("current") ?? "", before.hash)) {
-        witness.refused(context, { ...actor, action: ACTION, outcome: "invalid_credential" });
-        return refuse("The current password is wrong.");
-      }
-      const hash = await hasher.hash(password);
-      const account = await accounts.change(
-        address,
-        (latest) => latest?.stamp === stamp ? withPassword(latest, hash) : undefined,
-      );
-      if (!account) return refuse("The password has just been changed elsewhere.");
-      await startAfresh(desk, { context, cookies, action: ACTION }, { account, before });
-      return redirect("/account?changed=password#password");
-    }),
+    ...signedIn(
+      handler,
+      "signed in",
+      async (context, cookies) =>
+        await admitLateRepeat(desk, context, cookies) ? redirect(CHANGED_PATH) : undefined,
+    ),
   };
 }
 

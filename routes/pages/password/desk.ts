@@ -6,6 +6,7 @@ import type { PasswordHasher } from "../../../lib/login/password/hasher.ts";
 import type { Passwords } from "../../../lib/login/password/mod.ts";
 import { personFacts } from "../../../lib/oauth/events.ts";
 import type { SignOutEverywhere } from "../../../lib/oauth/sign_out.ts";
+import type { SessionId } from "../../../lib/people/browser_sessions.ts";
 import type { FlowServices } from "../../oauth/browser_flow.ts";
 import type { RouteContext } from "../../route.ts";
 import type { Cookies } from "../cookies.ts";
@@ -45,7 +46,7 @@ export async function startAfresh(
   desk: Desk,
   { context, cookies, action }: { context: RouteContext; cookies: Cookies; action: string },
   { account, before }: { account: Account; before: Account | undefined },
-): Promise<void> {
+): Promise<SessionId> {
   const { accounts, people, audit, witness } = desk;
   const identity = accounts.identityOf(account);
   const occasion = witness.occasionOf(context);
@@ -67,6 +68,6 @@ export async function startAfresh(
       advice: "Tell the gateway's operator, who can now resume it.",
     });
   }
-  await desk.sessionCookie.start(context, cookies, person);
   desk.knownBrowsers.remember(cookies, account);
+  return await desk.sessionCookie.start(context, cookies, person);
 }

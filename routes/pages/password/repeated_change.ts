@@ -1,0 +1,54 @@
+import type { Account } from "../../../lib/login/password/accounts.ts";
+import { personFacts } from "../../../lib/oauth/events.ts";
+import type { Repeatable } from "../../../lib/oauth/handovers.ts";
+import type { Parameters } from "../../../lib/oauth/parameters.ts";
+import type { SessionId } from "../../../lib/people/browser_sessions.ts";
+import { readForm } from "../../oauth/messages.ts";
+import type { RouteContext } from "../../route.ts";
+import type { Cookies } from "../cookies.ts";
+import { requireSameOrigin } from "../same_origin.ts";
+import { type Desk, takeAttempt } from "./desk.ts";
+
+export const ACTION = "password.change";
+
+/** A session changes the password at most once, since the change ends it. */
+export function repeatableOf(session: SessionId, form: Parameters): Repeatable {
+  return { key: session.join(" "), proof: form.optional("csrf") ?? "" };
+}
+
+/**
+ * Gives the second half of a double click the `next` session, which the first has started. It must
+ * show the new password: a thief may hold the old session's cookie and CSRF token as well.
+ */
+export async function admitRepeat(
+  { accounts, hasher, witness, sessionCookie, knownBrowsers }: Desk,
+  { context, cookies, form }: { context: RouteContext; cookies: Cookies; form: Parameters },
+  { account, next }: { account: Account; next: SessionId },
+): Promise<boolean> {
+  if (!await hasher.verify(form.optional("password") ?? "", account.hash)) {
+    const facts = personFacts(accounts.identityOf(account));
+    witness.refused(context, { ...facts, action: ACTION, outcome: "invalid_credential" });
+    return false;
+  }
+  await sessionCookie.adopt(cookies, next);
+  knownBrowsers.remember(cookies, account);
+  return true;
+}
+
+/** As {@link admitRepeat}, for a form that arrives after the change has ended its session. */
+export async function admitLateRepeat(
+  desk: Desk,
+  context: RouteContext,
+  cookies: Cookies,
+): Promise<boolean> {
+  const ended = desk.sessionCookie.idIn(cookies);
+  if (!ended) return false;
+  const form = await readForm(context.req.raw, desk.formLimit);
+  requireSameOrigin(context.req.raw, desk.origin);
+  const next = await desk.handovers.find(repeatableOf(ended, form));
+  const person = next && await desk.people.get(next[0]);
+  const account = person && await desk.accounts.get(person.identity.subject);
+  if (!next || !account) return false;
+  await takeAttempt(desk, context, { action: ACTION, address: account.address });
+  return await admitRepeat(desk, { context, cookies, form }, { account, next });
+}
