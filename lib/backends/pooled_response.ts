@@ -16,6 +16,7 @@ export class PooledResponse implements Dispatcher.DispatchHandler {
   #headers: HeaderValues = {};
   #controller: Dispatcher.DispatchController | undefined;
   #buffered = 0;
+  #bytesToCome = Infinity;
   #isComplete = false;
   #failure: Error | undefined;
   #wakeReader: (() => void) | undefined;
@@ -74,14 +75,16 @@ export class PooledResponse implements Dispatcher.DispatchHandler {
     if (status < 200) return;
     this.status = status;
     this.#headers = headers;
+    this.#bytesToCome = Number(this.get("content-length") ?? Infinity);
     this.#begun.resolve(this);
   }
 
   onResponseData(controller: Dispatcher.DispatchController, chunk: Uint8Array): void {
     this.#chunks.push(chunk);
     this.#buffered += chunk.length;
-    // A slow reader slows the backend.
-    if (this.#buffered > BUFFER_BYTES) controller.pause();
+    this.#bytesToCome -= chunk.length;
+    // A slow reader slows the backend. Paused at the last byte, undici would take a close for a break.
+    if (this.#buffered > BUFFER_BYTES && this.#bytesToCome > 0) controller.pause();
     this.#wakeReader?.();
   }
 

@@ -7,11 +7,23 @@ import { PooledResponse } from "./pooled_response.ts";
 
 const USER_AGENT = `${GATEWAY_INFO.name}/${GATEWAY_INFO.version}`;
 /** The callers keep their own time limits, and a stream may rightly stay silent. */
-const POOL_OPTIONS: Pool.Options = { headersTimeout: 0, bodyTimeout: 0 };
+const NO_TIMEOUTS: Pool.Options = { headersTimeout: 0, bodyTimeout: 0 };
 
 interface Destination {
   readonly pool: Dispatcher;
   readonly path: string;
+}
+
+/** Holds `node:tls` to the rules of the runtime's `fetch`, where its own are looser. */
+async function strictTls(): Promise<Pool.Options["connect"]> {
+  const { checkServerIdentity } = await import("node:tls");
+  return {
+    // Left unset, it would follow NODE_TLS_REJECT_UNAUTHORIZED.
+    rejectUnauthorized: true,
+    // RFC 9525 §2: the common name identifies no server.
+    checkServerIdentity: (host, certificate) =>
+      checkServerIdentity(host, { ...certificate, subject: { ...certificate.subject, CN: "" } }),
+  };
 }
 
 /** HTTP/1.1 through undici, with a pool of connections for each backend's origin. */
@@ -37,8 +49,9 @@ export class PooledTransport implements Transport {
   async #locate(url: string): Promise<Destination> {
     // The package's entry point would also load its fetch, WebSocket, cache and mocks.
     const loaded: { default: typeof Pool } = await import("undici/lib/dispatcher/pool.js");
-    const { origin, pathname, search } = new URL(url);
-    const pool = this.#pools.get(origin) ?? new loaded.default(origin, POOL_OPTIONS);
+    const { protocol, origin, pathname, search } = new URL(url);
+    const connect = protocol === "https:" ? await strictTls() : undefined;
+    const pool = this.#pools.get(origin) ?? new loaded.default(origin, { ...NO_TIMEOUTS, connect });
     const destination = { pool, path: pathname + search };
     this.#pools.set(origin, pool);
     this.#destinations.set(url, destination, DAY);
