@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { type Chunks, joined, textOf } from "./chunks.ts";
+import { type Chunks, compact, joined, textOf } from "./chunks.ts";
 import { LimitError } from "./errors.ts";
 
 /** A size limit, and the name under which a refusal mentions it. */
@@ -37,7 +37,7 @@ export async function readChunks(
   for (let size = 0; size <= limit.bytes && !(declared > limit.bytes);) {
     const chunk = await reader.read();
     if (chunk.done) return chunks;
-    chunks.push(chunk.value);
+    chunks.push(compact(chunk.value));
     size += chunk.value.length;
     onChunk?.();
   }

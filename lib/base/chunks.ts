@@ -3,12 +3,24 @@ import { Buffer, isUtf8 } from "node:buffer";
 /** Bytes in the pieces in which they came. Joining megabytes costs more than reading them. */
 export type Chunks = readonly Uint8Array[];
 
+/** Room for a response's head, which may share a buffer with its small body. */
+const MAX_SPARE_BYTES = 1024;
+
 const decoder = new TextDecoder();
 
 /** In bytes. */
 export function sizeOf(chunks: string | Chunks): number {
   if (typeof chunks === "string") return Buffer.byteLength(chunks);
   return chunks.reduce((size, chunk) => size + chunk.length, 0);
+}
+
+/**
+ * A chunk that can be kept. `fetch` gives even one byte a buffer of 64 KiB, so a body that trickles
+ * in would take far more memory than its limit.
+ */
+export function compact(chunk: Uint8Array): Uint8Array {
+  const spare = chunk.buffer.byteLength - chunk.length;
+  return spare > Math.max(3 * chunk.length, MAX_SPARE_BYTES) ? new Uint8Array(chunk) : chunk;
 }
 
 export function joined(chunks: Chunks): Uint8Array {

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { type Chunks, cutAt, sizeOf, textOf } from "../base/chunks.ts";
+import { type Chunks, compact, cutAt, sizeOf, textOf } from "../base/chunks.ts";
 
 const LINE_FEED = 0x0a;
 const CARRIAGE_RETURN = 0x0d;
@@ -26,7 +26,7 @@ export class EventLines {
     const bytes = Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
     const ends = [LINE_FEED, CARRIAGE_RETURN].filter((end) => bytes.includes(end));
     if (ends.length === 0) {
-      this.#unfinished.push(chunk);
+      this.#unfinished.push(compact(chunk));
       this.#unfinishedBytes += chunk.length;
       return "";
     }

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { createParser } from "eventsource-parser";
 import * as fc from "fast-check";
+import { readChunks } from "../../../lib/base/body.ts";
 import { cutAt, joined, textOf } from "../../../lib/base/chunks.ts";
 import { LimitError } from "../../../lib/base/errors.ts";
 import { readEvents } from "../../../lib/mcp/sse.ts";
@@ -41,4 +42,19 @@ Deno.test("a long line counts against the limit, whether or not it ends", async 
   await assert.rejects(eventsOf([line, line], line.length), LimitError);
   await assert.rejects(eventsOf([Buffer.from(`${line}\n\n`)], line.length - 7), LimitError);
   await assert.rejects(eventsOf([Buffer.from(`${line}\n${line}\n\n`)], line.length), LimitError);
+});
+
+Deno.test("a line or a body that trickles in does not keep each piece's whole buffer", async () => {
+  const text = "x".repeat(100_000);
+  const pieces = ["data: ", ...text.match(/.{500}/g), "\n\n"].map((piece) => {
+    const buffer = new Uint8Array(64 * 1024);
+    return buffer.subarray(0, new TextEncoder().encodeInto(piece, buffer).written);
+  });
+  const [{ data }] = await eventsOf(pieces);
+  const message = { headers: new Headers(), body: ReadableStream.from(pieces.slice(1, -1)) };
+  for (const chunks of [data, await readChunks(message, { bytes: 1e7, name: "the limit" })]) {
+    assert.ok(textOf(chunks) === text);
+    const kept = chunks.reduce((sum, chunk) => sum + chunk.buffer.byteLength, 0);
+    assert.ok(kept < 4 * text.length, `${kept} bytes are kept`);
+  }
 });
