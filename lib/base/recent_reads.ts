@@ -43,8 +43,9 @@ export class RecentReads<Value> {
     lookUp: () => Promise<Value | undefined>,
   ): Value | Promise<Value | undefined> {
     const found = this.#found.get(key);
-    if (found === undefined) return this.#read(key, lookUp);
     const now = this.#clock.now();
+    // Once the clock has been set back, nothing tells a value's age.
+    if (found === undefined || found.currentAt > now) return this.#read(key, lookUp);
     if (now - found.currentAt <= ASK_WITNESS_AFTER_MS) return found.value;
     const isReading = this.#reading.has(key);
     if (found.witness && !isReading && now - found.readAt < MAX_VOUCHED_MS) {

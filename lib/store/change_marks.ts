@@ -62,7 +62,10 @@ export class ChangeMarks {
 
   #noteDemand(): void {
     const now = this.#clock.now();
-    if (now - this.#demand.since >= LOOK_EVERY_MS) this.#demand = { since: now, count: 0 };
+    const elapsed = now - this.#demand.since;
+    // The clock was set back, so the last look would pass for newer than it is.
+    if (elapsed < 0) this.#latest = undefined;
+    if (elapsed < 0 || elapsed >= LOOK_EVERY_MS) this.#demand = { since: now, count: 0 };
     // If the look fails, each record is read again by itself, and that read reports the outage.
     if (++this.#demand.count === MIN_DEMAND) this.#look(now).catch(() => {});
   }

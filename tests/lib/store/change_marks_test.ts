@@ -95,6 +95,18 @@ Deno.test("in a crowd, an outage keeps no record past five seconds", async () =>
   assert.deepEqual(new Set(await test.useFor(5)), new Set(["failed"]));
 });
 
+Deno.test("in a crowd, a clock that is set back delays no change, and the marks go on", async () => {
+  using test = await setUp(100);
+  await test.useFor(10);
+  await test.useAfter(-3_600_000);
+  await test.writer.delete(PASSES, "p7");
+  assert.equal((await test.useFor(5))[7], undefined);
+  await test.useFor(5);
+  const { gets } = test.seen;
+  await test.useFor(10);
+  assert.ok(test.seen.gets - gets < 100, `${test.seen.gets - gets} reads`);
+});
+
 Deno.test("whatever is changed or deleted when, no copy is used five seconds later", async () => {
   const step = fc.record({
     ms: fc.oneof(fc.integer({ min: 200, max: 2500 }), fc.constantFrom(1000, 4999, 5000, 130_000)),
