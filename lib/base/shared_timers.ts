@@ -1,14 +1,60 @@
 import type { Clock } from "./clock.ts";
 
 interface Waiting {
-  readonly dueAt: number;
+  dueAt: number;
   readonly task: () => void;
 }
 
-interface Queue {
+/** Tasks with one delay, of which only the next has a timer. */
+class Queue {
+  readonly #clock: Clock;
+  readonly #ms: number;
+  readonly #onEmpty: () => void;
   /** In order of arrival, which for equal delays is the order in which they fall due. */
-  readonly waiting: Set<Waiting>;
-  cancelTimer: () => void;
+  readonly #waiting = new Set<Waiting>();
+  #cancelTimer: (() => void) | undefined;
+
+  constructor(clock: Clock, ms: number, onEmpty: () => void) {
+    this.#clock = clock;
+    this.#ms = ms;
+    this.#onEmpty = onEmpty;
+  }
+
+  add(task: () => void): () => void {
+    const one = { dueAt: this.#clock.now() + this.#ms, task };
+    this.#waiting.add(one);
+    this.#cancelTimer ??= this.#clock.after(this.#ms, () => this.#fire());
+    return () => void this.#remove(one);
+  }
+
+  #remove(one: Waiting): boolean {
+    const wasWaiting = this.#waiting.delete(one);
+    if (wasWaiting && this.#waiting.size === 0) {
+      this.#cancelTimer?.();
+      this.#onEmpty();
+    }
+    return wasWaiting;
+  }
+
+  #fire(): void {
+    const now = this.#clock.now();
+    const due: Waiting[] = [];
+    this.#cancelTimer = undefined;
+    for (const one of this.#waiting) {
+      if (one.dueAt > now + this.#ms) this.#restartAt(now);
+      if (one.dueAt > now) {
+        this.#cancelTimer = this.#clock.after(one.dueAt - now, () => this.#fire());
+        break;
+      }
+      due.push(one);
+    }
+    for (const one of due) if (this.#remove(one)) one.task();
+  }
+
+  /** For when the clock was set back, which would hold every task up for as long. */
+  #restartAt(now: number): void {
+    for (const one of this.#waiting) one.dueAt = Math.min(one.dueAt, now + this.#ms);
+  }
 }
 
 /**
@@ -17,45 +63,17 @@ interface Queue {
  */
 export function withSharedTimers(clock: Clock): Clock {
   const queues = new Map<number, Queue>();
-
-  function fire(ms: number, queue: Queue): void {
-    const now = clock.now();
-    const due: Waiting[] = [];
-    let next: Waiting | undefined;
-    for (const one of queue.waiting) {
-      if (one.dueAt > now) {
-        next = one;
-        break;
-      }
-      due.push(one);
-    }
-    if (next) queue.cancelTimer = clock.after(next.dueAt - now, () => fire(ms, queue));
-    else queues.delete(ms);
-    for (const one of due) if (queue.waiting.delete(one)) one.task();
-  }
-
-  function open(ms: number): Queue {
-    const queue: Queue = {
-      waiting: new Set(),
-      cancelTimer: clock.after(ms, () => fire(ms, queue)),
-    };
-    queues.set(ms, queue);
-    return queue;
-  }
-
   return {
     now: () => clock.now(),
     after(ms, task): () => void {
-      const one = { dueAt: clock.now() + ms, task };
-      const queue = queues.get(ms) ?? open(ms);
-      queue.waiting.add(one);
-      return () => {
-        if (!queue.waiting.delete(one) || queue.waiting.size > 0 || queues.get(ms) !== queue) {
-          return;
-        }
-        queue.cancelTimer();
-        queues.delete(ms);
-      };
+      let queue = queues.get(ms);
+      if (queue === undefined) {
+        queues.set(
+          ms,
+          queue = new Queue(clock, ms, () => queues.delete(ms)),
+        );
+      }
+      return queue.add(task);
     },
   };
 }
