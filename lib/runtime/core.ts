@@ -85,7 +85,7 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
   const followers = config.audit.webhook ? [outbox] : [];
   const trail = new TrailWriter(store, { clock, log, background, retentionMs, followers });
   const rollUps = new RollUps(store, { clock, background });
-  const lines = new LineWriter();
+  const lines = new LineWriter(log);
   const audit = new Audit(trail, {
     clock,
     // Deploy and OpenTelemetry collect what goes through the console.
