@@ -15,7 +15,7 @@ import { startScriptedRelay } from "../../support/scripted_relay.ts";
 import { startScriptedBackend, text } from "../../support/scripted_backend.ts";
 
 /** The official SDK's server for the 2024-11-05 transport, and a gateway in front of it. */
-async function start() {
+async function start({ large = "" } = {}) {
   const streams = new Map();
   const state = { runs: 0, waiting: 0, tokens: new Set() };
   const http = createServer(async (request, response) => {
@@ -34,6 +34,7 @@ async function start() {
       }
       return text(`${++count}`);
     });
+    if (large) server.registerTool("large", {}, () => text(large));
     server.registerTool("wait", {}, async ({ signal }) => {
       state.waiting++;
       await new Promise((resolve) => signal.addEventListener("abort", resolve));
@@ -143,4 +144,12 @@ Deno.test("past its share of streams, a principal's oldest unused one gives way"
   for (let more = 0; more < 200; more++) await connect(old.gateway);
   await until(() => old.streams.size === 200);
   assert.deepEqual(await first.call("old_count"), text("1"));
+});
+
+Deno.test("large results that share the one stream each arrive whole", async () => {
+  const large = Array.from({ length: 60_000 }, (_, at) => `${at} "é😀\\\n`).join("");
+  await using site = await start({ large });
+  const client = await connect(site.gateway);
+  const results = await Promise.all(Array.from({ length: 4 }, () => client.call("old_large")));
+  assert.ok(results.every(({ content }) => content[0].text === large));
 });
