@@ -92,12 +92,13 @@ async function proveChecks({ port, tokens: [token], stdout }: Gateway): Promise<
   }
 
   const identity = resultOf(await call("identity", token), 1)?.content[0].text ?? "";
-  await call("write", token);
+  const { head } = await call("write", token);
   // Audit lines are written a few milliseconds late.
   await sleep(100);
   const proofs = {
     "a token is required": (await call("echo")).status === 401,
     "access rules apply": resultOf(await call("denied", token), 1) === undefined,
+    "requests are counted": /\r\nx-ratelimit-remaining: *\d/i.test(head),
     "the identity is signed": identity.split(".").length === 3,
     "calls are charged and audited": /"credits":1\b/.test(await Deno.readTextFile(stdout)),
   };
