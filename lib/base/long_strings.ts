@@ -54,7 +54,7 @@ export function hasLongStrings(value: object): boolean {
 }
 
 function putBack(value: unknown, spellings: ReadonlyMap<string, Chunks>): void {
-  if (Array.isArray(value)) { for (const item of value) putBack(item, spellings); }
+  if (Array.isArray(value)) return value.forEach((item) => putBack(item, spellings));
   if (!isObject(value)) return;
   for (const [key, member] of Object.entries(value)) {
     const spelling = typeof member === "string" ? spellings.get(member) : undefined;

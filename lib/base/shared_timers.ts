@@ -68,10 +68,8 @@ export function withSharedTimers(clock: Clock): Clock {
     after(ms, task): () => void {
       let queue = queues.get(ms);
       if (queue === undefined) {
-        queues.set(
-          ms,
-          queue = new Queue(clock, ms, () => queues.delete(ms)),
-        );
+        queue = new Queue(clock, ms, () => queues.delete(ms));
+        queues.set(ms, queue);
       }
       return queue.add(task);
     },
