@@ -2,16 +2,16 @@
 export function matchesGlob(pattern: string, text: string): boolean {
   const star = pattern.indexOf("*");
   if (star === -1) return pattern === text;
-  if (star === pattern.length - 1) return text.startsWith(pattern.slice(0, star));
-  const parts = pattern.split("*");
-  const first = parts[0];
-  const last = parts[parts.length - 1];
-  if (!text.startsWith(first) || !text.endsWith(last)) return false;
-  let position = first.length;
-  for (const part of parts.slice(1, -1)) {
+  const lastStar = pattern.lastIndexOf("*");
+  const last = pattern.slice(lastStar + 1);
+  if (!text.startsWith(pattern.slice(0, star)) || !text.endsWith(last)) return false;
+  let position = star;
+  for (let from = star + 1; from <= lastStar;) {
+    const part = pattern.slice(from, pattern.indexOf("*", from));
     const found = text.indexOf(part, position);
     if (found === -1) return false;
     position = found + part.length;
+    from += part.length + 1;
   }
   return position <= text.length - last.length;
 }

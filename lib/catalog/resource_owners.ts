@@ -7,7 +7,7 @@ import { sha256 } from "../crypto/hash.ts";
 import { declared } from "../mcp/capabilities.ts";
 import type { Store, Table } from "../store/mod.ts";
 import type { ChangedAt, Directory } from "./directory.ts";
-import type { Listing } from "./listing.ts";
+import type { Listing, Offer } from "./listing.ts";
 import type { Section } from "./sections.ts";
 
 /** By principal, hash of a URI and backend: that backend named the URI in a result. */
@@ -85,7 +85,17 @@ export class ResourceOwners {
   }
 }
 
+const templateGlobs = new WeakMap<Offer, string>();
+
 /** Each expression of an RFC 6570 template stands for any text: the backend does the exact match. */
+function globOf(template: Offer): string {
+  let glob = templateGlobs.get(template);
+  if (glob === undefined) {
+    templateGlobs.set(template, glob = template.offeredAs.replace(/(?:\{[^{}]*\}|\*)+/g, "*"));
+  }
+  return glob;
+}
+
 function fitsTemplate(uri: string, { offers }: Listing): boolean {
-  return offers.keys().some((template) => matchesGlob(template.replace(/\{[^{}]*\}/g, "*"), uri));
+  return offers.values().some((template) => matchesGlob(globOf(template), uri));
 }

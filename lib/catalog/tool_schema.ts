@@ -28,6 +28,14 @@ const HOLD_SCHEMAS = [
   "else",
 ];
 
+/** Each is looked for in every call, and HTTP servers commonly refuse even half as many headers. */
+const MAX_MIRRORED = 256;
+/** The time to compile a pattern grows with the square of its named groups. */
+const MAX_PATTERN_LENGTH = 32 * 1024;
+const ESCAPE = /\\[pP]\{([\w=]*)\}|\\[^]/g;
+/** Unicode has a fixed number of them. */
+const validProperties = new Set<string>();
+
 /** An entry of a backend's list cannot be offered. The message says why. */
 export class MalformedEntryError extends Error {
   override readonly name = "MalformedEntryError";
@@ -46,9 +54,17 @@ function resolves(root: JsonObject, reference: string): boolean {
   ) !== undefined;
 }
 
+/** Compiling `\p{L}` takes as long as some ten thousand other characters, so each is tried once. */
+function cheapEquivalent(escape: string, property: string | undefined): string {
+  if (property === undefined) return escape;
+  if (!validProperties.has(property) && new RegExp(escape, "u")) validProperties.add(property);
+  return "\\d";
+}
+
 function isPattern(text: unknown): boolean {
   try {
-    return typeof text === "string" && new RegExp(text, "u").unicode;
+    return typeof text === "string" &&
+      new RegExp(text.replace(ESCAPE, cheapEquivalent), "u").unicode;
   } catch {
     return false;
   }
@@ -56,6 +72,10 @@ function isPattern(text: unknown): boolean {
 
 /** The official client compiles every output schema as it lists, and gives up at the first failure. */
 function demandCompilable({ pattern = "", $ref = "#" }: JsonObject, hasIds: boolean): void {
+  demand(
+    typeof pattern !== "string" || pattern.length <= MAX_PATTERN_LENGTH,
+    `has an output "pattern" of more than ${MAX_PATTERN_LENGTH} characters`,
+  );
   demand(isPattern(pattern), 'has an output "pattern" that JavaScript cannot compile');
   demand(
     (typeof $ref === "string" && $ref.startsWith("#")) || hasIds,
@@ -65,10 +85,10 @@ function demandCompilable({ pattern = "", $ref = "#" }: JsonObject, hasIds: bool
 
 /** Checks a schema, and gives the arguments that it marks with `x-mcp-header`. */
 export function inspectSchema(root: JsonObject, role: "input" | "output"): MirroredParameter[] {
-  const mirrored: MirroredParameter[] = [];
+  const mirrored = new Map<string, MirroredParameter>();
   const hasIds = role === "output" && JSON.stringify(root).includes('"$id":');
 
-  /** `path` is defined while only `properties` lead here from the root. */
+  /** `path` is defined while only `properties` lead here from the root. All visits share it. */
   function visit(schema: unknown, path: string[] | undefined): void {
     if (typeof schema === "boolean") return;
     demand(isObject(schema), "has a schema that is not an object");
@@ -86,7 +106,9 @@ export function inspectSchema(root: JsonObject, role: "input" | "output"): Mirro
       const { [keyword]: members = {} } = schema;
       demand(isObject(members), `has "${keyword}" that are not an object`);
       for (const [name, member] of Object.entries(members)) {
-        visit(member, keyword === "properties" && path ? [...path, name] : undefined);
+        path?.push(name);
+        visit(member, keyword === "properties" ? path : undefined);
+        path?.pop();
       }
     }
     for (const keyword of HOLD_SCHEMAS) {
@@ -101,12 +123,13 @@ export function inspectSchema(root: JsonObject, role: "input" | "output"): Mirro
       typeof name === "string" && /^[\w!#$%&'*+.^`|~-]+$/.test(name) &&
         path !== undefined && path.length > 0 &&
         types.every((one) => HEADER_TYPES.includes(one)) &&
-        !mirrored.some((other) => other.header === header),
+        !mirrored.has(header),
       'has an "x-mcp-header" that the protocol does not allow',
     );
-    mirrored.push({ header, path });
+    demand(mirrored.size < MAX_MIRRORED, `has more than ${MAX_MIRRORED} "x-mcp-header" marks`);
+    mirrored.set(header, { header, path: [...path] });
   }
 
   visit(root, []);
-  return mirrored;
+  return [...mirrored.values()];
 }
