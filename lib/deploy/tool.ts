@@ -1,7 +1,8 @@
 import { z } from "zod";
 import { MINUTE } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
-import type { Env } from "../config/mod.ts";
+import { type Env, variable } from "../config/mod.ts";
+import { launcherOf } from "./launcher.ts";
 
 /** Longer than the longest build that Deploy allows. */
 const TIMEOUT_MS = 20 * MINUTE;
@@ -21,13 +22,14 @@ export type RunTool = (args: readonly string[], cwd: string) => Promise<Outcome>
 /** Runs the tool as a process of `deno`, which sees `env` and nothing else. */
 export function toolProcess(deno: string, env: Env): RunTool {
   const defined = Object.entries(env).filter((entry): entry is [string, string] => !!entry[1]);
+  const launcher = launcherOf(variable(env, "DENO_DEPLOY_CLI_SPECIFIER"));
   return async (args, cwd) => {
     try {
       const { code, stdout, stderr } = await new Deno.Command(deno, {
         args: ["deploy", ...args],
         cwd,
         clearEnv: true,
-        env: { ...Object.fromEntries(defined), NO_COLOR: "1" },
+        env: { ...Object.fromEntries(defined), NO_COLOR: "1", DENO_DEPLOY_CLI_SPECIFIER: launcher },
         stdin: "null",
         signal: AbortSignal.timeout(TIMEOUT_MS),
       }).output();
@@ -99,7 +101,7 @@ export class Tool {
     }
     reason = reason.replace(/\s+/g, " ").trim().slice(0, MAX_REASON_LENGTH);
     const advice = code === EXIT.auth
-      ? 'Set DENO_DEPLOY_TOKEN, or sign in with "deno deploy orgs list", and run this again'
+      ? "Set DENO_DEPLOY_TOKEN to a token from Deploy's dashboard, and run this again"
       : "It is safe to run this again";
     return new UnavailableError(`"${titleOf(args)}" failed (exit ${code}): ${reason} ${advice}`);
   }

@@ -1,7 +1,6 @@
 // Plays `deno deploy` 0.0.9901: its flags, its JSON, its exit codes and its rewriting of deno.json.
-// Run as a program, it keeps its state in the file that STAND_IN_STATE names.
 import { join, relative } from "node:path";
-import { parseArgs, parseEnv } from "node:util";
+import util from "node:util";
 
 /** What Deploy holds, and what it was asked. */
 export function newPlatform() {
@@ -23,6 +22,8 @@ const VALUES =
 
 function parse(given: readonly string[]) {
   const args = [...given];
+  const flags = args.filter((arg) => arg.startsWith("--"));
+  if (new Set(flags).size < flags.length) throw new Error("An option can only occur once");
   const at = args.indexOf("--non-secrets");
   const end = args.findIndex((arg, index) => index > at && arg.startsWith("--"));
   const plain = at === -1 ? [] : args.splice(at, end - at).slice(1);
@@ -30,7 +31,7 @@ function parse(given: readonly string[]) {
     ...SWITCHES.split(" ").map((name) => [name, { type: "boolean" }]),
     ...VALUES.split(" ").map((name) => [name, { type: "string" }]),
   ]);
-  return { ...parseArgs({ args, options, allowPositionals: true }), plain };
+  return { ...util.parseArgs({ args, options, allowPositionals: true }), plain };
 }
 
 function filesIn(folder: string): string[] {
@@ -66,7 +67,7 @@ export function runStandIn(platform: Platform, args: readonly string[], cwd: str
   } else if (command === "env list") {
     result = platform.variables.map((one) => ({ ...one, value: one.isSecret ? null : one.value }));
   } else if (command === "env load") {
-    const loaded = Object.entries(parseEnv(Deno.readTextFileSync(operand)));
+    const loaded = Object.entries(util.parseEnv(Deno.readTextFileSync(operand)));
     const hasPublic = loaded.some(([key]) => key.startsWith("PUBLIC_"));
     for (const [key, value] of loaded) {
       const isSecret = !plain.includes(key) &&
@@ -98,11 +99,11 @@ export function runStandIn(platform: Platform, args: readonly string[], cwd: str
   };
 }
 
-if (import.meta.main) {
+/** Runs as the tool's program, with its state in the file that STAND_IN_STATE names. */
+export function main() {
   const path = Deno.env.get("STAND_IN_STATE");
-  if (Deno.args[0] !== "deploy") Deno.exit(2);
   const platform = JSON.parse(Deno.readTextFileSync(path));
-  const { code, stdout, stderr } = runStandIn(platform, Deno.args.slice(1), Deno.cwd());
+  const { code, stdout, stderr } = runStandIn(platform, Deno.args, Deno.cwd());
   Deno.writeTextFileSync(path, JSON.stringify({ ...platform, env: Deno.env.toObject() }));
   console.log(stdout);
   console.error(stderr);

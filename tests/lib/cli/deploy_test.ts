@@ -1,8 +1,11 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
+import { launcherOf } from "../../../lib/deploy/launcher.ts";
+import { toolProcess } from "../../../lib/deploy/tool.ts";
 import { ROOT, spawnDeno } from "../../support/child_process.ts";
 import { assertFails, cli, cliJson } from "../../support/cli.ts";
 import { newPlatform } from "../../support/deploy_stand_in.ts";
+import { serveDeployTool } from "../../support/jsr_stand_in.ts";
 import { tempDir } from "../../support/temp_dir.ts";
 
 const SECRETS = {
@@ -31,17 +34,44 @@ function assertNoSecret(text: string) {
   for (const value of Object.values(SECRETS)) assert.ok(!text.includes(value), value);
 }
 
+/** With these, the real `deno deploy` gets its tool from loopback and asks nobody else. */
+function toolEnv(jsr: { url: string }, cache: { path: string }) {
+  return { JSR_URL: jsr.url, DENO_DIR: cache.path, DENO_NO_UPDATE_CHECK: "1" };
+}
+
+Deno.test("the tool gets each argument once, whether or not Deno doubles them", async () => {
+  await using dir = await tempDir();
+  const echo = "console.log(JSON.stringify(Deno.args));";
+  await using jsr = serveDeployTool(echo);
+  const env = toolEnv(jsr, dir);
+  const run = toolProcess(Deno.env.get("TEST_GATEWAY_DENO") ?? Deno.execPath(), env);
+  const commands = [["env", "load", "a file", "--org", "a", "--app", "a"], [
+    "--org",
+    "a",
+    "--prod",
+  ]];
+  for (const args of commands) {
+    const { stdout, stderr } = await run(args, dir.path);
+    assert.equal(stdout.trim(), JSON.stringify(args), stderr);
+    await using undoubled = spawnDeno(["run", "--quiet", launcherOf(), ...args], {
+      env,
+      cwd: dir.path,
+    });
+    await undoubled.status;
+    assert.equal(undoubled.output().trim(), JSON.stringify(args));
+  }
+});
+
 Deno.test("deploy makes the app, its database and its secrets, and releases", async () => {
   await using dir = await tempDir();
-  const [deno, state] = [`${dir.path}/deno`, `${dir.path}/state.json`];
-  const standIn = `${ROOT}tests/support/deploy_stand_in.ts`;
-  const script = `#!/bin/sh\nexec '${Deno.execPath()}' run -A --no-config '${standIn}' "$@"\n`;
-  await Deno.writeTextFile(deno, script, { mode: 0o700 });
+  const state = `${dir.path}/state.json`;
+  const standIn = await Deno.readTextFile(`${ROOT}tests/support/deploy_stand_in.ts`);
+  await using jsr = serveDeployTool(`${standIn}main();`);
   await Deno.writeTextFile(state, JSON.stringify(newPlatform()));
   const manifest = await Deno.readTextFile(`${ROOT}deno.json`);
-  const env = { ...ENV, STAND_IN_STATE: state, DENO_DIR: dir.path, DENO_DEPLOY_TOKEN: "token" };
+  const env = { ...ENV, ...toolEnv(jsr, dir), STAND_IN_STATE: state, DENO_DEPLOY_TOKEN: "token" };
 
-  const { code, stdout, stderr } = await cli({ env }, `${DEPLOY} --deno ${deno}`);
+  const { code, stdout, stderr } = await cli({ env }, DEPLOY);
   assert.equal(code, 0, stderr);
   assert.match(stdout[0], /https:\/\/mcp\.acme\.deno\.net\/mcp$/);
   const platform = JSON.parse(await Deno.readTextFile(state));
