@@ -29,7 +29,7 @@ export function readEnvironment(env: Env, problems: Problem[]): Environment {
   return {
     origin: readOrigin(env, problems),
     keys: readKeys(env, problems),
-    kvLocation: variable(env, "GATEWAY_KV") ?? (onDeploy ? undefined : ".data/gateway.kv"),
+    kvLocation: readKvLocation(env, onDeploy, problems),
     hostname: variable(env, "HOST") ?? (onDeploy ? "0.0.0.0" : "127.0.0.1"),
     port: readPort(env, problems),
     onDeploy,
@@ -62,6 +62,24 @@ function readKeys(env: Env, problems: Problem[]): string[] {
     message: `${fault}. Make a key with: openssl rand -hex 32`,
   });
   return [];
+}
+
+function readKvLocation(env: Env, onDeploy: boolean, problems: Problem[]): string | undefined {
+  const location = variable(env, "GATEWAY_KV") ?? (onDeploy ? undefined : ".data/gateway.kv");
+  if (location === undefined || /^https?:\/\//.test(location)) return location;
+  if (onDeploy) {
+    problems.push({
+      path: "GATEWAY_KV",
+      message: "is not a KV Connect URL, and on Deno Deploy a file or memory ends with its " +
+        "instance. Remove it, and assign a Deno KV database to the app.",
+    });
+  } else if (location !== ":memory:" && variable(env, "DENO_KV_DB_MODE") === "memory") {
+    problems.push({
+      path: "DENO_KV_DB_MODE",
+      message: `makes Deno keep the database in memory, and not in ${location}. Remove it.`,
+    });
+  }
+  return location;
 }
 
 function readPort(env: Env, problems: Problem[]): number {

@@ -5,6 +5,8 @@ import { freePort, isHealthy, ROOT, spawnDeno } from "../support/child_process.t
 import { tempDir } from "../support/temp_dir.ts";
 
 const document = { mcpServers: {} };
+// Never dialled: `startAsDeploy` answers in its place.
+const ASSIGNED = { DENO_KV_DEFAULT_PATH: "http://127.0.0.1:9/database" };
 
 /** Starts `main.ts` with no unstable flags and no right to write, as Deploy would. */
 function startAsDeploy(cwd: string, env: Record<string, string>) {
@@ -27,7 +29,7 @@ Deno.test("what deploy uploads starts in production, and listens in a preview", 
   await stageUpload(dir.path, { org: "acme", app: "mcp", document });
   const production = { DENO_DEPLOY: "true", DENO_TIMELINE: "production" };
   const GATEWAY_KEY = `${"aa".repeat(32)},${"bb".repeat(32)}`;
-  await using child = startAsDeploy(dir.path, { ...ENV, ...production, GATEWAY_KEY });
+  await using child = startAsDeploy(dir.path, { ...ENV, ...production, ...ASSIGNED, GATEWAY_KEY });
   await child.until(() => isHealthy(child.origin));
   assert.equal((await child.stop("SIGINT")).code, 0);
 
@@ -46,4 +48,22 @@ Deno.test("the checkout starts as deployctl would run it, where there are no sig
   const GATEWAY_CONFIG = JSON.stringify(document);
   await using child = startAsDeploy(ROOT, { ...ENV, ...classic, GATEWAY_CONFIG });
   await child.until(() => isHealthy(child.origin));
+});
+
+Deno.test("production does not start on storage that ends with the instance", async () => {
+  const GATEWAY_CONFIG = JSON.stringify(document);
+  const production = { DENO_DEPLOY: "true", DENO_DEPLOYMENT_ID: "1", DENO_TIMELINE: "production" };
+  for (
+    const [storage, words] of [
+      [{}, /The app has no database/],
+      [{ DENO_KV_DEFAULT_PATH: ":memory:" }, /The app has no database/],
+      [{ ...ASSIGNED, GATEWAY_KV: ":memory:" }, /GATEWAY_KV: is not a KV Connect URL/],
+      [{ ...ASSIGNED, GATEWAY_KV: ".data/gateway.kv" }, /GATEWAY_KV: is not a KV Connect URL/],
+      [{ DENO_DEPLOY: "", DENO_DEPLOYMENT_ID: "", DENO_KV_DB_MODE: "memory" }, /DB_MODE: makes/],
+    ] as const
+  ) {
+    await using child = startAsDeploy(ROOT, { ...ENV, ...production, GATEWAY_CONFIG, ...storage });
+    await assert.rejects(child.until(() => isHealthy(child.origin)), /ended \(1\)/);
+    assert.match(child.output(), words);
+  }
 });
