@@ -38,8 +38,7 @@ export class WebhookSender {
 
   /** Delivers until `stop` aborts. It never rejects. */
   async run(stop: AbortSignal): Promise<void> {
-    const { clock, log, url } = this.#options;
-    const { origin, pathname } = new URL(url);
+    const { clock, log } = this.#options;
     let news = new AbortController();
     this.#outbox.watch(() => news.abort());
     stop.addEventListener("abort", () => news.abort());
@@ -52,8 +51,7 @@ export class WebhookSender {
       } catch (error) {
         if (stop.aborted) return;
         log.report("The audit webhook is failing; its events wait", {
-          // With many receivers, the path is a credential.
-          cause: describeError(error).replaceAll(origin + pathname, origin),
+          cause: describeError(error),
         });
         // However long the queue, a dead receiver then gets about one round a minute.
         await pause(clock, backoff(++failures, MINUTE), stop);

@@ -13,12 +13,24 @@ export class LimitError extends Error {
 }
 
 const MAX_CAUSES = 4;
+const MAX_LENGTH = 2000;
 
-/** A URL's password and query may be secret. */
+/** The origin, and the name of a well-known document. The rest of the URL may be a credential. */
+function publicPartOf(address: string): string {
+  const url = URL.parse(address);
+  if (url === null) return "(a malformed URL)";
+  return url.origin + (/^\/\.well-known\/[\w.-]+/.exec(url.pathname)?.[0] ?? "");
+}
+
+/** The runtime's `fetch` quotes the whole URL in its errors. */
 function withoutUrlSecrets(text: string): string {
-  return text.slice(0, 2000)
-    .replace(/(https?:\/\/)[^\s/?]*@/g, "$1")
-    .replace(/(https?:\/\/[^\s?]*)\?[^\s)]*/g, "$1");
+  // What is left of a URL that was cut short could be a password that looks like a host.
+  const words = text.slice(0, MAX_LENGTH).split(/(\s+)/);
+  if (text.length > MAX_LENGTH && words.at(-1)?.includes("://")) words.pop();
+  return words.join("").replace(
+    /(https?:\/\/\S*?)([)"',.:]{0,3})(?=\s|$)/gi,
+    (_, url, punctuation) => publicPartOf(url) + punctuation,
+  );
 }
 
 /** Where an error was thrown. The message, with which a stack begins, is left out. */
@@ -27,7 +39,7 @@ export function stackFrames(error: unknown): string | undefined {
   return error.stack?.split("\n").filter((line) => line.startsWith("    at ")).join("\n");
 }
 
-/** An error and its causes on one line, for the log. URLs lose their password and query. */
+/** An error and its causes on one line, for the log. URLs lose their password, path and query. */
 export function describeError(error: unknown): string {
   if (!(error instanceof Error)) return withoutUrlSecrets(String(error));
   const messages: string[] = [];
