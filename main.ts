@@ -1,8 +1,12 @@
 import { ConfigError, createGateway } from "./gateway.ts";
 import { describeError, UnavailableError } from "./lib/base/errors.ts";
+import { processEnv } from "./lib/config/process_env.ts";
 import { serve, serveUnconfigured } from "./serve.ts";
 
-const env = Deno.env.toObject();
+const env = await processEnv().catch((error) => {
+  console.error(error instanceof ConfigError ? error.message : error);
+  Deno.exit(1);
+});
 // Deploy Classic, which deployctl releases to, says what it is by this variable alone.
 if (env.DENO_DEPLOYMENT_ID) env.DENO_DEPLOY ??= "true";
 

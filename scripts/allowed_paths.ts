@@ -1,10 +1,6 @@
 // Prints the paths that `deno task start` lets the gateway `read` or `write`: its database, and
 // for reading its configuration too.
-import { existsSync } from "node:fs";
 import { dirname } from "node:path";
-import { loadEnvFile } from "node:process";
-
-if (existsSync(".env")) loadEnvFile(".env");
 
 const kv = Deno.env.get("GATEWAY_KV")?.trim() ?? "";
 const config = Deno.env.get("GATEWAY_CONFIG")?.trim() ?? "";

@@ -1,11 +1,8 @@
 // `deno task dev`: the gateway on your configuration if there is one, and else the demo.
 import { existsSync } from "node:fs";
-import { loadEnvFile } from "node:process";
 import { devPort, devUrl, isPortFree } from "./dev_address.ts";
 import { hideKnownNotices } from "./known_notices.ts";
 import { watchGateway } from "./watch_gateway.ts";
-
-if (existsSync(".env")) loadEnvFile(".env");
 
 const port = devPort();
 if (!isPortFree(port)) {

@@ -1,6 +1,7 @@
 import { systemClock } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { newTraceId } from "../base/trace_id.ts";
+import { processEnv } from "../config/process_env.ts";
 import type { Core, CoreOptions } from "../runtime/core.ts";
 import type { Terminal } from "../setup/terminal.ts";
 import { type Command, type Invocation, UsageError } from "./command.ts";
@@ -70,7 +71,7 @@ async function execute(
   given: Pick<Invocation, "flags" | "operands" | "output">,
   options: CliOptions,
 ): Promise<number> {
-  const { env = Deno.env.toObject(), clock = systemClock } = options;
+  const { env = await processEnv(), clock = systemClock } = options;
   const { config, kv, fetch, stdin, stdout } = options;
   const terminal = options.terminal ??
     (stdin || stdout ? undefined : processTerminal(given.output));

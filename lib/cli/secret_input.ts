@@ -1,4 +1,5 @@
 import { readBytes } from "../base/body.ts";
+import { decodeFile } from "../base/decode_file.ts";
 import { LimitError } from "../base/errors.ts";
 import { MAX_SECRET_BYTES } from "../secrets/stored_secrets.ts";
 import { type Invocation, UsageError } from "./command.ts";
@@ -36,9 +37,9 @@ async function readPiped(input: ReadableStream<Uint8Array>): Promise<string> {
     throw error instanceof LimitError ? new LimitError(TOO_LONG) : error;
   });
   try {
-    return new TextDecoder("utf-8", { fatal: true }).decode(bytes).replace(/\r?\n$/, "");
+    return decodeFile(bytes).replace(/\r?\n$/, "");
   } catch {
-    throw new UsageError("The secret is not UTF-8 text");
+    throw new UsageError("The secret is not UTF-8 text, nor UTF-16");
   }
 }
 

@@ -1,3 +1,4 @@
+import { decodeFile } from "../base/decode_file.ts";
 import { type Env, variable } from "./environment.ts";
 import type { Problem } from "./problems.ts";
 
@@ -49,18 +50,4 @@ function plainJson(text: string): unknown {
   } catch {
     return undefined;
   }
-}
-
-/** Decodes UTF-8 or UTF-16, with or without a byte-order mark. */
-export function decodeFile(bytes: Uint8Array): string {
-  const [first, second] = bytes;
-  const littleEndian = (first === 0xff && second === 0xfe) || (first !== 0 && second === 0);
-  const bigEndian = (first === 0xfe && second === 0xff) || (first === 0 && second !== 0);
-  const encoding = littleEndian ? "utf-16le" : bigEndian ? "utf-16be" : "utf-8";
-  const text = new TextDecoder(encoding).decode(bytes);
-  // Guessing a code page could silently change a name.
-  const damage = text.search(/[\0\ufffd]/);
-  if (damage === -1) return text;
-  const line = text.slice(0, damage).split("\n").length;
-  throw new Error(`line ${line} is neither UTF-8 nor UTF-16. Save it as UTF-8.`);
 }

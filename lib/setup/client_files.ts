@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { AdminError } from "../base/admin_error.ts";
+import { decodeFile } from "../base/decode_file.ts";
 import { isObject, type JsonObject } from "../base/json.ts";
-import { decodeFile } from "../config/document.ts";
 import { parseDocument } from "../config/jsonc.ts";
 import { type Env, variable } from "../config/mod.ts";
 import type { Problem } from "../config/problems.ts";

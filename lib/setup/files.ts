@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { AdminError } from "../base/admin_error.ts";
+import { decodeFile } from "../base/decode_file.ts";
 import { configJsonSchema } from "../config/json_schema.ts";
 import { CONFIG_FILE, renderConfig, SCHEMA_FILE } from "./config_text.ts";
 import { renderEnvFile } from "./env_file.ts";
@@ -48,16 +49,20 @@ export async function writeFiles(dir: string, plan: Plan): Promise<string[]> {
   }
 }
 
-/** Adds the lines that are missing. Gives the path if there were any. */
+/** Adds the lines that are missing. Gives the path if it changed the file. */
 async function keepOutOfGit(path: string): Promise<string[]> {
-  const text = await Deno.readTextFile(path).catch((error) => {
-    if (error instanceof Deno.errors.NotFound) return "";
+  const bytes = await Deno.readFile(path).catch((error) => {
+    if (error instanceof Deno.errors.NotFound) return new Uint8Array();
     throw error;
   });
+  // Git reads any code page but no UTF-16, which PowerShell writes: such a file ignores nothing.
+  const isUtf16 = bytes.includes(0);
+  const text = isUtf16 ? decodeFile(bytes) : new TextDecoder().decode(bytes);
   const lines = text.split(/\r?\n/);
   const missing = PRIVATE_PATHS.filter((line) => !lines.includes(line));
-  if (missing.length === 0) return [];
+  if (missing.length === 0 && !isUtf16) return [];
   const gap = text === "" || text.endsWith("\n") ? "" : "\n";
-  await Deno.writeTextFile(path, `${gap}${missing.join("\n")}\n`, { append: true });
+  const added = gap + missing.map((line) => `${line}\n`).join("");
+  await Deno.writeTextFile(path, isUtf16 ? text + added : added, { append: !isUtf16 });
   return [path];
 }

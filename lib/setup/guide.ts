@@ -2,6 +2,7 @@ import { extname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parse } from "jsonc-parser";
 import manifest from "../../deno.json" with { type: "json" };
+import { decodeFile } from "../base/decode_file.ts";
 import { offeredNames } from "../catalog/names.ts";
 import { type Env, variable } from "../config/mod.ts";
 import { counted } from "../doctor/finding.ts";
@@ -27,7 +28,7 @@ function shellWord(text: string): string {
 /** A checkout has the two tasks, and so may a folder in which the package is installed. */
 function hasTasks(dir: string): boolean {
   try {
-    const { tasks } = parse(Deno.readTextFileSync(join(dir, "deno.json")));
+    const { tasks } = parse(decodeFile(Deno.readFileSync(join(dir, "deno.json"))));
     return [tasks.cli, tasks.start].every((task) => /env[-_]file/.test(task));
   } catch {
     return false;

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { createServer } from "node:http";
 import { once } from "node:events";
 import { McpServer } from "@modelcontextprotocol/sdk/server/mcp.js";
@@ -62,6 +63,13 @@ Deno.test("with no flags and no terminal, init writes a valid start", async () =
     said,
     /Redirect URL +http:\/\/localhost:8000\/callback[^]*keys create[^]*users invite/,
   );
+});
+
+Deno.test("a .gitignore in UTF-16, which git cannot read, is saved again as UTF-8", async () => {
+  await using folder = await startFolder();
+  await folder.clientFile(Buffer.from("\ufeffdist\r\n.env\r\n", "utf16le"), ".gitignore");
+  assert.equal((await folder.init()).code, 0);
+  assert.equal(await folder.read(".gitignore"), "dist\r\n.env\r\n.data/\n");
 });
 
 Deno.test("init overwrites nothing, and leaves no half result", async () => {
