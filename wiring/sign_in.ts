@@ -61,7 +61,7 @@ export async function wireSignIn(
     handovers: new Handovers(store, { clock, keptMs: FLOW_MS }),
     flows: new FlowCookies({ keys, clock }),
     consentForms: new Tickets("consent 1", { keys, clock }),
-    approvals: new Approvals({ keys, clock }),
+    approvals: new Approvals({ keys, clock, store, people }),
   };
   const signedIn = createSignedIn({ ...flow, admins: config.admins, formLimit });
   const passwords = openPasswords(config.login, core);

@@ -1,6 +1,8 @@
 import type { Actor } from "../audit/event.ts";
 import { AdminError } from "../base/admin_error.ts";
+import type { Clock } from "../base/clock.ts";
 import { CODES } from "../oauth/codes.ts";
+import { withdrawConsent } from "../oauth/consents.ts";
 import { type Grant, GRANTS, Grants } from "../oauth/grants.ts";
 import type { Core } from "../runtime/core.ts";
 import type { Store } from "../store/mod.ts";
@@ -28,9 +30,11 @@ export class GrantAdmin {
   /** Pass the server's own, and a revocation holds on this instance at once. */
   readonly grants: Grants;
   readonly #store: Store;
+  readonly #clock: Clock;
 
   constructor({ store, clock, audit }: Pick<Core, "store" | "clock" | "audit">, grants?: Grants) {
     this.#store = store;
+    this.#clock = clock;
     this.grants = grants ?? new Grants(store, { clock, audit, isHonoured: () => true });
   }
 
@@ -86,7 +90,9 @@ export class GrantAdmin {
     ) {
       const isMeant = person === (userId ?? person) &&
         (client === undefined || request.client.id === client);
-      if (isMeant && signIn !== undefined) await this.#store.delete(CODES, id);
+      if (!isMeant || signIn === undefined) continue;
+      const ending = this.#store.transaction().delete(CODES, id);
+      await withdrawConsent(ending, { person, client: request.client.id }, this.#clock).commit();
     }
   }
 

@@ -103,7 +103,10 @@ export class PasswordAdmin {
     const account = existing(await accounts.change(address, (was) => was && change(was)), address);
     const detail = `${this.#idOf(account)} ${described(account)}`;
     audit.record({ ...facts, outcome: "success", detail });
-    return await new People(store, clock).describe(accounts.identityOf(account));
+    return await new People(store, clock).describe(
+      this.#idOf(account),
+      async () => accounts.identityOf(await accounts.get(account.subject) ?? account),
+    );
   }
 
   #idOf(account: Account): string {

@@ -2,6 +2,7 @@ import { BoundedCache } from "../base/bounded_cache.ts";
 import { type Clock, HOUR } from "../base/clock.ts";
 import type { Principal } from "../identity/principal.ts";
 import type { AccessToken, AccessTokens } from "../oauth/access_tokens.ts";
+import { isFromSignIn } from "../oauth/grants.ts";
 import { isToken } from "../oauth/token_format.ts";
 import type { CredentialKind } from "./credential.ts";
 import { bearerToken } from "./bearer.ts";
@@ -28,6 +29,7 @@ export function accessTokenCredential(tokens: AccessTokens, clock: Clock): Crede
         identity,
         client: client.id,
         ...machine && { machine },
+        ...isFromSignIn(grant) && { isFromSignIn: true as const },
         scopes: from.scopes,
       };
     principals.set(from.id, { from, principal }, HOUR);

@@ -1,6 +1,6 @@
 import type { Principal } from "../identity/principal.ts";
 import { type Lapse, lapseOf, type OwnKeyRules } from "../people/own_keys.ts";
-import type { People, Person } from "../people/people.ts";
+import { isSameIdentity, type People, type Person } from "../people/people.ts";
 import type { Authenticate } from "./credential.ts";
 import { CredentialError } from "./errors.ts";
 
@@ -10,31 +10,36 @@ const EXPLANATIONS: Record<Lapse, string> = {
   unvouched: "The API key is paused until its owner signs in to the gateway again",
 };
 
-/** Makes a key that a person made act as that person is now, and stop when their access does. */
+/** Makes a person's own keys and tokens act as that person is now, and stop when their access does. */
 export function followingOwners(
   authenticate: Authenticate,
   { people, rules }: { people: People; rules: OwnKeyRules },
 ): Authenticate {
-  // A key keeps one Principal object until its owner changes, so callers can cache by it.
+  // A credential keeps one Principal object until its owner changes, so callers can cache by it.
   const known = new WeakMap<Principal, { owner: Person; principal: Principal }>();
 
-  function principalOf(key: Principal, owner: Person): Principal {
-    const last = known.get(key);
+  function principalOf(held: Principal, owner: Person): Principal {
+    const last = known.get(held);
     if (last?.owner === owner) return last.principal;
     const { identity } = owner;
-    const principal = last && JSON.stringify(last.owner.identity) === JSON.stringify(identity)
+    const principal = last && isSameIdentity(last.owner.identity, identity)
       ? last.principal
-      : { id: key.id, identity, client: key.client, scopes: key.scopes };
-    known.set(key, { owner, principal });
+      : { ...held, identity, ownerGeneration: undefined };
+    known.set(held, { owner, principal });
     return principal;
   }
 
   return async (request, audience, traceId) => {
-    const key = await authenticate(request, audience, traceId);
-    if (key.ownerGeneration === undefined) return key;
-    const owner = await people.recent(key);
-    const lapse = lapseOf(owner, key.ownerGeneration, rules);
-    if (owner && !lapse) return principalOf(key, owner);
+    const held = await authenticate(request, audience, traceId);
+    if (held.isFromSignIn) {
+      const owner = await people.recent(held);
+      if (owner && rules.isAdmitted(owner.identity)) return principalOf(held, owner);
+      throw new CredentialError("invalid", "The access token's owner is no longer admitted");
+    }
+    if (held.ownerGeneration === undefined) return held;
+    const owner = await people.recent(held);
+    const lapse = lapseOf(owner, held.ownerGeneration, rules);
+    if (owner && !lapse) return principalOf(held, owner);
     const reason = lapse === "unvouched" ? "expired" : "invalid";
     throw new CredentialError(reason, EXPLANATIONS[lapse ?? "ended"]);
   };

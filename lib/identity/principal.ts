@@ -13,4 +13,6 @@ export interface Principal {
   readonly scopes: readonly Scope[];
   /** Of a key that a person made, until `followingOwners` has put that person in its place. */
   readonly ownerGeneration?: number;
+  /** Set for a token that came of a sign-in: `followingOwners` gives it its person's identity. */
+  readonly isFromSignIn?: true;
 }

@@ -63,7 +63,7 @@ export class GoogleProvider implements LoginProvider {
       groups: identity.groups.map(bare),
     };
     const claimed = await this.#oidc.recheck({ identity: known, providerToken }, onRotated);
-    const current = claimed && googleIdentity(claimed);
+    const current = claimed === known ? identity : claimed && googleIdentity(claimed);
     return current && this.admits(current) ? current : undefined;
   }
 

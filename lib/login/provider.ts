@@ -29,8 +29,10 @@ export interface LoginProvider {
   /** Verifies what the browser came back with. @throws {SignInError} */
   finish(attempt: Attempt, answer: URLSearchParams): Promise<SignIn>;
   /**
-   * Asks whether the person is still admitted, and gives `undefined` if not. A new token goes to
-   * `onRotated` as soon as it is known, because the old one is spent even if a later step fails.
+   * Asks whether the person is still admitted, and gives `undefined` if not. If the provider says
+   * no more than that, it gives the very object `signIn.identity`, which is then not taken for news.
+   * A new token goes to `onRotated` as soon as it is known, because the old one is spent even if a
+   * later step fails.
    */
   recheck?(
     signIn: Required<SignIn>,

@@ -11,7 +11,7 @@ const CACHED_TOKENS = 20_000;
 export interface AccessToken extends AccessRecord {
   readonly id: string;
   /** Absent if the grant has ended. */
-  readonly grant?: Pick<Grant, "identity" | "client" | "audience" | "machine">;
+  readonly grant?: Pick<Grant, "identity" | "client" | "audience" | "machine" | "assertedBy">;
 }
 
 /** Looks access tokens up, from memory while they are in use. */
@@ -49,7 +49,7 @@ export class AccessTokens {
     if (record === undefined) return undefined;
     const { value: grant } = await this.#grants.read(record.grantId);
     if (grant === undefined) return { ...record, id };
-    const { identity, client, audience, machine } = grant;
-    return { ...record, id, grant: { identity, client, audience, machine } };
+    const { identity, client, audience, machine, assertedBy } = grant;
+    return { ...record, id, grant: { identity, client, audience, machine, assertedBy } };
   }
 }

@@ -3,6 +3,7 @@ import { secretsEqual, sha256 } from "../crypto/hash.ts";
 import { randomSecret } from "../crypto/random.ts";
 import { CONFLICT } from "../store/mod.ts";
 import { CODES, SPENT_CODE_MS } from "./codes.ts";
+import { readWithdrawal } from "./consents.ts";
 import { OAuthError } from "./errors.ts";
 import { grantEvent } from "./events.ts";
 import { checkAudience, type GrantServices, type GrantType } from "./grant_type.ts";
@@ -23,7 +24,7 @@ export function codeGrant(services: GrantServices): GrantType {
       if (entry.value?.request.client.id !== client.id) {
         throw new OAuthError("invalid_grant", "The code is unknown, expired or another client's");
       }
-      const { request, grantId, signIn, generation } = entry.value;
+      const { request, grantId, signIn, generation, remembered } = entry.value;
       // RFC 7636 §4.1, §4.6
       if (
         !/^[\w.~-]{43,128}$/.test(verifier) ||
@@ -49,11 +50,20 @@ export function codeGrant(services: GrantServices): GrantType {
       if (generation !== undefined && generation !== owner.value?.generation) {
         throw new OAuthError("invalid_grant", "The person has since been signed out everywhere");
       }
+      const spending = store.transaction().check(entry).check(owner);
+      if (remembered) {
+        const withdrawal = await readWithdrawal(store, { person: grantId[0], client: client.id });
+        if (withdrawal.value !== remembered.withdrawal) {
+          throw new OAuthError("invalid_grant", "The client's access has since been revoked");
+        }
+        spending.check(withdrawal);
+      }
 
       const at = clock.now();
       const { scopes, audience } = request;
       const grant = {
         ...signIn,
+        identity: owner.value?.identity ?? signIn.identity,
         id: grantId,
         client: request.client,
         scopes,
@@ -61,8 +71,7 @@ export function codeGrant(services: GrantServices): GrantType {
         createdAt: at,
         expiresAt: at + limits.grantSeconds * SECOND,
       };
-      const spending = store.transaction().check(entry).check(owner)
-        .put(CODES, id, { value: { request, grantId }, expiresAt: at + SPENT_CODE_MS });
+      spending.put(CODES, id, { value: { request, grantId }, expiresAt: at + SPENT_CODE_MS });
       const tokens = await issuer.commit(spending, grant, { seed: randomSecret(), at, scopes });
       if (tokens === undefined) return CONFLICT;
       const detail = `${scopes.join(" ")} at ${audience}`;

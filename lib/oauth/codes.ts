@@ -8,6 +8,7 @@ import type { Attempt, SignIn } from "../login/provider.ts";
 import type { Store, Table } from "../store/mod.ts";
 import type { AuthorizationRequest } from "./authorization_request.ts";
 import type { ClientRecords } from "./client_records.ts";
+import type { Consent } from "./consents.ts";
 import { finishOnce } from "./finish_once.ts";
 import type { GrantId } from "./grants.ts";
 import { formatToken } from "./token_format.ts";
@@ -20,10 +21,14 @@ export interface CodeRecord {
   readonly signIn?: SignIn;
   /** The person's when they were admitted. The code is void in any other. */
   readonly generation?: number;
+  /** Set if no consent page was shown. The code is void once that consent is withdrawn. */
+  readonly remembered?: Consent;
 }
 
 /** A sign-in that the gateway has accepted. */
-export type Admission = Required<Pick<CodeRecord, "signIn" | "generation">>;
+export type Admission =
+  & Required<Pick<CodeRecord, "signIn" | "generation">>
+  & Pick<CodeRecord, "remembered">;
 
 export const CODES: Table<CodeRecord> = { name: "code", version: 1 };
 
@@ -72,10 +77,10 @@ export class Codes {
     const id = sha256(code);
     const services = { store: this.#store, clock: this.#clock };
     const record = await finishOnce(services, { table: CODES, id }, async (outcome) => {
-      const { signIn, generation } = await finishSignIn();
+      const { signIn, generation, remembered } = await finishSignIn();
       await this.#clients.keep(request.client.id);
       const grantId: GrantId = [personId(signIn.identity), randomId()];
-      const value = { request, signIn, generation, grantId };
+      const value = { request, signIn, generation, remembered, grantId };
       const expiresAt = this.#clock.now() + this.#limits.codeSeconds * SECOND;
       outcome.put(CODES, id, { value, expiresAt })
         .put(CODES_BY_PERSON, [grantId[0], id], { value: true, expiresAt });

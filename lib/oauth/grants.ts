@@ -5,6 +5,7 @@ import type { Scope } from "../identity/scopes.ts";
 import type { SignIn } from "../login/provider.ts";
 import type { Entry, Store, WatchedTable } from "../store/mod.ts";
 import type { Client } from "./client.ts";
+import { withdrawConsent } from "./consents.ts";
 import { grantEvent } from "./events.ts";
 
 /** The person comes first, so that one scan finds all of somebody's grants. */
@@ -18,6 +19,7 @@ export interface Grant extends SignIn {
   readonly audience: string;
   readonly createdAt: number;
   readonly expiresAt: number;
+  readonly refreshedAt?: number;
   /** For `client_credentials`: the client's name in access rules. There is no person. */
   readonly machine?: string;
   /** For an ID-JAG: its issuer. */
@@ -28,9 +30,17 @@ export interface Grant extends SignIn {
 
 export const GRANTS: WatchedTable<Grant> = { name: "grant", version: 1, isWatched: true };
 
+/** Whether a person gave the grant in a browser. */
+export function isFromSignIn(
+  { machine, assertedBy }: Pick<Grant, "machine" | "assertedBy">,
+): boolean {
+  return machine === undefined && assertedBy === undefined;
+}
+
 /** Reads and revokes grants. Deleting a grant ends all of its tokens at once. */
 export class Grants {
   readonly #store: Store;
+  readonly #clock: Clock;
   readonly #audit: Audit;
   readonly #isHonoured: (grant: Grant) => boolean;
   readonly #justRevoked: BoundedCache<true>;
@@ -45,6 +55,7 @@ export class Grants {
     },
   ) {
     this.#store = store;
+    this.#clock = clock;
     this.#audit = audit;
     this.#isHonoured = isHonoured;
     this.#justRevoked = new BoundedCache(clock, 10_000);
@@ -56,13 +67,17 @@ export class Grants {
     return entry.value && !this.#isHonoured(entry.value) ? { ...entry, value: undefined } : entry;
   }
 
-  /** Ends a grant, and records why if it had not ended already. */
+  /** Ends a grant and any remembered consent to its client, and records why if it had not ended already. */
   async revoke(
     id: GrantId,
     { traceId, reason }: { traceId: string; reason: string },
   ): Promise<void> {
     const grant = await this.#store.get(GRANTS, id);
-    await this.#store.delete(GRANTS, id);
+    const ending = this.#store.transaction().delete(GRANTS, id);
+    if (grant && isFromSignIn(grant)) {
+      withdrawConsent(ending, { person: id[0], client: grant.client.id }, this.#clock);
+    }
+    await ending.commit();
     this.#justRevoked.set(id[1], true, MINUTE);
     if (grant === undefined) return;
     this.#audit.record(grantEvent(grant, { action: "grant.revoke", traceId, detail: reason }));

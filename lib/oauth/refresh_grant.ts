@@ -78,7 +78,8 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
     const spent = { value: { ...record, rotation }, expiresAt: grant.expiresAt };
     unchanged.put(REFRESH_TOKENS, sha256(token), spent);
     try {
-      const tokens = await issuer.commit(unchanged, grant, issueOf(token, rotation));
+      const refreshed = { ...grant, refreshedAt: rotation.at };
+      const tokens = await issuer.commit(unchanged, refreshed, issueOf(token, rotation));
       if (tokens === undefined) return CONFLICT;
       audit.routine(grantEvent(grant, { action, traceId, detail: tokens.scope }));
       return tokens;
@@ -108,12 +109,16 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
       }
       if (providerToken === undefined) return await rotate(found, scopes);
 
+      const askedAt = clock.now();
       return await rechecks.run({ ...grant, providerToken }, found.unchanged, async (confirmed) => {
         if (!confirmed) return await revoke(found, "is for a person whom the provider now refuses");
         // Read again: the grant may have been revoked while the provider was being asked.
         const latest = await find(token, client, traceId);
         if (spendingOf(latest.record)) return CONFLICT;
-        return await rotate({ ...latest, grant: confirmed }, scopes);
+        const tokens = await rotate({ ...latest, grant: confirmed }, scopes);
+        // The refresh token is spent, so the client must get its successor whatever becomes of this.
+        await people.confirm(confirmed.identity, askedAt).catch(() => {});
+        return tokens;
       });
     });
   };

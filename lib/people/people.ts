@@ -1,27 +1,32 @@
-import { type Clock, HOUR } from "../base/clock.ts";
+import { type Clock, HOUR, MINUTE } from "../base/clock.ts";
 import { RecentReads } from "../base/recent_reads.ts";
 import { type Identity, personId } from "../identity/identity.ts";
-import type { Entry, Store, WatchedTable } from "../store/mod.ts";
+import { CONFLICT, type Entry, type Store, type WatchedTable } from "../store/mod.ts";
 
 const CACHED_PEOPLE = 20_000;
+/** A time further ahead than this came from a wrong clock, and must not hold back what follows. */
+const MAX_SKEW_MS = MINUTE;
 
 /** Somebody who has signed in, or has used a credential. */
 export interface Person {
   readonly id: string;
   /** As of their latest sign-in, or their provider's latest answer about them. */
   readonly identity: Identity;
+  /** When `identity` was asked for. An answer to an earlier question does not replace it. */
+  readonly describedAt?: number;
   readonly firstSeenAt: number;
   readonly lastSeenAt: number;
   readonly suspended: boolean;
   /** Whether their provider has turned down a refresh since it last vouched for them. */
   readonly refused?: boolean;
+  readonly refusedAt?: number;
   /** Raised to end all of their browser sessions and codes at once, and the keys that they made. */
   readonly generation: number;
 }
 
 const PEOPLE: WatchedTable<Person> = { name: "person", version: 1, isWatched: true };
 
-/** The record of each person. */
+/** The record of each person: the one source of who they are, for their tokens, keys and pages. */
 export class People {
   readonly #store: Store;
   readonly #clock: Clock;
@@ -71,28 +76,66 @@ export class People {
     for await (const { value } of rows) yield value;
   }
 
-  /** Records what a provider has just said of somebody. */
-  seen(identity: Identity): Promise<Person> {
-    const lastSeenAt = this.#clock.now();
-    return this.#change(identity, () => ({ identity, lastSeenAt, refused: undefined }));
+  /** Records what a provider said of somebody when asked at `askedAt`, unless newer is known. */
+  seen(identity: Identity, askedAt: number = this.#clock.now()): Promise<Person> {
+    return this.#change(identity, ({ describedAt, refusedAt }) => ({
+      lastSeenAt: this.#clock.now(),
+      ...!this.#isAfter(describedAt, askedAt) && { identity, describedAt: askedAt },
+      ...!this.#isAfter(refusedAt, askedAt) && { refused: undefined, refusedAt: undefined },
+    }));
   }
 
-  /** Records that a provider would not vouch for somebody. */
-  noteRefusal(identity: Identity): Promise<Person> {
-    return this.#change(identity, () => ({ refused: true }));
+  /** Asks a provider about somebody, who is `known` so far, and records news, or once an hour. */
+  async recheck(
+    known: Identity,
+    ask: () => Promise<Identity | undefined>,
+  ): Promise<Identity | undefined> {
+    const askedAt = this.#clock.now();
+    const answer = await ask();
+    if (answer === undefined) {
+      await this.#change(
+        known,
+        ({ describedAt }) =>
+          this.#isAfter(describedAt, askedAt)
+            ? {}
+            : { refused: true, refusedAt: this.#clock.now() },
+      );
+      return undefined;
+    }
+    const was = await this.get(personId(known));
+    const isNews = answer !== known && (was?.refused || !isSameIdentity(answer, was?.identity));
+    if (was && !isNews && askedAt - was.lastSeenAt < HOUR) return was.identity;
+    const person = answer === known
+      ? await this.#change(known, () => ({ lastSeenAt: this.#clock.now() }))
+      : await this.seen(answer, askedAt);
+    return person.identity;
   }
 
-  /** As {@link seen}, for what happens all day: it writes only news, or once an hour. */
-  async seenAgain(identity: Identity): Promise<void> {
-    const known = await this.get(personId(identity));
-    const isCurrent = known && !known.refused && this.#clock.now() - known.lastSeenAt < HOUR &&
-      JSON.stringify(known.identity) === JSON.stringify(identity);
-    if (!isCurrent) await this.seen(identity);
+  /** Notes that `identity` still held at `askedAt`, so that no slower, older answer replaces it. */
+  async confirm(identity: Identity, askedAt: number): Promise<void> {
+    await this.#store.update(PEOPLE, personId(identity), ({ value }) => {
+      if (!value || !isSameIdentity(identity, value.identity)) return undefined;
+      return askedAt > (value.describedAt ?? 0)
+        ? { value: { ...value, describedAt: askedAt } }
+        : undefined;
+    });
   }
 
-  /** Records a change that the person had no part in. */
-  describe(identity: Identity): Promise<Person> {
-    return this.#change(identity, () => ({ identity }));
+  /**
+   * Records a change that the person had no part in. `read` gives their identity from its source,
+   * after the record was read, so the last of two racing changes stays whatever the clocks say.
+   */
+  describe(id: string, read: () => Promise<Identity>): Promise<Person> {
+    return this.#store.contend(`describe ${id}`, async () => {
+      const entry = await this.read(id);
+      const identity = await read();
+      const was = entry.value ?? this.#newcomer(id, identity);
+      const value = { ...was, identity, describedAt: this.#clock.now() };
+      const isStored = await this.#store.transaction().check(entry).put(PEOPLE, id, { value })
+        .commit();
+      this.#recent.forget(id);
+      return isStored ? value : CONFLICT;
+    });
   }
 
   setSuspended(identity: Identity, suspended: boolean): Promise<Person> {
@@ -114,10 +157,18 @@ export class People {
     return person;
   }
 
+  #isAfter(time: number | undefined, askedAt: number): boolean {
+    return time !== undefined && time > askedAt && time <= this.#clock.now() + MAX_SKEW_MS;
+  }
+
   #newcomer(id: string, identity: Identity): Person {
     const now = this.#clock.now();
     return { id, identity, firstSeenAt: now, lastSeenAt: now, suspended: false, generation: 0 };
   }
+}
+
+export function isSameIdentity(one: Identity, other: Identity | undefined): boolean {
+  return JSON.stringify(one) === JSON.stringify(other);
 }
 
 /**

@@ -13,11 +13,7 @@ function noting(provider: LoginProvider, people: People): Required<LoginProvider
     begin: (attempt) => provider.begin(attempt),
     finish: (attempt, answer) => provider.finish(attempt, answer),
     admits: (identity) => provider.admits?.(identity) ?? true,
-    async recheck(signIn, onRotated) {
-      const identity = await provider.recheck?.(signIn, onRotated);
-      if (identity) await people.seenAgain(identity);
-      else await people.noteRefusal(signIn.identity);
-      return identity;
-    },
+    recheck: (signIn, onRotated) =>
+      people.recheck(signIn.identity, async () => await provider.recheck?.(signIn, onRotated)),
   };
 }

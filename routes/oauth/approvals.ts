@@ -1,16 +1,23 @@
-import { type Clock, DAY } from "../../lib/base/clock.ts";
+import type { Clock } from "../../lib/base/clock.ts";
 import { sha256 } from "../../lib/crypto/hash.ts";
 import type { KeyRing } from "../../lib/crypto/key_ring.ts";
 import { Tickets } from "../../lib/crypto/tickets.ts";
 import type { AuthorizationRequest } from "../../lib/oauth/authorization_request.ts";
+import {
+  type Consent,
+  CONSENT_MS,
+  currentConsent,
+  isSameConsent,
+} from "../../lib/oauth/consents.ts";
 import { redirectKind } from "../../lib/oauth/redirect_uris.ts";
+import type { People, Person } from "../../lib/people/people.ts";
+import type { Store } from "../../lib/store/mod.ts";
 import type { Cookies } from "../pages/cookies.ts";
 
 const COOKIE = "approvals";
-const REMEMBER_MS = 30 * DAY;
 const MAX_APPROVALS = 16;
 
-type Approval = readonly [fingerprint: string, expiresAt: number];
+type Approval = readonly [fingerprint: string, expiresAt: number, consent: Consent];
 
 /**
  * Whether a later request of the same shape must come from the same party. Any program can listen
@@ -20,35 +27,67 @@ export function canRemember({ client, redirectUri }: AuthorizationRequest): bool
   return client.source !== "document" && redirectKind(redirectUri) === "web";
 }
 
-/** The approvals that a browser remembers, in one sealed cookie. */
+interface Services {
+  readonly keys: KeyRing;
+  readonly clock: Clock;
+  readonly store: Store;
+  readonly people: People;
+}
+
+/** The approvals that a browser remembers, in one sealed cookie. Each is one person's. */
 export class Approvals {
   readonly #tickets: Tickets<Approval[]>;
-  readonly #clock: Clock;
+  readonly #services: Services;
 
-  constructor(services: { keys: KeyRing; clock: Clock }) {
-    this.#tickets = new Tickets("approvals 1", services);
-    this.#clock = services.clock;
+  constructor(services: Services) {
+    this.#tickets = new Tickets("approvals 2", services);
+    this.#services = services;
   }
 
-  covers(cookies: Cookies, request: AuthorizationRequest): boolean {
+  /** The earlier consent that covers a request, unless it has been withdrawn. */
+  async covering(cookies: Cookies, request: AuthorizationRequest): Promise<Consent | undefined> {
     const wanted = fingerprintOf(request);
-    return this.#read(cookies).some(([fingerprint]) => fingerprint === wanted);
+    const consent = this.#read(cookies).find(([fingerprint]) => fingerprint === wanted)?.[2];
+    const person = consent && await this.#services.people.get(consent.person);
+    return person && await this.holds(consent, person, request) ? consent : undefined;
   }
 
-  /** Remembers an approval, or forgets an earlier one after a denial. */
-  record(cookies: Cookies, request: AuthorizationRequest, approved: boolean): void {
+  /** Whether a consent is this person's, and nothing has been revoked since. */
+  async holds(
+    consent: Consent,
+    person: Person,
+    { client }: AuthorizationRequest,
+  ): Promise<boolean> {
+    return isSameConsent(consent, await currentConsent(this.#services.store, person, client.id));
+  }
+
+  /** Call once it is known who approved. */
+  async remember(cookies: Cookies, request: AuthorizationRequest, person: Person): Promise<void> {
     if (!canRemember(request)) return;
-    const decided = fingerprintOf(request);
-    const approvals = this.#read(cookies).filter(([fingerprint]) => fingerprint !== decided);
-    if (approved) approvals.push([decided, this.#clock.now() + REMEMBER_MS]);
+    const { store, clock } = this.#services;
+    const consent = await currentConsent(store, person, request.client.id);
+    const approval: Approval = [fingerprintOf(request), clock.now() + CONSENT_MS, consent];
+    this.#write(cookies, [...this.#allBut(cookies, request), approval]);
+  }
+
+  forget(cookies: Cookies, request: AuthorizationRequest): void {
+    if (canRemember(request)) this.#write(cookies, this.#allBut(cookies, request));
+  }
+
+  #allBut(cookies: Cookies, request: AuthorizationRequest): Approval[] {
+    const unwanted = fingerprintOf(request);
+    return this.#read(cookies).filter(([fingerprint]) => fingerprint !== unwanted);
+  }
+
+  #write(cookies: Cookies, approvals: Approval[]): void {
     if (approvals.length === 0) return cookies.delete(COOKIE);
-    const options = { binding: COOKIE, ttlMs: REMEMBER_MS };
-    cookies.set(COOKIE, this.#tickets.issue(approvals.slice(-MAX_APPROVALS), options), REMEMBER_MS);
+    const options = { binding: COOKIE, ttlMs: CONSENT_MS };
+    cookies.set(COOKIE, this.#tickets.issue(approvals.slice(-MAX_APPROVALS), options), CONSENT_MS);
   }
 
   #read(cookies: Cookies): Approval[] {
     const approvals = this.#tickets.open(cookies.get(COOKIE) ?? "", COOKIE) ?? [];
-    return approvals.filter(([, expiresAt]) => expiresAt > this.#clock.now());
+    return approvals.filter(([, expiresAt]) => expiresAt > this.#services.clock.now());
   }
 }
 

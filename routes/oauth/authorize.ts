@@ -53,8 +53,10 @@ export function authorizeRoute(services: FlowServices, rules: RequestRules): Rou
       const cookies = new Cookies(req.raw, origin);
       const flow = newFlow();
       const mustAsk = query.all("prompt").some((prompt) => prompt.split(" ").includes("consent"));
-      if (!mustAsk && approvals.covers(cookies, request)) {
-        return cookies.applyTo(await beginSignIn(services, cookies, { flow, purpose: request }));
+      const remembered = mustAsk ? undefined : await approvals.covering(cookies, request);
+      if (remembered) {
+        const start = { flow, purpose: request, remembered };
+        return cookies.applyTo(await beginSignIn(services, cookies, start));
       }
       flows.save(cookies, flow);
       const ticket = consentForms.issue(request, { binding: flow.secret, ttlMs: FLOW_MS });

@@ -3,6 +3,7 @@ import type { Tickets } from "../../lib/crypto/tickets.ts";
 import type { LoginProvider, LoginProviders } from "../../lib/login/mod.ts";
 import { answerUrl, type AuthorizationRequest } from "../../lib/oauth/authorization_request.ts";
 import type { Codes } from "../../lib/oauth/codes.ts";
+import type { Consent } from "../../lib/oauth/consents.ts";
 import type { Handovers } from "../../lib/oauth/handovers.ts";
 import type { People } from "../../lib/people/people.ts";
 import type { Cookies } from "../pages/cookies.ts";
@@ -45,11 +46,11 @@ export function onlyProvider(providers: LoginProviders): LoginProvider | undefin
 export async function beginSignIn(
   { origin, flows, providers }: FlowServices,
   cookies: Cookies,
-  { flow, purpose }: { flow: Flow<Purpose>; purpose: Purpose },
+  { flow, purpose, remembered }: { flow: Flow<Purpose>; purpose: Purpose; remembered?: Consent },
 ): Promise<Response> {
   const provider = onlyProvider(providers);
   const url = await provider?.begin(flow);
-  flows.save(cookies, { ...flow, signIn: { provider: provider?.name, purpose } });
+  flows.save(cookies, { ...flow, signIn: { provider: provider?.name, purpose, remembered } });
   return redirect(url?.href ?? `${origin}/login?flow=${flow.id}`);
 }
 

@@ -29,8 +29,8 @@ export function decisionRoute(services: FlowServices, formLimit: ByteLimit): Rou
         throw new OAuthError("invalid_request", "decision must be approve or deny");
       }
 
-      approvals.record(cookies, request, decision === "approve");
       if (decision === "deny") {
+        approvals.forget(cookies, request);
         // Takes back an approval that the person gave before going back to this page.
         flows.save(cookies, { ...flow, signIn: undefined });
         const denial = new OAuthError("access_denied", "The request was denied");

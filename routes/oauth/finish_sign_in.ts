@@ -1,12 +1,21 @@
 import type { SignIn } from "../../lib/login/mod.ts";
+import type { AuthorizationRequest } from "../../lib/oauth/authorization_request.ts";
 import type { Admission } from "../../lib/oauth/codes.ts";
 import { personFacts } from "../../lib/oauth/events.ts";
 import type { SessionId } from "../../lib/people/browser_sessions.ts";
+import { isSameIdentity } from "../../lib/people/people.ts";
 import type { Cookies } from "../pages/cookies.ts";
+import { newFlow } from "../pages/flow_cookies.ts";
 import { redirect } from "../pages/layout.ts";
 import { suspendedError } from "../pages/signed_in.ts";
 import type { RouteContext } from "../route.ts";
-import { deliverCode, type FlowServices, type OpenFlow, type Purpose } from "./browser_flow.ts";
+import {
+  beginSignIn,
+  deliverCode,
+  type FlowServices,
+  type OpenFlow,
+  type Purpose,
+} from "./browser_flow.ts";
 
 /** A browser at the last step of a sign-in. */
 export interface Arrival {
@@ -22,6 +31,16 @@ export function signInFacts(purpose: Purpose): { action: string; client?: string
   return { action: "user.sign_in", client: "client" in purpose ? purpose.client.id : undefined };
 }
 
+/** A sign-in rests on something outdated, and the browser goes back to an earlier step. */
+class StartOver extends Error {
+  readonly response: Response;
+
+  constructor(response: Response) {
+    super("The sign-in starts over");
+    this.response = response;
+  }
+}
+
 /** How every sign-in ends: with a browser session, and with a code if a client waits for one. */
 export async function finishSignIn(
   services: FlowServices,
@@ -29,20 +48,32 @@ export async function finishSignIn(
   identify: () => SignIn | Promise<SignIn>,
 ): Promise<Response> {
   const { origin, flows, codes, handovers, people, sessionCookie, witness, audit } = services;
-  const { purpose } = flow.signIn;
+  const { purpose, remembered } = flow.signIn;
 
   async function admit(): Promise<Admission & { session: SessionId }> {
     const signIn = await identify();
     const { identity } = signIn;
     const facts = { ...signInFacts(purpose), ...personFacts(identity), detail: identity.provider };
-    const person = await people.seen(identity);
+    const person = await people.seen(identity, flow.begunAt);
     if (person.suspended) {
       witness.refused(context, { ...facts, outcome: "suspended" });
       throw suspendedError();
     }
+    // Another answer was recorded while this browser was away, and only the provider knows which holds.
+    if (!isSameIdentity(person.identity, identity)) {
+      throw new StartOver(
+        await beginSignIn(services, cookies, { flow: newFlow(), purpose, remembered }),
+      );
+    }
+    if ("client" in purpose) {
+      if (!remembered) await services.approvals.remember(cookies, purpose, person);
+      else if (!await services.approvals.holds(remembered, person, purpose)) {
+        throw new StartOver(redirect(consentUrl(origin, purpose)));
+      }
+    }
     const session = await sessionCookie.start(context, cookies, person);
     audit.record({ ...witness.occasionOf(context), ...facts, outcome: "success" });
-    return { signIn, generation: person.generation, session };
+    return { signIn, generation: person.generation, remembered, session };
   }
 
   async function admitToPages(): Promise<void> {
@@ -54,9 +85,30 @@ export async function finishSignIn(
     if (session) await sessionCookie.adopt(cookies, session);
   }
 
-  const response = "returnTo" in purpose
-    ? await admitToPages().then(() => redirect(origin + purpose.returnTo))
-    : await deliverCode(origin, purpose, await codes.issue(flow, purpose, admit));
+  const finishing = "returnTo" in purpose
+    ? admitToPages().then(() => redirect(origin + purpose.returnTo))
+    : codes.issue(flow, purpose, admit).then((code) => deliverCode(origin, purpose, code));
+  const response = await finishing.catch((error) => {
+    if (error instanceof StartOver) return error.response;
+    throw error;
+  });
   flows.save(cookies, { ...flow, finished: true });
   return cookies.applyTo(response);
+}
+
+/** The same request again, which shows the consent page. */
+function consentUrl(origin: string, request: AuthorizationRequest): string {
+  const { client, redirectUri, state, codeChallenge, scopes, audience } = request;
+  const query = new URLSearchParams({
+    response_type: "code",
+    client_id: client.id,
+    redirect_uri: redirectUri,
+    code_challenge: codeChallenge,
+    code_challenge_method: "S256",
+    scope: scopes.join(" "),
+    resource: audience,
+    prompt: "consent",
+    ...state !== undefined && { state },
+  });
+  return `${origin}/authorize?${query}`;
 }

@@ -3,6 +3,7 @@ import type { KeyRing } from "../../lib/crypto/key_ring.ts";
 import { randomId, randomSecret } from "../../lib/crypto/random.ts";
 import { Tickets } from "../../lib/crypto/tickets.ts";
 import type { Attempt } from "../../lib/login/provider.ts";
+import type { Consent } from "../../lib/oauth/consents.ts";
 import type { Cookies } from "./cookies.ts";
 
 /** Time enough to find a second factor. */
@@ -26,7 +27,11 @@ export interface Flow<Purpose> extends Attempt {
     readonly provider?: string;
     /** What a picked provider was given in place of the flow's own id and secret. */
     readonly attempt?: Attempt;
+    /** The earlier consent that stood in for the consent page. */
+    readonly remembered?: Consent;
   };
+  /** When `signIn` was first set. What a provider says in this flow is no older than that. */
+  readonly begunAt?: number;
   /** A finished flow is kept briefly, so that a reload can be answered. */
   readonly finished?: boolean;
 }
@@ -68,7 +73,8 @@ export class FlowCookies<Purpose> {
 
   save(cookies: Cookies, flow: Flow<Purpose>): void {
     const ttlMs = flow.finished ? FINISHED_MS : FLOW_MS;
-    const saved = { ...flow, savedAt: this.#clock.now() };
+    const savedAt = this.#clock.now();
+    const saved = { ...flow, savedAt, begunAt: flow.begunAt ?? (flow.signIn && savedAt) };
     const ticket = this.#tickets.issue(saved, { binding: flow.id, ttlMs });
     write(cookies, flow.id, ticket, ttlMs);
     this.#makeRoom(cookies, flow.id);

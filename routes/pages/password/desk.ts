@@ -49,6 +49,7 @@ export async function startAfresh(
 ): Promise<SessionId> {
   const { accounts, people, audit, witness } = desk;
   const identity = accounts.identityOf(account);
+  const readAt = desk.clock.now();
   const occasion = witness.occasionOf(context);
   const replaced = before && before.subject !== account.subject
     ? personFacts(accounts.identityOf(before)).userId
@@ -59,7 +60,7 @@ export async function startAfresh(
     const reason = replaced ? "an invitation replaced the account" : "the password was changed";
     await desk.signOutEverywhere(accounts.identityOf(before), { ...occasion, reason });
   }
-  const person = await people.seen(identity);
+  const person = await people.seen(identity, readAt);
   // A stolen account is suspended, reset and then resumed, so the reset itself has to work.
   if (person.suspended) {
     throw new PageError(403, {

@@ -1,4 +1,5 @@
 import { html } from "hono/html";
+import { personId } from "../../../lib/identity/identity.ts";
 import { normalEmail } from "../../../lib/login/claims.ts";
 import type { Account } from "../../../lib/login/password/accounts.ts";
 import { signInOf } from "../../../lib/login/password/provider.ts";
@@ -83,6 +84,9 @@ export async function admitAccount(
     traceId: arrival.context.get("traceId"),
     reason: "the account changed during a sign-in",
   });
-  if (latest) await desk.people.describe(accounts.identityOf(latest));
+  await desk.people.describe(
+    personId(signIn.identity),
+    async () => accounts.identityOf(await accounts.get(account.subject) ?? account),
+  );
   throw lostFlow();
 }
