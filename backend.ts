@@ -22,7 +22,7 @@ export interface Caller {
   readonly subject: string;
   /** Present only if it was verified. */
   readonly email?: string;
-  /** `undefined` if there were too many to send: the person may then be in any group. */
+  /** `undefined` if they are unknown or too many to send: the person may then be in any group. */
   readonly groups: readonly string[] | undefined;
   /** This and the rest come only with an identity token. */
   readonly provider?: string;

@@ -25,7 +25,7 @@ export function wireIssuers(core: Core): Issuers {
   const outside = { origin, logins: config.login, clock, fetch: boundedFetch(core.fetch, bounds) };
   const verifiedIssuers = [...jwt, ...idJag].map(({ issuer }) => issuer)
     .concat(origin, access ? teamOrigin(access.team) : []);
-  const asking = { ...outside, secrets, verifiedIssuers };
+  const asking = { ...outside, secrets, verifiedIssuers, acceptsAccess: access !== undefined };
   const asserters = assertersOf(idJag, outside);
   return {
     bearerTokens: [

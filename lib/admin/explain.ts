@@ -94,10 +94,13 @@ function declaration(backend: string, rule: ToolConfig | undefined): Judgement {
     : passes(`It is declared as ${rule.risk}.`);
 }
 
-function access({ access: { allowed, because } }: Decision, config: Config): Judgement {
+function access({ access: { allowed, because, doubt } }: Decision, config: Config): Judgement {
   if (config.access === undefined) return passes("There are no rules, so none stands in the way.");
+  const unsure = doubt ? ` to a group that they may be in: ${doubt}` : "";
   const why = because
-    ? `The rule access[${because.rule}] ${allowed ? "allows" : "denies"} "${because.pattern}".`
+    ? `The rule access[${because.rule}] ${
+      allowed ? "allows" : "denies"
+    } "${because.pattern}"${unsure}.`
     : "No rule that applies to them allows it.";
   if (allowed) return passes(why);
   if (config.accessMode === "enforce") return refuses(why);

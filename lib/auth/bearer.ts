@@ -6,6 +6,11 @@ export function bearerToken(request: Request): string | undefined {
   return /^Bearer +(.+)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
 }
 
+/** Whether a token has the form of Cloudflare Access's own, which it trades for an assertion. */
+export function isAccessBearer(token: string): boolean {
+  return token.startsWith("oauth:");
+}
+
 export interface ChallengeOptions {
   /** Left out when the request had no credential (RFC 6750 §3.1). */
   readonly error?: "invalid_token" | "insufficient_scope";

@@ -8,7 +8,7 @@ import { knownScopes } from "../identity/scopes.ts";
 import { isName, peopleOf, personOf } from "../issuers/people.ts";
 import { tokenVerifier } from "../issuers/signed_tokens.ts";
 import { TokenFault } from "../issuers/token_fault.ts";
-import { bearerToken } from "./bearer.ts";
+import { bearerToken, isAccessBearer } from "./bearer.ts";
 import type { CredentialKind } from "./credential.ts";
 import { CredentialError } from "./errors.ts";
 import type { OutsideServices } from "./jwt.ts";
@@ -46,8 +46,10 @@ export function cloudflareAccessCredential(
   const proofs = new Proofs(prove, { noun: "The Access assertion", trustMs: HOUR, clock });
   return async (request, audience) => {
     const assertion = request.headers.get("cf-access-jwt-assertion");
-    // A bearer token is the caller's own choice. One that fails must not get the proxy's rights.
-    if (!assertion || bearerToken(request) !== undefined) return undefined;
+    const bearer = bearerToken(request);
+    // A bearer token that is not Access's is the caller's own choice. One that fails must not get
+    // the proxy's rights.
+    if (!assertion || (bearer !== undefined && !isAccessBearer(bearer))) return undefined;
     if (isFromAnotherOrigin(request, origin)) {
       throw new CredentialError("missing", "A page of another origin needs a bearer token");
     }

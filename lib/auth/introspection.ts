@@ -9,7 +9,7 @@ import { Throttle } from "../issuers/throttle.ts";
 import { TokenFault } from "../issuers/token_fault.ts";
 import { holdsOwnSecret } from "../oauth/token_format.ts";
 import type { Secrets } from "../secrets/secrets.ts";
-import { bearerToken } from "./bearer.ts";
+import { bearerToken, isAccessBearer } from "./bearer.ts";
 import type { CredentialKind } from "./credential.ts";
 import type { OutsideServices } from "./jwt.ts";
 import { checkBearer, opener, principalOf, type Proof } from "./outside_token.ts";
@@ -23,6 +23,7 @@ interface IntrospectionServices extends OutsideServices {
   readonly secrets: Secrets;
   /** The issuers whose JWTs the gateway verifies itself. */
   readonly verifiedIssuers: readonly string[];
+  readonly acceptsAccess: boolean;
 }
 
 /** Opaque tokens, which their issuer is asked about (RFC 7662). */
@@ -30,7 +31,7 @@ export function introspectionCredential(
   config: IntrospectionConfig,
   services: IntrospectionServices,
 ): CredentialKind {
-  const { origin, logins, clock, verifiedIssuers } = services;
+  const { origin, logins, clock, verifiedIssuers, acceptsAccess } = services;
   const issuer = issuerId(config.issuer);
   const introspect = introspector(config, services);
   const reading = { ...config, people: peopleOf(config, logins) };
@@ -40,7 +41,9 @@ export function introspectionCredential(
   const forKnown = new Throttle(clock);
 
   /** Whoever is asked about a token could use it, so only what may be this issuer's is sent. */
-  function mayBeSent(token: string): boolean {
+  function mayBeSent(token: string, { headers }: Request): boolean {
+    const isBehindAccess = acceptsAccess || headers.has("cf-access-jwt-assertion");
+    if (isBehindAccess && isAccessBearer(token)) return false;
     if (holdsOwnSecret(token) || !TOKEN_SHAPE.test(token)) return false;
     const claimed = claimedIssuer(token);
     return claimed === undefined || (asksAboutJwts && claimed === issuer);
@@ -68,7 +71,9 @@ export function introspectionCredential(
   );
   return async (request, audience) => {
     const token = bearerToken(request);
-    if (token === undefined || !(proofs.knows(token) || mayBeSent(token))) return undefined;
+    if (token === undefined || !(proofs.knows(token) || mayBeSent(token, request))) {
+      return undefined;
+    }
     return await proofs.principal(token, audience);
   };
 }

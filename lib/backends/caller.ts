@@ -47,9 +47,15 @@ export interface Caller extends Visit, ClientProfile {
 export function callerOf(visit: Visit, profile: ClientProfile, session?: Session): Caller {
   const { principal, tenant, endpoint, traceId, headers } = visit;
   const { era, capabilities, logLevel } = profile;
-  const { email, groups } = principal.identity;
+  const { email, groups, groupsDoubt } = principal.identity;
   const capabilitiesKey = JSON.stringify(capabilities);
-  const who = JSON.stringify([principal.id, principal.client, email, groups, endpoint.audience]);
+  const who = JSON.stringify([
+    principal.id,
+    principal.client,
+    email,
+    groupsDoubt ? [groups, groupsDoubt] : groups,
+    endpoint.audience,
+  ]);
   const key = who + capabilitiesKey;
   return {
     principal,

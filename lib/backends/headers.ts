@@ -1,5 +1,6 @@
 import type { Log } from "../base/log.ts";
 import type { BackendConfig } from "../config/mod.ts";
+import { hasUnknownGroups } from "../identity/identity.ts";
 import type { Principal } from "../identity/principal.ts";
 import { groupsFit, MAX_GROUPS_BYTES } from "../identity_token/groups.ts";
 import type { IdentityTokens } from "../identity_token/tokens.ts";
@@ -55,7 +56,9 @@ export function createHeadersFor(
       [names.email, email && headerText(email)],
       [names.user, headerText(subject)],
     ];
-    if (groupsFit(groups)) {
+    if (hasUnknownGroups(principal.identity)) {
+      said.push([names.groups && `${names.groups}-omitted`, "unknown"]);
+    } else if (groupsFit(groups)) {
       said.push([names.groups, groups.map(headerText).join(",")]);
     } else if (names.groups || names.token) {
       said.push([names.groups && `${names.groups}-omitted`, String(groups.length)]);

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { name, secret, secureUrl, text } from "./fields.ts";
+import { name, secret, secureUrl, text, unlistedGroups } from "./fields.ts";
 import { accessTeam } from "./login_schema.ts";
 
 /** Public-key algorithms only: never `none`, and never an HMAC keyed with a public value. */
@@ -21,6 +21,7 @@ const audiences = z.preprocess(
 const people = {
   login: z.union([name, z.literal(false)], "must be a login's name, or false.").optional(),
   groupsClaim: text.optional(),
+  ...unlistedGroups,
   tenantClaim: text.optional(),
   tierClaim: text.optional(),
 };

@@ -53,6 +53,8 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "clientAuth": "How the client's secret is sent.",
   "login.*.scopes": "What to ask for beside openid.",
   "groupsClaim": "The claim with a person's groups: a name, or a path such as realm_access.roles.",
+  "missingGroups": "What an absent groups claim means. Default: none at a login, else unknown.",
+  "tooManyGroups": "Whether somebody with too many groups is refused, or has unknown groups.",
   "tenantClaim": "The claim that names a person's tenant.",
   "tierClaim": "The claim that names a person's tier.",
   "authorizationUrl": "Replaces the derived or discovered authorization endpoint.",

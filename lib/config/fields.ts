@@ -55,3 +55,11 @@ export const anyLogin = { label: text.optional(), tier: name.optional() };
 export function count(fallback: number): z.ZodDefault<z.ZodInt> {
   return z.int().min(1).default(fallback);
 }
+
+/** What to make of somebody whose groups a provider or an issuer does not list. */
+export const unlistedGroups = {
+  missingGroups: z.enum(["none", "unknown"]).optional(),
+  tooManyGroups: z.enum(["refuse", "unknown"]).optional(),
+};
+
+export type UnlistedGroups = z.output<z.ZodObject<typeof unlistedGroups>>;

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { anyLogin, secret, secureUrl, text } from "./fields.ts";
+import { anyLogin, secret, secureUrl, text, unlistedGroups } from "./fields.ts";
 import { passwordLoginSchema } from "./password_schema.ts";
 import { githubLoginSchema, googleLoginSchema } from "./public_login_schema.ts";
 import { samlLoginSchema } from "./saml_schema.ts";
@@ -22,6 +22,7 @@ const openIdClient = {
   clientAuth: z.enum(["client_secret_post", "client_secret_basic"]).optional(),
   scopes: z.array(text).optional(),
   groupsClaim: text.default("groups"),
+  ...unlistedGroups,
   tenantClaim: text.optional(),
   tierClaim: text.optional(),
   authorizationUrl: secureUrl.optional(),

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { X509Certificate } from "node:crypto";
 import { z } from "zod";
-import { anyLogin, secureUrl, text } from "./fields.ts";
+import { anyLogin, secureUrl, text, unlistedGroups } from "./fields.ts";
 
 /** A certificate's bare base64, from PEM or from metadata. A variable often has `\n` spelled out. */
 export function certificateBody(certificate: string): string {
@@ -35,6 +35,7 @@ export const samlLoginSchema = z.strictObject({
   emailAttribute: text.optional(),
   nameAttribute: text.optional(),
   groupsAttribute: text.optional(),
+  ...unlistedGroups,
   tenantAttribute: text.optional(),
   tierAttribute: text.optional(),
 });

@@ -98,6 +98,7 @@ export class CallRecord {
     if (offer && kind === "tools") this.#listedTool = name;
     this.#facts.risk = rule?.risk;
     if (!access.allowed && refusal === undefined) this.#facts.shadow = "forbidden_scope";
+    this.#facts.detail = access.doubt;
   }
 
   /** Resolves once the call's start is in KV. */
@@ -109,6 +110,9 @@ export class CallRecord {
   /** Records a request that went no further than the gateway. */
   refused(failure: unknown): void {
     if (failure instanceof AccountNeededError) this.#facts.backend = failure.backend;
+    if (failure instanceof Refusal && typeof failure.data?.doubt === "string") {
+      this.#facts.detail = failure.data.doubt;
+    }
     if (failure instanceof WithheldRefusal) {
       const { backend, name, rule } = failure.offer;
       Object.assign(this.#facts, {
@@ -136,7 +140,7 @@ export class CallRecord {
       durationMs: this.#clock.now() - this.#startedAt,
       responseBytes: "outcome" in ending ? ending.outcome.bytes ?? 0 : 0,
       credits,
-      detail: outcome === "error" ? detailOf(ending) : undefined,
+      detail: outcome === "error" ? detailOf(ending) : this.#facts.detail,
     };
   }
 }

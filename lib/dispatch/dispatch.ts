@@ -19,7 +19,7 @@ import type { FailedCredentials } from "../metering/failed_credentials.ts";
 import type { RateWindows } from "../metering/rate_windows.ts";
 import type { Tenants } from "../metering/tenants.ts";
 import type { StepUps } from "../oauth/step_ups.ts";
-import { forbidden, type Policy } from "../policy/policy.ts";
+import type { Policy } from "../policy/policy.ts";
 import { Refusal } from "../policy/refusal.ts";
 import type { Telemetry } from "../telemetry/telemetry.ts";
 import { CallRecord, factsOf } from "./call_record.ts";
@@ -248,7 +248,9 @@ export class Dispatcher {
     if (presumed) await judge(presumed);
     const target = await findTarget(wanted, caller, this.#parts);
     if (target === undefined) {
-      throw mayBeHidden(wanted, caller, directory) ? forbidden(wanted.name) : notFound(wanted);
+      throw mayBeHidden(wanted, caller, directory)
+        ? policy.refuseHidden(caller.principal, wanted.name)
+        : notFound(wanted);
     }
     const price = await judge(target);
     if (caller.era === "modern" && request.method === "tools/call") {

@@ -1,6 +1,14 @@
 import { matchesGlob } from "../base/glob.ts";
 import { sha256 } from "../crypto/hash.ts";
 
+/** Why somebody may be in groups that their identity does not list. */
+export const GROUPS_DOUBTS = {
+  missing: "the identity provider left the groups out",
+  unreadable: "the identity provider sent groups in a shape that the gateway cannot read",
+  tooMany: "the account is in too many groups",
+  joined: "the identity provider sent the groups as one text, and not as a list",
+} as const;
+
 /** Who signed in. A person is the pair of provider and subject; an email never links two. */
 export interface Identity {
   /** The provider's name in the configuration. */
@@ -10,6 +18,7 @@ export interface Identity {
   readonly email?: string;
   readonly name?: string;
   readonly groups: readonly string[];
+  readonly groupsDoubt?: keyof typeof GROUPS_DOUBTS;
   /** The value of the provider's tenant claim. People who share it share a tenant. */
   readonly tenant?: string;
   /** The tier that the provider's claim, or an API key, names. */
@@ -19,6 +28,11 @@ export interface Identity {
 /** A stable name for a person that can stand in a KV key: a subject may itself be an address. */
 export function personId({ provider, subject }: Pick<Identity, "provider" | "subject">): string {
   return `usr_${sha256(JSON.stringify([provider, subject])).slice(0, 22)}`;
+}
+
+/** Whether someone may be in any group at all. A joined text names all of theirs. */
+export function hasUnknownGroups({ groupsDoubt }: Identity): boolean {
+  return groupsDoubt !== undefined && groupsDoubt !== "joined";
 }
 
 /** Whether someone has an address, and it fits one of the patterns in any case. */

@@ -1,3 +1,5 @@
+import { hasUnknownGroups, type Identity } from "../identity/identity.ts";
+
 /**
  * Groups travel twice: in their own header and in the token. At this size each header stays within
  * the 8 KiB that nginx and Apache allow a line, and all of them within Node's 16 KiB.
@@ -15,4 +17,13 @@ export function groupsFit(groups: readonly string[]): boolean {
     if (bytes > MAX_GROUPS_BYTES) return false;
   }
   return true;
+}
+
+/** What an identity token says of somebody's groups. */
+export function groupsClaims(
+  identity: Identity,
+): { groups: readonly string[] } | { groups_omitted: number | "unknown" } {
+  const { groups } = identity;
+  if (hasUnknownGroups(identity)) return { groups_omitted: "unknown" };
+  return groupsFit(groups) ? { groups } : { groups_omitted: groups.length };
 }

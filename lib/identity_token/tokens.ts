@@ -3,7 +3,7 @@ import type { Background } from "../base/background.ts";
 import { type Clock, MINUTE, SECOND } from "../base/clock.ts";
 import { WarmCache } from "../base/warm_cache.ts";
 import type { Principal } from "../identity/principal.ts";
-import { groupsFit } from "./groups.ts";
+import { groupsClaims } from "./groups.ts";
 import { ALGORITHM, type SigningKeys } from "./signing_keys.ts";
 
 /** RFC 8725 §3.11: no other kind of JWT can pass for this one, nor this one for another. */
@@ -40,14 +40,14 @@ export class IdentityTokens {
    * `UnavailableError` if the signing keys are not in memory and KV is down.
    */
   sourceFor({ id, identity, client }: Principal, audience: string): () => string | Promise<string> {
-    const { provider, subject, email, groups, tenant } = identity;
+    const { provider, subject, email, tenant } = identity;
     const claims = {
       aud: audience,
       sub: id,
       provider,
       provider_sub: subject,
       email,
-      ...groupsFit(groups) ? { groups } : { groups_omitted: groups.length },
+      ...groupsClaims(identity),
       client_id: client,
       tenant,
     };

@@ -1,5 +1,6 @@
 import type { JsonObject } from "../base/json.ts";
 import { issuerId, type JwtConfig } from "../config/credentials_schema.ts";
+import type { UnlistedGroups } from "../config/fields.ts";
 import { type Logins, loginsAt } from "../config/issuer_logins.ts";
 import type { Identity } from "../identity/identity.ts";
 import { identityFromClaims } from "../login/claims.ts";
@@ -9,10 +10,13 @@ import { TokenFault } from "./token_fault.ts";
 /** OpenID Connect Core §2 */
 const MAX_SUBJECT_LENGTH = 255;
 
-type Entry = Pick<JwtConfig, "issuer" | "login" | "groupsClaim" | "tenantClaim" | "tierClaim">;
+type Entry = Pick<
+  JwtConfig,
+  "issuer" | "login" | "groupsClaim" | keyof UnlistedGroups | "tenantClaim" | "tierClaim"
+>;
 
 /** The provider that an issuer's subjects belong to, and which claims describe them. */
-export interface People {
+export interface People extends UnlistedGroups {
   readonly provider: string;
   readonly groupsClaim: string;
   readonly tenantClaim?: string;
@@ -30,6 +34,9 @@ export function peopleOf(entry: Entry, logins: Logins): People {
   return {
     provider: name || issuerId(entry.issuer),
     groupsClaim: entry.groupsClaim ?? inherited?.groupsClaim ?? "groups",
+    // A client can ask for a token without groups, and Access trims a long list of them away.
+    missingGroups: entry.missingGroups ?? "unknown",
+    tooManyGroups: entry.tooManyGroups,
     tenantClaim: entry.tenantClaim ?? inherited?.tenantClaim,
     tierClaim: entry.tierClaim ?? inherited?.tierClaim,
   };

@@ -1,7 +1,9 @@
 import { Buffer } from "node:buffer";
 import { isObject, type JsonObject } from "../base/json.ts";
+import type { UnlistedGroups } from "../config/fields.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { Identity } from "../identity/identity.ts";
+import { readGroups } from "./groups.ts";
 import { SignInError } from "./provider.ts";
 
 const MAX_EMAIL_LENGTH = 254;
@@ -15,23 +17,21 @@ const ENTRA_HOST =
   /(^|\.)(microsoftonline\.(com|us|cn)|sts\.windows\.net|chinacloudapi\.cn|ciamlogin\.com)$/;
 
 /** The provider's name, and which of its claims say what. */
-interface ClaimNames {
+interface ClaimNames extends UnlistedGroups {
   readonly provider: string;
   readonly groupsClaim: string;
   readonly tenantClaim?: string;
   readonly tierClaim?: string;
 }
 
-/** The identity that verified OpenID claims describe. Throws unless it can have all its groups. */
+/** The identity that verified OpenID claims describe. @throws {SignInError} for too many groups. */
 export function identityFromClaims(
   claims: JsonObject & { sub: string },
-  { provider, groupsClaim, tenantClaim, tierClaim }: ClaimNames,
+  names: ClaimNames,
 ): Identity {
-  const { sub, name, _claim_names: elsewhere } = claims;
-  // OpenID Connect Core §5.6.2. Entra ID does this to people with many groups: it is not "none".
-  const hasOverage = (isObject(elsewhere) && Object.hasOwn(elsewhere, groupsClaim)) ||
-    (groupsClaim === "groups" && (claims.hasgroups === true || claims.hasgroups === "true"));
-  if (hasOverage && claimAt(claims, groupsClaim) === undefined) throw groupsWithheld(groupsClaim);
+  const { provider, tenantClaim, tierClaim } = names;
+  const { sub, name } = claims;
+  const { groups, groupsDoubt } = groupsOf(claims, names);
   const tenant = singleValue(claims, tenantClaim);
   const tier = singleValue(claims, tierClaim);
   return {
@@ -39,20 +39,46 @@ export function identityFromClaims(
     subject: sub,
     email: emailOf(claims),
     name: typeof name === "string" && name ? name.slice(0, MAX_NAME_LENGTH) : undefined,
-    groups: storableGroups(
-      [claimAt(claims, groupsClaim)].flat()
-        .filter((group): group is string => typeof group === "string" && group !== ""),
-    ),
+    groups: storableGroups(groups),
+    ...groupsDoubt && { groupsDoubt },
     // Cut short, two long values could become one tenant.
     ...tenant && { tenant: tenant.length <= MAX_TENANT_LENGTH ? tenant : sha256(tenant) },
     ...tier && tier.length <= MAX_TIER_LENGTH && { tier },
   };
 }
 
+function groupsOf(claims: JsonObject, names: ClaimNames): Pick<Identity, "groups" | "groupsDoubt"> {
+  const { groupsClaim, missingGroups, tooManyGroups } = names;
+  const claim = claimAt(claims, groupsClaim) ?? undefined;
+  const found = readGroups(claim);
+  const parents = splitsOf(groupsClaim).map(([parent]) => parent);
+  const { _claim_names: elsewhere, hasgroups } = claims;
+  // OpenID Connect Core §5.6.2. Entra ID does this to people with many groups: it is not "none".
+  const isWithheld = found.groups.length === 0 && (
+    (isObject(elsewhere) &&
+      [groupsClaim, ...parents].some((name) => Object.hasOwn(elsewhere, name))) ||
+    (groupsClaim === "groups" && isYes(hasgroups))
+  );
+  if (tooManyGroups === "unknown" && (isWithheld || !isStorable(found.groups))) {
+    return { groups: [], groupsDoubt: "tooMany" };
+  }
+  if (isWithheld) throw groupsWithheld(groupsClaim);
+  if (claim !== undefined) return found;
+  // The path leads into a list or a text, which may well hold groups.
+  if (parents.some((parent) => !isObject(claimAt(claims, parent) ?? {}))) {
+    return { groups: [], groupsDoubt: "unreadable" };
+  }
+  return missingGroups === "unknown" ? { groups: [], groupsDoubt: "missing" } : found;
+}
+
+function isStorable(groups: readonly string[]): boolean {
+  return Buffer.byteLength(JSON.stringify([...new Set(groups)])) <= MAX_GROUPS_BYTES;
+}
+
 /** Each group once. @throws {SignInError} if they do not fit: a rule may deny one that is cut. */
 export function storableGroups(names: readonly string[]): string[] {
   const groups = [...new Set(names)];
-  if (Buffer.byteLength(JSON.stringify(groups)) <= MAX_GROUPS_BYTES) return groups;
+  if (isStorable(groups)) return groups;
   throw new SignInError(
     "invalid",
     "Your account is in too many groups for the gateway to keep. Signing in again will not help " +
@@ -82,13 +108,22 @@ function singleValue(claims: JsonObject, name: string | undefined): string | und
   return values.length === 1 && isUsable ? String(values[0]) : undefined;
 }
 
-/** A claim by its name, or else by a dotted path such as `realm_access.roles`. */
+/** A claim by its name, or by a path such as `realm_access.roles`. A name may hold dots. */
 export function claimAt(claims: JsonObject, name: string): unknown {
   if (Object.hasOwn(claims, name)) return claims[name];
-  return name.split(".").reduce<unknown>(
-    (value, key) => isObject(value) && Object.hasOwn(value, key) ? value[key] : undefined,
-    claims,
-  );
+  for (const [parent, rest] of splitsOf(name)) {
+    const inner = Object.hasOwn(claims, parent) && claims[parent];
+    const value = isObject(inner) ? claimAt(inner, rest) : undefined;
+    if (value !== undefined) return value;
+  }
+  return undefined;
+}
+
+/** What stands before and after each dot. */
+function splitsOf(path: string): [parent: string, rest: string][] {
+  return [...path.matchAll(/\./g)].map((
+    { index },
+  ) => [path.slice(0, index), path.slice(index + 1)]);
 }
 
 function emailOf(claims: JsonObject): string | undefined {

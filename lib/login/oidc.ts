@@ -7,7 +7,7 @@ import type { JsonObject } from "../base/json.ts";
 import type { OpenIdConfig } from "../config/login_schema.ts";
 import { deriveSecret } from "../crypto/derive.ts";
 import { sha256 } from "../crypto/hash.ts";
-import type { Identity } from "../identity/identity.ts";
+import { hasUnknownGroups, type Identity } from "../identity/identity.ts";
 import type { Secrets } from "../secrets/secrets.ts";
 import { claimAt, identityFromClaims } from "./claims.ts";
 import { type KeySet, remoteKeySet, SIGNING_ALGORITHMS, verifyJwt } from "./key_set.ts";
@@ -16,6 +16,19 @@ import { type Attempt, type LoginProvider, type SignIn, SignInError } from "./pr
 
 /** Token errors that are about the person. Any other is about the gateway or the provider. */
 const REFUSALS = ["invalid_grant", "access_denied", "login_required", "interaction_required"];
+
+/** No provider ties the groups claim to one of these. */
+const GROUPLESS_SCOPES = ["openid", "email", "offline_access"];
+
+/** What a token response says about how complete its claims are. */
+interface ClaimsSource {
+  /** For UserInfo, unless the claims came from there. */
+  readonly accessToken?: string;
+  /** Whether the groups claim may be absent though the person has groups. */
+  readonly mayOmitGroups: boolean;
+  /** Whether only UserInfo can show that the person has no groups. */
+  readonly needsUserInfo?: boolean;
+}
 
 export interface OidcOptions {
   readonly name: string;
@@ -54,16 +67,12 @@ export class OidcProvider implements LoginProvider {
 
   async begin({ id, secret }: Attempt): Promise<URL> {
     const server = await this.#options.discover();
-    const offered = ["groups", "offline_access"].filter((scope) =>
-      server.scopes_supported?.includes(scope)
-    );
-    const scopes = new Set(["openid", ...this.#config.scopes ?? ["email", "profile", ...offered]]);
     const url = new URL(server.authorization_endpoint);
     const query = {
       response_type: "code",
       client_id: this.#config.clientId,
       redirect_uri: this.#options.callbackUrl,
-      scope: [...scopes].join(" "),
+      scope: this.#scopes(server).join(" "),
       state: id,
       nonce: deriveSecret(secret, "nonce"),
       code_challenge: sha256(deriveSecret(secret, "verifier")),
@@ -91,7 +100,10 @@ export class OidcProvider implements LoginProvider {
         requireIdToken: true,
       });
       const claims = await this.#verify(signer, tokens.id_token ?? "");
-      const identity = await this.#identify(server, claims, tokens.access_token);
+      const identity = await this.#identify(server, claims, {
+        accessToken: tokens.access_token,
+        mayOmitGroups: this.#lacksScope(server, tokens.scope),
+      });
       return { identity, providerToken: tokens.refresh_token };
     } catch (error) {
       throw error instanceof UnavailableError || error instanceof SignInError
@@ -126,13 +138,33 @@ export class OidcProvider implements LoginProvider {
       if (claims === undefined) return identity;
       // OpenID Connect Core §12.2
       if (claims.sub !== identity.subject) return undefined;
-      return await this.#identify(server, claims, tokens.id_token && tokens.access_token);
+      return await this.#identify(server, claims, {
+        accessToken: tokens.id_token && tokens.access_token,
+        mayOmitGroups: hasUnknownGroups(identity) || this.#lacksScope(server, tokens.scope),
+        // An ID token from a refresh may hold less than the first did.
+        needsUserInfo: tokens.id_token !== undefined && identity.groups.length > 0,
+      });
     } catch (error) {
       // Withheld groups are no outage. The next sign-in tells the person why.
       if (error instanceof SignInError) return undefined;
       const cause = withErrorCode(error);
       throw new UnavailableError("The identity provider could not confirm the sign-in", { cause });
     }
+  }
+
+  #scopes(server: OidcServer): string[] {
+    const offered = ["groups", "offline_access"].filter((scope) =>
+      server.scopes_supported?.includes(scope)
+    );
+    return [...new Set(["openid", ...this.#config.scopes ?? ["email", "profile", ...offered]])];
+  }
+
+  /** A person can edit a scope out of the URL, and so hide a group that a rule denies. */
+  #lacksScope(server: OidcServer, granted: string | undefined): boolean {
+    return granted !== undefined &&
+      this.#scopes(server).some((scope) =>
+        !GROUPLESS_SCOPES.includes(scope) && !granted.split(" ").includes(scope)
+      );
   }
 
   async #server(): Promise<OidcServer & oauth.AuthorizationServer> {
@@ -184,10 +216,11 @@ export class OidcProvider implements LoginProvider {
   async #identify(
     server: OidcServer,
     claims: JsonObject & { sub: string },
-    accessToken: string | undefined,
+    { accessToken, mayOmitGroups, needsUserInfo }: ClaimsSource,
   ): Promise<Identity> {
     const { groupsClaim, tenantClaim, tierClaim, type } = this.#config;
-    const isMissing = (name?: string): boolean => !!name && claimAt(claims, name) === undefined;
+    const isMissing = (name?: string): boolean =>
+      !!name && (claimAt(claims, name) ?? null) === null;
     const isThin = claims.email === undefined ||
       (type === "oidc" && [groupsClaim, tenantClaim, tierClaim].some(isMissing));
     const more = isThin && accessToken
@@ -197,7 +230,18 @@ export class OidcProvider implements LoginProvider {
     // Doubt in either place counts, though the ID token's claims otherwise win.
     const verified = more?.email_verified;
     if (verified === false || verified === "false") all.email_verified = false;
-    return identityFromClaims(all, { provider: this.name, groupsClaim, tenantClaim, tierClaim });
+    // The ID token's `realm_access` must not hide UserInfo's `realm_access.roles`.
+    if (more && isMissing(groupsClaim)) all[groupsClaim] = claimAt(more, groupsClaim);
+    // Google reports scopes under other names, and its one group is the account's domain.
+    const isInDoubt = type !== "google" && (mayOmitGroups || (needsUserInfo && !more));
+    return identityFromClaims(all, {
+      provider: this.name,
+      groupsClaim,
+      missingGroups: isInDoubt ? "unknown" : this.#config.missingGroups,
+      tooManyGroups: this.#config.tooManyGroups,
+      tenantClaim,
+      tierClaim,
+    });
   }
 
   async #userInfo(

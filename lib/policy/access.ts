@@ -1,15 +1,18 @@
 import { matchesGlob } from "../base/glob.ts";
 import type { AccessRule } from "../config/mod.ts";
+import { GROUPS_DOUBTS } from "../identity/identity.ts";
 import type { Principal } from "../identity/principal.ts";
 import { allowMatches, denyMatches, parsePattern, type Pattern } from "./patterns.ts";
 import { meaningsOf, readingsOf } from "./uri_readings.ts";
-import { isAmong } from "./who.ts";
+import { isAmong, mayBeAmong } from "./who.ts";
 
 /** Whether something may be used, and which pattern of which rule says so. */
 export interface Verdict {
   readonly allowed: boolean;
   /** Absent where no rule matched, or there are no rules. */
   readonly because?: { readonly rule: number; readonly pattern: string };
+  /** Why it is unknown whether the rule that denies applies. */
+  readonly doubt?: string;
 }
 
 interface Clause extends Pattern {
@@ -44,6 +47,9 @@ export class Rights {
   readonly isRecognised: boolean;
   readonly #allows: Clause[] = [];
   readonly #denies: Clause[] = [];
+  /** Of rules about groups that the principal may be in. */
+  readonly #doubtedDenies: Clause[] = [];
+  readonly #doubt?: string;
 
   constructor(principal: Principal, rules: readonly AccessRule[] | undefined) {
     const isNamed = rules?.some((rule) => namesMachine(rule, principal)) ?? false;
@@ -51,19 +57,30 @@ export class Rights {
     const isOperator = principal.id === "local" && !isNamed;
     this.isRecognised = principal.identity.email !== undefined || isNamed || isOperator;
     if (rules === undefined || isOperator) this.#allows.push(EVERYTHING);
+    const { identity, identity: { groupsDoubt } } = principal;
+    this.#doubt = groupsDoubt && `the groups are unknown, as ${GROUPS_DOUBTS[groupsDoubt]}`;
     for (const [rule, terms] of rules?.entries() ?? []) {
-      if (!applies(terms, principal)) continue;
-      const { allow, deny } = terms;
-      this.#allows.push(...allow.map((text) => ({ ...parsePattern(text), rule })));
-      this.#denies.push(...deny.map((text) => ({ ...parsePattern(text), rule })));
+      const clauses = (texts: string[]): Clause[] =>
+        texts.map((text) => ({ ...parsePattern(text), rule }));
+      if (applies(terms, principal)) {
+        this.#allows.push(...clauses(terms.allow));
+        this.#denies.push(...clauses(terms.deny));
+      } else if (mayBeAmong(identity, terms)) this.#doubtedDenies.push(...clauses(terms.deny));
     }
   }
 
   /** Whether anything at all of a backend could be allowed. */
   mayReach(backend: string): boolean {
+    const shuts = (clause: Clause): boolean =>
+      clause.name === "*" && denyMatches(clause, backend, "");
     return this.isRecognised &&
       this.#allows.some((clause) => matchesGlob(clause.backend, backend)) &&
-      !this.#denies.some((clause) => clause.name === "*" && denyMatches(clause, backend, ""));
+      !this.#denies.some(shuts) && !this.#doubtedDenies.some(shuts);
+  }
+
+  /** Why some backend may be out of reach that known groups would open. */
+  get doubtOfReach(): string | undefined {
+    return this.#doubtedDenies.some(({ name }) => name === "*") ? this.#doubt : undefined;
   }
 
   /** Judges a tool or a prompt by the backend's own name for it. A deny wins. */
@@ -81,13 +98,15 @@ export class Rights {
   }
 
   #judge(backend: string, names: { denyAny: string[]; allowAll: string[] }): Verdict {
-    const deny = this.#denies.find((clause) =>
-      names.denyAny.some((name) => denyMatches(clause, backend, name))
-    );
+    const denies = (clause: Clause): boolean =>
+      names.denyAny.some((name) => denyMatches(clause, backend, name));
+    const deny = this.#denies.find(denies);
     if (deny !== undefined || !this.isRecognised) return verdict(false, deny);
     const allow = this.#allows.find((clause) =>
       names.allowAll.every((name) => allowMatches(clause, backend, name))
     );
+    const doubted = allow && this.#doubtedDenies.find(denies);
+    if (doubted) return { ...verdict(false, doubted), doubt: this.#doubt };
     return verdict(allow !== undefined, allow);
   }
 }

@@ -32,8 +32,12 @@ export interface Decision {
   readonly price: number;
 }
 
-export function forbidden(name: string): Refusal {
-  return new Refusal("forbidden_scope", `the access rules do not let you use ${quoted(name)}`);
+function forbidden(name: string, doubt: string | undefined): Refusal {
+  const refused = `the access rules do not let you use ${quoted(name)}`;
+  if (doubt === undefined) return new Refusal("forbidden_scope", refused);
+  return new Refusal("forbidden_scope", `${refused}: a rule denies a group, and ${doubt}`, {
+    data: { doubt },
+  });
 }
 
 function scopeFor({ rule }: Thing): Scope {
@@ -69,6 +73,11 @@ export class Policy {
     return this.#isEnforced ? rights.mayReach(backend) : rights.isRecognised;
   }
 
+  /** For a name that may belong to a backend which the principal may not reach. */
+  refuseHidden(principal: Principal, name: string): Refusal {
+    return forbidden(name, this.#rightsOf(principal).doubtOfReach);
+  }
+
   mayList(principal: Principal, thing: Thing): boolean {
     return principal.scopes.includes(scopeFor(thing)) &&
       (!this.#isEnforced || this.#access(principal, thing).allowed);
@@ -84,7 +93,7 @@ export class Policy {
     const reserved = inUse.find(({ tiers }) => tiers !== undefined && !tiers.includes(tier.name));
     let refusal = this.refuseStranger(principal);
     if (!access.allowed && this.#isEnforced) {
-      refusal ??= forbidden(`${backend.name}.${name}`);
+      refusal ??= forbidden(`${backend.name}.${name}`, access.doubt);
     }
     if (!principal.scopes.includes(scope)) {
       refusal ??= new Refusal("insufficient_scope", `this needs the scope ${scope}`, {

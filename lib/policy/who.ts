@@ -1,4 +1,4 @@
-import { hasEmail, type Identity } from "../identity/identity.ts";
+import { hasEmail, hasUnknownGroups, type Identity } from "../identity/identity.ts";
 import { prefixOf } from "../identity/namespaces.ts";
 
 /** People, as the configuration names them. */
@@ -13,6 +13,20 @@ export function isAmong(identity: Identity, { provider, groups = [], emails = []
   if (provider !== undefined && provider !== identity.provider) return false;
   return groups.some((group) => hasGroup(identity, group, provider !== undefined)) ||
     hasEmail(identity, emails);
+}
+
+/** Whether an identity may have one of the groups without listing it. */
+export function mayBeAmong(identity: Identity, { provider, groups = [] }: Who): boolean {
+  if (provider !== undefined && provider !== identity.provider) return false;
+  if (hasUnknownGroups(identity)) return groups.length > 0;
+  if (identity.groupsDoubt === undefined) return false;
+  const joined = spaced(identity.groups.join());
+  return groups.some((group) => joined.includes(spaced(group)));
+}
+
+/** With one space around each word, in place of whatever may divide a list. */
+function spaced(text: string): string {
+  return ` ${text} `.replace(/[\s,;|"'[\]]+/g, " ");
 }
 
 /** A public provider's names ignore case, and a rule that names it may leave their prefix out. */

@@ -60,7 +60,8 @@ export function identityFromAssertion(
 
   const groups = valuesOf(config.groupsAttribute, GROUPS);
   const readsRoles = config.groupsAttribute?.endsWith("/claims/role");
-  if (!groups && attributes.has(GROUPS_LINK) && !readsRoles) {
+  const hasgroups = !groups && attributes.has(GROUPS_LINK) && !readsRoles;
+  if (hasgroups && config.tooManyGroups !== "unknown") {
     throw groupsWithheld(config.groupsAttribute ?? ENTRA_GROUPS);
   }
   const nameIsEmail = !config.emailAttribute && nameId.format === EMAIL_FORMAT;
@@ -68,8 +69,17 @@ export function identityFromAssertion(
     sub,
     email: valuesOf(config.emailAttribute, EMAILS)?.[0] ?? (nameIsEmail ? nameId.value : undefined),
     name: valuesOf(config.nameAttribute, NAMES)?.[0],
-    groups,
+    // A lone value may be a list that the provider has joined.
+    groups: groups?.length === 1 ? groups[0] : groups,
+    hasgroups,
     tenant: valuesOf(config.tenantAttribute),
     tier: valuesOf(config.tierAttribute),
-  }, { provider, groupsClaim: "groups", tenantClaim: "tenant", tierClaim: "tier" });
+  }, {
+    provider,
+    groupsClaim: "groups",
+    missingGroups: config.missingGroups,
+    tooManyGroups: config.tooManyGroups,
+    tenantClaim: "tenant",
+    tierClaim: "tier",
+  });
 }

@@ -111,7 +111,10 @@ function verdict({ id, identity }: Subject, { checks, tenant }: Explanation): Ht
     : notice("good", "Allowed.");
   const { name: tier, requestsPerMinute } = tenant.tier;
   const about = facts({
-    "Groups": theirs(identity.groups.join(", ") || "None", MAX_LENGTH),
+    "Groups": theirs(
+      identity.groups.join(", ") || (identity.groupsDoubt ? "Unknown" : "None"),
+      MAX_LENGTH,
+    ),
     "Tenant": tenant.id === id ? "Their own" : tenant.id,
     "Tier": `${tier}, with ${requestsPerMinute} requests a minute`,
   });

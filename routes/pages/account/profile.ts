@@ -11,11 +11,12 @@ export function profileSection(providers: LoginProviders): AccountSection {
         <bdi class="tag">${group}</bdi>
       `
     );
+    const none = identity.groupsDoubt ? "Unknown" : "None";
     const facts = Object.entries({
       "Name": identity.name && html`<bdi>${identity.name}</bdi>`,
       "Email": identity.email ?? html`<span class="muted">None that is verified</span>`,
       "Signed in with": providers.get(identity.provider)?.label,
-      "Groups": groups.length > 0 ? groups : html`<span class="muted">None</span>`,
+      "Groups": groups.length > 0 ? groups : html`<span class="muted">${none}</span>`,
       "Role": isAdmin && "Administrator",
       "Account id": html`<code class="copy">${id}</code>`,
     }).filter(([, value]) => value).map(([name, value]) =>

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import { MINUTE } from "../../../lib/base/clock.ts";
 import { createApiKey } from "../../support/api_key.ts";
-import { startGuarded } from "../../support/outside_issuer.ts";
+import { CLIENT_SECRET, startGuarded, startIssuer } from "../../support/outside_issuer.ts";
 
 const AUD = "a".repeat(64);
 const SERVICE = { sub: "", email: undefined, identity_nonce: undefined, common_name: "job.access" };
@@ -107,9 +107,51 @@ Deno.test("Cf-Access-Jwt-Assertion", async (t) => {
     assert.equal((await site.principal("", "/mcp", both)).id, owner);
   });
 
+  await t.step("an assertion whose custom claims were trimmed gets past no deny", async () => {
+    const deny = { groups: ["guests"], deny: ["one.write"] };
+    await site.reconfigure({ access: [{ emails: ["*"], allow: ["*"] }, deny] });
+    for (const custom of [undefined, {}, { department: "sales" }]) {
+      const headers = await team.headers({ custom });
+      assert.match((await call(headers)).body.message, /groups are unknown/);
+      assert.ok((await site.call(undefined, "echo", headers)).ok);
+    }
+    const inGroup = (name) => team.headers({ custom: { groups: [{ id: "1", name }] } });
+    assert.equal((await call(await inGroup("guests"))).refusal, "forbidden_scope");
+    assert.ok((await call(await inGroup("staff"))).ok);
+    await site.reconfigure({});
+  });
+
   await t.step("a new key is picked up", async () => {
     team.keys.unshift(await newKey());
     site.clock.advance(MINUTE);
     assert.ok((await call(await team.headers())).ok);
   });
+});
+
+Deno.test("Access's own bearer leaves the assertion to decide, and goes to no issuer", async () => {
+  await using team = await startTeam();
+  await using issuer = await startIssuer("opaque");
+  const introspection = {
+    issuer: issuer.url,
+    audience: "api",
+    clientId: "gateway",
+    clientSecret: CLIENT_SECRET,
+  };
+  await using site = await startGuarded(() => ({
+    credentials: { cloudflareAccess: { team: team.url, audience: AUD }, introspection },
+  }));
+  const bearer = "oauth:c2VjcmV0";
+  const headers = await team.headers();
+  assert.ok((await site.call(bearer, "write", headers)).ok);
+  await site.assertTurnedAway(bearer, /expired/, await team.headers({ exp: 1 }));
+  await site.assertTurnedAway(bearer, /not one that this gateway accepts/);
+  assert.equal(
+    (await site.call(bearer, "echo", { ...headers, origin: "https://claude.ai" })).status,
+    401,
+  );
+  await site.reconfigure({ credentials: { introspection } });
+  await site.assertTurnedAway(bearer, /not one that this gateway accepts/, headers);
+  assert.equal(issuer.count("introspection"), 0);
+  await site.assertTurnedAway("other", /unknown to its issuer/, headers);
+  assert.equal(issuer.count("introspection"), 1);
 });

@@ -68,7 +68,10 @@ Deno.test("groups come from a named or a nested claim, as a list or alone", () =
   const claims = { sub: "s", "https://example.com/groups": ["a", 7, "a"], realm: { roles: "b" } };
   const groupsOf = (groupsClaim) =>
     identityFromClaims(claims, { provider: "p", groupsClaim }).groups;
-  assert.deepEqual(["https://example.com/groups", "realm.roles", "groups"].map(groupsOf), [["a"], [
+  assert.deepEqual(["https://example.com/groups", "realm.roles", "groups"].map(groupsOf), [[
+    "a",
+    "7",
+  ], [
     "b",
   ], []]);
 });

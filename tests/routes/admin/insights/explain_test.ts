@@ -5,6 +5,7 @@ import { callThrough } from "../../../support/governed.ts";
 import { GrantAdmin } from "../../../../lib/admin/grants.ts";
 import { PeopleAdmin } from "../../../../lib/admin/people.ts";
 import { Suspensions } from "../../../../lib/admin/suspension.ts";
+import { People } from "../../../../lib/people/people.ts";
 import { rowsOf, startConsole, textOf } from "./rig.ts";
 
 const RULES = {
@@ -124,4 +125,14 @@ Deno.test("a made-up person at a public provider cannot hold a company's group",
   const logins = { hub: { type: "github", namespace: "github" } };
   const asked = { provider: "hub", address: "new@example.com", groups: ["Staff", "github:acme"] };
   assert.deepEqual(madeUpSubject(logins, asked).identity.groups, ["github:staff", "github:acme"]);
+});
+
+Deno.test("a deny that rests on unknown groups is explained as that", async () => {
+  await using rig = await startConsole(RULES);
+  const identity = { provider: "corp", subject: "s", email: "new@example.com", groups: [] };
+  await new People(rig.core.store, rig.clock).seen({ ...identity, groupsDoubt: "missing" });
+  const { check, why } = await ask(rig, { person: identity.email, tool: "kubectl" });
+  assert.equal(check, "Access rules");
+  assert.match(why, /access\[1\] denies .* may be in: .* left the groups out/);
+  assert.equal((await ask(rig, { person: identity.email, tool: "echo" })).check, undefined);
 });
