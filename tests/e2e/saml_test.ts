@@ -93,6 +93,7 @@ Deno.test("sign-in with SAML", async (t) => {
   });
 
   const edit = (...change) => ({ edit: (xml) => xml.replace(...change) });
+  const before = (xml) => edit("<samlp:Status>", `${xml}$&`);
   for (
     const [fault, changes, cause] of [
       ["no signature", edit(SIGNATURE, ""), /Invalid signature/],
@@ -147,6 +148,9 @@ Deno.test("sign-in with SAML", async (t) => {
         /too many groups/,
       ],
       ["a DTD", edit(/^/, "<!DOCTYPE r>"), /DTD/],
+      ["a long namespace", before(`<a xmlns:b="${"c".repeat(513)}"/>`), /namespace of more/],
+      ["thousands of attributes", before('<a b="" c="" d=""/>'.repeat(1700)), /XML attributes/],
+      ["attributes with no value", before("<a b c/>"), /not well-formed/],
       ["thousands of tags", edit("<samlp:Status>", `${"<a/>".repeat(3000)}$&`), /tags/],
       ["no XML", { edit: () => "hello" }, /could not be accepted/],
     ]

@@ -1,13 +1,11 @@
 import { SAML, SamlStatusError, ValidateInResponseTo } from "@node-saml/node-saml";
-import { parseDomFromString } from "@node-saml/node-saml/lib/xml.js";
 import { certificateBody, type SamlConfig } from "../../config/saml_schema.ts";
 import { SignInError } from "../provider.ts";
 import { type Assertion, CLOCK_SKEW_MS, readAssertion } from "./assertion.ts";
-import { hasMoreTags, MAX_TAGS, xmlOf } from "./size.ts";
+import { screenXml } from "./screening.ts";
+import { xmlOf } from "./size.ts";
 
 const DENIAL = /:status:(AuthnFailed|RequestDenied)\b/;
-
-type Method = { readonly attributes: ArrayLike<{ readonly value: string }> };
 
 /** The gateway's own names at one identity provider. */
 export interface SamlAddresses {
@@ -37,14 +35,10 @@ export class ServiceProvider {
   /** The signed assertion in a `SAMLResponse`. @throws {SignInError} */
   async verify(response: string, now: number): Promise<Assertion> {
     try {
-      const xml = xmlOf(response);
-      if (/<!(DOCTYPE|ENTITY)/i.test(xml)) throw new Error("The response has a DTD");
-      if (hasMoreTags(xml, MAX_TAGS)) {
-        throw new Error(`The response has more than ${MAX_TAGS} tags`);
-      }
+      const { usesSha1 } = screenXml(xmlOf(response));
       const { profile } = await this.#library()
         .validatePostResponseAsync({ SAMLResponse: response });
-      if (await usesSha1(xml)) throw new Error("The signature uses SHA-1. Have it use SHA-256");
+      if (usesSha1) throw new Error("The signature uses SHA-1. Have it use SHA-256");
       const signed = profile?.getAssertion?.().Assertion;
       return readAssertion(signed, { recipient: this.#addresses.consumerUrl, now });
     } catch (error) {
@@ -78,13 +72,4 @@ export class ServiceProvider {
       ...requestId && { generateUniqueId: () => requestId },
     });
   }
-}
-
-/** The library takes SHA-1, whose collisions can be bought. Its own parser reads what it verified. */
-async function usesSha1(xml: string): Promise<boolean> {
-  const document = await parseDomFromString(xml);
-  return ["SignatureMethod", "DigestMethod"]
-    .flatMap((name) => Array.from<Method>(document.getElementsByTagNameNS("*", name)))
-    .flatMap(({ attributes }) => Array.from(attributes))
-    .some(({ value }) => /sha1/i.test(value));
 }
