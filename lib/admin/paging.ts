@@ -22,7 +22,7 @@ export function matching<Row>(
   text: string | undefined,
   wordsOf: (row: Row) => Words,
 ): (row: Row) => boolean {
-  const wanted = text?.toLowerCase().split(/\s+/) ?? [];
+  const wanted = [...new Set(text?.toLowerCase().split(/\s+/))];
   return (row) => {
     const all = wordsOf(row).filter(Boolean).join("\n").toLowerCase();
     return wanted.every((word) => all.includes(word));

@@ -10,7 +10,10 @@ import {
 import type { Store } from "../store/mod.ts";
 import { readFirstForms, reportOf, reviewEntry, type WaitingReport } from "./pin_review.ts";
 
-/** A form that waits. Its `diff` is empty if its text is lost. */
+/** Comparing longer forms would hold up other requests. The command line compares any. */
+const MAX_COMPARED_LENGTH = 256 * 1024;
+
+/** A form that waits. Its `diff` is empty if its text is lost or too long. */
 export interface WaitingForm extends WaitingReport {
   readonly backend: string;
 }
@@ -42,7 +45,11 @@ export async function readPinQueue(
     const first = head ? await readFirstForms(store, backend, head) : [];
     for (const { entry, form } of waiting) {
       const alone: PinEntry = { ...entry, waiting: [form] };
-      const [report] = await reviewEntry(store, backend, { entry: alone, first });
+      const [report] = await reviewEntry(store, backend, {
+        entry: alone,
+        first,
+        maxLength: MAX_COMPARED_LENGTH,
+      });
       forms.push({
         backend,
         ...report ?? { ...reportOf(entry, form.fingerprint, form.at), diff: [] },

@@ -20,6 +20,8 @@ export interface WaitingReport extends FormReport {
   /** The nearest approved form. Absent for a new entry. */
   readonly against?: string;
   readonly diff: readonly DiffLine[];
+  /** Set, with an empty `diff`, if a text was too long to compare. */
+  readonly isTooLong?: true;
 }
 
 export interface PinReport {
@@ -45,7 +47,11 @@ export function readFirstForms(store: Store, backend: string, head: PinHead): Pr
 export async function reviewEntry(
   store: Store,
   backend: string,
-  { entry, first }: { entry: PinEntry; first: readonly Form[] },
+  { entry, first, maxLength = Infinity }: {
+    entry: PinEntry;
+    first: readonly Form[];
+    maxLength?: number;
+  },
 ): Promise<WaitingReport[]> {
   if (entry.waiting.length === 0) return [];
   const approved: Pick<Form, "fingerprint" | "text">[] = originalForms(first, entry);
@@ -57,7 +63,9 @@ export async function reviewEntry(
   for (const { fingerprint, text: ref, at } of entry.waiting) {
     const text = await findText(store, backend, ref);
     if (text === undefined) continue;
-    reports.push({ ...reportOf(entry, fingerprint, at), ...nearestDiff(approved, text) });
+    const isTooLong = [{ text }, ...approved].some((form) => form.text.length > maxLength);
+    const comparison = isTooLong ? { diff: [], isTooLong } : nearestDiff(approved, text);
+    reports.push({ ...reportOf(entry, fingerprint, at), ...comparison });
   }
   return reports;
 }

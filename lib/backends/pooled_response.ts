@@ -1,7 +1,10 @@
 import type { Dispatcher } from "undici";
 import type { ChunkReader } from "../base/body.ts";
+import { joined } from "../base/chunks.ts";
 
 const BUFFER_BYTES = 256 * 1024;
+/** More are joined, since taking one from the front of a long array moves all the others. */
+const MAX_SEPARATE_CHUNKS = 1024;
 
 type HeaderValues = Record<string, string | string[] | undefined>;
 type Chunk = Awaited<ReturnType<ChunkReader["read"]>>;
@@ -54,7 +57,9 @@ export class PooledResponse implements Dispatcher.DispatchHandler {
       if (this.#isComplete) return { done: true };
       await new Promise<void>((wake) => this.#wakeReader = wake);
     }
-    const value = this.#chunks.shift() as Uint8Array;
+    const value = this.#chunks.length > MAX_SEPARATE_CHUNKS
+      ? joined(this.#chunks.splice(0))
+      : this.#chunks.shift() as Uint8Array;
     this.#buffered -= value.length;
     if (this.#buffered === 0 && !this.#isComplete) this.#controller?.resume();
     return { done: false, value };

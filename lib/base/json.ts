@@ -1,3 +1,12 @@
+import { LimitError } from "./errors.ts";
+
+/** V8 hashes a longer string by its length alone, so it compares such keys each with each. */
+const MAX_HASHED_LENGTH = 16_383;
+const MAX_LONG_KEYS = 256;
+const COLON = /\s*:/y;
+/** Each level lengthens every line within it. */
+const MAX_INDENTED_DEPTH = 16;
+
 export type JsonObject = Record<string, unknown>;
 
 interface RawJsonApi {
@@ -31,7 +40,7 @@ export class JsonDepthError extends Error {
  * Parses JSON so that `JSON.stringify` gives every number back as it was spelled. Of duplicate keys
  * only the last survives, so whoever receives the value written out again sees what was checked.
  *
- * @throws {SyntaxError | JsonDepthError}
+ * @throws {SyntaxError | JsonDepthError | LimitError}
  */
 export function parseJson(text: string, maxDepth: number): unknown {
   // A reviver is many times slower than a plain parse, and few messages need one.
@@ -43,14 +52,22 @@ function keepSpelling(_key: string, value: unknown, context?: { source: string }
   return respelled ? rawJSON(context.source) : value;
 }
 
-/** One pass that skips strings, enforces the depth, and looks for a number that would change. */
+/** One pass that skips strings, enforces the limits, and looks for a number that would change. */
 function hasFragileNumber(text: string, maxDepth: number): boolean {
   let fragile = false;
   let depth = 0;
+  let longKeys = 0;
   for (let at = 0; at < text.length; at++) {
     const char = text[at];
     if (char === '"') {
+      const opening = at;
       at = endOfString(text, at);
+      const isLongKey = at - opening > MAX_HASHED_LENGTH && isBeforeColon(text, at + 1);
+      if (isLongKey && ++longKeys > MAX_LONG_KEYS) {
+        throw new LimitError(
+          `JSON has more than ${MAX_LONG_KEYS} keys of ${MAX_HASHED_LENGTH} characters or more`,
+        );
+      }
     } else if (char === "{" || char === "[") {
       if (++depth > maxDepth) throw new JsonDepthError(`JSON is nested deeper than ${maxDepth}`);
     } else if (char === "}" || char === "]") {
@@ -63,6 +80,11 @@ function hasFragileNumber(text: string, maxDepth: number): boolean {
     }
   }
   return fragile;
+}
+
+function isBeforeColon(text: string, at: number): boolean {
+  COLON.lastIndex = at;
+  return COLON.test(text);
 }
 
 function endOfString(text: string, opening: number): number {
@@ -83,4 +105,22 @@ export function canonicalJson(value: unknown): string {
         ? Object.fromEntries(Object.entries(member).sort(([a], [b]) => (a < b ? -1 : 1)))
         : member,
   );
+}
+
+/** JSON for a person to read. What is nested deeper than `levels` stays on one line. */
+export function indentedJson(json: string, levels = MAX_INDENTED_DEPTH): string {
+  function write(value: unknown, depth: number): string {
+    const isList = Array.isArray(value);
+    if (depth === levels || !(isList || isObject(value))) return JSON.stringify(value);
+    const members = isList
+      ? value.map((item) => write(item, depth + 1))
+      : Object.entries(value).map(([key, one]) =>
+        `${JSON.stringify(key)}: ${write(one, depth + 1)}`
+      );
+    const [open, close] = isList ? "[]" : "{}";
+    if (members.length === 0) return open + close;
+    const line = `\n${"  ".repeat(depth)}`;
+    return `${open}${line}  ${members.join(`,${line}  `)}${line}${close}`;
+  }
+  return write(parseJson(json, Infinity), 0);
 }

@@ -3,7 +3,7 @@ import type { Caller } from "../backends/caller.ts";
 import { isAppPage } from "../endpoints/lookup.ts";
 import type { Policy } from "../policy/policy.ts";
 import type { Subscription } from "../sessions/sessions.ts";
-import { existsFor } from "./targets.ts";
+import { existsFor, MAX_NAME_LENGTH } from "./targets.ts";
 
 export const RESOURCE_UPDATED = "notifications/resources/updated";
 
@@ -25,7 +25,9 @@ export function mayHearOfUpdate(
   { backend, uris }: { backend: Backend; uris: readonly string[] },
   { caller, policy }: { caller: Caller; policy: Policy },
 ): boolean {
-  if (typeof uri !== "string" || !uris.some((one) => isWithin(uri, one))) return false;
+  // A longer one could not be read, and judging it would hold up other requests.
+  if (typeof uri !== "string" || uri.length > MAX_NAME_LENGTH) return false;
+  if (!uris.some((one) => isWithin(uri, one))) return false;
   const resource = { kind: "resources", name: uri, backend } as const;
   // A page that no pattern matches was subscribed to by leave of its tool.
   const exists = existsFor(resource, caller) || (isAppPage(uri) && uris.includes(uri));

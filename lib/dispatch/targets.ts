@@ -41,7 +41,7 @@ const CHECKED_PARAMS = [
   "inputResponses",
 ];
 const CHECKED_IN_REF = ["type", "name", "uri"];
-const MAX_NAME_LENGTH = 8192;
+export const MAX_NAME_LENGTH = 8192;
 
 function textAt(holder: JsonObject, key: string): string {
   const value = holder[key];

@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import { z } from "zod";
 import { isObject, JsonDepthError, parseJson } from "../base/json.ts";
+import { parseToFirstIssue } from "../base/validation.ts";
 import { OAuthError } from "./errors.ts";
 
 export const AUTH_METHODS = [
@@ -48,7 +49,7 @@ export function parseClientMetadata(text: string): ClientMetadata {
   const given = Object.entries(document).filter(([, value]) =>
     value !== null && value !== "" && !(Array.isArray(value) && value.length === 0)
   );
-  const result = metadataSchema.safeParse(Object.fromEntries(given));
+  const result = parseToFirstIssue(metadataSchema, Object.fromEntries(given));
   if (result.success) return result.data;
   const [{ path, message }] = result.error.issues;
   const code = path[0] === "redirect_uris" ? "invalid_redirect_uri" : "invalid_client_metadata";

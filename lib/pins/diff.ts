@@ -1,9 +1,13 @@
 import { structuredPatch } from "diff";
 import { HIDING } from "../base/hiding.ts";
-import { parseJson } from "../base/json.ts";
+import { indentedJson } from "../base/json.ts";
 
 /** Beyond this many differing lines, a diff shows one form whole after the other. */
 const MAX_EDITS = 1000;
+/** Each edit may take a pass over all the lines, so long forms are allowed fewer. */
+const MAX_COMPARISONS = 10_000_000;
+/** Indenting a longer form in full could take more memory than there is. */
+const MAX_INDENTED_LENGTH = 4 * 1024 * 1024;
 
 /** One line of a diff. A `gap` stands for unchanged lines that are left out. */
 export interface DiffLine {
@@ -24,7 +28,8 @@ export function visible(text: string): string {
 
 /** Indented JSON, in which a text goes on in a new line after each of its own line breaks. */
 function linesOf(json: string): string[] {
-  return JSON.stringify(parseJson(json, Infinity), null, 2).split("\n").flatMap((line) => {
+  if (json.length > MAX_INDENTED_LENGTH) return indentedJson(json, 1).split("\n").map(visible);
+  return indentedJson(json).split("\n").flatMap((line) => {
     const indent = " ".repeat(line.search(/[^ ]/) + 4);
     return visible(line).replace(/\\./g, (one) => one === "\\n" ? `\\n\n${indent}` : one)
       .split("\n");
@@ -34,6 +39,7 @@ function linesOf(json: string): string[] {
 /** How the canonical JSON `after` differs from `before`. With no `before`, all of it is added. */
 export function diffForms(before: string | undefined, after: string): DiffLine[] {
   const [old, now] = [before === undefined ? [] : linesOf(before), linesOf(after)];
+  const maxEditLength = Math.min(MAX_EDITS, Math.ceil(MAX_COMPARISONS / now.length));
   const patch = before === undefined ? undefined : structuredPatch(
     "",
     "",
@@ -41,7 +47,7 @@ export function diffForms(before: string | undefined, after: string): DiffLine[]
     `${now.join("\n")}\n`,
     "",
     "",
-    { context: 3, maxEditLength: MAX_EDITS },
+    { context: 3, maxEditLength },
   );
   if (patch === undefined) {
     return [

@@ -1,4 +1,5 @@
 import { type JsonObject, numberOf } from "../base/json.ts";
+import { normalized } from "../base/unicode.ts";
 import type { ArgumentRules } from "../config/mod.ts";
 import { foldCase } from "../mcp/look_alikes.ts";
 
@@ -17,20 +18,21 @@ function literally(value: unknown): string | undefined {
 
 /** A value as a lenient backend might read it: "Premium " is "premium", and "1e3" is 1000. */
 function leniently(value: unknown): string | undefined {
-  const text = literally(value)?.normalize("NFKC").trim();
-  if (text === undefined) return undefined;
+  const literal = literally(value);
+  if (literal === undefined) return undefined;
+  const text = normalized(literal, "NFKC").trim();
   return text !== "" && Number.isFinite(Number(text)) ? String(Number(text)) : foldCase(text);
 }
 
 function looseKey(key: string): string {
-  return foldCase(key.normalize("NFKC")).replace(/[\s_-]/g, "");
+  return foldCase(normalized(key, "NFKC")).replace(/[\s_-]/g, "");
 }
 
 /** The configured values among a call's arguments, under any spelling, alone or in a list. */
 export function valuesInUse(rules: ArgumentRules, given: JsonObject): ValueInUse[] {
+  const keysByLooseKey = Map.groupBy(Object.keys(given), looseKey);
   return Object.entries(rules).flatMap(([argument, values]) => {
-    const wanted = looseKey(argument);
-    const keys = Object.keys(given).filter((key) => looseKey(key) === wanted);
+    const keys = keysByLooseKey.get(looseKey(argument)) ?? [];
     const passed = new Set(keys.flatMap((key) => [given[key]].flat(Infinity)).map(leniently));
     const only = keys.length === 1 ? literally(given[argument]) : undefined;
     return Object.entries(values)

@@ -1,4 +1,5 @@
 import { matchesGlob } from "../base/glob.ts";
+import { normalized } from "../base/unicode.ts";
 import { percentDecoded } from "./uri_readings.ts";
 
 /** "<backend>.<name>", split. Both parts may hold `*`. */
@@ -26,7 +27,7 @@ export function allowMatches(pattern: Pattern, backend: string, name: string): b
 }
 
 function folded(text: string): string {
-  return (/[^ -~]/.test(text) ? text.normalize("NFC") : text).toLowerCase();
+  return normalized(text, "NFC").toLowerCase();
 }
 
 /** A deny ignores case and Unicode composition, because some backends do. */

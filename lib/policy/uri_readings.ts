@@ -1,11 +1,17 @@
+import { Buffer } from "node:buffer";
+
+const decoder = new TextDecoder();
+
 /** Where a path begins: after the authority, or, for a template like `docs://{path}`, before it. */
 const HEADS = [/^([^:/]*:(?:\/\/[^/]*)?)?(.*)$/s, /^([^:/]*:\/\/)?(.*)$/s];
 
 /** Decodes what is well formed, and leaves the rest. */
 export function percentDecoded(text: string): string {
-  return text.replace(/(%[0-9a-f]{2})+/gi, (run) => {
-    const bytes = Uint8Array.from(run.slice(1).split("%"), (hex) => parseInt(hex, 16));
-    return new TextDecoder().decode(bytes);
+  return text.replace(/(?:%[0-9a-f]{2})+/gi, (run) => {
+    if (run.length > 3) return decoder.decode(Buffer.from(run.replaceAll("%", ""), "hex"));
+    // There may be thousands of single bytes, and a call of the decoder costs far more than this.
+    const byte = parseInt(run.slice(1), 16);
+    return byte < 0x80 ? String.fromCharCode(byte) : "\ufffd";
   });
 }
 
@@ -22,7 +28,7 @@ function withPathResolved(uri: string, headPattern: RegExp): string {
 
 /** What a backend might take a URI to mean. An allow must cover each of these. */
 export function meaningsOf(uri: string): string[] {
-  const once = [uri, URL.parse(uri)?.href ?? uri].map(percentDecoded);
+  const once = [...new Set([uri, URL.parse(uri)?.href ?? uri])].map(percentDecoded);
   const decoded = [...new Set([...once, ...once.map(percentDecoded)])];
   const resolved = decoded.flatMap((one) => HEADS.map((head) => withPathResolved(one, head)));
   return [...new Set([uri, ...resolved])];
@@ -30,7 +36,8 @@ export function meaningsOf(uri: string): string[] {
 
 /** Those, and what is left if a backend ignores parts of the URI. A deny holds against each. */
 export function readingsOf(uri: string): string[] {
-  const bare = meaningsOf(uri.replace(/[?#].*$/s, ""));
+  const whole = meaningsOf(uri);
+  const bare = /[?#]/.test(uri) ? meaningsOf(uri.replace(/[?#].*$/s, "")) : whole;
   const trimmed = bare.flatMap((one) => [one.replace(/\/$/, ""), one.replace(":///", "://")]);
-  return [...new Set([...meaningsOf(uri), ...bare, ...trimmed])];
+  return [...new Set([...whole, ...bare, ...trimmed])];
 }

@@ -1,3 +1,5 @@
+import { normalized } from "../base/unicode.ts";
+
 /** Longer runs are hashes or encoded data, and would make fuzzy matching dear. */
 const MAX_WORD_LENGTH = 40;
 
@@ -20,7 +22,9 @@ function stemOf(word: string): string {
 
 /** The words of a text or an identifier, as they are indexed. "GitHub" is git, hub and github. */
 export function wordsOf(text: string): string[] {
-  const runs = text.normalize("NFKC").replace(UNSPACED, " $& ").match(RUN) ?? [];
+  // One character can stand for eighteen, and an index is budgeted by the length of its texts.
+  const plain = normalized(text, "NFKC").slice(0, 2 * text.length + MAX_WORD_LENGTH);
+  const runs = plain.replace(UNSPACED, " $& ").match(RUN) ?? [];
   return runs
     .flatMap((run) => {
       const parts = run.split(HUMP);

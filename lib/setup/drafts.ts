@@ -1,3 +1,4 @@
+import { normalized } from "../base/unicode.ts";
 import { configuredHeader } from "../config/backend_header.ts";
 import type { Env } from "../config/mod.ts";
 import type { ClientEntry } from "./client_files.ts";
@@ -55,7 +56,7 @@ export function draftBackends(
 }
 
 function usableName(given: string, taken: readonly string[]): string {
-  const stem = given.normalize("NFKD").replace(/\p{M}/gu, "").replace(/[^\w-]+/g, "-")
+  const stem = normalized(given, "NFKD").replace(/\p{M}/gu, "").replace(/[^\w-]+/g, "-")
     .replace(/^[_-]+/, "").slice(0, 36).replace(/[_-]+$/, "") || "server";
   let name = stem;
   for (let count = 2; taken.includes(name); count++) name = `${stem}-${count}`;

@@ -40,7 +40,7 @@ export function moveSecrets(
   function hidden(role: string, text: string, isPlain: boolean): string {
     return rewrite(text, (piece) => {
       // A variable's value is trimmed, so spaces at the ends stay behind.
-      const [, before, core, after] = /^(\s*)(.*?)(\s*)$/s.exec(piece)!;
+      const [, before, core, after] = /^(\s*)(.*\S|)(\s*)$/s.exec(piece)!;
       const isGlue = !/\w/.test(core) && (core === "" || piece !== text);
       return isPlain || isGlue ? piece : before + moved(role, core) + after;
     });

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { html } from "hono/html";
 import { HIDING } from "../../lib/base/hiding.ts";
-import { parseJson } from "../../lib/base/json.ts";
+import { indentedJson } from "../../lib/base/json.ts";
 import type { Html } from "../pages/layout.ts";
 
 /** Beyond this, indenting and highlighting could make a page of hundreds of megabytes. */
@@ -40,9 +40,7 @@ export function exactText(text: string): Html {
 
 /** All of some JSON that has no blanks outside its strings. What is shown parses to the same value. */
 export function exactJson(json: string): Html {
-  if (json.length <= MAX_DECORATED_LENGTH) {
-    return exactText(JSON.stringify(parseJson(json, Infinity), null, 2));
-  }
+  if (json.length <= MAX_DECORATED_LENGTH) return exactText(indentedJson(json));
   const hasFew = json.matchAll(HIDING).drop(MAX_FINDS).next().done;
   return html`<bdo dir="ltr">${hasFew ? json.replace(HIDING, escaped) : escaped(json)}</bdo>`;
 }

@@ -1,7 +1,8 @@
 import { type Caller, callerOf, legacyCaller, type Visit } from "../../lib/backends/caller.ts";
 import { stringifyInPieces } from "../../lib/base/long_strings.ts";
-import type { JsonObject } from "../../lib/base/json.ts";
+import { isObject, type JsonObject } from "../../lib/base/json.ts";
 import type { Log } from "../../lib/base/log.ts";
+import { LISTS } from "../../lib/catalog/sections.ts";
 import type { Limits } from "../../lib/config/mod.ts";
 import type { Dispatcher } from "../../lib/dispatch/dispatch.ts";
 import { outcomeOf, toRpcError } from "../../lib/dispatch/failures.ts";
@@ -74,8 +75,28 @@ async function serveBatch(
     members.map((one, index) => answer(one, incoming, services, { caller, index })),
   );
   const onlyAccepted = answers.every(({ status }) => status === 202);
-  const responses = answers.flatMap(({ response }) => response ? JSON.stringify(response) : []);
+  const responses = writeBatch(members, answers, services.limits.backendMessageBytes);
   incoming.reply.finish(responses, onlyAccepted ? 202 : 200);
+}
+
+/** A list comes from the cache, so a small batch could have one large catalog written many times. */
+function writeBatch(members: readonly unknown[], answers: Answer[], maxLength: number): string[] {
+  let length = 0;
+  return answers.flatMap(({ response }, index) => {
+    if (response === undefined) return [];
+    const member = members[index];
+    const isList = isObject(member) &&
+      Object.values(LISTS).some(({ method }) => method === member.method);
+    if (!isList) return JSON.stringify(response);
+    if (length > maxLength) {
+      const message = `The lists in this batch are larger than ${maxLength} bytes ` +
+        "(limits.backendMessageBytes). Ask for this one by itself";
+      return JSON.stringify(responseOf(idOf(member), outcomeOf(invalidRequest(message))));
+    }
+    const json = JSON.stringify(response);
+    length += json.length;
+    return json;
+  });
 }
 
 function callerFor(message: Message, visit: Visit, sessions: Sessions): Caller | Promise<Caller> {

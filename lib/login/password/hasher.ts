@@ -3,6 +3,7 @@ import { scrypt } from "node:crypto";
 import { UnavailableError } from "../../base/errors.ts";
 import { secretsEqual } from "../../crypto/hash.ts";
 import { randomSecret } from "../../crypto/random.ts";
+import { normalPassword } from "./strength.ts";
 
 /** Of the settings that OWASP rates alike, the one that takes 32 MiB rather than 128. */
 const COST = { N: 2 ** 15, r: 8, p: 3 };
@@ -59,8 +60,7 @@ function derive(
 ): Promise<string> {
   const options = { ...cost, maxmem: 256 * cost.N * cost.r };
   return new Promise((resolve, reject) => {
-    // Keyboards differ in how they spell an accented letter.
-    scrypt(password.normalize("NFKC"), salt, KEY_BYTES, options, (error, key) => {
+    scrypt(normalPassword(password), salt, KEY_BYTES, options, (error, key) => {
       if (error) reject(error);
       else resolve(Buffer.from(key).toString("base64url"));
     });

@@ -1,12 +1,19 @@
 const MAX_LENGTH = 256;
 const MIN_DISTINCT_CHARACTERS = 5;
 
+/** Keyboards differ in how they spell an accented letter. */
+export function normalPassword(password: string): string {
+  // Normalizing takes quadratic time. At most eight code units become one character, so this is too
+  // long to be anybody's password in any form.
+  return password.length > 8 * MAX_LENGTH ? password : password.normalize("NFKC");
+}
+
 /** Why a new password will not do, in words for the person who chose it. */
 export function faultOfPassword(
   password: string,
   { address, minLength }: { address: string; minLength: number },
 ): string | undefined {
-  const characters = [...password.normalize("NFKC")];
+  const characters = [...normalPassword(password)];
   if (characters.length < minLength) return `A password needs at least ${minLength} characters.`;
   if (characters.length > MAX_LENGTH) return `A password has at most ${MAX_LENGTH} characters.`;
   if (new Set(characters).size < MIN_DISTINCT_CHARACTERS) {

@@ -53,7 +53,7 @@ function change(visitor: Visitor, form: WaitingForm, isWithheld: boolean): Html 
   const about = `${title}, form ${fingerprint.slice(0, 8)}`;
   const button = (verb: string, text: string, tone?: "primary"): Html =>
     actionButton(visitor, { path: `/admin/catalog/${verb}`, text, about, values, tone });
-  const obstacle = obstacleTo(diff);
+  const obstacle = obstacleTo(form);
   return html`
     <article class="change">
       <h3><code><bdi>${title}</bdi></code> ${badge(`${form.against ? "Changed" : "New"} ${kind}`)}
@@ -69,10 +69,12 @@ function change(visitor: Visitor, form: WaitingForm, isWithheld: boolean): Html 
   `;
 }
 
-function obstacleTo(diff: readonly DiffLine[]): string | undefined {
-  if (diff.length === 0) return "The text of this form is lost. Dismiss it to get it anew.";
+function obstacleTo({ diff, isTooLong }: WaitingForm): string | undefined {
+  if (diff.length === 0 && !isTooLong) {
+    return "The text of this form is lost. Dismiss it to get it anew.";
+  }
   const length = diff.reduce((sum, { text }) => sum + text.length, 0);
-  if (diff.length <= MAX_DIFF.lines && length <= MAX_DIFF.length) return undefined;
+  if (!isTooLong && diff.length <= MAX_DIFF.lines && length <= MAX_DIFF.length) return undefined;
   return 'This change is too long to show. Review it with the command "tools list".';
 }
 

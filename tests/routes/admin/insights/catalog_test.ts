@@ -98,8 +98,11 @@ Deno.test("approval is of the form that was shown, not of one that came later", 
 });
 
 Deno.test("a change that is too long to show cannot be approved on the page", async () => {
-  await using rig = await startChanging();
-  await rig.reword("line\n".repeat(3000));
-  const { document } = await rig.open("/admin/catalog");
-  assert.deepEqual(document.querySelectorAll(".change button").map(textOf), ["Dismiss"]);
+  for (const description of ["line\n".repeat(3000), "a".repeat(300_000)]) {
+    await using rig = await startChanging();
+    await rig.reword(description);
+    const { document } = await rig.open("/admin/catalog");
+    assert.deepEqual(document.querySelectorAll(".change button").map(textOf), ["Dismiss"]);
+    assert.match(textOf(document.querySelector(".change")), /too long to show/);
+  }
 });
