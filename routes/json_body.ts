@@ -1,24 +1,35 @@
-import { mediaType, readRequestText } from "../lib/base/body.ts";
+import { type BodyLimit, mediaType, readRequestText } from "../lib/base/body.ts";
+import type { Clock } from "../lib/base/clock.ts";
 import { JsonDepthError, parseJson } from "../lib/base/json.ts";
+import { withSharedTimers } from "../lib/base/shared_timers.ts";
 import type { Limits } from "../lib/config/mod.ts";
 import { ERROR_CODES, invalidRequest, RpcError } from "../lib/mcp/errors.ts";
 import { LimitError } from "../lib/base/errors.ts";
 
 /** Reads a request's JSON within the limits. An empty body gives `undefined`. */
-export async function readJsonBody(
-  request: Request,
-  limits: Pick<Limits, "requestBytes" | "jsonDepth">,
-): Promise<unknown> {
+export type ReadJsonBody = (request: Request) => Promise<unknown>;
+
+export function jsonBodyReader(
+  limits: Pick<Limits, "requestBytes" | "bodySeconds" | "jsonDepth">,
+  clock: Clock,
+): ReadJsonBody {
+  const limit = {
+    bytes: limits.requestBytes,
+    name: "limits.requestBytes",
+    seconds: limits.bodySeconds,
+    clock: withSharedTimers(clock),
+  };
+  return (request) => readJson(request, limit, limits.jsonDepth);
+}
+
+async function readJson(request: Request, limit: BodyLimit, depth: number): Promise<unknown> {
   try {
-    const text = await readRequestText(request, {
-      bytes: limits.requestBytes,
-      name: "limits.requestBytes",
-    });
+    const text = await readRequestText(request, limit);
     if (text === "") return undefined;
     if (mediaType(request) !== "application/json") {
       throw invalidRequest("Content-Type must be application/json", 415);
     }
-    return parseJson(text, limits.jsonDepth);
+    return parseJson(text, depth);
   } catch (error) {
     if (error instanceof RpcError || error instanceof LimitError) throw error;
     if (error instanceof JsonDepthError) {

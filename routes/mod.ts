@@ -30,7 +30,7 @@ function noSuchPath(): Response {
 
 function apiError(error: unknown, traceId: string): Response {
   if (error instanceof LimitError) {
-    return jsonError(413, { error: "invalid_request", error_description: error.message });
+    return jsonError(error.status, { error: "invalid_request", error_description: error.message });
   }
   if (error instanceof UnavailableError) {
     const body = { error: "temporarily_unavailable", error_description: error.message };

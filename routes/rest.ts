@@ -1,7 +1,6 @@
 import { type Caller, legacyCaller } from "../lib/backends/caller.ts";
 import { isObject, type JsonObject } from "../lib/base/json.ts";
 import type { Log } from "../lib/base/log.ts";
-import type { Limits } from "../lib/config/mod.ts";
 import type { Dispatcher } from "../lib/dispatch/dispatch.ts";
 import type { Exchanges } from "../lib/dispatch/exchanges.ts";
 import { toRpcError } from "../lib/dispatch/failures.ts";
@@ -9,13 +8,13 @@ import { invalidParams, RpcError } from "../lib/mcp/errors.ts";
 import type { OpenReply } from "../lib/mcp/reply.ts";
 import { withoutEraFields } from "../lib/mcp/results.ts";
 import { arrivalAt, type Door } from "./door.ts";
-import { readJsonBody } from "./json_body.ts";
+import type { ReadJsonBody } from "./json_body.ts";
 import type { Route, RouteContext } from "./route.ts";
 
 export interface RestServices {
   readonly dispatcher: Dispatcher;
   readonly exchanges: Exchanges;
-  readonly limits: Limits;
+  readonly readJsonBody: ReadJsonBody;
   readonly log: Log;
 }
 
@@ -38,7 +37,7 @@ const ERROR_NAMES: Readonly<Record<number, string>> = {
 /** The same tools over plain HTTP, through the same dispatcher. */
 export function restRoutes(
   door: Door,
-  { dispatcher, exchanges, limits, log }: RestServices,
+  { dispatcher, exchanges, readJsonBody, log }: RestServices,
 ): Route[] {
   function admitted(
     serve: (caller: Caller, context: RouteContext) => Promise<JsonObject>,
@@ -77,7 +76,7 @@ export function restRoutes(
   }
 
   async function callTool(caller: Caller, { req }: RouteContext): Promise<JsonObject> {
-    const given = await readJsonBody(req.raw, limits);
+    const given = await readJsonBody(req.raw);
     if (given !== undefined && !isObject(given)) {
       throw invalidParams("The body must be an object of arguments, or empty");
     }

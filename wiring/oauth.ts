@@ -13,6 +13,7 @@ import { TokenIssuer } from "../lib/oauth/token_issuer.ts";
 import { People } from "../lib/people/people.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import type { AddressOf } from "../routes/client_address.ts";
+import { formLimitOf } from "../routes/oauth/messages.ts";
 import { registerRoute } from "../routes/oauth/register.ts";
 import { resourceMetadataRoute } from "../routes/oauth/resource_metadata.ts";
 import { revokeRoute } from "../routes/oauth/revoke.ts";
@@ -43,7 +44,7 @@ export function wireOAuth(
 ): AuthorizationServer {
   const { store, clock, audit, settings: { origin, config } } = core;
   const { limits } = config;
-  const formLimit = { bytes: limits.formBytes, name: "limits.formBytes" };
+  const formLimit = formLimitOf(limits, clock);
   const { clients, records, registrar, mayRedirectTo, admitClient } = wireClients(core);
 
   const audiences = new Audiences(origin, Object.keys(config.endpoints));

@@ -18,6 +18,7 @@ import { StepUps } from "../lib/oauth/step_ups.ts";
 import { ruleWarnings } from "../lib/policy/rule_warnings.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import { openTelemetry } from "../lib/telemetry/telemetry.ts";
+import { jsonBodyReader } from "../routes/json_body.ts";
 import type { McpServices } from "../routes/mcp/mod.ts";
 import { openApprovals } from "./approvals.ts";
 import { wireBackends } from "./backends.ts";
@@ -80,6 +81,7 @@ export async function wireRelay(core: Core, authenticate: Authenticate): Promise
     questions,
     streams,
     subscriptions,
+    readJsonBody: jsonBodyReader(limits, clock),
   };
 
   // Instances may live only seconds, so the first sweep does not wait for the interval.

@@ -2,6 +2,7 @@ import type { LoginProviders } from "../lib/login/mod.ts";
 import { SamlProvider } from "../lib/login/saml/provider.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import { createAddressOf } from "../routes/client_address.ts";
+import { formLimitOf } from "../routes/oauth/messages.ts";
 import { Witness } from "../routes/oauth/witness.ts";
 import { FlowCookies } from "../routes/pages/flow_cookies.ts";
 import type { Route } from "../routes/route.ts";
@@ -12,7 +13,8 @@ import { metadataRoute } from "../routes/saml/metadata.ts";
 export function wireSaml(core: Core, providers: LoginProviders): Route[] {
   const { audit, rates, log, settings: { origin, config } } = core;
   const witness = new Witness(audit, createAddressOf(config.trustedProxies));
-  const services = { origin, flows: new FlowCookies(core), witness, rates, log };
+  const formLimit = formLimitOf(config.limits, core.clock);
+  const services = { origin, flows: new FlowCookies(core), witness, rates, formLimit, log };
   return [...providers.values()].filter((provider) => provider instanceof SamlProvider)
     .flatMap((provider) => [metadataRoute(provider), ...consumerRoutes(provider, services)]);
 }

@@ -11,6 +11,7 @@ import { authorizeRoute } from "../routes/oauth/authorize.ts";
 import type { FlowServices } from "../routes/oauth/browser_flow.ts";
 import { callbackRoute } from "../routes/oauth/callback.ts";
 import { decisionRoute } from "../routes/oauth/decision.ts";
+import { formLimitOf } from "../routes/oauth/messages.ts";
 import type { AccountSection } from "../routes/pages/account/mod.ts";
 import { profileSection } from "../routes/pages/account/profile.ts";
 import { revokeSessionRoute, sessionsSection } from "../routes/pages/account/sessions.ts";
@@ -41,7 +42,7 @@ export async function wireSignIn(
 ): Promise<SignInPages> {
   const { store, keys, clock, log, audit, settings: { origin, config } } = core;
   const { witness, codes, grants } = oauth;
-  const formLimit = { bytes: config.limits.formBytes, name: "limits.formBytes" };
+  const formLimit = formLimitOf(config.limits, core.clock);
   const lifetimeMs = config.limits.browserSessionSeconds * SECOND;
   const sessions = new BrowserSessions(store, { people, clock, lifetimeMs });
   const sessionCookie = new SessionCookie(sessions, {

@@ -4,6 +4,9 @@ import type { People } from "../people/people.ts";
 import { Refusal } from "../policy/refusal.ts";
 import type { Authenticate } from "./credential.ts";
 
+/** It is in the audit trail by the time that it is thrown. */
+export class SuspendedPerson extends Refusal {}
+
 /** Refuses a suspended person, whatever credential they bring. Open streams pass here each second. */
 export function refusingSuspended(
   authenticate: Authenticate,
@@ -14,6 +17,6 @@ export function refusingSuspended(
     if (principal.machine !== undefined) return principal;
     if (!(await people.recent(principal))?.suspended) return principal;
     audit.refusal({ traceId, action: "request", outcome: "suspended", ...actorOf(principal) });
-    throw new Refusal("suspended", "this account is suspended. Ask the gateway's operator");
+    throw new SuspendedPerson("suspended", "this account is suspended. Ask the gateway's operator");
   };
 }

@@ -1,6 +1,7 @@
 import type { JsonObject } from "../base/json.ts";
 import type { Principal } from "../identity/principal.ts";
 import type { ClientProfile } from "../mcp/client_profile.ts";
+import type { Confirm } from "../mcp/exchange.ts";
 import type { MirroredParameter } from "../mcp/mirrored_headers.ts";
 import type { Tenant } from "../metering/tenants.ts";
 import type { Subset } from "../policy/subset.ts";
@@ -28,6 +29,7 @@ export interface Visit {
   readonly endpoint: Endpoint;
   readonly traceId: string;
   readonly headers: Headers;
+  readonly confirm: Confirm;
 }
 
 /** On whose behalf the gateway speaks to a backend. */
@@ -45,7 +47,7 @@ export interface Caller extends Visit, ClientProfile {
 }
 
 export function callerOf(visit: Visit, profile: ClientProfile, session?: Session): Caller {
-  const { principal, tenant, endpoint, traceId, headers } = visit;
+  const { principal, tenant, endpoint, traceId, headers, confirm } = visit;
   const { era, capabilities, logLevel } = profile;
   const { email, groups, groupsDoubt } = principal.identity;
   const capabilitiesKey = JSON.stringify(capabilities);
@@ -63,6 +65,7 @@ export function callerOf(visit: Visit, profile: ClientProfile, session?: Session
     endpoint,
     traceId,
     headers,
+    confirm,
     era,
     capabilities,
     logLevel,

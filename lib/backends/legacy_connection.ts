@@ -91,7 +91,7 @@ export class LegacyConnection implements Connection {
 
   watch(caller: Caller, watcher: Watcher): Promise<Watch> {
     return this.#withLink(caller, watcher.signal, async (link) => {
-      const exchange = silentExchange(watcher.signal);
+      const exchange = silentExchange(watcher.signal, watcher.confirm);
       for (const uri of watcher.uris) {
         await this.#send(subscribeTo(uri), { link, caller, exchange });
       }
@@ -105,9 +105,9 @@ export class LegacyConnection implements Connection {
   }
 
   /** Passes a client's notification into a backend session. */
-  async notify(link: Link, notification: Invocation, sender: Sender): Promise<void> {
+  async notify(link: Link, notification: Invocation, caller: Caller): Promise<void> {
     if (!await this.#isUsable(link)) return;
-    await this.#wireFor(link, sender).post(writeInvocation(notification));
+    await this.#wireFor(link, caller).post(writeInvocation(notification), caller.confirm);
   }
 
   /** Ends a backend session. A backend may refuse, or have ended it already. */

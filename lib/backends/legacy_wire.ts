@@ -1,11 +1,12 @@
 import type { Background } from "../base/background.ts";
 import { type Clock, pause, SECOND } from "../base/clock.ts";
 import type { Invocation, Message, Outcome } from "../mcp/envelope.ts";
+import type { Confirm } from "../mcp/exchange.ts";
 import { BackendError } from "./errors.ts";
 import type { Sender } from "./headers.ts";
 import type { HttpResponse } from "./http.ts";
 import type { PendingCall } from "./pending_call.ts";
-import { Questions } from "./questions.ts";
+import { type Post, Questions } from "./questions.ts";
 import type { MessageHandlers, Wire } from "./wire.ts";
 
 /** For requests that the backend only has to acknowledge. */
@@ -57,8 +58,7 @@ export class LegacyWire {
     return call.follow(this.#carry(call, request, onLife));
   }
 
-  /** Posts a notification or a response. */
-  readonly post = (body: string): Promise<void> => this.#deliver("POST", body);
+  readonly post: Post = (body, confirm) => this.#deliver("POST", body, confirm);
 
   end(): Promise<void> {
     return this.#deliver("DELETE");
@@ -76,19 +76,20 @@ export class LegacyWire {
     await this.#wire.read(response, { onMessage });
   }
 
-  #deliver(method: "POST" | "DELETE", body?: string): Promise<void> {
+  #deliver(method: "POST" | "DELETE", body?: string, confirm?: Confirm): Promise<void> {
     const headers = this.#headers;
     return briefly(
       this.#clock,
-      (signal) => this.#wire.deliver(this.#sender, { method, headers, body, signal }),
+      (signal) => this.#wire.deliver(this.#sender, { method, headers, body, signal, confirm }),
     );
   }
 
   async #carry(call: PendingCall, request: Invocation, onLife?: () => void): Promise<void> {
-    const { signal } = call;
+    const { signal, exchange: { confirm } } = call;
     const headers = this.#headers;
     const body = call.write(request);
-    let response = await this.#wire.send(this.#sender, { method: "POST", headers, body, signal });
+    const post = { method: "POST", headers, body, signal, confirm } as const;
+    let response = await this.#wire.send(this.#sender, post);
     if (request.method === "initialize") {
       const assigned = response.headers.get("mcp-session-id");
       if (assigned) headers["mcp-session-id"] = assigned;

@@ -56,7 +56,7 @@ export class ModernConnection implements Connection {
       { method: "subscriptions/listen", params: { notifications } },
       caller,
       {
-        ...silentExchange(watcher.signal),
+        ...silentExchange(watcher.signal, watcher.confirm),
         notify({ method, params }): void | Promise<void> {
           if (method.endsWith("/subscriptions/acknowledged")) {
             return acknowledged.resolve(undefined);
@@ -84,8 +84,9 @@ export class ModernConnection implements Connection {
       [META.logLevel]: caller.logLevel,
     });
     try {
-      const { signal } = call;
-      const response = await this.#wire.send(caller, { method: "POST", headers, body, signal });
+      const { signal, exchange: { confirm } } = call;
+      const post = { method: "POST", headers, body, signal, confirm } as const;
+      const response = await this.#wire.send(caller, post);
       await this.#wire.read(response, {
         onChunk: call.heard,
         onMessage(message): void | Promise<void> {

@@ -6,5 +6,5 @@ export function ownVisit(
   who: Pick<Visit, "principal" | "tenant" | "traceId">,
 ): Visit {
   const endpoint = { origin, path: "/mcp", audience: `${origin}/mcp`, local: false };
-  return { ...who, endpoint, headers: new Headers() };
+  return { ...who, endpoint, headers: new Headers(), confirm: () => undefined };
 }

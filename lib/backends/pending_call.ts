@@ -6,7 +6,7 @@ import {
   type RpcResponse,
   writeInvocation,
 } from "../mcp/envelope.ts";
-import type { Exchange } from "../mcp/exchange.ts";
+import type { Confirm, Exchange } from "../mcp/exchange.ts";
 import { BackendError } from "./errors.ts";
 
 /** A stream that stays open after its answer is given this long, so its connection can be reused. */
@@ -93,6 +93,13 @@ export class PendingCall {
       this.heard();
     }
   }
+
+  /** For the answer to a question. If that may not be sent, the call cannot go on. */
+  readonly confirm: Confirm = (options) =>
+    this.exchange.confirm?.(options)?.catch((error) => {
+      this.#abandon(error);
+      throw error;
+    });
 
   /** Whether a response on this call's own stream is its answer. An error may lack the id. */
   isAnsweredBy({ id }: RpcResponse): boolean {

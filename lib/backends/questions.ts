@@ -2,23 +2,28 @@ import type { Background } from "../base/background.ts";
 import { isQuestion } from "../mcp/capabilities.ts";
 import { type Invocation, type Outcome, type RpcRequest, writeResponse } from "../mcp/envelope.ts";
 import { ERROR_CODES } from "../mcp/errors.ts";
-import { type Exchange, unanswered } from "../mcp/exchange.ts";
+import { type Confirm, type Exchange, unanswered } from "../mcp/exchange.ts";
 
 const MAX_OPEN = 32;
 
+/** Posts a notification or a response to a backend. */
+export type Post = (json: string, confirm?: Confirm) => Promise<void>;
+/** Whoever can put a question to the client. */
+export type Asker = Pick<Exchange, "ask" | "confirm">;
+
 /** The requests that a legacy backend has sent on one stream, on their way to a client and back. */
 export class Questions {
-  readonly #post: (json: string) => Promise<void>;
+  readonly #post: Post;
   readonly #background: Background;
   readonly #open = new Map<string, AbortController>();
 
-  constructor(post: (json: string) => Promise<void>, background: Background) {
+  constructor(post: Post, background: Background) {
     this.#post = post;
     this.#background = background;
   }
 
   /** Puts a request to `client`, and posts the answer. Waits only for answers that need no client. */
-  async relay(request: RpcRequest, client: Pick<Exchange, "ask"> | undefined): Promise<void> {
+  async relay(request: RpcRequest, client: Asker | undefined): Promise<void> {
     const key = JSON.stringify(request.id);
     const answer = (outcome: Outcome): Promise<void> => this.#answer(request, outcome);
     if (request.method === "ping") return await answer({ result: {} });
@@ -36,7 +41,8 @@ export class Questions {
     const { method, params } = request;
     client.ask({ method, params }, withdrawal.signal).then((outcome) => {
       this.#open.delete(key);
-      if (!withdrawal.signal.aborted) answer(outcome);
+      if (withdrawal.signal.aborted) return;
+      this.#answer(request, outcome, () => client.confirm?.({ mayHaveExpired: true }));
     });
   }
 
@@ -50,8 +56,8 @@ export class Questions {
   }
 
   /** Never fails: a refused answer must not pass for a refusal of the call, which has begun. */
-  #answer({ id }: RpcRequest, outcome: Outcome): Promise<void> {
-    const posting = this.#post(writeResponse(id, outcome));
+  #answer({ id }: RpcRequest, outcome: Outcome, confirm?: Confirm): Promise<void> {
+    const posting = this.#post(writeResponse(id, outcome), confirm);
     this.#background.run("answer a backend's request", posting);
     return posting.catch(() => {});
   }

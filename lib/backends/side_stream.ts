@@ -9,7 +9,7 @@ import type { Watcher } from "./connection.ts";
 import { TurnedAwayError } from "./errors.ts";
 import type { Link } from "./links.ts";
 import { PendingCall } from "./pending_call.ts";
-import { Questions } from "./questions.ts";
+import { type Post, Questions } from "./questions.ts";
 import { isForWatchers, Switchboard } from "./switchboard.ts";
 
 /** Marks a question that was offered to all instances as taken by one. */
@@ -35,7 +35,7 @@ export interface SideStreamWire {
     opened: () => void,
     receive: (message: Message) => Promise<void>,
   ): Promise<void>;
-  post(json: string): Promise<void>;
+  readonly post: Post;
   /** Called once. `lost` says that the backend has forgotten the session. */
   closed(lost: boolean): void;
 }

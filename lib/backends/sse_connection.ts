@@ -63,7 +63,11 @@ export class SseConnection implements Connection {
   async watch(caller: Caller, watcher: Watcher): Promise<Watch> {
     const stream = await this.#streamOf(caller, watcher.signal);
     for (const uri of watcher.uris) {
-      await stream.request(subscribeTo(uri), caller, silentExchange(watcher.signal));
+      await stream.request(
+        subscribeTo(uri),
+        caller,
+        silentExchange(watcher.signal, watcher.confirm),
+      );
     }
     const { sessions } = this.#services;
     const session = await sessionOf(caller, sessions);
@@ -77,7 +81,7 @@ export class SseConnection implements Connection {
   async notify(notification: Invocation, caller: Caller): Promise<void> {
     const stream = this.#open.get(caller.session?.key ?? "")?.stream;
     await stream?.handshake;
-    await stream?.post(writeInvocation(notification), caller);
+    await stream?.post(writeInvocation(notification), caller, caller.confirm);
   }
 
   close(sessionKey: string): void {

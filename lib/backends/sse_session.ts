@@ -1,7 +1,7 @@
 import type { Background } from "../base/background.ts";
 import { SECOND, within } from "../base/clock.ts";
 import { type Invocation, type Outcome, writeInvocation } from "../mcp/envelope.ts";
-import { type Exchange, silentExchange } from "../mcp/exchange.ts";
+import { type Confirm, type Exchange, silentExchange } from "../mcp/exchange.ts";
 import type { Caller } from "./caller.ts";
 import { BackendError } from "./errors.ts";
 import {
@@ -16,7 +16,7 @@ import { briefly } from "./legacy_wire.ts";
 import { type CallOptions, PendingCall } from "./pending_call.ts";
 import { Questions } from "./questions.ts";
 import { Switchboard } from "./switchboard.ts";
-import type { Wire } from "./wire.ts";
+import type { Wire, WireRequest } from "./wire.ts";
 
 const HANDSHAKE_MS = 30 * SECOND;
 
@@ -39,7 +39,10 @@ export class SseSession {
     this.#wire = wire;
     this.#options = callOptions;
     this.#background = background;
-    const questions = new Questions((json) => this.post(json, caller), background);
+    const questions = new Questions(
+      (json, confirm) => this.post(json, caller, confirm),
+      background,
+    );
     this.board = new Switchboard(questions);
     const announced = Promise.withResolvers<void>();
     this.ended = this.#read(caller, announced.resolve).then((error) => {
@@ -64,7 +67,11 @@ export class SseSession {
     if (this.isClosed) throw new BackendError(this.#wire.backend, "closed its stream");
     const call = new PendingCall(exchange, this.#options);
     this.board.calls.set(call.id, call);
-    this.#deliver(call.write(request), sender, call.signal).catch((error) => call.fail(error));
+    this.#deliver(sender, {
+      body: call.write(request),
+      signal: call.signal,
+      confirm: exchange.confirm,
+    }).catch((error) => call.fail(error));
     try {
       return await call.outcome;
     } finally {
@@ -77,16 +84,22 @@ export class SseSession {
   }
 
   /** Posts a notification or a response. */
-  post(json: string, sender: Sender): Promise<void> {
-    return briefly(this.#options.clock, (signal) => this.#deliver(json, sender, signal));
+  post(body: string, sender: Sender, confirm?: Confirm): Promise<void> {
+    return briefly(
+      this.#options.clock,
+      (signal) => this.#deliver(sender, { body, signal, confirm }),
+    );
   }
 
   close(): void {
     this.#closing.abort();
   }
 
-  #deliver(body: string, sender: Sender, signal: AbortSignal): Promise<void> {
-    return this.#wire.deliver(sender, { method: "POST", url: this.#postUrl, body, signal });
+  #deliver(
+    sender: Sender,
+    message: Pick<WireRequest, "body" | "signal" | "confirm">,
+  ): Promise<void> {
+    return this.#wire.deliver(sender, { method: "POST", url: this.#postUrl, ...message });
   }
 
   async #initialize(caller: Caller): Promise<Handshake> {

@@ -1,9 +1,8 @@
 import type { Invocation, Message, RpcRequest } from "../mcp/envelope.ts";
-import type { Exchange } from "../mcp/exchange.ts";
 import { changedFeature } from "../mcp/protocol.ts";
 import type { Watcher } from "./connection.ts";
 import type { PendingCall } from "./pending_call.ts";
-import type { Questions } from "./questions.ts";
+import type { Asker, Questions } from "./questions.ts";
 
 /**
  * Sorts what a legacy backend sends on a session's shared stream, where nothing but ids and progress
@@ -23,7 +22,7 @@ export class Switchboard {
   }
 
   /** Who can put a question to the client: the latest call, else the client's own stream. */
-  get asker(): Pick<Exchange, "ask"> | undefined {
+  get asker(): Asker | undefined {
     return [...this.calls.values()].at(-1) ?? [...this.watchers].find((one) => one.canBeAsked);
   }
 

@@ -5,6 +5,7 @@ import { parseJson } from "../base/json.ts";
 import { parseAroundLongStrings } from "../base/long_strings.ts";
 import { type Message, readMessage } from "../mcp/envelope.ts";
 import type { ErrorBody } from "../mcp/errors.ts";
+import type { Confirm } from "../mcp/exchange.ts";
 import { EVENT_STREAM, type EventHandlers, readEvents } from "../mcp/sse.ts";
 import {
   BackendDeniedError,
@@ -38,6 +39,8 @@ export interface WireRequest {
   readonly body?: string;
   /** Default: the backend's URL. */
   readonly url?: string;
+  /** Present for what is sent at a client's request. */
+  readonly confirm?: Confirm;
 }
 
 export interface MessageHandlers extends Omit<EventHandlers, "onEvent"> {
@@ -120,6 +123,8 @@ export class Wire {
     if (own) headers[own.header] = own.value;
     headers.accept = method === "GET" ? EVENT_STREAM : `application/json, ${EVENT_STREAM}`;
     if (body !== undefined) headers["content-type"] = "application/json";
+    // Last, because a token, a secret or a signing key may have been waited for.
+    await request.confirm?.();
     try {
       return await this.#transport.send(url, { method, headers, body, signal });
     } catch (error) {

@@ -1,11 +1,18 @@
 import { Buffer } from "node:buffer";
 import { type Chunks, compact, joined, textOf } from "./chunks.ts";
-import { LimitError } from "./errors.ts";
+import { type Clock, SECOND, within } from "./clock.ts";
+import { BodyTimeoutError, LimitError } from "./errors.ts";
 
 /** A size limit, and the name under which a refusal mentions it. */
 export interface ByteLimit {
   readonly bytes: number;
   readonly name: string;
+}
+
+/** What a request's body is held to: a size, and `limits.bodySeconds` for all of it to arrive. */
+export interface BodyLimit extends ByteLimit {
+  readonly seconds: number;
+  readonly clock: Clock;
 }
 
 /** As much of a stream's reader as reading to the end takes. */
@@ -55,11 +62,26 @@ export async function readText(message: HttpMessage, limit: ByteLimit): Promise<
   return textOf(await readChunks(message, limit));
 }
 
-/** As {@link readText}, but without making a stream where the server holds the sender to a length. */
-export async function readRequestText(request: Request, limit: ByteLimit): Promise<string> {
-  const declared = request.headers.get("content-length");
-  const isFramed = declared !== null && !request.headers.has("transfer-encoding");
-  if (!(isFramed && Number(declared) <= limit.bytes)) return await readText(request, limit);
+/** Reads a request's body as UTF-8 text. @throws {LimitError} past either limit. */
+export function readRequestText(request: Request, limit: BodyLimit): Promise<string> {
+  const { clock, seconds } = limit;
+  const { headers } = request;
+  const declared = headers.get("content-length");
+  const isFramed = declared !== null && !headers.has("transfer-encoding") &&
+    Number(declared) <= limit.bytes;
+  const reader = isFramed ? undefined : request.body?.getReader();
+  const reading = reader
+    ? readText({ headers, body: { getReader: () => reader } }, limit)
+    : readFramedText(request, limit);
+  function timeout(): Error {
+    reader?.cancel().catch(() => {});
+    return new BodyTimeoutError(`The body did not arrive within ${seconds} s (limits.bodySeconds)`);
+  }
+  return within(reading, { clock, ms: seconds * SECOND, timeout });
+}
+
+/** Makes no stream, where the server holds the sender to a length. */
+async function readFramedText(request: Request, limit: ByteLimit): Promise<string> {
   const text = await request.text();
   // Only a request that was made in this process can be longer than it says.
   if (3 * text.length > limit.bytes && Buffer.byteLength(text) > limit.bytes) throw tooLarge(limit);

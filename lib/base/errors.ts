@@ -9,7 +9,15 @@ export class UnavailableError extends Error {
 
 /** An input went past a configured limit. The message names the limit. */
 export class LimitError extends Error {
-  override readonly name = "LimitError";
+  override readonly name: string = "LimitError";
+  /** The HTTP status, if the input was a request. */
+  readonly status: number = 413;
+}
+
+/** A request's body did not arrive in time. */
+export class BodyTimeoutError extends LimitError {
+  override readonly name = "BodyTimeoutError";
+  override readonly status = 408;
 }
 
 const MAX_CAUSES = 4;

@@ -3,6 +3,9 @@ import { type Clock, MINUTE, SECOND } from "./clock.ts";
 
 /** How long an instance may act on something it read. It bounds how late a revocation arrives. */
 export const MAX_STALENESS_MS = 5 * SECOND;
+/** For this long after it was asked for, a value is still within {@link MAX_STALENESS_MS}. */
+export const USE_WITHIN_MS = 250;
+const MAX_AGE_MS = MAX_STALENESS_MS - USE_WITHIN_MS;
 const REFRESH_AFTER_MS = 3 * SECOND;
 /** Early enough that a witness can inform itself before the value would be read again. */
 const ASK_WITNESS_AFTER_MS = 1.5 * SECOND;
@@ -52,7 +55,7 @@ export class RecentReads<Value> {
       found.currentAt = Math.max(found.currentAt, found.witness(found.value));
     }
     const age = now - found.currentAt;
-    if (age >= MAX_STALENESS_MS) return this.#read(key, lookUp);
+    if (age >= MAX_AGE_MS) return this.#read(key, lookUp);
     // A failure here surfaces when the value is too old and a caller has to wait for it.
     if (age > REFRESH_AFTER_MS && !isReading) this.#read(key, lookUp).catch(() => {});
     return found.value;
@@ -80,7 +83,7 @@ export class RecentReads<Value> {
     const underWay = this.#reading.get(key);
     const readAt = this.#clock.now();
     // A stalled read may bring what was true when it began, so it is not shared for ever.
-    if (underWay && readAt - underWay.readAt < MAX_STALENESS_MS) return underWay.result;
+    if (underWay && readAt - underWay.readAt < MAX_AGE_MS) return underWay.result;
     const witness = this.#callWitness?.();
     const reading: Promise<Value | undefined> = lookUp().then((value) => {
       if (this.#reading.get(key)?.result !== reading) return value;

@@ -149,6 +149,7 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "limits": "Sizes, waits and lifetimes.",
   "requestBytes": "The largest body of an MCP request.",
   "formBytes": "The largest OAuth or form body.",
+  "bodySeconds": "The wait for the whole body of a request.",
   "jsonDepth": "The deepest nesting in a request.",
   "batchSize": "Messages in a JSON-RPC batch.",
   "subscriptions": "Resource subscriptions of a session or stream.",

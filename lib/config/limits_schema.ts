@@ -17,6 +17,7 @@ function wait(fallback: number): z.ZodDefault<z.ZodNumber> {
 export const limitsSchema = z.strictObject({
   requestBytes: count(4 * MIB),
   formBytes: count(64 * KIB),
+  bodySeconds: wait(30),
   jsonDepth: z.int().min(1).max(1000).default(128),
   backendMessageBytes: count(32 * MIB),
   catalogEntries: count(10_000),

@@ -1,6 +1,7 @@
 import type { Approvals } from "../approvals/approvals.ts";
 import type { Audit } from "../audit/audit.ts";
 import { type Authenticate, CredentialError } from "../auth/mod.ts";
+import { SuspendedPerson } from "../auth/suspension.ts";
 import type { Caller, Endpoint, Visit } from "../backends/caller.ts";
 import { AccountNeededError } from "../backends/personal_account.ts";
 import type { Clock } from "../base/clock.ts";
@@ -24,6 +25,7 @@ import { Refusal } from "../policy/refusal.ts";
 import type { Telemetry } from "../telemetry/telemetry.ts";
 import { CallRecord, factsOf } from "./call_record.ts";
 import { clear, type Clearance } from "./clearance.ts";
+import { confirmationOf } from "./confirmation.ts";
 import { accountRefusal, confirmConnected } from "./connecting.ts";
 import type { ClientExchange } from "./exchanges.ts";
 import type { Forwarder, Passage } from "./forward.ts";
@@ -87,15 +89,18 @@ export class Dispatcher {
   /** Before the body is read: who is this, and may they make another request? */
   async admit(arrival: Arrival): Promise<Visit> {
     const { request, endpoint, traceId, replyHeaders } = arrival;
+    const authenticate = (): Principal | Promise<Principal> => this.#authenticate(arrival);
+    const checkedAt = this.#parts.clock.now();
     let principal: Principal;
     try {
-      principal = await this.#authenticate(arrival);
+      principal = await authenticate();
     } catch (error) {
       throw error instanceof CredentialError ? await this.#turnAway(error, arrival) : error;
     }
     const tenant = await this.#parts.tenants.of(principal);
     const headers = this.#parts.telemetry.withoutTracedHeaders(request.headers);
-    const visit = { principal, tenant, endpoint, traceId, headers };
+    const confirm = confirmationOf({ principal, endpoint, checkedAt, authenticate }, this.#parts);
+    const visit = { principal, tenant, endpoint, traceId, headers, confirm };
     await this.takePermit(visit, replyHeaders);
     if (tenant.suspended) throw this.#audited(suspended(), visit, "request");
     // No GET is a handshake, and a client would take a 200 for an open stream.
@@ -115,13 +120,13 @@ export class Dispatcher {
     }
   }
 
-  /** For an open stream: throws unless its request would still be admitted as it was. Takes no permit. */
-  async readmit(arrival: Arrival, { principal: admitted }: Visit): Promise<void> {
-    const principal = await this.#authenticate(arrival);
-    if ((await this.#parts.tenants.of(principal)).suspended) throw suspended();
-    if (principal !== admitted && JSON.stringify(principal) !== JSON.stringify(admitted)) {
-      throw new CredentialError("expired", "The account has changed since the stream was opened");
-    }
+  /** After a wait: refuses a request that would no longer be admitted as it was. Takes no permit. */
+  readmit(visit: Visit): Promise<void> | undefined {
+    return visit.confirm()?.catch((error) => {
+      // A suspended person's refusal is audited where it is raised.
+      const isUnaudited = error instanceof Refusal && !(error instanceof SuspendedPerson);
+      throw isUnaudited ? this.#audited(error, visit, "request") : error;
+    });
   }
 
   /** Refuses anything but a handshake to someone with no verified email whom no rule names. */
@@ -135,6 +140,7 @@ export class Dispatcher {
     const { directory, policy } = this.#parts;
     this.screen(LISTS[kind].method, caller);
     const offers = await directory.list(kind, caller);
+    await this.readmit(caller);
     return offers.filter((offer) =>
       offer.isGatewaysOwn || (existsFor(offer, caller) && policy.mayList(caller.principal, offer))
     );
@@ -145,6 +151,7 @@ export class Dispatcher {
     const record = new CallRecord(request, caller, this.#parts);
     try {
       const { target } = await this.#resolveAndJudge(request, caller, record);
+      await caller.confirm();
       record.ended({ outcome: { result: {} } }, 0);
       return target;
     } catch (error) {
@@ -166,12 +173,15 @@ export class Dispatcher {
         if (connecting) return await connecting;
         const { target, price } = await this.#resolveAndJudge(request, caller, record);
         if (target.backend.accounts) await target.backend.accounts.connectionOf(caller.principal);
+        // The backend's wire confirms last of all. This keeps a refused call from asking for approval.
+        await caller.confirm();
         const state = await states.open(request, caller);
         const passage = { request, target, caller, state };
         clearance = await clear(passage, { approvals, price, facts: record.facts });
         if (state?.heldCall !== undefined) {
           // The instance that holds the call keeps its tab too.
           const responses = (request.params.inputResponses ?? {}) as JsonObject;
+          await caller.confirm();
           turn = heldCalls.resume(state.heldCall, responses, exchange);
         } else {
           if (state?.reservation) tab.carryOver(state.reservation);
@@ -179,6 +189,7 @@ export class Dispatcher {
           await tab.open(caller.tenant, { price, mayChange });
           exchange.signal.throwIfAborted();
           if (clearance) {
+            await caller.confirm();
             await clearance.spend();
             passage.request = clearance.request;
           }

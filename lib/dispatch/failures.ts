@@ -16,7 +16,7 @@ export function toRpcError(
 ): RpcError {
   if (error instanceof RpcError) return error;
   if (error instanceof AccountNeededError) return accountRefusal(error);
-  if (error instanceof LimitError) return invalidRequest(error.message, 413);
+  if (error instanceof LimitError) return invalidRequest(error.message, error.status);
   const code = ERROR_CODES.internal;
   if (error instanceof BackendError) {
     const { backend, message } = error;

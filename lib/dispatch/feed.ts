@@ -73,6 +73,7 @@ export class Feed {
       this.#watches.set(backend, { terms, stop });
       const watcher = {
         signal: stop.signal,
+        confirm: caller.confirm,
         uris,
         canBeAsked: this.#outlet.ask !== undefined,
         ask: this.#outlet.ask ?? silentExchange(stop.signal).ask,

@@ -157,6 +157,7 @@ export class Forwarder {
     const { changes, background, policy } = this.#options;
     return {
       signal: client.signal,
+      confirm: caller.confirm,
       ask: (question, withdrawn) => client.ask(question, withdrawn),
       notify: (notification) => {
         const { method, params: { uri } } = notification;

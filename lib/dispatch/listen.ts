@@ -19,8 +19,6 @@ export interface Served {
   readonly request: RpcRequest;
   readonly caller: Caller;
   readonly reply: Reply;
-  /** Checks the request's credential again. Throws if it no longer holds. */
-  readonly verify: () => Promise<unknown>;
 }
 
 function readFilter(
@@ -36,7 +34,7 @@ function readFilter(
 
 /** Serves `subscriptions/listen`, and gives the result with which it ends gracefully. */
 export async function serveListen(
-  { request, caller, reply, verify }: Served,
+  { request, caller, reply }: Served,
   services: ListenServices,
 ): Promise<JsonObject> {
   if (!reply.toleratesStream) throw invalidRequest("Accept must allow text/event-stream", 406);
@@ -53,7 +51,7 @@ export async function serveListen(
     return reply.send(writeInvocation({ method, params: { ...params, _meta } }));
   }
 
-  const mayGoOn = (): Promise<boolean> => verify().then(() => true);
+  const mayGoOn = async (): Promise<boolean> => (await caller.confirm(), true);
   await services.streams.run({ reply, principalId: caller.principal.id, mayGoOn }, async (end) => {
     // The acknowledgement comes first, and not before the backends are being listened to.
     const acknowledged = Promise.withResolvers<void>();

@@ -129,8 +129,11 @@ export class Methods {
     return { result: { supportedVersions, ...description, ttlMs: LIST_TTL_MS } };
   }
 
-  #introduce(caller: Caller): Promise<Description> {
-    return this.#named?.introduce(caller) ?? introduce(caller, this.#services.directory);
+  async #introduce(caller: Caller): Promise<Description> {
+    const { directory, dispatcher } = this.#services;
+    const description = await (this.#named?.introduce(caller) ?? introduce(caller, directory));
+    await dispatcher.readmit(caller);
+    return description;
   }
 
   async #list(kind: ListKind, { request, caller }: Served): Promise<Outcome> {

@@ -7,19 +7,26 @@ import type { RateDecision } from "../metering/rate_windows.ts";
 import type { Tenant } from "../metering/tenants.ts";
 import { Refusal } from "../policy/refusal.ts";
 
-export function unauthorized(
-  { reason, message }: CredentialError,
-  { origin, path }: Endpoint,
-): RpcError {
+function invalidTokenChallenge(description: string, { origin, path }: Endpoint): string {
+  return bearerChallenge(origin, path, { error: "invalid_token", description, scopes: SCOPES });
+}
+
+export function unauthorized({ reason, message }: CredentialError, endpoint: Endpoint): RpcError {
   // RFC 6750 §3.1: a request without credentials gets no error code.
-  const fault = reason === "missing"
-    ? {}
-    : { error: "invalid_token", description: message } as const;
+  const challenge = reason === "missing"
+    ? bearerChallenge(endpoint.origin, endpoint.path, { scopes: SCOPES })
+    : invalidTokenChallenge(message, endpoint);
   return new RpcError(ERROR_CODES.invalidRequest, message, {
     status: 401,
-    headers: { "www-authenticate": bearerChallenge(origin, path, { ...fault, scopes: SCOPES }) },
+    headers: { "www-authenticate": challenge },
     data: { error: reason === "missing" ? "unauthorized" : "invalid_token" },
   });
+}
+
+/** The credential of an admitted request has ended, or no longer says what it said. */
+export function lapsed(explanation: string, endpoint: Endpoint): Refusal {
+  const headers = { "www-authenticate": invalidTokenChallenge(explanation, endpoint) };
+  return new Refusal("invalid_token", explanation, { headers });
 }
 
 /** Adds the challenge on which a client asks its user for more, where that would help. */

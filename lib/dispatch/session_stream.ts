@@ -49,7 +49,7 @@ export async function endStreams({ key }: Session, bus: Bus): Promise<void> {
 
 /** Serves a legacy client's GET stream until it ends. */
 export function serveSessionStream(
-  { caller, reply, verify }: { caller: Caller; reply: Reply; verify: () => Promise<unknown> },
+  { caller, reply }: { caller: Caller; reply: Reply },
   services: SessionStreamServices,
 ): Promise<void> {
   const { sessions, bus, streams, questions, background } = services;
@@ -72,7 +72,7 @@ export function serveSessionStream(
   }
 
   async function mayGoOn(): Promise<boolean> {
-    await verify();
+    await caller.confirm();
     return key === undefined || await follow(await sessions.peek(key));
   }
 

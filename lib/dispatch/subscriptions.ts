@@ -47,6 +47,7 @@ export class Subscriptions {
         throw error;
       }
     }));
+    await this.#options.dispatcher.readmit(caller);
     return granted.flat();
   }
 
@@ -56,7 +57,7 @@ export class Subscriptions {
     this.#checkCount(session.subscriptions.filter((one) => one.uri !== uri).length + 1);
     const backend = await this.#backendFor(request, caller);
     if (backend.era !== "modern") {
-      const outcome = await backend.request(subscribeTo(uri), caller, silentExchange());
+      const outcome = await this.#send(subscribeTo(uri), backend, caller);
       if (outcome.error) return outcome;
     }
     await this.#replace(session, uri, [{ uri, backend: backend.name }]);
@@ -70,7 +71,12 @@ export class Subscriptions {
     const { backend } = await this.#options.dispatcher.authorize(request, caller);
     if (backend.era === "modern") return { result: {} };
     const unsubscribe = { method: request.method, params: { uri } };
-    return await backend.request(unsubscribe, caller, silentExchange());
+    return await this.#send(unsubscribe, backend, caller);
+  }
+
+  #send(request: Invocation, backend: Backend, caller: Caller): Promise<Outcome> {
+    const confirm = (): Promise<void> | undefined => this.#options.dispatcher.readmit(caller);
+    return backend.request(request, caller, silentExchange(undefined, confirm));
   }
 
   async #backendFor(request: Invocation, caller: Caller): Promise<Backend> {
@@ -78,6 +84,7 @@ export class Subscriptions {
     const { backend } = await dispatcher.authorize(request, caller);
     const subject = { backend, section: "description", caller } as const;
     const { description } = await catalog.read(subject, { insist: true });
+    await dispatcher.readmit(caller);
     if (declared(description?.capabilities, "resources")?.subscribe === true) return backend;
     throw invalidParams(`Backend "${backend.name}" sends no updates of its resources`);
   }

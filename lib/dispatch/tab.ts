@@ -1,5 +1,6 @@
 import type { Credits, Reservation } from "../metering/credits.ts";
 import type { Tenant } from "../metering/tenants.ts";
+import { Refusal } from "../policy/refusal.ts";
 import { type CallRecord, type Ending, outcomeName } from "./call_record.ts";
 import type { Turn } from "./request_state.ts";
 
@@ -77,7 +78,9 @@ export class Tab {
 
   async #end(ending: Ending, hasHungUp: boolean): Promise<void> {
     const outcome = outcomeName(ending);
-    const isCharged = outcome !== "not_connected" && (outcome !== "error" || hasHungUp);
+    const wasRefused = "failure" in ending && ending.failure instanceof Refusal;
+    const isCharged = !wasRefused && outcome !== "not_connected" &&
+      (outcome !== "error" || hasHungUp);
     await this.#close(isCharged);
     this.#record.ended(ending, isCharged ? this.#reservation?.credits ?? 0 : 0);
   }

@@ -11,6 +11,7 @@ const REASONS = {
   quota_exceeded: { code: -31004, mcpStatus: 200, restStatus: 402 },
   rate_limited: { code: -31005, mcpStatus: 429, restStatus: 429 },
   suspended: { code: -31006, mcpStatus: 403, restStatus: 403 },
+  invalid_token: { code: ERROR_CODES.invalidRequest, mcpStatus: 401, restStatus: 401 },
   withheld: { code: -31020, mcpStatus: 200, restStatus: 403 },
   unverified: { code: ERROR_CODES.invalidRequest, mcpStatus: 200, restStatus: 403 },
 } as const;

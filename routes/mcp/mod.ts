@@ -32,8 +32,7 @@ export function mcpRoutes(door: Door, services: McpServices): Route[] {
       const serveMethod = servers[request.method as keyof typeof servers];
       if (serveMethod === undefined) throw methodNotAllowed("POST, GET, DELETE");
       const visit = await dispatcher.admit(arrival);
-      const verify = (): Promise<void> => dispatcher.readmit(arrival, visit);
-      await serveMethod({ request, visit, reply, verify }, services);
+      await serveMethod({ request, visit, reply }, services);
     } catch (error) {
       const refusal = toRpcError(error, { traceId, log });
       Object.assign(reply.headers, refusal.headers);
@@ -73,13 +72,14 @@ function refuseModern({ headers }: Request): void {
 }
 
 async function serveGet(
-  { request, visit, reply, verify }: Incoming,
+  { request, visit, reply }: Incoming,
   services: McpServices,
 ): Promise<void> {
   refuseModern(request);
   const caller = await readLegacyCaller(visit, services.sessions);
   if (!reply.toleratesStream) throw invalidRequest("Accept must allow text/event-stream", 406);
-  await serveSessionStream({ caller, reply, verify }, services);
+  await services.dispatcher.readmit(visit);
+  await serveSessionStream({ caller, reply }, services);
   reply.finish([]);
 }
 
@@ -90,6 +90,7 @@ async function serveDelete(
   refuseModern(request);
   const { session } = await readLegacyCaller(visit, services.sessions);
   if (session === undefined) throw invalidRequest("DELETE needs an Mcp-Session-Id header");
+  await services.dispatcher.readmit(visit);
   await services.methods.endSession(session);
   reply.finish([], 204);
 }

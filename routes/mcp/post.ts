@@ -15,13 +15,14 @@ import { BATCH_VERSION } from "../../lib/mcp/protocol.ts";
 import type { Reply } from "../../lib/mcp/reply.ts";
 import { modernStatusOf, shapeOutcome } from "../../lib/mcp/results.ts";
 import type { Sessions } from "../../lib/sessions/sessions.ts";
-import { readJsonBody } from "../json_body.ts";
+import type { ReadJsonBody } from "../json_body.ts";
 import { readLegacyCaller } from "./session_header.ts";
 
 export interface PostServices {
   readonly dispatcher: Dispatcher;
   readonly methods: Methods;
   readonly sessions: Sessions;
+  readonly readJsonBody: ReadJsonBody;
   readonly limits: Limits;
   readonly log: Log;
 }
@@ -31,7 +32,6 @@ export interface Incoming {
   readonly request: Request;
   readonly visit: Visit;
   readonly reply: Reply;
-  readonly verify: () => Promise<unknown>;
 }
 
 /** What one message leads to. A notification, a response and a cancelled request have no `response`. */
@@ -46,7 +46,7 @@ interface Answer {
 export async function servePost(incoming: Incoming, services: PostServices): Promise<void> {
   const { request, reply } = incoming;
   reply.checkAcceptable();
-  const body = await readJsonBody(request, services.limits);
+  const body = await services.readJsonBody(request);
   if (body === undefined) {
     throw new RpcError(ERROR_CODES.parse, "The body is empty", { status: 400 });
   }
@@ -71,6 +71,7 @@ async function serveBatch(
   if (members.length === 0 || members.length > batchSize) {
     throw invalidRequest(`A batch must hold 1 to ${batchSize} messages (limits.batchSize)`);
   }
+  await services.dispatcher.readmit(incoming.visit);
   const answers = await Promise.all(
     members.map((one, index) => answer(one, incoming, services, { caller, index })),
   );
@@ -110,7 +111,7 @@ function callerFor(message: Message, visit: Visit, sessions: Sessions): Caller |
 
 async function answer(
   value: unknown,
-  { visit, reply, verify }: Incoming,
+  { visit, reply }: Incoming,
   { dispatcher, methods, sessions, log }: PostServices,
   batch?: { caller: Caller; index: number },
 ): Promise<Answer> {
@@ -120,6 +121,7 @@ async function answer(
     if (batch && batch.index > 0) await dispatcher.takePermit(visit, reply.headers);
     const message = readMessage(value);
     caller ??= await callerFor(message, visit, sessions);
+    await dispatcher.readmit(visit);
     if (message.kind !== "request") {
       await methods.accept(message, caller);
       return { status: 202 };
@@ -127,7 +129,7 @@ async function answer(
     if (batch && (message.method === "initialize" || isModern(message, visit.headers))) {
       throw invalidRequest("This request cannot be part of a batch");
     }
-    const outcome = await methods.request({ request: message, caller, reply, verify });
+    const outcome = await methods.request({ request: message, caller, reply });
     return {
       response: responseOf(message.id, shapeOutcome(outcome, message.method, caller.era)),
       hasLongStrings: outcome.hasLongStrings,

@@ -1,4 +1,4 @@
-import type { ByteLimit } from "../../lib/base/body.ts";
+import type { BodyLimit } from "../../lib/base/body.ts";
 import { answerUrl } from "../../lib/oauth/authorization_request.ts";
 import { OAuthError } from "../../lib/oauth/errors.ts";
 import { Cookies } from "../pages/cookies.ts";
@@ -9,7 +9,7 @@ import { beginSignIn, deliverCode, type FlowServices, lostFlow } from "./browser
 import { oauthPaths, readForm } from "./messages.ts";
 
 /** `POST /authorize`: the consent form. It spends nothing, so it can be sent twice. */
-export function decisionRoute(services: FlowServices, formLimit: ByteLimit): Route {
+export function decisionRoute(services: FlowServices, formLimit: BodyLimit): Route {
   const { origin, flows, consentForms, approvals, codes, witness } = services;
   return {
     method: "POST",

@@ -1,4 +1,6 @@
-import { type ByteLimit, mediaType, readText } from "../../lib/base/body.ts";
+import { type BodyLimit, mediaType, readRequestText } from "../../lib/base/body.ts";
+import type { Clock } from "../../lib/base/clock.ts";
+import type { Limits } from "../../lib/config/mod.ts";
 import { OAuthError } from "../../lib/oauth/errors.ts";
 import { Parameters } from "../../lib/oauth/parameters.ts";
 
@@ -9,9 +11,17 @@ export function oauthPaths(name: string): string[] {
   return [`/${name}`, `/oauth/${name}`];
 }
 
+/** The limit on every form, and on a client's registration. */
+export function formLimitOf(
+  { formBytes, bodySeconds }: Pick<Limits, "formBytes" | "bodySeconds">,
+  clock: Clock,
+): BodyLimit {
+  return { bytes: formBytes, name: "limits.formBytes", seconds: bodySeconds, clock };
+}
+
 /** The form in a request's body. The query is never read: it ends up in traces. */
-export async function readForm(request: Request, limit: ByteLimit): Promise<Parameters> {
-  const body = await readText(request, limit);
+export async function readForm(request: Request, limit: BodyLimit): Promise<Parameters> {
+  const body = await readRequestText(request, limit);
   if (mediaType(request) !== FORM) {
     throw new OAuthError("invalid_request", `The body must be ${FORM}`);
   }

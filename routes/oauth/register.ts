@@ -1,4 +1,4 @@
-import { type ByteLimit, readText } from "../../lib/base/body.ts";
+import { type BodyLimit, readRequestText } from "../../lib/base/body.ts";
 import type { Registrar } from "../../lib/oauth/registration.ts";
 import type { Route } from "../route.ts";
 import { oauthPaths, privateJson } from "./messages.ts";
@@ -7,14 +7,14 @@ import type { Witness } from "./witness.ts";
 /** `POST /register` */
 export function registerRoute(
   registrar: Registrar,
-  { witness, formLimit }: { witness: Witness; formLimit: ByteLimit },
+  { witness, formLimit }: { witness: Witness; formLimit: BodyLimit },
 ): Route {
   return {
     method: "POST",
     paths: oauthPaths("register"),
     kind: "api",
     async handle(context): Promise<Response> {
-      const body = await readText(context.req.raw, formLimit);
+      const body = await readRequestText(context.req.raw, formLimit);
       const register = () => registrar.register(body, witness.occasionOf(context));
       return privateJson(
         await witness.watch(context, { action: "client.register" }, register),

@@ -1,4 +1,4 @@
-import type { ByteLimit } from "../../lib/base/body.ts";
+import type { BodyLimit } from "../../lib/base/body.ts";
 import type { AdmitClient } from "../../lib/oauth/client_failures.ts";
 import type { RevokeToken } from "../../lib/oauth/revocation.ts";
 import type { Route } from "../route.ts";
@@ -11,7 +11,7 @@ export function revokeRoute(
   { admitClient, witness, formLimit }: {
     admitClient: AdmitClient;
     witness: Witness;
-    formLimit: ByteLimit;
+    formLimit: BodyLimit;
   },
 ): Route {
   return {

@@ -1,4 +1,4 @@
-import type { ByteLimit } from "../../lib/base/body.ts";
+import type { BodyLimit } from "../../lib/base/body.ts";
 import type { AdmitClient } from "../../lib/oauth/client_failures.ts";
 import { OAuthError } from "../../lib/oauth/errors.ts";
 import type { GrantType } from "../../lib/oauth/grant_type.ts";
@@ -12,7 +12,7 @@ export function tokenRoute(
   { admitClient, witness, formLimit }: {
     admitClient: AdmitClient;
     witness: Witness;
-    formLimit: ByteLimit;
+    formLimit: BodyLimit;
   },
 ): Route {
   return {

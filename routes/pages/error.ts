@@ -80,7 +80,8 @@ function asPageError(error: unknown): PageError {
     });
   }
   if (error instanceof LimitError) {
-    return new PageError(413, { title: "This request is too large", message: `${error.message}.` });
+    const title = `This request is too ${error.status === 408 ? "slow" : "large"}`;
+    return new PageError(error.status, { title, message: `${error.message}.` });
   }
   return new PageError(500, {
     title: "Something went wrong",

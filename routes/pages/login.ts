@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import type { ByteLimit } from "../../lib/base/body.ts";
+import type { BodyLimit } from "../../lib/base/body.ts";
 import type { Parameters } from "../../lib/oauth/parameters.ts";
 import {
   beginSignIn,
@@ -29,7 +29,7 @@ export interface InlineProvider {
 /** `/login`: begins a sign-in to the pages, and is where a person picks among providers. */
 export function loginRoutes(
   services: FlowServices,
-  { formLimit, inline }: { formLimit: ByteLimit; inline?: InlineProvider },
+  { formLimit, inline }: { formLimit: BodyLimit; inline?: InlineProvider },
 ): Route[] {
   const { origin, providers, sessionCookie } = services;
   return [{
@@ -69,7 +69,7 @@ export function loginRoutes(
 export async function readFlowForm(
   services: FlowServices,
   request: Request,
-  formLimit: ByteLimit,
+  formLimit: BodyLimit,
 ): Promise<{ form: Parameters; cookies: Cookies; flow: OpenFlow }> {
   const form = await readForm(request, formLimit);
   requireSameOrigin(request, services.origin);

@@ -1,6 +1,9 @@
 import { html } from "hono/html";
 import { type Actor, actorOf } from "../../lib/audit/event.ts";
-import type { ByteLimit } from "../../lib/base/body.ts";
+import type { BodyLimit } from "../../lib/base/body.ts";
+import { within } from "../../lib/base/clock.ts";
+import { UnavailableError } from "../../lib/base/errors.ts";
+import { MAX_STALENESS_MS } from "../../lib/base/recent_reads.ts";
 import { secretsEqual } from "../../lib/crypto/hash.ts";
 import type { Principal } from "../../lib/identity/principal.ts";
 import { SCOPES } from "../../lib/identity/scopes.ts";
@@ -38,6 +41,13 @@ export interface Visitor {
   readonly actor: Actor;
 }
 
+/** A posted form, of which nothing has been checked. */
+export interface FormPost {
+  readonly context: RouteContext;
+  readonly cookies: Cookies;
+  readonly form: Parameters;
+}
+
 export type PageHandler = (visitor: Visitor, context: RouteContext) => Response | Promise<Response>;
 
 /**
@@ -48,22 +58,30 @@ export type PageHandler = (visitor: Visitor, context: RouteContext) => Response 
 export type SignedIn = (
   handler: PageHandler,
   needs?: "signed in" | "admin",
-  whenSignedOut?: (context: RouteContext, cookies: Cookies) => Promise<Response | undefined>,
+  whenSignedOut?: (post: FormPost) => Promise<Response | undefined>,
 ) => Pick<Route, "kind" | "needs" | "handle">;
 
 interface Services {
   readonly origin: string;
   readonly sessionCookie: SessionCookie;
   readonly admins: readonly Who[];
-  readonly formLimit: ByteLimit;
+  readonly formLimit: BodyLimit;
   readonly witness: Witness;
 }
 
 export function createSignedIn(services: Services): SignedIn {
   const { origin, sessionCookie, admins, formLimit, witness } = services;
 
-  async function checkedForm(request: Request, session: BrowserSession): Promise<Parameters> {
-    const form = await readForm(request, formLimit);
+  /** @throws {UnavailableError} if KV was so slow that the session may have ended since. */
+  function findSession(cookies: Cookies): ReturnType<SessionCookie["find"]> {
+    return within(sessionCookie.find(cookies), {
+      clock: formLimit.clock,
+      ms: MAX_STALENESS_MS,
+      timeout: () => new UnavailableError("The session could not be confirmed in time"),
+    });
+  }
+
+  function checkedForm(request: Request, form: Parameters, session: BrowserSession): Parameters {
     requireSameOrigin(request, origin);
     if (secretsEqual(form.optional("csrf") ?? "", session.csrfToken)) return form;
     throw staleForm("It does not belong to this browser's session.");
@@ -77,12 +95,15 @@ export function createSignedIn(services: Services): SignedIn {
       const { pathname, search } = new URL(request.url);
       const isRead = request.method === "GET" || request.method === "HEAD";
       const cookies = new Cookies(request, origin);
-      const found = await sessionCookie.find(cookies);
+      // The body first, since the session may end while it arrives. Its faults are told later.
+      const posted = isRead ? undefined : readForm(request, formLimit);
+      await posted?.catch(() => {});
+      const found = await findSession(cookies);
       if (!found) {
-        if (isRead) {
+        if (!posted) {
           return redirect(`${origin}/login?${new URLSearchParams({ next: pathname + search })}`);
         }
-        const response = await whenSignedOut?.(context, cookies);
+        const response = await whenSignedOut?.({ context, cookies, form: await posted });
         if (response) return cookies.applyTo(response);
         throw staleForm("This browser is not signed in.");
       }
@@ -106,7 +127,9 @@ export function createSignedIn(services: Services): SignedIn {
         session,
         isAdmin,
         url: new URL(origin + pathname + search),
-        form: isRead ? new Parameters(new URLSearchParams()) : await checkedForm(request, session),
+        form: posted
+          ? checkedForm(request, await posted, session)
+          : new Parameters(new URLSearchParams()),
         csrfField: html`<input type="hidden" name="csrf" value="${session.csrfToken}">`,
         cookies,
         traceId,

@@ -1,3 +1,4 @@
+import type { BodyLimit } from "../../lib/base/body.ts";
 import { describeError } from "../../lib/base/errors.ts";
 import type { Log } from "../../lib/base/log.ts";
 import { SignInError } from "../../lib/login/mod.ts";
@@ -21,13 +22,14 @@ export interface ConsumerServices {
   readonly flows: FlowCookies<unknown>;
   readonly witness: Witness;
   readonly rates: RateWindows;
+  readonly formLimit: BodyLimit;
   readonly log: Log;
 }
 
 /** The assertion consumer: the provider's POST, and the GET that has the browser's cookies. */
 export function consumerRoutes(
   provider: SamlProvider,
-  { origin, flows, witness, rates, log }: ConsumerServices,
+  { origin, flows, witness, rates, formLimit, log }: ConsumerServices,
 ): Route[] {
   function refusal(context: RouteContext, error: SignInError): PageError {
     const detail = `${provider.name}: ${error.message}`;
@@ -54,7 +56,7 @@ export function consumerRoutes(
   }
 
   async function receive(context: RouteContext): Promise<Response> {
-    const form = await readForm(context.req.raw, RESPONSE_LIMIT);
+    const form = await readForm(context.req.raw, { ...formLimit, ...RESPONSE_LIMIT });
     const state = form.optional("RelayState") ?? "";
     try {
       if (!ATTEMPT_ID.test(state)) {

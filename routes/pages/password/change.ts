@@ -101,8 +101,7 @@ export function changePasswordRoute(signedIn: SignedIn, desk: Desk): Route {
     ...signedIn(
       handler,
       "signed in",
-      async (context, cookies) =>
-        await admitLateRepeat(desk, context, cookies) ? redirect(CHANGED_PATH) : undefined,
+      async (post) => await admitLateRepeat(desk, post) ? redirect(CHANGED_PATH) : undefined,
     ),
   };
 }

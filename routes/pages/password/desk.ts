@@ -1,4 +1,4 @@
-import type { ByteLimit } from "../../../lib/base/body.ts";
+import type { BodyLimit } from "../../../lib/base/body.ts";
 import { type Clock, SECOND } from "../../../lib/base/clock.ts";
 import type { Account } from "../../../lib/login/password/accounts.ts";
 import type { Attempts, Guess } from "../../../lib/login/password/attempts.ts";
@@ -16,7 +16,7 @@ import type { KnownBrowsers } from "./known_browsers.ts";
 /** What the password pages share. */
 export interface Desk extends FlowServices, Passwords {
   readonly clock: Clock;
-  readonly formLimit: ByteLimit;
+  readonly formLimit: BodyLimit;
   readonly hasher: PasswordHasher;
   readonly attempts: Attempts;
   readonly knownBrowsers: KnownBrowsers;

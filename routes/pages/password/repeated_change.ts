@@ -3,10 +3,8 @@ import { personFacts } from "../../../lib/oauth/events.ts";
 import type { Repeatable } from "../../../lib/oauth/handovers.ts";
 import type { Parameters } from "../../../lib/oauth/parameters.ts";
 import type { SessionId } from "../../../lib/people/browser_sessions.ts";
-import { readForm } from "../../oauth/messages.ts";
-import type { RouteContext } from "../../route.ts";
-import type { Cookies } from "../cookies.ts";
 import { requireSameOrigin } from "../same_origin.ts";
+import type { FormPost } from "../signed_in.ts";
 import { type Desk, takeAttempt } from "./desk.ts";
 
 export const ACTION = "password.change";
@@ -22,7 +20,7 @@ export function repeatableOf(session: SessionId, form: Parameters): Repeatable {
  */
 export async function admitRepeat(
   { accounts, hasher, witness, sessionCookie, knownBrowsers }: Desk,
-  { context, cookies, form }: { context: RouteContext; cookies: Cookies; form: Parameters },
+  { context, cookies, form }: FormPost,
   { account, next }: { account: Account; next: SessionId },
 ): Promise<boolean> {
   if (!await hasher.verify(form.optional("password") ?? "", account.hash)) {
@@ -38,12 +36,10 @@ export async function admitRepeat(
 /** As {@link admitRepeat}, for a form that arrives after the change has ended its session. */
 export async function admitLateRepeat(
   desk: Desk,
-  context: RouteContext,
-  cookies: Cookies,
+  { context, cookies, form }: FormPost,
 ): Promise<boolean> {
   const ended = desk.sessionCookie.idIn(cookies);
   if (!ended) return false;
-  const form = await readForm(context.req.raw, desk.formLimit);
   requireSameOrigin(context.req.raw, desk.origin);
   const next = await desk.handovers.find(repeatableOf(ended, form));
   const person = next && await desk.people.get(next[0]);
