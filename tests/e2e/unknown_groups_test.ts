@@ -4,7 +4,7 @@ import { startGateway } from "../support/gateway.ts";
 import { startGoogle } from "../support/google_stand_in.ts";
 import { callThrough, DOORS, startGovernedBackend } from "../support/governed.ts";
 import { connect } from "../support/mcp.ts";
-import { refresh, register } from "../support/oauth_client.ts";
+import { postForm, refresh, register } from "../support/oauth_client.ts";
 import { CLIENT_SECRET, startGuarded, startIssuer } from "../support/outside_issuer.ts";
 import { leaveForProvider, tokensFrom } from "../support/sign_in_steps.ts";
 
@@ -179,4 +179,23 @@ Deno.test("a deny holds when a login's groups may have been left out", async (t)
   async function refusalOf({ access_token }) {
     return (await callThrough("modern", gateway, access_token, "one_kubectl")).body.message;
   }
+});
+
+Deno.test("a deny holds for a grant from an ID-JAG that says nothing of groups", async () => {
+  await using idp = await startIssuer("jwt");
+  await using site = await startGuarded(() => ({
+    credentials: { idJag: [{ issuer: idp.url, allowPublicClients: true }] },
+    clients: { editor: {} },
+    access,
+  }));
+  const terms = { sub: "s", email, aud: site.url, resource: site.resource, client_id: "editor" };
+  const iat = Math.floor(Date.now() / 1000);
+  const response = await postForm(site.gateway, "/token", {
+    grant_type: "urn:ietf:params:oauth:grant-type:jwt-bearer",
+    assertion: await idp.sign({ ...terms, iat, jti: "1" }, { typ: "oauth-id-jag+jwt" }),
+    client_id: "editor",
+  });
+  const { access_token } = await response.json();
+  assert.match((await site.call(access_token, "kubectl")).body.message, /groups are unknown/);
+  assert.ok((await site.call(access_token)).ok);
 });
