@@ -6,7 +6,8 @@ import { callThrough, DOORS, startGovernedBackend } from "../support/governed.ts
 import { connect } from "../support/mcp.ts";
 import { postForm, refresh, register } from "../support/oauth_client.ts";
 import { CLIENT_SECRET, startGuarded, startIssuer } from "../support/outside_issuer.ts";
-import { leaveForProvider, tokensFrom } from "../support/sign_in_steps.ts";
+import { answerRequest, newCertificate, samlLogin } from "../support/saml_idp.ts";
+import { identityOf, leaveForProvider, tokensFrom } from "../support/sign_in_steps.ts";
 
 const email = "analyst@example.com";
 const EVERYONE = { emails: ["*"], allow: ["one.*"] };
@@ -198,4 +199,21 @@ Deno.test("a deny holds for a grant from an ID-JAG that says nothing of groups",
   const { access_token } = await response.json();
   assert.match((await site.call(access_token, "kubectl")).body.message, /groups are unknown/);
   assert.ok((await site.call(access_token)).ok);
+});
+
+Deno.test("SAML groups that are sent as elements are unknown", async () => {
+  const signer = await newCertificate();
+  const config = { login: { corp: samlLogin(signer) } };
+  await using gateway = await startGateway({ access: false, config });
+  const metadata = await (await gateway.fetch("/saml/corp/metadata")).text();
+  const client = await register(gateway);
+  async function doubtOf(value) {
+    const { browser, request, providerUrl } = await leaveForProvider(gateway, client);
+    const attributes = [["groups", "staff", value]];
+    const { action, fields } = await answerRequest(metadata, providerUrl, signer, { attributes });
+    const page = await browser.open(action, { method: "POST", body: new URLSearchParams(fields) });
+    return (await identityOf(gateway, await tokensFrom(gateway, { request, page }))).groupsDoubt;
+  }
+  assert.equal(await doubtOf("<Group>guests</Group>"), "unreadable");
+  assert.equal(await doubtOf("guests"), undefined);
 });

@@ -26,7 +26,7 @@ const assertionSchema = z.object({
   })]),
   AuthnStatement: children(element),
   AttributeStatement: children(z.object({
-    Attribute: children(element.extend({ AttributeValue: children(element) })),
+    Attribute: children(element.extend({ AttributeValue: children(element.loose()) })),
   })),
 });
 
@@ -39,6 +39,8 @@ export interface Assertion {
   readonly expiresAt: number;
   readonly nameId: { readonly value?: string; readonly format?: string };
   readonly attributes: ReadonlyMap<string, readonly string[]>;
+  /** The attributes with a value that holds elements, which `attributes` leaves out. */
+  readonly structured?: ReadonlySet<string>;
 }
 
 /**
@@ -74,9 +76,12 @@ export function readAssertion(
 
   // Some providers repeat an attribute for each value. The library's profile keeps only the last.
   const attributes = new Map<string, string[]>();
+  const structured = new Set<string>();
   for (const { $, AttributeValue } of AttributeStatement.flatMap(({ Attribute }) => Attribute)) {
     const values = AttributeValue.flatMap(({ _: value }) => value?.trim() || []);
     attributes.set($.Name, [...attributes.get($.Name) ?? [], ...values]);
+    const parts = AttributeValue.flatMap((value) => Object.keys(value));
+    if (parts.some((part) => part !== "$" && part !== "_")) structured.add($.Name);
   }
   const [nameId] = subject.NameID;
   return {
@@ -85,5 +90,6 @@ export function readAssertion(
     expiresAt,
     nameId: { value: nameId?._?.trim(), format: nameId?.$.Format },
     attributes,
+    structured,
   };
 }

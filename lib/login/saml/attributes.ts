@@ -39,7 +39,7 @@ const GROUPS_LINK = "http://schemas.microsoft.com/claims/groups.link";
 
 /** The identity that an assertion describes. @throws {SignInError} */
 export function identityFromAssertion(
-  { nameId, attributes }: Assertion,
+  { nameId, attributes, structured }: Assertion,
   provider: string,
   config: SamlConfig,
 ): Identity {
@@ -65,7 +65,7 @@ export function identityFromAssertion(
     throw groupsWithheld(config.groupsAttribute ?? ENTRA_GROUPS);
   }
   const nameIsEmail = !config.emailAttribute && nameId.format === EMAIL_FORMAT;
-  return identityFromClaims({
+  const identity = identityFromClaims({
     sub,
     email: valuesOf(config.emailAttribute, EMAILS)?.[0] ?? (nameIsEmail ? nameId.value : undefined),
     name: valuesOf(config.nameAttribute, NAMES)?.[0],
@@ -82,4 +82,8 @@ export function identityFromAssertion(
     tenantClaim: "tenant",
     tierClaim: "tier",
   });
+  const isUnreadable = (config.groupsAttribute ? [config.groupsAttribute] : GROUPS).some((name) =>
+    structured?.has(name)
+  );
+  return isUnreadable ? { ...identity, groupsDoubt: "unreadable" } : identity;
 }

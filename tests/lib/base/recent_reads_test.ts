@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { RecentReads } from "../../../lib/base/recent_reads.ts";
+import { MAX_VOUCHED_MS, RecentReads } from "../../../lib/base/recent_reads.ts";
 import { TestClock } from "../../support/clock.ts";
 
 function setUp() {
@@ -68,4 +68,16 @@ Deno.test("a lookup under way does not undo a write or a forgetting", async () =
   lookUps[1].resolve("old");
   await forgotten;
   assert.ok(get() instanceof Promise);
+});
+
+Deno.test("a witness stands in for a lookup for two minutes at most", async () => {
+  const clock = new TestClock();
+  const reads = new RecentReads<number>(clock, 10, () => () => clock.now());
+  let lookUps = 0;
+  const get = () => reads.get("key", () => Promise.resolve(++lookUps));
+  await get();
+  clock.advance(MAX_VOUCHED_MS - 2000);
+  assert.equal(await get(), 1);
+  clock.advance(5000);
+  assert.equal(await get(), 2);
 });
