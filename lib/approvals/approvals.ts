@@ -1,7 +1,6 @@
 import type { Audit } from "../audit/audit.ts";
 import { type Actor, actorOf, type AuditFacts } from "../audit/event.ts";
 import type { Clock } from "../base/clock.ts";
-import { UnavailableError } from "../base/errors.ts";
 import { randomId } from "../crypto/random.ts";
 import { type Blob, CONFLICT, readBlob, type Store, writeBlob } from "../store/mod.ts";
 import { type Call, fingerprintOf } from "./call.ts";
@@ -21,13 +20,6 @@ export interface ApprovalsOptions {
 
 /** What the call's own audit event says of it. */
 export type CallFacts = Omit<AuditFacts, "outcome">;
-
-/** A write that failed may have gone through. `work` must know its own earlier write. */
-function twiceIfUnsure<Result>(work: () => Promise<Result>): Promise<Result> {
-  return work().catch((error) =>
-    error instanceof UnavailableError ? work() : Promise.reject(error)
-  );
-}
 
 /** A request's life: pending, then denied or approved, then used. Each step is atomic and audited. */
 export class Approvals {
@@ -57,7 +49,7 @@ export class Approvals {
   /** The call's unused request, which is made if there is none. @throws {ApprovalRefusal} */
   async request(call: Call, facts: CallFacts): Promise<{ approval: Approval; isNew: boolean }> {
     const id = randomId();
-    const approval = await twiceIfUnsure(() => this.#findOrMake(call, id));
+    const approval = await this.#findOrMake(call, id);
     const isNew = approval.id === id;
     if (isNew) {
       const outcome = `awaiting_${approval.approver}`;
@@ -150,13 +142,11 @@ export class Approvals {
     from: Approval["state"],
     to: Pick<Approval, "state" | "decidedBy">,
   ): Promise<boolean> {
-    const change = randomId();
-    const after = await twiceIfUnsure(() =>
-      this.#store.update(APPROVALS, id, ({ value }) => {
-        if (value?.state !== from) return undefined;
-        return { value: { ...value, ...to, changes: [...value.changes, change] }, expiresAt };
-      })
-    );
-    return after?.changes.includes(change) ?? false;
+    let isMoved = false;
+    await this.#store.update(APPROVALS, id, ({ value }) => {
+      isMoved = value?.state === from;
+      return value && isMoved ? { value: { ...value, ...to }, expiresAt } : undefined;
+    });
+    return isMoved;
   }
 }

@@ -31,7 +31,7 @@ export interface Approval {
   readonly expiresAt: number;
   readonly state: "pending" | "approved" | "denied" | "used";
   readonly decidedBy?: string;
-  /** A mark for each change of state, by which its maker knows it if the commit gave no answer. */
+  /** Unused, but release 0.1.0 needs it to change a request in a shared database. */
   readonly changes: readonly string[];
 }
 

@@ -6,9 +6,17 @@ import type { AuditEvent } from "./event.ts";
 // KV bills and limits by operation, so a record holds as many events as fit.
 
 /** By the time of the record's latest event, then a random id. */
-export const EVENTS: Table<readonly AuditEvent[]> = { name: "audit", version: 1 };
+export const EVENTS: Table<readonly AuditEvent[]> = {
+  name: "audit",
+  version: 1,
+  hasOneWriter: true,
+};
 /** Keyed alike: calls that were forwarded and have not ended, or whose instance died first. */
-export const STARTED: Table<readonly AuditEvent[]> = { name: "audit_started", version: 1 };
+export const STARTED: Table<readonly AuditEvent[]> = {
+  name: "audit_started",
+  version: 1,
+  hasOneWriter: true,
+};
 
 const MAX_RECORD_BYTES = 60_000;
 /** No event is older than its record's key by more than this, so a reader knows where to look. */

@@ -39,7 +39,7 @@ export class DirectGrants {
 
   /** @throws {OAuthError} `invalid_grant` if the person is suspended, or the same thing was spent. */
   async issue(request: DirectRequest): Promise<TokenResponse> {
-    const { store, grants, issuer, limits, clock, audit } = this.#services;
+    const { grants, issuer, limits, clock, audit } = this.#services;
     const { client: { id, source, name }, identity, basis, allowed, audience, traceId } = request;
     const owner = personId(identity);
     await this.#takePermit(owner);
@@ -57,7 +57,7 @@ export class DirectGrants {
       createdAt,
       expiresAt: createdAt + Math.min(limits.accessTokenSeconds, limits.grantSeconds) * SECOND,
     };
-    const tokens = await issuer.commitAccessOnly(request.spending ?? store.transaction(), grant);
+    const tokens = await issuer.commitAccessOnly(request.spending, grant);
     if (tokens === undefined) {
       throw new OAuthError("invalid_grant", "The assertion has been used before");
     }

@@ -72,11 +72,14 @@ export class TokenIssuer {
         value: { grantId: grant.id, expiresAt: issue.at + refreshMs },
         expiresAt: grant.expiresAt,
       });
-    return await this.#settle(spending, tokens);
+    return await spending.commit() ? tokens : undefined;
   }
 
   /** As `commit`, for a grant that is one access token and ends with it. */
-  async commitAccessOnly(spending: Transaction, grant: Grant): Promise<TokenResponse | undefined> {
+  async commitAccessOnly(
+    spending: Transaction = this.#store.transaction(),
+    grant: Grant,
+  ): Promise<TokenResponse | undefined> {
     const { id: grantId, scopes, createdAt: at, expiresAt } = grant;
     const { refresh_token: _, ...tokens } = this.describe(grant, {
       seed: randomSecret(),
@@ -89,17 +92,7 @@ export class TokenIssuer {
         value: { grantId, scopes, expiresAt },
         expiresAt: expiresAt + DAY,
       });
-    return await this.#settle(spending, tokens);
-  }
-
-  async #settle(spending: Transaction, tokens: TokenResponse): Promise<TokenResponse | undefined> {
-    try {
-      return await spending.commit() ? tokens : undefined;
-    } catch (error) {
-      // The commit may have gone through, and then the client's retry would look like a replay.
-      if (await this.#store.get(ACCESS_TOKENS, sha256(tokens.access_token))) return tokens;
-      throw error;
-    }
+    return await spending.commit() ? tokens : undefined;
   }
 
   #accessExpiry(grant: Grant, { at }: Issue): number {

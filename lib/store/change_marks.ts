@@ -1,6 +1,6 @@
 import { type Clock, MINUTE, SECOND } from "../base/clock.ts";
 import { MAX_VOUCHED_MS } from "../base/recent_reads.ts";
-import { attempt } from "./attempt.ts";
+import type { Database } from "./database.ts";
 import type { Table } from "./table.ts";
 
 /**
@@ -33,13 +33,13 @@ interface Look {
 
 /** Tells with one read a second which of thousands of cached records cannot have changed. */
 export class ChangeMarks {
-  readonly #kv: Deno.Kv;
+  readonly #database: Database;
   readonly #clock: Clock;
   #latest: Look | undefined;
   #demand = { since: -Infinity, count: 0 };
 
-  constructor(kv: Deno.Kv, clock: Clock) {
-    this.#kv = kv;
+  constructor(database: Database, clock: Clock) {
+    this.#database = database;
     this.#clock = clock;
   }
 
@@ -71,9 +71,9 @@ export class ChangeMarks {
   }
 
   async #look(at: number): Promise<void> {
-    const marks = await attempt(() =>
-      Array.fromAsync(this.#kv.list({ prefix: [CHANGE_MARKS.name] }, { batchSize: MARKS + 1 }))
-    );
+    const marks = await this.#database.list({ prefix: [CHANGE_MARKS.name] }, {
+      batchSize: MARKS + 1,
+    });
     if (this.#latest && this.#latest.at > at) return;
     const versionstamps = new Map(marks.map(({ key, versionstamp }) => [key[1], versionstamp]));
     this.#latest = { at, versionstamps };

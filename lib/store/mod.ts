@@ -1,4 +1,5 @@
 export { BackupError } from "./backup_format.ts";
+export { CommitInDoubtError } from "./database.ts";
 export { openKv } from "./open.ts";
 export { changeParts, countParts, partOf } from "./parts.ts";
 export type { Resealing } from "./reseal.ts";

@@ -1,10 +1,11 @@
 import type { Clock } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { type KeyRing, sealingKeyId } from "../crypto/key_ring.ts";
-import { attempt, backOff } from "./attempt.ts";
+import { backOff } from "./attempt.ts";
+import { type Database, MAX_CHECKS } from "./database.ts";
 import { pagesOf } from "./pages.ts";
 import { decodeRecord, encodeRecord, type OpenRecord, splitRecord } from "./record.ts";
-import { expireInOf, MAX_CHECKS } from "./transaction.ts";
+import { expireInOf } from "./transaction.ts";
 
 const MAX_ROUNDS = 50;
 const MAX_EXAMPLES = 20;
@@ -30,6 +31,7 @@ export interface ResealHooks {
 }
 
 interface Services {
+  readonly database: Database;
   readonly keys: KeyRing;
   readonly clock: Clock;
 }
@@ -58,7 +60,7 @@ export async function reseal(kv: Deno.Kv, services: Services & ResealHooks): Pro
     if (found.stale === 0 && stale.length > 0) await services.beforeWriting();
     found.stale += stale.length;
     while (stale.length > 0) {
-      found.resealed += await rewrite(kv, stale.splice(0, MAX_CHECKS), services);
+      found.resealed += await rewrite(stale.splice(0, MAX_CHECKS), services);
     }
     services.onProgress(found);
   }
@@ -83,23 +85,22 @@ function inspect(
 }
 
 /** Gives how many it wrote. What the gateway has written meanwhile is never overwritten. */
-async function rewrite(kv: Deno.Kv, batch: Stale[], services: Services): Promise<number> {
-  const { keys, clock } = services;
+async function rewrite(batch: Stale[], services: Services): Promise<number> {
+  const { database, keys, clock } = services;
   for (let round = 1; round <= MAX_ROUNDS; round++) {
-    const { ok } = await attempt(() => {
-      const atomic = kv.atomic();
-      for (const { key, versionstamp, record } of batch) {
-        atomic.check({ key, versionstamp }).set(key, encodeRecord(keys, key, record), {
-          expireIn: expireInOf(record.expiresAt, clock.now()),
-        });
-      }
-      return atomic.commit();
+    const version = await database.commit({
+      checks: batch.map(({ key, versionstamp }) => ({ key, versionstamp })),
+      write(atomic) {
+        for (const { key, record } of batch) {
+          atomic.set(key, encodeRecord(keys, key, record), {
+            expireIn: expireInOf(record.expiresAt, clock.now()),
+          });
+        }
+      },
     });
-    if (ok) return batch.length;
+    if (version !== undefined) return batch.length;
     await backOff(round);
-    const entries = await Promise.all(
-      batch.map(({ key }) => attempt(() => kv.get<Uint8Array>(key))),
-    );
+    const entries = await Promise.all(batch.map(({ key }) => database.get(key)));
     batch = entries.map((entry) => inspect(entry, services))
       .filter((state) => typeof state === "object" && "record" in state);
     if (batch.length === 0) return 0;

@@ -1,7 +1,7 @@
 import type { Clock } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import type { KeyRing } from "../crypto/key_ring.ts";
-import { attempt, backOff } from "./attempt.ts";
+import { backOff } from "./attempt.ts";
 import {
   BackupError,
   type BackupSummary,
@@ -9,12 +9,15 @@ import {
   RESTORE_TABLE,
   type SealedRecord,
 } from "./backup_format.ts";
+import { type Database, MAX_CHECKS } from "./database.ts";
 import { pagesOf } from "./pages.ts";
 import { decodeRecord, encodeRecord, hasExpired, headerOf } from "./record.ts";
-import { expireInOf, MAX_CHECKS } from "./transaction.ts";
+import { expireInOf } from "./transaction.ts";
 
 const MARKER_KEY = [RESTORE_TABLE];
 const MAX_ROUNDS = 50;
+/** One check is left for the receipt, without which a repeat could bring back a deleted record. */
+const BATCH_SIZE = MAX_CHECKS - 1;
 
 export interface RestoreOptions {
   /** Gives the backup from its start. It is read twice: to verify it, then to write it. */
@@ -49,6 +52,7 @@ interface Marker extends Counts {
 }
 
 interface Services {
+  readonly database: Database;
   readonly keys: KeyRing;
   readonly clock: Clock;
 }
@@ -66,13 +70,13 @@ export async function restore(
     const batch: SealedRecord[] = [];
     let position = 0;
     const again = await readBackup(options.read(), async (record) => {
-      if (++position <= resumedAfter || batch.push(record) < MAX_CHECKS) return;
-      marker = await writeBatch(kv, batch.splice(0), marker, options);
+      if (++position <= resumedAfter || batch.push(record) < BATCH_SIZE) return;
+      marker = await writeBatch(batch.splice(0), marker, options);
       options.onProgress("writing", position);
     });
     if (again.sha256 !== summary.sha256) throw new BackupError("The backup changed meanwhile");
-    marker = await writeBatch(kv, batch, marker, options);
-    await attempt(() => kv.atomic().delete(MARKER_KEY).commit());
+    marker = await writeBatch(batch, marker, options);
+    await options.database.commit({ checks: [], write: (atomic) => atomic.delete(MARKER_KEY) });
   }
   const { written, expired, kept } = marker;
   return { ...summary, written, expired, kept, unreadable, resumedAfter };
@@ -108,9 +112,9 @@ async function verify(
 async function startingPoint(
   kv: Deno.Kv,
   { sha256 }: BackupSummary,
-  { keys, clock, winner }: RestoreOptions & Services,
+  { database, keys, clock, winner }: RestoreOptions & Services,
 ): Promise<Marker> {
-  const stored = await attempt(() => kv.get<Uint8Array>(MARKER_KEY));
+  const stored = await database.get(MARKER_KEY);
   const json = stored.value === null ? undefined : decodeRecord(keys, stored, clock.now())?.json;
   const earlier = json === undefined ? undefined : JSON.parse(json) as Marker;
   if (earlier?.sha256 === sha256 && (winner ?? earlier.winner) === earlier.winner) return earlier;
@@ -137,10 +141,9 @@ function isLive({ value, versionstamp }: Deno.KvEntryMaybe<unknown>, now: number
 }
 
 async function writeBatch(
-  kv: Deno.Kv,
   batch: readonly SealedRecord[],
   before: Marker,
-  { keys, clock }: Services,
+  { database, keys, clock }: Services,
 ): Promise<Marker> {
   const live = batch.filter(({ header }) => !hasExpired(header, clock.now()));
   // Most often nothing is there, so the first round saves the read.
@@ -153,18 +156,19 @@ async function writeBatch(
       kept: before.kept + live.length - free.length,
     };
     const json = JSON.stringify(marker);
-    const { ok } = await attempt(() => {
-      const atomic = kv.atomic();
-      for (const { key, value, header, versionstamp } of free) {
-        if (before.winner === "database") atomic.check({ key, versionstamp });
-        atomic.set(key, value, { expireIn: expireInOf(header.expiresAt, clock.now()) });
-      }
-      atomic.set(MARKER_KEY, encodeRecord(keys, MARKER_KEY, { version: 1, json }));
-      return atomic.commit();
+    const checked = before.winner === "database" ? free : [];
+    const version = await database.commit({
+      checks: checked.map(({ key, versionstamp }) => ({ key, versionstamp })),
+      write(atomic) {
+        for (const { key, value, header } of free) {
+          atomic.set(key, value, { expireIn: expireInOf(header.expiresAt, clock.now()) });
+        }
+        atomic.set(MARKER_KEY, encodeRecord(keys, MARKER_KEY, { version: 1, json }));
+      },
     });
-    if (ok) return marker;
+    if (version !== undefined) return marker;
     await backOff(round);
-    const found = await Promise.all(live.map(({ key }) => attempt(() => kv.get(key))));
+    const found = await Promise.all(live.map(({ key }) => database.get(key)));
     free = live.map((record, at) => ({ ...record, versionstamp: found[at].versionstamp }))
       .filter((_, at) => !isLive(found[at], clock.now()));
   }

@@ -2,9 +2,10 @@ import { type Clock, SECOND } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import type { Witness } from "../base/recent_reads.ts";
 import type { KeyRing } from "../crypto/key_ring.ts";
-import { attempt, backOff } from "./attempt.ts";
+import { backOff } from "./attempt.ts";
 import { type Backup, backUp, type BackupHooks } from "./backup.ts";
 import { ChangeMarks } from "./change_marks.ts";
+import { Database } from "./database.ts";
 import { KeyQueue } from "./key_queue.ts";
 import { decodeRecord, unreadable } from "./record.ts";
 import { reseal, type ResealHooks, type Resealing } from "./reseal.ts";
@@ -36,10 +37,12 @@ export interface ScanOptions {
 
 /**
  * Typed, sealed, expiring records in Deno KV. Every method throws {@link UnavailableError} when KV
- * fails or stalls; a write that did so may still have gone through.
+ * fails or stalls; a write that did so may still have gone through, but not after a later write of
+ * this instance.
  */
 export class Store {
   readonly #kv: Deno.Kv;
+  readonly #database: Database;
   readonly #keys: KeyRing;
   readonly #clock: Clock;
   readonly #marks: ChangeMarks;
@@ -47,9 +50,10 @@ export class Store {
 
   constructor(kv: Deno.Kv, { keys, clock }: { keys: KeyRing; clock: Clock }) {
     this.#kv = kv;
+    this.#database = new Database(kv, keys);
     this.#keys = keys;
     this.#clock = clock;
-    this.#marks = new ChangeMarks(kv, clock);
+    this.#marks = new ChangeMarks(this.#database, clock);
   }
 
   async get<Value>(table: Table<Value>, id: RecordId): Promise<Value | undefined> {
@@ -58,7 +62,7 @@ export class Store {
 
   /** Reads a record together with the version that a transaction can check. */
   async read<Value>(table: Table<Value>, id: RecordId): Promise<Entry<Value>> {
-    return this.#decode(table, await attempt(() => this.#kv.get<Uint8Array>(keyOf(table, id))));
+    return this.#decode(table, await this.#database.get(keyOf(table, id)));
   }
 
   /** For `RecentReads`: witnesses that the records behind a value have not changed since its lookup. */
@@ -73,7 +77,7 @@ export class Store {
 
   /** Whether anything is stored there, even if it has expired or cannot be opened. */
   async has(table: Table<unknown>, id: RecordId): Promise<boolean> {
-    return (await attempt(() => this.#kv.get(keyOf(table, id)))).versionstamp !== null;
+    return (await this.#database.get(keyOf(table, id))).versionstamp !== null;
   }
 
   async put<Value>(table: Table<Value>, id: RecordId, stored: Stored<Value>): Promise<void> {
@@ -85,7 +89,7 @@ export class Store {
   }
 
   transaction(): Transaction {
-    return new Transaction(this.#kv, { keys: this.#keys, clock: this.#clock });
+    return new Transaction(this.#database, { keys: this.#keys, clock: this.#clock });
   }
 
   /**
@@ -144,9 +148,7 @@ export class Store {
     for (let limit = Math.min(wanted, PAGE_SIZE); wanted > 0; limit = PAGE_SIZE) {
       // `start` is inclusive, and the empty byte string is the lowest key part that can follow.
       const range = last && (reverse ? { end: last } : { start: [...last, new Uint8Array()] });
-      const page = await attempt(() =>
-        Array.fromAsync(this.#kv.list<Uint8Array>({ prefix, ...range }, { limit, reverse }))
-      );
+      const page = await this.#database.list({ prefix, ...range }, { limit, reverse });
       for (const stored of page) {
         const { value, ...entry } = this.#decode(table, stored);
         if (value === undefined) continue;
@@ -160,7 +162,12 @@ export class Store {
 
   /** Seals every live record of every table under the first key, unless it already is. */
   reseal(hooks: ResealHooks): Promise<Resealing> {
-    return reseal(this.#kv, { keys: this.#keys, clock: this.#clock, ...hooks });
+    return reseal(this.#kv, {
+      database: this.#database,
+      keys: this.#keys,
+      clock: this.#clock,
+      ...hooks,
+    });
   }
 
   /** Writes every live record as it is stored, without opening it. */
@@ -170,12 +177,17 @@ export class Store {
 
   /** Verifies a backup, then writes its records. @throws {BackupError} if it is refused. */
   restore(options: RestoreOptions): Promise<Restoration> {
-    return restore(this.#kv, { keys: this.#keys, clock: this.#clock, ...options });
+    return restore(this.#kv, {
+      database: this.#database,
+      keys: this.#keys,
+      clock: this.#clock,
+      ...options,
+    });
   }
 
   /** Whether KV answers. */
   isReachable(): Promise<boolean> {
-    return attempt(() => this.#kv.get(["health"])).then(() => true, () => false);
+    return this.#database.get(["health"]).then(() => true, () => false);
   }
 
   #decode<Value>(table: Table<Value>, stored: Deno.KvEntryMaybe<Uint8Array>): Entry<Value> {

@@ -7,6 +7,11 @@ export interface Table<Value> {
   readonly migrate?: (stored: unknown, version: number) => Value;
   /** Whether its changes leave a mark, which `Store.witnesses` needs. */
   readonly isWatched?: boolean;
+  /**
+   * Whether a record is changed only by the instance that made it, one commit after another. Then
+   * an unchecked write that arrives twice does no harm, and needs no receipt.
+   */
+  readonly hasOneWriter?: boolean;
 }
 
 export type WatchedTable<Value = unknown> = Table<Value> & { readonly isWatched: true };

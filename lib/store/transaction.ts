@@ -1,14 +1,12 @@
 import type { Clock } from "../base/clock.ts";
 import { LimitError } from "../base/errors.ts";
 import type { KeyRing } from "../crypto/key_ring.ts";
-import { attempt } from "./attempt.ts";
 import { CHANGE_MARKS, MARK_LIFE_MS, markOf } from "./change_marks.ts";
+import { type Database, MAX_CHECKS } from "./database.ts";
 import { encodeRecord } from "./record.ts";
 import { type Entry, keyOf, type RecordId, type Table } from "./table.ts";
 
 const MAX_RECORD_BYTES = 64 * 1024;
-/** The self-hosted `denokv` server allows no more. */
-export const MAX_CHECKS = 10;
 
 /** The `expireIn` with which KV deletes a record no sooner than it expires. */
 export function expireInOf(expiresAt: number | undefined, now: number): number | undefined {
@@ -23,14 +21,15 @@ export interface Stored<Value> {
 
 /** Writes that happen together or not at all, and only if every checked entry is unchanged. */
 export class Transaction {
-  readonly #kv: Deno.Kv;
+  readonly #database: Database;
   readonly #keys: KeyRing;
   readonly #clock: Clock;
   readonly #checks: Deno.AtomicCheck[] = [];
   readonly #writes: ((atomic: Deno.AtomicOperation) => void)[] = [];
+  #hasSharedRecords = false;
 
-  constructor(kv: Deno.Kv, { keys, clock }: { keys: KeyRing; clock: Clock }) {
-    this.#kv = kv;
+  constructor(database: Database, { keys, clock }: { keys: KeyRing; clock: Clock }) {
+    this.#database = database;
     this.#keys = keys;
     this.#clock = clock;
   }
@@ -60,12 +59,14 @@ export class Transaction {
     }
     const expireIn = expireInOf(expiresAt, this.#clock.now());
     this.#writes.push((atomic) => atomic.set(key, bytes, { expireIn }));
+    this.#hasSharedRecords ||= !table.hasOneWriter;
     return table.isWatched ? this.#mark(key) : this;
   }
 
   delete(table: Table<unknown>, id: RecordId): this {
     const key = keyOf(table, id);
     this.#writes.push((atomic) => atomic.delete(key));
+    this.#hasSharedRecords ||= !table.hasOneWriter;
     return table.isWatched ? this.#mark(key) : this;
   }
 
@@ -75,13 +76,13 @@ export class Transaction {
   }
 
   /** As `commit`, but gives the version of what it wrote, which a later transaction can check. */
-  async commitVersion(): Promise<string | undefined> {
-    const result = await attempt(() => {
-      const atomic = this.#kv.atomic().check(...this.#checks);
-      for (const write of this.#writes) write(atomic);
-      return atomic.commit();
+  commitVersion(): Promise<string | undefined> {
+    const isUnchecked = this.#checks.length === 0;
+    return this.#database.commit({
+      checks: this.#checks,
+      write: (atomic) => this.#writes.forEach((write) => write(atomic)),
+      isRepeatable: this.#writes.length === 0 || (isUnchecked && !this.#hasSharedRecords),
     });
-    return result.ok ? result.versionstamp : undefined;
   }
 
   #mark(key: Deno.KvKey): this {

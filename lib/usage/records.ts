@@ -4,8 +4,6 @@ import type { Tally } from "./tally.ts";
 
 /** By a period's length in milliseconds, its start, and a shard. */
 export const TALLIES: Table<Tally> = { name: "usage", version: 1 };
-/** By writer: the number of the last batch that it added. */
-export const RECEIPTS: Table<number> = { name: "usage_receipt", version: 1 };
 
 /** Instances spread over so many records of a period, however many of them there are. */
 export const SHARDS = 8;

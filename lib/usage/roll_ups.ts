@@ -26,7 +26,7 @@ export class RollUps {
   #isClosed = false;
 
   constructor(store: Store, { clock, background }: { clock: Clock; background: Background }) {
-    this.#writer = new UsageWriter(store, clock);
+    this.#writer = new UsageWriter(store);
     this.#clock = clock;
     this.#background = background;
   }

@@ -1,12 +1,10 @@
-import { type Clock, DAY } from "../base/clock.ts";
-import { randomId } from "../crypto/random.ts";
-import { CONFLICT, type Entry, type Store, type Table } from "../store/mod.ts";
-import { periodStart, RECEIPTS, SHARDS, SPANS, TALLIES } from "./records.ts";
+import { DAY } from "../base/clock.ts";
+import { CommitInDoubtError, CONFLICT, type Entry, type Store } from "../store/mod.ts";
+import { periodStart, SHARDS, SPANS, TALLIES } from "./records.ts";
 import { addToStored, emptyTally, type Tally } from "./tally.ts";
 
-/** A batch must not be tried for longer than this, since its receipt might be gone. */
+/** A batch must not be tried for longer than this, since its commit's receipt might be gone. */
 export const MAX_BATCH_AGE_MS = DAY;
-const RECEIPT_MS = 2 * MAX_BATCH_AGE_MS;
 
 /** What one instance counted within one minute. */
 export interface Batch {
@@ -20,47 +18,41 @@ function anyShard(): number {
   return Math.floor(Math.random() * SHARDS);
 }
 
-/**
- * Adds batches to the records of their minute, hour and day. A receipt goes in the same commit, so a
- * batch counts once however often it is tried.
- */
+/** Adds batches to the records of their minute, hour and day, once however often each is tried. */
 export class UsageWriter {
   readonly #store: Store;
-  readonly #clock: Clock;
-  readonly #id = randomId();
   #shard = anyShard();
   /** What the last commit wrote. While no other instance uses the shard, a write needs no read. */
-  #written = new Map<string, Entry<unknown>>();
+  #written = new Map<string, Entry<Tally>>();
+  #inDoubt: { number: number; commit: CommitInDoubtError } | undefined;
 
-  constructor(store: Store, clock: Clock) {
+  constructor(store: Store) {
     this.#store = store;
-    this.#clock = clock;
   }
 
   /** If this throws, the same batch must be the next one given. */
-  add(batch: Batch): Promise<void> {
-    return this.#store.contend(`usage ${this.#id}`, () => this.#tryAdding(batch));
+  async add(batch: Batch): Promise<void> {
+    const { number } = batch;
+    if (this.#inDoubt?.number === number && await this.#inDoubt.commit.wasWritten()) return;
+    try {
+      await this.#store.contend("usage", () => this.#tryAdding(batch));
+    } catch (error) {
+      if (error instanceof CommitInDoubtError) this.#inDoubt = { number, commit: error };
+      throw error;
+    }
   }
 
-  async #tryAdding({ number, minute, tally }: Batch): Promise<void | typeof CONFLICT> {
+  async #tryAdding({ minute, tally }: Batch): Promise<void | typeof CONFLICT> {
     const known = this.#written;
     this.#written = new Map();
-    const read = async <Value>(table: Table<Value>, id: (string | number)[]) =>
-      known.get([table.name, ...id].join()) as Entry<Value> | undefined ??
-        await this.#store.read(table, id);
-
     const periods = Object.values(SPANS).map(({ periodMs, periods }) => {
       const start = periodStart(minute, periodMs);
       return { id: [periodMs, start, this.#shard], expiresAt: start + (periods + 1) * periodMs };
     });
-    const [receipt, ...stored] = await Promise.all([
-      read(RECEIPTS, [this.#id]),
-      ...periods.map(({ id }) => read(TALLIES, id)),
-    ]);
-    if ((receipt.value ?? 0) >= number) return;
-
-    const transaction = this.#store.transaction().check(receipt)
-      .put(RECEIPTS, this.#id, { value: number, expiresAt: this.#clock.now() + RECEIPT_MS });
+    const stored = await Promise.all(
+      periods.map(({ id }) => known.get(id.join()) ?? this.#store.read(TALLIES, id)),
+    );
+    const transaction = this.#store.transaction();
     const sums = periods.map(({ id, expiresAt }, index) => {
       const value = addToStored(stored[index].value ?? emptyTally(), tally);
       transaction.check(stored[index]).put(TALLIES, id, { value, expiresAt });
@@ -71,8 +63,8 @@ export class UsageWriter {
       this.#shard = anyShard();
       return CONFLICT;
     }
-    for (const entry of [{ ...receipt, value: number }, ...sums]) {
-      this.#written.set(entry.key.join(), { ...entry, versionstamp });
+    for (const [index, { id }] of periods.entries()) {
+      this.#written.set(id.join(), { ...sums[index], versionstamp });
     }
   }
 }

@@ -3,7 +3,7 @@ import { INVARIANTS } from "./invariants.ts";
 
 export const FAULTS = [
   "kill",
-  ...["before", "after", "stall", "outage"].map((kind) => `kv ${kind}`),
+  ...["before", "after", "false conflict", "stall", "outage"].map((kind) => `kv ${kind}`),
   ...["backend", "provider"].flatMap((who) =>
     ["hang", "restart", "garbage"].map((kind) => `${who} ${kind}`)
   ),

@@ -2,7 +2,7 @@ import { type Child, freePort, isHealthy, spawnDeno } from "../support/child_pro
 import type { Weather } from "./faulty_kv.ts";
 import { type History, INSTANCES } from "./history.ts";
 
-/** Three gateway processes on one KV file, with one public URL. */
+/** Three gateway processes on one database, with one public URL. */
 export class Cluster {
   readonly origins = INSTANCES.map(() => `http://127.0.0.1:${freePort()}`);
   readonly url = this.origins[0];

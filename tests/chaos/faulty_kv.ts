@@ -72,8 +72,11 @@ export function faultyKv(kv: Deno.Kv, { weather, random, sabotage, report }: Opt
       delete: (key) => (writes.push({ key }), operation),
       async commit() {
         const result = await disturb(commit);
-        if (result.ok && weather.isStormy && random.chance(0.04)) fail("after");
-        return result;
+        if (!result.ok || !weather.isStormy) return result;
+        if (random.chance(0.04)) fail("after");
+        if (!random.chance(0.04)) return result;
+        report("kv false conflict");
+        return { ok: false };
       },
     };
     return operation;

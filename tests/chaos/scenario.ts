@@ -13,6 +13,8 @@ const CLIENTS_A_PERSON = 4;
 const PRESS_MS = 500;
 /** How much longer a storm may last, on a machine too slow to have tried everything. */
 const OVERTIME_MS = 30_000;
+/** Long enough for operations to be given up, and for the circuit breakers to open. */
+const OUTAGE_MS = 7000;
 /** How long service may take to come back after the last fault. */
 const RECOVERY_MS = 10_000;
 /** Past a crashed instance's hold on a grant, and past every cache of tokens. */
@@ -102,6 +104,18 @@ export async function play(world: World) {
       Array.from({ length: CLIENTS_A_PERSON }, (_, n) => keepBusy(one, n))
     ),
   ]);
+
+  if (world.kv === "connect") {
+    world.database.state = "down";
+    const calls = [];
+    for (const ends = Date.now() + OUTAGE_MS; Date.now() < ends; await sleep(PRESS_MS / 2)) {
+      calls.push(
+        ...INSTANCES.map((instance) => call(wire, people[0].grant, "write", { instance })),
+      );
+    }
+    world.database.state = "up";
+    await Promise.all(calls);
+  }
 
   world.phase = "calm";
   const deadline = Date.now() + RECOVERY_MS;

@@ -66,7 +66,9 @@ export async function storm(world: World, isOver: () => boolean) {
   }
 
   await cluster.order({ isStormy: true });
+  world.database.state = "flaky";
   await Promise.all([killProcesses(), cutDatabase(), ...[...backends, provider].map(trouble)]);
+  world.database.state = "up";
   await cluster.order({ isStormy: false });
   if (world.sabotage.includes("stuck")) await cluster.order({ isDown: true }, [2]);
 }

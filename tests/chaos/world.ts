@@ -1,4 +1,3 @@
-import { join } from "node:path";
 import { EVENTS, STARTED } from "../../lib/audit/records.ts";
 import { systemClock } from "../../lib/base/clock.ts";
 import { KeyRing } from "../../lib/crypto/key_ring.ts";
@@ -8,8 +7,8 @@ import { ClientRecords } from "../../lib/oauth/client_records.ts";
 import { Store } from "../../lib/store/mod.ts";
 import { randomKey } from "../support/environment.ts";
 import { newSigner } from "../support/provider_tap.ts";
-import { tempDir } from "../support/temp_dir.ts";
 import { Cluster } from "./cluster.ts";
+import { type DatabaseKind, startDatabase } from "./database.ts";
 import { emptyHistory, type Phase, type Stored } from "./history.ts";
 import { startBackend, startProvider } from "./parties.ts";
 import { seeded } from "./random.ts";
@@ -21,14 +20,18 @@ const RATES = { analyst: 100_000, ops: 100_000, support: 100_000, intern: 20 };
 const PRICE = 3;
 
 /** Everything that a run needs, on loopback. Each person is a tenant named after their role. */
-export async function startWorld(options: { seed: number; seconds: number; sabotage: string[] }) {
+export async function startWorld(
+  options: { seed: number; seconds: number; sabotage: string[]; kv: DatabaseKind },
+) {
   const { seed, seconds, sabotage } = options;
   await using stack = new AsyncDisposableStack();
   const rates = Object.entries(RATES);
   const allowance = PRICE * Math.ceil(seconds / 2) + 1;
   const perMinute = Object.fromEntries(rates.map(([role, rate]) => [`${role}@example.com`, rate]));
   const history = emptyHistory({ price: PRICE, allowance, perMinute });
-  const kvPath = join(stack.use(await tempDir()).path, "gateway.kv");
+  const database = stack.use(
+    await startDatabase(options.kv, { history, random: seeded(seed, "database") }),
+  );
   const cluster = new Cluster(history, options);
   const isCrossed = sabotage.includes("crossed");
   const backends = (["legacy", "modern"] as const).map((era) =>
@@ -64,17 +67,17 @@ export async function startWorld(options: { seed: number; seconds: number; sabot
   await stack.use(cluster).start({
     GATEWAY_URL: cluster.url,
     GATEWAY_KEY: key,
-    GATEWAY_KV: kvPath,
+    ...database.env,
     GATEWAY_CONFIG: JSON.stringify(config),
   });
 
-  /** Kills every process, so that nothing is flushed, and reads the file. */
+  /** Kills every process, so that nothing is flushed, and reads the database. */
   async function end(): Promise<Stored> {
     await cluster[Symbol.asyncDispose]();
     for (const [, fault] of cluster.log.matchAll(/^fault: (.+)$/gm)) {
       history.faults[fault] = (history.faults[fault] ?? 0) + 1;
     }
-    using kv = await Deno.openKv(kvPath);
+    using kv = await database.open();
     const store = new Store(kv, { keys: new KeyRing([key]), clock: systemClock });
     const stored: Stored = { clients: [], events: [], ledgers: {} };
     for await (const { client } of new ClientRecords(store, systemClock).list()) {
@@ -97,6 +100,7 @@ export async function startWorld(options: { seed: number; seconds: number; sabot
     ...options,
     history,
     cluster,
+    database,
     backends,
     provider,
     signer,

@@ -112,10 +112,11 @@ Deno.test("a run that is cut short is resumed, and versions and expiries are kep
     count === 25 ? Promise.reject(new Error("connection reset")) : Promise.resolve();
   const broken = await world.rotate();
   assert.equal(broken.code, 5);
-  assert.match(broken.stderr, /sealing: 200 records read, 200 sealed again/);
+  // The first page of 200 also holds a receipt.
+  assert.match(broken.stderr, /sealing: 199 records read, 199 sealed again/);
 
   const [resumed] = await cliJson(world.operator, "secrets rotate");
-  assert.deepEqual([resumed.records, resumed.resealed], [450, 220]);
+  assert.deepEqual([resumed.records, resumed.resealed], [450, 221]);
   const rows = await Array.fromAsync(world.under(NEW).scan(THINGS));
   assert.deepEqual(
     rows.map(({ value, expiresAt }) => [value, expiresAt]),

@@ -8,7 +8,7 @@ export const OPERATOR = { traceId: "trc_operator", user: "ops@example.com" };
 const ENV = { GATEWAY_URL: "https://gateway.example.com", GATEWAY_KEY: "11".repeat(32) };
 const LOGIN = { corp: { type: "oidc", issuer: "https://id.example.com", clientId: "gateway" } };
 
-/** How the database fails. With `unanswered`, a commit goes through and still throws. */
+/** How the database fails. With `unanswered`, a commit goes through, and the store cannot tell. */
 export interface Faults {
   reads?: boolean;
   commits?: "refused" | "unanswered";
@@ -16,8 +16,9 @@ export interface Faults {
 
 function faulty(kv: Deno.Kv, faults: Faults): Deno.Kv {
   const failure = () => Promise.reject(new Error("connection reset"));
+  const isHidden = ([table]) => faults.commits === "unanswered" && table === "commit_receipt";
   return {
-    get: (key) => faults.reads ? failure() : kv.get(key),
+    get: (key) => faults.reads || isHidden(key) ? failure() : kv.get(key),
     list: (selector, options) => faults.reads ? [failure()] : kv.list(selector, options),
     atomic() {
       const atomic = kv.atomic();

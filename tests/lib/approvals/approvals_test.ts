@@ -169,7 +169,7 @@ Deno.test("a commit whose answer is lost counts once, and an outage burns no app
   const lost = { times: 1, isMade: true };
   const { url } = await failing(lost, () => call("send"));
   await failing(lost, () => decide(browser, url));
-  assert.equal((await failing({ times: 2, isMade: false }, () => call("send"))).status, 503);
+  assert.equal((await failing({ times: 1, isMade: false }, () => call("send"))).status, 503);
   assert.equal(stack.runs().length, 0);
   assert.equal((await failing(lost, () => call("send"))).status, 200);
   for (const verb of ["request", "decide", "use"]) {

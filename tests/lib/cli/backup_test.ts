@@ -33,7 +33,7 @@ async function start(count = 25) {
   return { source, target, clock, file, [Symbol.asyncDispose]: () => stack.disposeAsync() };
 }
 
-/** Commit number `failing` goes through, and its answer is lost. */
+/** Commit number `failing` goes through, and then the database is lost. */
 function watched(kv: Deno.Kv, failing = 0) {
   const expiries: (number | undefined)[] = [];
   let commits = 0;
@@ -50,7 +50,9 @@ function watched(kv: Deno.Kv, failing = 0) {
     };
     return atomic;
   }
-  return { get: kv.get.bind(kv), list: kv.list.bind(kv), atomic, expiries };
+  const get = (key) =>
+    failing && commits >= failing ? Promise.reject(new Error("reset")) : kv.get(key);
+  return { get, list: kv.list.bind(kv), atomic, expiries };
 }
 
 Deno.test("every page is carried with its expiries, and what has expired is dropped", async () => {
@@ -145,7 +147,7 @@ Deno.test("a restore that is cut short goes on where it stopped, with the same f
   await cliJson(source, `backup ${file}2`);
   await assertFails(target, `restore ${file}2`, 2, /part of another backup/);
   const [{ resumedAfter, written }] = await cliJson(target, `restore ${file}`);
-  assert.deepEqual([resumedAfter, written], [20, 25]);
+  assert.deepEqual([resumedAfter, written], [18, 25]);
   assert.deepEqual(await target.things(), await source.things());
   await assertFails(target, `restore ${file}`, 2, /not empty/);
 });

@@ -31,7 +31,7 @@ Deno.test("doctor reports each backend's era and tools, and leaves no pin or ses
     /^ok: MCP 2025.*1 of 2.*\nwarn: .*risk: "b".*\nwarn: .*"old_b".*\nwarn: "broken" is dropped/,
   );
   assert.deepEqual([old.sessions.size, old.received("DELETE").length], [0, 1]);
-  assert.deepEqual(await tablesOf(kv), ["signing_keys"]);
+  assert.deepEqual(await tablesOf(kv), ["commit_receipt", "signing_keys"]);
 });
 
 Deno.test("each way in which a backend fails has its own fix", async () => {
@@ -109,7 +109,8 @@ Deno.test("under the wrong key nothing is written, and the rest is still tried",
   assert.match(about("backend"), /^ok/);
   assert.deepEqual(await Array.fromAsync(kv.list({ prefix: [] })), before);
   const both = await doctor({ kv, config, env: { GATEWAY_KEY: `${other},${ENV.GATEWAY_KEY}` } });
-  assert.match(both("database"), new RegExp(`^ok: .*open ${before.length} sampled`));
+  const records = before.filter(({ key }) => key[0] !== "commit_receipt");
+  assert.match(both("database"), new RegExp(`^ok: .*open ${records.length} sampled`));
 });
 
 Deno.test("a database that cannot be opened or written to fails", async () => {

@@ -215,15 +215,17 @@ Deno.test("a ledger write that went through and then failed counts once", async 
   let failures = 0;
   hooked.hook = async (keys, run) => {
     const result = await run();
-    if (keys === "set credits" && failures > 0 && failures--) throw new Error("connection reset");
+    const isHit = keys === (failures === 2 ? "set credits commit_receipt" : "get commit_receipt");
+    if (isHit && failures > 0 && failures--) throw new Error("connection reset");
     return result;
   };
-  failures = 1;
+  // The write fails, and so does the read that would tell that it went through.
+  failures = 2;
   assert.equal((await world.client.request("tools/call", PAID)).status, 503);
   assert.deepEqual(world.backend.received("tools/call"), []);
   assert.equal(await world.settled(), 0);
   await world.client.call("one_paid");
-  failures = 1;
+  failures = 2;
   assert.equal(await world.settled(), 5);
   await world.client.call("one_paid");
   assert.deepEqual([await world.settled(), failures], [10, 0]);

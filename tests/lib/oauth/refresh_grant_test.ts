@@ -189,7 +189,8 @@ Deno.test("rechecking the person at the provider", async (t) => {
     const successor = await refreshed(gateway, tokens);
     tap.answers = {};
     database.faults.loseNextAnswer = true;
-    await assertRefused(refresh(gateway, successor), "temporarily_unavailable", 503);
+    await refreshed(gateway, successor);
+    assert.equal(database.faults.loseNextAnswer, false);
     await refreshed(second, successor);
   });
 

@@ -71,7 +71,7 @@ Deno.test("an instance writes once an interval, with no read when alone, and nev
     core.clock.advance(FLUSH_MS);
     await core.background.idle();
   }
-  assert.deepEqual(seen, { reads: 4, commits: 3 });
+  assert.deepEqual(seen, { reads: 3, commits: 3 });
   assert.equal(core.clock.pendingTimers, 0);
   assert.equal((await totals(core)).calls, 3000);
 });
