@@ -5,7 +5,7 @@ import { type Clock, HOUR } from "../base/clock.ts";
 import { isObject, type JsonObject } from "../base/json.ts";
 import type { Offer } from "../catalog/listing.ts";
 import { sha256 } from "../crypto/hash.ts";
-import { wordsOf } from "./words.ts";
+import { termOf, wordLengthOf, wordsOf } from "./words.ts";
 
 /** In characters of indexed text, for all indexes together. */
 const CAPACITY = 4_000_000;
@@ -18,8 +18,8 @@ const MAX_QUERY_WORDS = 16;
 const NAME_WEIGHT = 4;
 
 const MATCHING: SearchOptions = {
-  prefix: (word) => word.length >= 3,
-  fuzzy: (word) => word.length >= 5 && 0.25,
+  prefix: (term) => wordLengthOf(term) >= 3,
+  fuzzy: (term) => wordLengthOf(term) >= 5 && 0.25,
   maxFuzzy: 2,
   bm25: { k: 2, b: 0.4, d: 0.2 },
 };
@@ -99,7 +99,7 @@ export class ToolIndex {
       index = new Engine({
         fields: ["text"],
         tokenize: wordsOf,
-        processTerm: (word) => word,
+        processTerm: termOf,
         searchOptions: { ...MATCHING, tokenize: (words) => words.split(" ") },
       });
       index.addAll(documents);

@@ -34,3 +34,19 @@ export function wordsOf(text: string): string[] {
     .filter((word) => word.length <= MAX_WORD_LENGTH && !STOP_WORDS.has(word))
     .map(stemOf);
 }
+
+/**
+ * A word as the index keeps it. MiniSearch tries a node's branches one by one, so a character of a
+ * large script becomes two of a small private one.
+ */
+export function termOf(word: string): string {
+  return word.replace(/[\u0700-\uffff]/g, (character) => {
+    const code = character.charCodeAt(0);
+    return String.fromCharCode(0xe000 + (code >> 8), 0xe100 + (code & 0xff));
+  });
+}
+
+/** The length of the word that a term stands for. */
+export function wordLengthOf(term: string): number {
+  return term.replace(/[\ue000-\ue0ff]/g, "").length;
+}

@@ -3,7 +3,7 @@ import { normalized } from "../../../lib/base/unicode.ts";
 import { faultOfPassword, normalPassword } from "../../../lib/login/password/strength.ts";
 import { valuesInUse } from "../../../lib/policy/arguments.ts";
 import { denyMatches, parsePattern } from "../../../lib/policy/patterns.ts";
-import { wordsOf } from "../../../lib/search/words.ts";
+import { termOf, wordLengthOf, wordsOf } from "../../../lib/search/words.ts";
 
 const pile = (count) => `a${"\u0301".repeat(count)}${"\u0316".repeat(count)}`;
 
@@ -65,4 +65,11 @@ Deno.test("a password of any allowed length is hashed in its exact normal form",
 Deno.test("characters that stand for whole phrases do not multiply what is indexed", () => {
   assert.ok(wordsOf("\ufdfa".repeat(1000)).join("").length <= 2040);
   assert.deepEqual(wordsOf("㍿"), ["株", "式", "会", "社"]);
+});
+
+Deno.test("twenty thousand Chinese words stay apart in the index, in few branches", () => {
+  const terms = Array.from({ length: 20_000 }, (_, at) => termOf(String.fromCharCode(0x4e00 + at)));
+  assert.equal(new Set(terms).size, 20_000);
+  assert.ok(new Set(terms.join("")).size <= 512);
+  assert.deepEqual([wordLengthOf(termOf("캘린더a")), termOf("größe")], [4, "größe"]);
 });
