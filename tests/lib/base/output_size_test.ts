@@ -4,7 +4,7 @@ import { z } from "zod";
 import { PooledResponse } from "../../../lib/backends/pooled_response.ts";
 import { indentedJson, parseJson } from "../../../lib/base/json.ts";
 import { Log } from "../../../lib/base/log.ts";
-import { parseToFirstIssue } from "../../../lib/base/validation.ts";
+import { STOP_EARLY } from "../../../lib/base/validation.ts";
 import { mayHearOfUpdate } from "../../../lib/dispatch/resource_updates.ts";
 import { diffForms } from "../../../lib/pins/diff.ts";
 import { percentDecoded } from "../../../lib/policy/uri_readings.ts";
@@ -56,7 +56,7 @@ Deno.test("JSON may hold any number of long values, but only 256 long keys", () 
 
 Deno.test("a list of bad members makes one issue", () => {
   const schema = z.object({ list: z.array(z.string()) });
-  const { issues } = parseToFirstIssue(schema, { list: Array(1000).fill(0) }).error;
+  const { issues } = schema.safeParse({ list: Array(1000).fill(0) }, STOP_EARLY).error;
   assert.deepEqual(issues.map(({ path }) => path), [["list", 0]]);
 });
 
