@@ -5,9 +5,18 @@ import { People } from "../../../lib/people/people.ts";
 import { Store } from "../../../lib/store/mod.ts";
 import { beforeCommitTo } from "../../support/commits.ts";
 import { startGateway } from "../../support/gateway.ts";
-import { assertRefused } from "../../support/oauth_checks.ts";
-import { ANALYST, authorize, expectJson, postForm, redeem } from "../../support/oauth_client.ts";
+import { assertErrorPage, assertRefused } from "../../support/oauth_checks.ts";
+import {
+  ANALYST,
+  authorize,
+  expectJson,
+  postForm,
+  redeem,
+  register,
+} from "../../support/oauth_client.ts";
 import { PERSON, startGuarded, startIssuer } from "../../support/outside_issuer.ts";
+import { answerRequest, newCertificate, samlLogin } from "../../support/saml_idp.ts";
+import { leaveForProvider } from "../../support/sign_in_steps.ts";
 
 Deno.test("a verifier that is short enough to guess redeems no code", async () => {
   await using gateway = await startGateway();
@@ -40,4 +49,16 @@ Deno.test("of two racing redemptions of one ID-JAG, one succeeds", async () => {
   const spend = () => postForm(gateway, "/token", { grant_type, assertion, client_id: "editor" });
   beforeCommitTo(gateway.kv, "grant", async () => expectJson(await spend(), 200));
   assert.match(await assertRefused(spend(), "invalid_grant"), /used before/);
+});
+
+Deno.test("of two racing posts of one SAML assertion, one is taken", async () => {
+  const signer = await newCertificate();
+  const config = { login: { corp: samlLogin(signer) } };
+  await using gateway = await startGateway({ access: false, config });
+  const metadata = await (await gateway.fetch("/saml/corp/metadata")).text();
+  const { browser, providerUrl } = await leaveForProvider(gateway, await register(gateway));
+  const { action, fields } = await answerRequest(metadata, providerUrl, signer);
+  const post = () => browser.request(action, { method: "POST", body: new URLSearchParams(fields) });
+  beforeCommitTo(gateway.kv, "saml_seen", async () => assert.ok((await post()).location));
+  assertErrorPage(await post(), /used before/);
 });
