@@ -19,3 +19,8 @@ const LAST_HUMP = new RegExp(`(?:${WORDS.flatMap((one) => [one, one.toUpperCase(
 export function isSensitiveName(name: string): boolean {
   return ANYWHERE.test(name) || LAST_WORD.test(name) || LAST_HUMP.test(name);
 }
+
+/** Whether a piece of a URL looks random, and so may be a credential. */
+export function isOpaque(text: string): boolean {
+  return text.length >= 16 && (/\d/.test(text) || /[a-z][A-Z]/.test(text));
+}

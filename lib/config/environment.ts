@@ -16,6 +16,8 @@ export interface Environment {
   readonly hostname: string;
   readonly port: number;
   readonly onDeploy: boolean;
+  /** Whether Deno records a span, with the whole URL, for each `fetch`. */
+  readonly tracesRequests: boolean;
 }
 
 /** A variable's value. An empty one counts as unset. */
@@ -33,6 +35,7 @@ export function readEnvironment(env: Env, problems: Problem[]): Environment {
     hostname: variable(env, "HOST") ?? (onDeploy ? "0.0.0.0" : "127.0.0.1"),
     port: readPort(env, problems),
     onDeploy,
+    tracesRequests: onDeploy || /^(true|1)$/.test(variable(env, "OTEL_DENO") ?? ""),
   };
 }
 

@@ -1,6 +1,6 @@
 import { BackendError } from "../backends/errors.ts";
 import { AccountNeededError } from "../backends/personal_account.ts";
-import { describeError, LimitError, UnavailableError } from "../base/errors.ts";
+import { describeError, LimitError, stackFrames, UnavailableError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import type { Outcome } from "../mcp/envelope.ts";
 import { ERROR_CODES, invalidRequest, RpcError } from "../mcp/errors.ts";
@@ -31,8 +31,7 @@ export function toRpcError(
       data: { traceId },
     });
   }
-  const stack = error instanceof Error ? error.stack : undefined;
-  log.error(describeError(error), { traceId, stack });
+  log.error(describeError(error), { traceId, stack: stackFrames(error) });
   return new RpcError(code, `Internal error. Trace id: ${traceId}`, {
     status: 500,
     data: { traceId },

@@ -1,5 +1,5 @@
 import { approvalWarnings } from "../approvals/warnings.ts";
-import { isSensitiveName } from "../audit/sensitive_names.ts";
+import { isOpaque, isSensitiveName } from "../audit/sensitive_names.ts";
 import { isSecureUrl } from "../base/loopback.ts";
 import type { Environment } from "../config/environment.ts";
 import { type Config, secretSettings } from "../config/mod.ts";
@@ -16,6 +16,7 @@ export interface Warning {
 export function settingWarnings(config: Config, environment: Environment): Warning[] {
   return [
     ...portWarnings(environment),
+    ...environment.tracesRequests ? tracedUrlWarnings(config) : [],
     ...backendWarnings(config),
     ...literalSecretWarnings(config),
     ...openDoorWarnings(config),
@@ -67,6 +68,20 @@ function backendWarnings({ mcpServers }: Config): Warning[] {
     }
     return warnings;
   });
+}
+
+function tracedUrlWarnings({ mcpServers, audit }: Config): Warning[] {
+  const urls = Object.entries(mcpServers).map(([name, { url }]) => [`mcpServers.${name}.url`, url]);
+  if (audit.webhook) urls.push(["audit.webhook.url", audit.webhook.url]);
+  return urls.filter(([, url]) => {
+    const { pathname, searchParams } = new URL(url);
+    return pathname.split("/").some(isOpaque) ||
+      [...searchParams].some(([name, value]) => isSensitiveName(name) || isOpaque(value));
+  }).map(([path]) => ({
+    path,
+    message: "seems to hold a secret, and Deno's own traces record whole URLs",
+    fix: "Send the secret in a header if the service allows it, or limit who reads the traces.",
+  }));
 }
 
 function literalSecretWarnings(config: Config): Warning[] {

@@ -67,7 +67,9 @@ export function discoveredServer(
       const server = serverSchema.parse({ ...await response.json(), ...overrides }, STOP_EARLY);
       // OpenID Connect Discovery §4.3
       if (withoutSlash(server.issuer) !== withoutSlash(issuer)) {
-        throw new Error(`${url} names another issuer, ${server.issuer}`);
+        // The log drops a URL's path, which is public here and most often what differs.
+        const path = URL.parse(server.issuer)?.pathname;
+        throw new Error(`${url} names another issuer, ${server.issuer} with the path ${path}`);
       }
       known = server;
     } catch (cause) {

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { isSensitiveName } from "../audit/sensitive_names.ts";
+import { isOpaque, isSensitiveName } from "../audit/sensitive_names.ts";
 import type { RemoteEntry } from "./remote_entry.ts";
 import type { Variables } from "./variables.ts";
 
@@ -8,11 +8,6 @@ const REFERENCE = /(\$\{[^}]*\})/;
 const PLAIN_HEADER = /^(user-agent|accept-language)$|-(version|region|toolsets|readonly)$/i;
 const PLAIN_PARAMETER = /^(transport|version|region|features|tools|toolsets|read_?only|mode)$/i;
 const SCHEME = /^(Bearer|Basic|Token)\s+/i;
-
-/** Whether a piece of a path looks random. */
-function isOpaque(text: string): boolean {
-  return text.length >= 16 && (/\d/.test(text) || /[a-z][A-Z]/.test(text));
-}
 
 /** Rewrites an entry in the gateway's notation, with whatever may be secret moved to `variables`. */
 export function moveSecrets(

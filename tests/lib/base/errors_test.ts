@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
+import { systemClock } from "../../../lib/base/clock.ts";
 import { describeError } from "../../../lib/base/errors.ts";
+import { Log } from "../../../lib/base/log.ts";
+import { toRpcError } from "../../../lib/dispatch/failures.ts";
 
 Deno.test("a URL in an error keeps its origin, and nothing that may be a credential", () => {
   const origin = "https://a.example.com:8443";
@@ -17,4 +20,12 @@ Deno.test("a URL in an error keeps its origin, and nothing that may be a credent
     assert.equal(describeError(text), expected);
     assert.equal(describeError(new Error("No", { cause: new Error(text) })), `No: ${expected}`);
   }
+});
+
+Deno.test("an unexpected error's stack does not repeat its message in the log", () => {
+  const lines: string[] = [];
+  const log = new Log(systemClock, (line) => lines.push(line));
+  toRpcError(new TypeError("for url (https://a.example.com/hush)"), { traceId: "t", log });
+  assert.match(JSON.parse(lines[0]).stack, /errors_test\.ts/);
+  assert.doesNotMatch(lines[0], /hush/);
 });
