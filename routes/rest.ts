@@ -4,6 +4,7 @@ import type { Log } from "../lib/base/log.ts";
 import type { Dispatcher } from "../lib/dispatch/dispatch.ts";
 import type { Exchanges } from "../lib/dispatch/exchanges.ts";
 import { toRpcError } from "../lib/dispatch/failures.ts";
+import type { PrincipalLimits } from "../lib/dispatch/principal_limits.ts";
 import { invalidParams, RpcError } from "../lib/mcp/errors.ts";
 import type { OpenReply } from "../lib/mcp/reply.ts";
 import { withoutEraFields } from "../lib/mcp/results.ts";
@@ -13,6 +14,7 @@ import type { Route, RouteContext } from "./route.ts";
 
 export interface RestServices {
   readonly dispatcher: Dispatcher;
+  readonly principalLimits: PrincipalLimits;
   readonly exchanges: Exchanges;
   readonly readJsonBody: ReadJsonBody;
   readonly log: Log;
@@ -37,7 +39,7 @@ const ERROR_NAMES: Readonly<Record<number, string>> = {
 /** The same tools over plain HTTP, through the same dispatcher. */
 export function restRoutes(
   door: Door,
-  { dispatcher, exchanges, readJsonBody, log }: RestServices,
+  { dispatcher, principalLimits, exchanges, readJsonBody, log }: RestServices,
 ): Route[] {
   function admitted(
     serve: (caller: Caller, context: RouteContext) => Promise<JsonObject>,
@@ -48,7 +50,8 @@ export function restRoutes(
       try {
         door.guardOrigin(arrival.request);
         const caller = legacyCaller(await dispatcher.admit(arrival), undefined);
-        return Response.json(await serve(caller, context), { headers });
+        const body = await principalLimits.serve(caller, () => serve(caller, context));
+        return Response.json(body, { headers });
       } catch (failure) {
         const { traceId } = arrival;
         const { restStatus: status, message, data, ...refusal } = toRpcError(failure, {

@@ -12,6 +12,7 @@ import { Forwarder } from "../lib/dispatch/forward.ts";
 import { HeldCalls } from "../lib/dispatch/held_calls.ts";
 import { Methods } from "../lib/dispatch/methods.ts";
 import { OpenStreams } from "../lib/dispatch/open_streams.ts";
+import { PrincipalLimits } from "../lib/dispatch/principal_limits.ts";
 import { RequestStates } from "../lib/dispatch/request_state.ts";
 import { Subscriptions } from "../lib/dispatch/subscriptions.ts";
 import { StepUps } from "../lib/oauth/step_ups.ts";
@@ -77,6 +78,11 @@ export async function wireRelay(core: Core, authenticate: Authenticate): Promise
     background,
     policy,
     dispatcher,
+    principalLimits: new PrincipalLimits({
+      dispatcher,
+      clock,
+      maxInFlight: limits.requestsInFlight,
+    }),
     exchanges,
     questions,
     streams,

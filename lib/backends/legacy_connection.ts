@@ -234,8 +234,14 @@ export class LegacyConnection implements Connection {
         throw new BackendError(backend, "describes itself at too great a length", { cause });
       });
     } finally {
-      if (link === undefined) background.run("close a backend session", this.#end(wire));
+      const tidying = link ? this.#discardIfOrphaned(link) : this.#end(wire);
+      background.run("close a backend session", tidying);
     }
+  }
+
+  /** Whoever ended the client's session during the handshake found no link to close. */
+  async #discardIfOrphaned(link: Link): Promise<void> {
+    if (!await this.#services.sessions.exists(link.sessionKey)) await this.#discard(link);
   }
 
   #sideStreamOf(link: Link, sender: Sender): SideStream {

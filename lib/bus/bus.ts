@@ -1,5 +1,6 @@
+import { Allowance } from "../base/allowance.ts";
 import type { Background } from "../base/background.ts";
-import { type Clock, SECOND } from "../base/clock.ts";
+import { type Clock, MINUTE, SECOND } from "../base/clock.ts";
 import { parseJson } from "../base/json.ts";
 import { randomId } from "../crypto/random.ts";
 import type { Store } from "../store/mod.ts";
@@ -13,6 +14,8 @@ const URGENT_POLL_MS = 150;
 const RELAXED_POLL_MS = SECOND;
 /** How far the clocks of two instances may differ. */
 const SKEW_MS = 2 * SECOND;
+/** Of one cause. All instances read every message, and one record numbers them all. */
+const MESSAGES_PER_CAUSE = { most: 120, windowMs: MINUTE };
 
 interface Listener {
   readonly receive: (payload: never) => void;
@@ -29,6 +32,7 @@ export class Bus {
   readonly #journal: Journal;
   readonly #clock: Clock;
   readonly #background: Background;
+  readonly #allowance: Allowance;
   readonly #topics = new Map<string, Set<Listener>>();
   /** In order of arrival, so the first has waited longest. */
   readonly #urgent = new Set<Listener>();
@@ -39,6 +43,7 @@ export class Bus {
 
   constructor(store: Store, { clock, background }: { clock: Clock; background: Background }) {
     this.#journal = new Journal(store, clock);
+    this.#allowance = new Allowance(clock, MESSAGES_PER_CAUSE);
     this.#clock = clock;
     this.#background = background;
   }
@@ -60,16 +65,30 @@ export class Bus {
     };
   }
 
-  /** Sends to a topic that has one listener, wherever it is. */
-  async send<Payload>(topic: Topic<Payload>, payload: NoInfer<Payload>): Promise<void> {
-    if (this.#topics.has(topic)) this.#deliver(topic, payload, Infinity);
-    else await this.sendElsewhere(topic, payload);
+  /**
+   * Sends to a topic that has one listener, wherever it is. A message that a client can cause at will
+   * names its `cause`. Gives `false` if that has had its share of KV, so that nothing went elsewhere.
+   */
+  async send<Payload>(
+    topic: Topic<Payload>,
+    payload: NoInfer<Payload>,
+    cause?: string,
+  ): Promise<boolean> {
+    if (!this.#topics.has(topic)) return await this.broadcast(topic, payload, cause);
+    this.#deliver(topic, payload, Infinity);
+    return true;
   }
 
-  /** Sends to a topic's listeners on every instance. */
-  async broadcast<Payload>(topic: Topic<Payload>, payload: NoInfer<Payload>): Promise<void> {
+  /** As {@link send}, to a topic's listeners on every instance. */
+  async broadcast<Payload>(
+    topic: Topic<Payload>,
+    payload: NoInfer<Payload>,
+    cause?: string,
+  ): Promise<boolean> {
     this.#deliver(topic, payload, Infinity);
+    if (cause !== undefined && !this.#allowance.take(cause)) return false;
     await this.sendElsewhere(topic, payload);
+    return true;
   }
 
   /** Sends to a topic's listeners on the other instances only. */

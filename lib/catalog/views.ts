@@ -11,6 +11,19 @@ import type { Section } from "./sections.ts";
 /** How long a copy may stand in for a backend that does not answer. */
 const KEEP_MS = HOUR;
 const MIB = 1024 * 1024;
+const VIEWS_WEIGHT = 16 * MIB;
+/** So that one principal's many sessions or capabilities push out only their own views. */
+const SHARE_WEIGHT = VIEWS_WEIGHT / 8;
+
+/** The keys of the views that one principal has caused, oldest first. */
+interface Share {
+  readonly keys: Set<string>;
+  weight: number;
+}
+
+function weightOf(key: string): number {
+  return key.length + 200;
+}
 
 /** A section of a backend's catalog, as one caller sees it. */
 export interface Subject {
@@ -54,11 +67,13 @@ export class Views {
   readonly #freshMs: number;
   readonly #views: BoundedCache<View>;
   readonly #listings: BoundedCache<Listing>;
+  readonly #shares: BoundedCache<Share>;
 
   constructor({ clock, log, freshMs }: { clock: Clock; log: Log; freshMs: number }) {
     this.#log = log;
     this.#freshMs = freshMs;
-    this.#views = new BoundedCache(clock, 16 * MIB);
+    this.#views = new BoundedCache(clock, VIEWS_WEIGHT);
+    this.#shares = new BoundedCache(clock, VIEWS_WEIGHT);
     this.#listings = new BoundedCache(clock, 48 * MIB);
   }
 
@@ -81,11 +96,25 @@ export class Views {
     const view = { digest, isShared, askedAt, staleAt: askedAt + freshMs };
     const key = isShared ? sharedKey(subject) : keyOf(subject);
     this.forget(subject);
-    this.#views.set(key, view, KEEP_MS, key.length + 200);
+    this.#makeRoom(subject.caller.principal.id, key);
+    this.#views.set(key, view, KEEP_MS, weightOf(key));
     return { view, listing };
   }
 
   forget(subject: Subject): void {
     this.#views.delete(keyOf(subject));
+  }
+
+  #makeRoom(principalId: string, key: string): void {
+    const share = this.#shares.get(principalId) ?? { keys: new Set(), weight: 0 };
+    if (!share.keys.delete(key)) share.weight += weightOf(key);
+    for (const oldest of share.keys) {
+      if (share.weight <= SHARE_WEIGHT) break;
+      share.keys.delete(oldest);
+      share.weight -= weightOf(oldest);
+      this.#views.delete(oldest);
+    }
+    share.keys.add(key);
+    this.#shares.set(principalId, share, KEEP_MS, share.weight);
   }
 }

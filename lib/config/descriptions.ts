@@ -152,6 +152,8 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "bodySeconds": "The wait for the whole body of a request.",
   "jsonDepth": "The deepest nesting in a request.",
   "batchSize": "Messages in a JSON-RPC batch.",
+  "requestsInFlight": "A principal's requests under way at one instance.",
+  "sessions": "A principal's MCP sessions. The oldest that is not in use gives way.",
   "subscriptions": "Resource subscriptions of a session or stream.",
   "backendMessageBytes": "The largest message, or whole list, from a backend.",
   "catalogEntries": "Entries in one list of a backend.",

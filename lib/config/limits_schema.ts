@@ -25,6 +25,9 @@ export const limitsSchema = z.strictObject({
   catalogSeconds: wait(30),
   listSeconds: wait(5),
   batchSize: count(100),
+  requestsInFlight: count(250),
+  // Their keys share one record.
+  sessions: z.int().min(1).max(1000).default(200),
   subscriptions: count(100),
   inputRounds: count(16),
   inputSeconds: wait(600),

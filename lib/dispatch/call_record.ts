@@ -126,6 +126,11 @@ export class CallRecord {
     else this.#audit.refusal(facts);
   }
 
+  /** Records a subscription. One request can name a hundred, so a flood of them is only counted. */
+  allowed(): void {
+    this.#audit.routine(this.#finalFacts({ outcome: { result: {} } }, 0));
+  }
+
   ended(ending: Ending, credits: number): void {
     const facts = this.#finalFacts(ending, credits);
     if (this.#started) this.#started.end(facts);

@@ -1,4 +1,5 @@
 import type { Caller, Visit } from "../backends/caller.ts";
+import { BoundedCache } from "../base/bounded_cache.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Bus, Topic } from "../bus/bus.ts";
 import type { KeyRing } from "../crypto/key_ring.ts";
@@ -14,6 +15,8 @@ import {
 import { unanswered } from "../mcp/exchange.ts";
 import type { OpenReply } from "../mcp/reply.ts";
 import { forLegacyClient } from "./input_requests.ts";
+
+const REMEMBERED_ANSWERS = 50_000;
 
 function answerTopic(questionId: string): Topic<Outcome> {
   return `answer ${questionId}`;
@@ -35,12 +38,14 @@ export class ClientQuestions {
   readonly #clock: Clock;
   readonly #waitMs: number;
   readonly #ids: Tickets<string>;
+  readonly #answered: BoundedCache<true>;
 
   constructor(bus: Bus, { keys, clock, waitMs }: { keys: KeyRing; clock: Clock; waitMs: number }) {
     this.#bus = bus;
     this.#clock = clock;
     this.#waitMs = waitMs;
     this.#ids = new Tickets("question 1", { keys, clock });
+    this.#answered = new BoundedCache(clock, REMEMBERED_ANSWERS);
   }
 
   async ask(question: Invocation, { caller, reply, withdrawn }: Asking): Promise<Outcome> {
@@ -72,9 +77,14 @@ export class ClientQuestions {
     }
   }
 
-  /** Takes a client's answer to the instance that asked. An answer to no question is dropped. */
+  /** Takes a client's answer to the instance that asked. A second one, or one to no question, is dropped. */
   async receive({ id, outcome }: RpcResponse, { principal }: Visit): Promise<void> {
     const questionId = typeof id === "string" ? this.#ids.open(id, principal.id) : undefined;
-    if (questionId !== undefined) await this.#bus.send(answerTopic(questionId), outcome);
+    if (questionId === undefined || this.#answered.get(questionId)) return;
+    this.#answered.set(questionId, true, this.#waitMs);
+    await this.#bus.send(answerTopic(questionId), outcome).catch((error) => {
+      this.#answered.delete(questionId);
+      throw error;
+    });
   }
 }

@@ -102,7 +102,7 @@ export class Dispatcher {
     const confirm = confirmationOf({ principal, endpoint, checkedAt, authenticate }, this.#parts);
     const visit = { principal, tenant, endpoint, traceId, headers, confirm };
     await this.takePermit(visit, replyHeaders);
-    if (tenant.suspended) throw this.#audited(suspended(), visit, "request");
+    if (tenant.suspended) throw this.audited(suspended(), visit);
     // No GET is a handshake, and a client would take a 200 for an open stream.
     if (request.method === "GET") this.screen("request", visit, 403);
     return visit;
@@ -116,7 +116,7 @@ export class Dispatcher {
     const decision = await rates.take(tenant.id, tenant.tier.requestsPerMinute);
     noteRate(replyHeaders, decision);
     if (!decision.allowed) {
-      throw this.#audited(rateLimited(tenant, decision, clock.now()), visit, "request");
+      throw this.audited(rateLimited(tenant, decision, clock.now()), visit);
     }
   }
 
@@ -125,14 +125,14 @@ export class Dispatcher {
     return visit.confirm()?.catch((error) => {
       // A suspended person's refusal is audited where it is raised.
       const isUnaudited = error instanceof Refusal && !(error instanceof SuspendedPerson);
-      throw isUnaudited ? this.#audited(error, visit, "request") : error;
+      throw isUnaudited ? this.audited(error, visit) : error;
     });
   }
 
   /** Refuses anything but a handshake to someone with no verified email whom no rule names. */
   screen(action: string, visit: Visit, status?: number): void {
     const refusal = this.#parts.policy.refuseStranger(visit.principal, status);
-    if (refusal) throw this.#audited(refusal, visit, action);
+    if (refusal) throw this.audited(refusal, visit, action);
   }
 
   /** What the caller may see of one kind. */
@@ -152,7 +152,7 @@ export class Dispatcher {
     try {
       const { target } = await this.#resolveAndJudge(request, caller, record);
       await caller.confirm();
-      record.ended({ outcome: { result: {} } }, 0);
+      record.allowed();
       return target;
     } catch (error) {
       record.refused(error);
@@ -204,6 +204,14 @@ export class Dispatcher {
     }).catch((error) => {
       throw error instanceof AccountNeededError ? accountRefusal(error) : error;
     });
+  }
+
+  /** Records the refusal of a request that has not reached a call of its own. */
+  audited(refusal: Refusal, visit: Visit, action = "request"): Refusal {
+    const facts = { ...factsOf(visit, action), outcome: refusal.reason };
+    this.#parts.audit.refusal(facts);
+    this.#parts.telemetry.count(facts);
+    return refusal;
   }
 
   /** Answers a call of a backend's `connect` tool, which is the gateway's own. */
@@ -280,12 +288,5 @@ export class Dispatcher {
       { caller, exchange },
       (held) => tab.settle(forwarder.forward(passage, held), () => false),
     );
-  }
-
-  #audited(refusal: Refusal, visit: Visit, action: string): Refusal {
-    const facts = { ...factsOf(visit, action), outcome: refusal.reason };
-    this.#parts.audit.refusal(facts);
-    this.#parts.telemetry.count(facts);
-    return refusal;
   }
 }

@@ -1,6 +1,7 @@
 import type { Caller } from "../backends/caller.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Bus, Topic } from "../bus/bus.ts";
+import { sha256 } from "../crypto/hash.ts";
 import {
   type Invocation,
   isRequestId,
@@ -22,8 +23,12 @@ export interface ClientExchange extends Exchange {
   readonly hasHungUp: () => boolean;
 }
 
+const MAX_ID_LENGTH = 200;
+
 function cancelTopic(session: Session, id: RequestId): Topic<null> {
-  return `cancel ${session.key} ${JSON.stringify(id)}`;
+  const text = JSON.stringify(id);
+  // A topic is stored with its message, and the client chooses the id's length.
+  return `cancel ${session.key} ${text.length > MAX_ID_LENGTH ? sha256(text) : text}`;
 }
 
 /** Whether a client wants a log message. A legacy client that has set no level gets them all. */
@@ -117,10 +122,14 @@ export class Exchanges {
     }
   }
 
-  /** Acts on a `notifications/cancelled`. Without a session, an id does not say whose request it is. */
-  async cancel({ params: { requestId } }: Invocation, { session }: Caller): Promise<void> {
-    if (session === undefined || !isRequestId(requestId)) return;
-    await this.#options.bus.send(cancelTopic(session, requestId), null);
+  /**
+   * Acts on a `notifications/cancelled`. Without a session, an id does not say whose request it is.
+   * Gives `false` if the principal has sent too many for requests that are not at this instance.
+   */
+  async cancel({ params: { requestId } }: Invocation, { session }: Caller): Promise<boolean> {
+    if (session === undefined || !isRequestId(requestId)) return true;
+    const cause = `cancellations by ${session.principalId}`;
+    return await this.#options.bus.send(cancelTopic(session, requestId), null, cause);
   }
 
   /** Ends every request in flight with `reason`, and waits until they have wound up. */

@@ -1,6 +1,7 @@
 import type { Caller } from "../backends/caller.ts";
 import type { Background } from "../base/background.ts";
 import { type Clock, every, SECOND } from "../base/clock.ts";
+import { Counts } from "../base/counts.ts";
 import { UnavailableError } from "../base/errors.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Log } from "../base/log.ts";
@@ -43,7 +44,7 @@ export class HeldCalls {
   /** Each call, with the function that lets go of it. */
   readonly #held = new Map<HeldCall, () => void>();
   /** How many are held, by principal, so that nobody can take all the room. */
-  readonly #counts = new Map<string, number>();
+  readonly #counts = new Counts();
 
   constructor(options: HeldCallsOptions) {
     this.#options = options;
@@ -55,7 +56,7 @@ export class HeldCalls {
     work: (exchange: Exchange) => Promise<Turn>,
   ): Promise<Turn> {
     exchange.signal.throwIfAborted();
-    const count = this.#counts.get(caller.principal.id) ?? 0;
+    const count = this.#counts.of(caller.principal.id);
     if (this.#held.size >= MAX_HELD || count >= MAX_HELD_PER_PRINCIPAL) {
       throw new UnavailableError("Too many calls wait for input");
     }
@@ -121,20 +122,16 @@ export class HeldCalls {
       cancelTimer = every(clock, HEARTBEAT_MS, () => this.#tell(message.replyTo, {}));
       call.attend(this.#attendantAt(message.replyTo, caller), message.responses);
     }, { urgent: true });
-    this.#count(caller, 1);
-    this.#held.set(call, () => (cancelTimer(), stopListening(), this.#count(caller, -1)));
-  }
-
-  #count({ principal }: Caller, step: 1 | -1): void {
-    const count = (this.#counts.get(principal.id) ?? 0) + step;
-    if (count === 0) this.#counts.delete(principal.id);
-    else this.#counts.set(principal.id, count);
+    const { id } = caller.principal;
+    this.#counts.add(id, 1);
+    this.#held.set(call, () => (cancelTimer(), stopListening(), this.#counts.add(id, -1)));
   }
 
   #attendantAt(replyTo: Topic<FromHolder>, { traceId }: Caller): Attendant {
     const { bus, log } = this.#options;
     return {
-      notify: (notification) => bus.send(replyTo, { notification }).catch(() => {}),
+      notify: async (notification) =>
+        void await bus.send(replyTo, { notification }).catch(() => {}),
       finish: (turn) => this.#tell(replyTo, { turn }),
       fail: (error) => {
         if (error instanceof CancelledError) return;

@@ -1,6 +1,7 @@
 import type { BackendSessions } from "../backends/backend_sessions.ts";
 import { type Caller, legacyCaller } from "../backends/caller.ts";
 import type { Description } from "../backends/connection.ts";
+import { MINUTE } from "../base/clock.ts";
 import { isObject } from "../base/json.ts";
 import { LIST_KINDS, type ListKind, LISTS } from "../catalog/sections.ts";
 import { relayableCapabilities } from "../mcp/capabilities.ts";
@@ -16,6 +17,8 @@ import type { Exchanges } from "./exchanges.ts";
 import { introduce } from "./introduction.ts";
 import { type ListenServices, type Served, serveListen } from "./listen.ts";
 import type { NamedEndpoint } from "./named_endpoint.ts";
+import type { PrincipalLimits } from "./principal_limits.ts";
+import { tooMany } from "./refusals.ts";
 import type { Dispatch } from "./search_calls.ts";
 import { endStreams, retuneStream, type SessionStreamServices } from "./session_stream.ts";
 
@@ -26,6 +29,7 @@ const HANDSHAKES: readonly string[] = ["initialize", "server/discover", "ping"];
 
 export interface MethodServices extends ListenServices, SessionStreamServices {
   readonly dispatcher: Dispatcher;
+  readonly principalLimits: PrincipalLimits;
   readonly exchanges: Exchanges;
   readonly backendSessions: BackendSessions;
 }
@@ -82,7 +86,13 @@ export class Methods {
     if (!HANDSHAKES.includes(method)) {
       this.#services.dispatcher.screen(handler ? method : "request", served.caller);
     }
-    if (handler !== undefined) return handler(served);
+    if (handler !== undefined) {
+      const { principalLimits } = this.#services;
+      if (era === "modern") principalLimits.checkCapabilities(served.caller);
+      // Streams have a count of their own.
+      if (method === "subscriptions/listen") return handler(served);
+      return principalLimits.serve(served.caller, () => handler(served));
+    }
     // To a legacy client, 404 would mean that its session has ended.
     throw new RpcError(ERROR_CODES.methodNotFound, `Method not found: ${quoted(method)}`, {
       status: era === "modern" ? 404 : 200,
@@ -91,32 +101,40 @@ export class Methods {
 
   /** Takes a legacy client's notification, or its answer to a question. */
   async accept(message: RpcNotification | RpcResponse, caller: Caller): Promise<void> {
-    const { questions, exchanges, backendSessions } = this.#services;
+    const { questions, exchanges, backendSessions, dispatcher } = this.#services;
     if (message.kind === "response") await questions.receive(message, caller);
-    else if (message.method === "notifications/cancelled") await exchanges.cancel(message, caller);
-    else if (message.method === "notifications/roots/list_changed") {
-      await backendSessions.notifyAll({ method: message.method, params: {} }, caller);
+    else if (message.method === "notifications/cancelled") {
+      if (await exchanges.cancel(message, caller)) return;
+      throw dispatcher.audited(tooMany("cancellations", MINUTE), caller);
+    } else if (message.method === "notifications/roots/list_changed") {
+      const notification = { method: message.method, params: {} };
+      await this.#services.principalLimits.serve(
+        caller,
+        () => backendSessions.notifyAll(notification, caller),
+      );
     }
   }
 
   async endSession(session: Session): Promise<void> {
     const { sessions, backendSessions, bus } = this.#services;
-    await sessions.end(session.key);
+    await sessions.end(session);
     await endStreams(session, bus);
     await backendSessions.closeAll(session.key);
   }
 
   async #initialize({ request, caller, reply }: Served): Promise<Outcome> {
-    const { sessions } = this.#services;
+    const { sessions, principalLimits } = this.#services;
     const { protocolVersion: wanted, capabilities = {} } = request.params;
     if (typeof wanted !== "string") throw invalidParams('"protocolVersion" must be a string');
     if (!isObject(capabilities)) throw invalidParams('"capabilities" must be an object');
     const protocolVersion = LEGACY_VERSIONS.includes(wanted) ? wanted : LEGACY_VERSIONS[0];
+    const relayable = relayableCapabilities(capabilities);
+    principalLimits.checkCapabilities(caller, JSON.stringify(relayable));
     const { id, session } = await sessions.open({
       principalId: caller.principal.id,
       audience: caller.endpoint.audience,
       protocolVersion,
-      capabilities: relayableCapabilities(capabilities),
+      capabilities: relayable,
     });
     const description = await this.#introduce(legacyCaller(caller, session));
     reply.headers["mcp-session-id"] = id;

@@ -1,4 +1,5 @@
 import { type Clock, pause, SECOND } from "../base/clock.ts";
+import { Counts } from "../base/counts.ts";
 import { UnavailableError } from "../base/errors.ts";
 import type { Reply } from "../mcp/reply.ts";
 
@@ -18,7 +19,7 @@ export interface LongStream {
 export class OpenStreams {
   readonly #clock: Clock;
   readonly #open = new Map<AbortController, Promise<unknown>>();
-  readonly #counts = new Map<string, number>();
+  readonly #counts = new Counts();
   #isDraining = false;
 
   constructor(clock: Clock) {
@@ -30,7 +31,7 @@ export class OpenStreams {
     { reply, principalId, mayGoOn }: LongStream,
     serve: (end: AbortController) => Promise<void>,
   ): Promise<void> {
-    const count = this.#counts.get(principalId) ?? 0;
+    const count = this.#counts.of(principalId);
     if (this.#isDraining) throw new UnavailableError("The gateway is shutting down");
     if (this.#open.size >= MAX_STREAMS || count >= MAX_STREAMS_PER_PRINCIPAL) {
       throw new UnavailableError("Too many streams are open");
@@ -39,16 +40,14 @@ export class OpenStreams {
     reply.onHangUp(() => end.abort());
     const serving = serve(end);
     this.#open.set(end, serving);
-    this.#counts.set(principalId, count + 1);
+    this.#counts.add(principalId, 1);
     this.#supervise(end, mayGoOn);
     try {
       await serving;
     } finally {
       end.abort();
       this.#open.delete(end);
-      const left = (this.#counts.get(principalId) ?? 1) - 1;
-      if (left === 0) this.#counts.delete(principalId);
-      else this.#counts.set(principalId, left);
+      this.#counts.add(principalId, -1);
     }
   }
 

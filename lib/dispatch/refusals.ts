@@ -62,6 +62,15 @@ export function rateLimited(
   );
 }
 
+/** For a bound on one principal that holds in every tier. */
+export function tooMany(what: string, waitMs: number = SECOND): Refusal {
+  const retryAfter = waitMs / SECOND;
+  return new Refusal("rate_limited", `too many ${what}. Try again in ${retryAfter} s`, {
+    headers: { "retry-after": String(retryAfter) },
+    data: { retryAfter },
+  });
+}
+
 export function suspended(): Refusal {
   return new Refusal("suspended", "this account is suspended. Ask the gateway's operator");
 }

@@ -1,5 +1,6 @@
 import type { Caller } from "../backends/caller.ts";
-import type { Clock } from "../base/clock.ts";
+import { Allowance } from "../base/allowance.ts";
+import { type Clock, MINUTE } from "../base/clock.ts";
 import { canonicalJson } from "../base/json.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { KeyRing } from "../crypto/key_ring.ts";
@@ -9,6 +10,7 @@ import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import { invalidParams } from "../mcp/errors.ts";
 import type { Reservation } from "../metering/credits.ts";
 import type { Store, Table } from "../store/mod.ts";
+import { tooMany } from "./refusals.ts";
 
 /** What the gateway must know again when a modern client comes back with its input. */
 export interface RequestState {
@@ -29,6 +31,8 @@ export interface Turn {
 }
 
 const SPENT: Table<null> = { name: "request_state_spent", version: 1 };
+/** A held call asks again for as long as its client leaves a question open, and each time is a record. */
+const SPENT_PER_PRINCIPAL = { most: 600, windowMs: MINUTE };
 
 function bindingOf({ method, params }: Invocation, { principal, endpoint }: Caller): string {
   const request = [method, params.name, params.uri, params.arguments ?? {}];
@@ -40,6 +44,7 @@ export class RequestStates {
   readonly #store: Store;
   readonly #clock: Clock;
   readonly #ttlMs: number;
+  readonly #spending: Allowance;
   readonly #tickets: Tickets<RequestState & { readonly nonce?: string }>;
 
   constructor(
@@ -49,6 +54,7 @@ export class RequestStates {
     this.#store = store;
     this.#clock = clock;
     this.#ttlMs = ttlMs;
+    this.#spending = new Allowance(clock, SPENT_PER_PRINCIPAL);
     this.#tickets = new Tickets("request state 1", { keys, clock });
   }
 
@@ -74,8 +80,12 @@ export class RequestStates {
         "The requestState has expired, or belongs to another request. Start again",
       );
     }
+    if (state.nonce === undefined) return state;
+    if (!this.#spending.take(caller.principal.id)) {
+      throw tooMany("rounds of input", SPENT_PER_PRINCIPAL.windowMs);
+    }
     const spent = { value: null, expiresAt: this.#clock.now() + this.#ttlMs };
-    if (state.nonce !== undefined && !await this.#store.claim(SPENT, state.nonce, spent)) {
+    if (!await this.#store.claim(SPENT, state.nonce, spent)) {
       throw invalidParams("The requestState has been used already");
     }
     return state;

@@ -18,6 +18,19 @@ function retuneTopic(sessionKey: string): Topic<{ replyTo?: Topic<null> }> {
   return `session changed ${sessionKey}`;
 }
 
+function causeOf(principalId: string): string {
+  return `sessions of ${principalId}`;
+}
+
+/** Past a principal's share of the bus, a stream elsewhere learns of it from the session's record. */
+function announceChange(
+  { key, principalId }: Session,
+  bus: Bus,
+  replyTo?: Topic<null>,
+): Promise<boolean> {
+  return bus.broadcast(retuneTopic(key), { replyTo }, causeOf(principalId));
+}
+
 export interface SessionStreamServices extends FeedServices {
   readonly sessions: Sessions;
   readonly bus: Bus;
@@ -27,24 +40,23 @@ export interface SessionStreamServices extends FeedServices {
 
 /** Tells a session's stream, wherever it is, that the session has changed, and waits until it knows. */
 export async function retuneStream(
-  { key, stream }: Session,
+  session: Session,
   { bus, clock }: Pick<SessionStreamServices, "bus" | "clock">,
 ): Promise<void> {
-  if (stream === undefined) return;
+  if (session.stream === undefined) return;
   const replyTo: Topic<null> = `session retuned ${randomId()}`;
   const { promise, resolve } = Promise.withResolvers<null>();
   const stopListening = bus.listen(replyTo, resolve, { urgent: true });
   try {
-    await bus.broadcast(retuneTopic(key), { replyTo });
-    await upTo(clock, RETUNE_MS, promise);
+    if (await announceChange(session, bus, replyTo)) await upTo(clock, RETUNE_MS, promise);
   } finally {
     stopListening();
   }
 }
 
 /** Ends a session's streams at once, after the session itself has ended. */
-export async function endStreams({ key }: Session, bus: Bus): Promise<void> {
-  await bus.broadcast(retuneTopic(key), {});
+export async function endStreams(session: Session, bus: Bus): Promise<void> {
+  await announceChange(session, bus);
 }
 
 /** Serves a legacy client's GET stream until it ends. */
@@ -80,7 +92,7 @@ export function serveSessionStream(
     const stopListening = bus.listen(retuneTopic(sessionKey), ({ replyTo }) => {
       const retuning = sessions.reread(sessionKey).then(follow).then(async (isAlive) => {
         if (!isAlive) end.abort();
-        else if (replyTo && isCurrent) await bus.send(replyTo, null);
+        else if (replyTo && isCurrent) await bus.send(replyTo, null, causeOf(caller.principal.id));
       });
       background.run("follow a session's change", retuning);
     }, { urgent: false });
@@ -91,7 +103,7 @@ export function serveSessionStream(
         return { stream: streamId };
       });
       // A message may go to only one of a client's streams, so the older one must fall silent.
-      if (displaced !== undefined) await bus.broadcast(retuneTopic(sessionKey), {});
+      if (session && displaced !== undefined) await announceChange(session, bus);
       reply.open();
       if (await follow(session)) await untilAborted(end.signal);
     } finally {

@@ -27,7 +27,13 @@ export async function openBackends(core: Core, closing: AbortSignal): Promise<Op
   const { limits, mcpServers } = core.settings.config;
   const bus = new Bus(store, core);
   closing.addEventListener("abort", () => bus.close());
-  const sessions = new Sessions(store, { clock, background, limits });
+  const sessions = new Sessions(store, {
+    clock,
+    background,
+    limits,
+    onEvicted: (key) =>
+      background.run("close an evicted session's backend sessions", backendSessions.closeAll(key)),
+  });
   const links = new Links(store, { clock, sessions });
   const shared = { store, bus, clock, background, sessions, links, closing, transport, limits };
   const changes = new ListChanges(store, { bus, clock });
@@ -41,15 +47,16 @@ export async function openBackends(core: Core, closing: AbortSignal): Promise<Op
       headersFor: createHeadersFor(config, core),
     })
   );
+  const backendSessions: BackendSessions = new BackendSessions(backends, {
+    links,
+    unclosed: new Unclosed(store, clock),
+    background,
+  });
   return {
     backends,
     bus,
     sessions,
-    backendSessions: new BackendSessions(backends, {
-      links,
-      unclosed: new Unclosed(store, clock),
-      background,
-    }),
+    backendSessions,
     accounts,
     changes,
   };

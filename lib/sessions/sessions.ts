@@ -8,6 +8,7 @@ import { sha256 } from "../crypto/hash.ts";
 import { randomId, randomSecret } from "../crypto/random.ts";
 import { RecentHashes } from "../crypto/recent_hashes.ts";
 import type { Store, Stored, Table } from "../store/mod.ts";
+import { SessionIndex } from "./session_index.ts";
 
 export interface Subscription {
   readonly uri: string;
@@ -42,7 +43,9 @@ const CACHED_SESSIONS = 20_000;
 interface SessionsOptions {
   readonly clock: Clock;
   readonly background: Background;
-  readonly limits: Pick<Limits, "sessionIdleSeconds" | "backendSessionIdleSeconds">;
+  readonly limits: Pick<Limits, "sessions" | "sessionIdleSeconds" | "backendSessionIdleSeconds">;
+  /** Hears of each session that this instance ends to make room for a newer one. */
+  readonly onEvicted?: (key: string) => void;
 }
 
 /** Clients' sessions. They live in KV, so any instance serves them. */
@@ -55,8 +58,9 @@ export class Sessions {
   readonly #hashes: RecentHashes;
   readonly #recent: RecentReads<Session>;
   readonly #touched: BoundedCache<true>;
+  readonly #index: SessionIndex;
 
-  constructor(store: Store, { clock, background, limits }: SessionsOptions) {
+  constructor(store: Store, { clock, background, limits, onEvicted }: SessionsOptions) {
     this.#store = store;
     this.#clock = clock;
     this.#background = background;
@@ -65,14 +69,20 @@ export class Sessions {
     this.#hashes = new RecentHashes(clock, CACHED_SESSIONS);
     this.#recent = new RecentReads(clock, CACHED_SESSIONS);
     this.#touched = new BoundedCache(clock, CACHED_SESSIONS);
+    this.#index = new SessionIndex(store, {
+      sessions: SESSIONS,
+      limit: limits.sessions,
+      background,
+      onEvicted: (key) => (this.#recent.forget(key), onEvicted?.(key)),
+    });
   }
 
   async open(terms: SessionTerms): Promise<{ id: string; session: Session }> {
+    await this.#index.backlogOf(terms.principalId);
     const id = randomSecret();
     const session = this.#fresh(sha256(id), terms, false);
     await this.#store.put(SESSIONS, session.key, this.#stored(session));
-    this.#recent.set(session.key, session);
-    this.#noteTouched(session.key);
+    this.#noteOpened(session);
     return { id, session };
   }
 
@@ -92,12 +102,12 @@ export class Sessions {
     const found = await this.peek(key);
     const session = found && await this.#use(found);
     if (session !== undefined) return session;
+    await this.#index.backlogOf(terms.principalId);
     const fresh = this.#fresh(key, terms, true);
     const stored = await this.#store.update(SESSIONS, key, ({ value }) => {
       return value === undefined ? this.#stored(fresh) : undefined;
     }) ?? fresh;
-    this.#recent.set(key, stored);
-    this.#noteTouched(key);
+    this.#noteOpened(stored);
     return stored;
   }
 
@@ -110,6 +120,11 @@ export class Sessions {
   async reread(key: string): Promise<Session | undefined> {
     this.#recent.forget(key);
     return await this.peek(key);
+  }
+
+  /** Asks KV, and leaves the cached copy alone. */
+  exists(key: string): Promise<boolean> {
+    return this.#store.has(SESSIONS, key);
   }
 
   /** Changes a session, unless `change` gives `undefined`. Gives `undefined` if it has ended. */
@@ -153,9 +168,10 @@ export class Sessions {
     return this.change(key, (session) => this.isIdle(session) ? { epoch: randomId() } : undefined);
   }
 
-  async end(key: string): Promise<void> {
+  async end({ key, principalId }: Session): Promise<void> {
     await this.#store.delete(SESSIONS, key);
     this.#recent.forget(key);
+    this.#index.note(principalId, key);
   }
 
   #use(session: Session): Session | Promise<Session | undefined> {
@@ -168,6 +184,12 @@ export class Sessions {
       session.key,
       (current) => this.isIdle(current) ? { epoch: randomId(), usedAt } : undefined,
     );
+  }
+
+  #noteOpened(session: Session): void {
+    this.#recent.set(session.key, session);
+    this.#noteTouched(session.key);
+    this.#index.note(session.principalId, session.key, session.usedAt);
   }
 
   #noteTouched(key: string): void {

@@ -7,6 +7,7 @@ import type { Limits } from "../../lib/config/mod.ts";
 import type { Dispatcher } from "../../lib/dispatch/dispatch.ts";
 import { outcomeOf, toRpcError } from "../../lib/dispatch/failures.ts";
 import type { Methods } from "../../lib/dispatch/methods.ts";
+import type { PrincipalLimits } from "../../lib/dispatch/principal_limits.ts";
 import { isModern, readModernProfile } from "../../lib/mcp/client_profile.ts";
 import { idOf, type Message, readMessage, responseOf } from "../../lib/mcp/envelope.ts";
 import { ERROR_CODES, invalidRequest, RpcError } from "../../lib/mcp/errors.ts";
@@ -20,6 +21,7 @@ import { readLegacyCaller } from "./session_header.ts";
 
 export interface PostServices {
   readonly dispatcher: Dispatcher;
+  readonly principalLimits: PrincipalLimits;
   readonly methods: Methods;
   readonly sessions: Sessions;
   readonly readJsonBody: ReadJsonBody;
@@ -44,9 +46,9 @@ interface Answer {
 
 /** Serves a POST, which holds one message or a batch. */
 export async function servePost(incoming: Incoming, services: PostServices): Promise<void> {
-  const { request, reply } = incoming;
+  const { request, visit, reply } = incoming;
   reply.checkAcceptable();
-  const body = await services.readJsonBody(request);
+  const body = await services.principalLimits.receive(visit, () => services.readJsonBody(request));
   if (body === undefined) {
     throw new RpcError(ERROR_CODES.parse, "The body is empty", { status: 400 });
   }

@@ -1,0 +1,27 @@
+import { BoundedCache } from "./bounded_cache.ts";
+import type { Clock } from "./clock.ts";
+
+const MAX_SUBJECTS = 50_000;
+
+/**
+ * How often each subject may do something at this instance, in a window that begins with its first
+ * time. It costs no KV operation, so it can guard against too many of those.
+ */
+export class Allowance {
+  readonly #most: number;
+  readonly #windowMs: number;
+  readonly #windows: BoundedCache<{ used: number }>;
+
+  constructor(clock: Clock, { most, windowMs }: { most: number; windowMs: number }) {
+    this.#most = most;
+    this.#windowMs = windowMs;
+    this.#windows = new BoundedCache(clock, MAX_SUBJECTS);
+  }
+
+  /** Gives `false` if the subject has none left. */
+  take(subject: string): boolean {
+    let window = this.#windows.get(subject);
+    if (window === undefined) this.#windows.set(subject, window = { used: 0 }, this.#windowMs);
+    return ++window.used <= this.#most;
+  }
+}
