@@ -12,7 +12,9 @@ import {
   expectJson,
   postForm,
   redeem,
+  refresh,
   register,
+  signIn,
 } from "../../support/oauth_client.ts";
 import { PERSON, startGuarded, startIssuer } from "../../support/outside_issuer.ts";
 import { answerRequest, newCertificate, samlLogin } from "../../support/saml_idp.ts";
@@ -61,4 +63,16 @@ Deno.test("of two racing posts of one SAML assertion, one is taken", async () =>
   const post = () => browser.request(action, { method: "POST", body: new URLSearchParams(fields) });
   beforeCommitTo(gateway.kv, "saml_seen", async () => assert.ok((await post()).location));
   assertErrorPage(await post(), /used before/);
+});
+
+Deno.test("a refresh that another instance overtakes gives no second successor", async () => {
+  await using gateway = await startGateway();
+  const { kv, clock, env } = gateway;
+  await using second = await startGateway({ kv, clock, env, access: false });
+  const tokens = await signIn(gateway);
+  const successorAt = async (instance) =>
+    (await expectJson(await refresh(instance, tokens), 200)).refresh_token;
+  let first;
+  beforeCommitTo(kv, "access_token", async () => first = await successorAt(second));
+  assert.equal(await successorAt(gateway), first);
 });
