@@ -9,6 +9,8 @@ export interface Door {
   readonly endpoint: Endpoint;
   readonly guardOrigin: OriginGuard;
   readonly addressOf: AddressOf;
+  /** Where the platform stops a silent instance: how long a request may go without a byte. */
+  readonly maxSilenceMs?: number;
 }
 
 export function arrivalAt(

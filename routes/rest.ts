@@ -1,7 +1,8 @@
 import { type Caller, legacyCaller } from "../lib/backends/caller.ts";
+import { type Clock, upTo } from "../lib/base/clock.ts";
 import { isObject, type JsonObject } from "../lib/base/json.ts";
 import type { Log } from "../lib/base/log.ts";
-import type { Dispatcher } from "../lib/dispatch/dispatch.ts";
+import type { Arrival, Dispatcher } from "../lib/dispatch/dispatch.ts";
 import type { Exchanges } from "../lib/dispatch/exchanges.ts";
 import { toRpcError } from "../lib/dispatch/failures.ts";
 import type { PrincipalLimits } from "../lib/dispatch/principal_limits.ts";
@@ -11,16 +12,18 @@ import { withoutEraFields } from "../lib/mcp/results.ts";
 import { arrivalAt, type Door } from "./door.ts";
 import type { ReadJsonBody } from "./json_body.ts";
 import type { Route, RouteContext } from "./route.ts";
+import { type JsonAnswer, slowJson } from "./slow_json.ts";
 
 export interface RestServices {
   readonly dispatcher: Dispatcher;
   readonly principalLimits: PrincipalLimits;
   readonly exchanges: Exchanges;
   readonly readJsonBody: ReadJsonBody;
+  readonly clock: Clock;
   readonly log: Log;
 }
 
-/** A script relies on the status, so nothing is sent before the outcome is known. */
+/** A script relies on the status, so a call sends nothing before its outcome is known. */
 const ALL_AT_ONCE: OpenReply = {
   canStream: false,
   send: () => undefined,
@@ -39,31 +42,42 @@ const ERROR_NAMES: Readonly<Record<number, string>> = {
 /** The same tools over plain HTTP, through the same dispatcher. */
 export function restRoutes(
   door: Door,
-  { dispatcher, principalLimits, exchanges, readJsonBody, log }: RestServices,
+  { dispatcher, principalLimits, exchanges, readJsonBody, clock, log }: RestServices,
 ): Route[] {
+  function answerToFailure(failure: unknown, { traceId, replyHeaders }: Arrival): JsonAnswer {
+    const { restStatus: status, message, data, headers } = toRpcError(failure, { traceId, log });
+    Object.assign(replyHeaders, headers);
+    const error = ERROR_NAMES[status] ?? "invalid_request";
+    return { status, body: { error, message, traceId, ...data } };
+  }
+
   function admitted(
     serve: (caller: Caller, context: RouteContext) => Promise<JsonObject>,
   ): Route["handle"] {
     return async (context) => {
       const headers: Record<string, string> = {};
       const arrival = arrivalAt(door, context, headers);
+      const arrivedAt = clock.now();
+      let answer: JsonAnswer;
       try {
         door.guardOrigin(arrival.request);
         const caller = legacyCaller(await dispatcher.admit(arrival), undefined);
-        const body = await principalLimits.serve(caller, () => serve(caller, context));
-        return Response.json(body, { headers });
+        const answering = principalLimits.serve(caller, () => serve(caller, context)).then(
+          (body) => ({ status: 200, body }),
+          (failure) => answerToFailure(failure, arrival),
+        );
+        const { maxSilenceMs } = door;
+        if (maxSilenceMs !== undefined) {
+          const leftMs = Math.max(0, arrivedAt + maxSilenceMs - clock.now());
+          if (await upTo(clock, leftMs, answering) === undefined) {
+            return slowJson(answering, { clock, keepAliveMs: maxSilenceMs, headers });
+          }
+        }
+        answer = await answering;
       } catch (failure) {
-        const { traceId } = arrival;
-        const { restStatus: status, message, data, ...refusal } = toRpcError(failure, {
-          traceId,
-          log,
-        });
-        const error = ERROR_NAMES[status] ?? "invalid_request";
-        return Response.json({ error, message, traceId, ...data }, {
-          status,
-          headers: { ...headers, ...refusal.headers },
-        });
+        answer = answerToFailure(failure, arrival);
       }
+      return Response.json(answer.body, { status: answer.status, headers });
     };
   }
 

@@ -1,4 +1,5 @@
 import type { Endpoint } from "../lib/backends/caller.ts";
+import { SECOND } from "../lib/base/clock.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import type { AddressOf } from "../routes/client_address.ts";
 import type { Door } from "../routes/door.ts";
@@ -9,13 +10,15 @@ import type { Route } from "../routes/route.ts";
 
 const LOCAL_AUDIENCE = "local";
 const MCP_PATHS = ["/mcp", ""];
+/** Deploy may stop an instance that has had no request and sent no byte for 5 seconds. */
+const DEPLOY_SILENCE_MS = 3 * SECOND;
 
 /** The routes at which tools are served: on the public listener, and on the loopback one. */
 export async function wireDoors(
   core: Core,
   { addressOf, services }: { addressOf: AddressOf; services: McpServices },
 ): Promise<{ signedIn: Route[]; local: Route[] }> {
-  const { origin, config } = core.settings;
+  const { origin, config, onDeploy } = core.settings;
   const named = Object.keys(config.endpoints).length > 0
     ? (await import("./endpoints.ts")).wireEndpoints(core, services)
     : [];
@@ -25,6 +28,7 @@ export async function wireDoors(
       endpoint: { origin, path, audience, local: audience === LOCAL_AUDIENCE, ...own },
       guardOrigin,
       addressOf,
+      maxSilenceMs: onDeploy ? DEPLOY_SILENCE_MS : undefined,
     });
     return [
       ...MCP_PATHS.flatMap((path) => mcpRoutes(doorAt(path), services)),

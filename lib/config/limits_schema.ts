@@ -34,7 +34,7 @@ export const limitsSchema = z.strictObject({
   approvalSeconds: z.int().min(1).max(DAY_SECONDS).default(600),
   openApprovals: z.int().min(1).max(200).default(20),
   callIdleSeconds: wait(300),
-  keepAliveSeconds: wait(15),
+  keepAliveSeconds: wait(3),
   registrationsPerMinute: count(120),
   failedCredentialsPerMinute: count(10),
   codeSeconds: lifetime(600),

@@ -83,6 +83,10 @@ export class Methods {
   request(served: Served): Outcome | Promise<Outcome> {
     const { request: { method }, caller: { era } } = served;
     const handler = this.#handlers[era].get(method);
+    // The reply to `initialize` cannot begin before its session has an id.
+    if (method !== "initialize") {
+      served.reply.beginInTime({ needsStream: method === "subscriptions/listen" });
+    }
     if (!HANDSHAKES.includes(method)) {
       this.#services.dispatcher.screen(handler ? method : "request", served.caller);
     }
@@ -136,8 +140,9 @@ export class Methods {
       protocolVersion,
       capabilities: relayable,
     });
-    const description = await this.#introduce(legacyCaller(caller, session));
     reply.headers["mcp-session-id"] = id;
+    reply.beginInTime();
+    const description = await this.#introduce(legacyCaller(caller, session));
     return { result: { protocolVersion, serverInfo: GATEWAY_INFO, ...description } };
   }
 

@@ -15,6 +15,8 @@ type ReplyType = keyof typeof KEEP_ALIVES;
 export interface ReplyOptions {
   readonly clock: Clock;
   readonly keepAliveMs: number;
+  /** Where the platform stops a silent instance: how long a request may go without a byte. */
+  readonly maxSilenceMs?: number;
 }
 
 interface AcceptedTypes {
@@ -53,9 +55,11 @@ export class Reply {
   readonly #respond: (response: Response) => void;
   readonly #options: ReplyOptions;
   readonly #accepts: AcceptedTypes;
+  readonly #arrivedAt: number;
   readonly #hangUpListeners: (() => void)[] = [];
   #begun: { readonly type: ReplyType; readonly body: LiveBody } | undefined;
   #cancelTimer: (() => void) | undefined;
+  #cancelDeadline: (() => void) | undefined;
   #ended = false;
 
   constructor(request: Request, options: ReplyOptions, headers: Record<string, string> = {}) {
@@ -64,6 +68,7 @@ export class Reply {
     this.response = promise;
     this.#respond = resolve;
     this.#options = options;
+    this.#arrivedAt = options.clock.now();
     this.#accepts = acceptedTypes(request.headers.get("accept"));
     // Once a reply has begun its body tells, and some runtimes abort this signal on success too.
     request.signal.addEventListener("abort", () => this.#begun ?? this.#hangUp());
@@ -98,6 +103,18 @@ export class Reply {
     this.#cancelTimer ??= this.#options.clock.after(BEGIN_AFTER_MS, () => this.#begin(type));
   }
 
+  /**
+   * Begins the reply once `maxSilenceMs` has passed, even if the request may still be refused. The
+   * refusal then loses its status and headers, which is less than the instance's end would cost.
+   */
+  beginInTime({ needsStream = false } = {}): void {
+    const { clock, maxSilenceMs } = this.#options;
+    if (maxSilenceMs === undefined || this.#ended) return;
+    const type = this.#accepts.stream || needsStream ? EVENT_STREAM : JSON_TYPE;
+    const leftMs = Math.max(0, this.#arrivedAt + maxSilenceMs - clock.now());
+    this.#cancelDeadline ??= clock.after(leftMs, () => this.#begin(type));
+  }
+
   /** Begins the event stream. */
   open(): void {
     this.#begin(EVENT_STREAM);
@@ -118,6 +135,7 @@ export class Reply {
     }
     this.#ended = true;
     this.#cancelTimer?.();
+    this.#cancelDeadline?.();
     if (this.#begun !== undefined) {
       const { type, body } = this.#begun;
       body.send(type === EVENT_STREAM ? messages.map(formatEvent).join("") : asJson(answer));
@@ -137,6 +155,7 @@ export class Reply {
     this.#begin(this.#accepts.json ? JSON_TYPE : EVENT_STREAM);
     this.#ended = true;
     this.#cancelTimer?.();
+    this.#cancelDeadline?.();
     if (this.#begun === undefined) return this.#respond(new Response(null, { status: 202 }));
     const { type, body } = this.#begun;
     const pieces = type === JSON_TYPE ? json : [EVENT_FRAME.before, ...json, EVENT_FRAME.after];

@@ -21,7 +21,8 @@ export function mcpRoutes(door: Door, services: McpServices): Route[] {
   const { dispatcher, clock, limits, log } = services;
   const replyOptions = {
     clock: withSharedTimers(clock),
-    keepAliveMs: limits.keepAliveSeconds * SECOND,
+    keepAliveMs: Math.min(limits.keepAliveSeconds * SECOND, door.maxSilenceMs ?? Infinity),
+    maxSilenceMs: door.maxSilenceMs,
   };
   const servers = { POST: servePost, GET: serveGet, DELETE: serveDelete } as const;
 

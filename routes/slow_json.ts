@@ -1,0 +1,27 @@
+import type { Clock } from "../lib/base/clock.ts";
+import type { JsonObject } from "../lib/base/json.ts";
+import { LiveBody } from "../lib/mcp/live_body.ts";
+
+/** The outcome of a plain HTTP request. */
+export interface JsonAnswer {
+  readonly status: number;
+  readonly body: JsonObject;
+}
+
+/** A failure that comes after the status 200 takes the form of a tool's own, which scripts check. */
+function lateBody({ status, body }: JsonAnswer): JsonObject {
+  if (status === 200) return body;
+  return { ...body, status, isError: true, content: [{ type: "text", text: body.message }] };
+}
+
+/** A 200 that is kept alive with white space until `answering`, which never rejects, has ended. */
+export function slowJson(
+  answering: Promise<JsonAnswer>,
+  options: { clock: Clock; keepAliveMs: number; headers: Record<string, string> },
+): Response {
+  const live = new LiveBody({ ...options, keepAlive: "\n", onHangUp: () => {} });
+  answering.then((answer) => void live.send(JSON.stringify(lateBody(answer))))
+    .finally(() => live.close());
+  const own = { "content-type": "application/json", "x-accel-buffering": "no" };
+  return new Response(live.bytes, { headers: { ...options.headers, ...own } });
+}
