@@ -11,14 +11,12 @@ import { hasUnknownGroups, type Identity } from "../identity/identity.ts";
 import type { Secrets } from "../secrets/secrets.ts";
 import { claimAt, identityFromClaims } from "./claims.ts";
 import { type KeySet, remoteKeySet, SIGNING_ALGORITHMS, verifyJwt } from "./key_set.ts";
+import { lacksScope, scopesToAsk } from "./oidc_scopes.ts";
 import type { Discover, OidcServer } from "./oidc_server.ts";
 import { type Attempt, type LoginProvider, type SignIn, SignInError } from "./provider.ts";
 
 /** Token errors that are about the person. Any other is about the gateway or the provider. */
 const REFUSALS = ["invalid_grant", "access_denied", "login_required", "interaction_required"];
-
-/** No provider ties the groups claim to one of these. */
-const GROUPLESS_SCOPES = ["openid", "email", "offline_access"];
 
 /** What a token response says about how complete its claims are. */
 interface ClaimsSource {
@@ -72,7 +70,7 @@ export class OidcProvider implements LoginProvider {
       response_type: "code",
       client_id: this.#config.clientId,
       redirect_uri: this.#options.callbackUrl,
-      scope: this.#scopes(server).join(" "),
+      scope: scopesToAsk(this.#config, server).join(" "),
       state: id,
       nonce: deriveSecret(secret, "nonce"),
       code_challenge: sha256(deriveSecret(secret, "verifier")),
@@ -102,7 +100,7 @@ export class OidcProvider implements LoginProvider {
       const claims = await this.#verify(signer, tokens.id_token ?? "");
       const identity = await this.#identify(server, claims, {
         accessToken: tokens.access_token,
-        mayOmitGroups: this.#lacksScope(server, tokens.scope),
+        mayOmitGroups: lacksScope(scopesToAsk(this.#config, server), tokens.scope),
       });
       return { identity, providerToken: tokens.refresh_token };
     } catch (error) {
@@ -140,7 +138,8 @@ export class OidcProvider implements LoginProvider {
       if (claims.sub !== identity.subject) return undefined;
       return await this.#identify(server, claims, {
         accessToken: tokens.id_token && tokens.access_token,
-        mayOmitGroups: hasUnknownGroups(identity) || this.#lacksScope(server, tokens.scope),
+        mayOmitGroups: hasUnknownGroups(identity) ||
+          lacksScope(scopesToAsk(this.#config, server), tokens.scope),
         // An ID token from a refresh may hold less than the first did.
         needsUserInfo: tokens.id_token !== undefined && identity.groups.length > 0,
       });
@@ -150,21 +149,6 @@ export class OidcProvider implements LoginProvider {
       const cause = withErrorCode(error);
       throw new UnavailableError("The identity provider could not confirm the sign-in", { cause });
     }
-  }
-
-  #scopes(server: OidcServer): string[] {
-    const offered = ["groups", "offline_access"].filter((scope) =>
-      server.scopes_supported?.includes(scope)
-    );
-    return [...new Set(["openid", ...this.#config.scopes ?? ["email", "profile", ...offered]])];
-  }
-
-  /** A person can edit a scope out of the URL, and so hide a group that a rule denies. */
-  #lacksScope(server: OidcServer, granted: string | undefined): boolean {
-    return granted !== undefined &&
-      this.#scopes(server).some((scope) =>
-        !GROUPLESS_SCOPES.includes(scope) && !granted.split(" ").includes(scope)
-      );
   }
 
   async #server(): Promise<OidcServer & oauth.AuthorizationServer> {
