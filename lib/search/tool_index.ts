@@ -13,6 +13,8 @@ const CAPACITY = 4_000_000;
 const BUDGET = 3_000_000;
 const MAX_DESCRIPTION_LENGTH = 1000;
 const MAX_TEXT_LENGTH = 1800;
+/** Other requests get their turn after so many tools have been indexed. */
+const TOOLS_PER_TURN = 50;
 const MAX_QUERY_WORDS = 16;
 /** How many mentions in the description a word of the name is worth. */
 const NAME_WEIGHT = 4;
@@ -59,7 +61,7 @@ function tally(words: readonly string[]): Map<string, number> {
  * hash of that text. So equal catalogs share it, and no hidden tool has a part in any score.
  */
 export class ToolIndex {
-  readonly #indexes: BoundedCache<MiniSearch>;
+  readonly #indexes: BoundedCache<Promise<MiniSearch>>;
   readonly #texts = new WeakMap<JsonObject, { digest: string; length: number }>();
 
   constructor(clock: Clock) {
@@ -70,8 +72,10 @@ export class ToolIndex {
   async rank(query: string, tools: readonly Offer[]): Promise<Offer[]> {
     const { default: Engine } = await import("minisearch");
     const length = this.#lengthThatFits(tools);
-    const shards = [...Map.groupBy(tools, ({ backend }) => backend).values()]
-      .map((tools): Shard => ({ tools, index: this.#indexOf(tools, length, Engine) }));
+    const shards: Shard[] = [];
+    for (const own of Map.groupBy(tools, ({ backend }) => backend).values()) {
+      shards.push({ tools: own, index: await this.#indexOf(own, length, Engine) });
+    }
     const words = [...new Set(wordsOf(query))].slice(0, MAX_QUERY_WORDS);
     const ranked = scored(words.join(" "), shards, tools.length)
       .sort((a, b) => b.score - a.score).map(({ tool }) => tool);
@@ -91,18 +95,22 @@ export class ToolIndex {
     return most;
   }
 
-  #indexOf(tools: readonly Offer[], length: number, Engine: typeof MiniSearch): MiniSearch {
+  #indexOf(
+    tools: readonly Offer[],
+    length: number,
+    Engine: typeof MiniSearch,
+  ): Promise<MiniSearch> {
     const key = sha256(`${length} ${tools.map((tool) => this.#measure(tool).digest).join()}`);
     let index = this.#indexes.get(key);
     if (index === undefined) {
       const documents = tools.map((tool, id) => ({ id, text: textOf(tool).slice(0, length) }));
-      index = new Engine({
+      const engine = new Engine({
         fields: ["text"],
         tokenize: wordsOf,
         processTerm: termOf,
         searchOptions: { ...MATCHING, tokenize: (words) => words.split(" ") },
       });
-      index.addAll(documents);
+      index = engine.addAllAsync(documents, { chunkSize: TOOLS_PER_TURN }).then(() => engine);
       this.#indexes.set(key, index, HOUR, documents.reduce((sum, one) => sum + one.text.length, 0));
     }
     return index;

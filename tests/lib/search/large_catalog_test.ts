@@ -11,9 +11,9 @@ Deno.test("catalogs with more text than the cache holds are each indexed once", 
     definition: { description: `${number === 4321 ? "Refunds" : "Other"} ${"-".repeat(1000)}` },
   }));
   const { addAll } = MiniSearch.prototype;
-  let builds = 0;
+  const built = new Set();
   MiniSearch.prototype.addAll = function (documents) {
-    builds++;
+    built.add(this);
     addAll.call(this, documents);
   };
   try {
@@ -24,5 +24,5 @@ Deno.test("catalogs with more text than the cache holds are each indexed once", 
   } finally {
     MiniSearch.prototype.addAll = addAll;
   }
-  assert.equal(builds, backends.length);
+  assert.equal(built.size, backends.length);
 });

@@ -90,3 +90,11 @@ Deno.test("any text can be a query, and a tool is found by its own name", async 
     { seed: 6, numRuns: 200 },
   );
 });
+
+Deno.test("other work gets a turn while a large catalog is indexed", async () => {
+  const tools = Object.fromEntries(Array.from({ length: 500 }, (_, at) => [`t${at}`, "Words"]));
+  let turns = 0;
+  const timer = setInterval(() => turns++, 0);
+  await newIndex().rank("words", offersOf({ a: tools })).finally(() => clearInterval(timer));
+  assert.ok(turns >= 5, `${turns} turns`);
+});
