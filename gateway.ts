@@ -14,6 +14,7 @@ import { createRouter, type FetchHandler } from "./routes/mod.ts";
 import type { Route } from "./routes/route.ts";
 import { wireCredentials } from "./wiring/credentials.ts";
 import { wireDoors } from "./wiring/doors.ts";
+import { afterNames, loadNames } from "./wiring/names.ts";
 import { wireProviders } from "./wiring/providers.ts";
 import { wireRelay } from "./wiring/relay.ts";
 import { serviceRoutes } from "./wiring/service_routes.ts";
@@ -41,6 +42,7 @@ export interface Gateway {
 /** Builds the gateway. @throws {ConfigError} with every mistake in the configuration. */
 export async function createGateway(options: GatewayOptions = {}): Promise<Gateway> {
   const core = await openCore(options);
+  await loadNames(core);
   const { origin, config, hostname, port } = core.settings;
   const addressOf = createAddressOf(config.trustedProxies);
   const providers = await wireProviders(core);
@@ -50,6 +52,7 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     clock: core.clock,
     maxUnseenMs: config.limits.grantSeconds * SECOND,
     isAdmitted: (identity) => isStillAdmitted(providers, identity),
+    hasEnded: credentials.hasKeyEnded,
   };
   const following = followingOwners(credentials.authenticate, { people, rules });
   const authenticate = refusingSuspended(following, { people, audit: core.audit });
@@ -75,14 +78,19 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     return wirePages(core, { providers, oauth: await oauth(), people, relay, rules, inspector });
   });
   const later = [async () => (await oauth()).routes, pages];
+  const guard = (table: readonly Route[]): readonly Route[] => afterNames(core.names, table);
 
   return {
-    fetch: createRouter(routes, core, later),
+    fetch: createRouter(
+      guard(routes),
+      core,
+      later.map((load) => async () => guard(await load())),
+    ),
     routes: async () => routes.concat(...await Promise.all(later.map((load) => load()))),
     address: { hostname, port },
     local: config.local && {
       port: config.local.port,
-      fetch: createRouter([...doors.local, ...service], core),
+      fetch: createRouter(guard([...doors.local, ...service]), core),
     },
     drain: () => void relay.services.streams.drain(),
     async close(): Promise<void> {

@@ -4,7 +4,7 @@ import { SECOND } from "../lib/base/clock.ts";
 import type { Core } from "../lib/runtime/core.ts";
 
 /** The requests for approval, which the dispatcher makes and spends. */
-export function openApprovals({ settings, store, clock, audit, log }: Core): Approvals {
+export function openApprovals({ settings, store, clock, audit, log, names }: Core): Approvals {
   const { origin, config } = settings;
   for (const warning of approvalWarnings(config)) log.warn(warning);
   return new Approvals(store, {
@@ -14,5 +14,6 @@ export function openApprovals({ settings, store, clock, audit, log }: Core): App
     logins: Object.keys(config.login),
     lifetimeMs: config.limits.approvalSeconds * SECOND,
     maxOpen: config.limits.openApprovals,
+    hasEnded: ({ backend, requestedAt }) => !names.hasStood(`backend ${backend}`, requestedAt),
   });
 }

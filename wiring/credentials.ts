@@ -1,3 +1,4 @@
+import type { ApiKey } from "../lib/api_keys/records.ts";
 import {
   accessTokenCredential,
   apiKeyCredential,
@@ -5,6 +6,7 @@ import {
   authenticator,
 } from "../lib/auth/mod.ts";
 import { isStillAdmitted, type LoginProviders } from "../lib/login/mod.ts";
+import type { Name } from "../lib/names/names.ts";
 import { AccessTokens } from "../lib/oauth/access_tokens.ts";
 import { isClientAllowed } from "../lib/oauth/clients.ts";
 import { type Grant, Grants } from "../lib/oauth/grants.ts";
@@ -18,13 +20,15 @@ export interface Credentials {
   readonly authenticate: Authenticate;
   readonly grants: Grants;
   readonly accessTokens: AccessTokens;
+  /** Whether keys were switched off, or its owner's login was removed, since a key was made. */
+  readonly hasKeyEnded: (key: Pick<ApiKey, "identity" | "createdAt">) => boolean;
   /** Absent if none is configured. */
   readonly issuers?: Issuers;
 }
 
 /** Every configured kind of credential. A bearer token comes first, and a proxy's header last. */
 export async function wireCredentials(core: Core, providers: LoginProviders): Promise<Credentials> {
-  const { store, clock, audit, settings: { config } } = core;
+  const { store, clock, audit, names, settings: { config } } = core;
   const { apiKeys: mode, jwt, introspection, cloudflareAccess, idJag } = config.credentials;
   const hasIssuers = jwt.length > 0 || idJag.length > 0 || introspection || cloudflareAccess;
   const issuers = hasIssuers ? (await import("./issuers.ts")).wireIssuers(core) : undefined;
@@ -35,18 +39,35 @@ export async function wireCredentials(core: Core, providers: LoginProviders): Pr
     return isStillAdmitted(providers, grant.identity);
   }
 
-  const room = { configured: config.clients, mayFetch: metadataHosts(config.clientMetadataHosts) };
+  /** Whatever was removed since the grant began counts as missing, even if it is back. */
+  function hasItsNames(grant: Grant): boolean {
+    const { client, machine, assertedBy, identity, audience, createdAt } = grant;
+    const hasStood = (name: Name): boolean => names.hasStood(name, createdAt);
+    const basis: Name = machine !== undefined
+      ? `machine ${machine}`
+      : `provider ${identity.provider}`;
+    const hosts = config.clientMetadataHosts.filter((one) => hasStood(`host ${one.toLowerCase()}`));
+    const configured = hasStood(`client ${client.id}`) ? config.clients : {};
+    return hasStood(basis) && hasStood(`resource ${audience}`) &&
+      (assertedBy === undefined || hasStood(`idJag ${assertedBy}`)) &&
+      isClientAllowed(client, { configured, mayFetch: metadataHosts(hosts) });
+  }
+
+  const hasKeyEnded: Credentials["hasKeyEnded"] = ({ identity: { provider }, createdAt }) =>
+    names.wasRemovedAfter("apiKeys", createdAt) ||
+    (providers.has(provider) && !names.hasStood(`provider ${provider}`, createdAt));
+
   const grants = new Grants(store, {
     clock,
     audit,
-    isHonoured: (grant) => hasBasis(grant) && isClientAllowed(grant.client, room),
+    isHonoured: (grant) => hasBasis(grant) && hasItsNames(grant),
   });
   const accessTokens = new AccessTokens(store, { grants, clock });
   const authenticate = authenticator([
     accessTokenCredential(accessTokens, clock),
     ...issuers?.bearerTokens ?? [],
-    apiKeyCredential(core.apiKeys, { mode, audit, clock }),
+    apiKeyCredential(core.apiKeys, { mode, audit, clock, hasEnded: hasKeyEnded }),
     ...issuers?.proxyHeaders ?? [],
   ]);
-  return { authenticate, grants, accessTokens, issuers };
+  return { authenticate, grants, accessTokens, hasKeyEnded, issuers };
 }

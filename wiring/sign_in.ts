@@ -49,7 +49,9 @@ export async function wireSignIn(
     keys,
     clock,
     witness,
-    isHonoured: (identity) => isStillAdmitted(providers, identity),
+    isHonoured: (identity, since) =>
+      isStillAdmitted(providers, identity) &&
+      core.names.hasStood(`provider ${identity.provider}`, since),
   });
   const flow: FlowServices = {
     origin,

@@ -63,6 +63,7 @@ export class KeyAdmin {
     const { people, rules } = this.#services;
     const { expiresAt = Infinity, ownerGeneration } = key;
     if (expiresAt <= rules.clock.now()) return { ...key, state: "expired" };
+    if (rules.hasEnded?.(key)) return { ...key, state: "ended" };
     const owner = await people.get(key.owner);
     const standing = owner?.suspended ? "suspended" : "active";
     if (ownerGeneration === undefined) return { ...key, state: standing };

@@ -16,6 +16,8 @@ export interface ApprovalsOptions {
   readonly logins: readonly string[];
   readonly lifetimeMs: number;
   readonly maxOpen: number;
+  /** Whether its backend was removed, or given another URL, since a request was made. */
+  readonly hasEnded?: (approval: Approval) => boolean;
 }
 
 /** What the call's own audit event says of it. */
@@ -38,7 +40,9 @@ export class Approvals {
 
   /** The request, unless it has expired. `id` may be any text. */
   async find(id: string): Promise<Approval | undefined> {
-    return /^[0-9a-f]{32}$/.test(id) ? await this.#store.get(APPROVALS, id) : undefined;
+    const found = /^[0-9a-f]{32}$/.test(id) ? await this.#store.get(APPROVALS, id) : undefined;
+    // A denial outlasts any change.
+    return found && found.state !== "denied" && this.#options.hasEnded?.(found) ? undefined : found;
   }
 
   /** Its arguments as canonical JSON, unless they have expired. */
@@ -105,7 +109,7 @@ export class Approvals {
       const entry = await store.read(SLOTS, key);
       let slots = (entry.value ?? []).filter((slot) => slot.expiresAt > clock.now());
       const slot = slots.find((one) => one.fingerprint === fingerprint);
-      const found = slot && await store.get(APPROVALS, slot.id);
+      const found = slot && await this.find(slot.id);
       if (found && found.state !== "used") return found;
 
       slots = slots.filter((one) => one !== slot);

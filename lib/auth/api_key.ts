@@ -17,7 +17,12 @@ const CACHED_PRINCIPALS = 20_000;
 /** The gateway's API keys, as a bearer token or in `X-API-Key`. */
 export function apiKeyCredential(
   keys: ApiKeys,
-  { mode, audit, clock }: { mode: CredentialsConfig["apiKeys"]; audit: Audit; clock: Clock },
+  { mode, audit, clock, hasEnded }: {
+    mode: CredentialsConfig["apiKeys"];
+    audit: Audit;
+    clock: Clock;
+    hasEnded?: (key: ApiKey) => boolean;
+  },
 ): CredentialKind {
   const principals = new BoundedCache<Principal>(clock, CACHED_PRINCIPALS);
   /** A stream proves its credential again and again, and is one use all the same. */
@@ -47,6 +52,9 @@ export function apiKeyCredential(
     }
     if (key.expiresAt !== undefined && key.expiresAt <= clock.now()) {
       throw new CredentialError("expired", "The API key has expired");
+    }
+    if (hasEnded?.(key)) {
+      throw new CredentialError("invalid", "The API key ended with a change of the configuration");
     }
     keys.noteUse(key);
     const principal = principalOf(key);

@@ -68,7 +68,7 @@ function malformedWebhookSecret(document: JsonObject, env: Env): Problem[] {
 }
 
 /** A secret setting's value, unless it needs another store or has a fault that is reported already. */
-function knownAtStart(template: string, env: Env): string | undefined {
+export function knownAtStart(template: string, env: Env): string | undefined {
   try {
     const parts = parseTemplate(template).map((part) => {
       if (typeof part === "string") return part;

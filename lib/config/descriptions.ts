@@ -131,6 +131,7 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "redirectUris": "Added to the redirect URIs that clients may register. May end in /* or /**.",
   "clientMetadataHosts": "Added to the hosts from which clients' metadata documents are fetched.",
   "allowedOrigins": "Web origins whose pages may use MCP, beside the well-known clients.",
+  "acceptChanges": "Changes of names to start with all the same, as the refusal spells them.",
   "trustedProxies": "Addresses and ranges whose X-Forwarded-For is believed.",
   "local": "A second listener on 127.0.0.1, with no sign-in.",
   "port": "The port to listen on.",

@@ -10,7 +10,7 @@ export function loginsAt(issuer: string, logins: Logins): string[] {
   return Object.keys(logins).filter((name) => issuerOf(logins[name]) === issuerId(issuer));
 }
 
-function issuerOf(login: LoginConfig): string | undefined {
+export function issuerOf(login: LoginConfig): string | undefined {
   if (login.type === "oidc") return issuerId(login.issuer);
   if (login.type !== "cloudflare-access") return undefined;
   return `${teamOrigin(login.team)}/cdn-cgi/access/sso/oidc/${login.clientId}`;

@@ -1,5 +1,6 @@
 export { type BackendConfig, type Risk, RISKS, type ToolConfig } from "./backend_schema.ts";
 export type { ClientConfig } from "./client_schema.ts";
+export { knownAtStart } from "./cross_checks.ts";
 export { type Env, variable } from "./environment.ts";
 export { secretReferences, type SecretSetting, secretSettings } from "./expand.ts";
 export type { InfisicalConfig } from "./infisical_schema.ts";

@@ -53,6 +53,7 @@ export const configSchema = z.strictObject({
   allowedOrigins: z.array(origin).default([]),
   trustedProxies: z.array(addressRange).default([]),
   local: z.strictObject({ port: z.int().min(0).max(65_535) }).optional(),
+  acceptChanges: z.array(text).default([]),
   limits: limitsSchema.prefault({}),
 });
 

@@ -71,6 +71,10 @@ export function codeGrant(services: GrantServices): GrantType {
         createdAt: at,
         expiresAt: at + limits.grantSeconds * SECOND,
       };
+      const issuedAt = Math.min(at, (entry.expiresAt ?? at) - limits.codeSeconds * SECOND);
+      if (!grants.honours({ ...grant, createdAt: issuedAt })) {
+        throw new OAuthError("invalid_grant", "The code ended with a change of the configuration");
+      }
       spending.put(CODES, id, { value: { request, grantId }, expiresAt: at + SPENT_CODE_MS });
       const tokens = await issuer.commit(spending, grant, { seed: randomSecret(), at, scopes });
       if (tokens === undefined) return CONFLICT;

@@ -83,6 +83,11 @@ export class Grants {
     this.#audit.record(grantEvent(grant, { action: "grant.revoke", traceId, detail: reason }));
   }
 
+  /** Whether the configuration leaves room for a grant. */
+  honours(grant: Grant): boolean {
+    return this.#isHonoured(grant);
+  }
+
   /** Whether this instance has revoked a grant so lately that a cache may still hold it. */
   wasJustRevoked(id: GrantId): boolean {
     return this.#justRevoked.get(id[1]) === true;

@@ -8,6 +8,8 @@ export interface OwnKeyRules {
   /** How long a grant may live, and so how long a provider's word on somebody is taken. */
   readonly maxUnseenMs: number;
   readonly isAdmitted: (identity: Identity) => boolean;
+  /** Whether a change of the configuration has ended a key, whoever made it. */
+  readonly hasEnded?: (key: { identity: Identity; createdAt: number }) => boolean;
 }
 
 /** `ended` is for good. `unvouched` lasts until the owner next signs in. */

@@ -17,6 +17,7 @@ import { FailedCredentials } from "../metering/failed_credentials.ts";
 import { RateWindows } from "../metering/rate_windows.ts";
 import { Tenants } from "../metering/tenants.ts";
 import { Tiers } from "../metering/tiers.ts";
+import { NameHistory } from "../names/name_history.ts";
 import { Policy } from "../policy/policy.ts";
 import { Secrets } from "../secrets/secrets.ts";
 import { StoredSecrets } from "../secrets/stored_secrets.ts";
@@ -66,6 +67,7 @@ export interface Core {
   readonly credits: Credits;
   readonly failedCredentials: FailedCredentials;
   readonly apiKeys: ApiKeys;
+  readonly names: NameHistory;
   /** Writes what is queued, waits for background work, then closes the database. */
   close(): Promise<void>;
 }
@@ -95,6 +97,8 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
   const rates = new RateWindows(store, clock);
   const tiers = new Tiers(config);
   const credits = new Credits({ store, clock, background, audit });
+  const tenants = new Tenants(store, { clock, tiers, shared: config.tenants });
+  const names = new NameHistory(settings, { store, clock, log, background, tenants, credits });
   const perMinute = config.limits.failedCredentialsPerMinute;
   const fetcher = options.fetch ?? fetch;
   const transport = chooseTransport(env, options.fetch);
@@ -119,11 +123,13 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
     rollUps,
     policy: new Policy(config),
     tiers,
-    tenants: new Tenants(store, { clock, tiers, shared: config.tenants }),
+    tenants,
+    names,
     credits,
     failedCredentials: new FailedCredentials(rates, { audit, clock, perMinute }),
     apiKeys: new ApiKeys(store, { clock, background, audit, tiers }),
     async close(): Promise<void> {
+      names.close();
       credits.close();
       background.run("store the last audit events", audit.close());
       background.run("store the last usage", rollUps.close());

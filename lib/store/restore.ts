@@ -15,6 +15,8 @@ import { decodeRecord, encodeRecord, hasExpired, headerOf } from "./record.ts";
 import { expireInOf } from "./transaction.ts";
 
 const MARKER_KEY = [RESTORE_TABLE];
+/** Written by any gateway that starts, so it does not count as data. A backup brings its own. */
+const NAMES_KEY = ["config_names"];
 const MAX_ROUNDS = 50;
 /** One check is left for the receipt, without which a repeat could bring back a deleted record. */
 const BATCH_SIZE = MAX_CHECKS - 1;
@@ -67,6 +69,10 @@ export async function restore(
   const resumedAfter = dealtWith(marker);
 
   if (!options.dryRun) {
+    const { database, winner } = options;
+    if (!winner && resumedAfter === 0 && (await database.get(NAMES_KEY)).value !== null) {
+      await database.commit({ checks: [], write: (atomic) => atomic.delete(NAMES_KEY) });
+    }
     const batch: SealedRecord[] = [];
     let position = 0;
     const again = await readBackup(options.read(), async (record) => {
@@ -76,7 +82,7 @@ export async function restore(
     });
     if (again.sha256 !== summary.sha256) throw new BackupError("The backup changed meanwhile");
     marker = await writeBatch(batch, marker, options);
-    await options.database.commit({ checks: [], write: (atomic) => atomic.delete(MARKER_KEY) });
+    await database.commit({ checks: [], write: (atomic) => atomic.delete(MARKER_KEY) });
   }
   const { written, expired, kept } = marker;
   return { ...summary, written, expired, kept, unreadable, resumedAfter };
@@ -130,7 +136,9 @@ async function startingPoint(
 
 async function isEmpty(kv: Deno.Kv, clock: Clock): Promise<boolean> {
   for await (const page of pagesOf(kv)) {
-    if (page.some((entry) => isLive(entry, clock.now()))) return false;
+    if (page.some((entry) => entry.key[0] !== NAMES_KEY[0] && isLive(entry, clock.now()))) {
+      return false;
+    }
   }
   return true;
 }

@@ -18,8 +18,8 @@ interface Services {
   readonly keys: KeyRing;
   readonly clock: Clock;
   readonly witness: Witness;
-  /** Whether the configuration still has this provider, and admits this person by it. */
-  readonly isHonoured: (identity: Identity) => boolean;
+  /** Whether the configuration has had this provider ever `since`, and admits this person by it. */
+  readonly isHonoured: (identity: Identity, since: number) => boolean;
 }
 
 /** Ties a browser to its session by a sealed cookie. */
@@ -42,7 +42,9 @@ export class SessionCookie {
   async find(cookies: Cookies): Promise<{ session: BrowserSession; person: Person } | undefined> {
     const id = this.idIn(cookies);
     const found = id && await this.#sessions.find(id);
-    return found && this.#services.isHonoured(found.person.identity) ? found : undefined;
+    return found && this.#services.isHonoured(found.person.identity, found.session.createdAt)
+      ? found
+      : undefined;
   }
 
   /** Always a new session: one that the browser had before ends. */

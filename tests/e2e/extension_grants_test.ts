@@ -99,9 +99,11 @@ Deno.test("client_credentials", async (t) => {
     site.clock.advance(HOUR);
     await assert.rejects(site.principal(old), { reason: "expired" });
     const live = await tokenOf("job");
+    await site.reconfigure({ clients });
+    assert.equal(await pingStatus(gateway, live), 200);
     for (const changed of [{}, { job: clients.web }, { job: clients.reader }, clients]) {
       await site.reconfigure({ clients: changed });
-      assert.equal(await pingStatus(gateway, live), changed === clients ? 200 : 401);
+      assert.equal(await pingStatus(gateway, live), 401);
     }
   });
 

@@ -17,7 +17,7 @@ export interface Account {
   readonly stamp: string;
 }
 
-const ACCOUNTS: Table<Account> = { name: "password_account", version: 1 };
+export const ACCOUNTS: Table<Account> = { name: "password_account", version: 1 };
 /** The subject of the account that holds an address. */
 const ADDRESSES: Table<string> = { name: "password_address", version: 1 };
 

@@ -1,0 +1,93 @@
+import { KEY_PROVIDER } from "../api_keys/holder.ts";
+import { API_KEYS } from "../api_keys/records.ts";
+import type { Clock } from "../base/clock.ts";
+import type { Config } from "../config/mod.ts";
+import { CONNECTIONS } from "../connections/records.ts";
+import { ACCOUNTS } from "../login/password/accounts.ts";
+import type { Credits } from "../metering/credits.ts";
+import type { Tenants } from "../metering/tenants.ts";
+import { People } from "../people/people.ts";
+import { ENTRIES, HEADS } from "../pins/records.ts";
+import type { Store } from "../store/mod.ts";
+import type { Name } from "./names.ts";
+
+/** What the database keeps under each name, counted by what it is. */
+export type Holdings = ReadonlyMap<Name, ReadonlyMap<string, number>>;
+
+/** People lose nothing with their provider, but another issuer's subjects must not become them. */
+export const PEOPLE = "people";
+
+export interface HoldingSources {
+  readonly store: Store;
+  readonly clock: Clock;
+  readonly tenants: Tenants;
+  readonly credits: Credits;
+}
+
+type Holding = readonly [Name, what: string];
+
+/** Reads every table that holds a decision or an account under a name. */
+export async function readHoldings(sources: HoldingSources, config: Config): Promise<Holdings> {
+  const holdings = new Map<Name, Map<string, number>>();
+  await Promise.all([ofPeople, ofTenants, ofPins, ofKeys].map(async (read) => {
+    for await (const [name, what] of read(sources, config)) {
+      const counts = holdings.get(name) ?? new Map<string, number>();
+      holdings.set(name, counts.set(what, (counts.get(what) ?? 0) + 1));
+    }
+  }));
+  return holdings;
+}
+
+async function* ofPeople({ store, clock, tenants }: HoldingSources): AsyncGenerator<Holding> {
+  const providers = new Map<unknown, Name>();
+  for await (const { id, identity, suspended } of new People(store, clock).list()) {
+    if (identity.provider === KEY_PROVIDER || id === "local") continue;
+    const provider: Name = `provider ${identity.provider}`;
+    providers.set(id, provider);
+    yield [provider, PEOPLE];
+    if (suspended) yield [provider, "suspended people"];
+  }
+  if (providers.size === 0) return;
+  for await (const { id, suspended, tier } of tenants.list()) {
+    if (!suspended && tier === undefined) continue;
+    // The id of a claim's tenant is a hash, so it may be any provider's.
+    const owners = id.startsWith("org_") ? new Set(providers.values()) : [providers.get(id)];
+    for (const owner of owners) if (owner) yield [owner, "tenants with a suspension or a set tier"];
+  }
+  for await (const { id } of store.scan(ACCOUNTS)) yield [`provider ${id[0]}`, "password accounts"];
+  for await (const { id: [person, backend] } of store.scan(CONNECTIONS)) {
+    for (const name of [providers.get(person), `backend ${backend}` as const]) {
+      if (name) yield [name, "connected accounts"];
+    }
+  }
+}
+
+async function* ofTenants({ tenants, credits }: HoldingSources): AsyncGenerator<Holding> {
+  for await (const { id, suspended, tier } of tenants.list()) {
+    if (suspended) yield ["membership", "suspended tenants"];
+    if (tier !== undefined) yield [`tier ${tier}`, "tenants"];
+    if (/^(usr_|org_|local$)/.test(id)) continue;
+    if (suspended) yield [`tenant ${id}`, "suspensions"];
+    if (tier !== undefined) yield [`tenant ${id}`, "set tiers"];
+    if ((await credits.usageOf(id)).used > 0) yield [`tenant ${id}`, "balances of this month"];
+  }
+}
+
+async function* ofPins({ store }: HoldingSources, config: Config): AsyncGenerator<Holding> {
+  const pinned = new Set(await Array.fromAsync(store.scan(HEADS), ({ id }) => String(id[0])));
+  if (pinned.size === 0) return;
+  // Such a backend may be a pinned one under a new name, whose next catalog would go unreviewed.
+  const trustsAnew = Object.entries(config.mcpServers)
+    .some(([name, { pin }]) => pin === "enforce" && !pinned.has(name));
+  for (const name of trustsAnew ? pinned : []) yield [`backend ${name}`, "pinned catalogs"];
+  for await (const { id, value } of store.scan(ENTRIES)) {
+    if (value.withdrawn) yield [`backend ${id[0]}`, "withdrawn forms"];
+    if (value.waiting.length > 0) yield [`backend ${id[0]}`, "forms that wait for approval"];
+  }
+}
+
+async function* ofKeys({ store }: HoldingSources): AsyncGenerator<Holding> {
+  for await (const { value: { key: { identity } } } of store.scan(API_KEYS)) {
+    if (identity.tier !== undefined) yield [`tier ${identity.tier}`, "API keys"];
+  }
+}
