@@ -1,18 +1,18 @@
 import assert from "node:assert/strict";
 import { createGateway } from "../../gateway.ts";
+import { cliJson } from "../support/cli.ts";
 import { TestClock } from "../support/clock.ts";
 import { connect, McpClient, until } from "../support/mcp.ts";
 import { startScriptedBackend, text } from "../support/scripted_backend.ts";
-import { cliJson } from "../support/cli.ts";
 
 /** Deploy stops an instance after 5 s with no bytes at the earliest. */
 const STEP_MS = 3000;
 
 /** A gateway as on Deploy, whose backend answers `method` only when released. */
-async function startOnDeploy(method: string) {
+async function startOnDeploy(method: string, era: "legacy" | "modern" = "legacy") {
   await using stack = new AsyncDisposableStack();
   const { promise, resolve: release } = Promise.withResolvers();
-  const backend = stack.use(startScriptedBackend({ on: { [method]: () => promise } }));
+  const backend = stack.use(startScriptedBackend({ era, on: { [method]: () => promise } }));
   const options = {
     env: {
       GATEWAY_URL: "http://127.0.0.1:8000",
@@ -43,8 +43,8 @@ async function startOnDeploy(method: string) {
     release,
     post: (name: string) =>
       fetch(`${url}/api/tools/${name}`, { method: "POST", headers: { "x-api-key": key } }),
-    /** Sees a byte at each step while the backend is silent, releases it, and gives the rest. */
-    async follow(sending: Promise<Response>, answer?: unknown) {
+    /** Sees a byte at each step while the backend is silent. */
+    async watch(sending: Promise<Response>) {
       await until(() => backend.received(method).length > 0);
       options.clock.advance(STEP_MS);
       const response = await promptly(sending);
@@ -53,6 +53,11 @@ async function startOnDeploy(method: string) {
         assert.match((await promptly(chunks.next())).value, /^(\n|: keep-alive\n\n)+$/);
         options.clock.advance(STEP_MS);
       }
+      return { response, chunks };
+    },
+    /** Watches, then releases the backend and gives the rest of the body. */
+    async follow(sending: Promise<Response>, answer?: unknown) {
+      const { response, chunks } = await this.watch(sending);
       release(answer);
       return { response, rest: (await Array.fromAsync(chunks)).join("") };
     },
@@ -83,6 +88,16 @@ for (const accept of ["application/json, text/event-stream", "application/json"]
     }
   });
 }
+
+Deno.test("a listening stream on Deploy is kept alive while it waits for a backend", async () => {
+  await using rig = await startOnDeploy("server/discover", "modern");
+  const client = new McpClient(rig, { era: "modern", token: rig.key, headers: { accept: "*/*" } });
+  const notifications = { resourceSubscriptions: ["a://one"] };
+  const sending = client.send("subscriptions/listen", { notifications });
+  const { response, chunks } = await rig.watch(sending);
+  assert.equal(response.headers.get("content-type"), "text/event-stream");
+  await chunks.return();
+});
 
 Deno.test("a slow initialize on Deploy still names its session", async () => {
   await using rig = await startOnDeploy("initialize");
