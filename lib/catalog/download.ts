@@ -4,7 +4,7 @@ import { BackendError } from "../backends/errors.ts";
 import { type JsonObject, numberOf } from "../base/json.ts";
 import type { Limits } from "../config/mod.ts";
 import { ERROR_CODES } from "../mcp/errors.ts";
-import { silentExchange } from "../mcp/exchange.ts";
+import { type Confirm, silentExchange } from "../mcp/exchange.ts";
 import { type ListKind, LISTS, type Section } from "./sections.ts";
 
 /** A section as the backend sent it, with its caching hints. */
@@ -47,6 +47,9 @@ async function downloadPages(
   const { method } = LISTS[kind];
   const tooMany = (limit: keyof typeof limits, what: string): BackendError =>
     new BackendError(backend.name, `lists more than ${limits[limit]} ${what} (limits.${limit})`);
+  // Others wait for a shared list. Any other may be refreshed after its request has ended.
+  const confirm: Confirm = () =>
+    backend.config.sharedCatalog ? undefined : caller.confirm({ mayHaveExpired: true });
   let whole: Download = { entries: [], isPublic: true, ttlMs: Infinity };
   let params: JsonObject = {};
   let size = 0;
@@ -55,7 +58,7 @@ async function downloadPages(
     const { result, error } = await backend.request(
       { method, params },
       caller,
-      silentExchange(signal),
+      silentExchange(signal, confirm),
     );
     if (error?.code === ERROR_CODES.methodNotFound && page === 1) return NOTHING;
     // Servers that mean "the end" by an empty cursor refuse it, or begin again.

@@ -139,8 +139,7 @@ export class Dispatcher {
   async list(kind: ListKind, caller: Caller): Promise<Offer[]> {
     const { directory, policy } = this.#parts;
     this.screen(LISTS[kind].method, caller);
-    const offers = await directory.list(kind, caller);
-    await this.readmit(caller);
+    const offers = await directory.list(kind, caller).finally(() => this.readmit(caller));
     return offers.filter((offer) =>
       offer.isGatewaysOwn || (existsFor(offer, caller) && policy.mayList(caller.principal, offer))
     );

@@ -44,6 +44,7 @@ export function approvalRoutes(
     const decision = viewer.form.optional("decision");
     if (decision !== "approve" && decision !== "deny") throw undecided();
     const state = decision === "approve" ? "approved" : "denied";
+    await viewer.confirm();
     const result = await approvals.decide(approval, state, { viewer, traceId: viewer.traceId });
     if (result === "forbidden") throw notYours(approval);
     // Also if another decision came first: the page says which one stands.

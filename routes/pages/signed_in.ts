@@ -39,6 +39,8 @@ export interface Visitor {
   readonly traceId: string;
   /** Whom the audit trail names for a change. */
   readonly actor: Actor;
+  /** For a handler that has waited: throws unless the session held, as it was, 5 seconds ago. */
+  readonly confirm: () => Promise<void>;
 }
 
 /** A posted form, of which nothing has been checked. */
@@ -71,11 +73,12 @@ interface Services {
 
 export function createSignedIn(services: Services): SignedIn {
   const { origin, sessionCookie, admins, formLimit, witness } = services;
+  const { clock } = formLimit;
 
   /** @throws {UnavailableError} if KV was so slow that the session may have ended since. */
   function findSession(cookies: Cookies): ReturnType<SessionCookie["find"]> {
     return within(sessionCookie.find(cookies), {
-      clock: formLimit.clock,
+      clock,
       ms: MAX_STALENESS_MS,
       timeout: () => new UnavailableError("The session could not be confirmed in time"),
     });
@@ -98,6 +101,7 @@ export function createSignedIn(services: Services): SignedIn {
       // The body first, since the session may end while it arrives. Its faults are told later.
       const posted = isRead ? undefined : readForm(request, formLimit);
       await posted?.catch(() => {});
+      const foundAt = clock.now();
       const found = await findSession(cookies);
       if (!found) {
         if (!posted) {
@@ -134,6 +138,16 @@ export function createSignedIn(services: Services): SignedIn {
         cookies,
         traceId,
         actor: { traceId, ...actorOf(principal) },
+        async confirm(): Promise<void> {
+          if (clock.now() - foundAt < MAX_STALENESS_MS) return;
+          const now = (await findSession(cookies))?.person;
+          if (
+            now?.suspended === false && JSON.stringify(now.identity) === JSON.stringify(identity)
+          ) return;
+          const facts = { action: "page.open", outcome: "forbidden", detail: pathname };
+          witness.refused(context, { ...facts, ...actorOf(principal) });
+          throw staleForm("The session ended or changed while the request waited.");
+        },
       };
       return cookies.applyTo(await handler(visitor, context));
     },

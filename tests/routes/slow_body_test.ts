@@ -3,6 +3,7 @@ import { createGateway } from "../../gateway.ts";
 import { SECOND } from "../../lib/base/clock.ts";
 import { ADMIN, ADMINS } from "../support/admin.ts";
 import { createApiKey } from "../support/api_key.ts";
+import { postDecision, startApproving } from "../support/approvals.ts";
 import { eventsOf } from "../support/audited.ts";
 import { post } from "../support/console_stack.ts";
 import { startPasswordGateway } from "../support/passwords.ts";
@@ -48,4 +49,25 @@ Deno.test("an admin's form that arrives after the session has ended changes noth
   await post(browser, `${gateway.url}/logout`);
   assert.equal(await slow.finish(), 403);
   assert.deepEqual(eventsOf(gateway, "key.revoke"), []);
+});
+
+Deno.test("a decision that waited for the database past its session's end is not taken", async () => {
+  using kv = await Deno.openKv(":memory:");
+  await using stack = await startApproving({ kv });
+  const { call, browser } = await stack.person();
+  const { url } = await call("send");
+  let isSlow = false;
+  const get = kv.get.bind(kv);
+  const open = browser.open.bind(browser);
+  browser.open = (target, init) => (isSlow = init?.method === "POST", open(target, init));
+  kv.get = async (key) => {
+    if (isSlow && key[0] === "approval") {
+      isSlow = false;
+      for await (const row of kv.list({ prefix: ["browser_session"] })) await kv.delete(row.key);
+      stack.gateway.clock.advance(5 * SECOND);
+    }
+    return await get(key);
+  };
+  assert.equal((await postDecision(browser, url)).status, 403);
+  assert.equal((await call("send")).url, url);
 });

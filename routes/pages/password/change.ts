@@ -46,7 +46,7 @@ export function changePasswordRoute(signedIn: SignedIn, desk: Desk): Route {
   const { accounts, hasher, handovers, witness, knownBrowsers, config: { minLength } } = desk;
 
   async function change(
-    { form, cookies, actor }: Visitor,
+    { form, cookies, actor, confirm }: Visitor,
     context: RouteContext,
     before: Account,
   ): Promise<SessionId> {
@@ -55,6 +55,7 @@ export function changePasswordRoute(signedIn: SignedIn, desk: Desk): Route {
       throw new FormFault("The current password is wrong.");
     }
     const hash = await hasher.hash(form.optional("password") ?? "");
+    await confirm();
     const account = await accounts.change(
       before.address,
       (latest) => latest?.stamp === before.stamp ? withPassword(latest, hash) : undefined,

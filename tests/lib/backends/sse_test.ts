@@ -15,7 +15,7 @@ import { startScriptedRelay } from "../../support/scripted_relay.ts";
 import { startScriptedBackend, text } from "../../support/scripted_backend.ts";
 
 /** The official SDK's server for the 2024-11-05 transport, and a gateway in front of it. */
-async function start({ large = "" } = {}) {
+async function start({ large = "", limits = {} } = {}) {
   const streams = new Map();
   const state = { runs: 0, waiting: 0, tokens: new Set() };
   const http = createServer(async (request, response) => {
@@ -55,6 +55,7 @@ async function start({ large = "" } = {}) {
   const tools = { "*": { risk: "READ_ONLY" } };
   const gateway = await startLocalGateway({
     mcpServers: { old: { type: "sse", url, tools, headers: { "X-Token": "secret" } } },
+    limits,
   });
   return {
     gateway,
@@ -138,7 +139,7 @@ Deno.test("a message endpoint on another origin gets nothing", async () => {
 });
 
 Deno.test("past its share of streams, a principal's oldest unused one gives way", async () => {
-  await using old = await start();
+  await using old = await start({ limits: { sessions: 1000 } });
   const first = await connect(old.gateway);
   await first.call("old_count");
   for (let more = 0; more < 200; more++) await connect(old.gateway);

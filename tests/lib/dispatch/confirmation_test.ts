@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
+import { Wire } from "../../../lib/backends/wire.ts";
 import { HOUR, SECOND } from "../../../lib/base/clock.ts";
 import { RecentReads } from "../../../lib/base/recent_reads.ts";
 import { confirmationOf } from "../../../lib/dispatch/confirmation.ts";
+import { People } from "../../../lib/people/people.ts";
 import { TestClock } from "../../support/clock.ts";
 import { callThrough, DOORS, startGoverned } from "../../support/governed.ts";
 import { connect, McpClient, messagesOf, until } from "../../support/mcp.ts";
@@ -19,6 +21,11 @@ const ASKING = { resultType: "input_required", inputRequests: { a: { method: "ro
 const ENDINGS = {
   "a revoked key": ["invalid_token", async ({ core }, { tenant }) => {
     for await (const { id } of core.apiKeys.list(tenant)) await core.apiKeys.revoke(id, OPERATOR);
+  }],
+  "an expired key": ["invalid_token", ({ clock }) => clock.advance(20 * SECOND)],
+  "a suspended person": ["suspended", async ({ core }, { tenant }) => {
+    const people = new People(core.store, core.clock);
+    await people.setSuspended((await people.get(tenant)).identity, true);
   }],
   "a suspended tenant": [
     "suspended",
@@ -42,7 +49,7 @@ for (const [name, [outcome, ending]] of Object.entries(ENDINGS)) {
     const posts = [["/mcp", call], ["/mcp", [call, call]], ["/api/tools/one_paid", {}]];
     for (const [path, body] of posts) {
       await using rig = await startGoverned();
-      const caller = await rig.caller();
+      const caller = await rig.caller({ expiresAt: rig.clock.now() + 20 * SECOND });
       await caller.call("one_echo");
       await using post = await postSlowly(rig.gateway, path, JSON.stringify(body), {
         "authorization": `Bearer ${caller.token}`,
@@ -58,7 +65,7 @@ for (const [name, [outcome, ending]] of Object.entries(ENDINGS)) {
   Deno.test(`${name} stops a call that waited for a backend's new session`, async () => {
     for (const door of DOORS) {
       await using rig = await startGoverned();
-      const caller = await rig.caller();
+      const caller = await rig.caller({ expiresAt: rig.clock.now() + 20 * SECOND });
       await callThrough(door, rig.gateway, caller.token, "one_echo");
       rig.backend.forgetSessions();
       rig.backend.script.on.initialize = () => end(rig, caller, ending);
@@ -81,6 +88,27 @@ Deno.test("neither a list nor a call outlasts a revocation while it waits for a 
     assert.match(headers.get("www-authenticate"), /error="invalid_token"/);
     assert.equal(rig.backend.received("tools/call").length, 0);
   }
+});
+
+Deno.test("a list that waited for a handshake is not asked for in a revoked key's name", async () => {
+  await using rig = await startGoverned({ limits: { listSeconds: 60 } });
+  const caller = await rig.caller();
+  rig.backend.script.on.initialize = () => end(rig, caller);
+  assert.equal((await caller.request("tools/list")).status, 401);
+  assert.equal(rig.backend.received("tools/list").length, 0);
+  assert.equal(rig.events("request").at(-1).outcome, "invalid_token");
+});
+
+Deno.test("the wait for a secret comes before the confirmation", async () => {
+  const steps = [];
+  const wire = new Wire("one", {
+    url: "http://127.0.0.1:1/mcp",
+    headersFor: () => Promise.resolve().then(() => (steps.push("secret"), {})),
+    transport: { send: () => void steps.push("send") },
+  });
+  const confirm = () => (steps.push("confirm"), Promise.reject(new Error("revoked")));
+  await assert.rejects(wire.send({}, { method: "POST", confirm }), /^Error: revoked/);
+  assert.deepEqual(steps, ["secret", "confirm"]);
 });
 
 for (const era of ["legacy", "modern"]) {
