@@ -44,6 +44,9 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
   const core = await openCore(options);
   await loadNames(core);
   const { origin, config, hostname, port } = core.settings;
+  if (options.kv === undefined && core.settings.kvLocation === ":memory:") {
+    core.log.warn("GATEWAY_KV is :memory:, so a restart loses every token, suspension and event");
+  }
   const addressOf = createAddressOf(config.trustedProxies);
   const providers = await wireProviders(core);
   const people = new People(core.store, core.clock);

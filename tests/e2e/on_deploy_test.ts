@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { createGateway } from "../../gateway.ts";
 import { stageUpload } from "../../lib/deploy/upload.ts";
 import { ENV } from "../lib/config/settings.ts";
 import { freePort, isHealthy, ROOT, spawnDeno } from "../support/child_process.ts";
@@ -66,4 +67,16 @@ Deno.test("production does not start on storage that ends with the instance", as
     await assert.rejects(child.until(() => isHealthy(child.origin)), /ended \(1\)/);
     assert.match(child.output(), words);
   }
+});
+
+Deno.test("elsewhere a database in memory is allowed, with a warning", async () => {
+  const lines: string[] = [];
+  const env = { ...ENV, GATEWAY_KV: ":memory:" };
+  const gateway = await createGateway({
+    env,
+    config: document,
+    stderr: (line) => lines.push(line),
+  });
+  await gateway.close();
+  assert.match(lines.join(), /a restart loses every token/);
 });
