@@ -2,6 +2,7 @@ import type { Actor } from "../audit/event.ts";
 import { ATTEMPTS, CONNECTIONS } from "../connections/records.ts";
 import type { Vault } from "../connections/vault.ts";
 import { type Identity, personId } from "../identity/identity.ts";
+import { withdrawLink } from "../login/password/links.ts";
 import { personFacts } from "../oauth/events.ts";
 import type { Core } from "../runtime/core.ts";
 import { type AccessParts, type Ended, endingAccess } from "./access_ending.ts";
@@ -46,6 +47,7 @@ export function revokingEverything(services: Services, parts: Parts): RevokeEver
   return async (name, actor) => {
     const reports: Revoked[] = [];
     for (const identity of await new PeopleAdmin(services).find(name)) {
+      await withdrawLink(store, identity);
       const { grants, keys, approvals } = await endAccess(identity, actor);
       const connections = await endConnections(identity, actor);
       const report = { id: personId(identity), email: identity.email };

@@ -1,6 +1,7 @@
 import type { Actor } from "../audit/event.ts";
 import { AdminError } from "../base/admin_error.ts";
 import { type Identity, personId } from "../identity/identity.ts";
+import { withdrawLink } from "../login/password/links.ts";
 import { People } from "../people/people.ts";
 import type { Core } from "../runtime/core.ts";
 import { type AccessParts, endingAccess } from "./access_ending.ts";
@@ -10,12 +11,14 @@ type Services = Pick<Core, "store" | "clock" | "audit" | "settings" | "apiKeys">
 
 /** Suspends and resumes people. `name` is as for {@link PeopleAdmin.find}. Both are safe to repeat. */
 export class Suspensions {
+  readonly #store: Services["store"];
   readonly #audit: Services["audit"];
   readonly #people: People;
   readonly #directory: PeopleAdmin;
   readonly #endAccess: ReturnType<typeof endingAccess>;
 
   constructor(services: Services, parts: AccessParts) {
+    this.#store = services.store;
     this.#audit = services.audit;
     this.#people = parts.people ?? new People(services.store, services.clock);
     this.#directory = new PeopleAdmin(services);
@@ -30,7 +33,11 @@ export class Suspensions {
     }
     // The flags come first: they refuse whatever is not ended yet, and let nothing new begin.
     for (const identity of identities) await this.#flag(identity, true, actor);
-    for (const identity of identities) await this.#endAccess(identity, actor);
+    for (const identity of identities) {
+      // Not on resuming: a link that is issued during the suspension is the way back in.
+      await withdrawLink(this.#store, identity);
+      await this.#endAccess(identity, actor);
+    }
     return await this.#reports(identities);
   }
 

@@ -104,7 +104,7 @@ export class OAuthClient {
   async finish(
     personId: string,
     query: URLSearchParams,
-  ): Promise<Tokens & { authority: Authority }> {
+  ): Promise<{ tokens: Tokens & { authority: Authority }; verifier: string }> {
     const { authority, verifier, state, scopes } = await this.#takeAttempt(personId, query);
     const answer = validated(query, authority, state);
     const redirectUri = this.#options.addresses.callback;
@@ -121,17 +121,18 @@ export class OAuthClient {
         `The authorization server gave no token (${tokens.refusal})`,
       );
     }
-    return { ...tokens, scopes: tokens.scopes ?? scopes, authority };
+    return { tokens: { ...tokens, scopes: tokens.scopes ?? scopes, authority }, verifier };
   }
 
   async #takeAttempt(personId: string, query: URLSearchParams): Promise<Attempt> {
     const { store, backend, binding } = this.#options;
     let taken: Attempt | undefined;
-    await store.update(ATTEMPTS, [personId, backend], ({ value }) => {
+    await store.update(ATTEMPTS, [personId, backend], ({ value, expiresAt }) => {
       const fits = value?.binding === binding &&
         secretsEqual(value.state, query.get("state") ?? "");
       taken = fits ? value : undefined;
-      return fits ? null : undefined;
+      // The record stays, under a state that nobody knows, so that a disconnect can still end it.
+      return taken && { value: { ...taken, state: randomSecret() }, expiresAt };
     });
     if (taken) return taken;
     throw new ConnectError(

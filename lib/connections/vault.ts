@@ -7,9 +7,16 @@ import type { Log } from "../base/log.ts";
 import { RecentReads } from "../base/recent_reads.ts";
 import { SingleFlight } from "../base/single_flight.ts";
 import { randomId } from "../crypto/random.ts";
-import type { Store } from "../store/mod.ts";
+import { CONFLICT, type Store } from "../store/mod.ts";
 import { readScopes } from "./challenge.ts";
-import { type AccountConnection, type Authority, CONNECTIONS, type Tokens } from "./records.ts";
+import { ConnectError } from "./errors.ts";
+import {
+  type AccountConnection,
+  ATTEMPTS,
+  type Authority,
+  CONNECTIONS,
+  type Tokens,
+} from "./records.ts";
 import { Refresher, type RefresherOptions } from "./refresher.ts";
 
 const CACHED_CONNECTIONS = 5000;
@@ -66,12 +73,38 @@ export class Vault {
     this.#closeSessions = close;
   }
 
-  /** Tokens that it replaces are not revoked: a server may have put the new ones in the same grant. */
-  async connect(owner: Owner, tokens: Tokens & { authority?: Authority }): Promise<void> {
-    const { store, clock, binding } = this.#options;
+  /**
+   * Tokens that it replaces are not revoked: a server may have put the new ones in the same grant.
+   * `verifier` names the attempt that brought them. @throws {ConnectError} if that has been ended.
+   */
+  async connect(
+    owner: Owner,
+    tokens: Tokens & { authority?: Authority },
+    verifier?: string,
+  ): Promise<void> {
+    const { store, clock, binding, endpoint } = this.#options;
     await this.#windUp(owner);
     const value = { ...tokens, id: randomId(), binding, connectedAt: clock.now() };
-    await store.put(CONNECTIONS, this.#idOf(owner.userId), { value });
+    const id = this.#idOf(owner.userId);
+    const isStored = await store.contend(`connect ${id}`, async () => {
+      const saving = store.transaction().put(CONNECTIONS, id, { value });
+      if (verifier !== undefined) {
+        const attempt = await store.read(ATTEMPTS, id);
+        if (attempt.value?.verifier !== verifier) return false;
+        saving.check(attempt).delete(ATTEMPTS, id);
+      }
+      return await saving.commit() || CONFLICT;
+    });
+    if (!isStored) {
+      const isUnwanted = !await store.get(CONNECTIONS, id) && !await store.get(ATTEMPTS, id);
+      if (isUnwanted && tokens.authority) {
+        await (await endpoint()).revoke(tokens.authority, tokens).catch(() => {});
+      }
+      throw new ConnectError(
+        "request",
+        "The account was disconnected, or connected anew, meanwhile",
+      );
+    }
     const detail = tokens.authority
       ? [tokens.authority.server.issuer, ...tokens.scopes ?? []].join(" ").slice(0, 500)
       : "pasted token";
@@ -82,6 +115,8 @@ export class Vault {
   /** Gives whether the backend's server confirmed that the tokens are revoked. */
   async disconnect(owner: Owner): Promise<boolean> {
     const { store, endpoint, log } = this.#options;
+    // First, so that an authorization under way either finds itself ended or has been stored by now.
+    await store.delete(ATTEMPTS, this.#idOf(owner.userId));
     await this.#windUp(owner);
     let removed: AccountConnection | undefined;
     await store.update(

@@ -16,6 +16,8 @@ export interface TenantRecord {
   /** The operator's setting, which outranks every other source of a tier. */
   readonly tier?: string;
   readonly suspended?: boolean;
+  /** Counts the operator's changes, so that a form from before the latest can be told. */
+  readonly revision?: number;
 }
 
 /** Whose rate window and credits a request draws on. */
@@ -97,7 +99,8 @@ export class Tenants {
     const record = await this.#store.update(
       TENANTS,
       id,
-      ({ value }) => value && { value: { ...value, ...changes } },
+      ({ value }) =>
+        value && { value: { ...value, ...changes, revision: (value.revision ?? 0) + 1 } },
     );
     this.#recent.forget(id);
     return record;

@@ -4,6 +4,7 @@ import type { KeyAdmin } from "../../lib/admin/keys.ts";
 import type { PeopleAdmin, PersonReport } from "../../lib/admin/people.ts";
 import type { RevokeEverything } from "../../lib/admin/revocation.ts";
 import type { Suspensions } from "../../lib/admin/suspension.ts";
+import { AdminError } from "../../lib/base/admin_error.ts";
 import type { Tenants } from "../../lib/metering/tenants.ts";
 import {
   actionButton,
@@ -104,7 +105,17 @@ export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
     ),
     "POST /admin/people/:id/resume": change(
       "person-resumed",
-      ({ id }, { actor }) => suspensions.resume(id, actor),
+      ({ id, suspended, generation }, { form, actor }) => {
+        // Each suspension raises the generation.
+        const shown = form.optional("generation") ?? String(generation);
+        if (suspended && shown !== String(generation)) {
+          throw new AdminError(
+            "invalid",
+            "This person was stopped again after that page was shown",
+          );
+        }
+        return suspensions.resume(id, actor);
+      },
     ),
     "POST /admin/people/:id/revoke": change(
       "all-revoked",
@@ -121,10 +132,15 @@ export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
   });
 }
 
-function controls(visitor: Visitor, { id, suspended }: PersonReport): Html {
+function controls(visitor: Visitor, { id, suspended, generation }: PersonReport): Html {
   const path = personPath(id);
   const toggle = suspended
-    ? actionButton(visitor, { path: `${path}/resume`, text: "Resume", tone: "primary" })
+    ? actionButton(visitor, {
+      path: `${path}/resume`,
+      text: "Resume",
+      tone: "primary",
+      values: { generation: String(generation) },
+    })
     : guardedButton(
       visitor,
       { path: `${path}/suspend`, text: "Suspend" },

@@ -1,5 +1,6 @@
 import { html } from "hono/html";
 import type { TenantAdmin, TenantReport } from "../../lib/admin/tenants.ts";
+import { AdminError } from "../../lib/base/admin_error.ts";
 import type { Tiers } from "../../lib/metering/tiers.ts";
 import { actionButton, count, facts, field } from "../pages/components.ts";
 import { moment, section } from "../pages/frame.ts";
@@ -64,14 +65,31 @@ export function tenantRoutes(
     });
   }
 
-  async function setTier({ form, actor }: Visitor, { req }: RouteContext): Promise<Response> {
-    const { id } = await tenants.setTier(req.param("id") ?? "", form.optional("tier"), actor);
+  /** Refuses a form that would undo a change which its page did not show. */
+  async function tenantAsShown(
+    { form }: Visitor,
+    { req }: RouteContext,
+    isSoAlready: (tenant: TenantReport) => boolean,
+  ): Promise<string> {
+    const tenant = await tenants.show(req.param("id") ?? "");
+    const shown = form.optional("revision");
+    if (shown === undefined || shown === String(tenant.revision ?? 0) || isSoAlready(tenant)) {
+      return tenant.id;
+    }
+    throw new AdminError("invalid", "This tenant was changed after that page was shown");
+  }
+
+  async function setTier(visitor: Visitor, context: RouteContext): Promise<Response> {
+    const tier = visitor.form.optional("tier");
+    const id = await tenantAsShown(visitor, context, (tenant) => tenant.tier === tier);
+    await tenants.setTier(id, tier, visitor.actor);
     return done(tenantPath(id), "tier-set");
   }
 
   function setSuspended(suspended: boolean): PageHandler {
-    return async ({ actor }, { req }) => {
-      const { id } = await tenants.setSuspended(req.param("id") ?? "", suspended, actor);
+    return async (visitor, context) => {
+      const id = await tenantAsShown(visitor, context, (tenant) => tenant.suspended === suspended);
+      await tenants.setSuspended(id, suspended, visitor.actor);
       return done(tenantPath(id), suspended ? "suspended" : "resumed");
     };
   }
@@ -90,14 +108,22 @@ function creditsOf({ creditsUsed, creditsPerMonth }: TenantReport): string {
     (creditsPerMonth === undefined ? "" : ` of ${count(creditsPerMonth)}`);
 }
 
-function controls(visitor: Visitor, { id, tier, suspended }: TenantReport, tiers: Tiers): Html {
+function controls(visitor: Visitor, tenant: TenantReport, tiers: Tiers): Html {
+  const { id, tier, suspended } = tenant;
+  const revision = String(tenant.revision ?? 0);
   const path = tenantPath(id);
   const toggle = suspended
-    ? actionButton(visitor, { path: `${path}/resume`, text: "Resume", tone: "primary" })
+    ? actionButton(visitor, {
+      path: `${path}/resume`,
+      text: "Resume",
+      tone: "primary",
+      values: { revision },
+    })
     : actionButton(visitor, { path: `${path}/suspend`, text: "Suspend", tone: "danger" });
   return html`
     <form class="fields" method="post" action="${path}/tier">
       ${visitor.csrfField}
+      <input type="hidden" name="revision" value="${revision}">
       ${field({ name: "tier", label: "Tier", options: [["", AUTOMATIC], ...tiers.names] }, tier)}
       <button type="submit">Set the tier</button>
     </form>

@@ -82,11 +82,11 @@ export function connectionRoutes(accounts: Accounts, { signedIn, policy, log }: 
   }
 
   async function finish(visitor: Visitor): Promise<Response> {
-    const tokens = await (await accounts.oauth()).finish(
+    const { tokens, verifier } = await (await accounts.oauth()).finish(
       visitor.principal.id,
       visitor.url.searchParams,
     );
-    await vault.connect(ownerOf(visitor), tokens);
+    await vault.connect(ownerOf(visitor), tokens, verifier);
     return redirect(`${path}?done`);
   }
 

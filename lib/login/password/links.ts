@@ -1,6 +1,7 @@
 import { type Clock, DAY, HOUR } from "../../base/clock.ts";
 import { secretsEqual, sha256 } from "../../crypto/hash.ts";
 import { randomSecret } from "../../crypto/random.ts";
+import type { Identity } from "../../identity/identity.ts";
 import { CONFLICT, type Entry, type Store, type Table } from "../../store/mod.ts";
 import { type Account, type Accounts, newAccount, withPassword } from "./accounts.ts";
 import type { PasswordHash } from "./hasher.ts";
@@ -37,7 +38,7 @@ export class Links {
   }
 
   async issue(terms: LinkTerms): Promise<{ token: string; expiresAt: number }> {
-    const id = sha256(JSON.stringify([this.#accounts.provider, terms.address])).slice(0, 22);
+    const id = nameOf(this.#accounts.provider, terms.address);
     const secret = randomSecret();
     const expiresAt = this.#clock.now() + LIFETIMES_MS[terms.kind];
     const value = { ...terms, secretHash: sha256(secret) };
@@ -82,6 +83,15 @@ export class Links {
     const entry = await this.#store.read(LINKS, id);
     return secretsEqual(sha256(secret), entry.value?.secretHash ?? "") ? { id, entry } : undefined;
   }
+}
+
+/** Ends the link that somebody was sent, if they have a password account and there is one. */
+export async function withdrawLink(store: Store, { provider, email }: Identity): Promise<void> {
+  if (email !== undefined) await store.delete(LINKS, [provider, nameOf(provider, email)]);
+}
+
+function nameOf(provider: string, address: string): string {
+  return sha256(JSON.stringify([provider, address])).slice(0, 22);
 }
 
 function applies(link: LinkTerms, account: Account | undefined): boolean {
