@@ -29,6 +29,8 @@ export type Owner = Actor & { readonly userId: string };
 export interface VaultOptions extends RefresherOptions {
   readonly backend: string;
   readonly binding: string;
+  /** Whether the backend has been configured, at one URL, ever since `time`. */
+  readonly hasStoodSince: (time: number) => boolean;
   readonly store: Store;
   readonly clock: Clock;
   readonly audit: Audit;
@@ -114,7 +116,7 @@ export class Vault {
 
   /** Gives whether the backend's server confirmed that the tokens are revoked. */
   async disconnect(owner: Owner): Promise<boolean> {
-    const { store, endpoint, log } = this.#options;
+    const { store, binding, endpoint, log } = this.#options;
     // First, so that an authorization under way either finds itself ended or has been stored by now.
     await store.delete(ATTEMPTS, this.#idOf(owner.userId));
     await this.#windUp(owner);
@@ -127,7 +129,7 @@ export class Vault {
     if (removed === undefined) return false;
     await this.#changed(owner);
     // Under other settings, the configured client's secret is no longer for that server.
-    const authority = this.#ifBound(removed)?.authority;
+    const authority = removed.binding === binding ? removed.authority : undefined;
     const isRevoked = authority !== undefined &&
       await (await endpoint()).revoke(authority, removed).catch((error) => {
         log.warn(`Could not revoke a token: ${describeError(error)}`, { traceId: owner.traceId });
@@ -193,9 +195,12 @@ export class Vault {
     await announced.catch(() => {});
   }
 
-  /** A token that was given for one URL or client is never sent to another. */
+  /** A token that was given for one URL or client is never sent to another, nor after a removal. */
   #ifBound(connection: AccountConnection | undefined): AccountConnection | undefined {
-    return connection?.binding === this.#options.binding ? connection : undefined;
+    const { binding, hasStoodSince } = this.#options;
+    return connection?.binding === binding && hasStoodSince(connection.connectedAt)
+      ? connection
+      : undefined;
   }
 
   #idOf(personId: string): string[] {

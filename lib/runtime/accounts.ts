@@ -36,6 +36,7 @@ export function openAccounts(core: Core, changes: ListChanges): ReadonlyMap<stri
     };
     const vault = new Vault({
       ...parts,
+      hasStoodSince: (time) => core.names.hasStood(`backend ${backend}`, time),
       endpoint: async () => (await oauth()).tokens,
       announce: (personId) => changes.announceAccount(backend, personId),
     });

@@ -241,9 +241,9 @@ Deno.test("a backend that returns brings back no approval", async () => {
   assert.equal((await call("send")).error, "approval_required");
 });
 
-Deno.test("a backend's connected accounts hold up its removal", async () => {
+Deno.test("a backend's connected accounts hold up its removal, and do not return", async () => {
   await using stack = await startPersonal();
-  const { gateway } = stack;
+  const { gateway, settings } = stack;
   const analyst = await stack.person();
   await analyst.connect("alpha");
   const acceptChanges = await assertRefused(
@@ -251,6 +251,10 @@ Deno.test("a backend's connected accounts hold up its removal", async () => {
     /connected accounts: 1/,
   );
   await gateway.restart({ config: { acceptChanges } });
+  await gateway.restart({ config: settings });
+  assert.deepEqual(await analyst.tools(), ["docs_connect"]);
+  await analyst.connect("beta");
+  assert.match(await analyst.whoami(), /beta/);
 });
 
 Deno.test("a machine's token ends with its entry or its secret, for good", async () => {
