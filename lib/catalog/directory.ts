@@ -9,10 +9,10 @@ import { quoted } from "../mcp/errors.ts";
 import type { Catalog } from "./catalog.ts";
 import type { ListChanges } from "./changes.ts";
 import type { Listing, Offer } from "./listing.ts";
-import { CONNECT_TOOL, couldBeDeclared } from "./names.ts";
+import { type Knowledge, type NamedKind, NameOwners } from "./name_owners.ts";
 import type { PinGuard } from "./pin_guard.ts";
 import { INSTRUCTIONS, WithheldRefusal, without } from "./pinned_forms.ts";
-import { type ListKind, LISTS, type Section } from "./sections.ts";
+import type { ListKind, Section } from "./sections.ts";
 import { unconnectedListing } from "./unconnected.ts";
 import type { Subject } from "./views.ts";
 
@@ -43,30 +43,31 @@ interface Screened {
   readonly withheld: ReadonlySet<string>;
   /** Why the pins could not be had, in which case everything is withheld. */
   readonly failure?: Error;
+  /** The listing only stands in for one that needs the caller's account. */
+  readonly isUnconnected?: boolean;
 }
 
 /** Gives the time at or before which a copy of a backend's catalog is too old. */
 export type ChangedAt = (backend: Backend) => number;
 
-/** All backends' catalogs as one. Nothing that pinning withholds leaves it. */
+/** All backends' catalogs as one. It offers nothing that pinning withholds. */
 export class Directory {
-  readonly #backends: readonly Backend[];
-  /** Who gets a name that several offer: the longest prefix, then the first configured. */
-  readonly #byPrecedence: readonly Backend[];
+  readonly backends: readonly Backend[];
+  readonly #names: NameOwners;
   readonly #options: DirectoryOptions;
 
   constructor(backends: readonly Backend[], options: DirectoryOptions) {
-    this.#backends = backends;
-    this.#byPrecedence = backends.toSorted((a, b) => b.prefix.length - a.prefix.length);
+    this.backends = backends;
+    this.#names = new NameOwners(backends);
     this.#options = options;
   }
 
   backendsOf(caller: Caller): Backend[] {
-    return this.#backends.filter((backend) => this.#options.mayReach(caller, backend));
+    return this.backends.filter((backend) => this.#options.mayReach(caller, backend));
   }
 
   hidesAnyFrom(caller: Caller): boolean {
-    return this.backendsOf(caller).length < this.#backends.length;
+    return this.backendsOf(caller).length < this.backends.length;
   }
 
   /** Asks all backends at once. One that fails is left out. */
@@ -98,7 +99,8 @@ export class Directory {
         .then((listing) => this.#screen(subject, listing))
         .catch((error): Screened => {
           if (error instanceof AccountNeededError) {
-            return { listing: unconnectedListing(backend, section, error), withheld: new Set() };
+            const listing = unconnectedListing(backend, section, error);
+            return { listing, withheld: new Set(), isUnconnected: true };
           }
           throw error;
         });
@@ -123,33 +125,16 @@ export class Directory {
     }
   }
 
-  /** The first backend whose listing passes `test`. All are asked at once; no later one is awaited. */
-  async firstWith(
-    section: Section,
-    caller: Caller,
-    { test, changedAt }: { test: (listing: Listing) => boolean; changedAt?: ChangedAt },
-  ): Promise<{ backend?: Backend; failure?: Error }> {
-    const backends = this.backendsOf(caller);
-    const { catalog, pins } = this.#options;
-    const readings = backends.map(async (backend) => {
-      const subject = { backend, section, caller };
-      const listing = await catalog.read(subject, { changedAt: changedAt?.(backend) });
-      // Leaving something out cannot make a listing pass, so only one that passes needs its pins.
-      if (!test(listing)) return false;
-      const withheld = pins.withheldNow(subject, listing) ?? await pins.withheld(subject, listing);
-      return withheld.size === 0 || test(without(listing, withheld));
-    });
-    for (const reading of readings) reading.catch(() => {});
-    let failure: Error | undefined;
-    for (const [index, backend] of backends.entries()) {
-      try {
-        if (await readings[index]) return { backend };
-      } catch (error) {
-        if (!isOutage(error)) throw error;
-        failure ??= error;
-      }
-    }
-    return { failure };
+  /** One backend's listing with what pinning withholds: to judge claims by, never to be shown. */
+  unscreened(subject: Subject, changedAt?: number): Promise<Listing> {
+    return this.#options.catalog.read(subject, { changedAt });
+  }
+
+  /** A listing without what pinning withholds. */
+  async screened(subject: Subject, listing: Listing): Promise<Listing> {
+    const { pins } = this.#options;
+    const withheld = pins.withheldNow(subject, listing) ?? await pins.withheld(subject, listing);
+    return without(listing, withheld);
   }
 
   /** For a second search, after one begun at `lookedAt` found nothing in copies that may be old. */
@@ -158,54 +143,59 @@ export class Directory {
     return ({ name }) => Math.max(noted.get(name) ?? 0, lookedAt - LOOK_AGAIN_MS);
   }
 
-  /** Everything of one kind, each name or URI once, in a stable order. Throws if all backends fail. */
+  /**
+   * Everything of one kind in a stable order, each name once. A URI comes once for each backend that
+   * lists it. Throws if all backends fail.
+   */
   async list(kind: ListKind, caller: Caller): Promise<Offer[]> {
-    const { changes, log } = this.#options;
+    const { changes, log, mayReach } = this.#options;
     const { screened, failures } = await this.#gather(kind, caller, await changes.noted(caller));
     if (failures.length > 0 && screened.values().every(({ failure }) => failure)) {
       throw everyBackendFailed(failures);
     }
-    // A withheld offer competes too, so that its name does not pass to another backend.
-    const winners = new Map<string, Offer>();
-    const ranking = LISTS[kind].identifiedBy === "name" ? this.#byPrecedence : this.#backends;
-    for (const backend of ranking) {
-      for (const [name, offer] of screened.get(backend)?.listing.offers ?? []) {
-        const winner = winners.get(name)?.backend.name;
-        if (winner === undefined) winners.set(name, offer);
-        else if (!offer.isGatewaysOwn) {
-          log.report(
-            `Backends "${winner}" and "${backend.name}" collide: both offer ${quoted(name)} ` +
-              `among their ${kind}. Only that of "${winner}" is served`,
-          );
-        }
-      }
-    }
-    return [...screened.values()]
-      .flatMap(({ listing, withheld }) => [...without(listing, withheld).offers.values()])
-      .filter((offer) => winners.get(offer.offeredAs) === offer);
+    const offers = [...screened.values()]
+      .flatMap(({ listing, withheld }) => [...without(listing, withheld).offers.values()]);
+    if (kind !== "tools" && kind !== "prompts") return offers;
+    // A withheld offer counts too, so that its name does not pass to another backend.
+    const knowledgeOf = (backend: Backend): Knowledge => {
+      const one = screened.get(backend);
+      if (one === undefined) return mayReach(caller, backend) ? "unknown" : "hidden";
+      return one.isUnconnected ? "unknown" : one.listing;
+    };
+    const connectTools = new Set<string>();
+    return offers.filter((offer) => {
+      const { backend, offeredAs: name } = offer;
+      if (offer.isGatewaysOwn) return !connectTools.has(name) && connectTools.add(name);
+      if (kind === "tools" && caller.endpoint.subset?.overrideOf(offer)?.name) return true;
+      const rival = this.#names.rivalFor({ backend, kind, name }, caller, knowledgeOf);
+      if (rival === undefined) return true;
+      const isOffered = screened.get(rival)?.listing.offers.has(name);
+      log.report(
+        `Backends "${rival.name}" and "${backend.name}" collide: both ` +
+          `${isOffered ? "offer" : "could offer"} ${quoted(name)} among their ${kind}. That of ` +
+          `"${backend.name}" is not served. Give them prefixes of which neither begins the other`,
+      );
+      return false;
+    });
   }
 
   /** The backends that could offer a name, judged by the configuration alone, the likeliest first. */
-  candidatesFor(kind: "tools" | "prompts", name: string): Backend[] {
-    return this.#byPrecedence.filter(({ prefix, config }) =>
-      name.startsWith(prefix) &&
-      (kind === "prompts" || couldBeDeclared(name, { prefix, rules: config.tools }))
-    );
+  candidatesFor(kind: NamedKind, name: string): Backend[] {
+    return this.#names.candidatesFor(kind, name);
   }
 
-  /** The caller's backends whose `connect` tool has this name. Several may share a prefix. */
+  /** The caller's backends whose `connect` tool has this name. */
   connectedBy(name: unknown, caller: Caller): Backend[] {
-    return this.#backends.filter((backend) =>
-      backend.accounts && name === backend.prefix + CONNECT_TOOL &&
-      this.#options.mayReach(caller, backend)
-    );
+    if (typeof name !== "string") return [];
+    return this.#names.connectedBy(name).filter((one) => this.#options.mayReach(caller, one));
   }
 
   /** A tool or a prompt, if it can be found and cleared without asking any backend or KV. */
-  cached(kind: "tools" | "prompts", name: string, caller: Caller): Offer | undefined {
+  cached(kind: NamedKind, name: string, caller: Caller): Offer | undefined {
     const { catalog, pins, mayReach } = this.#options;
-    const backend = this.#byPrecedence.find(({ prefix }) => name.startsWith(prefix));
+    const backend = this.#names.byPrecedence.find(({ prefix }) => name.startsWith(prefix));
     if (backend === undefined || !mayReach(caller, backend)) return undefined;
+    if (this.#names.rivalFor({ backend, kind, name }, caller, () => "unknown")) return undefined;
     const subject = { backend, section: kind, caller };
     const listing = catalog.cached(subject);
     const isCleared = listing && pins.withheldNow(subject, listing)?.has(name) === false;
@@ -216,57 +206,69 @@ export class Directory {
    * Finds a tool or a prompt. Only backends that could offer that name are asked.
    * @throws {WithheldRefusal}
    */
-  async find(kind: "tools" | "prompts", name: string, caller: Caller): Promise<Offer | undefined> {
-    const { pins, mayKnowOf } = this.#options;
+  async find(kind: NamedKind, name: string, caller: Caller): Promise<Offer | undefined> {
     const known = this.cached(kind, name, caller);
     if (known) return known;
-    const listing = await this.#listingWith(kind, name, caller);
-    const offer = listing?.offers.get(name);
-    if (listing === undefined || offer === undefined) return undefined;
-    const subject = { backend: offer.backend, section: kind, caller };
-    if (pins.withheldNow(subject, listing)?.has(name) === false) return offer;
-    // It may have been approved a moment ago.
-    if (!(await pins.withheld(subject, listing)).has(name)) return offer;
-    if (mayKnowOf(caller, offer)) throw new WithheldRefusal(offer);
-  }
-
-  async #listingWith(
-    kind: "tools" | "prompts",
-    name: string,
-    caller: Caller,
-  ): Promise<Listing | undefined> {
-    const { catalog, clock, mayReach } = this.#options;
+    const { catalog, mayReach } = this.#options;
     const candidates = this.candidatesFor(kind, name).filter((one) => mayReach(caller, one));
-    const search = async (changedAt: ChangedAt): Promise<Listing | undefined> => {
-      let failure: Error | undefined;
+    if (candidates.length === 0) return undefined;
+    return await this.#search(caller, async (changedAt) => {
+      const asked = new Map<Backend, Listing>();
       // Backends with one prefix are equally likely, so their waits overlap rather than add up.
       for (const peers of Map.groupBy(candidates, ({ prefix }) => prefix).values()) {
-        const readings = peers.map((backend) => {
-          const options = { changedAt: changedAt(backend), insist: backend === candidates.at(-1) };
-          return catalog.read({ backend, section: kind, caller }, options);
-        });
+        const readings = peers.map((backend) =>
+          catalog.read({ backend, section: kind, caller }, {
+            changedAt: changedAt(backend),
+            insist: true,
+          })
+        );
         for (const reading of readings) reading.catch(() => {});
-        for (const reading of readings) {
-          try {
-            const listing = await reading;
-            if (listing.offers.has(name)) return listing;
-          } catch (error) {
-            if (!isOutage(error)) throw error;
-            failure ??= error;
-          }
+        for (const [index, backend] of peers.entries()) {
+          // A failure ends the search: the name may be that backend's.
+          const listing = await readings[index];
+          asked.set(backend, listing);
+          const offer = listing.offers.get(name);
+          if (offer === undefined) continue;
+          const knowledgeOf = (rival: Backend): Knowledge => asked.get(rival) ?? "hidden";
+          const rival = this.#names.rivalFor({ backend, kind, name }, caller, knowledgeOf);
+          return rival ? undefined : { listing, offer };
         }
       }
-      if (failure) throw failure;
-    };
+    });
+  }
+
+  /** Finds a tool by its backend's own name for it, whatever others offer. @throws {WithheldRefusal} */
+  findOwn(backend: Backend, name: string, caller: Caller): Promise<Offer | undefined> {
+    return this.#search(caller, async (changedAt) => {
+      const listing = await this.#options.catalog.read({ backend, section: "tools", caller }, {
+        changedAt: changedAt(backend),
+        insist: true,
+      });
+      const offer = listing.offers.values().find((one) => one.name === name);
+      return offer && { listing, offer };
+    });
+  }
+
+  /** Looks in the copies at hand, then in newer ones, and clears what it finds with the pins. */
+  async #search(
+    caller: Caller,
+    look: (changedAt: ChangedAt) => Promise<{ listing: Listing; offer: Offer } | undefined>,
+  ): Promise<Offer | undefined> {
+    const { pins, mayKnowOf, clock } = this.#options;
     const lookedAt = clock.now();
-    const found = await search(() => 0);
-    if (found || candidates.length === 0) return found;
-    return await search(await this.lookingAgain(caller, lookedAt));
+    const found = await look(() => 0) ?? await look(await this.lookingAgain(caller, lookedAt));
+    if (found === undefined) return undefined;
+    const { listing, offer } = found;
+    const subject = { backend: offer.backend, section: offer.kind, caller };
+    if (pins.withheldNow(subject, listing)?.has(offer.offeredAs) === false) return offer;
+    // It may have been approved a moment ago.
+    if (!(await pins.withheld(subject, listing)).has(offer.offeredAs)) return offer;
+    if (mayKnowOf(caller, offer)) throw new WithheldRefusal(offer);
   }
 }
 
 /** A backend failed, or its credential could not be had. */
-function isOutage(error: unknown): error is Error {
+export function isOutage(error: unknown): error is Error {
   return error instanceof BackendError || error instanceof UnavailableError;
 }
 

@@ -7,6 +7,7 @@ import { quoted } from "../mcp/errors.ts";
 import type { MirroredParameter } from "../mcp/mirrored_headers.ts";
 import { urisInMeta } from "./named_uris.ts";
 import { CONNECT_TOOL, offeredNames, ruleFor } from "./names.ts";
+import { repaired } from "./repairs.ts";
 import { type ListKind, LISTS, type Section } from "./sections.ts";
 import { inspectSchema, MalformedEntryError } from "./tool_schema.ts";
 
@@ -18,8 +19,10 @@ export interface Offer {
   readonly name: string;
   /** What clients call it. URIs are offered unchanged. */
   readonly offeredAs: string;
-  /** The entry as the backend sent it, but for its name. */
+  /** The entry as clients get it: under its offered name, and repaired. */
   readonly definition: JsonObject;
+  /** The entry as the backend sent it, which is what a pin covers. */
+  readonly sent: JsonObject;
   /** For a tool, the operator's rule. */
   readonly rule?: ToolConfig;
   readonly mirrored?: readonly MirroredParameter[];
@@ -33,13 +36,15 @@ export interface Listing {
   readonly offers: ReadonlyMap<string, Offer>;
   /** Tools that are withheld because the configuration gives them no risk, as the backend sent them. */
   readonly undeclared: readonly JsonObject[];
+  /** What its malformed entries would be offered as. These names pass to no other backend. */
+  readonly dropped: ReadonlySet<string>;
   /** The resources that the offered tools' `_meta` points to. */
   readonly namedUris: ReadonlySet<string>;
   /** Only in the section of that name. */
   readonly description?: Description;
 }
 
-type Usable = Pick<Offer, "name" | "definition" | "mirrored">;
+type Usable = Pick<Offer, "name" | "sent" | "mirrored">;
 
 /** Turns what a backend sent into offers. What has to be left out is reported, and harms no other. */
 export function buildListing(
@@ -53,25 +58,33 @@ export function buildListing(
     return {
       offers,
       undeclared,
+      dropped: new Set(),
       namedUris,
       description: readDescription(entries[0] as JsonObject),
     };
   }
   const report = (text: string): void => log.report(`Backend "${backend.name}": ${text}`);
-  const usable = usableEntries(entries, section, report);
+  const { usable, malformed } = usableEntries(entries, section, report);
   const isNamed = LISTS[section].identifiedBy === "name";
   const names = isNamed &&
     offeredNames(backend.prefix, usable.map(({ name }) => name), (rivals) => {
       report(`the names ${rivals.map(quoted).join(" and ")} collide; a hash tells them apart`);
     }, backend.accounts && section === "tools" ? CONNECT_TOOL : undefined);
   const offered: Offer[] = [];
-  for (const { name, definition, mirrored } of usable) {
+  for (const { name, sent, mirrored } of usable) {
     const offeredAs = names ? names.get(name) : name;
     const rule = section === "tools" ? ruleFor(backend.config.tools, name) : undefined;
     if (section === "tools" && rule === undefined) {
-      undeclared.push(definition);
+      undeclared.push(sent);
       report(undeclaredAdvice(backend.name, name));
     } else if (offeredAs !== undefined) {
+      const { definition, removed } = repaired(sent, section);
+      if (removed.length > 0) {
+        report(
+          `${section.slice(0, -1)} ${quoted(name)} is served without its ${removed.join(", ")}, ` +
+            "which clients could not take safely",
+        );
+      }
       const renamed = names ? { ...definition, name: offeredAs } : definition;
       offered.push({
         backend,
@@ -79,6 +92,7 @@ export function buildListing(
         name,
         offeredAs,
         definition: renamed,
+        sent,
         rule,
         mirrored,
       });
@@ -87,7 +101,8 @@ export function buildListing(
   }
   offered.sort((a, b) => a.offeredAs < b.offeredAs ? -1 : 1);
   for (const offer of offered) offers.set(offer.offeredAs, offer);
-  return { offers, undeclared, namedUris };
+  const dropped = isNamed ? offeredNames(backend.prefix, malformed, () => {}).values() : malformed;
+  return { offers, undeclared, dropped: new Set(dropped), namedUris };
 }
 
 function undeclaredAdvice(backend: string, tool: string): string {
@@ -100,7 +115,8 @@ function usableEntries(
   entries: readonly unknown[],
   kind: ListKind,
   report: (text: string) => void,
-): Usable[] {
+): { usable: Usable[]; malformed: string[] } {
+  const malformed: string[] = [];
   const usable = new Map<string, Usable>();
   for (const entry of entries) {
     const name = isObject(entry) ? entry[LISTS[kind].identifiedBy] : undefined;
@@ -109,10 +125,11 @@ function usableEntries(
       usable.set(name as string, inspect(entry, kind));
     } catch (error) {
       if (!(error instanceof MalformedEntryError)) throw error;
+      if (typeof name === "string") malformed.push(name);
       report(`${quoted(name)} is dropped from its ${kind}, because it ${error.message}`);
     }
   }
-  return [...usable.values()];
+  return { usable: [...usable.values()], malformed };
 }
 
 function inspect(entry: unknown, kind: ListKind): Usable {
@@ -120,13 +137,9 @@ function inspect(entry: unknown, kind: ListKind): Usable {
   if (issue) {
     throw new MalformedEntryError(`has a bad ${quoted(issue.path.join("."))} (${issue.message})`);
   }
-  const definition = entry as JsonObject;
-  const name = definition[LISTS[kind].identifiedBy] as string;
-  if (kind !== "tools") return { name, definition };
-  if (isObject(definition.outputSchema)) inspectSchema(definition.outputSchema, "output");
-  return {
-    name,
-    definition,
-    mirrored: inspectSchema(definition.inputSchema as JsonObject, "input"),
-  };
+  const sent = entry as JsonObject;
+  const name = sent[LISTS[kind].identifiedBy] as string;
+  if (kind !== "tools") return { name, sent };
+  if (isObject(sent.outputSchema)) inspectSchema(sent.outputSchema, "output");
+  return { name, sent, mirrored: inspectSchema(sent.inputSchema as JsonObject, "input") };
 }

@@ -6,6 +6,11 @@ function looksLikeUri(value: unknown): value is string {
   return typeof value === "string" && value.length <= 2048 && /^[a-z][\w+.-]*:\S+$/i.test(value);
 }
 
+/** Whether a URI could be the page of an MCP App. */
+export function isAppPage(uri: string): boolean {
+  return uri.startsWith("ui://");
+}
+
 /** The URIs in a `_meta`, under whatever key: MCP Apps and its forerunners each have their own. */
 export function urisInMeta(meta: unknown, depth = MAX_META_DEPTH): string[] {
   if (looksLikeUri(meta)) return [meta];

@@ -14,7 +14,7 @@ function kindOf({ kind }: Offer): "tool" | "prompt" {
 export function offeredForms({ offers, description }: Listing): Map<string, Form> {
   const forms = new Map<string, Form>();
   for (const [offeredAs, offer] of offers) {
-    forms.set(offeredAs, formOf({ kind: kindOf(offer), name: offer.name }, offer.definition));
+    forms.set(offeredAs, formOf({ kind: kindOf(offer), name: offer.name }, offer.sent));
   }
   const instructions = description?.instructions?.trim();
   if (instructions) {

@@ -4,26 +4,22 @@ import { numberOf } from "../base/json.ts";
 const words = z.string().optional();
 const flag = z.boolean().optional();
 const identifier = z.string().min(1).max(2048);
-const described = {
-  name: identifier,
-  title: words,
-  description: words,
-  icons: z.array(z.object({ src: z.string() })).optional(),
-  _meta: z.object({}).optional(),
-};
+const described = { name: identifier, description: words };
 const properties = z.record(z.string(), z.object({})).optional();
 const number = z.unknown().refine((value) => numberOf(value) !== undefined, "not a number");
 const resource = {
   ...described,
   name: z.string(),
-  mimeType: words,
   annotations: z.object({
     audience: z.array(z.enum(["user", "assistant"])).optional(),
     priority: number.optional(),
   }).optional(),
 };
 
-/** The lists that a backend serves, named as in their results, with what clients need of an entry. */
+/**
+ * The lists that a backend serves, named as in their results. An entry that does not fit `shape` is
+ * dropped. The fields that it can do without are in `repairs.ts`.
+ */
 export const LISTS = {
   tools: {
     method: "tools/list",
@@ -33,13 +29,6 @@ export const LISTS = {
       ...described,
       inputSchema: z.object({ type: z.literal("object"), properties }),
       outputSchema: z.object({ properties }).optional(),
-      annotations: z.object({
-        title: words,
-        readOnlyHint: flag,
-        destructiveHint: flag,
-        idempotentHint: flag,
-        openWorldHint: flag,
-      }).optional(),
       execution: z.object({
         taskSupport: z.enum(["forbidden", "optional"], "the gateway does not relay tasks")
           .optional(),
@@ -60,7 +49,7 @@ export const LISTS = {
     method: "resources/list",
     feature: "resources",
     identifiedBy: "uri",
-    shape: z.object({ ...resource, uri: identifier, size: number.optional() }),
+    shape: z.object({ ...resource, uri: identifier }),
   },
   resourceTemplates: {
     method: "resources/templates/list",

@@ -10,6 +10,15 @@ const POSSIBLE = { tools: {}, prompts: {}, resources: {} };
 function connectTool(backend: Backend): Offer {
   const offeredAs = backend.prefix + CONNECT_TOOL;
   const label = backend.accounts?.label ?? backend.name;
+  const definition = {
+    name: offeredAs,
+    title: `Connect ${label}`,
+    description: `Connects the user's own ${label} account. The tools of ${label} appear once ` +
+      `it is connected, so call this when the user wants anything from ${label}. It gives a ` +
+      "link for the user to open.",
+    inputSchema: { type: "object", properties: {} },
+    annotations: { readOnlyHint: true },
+  };
   return {
     backend,
     kind: "tools",
@@ -17,15 +26,8 @@ function connectTool(backend: Backend): Offer {
     offeredAs,
     isGatewaysOwn: true,
     rule: { risk: "READ_ONLY", cost: 0, localOnly: false },
-    definition: {
-      name: offeredAs,
-      title: `Connect ${label}`,
-      description: `Connects the user's own ${label} account. The tools of ${label} appear once ` +
-        `it is connected, so call this when the user wants anything from ${label}. It gives a ` +
-        "link for the user to open.",
-      inputSchema: { type: "object", properties: {} },
-      annotations: { readOnlyHint: true },
-    },
+    definition,
+    sent: definition,
   };
 }
 
@@ -39,6 +41,7 @@ export function unconnectedListing(
   return {
     offers: new Map(offers.map((offer) => [offer.offeredAs, offer])),
     undeclared: [],
+    dropped: new Set(),
     namedUris: new Set(),
     description: remedy && section === "description" ? { capabilities: POSSIBLE } : undefined,
   };

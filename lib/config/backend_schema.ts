@@ -56,6 +56,7 @@ export const backendSchema = z.strictObject({
   ).prefault({}),
   pin: z.enum(["off", "warn", "enforce"]).default("warn"),
   sharedCatalog: z.boolean().default(false),
+  resources: z.array(text).optional(),
   tools: z.record(text, toolSchema).default({}),
 }).refine(({ auth, sharedCatalog }) => !(auth && sharedCatalog), {
   path: ["sharedCatalog"],

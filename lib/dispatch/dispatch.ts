@@ -137,9 +137,11 @@ export class Dispatcher {
 
   /** What the caller may see of one kind. */
   async list(kind: ListKind, caller: Caller): Promise<Offer[]> {
-    const { directory, policy } = this.#parts;
+    const { directory, owners, policy } = this.#parts;
     this.screen(LISTS[kind].method, caller);
-    const offers = await directory.list(kind, caller).finally(() => this.readmit(caller));
+    const offers = await directory.list(kind, caller)
+      .then((all) => LISTS[kind].feature === "resources" ? owners.rightful(all, caller) : all)
+      .finally(() => this.readmit(caller));
     return offers.filter((offer) =>
       offer.isGatewaysOwn || (existsFor(offer, caller) && policy.mayList(caller.principal, offer))
     );

@@ -4,6 +4,13 @@ import type { JsonObject } from "../base/json.ts";
 import type { Directory } from "../catalog/directory.ts";
 import { APPS_EXTENSION, declared } from "../mcp/capabilities.ts";
 
+/** Every line is marked, so that a backend cannot end its own section and begin another's. */
+function blockQuote(text: string): string {
+  // deno-lint-ignore no-control-regex
+  const lines = text.trim().split(/\r\n|[\n-\r\x1c-\x1e\x85\u2028\u2029]/);
+  return lines.map((line) => `> ${line}`).join("\n");
+}
+
 /** What the gateway says of itself to a caller: only what some backend behind it can really do. */
 export async function introduce(caller: Caller, directory: Directory): Promise<Description> {
   const { listings } = await directory.gather("description", caller);
@@ -23,7 +30,7 @@ export async function introduce(caller: Caller, directory: Directory): Promise<D
     if (apps) capabilities.extensions ??= { [APPS_EXTENSION]: apps };
     if (description?.instructions?.trim()) {
       const naming = prefix === "" ? "" : ` (its tools and prompts begin with "${prefix}")`;
-      instructions.push(`# Server "${name}"${naming}\n\n${description.instructions.trim()}`);
+      instructions.push(`# Server "${name}"${naming}\n\n${blockQuote(description.instructions)}`);
     }
   }
   return { capabilities, instructions: instructions.join("\n\n") || undefined };

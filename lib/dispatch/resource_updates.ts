@@ -1,6 +1,6 @@
 import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
-import { isAppPage } from "../endpoints/lookup.ts";
+import { isAppPage } from "../catalog/named_uris.ts";
 import type { Policy } from "../policy/policy.ts";
 import type { Subscription } from "../sessions/sessions.ts";
 import { existsFor, MAX_NAME_LENGTH } from "./targets.ts";

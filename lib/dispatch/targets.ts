@@ -182,9 +182,8 @@ export async function findTarget(
     if (backend === undefined) return undefined;
     const target = { kind, name, backend };
     if (existsFor(target, caller)) return target;
-    const isIncluded = (tool: Offer): boolean =>
-      tool.backend === backend && existsFor(tool, caller);
-    return await isPageOfTool(name, isIncluded, { caller, directory }) ? target : undefined;
+    const isIncluded = (tool: Offer): boolean => existsFor(tool, caller);
+    return await isPageOfTool(target, isIncluded, { caller, directory }) ? target : undefined;
   }
   const tool = kind === "tools" ? caller.endpoint.subset?.renamedTo(name) : undefined;
   const offer = tool

@@ -2,9 +2,8 @@ import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
 import type { Directory } from "../catalog/directory.ts";
 import type { Offer } from "../catalog/listing.ts";
-import { urisInMeta } from "../catalog/named_uris.ts";
+import { isAppPage, urisInMeta } from "../catalog/named_uris.ts";
 import { offeredNames } from "../catalog/names.ts";
-import { WithheldRefusal } from "../catalog/pinned_forms.ts";
 import type { OwnName } from "../policy/subset.ts";
 
 /** The backend of a renamed tool, if the caller may reach it, and the name that it most likely had. */
@@ -24,36 +23,18 @@ export async function findRenamed(
   caller: Caller,
   directory: Directory,
 ): Promise<Offer | undefined> {
-  const former = formerly(tool, caller, directory);
-  if (former === undefined) return undefined;
-  const isIt = ({ backend, name }: Offer): boolean =>
-    backend === former.backend && name === tool.name;
-  const likely = await directory.find("tools", former.offeredAs, caller).catch((error) => {
-    // Another tool may have that name, and its being withheld is no concern of this one.
-    if (!(error instanceof WithheldRefusal) || isIt(error.offer)) throw error;
-  });
-  if (likely && isIt(likely)) return likely;
-  // Where two of a backend's names collided, it is offered under a hash.
-  return (await directory.list("tools", caller)).find(isIt);
+  const backend = directory.backendsOf(caller).find(({ name }) => name === tool.backend.name);
+  return backend && await directory.findOwn(backend, tool.name, caller);
 }
 
-/** Whether a URI could be the page of an MCP App. */
-export function isAppPage(uri: string): boolean {
-  return uri.startsWith("ui://");
-}
-
-/** Whether a tool that passes `test` names a resource in its `_meta` as its page. */
+/** Whether a backend's tool that passes `test` names a resource in its `_meta` as its page. */
 export async function isPageOfTool(
-  uri: string,
+  { backend, name: uri }: { backend: Backend; name: string },
   test: (tool: Offer) => boolean,
   { caller, directory }: { caller: Caller; directory: Directory },
 ): Promise<boolean> {
   if (!isAppPage(uri)) return false;
-  const { backend, failure } = await directory.firstWith("tools", caller, {
-    test: ({ namedUris, offers }) =>
-      namedUris.has(uri) &&
-      offers.values().some((tool) => test(tool) && urisInMeta(tool.definition._meta).includes(uri)),
-  });
-  if (backend === undefined && failure) throw failure;
-  return backend !== undefined;
+  const subject = { backend, section: "tools", caller } as const;
+  const { offers } = await directory.screened(subject, await directory.unscreened(subject));
+  return offers.values().some((one) => test(one) && urisInMeta(one.definition._meta).includes(uri));
 }

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { startGateway } from "../../support/gateway.ts";
 import { connect, ERAS, McpClient, until } from "../../support/mcp.ts";
 import { signIn } from "../../support/oauth_client.ts";
+import { OPS, startPersonal, USER_TOKEN } from "../../support/personal_accounts.ts";
 import { startScriptedRelay } from "../../support/scripted_relay.ts";
 import { startScriptedBackend, tool } from "../../support/scripted_backend.ts";
 
@@ -42,6 +43,25 @@ Deno.test("one caller's catalog is another's only if the backend or the operator
   }
   assert.equal(open.received("tools/list").length, 1);
   assert.equal(shared.received("tools/list").length, 1);
+});
+
+Deno.test("a catalog read with a personal account is not shared, even if called public", async () => {
+  await using backend = startScriptedBackend({
+    era: "modern",
+    on: {
+      "tools/list": ({ headers }) => ({
+        tools: [tool(headers.get("x-token"))],
+        cacheScope: "public",
+      }),
+    },
+  });
+  const mcpServers = { docs: backend.config({ auth: USER_TOKEN }) };
+  await using stack = await startPersonal({ auth: USER_TOKEN, config: { mcpServers } });
+  const people = { alpha: await stack.person(), beta: await stack.person(OPS) };
+  for (const [account, person] of Object.entries(people)) await person.connect(account);
+  for (const [account, person] of Object.entries(people)) {
+    assert.deepEqual(await person.tools(), [`docs_key_${account}`]);
+  }
 });
 
 for (const era of ERAS) {

@@ -62,6 +62,16 @@ for (const era of ERAS) {
   });
 }
 
+Deno.test("state does not pass between two OAuth clients of one person", async () => {
+  await using relay = await startPublicRelay(script("modern"));
+  const client = await relay.connect(MODERN_CLIENT);
+  const other = await relay.connect(MODERN_CLIENT);
+  const retry = await firstRound(client);
+  assert.match((await other.error("tools/call", retry)).message, /another request/);
+  assert.equal(relay.backend.received("tools/call").length, 1);
+  await client.result("tools/call", retry);
+});
+
 Deno.test("of racing retries on two instances, one takes over a held call", async () => {
   await using relay = await startRelay(script("legacy"));
   await using other = await relay.another();
