@@ -1,7 +1,8 @@
 import { html } from "hono/html";
 import { type Actor, actorOf } from "../../lib/audit/event.ts";
+import { Allowance } from "../../lib/base/allowance.ts";
 import type { BodyLimit } from "../../lib/base/body.ts";
-import { within } from "../../lib/base/clock.ts";
+import { MINUTE, SECOND, within } from "../../lib/base/clock.ts";
 import { UnavailableError } from "../../lib/base/errors.ts";
 import { MAX_STALENESS_MS } from "../../lib/base/recent_reads.ts";
 import { secretsEqual } from "../../lib/crypto/hash.ts";
@@ -22,6 +23,8 @@ import type { SessionCookie } from "./session_cookie.ts";
 
 /** The `client` of whatever a person does on the gateway's own pages. */
 const BROWSER_CLIENT = "browser";
+/** Far more than a person does by hand. A form may write records, and a page may ask every backend. */
+const PER_MINUTE = { pages: 300, forms: 60 };
 
 /** A signed-in person at a page. */
 export interface Visitor {
@@ -74,6 +77,9 @@ interface Services {
 export function createSignedIn(services: Services): SignedIn {
   const { origin, sessionCookie, admins, formLimit, witness } = services;
   const { clock } = formLimit;
+  // By session, so that a stolen one cannot keep its owner from the form that ends it.
+  const pages = new Allowance(clock, { most: PER_MINUTE.pages, windowMs: MINUTE });
+  const forms = new Allowance(clock, { most: PER_MINUTE.forms, windowMs: MINUTE });
 
   /** @throws {UnavailableError} if KV was so slow that the session may have ended since. */
   function findSession(cookies: Cookies): ReturnType<SessionCookie["find"]> {
@@ -124,6 +130,13 @@ export function createSignedIn(services: Services): SignedIn {
         await sessionCookie.end(cookies);
         throw suspendedError();
       }
+      // Another site can have a browser post, so a form counts only once it is known to be ours.
+      const form = posted && checkedForm(request, await posted, session);
+      if (!isAdmin && !(form ? forms : pages).take(session.id[1])) {
+        const facts = { action: "page.open", outcome: "rate_limited", detail: pathname };
+        witness.refused(context, { ...facts, ...actorOf(principal) });
+        throw tooManyRequests();
+      }
       const traceId = context.get("traceId");
       const visitor: Visitor = {
         principal,
@@ -131,9 +144,7 @@ export function createSignedIn(services: Services): SignedIn {
         session,
         isAdmin,
         url: new URL(origin + pathname + search),
-        form: posted
-          ? checkedForm(request, await posted, session)
-          : new Parameters(new URLSearchParams()),
+        form: form ?? new Parameters(new URLSearchParams()),
         csrfField: html`<input type="hidden" name="csrf" value="${session.csrfToken}">`,
         cookies,
         traceId,
@@ -168,6 +179,15 @@ function notAnAdmin(): PageError {
     message: "You are signed in, but not as one of them.",
     advice:
       "If you have another account, sign out at /logout first. Or ask the gateway's operator.",
+  });
+}
+
+function tooManyRequests(): PageError {
+  return new PageError(429, {
+    title: "Too many requests",
+    message: "This browser has sent too many requests in a minute. Nothing was changed.",
+    advice: "Wait a minute, then try again.",
+    retryAfter: MINUTE / SECOND,
   });
 }
 

@@ -34,6 +34,15 @@ Deno.test("any other shape leaves the groups unknown", () => {
   }
 });
 
+Deno.test("an object's keys are not taken for all the groups if names may lie below them", () => {
+  for (const app of [{ roles: ["guests"] }, { guests: {} }, { id: "7", name: "guests" }]) {
+    for (const groups of [{ app }, [{ app }]]) {
+      assert.deepEqual(read({ groups }), [["app"], "unreadable"]);
+    }
+  }
+  assert.deepEqual(read({ groups: { staff: { id: "7", name: "staff" } } }), [["staff"]]);
+});
+
 Deno.test("a path may lead through names that hold dots", () => {
   const claims = { "https://example.com/app": { "my.client": { roles: ["guests"] } } };
   assert.deepEqual(read(claims, "https://example.com/app.my.client.roles"), [["guests"]]);
