@@ -75,6 +75,9 @@ export async function explain(question: Question, services: Services): Promise<E
 
 function suspension({ isSuspended }: Question, tenant: Tenant): Judgement {
   if (isSuspended) return refuses("This person is suspended.");
+  if (tenant.doubt) {
+    return refuses(`A tenant that they may be in is suspended, and ${tenant.doubt}.`);
+  }
   if (tenant.suspended) return refuses(`Their tenant, ${tenant.id}, is suspended.`);
   return passes("Neither the person nor their tenant is suspended.");
 }

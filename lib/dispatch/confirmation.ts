@@ -51,7 +51,7 @@ export function confirmationOf(
     for (let count = 0; count < MAX_CHECKS; count++) {
       const startedAt = clock.now();
       const [tenant] = await Promise.all([tenants.of(admitted), checkCredential(mayHaveExpired)]);
-      if (tenant.suspended) throw suspended();
+      if (tenant.suspended) throw suspended(tenant);
       if (!isRecent(startedAt)) continue;
       if (!mayHaveExpired) checkedAt = startedAt;
       return;

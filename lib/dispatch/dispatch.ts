@@ -102,7 +102,7 @@ export class Dispatcher {
     const confirm = confirmationOf({ principal, endpoint, checkedAt, authenticate }, this.#parts);
     const visit = { principal, tenant, endpoint, traceId, headers, confirm };
     await this.takePermit(visit, replyHeaders);
-    if (tenant.suspended) throw this.audited(suspended(), visit);
+    if (tenant.suspended) throw this.audited(suspended(tenant), visit);
     // No GET is a handshake, and a client would take a 200 for an open stream.
     if (request.method === "GET") this.screen("request", visit, 403);
     return visit;

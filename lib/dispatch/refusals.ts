@@ -71,6 +71,9 @@ export function tooMany(what: string, waitMs: number = SECOND): Refusal {
   });
 }
 
-export function suspended(): Refusal {
-  return new Refusal("suspended", "this account is suspended. Ask the gateway's operator");
+export function suspended({ doubt }: Pick<Tenant, "doubt"> = {}): Refusal {
+  const why = doubt === undefined
+    ? "this account is suspended"
+    : `a tenant that this account may be in is suspended, and ${doubt}`;
+  return new Refusal("suspended", `${why}. Ask the gateway's operator`);
 }

@@ -2,8 +2,9 @@ import type { Clock } from "../base/clock.ts";
 import { RecentReads } from "../base/recent_reads.ts";
 import type { Config } from "../config/mod.ts";
 import { sha256 } from "../crypto/hash.ts";
+import { GROUPS_DOUBTS } from "../identity/identity.ts";
 import type { Principal } from "../identity/principal.ts";
-import { isAmong } from "../policy/who.ts";
+import { isAmong, mayBeAmong } from "../policy/who.ts";
 import type { Store, WatchedTable } from "../store/mod.ts";
 import type { Tier, Tiers } from "./tiers.ts";
 
@@ -25,6 +26,8 @@ export interface Tenant {
   readonly id: string;
   readonly tier: Tier;
   readonly suspended: boolean;
+  /** Set if the suspension is that of another tenant, which the principal may be in. It says why. */
+  readonly doubt?: string;
 }
 
 const TENANTS: WatchedTable<TenantRecord> = { name: "tenant", version: 1, isWatched: true };
@@ -36,6 +39,9 @@ interface Membership {
   readonly id: string;
   readonly label: string;
   readonly tier: Tier;
+  /** The shared tenants that groups which are not listed could put the principal in instead. */
+  readonly possible: readonly string[];
+  readonly doubt?: string;
 }
 
 /** Tenants: one a person, unless a claim or a group makes people share one. */
@@ -64,20 +70,21 @@ export class Tenants {
     if (membership === undefined) {
       this.#memberships.set(principal, membership = this.#place(principal));
     }
-    const { id, label } = membership;
-    const record = await this.#recent.get(id, () =>
-      this.#store.update(
-        TENANTS,
-        id,
-        ({ value }) => value ? undefined : { value: { id, label, createdAt: this.#clock.now() } },
-      ));
-    return this.#tenantOf(membership, record);
+    const { id, label, possible } = membership;
+    const record = await this.#recentRecord(id, label);
+    const others = possible.length > 0
+      ? await Promise.all(possible.map((name) => this.#recentRecord(name, name)))
+      : [];
+    return this.#tenantOf(membership, record, others);
   }
 
   /** The tenant that a principal has now, or would get at their first request. It makes none. */
   async peek(principal: Principal): Promise<Tenant> {
     const membership = this.#place(principal);
-    return this.#tenantOf(membership, await this.get(membership.id));
+    const [record, ...others] = await Promise.all(
+      [membership.id, ...membership.possible].map((id) => this.get(id)),
+    );
+    return this.#tenantOf(membership, record, others);
   }
 
   get(id: string): Promise<TenantRecord | undefined> {
@@ -106,11 +113,43 @@ export class Tenants {
     return record;
   }
 
-  #tenantOf({ id, tier }: Membership, record: TenantRecord | undefined): Tenant {
-    return { id, tier: this.#tiers.firstOf(record?.tier) ?? tier, suspended: !!record?.suspended };
+  #recentRecord(id: string, label: string): TenantRecord | Promise<TenantRecord | undefined> {
+    return this.#recent.get(id, () =>
+      this.#store.update(
+        TENANTS,
+        id,
+        ({ value }) => value ? undefined : { value: { id, label, createdAt: this.#clock.now() } },
+      ));
   }
 
-  #place({ id, identity, machine }: Principal): Membership {
+  #tenantOf(
+    { id, tier, doubt }: Membership,
+    record: TenantRecord | undefined,
+    others: readonly (TenantRecord | undefined)[],
+  ): Tenant {
+    const own = {
+      id,
+      tier: this.#tiers.firstOf(record?.tier) ?? tier,
+      suspended: !!record?.suspended,
+    };
+    const isInDoubt = !own.suspended && others.some((other) => other?.suspended);
+    return isInDoubt ? { ...own, suspended: true, doubt } : own;
+  }
+
+  #place(principal: Principal): Membership {
+    const { identity, identity: { groupsDoubt } } = principal;
+    const known = this.#placeByListedGroups(principal);
+    const possible: string[] = [];
+    for (const [name, who] of Object.entries(this.#shared)) {
+      if (name === known.id) break;
+      if (mayBeAmong(identity, who)) possible.push(name);
+    }
+    const doubt = groupsDoubt &&
+      `the groups are unknown, as ${GROUPS_DOUBTS[groupsDoubt]}`;
+    return { ...known, possible, doubt };
+  }
+
+  #placeByListedGroups({ id, identity, machine }: Principal): Omit<Membership, "possible"> {
     if (id === "local") return { id, label: id, tier: LOCAL_TIER };
     const tier = this.#tiers.of(identity);
     const shared = Object.entries(this.#shared).find(([, who]) => isAmong(identity, who));

@@ -42,6 +42,7 @@ async function toolsOf(
   if (policy.refuseStranger(principal)) return "No access rule admits your account yet.";
   try {
     const tenant = await tenants.of(principal);
+    if (tenant.doubt) return "There are none while a tenant that you may be in is suspended.";
     if (tenant.suspended) return "There are none while your tenant is suspended.";
     const visit = ownVisit(origin, { principal, tenant, traceId });
     return await dispatcher.list("tools", legacyCaller(visit, undefined));

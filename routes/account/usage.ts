@@ -11,7 +11,7 @@ export function usageSection(
   { tenants, credits }: { tenants: Tenants; credits: Credits },
 ): AccountSection {
   return async ({ principal }) => {
-    const { id, tier, suspended } = await tenants.of(principal);
+    const { id, tier, suspended, doubt } = await tenants.of(principal);
     const { used, resetsOn } = await credits.usageOf(id);
     const { requestsPerMinute: rate, creditsPerMonth: allowance } = tier;
     const meter = allowance !== undefined &&
@@ -30,8 +30,10 @@ export function usageSection(
         note: [`Of ${count(allowance)} a month`, meter],
       },
     ]);
-    const warning = suspended &&
-      notice("bad", "Your tenant is suspended, so every call is refused.");
+    const why = doubt === undefined
+      ? "Your tenant is suspended, so every call is refused."
+      : `Every call is refused: a tenant that you may be in is suspended, and ${doubt}.`;
+    const warning = suspended && notice("bad", why);
     return section("Usage and credits", html`${tiles}${warning}`);
   };
 }

@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
 import { decodeJwt } from "jose";
+import { SECOND } from "../../lib/base/clock.ts";
+import { openCore } from "../../lib/runtime/core.ts";
 import { startGateway } from "../support/gateway.ts";
 import { startGoogle } from "../support/google_stand_in.ts";
 import { callThrough, DOORS, startGovernedBackend } from "../support/governed.ts";
@@ -216,4 +218,35 @@ Deno.test("SAML groups that are sent as elements are unknown", async () => {
   }
   assert.equal(await doubtOf("<Group>guests</Group>"), "unreadable");
   assert.equal(await doubtOf("guests"), undefined);
+});
+
+Deno.test("the suspension of a tenant holds for everybody who may be in it", async () => {
+  await using issuer = await startIssuer("jwt");
+  await using site = await startGuarded((url) => ({
+    credentials: { jwt: [{ issuer: issuer.url, audience: `${url}/mcp` }] },
+    tenants: { board: { groups: ["board"] }, visitors: { groups: ["guests"] } },
+  }));
+  const { env, kv, clock } = site.gateway;
+  const core = await openCore({ env, kv, clock, config: site.configFor(site.url), stdout() {} });
+  await using _ = { [Symbol.asyncDispose]: () => core.close() };
+  const call = async (groups) =>
+    site.call(await issuer.personToken(site.resource, { extra: { email, groups } }));
+  async function setSuspended(suspended) {
+    assert.ok(await core.tenants.change("visitors", { suspended }));
+    clock.advance(5 * SECOND);
+  }
+
+  assert.ok((await call(undefined)).ok);
+  await setSuspended(true);
+  for (const groups of [undefined, [["guests"]], "staff,guests"]) {
+    const { status, refusal, body } = await call(groups);
+    assert.deepEqual([status, refusal], [403, "suspended"]);
+    assert.match(body.message, /may be in is suspended, and the groups are unknown/);
+  }
+  // The last is in an earlier tenant, whatever else the claim holds.
+  for (const groups of [[], "staff,legal", ["board", ["guests"]]]) {
+    assert.ok((await call(groups)).ok);
+  }
+  await setSuspended(false);
+  assert.ok((await call(undefined)).ok);
 });
