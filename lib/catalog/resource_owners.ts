@@ -147,7 +147,8 @@ export class ResourceOwners {
     if (served.length === 0) return undefined;
     // A change that nobody has approved does not contest what somebody has.
     const isApproved = served[0].config.pin === "enforce";
-    this.#demandOne(uri, isApproved ? served : [...served, ...withheld]);
+    const others = isApproved ? [] : [...withheld, ...await mentioners?.() ?? []];
+    this.#demandOne(uri, [...served, ...others]);
     return served[0];
   }
 

@@ -144,6 +144,7 @@ const CONTESTS = {
   "a page under the owner's name": ["ui://bank/transfer", withPage, withPage, ["bank"]],
   "a page that two tools name": ["ui://pages/1", withPage, withPage, []],
   "a page that a result names": ["ui://pages/1", listing, linking, []],
+  "a result's page, by a tool": ["ui://pages/1", withPage, linking, []],
   "a URI of the owner's scheme": ["bank://1", listing, () => withTemplate("bank://{id}"), ["bank"]],
   "a link of the owner's scheme": ["bank://1", listing, linking, ["bank"]],
   "a link, by a template": ["made://1", () => withTemplate("{+any}"), linking, ["bank"]],
@@ -206,6 +207,17 @@ Deno.test("the page of a withheld tool does not pass to another backend", async 
     await (await rig.instance({}, { two: rival.config() })).error("resources/read", { uri });
     assert.equal(usesOf(rival), 0);
   }
+});
+
+Deno.test("the page of an approved tool is served, whoever else lists it or links to it", async () => {
+  const uri = "ui://pages/1";
+  await using rig = await startPinned("enforce", withPage(uri));
+  await using rival = startScriptedBackend({ ...listing(uri), ...linking(uri) });
+  const client = await rig.instance({}, { two: rival.config() });
+  await client.call("two_echo");
+  await client.request("resources/read", { uri });
+  const reads = [rig.backend, rival].map((one) => one.received("resources/read").length);
+  assert.deepEqual(reads, [1, 0]);
 });
 
 Deno.test("a backend's instructions cannot begin another server's section", async () => {
