@@ -24,8 +24,8 @@ interface ClaimsSource {
   readonly accessToken?: string;
   /** Whether the groups claim may be absent though the person has groups. */
   readonly mayOmitGroups: boolean;
-  /** Whether only UserInfo can show that the person has no groups. */
-  readonly needsUserInfo?: boolean;
+  /** Whether it takes both an ID token and UserInfo to show that the person has no groups. */
+  readonly needsBothSources?: boolean;
 }
 
 export interface OidcOptions {
@@ -140,8 +140,8 @@ export class OidcProvider implements LoginProvider {
         accessToken: tokens.id_token && tokens.access_token,
         mayOmitGroups: hasUnknownGroups(identity) ||
           lacksScope(scopesToAsk(this.#config, server), tokens.scope),
-        // An ID token from a refresh may hold less than the first did.
-        needsUserInfo: tokens.id_token !== undefined && identity.groups.length > 0,
+        // Neither a refresh's ID token nor UserInfo need hold all that the first ID token did.
+        needsBothSources: identity.groups.length > 0,
       });
     } catch (error) {
       // Withheld groups are no outage. The next sign-in tells the person why.
@@ -200,7 +200,7 @@ export class OidcProvider implements LoginProvider {
   async #identify(
     server: OidcServer,
     claims: JsonObject & { sub: string },
-    { accessToken, mayOmitGroups, needsUserInfo }: ClaimsSource,
+    { accessToken, mayOmitGroups, needsBothSources }: ClaimsSource,
   ): Promise<Identity> {
     const { groupsClaim, tenantClaim, tierClaim, type } = this.#config;
     const isMissing = (name?: string): boolean =>
@@ -217,7 +217,7 @@ export class OidcProvider implements LoginProvider {
     // The ID token's `realm_access` must not hide UserInfo's `realm_access.roles`.
     if (more && isMissing(groupsClaim)) all[groupsClaim] = claimAt(more, groupsClaim);
     // Google reports scopes under other names, and its one group is the account's domain.
-    const isInDoubt = type !== "google" && (mayOmitGroups || (needsUserInfo && !more));
+    const isInDoubt = type !== "google" && (mayOmitGroups || (needsBothSources && !more));
     return identityFromClaims(all, {
       provider: this.name,
       groupsClaim,

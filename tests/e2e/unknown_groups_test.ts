@@ -108,7 +108,7 @@ Deno.test("a deny holds when a login's groups may have been left out", async (t)
   // Any OpenID provider will do that signs the claims it is given.
   await using provider = await startGoogle();
   await using backend = startGovernedBackend();
-  let scope, userInfo;
+  let scope, userInfo, changes;
   const configWith = (more = {}) => ({
     login: { corp: { ...provider.login, type: "oidc", scopes: ["email", "groups"], ...more } },
     mcpServers: backend.mcpServers,
@@ -122,7 +122,10 @@ Deno.test("a deny holds when a login's groups may have been left out", async (t)
       const response = await fetch(url, init);
       if (!String(url).startsWith(provider.login.issuer)) return response;
       const userinfo_endpoint = userInfo && `${provider.login.issuer}/userinfo`;
-      return Response.json({ ...await response.json(), scope, userinfo_endpoint }, response);
+      return Response.json(
+        { ...await response.json(), scope, userinfo_endpoint, ...changes },
+        response,
+      );
     },
   });
   const client = await register(gateway);
@@ -169,6 +172,15 @@ Deno.test("a deny holds when a login's groups may have been left out", async (t)
       assert.match(await refusalOf(tokens), /too many groups/);
       assert.ok((await callThrough("rest", gateway, tokens.access_token, "one_echo")).ok);
     }
+  });
+
+  await t.step("nor when a refresh brings only UserInfo, which never had the groups", async () => {
+    userInfo = { email };
+    await gateway.restart({ config: configWith() });
+    const tokens = await signIn({ sub: "s", email, groups: ["guests"] });
+    changes = { id_token: undefined };
+    const next = await renewed(tokens).finally(() => changes = undefined);
+    assert.match(await refusalOf(next), /left the groups out/);
   });
 
   await t.step("the ID token hides none of UserInfo's groups", async () => {
