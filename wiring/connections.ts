@@ -3,17 +3,22 @@ import type { Core } from "../lib/runtime/core.ts";
 import { connectionRoutes } from "../routes/connections/mod.ts";
 import { connectionsSection } from "../routes/connections/section.ts";
 import type { AccountSection } from "../routes/pages/account/mod.ts";
+import { pacing } from "../routes/pages/pace.ts";
 import type { SignedIn } from "../routes/pages/signed_in.ts";
 import type { Route } from "../routes/route.ts";
 
+/** Each one writes a record, and may send requests to a backend's authorization server. */
+const ATTEMPTS = { most: 20, what: "attempts to connect" };
+
 /** The pages at which people connect their own accounts at backends. */
 export function wireConnections(
-  { policy, log }: Core,
+  { policy, log, clock }: Core,
   { accounts, signedIn }: { accounts: ReadonlyMap<string, Accounts>; signedIn: SignedIn },
 ): { routes: Route[]; accountSection: AccountSection } {
   const all = [...accounts.values()];
+  const paceAttempt = pacing(clock, ATTEMPTS);
   return {
-    routes: all.flatMap((one) => connectionRoutes(one, { signedIn, policy, log })),
+    routes: all.flatMap((one) => connectionRoutes(one, { signedIn, policy, log, paceAttempt })),
     accountSection: connectionsSection(all, policy),
   };
 }

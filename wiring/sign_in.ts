@@ -18,11 +18,15 @@ import { revokeSessionRoute, sessionsSection } from "../routes/pages/account/ses
 import { FLOW_MS, FlowCookies } from "../routes/pages/flow_cookies.ts";
 import { loginRoutes } from "../routes/pages/login.ts";
 import { logoutRoutes } from "../routes/pages/logout.ts";
+import { pacing } from "../routes/pages/pace.ts";
 import { SessionCookie } from "../routes/pages/session_cookie.ts";
 import { createSignedIn, type SignedIn } from "../routes/pages/signed_in.ts";
 import type { Route } from "../routes/route.ts";
 import type { AuthorizationServer } from "./oauth.ts";
 import { wireSaml } from "./saml.ts";
+
+/** Each one writes a browser session and a code, so this bounds the codes that a person holds. */
+const SIGN_INS = { most: 60, what: "sign-ins" };
 
 /** Sign-in's part of the route table, and what other pages are built on. */
 export interface SignInPages {
@@ -61,6 +65,7 @@ export async function wireSignIn(
     people,
     sessionCookie,
     codes,
+    paceSignIn: pacing(clock, SIGN_INS),
     handovers: new Handovers(store, { clock, keptMs: FLOW_MS }),
     flows: new FlowCookies({ keys, clock }),
     consentForms: new Tickets("consent 1", { keys, clock }),

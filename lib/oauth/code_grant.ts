@@ -75,6 +75,7 @@ export function codeGrant(services: GrantServices): GrantType {
       if (!grants.honours({ ...grant, createdAt: issuedAt })) {
         throw new OAuthError("invalid_grant", "The code ended with a change of the configuration");
       }
+      await grants.makeRoom(grantId[0], traceId);
       spending.put(CODES, id, { value: { request, grantId }, expiresAt: at + SPENT_CODE_MS });
       const tokens = await issuer.commit(spending, grant, { seed: randomSecret(), at, scopes });
       if (tokens === undefined) return CONFLICT;

@@ -8,6 +8,10 @@ import type { Client } from "./client.ts";
 import { withdrawConsent } from "./consents.ts";
 import { grantEvent } from "./events.ts";
 
+const MAX_GRANTS_PER_PERSON = 100;
+/** A database of an earlier release may hold far more, and one request must not end them all. */
+const MAX_DISPLACED_AT_ONCE = 10;
+
 /** The person comes first, so that one scan finds all of somebody's grants. */
 export type GrantId = readonly [person: string, grant: string];
 
@@ -78,9 +82,22 @@ export class Grants {
       withdrawConsent(ending, { person: id[0], client: grant.client.id }, this.#clock);
     }
     await ending.commit();
-    this.#justRevoked.set(id[1], true, MINUTE);
-    if (grant === undefined) return;
-    this.#audit.record(grantEvent(grant, { action: "grant.revoke", traceId, detail: reason }));
+    this.#noteEnd(id, grant, { traceId, reason });
+  }
+
+  /** Makes room for one more of a person's grants. Those unused for longest end; consents stay. */
+  async makeRoom(person: string, traceId: string): Promise<void> {
+    const held: Grant[] = [];
+    for await (const { value } of this.#store.scan(GRANTS, { prefix: [person] })) {
+      if (isFromSignIn(value)) held.push(value);
+    }
+    const usedAt = (grant: Grant): number => grant.refreshedAt ?? grant.createdAt;
+    const surplus = held.sort((a, b) => usedAt(b) - usedAt(a)).slice(MAX_GRANTS_PER_PERSON - 1);
+    const reason = `its person has ${MAX_GRANTS_PER_PERSON} newer grants`;
+    for (const grant of surplus.slice(-MAX_DISPLACED_AT_ONCE)) {
+      await this.#store.delete(GRANTS, grant.id);
+      this.#noteEnd(grant.id, grant, { traceId, reason });
+    }
   }
 
   /** Whether the configuration leaves room for a grant. */
@@ -91,5 +108,15 @@ export class Grants {
   /** Whether this instance has revoked a grant so lately that a cache may still hold it. */
   wasJustRevoked(id: GrantId): boolean {
     return this.#justRevoked.get(id[1]) === true;
+  }
+
+  #noteEnd(
+    id: GrantId,
+    grant: Grant | undefined,
+    { traceId, reason }: { traceId: string; reason: string },
+  ): void {
+    this.#justRevoked.set(id[1], true, MINUTE);
+    if (grant === undefined) return;
+    this.#audit.record(grantEvent(grant, { action: "grant.revoke", traceId, detail: reason }));
   }
 }

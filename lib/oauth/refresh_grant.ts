@@ -1,5 +1,6 @@
+import { Allowance } from "../base/allowance.ts";
 import { BoundedCache } from "../base/bounded_cache.ts";
-import { SECOND } from "../base/clock.ts";
+import { MINUTE, SECOND } from "../base/clock.ts";
 import { deriveSecret } from "../crypto/derive.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { randomSecret } from "../crypto/random.ts";
@@ -14,6 +15,9 @@ import type { Rechecks } from "./rechecks.ts";
 import { StepUps } from "./step_ups.ts";
 import type { Issue, TokenResponse } from "./token_issuer.ts";
 import { REFRESH_TOKENS, type RefreshRecord, type Rotation } from "./token_records.ts";
+
+/** Each refresh asks the provider and writes records. One looping client leaves room for the rest. */
+const REFRESHES_PER_MINUTE = { grant: 20, person: 120 };
 
 /** A refresh token and its grant, as they were read. */
 interface Found {
@@ -35,6 +39,20 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
   const stepUps = new StepUps(store, clock);
   /** The salts of rotations that failed here, but that KV may have stored all the same. */
   const unanswered = new BoundedCache<true>(clock, 10_000);
+  const allowances = {
+    grant: new Allowance(clock, { most: REFRESHES_PER_MINUTE.grant, windowMs: MINUTE }),
+    person: new Allowance(clock, { most: REFRESHES_PER_MINUTE.person, windowMs: MINUTE }),
+  };
+
+  function takePermit(kind: keyof typeof allowances, subject: string): true {
+    if (allowances[kind].take(subject)) return true;
+    throw new OAuthError(
+      "too_many_requests",
+      `More than ${REFRESHES_PER_MINUTE[kind]} refreshes a minute for one ${kind}. ` +
+        "Use each access token until it expires",
+      MINUTE / SECOND,
+    );
+  }
 
   /** A rotation whose successor nobody was given has spent nothing, however long ago it was. */
   function spendingOf({ rotation }: RefreshRecord): Rotation | undefined {
@@ -92,6 +110,7 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
   const exchange: GrantType["exchange"] = (client, form, traceId) => {
     const token = form.required("refresh_token");
     const asked = audiences.named(form.all("resource"));
+    let hasPermit = false;
 
     return store.contend(`refresh ${sha256(token)}`, async () => {
       const found = await find(token, client, traceId);
@@ -107,6 +126,8 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
         // Not `invalid_grant`, on which a client would discard tokens that are still good.
         throw new OAuthError("consent_required", "More scope needs a new authorization");
       }
+      // After reuse detection, which no limit may put off, and once however often this round runs.
+      hasPermit ||= takePermit("grant", grant.id[1]) && takePermit("person", grant.id[0]);
       if (providerToken === undefined) return await rotate(found, scopes);
 
       const askedAt = clock.now();

@@ -7,6 +7,7 @@ import type { Owner } from "../../lib/connections/vault.ts";
 import type { Policy } from "../../lib/policy/policy.ts";
 import { PageError } from "../pages/error.ts";
 import { redirect } from "../pages/layout.ts";
+import type { Pace } from "../pages/pace.ts";
 import type { PageHandler, SignedIn, Visitor } from "../pages/signed_in.ts";
 import type { Route } from "../route.ts";
 import { pathOf } from "./forms.ts";
@@ -16,6 +17,7 @@ interface Services {
   readonly signedIn: SignedIn;
   readonly policy: Policy;
   readonly log: Log;
+  readonly paceAttempt: Pace;
 }
 
 function ownerOf({ actor, principal }: Visitor): Owner {
@@ -23,7 +25,10 @@ function ownerOf({ actor, principal }: Visitor): Owner {
 }
 
 /** The pages at which people connect and disconnect their accounts at one backend. */
-export function connectionRoutes(accounts: Accounts, { signedIn, policy, log }: Services): Route[] {
+export function connectionRoutes(
+  accounts: Accounts,
+  { signedIn, policy, log, paceAttempt }: Services,
+): Route[] {
   const { backend, label, auth, vault, addresses } = accounts;
   const path = pathOf(accounts);
 
@@ -69,6 +74,7 @@ export function connectionRoutes(accounts: Accounts, { signedIn, policy, log }: 
   }
 
   async function save(visitor: Visitor): Promise<Response> {
+    paceAttempt(visitor.principal.id);
     await vault.connect(ownerOf(visitor), {
       token: readPastedToken(visitor.form.optional("token")),
     });
@@ -76,6 +82,7 @@ export function connectionRoutes(accounts: Accounts, { signedIn, policy, log }: 
   }
 
   async function begin({ principal: { id } }: Visitor): Promise<Response> {
+    paceAttempt(id);
     const { scopes = [], wantedScopes = [] } = await vault.findNow(id) ?? {};
     // MCP's step-up: what was granted is asked for again, or it would be lost.
     return redirect(await (await accounts.oauth()).begin(id, [...scopes, ...wantedScopes]));

@@ -11,6 +11,7 @@ import { PageError } from "../pages/error.ts";
 import { finishedPage } from "../pages/finished.ts";
 import { type Flow, type FlowCookies, newFlow } from "../pages/flow_cookies.ts";
 import { redirect } from "../pages/layout.ts";
+import type { Pace } from "../pages/pace.ts";
 import type { SessionCookie } from "../pages/session_cookie.ts";
 import type { Approvals } from "./approvals.ts";
 import type { Witness } from "./witness.ts";
@@ -35,6 +36,7 @@ export interface FlowServices {
   readonly providers: LoginProviders;
   readonly people: People;
   readonly sessionCookie: SessionCookie;
+  readonly paceSignIn: Pace;
 }
 
 /** The provider, if there is nothing to pick from. */

@@ -1,3 +1,4 @@
+import { personId } from "../../lib/identity/identity.ts";
 import type { SignIn } from "../../lib/login/mod.ts";
 import type { AuthorizationRequest } from "../../lib/oauth/authorization_request.ts";
 import type { Admission } from "../../lib/oauth/codes.ts";
@@ -54,6 +55,12 @@ export async function finishSignIn(
     const signIn = await identify();
     const { identity } = signIn;
     const facts = { ...signInFacts(purpose), ...personFacts(identity), detail: identity.provider };
+    try {
+      services.paceSignIn(personId(identity));
+    } catch (error) {
+      witness.refused(context, { ...facts, outcome: "rate_limited" });
+      throw error;
+    }
     const person = await people.seen(identity, flow.begunAt);
     if (person.suspended) {
       witness.refused(context, { ...facts, outcome: "suspended" });

@@ -1,0 +1,20 @@
+import { Allowance } from "../../lib/base/allowance.ts";
+import { type Clock, MINUTE, SECOND } from "../../lib/base/clock.ts";
+import { PageError } from "./error.ts";
+
+/** Counts one more time for a person. @throws {PageError} 429 if that is too often. */
+export type Pace = (person: string) => void;
+
+/** Lets each person do something `most` times a minute at this instance. `what` is a plural. */
+export function pacing(clock: Clock, { most, what }: { most: number; what: string }): Pace {
+  const allowance = new Allowance(clock, { most, windowMs: MINUTE });
+  return (person) => {
+    if (allowance.take(person)) return;
+    throw new PageError(429, {
+      title: `Too many ${what}`,
+      message: `An account may make ${most} ${what} a minute. Nothing was changed.`,
+      advice: "Wait a minute, then start again.",
+      retryAfter: MINUTE / SECOND,
+    });
+  };
+}
