@@ -61,6 +61,8 @@ function subschemas(keyword: string, value: unknown): unknown[] | undefined {
   if (HOLD_ONE.includes(keyword) || keyword === "items") return [value];
   if (!HOLD_BY_NAME.includes(keyword)) return undefined;
   if (!isObject(value)) return [null];
+  // As it follows a reference, Ajv takes a definition of this name for an identifier.
+  if (keyword === "$defs" && "$id" in value) return [null];
   if (keyword === "patternProperties") {
     const patterns = Object.keys(value);
     if (patterns.length > MAX_BRANCHES || !patterns.every(isPattern)) return [null];

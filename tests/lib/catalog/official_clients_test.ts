@@ -144,6 +144,14 @@ Deno.test("a schema that would overflow Ajv's stack is not served, and a recursi
   }
 });
 
+Deno.test("a definition named $id is not served, and a property of that name is", () => {
+  const under = (keyword) => ({ $ref: `#/${keyword}/a`, [keyword]: { a: {}, $id: {} } });
+  assert.throws(() => new AjvJsonSchemaValidator().getValidator(under("$defs")));
+  assert.ok(!isCompilable(under("$defs")));
+  assert.ok(isCompilable(under("properties")));
+  new AjvJsonSchemaValidator().getValidator(under("properties"));
+});
+
 Deno.test("a bad optional field costs its tool that field alone", async () => {
   const output = (x) => ({ type: "object", properties: { x } });
   const tools = [
