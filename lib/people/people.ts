@@ -103,6 +103,8 @@ export class People {
       return undefined;
     }
     const was = await this.get(personId(known));
+    // A command may have changed the record, and the tokens of this refresh should show that.
+    this.#recent.forget(personId(known));
     const isNews = answer !== known && (was?.refused || !isSameIdentity(answer, was?.identity));
     if (was && !isNews && askedAt - was.lastSeenAt < HOUR) return was.identity;
     const person = answer === known
