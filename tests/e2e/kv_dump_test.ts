@@ -2,6 +2,9 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { join } from "node:path";
 import { startDemoBackends } from "../../examples/demo/backends.ts";
+import { KeyRing } from "../../lib/crypto/key_ring.ts";
+import { decodeRecord } from "../../lib/store/record.ts";
+import { createApiKey } from "../support/api_key.ts";
 import { startGateway } from "../support/gateway.ts";
 import {
   ANALYST,
@@ -34,6 +37,14 @@ async function dump(kv: Deno.Kv) {
       )
     ),
   );
+}
+
+/** Every record, as somebody who also has the master key reads it. */
+async function opened(kv: Deno.Kv, masterKey: string) {
+  const keys = new KeyRing([masterKey]);
+  const entries = await Array.fromAsync(kv.list<Uint8Array>({ prefix: [] }));
+  const records = entries.filter(({ value }) => value instanceof Uint8Array);
+  return Buffer.from(records.map((entry) => decodeRecord(keys, entry, -Infinity).json).join());
 }
 
 Deno.test("neither KV nor its file holds a token, code, secret or email in the clear", async () => {
@@ -71,6 +82,7 @@ Deno.test("neither KV nor its file holds a token, code, secret or email in the c
   await connection.client.callTool({ name: "notes_add", arguments: { text: "hi" } });
   secrets["provider's client secret"] = gateway.access.clientSecret;
   secrets["backend's credential"] = backends.serviceToken;
+  secrets["API key"] = (await createApiKey(gateway)).key;
   secrets["master key"] = gateway.env.GATEWAY_KEY;
   for (const expected of ["provider's refresh_token", "client's client_secret"]) {
     assert.ok(Object.keys(secrets).some((name) => name.startsWith(expected)), `no ${expected}`);
@@ -84,6 +96,10 @@ Deno.test("neither KV nor its file holds a token, code, secret or email in the c
   assert.ok((await dump(gateway.kv)).length > 1000);
   assert.deepEqual(findSecrets(await dump(gateway.kv), secrets), []);
   assert.deepEqual(findSecrets(files(), secrets), []);
+
+  // What the gateway issued is stored as a hash, so opening the records does not reveal it either.
+  const readable = findSecrets(await opened(gateway.kv, gateway.env.GATEWAY_KEY), secrets);
+  assert.deepEqual(readable.filter((name) => !name.startsWith("provider's")), ["email"]);
 
   // The search does find a leak, in a key or in a value.
   await gateway.kv.set(["leak", ANALYST], Buffer.from(backends.serviceToken));

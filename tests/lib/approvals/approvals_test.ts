@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { fingerprintOf } from "../../../lib/approvals/call.ts";
 import { MINUTE } from "../../../lib/base/clock.ts";
 import { ADMIN } from "../../support/admin.ts";
 import { createApiKey } from "../../support/api_key.ts";
@@ -186,4 +187,31 @@ Deno.test("a start warns of approvals that nobody can give", async () => {
   assert.match(alone.log, /crm\.tools\.purge\.approval needs an admin/);
   await using staffed = await startLocalGateway({ mcpServers, admins: { emails: [ADMIN] } });
   assert.doesNotMatch(staffed.log, /needs an admin/);
+});
+
+Deno.test("a call that differs in any one term has another fingerprint", () => {
+  const call = {
+    principal: { id: "ana", client: "editor" },
+    approver: "user",
+    backend: "crm",
+    tool: "send",
+    risk: "EXTERNAL_MUTATION",
+    price: 5,
+    arguments: "{}",
+  };
+  for (
+    const change of [
+      { principal: { id: "ben", client: "editor" } },
+      { approver: "admin" },
+      { backend: "mail" },
+      { risk: "DESTRUCTIVE" },
+      { price: 6 },
+    ]
+  ) {
+    assert.notEqual(
+      fingerprintOf({ ...call, ...change }),
+      fingerprintOf(call),
+      Object.keys(change)[0],
+    );
+  }
 });

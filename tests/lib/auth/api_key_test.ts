@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { API_KEYS } from "../../../lib/api_keys/records.ts";
 import { DAY, HOUR, SECOND } from "../../../lib/base/clock.ts";
 import { machineHolder, personHolder } from "../../../lib/api_keys/holder.ts";
 import { apiKeyCredential, authenticator } from "../../../lib/auth/mod.ts";
@@ -124,4 +125,11 @@ Deno.test("an outage is no verdict on a key", async () => {
   const { secret } = await core.apiKeys.create(ANALYST, OPERATOR);
   core.faults.reads = true;
   await assert.rejects(checker(core)(secret), UnavailableError);
+});
+
+Deno.test("a key must match its whole stored hash, and not only its id", async () => {
+  await using core = await openTestCore();
+  const { secret, key } = await core.apiKeys.create(ANALYST, OPERATOR);
+  await core.store.put(API_KEYS, key.id, { value: { key, hash: "another key's" } });
+  await assert.rejects(async () => await checker(core)(secret), /unknown or revoked/);
 });

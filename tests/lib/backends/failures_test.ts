@@ -171,3 +171,17 @@ Deno.test("a backend's huge description of itself harms nobody", async () => {
   assert.ok(client.introduction.instructions.length < 9000);
   assert.deepEqual(await client.toolNames(), ["a_echo", "b_echo"]);
 });
+
+Deno.test("a message that is nested too deeply is refused", async () => {
+  const nested = (depth) => JSON.parse("[".repeat(depth) + "]".repeat(depth));
+  const on = {
+    "tools/call": ({ params }) => ({ content: [], deep: nested(params.arguments.depth) }),
+  };
+  await using relay = await startScriptedRelay({ a: { on } });
+  const client = await connect(relay.gateway);
+
+  const { message } = await client.error("tools/call", { ...CALL, arguments: { depth: 1001 } });
+
+  assert.match(message, /not JSON-RPC/);
+  await client.call("a_echo", { depth: 990 });
+});

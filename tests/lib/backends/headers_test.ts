@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { createHeadersFor } from "../../../lib/backends/headers.ts";
 import { startGateway } from "../../support/gateway.ts";
 import { connect, ERAS } from "../../support/mcp.ts";
 import { signIn } from "../../support/oauth_client.ts";
@@ -125,3 +126,22 @@ for (const era of ERAS) {
     assert.equal(elsewhere.requests.length, 0);
   });
 }
+
+Deno.test("a subject is escaped, and only a well-formed trace context is copied", async () => {
+  const headersFor = createHeadersFor(
+    { headers: {}, identityHeaders: { user: "x-user", requestId: "x-request-id" } },
+    { identityTokens: { sourceFor() {} } },
+  );
+  const principal = { identity: { subject: "a,b\r\nx-admin: 1", groups: [] } };
+  const sent = (incoming) =>
+    headersFor({ principal, traceId: "1", headers: new Headers(incoming) });
+  const own = { "x-user": "a%2Cb%0D%0Ax-admin: 1", "x-request-id": "1" };
+  const traceparent = `00-${"a".repeat(32)}-${"b".repeat(16)}-01`;
+  const tracestate = "vendor=1";
+  assert.deepEqual(await sent({ traceparent, tracestate }), { ...own, traceparent, tracestate });
+  assert.deepEqual(await sent({ traceparent: `${traceparent}, admin`, tracestate }), own);
+  assert.deepEqual(await sent({ traceparent, tracestate: "a".repeat(513) }), {
+    ...own,
+    traceparent,
+  });
+});

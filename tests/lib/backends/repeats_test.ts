@@ -138,3 +138,12 @@ Deno.test("a call is not repeated when a reused connection drops after it arrive
   assert.equal(lengths.length, 1);
   assert.ok(lengths[0] > 0, "Some servers cannot read a chunked request");
 });
+
+Deno.test("a call is not repeated when its backend fails and has lost the session too", async () => {
+  await using relay = await startScriptedRelay({ a: {} });
+  const { a } = relay.backends;
+  a.script.on["tools/call"] = () => (a.forgetSessions(), new Response("Oops", { status: 500 }));
+  const client = await connect(relay.gateway);
+  await client.error("tools/call", CALL);
+  assert.equal(a.received("tools/call").length, 1);
+});

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { mediaType, readText } from "../../../lib/base/body.ts";
+import { mediaType, readRequestText, readText } from "../../../lib/base/body.ts";
+import { TestClock } from "../../support/clock.ts";
 
 const LIMIT = { bytes: 4, name: "limits.test" };
 const REFUSAL = { name: "LimitError", message: /4 bytes \(limits\.test\)/ };
@@ -28,4 +29,16 @@ Deno.test("an endless body is cut off, whatever length it declares", async () =>
 Deno.test("a media type loses its case and its parameters", () => {
   const headers = { "content-type": "Application/JSON ; charset=utf-8" };
   assert.equal(mediaType(new Response(null, { headers })), "application/json");
+});
+
+Deno.test("a request that is longer than it declares is refused", async () => {
+  const headers = { "content-length": "4" };
+  const read = (body) =>
+    readRequestText(new Request("https://gateway.example/", { method: "POST", headers, body }), {
+      ...LIMIT,
+      seconds: 30,
+      clock: new TestClock(),
+    });
+  assert.equal(await read("éé"), "éé");
+  await assert.rejects(read("ééa"), REFUSAL);
 });

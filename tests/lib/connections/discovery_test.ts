@@ -168,3 +168,8 @@ Deno.test("settings that cannot go with personal accounts are refused", async ()
     ]
   ) await assertMistake(expected, withBackend(settings));
 });
+
+Deno.test("a host that resolves to no address is refused", async () => {
+  const guard = addressGuard({ url: BACKEND }, () => Promise.resolve([]));
+  await assert.rejects(guard(ISSUER), /internal address/);
+});

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { decide, linkIn, startApproving } from "../../support/approvals.ts";
+import { beforeCommitTo } from "../../support/commits.ts";
 import { connect, ERAS, messagesOf, until } from "../../support/mcp.ts";
 import { text } from "../../support/scripted_backend.ts";
 
@@ -127,3 +128,12 @@ for (const era of ERAS) {
     assert.deepEqual(reply.result.structuredContent, SEND.arguments);
   });
 }
+
+Deno.test("a call whose token expires while it waits for credits leaves its approval unspent", async () => {
+  await using stack = await startApproving({ config: { limits: { accessTokenSeconds: 60 } } });
+  const { call, browser } = await stack.person();
+  await decide(browser, (await call("buy")).url);
+  beforeCommitTo(stack.gateway.kv, "credits", () => stack.gateway.clock.advance(61_000));
+  assert.equal((await call("buy")).status, 401);
+  assert.deepEqual([stack.audited("approval.use"), stack.runs()], [[], []]);
+});

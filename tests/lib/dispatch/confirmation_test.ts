@@ -1,10 +1,12 @@
 import assert from "node:assert/strict";
+import { CredentialError } from "../../../lib/auth/errors.ts";
 import { Wire } from "../../../lib/backends/wire.ts";
 import { HOUR, SECOND } from "../../../lib/base/clock.ts";
 import { RecentReads } from "../../../lib/base/recent_reads.ts";
 import { confirmationOf } from "../../../lib/dispatch/confirmation.ts";
 import { People } from "../../../lib/people/people.ts";
 import { TestClock } from "../../support/clock.ts";
+import { beforeCommitTo } from "../../support/commits.ts";
 import { callThrough, DOORS, startGoverned } from "../../support/governed.ts";
 import { connect, McpClient, messagesOf, until } from "../../support/mcp.ts";
 import { postForm, signIn } from "../../support/oauth_client.ts";
@@ -219,4 +221,55 @@ Deno.test("the age of a cached record and a wait do not add up", async (t) => {
     state.tenantMs = [6000, 6000, 6000];
     await assert.rejects(async () => await confirm(), { name: "UnavailableError" });
   });
+});
+
+Deno.test("a clock that is set back does not make a confirmation last longer", async () => {
+  const { clock, state, confirm } = cachedCredential();
+  await confirm();
+  clock.advance(-HOUR);
+  state.tenantMs = [6000, 6000, 6000];
+  await assert.rejects(async () => await confirm(), { name: "UnavailableError" });
+});
+
+Deno.test("a check that overlooked an expiry does not stand in for one that must not", async () => {
+  const clock = new TestClock();
+  const confirm = confirmationOf({
+    principal: { id: "ana" },
+    endpoint: { origin: "https://gateway.example", path: "/mcp" },
+    checkedAt: clock.now() - HOUR,
+    authenticate: () => Promise.reject(new CredentialError("expired", "The token has expired")),
+  }, { tenants: { of: () => ({ suspended: false }) }, clock });
+  await confirm({ mayHaveExpired: true });
+  await assert.rejects(async () => await confirm(), /has expired/);
+});
+
+Deno.test("a subscription is not on record as allowed if its key ended meanwhile", async () => {
+  const capabilities = { resources: { subscribe: true } };
+  await using rig = await startGoverned({ limits: { listSeconds: 60 } }, {
+    script: { capabilities, resources: [{ uri: "doc://a", name: "a" }] },
+  });
+  const caller = await rig.caller();
+  const client = await connect(rig.gateway, { token: caller.token });
+  rig.backend.script.on["resources/list"] = () => end(rig, caller);
+  assert.equal((await client.request("resources/subscribe", { uri: "doc://a" })).status, 401);
+  const outcomes = rig.events("resources/subscribe").map(({ outcome }) => outcome);
+  assert.deepEqual(outcomes, ["invalid_token"]);
+});
+
+Deno.test("a retry whose key is revoked while its state is spent does not resume a held call", async () => {
+  const on = { "tools/call": (call) => call.ask("roots/list").then(() => text("done")) };
+  await using rig = await startGoverned({}, { script: { on } });
+  const options = { era: "modern", ...ROOTS };
+  const caller = await rig.caller({}, options);
+  const call = { name: "one_echo" };
+  const { requestState, inputRequests } = await caller.result("tools/call", call);
+  beforeCommitTo(
+    rig.gateway.kv,
+    "request_state_spent",
+    () => end(rig, caller),
+  );
+  const inputResponses = { [Object.keys(inputRequests)[0]]: { roots: [] } };
+  const { status } = await caller.request("tools/call", { ...call, requestState, inputResponses });
+  assert.equal(status, 401);
+  assert.equal(rig.backend.received("response").length, 0);
 });

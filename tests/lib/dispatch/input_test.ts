@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
+import { RequestStates } from "../../../lib/dispatch/request_state.ts";
 import { ERAS, messagesOf, until } from "../../support/mcp.ts";
 import { startPublicRelay, startRelay } from "../../support/relay.ts";
 import { rpcError, text, tool } from "../../support/scripted_backend.ts";
+import { openTestStore } from "../../support/store.ts";
 
 const capabilities = { roots: {} };
 const MODERN_CLIENT = { era: "modern", capabilities };
@@ -232,4 +234,16 @@ Deno.test("a demand to visit a URL ends when a modern client cannot or will not"
   assert.deepEqual(inputRequests, { url_1: { method: "elicitation/create", params: page } });
   const retry = { ...CALL, requestState, inputResponses: { url_1: { action: "decline" } } };
   assert.equal((await client.error("tools/call", retry)).message, "Visit");
+});
+
+Deno.test("state opens for no other person at the same client", async () => {
+  using test = await openTestStore();
+  const states = new RequestStates(test.store, { ...test, ttlMs: 60_000 });
+  const request = { method: "tools/call", params: CALL };
+  const caller = (id) => ({ principal: { id, client: "editor" }, endpoint: { audience: "/mcp" } });
+  const turn = { outcome: { result: {} }, state: { backendState: "1" } };
+  const { requestState } = states.seal(turn, request, caller("ana")).result;
+  const open = (id) => states.open({ ...request, params: { ...CALL, requestState } }, caller(id));
+  assert.equal((await open("ana")).backendState, "1");
+  await assert.rejects(open("ben"), /another request/);
 });

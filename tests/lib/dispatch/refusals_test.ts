@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { beforeCommitTo } from "../../support/commits.ts";
 import { callThrough, DOORS, startGoverned } from "../../support/governed.ts";
 import { connect, ERAS, McpClient, until } from "../../support/mcp.ts";
 
@@ -160,3 +161,12 @@ for (const trustedProxies of [[], ["127.0.0.1"]]) {
     assert.equal(await status("wrong"), 401);
   });
 }
+
+Deno.test("a call that can change something does not run unless its start is committed", async () => {
+  await using rig = await startGoverned();
+  const { token } = await rig.caller();
+  const write = async () => (await callThrough("rest", rig.gateway, token, "one_write")).status;
+  beforeCommitTo(rig.gateway.kv, "audit_started", () => Promise.reject(new Error("KV is down")));
+  assert.deepEqual([await write(), rig.backend.received("tools/call").length], [503, 0]);
+  assert.equal(await write(), 200);
+});

@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { setImmediate } from "node:timers/promises";
+import { OpenStreams } from "../../../lib/dispatch/open_streams.ts";
 import { ERAS, McpClient, until } from "../../support/mcp.ts";
 import { startRelay } from "../../support/relay.ts";
 
@@ -132,4 +134,23 @@ Deno.test("a legacy backend can ask outside of a call, and hears that roots chan
   assert.deepEqual((await answered).result, { roots: [] });
   await client.post({ method: "notifications/roots/list_changed" });
   await until(() => relay.backend.received("notifications/roots/list_changed").length === 1);
+});
+
+Deno.test("an instance keeps 10,000 streams, and 2,000 of one principal", async () => {
+  const streams = new OpenStreams({ after: () => () => {} });
+  const open = (principalId) =>
+    streams.run(
+      { reply: { onHangUp() {} }, principalId },
+      ({ signal }) => new Promise((resolve) => signal.addEventListener("abort", resolve)),
+    );
+  const isRefused = (principalId) =>
+    Promise.race([
+      open(principalId).catch(({ message }) => /Too many/.test(message)),
+      setImmediate(false),
+    ]);
+  for (let count = 1; count < 2000; count++) open("ana");
+  assert.deepEqual([await isRefused("ana"), await isRefused("ana")], [false, true]);
+  for (let count = 2001; count < 10_000; count++) open(`person ${count}`);
+  assert.deepEqual([await isRefused("ben"), await isRefused("ben")], [false, true]);
+  await streams.drain();
 });

@@ -163,3 +163,10 @@ Deno.test("client authentication", async (t) => {
     await assertRefused(send(await assertion(client_id)), "temporarily_unavailable", 503);
   });
 });
+
+Deno.test("a client's secret that cannot be had is an outage, and not a wrong secret", async () => {
+  const clients = { job: { clientSecret: "${kv:JOB_SECRET}", machine: true } };
+  await using gateway = await startGateway({ config: { clients } });
+  const form = { grant_type: "client_credentials", client_id: "job", client_secret: "any" };
+  await expectJson(await postForm(gateway, "/token", form), 503);
+});

@@ -201,3 +201,23 @@ Deno.test("a rule whose provider is mistyped, and so binds nobody, is warned of"
     'access[2].provider: "unusde" names no entry of "login"',
   ]);
 });
+
+Deno.test("whom a rule reaches", async (t) => {
+  const person = { provider: "p", subject: "s", email: "analyst@example.com", groups: ["ops"] };
+  const rightsOf = (identity, ...rules) =>
+    new Rights({ id: "usr_1", identity }, rules.map((rule) => accessRuleSchema.parse(rule)));
+
+  await t.step("not a member with no verified email", () => {
+    const rights = rightsOf({ ...person, email: undefined }, { groups: ["ops"], allow: ["*"] });
+    assert.equal(rights.judge("one", "echo").allowed, false);
+  });
+
+  await t.step("somebody with unknown groups, if it shuts a group out of a backend", () => {
+    const rights = rightsOf(
+      { ...person, groups: [], groupsDoubt: "missing" },
+      { emails: ["*"], allow: ["*"] },
+      { groups: ["guests"], deny: ["one.*"] },
+    );
+    assert.deepEqual(["one", "two"].map((name) => rights.mayReach(name)), [false, true]);
+  });
+});

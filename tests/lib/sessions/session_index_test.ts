@@ -1,8 +1,11 @@
 import assert from "node:assert/strict";
 import { MINUTE } from "../../../lib/base/clock.ts";
+import { Sessions } from "../../../lib/sessions/sessions.ts";
+import { beforeCommitTo } from "../../support/commits.ts";
 import { startGoverned } from "../../support/governed.ts";
 import { connect, until } from "../../support/mcp.ts";
 import { startRelay } from "../../support/relay.ts";
+import { openTestStore } from "../../support/store.ts";
 
 const rowsOf = async (kv, table) => (await Array.fromAsync(kv.list({ prefix: [table] }))).length;
 const statusOf = async (client) => (await client.request("ping")).status;
@@ -54,4 +57,38 @@ Deno.test("the limit holds for implicit sessions too, in a burst at two instance
   await until(async () => await rowsOf(relay.gateway.kv, "session") === 4);
   relay.clock.advance(MINUTE);
   await until(() => relay.backend.sessions.size <= 4);
+});
+
+async function openSessions() {
+  const test = await openTestStore();
+  const work = [];
+  const sessions = new Sessions(test.store, {
+    clock: test.clock,
+    background: { run: (_purpose, promise) => work.push(promise) },
+    limits: { sessions: 1000, sessionIdleSeconds: 3600, backendSessionIdleSeconds: 600 },
+  });
+  const close = () => Promise.all(work).finally(() => test.kv.close());
+  return { kv: test.kv, sessions, [Symbol.asyncDispose]: close };
+}
+
+Deno.test("new sessions wait while their principal's index is far behind", async () => {
+  await using test = await openSessions();
+  const { sessions } = test;
+  const stall = Promise.withResolvers();
+  beforeCommitTo(test.kv, "session_index", () => stall.promise);
+  for (let count = 0; count <= 100; count++) await sessions.open({ principalId: "ana" });
+  const waiting = sessions.open({ principalId: "ana" });
+  await sessions.open({ principalId: "ben" });
+  const stored = await rowsOf(test.kv, "session");
+  stall.resolve();
+  await waiting;
+  assert.deepEqual([stored, await rowsOf(test.kv, "session")], [102, 103]);
+});
+
+Deno.test("the key of an implicit session is not a session id", async () => {
+  await using test = await openSessions();
+  const { sessions } = test;
+  const terms = { principalId: "ana", audience: "https://gateway.example/mcp" };
+  await sessions.implicit("caller", terms);
+  assert.equal(await sessions.resume("caller", terms), undefined);
 });
