@@ -11,15 +11,12 @@ import { keyColumns } from "../pages/credential_tables.ts";
 import { framedPage, section } from "../pages/frame.ts";
 import { type Html, notice, redirect } from "../pages/layout.ts";
 import { done } from "../pages/outcome.ts";
-import { pacing } from "../pages/pace.ts";
 import type { SignedIn, Visitor } from "../pages/signed_in.ts";
 import type { Route } from "../route.ts";
 
 const CREATE_PATH = "/account/keys";
 const REVOKE_PATH = "/account/keys/revoke";
 const LIFETIMES_IN_DAYS = ["7", "30", "90", "365"];
-/** The bound on keys held does not stop a loop that makes and revokes them. */
-const NEW_KEYS = { most: 20, what: "requests for a key" };
 
 export interface KeyServices {
   readonly apiKeys: ApiKeys;
@@ -54,8 +51,6 @@ export function keyRoutes(
   signedIn: SignedIn,
   { apiKeys, keys, clock, mode }: KeyServices,
 ): Route[] {
-  const pace = pacing(clock, NEW_KEYS);
-
   async function create(visitor: Visitor): Promise<Response> {
     const { person, form, actor } = visitor;
     if (mode === "off") throw new AdminError("invalid", "This gateway accepts no API keys");
@@ -65,7 +60,6 @@ export function keyRoutes(
     if (!LIFETIMES_IN_DAYS.includes(days)) {
       throw new AdminError("invalid", `A key lasts one of ${LIFETIMES_IN_DAYS.join(", ")} days`);
     }
-    pace(person.id);
     const made = await apiKeys.createOwn(person, {
       name,
       scopes: form.all("scope"),

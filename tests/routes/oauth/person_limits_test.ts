@@ -3,7 +3,7 @@ import { MINUTE, SECOND } from "../../../lib/base/clock.ts";
 import { ADMIN } from "../../support/admin.ts";
 import { eventsOf } from "../../support/audited.ts";
 import { hasField, newBrowser } from "../../support/browser.ts";
-import { makeKey, post, startConsole } from "../../support/console_stack.ts";
+import { post } from "../../support/console_stack.ts";
 import { startGateway } from "../../support/gateway.ts";
 import { assertErrorPage, assertRefused, pingStatus } from "../../support/oauth_checks.ts";
 import {
@@ -114,16 +114,6 @@ Deno.test("a person's sign-ins, codes, browser sessions and grants are bounded",
     assert.equal(await pingStatus(gateway, access_token), 200);
   }
   assert.equal(hasField(await client.open(), "decision"), false);
-});
-
-Deno.test("requests for a key are bounded", async () => {
-  await using stack = await startConsole();
-  const { browser } = await stack.visitor();
-  const fields = { name: "job", scope: "mcp:read", days: "7", serial: "0" };
-  for (let count = 0; count < 20; count++) await post(browser, `${stack.url}/account/keys`, fields);
-  assertErrorPage((await makeKey(browser, stack.url)).page, /20 requests for a key/, 429);
-  stack.gateway.clock.advance(MINUTE);
-  assert.ok((await makeKey(browser, stack.url)).key);
 });
 
 for (const auth of [{ type: "oauth" }, USER_TOKEN]) {
