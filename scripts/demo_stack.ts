@@ -1,3 +1,4 @@
+import { existsSync, mkdirSync } from "node:fs";
 import { type AccessStandIn, startAccessStandIn } from "../examples/demo/access_stand_in.ts";
 import { type DemoBackends, startDemoBackends } from "../examples/demo/backends.ts";
 import { createGateway } from "../gateway.ts";
@@ -5,6 +6,7 @@ import { localKey } from "./local_key.ts";
 import { stopSignal } from "./stop_signal.ts";
 
 const ADMIN = "ops@example.com";
+const PROVIDER_PORT_FILE = ".data/demo.port";
 
 /**
  * Runs a gateway with a stand-in provider and two backends, until a signal stops it.
@@ -14,12 +16,12 @@ const ADMIN = "ops@example.com";
  */
 export async function runDemoStack(url: string): Promise<void> {
   const stopped = stopSignal();
-  const access = await startAccessStandIn({
-    redirectUris: [`${url}/callback`],
-    hostname: "127.0.0.1",
-  });
+  const access = await startProvider(url);
   const gateway = await createGateway({
-    config: demoConfig(startDemoBackends(url)),
+    config: {
+      ...demoConfig(startDemoBackends(url)),
+      acceptChanges: [`provider access = ${access.issuer}`],
+    },
     env: {
       ...access.env,
       GATEWAY_URL: url,
@@ -37,6 +39,17 @@ export async function runDemoStack(url: string): Promise<void> {
   gateway.drain();
   await Promise.race([server.shutdown(), new Promise((resolve) => setTimeout(resolve, 2000))]);
   await gateway.close();
+}
+
+/** On the same port as last time if that is free, since another issuer ends all sign-ins. */
+async function startProvider(url: string): Promise<AccessStandIn> {
+  const start = (port: number): Promise<AccessStandIn> =>
+    startAccessStandIn({ redirectUris: [`${url}/callback`], hostname: "127.0.0.1", port });
+  const last = existsSync(PROVIDER_PORT_FILE) ? Deno.readTextFileSync(PROVIDER_PORT_FILE) : 0;
+  const access = await start(Number(last)).catch(() => start(0));
+  mkdirSync(".data", { recursive: true, mode: 0o700 });
+  Deno.writeTextFileSync(PROVIDER_PORT_FILE, new URL(access.origin).port);
+  return access;
 }
 
 /** The two backends, with a price, both kinds of approval and a named endpoint to try. */
