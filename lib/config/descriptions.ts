@@ -10,6 +10,7 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "mcpServers.*.url": "The server's MCP endpoint.",
   "headers":
     "Sent with every request. Write secrets as ${env:NAME}, ${kv:NAME} or ${infisical:NAME}.",
+  "resources": "Patterns of the resource URIs that are this backend's. It then gets no others.",
   "prefix": 'Put before the backend\'s names. Default: "<backend>_". "" keeps them as they are.',
   "identityHeaders": "Who is calling, as the backend is told. false tells it nothing.",
   "identityHeaders.email": "The header for the caller's email, or false.",

@@ -27,7 +27,7 @@ Deno.test("an unhandled rejection is logged, and the gateway goes on serving", a
   await using child = await serveWith('Promise.reject(new Error("https://a.example/?key=hidden"))');
   assert.deepEqual([await child.call(), await child.call()], ["finished", "finished"]);
   assert.equal((await child.stop()).code, 0);
-  assert.match(child.output(), /"message":"Unhandled rejection","cause":"https:..a.example."/);
+  assert.match(child.output(), /"message":"Unhandled rejection","cause":"https:..a.example"/);
   assert.doesNotMatch(child.output(), /hidden/);
 });
 

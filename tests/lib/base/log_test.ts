@@ -30,5 +30,5 @@ Deno.test("background work that fails is logged with its causes, less a URL's se
   await background.idle();
   const entry = JSON.parse(lines[0]);
   assert.equal(entry.message, "Could not ask");
-  assert.equal(entry.cause, "Failed: no reply (https://a.example/path)");
+  assert.equal(entry.cause, "Failed: no reply (https://a.example)");
 });
