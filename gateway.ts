@@ -1,19 +1,19 @@
-import { Inspector } from "./lib/admin/inspector.ts";
-import { followingOwners } from "./lib/auth/key_owners.ts";
-import { refusingSuspended } from "./lib/auth/suspension.ts";
+import { BackendInspector } from "./lib/admin/inspector.ts";
+import { withCurrentOwner } from "./lib/auth/key_owners.ts";
+import { withSuspensionCheck } from "./lib/auth/suspension.ts";
 import { SECOND } from "./lib/base/clock.ts";
 import { lazy } from "./lib/base/lazy.ts";
 import { isStillAdmitted } from "./lib/login/mod.ts";
 import type { OwnKeyRules } from "./lib/people/own_keys.ts";
 import { People } from "./lib/people/people.ts";
-import { notingRechecks } from "./lib/people/rechecks.ts";
+import { withPersonUpdates } from "./lib/people/rechecks.ts";
 import { type CoreOptions, openCore } from "./lib/runtime/core.ts";
-import { createAddressOf } from "./routes/client_address.ts";
+import { createClientIpOf } from "./routes/client_address.ts";
 import { homeRoute } from "./routes/home.ts";
 import { createRouter, type FetchHandler } from "./routes/mod.ts";
 import type { Route } from "./routes/route.ts";
 import { wireCredentials } from "./wiring/credentials.ts";
-import { wireDoors } from "./wiring/doors.ts";
+import { wireMcpRoutes } from "./wiring/doors.ts";
 import { afterNames, loadNames } from "./wiring/names.ts";
 import { wireProviders } from "./wiring/providers.ts";
 import { wireRelay } from "./wiring/relay.ts";
@@ -47,7 +47,7 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
   if (options.kv === undefined && core.settings.kvLocation === ":memory:") {
     core.log.warn("GATEWAY_KV is :memory:, so a restart loses every token, suspension and event");
   }
-  const addressOf = createAddressOf(config.trustedProxies);
+  const addressOf = createClientIpOf(config.trustedProxies);
   const providers = await wireProviders(core);
   const people = new People(core.store, core.clock);
   const credentials = await wireCredentials(core, providers);
@@ -57,12 +57,12 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     isAdmitted: (identity) => isStillAdmitted(providers, identity),
     hasEnded: credentials.hasKeyEnded,
   };
-  const following = followingOwners(credentials.authenticate, { people, rules });
-  const authenticate = refusingSuspended(following, { people, audit: core.audit });
+  const following = withCurrentOwner(credentials.authenticate, { people, rules });
+  const authenticate = withSuspensionCheck(following, { people, audit: core.audit });
   const relay = await wireRelay(core, authenticate);
-  const inspector = new Inspector(relay.backends, core);
+  const inspector = new BackendInspector(relay.backends, core);
   const service = serviceRoutes(core);
-  const doors = await wireDoors(core, { addressOf, services: relay.services });
+  const doors = await wireMcpRoutes(core, { addressOf, services: relay.services });
   const stopAuditWebhook = config.audit.webhook &&
     (await import("./wiring/audit_webhook.ts")).startAuditWebhook(core);
   const routes = [homeRoute(origin, Object.keys(config.endpoints)), ...doors.signedIn, ...service];
@@ -73,7 +73,7 @@ export async function createGateway(options: GatewayOptions = {}): Promise<Gatew
     return wireOAuth(core, {
       addressOf,
       credentials,
-      providers: notingRechecks(providers, people),
+      providers: withPersonUpdates(providers, people),
     });
   });
   const pages = lazy(async () => {

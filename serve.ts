@@ -1,5 +1,5 @@
 import type { Gateway } from "./gateway.ts";
-import { SECOND, systemClock, upTo } from "./lib/base/clock.ts";
+import { SECOND, systemClock, waitAtMost } from "./lib/base/clock.ts";
 import { describeError, stackFrames } from "./lib/base/errors.ts";
 import { Log } from "./lib/base/log.ts";
 import { ConfigError, type Env, variable } from "./lib/config/mod.ts";
@@ -44,11 +44,11 @@ export function serve(gateway: Gateway): void {
     log.info("Shutting down");
     gateway.drain();
     const finished = Promise.allSettled(servers.map((server) => server.shutdown()));
-    await upTo(systemClock, FINISH_MS, finished);
+    await waitAtMost(systemClock, FINISH_MS, finished);
     const closed = gateway.close()
       .catch((error) => log.error("Closing failed", { cause: describeError(error) }));
-    await upTo(systemClock, CLOSE_MS, closed);
-    await upTo(systemClock, FLUSH_MS, finished);
+    await waitAtMost(systemClock, CLOSE_MS, closed);
+    await waitAtMost(systemClock, FLUSH_MS, finished);
     Deno.exit(exitCode);
   }
 

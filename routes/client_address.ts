@@ -6,7 +6,7 @@ export interface ConnectionInfo {
 }
 
 /** Names the network that a request came from, for limits by address. */
-export type AddressOf = (request: Request, info: ConnectionInfo | undefined) => string;
+export type ClientIpOf = (request: Request, info: ConnectionInfo | undefined) => string;
 
 function familyOf(address: string): "ipv4" | "ipv6" {
   return address.includes(":") ? "ipv6" : "ipv4";
@@ -33,7 +33,7 @@ function networkOf(address: string): string {
 }
 
 /** `X-Forwarded-For` is believed only as far back as an unbroken line of trusted proxies wrote it. */
-export function createAddressOf(trustedProxies: readonly string[]): AddressOf {
+export function createClientIpOf(trustedProxies: readonly string[]): ClientIpOf {
   const trusted = new BlockList();
   for (const range of trustedProxies) {
     const [address, bits] = range.split("/");

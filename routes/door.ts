@@ -1,23 +1,23 @@
 import type { Endpoint } from "../lib/backends/caller.ts";
-import type { Arrival } from "../lib/dispatch/dispatch.ts";
-import type { AddressOf } from "./client_address.ts";
+import type { IncomingRequest } from "../lib/dispatch/dispatch.ts";
+import type { ClientIpOf } from "./client_address.ts";
 import type { OriginGuard } from "./origins.ts";
 import type { RouteContext } from "./route.ts";
 
 /** A place at which tools are served, over MCP or plain HTTP. */
-export interface Door {
+export interface EndpointMount {
   readonly endpoint: Endpoint;
   readonly guardOrigin: OriginGuard;
-  readonly addressOf: AddressOf;
+  readonly addressOf: ClientIpOf;
   /** Where the platform stops a silent instance: how long a request may go without a byte. */
   readonly maxSilenceMs?: number;
 }
 
-export function arrivalAt(
-  { endpoint, addressOf }: Door,
+export function incomingRequest(
+  { endpoint, addressOf }: EndpointMount,
   context: RouteContext,
   replyHeaders: Record<string, string>,
-): Arrival {
+): IncomingRequest {
   const { req: { raw: request }, env: info } = context;
   const address = (): string =>
     addressOf(request, info.remoteAddr && { remoteAddr: info.remoteAddr });

@@ -1,15 +1,15 @@
 import { type Caller, legacyCaller } from "../lib/backends/caller.ts";
-import { type Clock, upTo } from "../lib/base/clock.ts";
+import { type Clock, waitAtMost } from "../lib/base/clock.ts";
 import { isObject, type JsonObject } from "../lib/base/json.ts";
 import type { Log } from "../lib/base/log.ts";
-import type { Arrival, Dispatcher } from "../lib/dispatch/dispatch.ts";
+import type { Dispatcher, IncomingRequest } from "../lib/dispatch/dispatch.ts";
 import type { Exchanges } from "../lib/dispatch/exchanges.ts";
 import { toRpcError } from "../lib/dispatch/failures.ts";
 import type { PrincipalLimits } from "../lib/dispatch/principal_limits.ts";
 import { invalidParams, RpcError } from "../lib/mcp/errors.ts";
 import type { OpenReply } from "../lib/mcp/reply.ts";
 import { withoutEraFields } from "../lib/mcp/results.ts";
-import { arrivalAt, type Door } from "./door.ts";
+import { type EndpointMount, incomingRequest } from "./door.ts";
 import type { ReadJsonBody } from "./json_body.ts";
 import type { Route, RouteContext } from "./route.ts";
 import { type JsonAnswer, slowJson } from "./slow_json.ts";
@@ -41,10 +41,13 @@ const ERROR_NAMES: Readonly<Record<number, string>> = {
 
 /** The same tools over plain HTTP, through the same dispatcher. */
 export function restRoutes(
-  door: Door,
+  door: EndpointMount,
   { dispatcher, principalLimits, exchanges, readJsonBody, clock, log }: RestServices,
 ): Route[] {
-  function answerToFailure(failure: unknown, { traceId, replyHeaders }: Arrival): JsonAnswer {
+  function answerToFailure(
+    failure: unknown,
+    { traceId, replyHeaders }: IncomingRequest,
+  ): JsonAnswer {
     const { restStatus: status, message, data, headers } = toRpcError(failure, { traceId, log });
     Object.assign(replyHeaders, headers);
     const error = ERROR_NAMES[status] ?? "invalid_request";
@@ -56,7 +59,7 @@ export function restRoutes(
   ): Route["handle"] {
     return async (context) => {
       const headers: Record<string, string> = {};
-      const arrival = arrivalAt(door, context, headers);
+      const arrival = incomingRequest(door, context, headers);
       const arrivedAt = clock.now();
       let answer: JsonAnswer;
       try {
@@ -69,7 +72,7 @@ export function restRoutes(
         const { maxSilenceMs } = door;
         if (maxSilenceMs !== undefined) {
           const leftMs = Math.max(0, arrivedAt + maxSilenceMs - clock.now());
-          if (await upTo(clock, leftMs, answering) === undefined) {
+          if (await waitAtMost(clock, leftMs, answering) === undefined) {
             return slowJson(answering, { clock, keepAliveMs: maxSilenceMs, headers });
           }
         }

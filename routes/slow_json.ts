@@ -1,6 +1,6 @@
 import type { Clock } from "../lib/base/clock.ts";
 import type { JsonObject } from "../lib/base/json.ts";
-import { LiveBody } from "../lib/mcp/live_body.ts";
+import { StreamedBody } from "../lib/mcp/live_body.ts";
 
 /** The outcome of a plain HTTP request. */
 export interface JsonAnswer {
@@ -19,7 +19,7 @@ export function slowJson(
   answering: Promise<JsonAnswer>,
   options: { clock: Clock; keepAliveMs: number; headers: Record<string, string> },
 ): Response {
-  const live = new LiveBody({ ...options, keepAlive: "\n", onHangUp: () => {} });
+  const live = new StreamedBody({ ...options, keepAlive: "\n", onHangUp: () => {} });
   answering.then((answer) => void live.send(JSON.stringify(lateBody(answer))))
     .finally(() => live.close());
   const own = { "content-type": "application/json", "x-accel-buffering": "no" };

@@ -1,5 +1,5 @@
-import { Catalog } from "../lib/catalog/catalog.ts";
-import { Directory } from "../lib/catalog/directory.ts";
+import { CatalogCache } from "../lib/catalog/catalog.ts";
+import { MergedCatalog } from "../lib/catalog/directory.ts";
 import { PinGuard } from "../lib/catalog/pin_guard.ts";
 import { ResourceOwners } from "../lib/catalog/resource_owners.ts";
 import { LISTS } from "../lib/catalog/sections.ts";
@@ -9,8 +9,8 @@ import type { Core } from "../lib/runtime/core.ts";
 
 /** The gateway's side towards its backends. */
 export interface BackendSide extends OpenBackends {
-  readonly catalog: Catalog;
-  readonly directory: Directory;
+  readonly catalog: CatalogCache;
+  readonly directory: MergedCatalog;
   readonly owners: ResourceOwners;
 }
 
@@ -20,7 +20,7 @@ export async function wireBackends(core: Core, closing: AbortSignal): Promise<Ba
   const { limits } = core.settings.config;
   const opened = await openBackends(core, closing);
   const { backends, changes } = opened;
-  const catalog = new Catalog({
+  const catalog = new CatalogCache({
     clock,
     log,
     limits,
@@ -32,7 +32,7 @@ export async function wireBackends(core: Core, closing: AbortSignal): Promise<Ba
       background.run("announce a changed list", announced);
     },
   });
-  const directory = new Directory(backends, {
+  const directory = new MergedCatalog(backends, {
     catalog,
     changes,
     pins: new PinGuard({ catalog, store, clock, audit: core.audit, background, closing }),

@@ -1,4 +1,4 @@
-import type { Accounts } from "../lib/connections/accounts.ts";
+import type { ConnectedAccounts } from "../lib/connections/accounts.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import { connectionRoutes } from "../routes/connections/mod.ts";
 import { connectionsSection } from "../routes/connections/section.ts";
@@ -13,7 +13,7 @@ const ATTEMPTS = { most: 20, what: "attempts to connect" };
 /** The pages at which people connect their own accounts at backends. */
 export function wireConnections(
   { policy, log, clock }: Core,
-  { accounts, signedIn }: { accounts: ReadonlyMap<string, Accounts>; signedIn: SignedIn },
+  { accounts, signedIn }: { accounts: ReadonlyMap<string, ConnectedAccounts>; signedIn: SignedIn },
 ): { routes: Route[]; accountSection: AccountSection } {
   const all = [...accounts.values()];
   const paceAttempt = pacing(clock, ATTEMPTS);

@@ -3,7 +3,7 @@ import { GrantAdmin } from "../lib/admin/grants.ts";
 import { KeyAdmin } from "../lib/admin/keys.ts";
 import { PasswordAdmin } from "../lib/admin/password_accounts.ts";
 import { PeopleAdmin } from "../lib/admin/people.ts";
-import { revokingEverything } from "../lib/admin/revocation.ts";
+import { fullRevoker } from "../lib/admin/revocation.ts";
 import { Suspensions } from "../lib/admin/suspension.ts";
 import { TenantAdmin } from "../lib/admin/tenants.ts";
 import type { Grants } from "../lib/oauth/grants.ts";
@@ -46,7 +46,7 @@ export function wireConsole(core: Core, parts: ConsoleParts): Route[] {
   const keys = new KeyAdmin({ ...parts, apiKeys });
   const people = new PeopleAdmin(core);
   const suspensions = new Suspensions(core, { grants, people: parts.people });
-  const revokeEverything = revokingEverything(core, { grants, accounts, people: parts.people });
+  const revokeEverything = fullRevoker(core, { grants, accounts, people: parts.people });
   const hasPasswords = Object.values(config.login).some(({ type }) => type === "password");
   const passwords = hasPasswords ? new PasswordAdmin(core) : undefined;
   const connections = wireConnections(core, { accounts, signedIn });

@@ -6,11 +6,11 @@ import {
   authenticator,
 } from "../lib/auth/mod.ts";
 import { isStillAdmitted, type LoginProviders } from "../lib/login/mod.ts";
-import type { Name } from "../lib/names/names.ts";
+import type { ConfiguredName } from "../lib/names/names.ts";
 import { AccessTokens } from "../lib/oauth/access_tokens.ts";
 import { isClientAllowed } from "../lib/oauth/clients.ts";
 import { type Grant, Grants } from "../lib/oauth/grants.ts";
-import { isMachineHonoured } from "../lib/oauth/machine_grant.ts";
+import { isMachineGrantAllowed } from "../lib/oauth/machine_grant.ts";
 import { metadataHosts } from "../lib/oauth/metadata_hosts.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import type { Issuers } from "./issuers.ts";
@@ -34,7 +34,7 @@ export async function wireCredentials(core: Core, providers: LoginProviders): Pr
   const issuers = hasIssuers ? (await import("./issuers.ts")).wireIssuers(core) : undefined;
 
   function hasBasis(grant: Grant): boolean {
-    if (grant.machine !== undefined) return isMachineHonoured(grant, config.clients);
+    if (grant.machine !== undefined) return isMachineGrantAllowed(grant, config.clients);
     if (grant.assertedBy !== undefined) return issuers?.isAssertionHonoured(grant) ?? false;
     return isStillAdmitted(providers, grant.identity);
   }
@@ -42,8 +42,8 @@ export async function wireCredentials(core: Core, providers: LoginProviders): Pr
   /** Whatever was removed since the grant began counts as missing, even if it is back. */
   function hasItsNames(grant: Grant): boolean {
     const { client, machine, assertedBy, identity, audience, createdAt } = grant;
-    const hasStood = (name: Name): boolean => names.hasStood(name, createdAt);
-    const basis: Name = machine !== undefined
+    const hasStood = (name: ConfiguredName): boolean => names.hasStood(name, createdAt);
+    const basis: ConfiguredName = machine !== undefined
       ? `machine ${machine}`
       : `provider ${identity.provider}`;
     const hosts = config.clientMetadataHosts.filter((one) => hasStood(`host ${one.toLowerCase()}`));

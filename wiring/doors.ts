@@ -1,8 +1,8 @@
 import type { Endpoint } from "../lib/backends/caller.ts";
 import { SECOND } from "../lib/base/clock.ts";
 import type { Core } from "../lib/runtime/core.ts";
-import type { AddressOf } from "../routes/client_address.ts";
-import type { Door } from "../routes/door.ts";
+import type { ClientIpOf } from "../routes/client_address.ts";
+import type { EndpointMount } from "../routes/door.ts";
 import { mcpRoutes, type McpServices } from "../routes/mcp/mod.ts";
 import { createOriginGuard, guardLoopback, type OriginGuard } from "../routes/origins.ts";
 import { restRoutes } from "../routes/rest.ts";
@@ -14,9 +14,9 @@ const MCP_PATHS = ["/mcp", ""];
 const DEPLOY_SILENCE_MS = 3 * SECOND;
 
 /** The routes at which tools are served: on the public listener, and on the loopback one. */
-export async function wireDoors(
+export async function wireMcpRoutes(
   core: Core,
-  { addressOf, services }: { addressOf: AddressOf; services: McpServices },
+  { addressOf, services }: { addressOf: ClientIpOf; services: McpServices },
 ): Promise<{ signedIn: Route[]; local: Route[] }> {
   const { origin, config, onDeploy } = core.settings;
   const named = Object.keys(config.endpoints).length > 0
@@ -24,7 +24,7 @@ export async function wireDoors(
     : [];
 
   function toolRoutes(audience: string, guardOrigin: OriginGuard): Route[] {
-    const doorAt = (path: string, own?: Partial<Endpoint>): Door => ({
+    const doorAt = (path: string, own?: Partial<Endpoint>): EndpointMount => ({
       endpoint: { origin, path, audience, local: audience === LOCAL_AUDIENCE, ...own },
       guardOrigin,
       addressOf,

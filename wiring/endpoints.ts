@@ -1,7 +1,7 @@
 import { Methods } from "../lib/dispatch/methods.ts";
 import { NamedEndpoint } from "../lib/dispatch/named_endpoint.ts";
 import { SearchCalls } from "../lib/dispatch/search_calls.ts";
-import { Subset } from "../lib/policy/subset.ts";
+import { EndpointSubset } from "../lib/policy/subset.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import type { McpServices } from "../routes/mcp/mod.ts";
 
@@ -9,11 +9,11 @@ import type { McpServices } from "../routes/mcp/mod.ts";
 export function wireEndpoints(
   core: Core,
   services: McpServices,
-): { name: string; subset: Subset; methods: Methods }[] {
+): { name: string; subset: EndpointSubset; methods: Methods }[] {
   const { config } = core.settings;
   const searchCalls = new SearchCalls(core);
   return Object.entries(config.endpoints).map(([name, settings]) => {
-    const subset = new Subset(settings, Object.keys(config.mcpServers));
+    const subset = new EndpointSubset(settings, Object.keys(config.mcpServers));
     const search = settings.search ? searchCalls : undefined;
     const methods = new Methods(services, new NamedEndpoint({ ...services, subset, search }));
     return { name, subset, methods };

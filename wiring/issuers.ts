@@ -6,14 +6,18 @@ import { boundedFetch } from "../lib/base/bounded_fetch.ts";
 import { SECOND } from "../lib/base/clock.ts";
 import { teamOrigin } from "../lib/config/mod.ts";
 import type { Grant } from "../lib/oauth/grants.ts";
-import { type Asserters, assertersOf, isAssertionHonoured } from "../lib/oauth/id_jag_grant.ts";
+import {
+  type IdJagIssuers,
+  idJagIssuersOf,
+  isIdJagGrantAllowed,
+} from "../lib/oauth/id_jag_grant.ts";
 import type { Core } from "../lib/runtime/core.ts";
 
 /** What the gateway takes from other issuers. */
 export interface Issuers {
   readonly bearerTokens: readonly CredentialKind[];
   readonly proxyHeaders: readonly CredentialKind[];
-  readonly asserters: Asserters;
+  readonly asserters: IdJagIssuers;
   isAssertionHonoured(grant: Grant): boolean;
 }
 
@@ -26,7 +30,7 @@ export function wireIssuers(core: Core): Issuers {
   const verifiedIssuers = [...jwt, ...idJag].map(({ issuer }) => issuer)
     .concat(origin, access ? teamOrigin(access.team) : []);
   const asking = { ...outside, secrets, verifiedIssuers, acceptsAccess: access !== undefined };
-  const asserters = assertersOf(idJag, outside);
+  const asserters = idJagIssuersOf(idJag, outside);
   return {
     bearerTokens: [
       ...jwt.map((entry) => jwtCredential(entry, outside)),
@@ -34,6 +38,6 @@ export function wireIssuers(core: Core): Issuers {
     ],
     proxyHeaders: access ? [cloudflareAccessCredential(access, outside)] : [],
     asserters,
-    isAssertionHonoured: (grant) => isAssertionHonoured(grant, asserters),
+    isAssertionHonoured: (grant) => isIdJagGrantAllowed(grant, asserters),
   };
 }

@@ -2,24 +2,24 @@ import type { LoginProviders } from "../lib/login/mod.ts";
 import { Audiences } from "../lib/oauth/audience.ts";
 import { codeGrant } from "../lib/oauth/code_grant.ts";
 import { Codes } from "../lib/oauth/codes.ts";
-import { DirectGrants } from "../lib/oauth/direct_grants.ts";
+import { BrowserlessGrants } from "../lib/oauth/direct_grants.ts";
 import type { Grants } from "../lib/oauth/grants.ts";
 import { idJagGrant, JWT_BEARER_GRANT } from "../lib/oauth/id_jag_grant.ts";
 import { machineGrant } from "../lib/oauth/machine_grant.ts";
-import { Rechecks } from "../lib/oauth/rechecks.ts";
+import { ProviderRechecks } from "../lib/oauth/rechecks.ts";
 import { refreshGrant } from "../lib/oauth/refresh_grant.ts";
 import { tokenRevoker } from "../lib/oauth/revocation.ts";
 import { TokenIssuer } from "../lib/oauth/token_issuer.ts";
 import { People } from "../lib/people/people.ts";
 import type { Core } from "../lib/runtime/core.ts";
-import type { AddressOf } from "../routes/client_address.ts";
+import type { ClientIpOf } from "../routes/client_address.ts";
 import { formLimitOf } from "../routes/oauth/messages.ts";
 import { registerRoute } from "../routes/oauth/register.ts";
 import { resourceMetadataRoute } from "../routes/oauth/resource_metadata.ts";
 import { revokeRoute } from "../routes/oauth/revoke.ts";
 import { serverMetadataRoute } from "../routes/oauth/server_metadata.ts";
 import { tokenRoute } from "../routes/oauth/token.ts";
-import { Witness } from "../routes/oauth/witness.ts";
+import { OAuthRefusalAudit } from "../routes/oauth/witness.ts";
 import type { Route } from "../routes/route.ts";
 import type { Credentials } from "./credentials.ts";
 import { wireClients } from "./oauth_clients.ts";
@@ -31,13 +31,13 @@ export interface AuthorizationServer
   readonly audiences: Audiences;
   readonly codes: Codes;
   readonly grants: Grants;
-  readonly witness: Witness;
+  readonly witness: OAuthRefusalAudit;
 }
 
 export function wireOAuth(
   core: Core,
   { addressOf, providers, credentials: { grants, accessTokens, issuers } }: {
-    addressOf: AddressOf;
+    addressOf: ClientIpOf;
     providers: LoginProviders;
     credentials: Credentials;
   },
@@ -53,12 +53,15 @@ export function wireOAuth(
   const grantServices = { store, grants, people, issuer, audiences, limits, clock, audit };
   const grantTypes = new Map([
     ["authorization_code", codeGrant(grantServices)],
-    ["refresh_token", refreshGrant(grantServices, new Rechecks(store, { providers, clock }))],
+    [
+      "refresh_token",
+      refreshGrant(grantServices, new ProviderRechecks(store, { providers, clock })),
+    ],
   ]);
   const directServices = {
     ...grantServices,
     origin,
-    direct: new DirectGrants(grantServices, core.rates),
+    direct: new BrowserlessGrants(grantServices, core.rates),
   };
   if (Object.values(config.clients).some(({ machine }) => machine)) {
     grantTypes.set("client_credentials", machineGrant(config.clients, directServices));
@@ -67,7 +70,7 @@ export function wireOAuth(
     grantTypes.set(JWT_BEARER_GRANT, idJagGrant(issuers.asserters, directServices));
   }
 
-  const witness = new Witness(audit, addressOf);
+  const witness = new OAuthRefusalAudit(audit, addressOf);
   const backChannel = { admitClient, witness, formLimit };
 
   return {

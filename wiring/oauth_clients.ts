@@ -8,13 +8,13 @@ import { ClientRecords } from "../lib/oauth/client_records.ts";
 import { Clients } from "../lib/oauth/clients.ts";
 import { metadataHosts } from "../lib/oauth/metadata_hosts.ts";
 import { type RedirectAllowlist, redirectAllowlist } from "../lib/oauth/redirect_uris.ts";
-import { Registrar } from "../lib/oauth/registration.ts";
+import { ClientRegistration } from "../lib/oauth/registration.ts";
 import type { Core } from "../lib/runtime/core.ts";
 
 interface ClientParts {
   readonly clients: Clients;
   readonly records: ClientRecords;
-  readonly registrar: Registrar;
+  readonly registrar: ClientRegistration;
   readonly mayRedirectTo: RedirectAllowlist;
   readonly admitClient: AdmitClient;
 }
@@ -39,7 +39,15 @@ export function wireClients(core: Core): ClientParts {
     clients,
     records,
     mayRedirectTo,
-    registrar: new Registrar({ records, mayRedirectTo, mayFetch, rates, perMinute, clock, audit }),
+    registrar: new ClientRegistration({
+      records,
+      mayRedirectTo,
+      mayFetch,
+      rates,
+      perMinute,
+      clock,
+      audit,
+    }),
     admitClient: clientAdmitter(clientAuthenticator(clients, { assertions, secrets }), core),
   };
 }

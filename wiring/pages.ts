@@ -1,4 +1,4 @@
-import type { Inspector } from "../lib/admin/inspector.ts";
+import type { BackendInspector } from "../lib/admin/inspector.ts";
 import type { LoginProviders } from "../lib/login/mod.ts";
 import type { OwnKeyRules } from "../lib/people/own_keys.ts";
 import type { People } from "../lib/people/people.ts";
@@ -16,7 +16,7 @@ interface PageParts {
   readonly people: People;
   readonly relay: Relay;
   readonly rules: OwnKeyRules;
-  readonly inspector: Inspector;
+  readonly inspector: BackendInspector;
 }
 
 /** All that a browser opens, but for the home page. */

@@ -1,7 +1,7 @@
-import { Attempts } from "../lib/login/password/attempts.ts";
+import { PasswordAttempts } from "../lib/login/password/attempts.ts";
 import { PasswordHasher } from "../lib/login/password/hasher.ts";
 import type { Passwords } from "../lib/login/password/mod.ts";
-import { signingOutEverywhere } from "../lib/oauth/sign_out.ts";
+import { signOutEverywhere } from "../lib/oauth/sign_out.ts";
 import type { Core } from "../lib/runtime/core.ts";
 import type { FlowServices } from "../routes/oauth/browser_flow.ts";
 import type { AccountSection } from "../routes/pages/account/mod.ts";
@@ -11,7 +11,7 @@ import {
   confirmationSection,
   passwordSection,
 } from "../routes/pages/password/change.ts";
-import type { Desk } from "../routes/pages/password/desk.ts";
+import type { PasswordPageServices } from "../routes/pages/password/desk.ts";
 import { KnownBrowsers } from "../routes/pages/password/known_browsers.ts";
 import { linkRoutes } from "../routes/pages/password/link.ts";
 import { passwordForm, passwordSignInRoute } from "../routes/pages/password/sign_in.ts";
@@ -33,17 +33,17 @@ export function wirePasswordPages(
   { passwords, flow, signedIn, grants, formLimit }:
     & { passwords: Passwords; flow: FlowServices; signedIn: SignedIn }
     & Pick<AuthorizationServer, "grants">
-    & Pick<Desk, "formLimit">,
+    & Pick<PasswordPageServices, "formLimit">,
 ): PasswordPages {
-  const desk: Desk = {
+  const desk: PasswordPageServices = {
     ...flow,
     ...passwords,
     formLimit,
     clock: core.clock,
     hasher: new PasswordHasher(passwords.config),
-    attempts: new Attempts(core.rates, passwords.config),
+    attempts: new PasswordAttempts(core.rates, passwords.config),
     knownBrowsers: new KnownBrowsers(core),
-    signOutEverywhere: signingOutEverywhere(core.store, { people: flow.people, grants }),
+    signOutEverywhere: signOutEverywhere(core.store, { people: flow.people, grants }),
   };
   return {
     form: passwordForm(desk),

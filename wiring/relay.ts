@@ -4,8 +4,8 @@ import type { Backend } from "../lib/backends/backend.ts";
 import { every, MINUTE, SECOND } from "../lib/base/clock.ts";
 import { UnavailableError } from "../lib/base/errors.ts";
 import { SingleFlight } from "../lib/base/single_flight.ts";
-import type { Accounts } from "../lib/connections/accounts.ts";
-import { ClientQuestions } from "../lib/dispatch/client_questions.ts";
+import type { ConnectedAccounts } from "../lib/connections/accounts.ts";
+import { ClientRequests } from "../lib/dispatch/client_questions.ts";
 import { Dispatcher } from "../lib/dispatch/dispatch.ts";
 import { Exchanges } from "../lib/dispatch/exchanges.ts";
 import { Forwarder } from "../lib/dispatch/forward.ts";
@@ -28,7 +28,7 @@ import { wireBackends } from "./backends.ts";
 export interface Relay {
   readonly services: McpServices;
   readonly backends: readonly Backend[];
-  readonly accounts: ReadonlyMap<string, Accounts>;
+  readonly accounts: ReadonlyMap<string, ConnectedAccounts>;
   readonly approvals: Approvals;
   close(): Promise<void>;
 }
@@ -41,7 +41,7 @@ export async function wireRelay(core: Core, authenticate: Authenticate): Promise
   const side = await wireBackends(core, closing.signal);
   const { bus, changes, owners } = side;
   const waitMs = limits.inputSeconds * SECOND;
-  const questions = new ClientQuestions(bus, { keys, clock, waitMs });
+  const questions = new ClientRequests(bus, { keys, clock, waitMs });
   const orphanMs = limits.callIdleSeconds * SECOND;
   const exchanges = new Exchanges({ bus, clock, questions, orphanMs });
   const heldCalls = new HeldCalls({ bus, clock, log, background, waitMs });

@@ -1,9 +1,9 @@
 import type { LoginProviders } from "../lib/login/mod.ts";
 import { SamlProvider } from "../lib/login/saml/provider.ts";
 import type { Core } from "../lib/runtime/core.ts";
-import { createAddressOf } from "../routes/client_address.ts";
+import { createClientIpOf } from "../routes/client_address.ts";
 import { formLimitOf } from "../routes/oauth/messages.ts";
-import { Witness } from "../routes/oauth/witness.ts";
+import { OAuthRefusalAudit } from "../routes/oauth/witness.ts";
 import { FlowCookies } from "../routes/pages/flow_cookies.ts";
 import type { Route } from "../routes/route.ts";
 import { consumerRoutes } from "../routes/saml/consumer.ts";
@@ -12,7 +12,7 @@ import { metadataRoute } from "../routes/saml/metadata.ts";
 /** The routes of each SAML provider. */
 export function wireSaml(core: Core, providers: LoginProviders): Route[] {
   const { audit, rates, log, settings: { origin, config } } = core;
-  const witness = new Witness(audit, createAddressOf(config.trustedProxies));
+  const witness = new OAuthRefusalAudit(audit, createClientIpOf(config.trustedProxies));
   const formLimit = formLimitOf(config.limits, core.clock);
   const services = { origin, flows: new FlowCookies(core), witness, rates, formLimit, log };
   return [...providers.values()].filter((provider) => provider instanceof SamlProvider)

@@ -2,11 +2,11 @@ import { SECOND } from "../lib/base/clock.ts";
 import { Tickets } from "../lib/crypto/tickets.ts";
 import { isStillAdmitted, type LoginProviders } from "../lib/login/mod.ts";
 import { openPasswords } from "../lib/login/password/mod.ts";
-import { Handovers } from "../lib/oauth/handovers.ts";
+import { SessionReplays } from "../lib/oauth/handovers.ts";
 import { BrowserSessions } from "../lib/people/browser_sessions.ts";
 import type { People } from "../lib/people/people.ts";
 import type { Core } from "../lib/runtime/core.ts";
-import { Approvals } from "../routes/oauth/approvals.ts";
+import { RememberedConsents } from "../routes/oauth/approvals.ts";
 import { authorizeRoute } from "../routes/oauth/authorize.ts";
 import type { FlowServices } from "../routes/oauth/browser_flow.ts";
 import { callbackRoute } from "../routes/oauth/callback.ts";
@@ -66,10 +66,10 @@ export async function wireSignIn(
     sessionCookie,
     codes,
     paceSignIn: pacing(clock, SIGN_INS),
-    handovers: new Handovers(store, { clock, keptMs: FLOW_MS }),
+    handovers: new SessionReplays(store, { clock, keptMs: FLOW_MS }),
     flows: new FlowCookies({ keys, clock }),
     consentForms: new Tickets("consent 1", { keys, clock }),
-    approvals: new Approvals({ keys, clock, store, people }),
+    approvals: new RememberedConsents({ keys, clock, store, people }),
   };
   const signedIn = createSignedIn({ ...flow, admins: config.admins, formLimit });
   const passwords = openPasswords(config.login, core);

@@ -1,32 +1,32 @@
-import { APPROVALS, shelfOf, SLOTS } from "../approvals/records.ts";
+import { APPROVAL_INDEX, APPROVALS, indexPrefixOf } from "../approvals/records.ts";
 import type { Actor } from "../audit/event.ts";
 import { AdminError } from "../base/admin_error.ts";
 import { type Identity, personId } from "../identity/identity.ts";
-import { signingOutEverywhere } from "../oauth/sign_out.ts";
+import { signOutEverywhere } from "../oauth/sign_out.ts";
 import { People } from "../people/people.ts";
 import type { Core } from "../runtime/core.ts";
 import type { Store } from "../store/mod.ts";
-import { causeOf, type GrantAdmin } from "./grants.ts";
+import { type GrantAdmin, revocationReason } from "./grants.ts";
 
-export interface AccessParts {
+export interface RevocationParts {
   readonly grants: GrantAdmin;
   /** Pass the server's own, and a change holds on this instance at once. */
   readonly people?: People;
 }
 
 /** How much of one person's was ended, besides their browser sessions and codes. */
-export interface Ended {
+export interface RevokedCounts {
   readonly grants: number;
   readonly keys: number;
   readonly approvals: number;
 }
 
 /** Ends a person's browser sessions, codes, grants, keys and approvals. It is safe to repeat. */
-export function endingAccess(
+export function personRevoker(
   { store, clock, apiKeys }: Pick<Core, "store" | "clock" | "apiKeys">,
-  { grants, people = new People(store, clock) }: AccessParts,
-): (identity: Identity, actor: Actor) => Promise<Ended> {
-  const signOut = signingOutEverywhere(store, { people, grants: grants.grants });
+  { grants, people = new People(store, clock) }: RevocationParts,
+): (identity: Identity, actor: Actor) => Promise<RevokedCounts> {
+  const signOut = signOutEverywhere(store, { people, grants: grants.grants });
 
   async function endKey(id: string, actor: Actor): Promise<void> {
     try {
@@ -40,7 +40,7 @@ export function endingAccess(
   return async (identity, actor) => {
     const userId = personId(identity);
     const { length } = await Array.fromAsync(grants.list({ userId }));
-    await signOut(identity, causeOf(actor));
+    await signOut(identity, revocationReason(actor));
     const keys = await Array.fromAsync(apiKeys.list(userId));
     for (const { id } of keys) await endKey(id, actor);
     const approvals = await denyApprovals(store, identity, actor);
@@ -53,8 +53,8 @@ async function denyApprovals(store: Store, identity: Identity, actor: Actor): Pr
   const id = personId(identity);
   const decidedBy = actor.user ?? "the operator";
   let count = 0;
-  for (const shelf of new Set([id, shelfOf({ id, email: identity.email, signsIn: false })])) {
-    for (const slot of await store.get(SLOTS, [shelf, id]) ?? []) {
+  for (const shelf of new Set([id, indexPrefixOf({ id, email: identity.email, signsIn: false })])) {
+    for (const slot of await store.get(APPROVAL_INDEX, [shelf, id]) ?? []) {
       let wasOpen = false;
       await store.update(APPROVALS, slot.id, ({ value, expiresAt }) => {
         wasOpen = value?.state === "pending" || value?.state === "approved";

@@ -7,7 +7,7 @@ import { type ClientRecord, ClientRecords } from "../oauth/client_records.ts";
 import { configuredClient } from "../oauth/clients.ts";
 import type { Core } from "../runtime/core.ts";
 import type { GrantAdmin } from "./grants.ts";
-import { matching, type Page, pageOf, type Search } from "./paging.ts";
+import { type Page, pageOf, type PageQuery, wordMatcher } from "./paging.ts";
 
 type Services = Pick<Core, "store" | "clock" | "audit" | "settings" | "apiKeys">;
 
@@ -49,9 +49,9 @@ export class ClientAdmin {
   }
 
   /** The first page also has the configured ones. */
-  async search({ text, after }: Search): Promise<Page<ClientReport>> {
+  async search({ text, after }: PageQuery): Promise<Page<ClientReport>> {
     const cursorOf = ({ id }: ClientReport): string => sha256(id);
-    const isWanted = matching(text, wordsOf);
+    const isWanted = wordMatcher(text, wordsOf);
     const { rows, next } = await pageOf(this.#stored(after), { cursorOf, isWanted });
     const configured = after === undefined ? [...this.#configured.values()] : [];
     return { rows: [...configured.filter(isWanted), ...rows], next };

@@ -6,12 +6,12 @@ import type { Principal } from "../identity/principal.ts";
 import { SCOPES } from "../identity/scopes.ts";
 import { quoted } from "../mcp/errors.ts";
 import type { Tenant } from "../metering/tenants.ts";
-import { type Decision, Policy, type Thing } from "../policy/policy.ts";
+import { type Decision, Policy, type PolicyTarget } from "../policy/policy.ts";
 import type { Core } from "../runtime/core.ts";
-import { countForms } from "./pin_queue.ts";
+import { countDefinitions } from "./pin_queue.ts";
 
 /** A call at `/mcp` that nobody makes. */
-export interface Question {
+export interface ExplainQuery {
   readonly principal: Principal;
   readonly isSuspended: boolean;
   readonly backend: string;
@@ -20,7 +20,7 @@ export interface Question {
   readonly given: JsonObject;
 }
 
-export interface Judgement {
+export interface PolicyVerdict {
   /** `depends`: on something that the gateway learns only when the call is made. */
   readonly result: "passes" | "refuses" | "depends";
   readonly why: string;
@@ -28,18 +28,18 @@ export interface Judgement {
 
 export interface Explanation {
   /** Every check, in the order of a call. A real call stops at the first that refuses. */
-  readonly checks: readonly (Judgement & { readonly name: string })[];
+  readonly checks: readonly (PolicyVerdict & { readonly name: string })[];
   readonly tenant: Tenant;
 }
 
 type Services = Pick<Core, "settings" | "store" | "policy" | "credits" | "tenants">;
 
-const passes = (why: string): Judgement => ({ result: "passes", why });
-const refuses = (why: string): Judgement => ({ result: "refuses", why });
-const depends = (why: string): Judgement => ({ result: "depends", why });
+const passes = (why: string): PolicyVerdict => ({ result: "passes", why });
+const refuses = (why: string): PolicyVerdict => ({ result: "refuses", why });
+const depends = (why: string): PolicyVerdict => ({ result: "depends", why });
 
 /** Puts a call to the policy that judges real ones. It writes nothing, and asks no backend. */
-export async function explain(question: Question, services: Services): Promise<Explanation> {
+export async function explain(question: ExplainQuery, services: Services): Promise<Explanation> {
   const { settings: { config }, policy, store, credits } = services;
   const { principal, backend, tool: name, given } = question;
   if (!Object.hasOwn(config.mcpServers, backend)) {
@@ -47,11 +47,11 @@ export async function explain(question: Question, services: Services): Promise<E
   }
   const server = config.mcpServers[backend];
   const rule = ruleFor(server.tools, name);
-  const thing: Thing = { kind: "tools", backend: { name: backend }, name, rule };
+  const thing: PolicyTarget = { kind: "tools", backend: { name: backend }, name, rule };
   const tenant = await services.tenants.peek(principal);
   const decision = policy.decide({ principal, tenant }, thing, given);
   const stranger = policy.refuseStranger(principal);
-  const checks: Record<string, Judgement | undefined> = {
+  const checks: Record<string, PolicyVerdict | undefined> = {
     "Suspension": suspension(question, tenant),
     "Verified email": stranger
       ? refuses(`They would be told: ${stranger.message}.`)
@@ -61,7 +61,7 @@ export async function explain(question: Question, services: Services): Promise<E
     "Access rules": access(decision, config),
     ...rule && {
       ...scopeAndTier({ principal, tenant }, thing, given),
-      "Pin": pin(server, await countForms(store, backend, { kind: "tool", name })),
+      "Pin": pin(server, await countDefinitions(store, backend, { kind: "tool", name })),
       "Own account": server.auth && depends(`They must have connected an account at ${backend}.`),
       "Approval": approval(rule),
       "Credits": balance(decision.price, tenant, (await credits.usageOf(tenant.id)).used),
@@ -73,7 +73,7 @@ export async function explain(question: Question, services: Services): Promise<E
   };
 }
 
-function suspension({ isSuspended }: Question, tenant: Tenant): Judgement {
+function suspension({ isSuspended }: ExplainQuery, tenant: Tenant): PolicyVerdict {
   if (isSuspended) return refuses("This person is suspended.");
   if (tenant.doubt) {
     return refuses(`A tenant that they may be in is suspended, and ${tenant.doubt}.`);
@@ -83,12 +83,12 @@ function suspension({ isSuspended }: Question, tenant: Tenant): Judgement {
 }
 
 /** A wildcard would let the name that clients see pass, where a rule denies the real one. */
-function doubtOfName(name: string, prefix: string): Judgement | undefined {
+function doubtOfName(name: string, prefix: string): PolicyVerdict | undefined {
   if (prefix === "" || !name.startsWith(prefix)) return undefined;
   return depends(`Rules judge the backend's own name. If "${prefix}" is the prefix, leave it out.`);
 }
 
-function declaration(backend: string, rule: ToolConfig | undefined): Judgement {
+function declaration(backend: string, rule: ToolConfig | undefined): PolicyVerdict {
   if (rule === undefined) {
     return refuses(`Nothing in mcpServers.${backend}.tools gives it a risk, so it is not offered.`);
   }
@@ -97,7 +97,7 @@ function declaration(backend: string, rule: ToolConfig | undefined): Judgement {
     : passes(`It is declared as ${rule.risk}.`);
 }
 
-function access({ access: { allowed, because, doubt } }: Decision, config: Config): Judgement {
+function access({ access: { allowed, because, doubt } }: Decision, config: Config): PolicyVerdict {
   if (config.access === undefined) return passes("There are no rules, so none stands in the way.");
   const unsure = doubt ? ` to a group that they may be in: ${doubt}` : "";
   const why = because
@@ -113,9 +113,9 @@ function access({ access: { allowed, because, doubt } }: Decision, config: Confi
 /** A decision names only its first refusal, so each of these is asked for with the others lifted. */
 function scopeAndTier(
   { principal, tenant }: { principal: Principal; tenant: Tenant },
-  thing: Thing,
+  thing: PolicyTarget,
   given: JsonObject,
-): Record<string, Judgement> {
+): Record<string, PolicyVerdict> {
   const open = new Policy({ access: undefined, accessMode: "enforce" });
   const known = { ...principal, identity: { ...principal.identity, email: "" } };
   const scope = open.decide({ principal: known, tenant }, thing, {}).refusal;
@@ -131,7 +131,10 @@ function scopeAndTier(
   };
 }
 
-function pin({ pin }: BackendConfig, forms: Awaited<ReturnType<typeof countForms>>): Judgement {
+function pin(
+  { pin }: BackendConfig,
+  forms: Awaited<ReturnType<typeof countDefinitions>>,
+): PolicyVerdict {
   if (pin === "off") return passes("The backend is not pinned.");
   if (pin === "warn") {
     const news = forms?.waiting ? "A change waits for review, but" : "The backend is pinned, and";
@@ -144,13 +147,13 @@ function pin({ pin }: BackendConfig, forms: Awaited<ReturnType<typeof countForms
     : depends("A changed form waits for review. It is withheld while the backend sends that one.");
 }
 
-function approval(rule: ToolConfig): Judgement {
+function approval(rule: ToolConfig): PolicyVerdict {
   if (rule.approval === undefined) return passes("It needs none.");
   const who = rule.approval === "admin" ? "an administrator" : "the person";
   return depends(`Each call waits until ${who} approves its arguments.`);
 }
 
-function balance(price: number, { tier }: Tenant, used: number): Judgement {
+function balance(price: number, { tier }: Tenant, used: number): PolicyVerdict {
   if (price === 0) return passes("It is free.");
   if (tier.creditsPerMonth === undefined) {
     return passes(`It costs ${price} credits, and the tier ${tier.name} has no limit.`);

@@ -11,10 +11,10 @@ import type { People, Person } from "../people/people.ts";
 const MAX_NAMESAKES = 10;
 
 /** Somebody whose access is explained. */
-export type Subject = Pick<Person, "id" | "identity" | "suspended">;
+export type ExplainSubject = Pick<Person, "id" | "identity" | "suspended">;
 
 /** Those who have this id or this verified address. @throws {AdminError} if nobody has. */
-export async function knownSubjects(people: People, name: string): Promise<Subject[]> {
+export async function knownSubjects(people: People, name: string): Promise<ExplainSubject[]> {
   const email = normalEmail(name);
   const byId = /^[\w-]{1,64}$/.test(name) ? await people.get(name) : undefined;
   const found = byId ? [byId] : [];
@@ -29,10 +29,10 @@ export async function knownSubjects(people: People, name: string): Promise<Subje
 }
 
 /** A newcomer at one of the logins, with the groups as that provider would name them. */
-export function madeUpSubject(
+export function hypotheticalSubject(
   logins: Config["login"],
   { provider, address, groups }: { provider: string; address: string; groups: string[] },
-): Subject {
+): ExplainSubject {
   if (!Object.hasOwn(logins, provider)) {
     throw new AdminError("not_found", `No login is named ${quoted(provider)}`);
   }

@@ -97,12 +97,14 @@ export class GrantAdmin {
   }
 
   #end({ id, userId }: GrantReport, actor: Actor): Promise<void> {
-    return this.grants.revoke([userId, id], causeOf(actor));
+    return this.grants.revoke([userId, id], revocationReason(actor));
   }
 }
 
 /** A grant's event names the person who gave it, so its reason names who ended it. */
-export function causeOf({ traceId, user, client }: Actor): { traceId: string; reason: string } {
+export function revocationReason(
+  { traceId, user, client }: Actor,
+): { traceId: string; reason: string } {
   return { traceId, reason: `revoked by ${user ?? client ?? "the operator"}` };
 }
 

@@ -1,13 +1,13 @@
 import type { Backend } from "../backends/backend.ts";
 import { type Caller, callerOf } from "../backends/caller.ts";
 import { BackendError } from "../backends/errors.ts";
-import { ownVisit } from "../backends/own_visit.ts";
+import { internalRequest } from "../backends/own_visit.ts";
 import { AccountNeededError } from "../backends/personal_account.ts";
 import { BoundedCache } from "../base/bounded_cache.ts";
-import { SECOND, upTo } from "../base/clock.ts";
+import { SECOND, waitAtMost } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { SingleFlight } from "../base/single_flight.ts";
-import { download } from "../catalog/download.ts";
+import { fetchSection } from "../catalog/download.ts";
 import { buildListing, type Listing } from "../catalog/listing.ts";
 import type { Principal } from "../identity/principal.ts";
 import type { Core } from "../runtime/core.ts";
@@ -20,18 +20,18 @@ const KEEP_FAILURE_MS = 5 * SECOND;
 const CACHE_BYTES = 32 * 1024 * 1024;
 
 /** What came of asking a backend for its tools. */
-export type Finding =
+export type BackendCheck =
   | { readonly state: "up"; readonly listing: Listing; readonly tookMs: number }
   | { readonly state: "down"; readonly problem: string }
   | { readonly state: "slow" | "unconnected" };
 
-export interface Inspection {
+export interface BackendReport {
   readonly backend: Backend;
-  readonly finding: Finding;
+  readonly finding: BackendCheck;
 }
 
 /** The administrator who looks. */
-export interface Onlooker {
+export interface InspectingAdmin {
   readonly principal: Principal;
   readonly traceId: string;
 }
@@ -42,11 +42,11 @@ type Services = Pick<Core, "settings" | "clock" | "log" | "tenants">;
  * Asks backends for their tools in an administrator's own name. It goes past the catalog that clients
  * are served from, so it shows nobody else's view, changes none, and pins nothing.
  */
-export class Inspector {
+export class BackendInspector {
   readonly #backends: readonly Backend[];
   readonly #services: Services;
-  readonly #findings: BoundedCache<Finding>;
-  readonly #asking = new SingleFlight<Finding>();
+  readonly #findings: BoundedCache<BackendCheck>;
+  readonly #asking = new SingleFlight<BackendCheck>();
   readonly #underWay = new Set<AbortController>();
 
   constructor(backends: readonly Backend[], services: Services) {
@@ -56,12 +56,12 @@ export class Inspector {
   }
 
   /** All backends at once, or the one named, in the configuration's order. */
-  async inspect(onlooker: Onlooker, only?: string): Promise<Inspection[]> {
+  async inspect(onlooker: InspectingAdmin, only?: string): Promise<BackendReport[]> {
     const caller = await this.#callerFor(onlooker);
     const backends = this.#backends.filter(({ name }) => name === (only ?? name));
     return await Promise.all(backends.map(async (backend) => {
       const key = `${backend.name} ${caller.key}`;
-      const finding = this.#findings.get(key) ?? await upTo(
+      const finding = this.#findings.get(key) ?? await waitAtMost(
         this.#services.clock,
         WAIT_MS,
         this.#asking.run(key, () => this.#ask(backend, caller, key)),
@@ -77,7 +77,7 @@ export class Inspector {
     return Promise.resolve();
   }
 
-  async #ask(backend: Backend, caller: Caller, key: string): Promise<Finding> {
+  async #ask(backend: Backend, caller: Caller, key: string): Promise<BackendCheck> {
     const { clock, log, settings: { config: { limits } } } = this.#services;
     const abort = new AbortController();
     const cancel = clock.after(GIVE_UP_MS, () => {
@@ -88,7 +88,7 @@ export class Inspector {
     try {
       await backend.accounts?.connectionOf(caller.principal);
       const { signal } = abort;
-      const { entries } = await download(backend, "tools", { caller, signal, limits });
+      const { entries } = await fetchSection(backend, "tools", { caller, signal, limits });
       const tookMs = clock.now() - askedAt;
       const listing = buildListing(entries, { backend, section: "tools", log });
       const finding = { state: "up", listing, tookMs } as const;
@@ -108,10 +108,10 @@ export class Inspector {
     }
   }
 
-  async #callerFor({ principal, traceId }: Onlooker): Promise<Caller> {
+  async #callerFor({ principal, traceId }: InspectingAdmin): Promise<Caller> {
     const { settings: { origin }, tenants } = this.#services;
     const tenant = await tenants.peek(principal);
-    const visit = ownVisit(origin, { principal, tenant, traceId });
+    const visit = internalRequest(origin, { principal, tenant, traceId });
     return callerOf(visit, { era: "modern", capabilities: {}, logLevel: undefined });
   }
 }

@@ -3,13 +3,13 @@ import { personHolder } from "../api_keys/holder.ts";
 import type { ApiKey } from "../api_keys/records.ts";
 import type { Actor } from "../audit/event.ts";
 import { personId } from "../identity/identity.ts";
-import { type Lapse, lapseOf, type OwnKeyRules } from "../people/own_keys.ts";
+import { invalidityOf, type KeyInvalidity, type OwnKeyRules } from "../people/own_keys.ts";
 import type { People, Person } from "../people/people.ts";
-import { matching, type Page, pageOf, type Search } from "./paging.ts";
+import { type Page, pageOf, type PageQuery, wordMatcher } from "./paging.ts";
 
 /** A key, and whether it works now. */
 export interface KeyReport extends ApiKey {
-  readonly state: "active" | "expired" | "suspended" | Lapse;
+  readonly state: "active" | "expired" | "suspended" | KeyInvalidity;
 }
 
 interface Services {
@@ -26,10 +26,10 @@ export class KeyAdmin {
     this.#services = services;
   }
 
-  async search({ text, after }: Search): Promise<Page<KeyReport>> {
+  async search({ text, after }: PageQuery): Promise<Page<KeyReport>> {
     const { rows, next } = await pageOf(this.#services.apiKeys.all(after), {
       cursorOf: ({ id }) => id,
-      isWanted: matching(
+      isWanted: wordMatcher(
         text,
         ({ id, name, owner, machine, identity }) => [id, name, owner, machine, identity.email],
       ),
@@ -67,7 +67,7 @@ export class KeyAdmin {
     const owner = await people.get(key.owner);
     const standing = owner?.suspended ? "suspended" : "active";
     if (ownerGeneration === undefined) return { ...key, state: standing };
-    const state = lapseOf(owner, ownerGeneration, rules) ?? standing;
+    const state = invalidityOf(owner, ownerGeneration, rules) ?? standing;
     return { ...key, identity: owner?.identity ?? key.identity, state };
   }
 }

@@ -2,7 +2,7 @@ const PAGE_ROWS = 25;
 /** Records are sealed, so a search opens each. Past this many it stops, and says where. */
 const MAX_EXAMINED = 5000;
 
-export interface Search {
+export interface PageQuery {
   /** Each of its words must occur in a record, in either case. */
   readonly text?: string;
   /** The `next` of the page before. */
@@ -18,7 +18,7 @@ export interface Page<Row> {
 type Words = readonly (string | false | undefined)[];
 
 /** A test of whether each word of `text` occurs among a record's words. */
-export function matching<Row>(
+export function wordMatcher<Row>(
   text: string | undefined,
   wordsOf: (row: Row) => Words,
 ): (row: Row) => boolean {

@@ -2,8 +2,8 @@ import type { Actor } from "../audit/event.ts";
 import { AdminError } from "../base/admin_error.ts";
 import { personId } from "../identity/identity.ts";
 import { normalEmail } from "../login/claims.ts";
-import type { Account } from "../login/password/accounts.ts";
-import { LINK_PATH, type LinkTerms } from "../login/password/links.ts";
+import type { PasswordAccount } from "../login/password/accounts.ts";
+import { LINK_PATH, type PasswordLinkOptions } from "../login/password/links.ts";
 import { openPasswords, type Passwords } from "../login/password/mod.ts";
 import { People, type Person } from "../people/people.ts";
 import type { Core } from "../runtime/core.ts";
@@ -84,7 +84,7 @@ export class PasswordAdmin {
     this.#services.audit.record({ ...actor, action, outcome: "success" });
   }
 
-  async #issue(terms: LinkTerms, actor: Actor): Promise<IssuedLink> {
+  async #issue(terms: PasswordLinkOptions, actor: Actor): Promise<IssuedLink> {
     const { audit, settings: { origin } } = this.#services;
     const { token, expiresAt } = await this.#passwords.links.issue(terms);
     const detail = terms.kind === "invite" ? described(terms) : terms.address;
@@ -95,7 +95,7 @@ export class PasswordAdmin {
   async #change(
     typed: string,
     facts: Actor & { action: string },
-    change: (account: Account) => Account,
+    change: (account: PasswordAccount) => PasswordAccount,
   ): Promise<Person> {
     const { store, clock, audit } = this.#services;
     const { accounts } = this.#passwords;
@@ -109,12 +109,12 @@ export class PasswordAdmin {
     );
   }
 
-  #idOf(account: Account): string {
+  #idOf(account: PasswordAccount): string {
     return personId(this.#passwords.accounts.identityOf(account));
   }
 }
 
-function described({ address, groups }: Pick<Account, "address" | "groups">): string {
+function described({ address, groups }: Pick<PasswordAccount, "address" | "groups">): string {
   return `${address}, groups: ${groups.join(",") || "none"}`;
 }
 
@@ -124,7 +124,7 @@ function addressOf(typed: string): string {
   return address;
 }
 
-function existing(account: Account | undefined, address: string): Account {
+function existing(account: PasswordAccount | undefined, address: string): PasswordAccount {
   if (account === undefined) {
     throw new AdminError("not_found", `${address} has no password account`);
   }

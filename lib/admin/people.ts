@@ -6,7 +6,7 @@ import { normalEmail } from "../login/claims.ts";
 import { openPasswords, type Passwords } from "../login/password/mod.ts";
 import { People, type Person } from "../people/people.ts";
 import type { Core } from "../runtime/core.ts";
-import { matching, type Page, pageOf, type Search } from "./paging.ts";
+import { type Page, pageOf, type PageQuery, wordMatcher } from "./paging.ts";
 
 type Services = Pick<Core, "store" | "clock" | "audit" | "settings" | "apiKeys">;
 
@@ -31,14 +31,17 @@ export class PeopleAdmin {
     for await (const person of this.#people.list(after)) yield await this.#report(person);
   }
 
-  search({ text, after }: Search): Promise<Page<PersonReport>> {
+  search({ text, after }: PageQuery): Promise<Page<PersonReport>> {
     return pageOf(this.list(after), {
       cursorOf: ({ id }) => id,
-      isWanted: matching(text, ({ id, identity: { email, name, provider, groups }, ...person }) => [
-        ...[id, email, name, provider, ...groups],
-        person.suspended && "suspended",
-        person.unconfirmedAddress && `unconfirmed ${person.unconfirmedAddress}`,
-      ]),
+      isWanted: wordMatcher(
+        text,
+        ({ id, identity: { email, name, provider, groups }, ...person }) => [
+          ...[id, email, name, provider, ...groups],
+          person.suspended && "suspended",
+          person.unconfirmedAddress && `unconfirmed ${person.unconfirmedAddress}`,
+        ],
+      ),
     });
   }
 

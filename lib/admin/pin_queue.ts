@@ -4,33 +4,38 @@ import {
   ENTRIES,
   entryId,
   HEADS,
-  originalForms,
+  originalDefinitions,
   type PinEntry,
 } from "../pins/records.ts";
 import type { Store } from "../store/mod.ts";
-import { readFirstForms, reportOf, reviewEntry, type WaitingReport } from "./pin_review.ts";
+import {
+  definitionReport,
+  type PendingReport,
+  readFirstDefinitions,
+  reviewEntry,
+} from "./pin_review.ts";
 
 /** Comparing longer forms would hold up other requests. The command line compares any. */
 const MAX_COMPARED_LENGTH = 256 * 1024;
 
 /** A form that waits. Its `diff` is empty if its text is lost or too long. */
-export interface WaitingForm extends WaitingReport {
+export interface PendingDefinition extends PendingReport {
   readonly backend: string;
 }
 
-export interface PinQueue {
+export interface PendingDefinitions {
   readonly total: number;
-  readonly forms: readonly WaitingForm[];
+  readonly forms: readonly PendingDefinition[];
   /** The backends that have sent more forms than may wait. */
   readonly overflowed: readonly string[];
 }
 
 /** A page of what waits at `backends`. Only the forms on it are read and compared. */
-export async function readPinQueue(
+export async function readPendingDefinitions(
   store: Store,
   backends: readonly string[],
   { skip, limit }: { skip: number; limit: number },
-): Promise<PinQueue> {
+): Promise<PendingDefinitions> {
   const states = await Promise.all(backends.map(async (backend) => {
     const head = await store.get(HEADS, backend);
     const rows = head?.waitingForms ? store.scan(ENTRIES, { prefix: [backend] }) : [];
@@ -39,10 +44,10 @@ export async function readPinQueue(
   const all = states.flatMap((state) =>
     state.entries.flatMap((entry) => entry.waiting.map((form) => ({ state, entry, form })))
   );
-  const forms: WaitingForm[] = [];
+  const forms: PendingDefinition[] = [];
   const onPage = Map.groupBy(all.slice(skip, skip + limit), ({ state }) => state);
   for (const [{ backend, head }, waiting] of onPage) {
-    const first = head ? await readFirstForms(store, backend, head) : [];
+    const first = head ? await readFirstDefinitions(store, backend, head) : [];
     for (const { entry, form } of waiting) {
       const alone: PinEntry = { ...entry, waiting: [form] };
       const [report] = await reviewEntry(store, backend, {
@@ -52,7 +57,7 @@ export async function readPinQueue(
       });
       forms.push({
         backend,
-        ...report ?? { ...reportOf(entry, form.fingerprint, form.at), diff: [] },
+        ...report ?? { ...definitionReport(entry, form.fingerprint, form.at), diff: [] },
       });
     }
   }
@@ -62,7 +67,7 @@ export async function readPinQueue(
 }
 
 /** How many forms of an entry are approved, and how many wait. `undefined` if nothing is pinned. */
-export async function countForms(
+export async function countDefinitions(
   store: Store,
   backend: string,
   wanted: EntryName,
@@ -70,6 +75,6 @@ export async function countForms(
   const head = await store.get(HEADS, backend);
   if (head === undefined) return undefined;
   const entry = await store.get(ENTRIES, entryId(backend, wanted)) ?? blankEntry(wanted);
-  const original = originalForms(await readFirstForms(store, backend, head), entry);
+  const original = originalDefinitions(await readFirstDefinitions(store, backend, head), entry);
   return { approved: original.length + entry.approved.length, waiting: entry.waiting.length };
 }

@@ -1,22 +1,28 @@
 import type { BackendConfig } from "../config/mod.ts";
-import { type DiffLine, nearestDiff, visible } from "../pins/diff.ts";
-import type { EntryName, Form } from "../pins/forms.ts";
-import { ENTRIES, HEADS, originalForms, type PinEntry, type PinHead } from "../pins/records.ts";
+import { type DiffLine, nearestDiff, withVisibleCharacters } from "../pins/diff.ts";
+import type { DefinitionVersion, EntryName } from "../pins/forms.ts";
+import {
+  ENTRIES,
+  HEADS,
+  originalDefinitions,
+  type PinEntry,
+  type PinHead,
+} from "../pins/records.ts";
 import { findText, readJson } from "../pins/texts.ts";
 import type { Store, Table } from "../store/mod.ts";
 
 /** By backend: the waiting forms that the command line showed last. */
-export const SHOWN: Table<string[]> = { name: "pin_shown", version: 1 };
+export const MAX_SHOWN: Table<string[]> = { name: "pin_shown", version: 1 };
 
 /** A form's `name` is the backend's text; `label` is the same with nothing hidden in it. */
-export interface FormReport extends EntryName {
+export interface DefinitionReport extends EntryName {
   readonly label: string;
   readonly fingerprint: string;
   /** ISO 8601: when it was first seen, or approved. */
   readonly since: string;
 }
 
-export interface WaitingReport extends FormReport {
+export interface PendingReport extends DefinitionReport {
   /** The nearest approved form. Absent for a new entry. */
   readonly against?: string;
   readonly diff: readonly DiffLine[];
@@ -29,18 +35,32 @@ export interface PinReport {
   readonly pin: BackendConfig["pin"];
   /** Absent until the gateway has seen a catalog. */
   readonly pinnedAt?: string;
-  readonly approved: readonly FormReport[];
-  readonly waiting: readonly WaitingReport[];
+  readonly approved: readonly DefinitionReport[];
+  readonly waiting: readonly PendingReport[];
   /** Whether more forms were seen than may wait. */
   readonly overflowed: boolean;
 }
 
-export function reportOf({ kind, name }: EntryName, fingerprint: string, at: number): FormReport {
-  return { kind, name, label: visible(name), fingerprint, since: new Date(at).toISOString() };
+export function definitionReport(
+  { kind, name }: EntryName,
+  fingerprint: string,
+  at: number,
+): DefinitionReport {
+  return {
+    kind,
+    name,
+    label: withVisibleCharacters(name),
+    fingerprint,
+    since: new Date(at).toISOString(),
+  };
 }
 
-export function readFirstForms(store: Store, backend: string, head: PinHead): Promise<Form[]> {
-  return readJson<Form[]>(store, backend, head.forms);
+export function readFirstDefinitions(
+  store: Store,
+  backend: string,
+  head: PinHead,
+): Promise<DefinitionVersion[]> {
+  return readJson<DefinitionVersion[]>(store, backend, head.forms);
 }
 
 /** The entry's waiting forms, each with its diff. One whose text is gone cannot be reviewed. */
@@ -49,23 +69,26 @@ export async function reviewEntry(
   backend: string,
   { entry, first, maxLength = Infinity }: {
     entry: PinEntry;
-    first: readonly Form[];
+    first: readonly DefinitionVersion[];
     maxLength?: number;
   },
-): Promise<WaitingReport[]> {
+): Promise<PendingReport[]> {
   if (entry.waiting.length === 0) return [];
-  const approved: Pick<Form, "fingerprint" | "text">[] = originalForms(first, entry);
+  const approved: Pick<DefinitionVersion, "fingerprint" | "text">[] = originalDefinitions(
+    first,
+    entry,
+  );
   for (const { fingerprint, text: ref } of entry.approved) {
     const text = await findText(store, backend, ref);
     if (text !== undefined) approved.push({ fingerprint, text });
   }
-  const reports: WaitingReport[] = [];
+  const reports: PendingReport[] = [];
   for (const { fingerprint, text: ref, at } of entry.waiting) {
     const text = await findText(store, backend, ref);
     if (text === undefined) continue;
     const isTooLong = [{ text }, ...approved].some((form) => form.text.length > maxLength);
     const comparison = isTooLong ? { diff: [], isTooLong } : nearestDiff(approved, text);
-    reports.push({ ...reportOf(entry, fingerprint, at), ...comparison });
+    reports.push({ ...definitionReport(entry, fingerprint, at), ...comparison });
   }
   return reports;
 }
@@ -78,15 +101,17 @@ export async function reviewPins(
 ): Promise<PinReport> {
   const head = await store.get(HEADS, backend);
   if (head === undefined) return { backend, pin, approved: [], waiting: [], overflowed: false };
-  const first = await readFirstForms(store, backend, head);
+  const first = await readFirstDefinitions(store, backend, head);
   const rows = store.scan(ENTRIES, { prefix: [backend] });
   const entries = await Array.fromAsync(rows, ({ value }) => value);
   const withdrawn = new Set(entries.map((entry) => entry.withdrawn));
   const approved = first.filter(({ fingerprint }) => !withdrawn.has(fingerprint))
-    .map((form) => reportOf(form, form.fingerprint, head.pinnedAt));
-  const waiting: WaitingReport[] = [];
+    .map((form) => definitionReport(form, form.fingerprint, head.pinnedAt));
+  const waiting: PendingReport[] = [];
   for (const entry of entries) {
-    approved.push(...entry.approved.map(({ fingerprint, at }) => reportOf(entry, fingerprint, at)));
+    approved.push(
+      ...entry.approved.map(({ fingerprint, at }) => definitionReport(entry, fingerprint, at)),
+    );
     waiting.push(...await reviewEntry(store, backend, { entry, first }));
   }
   return {
@@ -99,6 +124,6 @@ export async function reviewPins(
   };
 }
 
-function byEntry(a: FormReport, b: FormReport): number {
+function byEntry(a: DefinitionReport, b: DefinitionReport): number {
   return a.kind.localeCompare(b.kind) || a.label.localeCompare(b.label);
 }

@@ -10,7 +10,7 @@ export interface PinTarget {
 }
 
 /** The forms that a target means. `state` says what they are: "waiting". @throws {AdminError} */
-export function choose<One extends { fingerprint: string }>(
+export function selectDefinitions<One extends { fingerprint: string }>(
   forms: readonly One[],
   { kind, name, fingerprint }: PinTarget,
   state: string,
@@ -23,12 +23,12 @@ export function choose<One extends { fingerprint: string }>(
 }
 
 /** The same, where there must be no doubt which is meant. @throws {AdminError} */
-export function chooseOne<One extends { fingerprint: string }>(
+export function selectOneDefinition<One extends { fingerprint: string }>(
   forms: readonly One[],
   target: PinTarget,
   state: string,
 ): One {
-  const [form, ...others] = choose(forms, target, state);
+  const [form, ...others] = selectDefinitions(forms, target, state);
   if (others.length === 0) return form;
   const problem = `${others.length + 1} forms are ${state}. Name one with --form FINGERPRINT`;
   throw new AdminError("invalid", problem);

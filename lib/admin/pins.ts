@@ -6,30 +6,30 @@ import type { Clock } from "../base/clock.ts";
 import { Bus } from "../bus/bus.ts";
 import { ListChanges } from "../catalog/changes.ts";
 import type { Settings } from "../config/mod.ts";
-import { visible } from "../pins/diff.ts";
-import type { EntryName, Form } from "../pins/forms.ts";
+import { withVisibleCharacters } from "../pins/diff.ts";
+import type { DefinitionVersion, EntryName } from "../pins/forms.ts";
 import {
   blankEntry,
+  definitionFacts,
   ENTRIES,
   entryId,
-  formFacts,
   HEADS,
-  originalForms,
+  originalDefinitions,
   type PinEntry,
 } from "../pins/records.ts";
 import { deleteText } from "../pins/texts.ts";
 import { CONFLICT, type Store } from "../store/mod.ts";
 import {
-  type FormReport,
+  type DefinitionReport,
+  definitionReport,
+  MAX_SHOWN,
+  type PendingReport,
   type PinReport,
-  readFirstForms,
-  reportOf,
+  readFirstDefinitions,
   reviewEntry,
   reviewPins,
-  SHOWN,
-  type WaitingReport,
 } from "./pin_review.ts";
-import { choose, chooseOne, type PinTarget } from "./pin_target.ts";
+import { type PinTarget, selectDefinitions, selectOneDefinition } from "./pin_target.ts";
 
 const MAX_APPROVED_PER_ENTRY = 100;
 
@@ -44,7 +44,7 @@ interface PinAdminServices {
 /** Gives an entry as it is to be, and the forms that this concerns. May run more than once. */
 type Decide<Report> = (
   entry: PinEntry,
-  first: readonly Form[],
+  first: readonly DefinitionVersion[],
 ) => Promise<[PinEntry, Report[]]> | [PinEntry, Report[]];
 
 /** What an operator does with pins. Each method throws {@link AdminError} for what cannot be done. */
@@ -70,18 +70,18 @@ export class PinAdmin {
   async noteShown(reports: readonly PinReport[]): Promise<void> {
     for (const { backend, waiting } of reports) {
       const value = waiting.map(({ fingerprint }) => fingerprint);
-      await this.#services.store.put(SHOWN, backend, { value });
+      await this.#services.store.put(MAX_SHOWN, backend, { value });
     }
   }
 
   /** Approves one waiting form. Without a fingerprint, only if there is no doubt which is meant. */
-  async approve(target: PinTarget, actor: Actor): Promise<WaitingReport> {
+  async approve(target: PinTarget, actor: Actor): Promise<PendingReport> {
     const { store, clock } = this.#services;
     const { backend } = target;
     const event = { ...actor, action: "pin.approve" };
     const [approved] = await this.#decide(target, event, async (entry, first) => {
-      const form = chooseOne(entry.waiting, target, "waiting");
-      const shown = target.fingerprint === undefined && await store.get(SHOWN, backend);
+      const form = selectOneDefinition(entry.waiting, target, "waiting");
+      const shown = target.fingerprint === undefined && await store.get(MAX_SHOWN, backend);
       if (shown && !shown.includes(form.fingerprint)) {
         const problem = 'This form appeared after "tools list" last ran. Run it again to review it';
         throw new AdminError("invalid", problem);
@@ -106,32 +106,38 @@ export class PinAdmin {
   }
 
   /** Takes back the approval of one form. If the backend still sends it, it waits again. */
-  async withdraw(target: PinTarget, actor: Actor): Promise<FormReport> {
+  async withdraw(target: PinTarget, actor: Actor): Promise<DefinitionReport> {
     const now = this.#services.clock.now();
     const event = { ...actor, action: "pin.withdraw" };
     const [withdrawn] = await this.#decide(target, event, (entry, first) => {
-      const original = originalForms(first, entry);
-      const { fingerprint } = chooseOne([...original, ...entry.approved], target, "approved");
+      const original = originalDefinitions(first, entry);
+      const { fingerprint } = selectOneDefinition(
+        [...original, ...entry.approved],
+        target,
+        "approved",
+      );
       const changed = original[0]?.fingerprint === fingerprint
         ? { withdrawn: fingerprint }
         : { approved: entry.approved.filter((one) => one.fingerprint !== fingerprint) };
-      return [{ ...entry, ...changed }, [reportOf(entry, fingerprint, now)]];
+      return [{ ...entry, ...changed }, [definitionReport(entry, fingerprint, now)]];
     });
     await this.#announce(target);
     return withdrawn;
   }
 
   /** Drops one waiting form, or all of an entry's, to make room. One that is seen again waits again. */
-  dismiss(target: PinTarget, actor: Actor): Promise<FormReport[]> {
+  dismiss(target: PinTarget, actor: Actor): Promise<DefinitionReport[]> {
     return this.#decide(target, { ...actor, action: "pin.dismiss" }, (entry) => {
-      const dropped = choose(entry.waiting, target, "waiting");
+      const dropped = selectDefinitions(entry.waiting, target, "waiting");
       const waiting = entry.waiting.filter((one) => !dropped.includes(one));
-      const reports = dropped.map(({ fingerprint, at }) => reportOf(entry, fingerprint, at));
+      const reports = dropped.map(({ fingerprint, at }) =>
+        definitionReport(entry, fingerprint, at)
+      );
       return [{ ...entry, waiting }, reports];
     });
   }
 
-  async #decide<Report extends FormReport>(
+  async #decide<Report extends DefinitionReport>(
     target: PinTarget,
     event: Actor & { action: string },
     decide: Decide<Report>,
@@ -143,7 +149,7 @@ export class PinAdmin {
       const stored = await store.read(HEADS, backend);
       const head = stored.value;
       if (!head) throw new AdminError("not_found", `Nothing of "${backend}" is pinned yet`);
-      const first = await readFirstForms(store, backend, head);
+      const first = await readFirstDefinitions(store, backend, head);
       const before = await this.#findEntry(target, first);
       const [after, reports] = await decide(before, first);
       const value = {
@@ -161,7 +167,7 @@ export class PinAdmin {
       return await transaction.commit() ? { before, after, reports } : CONFLICT;
     });
     for (const form of reports) {
-      audit.record({ ...event, outcome: "success", ...formFacts(backend, form) });
+      audit.record({ ...event, outcome: "success", ...definitionFacts(backend, form) });
     }
     const kept = new Set([...after.approved, ...after.waiting].map((form) => form.fingerprint));
     for (const { fingerprint, text } of [...before.approved, ...before.waiting]) {
@@ -171,14 +177,16 @@ export class PinAdmin {
   }
 
   /** A name with hidden characters cannot be typed, so its label finds it too. */
-  async #findEntry(target: PinTarget, first: readonly Form[]): Promise<PinEntry> {
+  async #findEntry(target: PinTarget, first: readonly DefinitionVersion[]): Promise<PinEntry> {
     const { store } = this.#services;
     const { backend, kind, name } = target;
     let found: EntryName = target;
     if (name.includes("\\u{")) {
       const rows = store.scan(ENTRIES, { prefix: [backend] });
       const known = [...first, ...await Array.fromAsync(rows, ({ value }) => value)];
-      const alike = known.filter((one) => one.kind === kind && visible(one.name) === name);
+      const alike = known.filter((one) =>
+        one.kind === kind && withVisibleCharacters(one.name) === name
+      );
       if (new Set(alike.map((one) => one.name)).size > 1 && target.fingerprint === undefined) {
         throw new AdminError("invalid", "Several names look like this. Name a form with --form");
       }
@@ -201,7 +209,7 @@ export class PinAdmin {
   }
 }
 
-function hasForm(one: Form | PinEntry, wanted: string | undefined): boolean {
+function hasForm(one: DefinitionVersion | PinEntry, wanted: string | undefined): boolean {
   const forms = "fingerprint" in one ? [one] : [...one.approved, ...one.waiting];
   return forms.some(({ fingerprint }) => fingerprint === wanted);
 }

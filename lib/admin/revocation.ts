@@ -1,39 +1,39 @@
 import type { Actor } from "../audit/event.ts";
-import { ATTEMPTS, CONNECTIONS } from "../connections/records.ts";
-import type { Vault } from "../connections/vault.ts";
+import { CONNECTIONS, PENDING_AUTHORIZATIONS } from "../connections/records.ts";
+import type { ConnectionStore } from "../connections/vault.ts";
 import { type Identity, personId } from "../identity/identity.ts";
 import { withdrawLink } from "../login/password/links.ts";
 import { personFacts } from "../oauth/events.ts";
 import type { Core } from "../runtime/core.ts";
-import { type AccessParts, type Ended, endingAccess } from "./access_ending.ts";
+import { personRevoker, type RevocationParts, type RevokedCounts } from "./access_ending.ts";
 import { PeopleAdmin } from "./people.ts";
 
 type Services = Pick<Core, "store" | "clock" | "audit" | "settings" | "apiKeys">;
 
-interface Parts extends AccessParts {
+interface Parts extends RevocationParts {
   /** By backend. */
-  readonly accounts: ReadonlyMap<string, { readonly vault: Vault }>;
+  readonly accounts: ReadonlyMap<string, { readonly vault: ConnectionStore }>;
 }
 
-export interface Revoked extends Ended {
+export interface RevocationReport extends RevokedCounts {
   readonly id: string;
   readonly email?: string;
   readonly connections: number;
 }
 
 /** `name` is as for {@link PeopleAdmin.find}. It is safe to repeat. @throws {AdminError} */
-export type RevokeEverything = (name: string, actor: Actor) => Promise<Revoked[]>;
+export type RevokePerson = (name: string, actor: Actor) => Promise<RevocationReport[]>;
 
 /** Ends all that a person holds. Unless they are suspended too, they can sign in again. */
-export function revokingEverything(services: Services, parts: Parts): RevokeEverything {
+export function fullRevoker(services: Services, parts: Parts): RevokePerson {
   const { store, audit } = services;
   const { accounts } = parts;
-  const endAccess = endingAccess(services, parts);
+  const endAccess = personRevoker(services, parts);
 
   async function endConnections(identity: Identity, { traceId, client }: Actor): Promise<number> {
     const userId = personId(identity);
-    for await (const { id } of store.scan(ATTEMPTS, { prefix: [userId] })) {
-      await store.delete(ATTEMPTS, id);
+    for await (const { id } of store.scan(PENDING_AUTHORIZATIONS, { prefix: [userId] })) {
+      await store.delete(PENDING_AUTHORIZATIONS, id);
     }
     const rows = await Array.fromAsync(store.scan(CONNECTIONS, { prefix: [userId] }));
     await Promise.all(rows.map(({ id }) => {
@@ -45,7 +45,7 @@ export function revokingEverything(services: Services, parts: Parts): RevokeEver
   }
 
   return async (name, actor) => {
-    const reports: Revoked[] = [];
+    const reports: RevocationReport[] = [];
     for (const identity of await new PeopleAdmin(services).find(name)) {
       await withdrawLink(store, identity);
       const { grants, keys, approvals } = await endAccess(identity, actor);

@@ -4,7 +4,7 @@ import { type Identity, personId } from "../identity/identity.ts";
 import { withdrawLink } from "../login/password/links.ts";
 import { People } from "../people/people.ts";
 import type { Core } from "../runtime/core.ts";
-import { type AccessParts, endingAccess } from "./access_ending.ts";
+import { personRevoker, type RevocationParts } from "./access_ending.ts";
 import { PeopleAdmin, type PersonReport } from "./people.ts";
 
 type Services = Pick<Core, "store" | "clock" | "audit" | "settings" | "apiKeys">;
@@ -15,14 +15,14 @@ export class Suspensions {
   readonly #audit: Services["audit"];
   readonly #people: People;
   readonly #directory: PeopleAdmin;
-  readonly #endAccess: ReturnType<typeof endingAccess>;
+  readonly #endAccess: ReturnType<typeof personRevoker>;
 
-  constructor(services: Services, parts: AccessParts) {
+  constructor(services: Services, parts: RevocationParts) {
     this.#store = services.store;
     this.#audit = services.audit;
     this.#people = parts.people ?? new People(services.store, services.clock);
     this.#directory = new PeopleAdmin(services);
-    this.#endAccess = endingAccess(services, parts);
+    this.#endAccess = personRevoker(services, parts);
   }
 
   /** Refuses them until they are resumed, and ends their credentials for good. @throws {AdminError} */

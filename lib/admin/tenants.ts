@@ -6,7 +6,7 @@ import type { Credits } from "../metering/credits.ts";
 import { requireKnownTier } from "../metering/known_tier.ts";
 import type { TenantRecord, Tenants } from "../metering/tenants.ts";
 import type { Tiers } from "../metering/tiers.ts";
-import { matching, type Page, pageOf, type Search } from "./paging.ts";
+import { type Page, pageOf, type PageQuery, wordMatcher } from "./paging.ts";
 
 const MAX_IDS_SHOWN = 10;
 
@@ -39,10 +39,10 @@ export class TenantAdmin {
     for await (const tenant of this.#services.tenants.list(after)) yield await this.#report(tenant);
   }
 
-  async search({ text, after }: Search): Promise<Page<TenantReport>> {
+  async search({ text, after }: PageQuery): Promise<Page<TenantReport>> {
     const { rows, next } = await pageOf(this.#services.tenants.list(after), {
       cursorOf: ({ id }) => id,
-      isWanted: matching(
+      isWanted: wordMatcher(
         text,
         ({ id, label, tier, suspended }) => [id, label, tier, suspended && "suspended"],
       ),

@@ -13,12 +13,12 @@ import type { Tiers } from "../metering/tiers.ts";
 import { formatToken } from "../oauth/token_format.ts";
 import type { Person } from "../people/people.ts";
 import { CONFLICT, type Store, type Transaction } from "../store/mod.ts";
-import { type Holder, KEY_PROVIDER } from "./holder.ts";
+import { KEY_PROVIDER, type KeyHolder } from "./holder.ts";
 import {
   API_KEYS,
   type ApiKey,
+  expiringWithKey,
   isKeyId,
-  keptWith,
   keyIdOf,
   KEYS_BY_OWNER,
   KEYS_MADE,
@@ -32,7 +32,7 @@ const MAX_NAME_LENGTH = 100;
 const LAST_USE_PRECISION_MS = HOUR;
 
 /** What a new key is to be. */
-export interface KeyTerms extends Holder {
+export interface KeyOptions extends KeyHolder {
   readonly name?: string;
   /** Default: all. */
   readonly scopes?: readonly string[];
@@ -40,7 +40,7 @@ export interface KeyTerms extends Holder {
 }
 
 /** What a person may choose for a key of their own. */
-export interface OwnKeyTerms extends Required<Pick<KeyTerms, "name" | "scopes" | "expiresAt">> {
+export interface OwnKeyOptions extends Required<Pick<KeyOptions, "name" | "scopes" | "expiresAt">> {
   /** What {@link ApiKeys.madeBy} gave when they were asked. A request sent again has an old one. */
   readonly serial: number;
 }
@@ -73,7 +73,7 @@ export class ApiKeys {
   }
 
   /** A key whose holder the operator vouches for. @throws {AdminError} */
-  async create(terms: KeyTerms, actor: Actor): Promise<NewKey> {
+  async create(terms: KeyOptions, actor: Actor): Promise<NewKey> {
     const transaction = this.#store.transaction();
     const made = this.#mint(terms, transaction);
     await transaction.commit();
@@ -82,7 +82,7 @@ export class ApiKeys {
   }
 
   /** A person's key for themselves. It holds no groups: each use takes theirs. @throws {AdminError} */
-  createOwn(person: Person, { serial, ...terms }: OwnKeyTerms, actor: Actor): Promise<NewKey> {
+  createOwn(person: Person, { serial, ...terms }: OwnKeyOptions, actor: Actor): Promise<NewKey> {
     const { id, generation, identity: { provider, subject, email } } = person;
     const identity = { provider, subject, email, groups: [] };
     return this.#store.contend(`keys of ${id}`, async () => {
@@ -129,7 +129,7 @@ export class ApiKeys {
       API_KEYS,
       id,
       ({ value }) =>
-        value && keptWith(value.key, { ...value, key: { ...value.key, lastUsedAt: now } }),
+        value && expiringWithKey(value.key, { ...value, key: { ...value.key, lastUsedAt: now } }),
     );
     this.#services.background.run("note the use of an API key", writing);
   }
@@ -169,7 +169,7 @@ export class ApiKeys {
     return key;
   }
 
-  #mint(terms: KeyTerms & Pick<ApiKey, "ownerGeneration">, transaction: Transaction): NewKey {
+  #mint(terms: KeyOptions & Pick<ApiKey, "ownerGeneration">, transaction: Transaction): NewKey {
     this.#check(terms);
     const { identity, machine, name, scopes = SCOPES, expiresAt, ownerGeneration } = terms;
     const secret = formatToken("apiKey");
@@ -186,12 +186,12 @@ export class ApiKeys {
       ...ownerGeneration !== undefined && { ownerGeneration },
     };
     transaction
-      .put(API_KEYS, key.id, keptWith(key, { hash, key }))
-      .put(KEYS_BY_OWNER, [key.owner, key.id], keptWith(key, true));
+      .put(API_KEYS, key.id, expiringWithKey(key, { hash, key }))
+      .put(KEYS_BY_OWNER, [key.owner, key.id], expiringWithKey(key, true));
     return { secret, key };
   }
 
-  #check({ identity, name = "", scopes = SCOPES, expiresAt = Infinity }: KeyTerms): void {
+  #check({ identity, name = "", scopes = SCOPES, expiresAt = Infinity }: KeyOptions): void {
     const { tiers, clock } = this.#services;
     if (identity.provider === KEY_PROVIDER) requireKnownTier(tiers, identity.tier);
     if (scopes.length === 0 || scopes.some((scope) => knownScopes([scope]).length === 0)) {

@@ -10,16 +10,16 @@ const MAX_GROUPS = 100;
 const MAX_GROUP_LENGTH = 200;
 
 /** Whom a key acts as. */
-export type Holder = Pick<ApiKey, "identity" | "machine">;
+export type KeyHolder = Pick<ApiKey, "identity" | "machine">;
 
 /** What the operator vouches for. */
-export interface Standing {
+export interface KeyAttributes {
   readonly groups?: readonly string[];
   readonly tier?: string;
 }
 
 /** A person known by address alone. Their keys share one principal. @throws {AdminError} */
-export function personHolder(address: string, standing: Standing = {}): Holder {
+export function personHolder(address: string, standing: KeyAttributes = {}): KeyHolder {
   const email = normalEmail(address);
   if (email === undefined) {
     throw new AdminError("invalid", `"${redactText(address)}" is no email address`);
@@ -28,7 +28,7 @@ export function personHolder(address: string, standing: Standing = {}): Holder {
 }
 
 /** A program that acts for nobody. Its name has no "@", so is no person's. @throws {AdminError} */
-export function machineHolder(name: string, standing: Standing = {}): Holder {
+export function machineHolder(name: string, standing: KeyAttributes = {}): KeyHolder {
   if (!/^[\w.-]{1,64}$/.test(name)) {
     throw new AdminError(
       "invalid",
@@ -38,7 +38,7 @@ export function machineHolder(name: string, standing: Standing = {}): Holder {
   return { identity: identityOf(name, standing), machine: name };
 }
 
-function identityOf(subject: string, { groups = [], tier }: Standing): Holder["identity"] {
+function identityOf(subject: string, { groups = [], tier }: KeyAttributes): KeyHolder["identity"] {
   const isUnfit = (group: string): boolean =>
     group === "" || group.length > MAX_GROUP_LENGTH || /\p{C}/u.test(group);
   if (groups.length > MAX_GROUPS || groups.some(isUnfit)) {

@@ -46,6 +46,6 @@ export function isKeyId(text: string): boolean {
 }
 
 /** `value`, to be kept for as long as `key` is. */
-export function keptWith<Value>({ expiresAt }: ApiKey, value: Value): Stored<Value> {
+export function expiringWithKey<Value>({ expiresAt }: ApiKey, value: Value): Stored<Value> {
   return { value, expiresAt: expiresAt && expiresAt + KEPT_AFTER_EXPIRY_MS };
 }

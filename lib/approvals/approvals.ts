@@ -3,10 +3,10 @@ import { type Actor, actorOf, type AuditFacts } from "../audit/event.ts";
 import type { Clock } from "../base/clock.ts";
 import { randomId } from "../crypto/random.ts";
 import { type Blob, CONFLICT, readBlob, type Store, writeBlob } from "../store/mod.ts";
-import { type Call, fingerprintOf } from "./call.ts";
-import { type Approval, APPROVALS, shelfOf, SLOTS } from "./records.ts";
+import { type CallToApprove, fingerprintOf } from "./call.ts";
+import { type Approval, APPROVAL_INDEX, APPROVALS, indexPrefixOf } from "./records.ts";
 import { ApprovalRefusal } from "./refusal.ts";
-import { approverFor, requesterOf, standingOf, type Viewer } from "./standing.ts";
+import { type ApprovalViewer, approverFor, permissionOf, requesterOf } from "./standing.ts";
 
 export interface ApprovalsOptions {
   readonly clock: Clock;
@@ -51,7 +51,10 @@ export class Approvals {
   }
 
   /** The call's unused request, which is made if there is none. @throws {ApprovalRefusal} */
-  async request(call: Call, facts: CallFacts): Promise<{ approval: Approval; isNew: boolean }> {
+  async request(
+    call: CallToApprove,
+    facts: CallFacts,
+  ): Promise<{ approval: Approval; isNew: boolean }> {
     const id = randomId();
     const approval = await this.#findOrMake(call, id);
     const isNew = approval.id === id;
@@ -67,10 +70,10 @@ export class Approvals {
   async decide(
     approval: Approval,
     state: "approved" | "denied",
-    { viewer, traceId }: { viewer: Viewer; traceId: string },
+    { viewer, traceId }: { viewer: ApprovalViewer; traceId: string },
   ): Promise<"done" | "forbidden" | "late"> {
     const actor = { traceId, ...actorOf(viewer.principal) };
-    const standing = standingOf(approval, viewer);
+    const standing = permissionOf(approval, viewer);
     const facts = this.#decisionFacts(approval, actor);
     if (standing === "none" || (standing === "deny" && state === "approved")) {
       this.#options.audit.refusal({ ...facts, outcome: "refused" });
@@ -95,18 +98,18 @@ export class Approvals {
     return { ...actor, action: "approval.decide", backend, tool, risk, detail };
   }
 
-  #findOrMake(call: Call, id: string): Promise<Approval> {
+  #findOrMake(call: CallToApprove, id: string): Promise<Approval> {
     const { clock, logins, lifetimeMs, maxOpen } = this.#options;
     const store = this.#store;
     const { backend, tool, risk, price } = call;
     const fingerprint = fingerprintOf(call);
     const requester = requesterOf(call.principal, logins);
-    const key = [shelfOf(requester), requester.id];
+    const key = [indexPrefixOf(requester), requester.id];
     const requestedAt = clock.now();
     const expiresAt = requestedAt + lifetimeMs;
     let blob: Blob | undefined;
     return store.contend(`approvals of ${requester.id}`, async () => {
-      const entry = await store.read(SLOTS, key);
+      const entry = await store.read(APPROVAL_INDEX, key);
       let slots = (entry.value ?? []).filter((slot) => slot.expiresAt > clock.now());
       const slot = slots.find((one) => one.fingerprint === fingerprint);
       const found = slot && await this.find(slot.id);
@@ -133,7 +136,10 @@ export class Approvals {
       };
       slots.push({ fingerprint, id, expiresAt });
       const isMade = await store.transaction().check(entry)
-        .put(SLOTS, key, { value: slots, expiresAt: Math.max(...slots.map((it) => it.expiresAt)) })
+        .put(APPROVAL_INDEX, key, {
+          value: slots,
+          expiresAt: Math.max(...slots.map((it) => it.expiresAt)),
+        })
         .put(APPROVALS, id, { value: approval, expiresAt })
         .commit();
       return isMade ? approval : CONFLICT;

@@ -1,6 +1,6 @@
 import type { Principal } from "../identity/principal.ts";
 import type { Store } from "../store/mod.ts";
-import { type Approval, APPROVALS, shelfOf, SLOTS } from "./records.ts";
+import { type Approval, APPROVAL_INDEX, APPROVALS, indexPrefixOf } from "./records.ts";
 
 const MAX_LISTED = 1000;
 
@@ -20,8 +20,8 @@ export async function allPending(store: Store): Promise<Approval[]> {
 /** A signed-in person's undecided requests, with those of keys that were made for their address. */
 export async function pendingOf(store: Store, { id, identity }: Principal): Promise<Approval[]> {
   const pending: Approval[] = [];
-  for (const shelf of new Set([id, shelfOf({ id, email: identity.email, signsIn: false })])) {
-    for await (const { value: slots } of store.scan(SLOTS, { prefix: [shelf] })) {
+  for (const shelf of new Set([id, indexPrefixOf({ id, email: identity.email, signsIn: false })])) {
+    for await (const { value: slots } of store.scan(APPROVAL_INDEX, { prefix: [shelf] })) {
       const found = await Promise.all(slots.map((slot) => store.get(APPROVALS, slot.id)));
       pending.push(...found.flatMap((one) => one?.state === "pending" ? [one] : []));
     }

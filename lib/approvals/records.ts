@@ -36,7 +36,7 @@ export interface Approval {
 }
 
 /** Leads from a call to its request. */
-export interface Slot {
+export interface ApprovalIndexEntry {
   readonly fingerprint: string;
   readonly id: string;
   readonly expiresAt: number;
@@ -44,9 +44,12 @@ export interface Slot {
 
 export const APPROVALS: Table<Approval> = { name: "approval", version: 1 };
 /** All of a principal's slots are one record, so one check-and-set keeps them distinct and few. */
-export const SLOTS: Table<readonly Slot[]> = { name: "approval_slots", version: 1 };
+export const APPROVAL_INDEX: Table<readonly ApprovalIndexEntry[]> = {
+  name: "approval_slots",
+  version: 1,
+};
 
-/** The first part of a key of {@link SLOTS}: what a signed-in person finds their requests by. */
-export function shelfOf({ id, email, signsIn }: Omit<Requester, "name" | "client">): string {
+/** The first part of a key of {@link APPROVAL_INDEX}: what a signed-in person finds their requests by. */
+export function indexPrefixOf({ id, email, signsIn }: Omit<Requester, "name" | "client">): string {
   return signsIn || email === undefined ? id : sha256(email);
 }

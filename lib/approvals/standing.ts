@@ -3,13 +3,13 @@ import type { Principal } from "../identity/principal.ts";
 import type { Approval, Requester } from "./records.ts";
 
 /** Somebody with a browser session. */
-export interface Viewer {
+export interface ApprovalViewer {
   readonly principal: Principal;
   readonly isAdmin: boolean;
 }
 
 /** `decide`: may approve or deny. `deny`: it is their own call, which an admin must approve. */
-export type Standing = "decide" | "deny" | "none";
+export type ApprovalPermission = "decide" | "deny" | "none";
 
 /** `logins` are the names of the providers at which a browser can sign in. */
 export function requesterOf(principal: Principal, logins: readonly string[]): Requester {
@@ -24,7 +24,10 @@ export function approverFor(wanted: Approval["approver"], who: Requester): Appro
 }
 
 /** What a signed-in person may do about a request. With `none` they may not even see it. */
-export function standingOf({ requester, approver }: Approval, viewer: Viewer): Standing {
+export function permissionOf(
+  { requester, approver }: Approval,
+  viewer: ApprovalViewer,
+): ApprovalPermission {
   const { id, identity: { email } } = viewer.principal;
   const sharesAddress = email !== undefined && email === requester.email;
   // An address stands in only for a principal that has no sign-in of its own.

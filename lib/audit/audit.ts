@@ -1,9 +1,9 @@
 import type { Clock } from "../base/clock.ts";
 import { printable } from "../base/printable.ts";
 import type { AuditEvent, AuditFacts } from "./event.ts";
-import { FloodGate } from "./flood_gate.ts";
-import type { Line } from "./records.ts";
-import type { Start, TrailWriter } from "./trail_writer.ts";
+import { AuditThrottle } from "./flood_gate.ts";
+import type { SerializedEvent } from "./records.ts";
+import type { CallStart, TrailWriter } from "./trail_writer.ts";
 
 /** Every field of an event is far shorter unless something is wrong, and then it is cut. */
 const MAX_LINE_LENGTH = 4000;
@@ -30,7 +30,7 @@ export class Audit {
   readonly #clock: Clock;
   readonly #stdout: (line: string) => void;
   readonly #observe: AuditOptions["observe"];
-  readonly #refusals: FloodGate;
+  readonly #refusals: AuditThrottle;
   #stamp = { at: NaN, time: "" };
 
   constructor(trail: TrailWriter, { clock, stdout, observe }: AuditOptions) {
@@ -38,7 +38,7 @@ export class Audit {
     this.#clock = clock;
     this.#stdout = stdout;
     this.#observe = observe;
-    this.#refusals = new FloodGate(clock, (facts) => this.#emit(facts));
+    this.#refusals = new AuditThrottle(clock, (facts) => this.#emit(facts));
   }
 
   record(facts: AuditFacts): void {
@@ -59,7 +59,7 @@ export class Audit {
 
   /** For a call that can change something. Should this instance die, its start stays on record. */
   start(facts: Omit<AuditFacts, "outcome">): StartedCall {
-    const start: Start = this.#lineOf({ ...facts, outcome: "started" });
+    const start: CallStart = this.#lineOf({ ...facts, outcome: "started" });
     return {
       durable: this.#trail.writeAhead(start),
       end: (ending) => {
@@ -79,14 +79,14 @@ export class Audit {
     return this.#trail.close();
   }
 
-  #emit(facts: AuditFacts, ends?: Start): void {
+  #emit(facts: AuditFacts, ends?: CallStart): void {
     const { json, at } = this.#lineOf(facts);
     // JSON leaves U+2028 and U+0085 as they are, and some log shippers end a line at them.
     this.#stdout(printable(json));
     this.#trail.append({ json, at, ends });
   }
 
-  #lineOf(facts: AuditFacts): Line {
+  #lineOf(facts: AuditFacts): SerializedEvent {
     const at = this.#clock.now();
     if (at !== this.#stamp.at) this.#stamp = { at, time: new Date(at).toISOString() };
     const event: AuditEvent = { type: "audit", time: this.#stamp.time, ...facts };

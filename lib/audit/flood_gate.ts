@@ -12,7 +12,7 @@ interface Tally {
 }
 
 /** Lets the first refusals of a kind through, and turns the rest of the minute's into one count. */
-export class FloodGate {
+export class AuditThrottle {
   readonly #clock: Clock;
   readonly #emit: (facts: AuditFacts) => void;
   /** Apart, so that strangers cannot use up the room and take the names off principals' refusals. */

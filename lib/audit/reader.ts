@@ -2,7 +2,7 @@ import { AdminError } from "../base/admin_error.ts";
 import type { Row, Store } from "../store/mod.ts";
 import type { AuditEvent } from "./event.ts";
 import { type AuditFilter, matchesFilter } from "./filter.ts";
-import { EVENTS, MAX_RECORD_SPAN_MS, STARTED } from "./records.ts";
+import { EVENTS, MAX_RECORD_SPAN_MS, STARTED_CALLS } from "./records.ts";
 
 const MAX_PAGE_EVENTS = 1000;
 const MAX_PAGE_RECORDS = 1000;
@@ -88,7 +88,7 @@ function eventsIn({ id: [time, id], value }: EventRow): Found[] {
 /** The records of both tables, the latest first. */
 async function* recordsUpTo(store: Store, time: number): AsyncGenerator<EventRow> {
   const options = { after: [time + 1], reverse: true };
-  const starts = store.scan(STARTED, options);
+  const starts = store.scan(STARTED_CALLS, options);
   let start = await starts.next();
   for await (const row of store.scan(EVENTS, options)) {
     for (; !start.done && start.value.id[0] >= row.id[0]; start = await starts.next()) {

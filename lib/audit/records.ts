@@ -12,7 +12,7 @@ export const EVENTS: Table<readonly AuditEvent[]> = {
   hasOneWriter: true,
 };
 /** Keyed alike: calls that were forwarded and have not ended, or whose instance died first. */
-export const STARTED: Table<readonly AuditEvent[]> = {
+export const STARTED_CALLS: Table<readonly AuditEvent[]> = {
   name: "audit_started",
   version: 1,
   hasOneWriter: true,
@@ -23,19 +23,19 @@ const MAX_RECORD_BYTES = 60_000;
 export const MAX_RECORD_SPAN_MS = 2 * SECOND;
 
 /** An event as JSON, which is made once for all sinks. */
-export interface Line {
+export interface SerializedEvent {
   readonly json: string;
   /** Its time, in milliseconds since the epoch. */
   readonly at: number;
 }
 
 /** The JSON of a record that holds these lines. */
-export function recordOf(lines: Iterable<Line>): string {
+export function recordOf(lines: Iterable<SerializedEvent>): string {
   return `[${Array.from(lines, ({ json }) => json).join(",")}]`;
 }
 
 /** Divides lines into groups that each fit a record. */
-export function pack<Item extends Line>(lines: readonly Item[]): Item[][] {
+export function splitIntoRecords<Item extends SerializedEvent>(lines: readonly Item[]): Item[][] {
   const groups: Item[][] = [];
   let room = 0;
   let opened = 0;

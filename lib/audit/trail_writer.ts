@@ -6,7 +6,13 @@ import type { Log } from "../base/log.ts";
 import { randomId } from "../crypto/random.ts";
 import type { Store, Transaction } from "../store/mod.ts";
 import type { AuditEvent } from "./event.ts";
-import { EVENTS, type Line, pack, recordOf, STARTED } from "./records.ts";
+import {
+  EVENTS,
+  recordOf,
+  type SerializedEvent,
+  splitIntoRecords,
+  STARTED_CALLS,
+} from "./records.ts";
 
 const FLUSH_MS = SECOND / 4;
 const MAX_QUEUED = 50_000;
@@ -17,25 +23,25 @@ const STARTS_PER_COMMIT = 64;
 const ENDS_PER_COMMIT = { records: 500, bytes: 250_000 };
 
 /** Something that is stored in the same commit as each record of events, such as an outbox. */
-export interface Follower {
+export interface EventSink {
   stage(transaction: Transaction, record: { id: string; events: readonly AuditEvent[] }): void;
   /** Called after the commit. */
   committed?(): void;
 }
 
 /** The record of a call's start, until the record of its end replaces it. */
-export interface Start extends Line {
+export interface CallStart extends SerializedEvent {
   record?: StartRecord;
   written?: Promise<void>;
 }
 
 interface StartRecord {
   readonly id: [number, string];
-  readonly open: Set<Start>;
+  readonly open: Set<CallStart>;
 }
 
-interface Entry extends Line {
-  readonly ends?: Start;
+interface Entry extends SerializedEvent {
+  readonly ends?: CallStart;
 }
 
 interface Prepared {
@@ -48,14 +54,14 @@ export interface TrailOptions {
   readonly log: Log;
   readonly background: Background;
   readonly retentionMs: number;
-  readonly followers: readonly Follower[];
+  readonly followers: readonly EventSink[];
 }
 
 /** Commits events to KV many at a time, and keeps trying while KV is away. */
 export class TrailWriter {
   readonly #store: Store;
   readonly #options: TrailOptions;
-  readonly #starts = new Batcher<Start>((starts) => this.#commitStarts(starts), {
+  readonly #starts = new Batcher<CallStart>((starts) => this.#commitStarts(starts), {
     maxItems: STARTS_PER_COMMIT,
     maxBatches: 100,
   });
@@ -74,7 +80,7 @@ export class TrailWriter {
   }
 
   /** Resolves once the start is in KV. */
-  writeAhead(start: Start): Promise<void> {
+  writeAhead(start: CallStart): Promise<void> {
     return start.written = this.#starts.add(start);
   }
 
@@ -110,7 +116,7 @@ export class TrailWriter {
 
   async #commitQueue(): Promise<void> {
     await this.#commitPrepared();
-    this.#prepared = pack(this.#queue.splice(0)).map((entries) => ({
+    this.#prepared = splitIntoRecords(this.#queue.splice(0)).map((entries) => ({
       id: idFor(entries),
       entries,
     }));
@@ -141,7 +147,7 @@ export class TrailWriter {
   }
 
   /** Takes the calls that have ended out of their records of starts. */
-  async #noteEnds(ended: readonly Start[]): Promise<void> {
+  async #noteEnds(ended: readonly CallStart[]): Promise<void> {
     // A call may end while its start is still being written, which would then stay for good.
     await Promise.allSettled(ended.map(({ written }) => written));
     for (const start of ended) {
@@ -156,20 +162,20 @@ export class TrailWriter {
       if (staged.length >= ENDS_PER_COMMIT.records || bytes >= ENDS_PER_COMMIT.bytes) break;
       const { id, open } = record;
       const json = recordOf(open);
-      if (open.size === 0) transaction.delete(STARTED, id);
-      else transaction.putJson(STARTED, id, { json, expiresAt: this.#expiryOf(id) });
+      if (open.size === 0) transaction.delete(STARTED_CALLS, id);
+      else transaction.putJson(STARTED_CALLS, id, { json, expiresAt: this.#expiryOf(id) });
       bytes += Buffer.byteLength(json);
       staged.push(record);
     }
     return staged;
   }
 
-  async #commitStarts(starts: Start[]): Promise<void> {
+  async #commitStarts(starts: CallStart[]): Promise<void> {
     const transaction = this.#store.transaction();
-    for (const group of pack(starts)) {
+    for (const group of splitIntoRecords(starts)) {
       const record = { id: idFor(group), open: new Set(group) };
       for (const start of group) start.record = record;
-      transaction.putJson(STARTED, record.id, {
+      transaction.putJson(STARTED_CALLS, record.id, {
         json: recordOf(group),
         expiresAt: this.#expiryOf(record.id),
       });
@@ -182,6 +188,6 @@ export class TrailWriter {
   }
 }
 
-function idFor(lines: readonly Line[]): [number, string] {
+function idFor(lines: readonly SerializedEvent[]): [number, string] {
   return [Math.max(...lines.map(({ at }) => at)), randomId()];
 }

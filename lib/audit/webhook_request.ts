@@ -1,7 +1,7 @@
 import { createHmac } from "node:crypto";
 import { SECOND } from "../base/clock.ts";
 import { WEBHOOK_SECRET_RULE, webhookKeyOf } from "../config/governance_schema.ts";
-import type { Message } from "./outbox.ts";
+import type { WebhookMessage } from "./outbox.ts";
 
 /** The signing key in a Standard Webhooks secret. Throws if it holds none. */
 export function signingKeyOf(secret: string): Uint8Array {
@@ -11,7 +11,11 @@ export function signingKeyOf(secret: string): Uint8Array {
 }
 
 /** One attempt at a message, signed as Standard Webhooks 1.0 specifies. */
-export function signedRequest({ id, events }: Message, key: Uint8Array, now: number): RequestInit {
+export function signedRequest(
+  { id, events }: WebhookMessage,
+  key: Uint8Array,
+  now: number,
+): RequestInit {
   const body = JSON.stringify({
     type: "audit.events",
     timestamp: events[events.length - 1].time,

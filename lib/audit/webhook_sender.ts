@@ -2,7 +2,7 @@ import type { BoundedFetch } from "../base/bounded_fetch.ts";
 import { type Clock, HOUR, MINUTE, pause, SECOND } from "../base/clock.ts";
 import { describeError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
-import type { Outbox, Queued } from "./outbox.ts";
+import type { Outbox, QueuedMessage } from "./outbox.ts";
 import { signedRequest, signingKeyOf } from "./webhook_request.ts";
 
 /** How long the receiver may take to answer. */
@@ -72,7 +72,7 @@ export class WebhookSender {
   }
 
   /** Gives `false` if another instance took the message first. */
-  async #deliver(queued: Queued, key: Uint8Array, signal: AbortSignal): Promise<boolean> {
+  async #deliver(queued: QueuedMessage, key: Uint8Array, signal: AbortSignal): Promise<boolean> {
     const { url, fetch, clock } = this.#options;
     const leased = signal.aborted ? undefined : await this.#outbox.lease(queued, LEASE_MS);
     if (leased === undefined) return false;

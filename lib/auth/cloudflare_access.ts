@@ -5,26 +5,31 @@ import { teamOrigin } from "../config/mod.ts";
 import { personId } from "../identity/identity.ts";
 import type { Principal } from "../identity/principal.ts";
 import { knownScopes } from "../identity/scopes.ts";
-import { isName, peopleOf, personOf } from "../issuers/people.ts";
+import { isName, personOf, subjectMappingOf } from "../issuers/people.ts";
 import { tokenVerifier } from "../issuers/signed_tokens.ts";
-import { TokenFault } from "../issuers/token_fault.ts";
+import { InvalidTokenError } from "../issuers/token_fault.ts";
 import { bearerToken, isAccessBearer } from "./bearer.ts";
 import type { CredentialKind } from "./credential.ts";
 import { CredentialError } from "./errors.ts";
-import type { OutsideServices } from "./jwt.ts";
-import { clientName, machinePrincipal, opener, type Proof } from "./outside_token.ts";
-import { Proofs } from "./proofs.ts";
+import type { ExternalIssuerServices } from "./jwt.ts";
+import {
+  audienceMatcher,
+  clientName,
+  machinePrincipal,
+  type VerifiedToken,
+} from "./outside_token.ts";
+import { VerifiedTokenCache } from "./proofs.ts";
 
 /** The signed assertion that Cloudflare Access adds to a request. Its plain headers are not read. */
 export function cloudflareAccessCredential(
   config: CloudflareAccessConfig,
-  services: OutsideServices,
+  services: ExternalIssuerServices,
 ): CredentialKind {
   const { origin, logins, clock } = services;
   const issuer = teamOrigin(config.team);
   const jwksUrl = `${issuer}/cdn-cgi/access/certs`;
   const verify = tokenVerifier({ issuer, jwksUrl, algorithms: ["RS256"] }, services);
-  const people = peopleOf({ ...config, issuer }, logins);
+  const people = subjectMappingOf({ ...config, issuer }, logins);
   const scopes = knownScopes(config.scopes);
 
   function holderOf(claims: JsonObject): Principal {
@@ -36,14 +41,22 @@ export function cloudflareAccessCredential(
     return { id: personId(identity), identity, client: clientName(issuer), scopes };
   }
 
-  async function prove(assertion: string): Promise<Proof> {
+  async function prove(assertion: string): Promise<VerifiedToken> {
     const { claims, expiresAt } = await verify(assertion);
     // The team's keys also sign its global session token, which no application's policy has judged.
-    if (claims.type !== "app") throw new TokenFault("is not an application token");
-    return { principal: holderOf(claims), opens: opener(claims.aud, config, origin), expiresAt };
+    if (claims.type !== "app") throw new InvalidTokenError("is not an application token");
+    return {
+      principal: holderOf(claims),
+      opens: audienceMatcher(claims.aud, config, origin),
+      expiresAt,
+    };
   }
 
-  const proofs = new Proofs(prove, { noun: "The Access assertion", trustMs: HOUR, clock });
+  const proofs = new VerifiedTokenCache(prove, {
+    noun: "The Access assertion",
+    trustMs: HOUR,
+    clock,
+  });
   return async (request, audience) => {
     const assertion = request.headers.get("cf-access-jwt-assertion");
     const bearer = bearerToken(request);

@@ -2,27 +2,27 @@ import { HOUR } from "../base/clock.ts";
 import { issuerId, type JwtConfig } from "../config/credentials_schema.ts";
 import { type Logins, loginsAt } from "../config/issuer_logins.ts";
 import type { IssuerServices } from "../issuers/discovery.ts";
-import { peopleOf } from "../issuers/people.ts";
+import { subjectMappingOf } from "../issuers/people.ts";
 import { claimedScopes, scopesOf } from "../issuers/scopes.ts";
 import { claimedIssuer, type SignedToken, tokenVerifier } from "../issuers/signed_tokens.ts";
-import { TokenFault } from "../issuers/token_fault.ts";
+import { InvalidTokenError } from "../issuers/token_fault.ts";
 import { bearerToken } from "./bearer.ts";
 import type { CredentialKind } from "./credential.ts";
-import { checkBearer, opener, principalOf, type Proof } from "./outside_token.ts";
-import { Proofs } from "./proofs.ts";
+import { audienceMatcher, checkBearer, principalOf, type VerifiedToken } from "./outside_token.ts";
+import { VerifiedTokenCache } from "./proofs.ts";
 
 /** What the credentials of other issuers are built from. */
-export interface OutsideServices extends IssuerServices {
+export interface ExternalIssuerServices extends IssuerServices {
   readonly origin: string;
   readonly logins: Logins;
 }
 
 /** JWT access tokens of one configured issuer (RFC 9068, and the untyped ones that came before). */
-export function jwtCredential(config: JwtConfig, services: OutsideServices): CredentialKind {
+export function jwtCredential(config: JwtConfig, services: ExternalIssuerServices): CredentialKind {
   const { origin, logins, clock } = services;
   const issuer = issuerId(config.issuer);
   const verify = tokenVerifier(config, services);
-  const reading = { ...config, people: peopleOf(config, logins) };
+  const reading = { ...config, people: subjectMappingOf(config, logins) };
   const signInClients = loginsAt(issuer, logins).map((name) => logins[name])
     .flatMap((login) => "clientId" in login ? [login.clientId] : []);
 
@@ -31,26 +31,26 @@ export function jwtCredential(config: JwtConfig, services: OutsideServices): Cre
     checkBearer(claims);
     if (type === "at+jwt") return;
     if (type !== "jwt" || config.requireAccessTokenType) {
-      throw new TokenFault("is not of the type at+jwt");
+      throw new InvalidTokenError("is not of the type at+jwt");
     }
     const hasScopes = claimedScopes(claims, { ...config, scopeClaim: undefined }).length > 0;
     const isForClient = [claims.aud].flat()
       .some((aud) => aud !== undefined && (aud === claims.azp || signInClients.includes(aud)));
     const isIdToken = claims.at_hash !== undefined || claims.c_hash !== undefined ||
       (!hasScopes && (claims.nonce !== undefined || isForClient));
-    if (isIdToken) throw new TokenFault("is an ID token, not an access token");
+    if (isIdToken) throw new InvalidTokenError("is an ID token, not an access token");
   }
 
-  async function prove(jwt: string): Promise<Proof> {
+  async function prove(jwt: string): Promise<VerifiedToken> {
     const token = await verify(jwt);
     checkKind(token);
     const { claims, expiresAt } = token;
     const principal = principalOf(claims, reading, scopesOf(claims, config));
-    return { principal, opens: opener(claims.aud, config, origin), expiresAt };
+    return { principal, opens: audienceMatcher(claims.aud, config, origin), expiresAt };
   }
 
   // A long-lived token is verified again, so that it ends when its key is withdrawn.
-  const proofs = new Proofs(prove, { noun: "The JWT", trustMs: HOUR, clock });
+  const proofs = new VerifiedTokenCache(prove, { noun: "The JWT", trustMs: HOUR, clock });
   return async (request, audience) => {
     const token = bearerToken(request);
     if (token === undefined) return undefined;

@@ -1,17 +1,17 @@
 import type { Principal } from "../identity/principal.ts";
-import { type Lapse, lapseOf, type OwnKeyRules } from "../people/own_keys.ts";
+import { invalidityOf, type KeyInvalidity, type OwnKeyRules } from "../people/own_keys.ts";
 import { isSameIdentity, type People, type Person } from "../people/people.ts";
 import type { Authenticate } from "./credential.ts";
 import { CredentialError } from "./errors.ts";
 
-const EXPLANATIONS: Record<Lapse, string> = {
+const EXPLANATIONS: Record<KeyInvalidity, string> = {
   ended: "The API key ended when its owner was signed out everywhere",
   unadmitted: "The API key's owner is no longer admitted",
   unvouched: "The API key is paused until its owner signs in to the gateway again",
 };
 
 /** Makes a person's own keys and tokens act as that person is now, and stop when their access does. */
-export function followingOwners(
+export function withCurrentOwner(
   authenticate: Authenticate,
   { people, rules }: { people: People; rules: OwnKeyRules },
 ): Authenticate {
@@ -38,7 +38,7 @@ export function followingOwners(
     }
     if (held.ownerGeneration === undefined) return held;
     const owner = await people.recent(held);
-    const lapse = lapseOf(owner, held.ownerGeneration, rules);
+    const lapse = invalidityOf(owner, held.ownerGeneration, rules);
     if (owner && !lapse) return principalOf(held, owner);
     const reason = lapse === "unvouched" ? "expired" : "invalid";
     throw new CredentialError(reason, EXPLANATIONS[lapse ?? "ended"]);

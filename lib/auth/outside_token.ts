@@ -3,8 +3,8 @@ import { issuerId, type JwtConfig } from "../config/credentials_schema.ts";
 import { personId } from "../identity/identity.ts";
 import type { Principal } from "../identity/principal.ts";
 import type { Scope } from "../identity/scopes.ts";
-import { isName, type People, personOf } from "../issuers/people.ts";
-import { TokenFault } from "../issuers/token_fault.ts";
+import { isName, personOf, type SubjectMapping } from "../issuers/people.ts";
+import { InvalidTokenError } from "../issuers/token_fault.ts";
 import { claimAt } from "../login/claims.ts";
 
 /** RFC 9068's name for the client, then OpenID Connect's, Okta's and Entra ID's. */
@@ -16,7 +16,7 @@ const KIND_CLAIMS = ["token_type", "token_use", "typ"];
 const ACCESS_KIND = /^(bearer|access|access_token|jwt|at\+jwt)$/i;
 
 /** What another issuer's token was found to be. */
-export interface Proof {
+export interface VerifiedToken {
   readonly principal: Principal;
   /** The gateway's audiences that it opens. */
   readonly opens: (audience: string) => boolean;
@@ -24,18 +24,18 @@ export interface Proof {
 }
 
 /** How to read one issuer's claims. */
-export interface Reading {
+export interface ClaimMapping {
   readonly issuer: string;
-  readonly people: People;
+  readonly people: SubjectMapping;
   readonly machineClaim?: string;
 }
 
 /** The test of whether a token with this `aud` is meant for an endpoint of the gateway. */
-export function opener(
+export function audienceMatcher(
   aud: unknown,
   { audience, endpointAudiences }: Pick<JwtConfig, "audience" | "endpointAudiences">,
   origin: string,
-): Proof["opens"] {
+): VerifiedToken["opens"] {
   const main = `${origin}/mcp`;
   const named = new Set([aud].flat());
   const opened = new Set(
@@ -51,18 +51,20 @@ export function opener(
     (usesUrls && named.has(url) && !Object.hasOwn(endpointAudiences, url.slice(main.length + 1)));
 }
 
-/** Refuses claims that describe anything but a bearer access token. @throws {TokenFault} */
+/** Refuses claims that describe anything but a bearer access token. @throws {InvalidTokenError} */
 export function checkBearer(claims: JsonObject): void {
   // RFC 9449 §7.2, RFC 8705 §3: the gateway asks for no proof of the key.
-  if (claims.cnf !== undefined) throw new TokenFault("is bound to a key, so is no bearer token");
+  if (claims.cnf !== undefined) {
+    throw new InvalidTokenError("is bound to a key, so is no bearer token");
+  }
   const kinds = KIND_CLAIMS.map((name) => claims[name]).filter((kind) => kind !== undefined);
   if (!kinds.every((kind) => typeof kind === "string" && ACCESS_KIND.test(kind))) {
-    throw new TokenFault("is not an access token");
+    throw new InvalidTokenError("is not an access token");
   }
 }
 
-/** The person or the machine that an access token's claims describe. @throws {TokenFault} */
-export function principalOf(claims: JsonObject, reading: Reading, scopes: Scope[]): Principal {
+/** The person or the machine that an access token's claims describe. @throws {InvalidTokenError} */
+export function principalOf(claims: JsonObject, reading: ClaimMapping, scopes: Scope[]): Principal {
   const client = CLIENT_CLAIMS.map((name) => claims[name]).find(isName);
   if (client !== undefined && actsForNobody(claims, client, reading)) {
     return machinePrincipal(reading.issuer, client, scopes);
@@ -83,7 +85,11 @@ export function clientName(issuer: string, client?: string): string {
   return client === undefined ? issuerId(issuer) : `${issuerId(issuer)}#${client}`;
 }
 
-function actsForNobody(claims: JsonObject, client: string, { machineClaim }: Reading): boolean {
+function actsForNobody(
+  claims: JsonObject,
+  client: string,
+  { machineClaim }: ClaimMapping,
+): boolean {
   if (claims.email !== undefined) return false;
   if (machineClaim !== undefined) return Boolean(claimAt(claims, machineClaim));
   // RFC 9068 §5: a person may be able to choose a subject that equals a client's id.

@@ -3,9 +3,9 @@ import { type Clock, DAY, SECOND } from "../base/clock.ts";
 import { SingleFlight } from "../base/single_flight.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { Principal } from "../identity/principal.ts";
-import { TokenFault } from "../issuers/token_fault.ts";
+import { InvalidTokenError } from "../issuers/token_fault.ts";
 import { CredentialError } from "./errors.ts";
-import type { Proof } from "./outside_token.ts";
+import type { VerifiedToken } from "./outside_token.ts";
 
 const CACHED_PROOFS = 10_000;
 const CACHED_FAULTS = 5000;
@@ -13,8 +13,8 @@ const FAULT_MS = 10 * SECOND;
 /** The share of its time after which a proof in use is renewed, so that no request waits for it. */
 const RENEW_AFTER = 0.75;
 
-/** `isKnown`: the token was good when last asked about. @throws {TokenFault | UnavailableError} */
-export type Prove = (token: string, isKnown: boolean) => Promise<Proof>;
+/** `isKnown`: the token was good when last asked about. @throws {InvalidTokenError | UnavailableError} */
+export type VerifyExternalToken = (token: string, isKnown: boolean) => Promise<VerifiedToken>;
 
 interface ProofOptions {
   /** What a refusal calls the token: "The JWT". */
@@ -25,21 +25,21 @@ interface ProofOptions {
 }
 
 interface Remembered {
-  readonly proof: Proof;
+  readonly proof: VerifiedToken;
   readonly trustedUntil: number;
   renewAt: number;
 }
 
 /** Remembers, by hash, what other issuers' tokens were found to be. */
-export class Proofs {
-  readonly #prove: Prove;
+export class VerifiedTokenCache {
+  readonly #prove: VerifyExternalToken;
   readonly #options: ProofOptions;
   readonly #good: BoundedCache<Remembered>;
   /** Kept apart, so that a flood of false tokens pushes out no good one. */
-  readonly #faults: BoundedCache<TokenFault>;
-  readonly #flights = new SingleFlight<Proof>();
+  readonly #faults: BoundedCache<InvalidTokenError>;
+  readonly #flights = new SingleFlight<VerifiedToken>();
 
-  constructor(prove: Prove, options: ProofOptions) {
+  constructor(prove: VerifyExternalToken, options: ProofOptions) {
     this.#prove = prove;
     this.#options = options;
     this.#good = new BoundedCache(options.clock, CACHED_PROOFS);
@@ -55,17 +55,17 @@ export class Proofs {
   async principal(token: string, audience: string): Promise<Principal> {
     try {
       const { principal, opens, expiresAt } = await this.#find(token);
-      if (expiresAt <= this.#options.clock.now()) throw TokenFault.expired();
-      if (!opens(audience)) throw new TokenFault("is for another resource");
+      if (expiresAt <= this.#options.clock.now()) throw InvalidTokenError.expired();
+      if (!opens(audience)) throw new InvalidTokenError("is for another resource");
       return principal;
     } catch (error) {
-      if (!(error instanceof TokenFault)) throw error;
+      if (!(error instanceof InvalidTokenError)) throw error;
       const reason = error.isExpiry ? "expired" : "invalid";
       throw new CredentialError(reason, `${this.#options.noun} ${error.message}`);
     }
   }
 
-  #find(token: string): Proof | Promise<Proof> {
+  #find(token: string): VerifiedToken | Promise<VerifiedToken> {
     const id = sha256(token);
     const now = this.#options.clock.now();
     const known = this.#good.get(id);
@@ -84,7 +84,7 @@ export class Proofs {
     return known.proof;
   }
 
-  #ask(id: string, token: string, earlier?: Proof): Promise<Proof> {
+  #ask(id: string, token: string, earlier?: VerifiedToken): Promise<VerifiedToken> {
     const { clock, trustMs } = this.#options;
     return this.#flights.run(id, async () => {
       const askedAt = clock.now();
@@ -95,7 +95,7 @@ export class Proofs {
         this.#good.set(id, { proof, trustedUntil: askedAt + trustMs, renewAt }, DAY);
         return proof;
       } catch (error) {
-        if (error instanceof TokenFault) {
+        if (error instanceof InvalidTokenError) {
           this.#good.delete(id);
           this.#faults.set(id, error, FAULT_MS);
         }
@@ -105,7 +105,7 @@ export class Proofs {
   }
 }
 
-function keepingPrincipal(proof: Proof, earlier: Proof | undefined): Proof {
+function keepingPrincipal(proof: VerifiedToken, earlier: VerifiedToken | undefined): VerifiedToken {
   const isSame = earlier && JSON.stringify(earlier.principal) === JSON.stringify(proof.principal);
   return isSame ? { ...proof, principal: earlier.principal } : proof;
 }

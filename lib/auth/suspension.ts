@@ -5,10 +5,10 @@ import { Refusal } from "../policy/refusal.ts";
 import type { Authenticate } from "./credential.ts";
 
 /** It is in the audit trail by the time that it is thrown. */
-export class SuspendedPerson extends Refusal {}
+export class SuspendedRefusal extends Refusal {}
 
 /** Refuses a suspended person, whatever credential they bring. Open streams pass here each second. */
-export function refusingSuspended(
+export function withSuspensionCheck(
   authenticate: Authenticate,
   { people, audit }: { people: People; audit: Audit },
 ): Authenticate {
@@ -17,6 +17,9 @@ export function refusingSuspended(
     if (principal.machine !== undefined) return principal;
     if (!(await people.recent(principal))?.suspended) return principal;
     audit.refusal({ traceId, action: "request", outcome: "suspended", ...actorOf(principal) });
-    throw new SuspendedPerson("suspended", "this account is suspended. Ask the gateway's operator");
+    throw new SuspendedRefusal(
+      "suspended",
+      "this account is suspended. Ask the gateway's operator",
+    );
   };
 }

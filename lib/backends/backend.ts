@@ -1,4 +1,4 @@
-import { type Clock, SECOND, upTo } from "../base/clock.ts";
+import { type Clock, SECOND, waitAtMost } from "../base/clock.ts";
 import type { JsonObject } from "../base/json.ts";
 import { withSharedTimers } from "../base/shared_timers.ts";
 import type { BackendConfig, Limits } from "../config/mod.ts";
@@ -6,15 +6,20 @@ import type { Outcome } from "../mcp/envelope.ts";
 import { ERROR_CODES } from "../mcp/errors.ts";
 import type { Exchange } from "../mcp/exchange.ts";
 import type { Caller } from "./caller.ts";
-import type { BackendRequest, Connection, Watch, Watcher } from "./connection.ts";
-import { TurnedAwayError } from "./errors.ts";
+import type {
+  BackendClient,
+  BackendRequest,
+  NotificationListener,
+  NotificationSubscription,
+} from "./connection.ts";
+import { RequestRejectedError } from "./errors.ts";
 import type { HeadersFor } from "./headers.ts";
 import type { Transport } from "./http.ts";
-import { LegacyConnection, type LegacyServices } from "./legacy_connection.ts";
-import { ModernConnection } from "./modern_connection.ts";
+import { LegacyClient, type LegacyServices } from "./legacy_connection.ts";
+import { ModernClient } from "./modern_connection.ts";
 import { AccountNeededError, type PersonalAccounts } from "./personal_account.ts";
-import { SseConnection } from "./sse_connection.ts";
-import { Wire } from "./wire.ts";
+import { SseClient } from "./sse_connection.ts";
+import { HttpChannel } from "./wire.ts";
 
 export interface BackendServices extends LegacyServices {
   readonly transport: Pick<Transport, "send">;
@@ -37,18 +42,18 @@ export class Backend {
   readonly prefix: string;
   /** Present if each person uses an account of their own there. */
   readonly accounts: PersonalAccounts | undefined;
-  readonly legacy: LegacyConnection;
+  readonly legacy: LegacyClient;
   /** Present if the backend is configured for the 2024-11-05 transport. */
-  readonly sse: SseConnection | undefined;
-  readonly #modern: ModernConnection;
+  readonly sse: SseClient | undefined;
+  readonly #modern: ModernClient;
   readonly #clock: Clock;
   readonly #probeMs: number;
-  #connection: Connection | undefined;
+  #connection: BackendClient | undefined;
 
   constructor(name: string, config: BackendConfig, services: BackendServices) {
     const { clock, transport, limits, headersFor, accounts } = services;
     const maxMessageBytes = limits.backendMessageBytes;
-    const wire = new Wire(name, {
+    const wire = new HttpChannel(name, {
       url: config.url,
       headersFor,
       accounts,
@@ -64,9 +69,9 @@ export class Backend {
     this.config = config;
     this.accounts = accounts;
     this.prefix = config.prefix ?? `${name}_`;
-    this.legacy = new LegacyConnection(wire, callOptions, services);
-    this.sse = config.type === "sse" ? new SseConnection(wire, callOptions, services) : undefined;
-    this.#modern = new ModernConnection(wire, callOptions);
+    this.legacy = new LegacyClient(wire, callOptions, services);
+    this.sse = config.type === "sse" ? new SseClient(wire, callOptions, services) : undefined;
+    this.#modern = new ModernClient(wire, callOptions);
     this.#clock = clock;
     this.#probeMs = limits.listSeconds * SECOND / 2;
   }
@@ -91,21 +96,21 @@ export class Backend {
     return this.#speak(caller, exchange.signal, (via) => via.request(request, caller, exchange));
   }
 
-  watch(caller: Caller, watcher: Watcher): Promise<Watch> {
+  watch(caller: Caller, watcher: NotificationListener): Promise<NotificationSubscription> {
     return this.#speak(caller, watcher.signal, (connection) => connection.watch(caller, watcher));
   }
 
   async #speak<Result>(
     caller: Caller,
     signal: AbortSignal,
-    work: (connection: Connection) => Promise<Result>,
+    work: (connection: BackendClient) => Promise<Result>,
   ): Promise<Result> {
     if (this.sse) return await work(this.sse);
     const assumed = this.#connection ?? (await this.#probe(caller, signal)).connection;
     try {
       return await work(assumed);
     } catch (error) {
-      if (!(error instanceof TurnedAwayError)) throw error;
+      if (!(error instanceof RequestRejectedError)) throw error;
       const { connection } = await this.#probe(caller, signal);
       if (connection === assumed) throw error;
       return await work(connection);
@@ -116,19 +121,19 @@ export class Backend {
   async #probe(
     caller: Caller,
     signal: AbortSignal,
-  ): Promise<{ connection: Connection; description: JsonObject }> {
+  ): Promise<{ connection: BackendClient; description: JsonObject }> {
     const done = new AbortController();
     const modern = this.#modern.describe(caller, AbortSignal.any([signal, done.signal]));
-    const adopt = (connection: Connection, description: JsonObject) => {
+    const adopt = (connection: BackendClient, description: JsonObject) => {
       this.#connection = connection;
       return { connection, description };
     };
     try {
       // A legacy server may meet an unknown request with anything, silence included.
       let failure: unknown;
-      const early = await upTo(this.#clock, this.#probeMs, modern).catch((error) => {
+      const early = await waitAtMost(this.#clock, this.#probeMs, modern).catch((error) => {
         failure = error;
-        const code = error instanceof TurnedAwayError ? error.error?.code : undefined;
+        const code = error instanceof RequestRejectedError ? error.error?.code : undefined;
         if (signal.aborted || MODERN_ERRORS.includes(code)) throw error;
         if (error instanceof AccountNeededError) throw error;
       });
@@ -136,7 +141,7 @@ export class Backend {
       try {
         return adopt(this.legacy, await this.legacy.describe(caller, signal));
       } catch (error) {
-        const mayBeSlowModern = failure === undefined && error instanceof TurnedAwayError;
+        const mayBeSlowModern = failure === undefined && error instanceof RequestRejectedError;
         if (mayBeSlowModern) return adopt(this.#modern, await modern);
         throw error;
       }

@@ -2,19 +2,23 @@ import type { Background } from "../base/background.ts";
 import type { Invocation } from "../mcp/envelope.ts";
 import type { Backend } from "./backend.ts";
 import type { Caller } from "./caller.ts";
-import type { Links } from "./links.ts";
-import type { Leftover, Unclosed } from "./unclosed.ts";
+import type { BackendSessionStore } from "./links.ts";
+import type { UnclosedSession, UnclosedSessions } from "./unclosed.ts";
 
 /** Acts on all the backend sessions behind a client's session. */
 export class BackendSessions {
   readonly #backends: ReadonlyMap<string, Backend>;
-  readonly #links: Links;
-  readonly #unclosed: Unclosed;
+  readonly #links: BackendSessionStore;
+  readonly #unclosed: UnclosedSessions;
   readonly #background: Background;
 
   constructor(
     backends: readonly Backend[],
-    { links, unclosed, background }: { links: Links; unclosed: Unclosed; background: Background },
+    { links, unclosed, background }: {
+      links: BackendSessionStore;
+      unclosed: UnclosedSessions;
+      background: Background;
+    },
   ) {
     this.#backends = new Map(backends.map((backend) => [backend.name, backend]));
     this.#links = links;
@@ -48,7 +52,7 @@ export class BackendSessions {
     for (const { sse } of this.#backends.values()) await sse?.closeIdle();
   }
 
-  #close(leftover: Leftover): void {
+  #close(leftover: UnclosedSession): void {
     const { link } = leftover;
     const closing = this.#backends.get(link.backend)?.legacy.close(link).catch(async (error) => {
       await this.#unclosed.noteFailure(leftover);

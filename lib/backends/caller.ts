@@ -1,10 +1,10 @@
 import type { JsonObject } from "../base/json.ts";
 import type { Principal } from "../identity/principal.ts";
 import type { ClientProfile } from "../mcp/client_profile.ts";
-import type { Confirm } from "../mcp/exchange.ts";
+import type { RecheckCredential } from "../mcp/exchange.ts";
 import type { MirroredParameter } from "../mcp/mirrored_headers.ts";
 import type { Tenant } from "../metering/tenants.ts";
-import type { Subset } from "../policy/subset.ts";
+import type { EndpointSubset } from "../policy/subset.ts";
 import type { Session } from "../sessions/sessions.ts";
 
 /** A URL at which the gateway serves tools. */
@@ -19,21 +19,21 @@ export interface Endpoint {
   /** Whether anything of a backend is served here. Absent where all backends are. */
   readonly serves?: (backend: string) => boolean;
   /** What exists here. Absent where everything does. */
-  readonly subset?: Subset;
+  readonly subset?: EndpointSubset;
 }
 
 /** An authenticated HTTP request, before its body is read. */
-export interface Visit {
+export interface AuthenticatedRequest {
   readonly principal: Principal;
   readonly tenant: Tenant;
   readonly endpoint: Endpoint;
   readonly traceId: string;
   readonly headers: Headers;
-  readonly confirm: Confirm;
+  readonly confirm: RecheckCredential;
 }
 
 /** On whose behalf the gateway speaks to a backend. */
-export interface Caller extends Visit, ClientProfile {
+export interface Caller extends AuthenticatedRequest, ClientProfile {
   readonly session: Session | undefined;
   /** The capabilities as text. A backend may offer different tools for different ones. */
   readonly capabilitiesKey: string;
@@ -46,7 +46,11 @@ export interface Caller extends Visit, ClientProfile {
   readonly adoptTool?: (definition: JsonObject, mirrored?: readonly MirroredParameter[]) => boolean;
 }
 
-export function callerOf(visit: Visit, profile: ClientProfile, session?: Session): Caller {
+export function callerOf(
+  visit: AuthenticatedRequest,
+  profile: ClientProfile,
+  session?: Session,
+): Caller {
   const { principal, tenant, endpoint, traceId, headers, confirm } = visit;
   const { era, capabilities, logLevel } = profile;
   const { email, groups, groupsDoubt } = principal.identity;
@@ -76,7 +80,7 @@ export function callerOf(visit: Visit, profile: ClientProfile, session?: Session
 }
 
 /** A legacy client is what its session says. Without one it has declared nothing. */
-export function legacyCaller(visit: Visit, session: Session | undefined): Caller {
+export function legacyCaller(visit: AuthenticatedRequest, session: Session | undefined): Caller {
   const capabilities = session?.capabilities ?? {};
   return callerOf(visit, { era: "legacy", capabilities, logLevel: session?.logLevel }, session);
 }

@@ -10,13 +10,15 @@ const MAX_CAPABILITY_LENGTH = 2000;
 const CAPABILITIES = ["tools", "prompts", "resources", "completions", "logging", "extensions"];
 
 /** What a backend says of itself. */
-export interface Description {
+export interface ServerDescription {
   readonly capabilities: JsonObject;
   readonly instructions?: string;
 }
 
 /** Reads the result of `initialize` or `server/discover`. */
-export function readDescription({ capabilities, instructions }: JsonObject): Description {
+export function readServerDescription(
+  { capabilities, instructions }: JsonObject,
+): ServerDescription {
   const relevant = Object.entries(isObject(capabilities) ? capabilities : {})
     .filter(([name]) => CAPABILITIES.includes(name))
     .map(([name, one]) => [name, JSON.stringify(one).length > MAX_CAPABILITY_LENGTH ? {} : one]);
@@ -33,25 +35,25 @@ export interface BackendRequest extends Invocation {
 }
 
 /** Someone who wants what a backend sends outside of any request. */
-export interface Watcher extends Exchange {
+export interface NotificationListener extends Exchange {
   /** The resources whose updates are wanted. */
   readonly uris: readonly string[];
   readonly canBeAsked: boolean;
 }
 
 /** A watch that is in place. It lasts until the watcher's signal aborts, or until `ended`. */
-export interface Watch {
+export interface NotificationSubscription {
   readonly ended: Promise<void>;
 }
 
 /** One way of speaking to a backend. Failures are thrown as `BackendError`. */
-export interface Connection {
+export interface BackendClient {
   /** Whether the backend's answers may depend on what a session did before. */
   readonly keepsState: boolean;
   /** The backend's description, with its caching hints if it gave any. */
   describe(caller: Caller, signal: AbortSignal): Promise<JsonObject>;
   request(request: BackendRequest, caller: Caller, exchange: Exchange): Promise<Outcome>;
-  watch(caller: Caller, watcher: Watcher): Promise<Watch>;
+  watch(caller: Caller, watcher: NotificationListener): Promise<NotificationSubscription>;
 }
 
 /** Resolves when `signal` aborts, or earlier if `ended` does. */

@@ -33,7 +33,7 @@ export class BackendDeniedError extends BackendError {
 }
 
 /** A refusal that may be about the session or the era. If that proves so, the request did not run. */
-export class TurnedAwayError extends BackendError {
+export class RequestRejectedError extends BackendError {
   override readonly name = "TurnedAwayError";
   readonly status: number;
   /** The JSON-RPC error in the body, if there was one. */

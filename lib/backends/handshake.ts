@@ -1,20 +1,20 @@
 import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import { GATEWAY_INFO, LEGACY_VERSIONS } from "../mcp/protocol.ts";
 import type { Caller } from "./caller.ts";
-import { type Description, readDescription } from "./connection.ts";
-import { BackendError, TurnedAwayError } from "./errors.ts";
+import { readServerDescription, type ServerDescription } from "./connection.ts";
+import { BackendError, RequestRejectedError } from "./errors.ts";
 
 const USABLE_VERSIONS: readonly unknown[] = [...LEGACY_VERSIONS, "2024-11-05"];
 
 export const INITIALIZED: Invocation = { method: "notifications/initialized", params: {} };
 /** Callers' levels differ and change, so a backend is asked for everything and the gateway filters. */
-export const LOG_EVERYTHING: Invocation = {
+export const SET_DEBUG_LOG_LEVEL: Invocation = {
   method: "logging/setLevel",
   params: { level: "debug" },
 };
 
 /** What a legacy backend answered to `initialize`. */
-export interface Handshake extends Description {
+export interface Handshake extends ServerDescription {
   readonly protocolVersion: string;
 }
 
@@ -24,11 +24,11 @@ export function initializeFor({ capabilities }: Caller): Invocation {
 }
 
 export function readHandshake(backend: string, { result, error }: Outcome): Handshake {
-  if (error) throw new TurnedAwayError(backend, 200, error);
+  if (error) throw new RequestRejectedError(backend, 200, error);
   if (!USABLE_VERSIONS.includes(result.protocolVersion)) {
     throw new BackendError(backend, "speaks no protocol version that the gateway knows");
   }
-  return { ...readDescription(result), protocolVersion: result.protocolVersion as string };
+  return { ...readServerDescription(result), protocolVersion: result.protocolVersion as string };
 }
 
 export function cancellationOf(requestId: string): Invocation {

@@ -7,7 +7,7 @@ import type { IdentityTokens } from "../identity_token/tokens.ts";
 import type { Secrets } from "../secrets/secrets.ts";
 
 /** As much of a caller as a backend's headers depend on. */
-export interface Sender {
+export interface HeaderContext {
   readonly principal: Principal;
   readonly traceId: string;
   /** The client's request, of which only the trace context is read. */
@@ -15,7 +15,7 @@ export interface Sender {
 }
 
 /** Gives the headers that every request to one backend carries, with names in lower case. */
-export type HeadersFor = (sender: Sender) => Promise<Record<string, string>>;
+export type HeadersFor = (sender: HeaderContext) => Promise<Record<string, string>>;
 
 /** What one backend is told of one principal, which is the same in every request. */
 interface Introduction {

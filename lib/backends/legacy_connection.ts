@@ -7,60 +7,65 @@ import { type Invocation, type Outcome, writeInvocation } from "../mcp/envelope.
 import { type Exchange, silentExchange } from "../mcp/exchange.ts";
 import type { Session, Sessions } from "../sessions/sessions.ts";
 import type { Caller } from "./caller.ts";
-import { type Connection, unlessAborted, type Watch, type Watcher } from "./connection.ts";
-import { BackendError, TurnedAwayError } from "./errors.ts";
+import {
+  type BackendClient,
+  type NotificationListener,
+  type NotificationSubscription,
+  unlessAborted,
+} from "./connection.ts";
+import { BackendError, RequestRejectedError } from "./errors.ts";
 import {
   cancellationOf,
   INITIALIZED,
   initializeFor,
-  LOG_EVERYTHING,
   readHandshake,
+  SET_DEBUG_LOG_LEVEL,
 } from "./handshake.ts";
-import type { Sender } from "./headers.ts";
-import { LegacyWire, type SessionLabel } from "./legacy_wire.ts";
-import type { Link, Links } from "./links.ts";
+import type { HeaderContext } from "./headers.ts";
+import { LegacyChannel, type SessionHeaders } from "./legacy_wire.ts";
+import type { BackendSession, BackendSessionStore } from "./links.ts";
 import { type CallOptions, PendingCall } from "./pending_call.ts";
 import { isStillConnected } from "./personal_account.ts";
-import { SideStream, type SideStreamServices } from "./side_stream.ts";
+import { GetStream, type GetStreamServices } from "./side_stream.ts";
 import {
-  mayConverse,
+  listenUntilClosed,
+  mayReceiveMessages,
   sendInSession,
   sessionOf,
   subscribeTo,
   wantsLogs,
-  watchUntil,
 } from "./stateful.ts";
-import type { Wire } from "./wire.ts";
+import type { HttpChannel } from "./wire.ts";
 
 /** What a backend logs on its GET stream can be overtaken by the result, which takes another socket. */
 const LATE_LOGS_MS = 10;
 const HANDSHAKE_MS = 30 * SECOND;
 
-export interface LegacyServices extends SideStreamServices {
+export interface LegacyServices extends GetStreamServices {
   readonly sessions: Sessions;
-  readonly links: Links;
+  readonly links: BackendSessionStore;
   /** Aborts when the gateway closes. */
   readonly closing: AbortSignal;
 }
 
 interface Sending {
-  readonly link: Link;
+  readonly link: BackendSession;
   readonly caller: Caller;
   readonly exchange: Exchange;
 }
 
 /** MCP 2025-03-26 to 2025-11-25: each client session gets a backend session of its own. */
-export class LegacyConnection implements Connection {
+export class LegacyClient implements BackendClient {
   /** Assumed until the backend answers `initialize` without a session id. */
   keepsState = true;
-  readonly #wire: Wire;
+  readonly #wire: HttpChannel;
   readonly #callOptions: CallOptions;
   readonly #services: LegacyServices;
-  readonly #opening = new SingleFlight<Link>();
-  readonly #sideStreams = new Map<string, SideStream>();
-  readonly #logging = new WeakSet<Link>();
+  readonly #opening = new SingleFlight<BackendSession>();
+  readonly #sideStreams = new Map<string, GetStream>();
+  readonly #logging = new WeakSet<BackendSession>();
 
-  constructor(wire: Wire, callOptions: CallOptions, services: LegacyServices) {
+  constructor(wire: HttpChannel, callOptions: CallOptions, services: LegacyServices) {
     this.#wire = wire;
     this.#callOptions = callOptions;
     this.#services = services;
@@ -78,7 +83,7 @@ export class LegacyConnection implements Connection {
   request(request: Invocation, caller: Caller, exchange: Exchange): Promise<Outcome> {
     return this.#withLink(caller, exchange.signal, async (link) => {
       if (wantsLogs(caller, link.capabilities) && !this.#logging.has(link)) {
-        await this.#send(LOG_EVERYTHING, {
+        await this.#send(SET_DEBUG_LOG_LEVEL, {
           link,
           caller,
           exchange: silentExchange(exchange.signal),
@@ -89,7 +94,7 @@ export class LegacyConnection implements Connection {
     });
   }
 
-  watch(caller: Caller, watcher: Watcher): Promise<Watch> {
+  watch(caller: Caller, watcher: NotificationListener): Promise<NotificationSubscription> {
     return this.#withLink(caller, watcher.signal, async (link) => {
       const exchange = silentExchange(watcher.signal, watcher.confirm);
       for (const uri of watcher.uris) {
@@ -100,18 +105,20 @@ export class LegacyConnection implements Connection {
       const stream = this.#sideStreamOf(link, caller);
       const leave = stream.join(watcher);
       await stream.ready;
-      return { ended: watchUntil(stream.ended, { watcher, session, sessions }).finally(leave) };
+      return {
+        ended: listenUntilClosed(stream.ended, { watcher, session, sessions }).finally(leave),
+      };
     });
   }
 
   /** Passes a client's notification into a backend session. */
-  async notify(link: Link, notification: Invocation, caller: Caller): Promise<void> {
+  async notify(link: BackendSession, notification: Invocation, caller: Caller): Promise<void> {
     if (!await this.#isUsable(link)) return;
     await this.#wireFor(link, caller).post(writeInvocation(notification), caller.confirm);
   }
 
   /** Ends a backend session. A backend may refuse, or have ended it already. */
-  async close(link: Link): Promise<void> {
+  async close(link: BackendSession): Promise<void> {
     this.#sideStreams.get(link.id)?.close();
     if (!await this.#isUsable(link)) return;
     const traceId = newTraceId(this.#services.clock.now());
@@ -126,14 +133,14 @@ export class LegacyConnection implements Connection {
   }
 
   /** A session's id goes only to the server that gave it, and only in the account that opened it. */
-  async #isUsable(link: Link): Promise<boolean> {
+  async #isUsable(link: BackendSession): Promise<boolean> {
     return link.url === this.#wire.url && await isStillConnected(this.#wire.accounts, link);
   }
 
-  async #end(wire: LegacyWire): Promise<void> {
+  async #end(wire: LegacyChannel): Promise<void> {
     if (wire.sessionId === undefined) return;
     await wire.end().catch((error) => {
-      if (!(error instanceof TurnedAwayError)) throw error;
+      if (!(error instanceof RequestRejectedError)) throw error;
     });
   }
 
@@ -141,19 +148,19 @@ export class LegacyConnection implements Connection {
   async #withLink<Result>(
     caller: Caller,
     signal: AbortSignal,
-    work: (link: Link) => Promise<Result>,
+    work: (link: BackendSession) => Promise<Result>,
   ): Promise<Result> {
     const link = await this.#linkOf(caller, signal);
     try {
       return await work(link);
     } catch (error) {
-      if (!(error instanceof TurnedAwayError)) throw error;
+      if (!(error instanceof RequestRejectedError)) throw error;
       await this.#discard(link);
       return await work(await this.#linkOf(caller, signal));
     }
   }
 
-  async #discard(link: Link): Promise<void> {
+  async #discard(link: BackendSession): Promise<void> {
     const { links, background } = this.#services;
     this.#sideStreams.get(link.id)?.close();
     // Behind a load balancer, the session may still be open on another of the backend's machines.
@@ -167,7 +174,7 @@ export class LegacyConnection implements Connection {
   async #sendOnce(request: Invocation, { link, caller, exchange }: Sending): Promise<Outcome> {
     const { sessions, background } = this.#services;
     const wire = this.#wireFor(link, caller);
-    const stream = link.backendSessionId !== undefined && mayConverse(caller, request)
+    const stream = link.backendSessionId !== undefined && mayReceiveMessages(caller, request)
       ? this.#sideStreamOf(link, caller)
       : undefined;
     if (stream) await stream.ready;
@@ -188,7 +195,7 @@ export class LegacyConnection implements Connection {
     }
   }
 
-  async #linkOf(caller: Caller, signal: AbortSignal): Promise<Link> {
+  async #linkOf(caller: Caller, signal: AbortSignal): Promise<BackendSession> {
     const session = await sessionOf(caller, this.#services.sessions);
     const known = this.#services.links.known(session, this.#wire.backend);
     const { accounts } = this.#wire;
@@ -198,7 +205,7 @@ export class LegacyConnection implements Connection {
     return await unlessAborted(signal, opening);
   }
 
-  async #findOrOpen(session: Session, caller: Caller): Promise<Link> {
+  async #findOrOpen(session: Session, caller: Caller): Promise<BackendSession> {
     const { links } = this.#services;
     const { backend, accounts } = this.#wire;
     let link = await links.find(session, backend);
@@ -215,14 +222,14 @@ export class LegacyConnection implements Connection {
   }
 
   /** Opens a backend session. Gives `undefined` if another instance opened one first. */
-  async #open(session: Session, caller: Caller): Promise<Link | undefined> {
+  async #open(session: Session, caller: Caller): Promise<BackendSession | undefined> {
     const { links, background, closing } = this.#services;
     const { backend, url } = this.#wire;
     const { principal } = caller;
     const connection = await this.#wire.accounts?.connectionOf(principal);
     const wire = this.#wireFor({}, caller);
     const options = { ...this.#callOptions, idleMs: HANDSHAKE_MS };
-    let link: Link | undefined;
+    let link: BackendSession | undefined;
     try {
       const call = new PendingCall(silentExchange(closing), options);
       const handshake = readHandshake(backend, await wire.request(call, initializeFor(caller)));
@@ -240,15 +247,15 @@ export class LegacyConnection implements Connection {
   }
 
   /** Whoever ended the client's session during the handshake found no link to close. */
-  async #discardIfOrphaned(link: Link): Promise<void> {
+  async #discardIfOrphaned(link: BackendSession): Promise<void> {
     if (!await this.#services.sessions.exists(link.sessionKey)) await this.#discard(link);
   }
 
-  #sideStreamOf(link: Link, sender: Sender): SideStream {
+  #sideStreamOf(link: BackendSession, sender: HeaderContext): GetStream {
     const open = this.#sideStreams.get(link.id);
     if (open !== undefined && !open.isClosed) return open;
     const wire = this.#wireFor(link, sender);
-    const stream: SideStream = new SideStream(link, {
+    const stream: GetStream = new GetStream(link, {
       listen: (signal, opened, receive) => wire.listen(signal, opened, receive),
       post: wire.post,
       closed: (lost) => {
@@ -261,7 +268,7 @@ export class LegacyConnection implements Connection {
     return stream;
   }
 
-  #wireFor(label: SessionLabel, sender: Sender): LegacyWire {
-    return new LegacyWire(this.#wire, { sender, label }, this.#services);
+  #wireFor(label: SessionHeaders, sender: HeaderContext): LegacyChannel {
+    return new LegacyChannel(this.#wire, { sender, label }, this.#services);
   }
 }

@@ -1,25 +1,25 @@
 import type { Background } from "../base/background.ts";
 import { type Clock, pause, SECOND } from "../base/clock.ts";
 import type { Invocation, Message, Outcome } from "../mcp/envelope.ts";
-import type { Confirm } from "../mcp/exchange.ts";
+import type { RecheckCredential } from "../mcp/exchange.ts";
 import { BackendError } from "./errors.ts";
-import type { Sender } from "./headers.ts";
+import type { HeaderContext } from "./headers.ts";
 import type { HttpResponse } from "./http.ts";
 import type { PendingCall } from "./pending_call.ts";
-import { type Post, Questions } from "./questions.ts";
-import type { MessageHandlers, Wire } from "./wire.ts";
+import { type PostMessage, ServerRequests } from "./questions.ts";
+import type { HttpChannel, MessageHandlers } from "./wire.ts";
 
 /** For requests that the backend only has to acknowledge. */
 const ACKNOWLEDGEMENT_MS = 5 * SECOND;
 
 /** What names a backend session on the wire. Both are absent until `initialize` is answered. */
-export interface SessionLabel {
+export interface SessionHeaders {
   readonly protocolVersion?: string;
   readonly backendSessionId?: string;
 }
 
 /** Sends something that needs no answer, and gives up if the backend does not take it soon. */
-export async function briefly(
+export async function sendWithTimeout(
   clock: Clock,
   send: (signal: AbortSignal) => Promise<void>,
 ): Promise<void> {
@@ -29,16 +29,16 @@ export async function briefly(
 }
 
 /** Streamable HTTP as 2025-03-26 to 2025-11-25 define it, within one backend session. */
-export class LegacyWire {
-  readonly #wire: Wire;
-  readonly #sender: Sender;
+export class LegacyChannel {
+  readonly #wire: HttpChannel;
+  readonly #sender: HeaderContext;
   readonly #clock: Clock;
   readonly #background: Background;
   readonly #headers: Record<string, string> = {};
 
   constructor(
-    wire: Wire,
-    { sender, label }: { sender: Sender; label: SessionLabel },
+    wire: HttpChannel,
+    { sender, label }: { sender: HeaderContext; label: SessionHeaders },
     { clock, background }: { clock: Clock; background: Background },
   ) {
     this.#wire = wire;
@@ -58,7 +58,7 @@ export class LegacyWire {
     return call.follow(this.#carry(call, request, onLife));
   }
 
-  readonly post: Post = (body, confirm) => this.#deliver("POST", body, confirm);
+  readonly post: PostMessage = (body, confirm) => this.#deliver("POST", body, confirm);
 
   end(): Promise<void> {
     return this.#deliver("DELETE");
@@ -76,9 +76,9 @@ export class LegacyWire {
     await this.#wire.read(response, { onMessage });
   }
 
-  #deliver(method: "POST" | "DELETE", body?: string, confirm?: Confirm): Promise<void> {
+  #deliver(method: "POST" | "DELETE", body?: string, confirm?: RecheckCredential): Promise<void> {
     const headers = this.#headers;
-    return briefly(
+    return sendWithTimeout(
       this.#clock,
       (signal) => this.#wire.deliver(this.#sender, { method, headers, body, signal, confirm }),
     );
@@ -94,7 +94,7 @@ export class LegacyWire {
       const assigned = response.headers.get("mcp-session-id");
       if (assigned) headers["mcp-session-id"] = assigned;
     }
-    let questions: Questions | undefined;
+    let questions: ServerRequests | undefined;
     let lastEventId = "";
     let retryMs = SECOND;
     const handlers: MessageHandlers = {
@@ -103,7 +103,10 @@ export class LegacyWire {
       onRetry: (ms) => retryMs = Math.min(Math.max(ms, 50), 30 * SECOND),
       onMessage: (message) => {
         if (message.kind === "request") {
-          return (questions ??= new Questions(this.post, this.#background)).relay(message, call);
+          return (questions ??= new ServerRequests(this.post, this.#background)).relay(
+            message,
+            call,
+          );
         }
         if (message.kind === "response") {
           return call.isAnsweredBy(message) ? call.answer(message.outcome) : undefined;

@@ -7,7 +7,7 @@ import type { Row, Store, Table } from "../store/mod.ts";
 import type { Handshake } from "./handshake.ts";
 
 /** A session at a legacy backend, opened on behalf of one client session. */
-export interface Link extends Handshake {
+export interface BackendSession extends Handshake {
   readonly id: string;
   readonly backend: string;
   /** A session id must not be sent to another server after the configuration changes. */
@@ -24,7 +24,7 @@ export interface Link extends Handshake {
 }
 
 /** By session key, epoch and backend. */
-const LINKS: Table<Link> = { name: "link", version: 1 };
+const LINKS: Table<BackendSession> = { name: "link", version: 1 };
 /** By the time at which to look at the link again, then by the link's key. */
 const CHECKS: Table<null> = { name: "link_check", version: 1 };
 /** By a person's connection, then by the key of a link that was opened under it. */
@@ -34,18 +34,18 @@ const CHECKS_PER_SWEEP = 500;
 const MAX_CLOSED_AT_ONCE = 200;
 
 function idOf(
-  { sessionKey, epoch, backend }: Pick<Link, "sessionKey" | "epoch" | "backend">,
+  { sessionKey, epoch, backend }: Pick<BackendSession, "sessionKey" | "epoch" | "backend">,
 ): string[] {
   return [sessionKey, epoch, backend];
 }
 
 /** Keeps links in KV, so that every instance uses the same backend session. */
-export class Links {
+export class BackendSessionStore {
   readonly #store: Store;
   readonly #clock: Clock;
   readonly #sessions: Sessions;
   /** Long-lived: a link never changes, and the backend says so when one has ended. */
-  readonly #known: BoundedCache<Link>;
+  readonly #known: BoundedCache<BackendSession>;
 
   constructor(store: Store, { clock, sessions }: { clock: Clock; sessions: Sessions }) {
     this.#store = store;
@@ -54,11 +54,11 @@ export class Links {
     this.#known = new BoundedCache(clock, 16 * 1024 * 1024);
   }
 
-  known({ epoch }: Session, backend: string): Link | undefined {
+  known({ epoch }: Session, backend: string): BackendSession | undefined {
     return this.#known.get(epoch + backend);
   }
 
-  async find(session: Session, backend: string): Promise<Link | undefined> {
+  async find(session: Session, backend: string): Promise<BackendSession | undefined> {
     const link = await this.#store.get(LINKS, [session.key, session.epoch, backend]);
     return link && this.#remember(link);
   }
@@ -66,8 +66,8 @@ export class Links {
   /** Stores a new link. Gives `undefined` if another instance was quicker. */
   async add(
     session: Session,
-    opened: Omit<Link, "id" | "sessionKey" | "epoch" | "implicit">,
-  ): Promise<Link | undefined> {
+    opened: Omit<BackendSession, "id" | "sessionKey" | "epoch" | "implicit">,
+  ): Promise<BackendSession | undefined> {
     const { key: sessionKey, epoch, implicit } = session;
     const link = { ...opened, id: randomId(), sessionKey, epoch, implicit };
     const entry = await this.#store.read(LINKS, idOf(link));
@@ -82,7 +82,7 @@ export class Links {
   }
 
   /** Forgets a link, unless it has been replaced. Of racing instances, one gets `true`. */
-  async remove(link: Link): Promise<boolean> {
+  async remove(link: BackendSession): Promise<boolean> {
     const cacheKey = link.epoch + link.backend;
     if (this.#known.get(cacheKey)?.id === link.id) this.#known.delete(cacheKey);
     let removed = false;
@@ -97,7 +97,7 @@ export class Links {
   }
 
   /** The links that were opened under a person's connection. */
-  async *under(connection: string): AsyncGenerator<Link> {
+  async *under(connection: string): AsyncGenerator<BackendSession> {
     const rows = this.#store.scan(UNDER, { prefix: [connection], limit: MAX_CLOSED_AT_ONCE });
     for await (const { id } of rows) {
       const link = await this.#store.get(LINKS, id.slice(1));
@@ -105,12 +105,12 @@ export class Links {
     }
   }
 
-  of(sessionKey: string): Promise<Link[]> {
+  of(sessionKey: string): Promise<BackendSession[]> {
     return Array.fromAsync(this.#store.scan(LINKS, { prefix: [sessionKey] }), (row) => row.value);
   }
 
   /** Removes the links whose client session has ended or gone idle, and yields each for closing. */
-  async *takeIdle(): AsyncGenerator<Link> {
+  async *takeIdle(): AsyncGenerator<BackendSession> {
     for await (const check of this.#store.scan(CHECKS, { limit: CHECKS_PER_SWEEP })) {
       if (Number(check.id[0]) > this.#clock.now()) return;
       const idle = await this.#examine(check);
@@ -118,7 +118,7 @@ export class Links {
     }
   }
 
-  async #examine(check: Row<null>): Promise<Link | undefined> {
+  async #examine(check: Row<null>): Promise<BackendSession | undefined> {
     const link = await this.#store.get(LINKS, check.id.slice(1));
     const session = link && await this.#sessions.retireIfIdle(link.sessionKey);
     const transaction = this.#store.transaction().check(check).delete(CHECKS, check.id);
@@ -131,7 +131,7 @@ export class Links {
     return removed ? link : undefined;
   }
 
-  #remember(link: Link): Link {
+  #remember(link: BackendSession): BackendSession {
     this.#known.set(link.epoch + link.backend, link, 30 * MINUTE, JSON.stringify(link).length);
     return link;
   }

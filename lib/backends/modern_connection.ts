@@ -6,15 +6,15 @@ import { mirrorHeaders } from "../mcp/mirrored_headers.ts";
 import { FEATURES, GATEWAY_INFO, LIST_CHANGES, META, MODERN_VERSION } from "../mcp/protocol.ts";
 import type { Caller } from "./caller.ts";
 import {
+  type BackendClient,
   type BackendRequest,
-  type Connection,
+  type NotificationListener,
+  type NotificationSubscription,
   untilAborted,
-  type Watch,
-  type Watcher,
 } from "./connection.ts";
-import { BackendError, TurnedAwayError } from "./errors.ts";
+import { BackendError, RequestRejectedError } from "./errors.ts";
 import { type CallOptions, PendingCall } from "./pending_call.ts";
-import type { Wire } from "./wire.ts";
+import type { HttpChannel } from "./wire.ts";
 
 /** Errors that a modern backend sends with a 4xx status, and that answer the request. */
 const ANSWERING_ERRORS: readonly number[] = [
@@ -25,12 +25,12 @@ const ANSWERING_ERRORS: readonly number[] = [
 ];
 
 /** MCP 2026-07-28: every request stands alone, and closing its response cancels it. */
-export class ModernConnection implements Connection {
+export class ModernClient implements BackendClient {
   readonly keepsState = false;
-  readonly #wire: Wire;
+  readonly #wire: HttpChannel;
   readonly #callOptions: CallOptions;
 
-  constructor(wire: Wire, callOptions: CallOptions) {
+  constructor(wire: HttpChannel, callOptions: CallOptions) {
     this.#wire = wire;
     this.#callOptions = callOptions;
   }
@@ -40,7 +40,7 @@ export class ModernConnection implements Connection {
     const { result, error } = await this.request(discover, caller, silentExchange(signal));
     const versions = result?.supportedVersions;
     if (result && Array.isArray(versions) && versions.includes(MODERN_VERSION)) return result;
-    throw new TurnedAwayError(this.#wire.backend, 200, error);
+    throw new RequestRejectedError(this.#wire.backend, 200, error);
   }
 
   request(request: BackendRequest, caller: Caller, exchange: Exchange): Promise<Outcome> {
@@ -48,7 +48,7 @@ export class ModernConnection implements Connection {
     return call.follow(this.#carry(call, request, caller));
   }
 
-  async watch(caller: Caller, watcher: Watcher): Promise<Watch> {
+  async watch(caller: Caller, watcher: NotificationListener): Promise<NotificationSubscription> {
     const notifications: JsonObject = { resourceSubscriptions: watcher.uris };
     for (const feature of FEATURES) notifications[LIST_CHANGES[feature].filter] = true;
     const acknowledged = Promise.withResolvers<undefined>();
@@ -97,7 +97,7 @@ export class ModernConnection implements Connection {
         },
       });
     } catch (failure) {
-      const error = failure instanceof TurnedAwayError ? failure.error : undefined;
+      const error = failure instanceof RequestRejectedError ? failure.error : undefined;
       if (error === undefined || !ANSWERING_ERRORS.includes(error.code)) throw failure;
       call.answer({ error });
     }

@@ -1,10 +1,10 @@
-import type { Visit } from "./caller.ts";
+import type { AuthenticatedRequest } from "./caller.ts";
 
 /** A visit to `/mcp` that the gateway makes itself, to see what somebody would be offered. */
-export function ownVisit(
+export function internalRequest(
   origin: string,
-  who: Pick<Visit, "principal" | "tenant" | "traceId">,
-): Visit {
+  who: Pick<AuthenticatedRequest, "principal" | "tenant" | "traceId">,
+): AuthenticatedRequest {
   const endpoint = { origin, path: "/mcp", audience: `${origin}/mcp`, local: false };
   return { ...who, endpoint, headers: new Headers(), confirm: () => undefined };
 }

@@ -6,7 +6,7 @@ import {
   type RpcResponse,
   writeInvocation,
 } from "../mcp/envelope.ts";
-import type { Confirm, Exchange } from "../mcp/exchange.ts";
+import type { Exchange, RecheckCredential } from "../mcp/exchange.ts";
 import { BackendError } from "./errors.ts";
 
 /** A stream that stays open after its answer is given this long, so its connection can be reused. */
@@ -95,7 +95,7 @@ export class PendingCall {
   }
 
   /** For the answer to a question. If that may not be sent, the call cannot go on. */
-  readonly confirm: Confirm = (options) =>
+  readonly confirm: RecheckCredential = (options) =>
     this.exchange.confirm?.(options)?.catch((error) => {
       this.#abandon(error);
       throw error;

@@ -1,16 +1,16 @@
 import type { Principal } from "../identity/principal.ts";
 import { BackendError } from "./errors.ts";
-import type { Sender } from "./headers.ts";
+import type { HeaderContext } from "./headers.ts";
 
 /** The header by which a request acts in a person's account. */
-export interface Credential {
+export interface CredentialHeader {
   readonly header: string;
   readonly value: string;
 }
 
 /** A backend's 401 or 403. */
-export interface Denial {
-  readonly credential: Credential;
+export interface AuthChallenge {
+  readonly credential: CredentialHeader;
   readonly status: number;
   /** Its `WWW-Authenticate`. */
   readonly challenge: string | null;
@@ -32,13 +32,13 @@ export interface PersonalAccounts {
   /** Makes the next answer about this person come from KV. */
   forget(principal: Principal): void;
   /** @throws {AccountNeededError} */
-  credentialFor(sender: Sender): Promise<Credential>;
+  credentialFor(sender: HeaderContext): Promise<CredentialHeader>;
   /** Gives a credential with which to try again, if there is one. @throws {AccountNeededError} */
-  answerDenial(sender: Sender, denial: Denial): Promise<Credential | undefined>;
+  answerDenial(sender: HeaderContext, denial: AuthChallenge): Promise<CredentialHeader | undefined>;
 }
 
 /** Where a person connects, and how to tell that they have. */
-export interface Remedy {
+export interface ConnectPrompt {
   readonly url: string;
   isDone(): Promise<boolean>;
 }
@@ -47,9 +47,9 @@ export interface Remedy {
 export class AccountNeededError extends BackendError {
   override readonly name = "AccountNeededError";
   /** Absent for a caller who cannot sign in with a browser. */
-  readonly remedy: Remedy | undefined;
+  readonly remedy: ConnectPrompt | undefined;
 
-  constructor(backend: string, problem: string, remedy?: Remedy) {
+  constructor(backend: string, problem: string, remedy?: ConnectPrompt) {
     super(backend, problem);
     this.remedy = remedy;
   }

@@ -1,33 +1,33 @@
 import type { Background } from "../base/background.ts";
-import { isQuestion } from "../mcp/capabilities.ts";
+import { isInputRequest } from "../mcp/capabilities.ts";
 import { type Invocation, type Outcome, type RpcRequest, writeResponse } from "../mcp/envelope.ts";
 import { ERROR_CODES } from "../mcp/errors.ts";
-import { type Confirm, type Exchange, unanswered } from "../mcp/exchange.ts";
+import { type Exchange, type RecheckCredential, unanswered } from "../mcp/exchange.ts";
 
 const MAX_OPEN = 32;
 
 /** Posts a notification or a response to a backend. */
-export type Post = (json: string, confirm?: Confirm) => Promise<void>;
+export type PostMessage = (json: string, confirm?: RecheckCredential) => Promise<void>;
 /** Whoever can put a question to the client. */
-export type Asker = Pick<Exchange, "ask" | "confirm">;
+export type ClientRequester = Pick<Exchange, "ask" | "confirm">;
 
 /** The requests that a legacy backend has sent on one stream, on their way to a client and back. */
-export class Questions {
-  readonly #post: Post;
+export class ServerRequests {
+  readonly #post: PostMessage;
   readonly #background: Background;
   readonly #open = new Map<string, AbortController>();
 
-  constructor(post: Post, background: Background) {
+  constructor(post: PostMessage, background: Background) {
     this.#post = post;
     this.#background = background;
   }
 
   /** Puts a request to `client`, and posts the answer. Waits only for answers that need no client. */
-  async relay(request: RpcRequest, client: Asker | undefined): Promise<void> {
+  async relay(request: RpcRequest, client: ClientRequester | undefined): Promise<void> {
     const key = JSON.stringify(request.id);
     const answer = (outcome: Outcome): Promise<void> => this.#answer(request, outcome);
     if (request.method === "ping") return await answer({ result: {} });
-    if (!isQuestion(request.method)) {
+    if (!isInputRequest(request.method)) {
       return await answer({
         error: { code: ERROR_CODES.methodNotFound, message: "Method not found" },
       });
@@ -56,7 +56,7 @@ export class Questions {
   }
 
   /** Never fails: a refused answer must not pass for a refusal of the call, which has begun. */
-  #answer({ id }: RpcRequest, outcome: Outcome, confirm?: Confirm): Promise<void> {
+  #answer({ id }: RpcRequest, outcome: Outcome, confirm?: RecheckCredential): Promise<void> {
     const posting = this.#post(writeResponse(id, outcome), confirm);
     this.#background.run("answer a backend's request", posting);
     return posting.catch(() => {});

@@ -1,16 +1,16 @@
 import type { Background } from "../base/background.ts";
-import { type Clock, MINUTE, pause, SECOND, upTo } from "../base/clock.ts";
+import { type Clock, MINUTE, pause, SECOND, waitAtMost } from "../base/clock.ts";
 import type { Bus, Topic } from "../bus/bus.ts";
 import { randomId } from "../crypto/random.ts";
-import { isQuestion } from "../mcp/capabilities.ts";
+import { isInputRequest } from "../mcp/capabilities.ts";
 import type { Invocation, Message } from "../mcp/envelope.ts";
 import type { Store, Table } from "../store/mod.ts";
-import type { Watcher } from "./connection.ts";
-import { TurnedAwayError } from "./errors.ts";
-import type { Link } from "./links.ts";
+import type { NotificationListener } from "./connection.ts";
+import { RequestRejectedError } from "./errors.ts";
+import type { BackendSession } from "./links.ts";
 import { PendingCall } from "./pending_call.ts";
-import { type Post, Questions } from "./questions.ts";
-import { isForWatchers, Switchboard } from "./switchboard.ts";
+import { type PostMessage, ServerRequests } from "./questions.ts";
+import { isForListeners, StreamRouter } from "./switchboard.ts";
 
 /** Marks a question that was offered to all instances as taken by one. */
 const TAKEN: Table<null> = { name: "question_taken", version: 1 };
@@ -21,21 +21,21 @@ const OFFER_MS = 3 * SECOND;
 const OPENING_MS = 300;
 const MAX_OFFERS = 32;
 
-export interface SideStreamServices {
+export interface GetStreamServices {
   readonly store: Store;
   readonly bus: Bus;
   readonly clock: Clock;
   readonly background: Background;
 }
 
-export interface SideStreamWire {
+export interface GetStreamChannel {
   /** Reads the GET stream until it ends. */
   listen(
     signal: AbortSignal,
     opened: () => void,
     receive: (message: Message) => Promise<void>,
   ): Promise<void>;
-  readonly post: Post;
+  readonly post: PostMessage;
   /** Called once. `lost` says that the backend has forgotten the session. */
   closed(lost: boolean): void;
 }
@@ -45,31 +45,31 @@ export interface SideStreamWire {
  * their questions too. A backend grants it to one instance, which passes on to the others what it
  * has no taker for.
  */
-export class SideStream {
+export class GetStream {
   /** Resolves once the stream is open, is held elsewhere, or is not to be had. */
   readonly ready: Promise<void>;
   readonly ended: Promise<void>;
-  readonly #link: Link;
-  readonly #wire: SideStreamWire;
-  readonly #services: SideStreamServices;
+  readonly #link: BackendSession;
+  readonly #wire: GetStreamChannel;
+  readonly #services: GetStreamServices;
   readonly #topic: Topic<{ ticket: string; message: Message }>;
-  readonly #questions: Questions;
-  readonly #board: Switchboard;
+  readonly #questions: ServerRequests;
+  readonly #board: StreamRouter;
   readonly #closing = new AbortController();
   #cancelLinger: (() => void) | undefined;
   #isHeldElsewhere = false;
   #stopListening: (() => void) | undefined;
   #offers = 0;
 
-  constructor(link: Link, wire: SideStreamWire, services: SideStreamServices) {
+  constructor(link: BackendSession, wire: GetStreamChannel, services: GetStreamServices) {
     this.#link = link;
     this.#wire = wire;
     this.#services = services;
     this.#topic = `side stream ${link.id}`;
-    this.#questions = new Questions(wire.post, services.background);
-    this.#board = new Switchboard(this.#questions);
+    this.#questions = new ServerRequests(wire.post, services.background);
+    this.#board = new StreamRouter(this.#questions);
     const opened = Promise.withResolvers<void>();
-    this.ready = upTo(services.clock, OPENING_MS, opened.promise);
+    this.ready = waitAtMost(services.clock, OPENING_MS, opened.promise);
     this.ended = this.#hold(opened.resolve).then((lost) => {
       this.close();
       opened.resolve();
@@ -84,7 +84,7 @@ export class SideStream {
   }
 
   /** Lets a call or a watcher receive from the stream until the returned function is called. */
-  join(member: PendingCall | Watcher): () => void {
+  join(member: PendingCall | NotificationListener): () => void {
     const { calls, watchers } = this.#board;
     if (member instanceof PendingCall) calls.set(member.id, member);
     else watchers.add(member);
@@ -136,7 +136,7 @@ export class SideStream {
           setHeldElsewhere(false);
         }, (message) => this.#receive(message));
       } catch (error) {
-        const status = error instanceof TurnedAwayError ? error.status : undefined;
+        const status = error instanceof RequestRejectedError ? error.status : undefined;
         setHeldElsewhere(status === 409);
         if (status === 409) delay = Math.min(delay, SECOND);
         else if (status !== undefined && wasGranted) return true;
@@ -151,7 +151,7 @@ export class SideStream {
 
   async #receive(message: Message): Promise<void> {
     const { bus, background } = this.#services;
-    if (message.kind === "request" && isQuestion(message.method) && !this.#board.asker) {
+    if (message.kind === "request" && isInputRequest(message.method) && !this.#board.asker) {
       if (this.#offers < MAX_OFFERS) {
         return background.run("offer a question", this.#offer(message));
       }
@@ -169,7 +169,7 @@ export class SideStream {
     const { calls, watchers, isEmpty } = this.#board;
     if (method === "notifications/progress") return !calls.has(params.progressToken);
     // Several clients may share an implicit session, each listening on its own instance.
-    if (isForWatchers(method)) return this.#link.implicit || watchers.size === 0;
+    if (isForListeners(method)) return this.#link.implicit || watchers.size === 0;
     return isEmpty || method === "notifications/cancelled";
   }
 

@@ -2,14 +2,19 @@ import type { JsonObject } from "../base/json.ts";
 import { type Invocation, type Outcome, writeInvocation } from "../mcp/envelope.ts";
 import { type Exchange, silentExchange } from "../mcp/exchange.ts";
 import type { Caller } from "./caller.ts";
-import { type Connection, unlessAborted, type Watch, type Watcher } from "./connection.ts";
-import { BackendError, TurnedAwayError } from "./errors.ts";
-import { LOG_EVERYTHING } from "./handshake.ts";
+import {
+  type BackendClient,
+  type NotificationListener,
+  type NotificationSubscription,
+  unlessAborted,
+} from "./connection.ts";
+import { BackendError, RequestRejectedError } from "./errors.ts";
+import { SET_DEBUG_LOG_LEVEL } from "./handshake.ts";
 import type { LegacyServices } from "./legacy_connection.ts";
 import type { CallOptions } from "./pending_call.ts";
 import { SseSession } from "./sse_session.ts";
-import { sendInSession, sessionOf, subscribeTo, wantsLogs, watchUntil } from "./stateful.ts";
-import type { Wire } from "./wire.ts";
+import { listenUntilClosed, sendInSession, sessionOf, subscribeTo, wantsLogs } from "./stateful.ts";
+import type { HttpChannel } from "./wire.ts";
 
 const MAX_SESSIONS = 2000;
 const MAX_SESSIONS_PER_PRINCIPAL = 200;
@@ -18,16 +23,16 @@ const MAX_SESSIONS_PER_PRINCIPAL = 200;
  * The HTTP+SSE transport of 2024-11-05. A backend session is a stream, which instances cannot share:
  * each instance opens its own for a client session.
  */
-export class SseConnection implements Connection {
+export class SseClient implements BackendClient {
   readonly keepsState = true;
-  readonly #wire: Wire;
+  readonly #wire: HttpChannel;
   readonly #callOptions: CallOptions;
   readonly #services: LegacyServices;
   /** By the client session's key. */
   readonly #open = new Map<string, { stream: SseSession; epoch: string; principalId: string }>();
   readonly #logging = new WeakSet<SseSession>();
 
-  constructor(wire: Wire, callOptions: CallOptions, services: LegacyServices) {
+  constructor(wire: HttpChannel, callOptions: CallOptions, services: LegacyServices) {
     this.#wire = wire;
     this.#callOptions = callOptions;
     this.#services = services;
@@ -45,7 +50,7 @@ export class SseConnection implements Connection {
     const sendOn = async (stream: SseSession): Promise<Outcome> => {
       const send = (one: Invocation): Promise<Outcome> => stream.request(one, caller, exchange);
       if (wantsLogs(caller, (await stream.handshake).capabilities) && !this.#logging.has(stream)) {
-        await sendInSession(LOG_EVERYTHING, send);
+        await sendInSession(SET_DEBUG_LOG_LEVEL, send);
         this.#logging.add(stream);
       }
       return await sendInSession(request, send);
@@ -54,13 +59,13 @@ export class SseConnection implements Connection {
     try {
       return await sendOn(stream);
     } catch (error) {
-      if (!(error instanceof TurnedAwayError)) throw error;
+      if (!(error instanceof RequestRejectedError)) throw error;
       stream.close();
       return await sendOn(await this.#streamOf(caller, exchange.signal));
     }
   }
 
-  async watch(caller: Caller, watcher: Watcher): Promise<Watch> {
+  async watch(caller: Caller, watcher: NotificationListener): Promise<NotificationSubscription> {
     const stream = await this.#streamOf(caller, watcher.signal);
     for (const uri of watcher.uris) {
       await stream.request(
@@ -73,7 +78,7 @@ export class SseConnection implements Connection {
     const session = await sessionOf(caller, sessions);
     const { watchers } = stream.board;
     watchers.add(watcher);
-    const ended = watchUntil(stream.ended, { watcher, session, sessions });
+    const ended = listenUntilClosed(stream.ended, { watcher, session, sessions });
     return { ended: ended.finally(() => watchers.delete(watcher)) };
   }
 

@@ -1,7 +1,7 @@
 import type { Background } from "../base/background.ts";
 import { SECOND, within } from "../base/clock.ts";
 import { type Invocation, type Outcome, writeInvocation } from "../mcp/envelope.ts";
-import { type Confirm, type Exchange, silentExchange } from "../mcp/exchange.ts";
+import { type Exchange, type RecheckCredential, silentExchange } from "../mcp/exchange.ts";
 import type { Caller } from "./caller.ts";
 import { BackendError } from "./errors.ts";
 import {
@@ -11,12 +11,12 @@ import {
   initializeFor,
   readHandshake,
 } from "./handshake.ts";
-import type { Sender } from "./headers.ts";
-import { briefly } from "./legacy_wire.ts";
+import type { HeaderContext } from "./headers.ts";
+import { sendWithTimeout } from "./legacy_wire.ts";
 import { type CallOptions, PendingCall } from "./pending_call.ts";
-import { Questions } from "./questions.ts";
-import { Switchboard } from "./switchboard.ts";
-import type { Wire, WireRequest } from "./wire.ts";
+import { ServerRequests } from "./questions.ts";
+import { StreamRouter } from "./switchboard.ts";
+import type { ChannelRequest, HttpChannel } from "./wire.ts";
 
 const HANDSHAKE_MS = 30 * SECOND;
 
@@ -24,26 +24,26 @@ const HANDSHAKE_MS = 30 * SECOND;
 export class SseSession {
   readonly handshake: Promise<Handshake>;
   readonly ended: Promise<void>;
-  readonly board: Switchboard;
-  readonly #wire: Wire;
+  readonly board: StreamRouter;
+  readonly #wire: HttpChannel;
   readonly #options: CallOptions;
   readonly #background: Background;
   readonly #closing = new AbortController();
   #postUrl = "";
 
   constructor(
-    wire: Wire,
+    wire: HttpChannel,
     caller: Caller,
     { callOptions, background }: { callOptions: CallOptions; background: Background },
   ) {
     this.#wire = wire;
     this.#options = callOptions;
     this.#background = background;
-    const questions = new Questions(
+    const questions = new ServerRequests(
       (json, confirm) => this.post(json, caller, confirm),
       background,
     );
-    this.board = new Switchboard(questions);
+    this.board = new StreamRouter(questions);
     const announced = Promise.withResolvers<void>();
     this.ended = this.#read(caller, announced.resolve).then((error) => {
       this.close();
@@ -63,7 +63,7 @@ export class SseSession {
     return this.#closing.signal.aborted;
   }
 
-  async request(request: Invocation, sender: Sender, exchange: Exchange): Promise<Outcome> {
+  async request(request: Invocation, sender: HeaderContext, exchange: Exchange): Promise<Outcome> {
     if (this.isClosed) throw new BackendError(this.#wire.backend, "closed its stream");
     const call = new PendingCall(exchange, this.#options);
     this.board.calls.set(call.id, call);
@@ -84,8 +84,8 @@ export class SseSession {
   }
 
   /** Posts a notification or a response. */
-  post(body: string, sender: Sender, confirm?: Confirm): Promise<void> {
-    return briefly(
+  post(body: string, sender: HeaderContext, confirm?: RecheckCredential): Promise<void> {
+    return sendWithTimeout(
       this.#options.clock,
       (signal) => this.#deliver(sender, { body, signal, confirm }),
     );
@@ -96,8 +96,8 @@ export class SseSession {
   }
 
   #deliver(
-    sender: Sender,
-    message: Pick<WireRequest, "body" | "signal" | "confirm">,
+    sender: HeaderContext,
+    message: Pick<ChannelRequest, "body" | "signal" | "confirm">,
   ): Promise<void> {
     return this.#wire.deliver(sender, { method: "POST", url: this.#postUrl, ...message });
   }
@@ -110,7 +110,7 @@ export class SseSession {
   }
 
   /** Reads the stream to its end, and gives the error for whatever was still waiting. */
-  async #read(sender: Sender, announced: () => void): Promise<unknown> {
+  async #read(sender: HeaderContext, announced: () => void): Promise<unknown> {
     const { backend, url } = this.#wire;
     try {
       const { signal } = this.#closing;

@@ -5,8 +5,8 @@ import { ERROR_CODES } from "../mcp/errors.ts";
 import { LEGACY_VERSIONS } from "../mcp/protocol.ts";
 import type { Session, Sessions } from "../sessions/sessions.ts";
 import type { Caller } from "./caller.ts";
-import { untilAborted, type Watcher } from "./connection.ts";
-import { BackendError, TurnedAwayError } from "./errors.ts";
+import { type NotificationListener, untilAborted } from "./connection.ts";
+import { BackendError, RequestRejectedError } from "./errors.ts";
 
 // What the two connections that have sessions share.
 
@@ -21,7 +21,7 @@ export function sessionOf(caller: Caller, sessions: Sessions): Session | Promise
 }
 
 /** Whether a backend may have something to say to this caller in the course of a request. */
-export function mayConverse(caller: Caller, { method }: Invocation): boolean {
+export function mayReceiveMessages(caller: Caller, { method }: Invocation): boolean {
   const isWork = method === "tools/call" || method === "prompts/get" || method === "resources/read";
   return isWork && (caller.logLevel !== undefined || isInteractive(caller.capabilities));
 }
@@ -31,14 +31,14 @@ export function wantsLogs(caller: Caller, backendCapabilities: JsonObject): bool
 }
 
 /** Whether a refusal is plainly about the request itself, rather than its session or its era. */
-function answersRequest({ error }: TurnedAwayError): boolean {
+function answersRequest({ error }: RequestRejectedError): boolean {
   const isAboutRequest = error?.code === ERROR_CODES.methodNotFound ||
     error?.code === ERROR_CODES.invalidParams;
   return isAboutRequest && !/session|initializ|_meta/i.test(error.message);
 }
 
 /** The protocol's own way of saying that a session is gone. Servers have many others. */
-function endsSession({ status, error }: TurnedAwayError): boolean {
+function endsSession({ status, error }: RequestRejectedError): boolean {
   return status === 404 && (error === undefined || /session/i.test(error.message));
 }
 
@@ -53,10 +53,10 @@ export async function sendInSession(
   try {
     return await send(request);
   } catch (refusal) {
-    if (!(refusal instanceof TurnedAwayError) || endsSession(refusal)) throw refusal;
+    if (!(refusal instanceof RequestRejectedError) || endsSession(refusal)) throw refusal;
     if (!answersRequest(refusal)) {
       await send({ method: "ping", params: {} }).catch((error) => {
-        if (!(error instanceof TurnedAwayError && answersRequest(error))) throw error;
+        if (!(error instanceof RequestRejectedError && answersRequest(error))) throw error;
       });
     }
     if (refusal.error) return { error: refusal.error };
@@ -72,9 +72,13 @@ export function subscribeTo(uri: string): Invocation {
  * Lasts until the stream ends or the watcher leaves. A client's open stream alone does not keep its
  * backend sessions from going idle; waiting for a resource, or listening in the modern way, does.
  */
-export function watchUntil(
+export function listenUntilClosed(
   streamEnded: Promise<void>,
-  { watcher, session, sessions }: { watcher: Watcher; session: Session; sessions: Sessions },
+  { watcher, session, sessions }: {
+    watcher: NotificationListener;
+    session: Session;
+    sessions: Sessions;
+  },
 ): Promise<void> {
   const isInUse = session.implicit || watcher.uris.length > 0;
   const release = isInUse ? sessions.keepInUse(session.key) : undefined;

@@ -1,19 +1,19 @@
 import type { Invocation, Message, RpcRequest } from "../mcp/envelope.ts";
 import { changedFeature } from "../mcp/protocol.ts";
-import type { Watcher } from "./connection.ts";
+import type { NotificationListener } from "./connection.ts";
 import type { PendingCall } from "./pending_call.ts";
-import type { Asker, Questions } from "./questions.ts";
+import type { ClientRequester, ServerRequests } from "./questions.ts";
 
 /**
  * Sorts what a legacy backend sends on a session's shared stream, where nothing but ids and progress
  * tokens says which call a message belongs to. Everyone here acts for the same caller.
  */
-export class Switchboard {
+export class StreamRouter {
   readonly calls = new Map<unknown, PendingCall>();
-  readonly watchers = new Set<Watcher>();
-  readonly #questions: Questions;
+  readonly watchers = new Set<NotificationListener>();
+  readonly #questions: ServerRequests;
 
-  constructor(questions: Questions) {
+  constructor(questions: ServerRequests) {
     this.#questions = questions;
   }
 
@@ -22,7 +22,7 @@ export class Switchboard {
   }
 
   /** Who can put a question to the client: the latest call, else the client's own stream. */
-  get asker(): Asker | undefined {
+  get asker(): ClientRequester | undefined {
     return [...this.calls.values()].at(-1) ?? [...this.watchers].find((one) => one.canBeAsked);
   }
 
@@ -43,7 +43,7 @@ export class Switchboard {
       return await this.calls.get(params.progressToken)?.notify(notification);
     }
     const latest = [...this.calls.values()].at(-1);
-    if (latest && (this.watchers.size === 0 || (latest.isPending && !isForWatchers(method)))) {
+    if (latest && (this.watchers.size === 0 || (latest.isPending && !isForListeners(method)))) {
       return await latest.notify(notification);
     }
     await Promise.all([...this.watchers].map((watcher) => watcher.notify(notification)));
@@ -51,6 +51,6 @@ export class Switchboard {
 }
 
 /** Whether a notification is about the backend's offerings rather than about some request. */
-export function isForWatchers(method: string): boolean {
+export function isForListeners(method: string): boolean {
   return method === "notifications/resources/updated" || changedFeature(method) !== undefined;
 }

@@ -5,17 +5,21 @@ import { parseJson } from "../base/json.ts";
 import { parseAroundLongStrings } from "../base/long_strings.ts";
 import { type Message, readMessage } from "../mcp/envelope.ts";
 import type { ErrorBody } from "../mcp/errors.ts";
-import type { Confirm } from "../mcp/exchange.ts";
+import type { RecheckCredential } from "../mcp/exchange.ts";
 import { EVENT_STREAM, type EventHandlers, readEvents } from "../mcp/sse.ts";
 import {
   BackendDeniedError,
   BackendError,
   BackendUnreachableError,
-  TurnedAwayError,
+  RequestRejectedError,
 } from "./errors.ts";
-import type { HeadersFor, Sender } from "./headers.ts";
+import type { HeaderContext, HeadersFor } from "./headers.ts";
 import type { HttpResponse, Transport } from "./http.ts";
-import { type Credential, isStillConnected, type PersonalAccounts } from "./personal_account.ts";
+import {
+  type CredentialHeader,
+  isStillConnected,
+  type PersonalAccounts,
+} from "./personal_account.ts";
 
 /** Far more than any real result has, and little enough that writing it out cannot overflow. */
 const MAX_DEPTH = 1000;
@@ -24,7 +28,7 @@ const TURNED_AWAY: readonly number[] = [400, 404, 405, 406, 409, 410, 415, 422];
 /** Some servers say with 401 or 500 that they have forgotten a session. */
 const UNKNOWN_SESSION = /session( id)? not found|(invalid|unknown) session/i;
 
-export interface WireOptions {
+export interface HttpChannelOptions {
   readonly url: string;
   readonly headersFor: HeadersFor;
   readonly accounts?: PersonalAccounts;
@@ -32,7 +36,7 @@ export interface WireOptions {
   readonly maxMessageBytes: number;
 }
 
-export interface WireRequest {
+export interface ChannelRequest {
   readonly method: "GET" | "POST" | "DELETE";
   readonly signal: AbortSignal;
   readonly headers?: Record<string, string>;
@@ -40,7 +44,7 @@ export interface WireRequest {
   /** Default: the backend's URL. */
   readonly url?: string;
   /** Present for what is sent at a client's request. */
-  readonly confirm?: Confirm;
+  readonly confirm?: RecheckCredential;
 }
 
 export interface MessageHandlers extends Omit<EventHandlers, "onEvent"> {
@@ -58,7 +62,7 @@ function valueIn(json: string | Chunks): unknown {
 }
 
 /** HTTP to one backend. Whatever goes wrong comes out as a {@link BackendError}. */
-export class Wire {
+export class HttpChannel {
   readonly backend: string;
   readonly url: string;
   readonly accounts: PersonalAccounts | undefined;
@@ -66,7 +70,7 @@ export class Wire {
   readonly #transport: Pick<Transport, "send">;
   readonly #limit: ByteLimit;
 
-  constructor(backend: string, options: WireOptions) {
+  constructor(backend: string, options: HttpChannelOptions) {
     const { url, headersFor, accounts, transport, maxMessageBytes } = options;
     this.accounts = accounts;
     this.backend = backend;
@@ -77,7 +81,7 @@ export class Wire {
   }
 
   /** Sends a request, and gives the response if its status is 2xx. */
-  async send(sender: Sender, request: WireRequest): Promise<HttpResponse> {
+  async send(sender: HeaderContext, request: ChannelRequest): Promise<HttpResponse> {
     const { accounts } = this;
     // Named first, so that a stream is never taken for a later connection's.
     const isStream = accounts !== undefined && request.method === "GET";
@@ -99,7 +103,11 @@ export class Wire {
   }
 
   /** A backend checks a token only as a stream opens, so the stream could outlast the connection. */
-  #whileConnected(response: HttpResponse, { principal }: Sender, connection: string): HttpResponse {
+  #whileConnected(
+    response: HttpResponse,
+    { principal }: HeaderContext,
+    connection: string,
+  ): HttpResponse {
     const { status, headers, body } = response;
     if (body === null) return response;
     const source = body.getReader();
@@ -117,7 +125,11 @@ export class Wire {
     return { status, headers, body: { getReader: () => reader } };
   }
 
-  async #sendOnce(sender: Sender, request: WireRequest, own?: Credential): Promise<HttpResponse> {
+  async #sendOnce(
+    sender: HeaderContext,
+    request: ChannelRequest,
+    own?: CredentialHeader,
+  ): Promise<HttpResponse> {
     const { method, body, signal, url = this.url } = request;
     const headers = Object.assign(await this.#headersFor(sender), request.headers);
     if (own) headers[own.header] = own.value;
@@ -136,7 +148,7 @@ export class Wire {
   }
 
   /** Sends a request whose response says nothing but its status. */
-  async deliver(sender: Sender, request: WireRequest): Promise<void> {
+  async deliver(sender: HeaderContext, request: ChannelRequest): Promise<void> {
     await readText(await this.send(sender, request), ERROR_BODY).catch(() => {});
   }
 
@@ -186,7 +198,7 @@ export class Wire {
     const { status } = response;
     const text = await readText(response, ERROR_BODY).catch(() => "");
     if (TURNED_AWAY.includes(status) || (isInSession && UNKNOWN_SESSION.test(text))) {
-      return new TurnedAwayError(this.backend, status, this.#errorIn(text));
+      return new RequestRejectedError(this.backend, status, this.#errorIn(text));
     }
     if (status === 401 || status === 403) return new BackendDeniedError(this.backend, status);
     const note = status < 400 ? ", and the gateway follows no redirects" : "";

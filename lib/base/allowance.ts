@@ -7,7 +7,7 @@ const MAX_SUBJECTS = 50_000;
  * How often each subject may do something at this instance, in a window that begins with its first
  * time. It costs no KV operation, so it can guard against too many of those.
  */
-export class Allowance {
+export class LocalRateLimit {
   readonly #most: number;
   readonly #windowMs: number;
   readonly #windows: BoundedCache<{ used: number }>;

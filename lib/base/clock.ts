@@ -55,7 +55,7 @@ export function within<T>(
 }
 
 /** Waits for `work` for at most `ms`, and gives `undefined` if it took longer. */
-export function upTo<T>(clock: Clock, ms: number, work: Promise<T>): Promise<T | undefined> {
+export function waitAtMost<T>(clock: Clock, ms: number, work: Promise<T>): Promise<T | undefined> {
   return new Promise((resolve, reject) => {
     const cancel = clock.after(ms, () => resolve(undefined));
     work.then(resolve, reject).finally(cancel);

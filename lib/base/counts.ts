@@ -1,5 +1,5 @@
 /** How many of something each principal has open. One who has none takes no memory. */
-export class Counts {
+export class OpenCounts {
   readonly #counts = new Map<string, number>();
 
   of(principalId: string): number {

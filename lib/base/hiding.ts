@@ -2,7 +2,7 @@
  * Matches whatever could hide or disguise text from a person who has to judge it. A line feed is
  * left alone. Use it only with methods that ignore `lastIndex`: `replace`, `search`, `matchAll`.
  */
-export const HIDING: RegExp = new RegExp(
+export const INVISIBLE_CHARACTERS: RegExp = new RegExp(
   [
     // Controls, bidi marks, tags, unassigned and private codes, and every blank but the space.
     String.raw`(?![ \n])[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}\u2800\ufffc\u{1d159}]`,

@@ -1,4 +1,4 @@
-import { HIDING } from "./hiding.ts";
+import { INVISIBLE_CHARACTERS } from "./hiding.ts";
 
 const BEYOND_PLAIN_ASCII = /[^ -~]/;
 
@@ -6,7 +6,10 @@ const BEYOND_PLAIN_ASCII = /[^ -~]/;
 export function printable(text: string): string {
   if (!BEYOND_PLAIN_ASCII.test(text)) return text;
   // A run of spaces stays, because it pads columns.
-  return text.replace(HIDING, (found) => found.startsWith(" ") ? found : spelled(found))
+  return text.replace(
+    INVISIBLE_CHARACTERS,
+    (found) => found.startsWith(" ") ? found : spelled(found),
+  )
     .replaceAll("\n", spelled);
 }
 

@@ -10,15 +10,15 @@ const REFRESH_AFTER_MS = 3 * SECOND;
 /** Early enough that a witness can inform itself before the value would be read again. */
 const ASK_WITNESS_AFTER_MS = 1.5 * SECOND;
 /** How long a witness may stand in for reading a value again. */
-export const MAX_VOUCHED_MS = 2 * MINUTE;
+export const MAX_UNREAD_MS = 2 * MINUTE;
 
 /** Gives the latest time at which a value is known to have been current, or 0. */
-export type Witness<Value> = (value: Value) => number;
+export type FreshnessCheck<Value> = (value: Value) => number;
 
 interface Found<Value> {
   readonly value: Value;
   readonly readAt: number;
-  readonly witness?: Witness<Value>;
+  readonly witness?: FreshnessCheck<Value>;
   currentAt: number;
 }
 
@@ -28,16 +28,16 @@ interface Found<Value> {
  */
 export class RecentReads<Value> {
   readonly #clock: Clock;
-  readonly #callWitness: (() => Witness<Value>) | undefined;
+  readonly #callWitness: (() => FreshnessCheck<Value>) | undefined;
   readonly #keepMs: number;
   readonly #found: BoundedCache<Found<Value>>;
   readonly #reading = new Map<string, { result: Promise<Value | undefined>; readAt: number }>();
 
   /** `callWitness` runs before each lookup. What its witness vouches for is not read again. */
-  constructor(clock: Clock, capacity: number, callWitness?: () => Witness<Value>) {
+  constructor(clock: Clock, capacity: number, callWitness?: () => FreshnessCheck<Value>) {
     this.#clock = clock;
     this.#callWitness = callWitness;
-    this.#keepMs = MAX_STALENESS_MS + (callWitness ? MAX_VOUCHED_MS : 0);
+    this.#keepMs = MAX_STALENESS_MS + (callWitness ? MAX_UNREAD_MS : 0);
     this.#found = new BoundedCache(clock, capacity);
   }
 
@@ -51,7 +51,7 @@ export class RecentReads<Value> {
     if (found === undefined || found.currentAt > now) return this.#read(key, lookUp);
     if (now - found.currentAt <= ASK_WITNESS_AFTER_MS) return found.value;
     const isReading = this.#reading.has(key);
-    if (found.witness && !isReading && now - found.readAt < MAX_VOUCHED_MS) {
+    if (found.witness && !isReading && now - found.readAt < MAX_UNREAD_MS) {
       found.currentAt = Math.max(found.currentAt, found.witness(found.value));
     }
     const age = now - found.currentAt;

@@ -15,7 +15,7 @@ const IS_ESCAPE = tableOf('"\\/bfnrt');
 const IS_HEX = tableOf("0123456789abcdefABCDEF");
 
 /** A string with its quotes, by its place in all the chunks together. `end` is past the closing one. */
-export interface Span {
+export interface StringRange {
   readonly start: number;
   readonly end: number;
 }
@@ -28,8 +28,8 @@ export interface Span {
 export function findLongValues(
   chunks: Chunks,
   { minBytes, maxRest }: { minBytes: number; maxRest: number },
-): Span[] {
-  const spans: Span[] = [];
+): StringRange[] {
+  const spans: StringRange[] = [];
   let state: "between" | "string" | "escape" | "hex" = "between";
   let hexLeft = 0;
   let lastSymbol = 0;

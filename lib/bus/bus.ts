@@ -1,10 +1,10 @@
-import { Allowance } from "../base/allowance.ts";
+import { LocalRateLimit } from "../base/allowance.ts";
 import type { Background } from "../base/background.ts";
 import { type Clock, MINUTE, SECOND } from "../base/clock.ts";
 import { parseJson } from "../base/json.ts";
 import { randomId } from "../crypto/random.ts";
 import type { Store } from "../store/mod.ts";
-import { Journal } from "./journal.ts";
+import { MessageLog } from "./journal.ts";
 
 /** A topic's name, typed by what is sent on it. */
 export type Topic<Payload> = string & { readonly payload?: Payload };
@@ -29,10 +29,10 @@ interface Listener {
  */
 export class Bus {
   readonly #instance = randomId();
-  readonly #journal: Journal;
+  readonly #journal: MessageLog;
   readonly #clock: Clock;
   readonly #background: Background;
-  readonly #allowance: Allowance;
+  readonly #allowance: LocalRateLimit;
   readonly #topics = new Map<string, Set<Listener>>();
   /** In order of arrival, so the first has waited longest. */
   readonly #urgent = new Set<Listener>();
@@ -42,8 +42,8 @@ export class Bus {
   #polledAt = 0;
 
   constructor(store: Store, { clock, background }: { clock: Clock; background: Background }) {
-    this.#journal = new Journal(store, clock);
-    this.#allowance = new Allowance(clock, MESSAGES_PER_CAUSE);
+    this.#journal = new MessageLog(store, clock);
+    this.#allowance = new LocalRateLimit(clock, MESSAGES_PER_CAUSE);
     this.#clock = clock;
     this.#background = background;
   }

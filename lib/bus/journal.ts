@@ -3,14 +3,14 @@ import { type Clock, MINUTE } from "../base/clock.ts";
 import { type Blob, CONFLICT, readBlob, type Store, type Table, writeBlob } from "../store/mod.ts";
 
 /** A message between instances. */
-export interface Letter {
+export interface BusMessage {
   readonly topic: string;
   readonly sender: string;
   readonly sentAt: number;
   readonly body: Blob;
 }
 
-const LETTERS: Table<Letter> = { name: "bus", version: 1 };
+const LETTERS: Table<BusMessage> = { name: "bus", version: 1 };
 /** The number of the last letter. Numbers leave no gaps, so a reader needs only its place. */
 const HEAD: Table<number> = { name: "bus_head", version: 1 };
 
@@ -18,10 +18,10 @@ const LIFETIME_MS = MINUTE;
 const PAGE = 200;
 
 /** The letters of all instances, in one order, kept in KV for a minute. */
-export class Journal {
+export class MessageLog {
   readonly #store: Store;
   readonly #clock: Clock;
-  readonly #outbox = new Batcher<Letter>((letters) => this.#commit(letters), {
+  readonly #outbox = new Batcher<BusMessage>((letters) => this.#commit(letters), {
     maxItems: 20,
     maxBatches: 100,
   });
@@ -38,7 +38,7 @@ export class Journal {
   }
 
   /** The letters since the last call. After a pause it looks back one page, and no further. */
-  async readNew(): Promise<Letter[]> {
+  async readNew(): Promise<BusMessage[]> {
     const at = this.#clock.now();
     let number = this.#place?.number ?? 0;
     if (this.#place === undefined || at - this.#place.at > LIFETIME_MS / 10) {
@@ -51,11 +51,11 @@ export class Journal {
     return rows.map(({ value }) => value);
   }
 
-  textOf(letter: Letter): Promise<string | undefined> {
+  textOf(letter: BusMessage): Promise<string | undefined> {
     return readBlob(this.#store, letter.body);
   }
 
-  #commit(letters: Letter[]): Promise<void> {
+  #commit(letters: BusMessage[]): Promise<void> {
     return this.#store.contend(HEAD.name, async () => {
       const head = await this.#store.read(HEAD, []);
       const transaction = this.#store.transaction().check(head);

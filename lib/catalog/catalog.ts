@@ -2,17 +2,17 @@ import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
 import { BackendDeniedError, BackendError, BackendUnreachableError } from "../backends/errors.ts";
 import { AccountNeededError } from "../backends/personal_account.ts";
-import { type Clock, SECOND, upTo } from "../base/clock.ts";
+import { type Clock, SECOND, waitAtMost } from "../base/clock.ts";
 import { describeError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { SingleFlight } from "../base/single_flight.ts";
 import type { Limits } from "../config/mod.ts";
 import { declared } from "../mcp/capabilities.ts";
-import { download, NOTHING } from "./download.ts";
+import { EMPTY_SECTION, fetchSection } from "./download.ts";
 import type { Listing } from "./listing.ts";
 import { LIST_KINDS, LISTS } from "./sections.ts";
-import { Setbacks } from "./setbacks.ts";
-import { keyOf, type Seen, type Subject, Views } from "./views.ts";
+import { CatalogBackoff } from "./setbacks.ts";
+import { type CachedListingRef, cacheKeyOf, ListingCache, type SectionRequest } from "./views.ts";
 
 /** All that a list waits for a backend that failed last time: enough if it is back and close by. */
 const GRACE_MS = 100;
@@ -20,13 +20,13 @@ const GRACE_MS = 100;
 const OVERTIME = 6;
 const RETRY_MS = 2 * SECOND;
 
-export interface CatalogOptions {
+export interface CatalogCacheOptions {
   readonly clock: Clock;
   readonly log: Log;
   readonly limits: Limits;
   readonly closing: AbortSignal;
   /** Called when a list turns out to differ from what the caller (or, if shared, anyone) was shown. */
-  readonly onChange: (subject: Subject, isShared: boolean) => void;
+  readonly onChange: (subject: SectionRequest, isShared: boolean) => void;
 }
 
 export interface ReadOptions {
@@ -36,24 +36,24 @@ export interface ReadOptions {
   readonly insist?: boolean;
 }
 
-async function withConnection(subject: Subject): Promise<Subject> {
+async function withConnection(subject: SectionRequest): Promise<SectionRequest> {
   const connection = await subject.backend.accounts?.connectionOf(subject.caller.principal);
   return { ...subject, connection };
 }
 
 /** Each backend's catalog, cached for whoever may see it and refreshed in the background. */
-export class Catalog {
-  readonly #options: CatalogOptions;
-  readonly #views: Views;
-  readonly #fetches = new SingleFlight<Seen>();
+export class CatalogCache {
+  readonly #options: CatalogCacheOptions;
+  readonly #views: ListingCache;
+  readonly #fetches = new SingleFlight<CachedListingRef>();
   readonly #underWay = new Set<AbortController>();
-  readonly #setbacks: Setbacks;
+  readonly #setbacks: CatalogBackoff;
 
-  constructor(options: CatalogOptions) {
+  constructor(options: CatalogCacheOptions) {
     const { clock, log, limits, closing } = options;
     this.#options = options;
-    this.#views = new Views({ clock, log, freshMs: limits.catalogSeconds * SECOND });
-    this.#setbacks = new Setbacks(clock);
+    this.#views = new ListingCache({ clock, log, freshMs: limits.catalogSeconds * SECOND });
+    this.#setbacks = new CatalogBackoff(clock);
     closing.addEventListener(
       "abort",
       () => this.#underWay.forEach((one) => one.abort(closing.reason)),
@@ -61,7 +61,7 @@ export class Catalog {
   }
 
   /** The cached listing if there is one, which is then refreshed if stale. Never waits. */
-  cached(subject: Subject): Listing | undefined {
+  cached(subject: SectionRequest): Listing | undefined {
     const seen = this.#views.find(subject);
     if (seen !== undefined && seen.view.staleAt <= this.#options.clock.now()) {
       seen.view.staleAt = this.#options.clock.now() + RETRY_MS;
@@ -74,13 +74,13 @@ export class Catalog {
    * @throws {BackendError} if there is no copy, and the backend gives none in time.
    * @throws {AccountNeededError} if the caller has yet to connect an account there.
    */
-  read(subject: Subject, options: ReadOptions = {}): Promise<Listing> {
+  read(subject: SectionRequest, options: ReadOptions = {}): Promise<Listing> {
     if (subject.backend.accounts === undefined) return this.#read(subject, options);
     return withConnection(subject).then((own) => this.#read(own, options));
   }
 
   async #read(
-    subject: Subject,
+    subject: SectionRequest,
     { changedAt = 0, insist = false }: ReadOptions,
   ): Promise<Listing> {
     const { clock, limits } = this.#options;
@@ -96,7 +96,7 @@ export class Catalog {
     const fetching = this.#fetch(subject)
       .then((seen) => seen.view.askedAt >= changedAt ? seen : this.#fetch(subject));
     try {
-      const seen = await upTo(clock, waitMs, fetching);
+      const seen = await waitAtMost(clock, waitMs, fetching);
       if (seen !== undefined) {
         this.#setbacks.noteServed(subject);
         return seen.listing;
@@ -126,11 +126,15 @@ export class Catalog {
     }
   }
 
-  #refresh(subject: Subject, old: Seen | undefined): void {
+  #refresh(subject: SectionRequest, old: CachedListingRef | undefined): void {
     this.#announceIfNew(this.#fetch(subject), subject, old);
   }
 
-  #announceIfNew(fetching: Promise<Seen>, subject: Subject, old: Seen | undefined): void {
+  #announceIfNew(
+    fetching: Promise<CachedListingRef>,
+    subject: SectionRequest,
+    old: CachedListingRef | undefined,
+  ): void {
     fetching.then(({ view, listing }) => {
       this.#setbacks.noteServed(subject);
       const isNew = old === undefined ? listing.offers.size > 0 : old.view.digest !== view.digest;
@@ -138,10 +142,10 @@ export class Catalog {
     }, () => {});
   }
 
-  #fetch(subject: Subject): Promise<Seen> {
+  #fetch(subject: SectionRequest): Promise<CachedListingRef> {
     const { clock, limits, log, closing } = this.#options;
     const { backend, section } = subject;
-    return this.#fetches.run(keyOf(subject), async () => {
+    return this.#fetches.run(cacheKeyOf(subject), async () => {
       closing.throwIfAborted();
       const abort = new AbortController();
       const cancel = clock.after(OVERTIME * limits.listSeconds * SECOND, () => {
@@ -166,18 +170,18 @@ export class Catalog {
     });
   }
 
-  async #download(subject: Subject, signal: AbortSignal): Promise<Seen> {
+  async #download(subject: SectionRequest, signal: AbortSignal): Promise<CachedListingRef> {
     const { clock, limits } = this.#options;
     const { backend, section, caller } = subject;
     const askedAt = clock.now();
-    if (!await this.#mayHave(subject)) return this.#views.keep(subject, NOTHING, askedAt);
-    const downloaded = await download(backend, section, { caller, signal, limits });
+    if (!await this.#mayHave(subject)) return this.#views.keep(subject, EMPTY_SECTION, askedAt);
+    const downloaded = await fetchSection(backend, section, { caller, signal, limits });
     this.#setbacks.noteAnswered(subject);
     return this.#views.keep(subject, downloaded, askedAt);
   }
 
   /** Tools are always asked for: some servers forget to declare them. */
-  async #mayHave(wanted: Subject): Promise<boolean> {
+  async #mayHave(wanted: SectionRequest): Promise<boolean> {
     const { section } = wanted;
     if (section === "description" || section === "tools") return true;
     const subject = { ...wanted, section: "description" } as const;

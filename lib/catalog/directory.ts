@@ -6,21 +6,21 @@ import { type Clock, SECOND } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { quoted } from "../mcp/errors.ts";
-import type { Catalog } from "./catalog.ts";
+import type { CatalogCache } from "./catalog.ts";
 import type { ListChanges } from "./changes.ts";
-import type { Listing, Offer } from "./listing.ts";
+import type { CatalogEntry, Listing } from "./listing.ts";
 import { type Knowledge, type NamedKind, NameOwners } from "./name_owners.ts";
 import type { PinGuard } from "./pin_guard.ts";
-import { INSTRUCTIONS, WithheldRefusal, without } from "./pinned_forms.ts";
+import { INSTRUCTIONS, WithheldRefusal, withoutWithheld } from "./pinned_forms.ts";
 import type { ListKind, Section } from "./sections.ts";
 import { unconnectedListing } from "./unconnected.ts";
-import type { Subject } from "./views.ts";
+import type { SectionRequest } from "./views.ts";
 
 /** An unknown name makes the gateway look again, but no more often than this. */
 const LOOK_AGAIN_MS = 2 * SECOND;
 
-export interface DirectoryOptions {
-  readonly catalog: Catalog;
+export interface MergedCatalogOptions {
+  readonly catalog: CatalogCache;
   readonly changes: ListChanges;
   readonly pins: PinGuard;
   readonly clock: Clock;
@@ -28,11 +28,11 @@ export interface DirectoryOptions {
   /** Whether a caller may use anything of a backend. If not, the backend never hears of them. */
   readonly mayReach: (caller: Caller, backend: Backend) => boolean;
   /** Whether a caller would be shown an offer. If not, they are not told that it is withheld. */
-  readonly mayKnowOf: (caller: Caller, offer: Offer) => boolean;
+  readonly mayKnowOf: (caller: Caller, offer: CatalogEntry) => boolean;
 }
 
 /** One section from all the backends that a caller may reach, in the configuration's order. */
-export interface Gathered {
+export interface MergedListing {
   readonly listings: ReadonlyMap<Backend, Listing>;
   readonly failures: readonly Error[];
 }
@@ -51,12 +51,12 @@ interface Screened {
 export type ChangedAt = (backend: Backend) => number;
 
 /** All backends' catalogs as one. It offers nothing that pinning withholds. */
-export class Directory {
+export class MergedCatalog {
   readonly backends: readonly Backend[];
   readonly #names: NameOwners;
-  readonly #options: DirectoryOptions;
+  readonly #options: MergedCatalogOptions;
 
-  constructor(backends: readonly Backend[], options: DirectoryOptions) {
+  constructor(backends: readonly Backend[], options: MergedCatalogOptions) {
     this.backends = backends;
     this.#names = new NameOwners(backends);
     this.#options = options;
@@ -75,11 +75,11 @@ export class Directory {
     section: Section,
     caller: Caller,
     changed?: ReadonlyMap<string, number>,
-  ): Promise<Gathered> {
+  ): Promise<MergedListing> {
     const { screened, failures } = await this.#gather(section, caller, changed);
     const listings = new Map<Backend, Listing>();
     for (const [backend, one] of screened) {
-      listings.set(backend, without(one.listing, one.withheld));
+      listings.set(backend, withoutWithheld(one.listing, one.withheld));
     }
     return { listings, failures };
   }
@@ -116,7 +116,7 @@ export class Directory {
     return { screened, failures };
   }
 
-  async #screen(subject: Subject, listing: Listing): Promise<Screened> {
+  async #screen(subject: SectionRequest, listing: Listing): Promise<Screened> {
     try {
       return { listing, withheld: await this.#options.pins.withheld(subject, listing) };
     } catch (failure) {
@@ -126,15 +126,15 @@ export class Directory {
   }
 
   /** One backend's listing with what pinning withholds: to judge claims by, never to be shown. */
-  unscreened(subject: Subject, changedAt?: number): Promise<Listing> {
+  unscreened(subject: SectionRequest, changedAt?: number): Promise<Listing> {
     return this.#options.catalog.read(subject, { changedAt });
   }
 
   /** A listing without what pinning withholds. */
-  async screened(subject: Subject, listing: Listing): Promise<Listing> {
+  async screened(subject: SectionRequest, listing: Listing): Promise<Listing> {
     const { pins } = this.#options;
     const withheld = pins.withheldNow(subject, listing) ?? await pins.withheld(subject, listing);
-    return without(listing, withheld);
+    return withoutWithheld(listing, withheld);
   }
 
   /** For a second search, after one begun at `lookedAt` found nothing in copies that may be old. */
@@ -147,14 +147,14 @@ export class Directory {
    * Everything of one kind in a stable order, each name once. A URI comes once for each backend that
    * lists it. Throws if all backends fail.
    */
-  async list(kind: ListKind, caller: Caller): Promise<Offer[]> {
+  async list(kind: ListKind, caller: Caller): Promise<CatalogEntry[]> {
     const { changes, log, mayReach } = this.#options;
     const { screened, failures } = await this.#gather(kind, caller, await changes.noted(caller));
     if (failures.length > 0 && screened.values().every(({ failure }) => failure)) {
       throw everyBackendFailed(failures);
     }
     const offers = [...screened.values()]
-      .flatMap(({ listing, withheld }) => [...without(listing, withheld).offers.values()]);
+      .flatMap(({ listing, withheld }) => [...withoutWithheld(listing, withheld).offers.values()]);
     if (kind !== "tools" && kind !== "prompts") return offers;
     // A withheld offer counts too, so that its name does not pass to another backend.
     const knowledgeOf = (backend: Backend): Knowledge => {
@@ -191,7 +191,7 @@ export class Directory {
   }
 
   /** A tool or a prompt, if it can be found and cleared without asking any backend or KV. */
-  cached(kind: NamedKind, name: string, caller: Caller): Offer | undefined {
+  cached(kind: NamedKind, name: string, caller: Caller): CatalogEntry | undefined {
     const { catalog, pins, mayReach } = this.#options;
     const backend = this.#names.byPrecedence.find(({ prefix }) => name.startsWith(prefix));
     if (backend === undefined || !mayReach(caller, backend)) return undefined;
@@ -206,7 +206,7 @@ export class Directory {
    * Finds a tool or a prompt. Only backends that could offer that name are asked.
    * @throws {WithheldRefusal}
    */
-  async find(kind: NamedKind, name: string, caller: Caller): Promise<Offer | undefined> {
+  async find(kind: NamedKind, name: string, caller: Caller): Promise<CatalogEntry | undefined> {
     const known = this.cached(kind, name, caller);
     if (known) return known;
     const { catalog, mayReach } = this.#options;
@@ -238,7 +238,7 @@ export class Directory {
   }
 
   /** Finds a tool by its backend's own name for it, whatever others offer. @throws {WithheldRefusal} */
-  findOwn(backend: Backend, name: string, caller: Caller): Promise<Offer | undefined> {
+  findOwn(backend: Backend, name: string, caller: Caller): Promise<CatalogEntry | undefined> {
     return this.#search(caller, async (changedAt) => {
       const listing = await this.#options.catalog.read({ backend, section: "tools", caller }, {
         changedAt: changedAt(backend),
@@ -252,8 +252,8 @@ export class Directory {
   /** Looks in the copies at hand, then in newer ones, and clears what it finds with the pins. */
   async #search(
     caller: Caller,
-    look: (changedAt: ChangedAt) => Promise<{ listing: Listing; offer: Offer } | undefined>,
-  ): Promise<Offer | undefined> {
+    look: (changedAt: ChangedAt) => Promise<{ listing: Listing; offer: CatalogEntry } | undefined>,
+  ): Promise<CatalogEntry | undefined> {
     const { pins, mayKnowOf, clock } = this.#options;
     const lookedAt = clock.now();
     const found = await look(() => 0) ?? await look(await this.lookingAgain(caller, lookedAt));

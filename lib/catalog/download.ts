@@ -4,34 +4,34 @@ import { BackendError } from "../backends/errors.ts";
 import { type JsonObject, numberOf } from "../base/json.ts";
 import type { Limits } from "../config/mod.ts";
 import { ERROR_CODES } from "../mcp/errors.ts";
-import { type Confirm, silentExchange } from "../mcp/exchange.ts";
+import { type RecheckCredential, silentExchange } from "../mcp/exchange.ts";
 import { type ListKind, LISTS, type Section } from "./sections.ts";
 
 /** A section as the backend sent it, with its caching hints. */
-export interface Download {
+export interface FetchedSection {
   readonly entries: readonly unknown[];
   /** Whether the backend says that every caller gets the same. */
   readonly isPublic: boolean;
   readonly ttlMs: number;
 }
 
-export interface DownloadOptions {
+export interface FetchSectionOptions {
   readonly caller: Caller;
   readonly signal: AbortSignal;
   readonly limits: Pick<Limits, "catalogEntries" | "catalogPages" | "backendMessageBytes">;
 }
 
-export const NOTHING: Download = { entries: [], isPublic: false, ttlMs: 0 };
+export const EMPTY_SECTION: FetchedSection = { entries: [], isPublic: false, ttlMs: 0 };
 
-function hintsOf({ cacheScope, ttlMs }: JsonObject): Omit<Download, "entries"> {
+function hintsOf({ cacheScope, ttlMs }: JsonObject): Omit<FetchedSection, "entries"> {
   return { isPublic: cacheScope === "public", ttlMs: numberOf(ttlMs) ?? 0 };
 }
 
-export async function download(
+export async function fetchSection(
   backend: Backend,
   section: Section,
-  options: DownloadOptions,
-): Promise<Download> {
+  options: FetchSectionOptions,
+): Promise<FetchedSection> {
   if (section !== "description") return await downloadPages(backend, section, options);
   const result = await backend.describe(options.caller, options.signal);
   const { capabilities, instructions } = result;
@@ -42,15 +42,15 @@ export async function download(
 async function downloadPages(
   backend: Backend,
   kind: ListKind,
-  { caller, signal, limits }: DownloadOptions,
-): Promise<Download> {
+  { caller, signal, limits }: FetchSectionOptions,
+): Promise<FetchedSection> {
   const { method } = LISTS[kind];
   const tooMany = (limit: keyof typeof limits, what: string): BackendError =>
     new BackendError(backend.name, `lists more than ${limits[limit]} ${what} (limits.${limit})`);
   // Others wait for a shared list. Any other may be refreshed after its request has ended.
-  const confirm: Confirm = () =>
+  const confirm: RecheckCredential = () =>
     backend.config.sharedCatalog ? undefined : caller.confirm({ mayHaveExpired: true });
-  let whole: Download = { entries: [], isPublic: true, ttlMs: Infinity };
+  let whole: FetchedSection = { entries: [], isPublic: true, ttlMs: Infinity };
   let params: JsonObject = {};
   let size = 0;
   let firstEntry: unknown;
@@ -60,7 +60,7 @@ async function downloadPages(
       caller,
       silentExchange(signal, confirm),
     );
-    if (error?.code === ERROR_CODES.methodNotFound && page === 1) return NOTHING;
+    if (error?.code === ERROR_CODES.methodNotFound && page === 1) return EMPTY_SECTION;
     // Servers that mean "the end" by an empty cursor refuse it, or begin again.
     if (error && params.cursor === "") return whole;
     if (error) throw new BackendError(backend.name, `answered ${method} with error ${error.code}`);

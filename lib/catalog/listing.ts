@@ -1,5 +1,5 @@
 import type { Backend } from "../backends/backend.ts";
-import { type Description, readDescription } from "../backends/connection.ts";
+import { readServerDescription, type ServerDescription } from "../backends/connection.ts";
 import { isObject, type JsonObject } from "../base/json.ts";
 import type { Log } from "../base/log.ts";
 import type { ToolConfig } from "../config/mod.ts";
@@ -12,7 +12,7 @@ import { type ListKind, LISTS, type Section } from "./sections.ts";
 import { inspectSchema, MalformedEntryError } from "./tool_schema.ts";
 
 /** A tool, prompt, resource or template as the gateway offers it. */
-export interface Offer {
+export interface CatalogEntry {
   readonly backend: Backend;
   readonly kind: ListKind;
   /** The backend's own name, URI or URI template. */
@@ -33,7 +33,7 @@ export interface Offer {
 /** One section of one backend's catalog. It never changes, so callers that see the same share it. */
 export interface Listing {
   /** By `offeredAs`, in the order of that name. */
-  readonly offers: ReadonlyMap<string, Offer>;
+  readonly offers: ReadonlyMap<string, CatalogEntry>;
   /** Tools that are withheld because the configuration gives them no risk, as the backend sent them. */
   readonly undeclared: readonly JsonObject[];
   /** What its malformed entries would be offered as. These names pass to no other backend. */
@@ -41,17 +41,17 @@ export interface Listing {
   /** The resources that the offered tools' `_meta` points to. */
   readonly namedUris: ReadonlySet<string>;
   /** Only in the section of that name. */
-  readonly description?: Description;
+  readonly description?: ServerDescription;
 }
 
-type Usable = Pick<Offer, "name" | "sent" | "mirrored">;
+type Usable = Pick<CatalogEntry, "name" | "sent" | "mirrored">;
 
 /** Turns what a backend sent into offers. What has to be left out is reported, and harms no other. */
 export function buildListing(
   entries: readonly unknown[],
   { backend, section, log }: { backend: Backend; section: Section; log: Log },
 ): Listing {
-  const offers = new Map<string, Offer>();
+  const offers = new Map<string, CatalogEntry>();
   const undeclared: JsonObject[] = [];
   const namedUris = new Set<string>();
   if (section === "description") {
@@ -60,7 +60,7 @@ export function buildListing(
       undeclared,
       dropped: new Set(),
       namedUris,
-      description: readDescription(entries[0] as JsonObject),
+      description: readServerDescription(entries[0] as JsonObject),
     };
   }
   const report = (text: string): void => log.report(`Backend "${backend.name}": ${text}`);
@@ -70,7 +70,7 @@ export function buildListing(
     offeredNames(backend.prefix, usable.map(({ name }) => name), (rivals) => {
       report(`the names ${rivals.map(quoted).join(" and ")} collide; a hash tells them apart`);
     }, backend.accounts && section === "tools" ? CONNECT_TOOL : undefined);
-  const offered: Offer[] = [];
+  const offered: CatalogEntry[] = [];
   for (const { name, sent, mirrored } of usable) {
     const offeredAs = names ? names.get(name) : name;
     const rule = section === "tools" ? ruleFor(backend.config.tools, name) : undefined;

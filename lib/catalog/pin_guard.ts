@@ -4,15 +4,15 @@ import type { Background } from "../base/background.ts";
 import { type Clock, SECOND } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { SingleFlight } from "../base/single_flight.ts";
-import type { Form } from "../pins/forms.ts";
-import { type Trust, Trusts } from "../pins/trust.ts";
-import { WaitingRoom } from "../pins/waiting_room.ts";
+import type { DefinitionVersion } from "../pins/forms.ts";
+import { ApprovedDigestCache, type ApprovedDigests } from "../pins/trust.ts";
+import { PendingDefinitionStore } from "../pins/waiting_room.ts";
 import type { Store } from "../store/mod.ts";
-import type { Catalog } from "./catalog.ts";
+import type { CatalogCache } from "./catalog.ts";
 import type { Listing } from "./listing.ts";
-import { allForms, offeredForms } from "./pinned_forms.ts";
+import { allDefinitions, offeredDefinitions } from "./pinned_forms.ts";
 import type { Section } from "./sections.ts";
-import type { Subject } from "./views.ts";
+import type { SectionRequest } from "./views.ts";
 
 const PINNED: readonly Section[] = ["tools", "prompts", "description"];
 const NONE: ReadonlySet<string> = new Set();
@@ -21,7 +21,7 @@ const REVIEW_MS = 30 * SECOND;
 const RETRY_MS = 5 * SECOND;
 
 export interface PinServices {
-  readonly catalog: Catalog;
+  readonly catalog: CatalogCache;
   readonly store: Store;
   readonly clock: Clock;
   readonly audit: Audit;
@@ -31,9 +31,9 @@ export interface PinServices {
 
 /** What of one listing is not approved. It holds for as long as `trust` does. */
 interface Verdict {
-  readonly trust: Trust;
+  readonly trust: ApprovedDigests;
   readonly names: ReadonlySet<string>;
-  readonly forms: readonly Form[];
+  readonly forms: readonly DefinitionVersion[];
   /** When to put the forms in the waiting room. Never, once that is done. */
   recordAt: number;
 }
@@ -41,20 +41,20 @@ interface Verdict {
 /** Compares listings with their backends' pins. Answers with the offered names to withhold. */
 export class PinGuard {
   readonly #services: PinServices;
-  readonly #trusts: Trusts;
-  readonly #waitingRoom: WaitingRoom;
-  readonly #firsts = new SingleFlight<Trust>();
+  readonly #trusts: ApprovedDigestCache;
+  readonly #waitingRoom: PendingDefinitionStore;
+  readonly #firsts = new SingleFlight<ApprovedDigests>();
   readonly #verdicts = new WeakMap<Listing, Verdict>();
   readonly #reviewAt = new WeakMap<Listing, number>();
 
   constructor(services: PinServices) {
     this.#services = services;
-    this.#trusts = new Trusts(services.store, services.clock);
-    this.#waitingRoom = new WaitingRoom(services);
+    this.#trusts = new ApprovedDigestCache(services.store, services.clock);
+    this.#waitingRoom = new PendingDefinitionStore(services);
   }
 
   /** By pins at most five seconds old, without waiting. `undefined` if there are none at hand. */
-  withheldNow(subject: Subject, listing: Listing): ReadonlySet<string> | undefined {
+  withheldNow(subject: SectionRequest, listing: Listing): ReadonlySet<string> | undefined {
     if (!this.#enforces(subject, listing)) return NONE;
     const trust = this.#trusts.recent(subject.backend.name);
     if (!(trust instanceof Promise)) return this.#judge(subject, listing, trust);
@@ -63,7 +63,7 @@ export class PinGuard {
   }
 
   /** By the pins as they are now. @throws {UnavailableError | BackendError} only for `enforce`. */
-  async withheld(subject: Subject, listing: Listing): Promise<ReadonlySet<string>> {
+  async withheld(subject: SectionRequest, listing: Listing): Promise<ReadonlySet<string>> {
     if (!this.#enforces(subject, listing)) return NONE;
     const trust = await this.#trusts.latest(subject.backend.name) ??
       await this.#pinFirst(subject, listing);
@@ -71,7 +71,7 @@ export class PinGuard {
   }
 
   /** Whether anything may be withheld. With `warn`, the comparison is begun in the background. */
-  #enforces(subject: Subject, listing: Listing): boolean {
+  #enforces(subject: SectionRequest, listing: Listing): boolean {
     const { pin } = subject.backend.config;
     if (pin === "off" || !PINNED.includes(subject.section)) return false;
     if (pin === "enforce") return true;
@@ -84,14 +84,18 @@ export class PinGuard {
     return false;
   }
 
-  async #review(subject: Subject, listing: Listing): Promise<void> {
+  async #review(subject: SectionRequest, listing: Listing): Promise<void> {
     const trust = await this.#trusts.recent(subject.backend.name);
     // A mere handshake does not set off the download of a catalog that nobody has asked for.
     if (trust === undefined && subject.section === "description") return;
     this.#judge(subject, listing, trust ?? await this.#pinFirst(subject, listing));
   }
 
-  #judge({ backend, caller }: Subject, listing: Listing, trust: Trust): ReadonlySet<string> {
+  #judge(
+    { backend, caller }: SectionRequest,
+    listing: Listing,
+    trust: ApprovedDigests,
+  ): ReadonlySet<string> {
     const { clock } = this.#services;
     const verdict = this.#verdictOn(listing, trust);
     if (verdict.forms.length > 0 && verdict.recordAt <= clock.now()) {
@@ -107,11 +111,13 @@ export class PinGuard {
     return verdict.names;
   }
 
-  #verdictOn(listing: Listing, trust: Trust): Verdict {
+  #verdictOn(listing: Listing, trust: ApprovedDigests): Verdict {
     const known = this.#verdicts.get(listing);
     if (known?.trust === trust) return known;
     const strangers = new Map(
-      offeredForms(listing).entries().filter(([, form]) => !trust.approved.has(form.fingerprint)),
+      offeredDefinitions(listing).entries().filter(([, form]) =>
+        !trust.approved.has(form.fingerprint)
+      ),
     );
     const names = new Set(strangers.keys());
     const verdict = { trust, names, forms: [...strangers.values()], recordAt: 0 };
@@ -120,12 +126,12 @@ export class PinGuard {
   }
 
   /** Pins tools, prompts and instructions at one stroke, so that none has a "first" of its own later. */
-  #pinFirst(seen: Subject, listing: Listing): Promise<Trust> {
+  #pinFirst(seen: SectionRequest, listing: Listing): Promise<ApprovedDigests> {
     const { audit } = this.#services;
     const { backend: { name: backend }, caller: { traceId } } = seen;
     return this.#firsts.run(backend, async () => {
       const sections = PINNED.map((section) =>
-        section === seen.section ? allForms(listing) : this.#firstForms({ ...seen, section })
+        section === seen.section ? allDefinitions(listing) : this.#firstForms({ ...seen, section })
       );
       const forms = (await Promise.all(sections)).flat();
       if (await this.#trusts.pinFirst(backend, forms)) {
@@ -139,10 +145,10 @@ export class PinGuard {
   }
 
   /** Prompts or instructions that cannot be had count as none: failing must not keep "first" open. */
-  async #firstForms(subject: Subject): Promise<Form[]> {
+  async #firstForms(subject: SectionRequest): Promise<DefinitionVersion[]> {
     const { catalog, closing } = this.#services;
     try {
-      return allForms(await catalog.read(subject, { insist: true }));
+      return allDefinitions(await catalog.read(subject, { insist: true }));
     } catch (error) {
       if (error instanceof BackendError && subject.section !== "tools" && !closing.aborted) {
         return [];

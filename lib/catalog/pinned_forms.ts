@@ -1,38 +1,40 @@
-import { type Form, formOf, operandOf } from "../pins/forms.ts";
+import { definitionOf, type DefinitionVersion, operandOf } from "../pins/forms.ts";
 import { Refusal } from "../policy/refusal.ts";
-import type { Listing, Offer } from "./listing.ts";
+import type { CatalogEntry, Listing } from "./listing.ts";
 import { urisInMeta } from "./named_uris.ts";
 
 /** The key of a listing's instructions among its forms. */
 export const INSTRUCTIONS = "";
 
-function kindOf({ kind }: Offer): "tool" | "prompt" {
+function kindOf({ kind }: CatalogEntry): "tool" | "prompt" {
   return kind === "tools" ? "tool" : "prompt";
 }
 
 /** What a listing of tools, of prompts or of the description would show a model, by offered name. */
-export function offeredForms({ offers, description }: Listing): Map<string, Form> {
-  const forms = new Map<string, Form>();
+export function offeredDefinitions(
+  { offers, description }: Listing,
+): Map<string, DefinitionVersion> {
+  const forms = new Map<string, DefinitionVersion>();
   for (const [offeredAs, offer] of offers) {
-    forms.set(offeredAs, formOf({ kind: kindOf(offer), name: offer.name }, offer.sent));
+    forms.set(offeredAs, definitionOf({ kind: kindOf(offer), name: offer.name }, offer.sent));
   }
   const instructions = description?.instructions?.trim();
   if (instructions) {
-    forms.set(INSTRUCTIONS, formOf({ kind: "instructions", name: "" }, { instructions }));
+    forms.set(INSTRUCTIONS, definitionOf({ kind: "instructions", name: "" }, { instructions }));
   }
   return forms;
 }
 
 /** With the tools that have no declared risk, so that declaring one trusts only what it was. */
-export function allForms(listing: Listing): Form[] {
+export function allDefinitions(listing: Listing): DefinitionVersion[] {
   const undeclared = listing.undeclared.map((definition) =>
-    formOf({ kind: "tool", name: definition.name as string }, definition)
+    definitionOf({ kind: "tool", name: definition.name as string }, definition)
   );
-  return [...offeredForms(listing).values(), ...undeclared];
+  return [...offeredDefinitions(listing).values(), ...undeclared];
 }
 
 /** A listing without the offers, or the instructions, that `withheld` names. */
-export function without(listing: Listing, withheld: ReadonlySet<string>): Listing {
+export function withoutWithheld(listing: Listing, withheld: ReadonlySet<string>): Listing {
   if (withheld.size === 0) return listing;
   const { description } = listing;
   const offers = new Map(listing.offers.entries().filter(([name]) => !withheld.has(name)));
@@ -47,9 +49,9 @@ export function without(listing: Listing, withheld: ReadonlySet<string>): Listin
 
 /** A model reads its message, so that repeats nothing of the unapproved form but a plain name. */
 export class WithheldRefusal extends Refusal {
-  readonly offer: Offer;
+  readonly offer: CatalogEntry;
 
-  constructor(offer: Offer) {
+  constructor(offer: CatalogEntry) {
     const kind = kindOf(offer);
     const operand = operandOf(offer.backend.name, { kind, name: offer.name });
     super(

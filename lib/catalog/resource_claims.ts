@@ -3,7 +3,7 @@ import type { Caller } from "../backends/caller.ts";
 import { BackendDeniedError } from "../backends/errors.ts";
 import { AccountNeededError } from "../backends/personal_account.ts";
 import { matchesGlob } from "../base/glob.ts";
-import type { ChangedAt, Directory } from "./directory.ts";
+import type { ChangedAt, MergedCatalog } from "./directory.ts";
 import type { Listing } from "./listing.ts";
 import { isAppPage } from "./named_uris.ts";
 import type { ListKind } from "./sections.ts";
@@ -55,12 +55,12 @@ export class ResourceClaims {
   refusal: Error | undefined;
   /** The caller's backends whose URIs the configuration leaves open. */
   readonly claimants: readonly Backend[];
-  readonly #directory: Directory;
+  readonly #directory: MergedCatalog;
   readonly #caller: Caller;
   readonly #changedAt: ChangedAt | undefined;
   readonly #readings = new Map<string, Promise<Listing>>();
 
-  constructor(directory: Directory, caller: Caller, changedAt?: ChangedAt) {
+  constructor(directory: MergedCatalog, caller: Caller, changedAt?: ChangedAt) {
     this.claimants = directory.backendsOf(caller).filter(({ config }) => !config.resources);
     this.#directory = directory;
     this.#caller = caller;

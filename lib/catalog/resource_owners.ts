@@ -8,8 +8,8 @@ import { sha256 } from "../crypto/hash.ts";
 import { declared } from "../mcp/capabilities.ts";
 import { ERROR_CODES, quoted, RpcError } from "../mcp/errors.ts";
 import type { Store, Table } from "../store/mod.ts";
-import { type Directory, isOutage } from "./directory.ts";
-import type { Offer } from "./listing.ts";
+import { isOutage, type MergedCatalog } from "./directory.ts";
+import type { CatalogEntry } from "./listing.ts";
 import { isAppPage } from "./named_uris.ts";
 import { ResourceClaims } from "./resource_claims.ts";
 
@@ -30,14 +30,14 @@ type Owner = Backend | null;
  * text that the gateway does not read. Nor is a URI tried on every backend, which would show it to all.
  */
 export class ResourceOwners {
-  readonly #directory: Directory;
+  readonly #directory: MergedCatalog;
   readonly #store: Store;
   readonly #clock: Clock;
   readonly #log: Log;
   readonly #recorded: BoundedCache<true>;
 
   constructor(
-    directory: Directory,
+    directory: MergedCatalog,
     { store, clock, log }: { store: Store; clock: Clock; log: Log },
   ) {
     this.#directory = directory;
@@ -80,10 +80,10 @@ export class ResourceOwners {
   }
 
   /** Listed resources or templates, each once, without those that are another backend's. */
-  async rightful(offers: readonly Offer[], caller: Caller): Promise<Offer[]> {
+  async rightful(offers: readonly CatalogEntry[], caller: Caller): Promise<CatalogEntry[]> {
     const claims = new ResourceClaims(this.#directory, caller);
     const owners = new Map<string, Owner>();
-    const rightful: Offer[] = [];
+    const rightful: CatalogEntry[] = [];
     for (const offer of offers) {
       const { backend, name: uri, kind } = offer;
       let owner = owners.get(uri);

@@ -1,20 +1,20 @@
 import type { Backend } from "../backends/backend.ts";
 import { BoundedCache } from "../base/bounded_cache.ts";
 import { type Clock, HOUR } from "../base/clock.ts";
-import type { Subject } from "./views.ts";
+import type { SectionRequest } from "./views.ts";
 
-function listKey({ backend, section }: Subject): string {
+function listKey({ backend, section }: SectionRequest): string {
   return `${backend.name} ${section}`;
 }
 
 /** Unlike a view's key, this does not change when a backend's era becomes known. */
-function readerKey(subject: Subject): string {
+function readerKey(subject: SectionRequest): string {
   const { session, key } = subject.caller;
   return `${listKey(subject)} ${session?.key ?? key}`;
 }
 
 /** Remembers what went wrong with catalogs, so that nobody waits for the same failure twice. */
-export class Setbacks {
+export class CatalogBackoff {
   /** Backends that were unreachable or too slow, until they answer anything. */
   readonly #down = new Set<Backend>();
   /** Lists that came too late, until one arrives: a backend may be quick with all else. */
@@ -26,34 +26,34 @@ export class Setbacks {
     this.#missed = new BoundedCache(clock, 10_000);
   }
 
-  isSuspect(subject: Subject): boolean {
+  isSuspect(subject: SectionRequest): boolean {
     return this.#down.has(subject.backend) || this.#late.has(listKey(subject)) ||
       this.wasMissed(subject);
   }
 
-  wasMissed(subject: Subject): boolean {
+  wasMissed(subject: SectionRequest): boolean {
     return this.#missed.get(readerKey(subject)) === true;
   }
 
-  noteUnreachable({ backend }: Subject): void {
+  noteUnreachable({ backend }: SectionRequest): void {
     this.#down.add(backend);
   }
 
-  noteLate(subject: Subject): void {
+  noteLate(subject: SectionRequest): void {
     this.#down.add(subject.backend);
     this.#late.add(listKey(subject));
   }
 
-  noteAnswered(subject: Subject): void {
+  noteAnswered(subject: SectionRequest): void {
     this.#down.delete(subject.backend);
     this.#late.delete(listKey(subject));
   }
 
-  noteMissed(subject: Subject): void {
+  noteMissed(subject: SectionRequest): void {
     this.#missed.set(readerKey(subject), true, HOUR);
   }
 
-  noteServed(subject: Subject): void {
+  noteServed(subject: SectionRequest): void {
     this.#missed.delete(readerKey(subject));
   }
 }

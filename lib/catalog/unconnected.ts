@@ -1,13 +1,13 @@
 import type { Backend } from "../backends/backend.ts";
 import type { AccountNeededError } from "../backends/personal_account.ts";
-import type { Listing, Offer } from "./listing.ts";
+import type { CatalogEntry, Listing } from "./listing.ts";
 import { CONNECT_TOOL } from "./names.ts";
 import type { Section } from "./sections.ts";
 
 /** A client learns capabilities once, so it is promised whatever connecting may bring. */
 const POSSIBLE = { tools: {}, prompts: {}, resources: {} };
 
-function connectTool(backend: Backend): Offer {
+function connectTool(backend: Backend): CatalogEntry {
   const offeredAs = backend.prefix + CONNECT_TOOL;
   const label = backend.accounts?.label ?? backend.name;
   const definition = {

@@ -4,7 +4,7 @@ import { BoundedCache } from "../base/bounded_cache.ts";
 import { type Clock, HOUR, SECOND } from "../base/clock.ts";
 import type { Log } from "../base/log.ts";
 import { sha256 } from "../crypto/hash.ts";
-import type { Download } from "./download.ts";
+import type { FetchedSection } from "./download.ts";
 import { buildListing, type Listing } from "./listing.ts";
 import type { Section } from "./sections.ts";
 
@@ -26,7 +26,7 @@ function weightOf(key: string): number {
 }
 
 /** A section of a backend's catalog, as one caller sees it. */
-export interface Subject {
+export interface SectionRequest {
   readonly backend: Backend;
   readonly section: Section;
   readonly caller: Caller;
@@ -35,7 +35,7 @@ export interface Subject {
 }
 
 /** What a backend showed, and when. */
-export interface View {
+export interface CachedListing {
   readonly digest: string;
   readonly isShared: boolean;
   /** When the fetch began: a change after that may be missing. */
@@ -44,17 +44,17 @@ export interface View {
   staleAt: number;
 }
 
-export interface Seen {
-  readonly view: View;
+export interface CachedListingRef {
+  readonly view: CachedListing;
   readonly listing: Listing;
 }
 
-function sharedKey({ backend, section, caller }: Subject): string {
+function sharedKey({ backend, section, caller }: SectionRequest): string {
   return `${backend.name} ${section} ${caller.capabilitiesKey}`;
 }
 
 /** Equal for two subjects only if one's copy may be shown to the other without the backend's leave. */
-export function keyOf(subject: Subject): string {
+export function cacheKeyOf(subject: SectionRequest): string {
   const { backend, section, caller, connection = "" } = subject;
   if (backend.config.sharedCatalog) return sharedKey(subject);
   const session = backend.keepsState ? caller.session?.epoch : undefined;
@@ -62,10 +62,10 @@ export function keyOf(subject: Subject): string {
 }
 
 /** Remembers who saw which listing. Equal listings are held once, however many callers saw them. */
-export class Views {
+export class ListingCache {
   readonly #log: Log;
   readonly #freshMs: number;
-  readonly #views: BoundedCache<View>;
+  readonly #views: BoundedCache<CachedListing>;
   readonly #listings: BoundedCache<Listing>;
   readonly #shares: BoundedCache<Share>;
 
@@ -77,13 +77,17 @@ export class Views {
     this.#listings = new BoundedCache(clock, 48 * MIB);
   }
 
-  find(subject: Subject): Seen | undefined {
-    const view = this.#views.get(keyOf(subject)) ?? this.#views.get(sharedKey(subject));
+  find(subject: SectionRequest): CachedListingRef | undefined {
+    const view = this.#views.get(cacheKeyOf(subject)) ?? this.#views.get(sharedKey(subject));
     const listing = view && this.#listings.get(view.digest);
     return listing && { view, listing };
   }
 
-  keep(subject: Subject, { entries, isPublic, ttlMs }: Download, askedAt: number): Seen {
+  keep(
+    subject: SectionRequest,
+    { entries, isPublic, ttlMs }: FetchedSection,
+    askedAt: number,
+  ): CachedListingRef {
     const { backend, section } = subject;
     const text = JSON.stringify([backend.name, section, entries]);
     const digest = sha256(text);
@@ -94,15 +98,15 @@ export class Views {
     const freshMs = ttlMs > 0 ? Math.min(Math.max(ttlMs, SECOND), this.#freshMs) : this.#freshMs;
     const isShared = (isPublic && !backend.accounts) || backend.config.sharedCatalog;
     const view = { digest, isShared, askedAt, staleAt: askedAt + freshMs };
-    const key = isShared ? sharedKey(subject) : keyOf(subject);
+    const key = isShared ? sharedKey(subject) : cacheKeyOf(subject);
     this.forget(subject);
     this.#makeRoom(subject.caller.principal.id, key);
     this.#views.set(key, view, KEEP_MS, weightOf(key));
     return { view, listing };
   }
 
-  forget(subject: Subject): void {
-    this.#views.delete(keyOf(subject));
+  forget(subject: SectionRequest): void {
+    this.#views.delete(cacheKeyOf(subject));
   }
 
   #makeRoom(principalId: string, key: string): void {

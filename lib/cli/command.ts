@@ -14,7 +14,7 @@ export interface Flag {
 export type Flags = Readonly<Record<string, Flag>>;
 
 /** What a command is given. */
-export interface Invocation<Declared extends Flags = Flags> {
+export interface CommandContext<Declared extends Flags = Flags> {
   readonly flags: {
     readonly [Name in keyof Declared]?: Declared[Name] extends { value: string } ? string : true;
   };
@@ -40,7 +40,7 @@ export interface Command<Declared extends Flags = Flags> {
   readonly operands?: readonly string[];
   readonly flags?: Declared;
   /** May give an exit code. What it throws is reported, and decides the code. */
-  run(invocation: Invocation<Declared>): Promise<number | void>;
+  run(invocation: CommandContext<Declared>): Promise<number | void>;
 }
 
 /** Lets `run` know the types of the command's own flags. */

@@ -23,7 +23,7 @@ export interface Streams {
 }
 
 /** A reader such as `head` may leave early. The command still ends its work, and audits it. */
-export function whileRead(print: (line: string) => void): (line: string) => void {
+export function ignoringClosedPipe(print: (line: string) => void): (line: string) => void {
   return (line) => {
     try {
       print(line);

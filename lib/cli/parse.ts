@@ -1,5 +1,5 @@
 import { parseArgs } from "node:util";
-import { type Command, type Flags, type Invocation, UsageError } from "./command.ts";
+import { type Command, type CommandContext, type Flags, UsageError } from "./command.ts";
 
 /** Every command has these. */
 export const COMMON_FLAGS: Flags = {
@@ -11,7 +11,7 @@ export const COMMON_FLAGS: Flags = {
 export function parseArguments(
   args: readonly string[],
   command: Command,
-): Pick<Invocation, "flags" | "operands"> {
+): Pick<CommandContext, "flags" | "operands"> {
   const declared = { ...command.flags, ...COMMON_FLAGS };
   const { values, positionals, tokens } = parseArgs({
     args: [...args],
@@ -45,5 +45,5 @@ export function parseArguments(
   const missing = operands.at(positionals.length);
   if (missing?.startsWith("[") === false) throw new UsageError(`${missing} is missing`);
   if (positionals.length > operands.length) throw new UsageError("There are too many arguments");
-  return { flags: values as Invocation["flags"], operands: positionals };
+  return { flags: values as CommandContext["flags"], operands: positionals };
 }

@@ -1,4 +1,4 @@
-import type { FormReport, WaitingReport } from "../admin/pin_review.ts";
+import type { DefinitionReport, PendingReport } from "../admin/pin_review.ts";
 import type { PinTarget } from "../admin/pin_target.ts";
 import { UsageError } from "./command.ts";
 
@@ -29,11 +29,11 @@ export function readPinTarget(
   return { backend, kind, name, fingerprint: form };
 }
 
-export function titleOf(backend: string, { kind, label }: FormReport): string {
+export function titleOf(backend: string, { kind, label }: DefinitionReport): string {
   return kind === "instructions" ? `instructions of ${backend}` : `${kind} ${backend}.${label}`;
 }
 
-export function diffLines({ fingerprint, against, diff }: WaitingReport): string[] {
+export function diffLines({ fingerprint, against, diff }: PendingReport): string[] {
   return [
     `  form     ${fingerprint}`,
     `  against  ${against ?? "nothing: it has no approved form"}`,

@@ -4,10 +4,10 @@ import { newTraceId } from "../base/trace_id.ts";
 import { processEnv } from "../config/process_env.ts";
 import type { Core, CoreOptions } from "../runtime/core.ts";
 import type { Terminal } from "../setup/terminal.ts";
-import { type Command, type Invocation, UsageError } from "./command.ts";
+import { type Command, type CommandContext, UsageError } from "./command.ts";
 import { reportFailure } from "./failure.ts";
 import { printHelp, printOverview, PROGRAM } from "./help.ts";
-import { Output, whileRead } from "./output.ts";
+import { ignoringClosedPipe, Output } from "./output.ts";
 import { parseArguments } from "./parse.ts";
 import { type CommandRow, COMMANDS } from "./table.ts";
 import { processTerminal } from "./terminal.ts";
@@ -23,7 +23,8 @@ export interface CliOptions extends CoreOptions {
 /** Runs one command line, and gives its exit code. */
 export async function runCli(args: readonly string[], options: CliOptions = {}): Promise<number> {
   const { commands = COMMANDS } = options;
-  const { stdout = whileRead(console.log), stderr = whileRead(console.error) } = options;
+  const { stdout = ignoringClosedPipe(console.log), stderr = ignoringClosedPipe(console.error) } =
+    options;
   const flagged = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
   const output = new Output({ stdout, stderr }, flagged.includes("--json"));
   // The common flags may come before the command's name, too.
@@ -68,7 +69,7 @@ function answerWithoutCommand(
 
 async function execute(
   command: Command,
-  given: Pick<Invocation, "flags" | "operands" | "output">,
+  given: Pick<CommandContext, "flags" | "operands" | "output">,
   options: CliOptions,
 ): Promise<number> {
   const { env = await processEnv(), clock = systemClock } = options;

@@ -2,7 +2,7 @@ import { readBytes } from "../base/body.ts";
 import { decodeFile } from "../base/decode_file.ts";
 import { LimitError } from "../base/errors.ts";
 import { MAX_SECRET_BYTES } from "../secrets/stored_secrets.ts";
-import { type Invocation, UsageError } from "./command.ts";
+import { type CommandContext, UsageError } from "./command.ts";
 
 const LIMIT = { bytes: MAX_SECRET_BYTES, name: "a secret" };
 const TOO_LONG = `A secret may take at most ${MAX_SECRET_BYTES} bytes`;
@@ -10,7 +10,7 @@ const TOO_LONG = `A secret may take at most ${MAX_SECRET_BYTES} bytes`;
 /** Reads a secret from standard input: all that is piped, or one unseen line at a terminal. */
 export async function readSecret(
   name: string,
-  { stdin, output }: Pick<Invocation, "stdin" | "output">,
+  { stdin, output }: Pick<CommandContext, "stdin" | "output">,
 ): Promise<string> {
   const input = stdin();
   if (input !== Deno.stdin.readable || !Deno.stdin.isTerminal()) return await readPiped(input);

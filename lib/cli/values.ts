@@ -5,18 +5,18 @@ const UNITS: Readonly<Record<string, number>> = { s: SECOND, m: MINUTE, h: HOUR,
 const DATE = /^(\d{4}-\d\d-\d\d)(?:T(\d\d:\d\d(?::\d\d(?:\.\d{1,3})?)?)(Z|[+-]\d\d:\d\d)?)?$/;
 
 /** A flag's comma-separated items. */
-export function listOf(text: string | undefined): string[] | undefined {
+export function parseList(text: string | undefined): string[] | undefined {
   return text?.split(",").map((item) => item.trim());
 }
 
 /** A flag's whole number, from 1 to `max`. */
-export function countOf(flag: string, text: string, max: number): number {
+export function parseCount(flag: string, text: string, max: number): number {
   if (/^[1-9]\d*$/.test(text) && Number(text) <= max) return Number(text);
   throw new UsageError(`--${flag} must be a whole number from 1 to ${max}`);
 }
 
 /** A flag's moment: an ISO 8601 date or time, in UTC unless it says otherwise, or a span from now. */
-export function momentOf(
+export function parseTime(
   flag: string,
   text: string | undefined,
   { now, spans }: { now: number; spans: "ago" | "ahead" },

@@ -1,9 +1,9 @@
 import { actorOf } from "../audit/event.ts";
-import type { Sender } from "../backends/headers.ts";
+import type { HeaderContext } from "../backends/headers.ts";
 import {
   AccountNeededError,
-  type Credential,
-  type Denial,
+  type AuthChallenge,
+  type CredentialHeader,
   type PersonalAccounts,
 } from "../backends/personal_account.ts";
 import { BoundedCache } from "../base/bounded_cache.ts";
@@ -15,11 +15,11 @@ import {
 } from "../config/backend_auth_schema.ts";
 import type { Tickets } from "../crypto/tickets.ts";
 import type { Principal } from "../identity/principal.ts";
-import type { Addresses } from "./addresses.ts";
+import type { CallbackUrls } from "./addresses.ts";
 import { bearerParameters, readScopes } from "./challenge.ts";
 import type { OAuthClient } from "./oauth_client.ts";
 import type { AccountConnection } from "./records.ts";
-import type { Owner, Vault } from "./vault.ts";
+import type { ConnectionOwner, ConnectionStore } from "./vault.ts";
 
 const LINK_MS = 30 * MINUTE;
 /** How long a backend that refuses a brand-new token is spared further refreshes. */
@@ -32,11 +32,11 @@ const NEEDS_SCOPE =
 const NO_PERSON = "works in each person's own account, and this credential belongs to nobody who " +
   "can sign in with a browser to connect one. Sign in with OAuth instead";
 
-export interface AccountsOptions {
+export interface ConnectedAccountsOptions {
   readonly backend: string;
   readonly auth: BackendAuth;
-  readonly addresses: Addresses;
-  readonly vault: Vault;
+  readonly addresses: CallbackUrls;
+  readonly vault: ConnectionStore;
   readonly oauth: () => Promise<OAuthClient>;
   /** Hold the id of the person for whom a link was made. */
   readonly links: Tickets<string>;
@@ -45,23 +45,23 @@ export interface AccountsOptions {
   readonly isPerson: (principal: Principal) => boolean;
 }
 
-function ownerOf({ principal, traceId }: Sender): Owner {
+function ownerOf({ principal, traceId }: HeaderContext): ConnectionOwner {
   return { ...actorOf(principal), userId: principal.id, traceId };
 }
 
 /** People's own accounts at one backend: what their requests carry, and where they go to connect. */
-export class Accounts implements PersonalAccounts {
+export class ConnectedAccounts implements PersonalAccounts {
   readonly backend: string;
   readonly label: string;
   readonly auth: BackendAuth;
-  readonly addresses: Addresses;
-  readonly vault: Vault;
+  readonly addresses: CallbackUrls;
+  readonly vault: ConnectionStore;
   readonly oauth: () => Promise<OAuthClient>;
-  readonly #options: AccountsOptions;
+  readonly #options: ConnectedAccountsOptions;
   /** By connection. */
   readonly #futile: BoundedCache<true>;
 
-  constructor(options: AccountsOptions) {
+  constructor(options: ConnectedAccountsOptions) {
     this.backend = options.backend;
     this.label = options.auth.label ?? options.backend;
     this.auth = options.auth;
@@ -89,7 +89,7 @@ export class Accounts implements PersonalAccounts {
     this.vault.forget(id);
   }
 
-  async credentialFor(sender: Sender): Promise<Credential> {
+  async credentialFor(sender: HeaderContext): Promise<CredentialHeader> {
     const connection = await this.#require(sender.principal);
     const { refreshToken, refreshAt = Infinity, expiresAt = Infinity } = connection;
     const { clock } = this.#options;
@@ -104,7 +104,10 @@ export class Accounts implements PersonalAccounts {
     }
   }
 
-  async answerDenial(sender: Sender, denial: Denial): Promise<Credential | undefined> {
+  async answerDenial(
+    sender: HeaderContext,
+    denial: AuthChallenge,
+  ): Promise<CredentialHeader | undefined> {
     const { principal } = sender;
     this.forget(principal);
     const connection = await this.#require(principal);
@@ -133,13 +136,13 @@ export class Accounts implements PersonalAccounts {
     return connection;
   }
 
-  async #refreshed(sender: Sender, stale: AccountConnection): Promise<Credential> {
+  async #refreshed(sender: HeaderContext, stale: AccountConnection): Promise<CredentialHeader> {
     const connection = await this.vault.refresh(ownerOf(sender), stale);
     if (connection === undefined) throw this.#needed(sender.principal, REFUSED);
     return this.#credentialOf(connection);
   }
 
-  #credentialOf({ token }: AccountConnection): Credential {
+  #credentialOf({ token }: AccountConnection): CredentialHeader {
     const header = credentialHeader(this.auth);
     const template = this.auth.type === "userToken" ? this.auth.template : undefined;
     const usual = header === "authorization" ? `Bearer ${token}` : token;

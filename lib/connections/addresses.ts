@@ -1,7 +1,7 @@
 import type { JsonObject } from "../base/json.ts";
 
 /** The gateway's own URLs for one backend. */
-export interface Addresses {
+export interface CallbackUrls {
   readonly origin: string;
   readonly page: string;
   /** Each backend has its own, so that one's answer cannot pass for another's (RFC 9700 §4.4.2.2). */
@@ -9,13 +9,13 @@ export interface Addresses {
   readonly clientDocument: string;
 }
 
-export function addressesOf(origin: string, backend: string): Addresses {
+export function callbackUrlsOf(origin: string, backend: string): CallbackUrls {
   const page = `${origin}/connect/${backend}`;
   return { origin, page, callback: `${page}/callback`, clientDocument: `${page}/client.json` };
 }
 
 /** How the gateway describes itself to a backend's authorization server (RFC 7591 §2). */
-export function clientMetadata({ origin, callback }: Addresses): JsonObject {
+export function clientMetadata({ origin, callback }: CallbackUrls): JsonObject {
   return {
     client_name: `MCP gateway at ${new URL(origin).host}`,
     client_uri: origin,

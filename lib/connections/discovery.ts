@@ -7,7 +7,7 @@ import { bearerParameters, readScopes } from "./challenge.ts";
 import { ConnectError } from "./errors.ts";
 
 /** How a backend wants to be authorized. */
-export interface Discovered {
+export interface AuthorizationMetadata {
   readonly resource: string;
   /** What the backend suggests asking for. */
   readonly scopes: readonly string[];
@@ -32,7 +32,7 @@ function unfit(message: string): ConnectError {
 }
 
 /** MCP authorization, "Authorization Server Discovery". */
-export async function discover(options: DiscoveryOptions): Promise<Discovered> {
+export async function discover(options: DiscoveryOptions): Promise<AuthorizationMetadata> {
   const { url, fetch } = options;
   const challenge = bearerParameters(await options.challenge());
   const named = challenge.get("resource_metadata");

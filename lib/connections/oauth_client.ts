@@ -9,11 +9,16 @@ import { randomSecret } from "../crypto/random.ts";
 import type { Secrets } from "../secrets/secrets.ts";
 import type { Store } from "../store/mod.ts";
 import { addressGuard, type Resolve } from "./address_guard.ts";
-import type { Addresses } from "./addresses.ts";
+import type { CallbackUrls } from "./addresses.ts";
 import { discover } from "./discovery.ts";
 import { ConnectError } from "./errors.ts";
-import { OwnClients } from "./own_clients.ts";
-import { type Attempt, ATTEMPTS, type Authority, type Tokens } from "./records.ts";
+import { ClientRegistrations } from "./own_clients.ts";
+import {
+  PENDING_AUTHORIZATIONS,
+  type PendingAuthorization,
+  type Tokens,
+  type TokenSource,
+} from "./records.ts";
 import { TokenEndpoint } from "./token_endpoint.ts";
 
 const ATTEMPT_MS = 15 * MINUTE;
@@ -25,7 +30,7 @@ export interface OAuthClientOptions {
   readonly config: BackendConfig;
   readonly auth: OAuthBackendAuth;
   readonly binding: string;
-  readonly addresses: Addresses;
+  readonly addresses: CallbackUrls;
   readonly store: Store;
   readonly secrets: Secrets;
   readonly clock: Clock;
@@ -38,7 +43,7 @@ export class OAuthClient {
   readonly tokens: TokenEndpoint;
   readonly #options: OAuthClientOptions;
   readonly #fetch: BoundedFetch;
-  readonly #clients: OwnClients;
+  readonly #clients: ClientRegistrations;
 
   constructor(options: OAuthClientOptions) {
     const { config: { url }, auth, clock, secrets, resolve } = options;
@@ -62,7 +67,7 @@ export class OAuthClient {
     this.tokens = new TokenEndpoint({ fetch, clock, configuredSecret });
     this.#options = options;
     this.#fetch = fetch;
-    this.#clients = new OwnClients({ ...options, fetch, tokens: this.tokens });
+    this.#clients = new ClientRegistrations({ ...options, fetch, tokens: this.tokens });
   }
 
   /** Gives the URL at which a person authorizes the gateway, for `moreScopes` beside the usual. */
@@ -77,7 +82,7 @@ export class OAuthClient {
     // Alone, offline_access would take the place of the server's default scopes.
     const scopes = needed.length > 0 ? [...new Set([...needed, ...offline])] : [];
     const [state, verifier] = [randomSecret(), randomSecret()];
-    await store.put(ATTEMPTS, [personId, backend], {
+    await store.put(PENDING_AUTHORIZATIONS, [personId, backend], {
       value: { state, verifier, binding, scopes, authority: { server, client, resource } },
       expiresAt: clock.now() + ATTEMPT_MS,
     });
@@ -104,7 +109,7 @@ export class OAuthClient {
   async finish(
     personId: string,
     query: URLSearchParams,
-  ): Promise<{ tokens: Tokens & { authority: Authority }; verifier: string }> {
+  ): Promise<{ tokens: Tokens & { authority: TokenSource }; verifier: string }> {
     const { authority, verifier, state, scopes } = await this.#takeAttempt(personId, query);
     const answer = validated(query, authority, state);
     const redirectUri = this.#options.addresses.callback;
@@ -124,10 +129,10 @@ export class OAuthClient {
     return { tokens: { ...tokens, scopes: tokens.scopes ?? scopes, authority }, verifier };
   }
 
-  async #takeAttempt(personId: string, query: URLSearchParams): Promise<Attempt> {
+  async #takeAttempt(personId: string, query: URLSearchParams): Promise<PendingAuthorization> {
     const { store, backend, binding } = this.#options;
-    let taken: Attempt | undefined;
-    await store.update(ATTEMPTS, [personId, backend], ({ value, expiresAt }) => {
+    let taken: PendingAuthorization | undefined;
+    await store.update(PENDING_AUTHORIZATIONS, [personId, backend], ({ value, expiresAt }) => {
       const fits = value?.binding === binding &&
         secretsEqual(value.state, query.get("state") ?? "");
       taken = fits ? value : undefined;
@@ -172,7 +177,7 @@ export class OAuthClient {
 /** RFC 9207 §2.4: `iss` is checked first, so that another server's error is not shown either. */
 function validated(
   query: URLSearchParams,
-  { server, client }: Authority,
+  { server, client }: TokenSource,
   state: string,
 ): URLSearchParams {
   try {

@@ -7,10 +7,10 @@ import type { OAuthBackendAuth } from "../config/backend_auth_schema.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { randomSecret } from "../crypto/random.ts";
 import { CONFLICT, type Store } from "../store/mod.ts";
-import { type Addresses, clientMetadata } from "./addresses.ts";
-import type { Discovered } from "./discovery.ts";
+import { type CallbackUrls, clientMetadata } from "./addresses.ts";
+import type { AuthorizationMetadata } from "./discovery.ts";
 import { ConnectError } from "./errors.ts";
-import { type OwnClient, REGISTRATIONS } from "./records.ts";
+import { type ClientCredentials, REGISTRATIONS } from "./records.ts";
 import { requestOptions, type TokenEndpoint } from "./token_endpoint.ts";
 
 /** Longer than a registration can take. Only a crash leaves a claim to expire. */
@@ -18,29 +18,31 @@ const CLAIM_MS = 30 * SECOND;
 const MAX_CREDENTIAL_LENGTH = 4000;
 const SECRET_METHODS = ["client_secret_basic", "client_secret_post"] as const;
 
-export interface OwnClientsOptions {
+export interface ClientRegistrationsOptions {
   readonly backend: string;
   readonly auth: OAuthBackendAuth;
-  readonly addresses: Addresses;
+  readonly addresses: CallbackUrls;
   readonly store: Store;
   readonly clock: Clock;
   readonly fetch: BoundedFetch;
   readonly tokens: TokenEndpoint;
 }
 
-function secretMethodAt(server: oauth.AuthorizationServer): OwnClient["authMethod"] | undefined {
+function secretMethodAt(
+  server: oauth.AuthorizationServer,
+): ClientCredentials["authMethod"] | undefined {
   return SECRET_METHODS.find((one) => server.token_endpoint_auth_methods_supported?.includes(one));
 }
 
 /** Finds the client that the gateway is at a backend's authorization server, in MCP's order. */
-export class OwnClients {
-  readonly #options: OwnClientsOptions;
+export class ClientRegistrations {
+  readonly #options: ClientRegistrationsOptions;
 
-  constructor(options: OwnClientsOptions) {
+  constructor(options: ClientRegistrationsOptions) {
     this.#options = options;
   }
 
-  async clientAt({ server, resource }: Discovered): Promise<OwnClient> {
+  async clientAt({ server, resource }: AuthorizationMetadata): Promise<ClientCredentials> {
     const { auth, addresses, tokens } = this.#options;
     if (auth.clientId !== undefined) {
       const authMethod = auth.clientSecret
@@ -73,7 +75,7 @@ export class OwnClients {
   #registered(
     server: oauth.AuthorizationServer,
     forgotten?: string,
-  ): Promise<{ client: OwnClient; isNew: boolean }> {
+  ): Promise<{ client: ClientCredentials; isNew: boolean }> {
     const { store, clock, backend, addresses } = this.#options;
     const id = [backend, sha256(JSON.stringify([server.issuer, addresses.callback]))];
     return store.contend(`register ${id}`, async () => {
@@ -97,7 +99,7 @@ export class OwnClients {
     });
   }
 
-  async #register(server: oauth.AuthorizationServer): Promise<OwnClient> {
+  async #register(server: oauth.AuthorizationServer): Promise<ClientCredentials> {
     const { addresses, fetch } = this.#options;
     const wanted = secretMethodAt(server) ?? "none";
     const metadata = {

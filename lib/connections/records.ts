@@ -2,7 +2,7 @@ import type { AuthorizationServer } from "oauth4webapi";
 import type { Table } from "../store/mod.ts";
 
 /** The gateway as a client of one authorization server. */
-export interface OwnClient {
+export interface ClientCredentials {
   readonly source: "configured" | "document" | "registered";
   readonly id: string;
   /** Only a registered client's. A configured secret stays where the operator put it. */
@@ -11,9 +11,9 @@ export interface OwnClient {
 }
 
 /** Where tokens came from. They are sent back to no other server, whatever the backend says later. */
-export interface Authority {
+export interface TokenSource {
   readonly server: AuthorizationServer;
-  readonly client: OwnClient;
+  readonly client: ClientCredentials;
   /** RFC 8707. */
   readonly resource: string;
 }
@@ -35,7 +35,7 @@ export interface AccountConnection extends Tokens {
   readonly binding: string;
   readonly connectedAt: number;
   /** Absent for a pasted token. */
-  readonly authority?: Authority;
+  readonly authority?: TokenSource;
   /** Scopes that the backend has since asked for. */
   readonly wantedScopes?: readonly string[];
   /** An instance is refreshing the tokens. */
@@ -43,22 +43,25 @@ export interface AccountConnection extends Tokens {
 }
 
 /** An authorization request whose answer has yet to come back. */
-export interface Attempt {
+export interface PendingAuthorization {
   readonly state: string;
   readonly verifier: string;
   readonly binding: string;
-  readonly authority: Authority;
+  readonly authority: TokenSource;
   readonly scopes: readonly string[];
 }
 
 /** A client that is registered, or that an instance is registering. */
 export interface Registration {
-  readonly client?: OwnClient;
+  readonly client?: ClientCredentials;
 }
 
 /** By person and backend. */
 export const CONNECTIONS: Table<AccountConnection> = { name: "connection", version: 1 };
 /** By person and backend. */
-export const ATTEMPTS: Table<Attempt> = { name: "connection_attempt", version: 1 };
+export const PENDING_AUTHORIZATIONS: Table<PendingAuthorization> = {
+  name: "connection_attempt",
+  version: 1,
+};
 /** By backend, and a hash of the issuer and the redirect URI. */
 export const REGISTRATIONS: Table<Registration> = { name: "backend_client", version: 1 };

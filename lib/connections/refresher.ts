@@ -3,14 +3,14 @@ import { type Clock, DAY, MINUTE } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { randomId } from "../crypto/random.ts";
 import { CONFLICT, type RecordId, type Store } from "../store/mod.ts";
-import { type AccountConnection, type Authority, CONNECTIONS, type Tokens } from "./records.ts";
-import type { Refused, TokenEndpoint } from "./token_endpoint.ts";
+import { type AccountConnection, CONNECTIONS, type Tokens, type TokenSource } from "./records.ts";
+import type { TokenEndpoint, TokenRequestRefused } from "./token_endpoint.ts";
 
 /** Longer than a refresh can take. Only a crash leaves a lease to expire. */
 const LEASE_MS = MINUTE;
 
 /** The connection as it is now, if there still is one, and why not if this refresh ended it. */
-export interface Refreshed {
+export interface RefreshResult {
   readonly connection?: AccountConnection;
   readonly refusal?: string;
 }
@@ -33,7 +33,7 @@ export class Refresher {
   }
 
   /** Replaces `stale`, unless that has been done. @throws {UnavailableError} and keeps the connection. */
-  refresh(id: RecordId, stale: AccountConnection): Promise<Refreshed> {
+  refresh(id: RecordId, stale: AccountConnection): Promise<RefreshResult> {
     const { store, clock } = this.#options;
     return store.contend(`refresh ${id}`, async () => {
       const entry = await store.read(CONNECTIONS, id);
@@ -70,7 +70,7 @@ export class Refresher {
     });
   }
 
-  async #ask(authority: Authority, refreshToken: string): Promise<Tokens | Refused> {
+  async #ask(authority: TokenSource, refreshToken: string): Promise<Tokens | TokenRequestRefused> {
     const answer = await (await this.#options.endpoint()).refresh(authority, refreshToken).catch(
       (cause) => {
         throw new UnavailableError("Your account at the backend cannot be refreshed", { cause });
@@ -88,7 +88,7 @@ export class Refresher {
     return answer;
   }
 
-  async #save(id: RecordId, old: AccountConnection, tokens: Tokens): Promise<Refreshed> {
+  async #save(id: RecordId, old: AccountConnection, tokens: Tokens): Promise<RefreshResult> {
     const { refreshToken = old.refreshToken, scopes = old.scopes } = tokens;
     const connection = await this.#options.store.update(
       CONNECTIONS,
@@ -106,7 +106,11 @@ export class Refresher {
     return { connection };
   }
 
-  async #end(id: RecordId, old: AccountConnection, { refusal }: Refused): Promise<Refreshed> {
+  async #end(
+    id: RecordId,
+    old: AccountConnection,
+    { refusal }: TokenRequestRefused,
+  ): Promise<RefreshResult> {
     const connection = await this.#options.store.update(
       CONNECTIONS,
       id,

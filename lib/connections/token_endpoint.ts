@@ -5,7 +5,7 @@ import { UnavailableError } from "../base/errors.ts";
 import { isObject } from "../base/json.ts";
 import { readScopes } from "./challenge.ts";
 import { ConnectError } from "./errors.ts";
-import type { Authority, OwnClient, Tokens } from "./records.ts";
+import type { ClientCredentials, Tokens, TokenSource } from "./records.ts";
 
 const REFRESH_EARLY_MS = 30 * SECOND;
 const MAX_TOKEN_LENGTH = 16_000;
@@ -21,7 +21,7 @@ const REFUSALS: readonly unknown[] = [
 ];
 
 /** The authorization server has said no, and would say so again. */
-export interface Refused {
+export interface TokenRequestRefused {
   readonly refusal: string;
 }
 
@@ -51,13 +51,13 @@ export class TokenEndpoint {
 
   /** `answer` is what `validateAuthResponse` gave. */
   async redeem(
-    { server, client, resource }: Authority,
+    { server, client, resource }: TokenSource,
     { answer, redirectUri, verifier }: {
       answer: URLSearchParams;
       redirectUri: string;
       verifier: string;
     },
-  ): Promise<Tokens | Refused> {
+  ): Promise<Tokens | TokenRequestRefused> {
     const response = await oauth.authorizationCodeGrantRequest(
       server,
       { client_id: client.id },
@@ -70,7 +70,10 @@ export class TokenEndpoint {
     return await this.#read(response);
   }
 
-  async refresh({ server, client, resource }: Authority, token: string): Promise<Tokens | Refused> {
+  async refresh(
+    { server, client, resource }: TokenSource,
+    token: string,
+  ): Promise<Tokens | TokenRequestRefused> {
     const response = await oauth.refreshTokenGrantRequest(
       server,
       { client_id: client.id },
@@ -82,7 +85,7 @@ export class TokenEndpoint {
   }
 
   /** RFC 7009. Gives whether the server confirmed it. */
-  async revoke({ server, client }: Authority, { token, refreshToken }: Tokens): Promise<boolean> {
+  async revoke({ server, client }: TokenSource, { token, refreshToken }: Tokens): Promise<boolean> {
     if (server.revocation_endpoint === undefined) return false;
     const auth = await this.#authOf(client);
     const revoke = async (value: string, token_type_hint: string): Promise<boolean> => {
@@ -100,7 +103,7 @@ export class TokenEndpoint {
     return isRevoked;
   }
 
-  async #authOf({ authMethod, secret }: OwnClient): Promise<oauth.ClientAuth> {
+  async #authOf({ authMethod, secret }: ClientCredentials): Promise<oauth.ClientAuth> {
     if (authMethod === "none") return oauth.None();
     const method = authMethod === "client_secret_post"
       ? oauth.ClientSecretPost
@@ -109,7 +112,7 @@ export class TokenEndpoint {
   }
 
   /** The library's reader would insist on an ID token's checks, and the gateway has no use for one. */
-  async #read(response: Response): Promise<Tokens | Refused> {
+  async #read(response: Response): Promise<Tokens | TokenRequestRefused> {
     const parsed: unknown = await response.json().catch(() => undefined);
     const body = isObject(parsed) ? parsed : {};
     const { status } = response;

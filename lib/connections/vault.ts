@@ -1,7 +1,7 @@
 import type { Audit } from "../audit/audit.ts";
 import type { Actor } from "../audit/event.ts";
 import type { Background } from "../base/background.ts";
-import { type Clock, SECOND, upTo } from "../base/clock.ts";
+import { type Clock, SECOND, waitAtMost } from "../base/clock.ts";
 import { describeError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { RecentReads } from "../base/recent_reads.ts";
@@ -12,10 +12,10 @@ import { readScopes } from "./challenge.ts";
 import { ConnectError } from "./errors.ts";
 import {
   type AccountConnection,
-  ATTEMPTS,
-  type Authority,
   CONNECTIONS,
+  PENDING_AUTHORIZATIONS,
   type Tokens,
+  type TokenSource,
 } from "./records.ts";
 import { Refresher, type RefresherOptions } from "./refresher.ts";
 
@@ -24,9 +24,9 @@ const CACHED_CONNECTIONS = 5000;
 const CLOSING_MS = 3 * SECOND;
 
 /** Whose connection is changed, and in which request. */
-export type Owner = Actor & { readonly userId: string };
+export type ConnectionOwner = Actor & { readonly userId: string };
 
-export interface VaultOptions extends RefresherOptions {
+export interface ConnectionStoreOptions extends RefresherOptions {
   readonly backend: string;
   readonly binding: string;
   /** Whether the backend has been configured, at one URL, ever since `time`. */
@@ -41,14 +41,14 @@ export interface VaultOptions extends RefresherOptions {
 }
 
 /** Keeps people's connections to one backend. Every change is audited and announced. */
-export class Vault {
-  readonly #options: VaultOptions;
+export class ConnectionStore {
+  readonly #options: ConnectionStoreOptions;
   readonly #recent: RecentReads<AccountConnection>;
   readonly #refresher: Refresher;
   readonly #refreshes = new SingleFlight<AccountConnection | undefined>();
   #closeSessions: ((connection: string) => Promise<void>) | undefined;
 
-  constructor(options: VaultOptions) {
+  constructor(options: ConnectionStoreOptions) {
     this.#options = options;
     this.#recent = new RecentReads(options.clock, CACHED_CONNECTIONS);
     this.#refresher = new Refresher(options);
@@ -80,8 +80,8 @@ export class Vault {
    * `verifier` names the attempt that brought them. @throws {ConnectError} if that has been ended.
    */
   async connect(
-    owner: Owner,
-    tokens: Tokens & { authority?: Authority },
+    owner: ConnectionOwner,
+    tokens: Tokens & { authority?: TokenSource },
     verifier?: string,
   ): Promise<void> {
     const { store, clock, binding, endpoint } = this.#options;
@@ -91,14 +91,15 @@ export class Vault {
     const isStored = await store.contend(`connect ${id}`, async () => {
       const saving = store.transaction().put(CONNECTIONS, id, { value });
       if (verifier !== undefined) {
-        const attempt = await store.read(ATTEMPTS, id);
+        const attempt = await store.read(PENDING_AUTHORIZATIONS, id);
         if (attempt.value?.verifier !== verifier) return false;
-        saving.check(attempt).delete(ATTEMPTS, id);
+        saving.check(attempt).delete(PENDING_AUTHORIZATIONS, id);
       }
       return await saving.commit() || CONFLICT;
     });
     if (!isStored) {
-      const isUnwanted = !await store.get(CONNECTIONS, id) && !await store.get(ATTEMPTS, id);
+      const isUnwanted = !await store.get(CONNECTIONS, id) &&
+        !await store.get(PENDING_AUTHORIZATIONS, id);
       if (isUnwanted && tokens.authority) {
         await (await endpoint()).revoke(tokens.authority, tokens).catch(() => {});
       }
@@ -115,10 +116,10 @@ export class Vault {
   }
 
   /** Gives whether the backend's server confirmed that the tokens are revoked. */
-  async disconnect(owner: Owner): Promise<boolean> {
+  async disconnect(owner: ConnectionOwner): Promise<boolean> {
     const { store, binding, endpoint, log } = this.#options;
     // First, so that an authorization under way either finds itself ended or has been stored by now.
-    await store.delete(ATTEMPTS, this.#idOf(owner.userId));
+    await store.delete(PENDING_AUTHORIZATIONS, this.#idOf(owner.userId));
     await this.#windUp(owner);
     let removed: AccountConnection | undefined;
     await store.update(
@@ -141,7 +142,10 @@ export class Vault {
   }
 
   /** Gives the connection with newer tokens than `stale`, or `undefined` if it has ended. */
-  refresh(owner: Owner, stale: AccountConnection): Promise<AccountConnection | undefined> {
+  refresh(
+    owner: ConnectionOwner,
+    stale: AccountConnection,
+  ): Promise<AccountConnection | undefined> {
     const { audit, backend } = this.#options;
     const action = "connection.refresh";
     return this.#refreshes.run(`${owner.userId} ${stale.token}`, async () => {
@@ -170,25 +174,28 @@ export class Vault {
   }
 
   /** Audits an attempt to connect that was turned down. */
-  recordRefusal(owner: Owner, detail: string): void {
+  recordRefusal(owner: ConnectionOwner, detail: string): void {
     const { audit, backend } = this.#options;
     audit.refusal({ ...owner, action: "connection.create", outcome: "refused", backend, detail });
   }
 
-  async #windUp({ userId }: Owner): Promise<void> {
+  async #windUp({ userId }: ConnectionOwner): Promise<void> {
     const { clock, background } = this.#options;
     const closing = this.findNow(userId).then((ending) =>
       ending && this.#closeSessions?.(ending.id)
     );
     background.run("close an account's backend sessions", closing);
-    await upTo(clock, CLOSING_MS, closing).catch(() => {});
+    await waitAtMost(clock, CLOSING_MS, closing).catch(() => {});
   }
 
-  #record(owner: Owner, facts: { action: string; outcome: string; detail: string }): void {
+  #record(
+    owner: ConnectionOwner,
+    facts: { action: string; outcome: string; detail: string },
+  ): void {
     this.#options.audit.record({ ...owner, ...facts, backend: this.#options.backend });
   }
 
-  async #changed({ userId }: Owner): Promise<void> {
+  async #changed({ userId }: ConnectionOwner): Promise<void> {
     this.forget(userId);
     const announced = this.#options.announce(userId);
     this.#options.background.run("announce a changed account", announced);

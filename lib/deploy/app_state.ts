@@ -19,7 +19,7 @@ export const variablesSchema = z.array(z.object({
   isSecret: z.boolean(),
   contexts: z.array(z.string()).nullable(),
 }));
-export type Deployed = z.infer<typeof variablesSchema>[number];
+export type DeployedApp = z.infer<typeof variablesSchema>[number];
 
 /** What `database list` prints. */
 export const databasesSchema = z.array(z.object({
@@ -28,23 +28,23 @@ export const databasesSchema = z.array(z.object({
   assignments: z.array(z.string()),
 }));
 
-export function isProductionOnly({ contexts }: Pick<Deployed, "contexts">): boolean {
+export function isProductionOnly({ contexts }: Pick<DeployedApp, "contexts">): boolean {
   return contexts?.length === 1 && contexts[0] === PRODUCTION;
 }
 
-export function valueOf(deployed: readonly Deployed[], name: string): string | undefined {
+export function valueOf(deployed: readonly DeployedApp[], name: string): string | undefined {
   return deployed.find(({ key }) => key === name)?.value ?? undefined;
 }
 
 /** Whether the app has a key that may have sealed something. */
-export function hasKey(deployed: readonly Deployed[]): boolean {
+export function hasKey(deployed: readonly DeployedApp[]): boolean {
   return valueOf(deployed, KEY_IDS) !== PENDING &&
     deployed.some(({ key }) => key === "GATEWAY_KEY" || key === "COOKIE_ENCRYPTION_KEY");
 }
 
 /** Whether to send the key. Refuses to take one away from the app unless `choice` says so. */
 export function shouldSendKey(
-  deployed: readonly Deployed[],
+  deployed: readonly DeployedApp[],
   keyIds: readonly string[],
   choice: "keep" | "replace" | undefined,
 ): boolean {
@@ -69,7 +69,7 @@ export function shouldSendKey(
 }
 
 /** Refuses an app whose variables would make the release differ from what was validated. */
-export function refuseConflicts(deployed: readonly Deployed[], names: readonly string[]): void {
+export function refuseConflicts(deployed: readonly DeployedApp[], names: readonly string[]): void {
   const overriding = deployed.find(({ key, contexts }) =>
     key === "GATEWAY_CONFIG" && (contexts?.includes(PRODUCTION) ?? true)
   );

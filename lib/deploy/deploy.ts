@@ -13,7 +13,7 @@ import {
 } from "./app_state.ts";
 import type { Release } from "./release.ts";
 import { setVariables } from "./set_variables.ts";
-import { type RunTool, Tool } from "./tool.ts";
+import { DeployCli, type RunDeployCli } from "./tool.ts";
 import { ENTRYPOINT, INSTALL_COMMAND, stageUpload } from "./upload.ts";
 
 export interface DeployOptions {
@@ -27,7 +27,7 @@ export interface DeployOptions {
   /** The release's origin is only a default, so one that the app has already stays. */
   readonly keepOrigin: boolean;
   /** Absent in a dry run, which shows the commands of a first deployment. */
-  readonly run?: RunTool;
+  readonly run?: RunDeployCli;
   readonly show: (line: string) => void;
 }
 
@@ -65,7 +65,7 @@ async function deployFrom(
   const cwd = join(workspace, "app");
   const resetManifest = await stageUpload(cwd, { org, app, document: release.document });
   const keys = release.secrets.get("GATEWAY_KEY")?.split(",") ?? [];
-  const tool = new Tool({ run, cwd, show, secrets: [...release.secrets.values(), ...keys] });
+  const tool = new DeployCli({ run, cwd, show, secrets: [...release.secrets.values(), ...keys] });
   const target = ["--org", org, "--app", app];
 
   const existing = await tool.ask(["env", "list", ...target], variablesSchema);

@@ -11,7 +11,7 @@ import {
 } from "../config/mod.ts";
 import type { Problem } from "../config/problems.ts";
 import { KeyRing } from "../crypto/key_ring.ts";
-import { faultOfVariable } from "./variables.ts";
+import { variableProblem } from "./variables.ts";
 
 /** What an app needs besides the code. */
 export interface Release {
@@ -37,7 +37,7 @@ export async function prepareRelease(
     const value = variable(env, name);
     if (value === undefined || name === "GATEWAY_URL" || secrets.has(name)) continue;
     secrets.set(name, value);
-    const message = faultOfVariable(name, value);
+    const message = variableProblem(name, value);
     if (message) problems.push({ path: name, message });
   }
   problems.push(...literalSecrets(document));

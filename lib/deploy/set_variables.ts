@@ -1,6 +1,6 @@
 import { UnavailableError } from "../base/errors.ts";
 import {
-  type Deployed,
+  type DeployedApp,
   hasKey,
   isProductionOnly,
   KEY_IDS,
@@ -9,13 +9,13 @@ import {
   UNKNOWN,
   variablesSchema,
 } from "./app_state.ts";
-import type { Tool } from "./tool.ts";
+import type { DeployCli } from "./tool.ts";
 import { envFileOf } from "./variables.ts";
 
 const PLAIN = ["GATEWAY_URL", KEY_IDS];
 
 export interface VariableServices {
-  readonly tool: Tool;
+  readonly tool: DeployCli;
   /** `--org` and `--app`. */
   readonly target: readonly string[];
   /** Where the values lie while the tool reads them. It is outside the upload. */
@@ -29,11 +29,11 @@ export interface VariableServices {
  */
 export async function setVariables(
   wanted: ReadonlyMap<string, string>,
-  deployed: readonly Deployed[],
+  deployed: readonly DeployedApp[],
   services: VariableServices,
 ): Promise<void> {
   const { tool, target } = services;
-  const found = (name: string): Deployed | undefined => deployed.find(({ key }) => key === name);
+  const found = (name: string): DeployedApp | undefined => deployed.find(({ key }) => key === name);
   const missing = [...wanted.keys()].filter((name) => !found(name));
   if (missing.length > 0) {
     const placeholders = new Map(missing.map((name) => [name, PENDING]));

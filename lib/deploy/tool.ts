@@ -10,17 +10,17 @@ const MAX_REASON_LENGTH = 2000;
 const EXIT = { auth: 3, notFound: 4 };
 
 /** How one run of `deno deploy` ended. */
-export interface Outcome {
+export interface DeployCliResult {
   readonly code: number;
   readonly stdout: string;
   readonly stderr: string;
 }
 
 /** Runs `deno deploy` with these arguments, in a folder. */
-export type RunTool = (args: readonly string[], cwd: string) => Promise<Outcome>;
+export type RunDeployCli = (args: readonly string[], cwd: string) => Promise<DeployCliResult>;
 
 /** Runs the tool as a process of `deno`, which sees `env` and nothing else. */
-export function toolProcess(deno: string, env: Env): RunTool {
+export function deployCliProcess(deno: string, env: Env): RunDeployCli {
   const defined = Object.entries(env).filter((entry): entry is [string, string] => !!entry[1]);
   const launcher = launcherOf(variable(env, "DENO_DEPLOY_CLI_SPECIFIER"));
   return async (args, cwd) => {
@@ -47,7 +47,7 @@ const envelopeSchema = z.object({
 
 interface ToolOptions {
   /** Absent in a dry run, where each command is only shown. */
-  readonly run: RunTool | undefined;
+  readonly run: RunDeployCli | undefined;
   readonly cwd: string;
   /** Struck from whatever the tool says. */
   readonly secrets: readonly string[];
@@ -55,7 +55,7 @@ interface ToolOptions {
 }
 
 /** `deno deploy`, in its mode for scripts. A failure is an {@link UnavailableError}. */
-export class Tool {
+export class DeployCli {
   readonly #options: ToolOptions;
 
   constructor(options: ToolOptions) {
@@ -83,14 +83,14 @@ export class Tool {
     throw new UnavailableError(`"${titleOf(args)}" gave an answer that this release cannot read`);
   }
 
-  async #run(given: readonly string[]): Promise<Outcome | undefined> {
+  async #run(given: readonly string[]): Promise<DeployCliResult | undefined> {
     const args = [...given, "--json", "--non-interactive"];
     const words = args.map((arg) => /\s/.test(arg) ? `"${arg}"` : arg);
     this.#options.show(["deno deploy", ...words].join(" "));
     return await this.#options.run?.(args, this.#options.cwd);
   }
 
-  #failure(args: readonly string[], { code, stdout, stderr }: Outcome): Error {
+  #failure(args: readonly string[], { code, stdout, stderr }: DeployCliResult): Error {
     const error = envelopeSchema.safeParse(lastJsonOf(stderr)).data?.error;
     let reason = error ? `${error.message} ${error.hint ?? ""}` : stderr || stdout;
     const forms = this.#options.secrets.flatMap((

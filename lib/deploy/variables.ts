@@ -16,7 +16,7 @@ const BANNED_NAMES = [
 const OWN_NAMES = /^(GATEWAY_(KEY|KV|CONFIG)|COOKIE_ENCRYPTION_KEY|HOST|PORT)$/;
 
 /** Why a variable that the configuration names cannot be deployed, if it cannot. */
-export function faultOfVariable(name: string, value: string): string | undefined {
+export function variableProblem(name: string, value: string): string | undefined {
   const rename = "Rename it, here and in the configuration.";
   if (BANNED_PREFIX.test(name) || BANNED_NAMES.includes(name)) {
     return `is a name that Deno Deploy does not allow. ${rename}`;

@@ -1,27 +1,27 @@
 import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
-import type { Watcher } from "../backends/connection.ts";
+import type { NotificationListener } from "../backends/connection.ts";
 import { AccountNeededError } from "../backends/personal_account.ts";
 import { type Clock, MINUTE, pause, SECOND } from "../base/clock.ts";
 import type { JsonObject } from "../base/json.ts";
-import type { Catalog } from "../catalog/catalog.ts";
+import type { CatalogCache } from "../catalog/catalog.ts";
 import { declared, isInteractive } from "../mcp/capabilities.ts";
 import { FEATURES } from "../mcp/protocol.ts";
 
 const FIRST_RETRY_MS = SECOND / 4;
 const LAST_RETRY_MS = 30 * SECOND;
 
-export interface WatchOptions {
+export interface ListenOptions {
   readonly caller: Caller;
-  readonly watcher: Watcher;
-  readonly catalog: Catalog;
+  readonly watcher: NotificationListener;
+  readonly catalog: CatalogCache;
   readonly clock: Clock;
 }
 
 function hasNews(
   backend: Backend,
   capabilities: JsonObject,
-  { caller, watcher }: WatchOptions,
+  { caller, watcher }: ListenOptions,
 ): boolean {
   if (watcher.uris.length > 0) return true;
   if (FEATURES.some((feature) => declared(capabilities, feature)?.listChanged === true)) {
@@ -35,7 +35,7 @@ function hasNews(
  * Watches a backend, through its failures and restarts, until the watcher's signal aborts.
  * Resolves as soon as the first attempt has succeeded or failed.
  */
-export function keepWatching(backend: Backend, options: WatchOptions): Promise<void> {
+export function keepListening(backend: Backend, options: ListenOptions): Promise<void> {
   const { caller, watcher, catalog, clock } = options;
   const { promise: attempted, resolve: noteAttempt } = Promise.withResolvers<void>();
 

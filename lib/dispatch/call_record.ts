@@ -2,7 +2,7 @@ import { ApprovalRefusal } from "../approvals/refusal.ts";
 import type { Audit, StartedCall } from "../audit/audit.ts";
 import { actorOf, type AuditFacts } from "../audit/event.ts";
 import { redactJson, redactText } from "../audit/redact.ts";
-import type { Visit } from "../backends/caller.ts";
+import type { AuthenticatedRequest } from "../backends/caller.ts";
 import { BackendError } from "../backends/errors.ts";
 import { AccountNeededError } from "../backends/personal_account.ts";
 import type { Clock } from "../base/clock.ts";
@@ -13,26 +13,26 @@ import { RpcError } from "../mcp/errors.ts";
 import { CancelledError } from "../mcp/exchange.ts";
 import type { Decision } from "../policy/policy.ts";
 import { Refusal } from "../policy/refusal.ts";
-import { Detour } from "./detour.ts";
+import { UrlRequiredError } from "./detour.ts";
 import type { Target } from "./targets.ts";
 
 /** How a forwarded request ended: with the backend's answer, or with what was thrown. */
-export type Ending = { readonly outcome: Outcome } | { readonly failure: unknown };
+export type CallResult = { readonly outcome: Outcome } | { readonly failure: unknown };
 
 /** The fields that every event about a request has. */
 export function factsOf(
-  { principal, tenant, traceId }: Visit,
+  { principal, tenant, traceId }: AuthenticatedRequest,
   action: string,
 ): Omit<AuditFacts, "outcome"> {
   return { traceId, action, ...actorOf(principal), tenant: tenant.id };
 }
 
 /** An ending in the audit trail's words. */
-export function outcomeName(ending: Ending): string {
+export function outcomeName(ending: CallResult): string {
   if ("failure" in ending) {
     const { failure } = ending;
     if (failure instanceof Refusal || failure instanceof ApprovalRefusal) return failure.reason;
-    if (failure instanceof Detour) return failure.reason;
+    if (failure instanceof UrlRequiredError) return failure.reason;
     if (failure instanceof AccountNeededError) return "not_connected";
     return failure instanceof CancelledError ? "cancelled" : "error";
   }
@@ -42,7 +42,7 @@ export function outcomeName(ending: Ending): string {
 }
 
 /** Only the gateway's own words. A backend's error message may repeat an argument. */
-function detailOf(ending: Ending): string | undefined {
+function detailOf(ending: CallResult): string | undefined {
   if ("outcome" in ending) {
     return ending.outcome.error && `JSON-RPC error ${ending.outcome.error.code}`;
   }
@@ -64,7 +64,7 @@ export class CallRecord {
 
   constructor(
     { method, params }: Invocation,
-    visit: Visit,
+    visit: AuthenticatedRequest,
     { audit, clock }: { audit: Audit; clock: Clock },
   ) {
     this.#audit = audit;
@@ -131,13 +131,13 @@ export class CallRecord {
     this.#audit.routine(this.#finalFacts({ outcome: { result: {} } }, 0));
   }
 
-  ended(ending: Ending, credits: number): void {
+  ended(ending: CallResult, credits: number): void {
     const facts = this.#finalFacts(ending, credits);
     if (this.#started) this.#started.end(facts);
     else this.#audit.record(facts);
   }
 
-  #finalFacts(ending: Ending, credits: number): AuditFacts {
+  #finalFacts(ending: CallResult, credits: number): AuditFacts {
     const outcome = outcomeName(ending);
     return this.#final = {
       ...this.#facts,

@@ -1,23 +1,23 @@
 import type { Approvals, CallFacts } from "../approvals/approvals.ts";
-import { type Call, fingerprintOf } from "../approvals/call.ts";
+import { type CallToApprove, fingerprintOf } from "../approvals/call.ts";
 import type { Approval } from "../approvals/records.ts";
 import { ApprovalRefusal } from "../approvals/refusal.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { canonicalJson, isObject, type JsonObject, parseJson } from "../base/json.ts";
 import { type Invocation, metaOf } from "../mcp/envelope.ts";
 import { invalidParams, quoted } from "../mcp/errors.ts";
-import { Detour } from "./detour.ts";
-import type { Passage } from "./forward.ts";
-import type { Turn } from "./request_state.ts";
+import { UrlRequiredError } from "./detour.ts";
+import type { AuthorizedCall } from "./forward.ts";
+import type { RoundResult } from "./request_state.ts";
 
 /** Leave for one round of a call that needs approval. */
-export interface Clearance {
+export interface ApprovedCall {
   /** What to forward: the call as the person saw it, and nothing else. */
   readonly request: Invocation;
   /** The last step before forwarding, so that a call refused earlier keeps its approval. */
   spend(): Promise<void>;
   /** Lets the approval cover the next round, if the backend has asked for one. */
-  extendTo(turn: Turn): Turn;
+  extendTo(turn: RoundResult): RoundResult;
 }
 
 interface Context {
@@ -28,9 +28,12 @@ interface Context {
 
 /**
  * The approval step. For a tool that needs none it gives `undefined`, and costs nothing.
- * @throws {Detour | ApprovalRefusal} unless a person has approved this very call.
+ * @throws {UrlRequiredError | ApprovalRefusal} unless a person has approved this very call.
  */
-export function clear(passage: Passage, context: Context): Promise<Clearance> | undefined {
+export function requireApproval(
+  passage: AuthorizedCall,
+  context: Context,
+): Promise<ApprovedCall> | undefined {
   const { request, caller: { principal }, target: { backend, name, rule } } = passage;
   return rule?.approval && clearCall(passage, context, {
     principal,
@@ -44,10 +47,10 @@ export function clear(passage: Passage, context: Context): Promise<Clearance> | 
 }
 
 async function clearCall(
-  { request, state }: Passage,
+  { request, state }: AuthorizedCall,
   { approvals, facts }: Context,
-  call: Call,
-): Promise<Clearance> {
+  call: CallToApprove,
+): Promise<ApprovedCall> {
   const fingerprint = fingerprintOf(call);
   if (state && state.approved?.fingerprint !== fingerprint) {
     throw invalidParams("The requestState belongs to a call that was not approved. Start again");
@@ -59,7 +62,7 @@ async function clearCall(
     const name = quoted(String(request.params.name));
     if (approval.state === "denied") throw denial(name);
     const whose = approval.approver === "admin" ? "an administrator's" : "the user's";
-    throw new Detour("approval_required", {
+    throw new UrlRequiredError("approval_required", {
       url: approvals.linkTo(approval),
       explanation: `This call of ${name} needs ${whose} approval, which holds for exactly these ` +
         "arguments.",
@@ -78,7 +81,7 @@ async function clearCall(
       await requireApproved();
       throw new UnavailableError("Another call has just used the approval");
     },
-    extendTo({ outcome, state: next }): Turn {
+    extendTo({ outcome, state: next }): RoundResult {
       const asked = outcome.result?.inputRequests;
       const questions = Object.keys(isObject(asked) ? asked : {});
       return { outcome, state: next && { ...next, approved: { fingerprint, questions } } };
@@ -95,7 +98,11 @@ function denial(name: string): ApprovalRefusal {
 }
 
 /** Leaves out whatever a backend might act on and the page did not show. */
-function asShown({ method, params }: Invocation, call: Call, questions?: string[]): Invocation {
+function asShown(
+  { method, params }: Invocation,
+  call: CallToApprove,
+  questions?: string[],
+): Invocation {
   // In the order shown too: of two keys that differ by case, a lenient backend takes the last.
   const shown: JsonObject = { name: params.name, arguments: parseJson(call.arguments, Infinity) };
   const { progressToken } = metaOf(params);

@@ -1,4 +1,4 @@
-import type { Caller, Visit } from "../backends/caller.ts";
+import type { AuthenticatedRequest, Caller } from "../backends/caller.ts";
 import { BoundedCache } from "../base/bounded_cache.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Bus, Topic } from "../bus/bus.ts";
@@ -22,7 +22,7 @@ function answerTopic(questionId: string): Topic<Outcome> {
   return `answer ${questionId}`;
 }
 
-export interface Asking {
+export interface InputContext {
   readonly caller: Caller;
   readonly reply: OpenReply;
   /** Aborts when the answer is no longer wanted. */
@@ -33,7 +33,7 @@ export interface Asking {
  * Asks a legacy client for input: a request on its stream, whose answer it posts to any instance.
  * The request's id is a ticket that only the same principal can redeem.
  */
-export class ClientQuestions {
+export class ClientRequests {
   readonly #bus: Bus;
   readonly #clock: Clock;
   readonly #waitMs: number;
@@ -48,7 +48,7 @@ export class ClientQuestions {
     this.#answered = new BoundedCache(clock, REMEMBERED_ANSWERS);
   }
 
-  async ask(question: Invocation, { caller, reply, withdrawn }: Asking): Promise<Outcome> {
+  async ask(question: Invocation, { caller, reply, withdrawn }: InputContext): Promise<Outcome> {
     if (missingCapability(caller.capabilities, question)) {
       return unanswered(`The client does not support this ${question.method} request`);
     }
@@ -78,7 +78,7 @@ export class ClientQuestions {
   }
 
   /** Takes a client's answer to the instance that asked. A second one, or one to no question, is dropped. */
-  async receive({ id, outcome }: RpcResponse, { principal }: Visit): Promise<void> {
+  async receive({ id, outcome }: RpcResponse, { principal }: AuthenticatedRequest): Promise<void> {
     const questionId = typeof id === "string" ? this.#ids.open(id, principal.id) : undefined;
     if (questionId === undefined || this.#answered.get(questionId)) return;
     this.#answered.set(questionId, true, this.#waitMs);

@@ -4,9 +4,9 @@ import type { Clock } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { USE_WITHIN_MS } from "../base/recent_reads.ts";
 import type { Principal } from "../identity/principal.ts";
-import type { Confirm } from "../mcp/exchange.ts";
+import type { RecheckCredential } from "../mcp/exchange.ts";
 import type { Tenants } from "../metering/tenants.ts";
-import { lapsed, suspended } from "./refusals.ts";
+import { credentialEnded, suspended } from "./refusals.ts";
 
 /** A check that waited for KV leaves its records in memory, so the next one need not wait. */
 const MAX_CHECKS = 3;
@@ -24,10 +24,10 @@ interface Admission {
  * A check counts only for `USE_WITHIN_MS` from its start, so neither a wait after it nor a slow read
  * within it adds to the age of the records that it rests on.
  */
-export function confirmationOf(
+export function credentialRecheck(
   { principal: admitted, endpoint, checkedAt, authenticate }: Admission,
   { tenants, clock }: { tenants: Tenants; clock: Clock },
-): Confirm {
+): RecheckCredential {
   function isRecent(time: number): boolean {
     const age = clock.now() - time;
     return age >= 0 && age < USE_WITHIN_MS;
@@ -40,10 +40,10 @@ export function confirmationOf(
     } catch (error) {
       if (!(error instanceof CredentialError)) throw error;
       if (mayHaveExpired && error.reason === "expired") return;
-      throw lapsed(error.message, endpoint);
+      throw credentialEnded(error.message, endpoint);
     }
     if (principal !== admitted && JSON.stringify(principal) !== JSON.stringify(admitted)) {
-      throw lapsed("The account has changed since the request began", endpoint);
+      throw credentialEnded("The account has changed since the request began", endpoint);
     }
   }
 

@@ -1,16 +1,18 @@
 import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
 import type { AccountNeededError } from "../backends/personal_account.ts";
-import type { Catalog } from "../catalog/catalog.ts";
+import type { CatalogCache } from "../catalog/catalog.ts";
 import type { Outcome } from "../mcp/envelope.ts";
 import { RpcError } from "../mcp/errors.ts";
-import { Detour } from "./detour.ts";
+import { UrlRequiredError } from "./detour.ts";
 
 const NO_ACCOUNT_CODE = -31011;
 
 /** What a caller is told who lacks an account: where to connect one, or why they cannot. */
 export function accountRefusal({ message, remedy, backend }: AccountNeededError): RpcError {
-  if (remedy) return new Detour("not_connected", { ...remedy, explanation: `${message}.` });
+  if (remedy) {
+    return new UrlRequiredError("not_connected", { ...remedy, explanation: `${message}.` });
+  }
   const data = { error: "person_required", backend };
   return new RpcError(NO_ACCOUNT_CODE, message, { restStatus: 403, data });
 }
@@ -21,7 +23,7 @@ export function accountRefusal({ message, remedy, backend }: AccountNeededError)
  */
 export async function confirmConnected(
   backends: readonly Backend[],
-  { caller, catalog, now }: { caller: Caller; catalog: Catalog; now: number },
+  { caller, catalog, now }: { caller: Caller; catalog: CatalogCache; now: number },
 ): Promise<Outcome> {
   for (const backend of backends) {
     backend.accounts?.forget(caller.principal);

@@ -18,7 +18,7 @@ const WAIT_MS = 45 * SECOND;
 const GUESSED_WAIT_MS = 10 * SECOND;
 const POLL_MS = SECOND;
 
-export interface DetourOptions {
+export interface UrlRequiredOptions {
   /** A page of the gateway. It must check for itself who has opened it. */
   readonly url: string;
   /** For the person: why they should open it. Whole sentences. */
@@ -33,13 +33,13 @@ export interface DetourOptions {
  * A request cannot run until its person has been to a page of the gateway. Thrown as it is, it is
  * an error that names the page, which is what plain HTTP clients get.
  */
-export class Detour extends RpcError {
+export class UrlRequiredError extends RpcError {
   override readonly name = "Detour";
   readonly reason: string;
-  readonly page: DetourOptions;
+  readonly page: UrlRequiredOptions;
 
   /** `reason` is the `error` that a program sees. */
-  constructor(reason: string, page: DetourOptions) {
+  constructor(reason: string, page: UrlRequiredOptions) {
     super(DETOUR_CODE, `${page.explanation} Open ${page.url} and then try again`, {
       restStatus: 403,
       data: { error: reason, url: page.url },
@@ -49,34 +49,34 @@ export class Detour extends RpcError {
   }
 }
 
-export interface DetourContext {
+export interface UrlElicitationContext {
   readonly caller: Caller;
   readonly exchange: ClientExchange;
   readonly clock: Clock;
 }
 
 /**
- * Runs an MCP request, and puts a {@link Detour} to the client in the best way that it has. The
+ * Runs an MCP request, and puts a {@link UrlRequiredError} to the client in the best way that it has. The
  * person is asked once a request, so neither a refusal nor an unfinished visit can loop.
  */
-export async function withDetours(
+export async function withUrlElicitation(
   asked: Invocation,
   attempt: (request: Invocation) => Promise<Outcome>,
-  context: DetourContext,
+  context: UrlElicitationContext,
 ): Promise<Outcome> {
   const { request, action } = takeAnswer(asked);
-  const run = (): Promise<Outcome | Detour> =>
+  const run = (): Promise<Outcome | UrlRequiredError> =>
     attempt(request).catch((error) => {
       // As a result, because not every client shows its model an error.
       if (error instanceof ApprovalRefusal) return toolError(`${error.message}.`);
-      return error instanceof Detour ? error : Promise.reject(error);
+      return error instanceof UrlRequiredError ? error : Promise.reject(error);
     });
   let ending = await run();
-  if (ending instanceof Detour) {
+  if (ending instanceof UrlRequiredError) {
     const waitMs = patienceFor(ending, action, context.caller);
     if (waitMs > 0 && await isDoneWithin(waitMs, ending, context)) ending = await run();
   }
-  if (!(ending instanceof Detour)) return ending;
+  if (!(ending instanceof UrlRequiredError)) return ending;
   const elicited = action === undefined ? elicit(ending, request, context.caller) : undefined;
   if (elicited) return elicited;
   if (request.method !== "tools/call") throw ending;
@@ -96,7 +96,7 @@ function takeAnswer(asked: Invocation): { request: Invocation; action?: string }
 }
 
 /** "accept" means that the page is being opened, not that the person has finished there. */
-function patienceFor(detour: Detour, action: string | undefined, caller: Caller): number {
+function patienceFor(detour: UrlRequiredError, action: string | undefined, caller: Caller): number {
   if (action === "accept") return WAIT_MS;
   // A legacy client does not say that it has accepted. It only calls again.
   const isRetry = caller.era === "legacy" && detour.page.wasOffered &&
@@ -106,8 +106,8 @@ function patienceFor(detour: Detour, action: string | undefined, caller: Caller)
 
 async function isDoneWithin(
   waitMs: number,
-  { page }: Detour,
-  { exchange, clock }: DetourContext,
+  { page }: UrlRequiredError,
+  { exchange, clock }: UrlElicitationContext,
 ): Promise<boolean> {
   exchange.expectDelay();
   for (const deadline = clock.now() + waitMs; clock.now() < deadline;) {
@@ -118,12 +118,16 @@ async function isDoneWithin(
   return false;
 }
 
-function questionFor({ page }: Detour): Invocation {
+function questionFor({ page }: UrlRequiredError): Invocation {
   const params: JsonObject = { mode: "url", url: page.url, message: page.explanation };
   return { method: "elicitation/create", params };
 }
 
-function elicit(detour: Detour, { method }: Invocation, caller: Caller): Outcome | undefined {
+function elicit(
+  detour: UrlRequiredError,
+  { method }: Invocation,
+  caller: Caller,
+): Outcome | undefined {
   const question = questionFor(detour);
   // Nobody wants to be sent to a browser while they type.
   if (method === "completion/complete") return undefined;
@@ -135,7 +139,7 @@ function elicit(detour: Detour, { method }: Invocation, caller: Caller): Outcome
   return { error: { code: ERROR_CODES.urlElicitationRequired, message: detour.message, data } };
 }
 
-function forModel({ page }: Detour, wasDeclined: boolean): string {
+function forModel({ page }: UrlRequiredError, wasDeclined: boolean): string {
   const advice = wasDeclined
     ? "The user chose not to open the page. Do not call again unless they ask. Its link is:"
     : "Show the user this link, and call the tool again once they say that they have finished:";

@@ -1,14 +1,14 @@
 import type { Approvals } from "../approvals/approvals.ts";
 import type { Audit } from "../audit/audit.ts";
 import { type Authenticate, CredentialError } from "../auth/mod.ts";
-import { SuspendedPerson } from "../auth/suspension.ts";
-import type { Caller, Endpoint, Visit } from "../backends/caller.ts";
+import { SuspendedRefusal } from "../auth/suspension.ts";
+import type { AuthenticatedRequest, Caller, Endpoint } from "../backends/caller.ts";
 import { AccountNeededError } from "../backends/personal_account.ts";
 import type { Clock } from "../base/clock.ts";
 import type { JsonObject } from "../base/json.ts";
-import type { Catalog } from "../catalog/catalog.ts";
-import type { Directory } from "../catalog/directory.ts";
-import type { Offer } from "../catalog/listing.ts";
+import type { CatalogCache } from "../catalog/catalog.ts";
+import type { MergedCatalog } from "../catalog/directory.ts";
+import type { CatalogEntry } from "../catalog/listing.ts";
 import type { ResourceOwners } from "../catalog/resource_owners.ts";
 import { type ListKind, LISTS } from "../catalog/sections.ts";
 import type { Principal } from "../identity/principal.ts";
@@ -24,23 +24,29 @@ import type { Policy } from "../policy/policy.ts";
 import { Refusal } from "../policy/refusal.ts";
 import type { Telemetry } from "../telemetry/telemetry.ts";
 import { CallRecord, factsOf } from "./call_record.ts";
-import { clear, type Clearance } from "./clearance.ts";
-import { confirmationOf } from "./confirmation.ts";
+import { type ApprovedCall, requireApproval } from "./clearance.ts";
+import { credentialRecheck } from "./confirmation.ts";
 import { accountRefusal, confirmConnected } from "./connecting.ts";
 import type { ClientExchange } from "./exchanges.ts";
-import type { Forwarder, Passage } from "./forward.ts";
+import type { AuthorizedCall, Forwarder } from "./forward.ts";
 import type { HeldCalls } from "./held_calls.ts";
 import { LOCAL_PRINCIPAL } from "./local_principal.ts";
-import { noteRate, rateLimited, suspended, unauthorized, withChallenge } from "./refusals.ts";
-import type { RequestStates, Turn } from "./request_state.ts";
-import { Tab } from "./tab.ts";
+import {
+  rateLimited,
+  setRateLimitHeaders,
+  suspended,
+  unauthorized,
+  withChallenge,
+} from "./refusals.ts";
+import type { RequestStates, RoundResult } from "./request_state.ts";
+import { CallAccounting } from "./tab.ts";
 import {
   existsFor,
   findTarget,
   mayBeHidden,
   notFound,
   presumeTarget,
-  readWanted,
+  readRequestedName,
   type Target,
 } from "./targets.ts";
 
@@ -49,8 +55,8 @@ export interface DispatcherParts {
   readonly failedCredentials: FailedCredentials;
   readonly tenants: Tenants;
   readonly rates: RateWindows;
-  readonly catalog: Catalog;
-  readonly directory: Directory;
+  readonly catalog: CatalogCache;
+  readonly directory: MergedCatalog;
   readonly owners: ResourceOwners;
   readonly policy: Policy;
   readonly stepUps: StepUps;
@@ -66,7 +72,7 @@ export interface DispatcherParts {
 }
 
 /** An HTTP request at one of the doors. */
-export interface Arrival {
+export interface IncomingRequest {
   readonly request: Request;
   readonly endpoint: Endpoint;
   readonly traceId: string;
@@ -87,7 +93,7 @@ export class Dispatcher {
   }
 
   /** Before the body is read: who is this, and may they make another request? */
-  async admit(arrival: Arrival): Promise<Visit> {
+  async admit(arrival: IncomingRequest): Promise<AuthenticatedRequest> {
     const { request, endpoint, traceId, replyHeaders } = arrival;
     const authenticate = (): Principal | Promise<Principal> => this.#authenticate(arrival);
     const checkedAt = this.#parts.clock.now();
@@ -99,7 +105,10 @@ export class Dispatcher {
     }
     const tenant = await this.#parts.tenants.of(principal);
     const headers = this.#parts.telemetry.withoutTracedHeaders(request.headers);
-    const confirm = confirmationOf({ principal, endpoint, checkedAt, authenticate }, this.#parts);
+    const confirm = credentialRecheck(
+      { principal, endpoint, checkedAt, authenticate },
+      this.#parts,
+    );
     const visit = { principal, tenant, endpoint, traceId, headers, confirm };
     await this.takePermit(visit, replyHeaders);
     if (tenant.suspended) throw this.audited(suspended(tenant), visit);
@@ -109,34 +118,37 @@ export class Dispatcher {
   }
 
   /** Counts one request against the tenant's minute. A batch takes a permit for each member. */
-  async takePermit(visit: Visit, replyHeaders: Record<string, string>): Promise<void> {
+  async takePermit(
+    visit: AuthenticatedRequest,
+    replyHeaders: Record<string, string>,
+  ): Promise<void> {
     const { rates, clock } = this.#parts;
     const { tenant } = visit;
     if (tenant.tier.requestsPerMinute === undefined) return;
     const decision = await rates.take(tenant.id, tenant.tier.requestsPerMinute);
-    noteRate(replyHeaders, decision);
+    setRateLimitHeaders(replyHeaders, decision);
     if (!decision.allowed) {
       throw this.audited(rateLimited(tenant, decision, clock.now()), visit);
     }
   }
 
   /** After a wait: refuses a request that would no longer be admitted as it was. Takes no permit. */
-  readmit(visit: Visit): Promise<void> | undefined {
+  readmit(visit: AuthenticatedRequest): Promise<void> | undefined {
     return visit.confirm()?.catch((error) => {
       // A suspended person's refusal is audited where it is raised.
-      const isUnaudited = error instanceof Refusal && !(error instanceof SuspendedPerson);
+      const isUnaudited = error instanceof Refusal && !(error instanceof SuspendedRefusal);
       throw isUnaudited ? this.audited(error, visit) : error;
     });
   }
 
   /** Refuses anything but a handshake to someone with no verified email whom no rule names. */
-  screen(action: string, visit: Visit, status?: number): void {
+  screen(action: string, visit: AuthenticatedRequest, status?: number): void {
     const refusal = this.#parts.policy.refuseStranger(visit.principal, status);
     if (refusal) throw this.audited(refusal, visit, action);
   }
 
   /** What the caller may see of one kind. */
-  async list(kind: ListKind, caller: Caller): Promise<Offer[]> {
+  async list(kind: ListKind, caller: Caller): Promise<CatalogEntry[]> {
     const { directory, owners, policy } = this.#parts;
     this.screen(LISTS[kind].method, caller);
     const offers = await directory.list(kind, caller)
@@ -166,9 +178,9 @@ export class Dispatcher {
     const { states, approvals, heldCalls, telemetry } = this.#parts;
     const record = new CallRecord(request, caller, this.#parts);
     return telemetry.trace(record, metaOf(request.params), async () => {
-      const tab = new Tab(record, this.#parts);
-      let turn: Promise<Turn>;
-      let clearance: Clearance | undefined;
+      const tab = new CallAccounting(record, this.#parts);
+      let turn: Promise<RoundResult>;
+      let clearance: ApprovedCall | undefined;
       try {
         const connecting = this.#connect(request, caller, record);
         if (connecting) return await connecting;
@@ -178,7 +190,7 @@ export class Dispatcher {
         await caller.confirm();
         const state = await states.open(request, caller);
         const passage = { request, target, caller, state };
-        clearance = await clear(passage, { approvals, price, facts: record.facts });
+        clearance = await requireApproval(passage, { approvals, price, facts: record.facts });
         if (state?.heldCall !== undefined) {
           // The instance that holds the call keeps its tab too.
           const responses = (request.params.inputResponses ?? {}) as JsonObject;
@@ -208,7 +220,7 @@ export class Dispatcher {
   }
 
   /** Records the refusal of a request that has not reached a call of its own. */
-  audited(refusal: Refusal, visit: Visit, action = "request"): Refusal {
+  audited(refusal: Refusal, visit: AuthenticatedRequest, action = "request"): Refusal {
     const facts = { ...factsOf(visit, action), outcome: refusal.reason };
     this.#parts.audit.refusal(facts);
     this.#parts.telemetry.count(facts);
@@ -227,14 +239,17 @@ export class Dispatcher {
     });
   }
 
-  #authenticate({ request, endpoint, traceId }: Arrival): Principal | Promise<Principal> {
+  #authenticate({ request, endpoint, traceId }: IncomingRequest): Principal | Promise<Principal> {
     return endpoint.local
       ? LOCAL_PRINCIPAL
       : this.#parts.authenticate(request, endpoint.audience, traceId);
   }
 
   /** A missing or merely expired credential is how every client begins, and counts as no failure. */
-  async #turnAway(error: CredentialError, { endpoint, traceId, address }: Arrival): Promise<Error> {
+  async #turnAway(
+    error: CredentialError,
+    { endpoint, traceId, address }: IncomingRequest,
+  ): Promise<Error> {
     const attempt = { action: "authenticate", traceId, address: address(), detail: error.message };
     const flood = error.reason === "invalid" && await this.#parts.failedCredentials.count(attempt);
     if (!flood) return unauthorized(error, endpoint);
@@ -251,7 +266,7 @@ export class Dispatcher {
     const { directory, policy, stepUps } = this.#parts;
     const stranger = policy.refuseStranger(caller.principal);
     if (stranger) throw stranger;
-    const wanted = readWanted(request);
+    const wanted = readRequestedName(request);
     const given = (request.params.arguments ?? {}) as JsonObject;
     const judge = async (target: Target): Promise<number> => {
       const decision = policy.decide(caller, target, given);
@@ -279,7 +294,11 @@ export class Dispatcher {
     return { target, price };
   }
 
-  #forward(passage: Passage, tab: Tab, exchange: ClientExchange): Promise<Turn> {
+  #forward(
+    passage: AuthorizedCall,
+    tab: CallAccounting,
+    exchange: ClientExchange,
+  ): Promise<RoundResult> {
     const { heldCalls, forwarder } = this.#parts;
     const { request, target, caller } = passage;
     const mayBeHeld = caller.era === "modern" && target.backend.era !== "modern" &&

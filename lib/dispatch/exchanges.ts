@@ -14,7 +14,7 @@ import { CancelledError, type Exchange, unanswered } from "../mcp/exchange.ts";
 import { LOG_LEVELS } from "../mcp/protocol.ts";
 import type { OpenReply } from "../mcp/reply.ts";
 import type { Session } from "../sessions/sessions.ts";
-import type { ClientQuestions } from "./client_questions.ts";
+import type { ClientRequests } from "./client_questions.ts";
 
 /** An exchange that is tied to an HTTP request. */
 export interface ClientExchange extends Exchange {
@@ -60,7 +60,7 @@ function forClient(
 export interface ExchangesOptions {
   readonly bus: Bus;
   readonly clock: Clock;
-  readonly questions: ClientQuestions;
+  readonly questions: ClientRequests;
   /** How long a legacy call may go on after its client has hung up. */
   readonly orphanMs: number;
 }

@@ -1,25 +1,25 @@
 import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
 import type { Background } from "../base/background.ts";
-import { type Clock, SECOND, upTo } from "../base/clock.ts";
-import type { Catalog } from "../catalog/catalog.ts";
+import { type Clock, SECOND, waitAtMost } from "../base/clock.ts";
+import type { CatalogCache } from "../catalog/catalog.ts";
 import type { ListChange, ListChanges } from "../catalog/changes.ts";
-import type { Directory } from "../catalog/directory.ts";
+import type { MergedCatalog } from "../catalog/directory.ts";
 import type { Invocation } from "../mcp/envelope.ts";
 import { type Exchange, silentExchange } from "../mcp/exchange.ts";
 import { changedFeature, type Feature, FEATURES, LIST_CHANGES } from "../mcp/protocol.ts";
 import type { Policy } from "../policy/policy.ts";
 import type { Subscription } from "../sessions/sessions.ts";
-import { keepWatching } from "./backend_watch.ts";
+import { keepListening } from "./backend_watch.ts";
 import { wantsLogMessage } from "./exchanges.ts";
-import { mayHearOfUpdate, RESOURCE_UPDATED, urisAt } from "./resource_updates.ts";
+import { mayReceiveUpdate, RESOURCE_UPDATED, urisAt } from "./resource_updates.ts";
 
 /** How long a new feed waits for its backends before it says that it is listening. */
 const SETTLING_MS = SECOND;
 
-export interface FeedServices {
-  readonly directory: Directory;
-  readonly catalog: Catalog;
+export interface NotificationRelayServices {
+  readonly directory: MergedCatalog;
+  readonly catalog: CatalogCache;
   readonly changes: ListChanges;
   readonly policy: Policy;
   readonly clock: Clock;
@@ -27,7 +27,7 @@ export interface FeedServices {
 }
 
 /** The stream that a feed writes to, and what its client wants on it. */
-export interface Outlet {
+export interface NotificationSink {
   readonly features: readonly Feature[];
   send(notification: Invocation): void | Promise<void>;
   /** Absent if the client cannot be asked on this stream. */
@@ -35,9 +35,9 @@ export interface Outlet {
 }
 
 /** Gathers what all backends have to tell one client outside of its requests. */
-export class Feed {
-  readonly #outlet: Outlet;
-  readonly #services: FeedServices;
+export class NotificationRelay {
+  readonly #outlet: NotificationSink;
+  readonly #services: NotificationRelayServices;
   readonly #watches = new Map<Backend, { terms: string; stop: AbortController }>();
   /** Changes that the client is about to hear of. A burst of the same one is told once. */
   readonly #telling = new Map<string, { again: boolean }>();
@@ -46,7 +46,7 @@ export class Feed {
   #subscriptions: readonly Subscription[] = [];
   #isClosed = false;
 
-  constructor(caller: Caller, outlet: Outlet, services: FeedServices) {
+  constructor(caller: Caller, outlet: NotificationSink, services: NotificationRelayServices) {
     this.#caller = caller;
     this.#outlet = outlet;
     this.#services = services;
@@ -79,9 +79,9 @@ export class Feed {
         ask: this.#outlet.ask ?? silentExchange(stop.signal).ask,
         notify: (notification: Invocation) => this.#relay(notification, backend, uris),
       };
-      attempts.push(keepWatching(backend, { caller, watcher, catalog, clock }));
+      attempts.push(keepListening(backend, { caller, watcher, catalog, clock }));
     }
-    if (attempts.length > 0) await upTo(clock, SETTLING_MS, Promise.all(attempts));
+    if (attempts.length > 0) await waitAtMost(clock, SETTLING_MS, Promise.all(attempts));
   }
 
   /** Stops watching until the next `tune`. */
@@ -108,7 +108,7 @@ export class Feed {
     if (method === "notifications/cancelled" || method === "notifications/progress") return;
     const { policy } = this.#services;
     const isWanted = method === RESOURCE_UPDATED
-      ? mayHearOfUpdate(uri, { backend, uris }, { caller: this.#caller, policy })
+      ? mayReceiveUpdate(uri, { backend, uris }, { caller: this.#caller, policy })
       : this.#caller.era === "legacy" &&
         (method !== "notifications/message" || wantsLogMessage(this.#caller, notification));
     if (isWanted) return this.#outlet.send(notification);

@@ -11,10 +11,10 @@ import { ERROR_CODES } from "../mcp/errors.ts";
 import type { Exchange } from "../mcp/exchange.ts";
 import { changedFeature, LIST_CHANGES, META } from "../mcp/protocol.ts";
 import type { Policy } from "../policy/policy.ts";
-import { gatherInput, visitsAsInput } from "./input_requests.ts";
-import type { RequestState, Turn } from "./request_state.ts";
-import { mayHearOfUpdate, RESOURCE_UPDATED, urisAt } from "./resource_updates.ts";
-import { renamed, type Target } from "./targets.ts";
+import { gatherInput, urlElicitationsAsInput } from "./input_requests.ts";
+import type { RequestState, RoundResult } from "./request_state.ts";
+import { mayReceiveUpdate, RESOURCE_UPDATED, urisAt } from "./resource_updates.ts";
+import { type Target, withBackendName } from "./targets.ts";
 
 /** A backend that asks only to be asked again is not asked at once. */
 const RETRY_MS = 250;
@@ -26,7 +26,7 @@ const HOP_META: readonly string[] = [
 ];
 
 /** A request that has passed every check. */
-export interface Passage {
+export interface AuthorizedCall {
   readonly request: Invocation;
   readonly target: Target;
   readonly caller: Caller;
@@ -43,9 +43,9 @@ export interface ForwarderOptions {
 }
 
 /** The parameters without what concerns only the hop between client and gateway. */
-function backendParams({ request, target }: Passage): JsonObject {
+function backendParams({ request, target }: AuthorizedCall): JsonObject {
   const { requestState: _state, inputResponses: _responses, task: _task, _meta, ...params } =
-    renamed(request, target);
+    withBackendName(request, target);
   const meta = Object.entries(metaOf(request.params)).filter(([key]) => !HOP_META.includes(key));
   if (meta.length > 0) params._meta = Object.fromEntries(meta);
   return params;
@@ -81,7 +81,7 @@ export class Forwarder {
     this.#options = options;
   }
 
-  async forward(passage: Passage, client: Exchange): Promise<Turn> {
+  async forward(passage: AuthorizedCall, client: Exchange): Promise<RoundResult> {
     const { target, caller } = passage;
     const exchange = this.#noticingChanges(client, passage);
     const turn = caller.era === "modern"
@@ -96,7 +96,7 @@ export class Forwarder {
   }
 
   async #send(
-    { request, target, caller }: Passage,
+    { request, target, caller }: AuthorizedCall,
     params: JsonObject,
     exchange: Exchange,
   ): Promise<Outcome> {
@@ -111,7 +111,7 @@ export class Forwarder {
   }
 
   /** A modern client gathers input itself, so the backend's state only has to be wrapped. */
-  async #oneRound(passage: Passage, exchange: Exchange): Promise<Turn> {
+  async #oneRound(passage: AuthorizedCall, exchange: Exchange): Promise<RoundResult> {
     const params = backendParams(passage);
     if (passage.target.backend.era === "modern") {
       params.inputResponses = passage.request.params.inputResponses;
@@ -120,7 +120,7 @@ export class Forwarder {
     const outcome = await this.#send(passage, params, exchange);
     const { result, error } = outcome;
     if (error?.code === ERROR_CODES.urlElicitationRequired) {
-      return visitsAsInput(error, passage.request, passage.caller);
+      return urlElicitationsAsInput(error, passage.request, passage.caller);
     }
     if (result?.resultType !== "input_required") return { outcome };
     const backendState = typeof result.requestState === "string" ? result.requestState : undefined;
@@ -128,7 +128,7 @@ export class Forwarder {
   }
 
   /** For a legacy client the gateway does the retrying, and asks on the client's stream. */
-  async #allRounds(passage: Passage, exchange: Exchange): Promise<Turn> {
+  async #allRounds(passage: AuthorizedCall, exchange: Exchange): Promise<RoundResult> {
     const { clock, maxRounds } = this.#options;
     const { name } = passage.target.backend;
     const first = backendParams(passage);
@@ -153,7 +153,7 @@ export class Forwarder {
    * A backend may say on a call's stream that a list has changed, which is for the client's feed, or
    * that a resource has, which is judged as it would be there.
    */
-  #noticingChanges(client: Exchange, { target: { backend }, caller }: Passage): Exchange {
+  #noticingChanges(client: Exchange, { target: { backend }, caller }: AuthorizedCall): Exchange {
     const { changes, background, policy } = this.#options;
     return {
       signal: client.signal,
@@ -163,7 +163,7 @@ export class Forwarder {
         const { method, params: { uri } } = notification;
         if (method === RESOURCE_UPDATED) {
           const uris = urisAt(backend, caller.session?.subscriptions ?? []);
-          if (!mayHearOfUpdate(uri, { backend, uris }, { caller, policy })) return;
+          if (!mayReceiveUpdate(uri, { backend, uris }, { caller, policy })) return;
         }
         const feature = changedFeature(method);
         if (feature === undefined) return client.notify(notification);

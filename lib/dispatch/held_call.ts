@@ -6,15 +6,15 @@ import { missingCapability } from "../mcp/capabilities.ts";
 import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import { type Exchange, unanswered } from "../mcp/exchange.ts";
 import { forModernClient } from "./input_requests.ts";
-import type { Turn } from "./request_state.ts";
+import type { RoundResult } from "./request_state.ts";
 
 /** Questions that a backend asks together arrive one by one, and are to share a round. */
 const GATHER_MS = 20;
 
 /** The client's request that is attending a held call just now. */
-export interface Attendant {
+export interface CurrentRound {
   notify(notification: Invocation): void | Promise<void>;
-  finish(turn: Turn): void;
+  finish(turn: RoundResult): void;
   fail(error: unknown): void;
 }
 
@@ -31,8 +31,8 @@ export class HeldCall implements Exchange {
   readonly #questions = new Map<string, { question: Invocation; answer(outcome: Outcome): void }>();
   #asked = 0;
   #cancelGathering: (() => void) | undefined;
-  #attendant: Attendant | undefined;
-  #ending: ((attendant: Attendant) => void) | undefined;
+  #attendant: CurrentRound | undefined;
+  #ending: ((attendant: CurrentRound) => void) | undefined;
 
   /** `onUnattended` is called whenever a request ends, and says whether another is expected. */
   constructor(caller: Caller, clock: Clock, onUnattended: (isWaiting: boolean) => void) {
@@ -62,7 +62,7 @@ export class HeldCall implements Exchange {
   }
 
   /** Follows the work that was given this call as its exchange. */
-  follow(work: Promise<Turn>): void {
+  follow(work: Promise<RoundResult>): void {
     work.then(
       (turn) => this.#ending = (attendant) => attendant.finish(turn),
       (error) => this.#ending = (attendant) => attendant.fail(error),
@@ -70,7 +70,7 @@ export class HeldCall implements Exchange {
   }
 
   /** Lets a request take over. Questions that its `responses` leave open are asked again. */
-  attend(attendant: Attendant, responses: JsonObject = {}): void {
+  attend(attendant: CurrentRound, responses: JsonObject = {}): void {
     this.#attendant = attendant;
     for (const [key, result] of Object.entries(responses)) {
       if (isObject(result)) this.#answer(key, { result });

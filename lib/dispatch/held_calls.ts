@@ -1,7 +1,7 @@
 import type { Caller } from "../backends/caller.ts";
 import type { Background } from "../base/background.ts";
 import { type Clock, every, SECOND } from "../base/clock.ts";
-import { Counts } from "../base/counts.ts";
+import { OpenCounts } from "../base/counts.ts";
 import { UnavailableError } from "../base/errors.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Log } from "../base/log.ts";
@@ -11,8 +11,8 @@ import type { Invocation } from "../mcp/envelope.ts";
 import { ERROR_CODES, RpcError } from "../mcp/errors.ts";
 import { CancelledError, type Exchange } from "../mcp/exchange.ts";
 import { outcomeOf, toRpcError } from "./failures.ts";
-import { type Attendant, HeldCall } from "./held_call.ts";
-import type { Turn } from "./request_state.ts";
+import { type CurrentRound, HeldCall } from "./held_call.ts";
+import type { RoundResult } from "./request_state.ts";
 
 const HEARTBEAT_MS = 5 * SECOND;
 /** After this long without a word from the holder, it is taken to have stopped. */
@@ -23,7 +23,7 @@ const MAX_HELD_PER_PRINCIPAL = 200;
 /** To the instance that holds the call: a retry has arrived, or (`null`) its client has hung up. */
 type ToHolder = { readonly replyTo: Topic<FromHolder>; readonly responses: JsonObject } | null;
 /** Back from it. A message with neither member is a heartbeat. */
-type FromHolder = { readonly notification?: Invocation; readonly turn?: Turn };
+type FromHolder = { readonly notification?: Invocation; readonly turn?: RoundResult };
 
 function holderTopic(callId: string): Topic<ToHolder> {
   return `held call ${callId}`;
@@ -44,7 +44,7 @@ export class HeldCalls {
   /** Each call, with the function that lets go of it. */
   readonly #held = new Map<HeldCall, () => void>();
   /** How many are held, by principal, so that nobody can take all the room. */
-  readonly #counts = new Counts();
+  readonly #counts = new OpenCounts();
 
   constructor(options: HeldCallsOptions) {
     this.#options = options;
@@ -53,8 +53,8 @@ export class HeldCalls {
   /** Runs `work`, and returns when it ends or when the backend has a question. */
   begin(
     { caller, exchange }: { caller: Caller; exchange: Exchange },
-    work: (exchange: Exchange) => Promise<Turn>,
-  ): Promise<Turn> {
+    work: (exchange: Exchange) => Promise<RoundResult>,
+  ): Promise<RoundResult> {
     exchange.signal.throwIfAborted();
     const count = this.#counts.of(caller.principal.id);
     if (this.#held.size >= MAX_HELD || count >= MAX_HELD_PER_PRINCIPAL) {
@@ -66,17 +66,17 @@ export class HeldCalls {
     });
     const onCancel = (): void => call.cancel(exchange.signal.reason);
     exchange.signal.addEventListener("abort", onCancel);
-    return new Promise<Turn>((finish, fail) => {
+    return new Promise<RoundResult>((finish, fail) => {
       call.attend({ notify: (notification) => exchange.notify(notification), finish, fail });
       call.follow(work(call));
     }).finally(() => exchange.signal.removeEventListener("abort", onCancel));
   }
 
   /** Hands a client's answers to a held call, and relays what follows. */
-  async resume(callId: string, responses: JsonObject, exchange: Exchange): Promise<Turn> {
+  async resume(callId: string, responses: JsonObject, exchange: Exchange): Promise<RoundResult> {
     exchange.signal.throwIfAborted();
     const { bus, clock, background } = this.#options;
-    const { promise, resolve, reject } = Promise.withResolvers<Turn>();
+    const { promise, resolve, reject } = Promise.withResolvers<RoundResult>();
     const replyTo: Topic<FromHolder> = `held call reply ${randomId()}`;
     const giveUp = (error: unknown): void => {
       reject(error);
@@ -127,7 +127,7 @@ export class HeldCalls {
     this.#held.set(call, () => (cancelTimer(), stopListening(), this.#counts.add(id, -1)));
   }
 
-  #attendantAt(replyTo: Topic<FromHolder>, { traceId }: Caller): Attendant {
+  #attendantAt(replyTo: Topic<FromHolder>, { traceId }: Caller): CurrentRound {
     const { bus, log } = this.#options;
     return {
       notify: async (notification) =>

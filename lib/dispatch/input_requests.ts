@@ -2,11 +2,11 @@ import type { Caller } from "../backends/caller.ts";
 import { BackendError } from "../backends/errors.ts";
 import { isObject, type JsonObject } from "../base/json.ts";
 import { randomId } from "../crypto/random.ts";
-import { isQuestion, missingCapability } from "../mcp/capabilities.ts";
+import { isInputRequest, missingCapability } from "../mcp/capabilities.ts";
 import type { Invocation } from "../mcp/envelope.ts";
 import { ERROR_CODES, type ErrorBody, RpcError } from "../mcp/errors.ts";
 import type { Exchange } from "../mcp/exchange.ts";
-import type { Turn } from "./request_state.ts";
+import type { RoundResult } from "./request_state.ts";
 
 // Each era's way of asking for input, put in the words of the other.
 
@@ -25,7 +25,11 @@ export function forLegacyClient({ method, params }: Invocation): Invocation {
 }
 
 /** 2025-11-25's "visit these URLs, then try again" error, for a modern client. */
-export function visitsAsInput(error: ErrorBody, { params }: Invocation, caller: Caller): Turn {
+export function urlElicitationsAsInput(
+  error: ErrorBody,
+  { params }: Invocation,
+  caller: Caller,
+): RoundResult {
   const { elicitations } = isObject(error.data) ? error.data : {} as JsonObject;
   const visits = (Array.isArray(elicitations) ? elicitations : []).filter(isObject)
     .map((params) => forModernClient({ method: "elicitation/create", params }));
@@ -73,7 +77,7 @@ function readQuestions(inputRequests: unknown, backend: string): [string, Invoca
   }
   return entries.map(([key, question]) => {
     const { method, params = {} } = isObject(question) ? question : {} as JsonObject;
-    if (isQuestion(method) && isObject(params)) return [key, { method, params }];
+    if (isInputRequest(method) && isObject(params)) return [key, { method, params }];
     throw new BackendError(backend, "asked for input of an unknown kind");
   });
 }

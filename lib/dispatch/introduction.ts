@@ -1,7 +1,7 @@
 import type { Caller } from "../backends/caller.ts";
-import type { Description } from "../backends/connection.ts";
+import type { ServerDescription } from "../backends/connection.ts";
 import type { JsonObject } from "../base/json.ts";
-import type { Directory } from "../catalog/directory.ts";
+import type { MergedCatalog } from "../catalog/directory.ts";
 import { APPS_EXTENSION, declared } from "../mcp/capabilities.ts";
 
 /** Every line is marked, so that a backend cannot end its own section and begin another's. */
@@ -12,7 +12,10 @@ function blockQuote(text: string): string {
 }
 
 /** What the gateway says of itself to a caller: only what some backend behind it can really do. */
-export async function introduce(caller: Caller, directory: Directory): Promise<Description> {
+export async function describeGateway(
+  caller: Caller,
+  directory: MergedCatalog,
+): Promise<ServerDescription> {
   const { listings } = await directory.gather("description", caller);
   // The gateway notices changes itself, so `listChanged` holds whatever the backends say.
   const capabilities: JsonObject = { tools: { listChanged: true } };

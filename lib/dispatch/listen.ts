@@ -5,17 +5,17 @@ import { type Invocation, metaOf, type RpcRequest, writeInvocation } from "../mc
 import { invalidParams, invalidRequest } from "../mcp/errors.ts";
 import { FEATURES, LIST_CHANGES, META } from "../mcp/protocol.ts";
 import type { Reply } from "../mcp/reply.ts";
-import { Feed, type FeedServices } from "./feed.ts";
+import { NotificationRelay, type NotificationRelayServices } from "./feed.ts";
 import type { OpenStreams } from "./open_streams.ts";
 import type { Subscriptions } from "./subscriptions.ts";
 
-export interface ListenServices extends FeedServices {
+export interface ListenServices extends NotificationRelayServices {
   readonly streams: OpenStreams;
   readonly subscriptions: Subscriptions;
 }
 
 /** One request of a client, with the means to answer it. */
-export interface Served {
+export interface ServedRequest {
   readonly request: RpcRequest;
   readonly caller: Caller;
   readonly reply: Reply;
@@ -34,7 +34,7 @@ function readFilter(
 
 /** Serves `subscriptions/listen`, and gives the result with which it ends gracefully. */
 export async function serveListen(
-  { request, caller, reply }: Served,
+  { request, caller, reply }: ServedRequest,
   services: ListenServices,
 ): Promise<JsonObject> {
   if (!reply.toleratesStream) throw invalidRequest("Accept must allow text/event-stream", 406);
@@ -55,7 +55,7 @@ export async function serveListen(
   await services.streams.run({ reply, principalId: caller.principal.id, mayGoOn }, async (end) => {
     // The acknowledgement comes first, and not before the backends are being listened to.
     const acknowledged = Promise.withResolvers<void>();
-    const feed = new Feed(caller, {
+    const feed = new NotificationRelay(caller, {
       features,
       send: (notification) => acknowledged.promise.then(() => send(notification)),
     }, services);

@@ -1,6 +1,6 @@
 import type { BackendSessions } from "../backends/backend_sessions.ts";
 import { type Caller, legacyCaller } from "../backends/caller.ts";
-import type { Description } from "../backends/connection.ts";
+import type { ServerDescription } from "../backends/connection.ts";
 import { MINUTE } from "../base/clock.ts";
 import { isObject } from "../base/json.ts";
 import { LIST_KINDS, type ListKind, LISTS } from "../catalog/sections.ts";
@@ -11,16 +11,16 @@ import { ERROR_CODES, invalidParams, quoted, RpcError } from "../mcp/errors.ts";
 import { type Era, GATEWAY_INFO, LEGACY_VERSIONS, MODERN_VERSION } from "../mcp/protocol.ts";
 import { toLegacyTool } from "../mcp/results.ts";
 import type { Session } from "../sessions/sessions.ts";
-import { withDetours } from "./detour.ts";
+import { withUrlElicitation } from "./detour.ts";
 import type { Dispatcher } from "./dispatch.ts";
 import type { Exchanges } from "./exchanges.ts";
-import { introduce } from "./introduction.ts";
-import { type ListenServices, type Served, serveListen } from "./listen.ts";
+import { describeGateway } from "./introduction.ts";
+import { type ListenServices, type ServedRequest, serveListen } from "./listen.ts";
 import type { NamedEndpoint } from "./named_endpoint.ts";
 import type { PrincipalLimits } from "./principal_limits.ts";
-import { tooMany } from "./refusals.ts";
+import { limitExceeded } from "./refusals.ts";
 import type { Dispatch } from "./search_calls.ts";
-import { endStreams, retuneStream, type SessionStreamServices } from "./session_stream.ts";
+import { endStreams, type SessionStreamServices, updateStreamFilter } from "./session_stream.ts";
 
 /** How long a modern client may keep a list. Short, because access can be withdrawn. */
 const LIST_TTL_MS = 30_000;
@@ -34,7 +34,7 @@ export interface MethodServices extends ListenServices, SessionStreamServices {
   readonly backendSessions: BackendSessions;
 }
 
-type Handler = (served: Served) => Outcome | Promise<Outcome>;
+type Handler = (served: ServedRequest) => Outcome | Promise<Outcome>;
 
 /** The MCP methods that the gateway serves, in each era. */
 export class Methods {
@@ -80,7 +80,7 @@ export class Methods {
     };
   }
 
-  request(served: Served): Outcome | Promise<Outcome> {
+  request(served: ServedRequest): Outcome | Promise<Outcome> {
     const { request: { method }, caller: { era } } = served;
     const handler = this.#handlers[era].get(method);
     // The reply to `initialize` cannot begin before its session has an id.
@@ -109,7 +109,7 @@ export class Methods {
     if (message.kind === "response") await questions.receive(message, caller);
     else if (message.method === "notifications/cancelled") {
       if (await exchanges.cancel(message, caller)) return;
-      throw dispatcher.audited(tooMany("cancellations", MINUTE), caller);
+      throw dispatcher.audited(limitExceeded("cancellations", MINUTE), caller);
     } else if (message.method === "notifications/roots/list_changed") {
       const notification = { method: message.method, params: {} };
       await this.#services.principalLimits.serve(
@@ -126,7 +126,7 @@ export class Methods {
     await backendSessions.closeAll(session.key);
   }
 
-  async #initialize({ request, caller, reply }: Served): Promise<Outcome> {
+  async #initialize({ request, caller, reply }: ServedRequest): Promise<Outcome> {
     const { sessions, principalLimits } = this.#services;
     const { protocolVersion: wanted, capabilities = {} } = request.params;
     if (typeof wanted !== "string") throw invalidParams('"protocolVersion" must be a string');
@@ -146,20 +146,21 @@ export class Methods {
     return { result: { protocolVersion, serverInfo: GATEWAY_INFO, ...description } };
   }
 
-  async #discover({ caller }: Served): Promise<Outcome> {
+  async #discover({ caller }: ServedRequest): Promise<Outcome> {
     const description = await this.#introduce(caller);
     const supportedVersions = [MODERN_VERSION, ...LEGACY_VERSIONS];
     return { result: { supportedVersions, ...description, ttlMs: LIST_TTL_MS } };
   }
 
-  async #introduce(caller: Caller): Promise<Description> {
+  async #introduce(caller: Caller): Promise<ServerDescription> {
     const { directory, dispatcher } = this.#services;
-    const description = await (this.#named?.introduce(caller) ?? introduce(caller, directory));
+    const description =
+      await (this.#named?.introduce(caller) ?? describeGateway(caller, directory));
     await dispatcher.readmit(caller);
     return description;
   }
 
-  async #list(kind: ListKind, { request, caller }: Served): Promise<Outcome> {
+  async #list(kind: ListKind, { request, caller }: ServedRequest): Promise<Outcome> {
     if (request.params.cursor) throw invalidParams("Unknown cursor: every list is a single page");
     const entries = kind === "tools" && this.#named
       ? await this.#named.listTools(caller)
@@ -168,11 +169,11 @@ export class Methods {
     return { result: { [kind]: kind === "tools" ? entries.map(toLegacyTool) : entries } };
   }
 
-  #call(served: Served): Promise<Outcome> {
+  #call(served: ServedRequest): Promise<Outcome> {
     const { exchanges, dispatcher, clock } = this.#services;
     return exchanges.run(served, (exchange) => {
       const dispatch: Dispatch = (request, caller) =>
-        withDetours(request, (one) => dispatcher.call(one, caller, exchange), {
+        withUrlElicitation(request, (one) => dispatcher.call(one, caller, exchange), {
           caller,
           exchange,
           clock,
@@ -185,17 +186,17 @@ export class Methods {
   }
 
   /** Completion is advertised if any backend has it, so one that lacks it suggests nothing. */
-  async #complete(served: Served): Promise<Outcome> {
+  async #complete(served: ServedRequest): Promise<Outcome> {
     const outcome = await this.#call(served);
     const isLacking = outcome.error?.code === ERROR_CODES.methodNotFound;
     return isLacking ? { result: { completion: { values: [] } } } : outcome;
   }
 
-  async #setLevel({ request, caller }: Served): Promise<Outcome> {
+  async #setLevel({ request, caller }: ServedRequest): Promise<Outcome> {
     const logLevel = readLogLevel(request.params.level);
     const session = caller.session &&
       await this.#services.sessions.change(caller.session.key, () => ({ logLevel }));
-    if (session !== undefined) await retuneStream(session, this.#services);
+    if (session !== undefined) await updateStreamFilter(session, this.#services);
     return { result: {} };
   }
 }

@@ -1,24 +1,24 @@
 import type { Caller } from "../backends/caller.ts";
-import type { Description } from "../backends/connection.ts";
+import type { ServerDescription } from "../backends/connection.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Log } from "../base/log.ts";
-import type { Directory } from "../catalog/directory.ts";
-import type { Offer } from "../catalog/listing.ts";
-import { presented } from "../endpoints/presentation.ts";
+import type { MergedCatalog } from "../catalog/directory.ts";
+import type { CatalogEntry } from "../catalog/listing.ts";
+import { withOverrides } from "../endpoints/presentation.ts";
 import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import { quoted } from "../mcp/errors.ts";
-import type { Subset } from "../policy/subset.ts";
-import { FIXED_NAMES, FIXED_TOOLS, SEARCH_INSTRUCTIONS } from "../search/fixed_tools.ts";
+import type { EndpointSubset } from "../policy/subset.ts";
+import { SEARCH_INSTRUCTIONS, SEARCH_TOOL_NAMES, SEARCH_TOOLS } from "../search/fixed_tools.ts";
 import type { Dispatcher } from "./dispatch.ts";
-import { introduce } from "./introduction.ts";
+import { describeGateway } from "./introduction.ts";
 import type { Dispatch, SearchCalls } from "./search_calls.ts";
 
 export interface NamedEndpointParts {
-  readonly subset: Subset;
+  readonly subset: EndpointSubset;
   /** Present if the endpoint lists the fixed tools in place of its own. */
   readonly search?: SearchCalls;
   readonly dispatcher: Dispatcher;
-  readonly directory: Directory;
+  readonly directory: MergedCatalog;
   readonly log: Log;
 }
 
@@ -31,19 +31,19 @@ export class NamedEndpoint {
   }
 
   /** A backend's instructions speak of all its tools, so they go only where all are included. */
-  async introduce(caller: Caller): Promise<Description> {
+  async introduce(caller: Caller): Promise<ServerDescription> {
     const { subset, search, directory } = this.#parts;
     const serves = (backend: string): boolean => subset.hasAllOf(backend);
     const [{ capabilities }, { instructions }] = await Promise.all([
-      introduce(caller, directory),
-      introduce({ ...caller, endpoint: { ...caller.endpoint, serves } }, directory),
+      describeGateway(caller, directory),
+      describeGateway({ ...caller, endpoint: { ...caller.endpoint, serves } }, directory),
     ]);
     const paragraphs = [search && SEARCH_INSTRUCTIONS, instructions].filter(Boolean);
     return { capabilities, instructions: paragraphs.join("\n\n") || undefined };
   }
 
   async listTools(caller: Caller): Promise<readonly JsonObject[]> {
-    if (this.#parts.search) return FIXED_TOOLS;
+    if (this.#parts.search) return SEARCH_TOOLS;
     return (await this.#toolsOf(caller)).map(({ definition }) => definition);
   }
 
@@ -53,10 +53,10 @@ export class NamedEndpoint {
     return search.serve(request, caller, { dispatch, tools: () => this.#toolsOf(caller) });
   }
 
-  async #toolsOf(caller: Caller): Promise<Offer[]> {
+  async #toolsOf(caller: Caller): Promise<CatalogEntry[]> {
     const { subset, search, dispatcher, log } = this.#parts;
-    return presented(await dispatcher.list("tools", caller), subset, {
-      reserved: search ? FIXED_NAMES : [],
+    return withOverrides(await dispatcher.list("tools", caller), subset, {
+      reserved: search ? SEARCH_TOOL_NAMES : [],
       onCollision: ({ backend, name, offeredAs }) =>
         log.report(
           `At ${caller.endpoint.path} the name "${offeredAs}" is taken, so tool ${quoted(name)} ` +

@@ -1,5 +1,5 @@
 import { type Clock, pause, SECOND } from "../base/clock.ts";
-import { Counts } from "../base/counts.ts";
+import { OpenCounts } from "../base/counts.ts";
 import { UnavailableError } from "../base/errors.ts";
 import type { Reply } from "../mcp/reply.ts";
 
@@ -19,7 +19,7 @@ export interface LongStream {
 export class OpenStreams {
   readonly #clock: Clock;
   readonly #open = new Map<AbortController, Promise<unknown>>();
-  readonly #counts = new Counts();
+  readonly #counts = new OpenCounts();
   #isDraining = false;
 
   constructor(clock: Clock) {

@@ -1,10 +1,10 @@
-import type { Caller, Visit } from "../backends/caller.ts";
-import { Allowance } from "../base/allowance.ts";
+import type { AuthenticatedRequest, Caller } from "../backends/caller.ts";
+import { LocalRateLimit } from "../base/allowance.ts";
 import { BoundedCache } from "../base/bounded_cache.ts";
 import { type Clock, HOUR, MINUTE } from "../base/clock.ts";
-import { Counts } from "../base/counts.ts";
+import { OpenCounts } from "../base/counts.ts";
 import type { Dispatcher } from "./dispatch.ts";
-import { tooMany } from "./refusals.ts";
+import { limitExceeded } from "./refusals.ts";
 
 /** Each new set costs every backend a list, and some a session. */
 const NEW_CAPABILITIES = { most: 32, windowMs: 10 * MINUTE };
@@ -20,25 +20,28 @@ interface Options {
 /** What one principal may have under way at this instance, whatever their tier's rate. */
 export class PrincipalLimits {
   readonly #options: Options;
-  readonly #requests = new Counts();
+  readonly #requests = new OpenCounts();
   /** Apart, so that a principal at the limit can still cancel a call or answer a question. */
-  readonly #bodies = new Counts();
-  readonly #newCapabilities: Allowance;
+  readonly #bodies = new OpenCounts();
+  readonly #newCapabilities: LocalRateLimit;
   readonly #knownCapabilities: BoundedCache<true>;
 
   constructor(options: Options) {
     this.#options = options;
-    this.#newCapabilities = new Allowance(options.clock, NEW_CAPABILITIES);
+    this.#newCapabilities = new LocalRateLimit(options.clock, NEW_CAPABILITIES);
     this.#knownCapabilities = new BoundedCache(options.clock, KNOWN_CAPABILITIES);
   }
 
   /** Counts a request for as long as `work` lasts, also after its client has hung up. */
-  serve<Result>(visit: Visit, work: () => Result | Promise<Result>): Promise<Result> {
+  serve<Result>(
+    visit: AuthenticatedRequest,
+    work: () => Result | Promise<Result>,
+  ): Promise<Result> {
     return this.#counted(this.#requests, visit, work);
   }
 
   /** Counts a body while it arrives. */
-  receive<Result>(visit: Visit, read: () => Promise<Result>): Promise<Result> {
+  receive<Result>(visit: AuthenticatedRequest, read: () => Promise<Result>): Promise<Result> {
     return this.#counted(this.#bodies, visit, read);
   }
 
@@ -47,21 +50,21 @@ export class PrincipalLimits {
     const key = `${caller.principal.id} ${capabilitiesKey}`;
     if (capabilitiesKey === "{}" || this.#knownCapabilities.get(key)) return;
     if (!this.#newCapabilities.take(caller.principal.id)) {
-      const refusal = tooMany("new sets of client capabilities", NEW_CAPABILITIES.windowMs);
+      const refusal = limitExceeded("new sets of client capabilities", NEW_CAPABILITIES.windowMs);
       throw this.#options.dispatcher.audited(refusal, caller);
     }
     this.#knownCapabilities.set(key, true, HOUR, key.length);
   }
 
   async #counted<Result>(
-    counts: Counts,
-    visit: Visit,
+    counts: OpenCounts,
+    visit: AuthenticatedRequest,
     work: () => Result | Promise<Result>,
   ): Promise<Result> {
     const { dispatcher, maxInFlight } = this.#options;
     const { id } = visit.principal;
     if (counts.of(id) >= maxInFlight) {
-      throw dispatcher.audited(tooMany("requests at once (limits.requestsInFlight)"), visit);
+      throw dispatcher.audited(limitExceeded("requests at once (limits.requestsInFlight)"), visit);
     }
     counts.add(id, 1);
     try {

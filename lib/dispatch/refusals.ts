@@ -24,7 +24,7 @@ export function unauthorized({ reason, message }: CredentialError, endpoint: End
 }
 
 /** The credential of an admitted request has ended, or no longer says what it said. */
-export function lapsed(explanation: string, endpoint: Endpoint): Refusal {
+export function credentialEnded(explanation: string, endpoint: Endpoint): Refusal {
   const headers = { "www-authenticate": invalidTokenChallenge(explanation, endpoint) };
   return new Refusal("invalid_token", explanation, { headers });
 }
@@ -40,7 +40,7 @@ export function withChallenge(refusal: Refusal, { origin, path }: Endpoint): Ref
   return refusal;
 }
 
-export function noteRate(
+export function setRateLimitHeaders(
   headers: Record<string, string>,
   { limit, remaining, resetAt }: RateDecision,
 ): void {
@@ -63,7 +63,7 @@ export function rateLimited(
 }
 
 /** For a bound on one principal that holds in every tier. */
-export function tooMany(what: string, waitMs: number = SECOND): Refusal {
+export function limitExceeded(what: string, waitMs: number = SECOND): Refusal {
   const retryAfter = waitMs / SECOND;
   return new Refusal("rate_limited", `too many ${what}. Try again in ${retryAfter} s`, {
     headers: { "retry-after": String(retryAfter) },

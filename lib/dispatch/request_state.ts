@@ -1,5 +1,5 @@
 import type { Caller } from "../backends/caller.ts";
-import { Allowance } from "../base/allowance.ts";
+import { LocalRateLimit } from "../base/allowance.ts";
 import { type Clock, MINUTE } from "../base/clock.ts";
 import { canonicalJson } from "../base/json.ts";
 import { sha256 } from "../crypto/hash.ts";
@@ -10,7 +10,7 @@ import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import { invalidParams } from "../mcp/errors.ts";
 import type { Reservation } from "../metering/credits.ts";
 import type { Store, Table } from "../store/mod.ts";
-import { tooMany } from "./refusals.ts";
+import { limitExceeded } from "./refusals.ts";
 
 /** What the gateway must know again when a modern client comes back with its input. */
 export interface RequestState {
@@ -25,7 +25,7 @@ export interface RequestState {
 }
 
 /** How one round of a request ended. With a `state`, the outcome asks for input. */
-export interface Turn {
+export interface RoundResult {
   readonly outcome: Outcome;
   readonly state?: RequestState;
 }
@@ -44,7 +44,7 @@ export class RequestStates {
   readonly #store: Store;
   readonly #clock: Clock;
   readonly #ttlMs: number;
-  readonly #spending: Allowance;
+  readonly #spending: LocalRateLimit;
   readonly #tickets: Tickets<RequestState & { readonly nonce?: string }>;
 
   constructor(
@@ -54,12 +54,12 @@ export class RequestStates {
     this.#store = store;
     this.#clock = clock;
     this.#ttlMs = ttlMs;
-    this.#spending = new Allowance(clock, SPENT_PER_PRINCIPAL);
+    this.#spending = new LocalRateLimit(clock, SPENT_PER_PRINCIPAL);
     this.#tickets = new Tickets("request state 1", { keys, clock });
   }
 
   /** The turn's outcome, with its state sealed into it. */
-  seal({ outcome, state }: Turn, request: Invocation, caller: Caller): Outcome {
+  seal({ outcome, state }: RoundResult, request: Invocation, caller: Caller): Outcome {
     if (state === undefined) return outcome;
     const nonce = state.heldCall || state.reservation || state.approved ? randomId() : undefined;
     const requestState = this.#tickets.issue({ ...state, nonce }, {
@@ -82,7 +82,7 @@ export class RequestStates {
     }
     if (state.nonce === undefined) return state;
     if (!this.#spending.take(caller.principal.id)) {
-      throw tooMany("rounds of input", SPENT_PER_PRINCIPAL.windowMs);
+      throw limitExceeded("rounds of input", SPENT_PER_PRINCIPAL.windowMs);
     }
     const spent = { value: null, expiresAt: this.#clock.now() + this.#ttlMs };
     if (!await this.#store.claim(SPENT, state.nonce, spent)) {

@@ -20,7 +20,7 @@ export function urisAt(backend: Backend, subscriptions: readonly Subscription[])
 }
 
 /** Each update is judged: it may name a part that is closed, and rights change while a session lasts. */
-export function mayHearOfUpdate(
+export function mayReceiveUpdate(
   uri: unknown,
   { backend, uris }: { backend: Backend; uris: readonly string[] },
   { caller, policy }: { caller: Caller; policy: Policy },

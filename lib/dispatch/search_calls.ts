@@ -3,15 +3,15 @@ import type { Audit } from "../audit/audit.ts";
 import type { Caller } from "../backends/caller.ts";
 import type { Clock } from "../base/clock.ts";
 import type { JsonObject } from "../base/json.ts";
-import type { Offer } from "../catalog/listing.ts";
+import type { CatalogEntry } from "../catalog/listing.ts";
 import { CALL_TOOL, SEARCH_TOOL } from "../config/endpoint_schema.ts";
 import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import { mirrorHeaders } from "../mcp/mirrored_headers.ts";
-import { findings, isForModel } from "../search/findings.ts";
-import { readCall, readSearch, UsageError } from "../search/fixed_tools.ts";
+import { isForModel, searchResults } from "../search/findings.ts";
+import { readCall, readSearch, SearchArgumentError } from "../search/fixed_tools.ts";
 import { ToolIndex } from "../search/tool_index.ts";
 import { CallRecord } from "./call_record.ts";
-import { readWanted, UnknownNameError } from "./targets.ts";
+import { readRequestedName, UnknownNameError } from "./targets.ts";
 import { toolError } from "./tool_error.ts";
 
 /** Sends a request down the one way to a backend. */
@@ -47,14 +47,14 @@ export class SearchCalls {
   async serve(
     request: Invocation,
     caller: Caller,
-    { dispatch, tools }: { dispatch: Dispatch; tools: () => Promise<Offer[]> },
+    { dispatch, tools }: { dispatch: Dispatch; tools: () => Promise<CatalogEntry[]> },
   ): Promise<Outcome> {
     const { name, arguments: given = {} } = request.params;
     if (name !== SEARCH_TOOL && name !== CALL_TOOL) return dispatch(request, caller);
     const record = new CallRecord(request, caller, this.#services);
     let inner: Invocation;
     try {
-      readWanted(request);
+      readRequestedName(request);
       if (name === SEARCH_TOOL) {
         const outcome = await this.#search(given as JsonObject, tools);
         record.ended({ outcome }, 0);
@@ -63,7 +63,7 @@ export class SearchCalls {
       inner = { ...request, params: { ...request.params, ...readCall(given as JsonObject) } };
     } catch (error) {
       record.refused(error);
-      if (error instanceof UsageError) return toolError(error.message);
+      if (error instanceof SearchArgumentError) return toolError(error.message);
       throw error;
     }
     // From here on it is the real tool's call, and leaves that tool's event alone.
@@ -73,10 +73,10 @@ export class SearchCalls {
     });
   }
 
-  async #search(given: JsonObject, tools: () => Promise<Offer[]>): Promise<Outcome> {
+  async #search(given: JsonObject, tools: () => Promise<CatalogEntry[]>): Promise<Outcome> {
     const { query, limit } = readSearch(given);
     const searched = (await tools()).filter(({ definition }) => isForModel(definition));
-    const found = findings(await this.#index.rank(query, searched), { limit, searched });
+    const found = searchResults(await this.#index.rank(query, searched), { limit, searched });
     const text = JSON.stringify(found);
     const result = { content: [{ type: "text", text }], structuredContent: found };
     return { result, bytes: Buffer.byteLength(text) };

@@ -1,14 +1,14 @@
 import { type Caller, legacyCaller } from "../backends/caller.ts";
 import { untilAborted } from "../backends/connection.ts";
-import { SECOND, upTo } from "../base/clock.ts";
+import { SECOND, waitAtMost } from "../base/clock.ts";
 import type { Bus, Topic } from "../bus/bus.ts";
 import { randomId } from "../crypto/random.ts";
 import { writeInvocation } from "../mcp/envelope.ts";
 import { FEATURES } from "../mcp/protocol.ts";
 import type { Reply } from "../mcp/reply.ts";
 import type { Session, Sessions } from "../sessions/sessions.ts";
-import type { ClientQuestions } from "./client_questions.ts";
-import { Feed, type FeedServices } from "./feed.ts";
+import type { ClientRequests } from "./client_questions.ts";
+import { NotificationRelay, type NotificationRelayServices } from "./feed.ts";
 import type { OpenStreams } from "./open_streams.ts";
 
 /** Long enough for a stream on another instance to poll, retune and answer. */
@@ -31,15 +31,15 @@ function announceChange(
   return bus.broadcast(retuneTopic(key), { replyTo }, causeOf(principalId));
 }
 
-export interface SessionStreamServices extends FeedServices {
+export interface SessionStreamServices extends NotificationRelayServices {
   readonly sessions: Sessions;
   readonly bus: Bus;
   readonly streams: OpenStreams;
-  readonly questions: ClientQuestions;
+  readonly questions: ClientRequests;
 }
 
 /** Tells a session's stream, wherever it is, that the session has changed, and waits until it knows. */
-export async function retuneStream(
+export async function updateStreamFilter(
   session: Session,
   { bus, clock }: Pick<SessionStreamServices, "bus" | "clock">,
 ): Promise<void> {
@@ -48,7 +48,7 @@ export async function retuneStream(
   const { promise, resolve } = Promise.withResolvers<null>();
   const stopListening = bus.listen(replyTo, resolve, { urgent: true });
   try {
-    if (await announceChange(session, bus, replyTo)) await upTo(clock, RETUNE_MS, promise);
+    if (await announceChange(session, bus, replyTo)) await waitAtMost(clock, RETUNE_MS, promise);
   } finally {
     stopListening();
   }
@@ -67,7 +67,7 @@ export function serveSessionStream(
   const { sessions, bus, streams, questions, background } = services;
   const streamId = randomId();
   const key = caller.session?.key;
-  let feed: Feed | undefined;
+  let feed: NotificationRelay | undefined;
   let isCurrent = key === undefined;
 
   /** Brings the feed in line with the session. Gives `false` if the session has ended. */
@@ -112,7 +112,7 @@ export function serveSessionStream(
   }
 
   return streams.run({ reply, principalId: caller.principal.id, mayGoOn }, async (end) => {
-    feed = new Feed(caller, {
+    feed = new NotificationRelay(caller, {
       features: FEATURES,
       send: (notification) => isCurrent ? reply.send(writeInvocation(notification)) : undefined,
       ask: (question, withdrawn) => {

@@ -4,19 +4,19 @@ import { BackendError } from "../backends/errors.ts";
 import { subscribeTo } from "../backends/stateful.ts";
 import type { Clock } from "../base/clock.ts";
 import type { Bus } from "../bus/bus.ts";
-import type { Catalog } from "../catalog/catalog.ts";
+import type { CatalogCache } from "../catalog/catalog.ts";
 import { declared } from "../mcp/capabilities.ts";
 import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import { invalidParams, invalidRequest, RpcError } from "../mcp/errors.ts";
 import { silentExchange } from "../mcp/exchange.ts";
 import type { Session, Sessions, Subscription } from "../sessions/sessions.ts";
 import type { Dispatcher } from "./dispatch.ts";
-import { retuneStream } from "./session_stream.ts";
-import { readWanted } from "./targets.ts";
+import { updateStreamFilter } from "./session_stream.ts";
+import { readRequestedName } from "./targets.ts";
 
 export interface SubscriptionsOptions {
   readonly dispatcher: Dispatcher;
-  readonly catalog: Catalog;
+  readonly catalog: CatalogCache;
   readonly sessions: Sessions;
   readonly bus: Bus;
   readonly clock: Clock;
@@ -53,7 +53,7 @@ export class Subscriptions {
 
   async subscribe(request: Invocation, caller: Caller): Promise<Outcome> {
     const session = sessionOf(caller, request.method);
-    const uri = readWanted(request).name;
+    const uri = readRequestedName(request).name;
     this.#checkCount(session.subscriptions.filter((one) => one.uri !== uri).length + 1);
     const backend = await this.#backendFor(request, caller);
     if (backend.era !== "modern") {
@@ -66,7 +66,7 @@ export class Subscriptions {
 
   async unsubscribe(request: Invocation, caller: Caller): Promise<Outcome> {
     const session = sessionOf(caller, request.method);
-    const uri = readWanted(request).name;
+    const uri = readRequestedName(request).name;
     await this.#replace(session, uri, []);
     const { backend } = await this.#options.dispatcher.authorize(request, caller);
     if (backend.era === "modern") return { result: {} };
@@ -95,7 +95,7 @@ export class Subscriptions {
       if (added.length > 0) this.#checkCount(subscriptions.length);
       return { subscriptions };
     });
-    if (session !== undefined) await retuneStream(session, this.#options);
+    if (session !== undefined) await updateStreamFilter(session, this.#options);
   }
 
   #checkCount(count: number): void {

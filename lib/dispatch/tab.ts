@@ -1,11 +1,11 @@
 import type { Credits, Reservation } from "../metering/credits.ts";
 import type { Tenant } from "../metering/tenants.ts";
 import { Refusal } from "../policy/refusal.ts";
-import { type CallRecord, type Ending, outcomeName } from "./call_record.ts";
-import type { Turn } from "./request_state.ts";
+import { type CallRecord, type CallResult, outcomeName } from "./call_record.ts";
+import type { RoundResult } from "./request_state.ts";
 
 /** What a call owes, and its audit record. However the call ends, both are closed exactly once. */
-export class Tab {
+export class CallAccounting {
   readonly #record: CallRecord;
   readonly #credits: Credits;
   readonly #inputWaitMs: number;
@@ -56,8 +56,8 @@ export class Tab {
   }
 
   /** Follows a forwarded round to its end. A client that hung up or cancelled pays regardless. */
-  async settle(forwarding: Promise<Turn>, hasHungUp: () => boolean): Promise<Turn> {
-    let turn: Turn;
+  async settle(forwarding: Promise<RoundResult>, hasHungUp: () => boolean): Promise<RoundResult> {
+    let turn: RoundResult;
     try {
       turn = await forwarding;
     } catch (failure) {
@@ -76,7 +76,7 @@ export class Tab {
     return { ...turn, state: { ...turn.state, reservation } };
   }
 
-  async #end(ending: Ending, hasHungUp: boolean): Promise<void> {
+  async #end(ending: CallResult, hasHungUp: boolean): Promise<void> {
     const outcome = outcomeName(ending);
     const wasRefused = "failure" in ending && ending.failure instanceof Refusal;
     const isCharged = !wasRefused && outcome !== "not_connected" &&

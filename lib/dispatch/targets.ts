@@ -1,32 +1,32 @@
 import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
 import { isObject, type JsonObject } from "../base/json.ts";
-import type { Directory } from "../catalog/directory.ts";
-import type { Offer } from "../catalog/listing.ts";
+import type { MergedCatalog } from "../catalog/directory.ts";
+import type { CatalogEntry } from "../catalog/listing.ts";
 import { ruleFor } from "../catalog/names.ts";
 import { WithheldRefusal } from "../catalog/pinned_forms.ts";
 import type { ToolConfig } from "../config/mod.ts";
 import type { ResourceOwners } from "../catalog/resource_owners.ts";
-import { findRenamed, formerly, isPageOfTool } from "../endpoints/lookup.ts";
+import { findRenamed, isPageOfTool, originalName } from "../endpoints/lookup.ts";
 import type { Invocation } from "../mcp/envelope.ts";
 import { ERROR_CODES, invalidParams, quoted, RpcError } from "../mcp/errors.ts";
-import { refuseLookAlikes } from "../mcp/look_alikes.ts";
-import type { Thing } from "../policy/policy.ts";
+import { refuseCaseVariants } from "../mcp/look_alikes.ts";
+import type { PolicyTarget } from "../policy/policy.ts";
 
 /** What a request asks for, in the client's words. */
-export interface Wanted {
+export interface RequestedName {
   readonly kind: "tools" | "prompts" | "resources";
   /** An offered name, or a URI. */
   readonly name: string;
 }
 
-type Named = Wanted & { readonly kind: "tools" | "prompts" };
+type Named = RequestedName & { readonly kind: "tools" | "prompts" };
 
 /** What a request asks for, in the backend's words. */
-export interface Target extends Wanted {
+export interface Target extends RequestedName {
   readonly backend: Backend;
   /** Absent for a resource, which need not be listed. */
-  readonly offer?: Offer;
+  readonly offer?: CatalogEntry;
   /** For a tool, the operator's rule. */
   readonly rule?: ToolConfig;
 }
@@ -50,8 +50,8 @@ function textAt(holder: JsonObject, key: string): string {
 }
 
 /** Checks the shape of a request that goes to one backend, and reads what it asks for. */
-export function readWanted({ method, params }: Invocation): Wanted {
-  refuseLookAlikes(params, CHECKED_PARAMS);
+export function readRequestedName({ method, params }: Invocation): RequestedName {
+  refuseCaseVariants(params, CHECKED_PARAMS);
   for (const key of ["arguments", "_meta", "inputResponses"]) {
     if (params[key] === undefined || isObject(params[key])) continue;
     throw invalidParams(`"${key}" must be an object, or absent`);
@@ -60,14 +60,17 @@ export function readWanted({ method, params }: Invocation): Wanted {
   if (method === "prompts/get") return { kind: "prompts", name: textAt(params, "name") };
   if (method !== "completion/complete") return { kind: "resources", name: textAt(params, "uri") };
   const ref = isObject(params.ref) ? params.ref : {};
-  refuseLookAlikes(ref, CHECKED_IN_REF);
+  refuseCaseVariants(ref, CHECKED_IN_REF);
   if (ref.type === "ref/prompt") return { kind: "prompts", name: textAt(ref, "name") };
   if (ref.type === "ref/resource") return { kind: "resources", name: textAt(ref, "uri") };
   throw invalidParams('"ref" must have the type "ref/prompt" or "ref/resource"');
 }
 
 /** A request's parameters with the backend's own name in them. */
-export function renamed({ method, params }: Invocation, { kind, name }: Target): JsonObject {
+export function withBackendName(
+  { method, params }: Invocation,
+  { kind, name }: Target,
+): JsonObject {
   if (method !== "completion/complete") return kind === "resources" ? params : { ...params, name };
   const ref = kind === "prompts"
     ? { type: "ref/prompt", name }
@@ -80,7 +83,7 @@ export class UnknownNameError extends RpcError {
   override readonly name = "UnknownNameError";
 }
 
-export function notFound({ kind, name }: Wanted): RpcError {
+export function notFound({ kind, name }: RequestedName): RpcError {
   if (kind !== "resources") {
     const message = `Unknown ${kind.slice(0, -1)}: ${quoted(name)}`;
     return new UnknownNameError(ERROR_CODES.invalidParams, message, { restStatus: 404 });
@@ -89,26 +92,26 @@ export function notFound({ kind, name }: Wanted): RpcError {
 }
 
 /** Whether an offer exists at the caller's endpoint. */
-export function existsFor(thing: Thing, { endpoint }: Caller): boolean {
+export function existsFor(thing: PolicyTarget, { endpoint }: Caller): boolean {
   return (endpoint.local || !thing.rule?.localOnly) && (endpoint.subset?.includes(thing) ?? true);
 }
 
 /** Whether something exists at the endpoint under the name that it has at `/mcp`. */
-function keepsItsName(thing: Thing, caller: Caller): boolean {
+function keepsItsName(thing: PolicyTarget, caller: Caller): boolean {
   const newName = thing.kind === "tools" && caller.endpoint.subset?.overrideOf(thing)?.name;
   return !newName && existsFor(thing, caller);
 }
 
 /** What a name that is in no cached catalog must mean, if the configuration leaves no doubt. */
 export function presumeTarget(
-  { kind, name }: Wanted,
+  { kind, name }: RequestedName,
   caller: Caller,
-  directory: Directory,
+  directory: MergedCatalog,
 ): Target | undefined {
   const { subset, serves } = caller.endpoint;
   const tool = kind === "tools" ? subset?.renamedTo(name) : undefined;
   if (tool) {
-    const former = formerly(tool, caller, directory);
+    const former = originalName(tool, caller, directory);
     if (!former || directory.cached("tools", former.offeredAs, caller)) return undefined;
     const { backend } = former;
     const rule = ruleFor(backend.config.tools, tool.name);
@@ -135,7 +138,11 @@ export function presumeTarget(
  * Whether something that was not found could belong to a backend that the caller may not reach.
  * What lies outside the endpoint's subset is not hidden: it does not exist.
  */
-export function mayBeHidden({ kind, name }: Wanted, caller: Caller, directory: Directory): boolean {
+export function mayBeHidden(
+  { kind, name }: RequestedName,
+  caller: Caller,
+  directory: MergedCatalog,
+): boolean {
   const { subset } = caller.endpoint;
   const reachable = new Set(directory.backendsOf(caller).map((backend) => backend.name));
   if (kind === "resources") {
@@ -150,7 +157,7 @@ export function mayBeHidden({ kind, name }: Wanted, caller: Caller, directory: D
 }
 
 /** The backends whose offer of this name would exist at the endpoint, going by the name alone. */
-function likelyOwners({ kind, name }: Named, caller: Caller, directory: Directory): Backend[] {
+function likelyOwners({ kind, name }: Named, caller: Caller, directory: MergedCatalog): Backend[] {
   return directory.candidatesFor(kind, name).filter((backend) =>
     keepsItsName({ kind, backend, name: name.slice(backend.prefix.length) }, caller)
   );
@@ -159,8 +166,8 @@ function likelyOwners({ kind, name }: Named, caller: Caller, directory: Director
 async function findByOfferedName(
   wanted: Named,
   caller: Caller,
-  directory: Directory,
-): Promise<Offer | undefined> {
+  directory: MergedCatalog,
+): Promise<CatalogEntry | undefined> {
   try {
     const offer = await directory.find(wanted.kind, wanted.name, caller);
     return offer && keepsItsName(offer, caller) ? offer : undefined;
@@ -173,16 +180,16 @@ async function findByOfferedName(
 
 /** Resolves what a client asks for to the one backend that serves it. */
 export async function findTarget(
-  { kind, name }: Wanted,
+  { kind, name }: RequestedName,
   caller: Caller,
-  { directory, owners }: { directory: Directory; owners: ResourceOwners },
+  { directory, owners }: { directory: MergedCatalog; owners: ResourceOwners },
 ): Promise<Target | undefined> {
   if (kind === "resources") {
     const backend = await owners.ownerOf(name, caller);
     if (backend === undefined) return undefined;
     const target = { kind, name, backend };
     if (existsFor(target, caller)) return target;
-    const isIncluded = (tool: Offer): boolean => existsFor(tool, caller);
+    const isIncluded = (tool: CatalogEntry): boolean => existsFor(tool, caller);
     return await isPageOfTool(target, isIncluded, { caller, directory }) ? target : undefined;
   }
   const tool = kind === "tools" ? caller.endpoint.subset?.renamedTo(name) : undefined;

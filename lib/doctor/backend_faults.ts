@@ -1,7 +1,7 @@
 import {
   BackendDeniedError,
   BackendUnreachableError,
-  TurnedAwayError,
+  RequestRejectedError,
 } from "../backends/errors.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { boundedFetch } from "../base/bounded_fetch.ts";
@@ -9,10 +9,10 @@ import { SECOND } from "../base/clock.ts";
 import type { BackendConfig } from "../config/mod.ts";
 import type { Core } from "../runtime/core.ts";
 import { reasonOf } from "./finding.ts";
-import type { FailedVisit } from "./visit.ts";
+import type { FailedProbe } from "./visit.ts";
 
 /** Why a backend could not be listed, and what to do. */
-export interface Fault {
+export interface BackendProblem {
   readonly message: string;
   readonly fix: string;
   /** It has an authorization server, and the gateway sent no credential of its own. */
@@ -20,11 +20,11 @@ export interface Fault {
 }
 
 /** Explains a failed visit. */
-export async function faultOf(
-  { error, challenge }: FailedVisit,
+export async function diagnoseBackend(
+  { error, challenge }: FailedProbe,
   config: BackendConfig,
   core: Pick<Core, "fetch" | "clock">,
-): Promise<Fault> {
+): Promise<BackendProblem> {
   // Some servers take their secret in the path.
   const message = reasonOf(error).replace(/(https?:\/\/[^\s/]+)\/[^\s)]*/g, "$1");
   if (!(error instanceof BackendDeniedError)) return { message, fix: fixFor(error, config) };
@@ -48,7 +48,7 @@ function fixFor(error: unknown, { type }: BackendConfig): string {
   if (error instanceof BackendUnreachableError) {
     return 'Start it, or correct its "url". For a private certificate authority, set DENO_CERT.';
   }
-  if (error instanceof TurnedAwayError) {
+  if (error instanceof RequestRejectedError) {
     return 'Check the path of its "url", which is most often /mcp. ' +
       (type === "sse"
         ? 'If it speaks Streamable HTTP, remove "type".'

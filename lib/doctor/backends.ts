@@ -4,13 +4,13 @@ import { matchesGlob } from "../base/glob.ts";
 import { ruleFor } from "../catalog/names.ts";
 import type { BackendConfig } from "../config/mod.ts";
 import type { Core } from "../runtime/core.ts";
-import { faultOf } from "./backend_faults.ts";
-import { counted, fail, type Finding, ok, warn } from "./finding.ts";
-import { type Tour, visitBackend } from "./visit.ts";
+import { diagnoseBackend } from "./backend_faults.ts";
+import { fail, type Finding, ok, pluralize, warn } from "./finding.ts";
+import { type BackendProbe, probeBackend } from "./visit.ts";
 
 const MAX_NAMED = 20;
 
-const ERAS: Readonly<Record<Tour["era"], string>> = {
+const ERAS: Readonly<Record<BackendProbe["era"], string>> = {
   modern: "MCP 2026-07-28",
   legacy: "MCP 2025",
   sse: "HTTP+SSE",
@@ -22,18 +22,18 @@ function listed(names: readonly string[]): string {
 }
 
 /** Lists a backend's tools, and holds them against what the configuration declares. */
-export async function examineBackend(
+export async function checkBackend(
   name: string,
   config: BackendConfig,
   core: Core,
 ): Promise<Finding[]> {
   const subject = `backend ${name}`;
-  const tour = await visitBackend(name, config, core);
+  const tour = await probeBackend(name, config, core);
   if ("error" in tour) {
     if (config.auth && tour.error instanceof BackendDeniedError) {
       return [ok(subject, "Answers; its tools are shown only to a person who has connected")];
     }
-    const { message, fix } = await faultOf(tour, config, core);
+    const { message, fix } = await diagnoseBackend(tour, config, core);
     return [fail(subject, message, fix)];
   }
 
@@ -42,7 +42,7 @@ export async function examineBackend(
   const idle = Object.keys(config.tools)
     .filter((pattern) => !names.some((tool) => matchesGlob(pattern, tool)));
   const offered = `${names.length - undeclared.length} of ${
-    counted(names.length, "tool")
+    pluralize(names.length, "tool")
   } declared`;
   const findings = [ok(subject, `${ERAS[tour.era]}, listed in ${tour.ms} ms; ${offered}`)];
   const { listSeconds } = core.settings.config.limits;

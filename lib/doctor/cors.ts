@@ -5,7 +5,7 @@ import { fail, type Finding, ok, reasonOf } from "./finding.ts";
 export const WEB_CLIENT = "http://localhost:6274";
 
 /** Whether a client that runs in a browser could get through discovery. */
-export async function examineCors(
+export async function checkCors(
   origin: string,
   path: string,
   fetch: BoundedFetch,

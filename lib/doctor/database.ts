@@ -2,14 +2,14 @@ import { MINUTE } from "../base/clock.ts";
 import { randomId } from "../crypto/random.ts";
 import type { Core } from "../runtime/core.ts";
 import type { Table } from "../store/mod.ts";
-import { survey } from "../store/survey.ts";
-import { counted, fail, type Finding, ok, reasonOf } from "./finding.ts";
+import { sampleDatabase } from "../store/survey.ts";
+import { fail, type Finding, ok, pluralize, reasonOf } from "./finding.ts";
 
 /** By a random id. Each is deleted at once. */
 const PROBES: Table<true> = { name: "doctor_probe", version: 1 };
 const SUBJECT = "database";
 
-export function databaseIsOutOfReach(error: unknown): Finding {
+export function isDatabaseRemote(error: unknown): Finding {
   return fail(
     SUBJECT,
     reasonOf(error),
@@ -19,12 +19,12 @@ export function databaseIsOutOfReach(error: unknown): Finding {
 }
 
 /** Reads a sample with the keys, and only if that opens, writes. */
-export async function examineDatabase(
+export async function checkDatabase(
   kv: Deno.Kv,
   { store, keys, clock }: Pick<Core, "store" | "keys" | "clock">,
 ): Promise<Finding> {
   try {
-    const { opened, reasons } = await survey(kv, { keys, clock });
+    const { opened, reasons } = await sampleDatabase(kv, { keys, clock });
     if (reasons.length > 0) {
       return fail(
         SUBJECT,
@@ -44,9 +44,9 @@ export async function examineDatabase(
     if (!isKept) throw new Error("What was written could not be read back");
     const data = opened === 0
       ? "it is empty"
-      : `the keys open ${counted(opened, "sampled record")}`;
+      : `the keys open ${pluralize(opened, "sampled record")}`;
     return ok(SUBJECT, `Written and read in ${ms} ms; ${data}`);
   } catch (error) {
-    return databaseIsOutOfReach(error);
+    return isDatabaseRemote(error);
   }
 }

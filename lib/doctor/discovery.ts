@@ -1,7 +1,7 @@
 import type { BoundedFetch } from "../base/bounded_fetch.ts";
 import { isObject, type JsonObject } from "../base/json.ts";
 import { GATEWAY_INFO, LEGACY_VERSIONS } from "../mcp/protocol.ts";
-import { examineCors, WEB_CLIENT } from "./cors.ts";
+import { checkCors, WEB_CLIENT } from "./cors.ts";
 import { fail, type Finding, ok, reasonOf } from "./finding.ts";
 
 /** One step of the walk has failed in a way that it can explain. */
@@ -28,7 +28,7 @@ const PASS_THROUGH = "Have whatever stands in front pass every path and header t
  * Finds the way to a token as a client does, and stops short of registering. It sends no credential,
  * and asks no other origin than the one given.
  */
-export async function walkDiscovery(url: URL, fetch: BoundedFetch): Promise<Finding[]> {
+export async function checkDiscovery(url: URL, fetch: BoundedFetch): Promise<Finding[]> {
   const { origin } = url;
   const path = url.pathname.replace(/\/$/, "") || "/mcp";
   const target = { origin, path, fetch };
@@ -53,7 +53,7 @@ export async function walkDiscovery(url: URL, fetch: BoundedFetch): Promise<Find
           fail(subject, reasonOf(error), error instanceof Obstacle ? error.fix : PASS_THROUGH),
       )
     ),
-    examineCors(origin, path, fetch),
+    checkCors(origin, path, fetch),
   ]);
 }
 

@@ -2,17 +2,17 @@ import { UnavailableError } from "../base/errors.ts";
 import { type Env, loadSettings, secretSettings } from "../config/mod.ts";
 import { type Core, type CoreOptions, openCore } from "../runtime/core.ts";
 import { openKv } from "../store/mod.ts";
-import { examineBackend } from "./backends.ts";
-import { databaseIsOutOfReach, examineDatabase } from "./database.ts";
+import { checkBackend } from "./backends.ts";
+import { checkDatabase, isDatabaseRemote } from "./database.ts";
 import { type Finding, warn } from "./finding.ts";
-import { inTurns } from "./in_turns.ts";
-import { issuerTrials } from "./issuers.ts";
-import { examineProvider } from "./providers.ts";
-import { examineSecret } from "./secrets.ts";
+import { mapConcurrently } from "./in_turns.ts";
+import { issuerChecks } from "./issuers.ts";
+import { checkProvider } from "./providers.ts";
+import { checkSecret } from "./secrets.ts";
 import { settingWarnings } from "./warnings.ts";
 
 /** Tries everything that the configuration depends on. @throws {ConfigError} */
-export async function examineSetup(options: CoreOptions & { env: Env }): Promise<Finding[]> {
+export async function checkSetup(options: CoreOptions & { env: Env }): Promise<Finding[]> {
   const settings = await loadSettings(options.env, options.config);
   const warnings = settingWarnings(settings.config, settings).map(({ path, message, fix }) =>
     warn("configuration", `${path}: ${message}`, fix)
@@ -22,14 +22,14 @@ export async function examineSetup(options: CoreOptions & { env: Env }): Promise
     using own = options.kv ? undefined : await openKv(settings.kvLocation);
     const kv = options.kv ?? own!;
     const findings = await withCore({ ...options, kv }, async (core) => {
-      const finding = await examineDatabase(kv, core);
+      const finding = await checkDatabase(kv, core);
       return finding.status === "ok" ? [finding, ...await examineServices(core)] : finding;
     });
     if (Array.isArray(findings)) return [...warnings, ...findings];
     database = findings;
   } catch (error) {
     if (!(error instanceof UnavailableError)) throw error;
-    database = databaseIsOutOfReach(error);
+    database = isDatabaseRemote(error);
   }
   // The rest can still be tried, and nothing must be written under what may be the wrong key.
   using kv = await openKv(":memory:");
@@ -51,12 +51,10 @@ async function withCore<Result>(
 async function examineServices(core: Core): Promise<Finding[]> {
   const { config } = core.settings;
   const trials = [
-    ...secretSettings(config).map((setting) => () => examineSecret(setting, core.secrets)),
-    ...Object.entries(config.login).map(([name, one]) => () => examineProvider(name, one, core)),
-    ...issuerTrials(core),
-    ...Object.entries(config.mcpServers).map(([name, one]) => () =>
-      examineBackend(name, one, core)
-    ),
+    ...secretSettings(config).map((setting) => () => checkSecret(setting, core.secrets)),
+    ...Object.entries(config.login).map(([name, one]) => () => checkProvider(name, one, core)),
+    ...issuerChecks(core),
+    ...Object.entries(config.mcpServers).map(([name, one]) => () => checkBackend(name, one, core)),
   ];
-  return (await inTurns(trials, (trial) => trial())).flat();
+  return (await mapConcurrently(trials, (trial) => trial())).flat();
 }

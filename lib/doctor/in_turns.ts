@@ -1,7 +1,7 @@
 const AT_ONCE = 8;
 
 /** Maps items with a few at work at a time, and keeps their order. */
-export async function inTurns<Item, Result>(
+export async function mapConcurrently<Item, Result>(
   items: readonly Item[],
   work: (item: Item) => Promise<Result>,
 ): Promise<Result[]> {

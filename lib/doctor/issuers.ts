@@ -5,11 +5,11 @@ import { randomId } from "../crypto/random.ts";
 import { discoveredUrl } from "../issuers/discovery.ts";
 import { introspector } from "../issuers/introspector.ts";
 import type { Core } from "../runtime/core.ts";
-import { counted, fail, type Finding, ok, reasonOf } from "./finding.ts";
+import { fail, type Finding, ok, pluralize, reasonOf } from "./finding.ts";
 import { countKeys } from "./key_sets.ts";
 
 /** One trial for each outside issuer under `credentials`. */
-export function issuerTrials(core: Core): (() => Promise<Finding[]>)[] {
+export function issuerChecks(core: Core): (() => Promise<Finding[]>)[] {
   const { clock, secrets } = core;
   const { jwt, idJag, introspection, cloudflareAccess } = core.settings.config.credentials;
   const fetch = boundedFetch(core.fetch, { peer: "The issuer", clock, timeoutMs: 5 * SECOND });
@@ -21,7 +21,7 @@ export function issuerTrials(core: Core): (() => Promise<Finding[]>)[] {
   }
 
   async function keysAt(url: string): Promise<string> {
-    return `Publishes ${counted(await countKeys(url, fetch), "signing key")}`;
+    return `Publishes ${pluralize(await countKeys(url, fetch), "signing key")}`;
   }
 
   const trials = Object.entries({ jwt, idJag }).flatMap(([key, entries]) =>

@@ -27,7 +27,7 @@ const ADDRESS_FIXES: Readonly<Record<OAuthLogin["type"], string>> = {
 };
 
 /** Goes as far into a sign-in as one can without a person. */
-export async function examineProvider(
+export async function checkProvider(
   name: string,
   config: LoginConfig,
   core: Core,

@@ -10,7 +10,7 @@ function fixFor({ store, name }: Reference): string {
 }
 
 /** Fetches a secret as the gateway would, and says nothing of its value. */
-export async function examineSecret(
+export async function checkSecret(
   { setting, template, header }: SecretSetting,
   secrets: Secrets,
 ): Promise<Finding[]> {

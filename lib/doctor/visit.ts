@@ -4,16 +4,16 @@ import { unlessAborted } from "../backends/connection.ts";
 import { BackendError } from "../backends/errors.ts";
 import { createHeadersFor } from "../backends/headers.ts";
 import type { Transport } from "../backends/http.ts";
-import { Links } from "../backends/links.ts";
-import { ownVisit } from "../backends/own_visit.ts";
+import { BackendSessionStore } from "../backends/links.ts";
+import { internalRequest } from "../backends/own_visit.ts";
 import { sessionOf } from "../backends/stateful.ts";
 import { Background } from "../base/background.ts";
-import { SECOND, upTo } from "../base/clock.ts";
+import { SECOND, waitAtMost } from "../base/clock.ts";
 import type { JsonObject } from "../base/json.ts";
 import { Log } from "../base/log.ts";
 import { newTraceId } from "../base/trace_id.ts";
 import { Bus } from "../bus/bus.ts";
-import { download } from "../catalog/download.ts";
+import { fetchSection } from "../catalog/download.ts";
 import { buildListing } from "../catalog/listing.ts";
 import type { BackendConfig } from "../config/mod.ts";
 import { declared } from "../mcp/capabilities.ts";
@@ -26,7 +26,7 @@ const EXTRA_WAIT_MS = 5 * SECOND;
 const FAREWELL_MS = 2 * SECOND;
 
 /** What a backend showed of its tools. */
-export interface Tour {
+export interface BackendProbe {
   readonly era: NonNullable<Backend["era"]>;
   /** From the first request to the list's last page. */
   readonly ms: number;
@@ -36,7 +36,7 @@ export interface Tour {
   readonly dropped: readonly string[];
 }
 
-export interface FailedVisit {
+export interface FailedProbe {
   readonly error: unknown;
   /** The backend's last `WWW-Authenticate`. */
   readonly challenge?: string;
@@ -46,18 +46,18 @@ export interface FailedVisit {
  * Lists a backend's tools with the gateway's own client. Sessions are kept in a database in memory,
  * and ended afterwards; the catalog and its pins are not involved.
  */
-export async function visitBackend(
+export async function probeBackend(
   name: string,
   config: BackendConfig,
   core: Core,
-): Promise<Tour | FailedVisit> {
+): Promise<BackendProbe | FailedProbe> {
   const { clock, keys, settings: { origin, config: { limits } } } = core;
   using kv = await openKv(":memory:");
   const store = new Store(kv, { keys, clock });
   const log = new Log(clock, () => {});
   const background = new Background(log);
   const sessions = new Sessions(store, { clock, background, limits });
-  const links = new Links(store, { clock, sessions });
+  const links = new BackendSessionStore(store, { clock, sessions });
   const bus = new Bus(store, { clock, background });
   const closing = new AbortController();
   let challenge: string | undefined;
@@ -90,7 +90,7 @@ export async function visitBackend(
     );
     const { entries } = declared(capabilities as JsonObject, "tools") === undefined
       ? { entries: [] }
-      : await unlessAborted(options.signal, download(backend, "tools", options));
+      : await unlessAborted(options.signal, fetchSection(backend, "tools", options));
     const ms = Math.round(performance.now() - began);
     return { era: backend.era!, ms, ...sort(entries, backend, core) };
   } catch (error) {
@@ -100,7 +100,7 @@ export async function visitBackend(
     for (const link of await links.of((await sessionOf(caller, sessions)).key)) {
       background.run("close a backend session", backend.legacy.close(link));
     }
-    await upTo(clock, FAREWELL_MS, background.idle());
+    await waitAtMost(clock, FAREWELL_MS, background.idle());
     closing.abort();
     bus.close();
   }
@@ -111,7 +111,7 @@ function sort(
   entries: readonly unknown[],
   backend: Backend,
   { clock }: Core,
-): Pick<Tour, "tools" | "dropped"> {
+): Pick<BackendProbe, "tools" | "dropped"> {
   const dropped: string[] = [];
   const log = new Log(clock, (line) => {
     const { message } = JSON.parse(line);
@@ -123,7 +123,7 @@ function sort(
 
 function visitor(origin: string, traceId: string): Caller {
   const identity = { provider: "command.line", subject: "command-line", groups: [] };
-  const visit = ownVisit(origin, {
+  const visit = internalRequest(origin, {
     principal: { id: "command-line", identity, client: "cli", scopes: ["mcp:read"] },
     tenant: { id: "command-line", tier: { name: "local" }, suspended: false },
     traceId,

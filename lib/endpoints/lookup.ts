@@ -1,16 +1,16 @@
 import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
-import type { Directory } from "../catalog/directory.ts";
-import type { Offer } from "../catalog/listing.ts";
+import type { MergedCatalog } from "../catalog/directory.ts";
+import type { CatalogEntry } from "../catalog/listing.ts";
 import { isAppPage, urisInMeta } from "../catalog/named_uris.ts";
 import { offeredNames } from "../catalog/names.ts";
-import type { OwnName } from "../policy/subset.ts";
+import type { BackendToolName } from "../policy/subset.ts";
 
 /** The backend of a renamed tool, if the caller may reach it, and the name that it most likely had. */
-export function formerly(
-  { backend: { name: wanted }, name }: OwnName,
+export function originalName(
+  { backend: { name: wanted }, name }: BackendToolName,
   caller: Caller,
-  directory: Directory,
+  directory: MergedCatalog,
 ): { backend: Backend; offeredAs: string } | undefined {
   const backend = directory.backendsOf(caller).find((one) => one.name === wanted);
   const offeredAs = backend && offeredNames(backend.prefix, [name], () => {}).get(name);
@@ -19,10 +19,10 @@ export function formerly(
 
 /** Finds a tool by its backend's own name for it. */
 export async function findRenamed(
-  tool: OwnName,
+  tool: BackendToolName,
   caller: Caller,
-  directory: Directory,
-): Promise<Offer | undefined> {
+  directory: MergedCatalog,
+): Promise<CatalogEntry | undefined> {
   const backend = directory.backendsOf(caller).find(({ name }) => name === tool.backend.name);
   return backend && await directory.findOwn(backend, tool.name, caller);
 }
@@ -30,8 +30,8 @@ export async function findRenamed(
 /** Whether a backend's tool that passes `test` names a resource in its `_meta` as its page. */
 export async function isPageOfTool(
   { backend, name: uri }: { backend: Backend; name: string },
-  test: (tool: Offer) => boolean,
-  { caller, directory }: { caller: Caller; directory: Directory },
+  test: (tool: CatalogEntry) => boolean,
+  { caller, directory }: { caller: Caller; directory: MergedCatalog },
 ): Promise<boolean> {
   if (!isAppPage(uri)) return false;
   const subject = { backend, section: "tools", caller } as const;

@@ -1,15 +1,18 @@
-import type { Offer } from "../catalog/listing.ts";
-import type { Subset } from "../policy/subset.ts";
+import type { CatalogEntry } from "../catalog/listing.ts";
+import type { EndpointSubset } from "../policy/subset.ts";
 
 /**
  * An endpoint's tools under the operator's names and descriptions. A name that the operator has
  * given, or that is `reserved`, is withheld from a tool that would have had it.
  */
-export function presented(
-  offers: readonly Offer[],
-  subset: Subset,
-  { reserved, onCollision }: { reserved: readonly string[]; onCollision: (loser: Offer) => void },
-): Offer[] {
+export function withOverrides(
+  offers: readonly CatalogEntry[],
+  subset: EndpointSubset,
+  { reserved, onCollision }: {
+    reserved: readonly string[];
+    onCollision: (loser: CatalogEntry) => void;
+  },
+): CatalogEntry[] {
   return offers.flatMap((offer) => {
     const override = offer.isGatewaysOwn ? undefined : subset.overrideOf(offer);
     const isTaken = reserved.includes(offer.offeredAs) || subset.renamedTo(offer.offeredAs);

@@ -2,7 +2,7 @@ import { matchesGlob } from "../base/glob.ts";
 import { sha256 } from "../crypto/hash.ts";
 
 /** Why somebody may be in groups that their identity does not list. */
-export const GROUPS_DOUBTS = {
+export const UNKNOWN_GROUPS_REASONS = {
   missing: "the identity provider left the groups out",
   unreadable: "the identity provider sent groups in a shape that the gateway cannot read",
   tooMany: "the account is in too many groups",
@@ -18,7 +18,7 @@ export interface Identity {
   readonly email?: string;
   readonly name?: string;
   readonly groups: readonly string[];
-  readonly groupsDoubt?: keyof typeof GROUPS_DOUBTS;
+  readonly groupsDoubt?: keyof typeof UNKNOWN_GROUPS_REASONS;
   /** The value of the provider's tenant claim. People who share it share a tenant. */
   readonly tenant?: string;
   /** The tier that the provider's claim, or an API key, names. */

@@ -5,7 +5,7 @@ import { type Logins, loginsAt } from "../config/issuer_logins.ts";
 import type { Identity } from "../identity/identity.ts";
 import { identityFromClaims } from "../login/claims.ts";
 import { SignInError } from "../login/provider.ts";
-import { TokenFault } from "./token_fault.ts";
+import { InvalidTokenError } from "./token_fault.ts";
 
 /** OpenID Connect Core §2 */
 const MAX_SUBJECT_LENGTH = 255;
@@ -16,7 +16,7 @@ type Entry = Pick<
 >;
 
 /** The provider that an issuer's subjects belong to, and which claims describe them. */
-export interface People extends UnlistedGroups {
+export interface SubjectMapping extends UnlistedGroups {
   readonly provider: string;
   readonly groupsClaim: string;
   readonly tenantClaim?: string;
@@ -27,7 +27,7 @@ export interface People extends UnlistedGroups {
  * The subjects are a login's if the entry says so, or the issuer is the same. Otherwise the provider
  * is the issuer's URL, which no login can be named.
  */
-export function peopleOf(entry: Entry, logins: Logins): People {
+export function subjectMappingOf(entry: Entry, logins: Logins): SubjectMapping {
   const name = entry.login ?? loginsAt(entry.issuer, logins)[0];
   const login = name ? logins[name] : undefined;
   const inherited = login?.type === "oidc" || login?.type === "cloudflare-access" ? login : null;
@@ -47,14 +47,16 @@ export function isName(value: unknown): value is string {
   return typeof value === "string" && value !== "" && value.length <= MAX_SUBJECT_LENGTH;
 }
 
-/** The person that verified claims describe. @throws {TokenFault} */
-export function personOf(claims: JsonObject, people: People): Identity {
+/** The person that verified claims describe. @throws {InvalidTokenError} */
+export function personOf(claims: JsonObject, people: SubjectMapping): Identity {
   const { sub } = claims;
-  if (!isName(sub)) throw new TokenFault("names no subject");
+  if (!isName(sub)) throw new InvalidTokenError("names no subject");
   try {
     return identityFromClaims({ ...claims, sub }, people);
   } catch (error) {
     if (!(error instanceof SignInError)) throw error;
-    throw new TokenFault("leaves its groups out, or has too many. Have its issuer send fewer");
+    throw new InvalidTokenError(
+      "leaves its groups out, or has too many. Have its issuer send fewer",
+    );
   }
 }

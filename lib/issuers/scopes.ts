@@ -2,7 +2,7 @@ import type { JsonObject } from "../base/json.ts";
 import type { JwtConfig } from "../config/credentials_schema.ts";
 import { knownScopes, type Scope } from "../identity/scopes.ts";
 import { claimAt } from "../login/claims.ts";
-import { TokenFault } from "./token_fault.ts";
+import { InvalidTokenError } from "./token_fault.ts";
 
 type ScopeTerms = Pick<JwtConfig, "scopeClaim" | "scopeNames" | "defaultScopes">;
 
@@ -13,7 +13,7 @@ export function claimedScopes(claims: JsonObject, { scopeClaim }: ScopeTerms): s
   return names.filter((name): name is string => typeof name === "string" && name !== "");
 }
 
-/** What another issuer's token may do here. @throws {TokenFault} if that is nothing. */
+/** What another issuer's token may do here. @throws {InvalidTokenError} if that is nothing. */
 export function scopesOf(claims: JsonObject, terms: ScopeTerms): Scope[] {
   const { scopeNames, defaultScopes } = terms;
   const named = knownScopes(
@@ -21,6 +21,6 @@ export function scopesOf(claims: JsonObject, terms: ScopeTerms): Scope[] {
       .map((name) => Object.hasOwn(scopeNames, name) ? scopeNames[name] : name),
   );
   const scopes = named.length > 0 ? named : knownScopes(defaultScopes);
-  if (scopes.length === 0) throw new TokenFault("carries no scope of this gateway");
+  if (scopes.length === 0) throw new InvalidTokenError("carries no scope of this gateway");
   return scopes;
 }

@@ -4,7 +4,7 @@ import { UnavailableError } from "../base/errors.ts";
 import { issuerId } from "../config/credentials_schema.ts";
 import { type KeySet, remoteKeySet, SIGNING_ALGORITHMS, verifyJwt } from "../login/key_set.ts";
 import { discoveredUrl, type IssuerServices } from "./discovery.ts";
-import { TokenFault } from "./token_fault.ts";
+import { InvalidTokenError } from "./token_fault.ts";
 
 /** A JWT whose signature, issuer and times are good. What it is for has yet to be checked. */
 export interface SignedToken {
@@ -14,7 +14,7 @@ export interface SignedToken {
   readonly expiresAt: number;
 }
 
-/** @throws {TokenFault | UnavailableError} */
+/** @throws {InvalidTokenError | UnavailableError} */
 export type VerifyToken = (jwt: string) => Promise<SignedToken>;
 
 interface Signer {
@@ -50,10 +50,10 @@ export function tokenVerifier(signer: Signer, services: IssuerServices): VerifyT
     });
     // The tolerance for an issuer's clock is for `nbf`. Nothing is accepted past `exp`.
     const expiresAt = (claims.exp ?? 0) * SECOND;
-    if (expiresAt <= clock.now()) throw TokenFault.expired();
+    if (expiresAt <= clock.now()) throw InvalidTokenError.expired();
     const { typ } = decodeProtectedHeader(jwt);
     if (typ !== undefined && typeof typ !== "string") {
-      throw new TokenFault("has an unacceptable typ header");
+      throw new InvalidTokenError("has an unacceptable typ header");
     }
     const type = typ?.toLowerCase().replace(/^application\//, "");
     return { type, claims, expiresAt };
@@ -73,13 +73,13 @@ function keysOf({ issuer, jwksUrl }: Signer, services: IssuerServices): KeySet {
 }
 
 /** In the gateway's own words, because the library's may quote the token. */
-function faultOf(error: unknown): TokenFault {
-  if (error instanceof errors.JWTExpired) return TokenFault.expired();
+function faultOf(error: unknown): InvalidTokenError {
+  if (error instanceof errors.JWTExpired) return InvalidTokenError.expired();
   if (error instanceof errors.JWTClaimValidationFailed) {
-    return new TokenFault(`has a missing or unacceptable ${error.claim} claim`);
+    return new InvalidTokenError(`has a missing or unacceptable ${error.claim} claim`);
   }
   if (error instanceof errors.JOSEAlgNotAllowed) {
-    return new TokenFault("is signed with an algorithm that is not allowed");
+    return new InvalidTokenError("is signed with an algorithm that is not allowed");
   }
-  return new TokenFault("has no valid signature of its issuer");
+  return new InvalidTokenError("has no valid signature of its issuer");
 }

@@ -6,7 +6,7 @@ const MAX_WAITING = 64;
 const MAX_FAILURES_PER_SECOND = 20;
 
 /** Bounds the questions to an issuer: how many at once, and how many a second come to nothing. */
-export class Throttle {
+export class IssuerThrottle {
   readonly #clock: Clock;
   readonly #waiting: (() => void)[] = [];
   #running = 0;

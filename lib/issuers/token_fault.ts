@@ -1,5 +1,5 @@
 /** Why another issuer's token is no good. The message is public, and follows the token's name. */
-export class TokenFault extends Error {
+export class InvalidTokenError extends Error {
   override readonly name = "TokenFault";
   readonly isExpiry: boolean;
 
@@ -8,7 +8,7 @@ export class TokenFault extends Error {
     this.isExpiry = isExpiry;
   }
 
-  static expired(): TokenFault {
-    return new TokenFault("has expired", true);
+  static expired(): InvalidTokenError {
+    return new InvalidTokenError("has expired", true);
   }
 }

@@ -62,7 +62,7 @@ function groupsOf(claims: JsonObject, names: ClaimNames): Pick<Identity, "groups
   if (tooManyGroups === "unknown" && (isWithheld || !isStorable(found.groups))) {
     return { groups: [], groupsDoubt: "tooMany" };
   }
-  if (isWithheld) throw groupsWithheld(groupsClaim);
+  if (isWithheld) throw unknownGroupsError(groupsClaim);
   if (claim !== undefined) return found;
   // The path leads into a list or a text, which may well hold groups.
   if (parents.some((parent) => !isObject(claimAt(claims, parent) ?? {}))) {
@@ -88,7 +88,7 @@ export function storableGroups(names: readonly string[]): string[] {
 }
 
 /** Tells the person what is wrong, and the operator how to mend it. */
-export function groupsWithheld(claim: string): SignInError {
+export function unknownGroupsError(claim: string): SignInError {
   const cause = new Error(
     `The provider left "${claim}" out (group overage). Have it send only the groups that are ` +
       "assigned to the application, or use roles",

@@ -5,7 +5,7 @@ import { isAdmitted, notAdmitted } from "./admission.ts";
 import { type LazyOidcProvider, lazyOidcProvider } from "./lazy_oidc.ts";
 import type { OidcOptions } from "./oidc.ts";
 import { discoveredServer } from "./oidc_server.ts";
-import type { Attempt, LoginProvider, SignIn } from "./provider.ts";
+import type { LoginProvider, SignIn, SignInAttempt } from "./provider.ts";
 
 const NAMESPACE = "google";
 /** Stands in for a refresh token that Google withheld, so that admission is still checked again. */
@@ -30,7 +30,7 @@ export class GoogleProvider implements LoginProvider {
     });
   }
 
-  async begin(attempt: Attempt): Promise<URL> {
+  async begin(attempt: SignInAttempt): Promise<URL> {
     const url = await this.#oidc.begin(attempt);
     // Google gives a refresh token only for offline access, and only on showing its consent page.
     url.searchParams.set("access_type", "offline");
@@ -41,7 +41,7 @@ export class GoogleProvider implements LoginProvider {
     return url;
   }
 
-  async finish(attempt: Attempt, answer: URLSearchParams): Promise<SignIn> {
+  async finish(attempt: SignInAttempt, answer: URLSearchParams): Promise<SignIn> {
     const { identity: claimed, providerToken = NO_TOKEN } = await this.#oidc.finish(
       attempt,
       answer,

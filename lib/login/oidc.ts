@@ -13,7 +13,7 @@ import { claimAt, identityFromClaims } from "./claims.ts";
 import { type KeySet, remoteKeySet, SIGNING_ALGORITHMS, verifyJwt } from "./key_set.ts";
 import { lacksScope, scopesToAsk } from "./oidc_scopes.ts";
 import type { Discover, OidcServer } from "./oidc_server.ts";
-import { type Attempt, type LoginProvider, type SignIn, SignInError } from "./provider.ts";
+import { type LoginProvider, type SignIn, type SignInAttempt, SignInError } from "./provider.ts";
 
 /** Token errors that are about the person. Any other is about the gateway or the provider. */
 const REFUSALS = ["invalid_grant", "access_denied", "login_required", "interaction_required"];
@@ -63,7 +63,7 @@ export class OidcProvider implements LoginProvider {
     };
   }
 
-  async begin({ id, secret }: Attempt): Promise<URL> {
+  async begin({ id, secret }: SignInAttempt): Promise<URL> {
     const server = await this.#options.discover();
     const url = new URL(server.authorization_endpoint);
     const query = {
@@ -80,7 +80,7 @@ export class OidcProvider implements LoginProvider {
     return url;
   }
 
-  async finish({ id, secret }: Attempt, answer: URLSearchParams): Promise<SignIn> {
+  async finish({ id, secret }: SignInAttempt, answer: URLSearchParams): Promise<SignIn> {
     const server = await this.#server();
     try {
       const response = await oauth.authorizationCodeGrantRequest(

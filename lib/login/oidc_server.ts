@@ -3,7 +3,7 @@ import type { BoundedFetch } from "../base/bounded_fetch.ts";
 import { type Clock, HOUR } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { SingleFlight } from "../base/single_flight.ts";
-import { STOP_EARLY } from "../base/validation.ts";
+import { ABORT_AT_FIRST_ISSUE } from "../base/validation.ts";
 import { secureUrl } from "../config/fields.ts";
 import { type LoginConfig, teamOrigin } from "../config/mod.ts";
 
@@ -64,7 +64,10 @@ export function discoveredServer(
     try {
       const response = await fetch(url, { headers: { accept: "application/json" } });
       if (response.status !== 200) throw new Error(`${url} answered ${response.status}`);
-      const server = serverSchema.parse({ ...await response.json(), ...overrides }, STOP_EARLY);
+      const server = serverSchema.parse(
+        { ...await response.json(), ...overrides },
+        ABORT_AT_FIRST_ISSUE,
+      );
       // OpenID Connect Discovery §4.3
       if (withoutSlash(server.issuer) !== withoutSlash(issuer)) {
         // The log drops a URL's path, which is public here and most often what differs.

@@ -8,7 +8,7 @@ export interface SignIn {
 }
 
 /** One browser's attempt to sign in. */
-export interface Attempt {
+export interface SignInAttempt {
   /** Public. The provider hands it back, and it finds the browser's cookie. */
   readonly id: string;
   /**
@@ -25,9 +25,9 @@ export interface LoginProvider {
   /** What people know it as. */
   readonly label: string;
   /** Where to send the browser. */
-  begin(attempt: Attempt): Promise<URL>;
+  begin(attempt: SignInAttempt): Promise<URL>;
   /** Verifies what the browser came back with. @throws {SignInError} */
-  finish(attempt: Attempt, answer: URLSearchParams): Promise<SignIn>;
+  finish(attempt: SignInAttempt, answer: URLSearchParams): Promise<SignIn>;
   /**
    * Asks whether the person is still admitted, and gives `undefined` if not. If the provider says
    * no more than that, it gives the very object `signIn.identity`, which is then not taken for news.

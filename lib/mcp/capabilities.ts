@@ -31,7 +31,7 @@ const CAPABILITY_FOR: ReadonlyMap<string, string> = new Map([
 ]);
 
 /** Whether a method is one of those by which a server asks a client for input. */
-export function isQuestion(method: unknown): method is string {
+export function isInputRequest(method: unknown): method is string {
   return CAPABILITY_FOR.has(method as string);
 }
 

@@ -6,7 +6,9 @@ import { ERROR_CODES } from "./errors.ts";
  * be waited for between this and what it allows. `mayHaveExpired` is for a client's answer, which
  * came with a credential of its own: the call's token may have been refreshed meanwhile.
  */
-export type Confirm = (options?: { mayHaveExpired: boolean }) => Promise<void> | undefined;
+export type RecheckCredential = (
+  options?: { mayHaveExpired: boolean },
+) => Promise<void> | undefined;
 
 /** The client's end of a request that a backend is working on, whatever its era or door. */
 export interface Exchange {
@@ -17,7 +19,7 @@ export interface Exchange {
   /** Asks the client for input. `withdrawn` aborts if the answer is no longer wanted. */
   ask(question: Invocation, withdrawn: AbortSignal): Promise<Outcome>;
   /** Called just before each sending. Absent for the gateway's own requests. */
-  readonly confirm?: Confirm;
+  readonly confirm?: RecheckCredential;
 }
 
 /** The answer to a question that never reached the client, or got no answer from it. */
@@ -28,7 +30,7 @@ export function unanswered(reason: string): Outcome {
 /** An exchange with nobody at the other end. */
 export function silentExchange(
   signal: AbortSignal = new AbortController().signal,
-  confirm?: Confirm,
+  confirm?: RecheckCredential,
 ): Exchange {
   return {
     signal,

@@ -12,7 +12,7 @@ export interface LiveBodyOptions {
 }
 
 /** The body of a response that is written as things happen, and kept alive in between. */
-export class LiveBody {
+export class StreamedBody {
   readonly bytes: ReadableStream<Uint8Array>;
   readonly #stopKeepAlive: () => void;
   #controller: ReadableStreamDefaultController<Uint8Array> | undefined;

@@ -10,7 +10,7 @@ export function foldCase(key: string): string {
  * Refuses a key that a case-insensitive backend would take for one of `checked`. It could carry a
  * value past the gateway's checks (CVE-2026-27896).
  */
-export function refuseLookAlikes(object: JsonObject, checked: readonly string[]): void {
+export function refuseCaseVariants(object: JsonObject, checked: readonly string[]): void {
   for (const key of Object.keys(object)) {
     if (checked.includes(key)) continue;
     const folded = foldCase(key);

@@ -1,7 +1,7 @@
 import type { Chunks } from "../base/chunks.ts";
 import type { Clock } from "../base/clock.ts";
 import { invalidRequest } from "./errors.ts";
-import { LiveBody } from "./live_body.ts";
+import { StreamedBody } from "./live_body.ts";
 import { EVENT_FRAME, EVENT_STREAM, formatEvent } from "./sse.ts";
 
 /** A quicker answer is plain JSON with its own status. A slower one begins early, and is kept alive. */
@@ -57,7 +57,7 @@ export class Reply {
   readonly #accepts: AcceptedTypes;
   readonly #arrivedAt: number;
   readonly #hangUpListeners: (() => void)[] = [];
-  #begun: { readonly type: ReplyType; readonly body: LiveBody } | undefined;
+  #begun: { readonly type: ReplyType; readonly body: StreamedBody } | undefined;
   #cancelTimer: (() => void) | undefined;
   #cancelDeadline: (() => void) | undefined;
   #ended = false;
@@ -166,7 +166,7 @@ export class Reply {
   #begin(type: ReplyType): void {
     if (this.#begun !== undefined || this.#ended) return;
     const onHangUp = (): void => this.#hangUp();
-    const body = new LiveBody({ ...this.#options, keepAlive: KEEP_ALIVES[type], onHangUp });
+    const body = new StreamedBody({ ...this.#options, keepAlive: KEEP_ALIVES[type], onHangUp });
     this.#begun = { type, body };
     const headers = { ...this.headers, "content-type": type, "x-accel-buffering": "no" };
     this.#respond(new Response(body.bytes, { headers }));

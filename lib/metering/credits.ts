@@ -2,7 +2,7 @@ import { BoundedCache } from "../base/bounded_cache.ts";
 import { every, MINUTE } from "../base/clock.ts";
 import { randomId } from "../crypto/random.ts";
 import { Refusal } from "../policy/refusal.ts";
-import { EMPTY_LEDGER, post, usedIn } from "./ledger.ts";
+import { applyChanges, EMPTY_LEDGER, usedIn } from "./ledger.ts";
 import { LEDGERS, LedgerWriter, type WriterServices } from "./ledger_writer.ts";
 import type { Tenant } from "./tenants.ts";
 
@@ -111,7 +111,7 @@ export class Credits {
     const { store, clock } = this.#services;
     const { month, resetsOn } = monthOf(clock.now());
     const stored = await store.get(LEDGERS, [tenantId, month]) ?? EMPTY_LEDGER;
-    return { used: usedIn(post(stored, [], clock.now()).ledger), resetsOn };
+    return { used: usedIn(applyChanges(stored, [], clock.now()).ledger), resetsOn };
   }
 
   /** Starts writing whatever is still queued. */

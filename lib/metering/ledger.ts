@@ -1,5 +1,5 @@
 /** Credits set aside for a call that has not ended. */
-export interface Hold {
+export interface CreditHold {
   readonly credits: number;
   readonly expiresAt: number;
   /**
@@ -13,23 +13,23 @@ export interface Hold {
 /** One tenant's credits in one month. */
 export interface Ledger {
   readonly spent: number;
-  readonly holds: Readonly<Record<string, Hold>>;
+  readonly holds: Readonly<Record<string, CreditHold>>;
 }
 
 /** A change to a ledger. Applying one twice is as applying it once, so it can be retried. */
-export type Posting =
+export type LedgerChange =
   | {
     readonly kind: "reserve";
     readonly id: string;
-    readonly hold: Hold;
+    readonly hold: CreditHold;
     readonly allowance?: number;
   }
-  | { readonly kind: "extend"; readonly id: string; readonly terms: Omit<Hold, "credits"> }
+  | { readonly kind: "extend"; readonly id: string; readonly terms: Omit<CreditHold, "credits"> }
   | { readonly kind: "commit" | "refund"; readonly id: string }
   | { readonly kind: "expire" };
 
 /** A call that was charged because its client never answered. */
-export interface Abandoned {
+export interface AbandonedCall {
   readonly traceId: string;
   readonly credits: number;
 }
@@ -45,14 +45,14 @@ export function usedIn({ spent, holds }: Ledger): number {
  * Applies expiry, then the postings in order. `refused` has the reservations that the allowance did
  * not cover, with the balance at that moment.
  */
-export function post(
+export function applyChanges(
   ledger: Ledger,
-  postings: readonly Posting[],
+  postings: readonly LedgerChange[],
   now: number,
-): { ledger: Ledger; refused: Map<string, number>; abandoned: Abandoned[] } {
+): { ledger: Ledger; refused: Map<string, number>; abandoned: AbandonedCall[] } {
   const holds = new Map(Object.entries(ledger.holds));
   const refused = new Map<string, number>();
-  const abandoned: Abandoned[] = [];
+  const abandoned: AbandonedCall[] = [];
   let { spent } = ledger;
   let used = usedIn(ledger);
 

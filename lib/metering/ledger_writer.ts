@@ -3,7 +3,7 @@ import type { Background } from "../base/background.ts";
 import { type Clock, DAY, SECOND } from "../base/clock.ts";
 import { LimitError, UnavailableError } from "../base/errors.ts";
 import { CONFLICT, type Entry, type Store, type Table } from "../store/mod.ts";
-import { EMPTY_LEDGER, type Ledger, post, type Posting } from "./ledger.ts";
+import { applyChanges, EMPTY_LEDGER, type Ledger, type LedgerChange } from "./ledger.ts";
 
 /** By tenant and month ("2026-01"). */
 export const LEDGERS: Table<Ledger> = { name: "credits", version: 1 };
@@ -23,7 +23,7 @@ export interface WriterServices {
 }
 
 interface Queued {
-  readonly posting: Posting;
+  readonly posting: LedgerChange;
   /** Resolves with the balance if the posting was refused. */
   readonly waiter?: PromiseWithResolvers<number | undefined>;
 }
@@ -52,7 +52,7 @@ export class LedgerWriter {
   }
 
   /** Writes a posting now. Gives the balance if it is a reservation that was refused. */
-  write(posting: Posting): Promise<number | undefined> {
+  write(posting: LedgerChange): Promise<number | undefined> {
     if (this.#queue.length >= MAX_QUEUED) {
       return Promise.reject(new UnavailableError("Too many calls are waiting for credits"));
     }
@@ -63,7 +63,7 @@ export class LedgerWriter {
   }
 
   /** Writes a posting soon, and tries again until KV takes it. */
-  writeLater(posting: Posting): void {
+  writeLater(posting: LedgerChange): void {
     if (this.#queue.length < 2 * MAX_QUEUED) this.#queue.push({ posting });
     if (this.#isClosing) this.flush();
     else this.#flushAfter(LAZY_MS);
@@ -122,7 +122,7 @@ export class LedgerWriter {
         ? new UnavailableError("Too many paid calls are in flight", { cause })
         : cause;
       // The write may have gone through, so a reservation whose call will not run is undone.
-      const again = postings.map((one): Posting =>
+      const again = postings.map((one): LedgerChange =>
         one.kind === "reserve" ? { kind: "refund", id: one.id } : one
       );
       for (const { waiter } of batch) waiter?.reject(error);
@@ -135,12 +135,16 @@ export class LedgerWriter {
     }
   }
 
-  async #attempt(postings: Posting[]): Promise<Map<string, number> | typeof CONFLICT> {
+  async #attempt(postings: LedgerChange[]): Promise<Map<string, number> | typeof CONFLICT> {
     const { store, clock, audit } = this.#services;
     const entry = this.#known ?? await store.read(LEDGERS, this.#id);
     const wasRead = entry !== this.#known;
     this.#known = undefined;
-    const { ledger, refused, abandoned } = post(entry.value ?? EMPTY_LEDGER, postings, clock.now());
+    const { ledger, refused, abandoned } = applyChanges(
+      entry.value ?? EMPTY_LEDGER,
+      postings,
+      clock.now(),
+    );
     if (wasRead && refused.size === postings.length) return refused;
     const stored = { value: ledger, expiresAt: clock.now() + KEEP_MS };
     const versionstamp = await store.transaction().check(entry).put(LEDGERS, this.#id, stored)

@@ -2,7 +2,7 @@ import type { Clock } from "../base/clock.ts";
 import { RecentReads } from "../base/recent_reads.ts";
 import type { Config } from "../config/mod.ts";
 import { sha256 } from "../crypto/hash.ts";
-import { GROUPS_DOUBTS } from "../identity/identity.ts";
+import { UNKNOWN_GROUPS_REASONS } from "../identity/identity.ts";
 import type { Principal } from "../identity/principal.ts";
 import { isAmong, mayBeAmong } from "../policy/who.ts";
 import type { Store, WatchedTable } from "../store/mod.ts";
@@ -145,7 +145,7 @@ export class Tenants {
       if (mayBeAmong(identity, who)) possible.push(name);
     }
     const doubt = groupsDoubt &&
-      `the groups are unknown, as ${GROUPS_DOUBTS[groupsDoubt]}`;
+      `the groups are unknown, as ${UNKNOWN_GROUPS_REASONS[groupsDoubt]}`;
     return { ...known, possible, doubt };
   }
 

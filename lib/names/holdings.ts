@@ -9,26 +9,29 @@ import type { Tenants } from "../metering/tenants.ts";
 import { People } from "../people/people.ts";
 import { ENTRIES, HEADS } from "../pins/records.ts";
 import type { Store } from "../store/mod.ts";
-import type { Name } from "./names.ts";
+import type { ConfiguredName } from "./names.ts";
 
 /** What the database keeps under each name, counted by what it is. */
-export type Holdings = ReadonlyMap<Name, ReadonlyMap<string, number>>;
+export type StoredCounts = ReadonlyMap<ConfiguredName, ReadonlyMap<string, number>>;
 
 /** People lose nothing with their provider, but another issuer's subjects must not become them. */
 export const PEOPLE = "people";
 
-export interface HoldingSources {
+export interface StoredCountSources {
   readonly store: Store;
   readonly clock: Clock;
   readonly tenants: Tenants;
   readonly credits: Credits;
 }
 
-type Holding = readonly [Name, what: string];
+type Holding = readonly [ConfiguredName, what: string];
 
 /** Reads every table that holds a decision or an account under a name. */
-export async function readHoldings(sources: HoldingSources, config: Config): Promise<Holdings> {
-  const holdings = new Map<Name, Map<string, number>>();
+export async function countStoredRecords(
+  sources: StoredCountSources,
+  config: Config,
+): Promise<StoredCounts> {
+  const holdings = new Map<ConfiguredName, Map<string, number>>();
   await Promise.all([ofPeople, ofTenants, ofPins, ofKeys].map(async (read) => {
     for await (const [name, what] of read(sources, config)) {
       const counts = holdings.get(name) ?? new Map<string, number>();
@@ -38,11 +41,11 @@ export async function readHoldings(sources: HoldingSources, config: Config): Pro
   return holdings;
 }
 
-async function* ofPeople({ store, clock, tenants }: HoldingSources): AsyncGenerator<Holding> {
-  const providers = new Map<unknown, Name>();
+async function* ofPeople({ store, clock, tenants }: StoredCountSources): AsyncGenerator<Holding> {
+  const providers = new Map<unknown, ConfiguredName>();
   for await (const { id, identity, suspended } of new People(store, clock).list()) {
     if (identity.provider === KEY_PROVIDER || id === "local") continue;
-    const provider: Name = `provider ${identity.provider}`;
+    const provider: ConfiguredName = `provider ${identity.provider}`;
     providers.set(id, provider);
     yield [provider, PEOPLE];
     if (suspended) yield [provider, "suspended people"];
@@ -62,7 +65,7 @@ async function* ofPeople({ store, clock, tenants }: HoldingSources): AsyncGenera
   }
 }
 
-async function* ofTenants({ tenants, credits }: HoldingSources): AsyncGenerator<Holding> {
+async function* ofTenants({ tenants, credits }: StoredCountSources): AsyncGenerator<Holding> {
   for await (const { id, suspended, tier } of tenants.list()) {
     if (suspended) yield ["membership", "suspended tenants"];
     if (tier !== undefined) yield [`tier ${tier}`, "tenants"];
@@ -73,7 +76,7 @@ async function* ofTenants({ tenants, credits }: HoldingSources): AsyncGenerator<
   }
 }
 
-async function* ofPins({ store }: HoldingSources, config: Config): AsyncGenerator<Holding> {
+async function* ofPins({ store }: StoredCountSources, config: Config): AsyncGenerator<Holding> {
   const pinned = new Set(await Array.fromAsync(store.scan(HEADS), ({ id }) => String(id[0])));
   if (pinned.size === 0) return;
   // Such a backend may be a pinned one under a new name, whose next catalog would go unreviewed.
@@ -86,7 +89,7 @@ async function* ofPins({ store }: HoldingSources, config: Config): AsyncGenerato
   }
 }
 
-async function* ofKeys({ store }: HoldingSources): AsyncGenerator<Holding> {
+async function* ofKeys({ store }: StoredCountSources): AsyncGenerator<Holding> {
   for await (const { value: { key: { identity } } } of store.scan(API_KEYS)) {
     if (identity.tier !== undefined) yield [`tier ${identity.tier}`, "API keys"];
   }

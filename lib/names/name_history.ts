@@ -4,8 +4,8 @@ import { lazy } from "../base/lazy.ts";
 import type { Log } from "../base/log.ts";
 import { ConfigError, type Settings } from "../config/mod.ts";
 import { CONFLICT } from "../store/mod.ts";
-import type { Holdings, HoldingSources } from "./holdings.ts";
-import { digestOf, type Name, namesOf } from "./names.ts";
+import type { StoredCounts, StoredCountSources } from "./holdings.ts";
+import { type ConfiguredName, digestOf, namesOf } from "./names.ts";
 import {
   changesTo,
   firstRecord,
@@ -15,7 +15,7 @@ import {
   rolloutLeft,
 } from "./record.ts";
 
-interface Services extends HoldingSources {
+interface Services extends StoredCountSources {
   readonly log: Log;
   readonly background: Background;
 }
@@ -58,11 +58,11 @@ export class NameHistory {
   }
 
   /** Whether a name has been configured, with one meaning, ever since `time`. */
-  hasStood(name: Name, time: number): boolean {
+  hasStood(name: ConfiguredName, time: number): boolean {
     return this.#record === undefined || (this.#record.names[name]?.since ?? Infinity) <= time;
   }
 
-  wasRemovedAfter(name: Name, time: number): boolean {
+  wasRemovedAfter(name: ConfiguredName, time: number): boolean {
     return (this.#record?.names[name]?.removedAt ?? -Infinity) >= time;
   }
 
@@ -76,8 +76,8 @@ export class NameHistory {
     const names = namesOf(this.#settings);
     // Deploy's id tells a release that goes back to earlier settings from an old instance.
     const digest = digestOf([origin, config, [...names], env.DENO_DEPLOYMENT_ID]);
-    const readHoldings = lazy<Holdings>(async () =>
-      (await import("./holdings.ts")).readHoldings(this.#services, config)
+    const readHoldings = lazy<StoredCounts>(async () =>
+      (await import("./holdings.ts")).countStoredRecords(this.#services, config)
     );
 
     const record = await store.contend(NAMES.name, async () => {
@@ -86,8 +86,8 @@ export class NameHistory {
       const before = entry.value ?? firstRecord((await readHoldings()).keys(), start);
       const changes = changesTo(before, names);
       if (changes.length > 0) {
-        const { objectionsTo } = await import("./objections.ts");
-        const problems = objectionsTo(changes, { holdings: await readHoldings(), config });
+        const { unacceptedChanges } = await import("./objections.ts");
+        const problems = unacceptedChanges(changes, { holdings: await readHoldings(), config });
         if (problems.length > 0) throw new ConfigError(problems);
       }
       const value = recordAfter(before, start);

@@ -16,7 +16,7 @@ import { sha256 } from "../crypto/hash.ts";
  * What stored records refer to in the configuration. A `provider` is a login, or an outside issuer
  * whose people are its own. `membership` is all that places people in tenants.
  */
-export type Kind =
+export type NameKind =
   | "provider"
   | "issuer"
   | "idJag"
@@ -30,13 +30,13 @@ export type Kind =
   | "tier"
   | "apiKeys";
 
-export type Name = Kind | `${Kind} ${string}`;
+export type ConfiguredName = NameKind | `${NameKind} ${string}`;
 
 /** Each name, with what it stands for. A name whose meaning changes counts as a new one. */
-export type Names = ReadonlyMap<Name, string>;
+export type ConfiguredNames = ReadonlyMap<ConfiguredName, string>;
 
 /** What a name is of: `corp` in `provider corp`. */
-export function subjectOf(name: Name): string {
+export function subjectOf(name: ConfiguredName): string {
   return name.slice(name.indexOf(" ") + 1);
 }
 
@@ -46,8 +46,8 @@ export function digestOf(value: unknown): string {
 }
 
 /** The names of a configuration. */
-export function namesOf({ origin, config, env }: Settings): Names {
-  const names = new Map<Name, string>(identityNames(config));
+export function namesOf({ origin, config, env }: Settings): ConfiguredNames {
+  const names = new Map<ConfiguredName, string>(identityNames(config));
   for (const { issuer, login, clients } of config.credentials.idJag) {
     names.set(`idJag ${issuerId(issuer)}`, digestOf([login, clients?.toSorted()]));
   }
@@ -71,7 +71,7 @@ export function namesOf({ origin, config, env }: Settings): Names {
 }
 
 /** A provider stands for its issuer, and an issuer for the providers that its subjects belong to. */
-function identityNames(config: Config): [Name, string][] {
+function identityNames(config: Config): [ConfiguredName, string][] {
   const logins = Object.entries(config.login)
     .map(([provider, login]) => ({ provider, issuer: sourceOf(login) }));
   const outside = outsideIssuers(config).map(({ issuer, login }) => ({
@@ -82,10 +82,12 @@ function identityNames(config: Config): [Name, string][] {
   }));
   const providers = [...logins, ...outside.filter(({ provider, issuer }) => provider === issuer)];
   return [
-    ...providers.map(({ provider, issuer }): [Name, string] => [`provider ${provider}`, issuer]),
+    ...providers.map((
+      { provider, issuer },
+    ): [ConfiguredName, string] => [`provider ${provider}`, issuer]),
     ...[...Map.groupBy([...logins, ...outside], ({ issuer }) => issuer)].map((
       [issuer, links],
-    ): [Name, string] => [
+    ): [ConfiguredName, string] => [
       `issuer ${issuer}`,
       [...new Set(links.map(({ provider }) => provider))].sort().join(" "),
     ]),

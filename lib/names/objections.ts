@@ -2,20 +2,20 @@ import { matchesGlob } from "../base/glob.ts";
 import type { Config } from "../config/mod.ts";
 import type { Problem } from "../config/problems.ts";
 import { parsePattern } from "../policy/patterns.ts";
-import { type Holdings, PEOPLE } from "./holdings.ts";
-import { type Name, subjectOf } from "./names.ts";
-import type { Change } from "./record.ts";
+import { PEOPLE, type StoredCounts } from "./holdings.ts";
+import { type ConfiguredName, subjectOf } from "./names.ts";
+import type { NameChange } from "./record.ts";
 
 /** The changes that would undo a decision or strand accounts, and that are not accepted. */
-export function objectionsTo(
-  changes: readonly Change[],
-  { holdings, config }: { holdings: Holdings; config: Config },
+export function unacceptedChanges(
+  changes: readonly NameChange[],
+  { holdings, config }: { holdings: StoredCounts; config: Config },
 ): Problem[] {
-  const heldUnder = (name: Name, { withPeople = false } = {}): string[] =>
+  const heldUnder = (name: ConfiguredName, { withPeople = false } = {}): string[] =>
     [...holdings.get(name) ?? []].filter(([what]) => withPeople || what !== PEOPLE)
       .map(([what, count]) => `${what}: ${count}`);
 
-  function faultOf({ name, from, to }: Change): [fault: string, held: string[]] | undefined {
+  function faultOf({ name, from, to }: NameChange): [fault: string, held: string[]] | undefined {
     if (to === undefined) {
       const held = [...heldUnder(name), ...rulesNaming(name, config)];
       return ["is gone, and what is kept under it would no longer apply", held];
@@ -54,7 +54,10 @@ export function objectionsTo(
 }
 
 /** The restrictions that still name what is gone, and so would no longer restrict. */
-function rulesNaming(name: Name, { access = [], tenants, tiers, mcpServers }: Config): string[] {
+function rulesNaming(
+  name: ConfiguredName,
+  { access = [], tenants, tiers, mcpServers }: Config,
+): string[] {
   const subject = subjectOf(name);
   const isOnlyBackend = (pattern: string): boolean => {
     const fits = (backend: string): boolean => matchesGlob(parsePattern(pattern).backend, backend);

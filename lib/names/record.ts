@@ -1,6 +1,6 @@
 import { HOUR } from "../base/clock.ts";
 import type { Table } from "../store/mod.ts";
-import type { Name, Names } from "./names.ts";
+import type { ConfiguredName, ConfiguredNames } from "./names.ts";
 
 /** For so long after a configuration was replaced, a start with it is taken for an old instance's. */
 export const ROLLOUT_MS = HOUR;
@@ -17,7 +17,7 @@ export interface NameEntry {
 
 /** The names that gateways on this database have been started with. */
 export interface NamesRecord {
-  readonly names: Readonly<Partial<Record<Name, NameEntry>>>;
+  readonly names: Readonly<Partial<Record<ConfiguredName, NameEntry>>>;
   /** The digest of the newest configuration. */
   readonly newest: string;
   /** When each of the configurations before it was replaced, by digest. */
@@ -27,32 +27,35 @@ export interface NamesRecord {
 export const NAMES: Table<NamesRecord> = { name: "config_names", version: 1 };
 
 /** One instance's start. */
-export interface Start {
-  readonly names: Names;
+export interface InstanceStart {
+  readonly names: ConfiguredNames;
   readonly digest: string;
   readonly now: number;
 }
 
 /** A name that a configuration removes, or gives another meaning. */
-export interface Change {
-  readonly name: Name;
+export interface NameChange {
+  readonly name: ConfiguredName;
   readonly from: string;
   /** Absent for a removal. */
   readonly to?: string;
 }
 
-function entriesOf({ names }: NamesRecord): [Name, NameEntry][] {
-  return Object.entries(names) as [Name, NameEntry][];
+function entriesOf({ names }: NamesRecord): [ConfiguredName, NameEntry][] {
+  return Object.entries(names) as [ConfiguredName, NameEntry][];
 }
 
 /** For a database that has no record: the names that its data refers to, and today's. */
-export function firstRecord(inUse: Iterable<Name>, { names, digest }: Start): NamesRecord {
+export function firstRecord(
+  inUse: Iterable<ConfiguredName>,
+  { names, digest }: InstanceStart,
+): NamesRecord {
   const all = [...inUse, "apiKeys" as const, ...names.keys()]
     .map((name) => [name, { meaning: names.get(name) ?? "", since: 0 }]);
   return { names: Object.fromEntries(all), newest: digest, replaced: {} };
 }
 
-export function changesTo(record: NamesRecord, names: Names): Change[] {
+export function changesTo(record: NamesRecord, names: ConfiguredNames): NameChange[] {
   return entriesOf(record).flatMap(([name, { meaning: from, since }]) => {
     const to = names.get(name);
     return to === from || (to === undefined && since === undefined) ? [] : [{ name, from, to }];
@@ -60,12 +63,12 @@ export function changesTo(record: NamesRecord, names: Names): Change[] {
 }
 
 /** How much longer a start with this configuration is taken for an old instance's. */
-export function rolloutLeft({ replaced }: NamesRecord, { digest, now }: Start): number {
+export function rolloutLeft({ replaced }: NamesRecord, { digest, now }: InstanceStart): number {
   return Math.max(0, (replaced[digest] ?? -Infinity) + ROLLOUT_MS - now);
 }
 
 /** The record after a start. An old instance adds its names, and takes away or changes none. */
-export function recordAfter(record: NamesRecord, start: Start): NamesRecord {
+export function recordAfter(record: NamesRecord, start: InstanceStart): NamesRecord {
   const { names, digest, now } = start;
   const isOld = rolloutLeft(record, start) > 0;
   const next = new Map(entriesOf(record));

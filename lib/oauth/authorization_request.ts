@@ -8,13 +8,13 @@ import { matchesRegistered, type RedirectAllowlist } from "./redirect_uris.ts";
 const MAX_STATE_LENGTH = 2048;
 
 /** Where the answer to an authorization request goes. */
-export interface ReturnAddress {
+export interface RedirectTarget {
   readonly redirectUri: string;
   readonly state?: string;
 }
 
 /** An authorization request that has passed every check. */
-export interface AuthorizationRequest extends ReturnAddress {
+export interface AuthorizationRequest extends RedirectTarget {
   readonly client: Pick<Client, "id" | "source" | "name">;
   readonly codeChallenge: string;
   readonly scopes: readonly Scope[];
@@ -22,11 +22,11 @@ export interface AuthorizationRequest extends ReturnAddress {
 }
 
 /** Until this has passed, an error is shown on a page and sent nowhere (RFC 6749 §4.1.2.1). */
-export function readReturnAddress(
+export function readRedirectTarget(
   query: Parameters,
   client: Client,
   mayRedirectTo: RedirectAllowlist,
-): ReturnAddress {
+): RedirectTarget {
   const { redirectUris } = client;
   const redirectUri = redirectUris.length === 1
     ? query.optional("redirect_uri") ?? redirectUris[0]
@@ -50,7 +50,7 @@ export function readReturnAddress(
 }
 
 /** What a request asks for. Parameters that the gateway does not know are ignored. */
-export function readTerms(
+export function readAuthorizationRequest(
   query: Parameters,
   audiences: Audiences,
 ): Pick<AuthorizationRequest, "codeChallenge" | "scopes" | "audience"> {
@@ -73,8 +73,8 @@ export function readTerms(
 }
 
 /** The URL that takes an answer back to the client, with `iss` (RFC 9207). */
-export function answerUrl(
-  { redirectUri, state }: ReturnAddress,
+export function authorizationResponseUrl(
+  { redirectUri, state }: RedirectTarget,
   issuer: string,
   answer: { code: string } | OAuthError,
 ): string {

@@ -4,7 +4,7 @@ import type { FailedCredentials } from "../metering/failed_credentials.ts";
 import type { Client } from "./client.ts";
 import { type AuthenticateClient, WrongClientCredential } from "./client_authentication.ts";
 import { OAuthError } from "./errors.ts";
-import type { Occasion } from "./events.ts";
+import type { RequestContext } from "./events.ts";
 import type { Parameters } from "./parameters.ts";
 
 const ACTION = "client.authenticate";
@@ -13,7 +13,7 @@ const ACTION = "client.authenticate";
 export type AdmitClient = (
   form: Parameters,
   header: string | null,
-  occasion: Occasion,
+  occasion: RequestContext,
 ) => Promise<Client>;
 
 export function clientAdmitter(

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { z } from "zod";
 import { isObject, JsonDepthError, parseJson } from "../base/json.ts";
-import { STOP_EARLY } from "../base/validation.ts";
+import { ABORT_AT_FIRST_ISSUE } from "../base/validation.ts";
 import { OAuthError } from "./errors.ts";
 
 export const AUTH_METHODS = [
@@ -49,7 +49,7 @@ export function parseClientMetadata(text: string): ClientMetadata {
   const given = Object.entries(document).filter(([, value]) =>
     value !== null && value !== "" && !(Array.isArray(value) && value.length === 0)
   );
-  const result = metadataSchema.safeParse(Object.fromEntries(given), STOP_EARLY);
+  const result = metadataSchema.safeParse(Object.fromEntries(given), ABORT_AT_FIRST_ISSUE);
   if (result.success) return result.data;
   const [{ path, message }] = result.error.issues;
   const code = path[0] === "redirect_uris" ? "invalid_redirect_uri" : "invalid_client_metadata";

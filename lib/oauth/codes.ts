@@ -4,7 +4,7 @@ import { deriveSecret } from "../crypto/derive.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { randomId } from "../crypto/random.ts";
 import { personId } from "../identity/identity.ts";
-import type { Attempt, SignIn } from "../login/provider.ts";
+import type { SignIn, SignInAttempt } from "../login/provider.ts";
 import type { Store, Table } from "../store/mod.ts";
 import type { AuthorizationRequest } from "./authorization_request.ts";
 import type { ClientRecords } from "./client_records.ts";
@@ -26,7 +26,7 @@ export interface CodeRecord {
 }
 
 /** A sign-in that the gateway has accepted. */
-export type Admission =
+export type AcceptedSignIn =
   & Required<Pick<CodeRecord, "signIn" | "generation">>
   & Pick<CodeRecord, "remembered">;
 
@@ -59,7 +59,7 @@ export class Codes {
   }
 
   /** The attempt's code, if it was issued and can still be redeemed. */
-  async waiting(attempt: Attempt): Promise<string | undefined> {
+  async waiting(attempt: SignInAttempt): Promise<string | undefined> {
     const code = codeOf(attempt);
     return (await this.#store.get(CODES, sha256(code)))?.signIn ? code : undefined;
   }
@@ -69,9 +69,9 @@ export class Codes {
    * only one runs `finishSignIn`, because a provider punishes the second use of its own code.
    */
   async issue(
-    attempt: Attempt,
+    attempt: SignInAttempt,
     { state: _state, ...request }: AuthorizationRequest,
-    finishSignIn: () => Promise<Admission>,
+    finishSignIn: () => Promise<AcceptedSignIn>,
   ): Promise<string | undefined> {
     const code = codeOf(attempt);
     const id = sha256(code);
@@ -98,6 +98,6 @@ export async function withdrawCodes(store: Store, person: string): Promise<void>
   }
 }
 
-function codeOf({ secret }: Attempt): string {
+function codeOf({ secret }: SignInAttempt): string {
   return formatToken("code", deriveSecret(secret, "code"));
 }

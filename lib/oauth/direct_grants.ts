@@ -28,7 +28,7 @@ interface DirectRequest {
 }
 
 /** Makes the grants that need no browser. Each is one access token, with no refresh token. */
-export class DirectGrants {
+export class BrowserlessGrants {
   readonly #services: GrantServices;
   readonly #rates: RateWindows;
 

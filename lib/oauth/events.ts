@@ -2,7 +2,7 @@ import type { AuditFacts } from "../audit/event.ts";
 import { type Identity, personId } from "../identity/identity.ts";
 
 /** The request that an event is about, before anybody's identity is known. */
-export interface Occasion {
+export interface RequestContext {
   readonly traceId: string;
   readonly address: string;
 }

@@ -16,7 +16,7 @@ interface Handover {
 const HANDOVERS: Table<Handover> = { name: "session_handover", version: 1 };
 
 /** A request that may be sent twice. */
-export interface Repeatable {
+export interface RepeatableRequest {
   /** From the browser's sealed cookie. One key starts one session. */
   readonly key: string;
   /** What else the request brought. Its repeat must bring the same. */
@@ -27,7 +27,7 @@ export interface Repeatable {
  * A browser that sends a request again drops the first answer, and the session's cookie with it.
  * This names that session to the repeat, which never starts one of its own.
  */
-export class Handovers {
+export class SessionReplays {
   readonly #services: { store: Store; clock: Clock };
   readonly #keptMs: number;
 
@@ -38,7 +38,10 @@ export class Handovers {
   }
 
   /** Runs `start` unless the key is used. Gives its session, which may have ended, to those it is for. */
-  async once(request: Repeatable, start: () => Promise<SessionId>): Promise<SessionId | undefined> {
+  async once(
+    request: RepeatableRequest,
+    start: () => Promise<SessionId>,
+  ): Promise<SessionId | undefined> {
     const id = sha256(request.key);
     const handover = await finishOnce(this.#services, { table: HANDOVERS, id }, async (outcome) => {
       const session = await start();
@@ -51,7 +54,7 @@ export class Handovers {
   }
 
   /** As {@link once}, for a request that can only be a repeat. */
-  async find(request: Repeatable): Promise<SessionId | undefined> {
+  async find(request: RepeatableRequest): Promise<SessionId | undefined> {
     const id = sha256(request.key);
     const handover = await whenFinished(this.#services.store, { table: HANDOVERS, id });
     return handover && this.#sessionFor(request, handover);
@@ -62,7 +65,7 @@ export class Handovers {
     return (await this.#services.store.get(HANDOVERS, sha256(key)))?.session;
   }
 
-  #sessionFor({ proof }: Repeatable, handover: Handover): SessionId | undefined {
+  #sessionFor({ proof }: RepeatableRequest, handover: Handover): SessionId | undefined {
     const isRecent = this.#services.clock.now() < handover.startedAt + HANDOVER_MS;
     return isRecent && secretsEqual(sha256(proof), handover.proofHash)
       ? handover.session

@@ -3,7 +3,7 @@ import { type IdJagConfig, issuerId } from "../config/credentials_schema.ts";
 import type { Logins } from "../config/issuer_logins.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { IssuerServices } from "../issuers/discovery.ts";
-import { type People, peopleOf, personOf } from "../issuers/people.ts";
+import { personOf, type SubjectMapping, subjectMappingOf } from "../issuers/people.ts";
 import { scopesOf } from "../issuers/scopes.ts";
 import {
   claimedIssuer,
@@ -11,10 +11,10 @@ import {
   tokenVerifier,
   type VerifyToken,
 } from "../issuers/signed_tokens.ts";
-import { TokenFault } from "../issuers/token_fault.ts";
+import { InvalidTokenError } from "../issuers/token_fault.ts";
 import type { Table } from "../store/mod.ts";
 import type { Client } from "./client.ts";
-import type { DirectGrants } from "./direct_grants.ts";
+import type { BrowserlessGrants } from "./direct_grants.ts";
 import { OAuthError } from "./errors.ts";
 import { checkAudience, type GrantServices, type GrantType } from "./grant_type.ts";
 import type { Grant } from "./grants.ts";
@@ -29,25 +29,29 @@ const SKEW_MS = 5 * MINUTE;
 
 interface Asserter {
   readonly config: IdJagConfig;
-  readonly people: People;
+  readonly people: SubjectMapping;
   readonly verify: VerifyToken;
 }
 
 /** The identity providers whose ID-JAGs are taken, by issuer. */
-export type Asserters = ReadonlyMap<string, Asserter>;
+export type IdJagIssuers = ReadonlyMap<string, Asserter>;
 
-export function assertersOf(
+export function idJagIssuersOf(
   entries: readonly IdJagConfig[],
   services: IssuerServices & { logins: Logins },
-): Asserters {
+): IdJagIssuers {
   return new Map(entries.map((config) => [
     issuerId(config.issuer),
-    { config, people: peopleOf(config, services.logins), verify: tokenVerifier(config, services) },
+    {
+      config,
+      people: subjectMappingOf(config, services.logins),
+      verify: tokenVerifier(config, services),
+    },
   ]));
 }
 
 /** Whether the configuration, which may have changed, still trusts whoever asserted a grant. */
-export function isAssertionHonoured(grant: Grant, asserters: Asserters): boolean {
+export function isIdJagGrantAllowed(grant: Grant, asserters: IdJagIssuers): boolean {
   const asserter = asserters.get(grant.assertedBy ?? "");
   return asserter?.people.provider === grant.identity.provider &&
     (asserter.config.clients?.includes(grant.client.id) ?? true);
@@ -55,34 +59,36 @@ export function isAssertionHonoured(grant: Grant, asserters: Asserters): boolean
 
 /** MCP's enterprise-managed authorization: an identity provider's ID-JAG buys an access token. */
 export function idJagGrant(
-  asserters: Asserters,
-  services: GrantServices & { origin: string; direct: DirectGrants },
+  asserters: IdJagIssuers,
+  services: GrantServices & { origin: string; direct: BrowserlessGrants },
 ): GrantType {
   const { origin, direct, store, audiences, clock } = services;
 
   /** The extension's §4.3 and §5.1, and RFC 7523 §3. */
   function checkTerms({ type, claims, expiresAt }: SignedToken, client: Client): void {
     const { aud, client_id: clientId, iat, jti, cnf } = claims;
-    if (type !== "oauth-id-jag+jwt") throw new TokenFault("is not of the type oauth-id-jag+jwt");
+    if (type !== "oauth-id-jag+jwt") {
+      throw new InvalidTokenError("is not of the type oauth-id-jag+jwt");
+    }
     const [addressee, ...others] = [aud].flat();
     // Another server that is named too could replay it here.
     if (others.length > 0 || typeof addressee !== "string" || issuerId(addressee) !== origin) {
-      throw new TokenFault(`must have ${origin} as its only audience`);
+      throw new InvalidTokenError(`must have ${origin} as its only audience`);
     }
-    if (clientId !== client.id) throw new TokenFault("was issued to another client");
-    if (typeof jti !== "string" || jti === "") throw new TokenFault("has no jti");
+    if (clientId !== client.id) throw new InvalidTokenError("was issued to another client");
+    if (typeof jti !== "string" || jti === "") throw new InvalidTokenError("has no jti");
     if (iat === undefined || iat * SECOND > clock.now() + SKEW_MS) {
-      throw new TokenFault("has a missing or unacceptable iat claim");
+      throw new InvalidTokenError("has a missing or unacceptable iat claim");
     }
     if (expiresAt - iat * SECOND > MAX_LIFETIME_MS) {
-      throw new TokenFault("may last an hour at most");
+      throw new InvalidTokenError("may last an hour at most");
     }
-    if (cnf !== undefined) throw new TokenFault("is bound to a key, which is not supported");
+    if (cnf !== undefined) throw new InvalidTokenError("is bound to a key, which is not supported");
   }
 
   function audienceOf({ claims: { resource } }: SignedToken): string {
     const audience = audiences.named([resource].flat().filter((url) => typeof url === "string"));
-    if (audience === undefined) throw new TokenFault("names no resource");
+    if (audience === undefined) throw new InvalidTokenError("names no resource");
     return audience;
   }
 
@@ -90,7 +96,7 @@ export function idJagGrant(
     const assertion = form.required("assertion");
     const issuer = claimedIssuer(assertion) ?? "";
     const asserter = asserters.get(issuer);
-    if (asserter === undefined) throw new TokenFault("is not from a configured issuer");
+    if (asserter === undefined) throw new InvalidTokenError("is not from a configured issuer");
     const { config, people, verify } = asserter;
     // A client assertion, if there is one, has been verified.
     checkClient(client, config, !client.isPublic || !!form.optional("client_assertion"));
@@ -102,7 +108,7 @@ export function idJagGrant(
     const { claims, expiresAt } = token;
     const id = sha256(JSON.stringify([issuer, claims.jti]));
     const entry = await store.read(USED, id);
-    if (entry.value) throw new TokenFault("has been used before");
+    if (entry.value) throw new InvalidTokenError("has been used before");
     return await direct.issue({
       client,
       identity: personOf(claims, people),
@@ -120,7 +126,7 @@ export function idJagGrant(
     action: "grant.create",
     exchange: (client, form, traceId) =>
       redeem(client, form, traceId).catch((error) => {
-        if (!(error instanceof TokenFault)) throw error;
+        if (!(error instanceof InvalidTokenError)) throw error;
         throw new OAuthError("invalid_grant", `The assertion ${error.message}`);
       }),
   };

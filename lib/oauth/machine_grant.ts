@@ -1,6 +1,6 @@
 import type { ClientConfig } from "../config/mod.ts";
 import { knownScopes } from "../identity/scopes.ts";
-import type { DirectGrants } from "./direct_grants.ts";
+import type { BrowserlessGrants } from "./direct_grants.ts";
 import { OAuthError } from "./errors.ts";
 import type { GrantServices, GrantType } from "./grant_type.ts";
 import type { Grant } from "./grants.ts";
@@ -15,7 +15,10 @@ function termsOf(clients: ConfiguredClients, id: string): ClientConfig["machine"
 }
 
 /** Whether the configuration, which may have changed, still gives a machine what it was granted. */
-export function isMachineHonoured({ client, scopes }: Grant, clients: ConfiguredClients): boolean {
+export function isMachineGrantAllowed(
+  { client, scopes }: Grant,
+  clients: ConfiguredClients,
+): boolean {
   const allowed = knownScopes(termsOf(clients, client.id)?.scopes ?? []);
   return scopes.every((scope) => allowed.includes(scope));
 }
@@ -23,7 +26,7 @@ export function isMachineHonoured({ client, scopes }: Grant, clients: Configured
 /** `client_credentials` (OAuth 2.1 §4.2), for the configured clients that are marked `machine`. */
 export function machineGrant(
   clients: ConfiguredClients,
-  { direct, audiences }: Pick<GrantServices, "audiences"> & { direct: DirectGrants },
+  { direct, audiences }: Pick<GrantServices, "audiences"> & { direct: BrowserlessGrants },
 ): GrantType {
   return {
     action: "grant.create",

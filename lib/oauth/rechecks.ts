@@ -10,7 +10,7 @@ import { type Grant, GRANTS } from "./grants.ts";
 const HOLD_MS = MINUTE;
 
 /** Asks a grant's provider about its person, from one request at a time across all instances. */
-export class Rechecks {
+export class ProviderRechecks {
   readonly #store: Store;
   readonly #providers: LoginProviders;
   readonly #clock: Clock;

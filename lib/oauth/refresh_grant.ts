@@ -1,4 +1,4 @@
-import { Allowance } from "../base/allowance.ts";
+import { LocalRateLimit } from "../base/allowance.ts";
 import { BoundedCache } from "../base/bounded_cache.ts";
 import { MINUTE, SECOND } from "../base/clock.ts";
 import { deriveSecret } from "../crypto/derive.ts";
@@ -11,9 +11,9 @@ import { OAuthError } from "./errors.ts";
 import { grantEvent } from "./events.ts";
 import { checkAudience, type GrantServices, type GrantType } from "./grant_type.ts";
 import type { Grant } from "./grants.ts";
-import type { Rechecks } from "./rechecks.ts";
+import type { ProviderRechecks } from "./rechecks.ts";
 import { StepUps } from "./step_ups.ts";
-import type { Issue, TokenResponse } from "./token_issuer.ts";
+import type { TokenResponse, TokenSeed } from "./token_issuer.ts";
 import { REFRESH_TOKENS, type RefreshRecord, type Rotation } from "./token_records.ts";
 
 /** Each refresh asks the provider and writes records. One looping client leaves room for the rest. */
@@ -33,15 +33,15 @@ interface Found {
 type Outcome = Promise<TokenResponse | typeof CONFLICT>;
 
 /** `refresh_token`, with rotation, a grace window and reuse detection (RFC 9700 §4.14.2). */
-export function refreshGrant(services: GrantServices, rechecks: Rechecks): GrantType {
+export function refreshGrant(services: GrantServices, rechecks: ProviderRechecks): GrantType {
   const { store, grants, people, issuer, audiences, limits, clock, audit } = services;
   const action = "grant.refresh";
   const stepUps = new StepUps(store, clock);
   /** The salts of rotations that failed here, but that KV may have stored all the same. */
   const unanswered = new BoundedCache<true>(clock, 10_000);
   const allowances = {
-    grant: new Allowance(clock, { most: REFRESHES_PER_MINUTE.grant, windowMs: MINUTE }),
-    person: new Allowance(clock, { most: REFRESHES_PER_MINUTE.person, windowMs: MINUTE }),
+    grant: new LocalRateLimit(clock, { most: REFRESHES_PER_MINUTE.grant, windowMs: MINUTE }),
+    person: new LocalRateLimit(clock, { most: REFRESHES_PER_MINUTE.person, windowMs: MINUTE }),
   };
 
   function takePermit(kind: keyof typeof allowances, subject: string): true {
@@ -147,7 +147,7 @@ export function refreshGrant(services: GrantServices, rechecks: Rechecks): Grant
 }
 
 /** The successor comes from the spent token, so KV and the master key together do not reveal it. */
-function issueOf(token: string, { at, salt, scopes }: Rotation): Issue {
+function issueOf(token: string, { at, salt, scopes }: Rotation): TokenSeed {
   return { seed: deriveSecret(token, salt), at, scopes };
 }
 

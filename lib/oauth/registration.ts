@@ -10,7 +10,7 @@ import { type Client, displayName } from "./client.ts";
 import { type ClientMetadata, parseClientMetadata } from "./client_metadata.ts";
 import type { ClientRecords } from "./client_records.ts";
 import { OAuthError } from "./errors.ts";
-import type { Occasion } from "./events.ts";
+import type { RequestContext } from "./events.ts";
 import type { MayFetch } from "./metadata_hosts.ts";
 import type { RedirectAllowlist } from "./redirect_uris.ts";
 import { formatToken } from "./token_format.ts";
@@ -26,7 +26,7 @@ interface RegistrarServices {
 }
 
 /** Dynamic client registration (RFC 7591). */
-export class Registrar {
+export class ClientRegistration {
   readonly #services: RegistrarServices;
 
   constructor(services: RegistrarServices) {
@@ -34,7 +34,7 @@ export class Registrar {
   }
 
   /** Registers the client that the JSON in `body` describes, and gives the answer's fields. */
-  async register(body: string, occasion: Occasion): Promise<JsonObject> {
+  async register(body: string, occasion: RequestContext): Promise<JsonObject> {
     const metadata = parseClientMetadata(body);
     const { redirect_uris, token_endpoint_auth_method: method = "client_secret_basic" } = metadata;
     this.#checkRedirectUris(redirect_uris);

@@ -10,7 +10,7 @@ export type SignOutEverywhere = (
   why: { traceId: string; reason: string },
 ) => Promise<void>;
 
-export function signingOutEverywhere(
+export function signOutEverywhere(
   store: Store,
   { people, grants }: { people: People; grants: Grants },
 ): SignOutEverywhere {

@@ -1,4 +1,4 @@
-import { Allowance } from "../base/allowance.ts";
+import { LocalRateLimit } from "../base/allowance.ts";
 import { type Clock, MINUTE, SECOND } from "../base/clock.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { Store, Table } from "../store/mod.ts";
@@ -15,12 +15,12 @@ const NOTES_PER_PERSON = { most: 20, windowMs: MINUTE };
 export class StepUps {
   readonly #store: Store;
   readonly #clock: Clock;
-  readonly #notes: Allowance;
+  readonly #notes: LocalRateLimit;
 
   constructor(store: Store, clock: Clock) {
     this.#store = store;
     this.#clock = clock;
-    this.#notes = new Allowance(clock, NOTES_PER_PERSON);
+    this.#notes = new LocalRateLimit(clock, NOTES_PER_PERSON);
   }
 
   /** Call before the challenge is sent, because the refresh may reach another instance. */

@@ -19,7 +19,7 @@ export interface TokenResponse {
 }
 
 /** What fixes a pair of tokens: the same issue always gives the same pair. */
-export interface Issue {
+export interface TokenSeed {
   readonly seed: string;
   readonly at: number;
   readonly scopes: readonly Scope[];
@@ -38,7 +38,7 @@ export class TokenIssuer {
   }
 
   /** The answer for an issue. Nothing is stored. */
-  describe(grant: Grant, issue: Issue): Required<TokenResponse> {
+  describe(grant: Grant, issue: TokenSeed): Required<TokenResponse> {
     const left = this.#accessExpiry(grant, issue) - this.#clock.now();
     return {
       access_token: formatToken("access", deriveSecret(issue.seed, "access")),
@@ -56,7 +56,7 @@ export class TokenIssuer {
   async commit(
     spending: Transaction,
     grant: Grant,
-    issue: Issue,
+    issue: TokenSeed,
   ): Promise<TokenResponse | undefined> {
     const tokens = this.describe(grant, issue);
     const accessId = sha256(tokens.access_token);
@@ -95,7 +95,7 @@ export class TokenIssuer {
     return await spending.commit() ? tokens : undefined;
   }
 
-  #accessExpiry(grant: Grant, { at }: Issue): number {
+  #accessExpiry(grant: Grant, { at }: TokenSeed): number {
     return Math.min(at + this.#limits.accessTokenSeconds * SECOND, grant.expiresAt);
   }
 }

@@ -13,14 +13,14 @@ export interface OwnKeyRules {
 }
 
 /** `ended` is for good. `unvouched` lasts until the owner next signs in. */
-export type Lapse = "ended" | "unadmitted" | "unvouched";
+export type KeyInvalidity = "ended" | "unadmitted" | "unvouched";
 
 /** Why a key that `owner` made in `generation` does not work now, if it does not. */
-export function lapseOf(
+export function invalidityOf(
   owner: Person | undefined,
   generation: number,
   { clock, maxUnseenMs, isAdmitted }: OwnKeyRules,
-): Lapse | undefined {
+): KeyInvalidity | undefined {
   if (owner?.generation !== generation) return "ended";
   if (!isAdmitted(owner.identity)) return "unadmitted";
   return owner.refused || clock.now() - owner.lastSeenAt >= maxUnseenMs ? "unvouched" : undefined;

@@ -2,7 +2,7 @@ import type { LoginProvider, LoginProviders } from "../login/mod.ts";
 import type { People } from "./people.ts";
 
 /** The same providers, but what a recheck learns also reaches the person's record. */
-export function notingRechecks(providers: LoginProviders, people: People): LoginProviders {
+export function withPersonUpdates(providers: LoginProviders, people: People): LoginProviders {
   return new Map([...providers].map(([name, provider]) => [name, noting(provider, people)]));
 }
 

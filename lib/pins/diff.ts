@@ -1,5 +1,5 @@
 import { structuredPatch } from "diff";
-import { HIDING } from "../base/hiding.ts";
+import { INVISIBLE_CHARACTERS } from "../base/hiding.ts";
 import { indentedJson } from "../base/json.ts";
 
 /** Beyond this many differing lines, a diff shows one form whole after the other. */
@@ -22,22 +22,27 @@ function spelled(hidden: string): string {
 }
 
 /** One line, with each character that a reviewer would not see spelled out, as `\u{200B}`. */
-export function visible(text: string): string {
-  return text.replace(HIDING, spelled).replaceAll("\n", spelled);
+export function withVisibleCharacters(text: string): string {
+  return text.replace(INVISIBLE_CHARACTERS, spelled).replaceAll("\n", spelled);
 }
 
 /** Indented JSON, in which a text goes on in a new line after each of its own line breaks. */
 function linesOf(json: string): string[] {
-  if (json.length > MAX_INDENTED_LENGTH) return indentedJson(json, 1).split("\n").map(visible);
+  if (json.length > MAX_INDENTED_LENGTH) {
+    return indentedJson(json, 1).split("\n").map(withVisibleCharacters);
+  }
   return indentedJson(json).split("\n").flatMap((line) => {
     const indent = " ".repeat(line.search(/[^ ]/) + 4);
-    return visible(line).replace(/\\./g, (one) => one === "\\n" ? `\\n\n${indent}` : one)
+    return withVisibleCharacters(line).replace(
+      /\\./g,
+      (one) => one === "\\n" ? `\\n\n${indent}` : one,
+    )
       .split("\n");
   });
 }
 
 /** How the canonical JSON `after` differs from `before`. With no `before`, all of it is added. */
-export function diffForms(before: string | undefined, after: string): DiffLine[] {
+export function diffDefinitions(before: string | undefined, after: string): DiffLine[] {
   const [old, now] = [before === undefined ? [] : linesOf(before), linesOf(after)];
   const maxEditLength = Math.min(MAX_EDITS, Math.ceil(MAX_COMPARISONS / now.length));
   const patch = before === undefined ? undefined : structuredPatch(
@@ -72,7 +77,7 @@ export function nearestDiff(
   const weigh = (diff: DiffLine[]): number =>
     diff.reduce((sum, line) => sum + (line.change === "same" ? 0 : line.text.length), 0);
   const [nearest] = approved
-    .map((form) => ({ against: form.fingerprint, diff: diffForms(form.text, text) }))
+    .map((form) => ({ against: form.fingerprint, diff: diffDefinitions(form.text, text) }))
     .sort((a, b) => weigh(a.diff) - weigh(b.diff));
-  return nearest ?? { diff: diffForms(undefined, text) };
+  return nearest ?? { diff: diffDefinitions(undefined, text) };
 }

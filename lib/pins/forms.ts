@@ -10,7 +10,7 @@ export interface EntryName {
 }
 
 /** An entry as it read at one time. */
-export interface Form extends EntryName {
+export interface DefinitionVersion extends EntryName {
   /** Canonical JSON. */
   readonly text: string;
   readonly fingerprint: string;
@@ -22,7 +22,7 @@ export function digestOf(text: string): string {
 }
 
 /** Every field counts, because the gateway relays every field and cannot know which a host shows. */
-export function formOf({ kind, name }: EntryName, definition: JsonObject): Form {
+export function definitionOf({ kind, name }: EntryName, definition: JsonObject): DefinitionVersion {
   const text = canonicalJson(kind === "instructions" ? definition : { ...definition, name });
   return { kind, name, text, fingerprint: digestOf(`${kind}\n${text}`) };
 }

@@ -1,7 +1,7 @@
 import type { AuditFacts } from "../audit/event.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { RecordId, Table } from "../store/mod.ts";
-import type { EntryName, Form } from "./forms.ts";
+import type { DefinitionVersion, EntryName } from "./forms.ts";
 import type { TextRef } from "./texts.ts";
 
 /** The one small record of a backend. Its existence is what ends "first". */
@@ -18,7 +18,7 @@ export interface PinHead {
   readonly overflowed?: boolean;
 }
 
-export interface KeptForm {
+export interface StoredDefinition {
   readonly fingerprint: string;
   readonly text: TextRef;
   /** When it was first seen or, once approved, when that was. */
@@ -27,8 +27,8 @@ export interface KeptForm {
 
 /** What has happened to one entry since the first catalog. */
 export interface PinEntry extends EntryName {
-  readonly approved: readonly KeptForm[];
-  readonly waiting: readonly KeptForm[];
+  readonly approved: readonly StoredDefinition[];
+  readonly waiting: readonly StoredDefinition[];
   /** The fingerprint of its form in the first catalog, if that was withdrawn. */
   readonly withdrawn?: string;
   readonly overflowed?: boolean;
@@ -48,14 +48,17 @@ export function blankEntry({ kind, name }: EntryName): PinEntry {
 }
 
 /** An entry's form in the first catalog, unless that was withdrawn. */
-export function originalForms(first: readonly Form[], entry: PinEntry): Form[] {
+export function originalDefinitions(
+  first: readonly DefinitionVersion[],
+  entry: PinEntry,
+): DefinitionVersion[] {
   return first.filter(({ kind, name, fingerprint }) =>
     kind === entry.kind && name === entry.name && fingerprint !== entry.withdrawn
   );
 }
 
 /** The fields by which an audit event names a form. */
-export function formFacts(
+export function definitionFacts(
   backend: string,
   { kind, name, fingerprint }: EntryName & { fingerprint: string },
 ): Pick<AuditFacts, "backend" | "tool" | "detail"> {

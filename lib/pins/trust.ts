@@ -2,25 +2,25 @@ import type { Clock } from "../base/clock.ts";
 import { RecentReads } from "../base/recent_reads.ts";
 import { SingleFlight } from "../base/single_flight.ts";
 import type { Store } from "../store/mod.ts";
-import type { Form } from "./forms.ts";
+import type { DefinitionVersion } from "./forms.ts";
 import { ENTRIES, HEADS, type PinHead } from "./records.ts";
 import { deleteText, readJson, writeText } from "./texts.ts";
 
 const MAX_BACKENDS = 10_000;
 
 /** A backend's approved fingerprints at one version. It never changes. */
-export interface Trust {
+export interface ApprovedDigests {
   readonly version: number;
   readonly approved: ReadonlySet<string>;
 }
 
 /** What is approved of each backend, as this instance last read it. */
-export class Trusts {
+export class ApprovedDigestCache {
   readonly #store: Store;
   readonly #clock: Clock;
-  readonly #recent: RecentReads<Trust>;
-  readonly #loaded = new Map<string, Trust>();
-  readonly #loads = new SingleFlight<Trust>();
+  readonly #recent: RecentReads<ApprovedDigests>;
+  readonly #loaded = new Map<string, ApprovedDigests>();
+  readonly #loads = new SingleFlight<ApprovedDigests>();
 
   constructor(store: Store, clock: Clock) {
     this.#store = store;
@@ -29,12 +29,12 @@ export class Trusts {
   }
 
   /** At most five seconds old. `undefined` until a first catalog is pinned. */
-  recent(backend: string): Trust | Promise<Trust | undefined> {
+  recent(backend: string): ApprovedDigests | Promise<ApprovedDigests | undefined> {
     return this.#recent.get(backend, () => this.#read(backend));
   }
 
   /** As KV has it now. From then on, `recent` gives nothing older. */
-  async latest(backend: string): Promise<Trust | undefined> {
+  async latest(backend: string): Promise<ApprovedDigests | undefined> {
     const [known, latest] = await Promise.all([this.recent(backend), this.#read(backend)]);
     if (known !== latest) this.#recent.forget(backend);
     return latest;
@@ -44,7 +44,7 @@ export class Trusts {
    * Trusts `forms` unless a catalog has been pinned, and says whether it did. One write decides, and
    * it comes last, so a catalog is trusted whole or not at all.
    */
-  async pinFirst(backend: string, given: readonly Form[]): Promise<boolean> {
+  async pinFirst(backend: string, given: readonly DefinitionVersion[]): Promise<boolean> {
     const store = this.#store;
     const sorted = given.toSorted((a, b) => a.fingerprint < b.fingerprint ? -1 : 1);
     const write = (purpose: string, value: unknown) =>
@@ -64,7 +64,7 @@ export class Trusts {
     return hasWon;
   }
 
-  async #read(backend: string): Promise<Trust | undefined> {
+  async #read(backend: string): Promise<ApprovedDigests | undefined> {
     const head = await this.#store.get(HEADS, backend);
     if (head === undefined) return undefined;
     const loaded = this.#loaded.get(backend);
@@ -72,7 +72,7 @@ export class Trusts {
     return await this.#loads.run(`${backend} ${head.version}`, () => this.#load(backend, head));
   }
 
-  async #load(backend: string, { version, fingerprints }: PinHead): Promise<Trust> {
+  async #load(backend: string, { version, fingerprints }: PinHead): Promise<ApprovedDigests> {
     const approved = new Set(await readJson<string[]>(this.#store, backend, fingerprints));
     for await (const { value } of this.#store.scan(ENTRIES, { prefix: [backend] })) {
       if (value.withdrawn) approved.delete(value.withdrawn);

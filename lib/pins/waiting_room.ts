@@ -1,8 +1,8 @@
 import type { Audit } from "../audit/audit.ts";
 import type { Clock } from "../base/clock.ts";
 import { CONFLICT, type Store } from "../store/mod.ts";
-import type { Form } from "./forms.ts";
-import { blankEntry, ENTRIES, entryId, formFacts, HEADS, type PinHead } from "./records.ts";
+import type { DefinitionVersion } from "./forms.ts";
+import { blankEntry, definitionFacts, ENTRIES, entryId, HEADS, type PinHead } from "./records.ts";
 import { writeText } from "./texts.ts";
 
 const MAX_WAITING_PER_ENTRY = 5;
@@ -10,20 +10,20 @@ const MAX_WAITING_PER_BACKEND = 200;
 const MAX_WAITING_LENGTH = 32 * 1024 * 1024;
 
 /** Where forms were seen, and what they were judged by. */
-export interface Sighting {
+export interface DefinitionSource {
   readonly backend: string;
   readonly traceId: string;
   readonly outcome: "served" | "withheld";
   readonly version: number;
 }
 
-function hasRoom({ waitingForms, waitingLength }: PinHead, { text }: Form): boolean {
+function hasRoom({ waitingForms, waitingLength }: PinHead, { text }: DefinitionVersion): boolean {
   return waitingForms < MAX_WAITING_PER_BACKEND &&
     waitingLength + text.length <= MAX_WAITING_LENGTH;
 }
 
 /** Keeps the forms that nobody has approved. The instance whose write goes through audits one. */
-export class WaitingRoom {
+export class PendingDefinitionStore {
   readonly #store: Store;
   readonly #clock: Clock;
   readonly #audit: Audit;
@@ -34,7 +34,7 @@ export class WaitingRoom {
     this.#audit = audit;
   }
 
-  async admit(forms: readonly Form[], sighting: Sighting): Promise<void> {
+  async admit(forms: readonly DefinitionVersion[], sighting: DefinitionSource): Promise<void> {
     let head: PinHead | undefined;
     for (const form of forms) {
       if (head?.overflowed && !hasRoom(head, form)) continue;
@@ -47,7 +47,10 @@ export class WaitingRoom {
     }
   }
 
-  async #admit(form: Form, sighting: Sighting): Promise<PinHead | undefined | typeof CONFLICT> {
+  async #admit(
+    form: DefinitionVersion,
+    sighting: DefinitionSource,
+  ): Promise<PinHead | undefined | typeof CONFLICT> {
     const store = this.#store;
     const { backend, traceId, outcome, version } = sighting;
     const { kind, fingerprint } = form;
@@ -79,7 +82,7 @@ export class WaitingRoom {
       };
     }
     if (!await transaction.put(HEADS, backend, { value: head }).commit()) return CONFLICT;
-    this.#audit.record({ traceId, action, outcome, ...formFacts(backend, form) });
+    this.#audit.record({ traceId, action, outcome, ...definitionFacts(backend, form) });
     return head;
   }
 }

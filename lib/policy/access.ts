@@ -1,13 +1,13 @@
 import { matchesGlob } from "../base/glob.ts";
 import type { AccessRule } from "../config/mod.ts";
-import { GROUPS_DOUBTS } from "../identity/identity.ts";
+import { UNKNOWN_GROUPS_REASONS } from "../identity/identity.ts";
 import type { Principal } from "../identity/principal.ts";
 import { allowMatches, denyMatches, parsePattern, type Pattern } from "./patterns.ts";
-import { meaningsOf, readingsOf } from "./uri_readings.ts";
+import { uriInterpretations, uriVariants } from "./uri_readings.ts";
 import { isAmong, mayBeAmong } from "./who.ts";
 
 /** Whether something may be used, and which pattern of which rule says so. */
-export interface Verdict {
+export interface AccessVerdict {
   readonly allowed: boolean;
   /** Absent where no rule matched, or there are no rules. */
   readonly because?: { readonly rule: number; readonly pattern: string };
@@ -21,7 +21,7 @@ interface Clause extends Pattern {
 
 const EVERYTHING: Clause = parsePattern("*");
 
-function verdict(allowed: boolean, clause: Clause | undefined): Verdict {
+function verdict(allowed: boolean, clause: Clause | undefined): AccessVerdict {
   if (clause?.rule === undefined) return { allowed };
   return { allowed, because: { rule: clause.rule, pattern: clause.text } };
 }
@@ -42,7 +42,7 @@ function applies(rule: AccessRule, principal: Principal): boolean {
 }
 
 /** What the `access` rules give one principal. */
-export class Rights {
+export class AccessRights {
   /** False for someone with no verified email whom no rule names as a machine client. */
   readonly isRecognised: boolean;
   readonly #allows: Clause[] = [];
@@ -58,7 +58,8 @@ export class Rights {
     this.isRecognised = principal.identity.email !== undefined || isNamed || isOperator;
     if (rules === undefined || isOperator) this.#allows.push(EVERYTHING);
     const { identity, identity: { groupsDoubt } } = principal;
-    this.#doubt = groupsDoubt && `the groups are unknown, as ${GROUPS_DOUBTS[groupsDoubt]}`;
+    this.#doubt = groupsDoubt &&
+      `the groups are unknown, as ${UNKNOWN_GROUPS_REASONS[groupsDoubt]}`;
     for (const [rule, terms] of rules?.entries() ?? []) {
       const clauses = (texts: string[]): Clause[] =>
         texts.map((text) => ({ ...parsePattern(text), rule }));
@@ -84,20 +85,20 @@ export class Rights {
   }
 
   /** Judges a tool or a prompt by the backend's own name for it. A deny wins. */
-  judge(backend: string, name: string): Verdict {
+  judge(backend: string, name: string): AccessVerdict {
     return this.#judge(backend, { denyAny: [name], allowAll: [name] });
   }
 
   /** Judges a resource, so that no other spelling of its URI gets past a rule. */
-  judgeUri(backend: string, uri: string): Verdict {
+  judgeUri(backend: string, uri: string): AccessVerdict {
     const isNamed = this.#allows.some((clause) =>
       clause.name === uri && !uri.includes("*") && allowMatches(clause, backend, uri)
     );
-    const allowAll = isNamed ? [uri] : meaningsOf(uri);
-    return this.#judge(backend, { denyAny: readingsOf(uri), allowAll });
+    const allowAll = isNamed ? [uri] : uriInterpretations(uri);
+    return this.#judge(backend, { denyAny: uriVariants(uri), allowAll });
   }
 
-  #judge(backend: string, names: { denyAny: string[]; allowAll: string[] }): Verdict {
+  #judge(backend: string, names: { denyAny: string[]; allowAll: string[] }): AccessVerdict {
     const denies = (clause: Clause): boolean =>
       names.denyAny.some((name) => denyMatches(clause, backend, name));
     const deny = this.#denies.find(denies);

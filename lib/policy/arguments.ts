@@ -4,7 +4,7 @@ import type { ArgumentRules } from "../config/mod.ts";
 import { foldCase } from "../mcp/look_alikes.ts";
 
 /** A configured value that a call's arguments hold. */
-export interface ValueInUse {
+export interface MatchedValue {
   readonly argument: string;
   readonly value: string;
   readonly multiplier: number;
@@ -29,7 +29,7 @@ function looseKey(key: string): string {
 }
 
 /** The configured values among a call's arguments, under any spelling, alone or in a list. */
-export function valuesInUse(rules: ArgumentRules, given: JsonObject): ValueInUse[] {
+export function valuesInUse(rules: ArgumentRules, given: JsonObject): MatchedValue[] {
   const keysByLooseKey = Map.groupBy(Object.keys(given), looseKey);
   return Object.entries(rules).flatMap(([argument, values]) => {
     const keys = keysByLooseKey.get(looseKey(argument)) ?? [];
@@ -48,7 +48,7 @@ export function valuesInUse(rules: ArgumentRules, given: JsonObject): ValueInUse
 }
 
 /** The cost times each argument's highest multiplier, rounded up to whole credits. */
-export function priceOf(cost: number, inUse: readonly ValueInUse[]): number {
+export function priceOf(cost: number, inUse: readonly MatchedValue[]): number {
   let price = cost;
   for (const values of Map.groupBy(inUse, ({ argument }) => argument).values()) {
     price *= Math.max(...values.map(({ multiplier }) => multiplier));

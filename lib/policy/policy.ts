@@ -3,12 +3,12 @@ import type { Config, ToolConfig } from "../config/mod.ts";
 import type { Principal } from "../identity/principal.ts";
 import type { Scope } from "../identity/scopes.ts";
 import { quoted } from "../mcp/errors.ts";
-import { Rights, type Verdict } from "./access.ts";
+import { AccessRights, type AccessVerdict } from "./access.ts";
 import { priceOf, valuesInUse } from "./arguments.ts";
 import { Refusal } from "./refusal.ts";
 
 /** A tool, prompt, resource or template, in its backend's own words. */
-export interface Thing {
+export interface PolicyTarget {
   readonly backend: { readonly name: string };
   readonly kind: "tools" | "prompts" | "resources" | "resourceTemplates";
   readonly name: string;
@@ -17,7 +17,7 @@ export interface Thing {
 }
 
 /** Who asks, and in which tier. */
-export interface Asker {
+export interface PolicyCaller {
   readonly principal: Principal;
   readonly tenant: { readonly tier: { readonly name: string } };
 }
@@ -27,7 +27,7 @@ export interface Decision {
   /** Absent if the use may go ahead. */
   readonly refusal?: Refusal;
   /** What the `access` rules say. In shadow mode a "no" here refuses nothing. */
-  readonly access: Verdict;
+  readonly access: AccessVerdict;
   /** In credits. */
   readonly price: number;
 }
@@ -40,7 +40,7 @@ function forbidden(name: string, doubt: string | undefined): Refusal {
   });
 }
 
-function scopeFor({ rule }: Thing): Scope {
+function scopeFor({ rule }: PolicyTarget): Scope {
   return rule === undefined || rule.risk === "READ_ONLY" ? "mcp:read" : "mcp:write";
 }
 
@@ -48,7 +48,7 @@ function scopeFor({ rule }: Thing): Scope {
 export class Policy {
   readonly #rules: Config["access"];
   readonly #isEnforced: boolean;
-  readonly #rights = new WeakMap<Principal, Rights>();
+  readonly #rights = new WeakMap<Principal, AccessRights>();
 
   constructor({ access, accessMode }: Pick<Config, "access" | "accessMode">) {
     this.#rules = access;
@@ -78,13 +78,17 @@ export class Policy {
     return forbidden(name, this.#rightsOf(principal).doubtOfReach);
   }
 
-  mayList(principal: Principal, thing: Thing): boolean {
+  mayList(principal: Principal, thing: PolicyTarget): boolean {
     return principal.scopes.includes(scopeFor(thing)) &&
       (!this.#isEnforced || this.#access(principal, thing).allowed);
   }
 
   /** Access comes before scope, so that nobody is sent to step up for what they will not get. */
-  decide({ principal, tenant: { tier } }: Asker, thing: Thing, given: JsonObject): Decision {
+  decide(
+    { principal, tenant: { tier } }: PolicyCaller,
+    thing: PolicyTarget,
+    given: JsonObject,
+  ): Decision {
     const { rule, name, backend } = thing;
     const access = this.#access(principal, thing);
     const inUse = rule?.arguments ? valuesInUse(rule.arguments, given) : [];
@@ -109,17 +113,17 @@ export class Policy {
     return { refusal, access, price };
   }
 
-  #access(principal: Principal, { kind, backend, name }: Thing): Verdict {
+  #access(principal: Principal, { kind, backend, name }: PolicyTarget): AccessVerdict {
     const rights = this.#rightsOf(principal);
     return kind === "resources"
       ? rights.judgeUri(backend.name, name)
       : rights.judge(backend.name, name);
   }
 
-  #rightsOf(principal: Principal): Rights {
+  #rightsOf(principal: Principal): AccessRights {
     let rights = this.#rights.get(principal);
     if (rights === undefined) {
-      this.#rights.set(principal, rights = new Rights(principal, this.#rules));
+      this.#rights.set(principal, rights = new AccessRights(principal, this.#rules));
     }
     return rights;
   }

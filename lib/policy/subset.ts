@@ -1,19 +1,19 @@
 import { matchesGlob } from "../base/glob.ts";
 import type { EndpointConfig, ToolOverride } from "../config/endpoint_schema.ts";
 import { allowMatches, parsePattern, type Pattern } from "./patterns.ts";
-import type { Thing } from "./policy.ts";
-import { meaningsOf } from "./uri_readings.ts";
+import type { PolicyTarget } from "./policy.ts";
+import { uriInterpretations } from "./uri_readings.ts";
 
 /** A tool, in its backend's own words. */
-export type OwnName = Pick<Thing, "backend" | "name">;
+export type BackendToolName = Pick<PolicyTarget, "backend" | "name">;
 
 /** What exists at a named endpoint, and what it is called there. It grants nothing. */
-export class Subset {
+export class EndpointSubset {
   /** The backends of which anything is included. */
   readonly backends: ReadonlySet<string>;
   readonly #patterns: readonly Pattern[];
   readonly #overrides: ReadonlyMap<string, ToolOverride>;
-  readonly #byNewName = new Map<string, OwnName>();
+  readonly #byNewName = new Map<string, BackendToolName>();
 
   constructor({ tools, overrides }: EndpointConfig, backends: readonly string[]) {
     this.#patterns = tools.map(parsePattern);
@@ -32,20 +32,22 @@ export class Subset {
   }
 
   /** A URI is included only in every meaning that a backend might give it, as with an allow. */
-  includes({ backend, kind, name }: Thing): boolean {
+  includes({ backend, kind, name }: PolicyTarget): boolean {
     return this.#patterns.some((pattern) => {
       if (!allowMatches(pattern, backend.name, name)) return false;
       if (kind !== "resources" || (pattern.name === name && !name.includes("*"))) return true;
-      return meaningsOf(name).every((meaning) => allowMatches(pattern, backend.name, meaning));
+      return uriInterpretations(name).every((meaning) =>
+        allowMatches(pattern, backend.name, meaning)
+      );
     });
   }
 
-  overrideOf({ backend, name }: OwnName): ToolOverride | undefined {
+  overrideOf({ backend, name }: BackendToolName): ToolOverride | undefined {
     return this.#overrides.get(`${backend.name}.${name}`);
   }
 
   /** The tool to which the operator has given this name. */
-  renamedTo(name: string): OwnName | undefined {
+  renamedTo(name: string): BackendToolName | undefined {
     return this.#byNewName.get(name);
   }
 }

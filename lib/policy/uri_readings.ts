@@ -27,7 +27,7 @@ function withPathResolved(uri: string, headPattern: RegExp): string {
 }
 
 /** What a backend might take a URI to mean. An allow must cover each of these. */
-export function meaningsOf(uri: string): string[] {
+export function uriInterpretations(uri: string): string[] {
   const once = [...new Set([uri, URL.parse(uri)?.href ?? uri])].map(percentDecoded);
   const decoded = [...new Set([...once, ...once.map(percentDecoded)])];
   const resolved = decoded.flatMap((one) => HEADS.map((head) => withPathResolved(one, head)));
@@ -35,9 +35,9 @@ export function meaningsOf(uri: string): string[] {
 }
 
 /** Those, and what is left if a backend ignores parts of the URI. A deny holds against each. */
-export function readingsOf(uri: string): string[] {
-  const whole = meaningsOf(uri);
-  const bare = /[?#]/.test(uri) ? meaningsOf(uri.replace(/[?#].*$/s, "")) : whole;
+export function uriVariants(uri: string): string[] {
+  const whole = uriInterpretations(uri);
+  const bare = /[?#]/.test(uri) ? uriInterpretations(uri.replace(/[?#].*$/s, "")) : whole;
   const trimmed = bare.flatMap((one) => [one.replace(/\/$/, ""), one.replace(":///", "://")]);
   return [...new Set([...whole, ...bare, ...trimmed])];
 }

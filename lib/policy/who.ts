@@ -2,21 +2,24 @@ import { hasEmail, hasUnknownGroups, type Identity } from "../identity/identity.
 import { prefixOf } from "../identity/namespaces.ts";
 
 /** People, as the configuration names them. */
-export interface Who {
+export interface PeopleSelector {
   readonly provider?: string;
   readonly groups?: readonly string[];
   readonly emails?: readonly string[];
 }
 
 /** Whether an identity has one of the groups or addresses, at the provider if one is named. */
-export function isAmong(identity: Identity, { provider, groups = [], emails = [] }: Who): boolean {
+export function isAmong(
+  identity: Identity,
+  { provider, groups = [], emails = [] }: PeopleSelector,
+): boolean {
   if (provider !== undefined && provider !== identity.provider) return false;
   return groups.some((group) => hasGroup(identity, group, provider !== undefined)) ||
     hasEmail(identity, emails);
 }
 
 /** Whether an identity may have one of the groups without listing it. */
-export function mayBeAmong(identity: Identity, { provider, groups = [] }: Who): boolean {
+export function mayBeAmong(identity: Identity, { provider, groups = [] }: PeopleSelector): boolean {
   if (provider !== undefined && provider !== identity.provider) return false;
   if (hasUnknownGroups(identity)) return groups.length > 0;
   if (identity.groupsDoubt === undefined) return false;

@@ -1,10 +1,10 @@
 import type { ListChanges } from "../catalog/changes.ts";
 import { type BackendAuth, credentialHeader } from "../config/backend_auth_schema.ts";
-import { Accounts } from "../connections/accounts.ts";
+import { ConnectedAccounts } from "../connections/accounts.ts";
 import { resolveHost } from "../connections/address_guard.ts";
-import { addressesOf } from "../connections/addresses.ts";
+import { callbackUrlsOf } from "../connections/addresses.ts";
 import type { OAuthClient } from "../connections/oauth_client.ts";
-import { Vault } from "../connections/vault.ts";
+import { ConnectionStore } from "../connections/vault.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { Tickets } from "../crypto/tickets.ts";
 import type { Principal } from "../identity/principal.ts";
@@ -17,16 +17,19 @@ function bindingOf(url: string, auth: BackendAuth): string {
 }
 
 /** The accounts of each backend that has `auth`, by its name. */
-export function openAccounts(core: Core, changes: ListChanges): ReadonlyMap<string, Accounts> {
+export function openAccounts(
+  core: Core,
+  changes: ListChanges,
+): ReadonlyMap<string, ConnectedAccounts> {
   const { clock, settings: { origin, config: { mcpServers, login } } } = core;
   const links = new Tickets<string>("connect link 1", core);
   const isPerson = ({ id, machine, identity }: Principal): boolean =>
     machine === undefined && id !== "local" && Object.hasOwn(login, identity.provider);
-  const accounts = new Map<string, Accounts>();
+  const accounts = new Map<string, ConnectedAccounts>();
   for (const [backend, config] of Object.entries(mcpServers)) {
     const { auth } = config;
     if (auth === undefined) continue;
-    const addresses = addressesOf(origin, backend);
+    const addresses = callbackUrlsOf(origin, backend);
     const parts = { ...core, backend, config, addresses, binding: bindingOf(config.url, auth) };
     let client: OAuthClient | undefined;
     const oauth = async (): Promise<OAuthClient> => {
@@ -34,7 +37,7 @@ export function openAccounts(core: Core, changes: ListChanges): ReadonlyMap<stri
       const { OAuthClient } = await import("../connections/oauth_client.ts");
       return client ??= new OAuthClient({ ...parts, auth, resolve: resolveHost });
     };
-    const vault = new Vault({
+    const vault = new ConnectionStore({
       ...parts,
       hasStoodSince: (time) => core.names.hasStood(`backend ${backend}`, time),
       endpoint: async () => (await oauth()).tokens,
@@ -42,7 +45,7 @@ export function openAccounts(core: Core, changes: ListChanges): ReadonlyMap<stri
     });
     accounts.set(
       backend,
-      new Accounts({ backend, auth, addresses, vault, oauth, links, clock, isPerson }),
+      new ConnectedAccounts({ backend, auth, addresses, vault, oauth, links, clock, isPerson }),
     );
   }
   return accounts;

@@ -1,11 +1,11 @@
 import { Backend } from "../backends/backend.ts";
 import { BackendSessions } from "../backends/backend_sessions.ts";
 import { createHeadersFor } from "../backends/headers.ts";
-import { Links } from "../backends/links.ts";
-import { Unclosed } from "../backends/unclosed.ts";
+import { BackendSessionStore } from "../backends/links.ts";
+import { UnclosedSessions } from "../backends/unclosed.ts";
 import { Bus } from "../bus/bus.ts";
 import { ListChanges } from "../catalog/changes.ts";
-import type { Accounts } from "../connections/accounts.ts";
+import type { ConnectedAccounts } from "../connections/accounts.ts";
 import { Sessions } from "../sessions/sessions.ts";
 import type { Core } from "./core.ts";
 
@@ -17,7 +17,7 @@ export interface OpenBackends {
   readonly sessions: Sessions;
   readonly backendSessions: BackendSessions;
   /** Of the backends at which each person has an account of their own, by name. */
-  readonly accounts: ReadonlyMap<string, Accounts>;
+  readonly accounts: ReadonlyMap<string, ConnectedAccounts>;
   readonly changes: ListChanges;
 }
 
@@ -34,12 +34,12 @@ export async function openBackends(core: Core, closing: AbortSignal): Promise<Op
     onEvicted: (key) =>
       background.run("close an evicted session's backend sessions", backendSessions.closeAll(key)),
   });
-  const links = new Links(store, { clock, sessions });
+  const links = new BackendSessionStore(store, { clock, sessions });
   const shared = { store, bus, clock, background, sessions, links, closing, transport, limits };
   const changes = new ListChanges(store, { bus, clock });
   const accounts = Object.values(mcpServers).some(({ auth }) => auth)
     ? (await import("./accounts.ts")).openAccounts(core, changes)
-    : new Map<string, Accounts>();
+    : new Map<string, ConnectedAccounts>();
   const backends = Object.entries(mcpServers).map(([name, config]) =>
     new Backend(name, config, {
       ...shared,
@@ -49,7 +49,7 @@ export async function openBackends(core: Core, closing: AbortSignal): Promise<Op
   );
   const backendSessions: BackendSessions = new BackendSessions(backends, {
     links,
-    unclosed: new Unclosed(store, clock),
+    unclosed: new UnclosedSessions(store, clock),
     background,
   });
   return {

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { isObject, type JsonObject } from "../base/json.ts";
-import type { Offer } from "../catalog/listing.ts";
+import type { CatalogEntry } from "../catalog/listing.ts";
 
 /** For the whole definitions in one answer. */
 const MAX_BYTES = 64 * 1024;
@@ -14,7 +14,7 @@ export function isForModel({ _meta }: JsonObject): boolean {
 }
 
 /** The forms in which a tool can be shown, the fullest first. The last is always small. */
-function formsOf({ definition, rule }: Offer): JsonObject[] {
+function formsOf({ definition, rule }: CatalogEntry): JsonObject[] {
   const { name, title, description, inputSchema, outputSchema, annotations } = definition;
   const terms = { risk: rule?.risk, cost: rule?.cost || undefined, approval: rule?.approval };
   const summary = typeof description === "string" ? description.slice(0, BRIEF_LENGTH) : "";
@@ -26,7 +26,7 @@ function formsOf({ definition, rule }: Offer): JsonObject[] {
   ];
 }
 
-function adviceForNoMatch(searched: readonly Offer[]): string {
+function adviceForNoMatch(searched: readonly CatalogEntry[]): string {
   const servers = [...new Set(searched.map(({ backend }) => backend.name))];
   if (servers.length === 0) return "No tool is available to you here.";
   return "No tool matches. Try other words, or the name of a server: " +
@@ -34,9 +34,9 @@ function adviceForNoMatch(searched: readonly Offer[]): string {
 }
 
 /** What a model is told of a search. `matches` counts the tools beyond `limit` too. */
-export function findings(
-  ranked: readonly Offer[],
-  { limit, searched }: { limit: number; searched: readonly Offer[] },
+export function searchResults(
+  ranked: readonly CatalogEntry[],
+  { limit, searched }: { limit: number; searched: readonly CatalogEntry[] },
 ): JsonObject {
   let room = MAX_BYTES;
   const sizeOf = (form: JsonObject): number => Buffer.byteLength(JSON.stringify(form));

@@ -7,13 +7,13 @@ const MAX_NAME_LENGTH = 64;
 const DEFAULT_LIMIT = 5;
 const MAX_LIMIT = 20;
 
-export const FIXED_NAMES: readonly string[] = [SEARCH_TOOL, CALL_TOOL];
+export const SEARCH_TOOL_NAMES: readonly string[] = [SEARCH_TOOL, CALL_TOOL];
 
 export const SEARCH_INSTRUCTIONS = "This server has more tools than it lists. Find them with " +
   `${SEARCH_TOOL}, and run them with ${CALL_TOOL}.`;
 
 /** All that a search endpoint lists. */
-export const FIXED_TOOLS: readonly JsonObject[] = [
+export const SEARCH_TOOLS: readonly JsonObject[] = [
   {
     name: SEARCH_TOOL,
     title: "Find tools",
@@ -59,7 +59,7 @@ export const FIXED_TOOLS: readonly JsonObject[] = [
 ];
 
 /** A model used a fixed tool wrongly. It is told so in a result, from which it can try again. */
-export class UsageError extends Error {
+export class SearchArgumentError extends Error {
   override readonly name = "UsageError";
 }
 
@@ -67,36 +67,40 @@ export class UsageError extends Error {
 function refuseOthers(given: JsonObject, known: readonly [string, string], advice = ""): void {
   const other = Object.keys(given).find((key) => !known.includes(key));
   if (other === undefined) return;
-  throw new UsageError(
+  throw new SearchArgumentError(
     `Unknown argument ${quoted(other)}. Give only "${known[0]}" and "${known[1]}".${advice}`,
   );
 }
 
-/** @throws {UsageError} */
+/** @throws {SearchArgumentError} */
 export function readSearch(given: JsonObject): { query: string; limit: number } {
   refuseOthers(given, ["query", "limit"]);
   const { query } = given;
   if (typeof query !== "string" || query.trim() === "" || query.length > MAX_QUERY_LENGTH) {
-    throw new UsageError(`"query" must be a few keywords, in 1 to ${MAX_QUERY_LENGTH} characters.`);
+    throw new SearchArgumentError(
+      `"query" must be a few keywords, in 1 to ${MAX_QUERY_LENGTH} characters.`,
+    );
   }
   const limit = numberOf(given.limit ?? DEFAULT_LIMIT) ?? NaN;
   if (!Number.isInteger(limit) || limit < 1 || limit > MAX_LIMIT) {
-    throw new UsageError(`"limit" must be a whole number from 1 to ${MAX_LIMIT}.`);
+    throw new SearchArgumentError(`"limit" must be a whole number from 1 to ${MAX_LIMIT}.`);
   }
   return { query, limit };
 }
 
-/** The `name` and `arguments` of the real call. @throws {UsageError} */
+/** The `name` and `arguments` of the real call. @throws {SearchArgumentError} */
 export function readCall(given: JsonObject): { name: string; arguments: JsonObject } {
   refuseOthers(given, ["name", "arguments"], ' The found tool\'s own go inside "arguments".');
   const { name } = given;
   const inner = given.arguments ?? {};
   if (typeof name !== "string" || name === "" || name.length > MAX_NAME_LENGTH) {
-    throw new UsageError(`"name" must be the name of a tool that ${SEARCH_TOOL} found.`);
+    throw new SearchArgumentError(`"name" must be the name of a tool that ${SEARCH_TOOL} found.`);
   }
-  if (FIXED_NAMES.includes(name)) {
-    throw new UsageError(`${CALL_TOOL} runs only found tools. Call ${name} directly.`);
+  if (SEARCH_TOOL_NAMES.includes(name)) {
+    throw new SearchArgumentError(`${CALL_TOOL} runs only found tools. Call ${name} directly.`);
   }
-  if (!isObject(inner)) throw new UsageError('"arguments" must be an object, not text or a list.');
+  if (!isObject(inner)) {
+    throw new SearchArgumentError('"arguments" must be an object, not text or a list.');
+  }
   return { name, arguments: inner };
 }

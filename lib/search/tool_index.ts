@@ -3,7 +3,7 @@ import type { SearchOptions } from "minisearch";
 import { BoundedCache } from "../base/bounded_cache.ts";
 import { type Clock, HOUR } from "../base/clock.ts";
 import { isObject, type JsonObject } from "../base/json.ts";
-import type { Offer } from "../catalog/listing.ts";
+import type { CatalogEntry } from "../catalog/listing.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { termOf, wordLengthOf, wordsOf } from "./words.ts";
 
@@ -28,12 +28,12 @@ const MATCHING: SearchOptions = {
 
 /** The tools of one backend that one caller may use. A tool's place in `tools` is its id. */
 interface Shard {
-  readonly tools: readonly Offer[];
+  readonly tools: readonly CatalogEntry[];
   readonly index: MiniSearch;
 }
 
 /** What is searched of a tool. Its name is repeated, so that a word has one rarity in all fields. */
-function textOf({ backend, offeredAs, definition }: Offer): string {
+function textOf({ backend, offeredAs, definition }: CatalogEntry): string {
   const { title = "", description = "", inputSchema } = definition;
   const properties = isObject(inputSchema) ? inputSchema.properties : undefined;
   return [
@@ -69,7 +69,7 @@ export class ToolIndex {
   }
 
   /** Those of `tools` that match, the best first. */
-  async rank(query: string, tools: readonly Offer[]): Promise<Offer[]> {
+  async rank(query: string, tools: readonly CatalogEntry[]): Promise<CatalogEntry[]> {
     const { default: Engine } = await import("minisearch");
     const length = this.#lengthThatFits(tools);
     const shards: Shard[] = [];
@@ -88,7 +88,7 @@ export class ToolIndex {
   }
 
   /** How much of each tool's text to index. It goes by halves, so that like catalogs agree on it. */
-  #lengthThatFits(tools: readonly Offer[]): number {
+  #lengthThatFits(tools: readonly CatalogEntry[]): number {
     const lengths = tools.map((tool) => this.#measure(tool).length);
     let most = MAX_TEXT_LENGTH;
     while (lengths.reduce((sum, one) => sum + Math.min(one, most), 0) > BUDGET) most >>= 1;
@@ -96,7 +96,7 @@ export class ToolIndex {
   }
 
   #indexOf(
-    tools: readonly Offer[],
+    tools: readonly CatalogEntry[],
     length: number,
     Engine: typeof MiniSearch,
   ): Promise<MiniSearch> {
@@ -116,7 +116,7 @@ export class ToolIndex {
     return index;
   }
 
-  #measure(tool: Offer): { digest: string; length: number } {
+  #measure(tool: CatalogEntry): { digest: string; length: number } {
     let known = this.#texts.get(tool.definition);
     if (known === undefined) {
       const text = textOf(tool);
@@ -134,7 +134,7 @@ function scored(
   query: string,
   shards: readonly Shard[],
   total: number,
-): { tool: Offer; score: number }[] {
+): { tool: CatalogEntry; score: number }[] {
   const found = shards.map(({ index }) => index.search(query).flatMap(({ terms }) => terms));
   const overall = tally(found.flat());
   return shards.flatMap(({ tools, index }, place) => {

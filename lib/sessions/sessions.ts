@@ -16,14 +16,14 @@ export interface Subscription {
 }
 
 /** What a client settled in `initialize`, and whose session it is. */
-export interface SessionTerms {
+export interface SessionParameters {
   readonly principalId: string;
   readonly audience: string;
   readonly protocolVersion: string;
   readonly capabilities: JsonObject;
 }
 
-export interface Session extends SessionTerms {
+export interface Session extends SessionParameters {
   /** The hash of the session's id. */
   readonly key: string;
   /** Made by the gateway to hold the backend sessions of a client that has no session itself. */
@@ -77,7 +77,7 @@ export class Sessions {
     });
   }
 
-  async open(terms: SessionTerms): Promise<{ id: string; session: Session }> {
+  async open(terms: SessionParameters): Promise<{ id: string; session: Session }> {
     await this.#index.backlogOf(terms.principalId);
     const id = randomSecret();
     const session = this.#fresh(sha256(id), terms, false);
@@ -89,7 +89,7 @@ export class Sessions {
   /** Finds a session and counts it as used. Someone else's is as unknown as one that never was. */
   async resume(
     id: string,
-    { principalId, audience }: Pick<SessionTerms, "principalId" | "audience">,
+    { principalId, audience }: Pick<SessionParameters, "principalId" | "audience">,
   ): Promise<Session | undefined> {
     const session = await this.peek(this.#hashes.of(id));
     if (session?.principalId !== principalId || session.audience !== audience) return undefined;
@@ -97,7 +97,7 @@ export class Sessions {
   }
 
   /** The session that stands in for a caller who has none. It is made at first need. */
-  async implicit(callerKey: string, terms: SessionTerms): Promise<Session> {
+  async implicit(callerKey: string, terms: SessionParameters): Promise<Session> {
     const key = sha256(callerKey);
     const found = await this.peek(key);
     const session = found && await this.#use(found);
@@ -196,7 +196,7 @@ export class Sessions {
     this.#touched.set(key, true, Math.min(30 * SECOND, this.#idleMs / 10, this.#lifetimeMs / 10));
   }
 
-  #fresh(key: string, terms: SessionTerms, implicit: boolean): Session {
+  #fresh(key: string, terms: SessionParameters, implicit: boolean): Session {
     const usedAt = this.#clock.now();
     return { ...terms, key, implicit, epoch: randomId(), usedAt, subscriptions: [] };
   }

@@ -1,7 +1,7 @@
 import { printable } from "../base/printable.ts";
-import type { Explored } from "./explore.ts";
+import type { ProbedBackend } from "./explore.ts";
 import type { Plan } from "./plan.ts";
-import type { Proposal } from "./risks.ts";
+import type { RiskProposal } from "./risks.ts";
 
 export const CONFIG_FILE = "gateway.jsonc";
 export const SCHEMA_FILE = "gateway.schema.json";
@@ -89,7 +89,7 @@ function loginLines({ access, origin }: Plan): string[] {
   ];
 }
 
-function backendLines(backend: Explored): string[] {
+function backendLines(backend: ProbedBackend): string[] {
   const headers = Object.entries(backend.headers)
     .map(([name, value]) => `${literal(name)}: ${literal(value)},`);
   return block(backend.name, [
@@ -103,7 +103,7 @@ function backendLines(backend: Explored): string[] {
   ]);
 }
 
-function toolLines(proposals: readonly Proposal[] | undefined): string[] {
+function toolLines(proposals: readonly RiskProposal[] | undefined): string[] {
   if (proposals === undefined) {
     return [
       "// Name each tool, or use a pattern. This one would offer all, as the most dangerous kind:",

@@ -8,7 +8,7 @@ import { moveSecrets } from "./secret_moves.ts";
 import { Variables } from "./variables.ts";
 
 /** A backend on its way into the configuration. Its texts hold references, and no secrets. */
-export interface Draft extends RemoteEntry {
+export interface BackendDraft extends RemoteEntry {
   readonly name: string;
   readonly variables: readonly Variable[];
 }
@@ -23,8 +23,8 @@ export interface Skipped {
 export function draftBackends(
   entries: readonly ClientEntry[],
   env: Env,
-): { drafts: Draft[]; skipped: Skipped[] } {
-  const drafts: Draft[] = [];
+): { drafts: BackendDraft[]; skipped: Skipped[] } {
+  const drafts: BackendDraft[] = [];
   const skipped: Skipped[] = [];
   const seen = new Set<string>();
   for (const entry of entries) {

@@ -1,36 +1,39 @@
-import { TurnedAwayError } from "../backends/errors.ts";
+import { RequestRejectedError } from "../backends/errors.ts";
 import { ConfigError, type Env } from "../config/mod.ts";
-import { faultOf } from "../doctor/backend_faults.ts";
-import { visitBackend } from "../doctor/visit.ts";
+import { diagnoseBackend } from "../doctor/backend_faults.ts";
+import { probeBackend } from "../doctor/visit.ts";
 import { type Core, type CoreOptions, openCore } from "../runtime/core.ts";
-import type { Draft, Skipped } from "./drafts.ts";
-import { isDeclarable, type Proposal, proposeRisk } from "./risks.ts";
+import type { BackendDraft, Skipped } from "./drafts.ts";
+import { isDeclarable, proposeRisk, type RiskProposal } from "./risks.ts";
 
 /** A backend as it will be written. */
-export interface Explored extends Draft {
+export interface ProbedBackend extends BackendDraft {
   readonly wantsOAuth?: boolean;
   /** Absent if its tools could not be listed. */
-  readonly proposals?: readonly Proposal[];
+  readonly proposals?: readonly RiskProposal[];
   /** What the operator should know. It may quote the backend. */
   readonly notes: readonly string[];
 }
 
-export interface ExploreOptions extends Pick<CoreOptions, "clock" | "fetch"> {
+export interface ProbeOptions extends Pick<CoreOptions, "clock" | "fetch"> {
   /** The process's variables, under the new gateway's URL and key. */
   readonly env: Env;
   readonly isOffline: boolean;
 }
 
 /** The variables that must be filled in before the gateway starts. */
-export function blanksOf({ variables }: Pick<Draft, "variables">): string[] {
+export function unsetVariablesOf({ variables }: Pick<BackendDraft, "variables">): string[] {
   return variables.filter(({ value, isInherited }) => !value && !isInherited)
     .map(({ name }) => name);
 }
 
 /** Has the real loader judge a draft, and then the real client list its tools. */
-export async function explore(draft: Draft, options: ExploreOptions): Promise<Explored | Skipped> {
+export async function probeDraft(
+  draft: BackendDraft,
+  options: ProbeOptions,
+): Promise<ProbedBackend | Skipped> {
   const { name, url, headers, transport, variables } = draft;
-  const blanks = blanksOf(draft);
+  const blanks = unsetVariablesOf(draft);
   const values = variables.filter(({ value }) => value).map(({ name, value }) => [name, value]);
   let core: Core;
   try {
@@ -61,22 +64,22 @@ export async function explore(draft: Draft, options: ExploreOptions): Promise<Ex
   }
 }
 
-function byItsLooks(draft: Draft): Draft {
+function byItsLooks(draft: BackendDraft): BackendDraft {
   return /\/sse\/?(\?|$)/.test(draft.url) ? { ...draft, transport: "sse" } : draft;
 }
 
-async function listTools(draft: Draft, core: Core): Promise<Explored> {
+async function listTools(draft: BackendDraft, core: Core): Promise<ProbedBackend> {
   const config = core.settings.config.mcpServers[draft.name];
   let { transport } = draft;
-  let tour = await visitBackend(draft.name, config, core);
+  let tour = await probeBackend(draft.name, config, core);
   // Clients try one transport after the other, so their files seldom say which.
-  if ("error" in tour && tour.error instanceof TurnedAwayError) {
+  if ("error" in tour && tour.error instanceof RequestRejectedError) {
     const other = transport === "sse" ? "http" : "sse";
-    const second = await visitBackend(draft.name, { ...config, type: other }, core);
+    const second = await probeBackend(draft.name, { ...config, type: other }, core);
     if (!("error" in second)) [tour, transport] = [second, other];
   }
   if ("error" in tour) {
-    const { message, fix, wantsOAuth } = await faultOf(tour, config, core);
+    const { message, fix, wantsOAuth } = await diagnoseBackend(tour, config, core);
     const notes = wantsOAuth
       ? ["Each person signs in there with their own account, so its tools could not be listed."]
       : [`Its tools could not be listed. ${message}.`, fix];

@@ -14,7 +14,7 @@ export function renderSchema(): string {
 }
 
 /** Refuses a folder that is already set up. A new `gateway.jsonc` would hide a `gateway.json`. */
-export async function assertVacant(dir: string): Promise<void> {
+export async function assertNotSetUp(dir: string): Promise<void> {
   const found: string[] = [];
   for (const name of [CONFIG_FILE, "gateway.json", SCHEMA_FILE, ENV_FILE]) {
     if (await Deno.lstat(join(dir, name)).catch(() => undefined)) found.push(join(dir, name));

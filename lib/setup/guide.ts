@@ -5,9 +5,9 @@ import manifest from "../../deno.json" with { type: "json" };
 import { decodeFile } from "../base/decode_file.ts";
 import { offeredNames } from "../catalog/names.ts";
 import { type Env, variable } from "../config/mod.ts";
-import { counted } from "../doctor/finding.ts";
+import { pluralize } from "../doctor/finding.ts";
 import { CONFIG_FILE, excerpt } from "./config_text.ts";
-import { blanksOf, type Explored } from "./explore.ts";
+import { type ProbedBackend, unsetVariablesOf } from "./explore.ts";
 import { type Plan, variablesOf } from "./plan.ts";
 
 /** What to enter in Cloudflare Access. */
@@ -51,7 +51,7 @@ function programsFor(dir: string): { cli: string; start: string } {
 }
 
 /** A tool that is harmless to call, and needs no arguments. */
-function firstTool(backends: readonly Explored[]): string | undefined {
+function firstTool(backends: readonly ProbedBackend[]): string | undefined {
   return backends.flatMap(({ name, proposals = [] }) => {
     const offered = offeredNames(`${name}_`, proposals.map(({ tool }) => tool), () => {});
     return proposals
@@ -83,9 +83,9 @@ export function nextCommands(plan: Plan, dir: string): string[] {
 }
 
 /** What the operator must still do by hand. */
-export function choresOf(plan: Plan, env: Env): string[] {
+export function manualStepsOf(plan: Plan, env: Env): string[] {
   const variables = variablesOf(plan);
-  const blanks = blanksOf({ variables });
+  const blanks = unsetVariablesOf({ variables });
   const outranked = variables
     .filter(({ name, value }) => value && (variable(env, name) ?? value) !== value)
     .map(({ name }) => name).concat(variable(env, "GATEWAY_CONFIG") ? ["GATEWAY_CONFIG"] : []);
@@ -108,7 +108,7 @@ export function backendSummary({ backends, skipped }: Plan): string[] {
   return [
     ...backends.flatMap(({ name, proposals, notes }) => {
       const confirmed = proposals?.filter(({ isConfirmed }) => isConfirmed).length;
-      const tools = proposals && `${confirmed} of ${counted(proposals.length, "tool")} offered`;
+      const tools = proposals && `${confirmed} of ${pluralize(proposals.length, "tool")} offered`;
       return [
         `${name}: ${tools ?? "written with no tools"}`,
         ...notes.map((note) => `  ${excerpt(note, 400)}`),

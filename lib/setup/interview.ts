@@ -1,22 +1,22 @@
 import { join } from "node:path";
 import { AdminError } from "../base/admin_error.ts";
 import { type Env, RISKS, variable } from "../config/mod.ts";
-import { counted } from "../doctor/finding.ts";
+import { pluralize } from "../doctor/finding.ts";
 import { readEmail, readLogin, readOrigin, readServer, readTeam, readValue } from "./answers.ts";
 import { type ClientEntry, findClientFiles, readClientFile } from "./client_files.ts";
 import { excerpt } from "./config_text.ts";
-import type { Draft } from "./drafts.ts";
-import { blanksOf, type Explored } from "./explore.ts";
+import type { BackendDraft } from "./drafts.ts";
+import { type ProbedBackend, unsetVariablesOf } from "./explore.ts";
 import { accessSteps } from "./guide.ts";
-import type { AccessApplication, Basics } from "./plan.ts";
+import type { AccessApplication, GatewayAnswers } from "./plan.ts";
 import { readRemoteEntry } from "./remote_entry.ts";
-import type { Proposal } from "./risks.ts";
+import type { RiskProposal } from "./risks.ts";
 import type { Terminal } from "./terminal.ts";
 
 const DEFAULT_URL = "http://localhost:8000";
 
 /** What flags have already answered. */
-export interface Given {
+export interface FlagAnswers {
   readonly url?: string;
   readonly login?: string;
   readonly email?: string;
@@ -33,7 +33,7 @@ function oneOf(choices: readonly string[]): (answer: string) => string {
 }
 
 /** Asks for what flags have left open. With no terminal, every answer is the default. */
-export class Interview {
+export class InitPrompts {
   readonly #terminal: Terminal | undefined;
   readonly #say: (line: string) => void;
   readonly #env: Env;
@@ -47,7 +47,7 @@ export class Interview {
     this.#env = env;
   }
 
-  async basics(given: Given): Promise<Basics> {
+  async basics(given: FlagAnswers): Promise<GatewayAnswers> {
     const origin =
       await this.#ask(`Public URL of the gateway [${DEFAULT_URL}]:`, readOrigin, given.url) ??
         DEFAULT_URL;
@@ -76,7 +76,7 @@ export class Interview {
       const remote = found.filter(({ settings }) => typeof readRemoteEntry(settings) !== "string");
       if (remote.length === 0) continue;
       const names = excerpt(remote.map(({ name }) => name).join(", "), 200);
-      this.#say(`${path} has ${counted(remote.length, "remote server")}: ${names}`);
+      this.#say(`${path} has ${pluralize(remote.length, "remote server")}: ${names}`);
       if (await this.#ask("Import and contact them? [Y/n]", oneOf(["yes", "no"])) !== "no") {
         entries.push(...found);
       }
@@ -94,9 +94,9 @@ export class Interview {
   }
 
   /** Asks for the secrets that a client would have asked for, or read from its environment. */
-  async fillBlanks(drafts: readonly Draft[]): Promise<Draft[]> {
+  async fillBlanks(drafts: readonly BackendDraft[]): Promise<BackendDraft[]> {
     const values = new Map<string, string | undefined>();
-    for (const name of new Set(drafts.flatMap(blanksOf))) {
+    for (const name of new Set(drafts.flatMap(unsetVariablesOf))) {
       values.set(name, await this.#secret(name));
     }
     return drafts.map((draft) => ({
@@ -108,7 +108,7 @@ export class Interview {
     }));
   }
 
-  async confirmRisks({ name, proposals = [] }: Explored): Promise<readonly Proposal[]> {
+  async confirmRisks({ name, proposals = [] }: ProbedBackend): Promise<readonly RiskProposal[]> {
     if (proposals.length === 0) return proposals;
     this.#say("");
     this.#say(`What "${name}" claims of its tools. One with no hints counts as DESTRUCTIVE.`);
@@ -121,7 +121,7 @@ export class Interview {
       "Offer them with these risks? all, read-only, each or none [none]:",
       oneOf(["all", "read-only", "each", "none"]),
     );
-    const decided: Proposal[] = [];
+    const decided: RiskProposal[] = [];
     for (const proposal of proposals) {
       const isConfirmed = choice === "all" ||
         (choice === "read-only" && proposal.risk === "READ_ONLY");
@@ -132,7 +132,7 @@ export class Interview {
     return decided;
   }
 
-  async #confirmOne(proposal: Proposal): Promise<Proposal> {
+  async #confirmOne(proposal: RiskProposal): Promise<RiskProposal> {
     const answer = await this.#ask(
       `  ${
         excerpt(proposal.tool, 64)
@@ -143,7 +143,7 @@ export class Interview {
     return { ...proposal, risk, isConfirmed: answer !== "skip" };
   }
 
-  async #access(origin: string, given: Given): Promise<AccessApplication> {
+  async #access(origin: string, given: FlagAnswers): Promise<AccessApplication> {
     const known = (name: string): string | undefined => variable(this.#env, name);
     for (const line of ["", ...accessSteps(origin), ""]) this.#say(line);
     const secret = known("ACCESS_CLIENT_SECRET");

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import type { Skipped } from "./drafts.ts";
 import type { Variable } from "./env_file.ts";
-import type { Explored } from "./explore.ts";
+import type { ProbedBackend } from "./explore.ts";
 
 /** The gateway's application in Cloudflare Access. What is absent is filled in later. */
 export interface AccessApplication {
@@ -11,7 +11,7 @@ export interface AccessApplication {
 }
 
 /** What the operator has said of the gateway itself. */
-export interface Basics {
+export interface GatewayAnswers {
   readonly origin: string;
   /** Absent for sign-in by password. */
   readonly access?: AccessApplication;
@@ -20,9 +20,9 @@ export interface Basics {
 }
 
 /** Everything that `init` writes. */
-export interface Plan extends Basics {
+export interface Plan extends GatewayAnswers {
   readonly key: string;
-  readonly backends: readonly Explored[];
+  readonly backends: readonly ProbedBackend[];
   readonly skipped: readonly Skipped[];
 }
 

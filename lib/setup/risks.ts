@@ -3,7 +3,7 @@ import { text } from "../config/fields.ts";
 import type { Risk } from "../config/mod.ts";
 
 /** A risk for one tool, as its backend's own annotations suggest. */
-export interface Proposal {
+export interface RiskProposal {
   readonly tool: string;
   readonly risk: Risk;
   /** Whether the backend gave any hint. With none, the protocol assumes the worst. */
@@ -20,7 +20,9 @@ export function isDeclarable(name: string): boolean {
 }
 
 /** A missing hint has the default of MCP's `ToolAnnotations`. */
-export function proposeRisk({ name, description, annotations, inputSchema }: JsonObject): Proposal {
+export function proposeRisk(
+  { name, description, annotations, inputSchema }: JsonObject,
+): RiskProposal {
   const hints = isObject(annotations) ? annotations : {};
   const { readOnlyHint = false, destructiveHint = true, openWorldHint = true } = hints;
   const mutation = openWorldHint ? "EXTERNAL_MUTATION" : "LOCAL_MUTATION";

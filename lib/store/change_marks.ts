@@ -1,5 +1,5 @@
 import { type Clock, MINUTE, SECOND } from "../base/clock.ts";
-import { MAX_VOUCHED_MS } from "../base/recent_reads.ts";
+import { MAX_UNREAD_MS } from "../base/recent_reads.ts";
 import type { Database } from "./database.ts";
 import type { Table } from "./table.ts";
 
@@ -9,7 +9,7 @@ import type { Table } from "./table.ts";
  */
 export const CHANGE_MARKS: Table<null> = { name: "change_mark", version: 1 };
 /** Far longer than two looks are compared over, so no mark can come and go between them. */
-export const MARK_LIFE_MS = MAX_VOUCHED_MS + 8 * MINUTE;
+export const MARK_LIFE_MS = MAX_UNREAD_MS + 8 * MINUTE;
 /** Part of the stored format: instances of two releases must agree on a record's mark. */
 const MARKS = 256;
 
@@ -53,7 +53,7 @@ export class ChangeMarks {
     return (keys) => {
       this.#noteDemand();
       const after = this.#latest;
-      if (!before || !after || after.at - before.at > MAX_VOUCHED_MS) return 0;
+      if (!before || !after || after.at - before.at > MAX_UNREAD_MS) return 0;
       const isUnchanged = keys.map(markOf)
         .every((mark) => before.versionstamps.get(mark) === after.versionstamps.get(mark));
       return isUnchanged ? after.at : 0;

@@ -1,4 +1,4 @@
-import { SECOND, upTo } from "../base/clock.ts";
+import { SECOND, waitAtMost } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import type { KeyRing } from "../crypto/key_ring.ts";
 import { randomId } from "../crypto/random.ts";
@@ -117,7 +117,7 @@ export class Database {
   /** Gives the version of a failed commit that was written after all, and throws for any other. */
   async #recover(sent: Sent, failure: UnavailableError): Promise<string> {
     const settling = this.#settle(sent).then((version) => ({ version }), () => undefined);
-    const outcome = await upTo(monotonicClock, SETTLE_MS, settling);
+    const outcome = await waitAtMost(monotonicClock, SETTLE_MS, settling);
     if (outcome?.version !== undefined) return outcome.version;
     if (outcome) throw failure;
     this.#inDoubt.add(sent);

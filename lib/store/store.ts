@@ -1,6 +1,6 @@
 import { type Clock, SECOND } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
-import type { Witness } from "../base/recent_reads.ts";
+import type { FreshnessCheck } from "../base/recent_reads.ts";
 import type { KeyRing } from "../crypto/key_ring.ts";
 import { backOff } from "./attempt.ts";
 import { type Backup, backUp, type BackupHooks } from "./backup.ts";
@@ -68,7 +68,7 @@ export class Store {
   /** For `RecentReads`: witnesses that the records behind a value have not changed since its lookup. */
   witnesses<Value>(
     recordsBehind: (value: Value) => [WatchedTable, RecordId][],
-  ): () => Witness<Value> {
+  ): () => FreshnessCheck<Value> {
     return () => {
       const unchangedAt = this.#marks.watch();
       return (value) => unchangedAt(recordsBehind(value).map(([table, id]) => keyOf(table, id)));

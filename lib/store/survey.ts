@@ -8,17 +8,17 @@ const RECORDS_PER_TABLE = 20;
 const MAX_TABLES = 200;
 
 /** What a sample of the database showed. */
-export interface Survey {
+export interface DatabaseSample {
   readonly opened: number;
   /** One for each record that did not open. */
   readonly reasons: readonly string[];
 }
 
 /** Tries the keys on the first few records of every table. Writes nothing. */
-export async function survey(
+export async function sampleDatabase(
   kv: Deno.Kv,
   { keys, clock }: { keys: KeyRing; clock: Clock },
-): Promise<Survey> {
+): Promise<DatabaseSample> {
   const reasons: string[] = [];
   let opened = 0;
   let from = "";

@@ -5,7 +5,7 @@ import { type Env, variable } from "../config/mod.ts";
 import { GATEWAY_INFO } from "../mcp/protocol.ts";
 
 /** A request whose facts fill in as it proceeds. */
-export interface Observed {
+export interface ObservedRequest {
   readonly facts: Partial<AuditFacts>;
   /** Only a name from a catalog may be a label, or a client could invent any number of them. */
   readonly listedTool?: string;
@@ -14,7 +14,11 @@ export interface Observed {
 /** Spans and metrics. Neither holds arguments, URIs or who called: those are the audit trail's. */
 export interface Telemetry {
   /** Runs `work` in a span, and measures it. `meta` may name a parent span. */
-  trace<Result>(observed: Observed, meta: JsonObject, work: () => Promise<Result>): Promise<Result>;
+  trace<Result>(
+    observed: ObservedRequest,
+    meta: JsonObject,
+    work: () => Promise<Result>,
+  ): Promise<Result>;
   /** Counts a request that was refused before it was read. */
   count(facts: Partial<AuditFacts>): void;
   /** A request's headers, less the trace context if Deno's `fetch` will append its own. */
@@ -27,7 +31,9 @@ const OFF: Telemetry = {
   withoutTracedHeaders: (headers) => headers,
 };
 
-function attributesOf({ facts: { action, outcome, backend }, listedTool }: Observed): Attributes {
+function attributesOf(
+  { facts: { action, outcome, backend }, listedTool }: ObservedRequest,
+): Attributes {
   const attributes = {
     "mcp.method.name": action,
     "gateway.outcome": outcome,
@@ -52,7 +58,7 @@ export async function openTelemetry(env: Env): Promise<Telemetry> {
   const credits = meter.createCounter("gateway.credits");
   const duration = meter.createHistogram("gateway.request.duration", { unit: "ms" });
 
-  function measure(observed: Observed): void {
+  function measure(observed: ObservedRequest): void {
     const { facts } = observed;
     const attributes = attributesOf(observed);
     requests.add(1, attributes);

@@ -1,7 +1,7 @@
 import type { AuditFacts } from "../audit/event.ts";
 import { printable } from "../base/printable.ts";
 import { addDuration } from "./histogram.ts";
-import { emptyTally, type Share, type Tally } from "./tally.ts";
+import { emptyTotals, type UsageShare, type UsageTotals } from "./tally.ts";
 
 const CALLS = new Set(["tools/call", "prompts/get", "resources/read"]);
 /** A request refused before its body was read, and the charge for a question left unanswered. */
@@ -17,10 +17,10 @@ export function isCounted({ action, outcome }: AuditFacts): boolean {
 }
 
 /** Counts events in memory: a few additions and two look-ups each. */
-export class Counter {
-  readonly #totals = emptyTally();
-  readonly #backends = new Map<string, Share>();
-  readonly #tools = new Map<string, Share>();
+export class UsageCounter {
+  readonly #totals = emptyTotals();
+  readonly #backends = new Map<string, UsageShare>();
+  readonly #tools = new Map<string, UsageShare>();
 
   /** Takes an event that {@link isCounted}. */
   add(facts: AuditFacts): void {
@@ -40,7 +40,7 @@ export class Counter {
     if (action === "tools/call") this.#addTo(this.#tools, `${backend}.${tool}`, facts);
   }
 
-  tally(): Tally {
+  tally(): UsageTotals {
     const tools = [...this.#tools.values()].map((share) => ({
       ...share,
       name: printable(share.name).slice(0, MAX_NAME_LENGTH).toWellFormed(),
@@ -48,7 +48,7 @@ export class Counter {
     return { ...this.#totals, backends: [...this.#backends.values()], tools };
   }
 
-  #addTo(shares: Map<string, Share>, fullName: string, facts: AuditFacts): void {
+  #addTo(shares: Map<string, UsageShare>, fullName: string, facts: AuditFacts): void {
     const { outcome, count = 1, credits = 0, durationMs = 0 } = facts;
     const name = fullName.slice(0, MAX_NAME_LENGTH);
     let share = shares.get(name);

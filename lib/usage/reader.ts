@@ -1,23 +1,23 @@
 import type { Store } from "../store/mod.ts";
-import { periodStart, SHARDS, type Span, TALLIES } from "./records.ts";
-import { sumOf, type Tally } from "./tally.ts";
+import { periodStart, SHARDS, USAGE_TOTALS, type UsageRange } from "./records.ts";
+import { sumOf, type UsageTotals } from "./tally.ts";
 
 export interface Period {
   readonly start: number;
-  readonly tally: Tally;
+  readonly tally: UsageTotals;
 }
 
 export interface UsageReport {
   /** Every period of the span, empty ones too, the oldest first. The last is still running. */
   readonly periods: readonly Period[];
-  readonly total: Tally;
+  readonly total: UsageTotals;
 }
 
 /** Reads at most one record for each period and shard, whatever the traffic was. */
-export async function readUsage(store: Store, span: Span, now: number): Promise<UsageReport> {
+export async function readUsage(store: Store, span: UsageRange, now: number): Promise<UsageReport> {
   const { periodMs } = span;
   const first = periodStart(now, periodMs) - (span.periods - 1) * periodMs;
-  const rows = await Array.fromAsync(store.scan(TALLIES, {
+  const rows = await Array.fromAsync(store.scan(USAGE_TOTALS, {
     prefix: [periodMs],
     after: [periodMs, first - 1],
     limit: span.periods * SHARDS,

@@ -2,9 +2,9 @@ import type { AuditFacts } from "../audit/event.ts";
 import type { Background } from "../base/background.ts";
 import { type Clock, MINUTE, SECOND } from "../base/clock.ts";
 import type { Store } from "../store/mod.ts";
-import { Counter, isCounted } from "./counter.ts";
+import { isCounted, UsageCounter } from "./counter.ts";
 import { periodStart } from "./records.ts";
-import { addToStored, emptyTally } from "./tally.ts";
+import { addToStored, emptyTotals } from "./tally.ts";
 import { type Batch, MAX_BATCH_AGE_MS, UsageWriter } from "./writer.ts";
 
 /** An instance writes no more often than this, and not at all while it is idle. */
@@ -17,7 +17,7 @@ export class RollUps {
   readonly #writer: UsageWriter;
   readonly #clock: Clock;
   readonly #background: Background;
-  readonly #minutes = new Map<number, Counter>();
+  readonly #minutes = new Map<number, UsageCounter>();
   /** It may be in KV already, so it takes no more events and is tried again as it is. */
   #inDoubt: Batch | undefined;
   #batches = 0;
@@ -36,7 +36,7 @@ export class RollUps {
     const minute = periodStart(this.#clock.now(), MINUTE);
     let counter = this.#minutes.get(minute);
     if (counter === undefined) {
-      this.#minutes.set(minute, counter = new Counter());
+      this.#minutes.set(minute, counter = new UsageCounter());
       const [oldest] = this.#minutes.keys();
       if (this.#minutes.size > MAX_WAITING_MINUTES) this.#minutes.delete(oldest);
       this.#schedule();
@@ -73,7 +73,7 @@ export class RollUps {
     if (this.#inDoubt) await this.#add(this.#inDoubt);
     for (const [minute, counter] of [...this.#minutes]) {
       this.#minutes.delete(minute);
-      const tally = addToStored(emptyTally(), counter.tally());
+      const tally = addToStored(emptyTotals(), counter.tally());
       await this.#add({ number: ++this.#batches, minute, tally });
     }
   }

@@ -5,7 +5,7 @@ const MAX_TOOLS = 100;
 const MAX_BACKENDS = 200;
 
 /** What one backend, or one tool, accounts for. */
-export interface Share {
+export interface UsageShare {
   /** `<backend>`, or `<backend>.<tool>`. */
   readonly name: string;
   calls: number;
@@ -15,26 +15,26 @@ export interface Share {
 }
 
 /** What happened in some period. It says nothing of who did it. */
-export interface Tally {
+export interface UsageTotals {
   /** Those that were not refused, however they ended. */
   calls: number;
   errors: number;
   refused: number;
   credits: number;
   readonly latency: Histogram;
-  readonly backends: readonly Share[];
-  readonly tools: readonly Share[];
+  readonly backends: readonly UsageShare[];
+  readonly tools: readonly UsageShare[];
   /** Whether some shares were dropped for want of room. The totals are whole all the same. */
   isPartial: boolean;
 }
 
-export function emptyTally(): Tally {
+export function emptyTotals(): UsageTotals {
   const totals = { calls: 0, errors: 0, refused: 0, credits: 0 };
   return { ...totals, latency: {}, backends: [], tools: [], isPartial: false };
 }
 
 /** The sum, with its shares in the order of their calls. */
-export function sumOf(tallies: readonly Tally[]): Tally {
+export function sumOf(tallies: readonly UsageTotals[]): UsageTotals {
   const total = (field: "calls" | "errors" | "refused" | "credits"): number =>
     tallies.reduce((sum, tally) => sum + tally[field], 0);
   return {
@@ -50,7 +50,7 @@ export function sumOf(tallies: readonly Tally[]): Tally {
 }
 
 /** The sum, cut to fit a record. */
-export function addToStored(stored: Tally, added: Tally): Tally {
+export function addToStored(stored: UsageTotals, added: UsageTotals): UsageTotals {
   const sum = sumOf([stored, added]);
   return {
     ...sum,
@@ -60,8 +60,8 @@ export function addToStored(stored: Tally, added: Tally): Tally {
   };
 }
 
-function sumByName(shares: readonly Share[]): Share[] {
-  const sums = new Map<string, Share>();
+function sumByName(shares: readonly UsageShare[]): UsageShare[] {
+  const sums = new Map<string, UsageShare>();
   for (const share of shares) {
     const sum = sums.get(share.name);
     if (sum === undefined) {
@@ -77,7 +77,11 @@ function sumByName(shares: readonly Share[]): Share[] {
 }
 
 /** Half of the room goes first to what is in use now, or a newcomer could never catch up. */
-function cut(ranked: readonly Share[], recent: readonly Share[], room: number): readonly Share[] {
+function cut(
+  ranked: readonly UsageShare[],
+  recent: readonly UsageShare[],
+  room: number,
+): readonly UsageShare[] {
   if (ranked.length <= room) return ranked;
   const inUse = new Set(recent.map(({ name }) => name));
   const others = ranked.slice(room / 2)

@@ -1,7 +1,7 @@
 import { DAY } from "../base/clock.ts";
 import { CommitInDoubtError, CONFLICT, type Entry, type Store } from "../store/mod.ts";
-import { periodStart, SHARDS, SPANS, TALLIES } from "./records.ts";
-import { addToStored, emptyTally, type Tally } from "./tally.ts";
+import { periodStart, SHARDS, USAGE_RANGES, USAGE_TOTALS } from "./records.ts";
+import { addToStored, emptyTotals, type UsageTotals } from "./tally.ts";
 
 /** A batch must not be tried for longer than this, since its commit's receipt might be gone. */
 export const MAX_BATCH_AGE_MS = DAY;
@@ -11,7 +11,7 @@ export interface Batch {
   /** Higher than that of each earlier batch. */
   readonly number: number;
   readonly minute: number;
-  readonly tally: Tally;
+  readonly tally: UsageTotals;
 }
 
 function anyShard(): number {
@@ -23,7 +23,7 @@ export class UsageWriter {
   readonly #store: Store;
   #shard = anyShard();
   /** What the last commit wrote. While no other instance uses the shard, a write needs no read. */
-  #written = new Map<string, Entry<Tally>>();
+  #written = new Map<string, Entry<UsageTotals>>();
   #inDoubt: { number: number; commit: CommitInDoubtError } | undefined;
 
   constructor(store: Store) {
@@ -45,17 +45,17 @@ export class UsageWriter {
   async #tryAdding({ minute, tally }: Batch): Promise<void | typeof CONFLICT> {
     const known = this.#written;
     this.#written = new Map();
-    const periods = Object.values(SPANS).map(({ periodMs, periods }) => {
+    const periods = Object.values(USAGE_RANGES).map(({ periodMs, periods }) => {
       const start = periodStart(minute, periodMs);
       return { id: [periodMs, start, this.#shard], expiresAt: start + (periods + 1) * periodMs };
     });
     const stored = await Promise.all(
-      periods.map(({ id }) => known.get(id.join()) ?? this.#store.read(TALLIES, id)),
+      periods.map(({ id }) => known.get(id.join()) ?? this.#store.read(USAGE_TOTALS, id)),
     );
     const transaction = this.#store.transaction();
     const sums = periods.map(({ id, expiresAt }, index) => {
-      const value = addToStored(stored[index].value ?? emptyTally(), tally);
-      transaction.check(stored[index]).put(TALLIES, id, { value, expiresAt });
+      const value = addToStored(stored[index].value ?? emptyTotals(), tally);
+      transaction.check(stored[index]).put(USAGE_TOTALS, id, { value, expiresAt });
       return { ...stored[index], value };
     });
     const versionstamp = await transaction.commitVersion();

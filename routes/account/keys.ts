@@ -11,7 +11,7 @@ import { keyColumns } from "../pages/credential_tables.ts";
 import { framedPage, section } from "../pages/frame.ts";
 import { type Html, notice, redirect } from "../pages/layout.ts";
 import { done } from "../pages/outcome.ts";
-import type { SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { SignedIn, SignedInPerson } from "../pages/signed_in.ts";
 import type { Route } from "../route.ts";
 
 const CREATE_PATH = "/account/keys";
@@ -51,7 +51,7 @@ export function keyRoutes(
   signedIn: SignedIn,
   { apiKeys, keys, clock, mode }: KeyServices,
 ): Route[] {
-  async function create(visitor: Visitor): Promise<Response> {
+  async function create(visitor: SignedInPerson): Promise<Response> {
     const { person, form, actor } = visitor;
     if (mode === "off") throw new AdminError("invalid", "This gateway accepts no API keys");
     const name = displayName(form.optional("name"));
@@ -69,7 +69,7 @@ export function keyRoutes(
     return newKeyPage(visitor, made);
   }
 
-  async function revoke({ person, form, actor }: Visitor): Promise<Response> {
+  async function revoke({ person, form, actor }: SignedInPerson): Promise<Response> {
     await keys.revokeOf(person, form.optional("key") ?? "", actor);
     return done("/account", "key-revoked");
   }
@@ -81,7 +81,7 @@ export function keyRoutes(
   ];
 }
 
-function createForm({ csrfField }: Visitor, serial: number): Html {
+function createForm({ csrfField }: SignedInPerson, serial: number): Html {
   const scopes = [["mcp:read", "Read only"], ["mcp:write", "Read and write"]] as const;
   const lifetimes = LIFETIMES_IN_DAYS.map((days) => [days, `${days} days`] as const);
   return html`
@@ -96,7 +96,7 @@ function createForm({ csrfField }: Visitor, serial: number): Html {
   `;
 }
 
-function newKeyPage(visitor: Visitor, { secret, key }: NewKey): Promise<Response> {
+function newKeyPage(visitor: SignedInPerson, { secret, key }: NewKey): Promise<Response> {
   const example = `curl -H "Authorization: Bearer $KEY" ${visitor.url.origin}/api/tools`;
   return framedPage(visitor, {
     title: "Your new key",

@@ -1,10 +1,10 @@
 import { html } from "hono/html";
-import { matching, pageOf } from "../../lib/admin/paging.ts";
+import { pageOf, wordMatcher } from "../../lib/admin/paging.ts";
 import { legacyCaller } from "../../lib/backends/caller.ts";
-import { ownVisit } from "../../lib/backends/own_visit.ts";
-import { type Clock, SECOND, upTo } from "../../lib/base/clock.ts";
+import { internalRequest } from "../../lib/backends/own_visit.ts";
+import { type Clock, SECOND, waitAtMost } from "../../lib/base/clock.ts";
 import type { Log } from "../../lib/base/log.ts";
-import type { Offer } from "../../lib/catalog/listing.ts";
+import type { CatalogEntry } from "../../lib/catalog/listing.ts";
 import type { Dispatcher } from "../../lib/dispatch/dispatch.ts";
 import { toRpcError } from "../../lib/dispatch/failures.ts";
 import type { Tenants } from "../../lib/metering/tenants.ts";
@@ -15,7 +15,7 @@ import { badge, count, emptyState, filterForm, pager, table } from "../pages/com
 import { framedPage, section } from "../pages/frame.ts";
 import { type Html, notice } from "../pages/layout.ts";
 import { searchIn } from "../pages/outcome.ts";
-import type { SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { SignedIn, SignedInPerson } from "../pages/signed_in.ts";
 import type { Route } from "../route.ts";
 
 const PATH = "/account/tools";
@@ -35,16 +35,16 @@ export interface ToolServices {
 
 /** What `tools/list` gives this person at `/mcp`, or else why it gives nothing. */
 async function toolsOf(
-  { principal, traceId }: Visitor,
+  { principal, traceId }: SignedInPerson,
   services: ToolServices,
-): Promise<Offer[] | string> {
+): Promise<CatalogEntry[] | string> {
   const { origin, dispatcher, tenants, policy, log } = services;
   if (policy.refuseStranger(principal)) return "No access rule admits your account yet.";
   try {
     const tenant = await tenants.of(principal);
     if (tenant.doubt) return "There are none while a tenant that you may be in is suspended.";
     if (tenant.suspended) return "There are none while your tenant is suspended.";
-    const visit = ownVisit(origin, { principal, tenant, traceId });
+    const visit = internalRequest(origin, { principal, tenant, traceId });
     return await dispatcher.list("tools", legacyCaller(visit, undefined));
   } catch (error) {
     return `Your tools cannot be listed now. ${toRpcError(error, { traceId, log }).message}`;
@@ -54,7 +54,7 @@ async function toolsOf(
 /** The first of the visitor's tools. */
 export function toolsSection(services: ToolServices): AccountSection {
   return async (visitor) => {
-    const tools = await upTo(services.clock, PREVIEW_WAIT_MS, toolsOf(visitor, services));
+    const tools = await waitAtMost(services.clock, PREVIEW_WAIT_MS, toolsOf(visitor, services));
     if (typeof tools === "string") return section("Your tools", notice("warn", tools));
     const shown = tools
       ? toolTable(tools.slice(0, PREVIEWED))
@@ -69,12 +69,12 @@ export function toolsSection(services: ToolServices): AccountSection {
 
 /** All of them, paged and findable. */
 export function toolsRoute(signedIn: SignedIn, services: ToolServices): Route {
-  async function listing({ url }: Visitor, tools: readonly Offer[]): Promise<Html> {
+  async function listing({ url }: SignedInPerson, tools: readonly CatalogEntry[]): Promise<Html> {
     const { text, after } = searchIn(url);
     const rest = tools.slice(tools.findIndex(({ offeredAs }) => offeredAs === after) + 1);
     const { rows, next } = await pageOf(rest, {
       cursorOf: ({ offeredAs }) => offeredAs,
-      isWanted: matching(text, (tool) => [tool.offeredAs, descriptionOf(tool)]),
+      isWanted: wordMatcher(text, (tool) => [tool.offeredAs, descriptionOf(tool)]),
     });
     const search = filterForm(
       url,
@@ -98,13 +98,13 @@ export function toolsRoute(signedIn: SignedIn, services: ToolServices): Route {
   };
 }
 
-function descriptionOf({ definition: { description } }: Offer): string {
+function descriptionOf({ definition: { description } }: CatalogEntry): string {
   if (typeof description !== "string") return "";
   const isLong = description.length > MAX_DESCRIPTION_LENGTH;
   return isLong ? `${description.slice(0, MAX_DESCRIPTION_LENGTH).toWellFormed()}…` : description;
 }
 
-function toolTable(tools: readonly Offer[]): Html {
+function toolTable(tools: readonly CatalogEntry[]): Html {
   return table(tools, {
     caption: "Tools",
     empty: emptyState("No tools to show", "The gateway's operator decides who may use which."),
@@ -128,7 +128,7 @@ function toolTable(tools: readonly Offer[]): Html {
   });
 }
 
-function priceOf({ rule }: Offer): string {
+function priceOf({ rule }: CatalogEntry): string {
   if (rule?.arguments) return "By arguments";
   return rule?.cost ? count(rule.cost) : "Free";
 }

@@ -1,20 +1,20 @@
 import { html } from "hono/html";
 import { allPending } from "../../lib/approvals/pending.ts";
 import type { Approval } from "../../lib/approvals/records.ts";
-import { standingOf } from "../../lib/approvals/standing.ts";
+import { permissionOf } from "../../lib/approvals/standing.ts";
 import type { Store } from "../../lib/store/mod.ts";
 import { approvalList } from "../approvals/section.ts";
 import { emptyState } from "../pages/components.ts";
 import { section } from "../pages/frame.ts";
-import type { SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { SignedIn, SignedInPerson } from "../pages/signed_in.ts";
 import type { Route } from "../route.ts";
 import { adminPage } from "./frame.ts";
 import { adminRoutes } from "./parts.ts";
 
 /** Every call that waits for somebody. */
 export function pendingApprovalRoutes(signedIn: SignedIn, store: Store): Route[] {
-  async function list(visitor: Visitor): Promise<Response> {
-    const isMine = (approval: Approval): boolean => standingOf(approval, visitor) === "decide";
+  async function list(visitor: SignedInPerson): Promise<Response> {
+    const isMine = (approval: Approval): boolean => permissionOf(approval, visitor) === "decide";
     const pending = await allPending(store);
     const mine = pending.filter(isMine);
     const others = pending.filter((approval) => !isMine(approval));

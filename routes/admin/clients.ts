@@ -1,15 +1,15 @@
 import { html } from "hono/html";
 import type { ClientAdmin, ClientReport } from "../../lib/admin/clients.ts";
 import type { GrantAdmin, GrantReport } from "../../lib/admin/grants.ts";
-import { badge, emptyState, facts, guardedButton, pager, table } from "../pages/components.ts";
+import { badge, confirmedButton, emptyState, facts, pager, table } from "../pages/components.ts";
 import { clientLabel, grantColumns } from "../pages/credential_tables.ts";
 import { day, moment, section } from "../pages/frame.ts";
 import type { Html } from "../pages/layout.ts";
 import { done, searchIn } from "../pages/outcome.ts";
-import type { SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { SignedIn, SignedInPerson } from "../pages/signed_in.ts";
 import type { Route } from "../route.ts";
 import { adminPage } from "./frame.ts";
-import { adminRoutes, clientPath, findableList, personPath } from "./parts.ts";
+import { adminRoutes, clientPath, personPath, searchableList } from "./parts.ts";
 
 const SOURCES: Record<ClientReport["source"], string> = {
   configured: "Configuration",
@@ -22,13 +22,13 @@ export function clientRoutes(
   signedIn: SignedIn,
   { clients, grants }: { clients: ClientAdmin; grants: GrantAdmin },
 ): Route[] {
-  async function list(visitor: Visitor): Promise<Response> {
+  async function list(visitor: SignedInPerson): Promise<Response> {
     return adminPage(visitor, {
       title: "Clients",
       lead:
         "Programs that may ask a person for access. One that registers itself picks its own name.",
       path: "/admin/clients",
-      body: findableList(visitor.url, await clients.search(searchIn(visitor.url)), {
+      body: searchableList(visitor.url, await clients.search(searchIn(visitor.url)), {
         things: "clients",
         searchLabel: "Name, id or redirect URI",
         origin: "A client appears when somebody first adds this gateway to it.",
@@ -46,7 +46,7 @@ export function clientRoutes(
     });
   }
 
-  async function show(visitor: Visitor): Promise<Response> {
+  async function show(visitor: SignedInPerson): Promise<Response> {
     const { url } = visitor;
     const client = await clients.show(url.searchParams.get("id") ?? "");
     const { rows, next } = await grants.search({ client: client.id }, searchIn(url).after);
@@ -69,18 +69,18 @@ export function clientRoutes(
     });
   }
 
-  async function remove({ form, actor }: Visitor): Promise<Response> {
+  async function remove({ form, actor }: SignedInPerson): Promise<Response> {
     await clients.delete(form.optional("client") ?? "", actor);
     return done("/admin/clients", "client-deleted");
   }
 
-  async function revokeAll({ form, actor }: Visitor): Promise<Response> {
+  async function revokeAll({ form, actor }: SignedInPerson): Promise<Response> {
     const { id } = await clients.show(form.optional("client") ?? "");
     await grants.revokeAll({ client: id }, actor);
     return done(clientPath(id), "grant-revoked");
   }
 
-  async function revokeOne({ form, actor }: Visitor): Promise<Response> {
+  async function revokeOne({ form, actor }: SignedInPerson): Promise<Response> {
     const { client } = await grants.revoke(
       form.optional("grant") ?? "",
       actor,
@@ -116,17 +116,17 @@ function about({ id, source, isPublic, redirectUris, createdAt }: ClientReport):
   });
 }
 
-function controls(visitor: Visitor, { id, source }: ClientReport): Html {
+function controls(visitor: SignedInPerson, { id, source }: ClientReport): Html {
   const values = { client: id };
   if (source === "configured") {
-    return guardedButton(
+    return confirmedButton(
       visitor,
       { path: "/admin/clients/revoke", text: "Revoke all its grants", values },
       "Each of its tokens ends. To keep it out, remove it from the configuration.",
     );
   }
   const lasting = source === "document" ? "clientMetadataHosts" : "redirectUris";
-  return guardedButton(
+  return confirmedButton(
     visitor,
     { path: "/admin/clients/delete", text: "Delete this client", values },
     `All of its grants end. It can come back and ask people again, unless ${lasting} keeps it out.`,

@@ -1,7 +1,7 @@
 import { html } from "hono/html";
 import { framedPage, navLink, type WidePage } from "../pages/frame.ts";
 import type { Html } from "../pages/layout.ts";
-import type { Visitor } from "../pages/signed_in.ts";
+import type { SignedInPerson } from "../pages/signed_in.ts";
 
 const MENU = {
   "/admin": "Overview",
@@ -24,7 +24,7 @@ export interface AdminPage extends Omit<WidePage, "content" | "menu"> {
 
 /** A page of the console. Guard its route with `signedIn(handler, "admin")`. */
 export function adminPage(
-  visitor: Visitor,
+  visitor: SignedInPerson,
   { path, body, ...page }: AdminPage,
 ): Promise<Response> {
   const links = Object.entries(MENU).map(([to, name]) => navLink(to, name, to === path));

@@ -4,24 +4,24 @@ import type { ApiKeys } from "../../lib/api_keys/api_keys.ts";
 import { keyColumns } from "../pages/credential_tables.ts";
 import type { Html } from "../pages/layout.ts";
 import { done, searchIn } from "../pages/outcome.ts";
-import type { SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { SignedIn, SignedInPerson } from "../pages/signed_in.ts";
 import type { Route } from "../route.ts";
 import { adminPage } from "./frame.ts";
-import { adminRoutes, findableList, personPath } from "./parts.ts";
+import { adminRoutes, personPath, searchableList } from "./parts.ts";
 
 /** Everybody's keys. One that acts as somebody else is made only on the command line. */
 export function allKeyRoutes(
   signedIn: SignedIn,
   { keys, apiKeys }: { keys: KeyAdmin; apiKeys: ApiKeys },
 ): Route[] {
-  async function list(visitor: Visitor): Promise<Response> {
+  async function list(visitor: SignedInPerson): Promise<Response> {
     const [first, ...rest] = keyColumns(visitor, "/admin/keys/revoke");
     return adminPage(visitor, {
       title: "API keys",
       lead:
         html`People make their own on their account page. For a machine, run <code>keys create</code>.`,
       path: "/admin/keys",
-      body: findableList(visitor.url, await keys.search(searchIn(visitor.url)), {
+      body: searchableList(visitor.url, await keys.search(searchIn(visitor.url)), {
         things: "keys",
         searchLabel: "Name, holder or id",
         origin: "Clients that can open a browser need none.",
@@ -30,7 +30,7 @@ export function allKeyRoutes(
     });
   }
 
-  async function revoke({ form, actor }: Visitor): Promise<Response> {
+  async function revoke({ form, actor }: SignedInPerson): Promise<Response> {
     await apiKeys.revoke(form.optional("key") ?? "", actor);
     return done("/admin/keys", "key-revoked");
   }

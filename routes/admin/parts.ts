@@ -17,7 +17,7 @@ export function adminRoutes(
   });
 }
 
-export interface ListWords {
+export interface ListLabels {
   /** In the plural: "people". */
   readonly things: string;
   readonly searchLabel: string;
@@ -26,10 +26,10 @@ export interface ListWords {
 }
 
 /** A card with a search field, one page of rows and the way to the next. */
-export function findableList<Row>(
+export function searchableList<Row>(
   url: URL,
   { rows, next }: Page<Row>,
-  { things, searchLabel, origin, columns }: ListWords & { columns: readonly Column<Row>[] },
+  { things, searchLabel, origin, columns }: ListLabels & { columns: readonly Column<Row>[] },
 ): Html {
   const { text, after } = searchIn(url);
   const empty = text === undefined && after === undefined

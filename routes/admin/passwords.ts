@@ -5,7 +5,7 @@ import { actionButton, badge, copyBox, field } from "../pages/components.ts";
 import { moment, section } from "../pages/frame.ts";
 import { type Html, notice } from "../pages/layout.ts";
 import { done } from "../pages/outcome.ts";
-import type { SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { SignedIn, SignedInPerson } from "../pages/signed_in.ts";
 import type { Route } from "../route.ts";
 import { adminPage } from "./frame.ts";
 import { adminRoutes, personPath } from "./parts.ts";
@@ -13,7 +13,10 @@ import { adminRoutes, personPath } from "./parts.ts";
 const ADDRESS = { name: "address", label: "Email address", type: "email", required: true } as const;
 
 /** The cards under the list of people, where there are password accounts. */
-export async function passwordSections(visitor: Visitor, passwords: PasswordAdmin): Promise<Html> {
+export async function passwordSections(
+  visitor: SignedInPerson,
+  passwords: PasswordAdmin,
+): Promise<Html> {
   const isOpen = await passwords.isSignUpOpen();
   const toggle = actionButton(visitor, {
     path: "/admin/sign-up",
@@ -55,7 +58,7 @@ export async function passwordSections(visitor: Visitor, passwords: PasswordAdmi
 }
 
 export function passwordRoutes(signedIn: SignedIn, passwords: PasswordAdmin): Route[] {
-  async function invite(visitor: Visitor): Promise<Response> {
+  async function invite(visitor: SignedInPerson): Promise<Response> {
     const { form, actor } = visitor;
     const groups = (form.optional("groups") ?? "").split(",").map((one) => one.trim()).filter(
       Boolean,
@@ -83,13 +86,13 @@ export function passwordRoutes(signedIn: SignedIn, passwords: PasswordAdmin): Ro
     });
   }
 
-  async function confirm({ form, actor }: Visitor): Promise<Response> {
+  async function confirm({ form, actor }: SignedInPerson): Promise<Response> {
     const id = form.optional("id")?.trim() ?? "";
     const person = await passwords.confirm(form.optional("address") ?? "", id, actor);
     return done(personPath(person.id), "confirmed");
   }
 
-  async function setSignUp({ form, actor }: Visitor): Promise<Response> {
+  async function setSignUp({ form, actor }: SignedInPerson): Promise<Response> {
     const state = form.optional("state");
     if (state !== "open" && state !== "closed") {
       throw new AdminError("invalid", 'Sign-up is either "open" or "closed"');

@@ -5,10 +5,10 @@ import { KEY_PROVIDER } from "../../lib/api_keys/holder.ts";
 import { badge, type Content } from "../pages/components.ts";
 import { day } from "../pages/frame.ts";
 import { searchIn } from "../pages/outcome.ts";
-import type { SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { SignedIn, SignedInPerson } from "../pages/signed_in.ts";
 import type { Route } from "../route.ts";
 import { adminPage } from "./frame.ts";
-import { adminRoutes, findableList, personPath, statusBadge } from "./parts.ts";
+import { adminRoutes, personPath, searchableList, statusBadge } from "./parts.ts";
 import { passwordSections } from "./passwords.ts";
 
 const GROUPS_IN_A_ROW = 3;
@@ -27,8 +27,8 @@ export function peopleRoutes(
   signedIn: SignedIn,
   { people, passwords }: { people: PeopleAdmin; passwords: PasswordAdmin | undefined },
 ): Route[] {
-  async function list(visitor: Visitor): Promise<Response> {
-    const found = findableList(visitor.url, await people.search(searchIn(visitor.url)), {
+  async function list(visitor: SignedInPerson): Promise<Response> {
+    const found = searchableList(visitor.url, await people.search(searchIn(visitor.url)), {
       things: "people",
       searchLabel: "Address, name, group or id",
       origin: "A person appears at their first sign-in.",

@@ -2,24 +2,24 @@ import { html } from "hono/html";
 import type { GrantAdmin } from "../../lib/admin/grants.ts";
 import type { KeyAdmin } from "../../lib/admin/keys.ts";
 import type { PeopleAdmin, PersonReport } from "../../lib/admin/people.ts";
-import type { RevokeEverything } from "../../lib/admin/revocation.ts";
+import type { RevokePerson } from "../../lib/admin/revocation.ts";
 import type { Suspensions } from "../../lib/admin/suspension.ts";
 import { AdminError } from "../../lib/base/admin_error.ts";
 import type { Tenants } from "../../lib/metering/tenants.ts";
 import {
   actionButton,
   badge,
+  confirmedButton,
   emptyState,
   facts,
-  guardedButton,
   pager,
   table,
 } from "../pages/components.ts";
 import { clientLabel, grantColumns, keyColumns } from "../pages/credential_tables.ts";
 import { moment, section } from "../pages/frame.ts";
 import type { Html } from "../pages/layout.ts";
-import { done, type Outcome, searchIn } from "../pages/outcome.ts";
-import type { PageHandler, SignedIn, Visitor } from "../pages/signed_in.ts";
+import { done, type FormOutcome, searchIn } from "../pages/outcome.ts";
+import type { PageHandler, SignedIn, SignedInPerson } from "../pages/signed_in.ts";
 import type { Route, RouteContext } from "../route.ts";
 import { adminPage } from "./frame.ts";
 import { adminRoutes, clientPath, personPath, statusBadge, tenantPath } from "./parts.ts";
@@ -31,7 +31,7 @@ interface Services {
   readonly keys: KeyAdmin;
   readonly tenants: Tenants;
   readonly suspensions: Suspensions;
-  readonly revokeEverything: RevokeEverything;
+  readonly revokeEverything: RevokePerson;
 }
 
 /** One person: who they are, what they hold, and the means to stop them. */
@@ -56,7 +56,7 @@ export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
     });
   }
 
-  async function show(visitor: Visitor, { req }: RouteContext): Promise<Response> {
+  async function show(visitor: SignedInPerson, { req }: RouteContext): Promise<Response> {
     const person = await people.show(req.param("id") ?? "");
     const path = personPath(person.id);
     const given = await grants.search({ userId: person.id }, searchIn(visitor.url).after);
@@ -88,8 +88,8 @@ export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
   }
 
   function change(
-    outcome: Outcome,
-    act: (person: PersonReport, visitor: Visitor) => Promise<unknown>,
+    outcome: FormOutcome,
+    act: (person: PersonReport, visitor: SignedInPerson) => Promise<unknown>,
   ): PageHandler {
     return async (visitor, { req }) => {
       const person = await people.show(req.param("id") ?? "");
@@ -133,7 +133,7 @@ export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
   });
 }
 
-function controls(visitor: Visitor, { id, suspended, generation }: PersonReport): Html {
+function controls(visitor: SignedInPerson, { id, suspended, generation }: PersonReport): Html {
   const path = personPath(id);
   const toggle = suspended
     ? actionButton(visitor, {
@@ -142,13 +142,13 @@ function controls(visitor: Visitor, { id, suspended, generation }: PersonReport)
       tone: "primary",
       values: { generation: String(generation) },
     })
-    : guardedButton(
+    : confirmedButton(
       visitor,
       { path: `${path}/suspend`, text: "Suspend" },
       "This ends their grants, keys, browser sessions and open approvals for good. Their " +
         "connected accounts stay.",
     );
-  const revoke = guardedButton(
+  const revoke = confirmedButton(
     visitor,
     { path: `${path}/revoke`, text: "Revoke everything" },
     "This ends their grants, keys, browser sessions, connected accounts and open approvals for " +

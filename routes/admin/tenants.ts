@@ -6,10 +6,10 @@ import { actionButton, count, facts, field } from "../pages/components.ts";
 import { moment, section } from "../pages/frame.ts";
 import type { Html } from "../pages/layout.ts";
 import { done, searchIn } from "../pages/outcome.ts";
-import type { PageHandler, SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { PageHandler, SignedIn, SignedInPerson } from "../pages/signed_in.ts";
 import type { Route, RouteContext } from "../route.ts";
 import { adminPage } from "./frame.ts";
-import { adminRoutes, findableList, statusBadge, tenantPath } from "./parts.ts";
+import { adminRoutes, searchableList, statusBadge, tenantPath } from "./parts.ts";
 
 const AUTOMATIC = "By the configuration";
 
@@ -18,12 +18,12 @@ export function tenantRoutes(
   signedIn: SignedIn,
   { tenants, tiers }: { tenants: TenantAdmin; tiers: Tiers },
 ): Route[] {
-  async function list(visitor: Visitor): Promise<Response> {
+  async function list(visitor: SignedInPerson): Promise<Response> {
     return adminPage(visitor, {
       title: "Tenants",
       lead: "A tenant has one rate limit and one balance. It is a person, a machine or a team.",
       path: "/admin/tenants",
-      body: findableList(visitor.url, await tenants.search(searchIn(visitor.url)), {
+      body: searchableList(visitor.url, await tenants.search(searchIn(visitor.url)), {
         things: "tenants",
         searchLabel: "Name, tier or id",
         origin: "A tenant is made by its first request.",
@@ -46,7 +46,7 @@ export function tenantRoutes(
     });
   }
 
-  async function show(visitor: Visitor, { req }: RouteContext): Promise<Response> {
+  async function show(visitor: SignedInPerson, { req }: RouteContext): Promise<Response> {
     const tenant = await tenants.show(req.param("id") ?? "");
     const about = facts({
       "State": statusBadge(tenant),
@@ -67,7 +67,7 @@ export function tenantRoutes(
 
   /** Refuses a form that would undo a change which its page did not show. */
   async function tenantAsShown(
-    { form }: Visitor,
+    { form }: SignedInPerson,
     { req }: RouteContext,
     isSoAlready: (tenant: TenantReport) => boolean,
   ): Promise<string> {
@@ -79,7 +79,7 @@ export function tenantRoutes(
     throw new AdminError("invalid", "This tenant was changed after that page was shown");
   }
 
-  async function setTier(visitor: Visitor, context: RouteContext): Promise<Response> {
+  async function setTier(visitor: SignedInPerson, context: RouteContext): Promise<Response> {
     const tier = visitor.form.optional("tier");
     const id = await tenantAsShown(visitor, context, (tenant) => tenant.tier === tier);
     await tenants.setTier(id, tier, visitor.actor);
@@ -108,7 +108,7 @@ function creditsOf({ creditsUsed, creditsPerMonth }: TenantReport): string {
     (creditsPerMonth === undefined ? "" : ` of ${count(creditsPerMonth)}`);
 }
 
-function controls(visitor: Visitor, tenant: TenantReport, tiers: Tiers): Html {
+function controls(visitor: SignedInPerson, tenant: TenantReport, tiers: Tiers): Html {
   const { id, tier, suspended } = tenant;
   const revision = String(tenant.revision ?? 0);
   const path = tenantPath(id);

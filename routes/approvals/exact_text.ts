@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { html } from "hono/html";
-import { HIDING } from "../../lib/base/hiding.ts";
+import { INVISIBLE_CHARACTERS } from "../../lib/base/hiding.ts";
 import { indentedJson } from "../../lib/base/json.ts";
 import type { Html } from "../pages/layout.ts";
 
@@ -31,7 +31,7 @@ function escaped(text: string): string {
 export function exactText(text: string): Html {
   const pieces: (string | Html)[] = [];
   let end = 0;
-  for (const { 0: hidden, index } of text.matchAll(HIDING)) {
+  for (const { 0: hidden, index } of text.matchAll(INVISIBLE_CHARACTERS)) {
     pieces.push(text.slice(end, index), html`<mark class="bad">${escaped(hidden)}</mark>`);
     end = index + hidden.length;
   }
@@ -41,13 +41,15 @@ export function exactText(text: string): Html {
 /** All of some JSON that has no blanks outside its strings. What is shown parses to the same value. */
 export function exactJson(json: string): Html {
   if (json.length <= MAX_DECORATED_LENGTH) return exactText(indentedJson(json));
-  const hasFew = json.matchAll(HIDING).drop(MAX_FINDS).next().done;
-  return html`<bdo dir="ltr">${hasFew ? json.replace(HIDING, escaped) : escaped(json)}</bdo>`;
+  const hasFew = json.matchAll(INVISIBLE_CHARACTERS).drop(MAX_FINDS).next().done;
+  return html`<bdo dir="ltr">${
+    hasFew ? json.replace(INVISIBLE_CHARACTERS, escaped) : escaped(json)
+  }</bdo>`;
 }
 
 /** What a reader of this JSON should be warned of. */
 export function cautionAbout(json: string): string | undefined {
-  if (json.search(HIDING) !== -1) {
+  if (json.search(INVISIBLE_CHARACTERS) !== -1) {
     return "The arguments hold characters that are invisible or can disguise text. " +
       "Each is spelled out as \\u and four digits.";
   }

@@ -1,11 +1,11 @@
 import type { ClientAdmin } from "../../lib/admin/clients.ts";
 import type { Approvals } from "../../lib/approvals/approvals.ts";
 import type { Approval } from "../../lib/approvals/records.ts";
-import { standingOf } from "../../lib/approvals/standing.ts";
+import { permissionOf } from "../../lib/approvals/standing.ts";
 import type { Audit } from "../../lib/audit/audit.ts";
 import { PageError } from "../pages/error.ts";
 import { redirect } from "../pages/layout.ts";
-import type { SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { SignedIn, SignedInPerson } from "../pages/signed_in.ts";
 import type { Route, RouteContext } from "../route.ts";
 import { approvalPage } from "./page.ts";
 
@@ -26,9 +26,9 @@ export function approvalRoutes(
     return approval;
   }
 
-  async function show(visitor: Visitor, context: RouteContext): Promise<Response> {
+  async function show(visitor: SignedInPerson, context: RouteContext): Promise<Response> {
     const approval = await find(context);
-    if (standingOf(approval, visitor) === "none") {
+    if (permissionOf(approval, visitor) === "none") {
       const detail = visitor.url.pathname;
       audit.refusal({ ...visitor.actor, action: "page.open", outcome: "forbidden", detail });
       throw notYours(approval);
@@ -39,7 +39,7 @@ export function approvalRoutes(
     return approvalPage(approval, { json, client }, visitor);
   }
 
-  async function decide(viewer: Visitor, context: RouteContext): Promise<Response> {
+  async function decide(viewer: SignedInPerson, context: RouteContext): Promise<Response> {
     const approval = await find(context);
     const decision = viewer.form.optional("decision");
     if (decision !== "approve" && decision !== "deny") throw undecided();

@@ -1,12 +1,12 @@
 import { html } from "hono/html";
 import type { ClientName } from "../../lib/admin/clients.ts";
 import type { Approval } from "../../lib/approvals/records.ts";
-import { standingOf } from "../../lib/approvals/standing.ts";
+import { permissionOf } from "../../lib/approvals/standing.ts";
 import type { Risk } from "../../lib/config/mod.ts";
 import { facts } from "../pages/components.ts";
 import { framedPage, moment, section } from "../pages/frame.ts";
 import { type Html, notice } from "../pages/layout.ts";
-import type { Visitor } from "../pages/signed_in.ts";
+import type { SignedInPerson } from "../pages/signed_in.ts";
 import { cautionAbout, exactJson, exactText } from "./exact_text.ts";
 
 const RISKS: Record<Risk, readonly [tone: string, words: string]> = {
@@ -42,10 +42,10 @@ export function toolName({ backend, tool }: Approval): Html {
 export function approvalPage(
   approval: Approval,
   { json, client }: { json: string; client: ClientName | undefined },
-  visitor: Visitor,
+  visitor: SignedInPerson,
 ): Promise<Response> {
   const isPending = approval.state === "pending";
-  const mayApprove = standingOf(approval, visitor) === "decide";
+  const mayApprove = permissionOf(approval, visitor) === "decide";
   const caution = cautionAbout(json);
   const shown = html`<code id="arguments">${exactJson(json)}</code>`;
   const content = html`
@@ -100,7 +100,7 @@ function details(approval: Approval, client: ClientName | undefined): Html {
   });
 }
 
-function decisionForm({ url, csrfField }: Visitor, mayApprove: boolean): Html {
+function decisionForm({ url, csrfField }: SignedInPerson, mayApprove: boolean): Html {
   const deny = mayApprove ? "Deny" : "Withdraw the request";
   const approve = html`<button name="decision" value="approve" class="primary">Approve</button>`;
   return html`

@@ -1,7 +1,7 @@
 import { html } from "hono/html";
 import { allPending, pendingOf } from "../../lib/approvals/pending.ts";
 import type { Approval } from "../../lib/approvals/records.ts";
-import { standingOf, type Viewer } from "../../lib/approvals/standing.ts";
+import { type ApprovalViewer, permissionOf } from "../../lib/approvals/standing.ts";
 import type { Store } from "../../lib/store/mod.ts";
 import type { AccountSection } from "../pages/account/mod.ts";
 import { moment, section } from "../pages/frame.ts";
@@ -14,20 +14,20 @@ export function approvalsSection(store: Store): AccountSection {
   return async (visitor) => {
     const pending =
       await (visitor.isAdmin ? allPending(store) : pendingOf(store, visitor.principal));
-    const theirs = pending.filter((approval) => standingOf(approval, visitor) !== "none");
+    const theirs = pending.filter((approval) => permissionOf(approval, visitor) !== "none");
     if (theirs.length === 0) return undefined;
     return section("Pending approvals", approvalList(theirs, visitor));
   };
 }
 
 /** Requests without their arguments, each with a link to its page if the viewer may open that. */
-export function approvalList(approvals: readonly Approval[], viewer: Viewer): Html {
+export function approvalList(approvals: readonly Approval[], viewer: ApprovalViewer): Html {
   return html`<ul class="rows">${approvals.map((approval) => row(approval, viewer))}</ul>`;
 }
 
-function row(approval: Approval, viewer: Viewer): Html {
+function row(approval: Approval, viewer: ApprovalViewer): Html {
   const { id, requester, risk, approver, expiresAt } = approval;
-  const standing = standingOf(approval, viewer);
+  const standing = permissionOf(approval, viewer);
   const other = approver === "admin" ? "an administrator" : "its caller";
   const waitsFor = standing === "decide" ? "you" : other;
   const caller = exactText(requester.name);

@@ -1,15 +1,15 @@
 import { html } from "hono/html";
-import type { Accounts } from "../../lib/connections/accounts.ts";
+import type { ConnectedAccounts } from "../../lib/connections/accounts.ts";
 import type { Html } from "../pages/layout.ts";
-import type { Visitor } from "../pages/signed_in.ts";
+import type { SignedInPerson } from "../pages/signed_in.ts";
 
 /** Where a person connects an account at this backend. */
-export function pathOf({ addresses }: Accounts): string {
+export function pathOf({ addresses }: ConnectedAccounts): string {
   return new URL(addresses.page).pathname;
 }
 
 /** The field for a personal token. It is always empty: a token is never shown again. */
-export function tokenForm(accounts: Accounts, { csrfField }: Visitor): Html {
+export function tokenForm(accounts: ConnectedAccounts, { csrfField }: SignedInPerson): Html {
   const { auth, label } = accounts;
   const help = auth.type === "userToken" && auth.helpUrl &&
     html`<a href="${auth.helpUrl}" target="_blank" rel="noreferrer">How to get one</a>`;
@@ -26,7 +26,7 @@ export function tokenForm(accounts: Accounts, { csrfField }: Visitor): Html {
   `;
 }
 
-export function disconnectForm(accounts: Accounts, { csrfField }: Visitor): Html {
+export function disconnectForm(accounts: ConnectedAccounts, { csrfField }: SignedInPerson): Html {
   return html`
     <form method="post" action="${pathOf(accounts)}/disconnect">
       ${csrfField}

@@ -1,14 +1,14 @@
 import type { Log } from "../../lib/base/log.ts";
-import type { Accounts } from "../../lib/connections/accounts.ts";
+import type { ConnectedAccounts } from "../../lib/connections/accounts.ts";
 import { clientMetadata } from "../../lib/connections/addresses.ts";
 import { ConnectError } from "../../lib/connections/errors.ts";
 import { readPastedToken } from "../../lib/connections/pasted_token.ts";
-import type { Owner } from "../../lib/connections/vault.ts";
+import type { ConnectionOwner } from "../../lib/connections/vault.ts";
 import type { Policy } from "../../lib/policy/policy.ts";
 import { PageError } from "../pages/error.ts";
 import { redirect } from "../pages/layout.ts";
 import type { Pace } from "../pages/pace.ts";
-import type { PageHandler, SignedIn, Visitor } from "../pages/signed_in.ts";
+import type { PageHandler, SignedIn, SignedInPerson } from "../pages/signed_in.ts";
 import type { Route } from "../route.ts";
 import { pathOf } from "./forms.ts";
 import { connectedPage, connectPage, disconnectedPage } from "./pages.ts";
@@ -20,20 +20,20 @@ interface Services {
   readonly paceAttempt: Pace;
 }
 
-function ownerOf({ actor, principal }: Visitor): Owner {
+function ownerOf({ actor, principal }: SignedInPerson): ConnectionOwner {
   return { ...actor, userId: principal.id };
 }
 
 /** The pages at which people connect and disconnect their accounts at one backend. */
 export function connectionRoutes(
-  accounts: Accounts,
+  accounts: ConnectedAccounts,
   { signedIn, policy, log, paceAttempt }: Services,
 ): Route[] {
   const { backend, label, auth, vault, addresses } = accounts;
   const path = pathOf(accounts);
 
   /** Checks the access rules, and audits and words each refusal. */
-  function connecting(step: (visitor: Visitor) => Promise<Response>): PageHandler {
+  function connecting(step: (visitor: SignedInPerson) => Promise<Response>): PageHandler {
     return async (visitor) => {
       try {
         if (policy.mayReach(visitor.principal, backend)) return await step(visitor);
@@ -55,7 +55,7 @@ export function connectionRoutes(
   }
 
   /** MCP elicitation, "Phishing": whoever opens a link must be the person for whom it was made. */
-  async function show(visitor: Visitor): Promise<Response> {
+  async function show(visitor: SignedInPerson): Promise<Response> {
     const { principal, url: { searchParams } } = visitor;
     const link = searchParams.get("link");
     const addressee = link === null ? principal.id : accounts.addresseeOf(link);
@@ -73,7 +73,7 @@ export function connectionRoutes(
     return connectPage(accounts, visitor, connection);
   }
 
-  async function save(visitor: Visitor): Promise<Response> {
+  async function save(visitor: SignedInPerson): Promise<Response> {
     paceAttempt(visitor.principal.id);
     await vault.connect(ownerOf(visitor), {
       token: readPastedToken(visitor.form.optional("token")),
@@ -81,14 +81,14 @@ export function connectionRoutes(
     return redirect(`${path}?done`);
   }
 
-  async function begin({ principal: { id } }: Visitor): Promise<Response> {
+  async function begin({ principal: { id } }: SignedInPerson): Promise<Response> {
     paceAttempt(id);
     const { scopes = [], wantedScopes = [] } = await vault.findNow(id) ?? {};
     // MCP's step-up: what was granted is asked for again, or it would be lost.
     return redirect(await (await accounts.oauth()).begin(id, [...scopes, ...wantedScopes]));
   }
 
-  async function finish(visitor: Visitor): Promise<Response> {
+  async function finish(visitor: SignedInPerson): Promise<Response> {
     const { tokens, verifier } = await (await accounts.oauth()).finish(
       visitor.principal.id,
       visitor.url.searchParams,
@@ -97,7 +97,7 @@ export function connectionRoutes(
     return redirect(`${path}?done`);
   }
 
-  async function disconnect(visitor: Visitor): Promise<Response> {
+  async function disconnect(visitor: SignedInPerson): Promise<Response> {
     return disconnectedPage(accounts, visitor, await vault.disconnect(ownerOf(visitor)));
   }
 

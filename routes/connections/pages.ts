@@ -1,19 +1,19 @@
 import { html } from "hono/html";
-import type { Accounts } from "../../lib/connections/accounts.ts";
+import type { ConnectedAccounts } from "../../lib/connections/accounts.ts";
 import type { AccountConnection } from "../../lib/connections/records.ts";
 import { type Html, icon, notice, page } from "../pages/layout.ts";
-import type { Visitor } from "../pages/signed_in.ts";
+import type { SignedInPerson } from "../pages/signed_in.ts";
 import { pathOf, tokenForm } from "./forms.ts";
 
-function whoIs({ principal: { identity } }: Visitor): Html {
+function whoIs({ principal: { identity } }: SignedInPerson): Html {
   const name = identity.email ?? identity.name ?? identity.subject;
   return html`<small class="reference">Signed in as ${name}. <a href="/account">Your account</a></small>`;
 }
 
 /** Asks before anything is sent anywhere: opening a link changes nothing. */
 export function connectPage(
-  accounts: Accounts,
-  visitor: Visitor,
+  accounts: ConnectedAccounts,
+  visitor: SignedInPerson,
   connection?: AccountConnection,
 ): Promise<Response> {
   const { label, auth } = accounts;
@@ -38,7 +38,10 @@ export function connectPage(
   );
 }
 
-export function connectedPage({ label }: Accounts, visitor: Visitor): Promise<Response> {
+export function connectedPage(
+  { label }: ConnectedAccounts,
+  visitor: SignedInPerson,
+): Promise<Response> {
   return page(
     `${label} is connected`,
     html`
@@ -51,8 +54,8 @@ export function connectedPage({ label }: Accounts, visitor: Visitor): Promise<Re
 }
 
 export function disconnectedPage(
-  { label }: Accounts,
-  visitor: Visitor,
+  { label }: ConnectedAccounts,
+  visitor: SignedInPerson,
   isRevoked: boolean,
 ): Promise<Response> {
   const remark = isRevoked ? notice("good", `${label} has revoked it too.`) : notice(

@@ -1,15 +1,18 @@
 import { html } from "hono/html";
-import type { Accounts } from "../../lib/connections/accounts.ts";
+import type { ConnectedAccounts } from "../../lib/connections/accounts.ts";
 import type { AccountConnection } from "../../lib/connections/records.ts";
 import type { Policy } from "../../lib/policy/policy.ts";
 import type { AccountSection } from "../pages/account/mod.ts";
 import { moment, section } from "../pages/frame.ts";
 import type { Html } from "../pages/layout.ts";
-import type { Visitor } from "../pages/signed_in.ts";
+import type { SignedInPerson } from "../pages/signed_in.ts";
 import { disconnectForm, pathOf, tokenForm } from "./forms.ts";
 
 /** The backends at which the visitor has an account, or may connect one. */
-export function connectionsSection(all: readonly Accounts[], policy: Policy): AccountSection {
+export function connectionsSection(
+  all: readonly ConnectedAccounts[],
+  policy: Policy,
+): AccountSection {
   return async (visitor) => {
     const { principal } = visitor;
     const found = await Promise.all(all.map(({ vault }) => vault.findNow(principal.id)));
@@ -24,7 +27,11 @@ export function connectionsSection(all: readonly Accounts[], policy: Policy): Ac
   };
 }
 
-function connectedRow(accounts: Accounts, connection: AccountConnection, visitor: Visitor): Html {
+function connectedRow(
+  accounts: ConnectedAccounts,
+  connection: AccountConnection,
+  visitor: SignedInPerson,
+): Html {
   const state = connection.wantedScopes
     ? html`<span class="tag warn">Needs more permissions</span>`
     : html`<span class="tag good">Connected</span>`;
@@ -41,7 +48,7 @@ function connectedRow(accounts: Accounts, connection: AccountConnection, visitor
   `;
 }
 
-function openRow(accounts: Accounts, visitor: Visitor): Html {
+function openRow(accounts: ConnectedAccounts, visitor: SignedInPerson): Html {
   const name = html`<strong>${accounts.label}</strong> <span class="tag">Not connected</span>`;
   if (accounts.auth.type === "userToken") {
     return html`

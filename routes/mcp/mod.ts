@@ -1,6 +1,6 @@
 import { SECOND } from "../../lib/base/clock.ts";
 import { withSharedTimers } from "../../lib/base/shared_timers.ts";
-import type { Arrival } from "../../lib/dispatch/dispatch.ts";
+import type { IncomingRequest } from "../../lib/dispatch/dispatch.ts";
 import { outcomeOf, toRpcError } from "../../lib/dispatch/failures.ts";
 import type { MethodServices } from "../../lib/dispatch/methods.ts";
 import { serveSessionStream } from "../../lib/dispatch/session_stream.ts";
@@ -9,15 +9,15 @@ import { ERROR_CODES, invalidRequest, RpcError } from "../../lib/mcp/errors.ts";
 import { MODERN_VERSION } from "../../lib/mcp/protocol.ts";
 import { Reply } from "../../lib/mcp/reply.ts";
 import { commonHeaders } from "../common_headers.ts";
-import { arrivalAt, type Door } from "../door.ts";
+import { type EndpointMount, incomingRequest } from "../door.ts";
 import type { Route } from "../route.ts";
-import { type Incoming, type PostServices, servePost } from "./post.ts";
+import { type AdmittedRequest, type PostServices, servePost } from "./post.ts";
 import { readLegacyCaller } from "./session_header.ts";
 
 export type McpServices = PostServices & MethodServices;
 
 /** Streamable HTTP, for both eras, at one path. */
-export function mcpRoutes(door: Door, services: McpServices): Route[] {
+export function mcpRoutes(door: EndpointMount, services: McpServices): Route[] {
   const { dispatcher, clock, limits, log } = services;
   const replyOptions = {
     clock: withSharedTimers(clock),
@@ -26,7 +26,7 @@ export function mcpRoutes(door: Door, services: McpServices): Route[] {
   };
   const servers = { POST: servePost, GET: serveGet, DELETE: serveDelete } as const;
 
-  async function serve(arrival: Arrival, reply: Reply): Promise<void> {
+  async function serve(arrival: IncomingRequest, reply: Reply): Promise<void> {
     const { request, traceId } = arrival;
     try {
       door.guardOrigin(request);
@@ -47,7 +47,7 @@ export function mcpRoutes(door: Door, services: McpServices): Route[] {
       replyOptions,
       commonHeaders("api", context.get("traceId")),
     );
-    serve(arrivalAt(door, context, reply.headers), reply);
+    serve(incomingRequest(door, context, reply.headers), reply);
     return reply.response;
   };
   const { path } = door.endpoint;
@@ -73,7 +73,7 @@ function refuseModern({ headers }: Request): void {
 }
 
 async function serveGet(
-  { request, visit, reply }: Incoming,
+  { request, visit, reply }: AdmittedRequest,
   services: McpServices,
 ): Promise<void> {
   refuseModern(request);
@@ -85,7 +85,7 @@ async function serveGet(
 }
 
 async function serveDelete(
-  { request, visit, reply }: Incoming,
+  { request, visit, reply }: AdmittedRequest,
   services: McpServices,
 ): Promise<void> {
   refuseModern(request);

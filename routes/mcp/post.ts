@@ -1,4 +1,9 @@
-import { type Caller, callerOf, legacyCaller, type Visit } from "../../lib/backends/caller.ts";
+import {
+  type AuthenticatedRequest,
+  type Caller,
+  callerOf,
+  legacyCaller,
+} from "../../lib/backends/caller.ts";
 import { stringifyInPieces } from "../../lib/base/long_strings.ts";
 import { isObject, type JsonObject } from "../../lib/base/json.ts";
 import type { Log } from "../../lib/base/log.ts";
@@ -30,9 +35,9 @@ export interface PostServices {
 }
 
 /** An admitted HTTP request, with the means to answer it. */
-export interface Incoming {
+export interface AdmittedRequest {
   readonly request: Request;
-  readonly visit: Visit;
+  readonly visit: AuthenticatedRequest;
   readonly reply: Reply;
 }
 
@@ -45,7 +50,7 @@ interface Answer {
 }
 
 /** Serves a POST, which holds one message or a batch. */
-export async function servePost(incoming: Incoming, services: PostServices): Promise<void> {
+export async function servePost(incoming: AdmittedRequest, services: PostServices): Promise<void> {
   const { request, visit, reply } = incoming;
   reply.checkAcceptable();
   const body = await services.principalLimits.receive(visit, () => services.readJsonBody(request));
@@ -62,7 +67,7 @@ export async function servePost(incoming: Incoming, services: PostServices): Pro
 /** Each member is checked and answered by itself. */
 async function serveBatch(
   members: readonly unknown[],
-  incoming: Incoming,
+  incoming: AdmittedRequest,
   services: PostServices,
 ): Promise<void> {
   const { batchSize } = services.limits;
@@ -102,7 +107,11 @@ function writeBatch(members: readonly unknown[], answers: Answer[], maxLength: n
   });
 }
 
-function callerFor(message: Message, visit: Visit, sessions: Sessions): Caller | Promise<Caller> {
+function callerFor(
+  message: Message,
+  visit: AuthenticatedRequest,
+  sessions: Sessions,
+): Caller | Promise<Caller> {
   if (message.kind === "request" && isModern(message, visit.headers)) {
     return callerOf(visit, readModernProfile(message, visit.headers));
   }
@@ -113,7 +122,7 @@ function callerFor(message: Message, visit: Visit, sessions: Sessions): Caller |
 
 async function answer(
   value: unknown,
-  { visit, reply }: Incoming,
+  { visit, reply }: AdmittedRequest,
   { dispatcher, methods, sessions, log }: PostServices,
   batch?: { caller: Caller; index: number },
 ): Promise<Answer> {

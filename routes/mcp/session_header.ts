@@ -1,11 +1,14 @@
-import { type Caller, legacyCaller, type Visit } from "../../lib/backends/caller.ts";
+import { type AuthenticatedRequest, type Caller, legacyCaller } from "../../lib/backends/caller.ts";
 import { unsupportedVersion } from "../../lib/mcp/client_profile.ts";
 import { invalidRequest } from "../../lib/mcp/errors.ts";
 import { LEGACY_VERSIONS, MODERN_VERSION } from "../../lib/mcp/protocol.ts";
 import type { Sessions } from "../../lib/sessions/sessions.ts";
 
 /** The legacy caller behind a request: in the session that it names, or in none. */
-export async function readLegacyCaller(visit: Visit, sessions: Sessions): Promise<Caller> {
+export async function readLegacyCaller(
+  visit: AuthenticatedRequest,
+  sessions: Sessions,
+): Promise<Caller> {
   const version = visit.headers.get("mcp-protocol-version");
   if (version === MODERN_VERSION) return legacyCaller(visit, undefined);
   if (version !== null && !LEGACY_VERSIONS.includes(version)) throw unsupportedVersion(version);

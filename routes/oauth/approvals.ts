@@ -35,7 +35,7 @@ interface Services {
 }
 
 /** The approvals that a browser remembers, in one sealed cookie. Each is one person's. */
-export class Approvals {
+export class RememberedConsents {
   readonly #tickets: Tickets<Approval[]>;
   readonly #services: Services;
 

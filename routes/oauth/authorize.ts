@@ -1,9 +1,9 @@
 import type { Audiences } from "../../lib/oauth/audience.ts";
 import {
-  answerUrl,
   type AuthorizationRequest,
-  readReturnAddress,
-  readTerms,
+  authorizationResponseUrl,
+  readAuthorizationRequest,
+  readRedirectTarget,
 } from "../../lib/oauth/authorization_request.ts";
 import type { Clients } from "../../lib/oauth/clients.ts";
 import { OAuthError } from "../../lib/oauth/errors.ts";
@@ -35,19 +35,19 @@ export function authorizeRoute(services: FlowServices, rules: RequestRules): Rou
     async handle({ req }): Promise<Response> {
       const query = new Parameters(new URL(req.url).searchParams);
       const client = await rules.clients.current(query.required("client_id"));
-      const address = readReturnAddress(query, client, rules.mayRedirectTo);
+      const address = readRedirectTarget(query, client, rules.mayRedirectTo);
       let request: AuthorizationRequest;
       try {
         const { id, source, name } = client;
         request = {
           ...address,
-          ...readTerms(query, rules.audiences),
+          ...readAuthorizationRequest(query, rules.audiences),
           client: { id, source, name },
         };
       } catch (error) {
         if (!(error instanceof OAuthError)) throw error;
         // Not an open redirect: the address is the client's, and the operator's list allows it.
-        return redirect(answerUrl(address, origin, error));
+        return redirect(authorizationResponseUrl(address, origin, error));
       }
 
       const cookies = new Cookies(req.raw, origin);

@@ -1,10 +1,13 @@
 import type { Audit } from "../../lib/audit/audit.ts";
 import type { Tickets } from "../../lib/crypto/tickets.ts";
 import type { LoginProvider, LoginProviders } from "../../lib/login/mod.ts";
-import { answerUrl, type AuthorizationRequest } from "../../lib/oauth/authorization_request.ts";
+import {
+  type AuthorizationRequest,
+  authorizationResponseUrl,
+} from "../../lib/oauth/authorization_request.ts";
 import type { Codes } from "../../lib/oauth/codes.ts";
 import type { Consent } from "../../lib/oauth/consents.ts";
-import type { Handovers } from "../../lib/oauth/handovers.ts";
+import type { SessionReplays } from "../../lib/oauth/handovers.ts";
 import type { People } from "../../lib/people/people.ts";
 import type { Cookies } from "../pages/cookies.ts";
 import { PageError } from "../pages/error.ts";
@@ -13,25 +16,25 @@ import { type Flow, type FlowCookies, newFlow } from "../pages/flow_cookies.ts";
 import { redirect } from "../pages/layout.ts";
 import type { Pace } from "../pages/pace.ts";
 import type { SessionCookie } from "../pages/session_cookie.ts";
-import type { Approvals } from "./approvals.ts";
-import type { Witness } from "./witness.ts";
+import type { RememberedConsents } from "./approvals.ts";
+import type { OAuthRefusalAudit } from "./witness.ts";
 
 /** What a sign-in is for: a client's request that was consented to, or one of the gateway's pages. */
-export type Purpose = AuthorizationRequest | { readonly returnTo: string };
+export type SignInPurpose = AuthorizationRequest | { readonly returnTo: string };
 
 /** A flow that is past consent, or needs none. */
-export type OpenFlow = Flow<Purpose> & Required<Pick<Flow<Purpose>, "signIn">>;
+export type OpenFlow = Flow<SignInPurpose> & Required<Pick<Flow<SignInPurpose>, "signIn">>;
 
 /** What the steps in the browser share: the request, the decision, the pick and the return. */
 export interface FlowServices {
   readonly origin: string;
-  readonly flows: FlowCookies<Purpose>;
+  readonly flows: FlowCookies<SignInPurpose>;
   /** The request that a consent form carries, bound to its flow's secret. */
   readonly consentForms: Tickets<AuthorizationRequest>;
-  readonly approvals: Approvals;
+  readonly approvals: RememberedConsents;
   readonly codes: Codes;
-  readonly handovers: Handovers;
-  readonly witness: Witness;
+  readonly handovers: SessionReplays;
+  readonly witness: OAuthRefusalAudit;
   readonly audit: Audit;
   readonly providers: LoginProviders;
   readonly people: People;
@@ -48,7 +51,11 @@ export function onlyProvider(providers: LoginProviders): LoginProvider | undefin
 export async function beginSignIn(
   { origin, flows, providers }: FlowServices,
   cookies: Cookies,
-  { flow, purpose, remembered }: { flow: Flow<Purpose>; purpose: Purpose; remembered?: Consent },
+  { flow, purpose, remembered }: {
+    flow: Flow<SignInPurpose>;
+    purpose: SignInPurpose;
+    remembered?: Consent;
+  },
 ): Promise<Response> {
   const provider = onlyProvider(providers);
   const url = await provider?.begin(flow);
@@ -75,7 +82,7 @@ export async function pickProvider(
 /** This browser's flow of that id. @throws {PageError} unless it may go on to sign in. */
 export function openFlow({ flows }: FlowServices, cookies: Cookies, id: string): OpenFlow {
   const flow = flows.get(cookies, id);
-  if (!flow?.signIn) throw lostFlow();
+  if (!flow?.signIn) throw flowNotFound();
   return { ...flow, signIn: flow.signIn };
 }
 
@@ -96,11 +103,13 @@ export function deliverCode(
   request: AuthorizationRequest,
   code: string | undefined,
 ): Response | Promise<Response> {
-  return code === undefined ? finishedPage() : redirect(answerUrl(request, origin, { code }));
+  return code === undefined
+    ? finishedPage()
+    : redirect(authorizationResponseUrl(request, origin, { code }));
 }
 
 /** For a step whose cookie is missing, has expired or belongs to another flow. */
-export function lostFlow(): PageError {
+export function flowNotFound(): PageError {
   return new PageError(400, {
     title: "This sign-in cannot continue",
     message: "It has expired, was begun in another browser, or this site's cookies are blocked.",

@@ -1,13 +1,13 @@
 import { describeError } from "../../lib/base/errors.ts";
 import type { Log } from "../../lib/base/log.ts";
 import { SignInError } from "../../lib/login/mod.ts";
-import { answerUrl } from "../../lib/oauth/authorization_request.ts";
+import { authorizationResponseUrl } from "../../lib/oauth/authorization_request.ts";
 import { OAuthError } from "../../lib/oauth/errors.ts";
 import { Cookies } from "../pages/cookies.ts";
 import { PageError } from "../pages/error.ts";
 import { redirect } from "../pages/layout.ts";
 import type { Route } from "../route.ts";
-import { type FlowServices, lostFlow, resumeFinished } from "./browser_flow.ts";
+import { flowNotFound, type FlowServices, resumeFinished } from "./browser_flow.ts";
 import { finishSignIn, signInFacts } from "./finish_sign_in.ts";
 import { oauthPaths } from "./messages.ts";
 
@@ -24,7 +24,7 @@ export function callbackRoute(services: FlowServices, log: Log): Route {
       const cookies = new Cookies(context.req.raw, origin);
       const found = flows.findByAttempt(cookies, answer.get("state") ?? "");
       const provider = providers.get(found?.signIn?.provider ?? "");
-      if (!found?.signIn || !provider) throw lostFlow();
+      if (!found?.signIn || !provider) throw flowNotFound();
       const flow = { ...found, signIn: found.signIn };
       if (flow.finished) return await resumeFinished(services, flow);
 
@@ -42,7 +42,11 @@ export function callbackRoute(services: FlowServices, log: Log): Route {
         });
         if (isDenied && "client" in purpose) {
           return redirect(
-            answerUrl(purpose, origin, new OAuthError("access_denied", error.message)),
+            authorizationResponseUrl(
+              purpose,
+              origin,
+              new OAuthError("access_denied", error.message),
+            ),
           );
         }
         if (!isDenied) {

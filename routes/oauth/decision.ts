@@ -1,11 +1,11 @@
 import type { BodyLimit } from "../../lib/base/body.ts";
-import { answerUrl } from "../../lib/oauth/authorization_request.ts";
+import { authorizationResponseUrl } from "../../lib/oauth/authorization_request.ts";
 import { OAuthError } from "../../lib/oauth/errors.ts";
 import { Cookies } from "../pages/cookies.ts";
 import { redirect } from "../pages/layout.ts";
 import { requireSameOrigin } from "../pages/same_origin.ts";
 import type { Route } from "../route.ts";
-import { beginSignIn, deliverCode, type FlowServices, lostFlow } from "./browser_flow.ts";
+import { beginSignIn, deliverCode, flowNotFound, type FlowServices } from "./browser_flow.ts";
 import { oauthPaths, readForm } from "./messages.ts";
 
 /** `POST /authorize`: the consent form. It spends nothing, so it can be sent twice. */
@@ -23,7 +23,7 @@ export function decisionRoute(services: FlowServices, formLimit: BodyLimit): Rou
       const cookies = new Cookies(req.raw, origin);
       const flow = flows.get(cookies, form.optional("flow") ?? "");
       const request = flow && consentForms.open(form.optional("request") ?? "", flow.secret);
-      if (!flow || !request) throw lostFlow();
+      if (!flow || !request) throw flowNotFound();
       const decision = form.required("decision");
       if (decision !== "approve" && decision !== "deny") {
         throw new OAuthError("invalid_request", "decision must be approve or deny");
@@ -39,7 +39,7 @@ export function decisionRoute(services: FlowServices, formLimit: BodyLimit): Rou
           outcome: denial.code,
           client: request.client.id,
         });
-        return cookies.applyTo(redirect(answerUrl(request, origin, denial)));
+        return cookies.applyTo(redirect(authorizationResponseUrl(request, origin, denial)));
       }
       return cookies.applyTo(
         flow.finished

@@ -1,7 +1,7 @@
 import { personId } from "../../lib/identity/identity.ts";
 import type { SignIn } from "../../lib/login/mod.ts";
 import type { AuthorizationRequest } from "../../lib/oauth/authorization_request.ts";
-import type { Admission } from "../../lib/oauth/codes.ts";
+import type { AcceptedSignIn } from "../../lib/oauth/codes.ts";
 import { personFacts } from "../../lib/oauth/events.ts";
 import type { SessionId } from "../../lib/people/browser_sessions.ts";
 import { isSameIdentity } from "../../lib/people/people.ts";
@@ -15,11 +15,11 @@ import {
   deliverCode,
   type FlowServices,
   type OpenFlow,
-  type Purpose,
+  type SignInPurpose,
 } from "./browser_flow.ts";
 
 /** A browser at the last step of a sign-in. */
-export interface Arrival {
+export interface SignInCallback {
   readonly context: RouteContext;
   readonly cookies: Cookies;
   readonly flow: OpenFlow;
@@ -28,7 +28,7 @@ export interface Arrival {
 }
 
 /** The fields of the event for a sign-in, however it ends. */
-export function signInFacts(purpose: Purpose): { action: string; client?: string } {
+export function signInFacts(purpose: SignInPurpose): { action: string; client?: string } {
   return { action: "user.sign_in", client: "client" in purpose ? purpose.client.id : undefined };
 }
 
@@ -45,13 +45,13 @@ class StartOver extends Error {
 /** How every sign-in ends: with a browser session, and with a code if a client waits for one. */
 export async function finishSignIn(
   services: FlowServices,
-  { context, cookies, flow, answer }: Arrival,
+  { context, cookies, flow, answer }: SignInCallback,
   identify: () => SignIn | Promise<SignIn>,
 ): Promise<Response> {
   const { origin, flows, codes, handovers, people, sessionCookie, witness, audit } = services;
   const { purpose, remembered } = flow.signIn;
 
-  async function admit(): Promise<Admission & { session: SessionId }> {
+  async function admit(): Promise<AcceptedSignIn & { session: SessionId }> {
     const signIn = await identify();
     const { identity } = signIn;
     const facts = { ...signInFacts(purpose), ...personFacts(identity), detail: identity.provider };

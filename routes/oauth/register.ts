@@ -1,13 +1,13 @@
 import { type BodyLimit, readRequestText } from "../../lib/base/body.ts";
-import type { Registrar } from "../../lib/oauth/registration.ts";
+import type { ClientRegistration } from "../../lib/oauth/registration.ts";
 import type { Route } from "../route.ts";
 import { oauthPaths, privateJson } from "./messages.ts";
-import type { Witness } from "./witness.ts";
+import type { OAuthRefusalAudit } from "./witness.ts";
 
 /** `POST /register` */
 export function registerRoute(
-  registrar: Registrar,
-  { witness, formLimit }: { witness: Witness; formLimit: BodyLimit },
+  registrar: ClientRegistration,
+  { witness, formLimit }: { witness: OAuthRefusalAudit; formLimit: BodyLimit },
 ): Route {
   return {
     method: "POST",

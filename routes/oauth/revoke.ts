@@ -3,14 +3,14 @@ import type { AdmitClient } from "../../lib/oauth/client_failures.ts";
 import type { RevokeToken } from "../../lib/oauth/revocation.ts";
 import type { Route } from "../route.ts";
 import { oauthPaths, privateJson, readForm } from "./messages.ts";
-import type { Witness } from "./witness.ts";
+import type { OAuthRefusalAudit } from "./witness.ts";
 
 /** `POST /revoke`. A token's prefix tells its kind, so `token_type_hint` is not needed. */
 export function revokeRoute(
   revokeToken: RevokeToken,
   { admitClient, witness, formLimit }: {
     admitClient: AdmitClient;
-    witness: Witness;
+    witness: OAuthRefusalAudit;
     formLimit: BodyLimit;
   },
 ): Route {

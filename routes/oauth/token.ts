@@ -4,14 +4,14 @@ import { OAuthError } from "../../lib/oauth/errors.ts";
 import type { GrantType } from "../../lib/oauth/grant_type.ts";
 import type { Route } from "../route.ts";
 import { oauthPaths, privateJson, readForm } from "./messages.ts";
-import type { Witness } from "./witness.ts";
+import type { OAuthRefusalAudit } from "./witness.ts";
 
 /** `POST /token` */
 export function tokenRoute(
   grantTypes: ReadonlyMap<string, GrantType>,
   { admitClient, witness, formLimit }: {
     admitClient: AdmitClient;
-    witness: Witness;
+    witness: OAuthRefusalAudit;
     formLimit: BodyLimit;
   },
 ): Route {

@@ -2,21 +2,21 @@ import type { Audit } from "../../lib/audit/audit.ts";
 import type { AuditFacts } from "../../lib/audit/event.ts";
 import { redactText } from "../../lib/audit/redact.ts";
 import { OAuthError } from "../../lib/oauth/errors.ts";
-import type { Occasion } from "../../lib/oauth/events.ts";
-import type { AddressOf, ConnectionInfo } from "../client_address.ts";
+import type { RequestContext } from "../../lib/oauth/events.ts";
+import type { ClientIpOf, ConnectionInfo } from "../client_address.ts";
 import type { RouteContext } from "../route.ts";
 
 /** Audits the refusals of the OAuth endpoints, all of which a stranger can cause at will. */
-export class Witness {
+export class OAuthRefusalAudit {
   readonly #audit: Audit;
-  readonly #addressOf: AddressOf;
+  readonly #addressOf: ClientIpOf;
 
-  constructor(audit: Audit, addressOf: AddressOf) {
+  constructor(audit: Audit, addressOf: ClientIpOf) {
     this.#audit = audit;
     this.#addressOf = addressOf;
   }
 
-  occasionOf(context: RouteContext): Occasion {
+  occasionOf(context: RouteContext): RequestContext {
     const address = this.#addressOf(context.req.raw, context.env as ConnectionInfo | undefined);
     return { traceId: context.get("traceId"), address };
   }

@@ -173,7 +173,11 @@ export function copyBox(text: string): Html {
 }
 
 /** A button for what cannot be undone: it shows only once its warning has been opened. */
-export function guardedButton(visitor: { csrfField: Html }, action: Action, warning: string): Html {
+export function confirmedButton(
+  visitor: { csrfField: Html },
+  action: Action,
+  warning: string,
+): Html {
   return html`
     <details class="guard">
       <summary>${action.text}…</summary>

@@ -5,7 +5,7 @@ import type { Scope } from "../../lib/identity/scopes.ts";
 import { actionButton, badge, type Column, type Tone } from "./components.ts";
 import { day } from "./frame.ts";
 import type { Html } from "./layout.ts";
-import type { Visitor } from "./signed_in.ts";
+import type { SignedInPerson } from "./signed_in.ts";
 
 const KEY_STATES: Record<KeyReport["state"], readonly [string, Tone]> = {
   active: ["Active", "good"],
@@ -30,7 +30,7 @@ export function clientLabel({ id, name, source }: GrantReport["client"], href?: 
 }
 
 /** The columns of a table of grants that follow the first. Its button posts `grant` and `person`. */
-export function grantColumns(visitor: Visitor, path: string): Column<GrantReport>[] {
+export function grantColumns(visitor: SignedInPerson, path: string): Column<GrantReport>[] {
   return [
     { heading: "Access", kind: "tight", cell: ({ scopes }) => accessOf(scopes) },
     {
@@ -54,7 +54,7 @@ export function grantColumns(visitor: Visitor, path: string): Column<GrantReport
 }
 
 /** The columns of a table of keys. Its button posts `key`. */
-export function keyColumns(visitor: Visitor, path: string): Column<KeyReport>[] {
+export function keyColumns(visitor: SignedInPerson, path: string): Column<KeyReport>[] {
   return [
     {
       heading: "Key",

@@ -2,7 +2,7 @@ import { type Clock, MINUTE } from "../../lib/base/clock.ts";
 import type { KeyRing } from "../../lib/crypto/key_ring.ts";
 import { randomId, randomSecret } from "../../lib/crypto/random.ts";
 import { Tickets } from "../../lib/crypto/tickets.ts";
-import type { Attempt } from "../../lib/login/provider.ts";
+import type { SignInAttempt } from "../../lib/login/provider.ts";
 import type { Consent } from "../../lib/oauth/consents.ts";
 import type { Cookies } from "./cookies.ts";
 
@@ -19,14 +19,14 @@ const MAX_TOTAL_LENGTH = 12_000;
 const MAX_FLOWS = 20;
 
 /** One tab's way through sign-in. `Purpose` is what the sign-in is for. */
-export interface Flow<Purpose> extends Attempt {
+export interface Flow<Purpose> extends SignInAttempt {
   /** Set once the browser may go on to a provider. */
   readonly signIn?: {
     readonly purpose: Purpose;
     /** Absent until one is picked. */
     readonly provider?: string;
     /** What a picked provider was given in place of the flow's own id and secret. */
-    readonly attempt?: Attempt;
+    readonly attempt?: SignInAttempt;
     /** The earlier consent that stood in for the consent page. */
     readonly remembered?: Consent;
   };
@@ -66,7 +66,7 @@ export class FlowCookies<Purpose> {
   }
 
   /** What a provider was given under this id, if it was this browser that was sent there. */
-  find(cookies: Cookies, attemptId: string): Attempt | undefined {
+  find(cookies: Cookies, attemptId: string): SignInAttempt | undefined {
     const flow = this.findByAttempt(cookies, attemptId);
     return flow?.signIn?.attempt ?? flow;
   }

@@ -2,7 +2,7 @@ import { html } from "hono/html";
 import type { Content } from "./components.ts";
 import { brand, documentOf, type Html, type StyleSheet } from "./layout.ts";
 import { outcomeNotice } from "./outcome.ts";
-import type { Visitor } from "./signed_in.ts";
+import type { SignedInPerson } from "./signed_in.ts";
 import { WIDE_SHEET } from "./wide_style.ts";
 
 export interface WidePage {
@@ -23,7 +23,7 @@ export function navLink(path: string, name: string, isHere: boolean): Html {
 
 /** A wide page with navigation. With no visitor it is the public one, at `/`. */
 export function framedPage(
-  visitor: Visitor | undefined,
+  visitor: SignedInPerson | undefined,
   { title, lead, content, status = 200, sheet, menu }: WidePage,
 ): Promise<Response> {
   const here = `${visitor?.url.pathname ?? "/"}/`;

@@ -3,8 +3,8 @@ import type { BodyLimit } from "../../lib/base/body.ts";
 import type { Parameters } from "../../lib/oauth/parameters.ts";
 import {
   beginSignIn,
+  flowNotFound,
   type FlowServices,
-  lostFlow,
   type OpenFlow,
   openFlow,
   pickProvider,
@@ -59,7 +59,7 @@ export function loginRoutes(
       const { form, cookies, flow } = await readFlowForm(services, req.raw, formLimit);
       if (flow.finished) return resumeFinished(services, flow);
       const provider = providers.get(form.required("provider"));
-      if (!provider || provider.name === inline?.name) throw lostFlow();
+      if (!provider || provider.name === inline?.name) throw flowNotFound();
       return cookies.applyTo(await pickProvider(services, cookies, { flow, provider }));
     },
   }];

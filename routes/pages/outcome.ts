@@ -1,4 +1,4 @@
-import type { Search } from "../../lib/admin/paging.ts";
+import type { PageQuery } from "../../lib/admin/paging.ts";
 import { type Html, notice, redirect } from "./layout.ts";
 
 /** The URL names one of these, and never carries the words: a link must not speak for the page. */
@@ -17,21 +17,21 @@ const OUTCOMES = {
   "client-deleted": "The client is deleted, and its grants have ended.",
 } as const;
 
-export type Outcome = keyof typeof OUTCOMES;
+export type FormOutcome = keyof typeof OUTCOMES;
 
 /** Ends a form's POST, so that a reload repeats nothing. */
-export function done(path: string, outcome: Outcome): Response {
+export function done(path: string, outcome: FormOutcome): Response {
   return redirect(`${path}${path.includes("?") ? "&" : "?"}done=${outcome}`);
 }
 
 /** What the form that led here has done. */
 export function outcomeNotice({ searchParams }: URL): Html | false {
   const name = searchParams.get("done") ?? "";
-  return Object.hasOwn(OUTCOMES, name) && notice("good", OUTCOMES[name as Outcome]);
+  return Object.hasOwn(OUTCOMES, name) && notice("good", OUTCOMES[name as FormOutcome]);
 }
 
 /** What a list's `q` and `after` ask for. A cursor that cannot be one gives the first page. */
-export function searchIn({ searchParams }: URL): Search {
+export function searchIn({ searchParams }: URL): PageQuery {
   const after = searchParams.get("after") ?? "";
   return {
     text: searchParams.get("q")?.trim().slice(0, 200) || undefined,

@@ -1,4 +1,4 @@
-import { Allowance } from "../../lib/base/allowance.ts";
+import { LocalRateLimit } from "../../lib/base/allowance.ts";
 import { type Clock, MINUTE, SECOND } from "../../lib/base/clock.ts";
 import { PageError } from "./error.ts";
 
@@ -7,7 +7,7 @@ export type Pace = (person: string) => void;
 
 /** Lets each person do something `most` times a minute at this instance. `what` is a plural. */
 export function pacing(clock: Clock, { most, what }: { most: number; what: string }): Pace {
-  const allowance = new Allowance(clock, { most, windowMs: MINUTE });
+  const allowance = new LocalRateLimit(clock, { most, windowMs: MINUTE });
   return (person) => {
     if (allowance.take(person)) return;
     throw new PageError(429, {

@@ -8,7 +8,7 @@ import type {
   SessionId,
 } from "../../lib/people/browser_sessions.ts";
 import type { Person } from "../../lib/people/people.ts";
-import type { Witness } from "../oauth/witness.ts";
+import type { OAuthRefusalAudit } from "../oauth/witness.ts";
 import type { RouteContext } from "../route.ts";
 import type { Cookies } from "./cookies.ts";
 
@@ -17,7 +17,7 @@ const COOKIE = "session";
 interface Services {
   readonly keys: KeyRing;
   readonly clock: Clock;
-  readonly witness: Witness;
+  readonly witness: OAuthRefusalAudit;
   /** Whether the configuration has had this provider ever `since`, and admits this person by it. */
   readonly isHonoured: (identity: Identity, since: number) => boolean;
 }

@@ -1,6 +1,6 @@
 import { html } from "hono/html";
 import { type Actor, actorOf } from "../../lib/audit/event.ts";
-import { Allowance } from "../../lib/base/allowance.ts";
+import { LocalRateLimit } from "../../lib/base/allowance.ts";
 import type { BodyLimit } from "../../lib/base/body.ts";
 import { MINUTE, SECOND, within } from "../../lib/base/clock.ts";
 import { UnavailableError } from "../../lib/base/errors.ts";
@@ -11,9 +11,9 @@ import { SCOPES } from "../../lib/identity/scopes.ts";
 import { Parameters } from "../../lib/oauth/parameters.ts";
 import type { BrowserSession } from "../../lib/people/browser_sessions.ts";
 import type { Person } from "../../lib/people/people.ts";
-import { isAmong, type Who } from "../../lib/policy/who.ts";
+import { isAmong, type PeopleSelector } from "../../lib/policy/who.ts";
 import { readForm } from "../oauth/messages.ts";
-import type { Witness } from "../oauth/witness.ts";
+import type { OAuthRefusalAudit } from "../oauth/witness.ts";
 import type { Route, RouteContext } from "../route.ts";
 import { Cookies } from "./cookies.ts";
 import { PageError } from "./error.ts";
@@ -27,7 +27,7 @@ const BROWSER_CLIENT = "browser";
 const PER_MINUTE = { pages: 300, forms: 60 };
 
 /** A signed-in person at a page. */
-export interface Visitor {
+export interface SignedInPerson {
   readonly principal: Principal;
   readonly person: Person;
   readonly session: BrowserSession;
@@ -53,7 +53,10 @@ export interface FormPost {
   readonly form: Parameters;
 }
 
-export type PageHandler = (visitor: Visitor, context: RouteContext) => Response | Promise<Response>;
+export type PageHandler = (
+  visitor: SignedInPerson,
+  context: RouteContext,
+) => Response | Promise<Response>;
 
 /**
  * Guards a page, and says so in its row: `{ method, paths, ...signedIn(handler) }`.
@@ -69,17 +72,17 @@ export type SignedIn = (
 interface Services {
   readonly origin: string;
   readonly sessionCookie: SessionCookie;
-  readonly admins: readonly Who[];
+  readonly admins: readonly PeopleSelector[];
   readonly formLimit: BodyLimit;
-  readonly witness: Witness;
+  readonly witness: OAuthRefusalAudit;
 }
 
 export function createSignedIn(services: Services): SignedIn {
   const { origin, sessionCookie, admins, formLimit, witness } = services;
   const { clock } = formLimit;
   // By session, so that a stolen one cannot keep its owner from the form that ends it.
-  const pages = new Allowance(clock, { most: PER_MINUTE.pages, windowMs: MINUTE });
-  const forms = new Allowance(clock, { most: PER_MINUTE.forms, windowMs: MINUTE });
+  const pages = new LocalRateLimit(clock, { most: PER_MINUTE.pages, windowMs: MINUTE });
+  const forms = new LocalRateLimit(clock, { most: PER_MINUTE.forms, windowMs: MINUTE });
 
   /** @throws {UnavailableError} if KV was so slow that the session may have ended since. */
   function findSession(cookies: Cookies): ReturnType<SessionCookie["find"]> {
@@ -138,7 +141,7 @@ export function createSignedIn(services: Services): SignedIn {
         throw tooManyRequests();
       }
       const traceId = context.get("traceId");
-      const visitor: Visitor = {
+      const visitor: SignedInPerson = {
         principal,
         person,
         session,

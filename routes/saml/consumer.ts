@@ -2,11 +2,11 @@ import type { BodyLimit } from "../../lib/base/body.ts";
 import { describeError } from "../../lib/base/errors.ts";
 import type { Log } from "../../lib/base/log.ts";
 import { SignInError } from "../../lib/login/mod.ts";
-import { PARKED_MS, type SamlProvider } from "../../lib/login/saml/provider.ts";
+import { ASSERTION_KEPT_MS, type SamlProvider } from "../../lib/login/saml/provider.ts";
 import { isCostly } from "../../lib/login/saml/size.ts";
 import type { RateWindows } from "../../lib/metering/rate_windows.ts";
 import { readForm } from "../oauth/messages.ts";
-import type { Witness } from "../oauth/witness.ts";
+import type { OAuthRefusalAudit } from "../oauth/witness.ts";
 import { Cookies } from "../pages/cookies.ts";
 import { PageError } from "../pages/error.ts";
 import type { FlowCookies } from "../pages/flow_cookies.ts";
@@ -20,7 +20,7 @@ const ATTEMPT_ID = /^[0-9a-f]{32}$/;
 export interface ConsumerServices {
   readonly origin: string;
   readonly flows: FlowCookies<unknown>;
-  readonly witness: Witness;
+  readonly witness: OAuthRefusalAudit;
   readonly rates: RateWindows;
   readonly formLimit: BodyLimit;
   readonly log: Log;
@@ -68,7 +68,7 @@ export function consumerRoutes(
       cookies.set(
         `saml_${state}`,
         await provider.receive(response),
-        PARKED_MS,
+        ASSERTION_KEPT_MS,
       );
       return cookies.applyTo(redirect(`${origin}${provider.path}/return?state=${state}`));
     } catch (error) {

@@ -3,14 +3,14 @@ import { printable } from "../../lib/base/printable.ts";
 import { redactJson } from "../../lib/audit/redact.ts";
 import { buildListing } from "../../lib/catalog/listing.ts";
 import { inspectSchema } from "../../lib/catalog/tool_schema.ts";
-import { faultOfPassword } from "../../lib/login/password/strength.ts";
-import { screenXml } from "../../lib/login/saml/screening.ts";
+import { passwordProblem } from "../../lib/login/password/strength.ts";
+import { refuseCostlyXml } from "../../lib/login/saml/screening.ts";
 import { readEvents } from "../../lib/mcp/sse.ts";
 import { parseClientMetadata } from "../../lib/oauth/client_metadata.ts";
-import { diffForms } from "../../lib/pins/diff.ts";
+import { diffDefinitions } from "../../lib/pins/diff.ts";
 import { valuesInUse } from "../../lib/policy/arguments.ts";
 import { denyMatches, parsePattern } from "../../lib/policy/patterns.ts";
-import { readingsOf } from "../../lib/policy/uri_readings.ts";
+import { uriVariants } from "../../lib/policy/uri_readings.ts";
 import { ToolIndex } from "../../lib/search/tool_index.ts";
 import { wordsOf } from "../../lib/search/words.ts";
 import { exactJson } from "../../routes/approvals/exact_text.ts";
@@ -71,7 +71,7 @@ const properties = (count: number, make: (index: number) => unknown) => ({
 const RULES = { model: { premium: { multiplier: 2 } } };
 const BACKEND = { name: "a", prefix: "a_", config: { tools: { "*": { risk: "READ_ONLY" } } } };
 const DENY = parsePattern("files.secret*");
-const judgeUri = (uri: string) => readingsOf(uri).some((one) => denyMatches(DENY, "files", one));
+const judgeUri = (uri: string) => uriVariants(uri).some((one) => denyMatches(DENY, "files", one));
 const listTools = (entries: unknown[]) =>
   buildListing(entries, {
     backend: BACKEND,
@@ -93,7 +93,7 @@ export const GROWING_INPUTS: readonly GrowingInput[] = [
     "Marks in a password",
     64 * KIB,
     (bytes) => marks(bytes / 3),
-    (password) => void faultOfPassword(password, { address: "a@example.com", minLength: 8 }),
+    (password) => void passwordProblem(password, { address: "a@example.com", minLength: 8 }),
   ),
   growing(
     "Numbers that keep their spelling",
@@ -130,7 +130,7 @@ export const GROWING_INPUTS: readonly GrowingInput[] = [
     "A changed form on the catalog page",
     256 * KIB,
     (bytes) => [`[${zeros(bytes)}]`, `[${`${zeros(254)},1,`.repeat(bytes / 256)}0]`],
-    ([before, after]) => diffForms(before, after),
+    ([before, after]) => diffDefinitions(before, after),
   ),
   growing(
     "Header marks in a schema",
@@ -197,6 +197,6 @@ export const GROWING_INPUTS: readonly GrowingInput[] = [
     "A long namespace in a SAML response",
     192 * KIB,
     (bytes) => `<a xmlns:b="${"c".repeat(bytes * 0.9)}">${"<b:d/>".repeat(bytes / 80)}</a>`,
-    refusable(/namespace/, screenXml),
+    refusable(/namespace/, refuseCostlyXml),
   ),
 ];

@@ -1,4 +1,4 @@
-import { EVENTS, STARTED } from "../../lib/audit/records.ts";
+import { EVENTS, STARTED_CALLS } from "../../lib/audit/records.ts";
 import { systemClock } from "../../lib/base/clock.ts";
 import { KeyRing } from "../../lib/crypto/key_ring.ts";
 import { usedIn } from "../../lib/metering/ledger.ts";
@@ -83,7 +83,7 @@ export async function startWorld(
     for await (const { client } of new ClientRecords(store, systemClock).list()) {
       stored.clients.push(client.id);
     }
-    for (const table of [EVENTS, STARTED]) {
+    for (const table of [EVENTS, STARTED_CALLS]) {
       for await (const { value } of store.scan(table)) {
         stored.events.push(...value.filter(({ action }) => action === "tools/call"));
       }

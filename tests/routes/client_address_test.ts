@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { createAddressOf } from "../../routes/client_address.ts";
+import { createClientIpOf } from "../../routes/client_address.ts";
 
-const addressOf = createAddressOf(["10.0.0.0/8", "192.0.2.1", "fd00::/8"]);
+const addressOf = createClientIpOf(["10.0.0.0/8", "192.0.2.1", "fd00::/8"]);
 
 const CASES: [name: string, peer: string, forwardedFor: string, expected: string][] = [
   ["a stranger's header is ignored", "203.0.113.1", "198.51.100.1", "203.0.113.1"],

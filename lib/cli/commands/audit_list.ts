@@ -3,7 +3,7 @@ import type { AuditEvent } from "../../audit/event.ts";
 import { readEvents } from "../../audit/reader.ts";
 import { defineCommand, UsageError } from "../command.ts";
 import { type Cell, columns } from "../output.ts";
-import { countOf, momentOf } from "../values.ts";
+import { parseCount, parseTime } from "../values.ts";
 
 const MAX_LIMIT = 1_000_000;
 const HEAD = ["TIME", "ACTION", "OUTCOME", "WHO", "TRACE", "WHAT"];
@@ -30,12 +30,12 @@ export const command = defineCommand({
   async run({ flags, output, clock, core }): Promise<void> {
     const { user, action, outcome, tool, trace: traceId } = flags;
     const past = { now: clock.now(), spans: "ago" } as const;
-    const since = momentOf("since", flags.since, past);
-    const until = momentOf("until", flags.until, past);
+    const since = parseTime("since", flags.since, past);
+    const until = parseTime("until", flags.until, past);
     if ((since ?? -Infinity) >= (until ?? Infinity)) {
       throw new UsageError("--since must be earlier than --until");
     }
-    let left = countOf("limit", flags.limit ?? "100", MAX_LIMIT);
+    let left = parseCount("limit", flags.limit ?? "100", MAX_LIMIT);
 
     const services = await core();
     const tenant = flags.tenant &&

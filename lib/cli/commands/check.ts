@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { inspectSettings } from "../../config/mod.ts";
-import { counted } from "../../doctor/finding.ts";
+import { pluralize } from "../../doctor/finding.ts";
 import { settingWarnings } from "../../doctor/warnings.ts";
 import { defineCommand } from "../command.ts";
 import { EXIT } from "../failure.ts";
@@ -11,14 +11,14 @@ export const command = defineCommand({
     const { environment, config, problems: mistakes } = await inspectSettings(env, host.config);
     const warnings = config ? settingWarnings(config, environment) : [];
     const ok = mistakes.length === 0 && !(flags.strict && warnings.length > 0);
-    const backends = counted(Object.keys(config?.mcpServers ?? {}).length, "backend");
+    const backends = pluralize(Object.keys(config?.mcpServers ?? {}).length, "backend");
     const logins = Object.keys(config?.login ?? {}).join(", ");
-    const warned = counted(warnings.length, "warning");
+    const warned = pluralize(warnings.length, "warning");
     output.result({ ok, mistakes, warnings }, [
       ...mistakes.map(({ path, message }) => `mistake  ${path}: ${message}`),
       ...warnings.map(({ path, message, fix }) => `warning  ${path}: ${message}. ${fix}`),
       mistakes.length > 0
-        ? `${counted(mistakes.length, "mistake")}, ${warned}. The gateway would not start.`
+        ? `${pluralize(mistakes.length, "mistake")}, ${warned}. The gateway would not start.`
         : `Valid, with ${warned}: ${backends} at ${environment.origin}/mcp, sign-in by ${logins}.`,
     ]);
     if (!output.isJson && !ok && env.GATEWAY_URL === undefined && existsSync(".env")) {

@@ -3,7 +3,7 @@ import { isLoopback } from "../../base/loopback.ts";
 import { type Env, variable } from "../../config/mod.ts";
 import { deploy, type Deployment } from "../../deploy/deploy.ts";
 import { prepareRelease } from "../../deploy/release.ts";
-import { toolProcess } from "../../deploy/tool.ts";
+import { deployCliProcess } from "../../deploy/tool.ts";
 import { defineCommand, UsageError } from "../command.ts";
 
 const REGIONS = ["us", "eu", "global"];
@@ -46,7 +46,7 @@ export const command = defineCommand({
       database,
       key,
       keepOrigin: given === undefined,
-      run: dryRun ? undefined : toolProcess(deno, without(env, release.secrets)),
+      run: dryRun ? undefined : deployCliProcess(deno, without(env, release.secrets)),
       show: (line) => dryRun ? commands.push(line) : output.note(line),
     });
     if (dryRun) return output.result({ org, app, ...deployment, commands }, commands);

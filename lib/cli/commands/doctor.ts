@@ -1,8 +1,8 @@
 import { boundedFetch } from "../../base/bounded_fetch.ts";
 import { isSecureUrl } from "../../base/loopback.ts";
-import { walkDiscovery } from "../../doctor/discovery.ts";
-import { examineSetup } from "../../doctor/examine.ts";
-import { counted, type Finding } from "../../doctor/finding.ts";
+import { checkDiscovery } from "../../doctor/discovery.ts";
+import { checkSetup } from "../../doctor/examine.ts";
+import { type Finding, pluralize } from "../../doctor/finding.ts";
 import { parseTypedUrl } from "../../setup/answers.ts";
 import { defineCommand, UsageError } from "../command.ts";
 import { EXIT } from "../failure.ts";
@@ -18,8 +18,8 @@ export const command = defineCommand({
       output.note(`Trying ${url?.origin ?? "the database, secrets, providers and backends"}…`);
     }
     const findings = url
-      ? await walkDiscovery(url, boundedFetch(host.fetch ?? fetch, { peer: "The gateway", clock }))
-      : await examineSetup({ ...host, env, clock });
+      ? await checkDiscovery(url, boundedFetch(host.fetch ?? fetch, { peer: "The gateway", clock }))
+      : await checkSetup({ ...host, env, clock });
     return print(output, findings);
   },
 });
@@ -46,7 +46,7 @@ function print(output: Output, findings: readonly Finding[]): number {
     "",
     failures + warnings === 0
       ? "All is well."
-      : `${counted(failures, "failure")}, ${counted(warnings, "warning")}.`,
+      : `${pluralize(failures, "failure")}, ${pluralize(warnings, "warning")}.`,
   ]);
   return failures === 0 ? 0 : EXIT.failed;
 }

@@ -1,17 +1,17 @@
-import { counted } from "../../doctor/finding.ts";
-import { inTurns } from "../../doctor/in_turns.ts";
+import { pluralize } from "../../doctor/finding.ts";
+import { mapConcurrently } from "../../doctor/in_turns.ts";
 import { readServer } from "../../setup/answers.ts";
 import { readClientFile } from "../../setup/client_files.ts";
 import { draftBackends } from "../../setup/drafts.ts";
-import { explore, type Explored } from "../../setup/explore.ts";
-import { assertVacant, renderSchema, writeFiles } from "../../setup/files.ts";
-import { accessSteps, backendSummary, choresOf, nextCommands } from "../../setup/guide.ts";
-import { Interview } from "../../setup/interview.ts";
+import { type ProbedBackend, probeDraft } from "../../setup/explore.ts";
+import { assertNotSetUp, renderSchema, writeFiles } from "../../setup/files.ts";
+import { accessSteps, backendSummary, manualStepsOf, nextCommands } from "../../setup/guide.ts";
+import { InitPrompts } from "../../setup/interview.ts";
 import { newKey, type Plan } from "../../setup/plan.ts";
 import type { Env } from "../../config/mod.ts";
 import { defineCommand, UsageError } from "../command.ts";
 import type { Output } from "../output.ts";
-import { listOf } from "../values.ts";
+import { parseList } from "../values.ts";
 
 export const command = defineCommand({
   flags: {
@@ -37,14 +37,14 @@ export const command = defineCommand({
       throw new UsageError("--team and --client-id go with --login access");
     }
     const { dir = "." } = flags;
-    await assertVacant(dir);
+    await assertNotSetUp(dir);
     const entries = [
-      ...(await Promise.all(listOf(flags.import)?.map(readClientFile) ?? [])).flat(),
+      ...(await Promise.all(parseList(flags.import)?.map(readClientFile) ?? [])).flat(),
       // A comma may also be part of a URL's query.
       ...flags.server?.split(/,\s*(?=(?:[^=:/,&]+=)?https?:\/\/)/).map(readServer) ?? [],
     ];
     const say = (line: string): void => output.isJson ? undefined : output.note(line);
-    const interview = new Interview(flags["no-input"] ? undefined : terminal, { say, env });
+    const interview = new InitPrompts(flags["no-input"] ? undefined : terminal, { say, env });
     const basics = await interview.basics({ ...flags, clientId: flags["client-id"] });
     if (!flags.import && !flags.server) entries.push(...await interview.servers(dir));
     const { drafts, skipped } = draftBackends(entries, env);
@@ -54,13 +54,13 @@ export const command = defineCommand({
     const isOffline = flags.offline ?? false;
     const trial = { ...env, GATEWAY_URL: basics.origin, GATEWAY_KEY: key, PORT: undefined };
     if (!isOffline && filled.length > 0) {
-      say(`Asking ${counted(filled.length, "backend")} for tools…`);
+      say(`Asking ${pluralize(filled.length, "backend")} for tools…`);
     }
-    const results = await inTurns(
+    const results = await mapConcurrently(
       filled,
-      (draft) => explore(draft, { env: trial, clock, fetch: host.fetch, isOffline }),
+      (draft) => probeDraft(draft, { env: trial, clock, fetch: host.fetch, isOffline }),
     );
-    const backends: Explored[] = [];
+    const backends: ProbedBackend[] = [];
     for (const result of results) {
       if ("reason" in result) {
         skipped.push(result);
@@ -84,7 +84,7 @@ function report(
   { dir, env, files }: { dir: string; env: Env; files: readonly string[] },
 ): void {
   const { origin, access, skipped } = plan;
-  const chores = choresOf(plan, env);
+  const chores = manualStepsOf(plan, env);
   const next = nextCommands(plan, dir);
   const backends = plan.backends.map(({ name, notes, proposals }) => ({
     name,

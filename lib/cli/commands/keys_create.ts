@@ -1,7 +1,7 @@
 import { machineHolder, personHolder } from "../../api_keys/holder.ts";
 import { defineCommand, UsageError } from "../command.ts";
 import { viewOfKey } from "../key_view.ts";
-import { listOf, momentOf } from "../values.ts";
+import { parseList, parseTime } from "../values.ts";
 
 export const command = defineCommand({
   flags: {
@@ -15,16 +15,16 @@ export const command = defineCommand({
   },
   async run({ flags, output, actor, clock, core }): Promise<void> {
     const { email, client, tier, name } = flags;
-    const standing = { groups: listOf(flags.groups), tier };
+    const standing = { groups: parseList(flags.groups), tier };
     if (email && client) throw new UsageError("Give --email or --client, not both");
     const holder = email
       ? personHolder(email, standing)
       : client && machineHolder(client, standing);
     if (!holder) throw new UsageError("Give --email for a person, or --client for a machine");
-    const expiresAt = momentOf("expires", flags.expires, { now: clock.now(), spans: "ahead" });
+    const expiresAt = parseTime("expires", flags.expires, { now: clock.now(), spans: "ahead" });
 
     const { apiKeys, settings } = await core();
-    const terms = { ...holder, name, scopes: listOf(flags.scopes), expiresAt };
+    const terms = { ...holder, name, scopes: parseList(flags.scopes), expiresAt };
     const { secret, key } = await apiKeys.create(terms, actor);
     output.result({ ...viewOfKey(key), key: secret }, [secret]);
     if (!output.isJson) output.note(`Made ${key.id}. Keep the key now: it is not shown again.`);

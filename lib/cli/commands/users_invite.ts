@@ -1,13 +1,13 @@
 import { PasswordAdmin } from "../../admin/password_accounts.ts";
 import { defineCommand } from "../command.ts";
 import { printLink } from "../person_view.ts";
-import { listOf } from "../values.ts";
+import { parseList } from "../values.ts";
 
 export const command = defineCommand({
   operands: ["ADDRESS"],
   flags: { groups: { value: "A,B", help: "The groups that access rules see" } },
   async run({ operands: [address], flags, output, actor, core }): Promise<void> {
     const admin = new PasswordAdmin(await core());
-    printLink(output, await admin.invite(address, listOf(flags.groups) ?? [], actor));
+    printLink(output, await admin.invite(address, parseList(flags.groups) ?? [], actor));
   },
 });

@@ -1,5 +1,5 @@
 import { GrantAdmin } from "../../admin/grants.ts";
-import { revokingEverything } from "../../admin/revocation.ts";
+import { fullRevoker } from "../../admin/revocation.ts";
 import { openBackends } from "../../runtime/backends.ts";
 import { defineCommand } from "../command.ts";
 import { columns } from "../output.ts";
@@ -13,7 +13,7 @@ export const command = defineCommand({
       // The gateway's own side towards backends, so that tokens are revoked there too.
       const { accounts } = await openBackends(services, closing.signal);
       const grants = new GrantAdmin(services);
-      const reports = await revokingEverything(services, { grants, accounts })(name, actor);
+      const reports = await fullRevoker(services, { grants, accounts })(name, actor);
       const rows = reports.map((
         { id, email, grants, keys, connections, approvals },
       ) => [id, email, grants, keys, connections, approvals]);

@@ -1,12 +1,14 @@
 import { PasswordAdmin } from "../../admin/password_accounts.ts";
 import { defineCommand } from "../command.ts";
 import { printPeople } from "../person_view.ts";
-import { listOf } from "../values.ts";
+import { parseList } from "../values.ts";
 
 export const command = defineCommand({
   operands: ["ADDRESS", "[A,B]"],
   async run({ operands: [address, groups], output, actor, core }): Promise<void> {
     const admin = new PasswordAdmin(await core());
-    printPeople(output, [await admin.setGroups(address, listOf(groups || undefined) ?? [], actor)]);
+    printPeople(output, [
+      await admin.setGroups(address, parseList(groups || undefined) ?? [], actor),
+    ]);
   },
 });

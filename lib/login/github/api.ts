@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { BoundedFetch } from "../../base/bounded_fetch.ts";
 import { UnavailableError } from "../../base/errors.ts";
-import { STOP_EARLY } from "../../base/validation.ts";
+import { ABORT_AT_FIRST_ISSUE } from "../../base/validation.ts";
 import type { Identity } from "../../identity/identity.ts";
 import { identityFromClaims } from "../claims.ts";
 import { SignInError } from "../provider.ts";
@@ -97,7 +97,7 @@ export class GitHubApi {
 
 async function read<Body>(url: URL, response: Response, schema: z.ZodType<Body>): Promise<Body> {
   if (response.status !== 200) throw unavailable(`${url.pathname} answered ${response.status}`);
-  const body = schema.safeParse(await response.json().catch(() => undefined), STOP_EARLY);
+  const body = schema.safeParse(await response.json().catch(() => undefined), ABORT_AT_FIRST_ISSUE);
   if (!body.success) throw unavailable(`${url.pathname} answered in an unknown shape`);
   return body.data;
 }

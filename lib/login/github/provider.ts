@@ -8,7 +8,7 @@ import { inNamespace } from "../../identity/namespaces.ts";
 import type { Secrets } from "../../secrets/secrets.ts";
 import { isAdmitted, notAdmitted } from "../admission.ts";
 import { storableGroups } from "../claims.ts";
-import { type Attempt, type LoginProvider, type SignIn, SignInError } from "../provider.ts";
+import { type LoginProvider, type SignIn, type SignInAttempt, SignInError } from "../provider.ts";
 import { apiUrlOf, GitHubApi, unavailable } from "./api.ts";
 
 /** Each scope that is asked for, then the wider ones that GitHub reports in its place. */
@@ -48,7 +48,7 @@ export class GitHubProvider implements LoginProvider {
     this.#api = new GitHubApi(config.apiUrl ?? apiUrlOf(config.url), options.fetch);
   }
 
-  begin({ id, secret }: Attempt): Promise<URL> {
+  begin({ id, secret }: SignInAttempt): Promise<URL> {
     const query = new URLSearchParams({
       client_id: this.#config.clientId,
       redirect_uri: this.#options.callbackUrl,
@@ -60,7 +60,7 @@ export class GitHubProvider implements LoginProvider {
     return Promise.resolve(new URL(`${this.#issuer}/authorize?${query}`));
   }
 
-  async finish({ secret }: Attempt, answer: URLSearchParams): Promise<SignIn> {
+  async finish({ secret }: SignInAttempt, answer: URLSearchParams): Promise<SignIn> {
     const tokens = await this.#exchange({
       code: this.#codeOf(answer),
       redirect_uri: this.#options.callbackUrl,

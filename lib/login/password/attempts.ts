@@ -5,7 +5,7 @@ import type { RateWindows } from "../../metering/rate_windows.ts";
 const NETWORKS_PER_ACCOUNT = 3;
 
 /** One try of a password. */
-export interface Guess {
+export interface PasswordAttempt {
   readonly network: string;
   /** As it was typed, whether or not it has an account. Absent where a password is being set. */
   readonly address?: string;
@@ -17,7 +17,7 @@ export interface Guess {
  * Counts attempts before any hashing, by the minute and across instances. A browser that has signed
  * in before has its own allowance, so strangers' guesses never lock it out.
  */
-export class Attempts {
+export class PasswordAttempts {
   readonly #rates: RateWindows;
   readonly #config: PasswordConfig;
 
@@ -27,7 +27,7 @@ export class Attempts {
   }
 
   /** Takes an attempt. If there is none left, gives the time at which there will be. */
-  async take(guess: Guess): Promise<number | undefined> {
+  async take(guess: PasswordAttempt): Promise<number | undefined> {
     for (const [subject, limit] of this.#allowances(guess)) {
       const { allowed, resetAt } = await this.#rates.take(`password ${subject}`, limit);
       if (!allowed) return resetAt;
@@ -36,7 +36,9 @@ export class Attempts {
   }
 
   /** The account's comes last, so that an attempt which its network may not make costs it nothing. */
-  #allowances({ network, address, isKnownBrowser }: Guess): [subject: string, limit: number][] {
+  #allowances(
+    { network, address, isKnownBrowser }: PasswordAttempt,
+  ): [subject: string, limit: number][] {
     const { attemptsPerAddress, attemptsPerAccount } = this.#config;
     if (isKnownBrowser) return [[`known browsers of ${address}`, attemptsPerAccount]];
     const byNetwork: [string, number] = [`network ${network}`, attemptsPerAddress];

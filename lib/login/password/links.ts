@@ -3,7 +3,12 @@ import { secretsEqual, sha256 } from "../../crypto/hash.ts";
 import { randomSecret } from "../../crypto/random.ts";
 import type { Identity } from "../../identity/identity.ts";
 import { CONFLICT, type Entry, type Store, type Table } from "../../store/mod.ts";
-import { type Account, type Accounts, newAccount, withPassword } from "./accounts.ts";
+import {
+  newAccount,
+  type PasswordAccount,
+  type PasswordAccounts,
+  withPassword,
+} from "./accounts.ts";
 import type { PasswordHash } from "./hasher.ts";
 
 /** Where a link leads. */
@@ -13,31 +18,31 @@ const LIFETIMES_MS = { invite: 7 * DAY, reset: 4 * HOUR };
 const TOKEN = /^([\w-]{22})\.([\w-]{43})$/;
 
 /** What a one-time link allows. A reset holds only while the account has that `stamp`. */
-export type LinkTerms =
+export type PasswordLinkOptions =
   & { readonly address: string }
   & (
     | { readonly kind: "invite"; readonly groups: readonly string[] }
     | { readonly kind: "reset"; readonly stamp: string }
   );
 
-type Link = LinkTerms & { readonly secretHash: string };
+type Link = PasswordLinkOptions & { readonly secretHash: string };
 
 /** By address, so that a newer link takes the place of an older one. */
 const LINKS: Table<Link> = { name: "password_link", version: 1 };
 
 /** The operator's one-time links, with which somebody sets a password. */
-export class Links {
+export class PasswordLinks {
   readonly #store: Store;
-  readonly #accounts: Accounts;
+  readonly #accounts: PasswordAccounts;
   readonly #clock: Clock;
 
-  constructor(store: Store, { accounts, clock }: { accounts: Accounts; clock: Clock }) {
+  constructor(store: Store, { accounts, clock }: { accounts: PasswordAccounts; clock: Clock }) {
     this.#store = store;
     this.#accounts = accounts;
     this.#clock = clock;
   }
 
-  async issue(terms: LinkTerms): Promise<{ token: string; expiresAt: number }> {
+  async issue(terms: PasswordLinkOptions): Promise<{ token: string; expiresAt: number }> {
     const id = nameOf(this.#accounts.provider, terms.address);
     const secret = randomSecret();
     const expiresAt = this.#clock.now() + LIFETIMES_MS[terms.kind];
@@ -47,7 +52,7 @@ export class Links {
   }
 
   /** What a token allows, if it is still good. It spends nothing. */
-  async peek(token: string): Promise<LinkTerms | undefined> {
+  async peek(token: string): Promise<PasswordLinkOptions | undefined> {
     const link = (await this.#read(token))?.entry.value;
     return link && applies(link, await this.#accounts.find(link.address)) ? link : undefined;
   }
@@ -59,7 +64,7 @@ export class Links {
   redeem(
     token: string,
     hash: PasswordHash,
-  ): Promise<{ account: Account; before: Account | undefined } | undefined> {
+  ): Promise<{ account: PasswordAccount; before: PasswordAccount | undefined } | undefined> {
     return this.#store.contend(`password link ${sha256(token)}`, async () => {
       const found = await this.#read(token);
       const link = found?.entry.value;
@@ -94,6 +99,6 @@ function nameOf(provider: string, address: string): string {
   return sha256(JSON.stringify([provider, address])).slice(0, 22);
 }
 
-function applies(link: LinkTerms, account: Account | undefined): boolean {
+function applies(link: PasswordLinkOptions, account: PasswordAccount | undefined): boolean {
   return link.kind === "invite" ? !account?.confirmed : account?.stamp === link.stamp;
 }

@@ -2,15 +2,15 @@ import type { Clock } from "../../base/clock.ts";
 import { ConfigError, type LoginConfig } from "../../config/mod.ts";
 import type { PasswordConfig } from "../../config/password_schema.ts";
 import type { Store } from "../../store/mod.ts";
-import { Accounts } from "./accounts.ts";
-import { Links } from "./links.ts";
+import { PasswordAccounts } from "./accounts.ts";
+import { PasswordLinks } from "./links.ts";
 import { SignUpSwitch } from "./sign_up_switch.ts";
 
 /** What is stored for the `password` provider, and its settings. */
 export interface Passwords {
   readonly config: PasswordConfig;
-  readonly accounts: Accounts;
-  readonly links: Links;
+  readonly accounts: PasswordAccounts;
+  readonly links: PasswordLinks;
   readonly signUp: SignUpSwitch;
 }
 
@@ -26,11 +26,11 @@ export function openPasswords(
     throw new ConfigError([{ path: `login.${second.name}`, message }]);
   }
   if (!first) return undefined;
-  const accounts = new Accounts(store, first.name);
+  const accounts = new PasswordAccounts(store, first.name);
   return {
     config: first.config,
     accounts,
-    links: new Links(store, { accounts, clock }),
+    links: new PasswordLinks(store, { accounts, clock }),
     signUp: new SignUpSwitch(store, first.name),
   };
 }

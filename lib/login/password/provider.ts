@@ -1,9 +1,9 @@
 import type { Identity } from "../../identity/identity.ts";
-import { type Attempt, type LoginProvider, type SignIn, SignInError } from "../provider.ts";
-import type { Account, Accounts } from "./accounts.ts";
+import { type LoginProvider, type SignIn, type SignInAttempt, SignInError } from "../provider.ts";
+import type { PasswordAccount, PasswordAccounts } from "./accounts.ts";
 
 /** What showing an account's password yields. The stamp stands where a provider's token would. */
-export function signInOf(accounts: Accounts, account: Account): Required<SignIn> {
+export function signInOf(accounts: PasswordAccounts, account: PasswordAccount): Required<SignIn> {
   return { identity: accounts.identityOf(account), providerToken: account.stamp };
 }
 
@@ -11,17 +11,17 @@ export function signInOf(accounts: Accounts, account: Account): Required<SignIn>
 export class PasswordProvider implements LoginProvider {
   readonly name: string;
   readonly label: string;
-  readonly #accounts: Accounts;
+  readonly #accounts: PasswordAccounts;
   readonly #origin: string;
 
-  constructor(accounts: Accounts, options: { origin: string; label?: string }) {
+  constructor(accounts: PasswordAccounts, options: { origin: string; label?: string }) {
     this.name = accounts.provider;
     this.label = options.label ?? "your password";
     this.#accounts = accounts;
     this.#origin = options.origin;
   }
 
-  begin({ id }: Attempt): Promise<URL> {
+  begin({ id }: SignInAttempt): Promise<URL> {
     return Promise.resolve(new URL(`/login?flow=${id}`, this.#origin));
   }
 

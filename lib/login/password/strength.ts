@@ -9,7 +9,7 @@ export function normalPassword(password: string): string {
 }
 
 /** Why a new password will not do, in words for the person who chose it. */
-export function faultOfPassword(
+export function passwordProblem(
   password: string,
   { address, minLength }: { address: string; minLength: number },
 ): string | undefined {

@@ -1,6 +1,6 @@
 import type { SamlConfig } from "../../config/saml_schema.ts";
 import type { Identity } from "../../identity/identity.ts";
-import { groupsWithheld, identityFromClaims } from "../claims.ts";
+import { identityFromClaims, unknownGroupsError } from "../claims.ts";
 import { SignInError } from "../provider.ts";
 import type { Assertion } from "./assertion.ts";
 
@@ -62,7 +62,7 @@ export function identityFromAssertion(
   const readsRoles = config.groupsAttribute?.endsWith("/claims/role");
   const hasgroups = !groups && attributes.has(GROUPS_LINK) && !readsRoles;
   if (hasgroups && config.tooManyGroups !== "unknown") {
-    throw groupsWithheld(config.groupsAttribute ?? ENTRA_GROUPS);
+    throw unknownGroupsError(config.groupsAttribute ?? ENTRA_GROUPS);
   }
   const nameIsEmail = !config.emailAttribute && nameId.format === EMAIL_FORMAT;
   const identity = identityFromClaims({

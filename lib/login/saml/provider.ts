@@ -5,13 +5,13 @@ import { sha256 } from "../../crypto/hash.ts";
 import { randomSecret } from "../../crypto/random.ts";
 import type { Identity } from "../../identity/identity.ts";
 import { CONFLICT, type Store, type Table } from "../../store/mod.ts";
-import { type Attempt, type LoginProvider, type SignIn, SignInError } from "../provider.ts";
+import { type LoginProvider, type SignIn, type SignInAttempt, SignInError } from "../provider.ts";
 import { CLOCK_SKEW_MS } from "./assertion.ts";
 import { identityFromAssertion } from "./attributes.ts";
-import type { SamlAddresses, ServiceProvider } from "./service_provider.ts";
+import type { SamlUrls, ServiceProvider } from "./service_provider.ts";
 
 /** How long a verified answer waits for the browser to follow a redirect. */
-export const PARKED_MS = 2 * MINUTE;
+export const ASSERTION_KEPT_MS = 2 * MINUTE;
 
 const SEEN: Table<true> = { name: "saml_seen", version: 1 };
 /** By the hash of a receipt together with the request that was answered. */
@@ -37,7 +37,7 @@ export class SamlProvider implements LoginProvider {
   /** Where its routes are. */
   readonly path: string;
   readonly #config: SamlConfig;
-  readonly #addresses: SamlAddresses;
+  readonly #addresses: SamlUrls;
   readonly #clock: Clock;
   readonly #store: Store;
 
@@ -59,7 +59,7 @@ export class SamlProvider implements LoginProvider {
     return (await this.#serviceProvider()).metadata();
   }
 
-  async begin(attempt: Attempt): Promise<URL> {
+  async begin(attempt: SignInAttempt): Promise<URL> {
     return (await this.#serviceProvider()).requestUrl(requestIdOf(attempt), attempt.id);
   }
 
@@ -79,7 +79,7 @@ export class SamlProvider implements LoginProvider {
   }
 
   /** Whether the receipt is for an answer to this attempt's request. If so, it is spent. */
-  collect(attempt: Attempt, receipt: string): Promise<boolean> {
+  collect(attempt: SignInAttempt, receipt: string): Promise<boolean> {
     const id = this.#key(receipt, requestIdOf(attempt));
     // A changed record may only have been sealed again, by a key rotation.
     return this.#store.contend(`saml ${id}`, async () => {
@@ -91,7 +91,7 @@ export class SamlProvider implements LoginProvider {
     });
   }
 
-  async finish(attempt: Attempt, answer: URLSearchParams): Promise<SignIn> {
+  async finish(attempt: SignInAttempt, answer: URLSearchParams): Promise<SignIn> {
     if (answer.get("error") === "access_denied") {
       throw new SignInError("denied", "The sign-in was cancelled or refused");
     }
@@ -111,11 +111,11 @@ export class SamlProvider implements LoginProvider {
   }
 
   #briefly(value: Identity): { value: Identity; expiresAt: number } {
-    return { value, expiresAt: this.#clock.now() + PARKED_MS };
+    return { value, expiresAt: this.#clock.now() + ASSERTION_KEPT_MS };
   }
 }
 
 /** An XML id may not begin with a digit or a hyphen. */
-function requestIdOf({ secret }: Attempt): string {
+function requestIdOf({ secret }: SignInAttempt): string {
   return `_${deriveSecret(secret, "saml request")}`;
 }

@@ -21,7 +21,7 @@ function refuse(fault: string): never {
  * Refuses a response whose signature would be too costly to check. It also notes SHA-1, which the
  * library takes, and whose collisions can be bought.
  */
-export function screenXml(xml: string): { usesSha1: boolean } {
+export function refuseCostlyXml(xml: string): { usesSha1: boolean } {
   if (/<!(DOCTYPE|ENTITY)/i.test(xml)) throw new Error("The response has a DTD");
   if (hasMoreTags(xml, MAX_TAGS)) throw new Error(`The response has more than ${MAX_TAGS} tags`);
   const errorHandler = { warning: refuse, error: refuse, fatalError: refuse };

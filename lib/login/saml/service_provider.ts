@@ -2,13 +2,13 @@ import { SAML, SamlStatusError, ValidateInResponseTo } from "@node-saml/node-sam
 import { certificateBody, type SamlConfig } from "../../config/saml_schema.ts";
 import { SignInError } from "../provider.ts";
 import { type Assertion, CLOCK_SKEW_MS, readAssertion } from "./assertion.ts";
-import { screenXml } from "./screening.ts";
+import { refuseCostlyXml } from "./screening.ts";
 import { xmlOf } from "./size.ts";
 
 const DENIAL = /:status:(AuthnFailed|RequestDenied)\b/;
 
 /** The gateway's own names at one identity provider. */
-export interface SamlAddresses {
+export interface SamlUrls {
   readonly entityId: string;
   readonly consumerUrl: string;
 }
@@ -16,9 +16,9 @@ export interface SamlAddresses {
 /** All use of the SAML library. It is slow to load, so import this module with `import()` only. */
 export class ServiceProvider {
   readonly #config: SamlConfig;
-  readonly #addresses: SamlAddresses;
+  readonly #addresses: SamlUrls;
 
-  constructor(config: SamlConfig, addresses: SamlAddresses) {
+  constructor(config: SamlConfig, addresses: SamlUrls) {
     this.#config = config;
     this.#addresses = addresses;
   }
@@ -35,7 +35,7 @@ export class ServiceProvider {
   /** The signed assertion in a `SAMLResponse`. @throws {SignInError} */
   async verify(response: string, now: number): Promise<Assertion> {
     try {
-      const { usesSha1 } = screenXml(xmlOf(response));
+      const { usesSha1 } = refuseCostlyXml(xmlOf(response));
       const { profile } = await this.#library()
         .validatePostResponseAsync({ SAMLResponse: response });
       if (usesSha1) throw new Error("The signature uses SHA-1. Have it use SHA-256");

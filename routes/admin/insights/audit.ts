@@ -18,10 +18,10 @@ import {
 import { PageError } from "../../pages/error.ts";
 import { section } from "../../pages/frame.ts";
 import { type Html, notice } from "../../pages/layout.ts";
-import type { Visitor } from "../../pages/signed_in.ts";
+import type { SignedInPerson } from "../../pages/signed_in.ts";
 import { adminPage } from "../frame.ts";
 import { AUDIT_FIELDS, readFilter } from "./audit_filter.ts";
-import { duration, pathWith, theirs } from "./format.ts";
+import { duration, pathWith, untrustedText } from "./format.ts";
 import type { InsightServices } from "./services.ts";
 import { INSIGHTS_SHEET } from "./style.ts";
 
@@ -35,7 +35,10 @@ const TONES = new Map<string, Tone>([
   ["input_required", "plain"],
 ]);
 
-export async function auditPage(visitor: Visitor, services: InsightServices): Promise<Response> {
+export async function auditPage(
+  visitor: SignedInPerson,
+  services: InsightServices,
+): Promise<Response> {
   let events: Html;
   let status = 200;
   try {
@@ -59,7 +62,7 @@ export async function auditPage(visitor: Visitor, services: InsightServices): Pr
 
 /** A POST, so that no link can set off an export. */
 export async function exportTrail(
-  { form, actor }: Visitor,
+  { form, actor }: SignedInPerson,
   services: InsightServices,
 ): Promise<Response> {
   try {
@@ -82,7 +85,7 @@ export async function exportTrail(
   }
 }
 
-async function eventList(visitor: Visitor, { store }: InsightServices): Promise<Html> {
+async function eventList(visitor: SignedInPerson, { store }: InsightServices): Promise<Html> {
   const query = visitor.url.searchParams;
   const { events, cursor } = await readEvents(store, {
     filter: readFilter((name) => query.get(name)),
@@ -123,18 +126,18 @@ function when({ time }: AuditEvent): Html {
 function who({ user, userId, address, client }: AuditEvent): Content {
   const name = user ?? userId ?? address;
   return [
-    name && theirs(name),
-    client && html`<small class="theirs">${theirs(client, 60)}</small>`,
+    name && untrustedText(name),
+    client && html`<small class="theirs">${untrustedText(client, 60)}</small>`,
   ];
 }
 
 function what(event: AuditEvent): Html {
   const { action, backend, tool, traceId, responseBytes } = event;
   const target = [backend, tool].filter(Boolean).join(".");
-  const code = (text?: string): Content => text && html`<code>${theirs(text)}</code>`;
+  const code = (text?: string): Content => text && html`<code>${untrustedText(text)}</code>`;
   const details = facts({
     "Arguments": code(event.input),
-    "Detail": event.detail && theirs(event.detail),
+    "Detail": event.detail && untrustedText(event.detail),
     "Risk": event.risk,
     "Credits": event.credits,
     "Response": responseBytes !== undefined && `${count(responseBytes)} bytes`,
@@ -145,7 +148,7 @@ function what(event: AuditEvent): Html {
     "Trace": html`<a href="${pathWith("/admin/audit", { traceId })}">${code(traceId)}</a>`,
   });
   return html`
-    <div class="theirs">${theirs(action)} ${code(target)}</div>
+    <div class="theirs">${untrustedText(action)} ${code(target)}</div>
     <details class="event theirs"><summary>Details</summary>${details}</details>
   `;
 }

@@ -1,8 +1,8 @@
 import { html } from "hono/html";
-import type { Finding, Inspection } from "../../../lib/admin/inspector.ts";
+import type { BackendCheck, BackendReport } from "../../../lib/admin/inspector.ts";
 import { readUsage } from "../../../lib/usage/reader.ts";
-import { SPANS } from "../../../lib/usage/records.ts";
-import type { Share } from "../../../lib/usage/tally.ts";
+import { USAGE_RANGES } from "../../../lib/usage/records.ts";
+import type { UsageShare } from "../../../lib/usage/tally.ts";
 import {
   badge,
   type Content,
@@ -13,7 +13,7 @@ import {
 } from "../../pages/components.ts";
 import { section } from "../../pages/frame.ts";
 import type { Html } from "../../pages/layout.ts";
-import type { Visitor } from "../../pages/signed_in.ts";
+import type { SignedInPerson } from "../../pages/signed_in.ts";
 import { adminPage } from "../frame.ts";
 import { duration, NONE, pathWith } from "./format.ts";
 import type { InsightServices } from "./services.ts";
@@ -22,15 +22,15 @@ import { INSIGHTS_SHEET } from "./style.ts";
 const ERAS = { modern: "Modern", legacy: "Legacy", sse: "HTTP+SSE" };
 
 export async function backendsPage(
-  visitor: Visitor,
+  visitor: SignedInPerson,
   { inspector, store, clock }: InsightServices,
 ): Promise<Response> {
   const [inspections, { total }] = await Promise.all([
     inspector.inspect(visitor),
-    readUsage(store, SPANS.day, clock.now()),
+    readUsage(store, USAGE_RANGES.day, clock.now()),
   ]);
   const shares = new Map(total.backends.map((share) => [share.name, share]));
-  const number = (...states: Finding["state"][]): number =>
+  const number = (...states: BackendCheck["state"][]): number =>
     inspections.filter(({ finding }) => states.includes(finding.state)).length;
   const tiles = statTiles([
     { label: "Up", value: number("up") },
@@ -70,14 +70,14 @@ export async function backendsPage(
 }
 
 /** Only the host, since a path or a query may hold a secret. */
-function nameOf({ backend: { name, config } }: Inspection): Html {
+function nameOf({ backend: { name, config } }: BackendReport): Html {
   return html`
     <a href="${pathWith("/admin/catalog", { backend: name })}"><strong>${name}</strong></a>
     <small>${URL.parse(config.url)?.host}</small>
   `;
 }
 
-function health(finding: Finding): Html {
+function health(finding: BackendCheck): Html {
   switch (finding.state) {
     case "up":
       return html`${badge("Up", "good")}<small>Listed in ${duration(finding.tookMs)}</small>`;
@@ -92,7 +92,7 @@ function health(finding: Finding): Html {
   }
 }
 
-function toolsOf({ backend, finding }: Inspection): Content {
+function toolsOf({ backend, finding }: BackendReport): Content {
   if (finding.state !== "up") return NONE;
   const { offers, undeclared } = finding.listing;
   const path = pathWith("/admin/catalog", { backend: backend.name, risk: "undeclared" });
@@ -103,7 +103,7 @@ function toolsOf({ backend, finding }: Inspection): Content {
   ];
 }
 
-function calls(share: Share | undefined): Content {
+function calls(share: UsageShare | undefined): Content {
   if (share === undefined) return "0";
   return [
     count(share.calls),

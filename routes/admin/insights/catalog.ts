@@ -1,11 +1,11 @@
 import { html } from "hono/html";
-import type { Inspection } from "../../../lib/admin/inspector.ts";
+import type { BackendReport } from "../../../lib/admin/inspector.ts";
 import { RISKS } from "../../../lib/config/backend_schema.ts";
-import { Trusts } from "../../../lib/pins/trust.ts";
+import { ApprovedDigestCache } from "../../../lib/pins/trust.ts";
 import { type Content, count, type Field, filterForm, pager } from "../../pages/components.ts";
 import { section } from "../../pages/frame.ts";
 import { notice } from "../../pages/layout.ts";
-import type { Visitor } from "../../pages/signed_in.ts";
+import type { SignedInPerson } from "../../pages/signed_in.ts";
 import { adminPage } from "../frame.ts";
 import { offsetOf, plural } from "./format.ts";
 import { pinSection } from "./pins.ts";
@@ -24,7 +24,10 @@ const GAPS = {
   unconnected: "can be listed only once you connect an account",
 };
 
-export async function catalogPage(visitor: Visitor, services: InsightServices): Promise<Response> {
+export async function catalogPage(
+  visitor: SignedInPerson,
+  services: InsightServices,
+): Promise<Response> {
   const { url, principal } = visitor;
   const { inspector, settings, store, clock } = services;
   const names = Object.keys(settings.config.mcpServers);
@@ -46,7 +49,7 @@ export async function catalogPage(visitor: Visitor, services: InsightServices): 
       undeclared,
     )} undeclared and so not offered.</p>
     ${filterForm(url, fieldsFor(names))}
-    ${await toolTable(shown, new Trusts(store, clock))}
+    ${await toolTable(shown, new ApprovedDigestCache(store, clock))}
     ${pager(url, end < matching.length ? String(end) : undefined)}
     ${shown.length > 0 && html`<small>${range}</small>`}
   `;
@@ -72,7 +75,7 @@ function fieldsFor(backends: readonly string[]): Field[] {
   ];
 }
 
-function rowsOf({ backend, finding }: Inspection): ToolRow[] {
+function rowsOf({ backend, finding }: BackendReport): ToolRow[] {
   if (finding.state !== "up") return [];
   const { offers, undeclared } = finding.listing;
   return [
@@ -89,7 +92,7 @@ function matcherFor(query: URLSearchParams): (row: ToolRow) => boolean {
     (!text || `${backend.name}.${name} ${offeredAs} ${description}`.toLowerCase().includes(text));
 }
 
-function gaps(inspections: readonly Inspection[]): Content {
+function gaps(inspections: readonly BackendReport[]): Content {
   return Object.entries(GAPS).map(([state, gap]) => {
     const names = inspections.filter(({ finding }) => finding.state === state)
       .map(({ backend }) => backend.name);

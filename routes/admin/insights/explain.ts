@@ -1,6 +1,10 @@
 import { html } from "hono/html";
 import { explain, type Explanation } from "../../../lib/admin/explain.ts";
-import { knownSubjects, madeUpSubject, type Subject } from "../../../lib/admin/explain_subjects.ts";
+import {
+  type ExplainSubject,
+  hypotheticalSubject,
+  knownSubjects,
+} from "../../../lib/admin/explain_subjects.ts";
 import { AdminError } from "../../../lib/base/admin_error.ts";
 import { isObject, type JsonObject, parseJson } from "../../../lib/base/json.ts";
 import type { Config } from "../../../lib/config/mod.ts";
@@ -14,9 +18,9 @@ import {
   table,
 } from "../../pages/components.ts";
 import { type Html, notice } from "../../pages/layout.ts";
-import type { Visitor } from "../../pages/signed_in.ts";
+import type { SignedInPerson } from "../../pages/signed_in.ts";
 import { adminPage } from "../frame.ts";
-import { theirs } from "./format.ts";
+import { untrustedText } from "./format.ts";
 import type { InsightServices } from "./services.ts";
 import { INSIGHTS_SHEET } from "./style.ts";
 
@@ -28,7 +32,10 @@ const BADGES = {
   depends: ["Depends", "warn"],
 } as const;
 
-export async function explainPage(visitor: Visitor, services: InsightServices): Promise<Response> {
+export async function explainPage(
+  visitor: SignedInPerson,
+  services: InsightServices,
+): Promise<Response> {
   const { url } = visitor;
   let answers: Content;
   let status = 200;
@@ -36,7 +43,7 @@ export async function explainPage(visitor: Visitor, services: InsightServices): 
     answers = await answer(url.searchParams, services);
   } catch (error) {
     if (!(error instanceof AdminError)) throw error;
-    [answers, status] = [notice("bad", theirs(`${error.message}.`)), 400];
+    [answers, status] = [notice("bad", untrustedText(`${error.message}.`)), 400];
   }
   const form = filterForm(url, fieldsFor(services.settings.config), "Explain");
   return adminPage(visitor, {
@@ -81,7 +88,7 @@ async function answer(query: URLSearchParams, services: InsightServices): Promis
   const call = { backend: text("backend"), tool, given: argumentsIn(text("arguments")) };
   const scopes = knownScopes([text("scope") || "mcp:write"]);
   const subjects = provider
-    ? [madeUpSubject(services.settings.config.login, { provider, address: person, groups })]
+    ? [hypotheticalSubject(services.settings.config.login, { provider, address: person, groups })]
     : await knownSubjects(services.people, person);
   return await Promise.all(subjects.map(async (subject) => {
     const principal = { id: subject.id, identity: subject.identity, client: "", scopes };
@@ -100,18 +107,18 @@ function argumentsIn(json: string): JsonObject {
   throw new AdminError("invalid", 'The arguments must be a JSON object, such as {"size": "large"}');
 }
 
-function verdict({ id, identity }: Subject, { checks, tenant }: Explanation): Html {
+function verdict({ id, identity }: ExplainSubject, { checks, tenant }: Explanation): Html {
   const refusal = checks.find(({ result }) => result === "refuses");
   const conditions = checks.filter(({ result }) => result === "depends")
     .map(({ name }) => name.toLowerCase()).join(", ");
   const headline = refusal
-    ? notice("bad", theirs(`Refused. ${refusal.why}`))
+    ? notice("bad", untrustedText(`Refused. ${refusal.why}`))
     : conditions
     ? notice("warn", `Allowed, subject to: ${conditions}.`)
     : notice("good", "Allowed.");
   const { name: tier, requestsPerMinute } = tenant.tier;
   const about = facts({
-    "Groups": theirs(
+    "Groups": untrustedText(
       identity.groups.join(", ") || (identity.groupsDoubt ? "Unknown" : "None"),
       MAX_LENGTH,
     ),
@@ -128,12 +135,12 @@ function verdict({ id, identity }: Subject, { checks, tenant }: Explanation): Ht
         kind: "tight",
         cell: ({ result }) => badge(BADGES[result][0], BADGES[result][1]),
       },
-      { heading: "Why", cell: ({ why }) => theirs(why) },
+      { heading: "Why", cell: ({ why }) => untrustedText(why) },
     ],
   });
   return html`
     <section class="verdict">
-      <h2>${theirs(identity.email ?? id)}, from ${theirs(identity.provider)}</h2>
+      <h2>${untrustedText(identity.email ?? id)}, from ${untrustedText(identity.provider)}</h2>
       ${headline}${about}${list}
       <small>This is for a call at /mcp. The backend was not asked whether it has the tool. ${identity
             .provider === "api.key" && "Another key of theirs may have other groups."}</small>

@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import { visible } from "../../../lib/pins/diff.ts";
+import { withVisibleCharacters } from "../../../lib/pins/diff.ts";
 import { count } from "../../pages/components.ts";
 import type { Html } from "../../pages/layout.ts";
 
@@ -17,9 +17,9 @@ export function plural(number: number, noun: string): string {
 }
 
 /** Text from a client or a backend: nothing hidden in it, and no sway over what stands around it. */
-export function theirs(text: string, maxLength = Infinity): Html {
+export function untrustedText(text: string, maxLength = Infinity): Html {
   const shown = text.length > maxLength ? `${text.slice(0, maxLength).toWellFormed()}…` : text;
-  return html`<bdi>${visible(shown)}</bdi>`;
+  return html`<bdi>${withVisibleCharacters(shown)}</bdi>`;
 }
 
 export function pathWith(path: string, query: Record<string, string>): string {

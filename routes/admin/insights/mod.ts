@@ -1,8 +1,8 @@
-import type { SignedIn, Visitor } from "../../pages/signed_in.ts";
+import type { SignedIn, SignedInPerson } from "../../pages/signed_in.ts";
 import type { Route } from "../../route.ts";
 import type { InsightServices } from "./services.ts";
 
-type Handler = (visitor: Visitor, services: InsightServices) => Promise<Response>;
+type Handler = (visitor: SignedInPerson, services: InsightServices) => Promise<Response>;
 
 /** Most instances never serve these pages, so each is loaded when it is first opened. */
 const PAGES: [Route["method"], string, () => Promise<Handler>][] = [

@@ -2,28 +2,28 @@ import { html } from "hono/html";
 import { SECOND } from "../../../lib/base/clock.ts";
 import { quantile } from "../../../lib/usage/histogram.ts";
 import { readUsage } from "../../../lib/usage/reader.ts";
-import { SPANS } from "../../../lib/usage/records.ts";
+import { USAGE_RANGES } from "../../../lib/usage/records.ts";
 import { FLUSH_MS } from "../../../lib/usage/roll_ups.ts";
-import type { Share, Tally } from "../../../lib/usage/tally.ts";
+import type { UsageShare, UsageTotals } from "../../../lib/usage/tally.ts";
 import { count, emptyState, statTiles, table } from "../../pages/components.ts";
 import { navLink, section } from "../../pages/frame.ts";
 import type { Html } from "../../pages/layout.ts";
-import type { Visitor } from "../../pages/signed_in.ts";
+import type { SignedInPerson } from "../../pages/signed_in.ts";
 import { adminPage } from "../frame.ts";
-import { duration, pathWith, theirs } from "./format.ts";
+import { duration, pathWith, untrustedText } from "./format.ts";
 import type { InsightServices } from "./services.ts";
 import { INSIGHTS_SHEET } from "./style.ts";
 import { usageCharts, usageTable } from "./usage_charts.ts";
 
 const TOP_TOOLS = 10;
 const VIEWS = [
-  { ...SPANS.hour, key: "hour", name: "Last hour", unit: "minute", tickEvery: 15 },
-  { ...SPANS.day, key: "day", name: "24 hours", unit: "hour", tickEvery: 6 },
-  { ...SPANS.month, key: "month", name: "30 days", unit: "day", tickEvery: 7 },
+  { ...USAGE_RANGES.hour, key: "hour", name: "Last hour", unit: "minute", tickEvery: 15 },
+  { ...USAGE_RANGES.day, key: "day", name: "24 hours", unit: "hour", tickEvery: 6 },
+  { ...USAGE_RANGES.month, key: "month", name: "30 days", unit: "day", tickEvery: 7 },
 ] as const;
 
 export async function overviewPage(
-  visitor: Visitor,
+  visitor: SignedInPerson,
   { store, clock }: InsightServices,
 ): Promise<Response> {
   const view = VIEWS.find(({ key }) => key === visitor.url.searchParams.get("span")) ?? VIEWS[1];
@@ -45,7 +45,7 @@ export async function overviewPage(
   });
 }
 
-function totals({ calls, errors, refused, credits, latency }: Tally): Html {
+function totals({ calls, errors, refused, credits, latency }: UsageTotals): Html {
   const rate = (errors / calls).toLocaleString("en-US", {
     style: "percent",
     maximumSignificantDigits: 2,
@@ -63,11 +63,11 @@ function totals({ calls, errors, refused, credits, latency }: Tally): Html {
   ]);
 }
 
-function topTools({ tools, isPartial }: Tally): Html {
-  const named = ({ name, calls }: Share): Html => {
+function topTools({ tools, isPartial }: UsageTotals): Html {
+  const named = ({ name, calls }: UsageShare): Html => {
     const width = `${(calls / tools[0].calls * 100).toFixed(1)}%`;
     return html`
-      <a href="${pathWith("/admin/audit", { tool: name })}"><code>${theirs(name)}</code></a>
+      <a href="${pathWith("/admin/audit", { tool: name })}"><code>${untrustedText(name)}</code></a>
       <svg class="meter" aria-hidden="true">
         <rect width="${width}" height="4" rx="2" />
       </svg>

@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import { readPinQueue, type WaitingForm } from "../../../lib/admin/pin_queue.ts";
+import { type PendingDefinition, readPendingDefinitions } from "../../../lib/admin/pin_queue.ts";
 import { PinAdmin } from "../../../lib/admin/pins.ts";
 import { AdminError } from "../../../lib/base/admin_error.ts";
 import type { DiffLine } from "../../../lib/pins/diff.ts";
@@ -7,7 +7,7 @@ import { actionButton, badge, type Content, pager } from "../../pages/components
 import { PageError } from "../../pages/error.ts";
 import { moment, section } from "../../pages/frame.ts";
 import { type Html, notice, redirect } from "../../pages/layout.ts";
-import type { Visitor } from "../../pages/signed_in.ts";
+import type { SignedInPerson } from "../../pages/signed_in.ts";
 import { offsetOf, plural } from "./format.ts";
 import type { InsightServices } from "./services.ts";
 
@@ -24,12 +24,12 @@ const LINES = {
 
 /** What waits for review at `backends`, or nothing if nothing does. */
 export async function pinSection(
-  visitor: Visitor,
+  visitor: SignedInPerson,
   backends: readonly string[],
   { store, settings }: InsightServices,
 ): Promise<Content> {
   const skip = offsetOf(visitor.url, "changes");
-  const queue = await readPinQueue(store, backends, { skip, limit: FORMS_PER_PAGE });
+  const queue = await readPendingDefinitions(store, backends, { skip, limit: FORMS_PER_PAGE });
   if (queue.total + queue.overflowed.length === 0) return undefined;
   const next = skip + FORMS_PER_PAGE < queue.total ? String(skip + FORMS_PER_PAGE) : undefined;
   const { mcpServers } = settings.config;
@@ -45,7 +45,7 @@ export async function pinSection(
   );
 }
 
-function change(visitor: Visitor, form: WaitingForm, isWithheld: boolean): Html {
+function change(visitor: SignedInPerson, form: PendingDefinition, isWithheld: boolean): Html {
   const { backend, kind, name, label, fingerprint, diff } = form;
   const title = kind === "instructions" ? backend : `${backend}.${label.slice(0, 200)}`;
   // A form would rewrite the line breaks in a name.
@@ -69,7 +69,7 @@ function change(visitor: Visitor, form: WaitingForm, isWithheld: boolean): Html 
   `;
 }
 
-function obstacleTo({ diff, isTooLong }: WaitingForm): string | undefined {
+function obstacleTo({ diff, isTooLong }: PendingDefinition): string | undefined {
   if (diff.length === 0 && !isTooLong) {
     return "The text of this form is lost. Dismiss it to get it anew.";
   }
@@ -83,18 +83,18 @@ function lineOf({ change, text }: DiffLine): Html {
   return html`<code class="${tone}">${sign} ${text}</code>`;
 }
 
-export function approveForm(visitor: Visitor, services: InsightServices): Promise<Response> {
+export function approveForm(visitor: SignedInPerson, services: InsightServices): Promise<Response> {
   return decide("approve", visitor, services);
 }
 
-export function dismissForm(visitor: Visitor, services: InsightServices): Promise<Response> {
+export function dismissForm(visitor: SignedInPerson, services: InsightServices): Promise<Response> {
   return decide("dismiss", visitor, services);
 }
 
 /** The fingerprint is required, so a form that arrived after the page was drawn is never meant. */
 async function decide(
   verb: "approve" | "dismiss",
-  { form, actor }: Visitor,
+  { form, actor }: SignedInPerson,
   services: InsightServices,
 ): Promise<Response> {
   try {

@@ -1,4 +1,4 @@
-import type { Inspector } from "../../../lib/admin/inspector.ts";
+import type { BackendInspector } from "../../../lib/admin/inspector.ts";
 import type { People } from "../../../lib/people/people.ts";
 import type { Core } from "../../../lib/runtime/core.ts";
 
@@ -14,6 +14,6 @@ type FromCore =
 
 /** What these pages need between them. */
 export interface InsightServices extends Pick<Core, FromCore> {
-  readonly inspector: Inspector;
+  readonly inspector: BackendInspector;
   readonly people: People;
 }

@@ -1,9 +1,9 @@
 import { html } from "hono/html";
-import type { Offer } from "../../../lib/catalog/listing.ts";
+import type { CatalogEntry } from "../../../lib/catalog/listing.ts";
 import { printable } from "../../../lib/base/printable.ts";
 import type { Risk } from "../../../lib/config/mod.ts";
-import { formOf } from "../../../lib/pins/forms.ts";
-import type { Trust, Trusts } from "../../../lib/pins/trust.ts";
+import { definitionOf } from "../../../lib/pins/forms.ts";
+import type { ApprovedDigestCache, ApprovedDigests } from "../../../lib/pins/trust.ts";
 import {
   badge,
   type Content,
@@ -13,7 +13,7 @@ import {
   type Tone,
 } from "../../pages/components.ts";
 import type { Html } from "../../pages/layout.ts";
-import { pathWith, theirs } from "./format.ts";
+import { pathWith, untrustedText } from "./format.ts";
 
 const MAX_NAME = 200;
 const MAX_DESCRIPTION = 160;
@@ -25,11 +25,14 @@ const TONES: Record<Risk, Tone> = {
 };
 
 /** A tool. One that is undeclared has neither a rule nor an offered name. */
-export type ToolRow = Pick<Offer, "backend" | "name" | "definition" | "rule"> & {
+export type ToolRow = Pick<CatalogEntry, "backend" | "name" | "definition" | "rule"> & {
   readonly offeredAs?: string;
 };
 
-export async function toolTable(rows: readonly ToolRow[], trusts: Trusts): Promise<Html> {
+export async function toolTable(
+  rows: readonly ToolRow[],
+  trusts: ApprovedDigestCache,
+): Promise<Html> {
   const backends = [...new Set(rows.map(({ backend }) => backend))];
   const pins = new Map(
     await Promise.all(backends.map(async (one) => [one, await trusts.recent(one.name)] as const)),
@@ -49,9 +52,12 @@ export async function toolTable(rows: readonly ToolRow[], trusts: Trusts): Promi
 function described({ backend, name, definition: { description }, rule }: ToolRow): Html {
   const path = pathWith("/admin/explain", { backend: backend.name, tool: name.slice(0, 1000) });
   const text = typeof description === "string" &&
-    theirs(description.slice(0, 2 * MAX_DESCRIPTION).replace(/[ \t\r\n]+/g, " "), MAX_DESCRIPTION);
+    untrustedText(
+      description.slice(0, 2 * MAX_DESCRIPTION).replace(/[ \t\r\n]+/g, " "),
+      MAX_DESCRIPTION,
+    );
   return html`
-    <a href="${path}"><code>${backend.name}.${theirs(name, MAX_NAME)}</code></a>
+    <a href="${path}"><code>${backend.name}.${untrustedText(name, MAX_NAME)}</code></a>
     <small class="theirs">${text}</small>
     ${!rule && html`<small>${lineToAdd(backend.name, name)}</small>`}
   `;
@@ -83,10 +89,15 @@ function costOf({ rule }: ToolRow): Content {
   return [count(rule.cost), rule.arguments && html`<small>Varies by argument</small>`];
 }
 
-function pinOf({ backend, name, definition }: ToolRow, trust: Trust | undefined): Content {
+function pinOf(
+  { backend, name, definition }: ToolRow,
+  trust: ApprovedDigests | undefined,
+): Content {
   const { pin } = backend.config;
   if (pin === "off") return "Off";
   if (trust === undefined) return "Not yet pinned";
-  if (trust.approved.has(formOf({ kind: "tool", name }, definition).fingerprint)) return "Approved";
+  if (trust.approved.has(definitionOf({ kind: "tool", name }, definition).fingerprint)) {
+    return "Approved";
+  }
   return pin === "enforce" ? badge("Withheld", "bad") : badge("Not approved", "warn");
 }

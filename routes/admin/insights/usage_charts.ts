@@ -2,7 +2,7 @@ import { html } from "hono/html";
 import { DAY } from "../../../lib/base/clock.ts";
 import { quantile } from "../../../lib/usage/histogram.ts";
 import type { Period } from "../../../lib/usage/reader.ts";
-import type { Tally } from "../../../lib/usage/tally.ts";
+import type { UsageTotals } from "../../../lib/usage/tally.ts";
 import { type Column, count, table } from "../../pages/components.ts";
 import type { Html } from "../../pages/layout.ts";
 import { chart, type Series, type Slot } from "./chart.ts";
@@ -33,7 +33,7 @@ export function usageCharts(periods: readonly Period[], axis: Axis): Html {
   const series = (
     name: string,
     hue: Series["hue"],
-    figure: (tally: Tally) => number | undefined,
+    figure: (tally: UsageTotals) => number | undefined,
   ): Series => ({ name, hue, values: periods.map(({ tally }) => figure(tally)) });
   const counts = (title: string, nothing: string, ...series: Series[]): Html =>
     chart({ title, nothing, series, slots, shape: "bars", format: compact });
@@ -63,7 +63,7 @@ export function usageCharts(periods: readonly Period[], axis: Axis): Html {
 
 /** The charts' figures, the latest first. */
 export function usageTable(periods: readonly Period[], axis: Axis): Html {
-  const number = (heading: string, cell: (tally: Tally) => string): Column<Period> => ({
+  const number = (heading: string, cell: (tally: UsageTotals) => string): Column<Period> => ({
     heading,
     kind: "number",
     cell: ({ tally }) => cell(tally),

@@ -2,10 +2,12 @@ import { html } from "hono/html";
 import type { Route } from "../../route.ts";
 import { framedPage } from "../frame.ts";
 import type { Html } from "../layout.ts";
-import type { SignedIn, Visitor } from "../signed_in.ts";
+import type { SignedIn, SignedInPerson } from "../signed_in.ts";
 
 /** One card of `/account`, made with `section`, or nothing if it does not concern this person. */
-export type AccountSection = (visitor: Visitor) => Html | undefined | Promise<Html | undefined>;
+export type AccountSection = (
+  visitor: SignedInPerson,
+) => Html | undefined | Promise<Html | undefined>;
 
 /** `GET /account`: a person's own page. */
 export function accountRoute(signedIn: SignedIn, sections: readonly AccountSection[]): Route {

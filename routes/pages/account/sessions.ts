@@ -4,7 +4,7 @@ import type { BrowserSession, BrowserSessions } from "../../../lib/people/browse
 import type { Route } from "../../route.ts";
 import { moment, section } from "../frame.ts";
 import { type Html, redirect } from "../layout.ts";
-import type { SignedIn, Visitor } from "../signed_in.ts";
+import type { SignedIn, SignedInPerson } from "../signed_in.ts";
 import type { AccountSection } from "./mod.ts";
 
 const REVOKE_PATH = "/account/sessions/revoke";
@@ -49,7 +49,7 @@ export function revokeSessionRoute(
   };
 }
 
-function row({ id, userAgent, address, createdAt }: BrowserSession, visitor: Visitor): Html {
+function row({ id, userAgent, address, createdAt }: BrowserSession, visitor: SignedInPerson): Html {
   const named = (names: Record<string, string>): string | undefined =>
     Object.entries(names).find(([mark]) => userAgent.includes(mark))?.[1];
   const device = [named(BROWSERS) ?? "A browser", named(SYSTEMS)].filter(Boolean).join(" on ");

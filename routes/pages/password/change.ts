@@ -1,15 +1,15 @@
 import { html } from "hono/html";
-import { type Account, withPassword } from "../../../lib/login/password/accounts.ts";
-import { faultOfPassword } from "../../../lib/login/password/strength.ts";
+import { type PasswordAccount, withPassword } from "../../../lib/login/password/accounts.ts";
+import { passwordProblem } from "../../../lib/login/password/strength.ts";
 import type { SessionId } from "../../../lib/people/browser_sessions.ts";
 import type { Route, RouteContext } from "../../route.ts";
 import type { AccountSection } from "../account/mod.ts";
 import { PageError } from "../error.ts";
 import { framedPage, section } from "../frame.ts";
 import { type Html, notice, redirect } from "../layout.ts";
-import type { PageHandler, SignedIn, Visitor } from "../signed_in.ts";
-import { type Desk, startAfresh, takeAttempt } from "./desk.ts";
-import { addressField, faultNotice, newPasswordField, passwordField } from "./fields.ts";
+import type { PageHandler, SignedIn, SignedInPerson } from "../signed_in.ts";
+import { type PasswordPageServices, startNewSession, takeAttempt } from "./desk.ts";
+import { emailField, newPasswordField, passwordField, problemNotice } from "./fields.ts";
 import { ACTION, admitLateRepeat, admitRepeat, repeatableOf } from "./repeated_change.ts";
 
 const PATH = "/account/password";
@@ -17,7 +17,7 @@ const CHANGED_PATH = "/account?changed=password#password";
 const CHANGED_ELSEWHERE = "The password has just been changed elsewhere.";
 
 /** For a password account: what is left to do about its address. */
-export function confirmationSection(desk: Desk): AccountSection {
+export function confirmationSection(desk: PasswordPageServices): AccountSection {
   return async (visitor) => {
     const account = await accountOf(desk, visitor);
     if (!account || account.confirmed) return undefined;
@@ -31,7 +31,7 @@ export function confirmationSection(desk: Desk): AccountSection {
 }
 
 /** For a password account: the form that changes it. */
-export function passwordSection(desk: Desk): AccountSection {
+export function passwordSection(desk: PasswordPageServices): AccountSection {
   return async (visitor) => {
     const account = await accountOf(desk, visitor);
     return account && changeForm(desk, visitor, { account });
@@ -42,13 +42,13 @@ export function passwordSection(desk: Desk): AccountSection {
 class FormFault extends Error {}
 
 /** Changes the visitor's password, and ends everything that the old one had opened. */
-export function changePasswordRoute(signedIn: SignedIn, desk: Desk): Route {
+export function changePasswordRoute(signedIn: SignedIn, desk: PasswordPageServices): Route {
   const { accounts, hasher, handovers, witness, knownBrowsers, config: { minLength } } = desk;
 
   async function change(
-    { form, cookies, actor, confirm }: Visitor,
+    { form, cookies, actor, confirm }: SignedInPerson,
     context: RouteContext,
-    before: Account,
+    before: PasswordAccount,
   ): Promise<SessionId> {
     if (!await hasher.verify(form.optional("current") ?? "", before.hash)) {
       witness.refused(context, { ...actor, action: ACTION, outcome: "invalid_credential" });
@@ -61,13 +61,17 @@ export function changePasswordRoute(signedIn: SignedIn, desk: Desk): Route {
       (latest) => latest?.stamp === before.stamp ? withPassword(latest, hash) : undefined,
     );
     if (!account) throw new FormFault(CHANGED_ELSEWHERE);
-    return await startAfresh(desk, { context, cookies, action: ACTION }, { account, before });
+    return await startNewSession(desk, { context, cookies, action: ACTION }, { account, before });
   }
 
-  async function submit(visitor: Visitor, context: RouteContext, before: Account): Promise<void> {
+  async function submit(
+    visitor: SignedInPerson,
+    context: RouteContext,
+    before: PasswordAccount,
+  ): Promise<void> {
     const { form, cookies, session } = visitor;
     const { address } = before;
-    const fault = faultOfPassword(form.optional("password") ?? "", { address, minLength });
+    const fault = passwordProblem(form.optional("password") ?? "", { address, minLength });
     if (fault) throw new FormFault(fault);
     const isKnownBrowser = knownBrowsers.knows(cookies, before);
     await takeAttempt(desk, context, { action: ACTION, address, isKnownBrowser });
@@ -107,23 +111,26 @@ export function changePasswordRoute(signedIn: SignedIn, desk: Desk): Route {
   };
 }
 
-async function accountOf({ accounts }: Desk, { principal }: Visitor): Promise<Account | undefined> {
+async function accountOf(
+  { accounts }: PasswordPageServices,
+  { principal }: SignedInPerson,
+): Promise<PasswordAccount | undefined> {
   const { provider, subject } = principal.identity;
   return provider === accounts.provider ? await accounts.get(subject) : undefined;
 }
 
 function changeForm(
-  { config }: Desk,
-  { csrfField, url }: Visitor,
-  { account, fault }: { account: Account; fault?: string },
+  { config }: PasswordPageServices,
+  { csrfField, url }: SignedInPerson,
+  { account, fault }: { account: PasswordAccount; fault?: string },
 ): Html {
   const isChanged = url.searchParams.get("changed") === "password";
   return section(
     "Password",
     html`
       <form id="password" method="post" action="${PATH}" class="stack">
-        ${isChanged && notice("good", "Your password is changed.")} ${faultNotice(fault)}
-        ${csrfField} ${addressField(account.address, { isFixed: true })}
+        ${isChanged && notice("good", "Your password is changed.")} ${problemNotice(fault)}
+        ${csrfField} ${emailField(account.address, { isFixed: true })}
         ${passwordField("current", "Current password")} ${newPasswordField(config.minLength)}
         <button type="submit">Change password</button>
         <small>This signs out your other browsers and your MCP clients, and ends the keys you made.</small>

@@ -1,7 +1,7 @@
 import type { BodyLimit } from "../../../lib/base/body.ts";
 import { type Clock, SECOND } from "../../../lib/base/clock.ts";
-import type { Account } from "../../../lib/login/password/accounts.ts";
-import type { Attempts, Guess } from "../../../lib/login/password/attempts.ts";
+import type { PasswordAccount } from "../../../lib/login/password/accounts.ts";
+import type { PasswordAttempt, PasswordAttempts } from "../../../lib/login/password/attempts.ts";
 import type { PasswordHasher } from "../../../lib/login/password/hasher.ts";
 import type { Passwords } from "../../../lib/login/password/mod.ts";
 import { personFacts } from "../../../lib/oauth/events.ts";
@@ -14,20 +14,20 @@ import { PageError } from "../error.ts";
 import type { KnownBrowsers } from "./known_browsers.ts";
 
 /** What the password pages share. */
-export interface Desk extends FlowServices, Passwords {
+export interface PasswordPageServices extends FlowServices, Passwords {
   readonly clock: Clock;
   readonly formLimit: BodyLimit;
   readonly hasher: PasswordHasher;
-  readonly attempts: Attempts;
+  readonly attempts: PasswordAttempts;
   readonly knownBrowsers: KnownBrowsers;
   readonly signOutEverywhere: SignOutEverywhere;
 }
 
 /** Comes before every hash. @throws {PageError} when there have been too many attempts. */
 export async function takeAttempt(
-  { attempts, witness, clock }: Desk,
+  { attempts, witness, clock }: PasswordPageServices,
   context: RouteContext,
-  { action, ...guess }: Omit<Guess, "network"> & { action: string },
+  { action, ...guess }: Omit<PasswordAttempt, "network"> & { action: string },
 ): Promise<void> {
   const resetAt = await attempts.take({ ...guess, network: witness.occasionOf(context).address });
   if (resetAt === undefined) return;
@@ -42,10 +42,10 @@ export async function takeAttempt(
 }
 
 /** After a password is set: ends what was given for the one `before`, and signs this browser in. */
-export async function startAfresh(
-  desk: Desk,
+export async function startNewSession(
+  desk: PasswordPageServices,
   { context, cookies, action }: { context: RouteContext; cookies: Cookies; action: string },
-  { account, before }: { account: Account; before: Account | undefined },
+  { account, before }: { account: PasswordAccount; before: PasswordAccount | undefined },
 ): Promise<SessionId> {
   const { accounts, people, audit, witness } = desk;
   const identity = accounts.identityOf(account);

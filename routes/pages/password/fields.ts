@@ -2,17 +2,17 @@ import { html } from "hono/html";
 import { type Html, notice } from "../layout.ts";
 
 /** What a form is shown again with. */
-export interface Retry {
+export interface FormRetry {
   readonly address?: string;
   readonly fault?: string;
 }
 
-export function faultNotice(fault: string | undefined): Html | undefined {
+export function problemNotice(fault: string | undefined): Html | undefined {
   return fault === undefined ? undefined : notice("bad", fault);
 }
 
 /** A fixed address is there for the person to read, and for their password manager. */
-export function addressField(address = "", { isFixed = false } = {}): Html {
+export function emailField(address = "", { isFixed = false } = {}): Html {
   const mode = isFixed ? "readonly" : address === "" ? "autofocus" : "";
   return html`
     <label>Email address

@@ -1,7 +1,7 @@
 import { type Clock, DAY } from "../../../lib/base/clock.ts";
 import type { KeyRing } from "../../../lib/crypto/key_ring.ts";
 import { Tickets } from "../../../lib/crypto/tickets.ts";
-import type { Account } from "../../../lib/login/password/accounts.ts";
+import type { PasswordAccount } from "../../../lib/login/password/accounts.ts";
 import type { Cookies } from "../cookies.ts";
 
 const COOKIE = "known";
@@ -15,12 +15,12 @@ export class KnownBrowsers {
     this.#tickets = new Tickets("known browser 1", services);
   }
 
-  remember(cookies: Cookies, { stamp }: Account): void {
+  remember(cookies: Cookies, { stamp }: PasswordAccount): void {
     const ticket = this.#tickets.issue(true, { binding: stamp, ttlMs: REMEMBER_MS });
     cookies.set(COOKIE, ticket, REMEMBER_MS);
   }
 
-  knows(cookies: Cookies, account: Account | undefined): boolean {
+  knows(cookies: Cookies, account: PasswordAccount | undefined): boolean {
     return this.#tickets.open(cookies.get(COOKIE) ?? "", account?.stamp ?? "") === true;
   }
 }

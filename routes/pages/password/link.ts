@@ -1,8 +1,8 @@
 import { html } from "hono/html";
 import { HOUR } from "../../../lib/base/clock.ts";
 import { normalEmail } from "../../../lib/login/claims.ts";
-import { LINK_PATH, type LinkTerms } from "../../../lib/login/password/links.ts";
-import { faultOfPassword } from "../../../lib/login/password/strength.ts";
+import { LINK_PATH, type PasswordLinkOptions } from "../../../lib/login/password/links.ts";
+import { passwordProblem } from "../../../lib/login/password/strength.ts";
 import type { Parameters } from "../../../lib/oauth/parameters.ts";
 import { readForm } from "../../oauth/messages.ts";
 import type { Route, RouteContext } from "../../route.ts";
@@ -10,8 +10,8 @@ import { Cookies } from "../cookies.ts";
 import { PageError } from "../error.ts";
 import { page, redirect } from "../layout.ts";
 import { requireSameOrigin } from "../same_origin.ts";
-import { type Desk, startAfresh, takeAttempt } from "./desk.ts";
-import { addressField, faultNotice, newPasswordField } from "./fields.ts";
+import { type PasswordPageServices, startNewSession, takeAttempt } from "./desk.ts";
+import { emailField, newPasswordField, problemNotice } from "./fields.ts";
 import { admitAccount, flowToAccount } from "./sign_in.ts";
 
 const COOKIE = "link";
@@ -19,7 +19,7 @@ const LINK_ACTION = "password.link";
 const MAX_TOKEN_LENGTH = 100;
 
 /** Where an invitation or a reset leads. A GET spends nothing: mail scanners follow links. */
-export function linkRoutes(desk: Desk): Route[] {
+export function linkRoutes(desk: PasswordPageServices): Route[] {
   const row = { paths: [LINK_PATH], kind: "page", needs: "public" } as const;
   return [
     { ...row, method: "GET", handle: (context) => show(desk, context) },
@@ -27,7 +27,7 @@ export function linkRoutes(desk: Desk): Route[] {
   ];
 }
 
-async function show(desk: Desk, context: RouteContext): Promise<Response> {
+async function show(desk: PasswordPageServices, context: RouteContext): Promise<Response> {
   const cookies = new Cookies(context.req.raw, desk.origin);
   const given = context.req.query("token");
   if (given !== undefined) {
@@ -39,7 +39,7 @@ async function show(desk: Desk, context: RouteContext): Promise<Response> {
   return linkPage(desk, { token, link: await desk.links.peek(token) ?? refuseLink(desk, context) });
 }
 
-async function redeem(desk: Desk, context: RouteContext): Promise<Response> {
+async function redeem(desk: PasswordPageServices, context: RouteContext): Promise<Response> {
   const { origin, links, hasher, config: { minLength } } = desk;
   const form = await readForm(context.req.raw, desk.formLimit);
   requireSameOrigin(context.req.raw, origin);
@@ -50,7 +50,7 @@ async function redeem(desk: Desk, context: RouteContext): Promise<Response> {
   const link = await links.peek(token);
   if (!link) return await signInInstead(desk, { context, cookies, form });
   const password = form.optional("password") ?? "";
-  const fault = faultOfPassword(password, { address: link.address, minLength });
+  const fault = passwordProblem(password, { address: link.address, minLength });
   if (fault) return linkPage(desk, { token, link, fault });
 
   const action = link.kind === "invite" ? "user.join" : "password.reset";
@@ -58,7 +58,7 @@ async function redeem(desk: Desk, context: RouteContext): Promise<Response> {
   const redeemed = await links.redeem(token, await hasher.hash(password));
   if (!redeemed) return await signInInstead(desk, { context, cookies, form });
   cookies.delete(COOKIE);
-  await startAfresh(desk, { context, cookies, action }, redeemed);
+  await startNewSession(desk, { context, cookies, action }, redeemed);
   return cookies.applyTo(redirect("/account"));
 }
 
@@ -67,7 +67,7 @@ async function redeem(desk: Desk, context: RouteContext): Promise<Response> {
  * form is taken as one of `/login`, under the same limits: the link itself opens nothing more.
  */
 async function signInInstead(
-  desk: Desk,
+  desk: PasswordPageServices,
   { context, cookies, form }: { context: RouteContext; cookies: Cookies; form: Parameters },
 ): Promise<Response> {
   const address = normalEmail(form.optional("email") ?? "");
@@ -82,8 +82,8 @@ async function signInInstead(
 }
 
 function linkPage(
-  { config }: Desk,
-  { token, link, fault }: { token: string; link: LinkTerms; fault?: string },
+  { config }: PasswordPageServices,
+  { token, link, fault }: { token: string; link: PasswordLinkOptions; fault?: string },
 ): Promise<Response> {
   const [title, lead] = link.kind === "invite"
     ? ["You are invited", "Choose a password to create your account."]
@@ -97,9 +97,9 @@ function linkPage(
       <h1>${title}</h1>
       <p class="muted">${lead}</p>
       <form method="post" action="${LINK_PATH}" class="stack">
-        ${faultNotice(fault)}
+        ${problemNotice(fault)}
         <input type="hidden" name="token" value="${token}">
-        ${addressField(link.address, { isFixed: true })} ${newPasswordField(config.minLength)}
+        ${emailField(link.address, { isFixed: true })} ${newPasswordField(config.minLength)}
         <button type="submit" class="primary">Set password</button>
       </form>
     `,
@@ -107,7 +107,7 @@ function linkPage(
   );
 }
 
-function refuseLink({ witness }: Desk, context: RouteContext): never {
+function refuseLink({ witness }: PasswordPageServices, context: RouteContext): never {
   witness.refused(context, { action: LINK_ACTION, outcome: "invalid_credential" });
   throw new PageError(400, {
     title: "This link no longer works",

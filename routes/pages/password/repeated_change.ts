@@ -1,16 +1,16 @@
-import type { Account } from "../../../lib/login/password/accounts.ts";
+import type { PasswordAccount } from "../../../lib/login/password/accounts.ts";
 import { personFacts } from "../../../lib/oauth/events.ts";
-import type { Repeatable } from "../../../lib/oauth/handovers.ts";
+import type { RepeatableRequest } from "../../../lib/oauth/handovers.ts";
 import type { Parameters } from "../../../lib/oauth/parameters.ts";
 import type { SessionId } from "../../../lib/people/browser_sessions.ts";
 import { requireSameOrigin } from "../same_origin.ts";
 import type { FormPost } from "../signed_in.ts";
-import { type Desk, takeAttempt } from "./desk.ts";
+import { type PasswordPageServices, takeAttempt } from "./desk.ts";
 
 export const ACTION = "password.change";
 
 /** A session changes the password at most once, since the change ends it. */
-export function repeatableOf(session: SessionId, form: Parameters): Repeatable {
+export function repeatableOf(session: SessionId, form: Parameters): RepeatableRequest {
   return { key: session.join(" "), proof: form.optional("csrf") ?? "" };
 }
 
@@ -19,9 +19,9 @@ export function repeatableOf(session: SessionId, form: Parameters): Repeatable {
  * show the new password: a thief may hold the old session's cookie and CSRF token as well.
  */
 export async function admitRepeat(
-  { accounts, hasher, witness, sessionCookie, knownBrowsers }: Desk,
+  { accounts, hasher, witness, sessionCookie, knownBrowsers }: PasswordPageServices,
   { context, cookies, form }: FormPost,
-  { account, next }: { account: Account; next: SessionId },
+  { account, next }: { account: PasswordAccount; next: SessionId },
 ): Promise<boolean> {
   if (!await hasher.verify(form.optional("password") ?? "", account.hash)) {
     const facts = personFacts(accounts.identityOf(account));
@@ -35,7 +35,7 @@ export async function admitRepeat(
 
 /** As {@link admitRepeat}, for a form that arrives after the change has ended its session. */
 export async function admitLateRepeat(
-  desk: Desk,
+  desk: PasswordPageServices,
   { context, cookies, form }: FormPost,
 ): Promise<boolean> {
   const ended = desk.sessionCookie.idIn(cookies);

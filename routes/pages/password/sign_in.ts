@@ -1,27 +1,30 @@
 import { html } from "hono/html";
 import { personId } from "../../../lib/identity/identity.ts";
 import { normalEmail } from "../../../lib/login/claims.ts";
-import type { Account } from "../../../lib/login/password/accounts.ts";
+import type { PasswordAccount } from "../../../lib/login/password/accounts.ts";
 import { signInOf } from "../../../lib/login/password/provider.ts";
 import { personFacts } from "../../../lib/oauth/events.ts";
-import { lostFlow, type OpenFlow, resumeFinished } from "../../oauth/browser_flow.ts";
-import { type Arrival, finishSignIn, signInFacts } from "../../oauth/finish_sign_in.ts";
+import { flowNotFound, type OpenFlow, resumeFinished } from "../../oauth/browser_flow.ts";
+import { finishSignIn, type SignInCallback, signInFacts } from "../../oauth/finish_sign_in.ts";
 import type { Route } from "../../route.ts";
 import { newFlow } from "../flow_cookies.ts";
 import { type InlineProvider, loginPage, readFlowForm } from "../login.ts";
-import { type Desk, takeAttempt } from "./desk.ts";
-import { addressField, faultNotice, passwordField, type Retry } from "./fields.ts";
+import { type PasswordPageServices, takeAttempt } from "./desk.ts";
+import { emailField, type FormRetry, passwordField, problemNotice } from "./fields.ts";
 
 /** The password form on `/login`. */
-export function passwordForm({ accounts }: Desk, { address, fault }: Retry = {}): InlineProvider {
+export function passwordForm(
+  { accounts }: PasswordPageServices,
+  { address, fault }: FormRetry = {},
+): InlineProvider {
   return {
     name: accounts.provider,
     form: (flowId) =>
       html`
         <form method="post" action="/login" class="stack">
-          ${faultNotice(fault)}
+          ${problemNotice(fault)}
           <input type="hidden" name="flow" value="${flowId}">
-          ${addressField(address)} ${passwordField("password", "Password")}
+          ${emailField(address)} ${passwordField("password", "Password")}
           <button type="submit" class="primary">Sign in</button>
           <small>No account? <a href="/signup?flow=${flowId}">Sign up</a>.
             If you forgot your password, ask the gateway's operator for a link.</small>
@@ -31,7 +34,7 @@ export function passwordForm({ accounts }: Desk, { address, fault }: Retry = {})
 }
 
 /** `POST /login`. An unknown address costs the same work, and gets the same answer, as a known one. */
-export function passwordSignInRoute(desk: Desk): Route {
+export function passwordSignInRoute(desk: PasswordPageServices): Route {
   const { accounts, hasher, knownBrowsers, witness } = desk;
   return {
     method: "POST",
@@ -69,9 +72,9 @@ export function flowToAccount(): OpenFlow {
 
 /** Finishes the sign-in of a browser that has shown an account's password. */
 export async function admitAccount(
-  desk: Desk,
-  arrival: Arrival,
-  account: Account,
+  desk: PasswordPageServices,
+  arrival: SignInCallback,
+  account: PasswordAccount,
 ): Promise<Response> {
   const { accounts, knownBrowsers } = desk;
   knownBrowsers.remember(arrival.cookies, account);
@@ -88,5 +91,5 @@ export async function admitAccount(
     personId(signIn.identity),
     async () => accounts.identityOf(await accounts.get(account.subject) ?? account),
   );
-  throw lostFlow();
+  throw flowNotFound();
 }

@@ -1,21 +1,21 @@
 import { html } from "hono/html";
 import { normalEmail } from "../../../lib/login/claims.ts";
 import { newAccount } from "../../../lib/login/password/accounts.ts";
-import { faultOfPassword } from "../../../lib/login/password/strength.ts";
+import { passwordProblem } from "../../../lib/login/password/strength.ts";
 import { personFacts } from "../../../lib/oauth/events.ts";
 import { openFlow, resumeFinished } from "../../oauth/browser_flow.ts";
 import type { Route, RouteContext } from "../../route.ts";
 import { Cookies } from "../cookies.ts";
 import { icon, page } from "../layout.ts";
 import { readFlowForm } from "../login.ts";
-import { type Desk, takeAttempt } from "./desk.ts";
-import { addressField, faultNotice, newPasswordField, type Retry } from "./fields.ts";
+import { type PasswordPageServices, takeAttempt } from "./desk.ts";
+import { emailField, type FormRetry, newPasswordField, problemNotice } from "./fields.ts";
 import { admitAccount, flowToAccount } from "./sign_in.ts";
 
 const ACTION = "user.sign_up";
 
 /** `/signup`. It goes on with the sign-in that led to it, if one did. */
-export function signUpRoutes(desk: Desk): Route[] {
+export function signUpRoutes(desk: PasswordPageServices): Route[] {
   const row = { paths: ["/signup"], kind: "page", needs: "public" } as const;
   return [
     { ...row, method: "GET", handle: (context) => show(desk, context) },
@@ -23,7 +23,7 @@ export function signUpRoutes(desk: Desk): Route[] {
   ];
 }
 
-async function show(desk: Desk, { req }: RouteContext): Promise<Response> {
+async function show(desk: PasswordPageServices, { req }: RouteContext): Promise<Response> {
   const cookies = new Cookies(req.raw, desk.origin);
   const flowId = req.query("flow");
   const begun = flowId === undefined ? undefined : openFlow(desk, cookies, flowId);
@@ -33,7 +33,7 @@ async function show(desk: Desk, { req }: RouteContext): Promise<Response> {
   return cookies.applyTo(await signUpPage(desk, flow.id));
 }
 
-async function signUp(desk: Desk, context: RouteContext): Promise<Response> {
+async function signUp(desk: PasswordPageServices, context: RouteContext): Promise<Response> {
   const { accounts, hasher, witness, audit, config: { minLength } } = desk;
   const { form, cookies, flow } = await readFlowForm(desk, context.req.raw, desk.formLimit);
   if (flow.finished) return resumeFinished(desk, flow);
@@ -44,7 +44,7 @@ async function signUp(desk: Desk, context: RouteContext): Promise<Response> {
   const address = normalEmail(form.optional("email")?.trim() ?? "");
   if (!address) return signUpPage(desk, flow.id, { fault: "That is not an email address." });
   const password = form.optional("password") ?? "";
-  const fault = faultOfPassword(password, { address, minLength });
+  const fault = passwordProblem(password, { address, minLength });
   if (fault) return signUpPage(desk, flow.id, { address, fault });
 
   // Counted against the address as a sign-in is, because its holder's password may be tried.
@@ -75,9 +75,9 @@ async function signUp(desk: Desk, context: RouteContext): Promise<Response> {
 }
 
 function signUpPage(
-  { config }: Desk,
+  { config }: PasswordPageServices,
   flowId: string,
-  { address, fault }: Retry = {},
+  { address, fault }: FormRetry = {},
 ): Promise<Response> {
   return page(
     "Sign up",
@@ -85,9 +85,9 @@ function signUpPage(
       <h1>Create an account</h1>
       <p class="muted">No mail is sent. Your address counts once the operator has confirmed it.</p>
       <form method="post" action="/signup" class="stack">
-        ${faultNotice(fault)}
+        ${problemNotice(fault)}
         <input type="hidden" name="flow" value="${flowId}">
-        ${addressField(address)} ${newPasswordField(config.minLength)}
+        ${emailField(address)} ${newPasswordField(config.minLength)}
         <button type="submit" class="primary">Create account</button>
         <small>Have one already? <a href="/login?flow=${flowId}">Sign in</a>.</small>
       </form>

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import type { AuditFacts } from "../../../lib/audit/event.ts";
-import { FloodGate } from "../../../lib/audit/flood_gate.ts";
+import { AuditThrottle } from "../../../lib/audit/flood_gate.ts";
 import { MINUTE } from "../../../lib/base/clock.ts";
 import { TestClock } from "../../support/clock.ts";
 
@@ -9,7 +9,7 @@ const REFUSAL = { traceId: "trc", action: "tools/call", outcome: "rate_limited" 
 function newGate() {
   const clock = new TestClock();
   const emitted: AuditFacts[] = [];
-  return { clock, emitted, gate: new FloodGate(clock, (facts) => emitted.push(facts)) };
+  return { clock, emitted, gate: new AuditThrottle(clock, (facts) => emitted.push(facts)) };
 }
 
 Deno.test("a flood is counted, and hides no other source or kind", () => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Audit } from "../../../lib/audit/audit.ts";
-import { EVENTS, STARTED } from "../../../lib/audit/records.ts";
+import { EVENTS, STARTED_CALLS } from "../../../lib/audit/records.ts";
 import { DAY, SECOND } from "../../../lib/base/clock.ts";
 import { UnavailableError } from "../../../lib/base/errors.ts";
 import { openTestCore } from "../../support/core.ts";
@@ -47,7 +47,7 @@ for (const fault of ["refused", "unanswered"] as const) {
     core.faults.commits = undefined;
     core.clock.advance(SECOND);
     await core.background.idle();
-    assert.deepEqual([await stored(core), await stored(core, STARTED)], [["a", "b"], []]);
+    assert.deepEqual([await stored(core), await stored(core, STARTED_CALLS)], [["a", "b"], []]);
   });
 
   Deno.test(`a start whose commit is ${fault} is not durable, and leaves nothing`, async () => {
@@ -58,7 +58,7 @@ for (const fault of ["refused", "unanswered"] as const) {
     core.faults.commits = undefined;
     started.end({ ...call("a"), outcome: "error" });
     await core.audit.flush();
-    assert.deepEqual([await stored(core), await stored(core, STARTED)], [["a"], []]);
+    assert.deepEqual([await stored(core), await stored(core, STARTED_CALLS)], [["a"], []]);
   });
 }
 
@@ -66,10 +66,10 @@ Deno.test("a start is in KV when it is durable, until its own end replaces it", 
   await using core = await openTestCore();
   const [a, b] = ["a", "b"].map((id) => core.audit.start(call(id)));
   await b.durable;
-  assert.deepEqual(await stored(core, STARTED), ["a", "b"]);
+  assert.deepEqual(await stored(core, STARTED_CALLS), ["a", "b"]);
   a.end(call("a"));
   await core.audit.flush();
-  assert.deepEqual([await stored(core), await stored(core, STARTED)], [["a"], ["b"]]);
+  assert.deepEqual([await stored(core), await stored(core, STARTED_CALLS)], [["a"], ["b"]]);
 });
 
 Deno.test("calls that end before their starts are written leave no start behind", async () => {
@@ -77,7 +77,7 @@ Deno.test("calls that end before their starts are written leave no start behind"
   const calls = Array.from({ length: 300 }, (_, id) => core.audit.start(call(id)));
   calls.forEach((started, id) => started.end(call(id)));
   await Promise.all([core.audit.flush(), ...calls.map(({ durable }) => durable)]);
-  assert.deepEqual(await stored(core, STARTED), []);
+  assert.deepEqual(await stored(core, STARTED_CALLS), []);
 });
 
 Deno.test("ends that touch more starts than one commit can carry do not jam the trail", async () => {
@@ -91,7 +91,7 @@ Deno.test("ends that touch more starts than one commit can carry do not jam the 
   for (let id = 0; id < calls.length; id += 64) calls[id].end(call(id));
   await core.audit.flush();
   assert.equal((await stored(core)).length, 30);
-  assert.equal((await stored(core, STARTED)).length, 63 * 30);
+  assert.equal((await stored(core, STARTED_CALLS)).length, 63 * 30);
 });
 
 Deno.test("events and starts are kept for retentionDays", async () => {
@@ -100,9 +100,9 @@ Deno.test("events and starts are kept for retentionDays", async () => {
   core.audit.record(call("a"));
   await core.audit.flush();
   core.clock.advance(2 * DAY - 60 * SECOND);
-  assert.deepEqual([await stored(core), await stored(core, STARTED)], [["a"], ["open"]]);
+  assert.deepEqual([await stored(core), await stored(core, STARTED_CALLS)], [["a"], ["open"]]);
   core.clock.advance(60 * SECOND);
-  assert.deepEqual([await stored(core), await stored(core, STARTED)], [[], []]);
+  assert.deepEqual([await stored(core), await stored(core, STARTED_CALLS)], [[], []]);
 });
 
 Deno.test("closing stores the queue and the count of a flood", async () => {

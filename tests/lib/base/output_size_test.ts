@@ -4,9 +4,9 @@ import { z } from "zod";
 import { PooledResponse } from "../../../lib/backends/pooled_response.ts";
 import { indentedJson, parseJson } from "../../../lib/base/json.ts";
 import { Log } from "../../../lib/base/log.ts";
-import { STOP_EARLY } from "../../../lib/base/validation.ts";
-import { mayHearOfUpdate } from "../../../lib/dispatch/resource_updates.ts";
-import { diffForms } from "../../../lib/pins/diff.ts";
+import { ABORT_AT_FIRST_ISSUE } from "../../../lib/base/validation.ts";
+import { mayReceiveUpdate } from "../../../lib/dispatch/resource_updates.ts";
+import { diffDefinitions } from "../../../lib/pins/diff.ts";
 import { percentDecoded } from "../../../lib/policy/uri_readings.ts";
 import { exactJson } from "../../../routes/approvals/exact_text.ts";
 import { TestClock } from "../../support/clock.ts";
@@ -32,17 +32,17 @@ Deno.test("no depth makes an approval's page or a diff twenty times its JSON", (
     for (const inner of [`${"0,".repeat(5000)}0`, JSON.stringify("\n".repeat(5000))]) {
       const json = nested(depth, inner);
       assert.ok(String(exactJson(json)).length < 20 * json.length, `page at ${depth}`);
-      assert.ok(lengthOf(diffForms(undefined, json)) < 20 * json.length, `diff at ${depth}`);
+      assert.ok(lengthOf(diffDefinitions(undefined, json)) < 20 * json.length, `diff at ${depth}`);
     }
   }
   const huge = nested(16, `${`"${"a".repeat(97)}",`.repeat(42_000)}0`);
-  assert.equal(diffForms(undefined, huge).length, 3);
+  assert.equal(diffDefinitions(undefined, huge).length, 3);
 });
 
 Deno.test("a long form with many changes is shown whole rather than searched for them", () => {
   const form = (step) => JSON.stringify(Array.from({ length: 50_000 }, (_, at) => +!(at % step)));
   const hasContext = (step) =>
-    diffForms(form(1e6), form(step)).some((one) => one.change === "same");
+    diffDefinitions(form(1e6), form(step)).some((one) => one.change === "same");
   assert.deepEqual([hasContext(10_000), hasContext(200)], [true, false]);
 });
 
@@ -56,7 +56,7 @@ Deno.test("JSON may hold any number of long values, but only 256 long keys", () 
 
 Deno.test("a list of bad members makes one issue", () => {
   const schema = z.object({ list: z.array(z.string()) });
-  const { issues } = schema.safeParse({ list: Array(1000).fill(0) }, STOP_EARLY).error;
+  const { issues } = schema.safeParse({ list: Array(1000).fill(0) }, ABORT_AT_FIRST_ISSUE).error;
   assert.deepEqual(issues.map(({ path }) => path), [["list", 0]]);
 });
 
@@ -80,7 +80,7 @@ Deno.test("percent-decoding reads any bytes as UTF-8 does", () => {
 Deno.test("an update is not passed on if its URI is too long to be read", () => {
   const subscribed = { backend: { name: "a" }, uris: ["a://"] };
   const judges = { caller: { endpoint: {} }, policy: { mayList: () => true } };
-  const isHeard = (length) => mayHearOfUpdate("a://".padEnd(length, "x"), subscribed, judges);
+  const isHeard = (length) => mayReceiveUpdate("a://".padEnd(length, "x"), subscribed, judges);
   assert.deepEqual([isHeard(8192), isHeard(8193)], [true, false]);
 });
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { MAX_VOUCHED_MS, RecentReads } from "../../../lib/base/recent_reads.ts";
+import { MAX_UNREAD_MS, RecentReads } from "../../../lib/base/recent_reads.ts";
 import { TestClock } from "../../support/clock.ts";
 
 function setUp() {
@@ -76,7 +76,7 @@ Deno.test("a witness stands in for a lookup for two minutes at most", async () =
   let lookUps = 0;
   const get = () => reads.get("key", () => Promise.resolve(++lookUps));
   await get();
-  clock.advance(MAX_VOUCHED_MS - 2000);
+  clock.advance(MAX_UNREAD_MS - 2000);
   assert.equal(await get(), 1);
   clock.advance(5000);
   assert.equal(await get(), 2);

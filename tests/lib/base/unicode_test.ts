@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { normalized } from "../../../lib/base/unicode.ts";
-import { faultOfPassword, normalPassword } from "../../../lib/login/password/strength.ts";
+import { normalPassword, passwordProblem } from "../../../lib/login/password/strength.ts";
 import { valuesInUse } from "../../../lib/policy/arguments.ts";
 import { denyMatches, parsePattern } from "../../../lib/policy/patterns.ts";
 import { termOf, wordLengthOf, wordsOf } from "../../../lib/search/words.ts";
@@ -53,7 +53,7 @@ Deno.test("no argument, name, search or password has a long run of marks sorted"
   assert.equal(longestRunIn(() => wordsOf(text)), 30);
   assert.equal(longestRunIn(() => normalPassword(text)), 0);
   const terms = { address: "a@example.com", minLength: 8 };
-  assert.equal(longestRunIn(() => assert.match(faultOfPassword(text, terms), /at most 256/)), 0);
+  assert.equal(longestRunIn(() => assert.match(passwordProblem(text, terms), /at most 256/)), 0);
 });
 
 Deno.test("a password of any allowed length is hashed in its exact normal form", () => {

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { AjvJsonSchemaValidator } from "@modelcontextprotocol/sdk/validation/ajv";
 import * as fc from "fast-check";
 import { isCompilable } from "../../../lib/catalog/output_schema.ts";
-import { formOf } from "../../../lib/pins/forms.ts";
+import { definitionOf } from "../../../lib/pins/forms.ts";
 import { connectLegacyClient, connectModernClient } from "../../support/era_clients.ts";
 import { connect, ERAS } from "../../support/mcp.ts";
 import { tool } from "../../support/scripted_backend.ts";
@@ -175,5 +175,5 @@ Deno.test("a pin covers a repaired tool as its backend sent it", async () => {
   assert.deepEqual(await (await rig.instance()).toolNames(), ["one_echo"]);
 
   const [{ fingerprint }] = (await rig.report()).approved;
-  assert.ok(formOf({ kind: "tool", name: "echo" }, sent).fingerprint.startsWith(fingerprint));
+  assert.ok(definitionOf({ kind: "tool", name: "echo" }, sent).fingerprint.startsWith(fingerprint));
 });

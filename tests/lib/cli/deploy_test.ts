@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { launcherOf } from "../../../lib/deploy/launcher.ts";
-import { toolProcess } from "../../../lib/deploy/tool.ts";
+import { deployCliProcess } from "../../../lib/deploy/tool.ts";
 import { ROOT, spawnDeno } from "../../support/child_process.ts";
 import { assertFails, cli, cliJson } from "../../support/cli.ts";
 import { newPlatform } from "../../support/deploy_stand_in.ts";
@@ -44,7 +44,7 @@ Deno.test("the tool gets each argument once, whether or not Deno doubles them", 
   const echo = "console.log(JSON.stringify(Deno.args));";
   await using jsr = serveDeployTool(echo);
   const env = toolEnv(jsr, dir);
-  const run = toolProcess(Deno.env.get("TEST_GATEWAY_DENO") ?? Deno.execPath(), env);
+  const run = deployCliProcess(Deno.env.get("TEST_GATEWAY_DENO") ?? Deno.execPath(), env);
   const commands = [["env", "load", "a file", "--org", "a", "--app", "a"], [
     "--org",
     "a",

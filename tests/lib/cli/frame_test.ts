@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { defineCommand } from "../../../lib/cli/command.ts";
-import { whileRead } from "../../../lib/cli/output.ts";
+import { ignoringClosedPipe } from "../../../lib/cli/output.ts";
 import { COMMANDS } from "../../../lib/cli/table.ts";
 import { ROOT } from "../../support/child_process.ts";
 import { assertFails, cli, cliJson } from "../../support/cli.ts";
@@ -101,7 +101,7 @@ Deno.test("the manual lists every command", async () => {
 
 Deno.test("a reader that has left is no failure, but a full disk is", () => {
   const failing = (error) =>
-    whileRead(() => {
+    ignoringClosedPipe(() => {
       throw error;
     });
   assert.doesNotThrow(() => failing(new Deno.errors.BrokenPipe())("line"));

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { systemClock } from "../../../lib/base/clock.ts";
 import { addressGuard } from "../../../lib/connections/address_guard.ts";
-import { addressesOf } from "../../../lib/connections/addresses.ts";
+import { callbackUrlsOf } from "../../../lib/connections/addresses.ts";
 import { bearerParameters } from "../../../lib/connections/challenge.ts";
 import { OAuthClient } from "../../../lib/connections/oauth_client.ts";
 import { KeyRing } from "../../../lib/crypto/key_ring.ts";
@@ -40,7 +40,7 @@ async function begin(
     backend: "docs",
     config: { url: BACKEND, headers: {} },
     auth: { type: "oauth", ...auth },
-    addresses: addressesOf("https://gateway.example.com", "docs"),
+    addresses: callbackUrlsOf("https://gateway.example.com", "docs"),
     store: new Store(kv, { keys: new KeyRing([new Uint8Array(32)]), clock: systemClock }),
     clock: systemClock,
     resolve,

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { CredentialError } from "../../../lib/auth/errors.ts";
-import { Wire } from "../../../lib/backends/wire.ts";
+import { HttpChannel } from "../../../lib/backends/wire.ts";
 import { HOUR, SECOND } from "../../../lib/base/clock.ts";
 import { RecentReads } from "../../../lib/base/recent_reads.ts";
-import { confirmationOf } from "../../../lib/dispatch/confirmation.ts";
+import { credentialRecheck } from "../../../lib/dispatch/confirmation.ts";
 import { People } from "../../../lib/people/people.ts";
 import { TestClock } from "../../support/clock.ts";
 import { beforeCommitTo } from "../../support/commits.ts";
@@ -103,7 +103,7 @@ Deno.test("a list that waited for a handshake is not asked for in a revoked key'
 
 Deno.test("the wait for a secret comes before the confirmation", async () => {
   const steps = [];
-  const wire = new Wire("one", {
+  const wire = new HttpChannel("one", {
     url: "http://127.0.0.1:1/mcp",
     headersFor: () => Promise.resolve().then(() => (steps.push("secret"), {})),
     transport: { send: () => void steps.push("send") },
@@ -194,7 +194,7 @@ function cachedCredential() {
       return { suspended: false };
     },
   };
-  return { clock, state, confirm: confirmationOf(admission, { tenants, clock }) };
+  return { clock, state, confirm: credentialRecheck(admission, { tenants, clock }) };
 }
 
 Deno.test("the age of a cached record and a wait do not add up", async (t) => {
@@ -233,7 +233,7 @@ Deno.test("a clock that is set back does not make a confirmation last longer", a
 
 Deno.test("a check that overlooked an expiry does not stand in for one that must not", async () => {
   const clock = new TestClock();
-  const confirm = confirmationOf({
+  const confirm = credentialRecheck({
     principal: { id: "ana" },
     endpoint: { origin: "https://gateway.example", path: "/mcp" },
     checkedAt: clock.now() - HOUR,

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { MINUTE } from "../../../lib/base/clock.ts";
-import { Views } from "../../../lib/catalog/views.ts";
+import { ListingCache } from "../../../lib/catalog/views.ts";
 import { StepUps } from "../../../lib/oauth/step_ups.ts";
 import { eventsOf } from "../../support/audited.ts";
 import { TestClock } from "../../support/clock.ts";
@@ -104,7 +104,7 @@ Deno.test("ever new capabilities stop causing fetches, and known ones still serv
 });
 
 Deno.test("one principal's catalogs push out only their own", () => {
-  const views = new Views({ clock: new TestClock(), log: console, freshMs: MINUTE });
+  const views = new ListingCache({ clock: new TestClock(), log: console, freshMs: MINUTE });
   const backend = { name: "one", config: {} };
   const subjectOf = (id, key) => ({
     backend,

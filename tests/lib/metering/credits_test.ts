@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { CallRecord } from "../../../lib/dispatch/call_record.ts";
-import { Tab } from "../../../lib/dispatch/tab.ts";
+import { CallAccounting } from "../../../lib/dispatch/tab.ts";
 import { CancelledError } from "../../../lib/mcp/exchange.ts";
-import { EMPTY_LEDGER, post, usedIn } from "../../../lib/metering/ledger.ts";
+import { applyChanges, EMPTY_LEDGER, usedIn } from "../../../lib/metering/ledger.ts";
 import { LEDGERS } from "../../../lib/metering/ledger_writer.ts";
 import { startGoverned } from "../../support/governed.ts";
 import { connect, ERAS, messagesOf, until } from "../../support/mcp.ts";
@@ -85,7 +85,7 @@ Deno.test("credits are conserved under any order of reserve, commit, refund and 
       const hold = { credits, expiresAt: now + 10 };
       const terms = { expiresAt: now + 10, askedIn: "trc" };
       const posting = { kind, id, hold, terms, allowance: 100 };
-      const after = post(ledger, isRepeated ? [posting, posting] : [posting], now);
+      const after = applyChanges(ledger, isRepeated ? [posting, posting] : [posting], now);
       const isNew = kind === "reserve" && !held.has(id);
       assert.equal(after.refused.get(id), isNew && credits > free ? free : undefined);
       if (isNew && credits <= free) held.set(id, hold), free -= credits;
@@ -283,7 +283,7 @@ Deno.test("a later round that is cancelled before it is forwarded audits its cha
   const principal = { id, identity: { email: "analyst@example.com" } };
   const visit = { principal, tenant, traceId: "trc_late" };
   const record = new CallRecord({ method: "tools/call", params: PAID }, visit, core);
-  const tab = new Tab(record, { credits: core.credits, inputWaitMs: MINUTE });
+  const tab = new CallAccounting(record, { credits: core.credits, inputWaitMs: MINUTE });
   tab.carryOver(await core.credits.reserve(tenant, 5));
   await tab.refuse(new CancelledError());
   assert.deepEqual([record.facts.outcome, record.facts.credits], ["cancelled", 5]);

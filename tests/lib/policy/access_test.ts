@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { accessRuleSchema } from "../../../lib/config/governance_schema.ts";
-import { Rights } from "../../../lib/policy/access.ts";
+import { AccessRights } from "../../../lib/policy/access.ts";
 import { priceOf, valuesInUse } from "../../../lib/policy/arguments.ts";
 import { callThrough, DOORS, startGoverned } from "../../support/governed.ts";
 import { connect, ERAS } from "../../support/mcp.ts";
@@ -20,7 +20,7 @@ const script = {
 
 function rights(rule) {
   const identity = { provider: "p", subject: "s", email: "analyst@example.com", groups: [] };
-  return new Rights({ id: "usr_1", identity }, [
+  return new AccessRights({ id: "usr_1", identity }, [
     accessRuleSchema.parse({ emails: ["*"], ...rule }),
   ]);
 }
@@ -205,7 +205,7 @@ Deno.test("a rule whose provider is mistyped, and so binds nobody, is warned of"
 Deno.test("whom a rule reaches", async (t) => {
   const person = { provider: "p", subject: "s", email: "analyst@example.com", groups: ["ops"] };
   const rightsOf = (identity, ...rules) =>
-    new Rights({ id: "usr_1", identity }, rules.map((rule) => accessRuleSchema.parse(rule)));
+    new AccessRights({ id: "usr_1", identity }, rules.map((rule) => accessRuleSchema.parse(rule)));
 
   await t.step("not a member with no verified email", () => {
     const rights = rightsOf({ ...person, email: undefined }, { groups: ["ops"], allow: ["*"] });

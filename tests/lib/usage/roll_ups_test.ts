@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { DAY, HOUR, MINUTE } from "../../../lib/base/clock.ts";
 import { readUsage } from "../../../lib/usage/reader.ts";
-import { SHARDS, SPANS, TALLIES } from "../../../lib/usage/records.ts";
+import { SHARDS, USAGE_RANGES, USAGE_TOTALS } from "../../../lib/usage/records.ts";
 import { FLUSH_MS } from "../../../lib/usage/roll_ups.ts";
 import { openTestCore } from "../../support/core.ts";
 
@@ -14,7 +14,7 @@ const CALL = {
   durationMs: 20,
 };
 
-const usage = (core, span = "hour") => readUsage(core.store, SPANS[span], core.clock.now());
+const usage = (core, span = "hour") => readUsage(core.store, USAGE_RANGES[span], core.clock.now());
 
 async function totals(core, span = "hour") {
   const { calls, errors, refused, credits } = (await usage(core, span)).total;
@@ -35,7 +35,7 @@ Deno.test("each kind of event counts as what it is, and once", async () => {
   audit.record({ traceId: "trc", action: "credits.charge", outcome: "abandoned", credits: 2 });
   audit.record({ traceId: "trc", action: "key.create", outcome: "success" });
   await core.rollUps.flush();
-  for (const span of Object.keys(SPANS)) {
+  for (const span of Object.keys(USAGE_RANGES)) {
     assert.deepEqual(await totals(core, span), { calls: 4, errors: 2, refused: 1, credits: 7 });
   }
   const { tools, backends } = (await usage(core)).total;
@@ -87,7 +87,7 @@ for (const fault of ["refused", "unanswered"] as const) {
     core.faults.commits = undefined;
     core.clock.advance(FLUSH_MS);
     await core.background.idle();
-    for (const span of Object.keys(SPANS)) assert.equal((await totals(core, span)).calls, 2);
+    for (const span of Object.keys(USAGE_RANGES)) assert.equal((await totals(core, span)).calls, 2);
   });
 }
 
@@ -121,7 +121,7 @@ Deno.test("instances that come and go all count, in a bounded number of records"
     brief.audit.record(CALL);
   }));
   assert.equal((await totals(core)).calls, 40);
-  const { length } = await Array.fromAsync(core.store.scan(TALLIES, { prefix: [MINUTE] }));
+  const { length } = await Array.fromAsync(core.store.scan(USAGE_TOTALS, { prefix: [MINUTE] }));
   assert.ok(length > 1 && length <= SHARDS, `${length} records`);
 });
 
@@ -131,12 +131,14 @@ Deno.test("counts leave each span in turn, and then KV", async () => {
   await core.rollUps.flush();
   const after = (ms: number) => {
     core.clock.advance(ms);
-    return Promise.all(Object.keys(SPANS).map(async (span) => (await totals(core, span)).calls));
+    return Promise.all(
+      Object.keys(USAGE_RANGES).map(async (span) => (await totals(core, span)).calls),
+    );
   };
   assert.deepEqual(await after(HOUR), [0, 1, 1]);
   assert.deepEqual(await after(DAY), [0, 0, 1]);
   assert.deepEqual(await after(30 * DAY), [0, 0, 0]);
-  assert.deepEqual(await Array.fromAsync(core.store.scan(TALLIES)), []);
+  assert.deepEqual(await Array.fromAsync(core.store.scan(USAGE_TOTALS)), []);
   assert.equal((await usage(core, "month")).periods.length, 30);
 });
 

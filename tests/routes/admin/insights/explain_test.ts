@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { madeUpSubject } from "../../../../lib/admin/explain_subjects.ts";
+import { hypotheticalSubject } from "../../../../lib/admin/explain_subjects.ts";
 import { OPERATOR } from "../../../support/core.ts";
 import { callThrough } from "../../../support/governed.ts";
 import { GrantAdmin } from "../../../../lib/admin/grants.ts";
@@ -124,7 +124,10 @@ Deno.test("a question that cannot be answered says why, and keeps what was typed
 Deno.test("a made-up person at a public provider cannot hold a company's group", () => {
   const logins = { hub: { type: "github", namespace: "github" } };
   const asked = { provider: "hub", address: "new@example.com", groups: ["Staff", "github:acme"] };
-  assert.deepEqual(madeUpSubject(logins, asked).identity.groups, ["github:staff", "github:acme"]);
+  assert.deepEqual(hypotheticalSubject(logins, asked).identity.groups, [
+    "github:staff",
+    "github:acme",
+  ]);
 });
 
 Deno.test("a deny that rests on unknown groups is explained as that", async () => {
