@@ -1,5 +1,5 @@
-import { runCli as run } from "./lib/cli/run.ts";
-import type { CoreOptions } from "./lib/runtime/core.ts";
+import { runCli as run } from "./lib/operations/cli/run.ts";
+import type { CoreOptions } from "./wiring/core.ts";
 
 /** What a host program may supply. Here `stdout` receives the result, a line each. */
 export interface CliOptions extends CoreOptions {

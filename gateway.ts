@@ -1,25 +1,25 @@
-import { BackendInspector } from "./lib/admin/inspector.ts";
-import { withCurrentOwner } from "./lib/auth/key_owners.ts";
-import { withSuspensionCheck } from "./lib/auth/suspension.ts";
+import { BackendInspector } from "./lib/operations/admin/backend_inspector.ts";
+import { withCurrentOwner } from "./lib/identity/authentication/key_owners.ts";
+import { withSuspensionCheck } from "./lib/identity/authentication/suspension.ts";
 import { SECOND } from "./lib/base/clock.ts";
 import { lazy } from "./lib/base/lazy.ts";
-import { isStillAdmitted } from "./lib/login/mod.ts";
-import type { OwnKeyRules } from "./lib/people/own_keys.ts";
-import { People } from "./lib/people/people.ts";
-import { withPersonUpdates } from "./lib/people/rechecks.ts";
-import { type CoreOptions, openCore } from "./lib/runtime/core.ts";
-import { createClientIpOf } from "./routes/client_address.ts";
+import { isStillAdmitted } from "./lib/identity/login/mod.ts";
+import type { OwnKeyRules } from "./lib/identity/people/own_keys.ts";
+import { People } from "./lib/identity/people/people.ts";
+import { withPersonUpdates } from "./lib/identity/people/rechecks.ts";
+import { type CoreOptions, openCore } from "./wiring/core.ts";
+import { createClientIpOf } from "./routes/client_ip.ts";
 import { homeRoute } from "./routes/home.ts";
 import { createRouter, type FetchHandler } from "./routes/mod.ts";
 import type { Route } from "./routes/route.ts";
 import { wireCredentials } from "./wiring/credentials.ts";
-import { wireMcpRoutes } from "./wiring/doors.ts";
+import { wireMcpRoutes } from "./wiring/mcp_routes.ts";
 import { afterNames, loadNames } from "./wiring/names.ts";
 import { wireProviders } from "./wiring/providers.ts";
 import { wireRelay } from "./wiring/relay.ts";
 import { serviceRoutes } from "./wiring/service_routes.ts";
 
-export { ConfigError } from "./lib/config/mod.ts";
+export { ConfigError } from "./lib/base/config/mod.ts";
 
 export type GatewayOptions = CoreOptions;
 

@@ -1,6 +1,6 @@
 import { ConfigError, createGateway } from "./gateway.ts";
 import { describeError, UnavailableError } from "./lib/base/errors.ts";
-import { processEnv } from "./lib/config/process_env.ts";
+import { processEnv } from "./lib/base/config/process_env.ts";
 import { serve, serveUnconfigured } from "./serve.ts";
 
 const env = await processEnv().catch((error) => {

@@ -2,7 +2,7 @@ import type { Gateway } from "./gateway.ts";
 import { SECOND, systemClock, waitAtMost } from "./lib/base/clock.ts";
 import { describeError, stackFrames } from "./lib/base/errors.ts";
 import { Log } from "./lib/base/log.ts";
-import { ConfigError, type Env, variable } from "./lib/config/mod.ts";
+import { ConfigError, type Env, variable } from "./lib/base/config/mod.ts";
 import type { FetchHandler } from "./routes/mod.ts";
 
 // Deploy sends SIGKILL five seconds after SIGINT, so all of these together stay under that.

@@ -1,5 +1,5 @@
-import type { Store } from "../lib/store/mod.ts";
-import { RETRY_AFTER_SECONDS } from "../lib/dispatch/failures.ts";
+import type { Store } from "../lib/base/store/mod.ts";
+import { RETRY_AFTER_SECONDS } from "../lib/pipeline/failures.ts";
 import { SingleFlight } from "../lib/base/single_flight.ts";
 import type { Route } from "./route.ts";
 

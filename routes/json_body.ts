@@ -2,7 +2,7 @@ import { type BodyLimit, mediaType, readRequestText } from "../lib/base/body.ts"
 import type { Clock } from "../lib/base/clock.ts";
 import { JsonDepthError, parseJson } from "../lib/base/json.ts";
 import { withSharedTimers } from "../lib/base/shared_timers.ts";
-import type { Limits } from "../lib/config/mod.ts";
+import type { Limits } from "../lib/base/config/mod.ts";
 import { ERROR_CODES, invalidRequest, RpcError } from "../lib/mcp/errors.ts";
 import { LimitError } from "../lib/base/errors.ts";
 

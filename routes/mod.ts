@@ -4,8 +4,8 @@ import { describeError, LimitError, stackFrames, UnavailableError } from "../lib
 import { lazy } from "../lib/base/lazy.ts";
 import type { Log } from "../lib/base/log.ts";
 import { newTraceId } from "../lib/base/trace_id.ts";
-import { RETRY_AFTER_SECONDS } from "../lib/dispatch/failures.ts";
-import type { ConnectionInfo } from "./client_address.ts";
+import { RETRY_AFTER_SECONDS } from "../lib/pipeline/failures.ts";
+import type { ConnectionInfo } from "./client_ip.ts";
 import { commonHeaders } from "./common_headers.ts";
 import { preflight } from "./cors.ts";
 import { oauthErrorResponse } from "./oauth/errors.ts";

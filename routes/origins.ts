@@ -1,5 +1,5 @@
 import { isLoopback } from "../lib/base/loopback.ts";
-import type { Config } from "../lib/config/mod.ts";
+import type { Config } from "../lib/base/config/mod.ts";
 import { invalidRequest, quoted } from "../lib/mcp/errors.ts";
 
 /** Throws if a request comes from somewhere that may not use the endpoint. */

@@ -1,5 +1,5 @@
 import type { Context } from "hono";
-import type { ConnectionInfo } from "./client_address.ts";
+import type { ConnectionInfo } from "./client_ip.ts";
 
 export type RouteEnv = { Bindings: Partial<ConnectionInfo>; Variables: { traceId: string } };
 export type RouteContext = Context<RouteEnv>;

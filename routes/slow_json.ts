@@ -1,6 +1,6 @@
 import type { Clock } from "../lib/base/clock.ts";
 import type { JsonObject } from "../lib/base/json.ts";
-import { StreamedBody } from "../lib/mcp/live_body.ts";
+import { StreamedBody } from "../lib/mcp/streamed_body.ts";
 
 /** The outcome of a plain HTTP request. */
 export interface JsonAnswer {

@@ -2,7 +2,7 @@
 import { cp } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import manifest from "../deno.json" with { type: "json" };
-import { copySources, writeJson } from "../lib/deploy/upload.ts";
+import { copySources, writeJson } from "../lib/operations/deploy/upload.ts";
 
 const { name, version, license, exports } = manifest;
 const tarball = resolve(Deno.args[0] ?? `dist/${name.slice(1).replace("/", "-")}-${version}.tgz`);

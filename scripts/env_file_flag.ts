@@ -1,7 +1,7 @@
 // Prints what a task puts after `deno run` to get the variables of `.env`. With no such file that is
 // nothing, since `--env-file` would make Deno warn.
 import { existsSync } from "node:fs";
-import { misreadEnvFile } from "../lib/config/env_file.ts";
+import { misreadEnvFile } from "../lib/base/config/env_file.ts";
 
 const DECODING = "-A scripts/with_env_file.ts";
 

@@ -1,8 +1,8 @@
 // Runs `deno run` with these arguments and the variables of a `.env` that `--env-file` would misread.
 // It takes a new process, because Deno reads DENO_CERT, OTEL_DENO and their like as it starts.
-import { EXIT } from "../lib/cli/failure.ts";
-import { loadMisreadEnvFile } from "../lib/config/env_file.ts";
-import { ConfigError } from "../lib/config/problems.ts";
+import { EXIT } from "../lib/operations/cli/failure.ts";
+import { loadMisreadEnvFile } from "../lib/base/config/env_file.ts";
+import { ConfigError } from "../lib/base/config/problems.ts";
 
 try {
   loadMisreadEnvFile();

@@ -1,7 +1,7 @@
-import { Approvals } from "../lib/approvals/approvals.ts";
-import { approvalWarnings } from "../lib/approvals/warnings.ts";
+import { Approvals } from "../lib/governance/approvals/approvals.ts";
+import { approvalWarnings } from "../lib/governance/approvals/warnings.ts";
 import { SECOND } from "../lib/base/clock.ts";
-import type { Core } from "../lib/runtime/core.ts";
+import type { Core } from "./core.ts";
 
 /** The requests for approval, which the dispatcher makes and spends. */
 export function openApprovals({ settings, store, clock, audit, log, names }: Core): Approvals {

@@ -1,11 +1,11 @@
-import { CatalogCache } from "../lib/catalog/catalog.ts";
-import { MergedCatalog } from "../lib/catalog/directory.ts";
-import { PinGuard } from "../lib/catalog/pin_guard.ts";
-import { ResourceOwners } from "../lib/catalog/resource_owners.ts";
-import { LISTS } from "../lib/catalog/sections.ts";
-import { existsFor } from "../lib/dispatch/targets.ts";
-import { type OpenBackends, openBackends } from "../lib/runtime/backends.ts";
-import type { Core } from "../lib/runtime/core.ts";
+import { CatalogCache } from "../lib/backends/catalog/catalog_cache.ts";
+import { MergedCatalog } from "../lib/backends/catalog/merged_catalog.ts";
+import { PinGuard } from "../lib/backends/catalog/pin_guard.ts";
+import { ResourceOwners } from "../lib/backends/catalog/resource_owners.ts";
+import { LISTS } from "../lib/backends/catalog/sections.ts";
+import { existsFor } from "../lib/pipeline/targets.ts";
+import { type OpenBackends, openBackends } from "./open_backends.ts";
+import type { Core } from "./core.ts";
 
 /** The gateway's side towards its backends. */
 export interface BackendSide extends OpenBackends {

@@ -1,5 +1,5 @@
-import type { ConnectedAccounts } from "../lib/connections/accounts.ts";
-import type { Core } from "../lib/runtime/core.ts";
+import type { ConnectedAccounts } from "../lib/backends/credentials/personal/connected_accounts.ts";
+import type { Core } from "./core.ts";
 import { connectionRoutes } from "../routes/connections/mod.ts";
 import { connectionsSection } from "../routes/connections/section.ts";
 import type { AccountSection } from "../routes/pages/account/mod.ts";

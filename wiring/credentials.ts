@@ -1,18 +1,18 @@
-import type { ApiKey } from "../lib/api_keys/records.ts";
+import type { ApiKey } from "../lib/identity/api_keys/records.ts";
 import {
   accessTokenCredential,
   apiKeyCredential,
   type Authenticate,
   authenticator,
-} from "../lib/auth/mod.ts";
-import { isStillAdmitted, type LoginProviders } from "../lib/login/mod.ts";
-import type { ConfiguredName } from "../lib/names/names.ts";
-import { AccessTokens } from "../lib/oauth/access_tokens.ts";
-import { isClientAllowed } from "../lib/oauth/clients.ts";
-import { type Grant, Grants } from "../lib/oauth/grants.ts";
-import { isMachineGrantAllowed } from "../lib/oauth/machine_grant.ts";
-import { metadataHosts } from "../lib/oauth/metadata_hosts.ts";
-import type { Core } from "../lib/runtime/core.ts";
+} from "../lib/identity/authentication/mod.ts";
+import { isStillAdmitted, type LoginProviders } from "../lib/identity/login/mod.ts";
+import type { ConfiguredName } from "../lib/operations/renames/names.ts";
+import { AccessTokens } from "../lib/identity/oauth/access_tokens.ts";
+import { isClientAllowed } from "../lib/identity/oauth/clients.ts";
+import { type Grant, Grants } from "../lib/identity/oauth/grants.ts";
+import { isMachineGrantAllowed } from "../lib/identity/oauth/machine_grant.ts";
+import { metadataHosts } from "../lib/identity/oauth/metadata_hosts.ts";
+import type { Core } from "./core.ts";
 import type { Issuers } from "./issuers.ts";
 
 /** What checks a request's credential. The authorization server is built on the same parts. */

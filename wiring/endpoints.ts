@@ -1,8 +1,8 @@
-import { Methods } from "../lib/dispatch/methods.ts";
-import { NamedEndpoint } from "../lib/dispatch/named_endpoint.ts";
-import { SearchCalls } from "../lib/dispatch/search_calls.ts";
-import { EndpointSubset } from "../lib/policy/subset.ts";
-import type { Core } from "../lib/runtime/core.ts";
+import { Methods } from "../lib/pipeline/methods.ts";
+import { NamedEndpoint } from "../lib/pipeline/endpoints/named_endpoint.ts";
+import { SearchCalls } from "../lib/pipeline/search/search_calls.ts";
+import { EndpointSubset } from "../lib/governance/policy/endpoint_subset.ts";
+import type { Core } from "./core.ts";
 import type { McpServices } from "../routes/mcp/mod.ts";
 
 /** What each named endpoint offers, and the methods that serve it. */

@@ -1,17 +1,17 @@
-import { cloudflareAccessCredential } from "../lib/auth/cloudflare_access.ts";
-import type { CredentialKind } from "../lib/auth/credential.ts";
-import { introspectionCredential } from "../lib/auth/introspection.ts";
-import { jwtCredential } from "../lib/auth/jwt.ts";
+import { cloudflareAccessCredential } from "../lib/identity/authentication/cloudflare_access.ts";
+import type { CredentialKind } from "../lib/identity/authentication/credential.ts";
+import { introspectionCredential } from "../lib/identity/authentication/introspection.ts";
+import { jwtCredential } from "../lib/identity/authentication/jwt.ts";
 import { boundedFetch } from "../lib/base/bounded_fetch.ts";
 import { SECOND } from "../lib/base/clock.ts";
-import { teamOrigin } from "../lib/config/mod.ts";
-import type { Grant } from "../lib/oauth/grants.ts";
+import { teamOrigin } from "../lib/base/config/mod.ts";
+import type { Grant } from "../lib/identity/oauth/grants.ts";
 import {
   type IdJagIssuers,
   idJagIssuersOf,
   isIdJagGrantAllowed,
-} from "../lib/oauth/id_jag_grant.ts";
-import type { Core } from "../lib/runtime/core.ts";
+} from "../lib/identity/oauth/id_jag_grant.ts";
+import type { Core } from "./core.ts";
 
 /** What the gateway takes from other issuers. */
 export interface Issuers {

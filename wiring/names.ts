@@ -1,6 +1,6 @@
 import { describeError, UnavailableError } from "../lib/base/errors.ts";
-import type { NameHistory } from "../lib/names/name_history.ts";
-import type { Core } from "../lib/runtime/core.ts";
+import type { NameHistory } from "../lib/operations/renames/name_history.ts";
+import type { Core } from "./core.ts";
 import type { Route } from "../routes/route.ts";
 
 /** An outage does not stop the start: the first request tries again. @throws {ConfigError} */

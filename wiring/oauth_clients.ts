@@ -1,15 +1,15 @@
 import { boundedFetch } from "../lib/base/bounded_fetch.ts";
 import { SECOND } from "../lib/base/clock.ts";
-import { ClientAssertions } from "../lib/oauth/client_assertions.ts";
-import { clientAuthenticator } from "../lib/oauth/client_authentication.ts";
-import { ClientDocuments } from "../lib/oauth/client_documents.ts";
-import { type AdmitClient, clientAdmitter } from "../lib/oauth/client_failures.ts";
-import { ClientRecords } from "../lib/oauth/client_records.ts";
-import { Clients } from "../lib/oauth/clients.ts";
-import { metadataHosts } from "../lib/oauth/metadata_hosts.ts";
-import { type RedirectAllowlist, redirectAllowlist } from "../lib/oauth/redirect_uris.ts";
-import { ClientRegistration } from "../lib/oauth/registration.ts";
-import type { Core } from "../lib/runtime/core.ts";
+import { ClientAssertions } from "../lib/identity/oauth/client_assertions.ts";
+import { clientAuthenticator } from "../lib/identity/oauth/client_authentication.ts";
+import { ClientDocuments } from "../lib/identity/oauth/client_documents.ts";
+import { type AdmitClient, clientAdmitter } from "../lib/identity/oauth/client_failures.ts";
+import { ClientRecords } from "../lib/identity/oauth/client_records.ts";
+import { Clients } from "../lib/identity/oauth/clients.ts";
+import { metadataHosts } from "../lib/identity/oauth/metadata_hosts.ts";
+import { type RedirectAllowlist, redirectAllowlist } from "../lib/identity/oauth/redirect_uris.ts";
+import { ClientRegistration } from "../lib/identity/oauth/registration.ts";
+import type { Core } from "./core.ts";
 
 interface ClientParts {
   readonly clients: Clients;

@@ -1,8 +1,8 @@
-import type { BackendInspector } from "../lib/admin/inspector.ts";
-import type { LoginProviders } from "../lib/login/mod.ts";
-import type { OwnKeyRules } from "../lib/people/own_keys.ts";
-import type { People } from "../lib/people/people.ts";
-import type { Core } from "../lib/runtime/core.ts";
+import type { BackendInspector } from "../lib/operations/admin/backend_inspector.ts";
+import type { LoginProviders } from "../lib/identity/login/mod.ts";
+import type { OwnKeyRules } from "../lib/identity/people/own_keys.ts";
+import type { People } from "../lib/identity/people/people.ts";
+import type { Core } from "./core.ts";
 import { insightRoutes } from "../routes/admin/insights/mod.ts";
 import type { Route } from "../routes/route.ts";
 import { wireConsole } from "./console.ts";

@@ -1,8 +1,8 @@
-import { PasswordAttempts } from "../lib/login/password/attempts.ts";
-import { PasswordHasher } from "../lib/login/password/hasher.ts";
-import type { Passwords } from "../lib/login/password/mod.ts";
-import { signOutEverywhere } from "../lib/oauth/sign_out.ts";
-import type { Core } from "../lib/runtime/core.ts";
+import { PasswordAttempts } from "../lib/identity/login/password/attempts.ts";
+import { PasswordHasher } from "../lib/identity/login/password/hasher.ts";
+import type { Passwords } from "../lib/identity/login/password/mod.ts";
+import { signOutEverywhere } from "../lib/identity/oauth/sign_out.ts";
+import type { Core } from "./core.ts";
 import type { FlowServices } from "../routes/oauth/browser_flow.ts";
 import type { AccountSection } from "../routes/pages/account/mod.ts";
 import type { InlineProvider } from "../routes/pages/login.ts";
@@ -11,7 +11,7 @@ import {
   confirmationSection,
   passwordSection,
 } from "../routes/pages/password/change.ts";
-import type { PasswordPageServices } from "../routes/pages/password/desk.ts";
+import type { PasswordPageServices } from "../routes/pages/password/services.ts";
 import { KnownBrowsers } from "../routes/pages/password/known_browsers.ts";
 import { linkRoutes } from "../routes/pages/password/link.ts";
 import { passwordForm, passwordSignInRoute } from "../routes/pages/password/sign_in.ts";

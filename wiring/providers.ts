@@ -1,5 +1,5 @@
-import { createLoginProviders, type LoginProviders } from "../lib/login/mod.ts";
-import type { Core } from "../lib/runtime/core.ts";
+import { createLoginProviders, type LoginProviders } from "../lib/identity/login/mod.ts";
+import type { Core } from "./core.ts";
 
 /** The configured ways to sign in. Every call needs them, to see that its person is still admitted. */
 export async function wireProviders(core: Core): Promise<LoginProviders> {
@@ -10,8 +10,8 @@ export async function wireProviders(core: Core): Promise<LoginProviders> {
   });
   if (!Object.values(config.login).some(({ type }) => type === "password")) return outside;
   const [{ openPasswords }, { PasswordProvider }] = await Promise.all([
-    import("../lib/login/password/mod.ts"),
-    import("../lib/login/password/provider.ts"),
+    import("../lib/identity/login/password/mod.ts"),
+    import("../lib/identity/login/password/provider.ts"),
   ]);
   const passwords = openPasswords(config.login, core)!;
   const own = new PasswordProvider(passwords.accounts, { origin, label: passwords.config.label });

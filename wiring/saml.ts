@@ -1,9 +1,9 @@
-import type { LoginProviders } from "../lib/login/mod.ts";
-import { SamlProvider } from "../lib/login/saml/provider.ts";
-import type { Core } from "../lib/runtime/core.ts";
-import { createClientIpOf } from "../routes/client_address.ts";
+import type { LoginProviders } from "../lib/identity/login/mod.ts";
+import { SamlProvider } from "../lib/identity/login/saml/provider.ts";
+import type { Core } from "./core.ts";
+import { createClientIpOf } from "../routes/client_ip.ts";
 import { formLimitOf } from "../routes/oauth/messages.ts";
-import { OAuthRefusalAudit } from "../routes/oauth/witness.ts";
+import { OAuthRefusalAudit } from "../routes/oauth/refusal_audit.ts";
 import { FlowCookies } from "../routes/pages/flow_cookies.ts";
 import type { Route } from "../routes/route.ts";
 import { consumerRoutes } from "../routes/saml/consumer.ts";

@@ -1,4 +1,4 @@
-import type { Core } from "../lib/runtime/core.ts";
+import type { Core } from "./core.ts";
 import { healthRoute } from "../routes/health.ts";
 import { jwksRoute } from "../routes/jwks.ts";
 import type { Route } from "../routes/route.ts";

@@ -1,7 +1,7 @@
 import type { Clock } from "../base/clock.ts";
 import { printable } from "../base/printable.ts";
 import type { AuditEvent, AuditFacts } from "./event.ts";
-import { AuditThrottle } from "./flood_gate.ts";
+import { AuditThrottle } from "./throttle.ts";
 import type { SerializedEvent } from "./records.ts";
 import type { CallStart, TrailWriter } from "./trail_writer.ts";
 

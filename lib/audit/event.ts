@@ -1,4 +1,4 @@
-import type { Risk } from "../config/mod.ts";
+import type { Risk } from "../base/config/mod.ts";
 import type { Principal } from "../identity/principal.ts";
 
 /** What happened, as the code that saw it says it. Text from a client must be redacted and cut. */

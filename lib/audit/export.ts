@@ -1,4 +1,4 @@
-import type { Store } from "../store/mod.ts";
+import type { Store } from "../base/store/mod.ts";
 import type { Audit } from "./audit.ts";
 import { CSV_HEADER, csvRow } from "./csv.ts";
 import type { Actor } from "./event.ts";

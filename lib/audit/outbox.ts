@@ -1,5 +1,5 @@
 import type { Clock } from "../base/clock.ts";
-import type { Row, Store, Table, Transaction } from "../store/mod.ts";
+import type { Row, Store, Table, Transaction } from "../base/store/mod.ts";
 import type { AuditEvent } from "./event.ts";
 import type { EventSink } from "./trail_writer.ts";
 

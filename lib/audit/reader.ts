@@ -1,5 +1,5 @@
 import { AdminError } from "../base/admin_error.ts";
-import type { Row, Store } from "../store/mod.ts";
+import type { Row, Store } from "../base/store/mod.ts";
 import type { AuditEvent } from "./event.ts";
 import { type AuditFilter, matchesFilter } from "./filter.ts";
 import { EVENTS, MAX_RECORD_SPAN_MS, STARTED_CALLS } from "./records.ts";

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { SECOND } from "../base/clock.ts";
-import type { Table } from "../store/mod.ts";
+import type { Table } from "../base/store/mod.ts";
 import type { AuditEvent } from "./event.ts";
 
 // KV bills and limits by operation, so a record holds as many events as fit.

@@ -3,8 +3,8 @@ import type { Background } from "../base/background.ts";
 import { Batcher } from "../base/batcher.ts";
 import { type Clock, SECOND } from "../base/clock.ts";
 import type { Log } from "../base/log.ts";
-import { randomId } from "../crypto/random.ts";
-import type { Store, Transaction } from "../store/mod.ts";
+import { randomId } from "../base/crypto/random.ts";
+import type { Store, Transaction } from "../base/store/mod.ts";
 import type { AuditEvent } from "./event.ts";
 import {
   EVENTS,

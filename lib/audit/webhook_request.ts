@@ -1,6 +1,6 @@
 import { createHmac } from "node:crypto";
 import { SECOND } from "../base/clock.ts";
-import { WEBHOOK_SECRET_RULE, webhookKeyOf } from "../config/governance_schema.ts";
+import { WEBHOOK_SECRET_RULE, webhookKeyOf } from "../base/config/governance_schema.ts";
 import type { WebhookMessage } from "./outbox.ts";
 
 /** The signing key in a Standard Webhooks secret. Throws if it holds none. */

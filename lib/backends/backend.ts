@@ -1,7 +1,7 @@
 import { type Clock, SECOND, waitAtMost } from "../base/clock.ts";
 import type { JsonObject } from "../base/json.ts";
 import { withSharedTimers } from "../base/shared_timers.ts";
-import type { BackendConfig, Limits } from "../config/mod.ts";
+import type { BackendConfig, Limits } from "../base/config/mod.ts";
 import type { Outcome } from "../mcp/envelope.ts";
 import { ERROR_CODES } from "../mcp/errors.ts";
 import type { Exchange } from "../mcp/exchange.ts";
@@ -11,15 +11,15 @@ import type {
   BackendRequest,
   NotificationListener,
   NotificationSubscription,
-} from "./connection.ts";
+} from "./client.ts";
 import { RequestRejectedError } from "./errors.ts";
 import type { HeadersFor } from "./headers.ts";
-import type { Transport } from "./http.ts";
-import { LegacyClient, type LegacyServices } from "./legacy_connection.ts";
-import { ModernClient } from "./modern_connection.ts";
-import { AccountNeededError, type PersonalAccounts } from "./personal_account.ts";
-import { SseClient } from "./sse_connection.ts";
-import { HttpChannel } from "./wire.ts";
+import type { Transport } from "./transport/http.ts";
+import { LegacyClient, type LegacyServices } from "./kinds/http/legacy_client.ts";
+import { ModernClient } from "./kinds/http/modern_client.ts";
+import { AccountNeededError, type PersonalAccounts } from "./credentials/personal_accounts.ts";
+import { SseClient } from "./kinds/sse/sse_client.ts";
+import { HttpChannel } from "./transport/http_channel.ts";
 
 export interface BackendServices extends LegacyServices {
   readonly transport: Pick<Transport, "send">;

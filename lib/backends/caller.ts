@@ -3,9 +3,9 @@ import type { Principal } from "../identity/principal.ts";
 import type { ClientProfile } from "../mcp/client_profile.ts";
 import type { RecheckCredential } from "../mcp/exchange.ts";
 import type { MirroredParameter } from "../mcp/mirrored_headers.ts";
-import type { Tenant } from "../metering/tenants.ts";
-import type { EndpointSubset } from "../policy/subset.ts";
-import type { Session } from "../sessions/sessions.ts";
+import type { Tenant } from "../governance/metering/tenants.ts";
+import type { EndpointSubset } from "../governance/policy/endpoint_subset.ts";
+import type { Session } from "../mcp/sessions/sessions.ts";
 
 /** A URL at which the gateway serves tools. */
 export interface Endpoint {

@@ -1,10 +1,10 @@
 import type { Log } from "../base/log.ts";
-import type { BackendConfig } from "../config/mod.ts";
+import type { BackendConfig } from "../base/config/mod.ts";
 import { hasUnknownGroups } from "../identity/identity.ts";
 import type { Principal } from "../identity/principal.ts";
-import { groupsFit, MAX_GROUPS_BYTES } from "../identity_token/groups.ts";
-import type { IdentityTokens } from "../identity_token/tokens.ts";
-import type { Secrets } from "../secrets/secrets.ts";
+import { groupsFit, MAX_GROUPS_BYTES } from "./identity_token/groups.ts";
+import type { IdentityTokens } from "./identity_token/tokens.ts";
+import type { Secrets } from "../identity/secrets/secrets.ts";
 
 /** As much of a caller as a backend's headers depend on. */
 export interface HeaderContext {

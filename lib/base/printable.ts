@@ -1,4 +1,4 @@
-import { INVISIBLE_CHARACTERS } from "./hiding.ts";
+import { INVISIBLE_CHARACTERS } from "./invisible_characters.ts";
 
 const BEYOND_PLAIN_ASCII = /[^ -~]/;
 

@@ -1,5 +1,5 @@
 import { matchesGlob } from "../base/glob.ts";
-import { sha256 } from "../crypto/hash.ts";
+import { sha256 } from "../base/crypto/hash.ts";
 
 /** Why somebody may be in groups that their identity does not list. */
 export const UNKNOWN_GROUPS_REASONS = {

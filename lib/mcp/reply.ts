@@ -1,7 +1,7 @@
 import type { Chunks } from "../base/chunks.ts";
 import type { Clock } from "../base/clock.ts";
 import { invalidRequest } from "./errors.ts";
-import { StreamedBody } from "./live_body.ts";
+import { StreamedBody } from "./streamed_body.ts";
 import { EVENT_FRAME, EVENT_STREAM, formatEvent } from "./sse.ts";
 
 /** A quicker answer is plain JSON with its own status. A slower one begins early, and is kept alive. */

@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import type { GrantAdmin } from "../../lib/admin/grants.ts";
+import type { GrantAdmin } from "../../lib/operations/admin/grants.ts";
 import type { AccountSection } from "../pages/account/mod.ts";
 import { emptyState, pager, table } from "../pages/components.ts";
 import { clientLabel, grantColumns } from "../pages/credential_tables.ts";

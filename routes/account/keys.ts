@@ -1,10 +1,10 @@
 import { html } from "hono/html";
-import type { KeyAdmin } from "../../lib/admin/keys.ts";
-import { type ApiKeys, MAX_OWN_KEYS, type NewKey } from "../../lib/api_keys/api_keys.ts";
+import type { KeyAdmin } from "../../lib/operations/admin/keys.ts";
+import { type ApiKeys, MAX_OWN_KEYS, type NewKey } from "../../lib/identity/api_keys/api_keys.ts";
 import { AdminError } from "../../lib/base/admin_error.ts";
 import { type Clock, DAY } from "../../lib/base/clock.ts";
-import type { CredentialsConfig } from "../../lib/config/mod.ts";
-import { displayName } from "../../lib/oauth/client.ts";
+import type { CredentialsConfig } from "../../lib/base/config/mod.ts";
+import { displayName } from "../../lib/identity/oauth/client.ts";
 import type { AccountSection } from "../pages/account/mod.ts";
 import { copyBox, emptyState, field, table } from "../pages/components.ts";
 import { keyColumns } from "../pages/credential_tables.ts";

@@ -1,6 +1,6 @@
 import { html } from "hono/html";
-import type { Credits } from "../../lib/metering/credits.ts";
-import type { Tenants } from "../../lib/metering/tenants.ts";
+import type { Credits } from "../../lib/governance/metering/credits.ts";
+import type { Tenants } from "../../lib/governance/metering/tenants.ts";
 import type { AccountSection } from "../pages/account/mod.ts";
 import { count, statTiles } from "../pages/components.ts";
 import { section } from "../pages/frame.ts";

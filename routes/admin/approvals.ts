@@ -1,8 +1,8 @@
 import { html } from "hono/html";
-import { allPending } from "../../lib/approvals/pending.ts";
-import type { Approval } from "../../lib/approvals/records.ts";
-import { permissionOf } from "../../lib/approvals/standing.ts";
-import type { Store } from "../../lib/store/mod.ts";
+import { allPending } from "../../lib/governance/approvals/pending.ts";
+import type { Approval } from "../../lib/governance/approvals/records.ts";
+import { permissionOf } from "../../lib/governance/approvals/permissions.ts";
+import type { Store } from "../../lib/base/store/mod.ts";
 import { approvalList } from "../approvals/section.ts";
 import { emptyState } from "../pages/components.ts";
 import { section } from "../pages/frame.ts";

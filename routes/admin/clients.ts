@@ -1,6 +1,6 @@
 import { html } from "hono/html";
-import type { ClientAdmin, ClientReport } from "../../lib/admin/clients.ts";
-import type { GrantAdmin, GrantReport } from "../../lib/admin/grants.ts";
+import type { ClientAdmin, ClientReport } from "../../lib/operations/admin/clients.ts";
+import type { GrantAdmin, GrantReport } from "../../lib/operations/admin/grants.ts";
 import { badge, confirmedButton, emptyState, facts, pager, table } from "../pages/components.ts";
 import { clientLabel, grantColumns } from "../pages/credential_tables.ts";
 import { day, moment, section } from "../pages/frame.ts";

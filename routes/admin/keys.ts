@@ -1,6 +1,6 @@
 import { html } from "hono/html";
-import type { KeyAdmin, KeyReport } from "../../lib/admin/keys.ts";
-import type { ApiKeys } from "../../lib/api_keys/api_keys.ts";
+import type { KeyAdmin, KeyReport } from "../../lib/operations/admin/keys.ts";
+import type { ApiKeys } from "../../lib/identity/api_keys/api_keys.ts";
 import { keyColumns } from "../pages/credential_tables.ts";
 import type { Html } from "../pages/layout.ts";
 import { done, searchIn } from "../pages/outcome.ts";

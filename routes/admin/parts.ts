@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import type { Page } from "../../lib/admin/paging.ts";
+import type { Page } from "../../lib/operations/admin/paging.ts";
 import { badge, type Column, emptyState, filterForm, pager, table } from "../pages/components.ts";
 import type { Html } from "../pages/layout.ts";
 import { searchIn } from "../pages/outcome.ts";

@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import type { PasswordAdmin } from "../../lib/admin/password_accounts.ts";
+import type { PasswordAdmin } from "../../lib/operations/admin/password_accounts.ts";
 import { AdminError } from "../../lib/base/admin_error.ts";
 import { actionButton, badge, copyBox, field } from "../pages/components.ts";
 import { moment, section } from "../pages/frame.ts";

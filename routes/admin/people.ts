@@ -1,7 +1,7 @@
 import { html } from "hono/html";
-import type { PasswordAdmin } from "../../lib/admin/password_accounts.ts";
-import type { PeopleAdmin, PersonReport } from "../../lib/admin/people.ts";
-import { KEY_PROVIDER } from "../../lib/api_keys/holder.ts";
+import type { PasswordAdmin } from "../../lib/operations/admin/password_accounts.ts";
+import type { PeopleAdmin, PersonReport } from "../../lib/operations/admin/people.ts";
+import { KEY_PROVIDER } from "../../lib/identity/api_keys/holder.ts";
 import { badge, type Content } from "../pages/components.ts";
 import { day } from "../pages/frame.ts";
 import { searchIn } from "../pages/outcome.ts";

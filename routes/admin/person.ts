@@ -1,11 +1,11 @@
 import { html } from "hono/html";
-import type { GrantAdmin } from "../../lib/admin/grants.ts";
-import type { KeyAdmin } from "../../lib/admin/keys.ts";
-import type { PeopleAdmin, PersonReport } from "../../lib/admin/people.ts";
-import type { RevokePerson } from "../../lib/admin/revocation.ts";
-import type { Suspensions } from "../../lib/admin/suspension.ts";
+import type { GrantAdmin } from "../../lib/operations/admin/grants.ts";
+import type { KeyAdmin } from "../../lib/operations/admin/keys.ts";
+import type { PeopleAdmin, PersonReport } from "../../lib/operations/admin/people.ts";
+import type { RevokePerson } from "../../lib/operations/admin/revocation.ts";
+import type { Suspensions } from "../../lib/operations/admin/suspension.ts";
 import { AdminError } from "../../lib/base/admin_error.ts";
-import type { Tenants } from "../../lib/metering/tenants.ts";
+import type { Tenants } from "../../lib/governance/metering/tenants.ts";
 import {
   actionButton,
   badge,

@@ -1,7 +1,7 @@
 import { html } from "hono/html";
-import type { TenantAdmin, TenantReport } from "../../lib/admin/tenants.ts";
+import type { TenantAdmin, TenantReport } from "../../lib/operations/admin/tenants.ts";
 import { AdminError } from "../../lib/base/admin_error.ts";
-import type { Tiers } from "../../lib/metering/tiers.ts";
+import type { Tiers } from "../../lib/governance/metering/tiers.ts";
 import { actionButton, count, facts, field } from "../pages/components.ts";
 import { moment, section } from "../pages/frame.ts";
 import type { Html } from "../pages/layout.ts";

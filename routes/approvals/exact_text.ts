@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { html } from "hono/html";
-import { INVISIBLE_CHARACTERS } from "../../lib/base/hiding.ts";
+import { INVISIBLE_CHARACTERS } from "../../lib/base/invisible_characters.ts";
 import { indentedJson } from "../../lib/base/json.ts";
 import type { Html } from "../pages/layout.ts";
 

@@ -1,7 +1,7 @@
-import type { ClientAdmin } from "../../lib/admin/clients.ts";
-import type { Approvals } from "../../lib/approvals/approvals.ts";
-import type { Approval } from "../../lib/approvals/records.ts";
-import { permissionOf } from "../../lib/approvals/standing.ts";
+import type { ClientAdmin } from "../../lib/operations/admin/clients.ts";
+import type { Approvals } from "../../lib/governance/approvals/approvals.ts";
+import type { Approval } from "../../lib/governance/approvals/records.ts";
+import { permissionOf } from "../../lib/governance/approvals/permissions.ts";
 import type { Audit } from "../../lib/audit/audit.ts";
 import { PageError } from "../pages/error.ts";
 import { redirect } from "../pages/layout.ts";

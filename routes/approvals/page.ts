@@ -1,8 +1,8 @@
 import { html } from "hono/html";
-import type { ClientName } from "../../lib/admin/clients.ts";
-import type { Approval } from "../../lib/approvals/records.ts";
-import { permissionOf } from "../../lib/approvals/standing.ts";
-import type { Risk } from "../../lib/config/mod.ts";
+import type { ClientName } from "../../lib/operations/admin/clients.ts";
+import type { Approval } from "../../lib/governance/approvals/records.ts";
+import { permissionOf } from "../../lib/governance/approvals/permissions.ts";
+import type { Risk } from "../../lib/base/config/mod.ts";
 import { facts } from "../pages/components.ts";
 import { framedPage, moment, section } from "../pages/frame.ts";
 import { type Html, notice } from "../pages/layout.ts";

@@ -1,8 +1,8 @@
 import { html } from "hono/html";
-import { allPending, pendingOf } from "../../lib/approvals/pending.ts";
-import type { Approval } from "../../lib/approvals/records.ts";
-import { type ApprovalViewer, permissionOf } from "../../lib/approvals/standing.ts";
-import type { Store } from "../../lib/store/mod.ts";
+import { allPending, pendingOf } from "../../lib/governance/approvals/pending.ts";
+import type { Approval } from "../../lib/governance/approvals/records.ts";
+import { type ApprovalViewer, permissionOf } from "../../lib/governance/approvals/permissions.ts";
+import type { Store } from "../../lib/base/store/mod.ts";
 import type { AccountSection } from "../pages/account/mod.ts";
 import { moment, section } from "../pages/frame.ts";
 import type { Html } from "../pages/layout.ts";

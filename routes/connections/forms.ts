@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import type { ConnectedAccounts } from "../../lib/connections/accounts.ts";
+import type { ConnectedAccounts } from "../../lib/backends/credentials/personal/connected_accounts.ts";
 import type { Html } from "../pages/layout.ts";
 import type { SignedInPerson } from "../pages/signed_in.ts";
 

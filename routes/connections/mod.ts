@@ -1,10 +1,10 @@
 import type { Log } from "../../lib/base/log.ts";
-import type { ConnectedAccounts } from "../../lib/connections/accounts.ts";
-import { clientMetadata } from "../../lib/connections/addresses.ts";
-import { ConnectError } from "../../lib/connections/errors.ts";
-import { readPastedToken } from "../../lib/connections/pasted_token.ts";
-import type { ConnectionOwner } from "../../lib/connections/vault.ts";
-import type { Policy } from "../../lib/policy/policy.ts";
+import type { ConnectedAccounts } from "../../lib/backends/credentials/personal/connected_accounts.ts";
+import { clientMetadata } from "../../lib/backends/credentials/personal/callback_urls.ts";
+import { ConnectError } from "../../lib/backends/credentials/personal/errors.ts";
+import { readPastedToken } from "../../lib/backends/credentials/personal/pasted_token.ts";
+import type { ConnectionOwner } from "../../lib/backends/credentials/personal/connection_store.ts";
+import type { Policy } from "../../lib/governance/policy/policy.ts";
 import { PageError } from "../pages/error.ts";
 import { redirect } from "../pages/layout.ts";
 import type { Pace } from "../pages/pace.ts";

@@ -1,6 +1,6 @@
 import { html } from "hono/html";
-import type { ConnectedAccounts } from "../../lib/connections/accounts.ts";
-import type { AccountConnection } from "../../lib/connections/records.ts";
+import type { ConnectedAccounts } from "../../lib/backends/credentials/personal/connected_accounts.ts";
+import type { AccountConnection } from "../../lib/backends/credentials/personal/records.ts";
 import { type Html, icon, notice, page } from "../pages/layout.ts";
 import type { SignedInPerson } from "../pages/signed_in.ts";
 import { pathOf, tokenForm } from "./forms.ts";

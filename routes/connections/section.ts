@@ -1,7 +1,7 @@
 import { html } from "hono/html";
-import type { ConnectedAccounts } from "../../lib/connections/accounts.ts";
-import type { AccountConnection } from "../../lib/connections/records.ts";
-import type { Policy } from "../../lib/policy/policy.ts";
+import type { ConnectedAccounts } from "../../lib/backends/credentials/personal/connected_accounts.ts";
+import type { AccountConnection } from "../../lib/backends/credentials/personal/records.ts";
+import type { Policy } from "../../lib/governance/policy/policy.ts";
 import type { AccountSection } from "../pages/account/mod.ts";
 import { moment, section } from "../pages/frame.ts";
 import type { Html } from "../pages/layout.ts";

@@ -7,12 +7,12 @@ import {
 import { stringifyInPieces } from "../../lib/base/long_strings.ts";
 import { isObject, type JsonObject } from "../../lib/base/json.ts";
 import type { Log } from "../../lib/base/log.ts";
-import { LISTS } from "../../lib/catalog/sections.ts";
-import type { Limits } from "../../lib/config/mod.ts";
-import type { Dispatcher } from "../../lib/dispatch/dispatch.ts";
-import { outcomeOf, toRpcError } from "../../lib/dispatch/failures.ts";
-import type { Methods } from "../../lib/dispatch/methods.ts";
-import type { PrincipalLimits } from "../../lib/dispatch/principal_limits.ts";
+import { LISTS } from "../../lib/backends/catalog/sections.ts";
+import type { Limits } from "../../lib/base/config/mod.ts";
+import type { Dispatcher } from "../../lib/pipeline/dispatcher.ts";
+import { outcomeOf, toRpcError } from "../../lib/pipeline/failures.ts";
+import type { Methods } from "../../lib/pipeline/methods.ts";
+import type { PrincipalLimits } from "../../lib/pipeline/principal_limits.ts";
 import { isModern, readModernProfile } from "../../lib/mcp/client_profile.ts";
 import { idOf, type Message, readMessage, responseOf } from "../../lib/mcp/envelope.ts";
 import { ERROR_CODES, invalidRequest, RpcError } from "../../lib/mcp/errors.ts";
@@ -20,7 +20,7 @@ import { CancelledError } from "../../lib/mcp/exchange.ts";
 import { BATCH_VERSION } from "../../lib/mcp/protocol.ts";
 import type { Reply } from "../../lib/mcp/reply.ts";
 import { modernStatusOf, shapeOutcome } from "../../lib/mcp/results.ts";
-import type { Sessions } from "../../lib/sessions/sessions.ts";
+import type { Sessions } from "../../lib/mcp/sessions/sessions.ts";
 import type { ReadJsonBody } from "../json_body.ts";
 import { readLegacyCaller } from "./session_header.ts";
 

@@ -2,7 +2,7 @@ import { type AuthenticatedRequest, type Caller, legacyCaller } from "../../lib/
 import { unsupportedVersion } from "../../lib/mcp/client_profile.ts";
 import { invalidRequest } from "../../lib/mcp/errors.ts";
 import { LEGACY_VERSIONS, MODERN_VERSION } from "../../lib/mcp/protocol.ts";
-import type { Sessions } from "../../lib/sessions/sessions.ts";
+import type { Sessions } from "../../lib/mcp/sessions/sessions.ts";
 
 /** The legacy caller behind a request: in the session that it names, or in none. */
 export async function readLegacyCaller(

@@ -1,20 +1,20 @@
-import type { Audiences } from "../../lib/oauth/audience.ts";
+import type { Audiences } from "../../lib/identity/oauth/audience.ts";
 import {
   type AuthorizationRequest,
   authorizationResponseUrl,
   readAuthorizationRequest,
   readRedirectTarget,
-} from "../../lib/oauth/authorization_request.ts";
-import type { Clients } from "../../lib/oauth/clients.ts";
-import { OAuthError } from "../../lib/oauth/errors.ts";
-import { Parameters } from "../../lib/oauth/parameters.ts";
-import type { RedirectAllowlist } from "../../lib/oauth/redirect_uris.ts";
+} from "../../lib/identity/oauth/authorization_request.ts";
+import type { Clients } from "../../lib/identity/oauth/clients.ts";
+import { OAuthError } from "../../lib/identity/oauth/errors.ts";
+import { Parameters } from "../../lib/identity/oauth/parameters.ts";
+import type { RedirectAllowlist } from "../../lib/identity/oauth/redirect_uris.ts";
 import { consentPage } from "../pages/consent.ts";
 import { Cookies } from "../pages/cookies.ts";
 import { FLOW_MS, newFlow } from "../pages/flow_cookies.ts";
 import { redirect } from "../pages/layout.ts";
 import type { Route } from "../route.ts";
-import { canRemember } from "./approvals.ts";
+import { canRemember } from "./remembered_consents.ts";
 import { beginSignIn, type FlowServices, onlyProvider } from "./browser_flow.ts";
 import { oauthPaths } from "./messages.ts";
 

@@ -1,14 +1,14 @@
 import type { Audit } from "../../lib/audit/audit.ts";
-import type { Tickets } from "../../lib/crypto/tickets.ts";
-import type { LoginProvider, LoginProviders } from "../../lib/login/mod.ts";
+import type { Tickets } from "../../lib/base/crypto/tickets.ts";
+import type { LoginProvider, LoginProviders } from "../../lib/identity/login/mod.ts";
 import {
   type AuthorizationRequest,
   authorizationResponseUrl,
-} from "../../lib/oauth/authorization_request.ts";
-import type { Codes } from "../../lib/oauth/codes.ts";
-import type { Consent } from "../../lib/oauth/consents.ts";
-import type { SessionReplays } from "../../lib/oauth/handovers.ts";
-import type { People } from "../../lib/people/people.ts";
+} from "../../lib/identity/oauth/authorization_request.ts";
+import type { Codes } from "../../lib/identity/oauth/codes.ts";
+import type { Consent } from "../../lib/identity/oauth/consents.ts";
+import type { SessionReplays } from "../../lib/identity/oauth/session_replays.ts";
+import type { People } from "../../lib/identity/people/people.ts";
 import type { Cookies } from "../pages/cookies.ts";
 import { PageError } from "../pages/error.ts";
 import { finishedPage } from "../pages/finished.ts";
@@ -16,8 +16,8 @@ import { type Flow, type FlowCookies, newFlow } from "../pages/flow_cookies.ts";
 import { redirect } from "../pages/layout.ts";
 import type { Pace } from "../pages/pace.ts";
 import type { SessionCookie } from "../pages/session_cookie.ts";
-import type { RememberedConsents } from "./approvals.ts";
-import type { OAuthRefusalAudit } from "./witness.ts";
+import type { RememberedConsents } from "./remembered_consents.ts";
+import type { OAuthRefusalAudit } from "./refusal_audit.ts";
 
 /** What a sign-in is for: a client's request that was consented to, or one of the gateway's pages. */
 export type SignInPurpose = AuthorizationRequest | { readonly returnTo: string };

@@ -1,8 +1,8 @@
 import { describeError } from "../../lib/base/errors.ts";
 import type { Log } from "../../lib/base/log.ts";
-import { SignInError } from "../../lib/login/mod.ts";
-import { authorizationResponseUrl } from "../../lib/oauth/authorization_request.ts";
-import { OAuthError } from "../../lib/oauth/errors.ts";
+import { SignInError } from "../../lib/identity/login/mod.ts";
+import { authorizationResponseUrl } from "../../lib/identity/oauth/authorization_request.ts";
+import { OAuthError } from "../../lib/identity/oauth/errors.ts";
 import { Cookies } from "../pages/cookies.ts";
 import { PageError } from "../pages/error.ts";
 import { redirect } from "../pages/layout.ts";

@@ -1,6 +1,6 @@
 import type { BodyLimit } from "../../lib/base/body.ts";
-import { authorizationResponseUrl } from "../../lib/oauth/authorization_request.ts";
-import { OAuthError } from "../../lib/oauth/errors.ts";
+import { authorizationResponseUrl } from "../../lib/identity/oauth/authorization_request.ts";
+import { OAuthError } from "../../lib/identity/oauth/errors.ts";
 import { Cookies } from "../pages/cookies.ts";
 import { redirect } from "../pages/layout.ts";
 import { requireSameOrigin } from "../pages/same_origin.ts";

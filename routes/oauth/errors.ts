@@ -1,4 +1,4 @@
-import { OAuthError } from "../../lib/oauth/errors.ts";
+import { OAuthError } from "../../lib/identity/oauth/errors.ts";
 import { privateJson } from "./messages.ts";
 
 /** Renders an {@link OAuthError} as RFC 6749 §5.2 says. Gives `undefined` for any other error. */

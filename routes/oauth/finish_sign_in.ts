@@ -1,10 +1,10 @@
 import { personId } from "../../lib/identity/identity.ts";
-import type { SignIn } from "../../lib/login/mod.ts";
-import type { AuthorizationRequest } from "../../lib/oauth/authorization_request.ts";
-import type { AcceptedSignIn } from "../../lib/oauth/codes.ts";
-import { personFacts } from "../../lib/oauth/events.ts";
-import type { SessionId } from "../../lib/people/browser_sessions.ts";
-import { isSameIdentity } from "../../lib/people/people.ts";
+import type { SignIn } from "../../lib/identity/login/mod.ts";
+import type { AuthorizationRequest } from "../../lib/identity/oauth/authorization_request.ts";
+import type { AcceptedSignIn } from "../../lib/identity/oauth/codes.ts";
+import { personFacts } from "../../lib/identity/oauth/events.ts";
+import type { SessionId } from "../../lib/identity/people/browser_sessions.ts";
+import { isSameIdentity } from "../../lib/identity/people/people.ts";
 import type { Cookies } from "../pages/cookies.ts";
 import { newFlow } from "../pages/flow_cookies.ts";
 import { redirect } from "../pages/layout.ts";

@@ -1,8 +1,8 @@
 import { type BodyLimit, mediaType, readRequestText } from "../../lib/base/body.ts";
 import type { Clock } from "../../lib/base/clock.ts";
-import type { Limits } from "../../lib/config/mod.ts";
-import { OAuthError } from "../../lib/oauth/errors.ts";
-import { Parameters } from "../../lib/oauth/parameters.ts";
+import type { Limits } from "../../lib/base/config/mod.ts";
+import { OAuthError } from "../../lib/identity/oauth/errors.ts";
+import { Parameters } from "../../lib/identity/oauth/parameters.ts";
 
 const FORM = "application/x-www-form-urlencoded";
 

@@ -1,8 +1,8 @@
 import { type BodyLimit, readRequestText } from "../../lib/base/body.ts";
-import type { ClientRegistration } from "../../lib/oauth/registration.ts";
+import type { ClientRegistration } from "../../lib/identity/oauth/registration.ts";
 import type { Route } from "../route.ts";
 import { oauthPaths, privateJson } from "./messages.ts";
-import type { OAuthRefusalAudit } from "./witness.ts";
+import type { OAuthRefusalAudit } from "./refusal_audit.ts";
 
 /** `POST /register` */
 export function registerRoute(

@@ -1,9 +1,9 @@
 import type { BodyLimit } from "../../lib/base/body.ts";
-import type { AdmitClient } from "../../lib/oauth/client_failures.ts";
-import type { RevokeToken } from "../../lib/oauth/revocation.ts";
+import type { AdmitClient } from "../../lib/identity/oauth/client_failures.ts";
+import type { RevokeToken } from "../../lib/identity/oauth/revocation.ts";
 import type { Route } from "../route.ts";
 import { oauthPaths, privateJson, readForm } from "./messages.ts";
-import type { OAuthRefusalAudit } from "./witness.ts";
+import type { OAuthRefusalAudit } from "./refusal_audit.ts";
 
 /** `POST /revoke`. A token's prefix tells its kind, so `token_type_hint` is not needed. */
 export function revokeRoute(

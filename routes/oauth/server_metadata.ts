@@ -1,7 +1,7 @@
 import { SCOPES } from "../../lib/identity/scopes.ts";
-import { SIGNING_ALGORITHMS } from "../../lib/login/key_set.ts";
-import { AUTH_METHODS } from "../../lib/oauth/client_metadata.ts";
-import { ID_JAG_PROFILE, JWT_BEARER_GRANT } from "../../lib/oauth/id_jag_grant.ts";
+import { SIGNING_ALGORITHMS } from "../../lib/identity/login/key_set.ts";
+import { AUTH_METHODS } from "../../lib/identity/oauth/client_metadata.ts";
+import { ID_JAG_PROFILE, JWT_BEARER_GRANT } from "../../lib/identity/oauth/id_jag_grant.ts";
 import type { Route } from "../route.ts";
 import { privateJson } from "./messages.ts";
 

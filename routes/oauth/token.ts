@@ -1,10 +1,10 @@
 import type { BodyLimit } from "../../lib/base/body.ts";
-import type { AdmitClient } from "../../lib/oauth/client_failures.ts";
-import { OAuthError } from "../../lib/oauth/errors.ts";
-import type { GrantType } from "../../lib/oauth/grant_type.ts";
+import type { AdmitClient } from "../../lib/identity/oauth/client_failures.ts";
+import { OAuthError } from "../../lib/identity/oauth/errors.ts";
+import type { GrantType } from "../../lib/identity/oauth/grant_type.ts";
 import type { Route } from "../route.ts";
 import { oauthPaths, privateJson, readForm } from "./messages.ts";
-import type { OAuthRefusalAudit } from "./witness.ts";
+import type { OAuthRefusalAudit } from "./refusal_audit.ts";
 
 /** `POST /token` */
 export function tokenRoute(

@@ -1,8 +1,8 @@
 import { html } from "hono/html";
 import type { Scope } from "../../lib/identity/scopes.ts";
-import type { AuthorizationRequest } from "../../lib/oauth/authorization_request.ts";
-import type { Client } from "../../lib/oauth/client.ts";
-import { redirectKind } from "../../lib/oauth/redirect_uris.ts";
+import type { AuthorizationRequest } from "../../lib/identity/oauth/authorization_request.ts";
+import type { Client } from "../../lib/identity/oauth/client.ts";
+import { redirectKind } from "../../lib/identity/oauth/redirect_uris.ts";
 import { type Html, icon, notice, page } from "./layout.ts";
 
 const SCOPE_WORDS: Record<Scope, readonly [title: string, detail: string]> = {

@@ -1,6 +1,6 @@
 import { html } from "hono/html";
-import type { GrantReport } from "../../lib/admin/grants.ts";
-import type { KeyReport } from "../../lib/admin/keys.ts";
+import type { GrantReport } from "../../lib/operations/admin/grants.ts";
+import type { KeyReport } from "../../lib/operations/admin/keys.ts";
 import type { Scope } from "../../lib/identity/scopes.ts";
 import { actionButton, badge, type Column, type Tone } from "./components.ts";
 import { day } from "./frame.ts";

@@ -1,7 +1,7 @@
 import { html } from "hono/html";
 import { AdminError } from "../../lib/base/admin_error.ts";
 import { LimitError, UnavailableError } from "../../lib/base/errors.ts";
-import { OAuthError } from "../../lib/oauth/errors.ts";
+import { OAuthError } from "../../lib/identity/oauth/errors.ts";
 import { icon, page } from "./layout.ts";
 
 const RETRY_AFTER_SECONDS = 5;

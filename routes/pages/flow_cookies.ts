@@ -1,9 +1,9 @@
 import { type Clock, MINUTE } from "../../lib/base/clock.ts";
-import type { KeyRing } from "../../lib/crypto/key_ring.ts";
-import { randomId, randomSecret } from "../../lib/crypto/random.ts";
-import { Tickets } from "../../lib/crypto/tickets.ts";
-import type { SignInAttempt } from "../../lib/login/provider.ts";
-import type { Consent } from "../../lib/oauth/consents.ts";
+import type { KeyRing } from "../../lib/base/crypto/key_ring.ts";
+import { randomId, randomSecret } from "../../lib/base/crypto/random.ts";
+import { Tickets } from "../../lib/base/crypto/tickets.ts";
+import type { SignInAttempt } from "../../lib/identity/login/provider.ts";
+import type { Consent } from "../../lib/identity/oauth/consents.ts";
 import type { Cookies } from "./cookies.ts";
 
 /** Time enough to find a second factor. */

@@ -1,6 +1,6 @@
 import { html } from "hono/html";
 import type { BodyLimit } from "../../lib/base/body.ts";
-import type { Parameters } from "../../lib/oauth/parameters.ts";
+import type { Parameters } from "../../lib/identity/oauth/parameters.ts";
 import {
   beginSignIn,
   flowNotFound,

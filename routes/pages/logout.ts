@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import type { BrowserSessions } from "../../lib/people/browser_sessions.ts";
+import type { BrowserSessions } from "../../lib/identity/people/browser_sessions.ts";
 import type { FlowServices } from "../oauth/browser_flow.ts";
 import type { Route } from "../route.ts";
 import { Cookies } from "./cookies.ts";

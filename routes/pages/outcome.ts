@@ -1,4 +1,4 @@
-import type { PageQuery } from "../../lib/admin/paging.ts";
+import type { PageQuery } from "../../lib/operations/admin/paging.ts";
 import { type Html, notice, redirect } from "./layout.ts";
 
 /** The URL names one of these, and never carries the words: a link must not speak for the page. */

@@ -1,4 +1,4 @@
-import { LocalRateLimit } from "../../lib/base/allowance.ts";
+import { LocalRateLimit } from "../../lib/base/local_rate_limit.ts";
 import { type Clock, MINUTE, SECOND } from "../../lib/base/clock.ts";
 import { PageError } from "./error.ts";
 

@@ -1,14 +1,14 @@
 import type { Clock } from "../../lib/base/clock.ts";
-import type { KeyRing } from "../../lib/crypto/key_ring.ts";
-import { Tickets } from "../../lib/crypto/tickets.ts";
+import type { KeyRing } from "../../lib/base/crypto/key_ring.ts";
+import { Tickets } from "../../lib/base/crypto/tickets.ts";
 import type { Identity } from "../../lib/identity/identity.ts";
 import type {
   BrowserSession,
   BrowserSessions,
   SessionId,
-} from "../../lib/people/browser_sessions.ts";
-import type { Person } from "../../lib/people/people.ts";
-import type { OAuthRefusalAudit } from "../oauth/witness.ts";
+} from "../../lib/identity/people/browser_sessions.ts";
+import type { Person } from "../../lib/identity/people/people.ts";
+import type { OAuthRefusalAudit } from "../oauth/refusal_audit.ts";
 import type { RouteContext } from "../route.ts";
 import type { Cookies } from "./cookies.ts";
 

@@ -1,12 +1,12 @@
 import type { BodyLimit } from "../../lib/base/body.ts";
 import { describeError } from "../../lib/base/errors.ts";
 import type { Log } from "../../lib/base/log.ts";
-import { SignInError } from "../../lib/login/mod.ts";
-import { ASSERTION_KEPT_MS, type SamlProvider } from "../../lib/login/saml/provider.ts";
-import { isCostly } from "../../lib/login/saml/size.ts";
-import type { RateWindows } from "../../lib/metering/rate_windows.ts";
+import { SignInError } from "../../lib/identity/login/mod.ts";
+import { ASSERTION_KEPT_MS, type SamlProvider } from "../../lib/identity/login/saml/provider.ts";
+import { isCostly } from "../../lib/identity/login/saml/size.ts";
+import type { RateWindows } from "../../lib/base/store/rate_windows.ts";
 import { readForm } from "../oauth/messages.ts";
-import type { OAuthRefusalAudit } from "../oauth/witness.ts";
+import type { OAuthRefusalAudit } from "../oauth/refusal_audit.ts";
 import { Cookies } from "../pages/cookies.ts";
 import { PageError } from "../pages/error.ts";
 import type { FlowCookies } from "../pages/flow_cookies.ts";

@@ -1,4 +1,4 @@
-import type { SamlProvider } from "../../lib/login/saml/provider.ts";
+import type { SamlProvider } from "../../lib/identity/login/saml/provider.ts";
 import type { Route } from "../route.ts";
 
 /** What an identity provider needs to know of the gateway. */

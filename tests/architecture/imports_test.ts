@@ -17,7 +17,11 @@ async function violationsOf(files: Record<string, string>) {
 
 Deno.test("imports point one way, and only lib/store operates on KV", async () => {
   const graph = await readGraph(ROOT);
-  assert.ok(graph.get("lib/cli/table.ts").imports.includes("lib/cli/commands/init.ts"));
+  assert.ok(
+    graph.get("lib/operations/cli/table.ts").imports.includes(
+      "lib/operations/cli/commands/init.ts",
+    ),
+  );
   assert.deepEqual(violationsIn(graph), []);
 });
 

@@ -1,10 +1,10 @@
 import { HOUR } from "../../lib/base/clock.ts";
-import { randomId, randomSecret } from "../../lib/crypto/random.ts";
+import { randomId, randomSecret } from "../../lib/base/crypto/random.ts";
 import { personId } from "../../lib/identity/identity.ts";
-import type { Grant } from "../../lib/oauth/grants.ts";
-import { TokenIssuer } from "../../lib/oauth/token_issuer.ts";
-import { People } from "../../lib/people/people.ts";
-import { openCore } from "../../lib/runtime/core.ts";
+import type { Grant } from "../../lib/identity/oauth/grants.ts";
+import { TokenIssuer } from "../../lib/identity/oauth/token_issuer.ts";
+import { People } from "../../lib/identity/people/people.ts";
+import { openCore } from "../../wiring/core.ts";
 
 const AT_ONCE = 50;
 const RECORDS_PER_COMMIT = 500;

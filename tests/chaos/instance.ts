@@ -1,7 +1,7 @@
 // A gateway as main.ts starts it, but on a faulty database. `POST /weather` steers the faults.
 import { createGateway } from "../../gateway.ts";
 import { systemClock } from "../../lib/base/clock.ts";
-import { openKv } from "../../lib/store/mod.ts";
+import { openKv } from "../../lib/base/store/mod.ts";
 import { serve } from "../../serve.ts";
 import { faultyKv, type Weather } from "./faulty_kv.ts";
 import { seeded } from "./random.ts";

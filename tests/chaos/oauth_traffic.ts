@@ -1,4 +1,4 @@
-import { sha256 } from "../../lib/crypto/hash.ts";
+import { sha256 } from "../../lib/base/crypto/hash.ts";
 import { authorize, REDIRECT_URI, register } from "../support/oauth_client.ts";
 import type { Reply, Wire } from "./wire.ts";
 

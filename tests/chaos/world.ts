@@ -1,10 +1,10 @@
 import { EVENTS, STARTED_CALLS } from "../../lib/audit/records.ts";
 import { systemClock } from "../../lib/base/clock.ts";
-import { KeyRing } from "../../lib/crypto/key_ring.ts";
-import { usedIn } from "../../lib/metering/ledger.ts";
-import { LEDGERS } from "../../lib/metering/ledger_writer.ts";
-import { ClientRecords } from "../../lib/oauth/client_records.ts";
-import { Store } from "../../lib/store/mod.ts";
+import { KeyRing } from "../../lib/base/crypto/key_ring.ts";
+import { usedIn } from "../../lib/governance/metering/ledger.ts";
+import { LEDGERS } from "../../lib/governance/metering/ledger_writer.ts";
+import { ClientRecords } from "../../lib/identity/oauth/client_records.ts";
+import { Store } from "../../lib/base/store/mod.ts";
 import { randomKey } from "../support/environment.ts";
 import { newSigner } from "../support/provider_tap.ts";
 import { Cluster } from "./cluster.ts";

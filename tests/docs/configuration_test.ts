@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { z } from "zod";
 import { isObject } from "../../lib/base/json.ts";
-import { parseDocument } from "../../lib/config/jsonc.ts";
-import { limitsSchema } from "../../lib/config/limits_schema.ts";
-import { loadSettings } from "../../lib/config/mod.ts";
-import { ConfigError, type Problem } from "../../lib/config/problems.ts";
-import { configSchema } from "../../lib/config/schema.ts";
-import { ENV, MINIMAL } from "../lib/config/settings.ts";
+import { parseDocument } from "../../lib/base/config/jsonc.ts";
+import { limitsSchema } from "../../lib/base/config/limits_schema.ts";
+import { loadSettings } from "../../lib/base/config/mod.ts";
+import { ConfigError, type Problem } from "../../lib/base/config/problems.ts";
+import { configSchema } from "../../lib/base/config/schema.ts";
+import { ENV, MINIMAL } from "../lib/base/config/settings.ts";
 import { PAGES, withoutCodeBlocks } from "./pages.ts";
 
 function dummyFor(variable: string) {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { RESTORE_TABLE } from "../../lib/store/backup_format.ts";
+import { RESTORE_TABLE } from "../../lib/base/store/backup_format.ts";
 import { captures, firstCells, PAGES, pathsUnder, section, SOURCE } from "./pages.ts";
 
 function listedIn(path: string, heading: string) {
@@ -48,7 +48,7 @@ Deno.test("the architecture and testing pages list every folder", () => {
     ...["lib/", "routes/", "wiring/", "scripts/", "examples/"].flatMap(pathsUnder),
     ...pathsUnder("tests/").filter((path) => path.split("/").length === 3),
   ].filter((path) => path.endsWith("/"));
-  assert.ok(folders.includes("lib/login/saml/") && folders.includes("tests/e2e/"));
+  assert.ok(folders.includes("lib/identity/login/saml/") && folders.includes("tests/e2e/"));
   assert.deepEqual(folders.filter((folder) => !listed.has(folder)), []);
 });
 

@@ -41,6 +41,6 @@ Deno.test("the source files and folders that pages name exist", () => {
   const named = [...PAGES.values()].flatMap((text) =>
     captures(text, /`((?:lib|routes|wiring|tests|scripts|examples)\/[\w/.]*)`/g)
   );
-  assert.ok(named.includes("lib/dispatch/dispatch.ts"));
+  assert.ok(named.includes("lib/pipeline/dispatcher.ts"));
   assert.deepEqual(named.filter((path) => !existsSync(ROOT + path)), []);
 });

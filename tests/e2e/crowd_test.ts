@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { HOUR, SECOND } from "../../lib/base/clock.ts";
-import { randomId, randomSecret } from "../../lib/crypto/random.ts";
+import { randomId, randomSecret } from "../../lib/base/crypto/random.ts";
 import { personId } from "../../lib/identity/identity.ts";
-import { TokenIssuer } from "../../lib/oauth/token_issuer.ts";
-import { People } from "../../lib/people/people.ts";
+import { TokenIssuer } from "../../lib/identity/oauth/token_issuer.ts";
+import { People } from "../../lib/identity/people/people.ts";
 import { cliJson } from "../support/cli.ts";
 import { UNUSED_LOGIN } from "../support/environment.ts";
 import { startGateway } from "../support/gateway.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { quotedValue, renderEnvFile } from "../../lib/setup/env_file.ts";
+import { quotedValue, renderEnvFile } from "../../lib/operations/setup/env_file.ts";
 import { freePort, isHealthy, ROOT, spawnDeno } from "../support/child_process.ts";
 import { startScriptedBackend, tool } from "../support/scripted_backend.ts";
 import { tempDir } from "../support/temp_dir.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { FLUSH_MS } from "../../lib/usage/roll_ups.ts";
+import { FLUSH_MS } from "../../lib/audit/usage/roll_ups.ts";
 import { ADMINS } from "../support/admin.ts";
 import { chromiumTest } from "../support/chromium.ts";
 import { assertSoundPage, HOSTILE, openAs } from "../support/console.ts";

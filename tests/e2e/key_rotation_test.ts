@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { DAY, HOUR } from "../../lib/base/clock.ts";
-import { KeyRing } from "../../lib/crypto/key_ring.ts";
-import { Tickets } from "../../lib/crypto/tickets.ts";
-import { Store } from "../../lib/store/mod.ts";
+import { KeyRing } from "../../lib/base/crypto/key_ring.ts";
+import { Tickets } from "../../lib/base/crypto/tickets.ts";
+import { Store } from "../../lib/base/store/mod.ts";
 import { createApiKey } from "../support/api_key.ts";
 import { cli, cliJson } from "../support/cli.ts";
 import { TestClock } from "../support/clock.ts";
@@ -11,7 +11,7 @@ import { connect } from "../support/mcp.ts";
 import { expectJson, refresh, signIn } from "../support/oauth_client.ts";
 import { startScriptedBackend } from "../support/scripted_backend.ts";
 import { signedInBrowser } from "../support/signed_in.ts";
-import { ENV, MINIMAL } from "../lib/config/settings.ts";
+import { ENV, MINIMAL } from "../lib/base/config/settings.ts";
 
 const [OLD, NEW, LOST] = ["aa", "bb", "cc"].map((byte) => byte.repeat(32));
 const THINGS = { name: "thing", version: 7 };

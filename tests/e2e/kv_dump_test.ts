@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { join } from "node:path";
 import { startDemoBackends } from "../../examples/demo/backends.ts";
-import { KeyRing } from "../../lib/crypto/key_ring.ts";
-import { decodeRecord } from "../../lib/store/record.ts";
+import { KeyRing } from "../../lib/base/crypto/key_ring.ts";
+import { decodeRecord } from "../../lib/base/store/record.ts";
 import { createApiKey } from "../support/api_key.ts";
 import { startGateway } from "../support/gateway.ts";
 import {

@@ -9,8 +9,8 @@ const NOT_FOR_A_CALL = [
   /^npm:\/?(oauth4webapi|jsonc-parser|@node-saml|minisearch|diff|@opentelemetry)\b/,
   /^routes\/(pages|account|admin|approvals|connections|saml)\//,
   /^routes\/oauth\/(authorize|token|register)\.ts/,
-  /^lib\/login\/(oidc\.ts|google\.ts|github\/|saml\/|password\/)/,
-  /^lib\/(issuers|connections|search)\//,
+  /^lib\/identity\/login\/(oidc\.ts|google\.ts|github\/|saml\/|password\/)/,
+  /^lib\/(identity\/issuers|backends\/credentials\/personal|pipeline\/search)\//,
   /^lib\/audit\/webhook/,
 ];
 
@@ -48,7 +48,13 @@ Deno.test("main.ts loads a call's way at the start, and the rest only by import(
     assert.deepEqual(atStart.filter((path) => pattern.test(path)), []);
     assert.ok(ever.some((path) => pattern.test(path)), `${pattern} matches nothing`);
   }
-  for (const path of ["routes/mcp/post.ts", "lib/dispatch/dispatch.ts", "lib/backends/wire.ts"]) {
+  for (
+    const path of [
+      "routes/mcp/post.ts",
+      "lib/pipeline/dispatcher.ts",
+      "lib/backends/transport/http_channel.ts",
+    ]
+  ) {
     assert.ok(atStart.includes(path), path);
   }
 });

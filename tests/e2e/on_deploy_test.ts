@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { createGateway } from "../../gateway.ts";
-import { stageUpload } from "../../lib/deploy/upload.ts";
-import { ENV } from "../lib/config/settings.ts";
+import { stageUpload } from "../../lib/operations/deploy/upload.ts";
+import { ENV } from "../lib/base/config/settings.ts";
 import { freePort, isHealthy, ROOT, spawnDeno } from "../support/child_process.ts";
 import { tempDir } from "../support/temp_dir.ts";
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { openCore } from "../../lib/runtime/core.ts";
-import { ENV, MINIMAL } from "../lib/config/settings.ts";
+import { openCore } from "../../wiring/core.ts";
+import { ENV, MINIMAL } from "../lib/base/config/settings.ts";
 import { ROOT } from "../support/child_process.ts";
 import { tempDir } from "../support/temp_dir.ts";
 

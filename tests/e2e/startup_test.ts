@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { ENV } from "../lib/config/settings.ts";
+import { ENV } from "../lib/base/config/settings.ts";
 import { ROOT, spawnDeno } from "../support/child_process.ts";
 import { tempDir } from "../support/temp_dir.ts";
 

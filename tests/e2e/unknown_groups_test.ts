@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { decodeJwt } from "jose";
 import { SECOND } from "../../lib/base/clock.ts";
-import { openCore } from "../../lib/runtime/core.ts";
+import { openCore } from "../../wiring/core.ts";
 import { startGateway } from "../support/gateway.ts";
 import { startGoogle } from "../support/google_stand_in.ts";
 import { callThrough, DOORS, startGovernedBackend } from "../support/governed.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { doctor } from "../lib/doctor/rig.ts";
+import { doctor } from "../lib/operations/doctor/rig.ts";
 import { cli } from "../support/cli.ts";
 import { connect, startLocalGateway, until } from "../support/mcp.ts";
 import { startScriptedBackend } from "../support/scripted_backend.ts";

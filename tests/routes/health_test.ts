@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { createGateway } from "../../gateway.ts";
-import { ENV, MINIMAL } from "../lib/config/settings.ts";
+import { ENV, MINIMAL } from "../lib/base/config/settings.ts";
 
 Deno.test("/health says whether KV answers, and names only kinds", async () => {
   const kv = await Deno.openKv(":memory:");

@@ -1,6 +1,6 @@
-import { machineHolder, personHolder } from "../../lib/api_keys/holder.ts";
+import { machineHolder, personHolder } from "../../lib/identity/api_keys/holder.ts";
 import type { Clock } from "../../lib/base/clock.ts";
-import { openCore } from "../../lib/runtime/core.ts";
+import { openCore } from "../../wiring/core.ts";
 
 /** What `keys create` takes. With neither `email` nor `client`, the key is the analyst's. */
 export interface KeyOptions {

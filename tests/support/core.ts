@@ -1,5 +1,5 @@
 import type { AuditEvent } from "../../lib/audit/event.ts";
-import { openCore } from "../../lib/runtime/core.ts";
+import { openCore } from "../../wiring/core.ts";
 import { TestClock } from "./clock.ts";
 
 /** The actor of the changes that a test makes. */

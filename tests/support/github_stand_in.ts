@@ -1,4 +1,4 @@
-import { sha256 } from "../../lib/crypto/hash.ts";
+import { sha256 } from "../../lib/base/crypto/hash.ts";
 
 /** An account at the stand-in. A test may change it after sign-in. */
 export function githubAccount(changes = {}) {

@@ -1,4 +1,4 @@
-import { sha256 } from "../../lib/crypto/hash.ts";
+import { sha256 } from "../../lib/base/crypto/hash.ts";
 import { newSigner } from "./provider_tap.ts";
 
 /** An OpenID provider with Google's habits: `hd`, and a refresh token for offline access only. */

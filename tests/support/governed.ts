@@ -1,4 +1,4 @@
-import { openCore } from "../../lib/runtime/core.ts";
+import { openCore } from "../../wiring/core.ts";
 import { createApiKey, type KeyOptions } from "./api_key.ts";
 import { eventsOf } from "./audited.ts";
 import { UNUSED_LOGIN } from "./environment.ts";

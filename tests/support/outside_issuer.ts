@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import Provider from "oidc-provider";
 import { createMemoryAdapter } from "oidc-provider/lib/adapters/memory_adapter.js";
-import { openCore } from "../../lib/runtime/core.ts";
+import { openCore } from "../../wiring/core.ts";
 import { wireCredentials } from "../../wiring/credentials.ts";
 import { eventsOf } from "./audited.ts";
 import { UNUSED_LOGIN } from "./environment.ts";

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { KeyRing } from "../../lib/crypto/key_ring.ts";
-import { sha256 } from "../../lib/crypto/hash.ts";
-import { GRANTS } from "../../lib/oauth/grants.ts";
-import { REFRESH_TOKENS } from "../../lib/oauth/token_records.ts";
-import { Store } from "../../lib/store/mod.ts";
+import { KeyRing } from "../../lib/base/crypto/key_ring.ts";
+import { sha256 } from "../../lib/base/crypto/hash.ts";
+import { GRANTS } from "../../lib/identity/oauth/grants.ts";
+import { REFRESH_TOKENS } from "../../lib/identity/oauth/token_records.ts";
+import { Store } from "../../lib/base/store/mod.ts";
 import { Browser, type Page, type Sites, visibleText } from "./browser.ts";
 import type { TestGateway } from "./gateway.ts";
 import {

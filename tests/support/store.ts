@@ -1,5 +1,5 @@
-import { KeyRing } from "../../lib/crypto/key_ring.ts";
-import { Store } from "../../lib/store/mod.ts";
+import { KeyRing } from "../../lib/base/crypto/key_ring.ts";
+import { Store } from "../../lib/base/store/mod.ts";
 import { TestClock } from "./clock.ts";
 
 /** A store on a real, in-memory KV. */

@@ -1,8 +1,11 @@
 import { html } from "hono/html";
-import type { BackendCheck, BackendReport } from "../../../lib/admin/inspector.ts";
-import { readUsage } from "../../../lib/usage/reader.ts";
-import { USAGE_RANGES } from "../../../lib/usage/records.ts";
-import type { UsageShare } from "../../../lib/usage/tally.ts";
+import type {
+  BackendCheck,
+  BackendReport,
+} from "../../../lib/operations/admin/backend_inspector.ts";
+import { readUsage } from "../../../lib/audit/usage/reader.ts";
+import { USAGE_RANGES } from "../../../lib/audit/usage/records.ts";
+import type { UsageShare } from "../../../lib/audit/usage/totals.ts";
 import {
   badge,
   type Content,

@@ -1,7 +1,7 @@
 import { html } from "hono/html";
-import type { BackendReport } from "../../../lib/admin/inspector.ts";
-import { RISKS } from "../../../lib/config/backend_schema.ts";
-import { ApprovedDigestCache } from "../../../lib/pins/trust.ts";
+import type { BackendReport } from "../../../lib/operations/admin/backend_inspector.ts";
+import { RISKS } from "../../../lib/base/config/backend_schema.ts";
+import { ApprovedDigestCache } from "../../../lib/governance/pins/approved_digests.ts";
 import { type Content, count, type Field, filterForm, pager } from "../../pages/components.ts";
 import { section } from "../../pages/frame.ts";
 import { notice } from "../../pages/layout.ts";

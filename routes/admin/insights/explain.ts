@@ -1,13 +1,13 @@
 import { html } from "hono/html";
-import { explain, type Explanation } from "../../../lib/admin/explain.ts";
+import { explain, type Explanation } from "../../../lib/operations/admin/explain.ts";
 import {
   type ExplainSubject,
   hypotheticalSubject,
   knownSubjects,
-} from "../../../lib/admin/explain_subjects.ts";
+} from "../../../lib/operations/admin/explain_subjects.ts";
 import { AdminError } from "../../../lib/base/admin_error.ts";
 import { isObject, type JsonObject, parseJson } from "../../../lib/base/json.ts";
-import type { Config } from "../../../lib/config/mod.ts";
+import type { Config } from "../../../lib/base/config/mod.ts";
 import { knownScopes } from "../../../lib/identity/scopes.ts";
 import {
   badge,

@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import { withVisibleCharacters } from "../../../lib/pins/diff.ts";
+import { withVisibleCharacters } from "../../../lib/governance/pins/diff.ts";
 import { count } from "../../pages/components.ts";
 import type { Html } from "../../pages/layout.ts";
 

@@ -1,10 +1,10 @@
 import { html } from "hono/html";
 import { SECOND } from "../../../lib/base/clock.ts";
-import { quantile } from "../../../lib/usage/histogram.ts";
-import { readUsage } from "../../../lib/usage/reader.ts";
-import { USAGE_RANGES } from "../../../lib/usage/records.ts";
-import { FLUSH_MS } from "../../../lib/usage/roll_ups.ts";
-import type { UsageShare, UsageTotals } from "../../../lib/usage/tally.ts";
+import { quantile } from "../../../lib/audit/usage/histogram.ts";
+import { readUsage } from "../../../lib/audit/usage/reader.ts";
+import { USAGE_RANGES } from "../../../lib/audit/usage/records.ts";
+import { FLUSH_MS } from "../../../lib/audit/usage/roll_ups.ts";
+import type { UsageShare, UsageTotals } from "../../../lib/audit/usage/totals.ts";
 import { count, emptyState, statTiles, table } from "../../pages/components.ts";
 import { navLink, section } from "../../pages/frame.ts";
 import type { Html } from "../../pages/layout.ts";

@@ -1,8 +1,11 @@
 import { html } from "hono/html";
-import { type PendingDefinition, readPendingDefinitions } from "../../../lib/admin/pin_queue.ts";
-import { PinAdmin } from "../../../lib/admin/pins.ts";
+import {
+  type PendingDefinition,
+  readPendingDefinitions,
+} from "../../../lib/operations/admin/pending_definitions.ts";
+import { PinAdmin } from "../../../lib/operations/admin/pins.ts";
 import { AdminError } from "../../../lib/base/admin_error.ts";
-import type { DiffLine } from "../../../lib/pins/diff.ts";
+import type { DiffLine } from "../../../lib/governance/pins/diff.ts";
 import { actionButton, badge, type Content, pager } from "../../pages/components.ts";
 import { PageError } from "../../pages/error.ts";
 import { moment, section } from "../../pages/frame.ts";

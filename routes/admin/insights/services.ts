@@ -1,6 +1,6 @@
-import type { BackendInspector } from "../../../lib/admin/inspector.ts";
-import type { People } from "../../../lib/people/people.ts";
-import type { Core } from "../../../lib/runtime/core.ts";
+import type { BackendInspector } from "../../../lib/operations/admin/backend_inspector.ts";
+import type { People } from "../../../lib/identity/people/people.ts";
+import type { Core } from "../../../wiring/core.ts";
 
 type FromCore =
   | "settings"

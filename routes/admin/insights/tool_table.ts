@@ -1,9 +1,12 @@
 import { html } from "hono/html";
-import type { CatalogEntry } from "../../../lib/catalog/listing.ts";
+import type { CatalogEntry } from "../../../lib/backends/catalog/listing.ts";
 import { printable } from "../../../lib/base/printable.ts";
-import type { Risk } from "../../../lib/config/mod.ts";
-import { definitionOf } from "../../../lib/pins/forms.ts";
-import type { ApprovedDigestCache, ApprovedDigests } from "../../../lib/pins/trust.ts";
+import type { Risk } from "../../../lib/base/config/mod.ts";
+import { definitionOf } from "../../../lib/governance/pins/definitions.ts";
+import type {
+  ApprovedDigestCache,
+  ApprovedDigests,
+} from "../../../lib/governance/pins/approved_digests.ts";
 import {
   badge,
   type Content,

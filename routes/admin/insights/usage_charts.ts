@@ -1,8 +1,8 @@
 import { html } from "hono/html";
 import { DAY } from "../../../lib/base/clock.ts";
-import { quantile } from "../../../lib/usage/histogram.ts";
-import type { Period } from "../../../lib/usage/reader.ts";
-import type { UsageTotals } from "../../../lib/usage/tally.ts";
+import { quantile } from "../../../lib/audit/usage/histogram.ts";
+import type { Period } from "../../../lib/audit/usage/reader.ts";
+import type { UsageTotals } from "../../../lib/audit/usage/totals.ts";
 import { type Column, count, table } from "../../pages/components.ts";
 import type { Html } from "../../pages/layout.ts";
 import { chart, type Series, type Slot } from "./chart.ts";

@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import type { LoginProviders } from "../../../lib/login/mod.ts";
+import type { LoginProviders } from "../../../lib/identity/login/mod.ts";
 import { section } from "../frame.ts";
 import type { AccountSection } from "./mod.ts";
 

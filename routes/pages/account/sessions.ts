@@ -1,6 +1,9 @@
 import { html } from "hono/html";
 import type { Audit } from "../../../lib/audit/audit.ts";
-import type { BrowserSession, BrowserSessions } from "../../../lib/people/browser_sessions.ts";
+import type {
+  BrowserSession,
+  BrowserSessions,
+} from "../../../lib/identity/people/browser_sessions.ts";
 import type { Route } from "../../route.ts";
 import { moment, section } from "../frame.ts";
 import { type Html, redirect } from "../layout.ts";

@@ -1,14 +1,17 @@
 import { html } from "hono/html";
-import { type PasswordAccount, withPassword } from "../../../lib/login/password/accounts.ts";
-import { passwordProblem } from "../../../lib/login/password/strength.ts";
-import type { SessionId } from "../../../lib/people/browser_sessions.ts";
+import {
+  type PasswordAccount,
+  withPassword,
+} from "../../../lib/identity/login/password/accounts.ts";
+import { passwordProblem } from "../../../lib/identity/login/password/strength.ts";
+import type { SessionId } from "../../../lib/identity/people/browser_sessions.ts";
 import type { Route, RouteContext } from "../../route.ts";
 import type { AccountSection } from "../account/mod.ts";
 import { PageError } from "../error.ts";
 import { framedPage, section } from "../frame.ts";
 import { type Html, notice, redirect } from "../layout.ts";
 import type { PageHandler, SignedIn, SignedInPerson } from "../signed_in.ts";
-import { type PasswordPageServices, startNewSession, takeAttempt } from "./desk.ts";
+import { type PasswordPageServices, startNewSession, takeAttempt } from "./services.ts";
 import { emailField, newPasswordField, passwordField, problemNotice } from "./fields.ts";
 import { ACTION, admitLateRepeat, admitRepeat, repeatableOf } from "./repeated_change.ts";
 

@@ -1,7 +1,7 @@
 import { type Clock, DAY } from "../../../lib/base/clock.ts";
-import type { KeyRing } from "../../../lib/crypto/key_ring.ts";
-import { Tickets } from "../../../lib/crypto/tickets.ts";
-import type { PasswordAccount } from "../../../lib/login/password/accounts.ts";
+import type { KeyRing } from "../../../lib/base/crypto/key_ring.ts";
+import { Tickets } from "../../../lib/base/crypto/tickets.ts";
+import type { PasswordAccount } from "../../../lib/identity/login/password/accounts.ts";
 import type { Cookies } from "../cookies.ts";
 
 const COOKIE = "known";

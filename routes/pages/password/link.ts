@@ -1,16 +1,16 @@
 import { html } from "hono/html";
 import { HOUR } from "../../../lib/base/clock.ts";
-import { normalEmail } from "../../../lib/login/claims.ts";
-import { LINK_PATH, type PasswordLinkOptions } from "../../../lib/login/password/links.ts";
-import { passwordProblem } from "../../../lib/login/password/strength.ts";
-import type { Parameters } from "../../../lib/oauth/parameters.ts";
+import { normalEmail } from "../../../lib/identity/login/claims.ts";
+import { LINK_PATH, type PasswordLinkOptions } from "../../../lib/identity/login/password/links.ts";
+import { passwordProblem } from "../../../lib/identity/login/password/strength.ts";
+import type { Parameters } from "../../../lib/identity/oauth/parameters.ts";
 import { readForm } from "../../oauth/messages.ts";
 import type { Route, RouteContext } from "../../route.ts";
 import { Cookies } from "../cookies.ts";
 import { PageError } from "../error.ts";
 import { page, redirect } from "../layout.ts";
 import { requireSameOrigin } from "../same_origin.ts";
-import { type PasswordPageServices, startNewSession, takeAttempt } from "./desk.ts";
+import { type PasswordPageServices, startNewSession, takeAttempt } from "./services.ts";
 import { emailField, newPasswordField, problemNotice } from "./fields.ts";
 import { admitAccount, flowToAccount } from "./sign_in.ts";
 

@@ -1,11 +1,11 @@
-import type { PasswordAccount } from "../../../lib/login/password/accounts.ts";
-import { personFacts } from "../../../lib/oauth/events.ts";
-import type { RepeatableRequest } from "../../../lib/oauth/handovers.ts";
-import type { Parameters } from "../../../lib/oauth/parameters.ts";
-import type { SessionId } from "../../../lib/people/browser_sessions.ts";
+import type { PasswordAccount } from "../../../lib/identity/login/password/accounts.ts";
+import { personFacts } from "../../../lib/identity/oauth/events.ts";
+import type { RepeatableRequest } from "../../../lib/identity/oauth/session_replays.ts";
+import type { Parameters } from "../../../lib/identity/oauth/parameters.ts";
+import type { SessionId } from "../../../lib/identity/people/browser_sessions.ts";
 import { requireSameOrigin } from "../same_origin.ts";
 import type { FormPost } from "../signed_in.ts";
-import { type PasswordPageServices, takeAttempt } from "./desk.ts";
+import { type PasswordPageServices, takeAttempt } from "./services.ts";
 
 export const ACTION = "password.change";
 

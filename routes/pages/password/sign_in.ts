@@ -1,15 +1,15 @@
 import { html } from "hono/html";
 import { personId } from "../../../lib/identity/identity.ts";
-import { normalEmail } from "../../../lib/login/claims.ts";
-import type { PasswordAccount } from "../../../lib/login/password/accounts.ts";
-import { signInOf } from "../../../lib/login/password/provider.ts";
-import { personFacts } from "../../../lib/oauth/events.ts";
+import { normalEmail } from "../../../lib/identity/login/claims.ts";
+import type { PasswordAccount } from "../../../lib/identity/login/password/accounts.ts";
+import { signInOf } from "../../../lib/identity/login/password/provider.ts";
+import { personFacts } from "../../../lib/identity/oauth/events.ts";
 import { flowNotFound, type OpenFlow, resumeFinished } from "../../oauth/browser_flow.ts";
 import { finishSignIn, type SignInCallback, signInFacts } from "../../oauth/finish_sign_in.ts";
 import type { Route } from "../../route.ts";
 import { newFlow } from "../flow_cookies.ts";
 import { type InlineProvider, loginPage, readFlowForm } from "../login.ts";
-import { type PasswordPageServices, takeAttempt } from "./desk.ts";
+import { type PasswordPageServices, takeAttempt } from "./services.ts";
 import { emailField, type FormRetry, passwordField, problemNotice } from "./fields.ts";
 
 /** The password form on `/login`. */

@@ -1,14 +1,14 @@
 import { html } from "hono/html";
-import { normalEmail } from "../../../lib/login/claims.ts";
-import { newAccount } from "../../../lib/login/password/accounts.ts";
-import { passwordProblem } from "../../../lib/login/password/strength.ts";
-import { personFacts } from "../../../lib/oauth/events.ts";
+import { normalEmail } from "../../../lib/identity/login/claims.ts";
+import { newAccount } from "../../../lib/identity/login/password/accounts.ts";
+import { passwordProblem } from "../../../lib/identity/login/password/strength.ts";
+import { personFacts } from "../../../lib/identity/oauth/events.ts";
 import { openFlow, resumeFinished } from "../../oauth/browser_flow.ts";
 import type { Route, RouteContext } from "../../route.ts";
 import { Cookies } from "../cookies.ts";
 import { icon, page } from "../layout.ts";
 import { readFlowForm } from "../login.ts";
-import { type PasswordPageServices, takeAttempt } from "./desk.ts";
+import { type PasswordPageServices, takeAttempt } from "./services.ts";
 import { emailField, type FormRetry, newPasswordField, problemNotice } from "./fields.ts";
 import { admitAccount, flowToAccount } from "./sign_in.ts";
 

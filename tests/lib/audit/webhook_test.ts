@@ -2,12 +2,12 @@ import assert from "node:assert/strict";
 import { Webhook } from "standardwebhooks";
 import { OUTBOX } from "../../../lib/audit/outbox.ts";
 import { MINUTE, SECOND } from "../../../lib/base/clock.ts";
-import { loadSettings } from "../../../lib/config/mod.ts";
+import { loadSettings } from "../../../lib/base/config/mod.ts";
 import { startAuditWebhook } from "../../../wiring/audit_webhook.ts";
 import { openTestCore } from "../../support/core.ts";
 import { startGateway } from "../../support/gateway.ts";
 import { register } from "../../support/oauth_client.ts";
-import { assertMistake, ENV, mistakes } from "../config/settings.ts";
+import { assertMistake, ENV, mistakes } from "../base/config/settings.ts";
 
 const SECRET = `whsec_${btoa("a signing key of 32 bytes length")}`;
 const call = (traceId) => ({ traceId: String(traceId), action: "tools/call", outcome: "success" });

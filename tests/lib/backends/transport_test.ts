@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { createServer, type Socket } from "node:net";
-import { PooledTransport } from "../../../lib/backends/pooled_transport.ts";
-import { chooseTransport } from "../../../lib/backends/transport.ts";
+import { PooledTransport } from "../../../lib/backends/transport/pooled_transport.ts";
+import { chooseTransport } from "../../../lib/backends/transport/choose_transport.ts";
 import { readBytes, readText } from "../../../lib/base/body.ts";
 import { until } from "../../support/mcp.ts";
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { systemClock } from "../../../lib/base/clock.ts";
 import { describeError } from "../../../lib/base/errors.ts";
 import { Log } from "../../../lib/base/log.ts";
-import { toRpcError } from "../../../lib/dispatch/failures.ts";
+import { toRpcError } from "../../../lib/pipeline/failures.ts";
 
 Deno.test("a URL in an error keeps its origin, and nothing that may be a credential", () => {
   const origin = "https://a.example.com:8443";

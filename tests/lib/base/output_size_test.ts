@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { z } from "zod";
-import { PooledResponse } from "../../../lib/backends/pooled_response.ts";
+import { PooledResponse } from "../../../lib/backends/transport/pooled_response.ts";
 import { indentedJson, parseJson } from "../../../lib/base/json.ts";
 import { Log } from "../../../lib/base/log.ts";
 import { ABORT_AT_FIRST_ISSUE } from "../../../lib/base/validation.ts";
-import { mayReceiveUpdate } from "../../../lib/dispatch/resource_updates.ts";
-import { diffDefinitions } from "../../../lib/pins/diff.ts";
-import { percentDecoded } from "../../../lib/policy/uri_readings.ts";
+import { mayReceiveUpdate } from "../../../lib/pipeline/streams/resource_updates.ts";
+import { diffDefinitions } from "../../../lib/governance/pins/diff.ts";
+import { percentDecoded } from "../../../lib/governance/policy/uri_variants.ts";
 import { exactJson } from "../../../routes/approvals/exact_text.ts";
 import { TestClock } from "../../support/clock.ts";
 import { tool } from "../../support/scripted_backend.ts";

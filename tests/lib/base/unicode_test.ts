@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { normalized } from "../../../lib/base/unicode.ts";
-import { normalPassword, passwordProblem } from "../../../lib/login/password/strength.ts";
-import { valuesInUse } from "../../../lib/policy/arguments.ts";
-import { denyMatches, parsePattern } from "../../../lib/policy/patterns.ts";
-import { termOf, wordLengthOf, wordsOf } from "../../../lib/search/words.ts";
+import { normalPassword, passwordProblem } from "../../../lib/identity/login/password/strength.ts";
+import { valuesInUse } from "../../../lib/governance/policy/arguments.ts";
+import { denyMatches, parsePattern } from "../../../lib/governance/policy/patterns.ts";
+import { termOf, wordLengthOf, wordsOf } from "../../../lib/pipeline/search/words.ts";
 
 const pile = (count) => `a${"\u0301".repeat(count)}${"\u0316".repeat(count)}`;
 

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { pageOf } from "../../../lib/admin/paging.ts";
+import { pageOf } from "../../../lib/operations/admin/paging.ts";
 import { SECOND } from "../../../lib/base/clock.ts";
-import { openCore } from "../../../lib/runtime/core.ts";
-import { People } from "../../../lib/people/people.ts";
+import { openCore } from "../../../wiring/core.ts";
+import { People } from "../../../lib/identity/people/people.ts";
 import { ADMIN, ADMINS } from "../../support/admin.ts";
 import { createApiKey } from "../../support/api_key.ts";
 import { visibleText } from "../../support/browser.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { People } from "../../../lib/people/people.ts";
-import { openCore } from "../../../lib/runtime/core.ts";
+import { People } from "../../../lib/identity/people/people.ts";
+import { openCore } from "../../../wiring/core.ts";
 import { createRouter } from "../../../routes/mod.ts";
 import { wireCredentials } from "../../../wiring/credentials.ts";
 import { wireOAuth } from "../../../wiring/oauth.ts";

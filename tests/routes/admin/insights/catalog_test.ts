@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { PinAdmin } from "../../../../lib/admin/pins.ts";
+import { PinAdmin } from "../../../../lib/operations/admin/pins.ts";
 import { callThrough } from "../../../support/governed.ts";
 import { until } from "../../../support/mcp.ts";
 import { startScriptedBackend, tool } from "../../../support/scripted_backend.ts";

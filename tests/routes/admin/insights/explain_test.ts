@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
-import { hypotheticalSubject } from "../../../../lib/admin/explain_subjects.ts";
+import { hypotheticalSubject } from "../../../../lib/operations/admin/explain_subjects.ts";
 import { OPERATOR } from "../../../support/core.ts";
 import { callThrough } from "../../../support/governed.ts";
-import { GrantAdmin } from "../../../../lib/admin/grants.ts";
-import { PeopleAdmin } from "../../../../lib/admin/people.ts";
-import { Suspensions } from "../../../../lib/admin/suspension.ts";
-import { People } from "../../../../lib/people/people.ts";
+import { GrantAdmin } from "../../../../lib/operations/admin/grants.ts";
+import { PeopleAdmin } from "../../../../lib/operations/admin/people.ts";
+import { Suspensions } from "../../../../lib/operations/admin/suspension.ts";
+import { People } from "../../../../lib/identity/people/people.ts";
 import { rowsOf, startConsole, textOf } from "./rig.ts";
 
 const RULES = {

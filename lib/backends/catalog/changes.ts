@@ -1,0 +1,80 @@
+import type { Caller } from "../caller.ts";
+import { type Clock, HOUR } from "../../base/clock.ts";
+import type { Bus, Topic } from "../../base/bus/bus.ts";
+import { sha256 } from "../../base/crypto/hash.ts";
+import type { Feature } from "../../mcp/protocol.ts";
+import type { Store, Table } from "../../base/store/mod.ts";
+
+/** One of a backend's lists has changed. */
+export interface ListChange {
+  readonly backend: string;
+  readonly feature: Feature;
+}
+
+/** By principal: when it was last told of a change at each backend. */
+const TOLD: Table<Record<string, number>> = { name: "list_change", version: 1 };
+
+const EVERYONE: Topic<ListChange> = "list change";
+
+/** Carries the name of a backend at which a person has connected or disconnected an account. */
+function accountTopicOf(principalId: string): Topic<string> {
+  return `account change ${principalId}`;
+}
+
+function topicOf({ session, key }: Caller): Topic<ListChange> {
+  return `list change ${session?.key ?? sha256(key)}`;
+}
+
+/** Gets news of a changed list to the clients' streams, on whichever instance they are. */
+export class ListChanges {
+  readonly #store: Store;
+  readonly #bus: Bus;
+  readonly #clock: Clock;
+
+  constructor(store: Store, { bus, clock }: { bus: Bus; clock: Clock }) {
+    this.#store = store;
+    this.#bus = bus;
+    this.#clock = clock;
+  }
+
+  /** Announces a change to one caller's streams, or with no caller to all streams. */
+  async announce(change: ListChange, caller?: Caller): Promise<void> {
+    if (caller) await this.note(change, caller);
+    await this.#bus.broadcast(caller ? topicOf(caller) : EVERYONE, change);
+  }
+
+  listen(caller: Caller, receive: (change: ListChange) => void): () => void {
+    const stops = [EVERYONE, topicOf(caller)]
+      .map((topic) => this.#bus.listen(topic, receive, { urgent: false }));
+    return () => stops.forEach((stop) => stop());
+  }
+
+  /** Tells all of a person's streams that a backend now shows them something else altogether. */
+  async announceAccount(backend: string, principalId: string): Promise<void> {
+    await this.#note(backend, principalId);
+    await this.#bus.broadcast(accountTopicOf(principalId), backend);
+  }
+
+  listenForAccounts({ principal }: Caller, receive: (backend: string) => void): () => void {
+    return this.#bus.listen(accountTopicOf(principal.id), receive, { urgent: false });
+  }
+
+  /** To be awaited before a client is told, so that no instance answers its next list from cache. */
+  note({ backend }: ListChange, { principal }: Caller): Promise<void> {
+    return this.#note(backend, principal.id);
+  }
+
+  async #note(backend: string, principalId: string): Promise<void> {
+    const now = this.#clock.now();
+    await this.#store.update(TOLD, principalId, ({ value = {} }) => {
+      return value[backend] >= now
+        ? undefined
+        : { value: { ...value, [backend]: now }, expiresAt: now + HOUR };
+    });
+  }
+
+  /** By backend, the time of the last change that the caller may know of. */
+  async noted({ principal }: Caller): Promise<ReadonlyMap<string, number>> {
+    return new Map(Object.entries(await this.#store.get(TOLD, principal.id) ?? {}));
+  }
+}

@@ -1,0 +1,280 @@
+import type { Backend } from "../backend.ts";
+import type { Caller } from "../caller.ts";
+import { BackendError } from "../errors.ts";
+import { AccountNeededError } from "../credentials/personal_accounts.ts";
+import { type Clock, SECOND } from "../../base/clock.ts";
+import { UnavailableError } from "../../base/errors.ts";
+import type { Log } from "../../base/log.ts";
+import { quoted } from "../../mcp/errors.ts";
+import type { CatalogCache } from "./catalog_cache.ts";
+import type { ListChanges } from "./changes.ts";
+import type { CatalogEntry, Listing } from "./listing.ts";
+import { type Knowledge, type NamedKind, NameOwners } from "./name_owners.ts";
+import type { PinGuard } from "./pin_guard.ts";
+import { INSTRUCTIONS, WithheldRefusal, withoutWithheld } from "./pinned_definitions.ts";
+import type { ListKind, Section } from "./sections.ts";
+import { unconnectedListing } from "./unconnected.ts";
+import type { SectionRequest } from "./listing_cache.ts";
+
+/** An unknown name makes the gateway look again, but no more often than this. */
+const LOOK_AGAIN_MS = 2 * SECOND;
+
+export interface MergedCatalogOptions {
+  readonly catalog: CatalogCache;
+  readonly changes: ListChanges;
+  readonly pins: PinGuard;
+  readonly clock: Clock;
+  readonly log: Log;
+  /** Whether a caller may use anything of a backend. If not, the backend never hears of them. */
+  readonly mayReach: (caller: Caller, backend: Backend) => boolean;
+  /** Whether a caller would be shown an offer. If not, they are not told that it is withheld. */
+  readonly mayKnowOf: (caller: Caller, offer: CatalogEntry) => boolean;
+}
+
+/** One section from all the backends that a caller may reach, in the configuration's order. */
+export interface MergedListing {
+  readonly listings: ReadonlyMap<Backend, Listing>;
+  readonly failures: readonly Error[];
+}
+
+/** A listing as its backend sent it, and the names in it that pinning withholds. */
+interface Screened {
+  readonly listing: Listing;
+  readonly withheld: ReadonlySet<string>;
+  /** Why the pins could not be had, in which case everything is withheld. */
+  readonly failure?: Error;
+  /** The listing only stands in for one that needs the caller's account. */
+  readonly isUnconnected?: boolean;
+}
+
+/** Gives the time at or before which a copy of a backend's catalog is too old. */
+export type ChangedAt = (backend: Backend) => number;
+
+/** All backends' catalogs as one. It offers nothing that pinning withholds. */
+export class MergedCatalog {
+  readonly backends: readonly Backend[];
+  readonly #names: NameOwners;
+  readonly #options: MergedCatalogOptions;
+
+  constructor(backends: readonly Backend[], options: MergedCatalogOptions) {
+    this.backends = backends;
+    this.#names = new NameOwners(backends);
+    this.#options = options;
+  }
+
+  backendsOf(caller: Caller): Backend[] {
+    return this.backends.filter((backend) => this.#options.mayReach(caller, backend));
+  }
+
+  hidesAnyFrom(caller: Caller): boolean {
+    return this.backendsOf(caller).length < this.backends.length;
+  }
+
+  /** Asks all backends at once. One that fails is left out. */
+  async gather(
+    section: Section,
+    caller: Caller,
+    changed?: ReadonlyMap<string, number>,
+  ): Promise<MergedListing> {
+    const { screened, failures } = await this.#gather(section, caller, changed);
+    const listings = new Map<Backend, Listing>();
+    for (const [backend, one] of screened) {
+      listings.set(backend, withoutWithheld(one.listing, one.withheld));
+    }
+    return { listings, failures };
+  }
+
+  async #gather(
+    section: Section,
+    caller: Caller,
+    changed?: ReadonlyMap<string, number>,
+  ): Promise<{ screened: Map<Backend, Screened>; failures: Error[] }> {
+    const backends = this.backendsOf(caller);
+    const settled = await Promise.allSettled(backends.map((backend) => {
+      const changedAt = changed?.get(backend.name);
+      // A list shows at once what another instance has connected or disconnected.
+      if (changedAt !== undefined) backend.accounts?.forget(caller.principal);
+      const subject = { backend, section, caller };
+      return this.#options.catalog.read(subject, { changedAt })
+        .then((listing) => this.#screen(subject, listing))
+        .catch((error): Screened => {
+          if (error instanceof AccountNeededError) {
+            const listing = unconnectedListing(backend, section, error);
+            return { listing, withheld: new Set(), isUnconnected: true };
+          }
+          throw error;
+        });
+    }));
+    const screened = new Map<Backend, Screened>();
+    const failures: Error[] = [];
+    for (const [index, one] of settled.entries()) {
+      if (one.status === "fulfilled") screened.set(backends[index], one.value);
+      else if (isOutage(one.reason)) failures.push(one.reason);
+      else throw one.reason;
+    }
+    for (const { failure } of screened.values()) if (failure) failures.push(failure);
+    return { screened, failures };
+  }
+
+  async #screen(subject: SectionRequest, listing: Listing): Promise<Screened> {
+    try {
+      return { listing, withheld: await this.#options.pins.withheld(subject, listing) };
+    } catch (failure) {
+      if (!isOutage(failure)) throw failure;
+      return { listing, withheld: new Set([INSTRUCTIONS, ...listing.offers.keys()]), failure };
+    }
+  }
+
+  /** One backend's listing with what pinning withholds: to judge claims by, never to be shown. */
+  unscreened(subject: SectionRequest, changedAt?: number): Promise<Listing> {
+    return this.#options.catalog.read(subject, { changedAt });
+  }
+
+  /** A listing without what pinning withholds. */
+  async screened(subject: SectionRequest, listing: Listing): Promise<Listing> {
+    const { pins } = this.#options;
+    const withheld = pins.withheldNow(subject, listing) ?? await pins.withheld(subject, listing);
+    return withoutWithheld(listing, withheld);
+  }
+
+  /** For a second search, after one begun at `lookedAt` found nothing in copies that may be old. */
+  async lookingAgain(caller: Caller, lookedAt: number): Promise<ChangedAt> {
+    const noted = await this.#options.changes.noted(caller);
+    return ({ name }) => Math.max(noted.get(name) ?? 0, lookedAt - LOOK_AGAIN_MS);
+  }
+
+  /**
+   * Everything of one kind in a stable order, each name once. A URI comes once for each backend that
+   * lists it. Throws if all backends fail.
+   */
+  async list(kind: ListKind, caller: Caller): Promise<CatalogEntry[]> {
+    const { changes, log, mayReach } = this.#options;
+    const { screened, failures } = await this.#gather(kind, caller, await changes.noted(caller));
+    if (failures.length > 0 && screened.values().every(({ failure }) => failure)) {
+      throw everyBackendFailed(failures);
+    }
+    const offers = [...screened.values()]
+      .flatMap(({ listing, withheld }) => [...withoutWithheld(listing, withheld).offers.values()]);
+    if (kind !== "tools" && kind !== "prompts") return offers;
+    // A withheld offer counts too, so that its name does not pass to another backend.
+    const knowledgeOf = (backend: Backend): Knowledge => {
+      const one = screened.get(backend);
+      if (one === undefined) return mayReach(caller, backend) ? "unknown" : "hidden";
+      return one.isUnconnected ? "unknown" : one.listing;
+    };
+    const connectTools = new Set<string>();
+    return offers.filter((offer) => {
+      const { backend, offeredAs: name } = offer;
+      if (offer.isGatewaysOwn) return !connectTools.has(name) && connectTools.add(name);
+      if (kind === "tools" && caller.endpoint.subset?.overrideOf(offer)?.name) return true;
+      const rival = this.#names.rivalFor({ backend, kind, name }, caller, knowledgeOf);
+      if (rival === undefined) return true;
+      const isOffered = screened.get(rival)?.listing.offers.has(name);
+      log.report(
+        `Backends "${rival.name}" and "${backend.name}" collide: both ` +
+          `${isOffered ? "offer" : "could offer"} ${quoted(name)} among their ${kind}. That of ` +
+          `"${backend.name}" is not served. Give them prefixes of which neither begins the other`,
+      );
+      return false;
+    });
+  }
+
+  /** The backends that could offer a name, judged by the configuration alone, the likeliest first. */
+  candidatesFor(kind: NamedKind, name: string): Backend[] {
+    return this.#names.candidatesFor(kind, name);
+  }
+
+  /** The caller's backends whose `connect` tool has this name. */
+  connectedBy(name: unknown, caller: Caller): Backend[] {
+    if (typeof name !== "string") return [];
+    return this.#names.connectedBy(name).filter((one) => this.#options.mayReach(caller, one));
+  }
+
+  /** A tool or a prompt, if it can be found and cleared without asking any backend or KV. */
+  cached(kind: NamedKind, name: string, caller: Caller): CatalogEntry | undefined {
+    const { catalog, pins, mayReach } = this.#options;
+    const backend = this.#names.byPrecedence.find(({ prefix }) => name.startsWith(prefix));
+    if (backend === undefined || !mayReach(caller, backend)) return undefined;
+    if (this.#names.rivalFor({ backend, kind, name }, caller, () => "unknown")) return undefined;
+    const subject = { backend, section: kind, caller };
+    const listing = catalog.cached(subject);
+    const isCleared = listing && pins.withheldNow(subject, listing)?.has(name) === false;
+    return isCleared ? listing.offers.get(name) : undefined;
+  }
+
+  /**
+   * Finds a tool or a prompt. Only backends that could offer that name are asked.
+   * @throws {WithheldRefusal}
+   */
+  async find(kind: NamedKind, name: string, caller: Caller): Promise<CatalogEntry | undefined> {
+    const known = this.cached(kind, name, caller);
+    if (known) return known;
+    const { catalog, mayReach } = this.#options;
+    const candidates = this.candidatesFor(kind, name).filter((one) => mayReach(caller, one));
+    if (candidates.length === 0) return undefined;
+    return await this.#search(caller, async (changedAt) => {
+      const asked = new Map<Backend, Listing>();
+      // Backends with one prefix are equally likely, so their waits overlap rather than add up.
+      for (const peers of Map.groupBy(candidates, ({ prefix }) => prefix).values()) {
+        const readings = peers.map((backend) =>
+          catalog.read({ backend, section: kind, caller }, {
+            changedAt: changedAt(backend),
+            insist: true,
+          })
+        );
+        for (const reading of readings) reading.catch(() => {});
+        for (const [index, backend] of peers.entries()) {
+          // A failure ends the search: the name may be that backend's.
+          const listing = await readings[index];
+          asked.set(backend, listing);
+          const offer = listing.offers.get(name);
+          if (offer === undefined) continue;
+          const knowledgeOf = (rival: Backend): Knowledge => asked.get(rival) ?? "hidden";
+          const rival = this.#names.rivalFor({ backend, kind, name }, caller, knowledgeOf);
+          return rival ? undefined : { listing, offer };
+        }
+      }
+    });
+  }
+
+  /** Finds a tool by its backend's own name for it, whatever others offer. @throws {WithheldRefusal} */
+  findOwn(backend: Backend, name: string, caller: Caller): Promise<CatalogEntry | undefined> {
+    return this.#search(caller, async (changedAt) => {
+      const listing = await this.#options.catalog.read({ backend, section: "tools", caller }, {
+        changedAt: changedAt(backend),
+        insist: true,
+      });
+      const offer = listing.offers.values().find((one) => one.name === name);
+      return offer && { listing, offer };
+    });
+  }
+
+  /** Looks in the copies at hand, then in newer ones, and clears what it finds with the pins. */
+  async #search(
+    caller: Caller,
+    look: (changedAt: ChangedAt) => Promise<{ listing: Listing; offer: CatalogEntry } | undefined>,
+  ): Promise<CatalogEntry | undefined> {
+    const { pins, mayKnowOf, clock } = this.#options;
+    const lookedAt = clock.now();
+    const found = await look(() => 0) ?? await look(await this.lookingAgain(caller, lookedAt));
+    if (found === undefined) return undefined;
+    const { listing, offer } = found;
+    const subject = { backend: offer.backend, section: offer.kind, caller };
+    if (pins.withheldNow(subject, listing)?.has(offer.offeredAs) === false) return offer;
+    // It may have been approved a moment ago.
+    if (!(await pins.withheld(subject, listing)).has(offer.offeredAs)) return offer;
+    if (mayKnowOf(caller, offer)) throw new WithheldRefusal(offer);
+  }
+}
+
+/** A backend failed, or its credential could not be had. */
+export function isOutage(error: unknown): error is Error {
+  return error instanceof BackendError || error instanceof UnavailableError;
+}
+
+function everyBackendFailed([first, ...others]: readonly Error[]): Error {
+  if (!(first instanceof BackendError) || others.length === 0) return first;
+  return new BackendError(first.backend, `and the ${others.length} other backends all failed`, {
+    cause: first,
+  });
+}

@@ -1,0 +1,69 @@
+import {
+  definitionOf,
+  type DefinitionVersion,
+  operandOf,
+} from "../../governance/pins/definitions.ts";
+import { Refusal } from "../../mcp/refusal.ts";
+import type { CatalogEntry, Listing } from "./listing.ts";
+import { urisInMeta } from "./named_uris.ts";
+
+/** The key of a listing's instructions among its forms. */
+export const INSTRUCTIONS = "";
+
+function kindOf({ kind }: CatalogEntry): "tool" | "prompt" {
+  return kind === "tools" ? "tool" : "prompt";
+}
+
+/** What a listing of tools, of prompts or of the description would show a model, by offered name. */
+export function offeredDefinitions(
+  { offers, description }: Listing,
+): Map<string, DefinitionVersion> {
+  const forms = new Map<string, DefinitionVersion>();
+  for (const [offeredAs, offer] of offers) {
+    forms.set(offeredAs, definitionOf({ kind: kindOf(offer), name: offer.name }, offer.sent));
+  }
+  const instructions = description?.instructions?.trim();
+  if (instructions) {
+    forms.set(INSTRUCTIONS, definitionOf({ kind: "instructions", name: "" }, { instructions }));
+  }
+  return forms;
+}
+
+/** With the tools that have no declared risk, so that declaring one trusts only what it was. */
+export function allDefinitions(listing: Listing): DefinitionVersion[] {
+  const undeclared = listing.undeclared.map((definition) =>
+    definitionOf({ kind: "tool", name: definition.name as string }, definition)
+  );
+  return [...offeredDefinitions(listing).values(), ...undeclared];
+}
+
+/** A listing without the offers, or the instructions, that `withheld` names. */
+export function withoutWithheld(listing: Listing, withheld: ReadonlySet<string>): Listing {
+  if (withheld.size === 0) return listing;
+  const { description } = listing;
+  const offers = new Map(listing.offers.entries().filter(([name]) => !withheld.has(name)));
+  const tools = offers.values().filter(({ kind }) => kind === "tools");
+  return {
+    ...listing,
+    offers,
+    namedUris: new Set(tools.flatMap(({ definition }) => urisInMeta(definition._meta))),
+    description: description && { capabilities: description.capabilities },
+  };
+}
+
+/** A model reads its message, so that repeats nothing of the unapproved form but a plain name. */
+export class WithheldRefusal extends Refusal {
+  readonly offer: CatalogEntry;
+
+  constructor(offer: CatalogEntry) {
+    const kind = kindOf(offer);
+    const operand = operandOf(offer.backend.name, { kind, name: offer.name });
+    super(
+      "withheld",
+      `this ${kind} is new or has changed, and waits for the gateway's operator, who can review ` +
+        `it with "tools list" and release it with "tools approve ${operand}"`,
+      { data: { backend: offer.backend.name } },
+    );
+    this.offer = offer;
+  }
+}

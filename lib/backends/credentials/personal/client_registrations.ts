@@ -1,0 +1,138 @@
+import * as oauth from "oauth4webapi";
+import type { BoundedFetch } from "../../../base/bounded_fetch.ts";
+import { type Clock, SECOND } from "../../../base/clock.ts";
+import { UnavailableError } from "../../../base/errors.ts";
+import { isObject } from "../../../base/json.ts";
+import type { OAuthBackendAuth } from "../../../base/config/backend_auth_schema.ts";
+import { sha256 } from "../../../base/crypto/hash.ts";
+import { randomSecret } from "../../../base/crypto/random.ts";
+import { CONFLICT, type Store } from "../../../base/store/mod.ts";
+import { type CallbackUrls, clientMetadata } from "./callback_urls.ts";
+import type { AuthorizationMetadata } from "./discovery.ts";
+import { ConnectError } from "./errors.ts";
+import { type ClientCredentials, REGISTRATIONS } from "./records.ts";
+import { requestOptions, type TokenEndpoint } from "./token_endpoint.ts";
+
+/** Longer than a registration can take. Only a crash leaves a claim to expire. */
+const CLAIM_MS = 30 * SECOND;
+const MAX_CREDENTIAL_LENGTH = 4000;
+const SECRET_METHODS = ["client_secret_basic", "client_secret_post"] as const;
+
+export interface ClientRegistrationsOptions {
+  readonly backend: string;
+  readonly auth: OAuthBackendAuth;
+  readonly addresses: CallbackUrls;
+  readonly store: Store;
+  readonly clock: Clock;
+  readonly fetch: BoundedFetch;
+  readonly tokens: TokenEndpoint;
+}
+
+function secretMethodAt(
+  server: oauth.AuthorizationServer,
+): ClientCredentials["authMethod"] | undefined {
+  return SECRET_METHODS.find((one) => server.token_endpoint_auth_methods_supported?.includes(one));
+}
+
+/** Finds the client that the gateway is at a backend's authorization server, in MCP's order. */
+export class ClientRegistrations {
+  readonly #options: ClientRegistrationsOptions;
+
+  constructor(options: ClientRegistrationsOptions) {
+    this.#options = options;
+  }
+
+  async clientAt({ server, resource }: AuthorizationMetadata): Promise<ClientCredentials> {
+    const { auth, addresses, tokens } = this.#options;
+    if (auth.clientId !== undefined) {
+      const authMethod = auth.clientSecret
+        ? secretMethodAt(server) ?? "client_secret_post"
+        : "none";
+      return { source: "configured", id: auth.clientId, authMethod };
+    }
+    if (server.client_id_metadata_document_supported && addresses.origin.startsWith("https:")) {
+      return { source: "document", id: addresses.clientDocument, authMethod: "none" };
+    }
+    if (server.registration_endpoint === undefined) {
+      throw new ConnectError(
+        "backend",
+        "The authorization server takes no new clients. The operator must register one, with the " +
+          `redirect URI ${addresses.callback}, and set "clientId"`,
+      );
+    }
+    const { client, isNew } = await this.#registered(server);
+    if (isNew) return client;
+    // A server never redirects back for a client that it has forgotten, so the person would be
+    // stranded there. Its token endpoint judges the client before the grant, and so tells.
+    const answer = await tokens.refresh({ server, client, resource }, randomSecret()).catch(
+      () => {},
+    );
+    const isForgotten = answer && "refusal" in answer && answer.refusal === "invalid_client";
+    return isForgotten ? (await this.#registered(server, client.id)).client : client;
+  }
+
+  /** Registers unless a client other than `forgotten` is stored. Racing instances wait for one. */
+  #registered(
+    server: oauth.AuthorizationServer,
+    forgotten?: string,
+  ): Promise<{ client: ClientCredentials; isNew: boolean }> {
+    const { store, clock, backend, addresses } = this.#options;
+    const id = [backend, sha256(JSON.stringify([server.issuer, addresses.callback]))];
+    return store.contend(`register ${id}`, async () => {
+      const entry = await store.read(REGISTRATIONS, id);
+      const stored = entry.value?.client;
+      if (stored && stored.id !== forgotten) return { client: stored, isNew: false };
+      if (entry.value && !stored) return CONFLICT;
+      const claim = { value: {}, expiresAt: clock.now() + CLAIM_MS };
+      if (!await store.transaction().check(entry).put(REGISTRATIONS, id, claim).commit()) {
+        return CONFLICT;
+      }
+      try {
+        const client = await this.#register(server);
+        await store.put(REGISTRATIONS, id, { value: { client } });
+        return { client, isNew: true };
+      } catch (error) {
+        await store.update(REGISTRATIONS, id, ({ value }) => value?.client ? undefined : null)
+          .catch(() => {});
+        throw error;
+      }
+    });
+  }
+
+  async #register(server: oauth.AuthorizationServer): Promise<ClientCredentials> {
+    const { addresses, fetch } = this.#options;
+    const wanted = secretMethodAt(server) ?? "none";
+    const metadata = {
+      ...clientMetadata(addresses),
+      application_type: "web",
+      token_endpoint_auth_method: wanted,
+    };
+    const response = await oauth.dynamicClientRegistrationRequest(
+      server,
+      metadata,
+      requestOptions(fetch),
+    );
+    const { status } = response;
+    if (status >= 500 || status === 429) {
+      throw new UnavailableError(`The backend's authorization server answered HTTP ${status}`);
+    }
+    // Not the library's reader: servers answer 200 for 201, or leave out a secret's expiry.
+    const body: unknown = response.ok && await response.json().catch(() => undefined);
+    const { client_id: id, client_secret: secret, token_endpoint_auth_method: given = wanted } =
+      isObject(body) ? body : {} as Record<string, unknown>;
+    if (!isCredential(id)) {
+      throw new ConnectError(
+        "backend",
+        `The authorization server would not register the gateway (HTTP ${status})`,
+      );
+    }
+    const authMethod = SECRET_METHODS.find((one) => one === given);
+    return authMethod && isCredential(secret)
+      ? { source: "registered", id, secret, authMethod }
+      : { source: "registered", id, authMethod: "none" };
+  }
+}
+
+function isCredential(value: unknown): value is string {
+  return typeof value === "string" && value !== "" && value.length <= MAX_CREDENTIAL_LENGTH;
+}

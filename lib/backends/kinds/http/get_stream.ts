@@ -1,0 +1,198 @@
+import type { Background } from "../../../base/background.ts";
+import { type Clock, MINUTE, pause, SECOND, waitAtMost } from "../../../base/clock.ts";
+import type { Bus, Topic } from "../../../base/bus/bus.ts";
+import { randomId } from "../../../base/crypto/random.ts";
+import { isInputRequest } from "../../../mcp/capabilities.ts";
+import type { Invocation, Message } from "../../../mcp/envelope.ts";
+import type { Store, Table } from "../../../base/store/mod.ts";
+import type { NotificationListener } from "../../client.ts";
+import { RequestRejectedError } from "../../errors.ts";
+import type { BackendSession } from "../../sessions/session_store.ts";
+import { PendingCall } from "../../pending_call.ts";
+import { type PostMessage, ServerRequests } from "../../sessions/server_requests.ts";
+import { isForListeners, StreamRouter } from "../../sessions/stream_router.ts";
+
+/** Marks a question that was offered to all instances as taken by one. */
+const TAKEN: Table<null> = { name: "question_taken", version: 1 };
+
+const LINGER_MS = 10 * SECOND;
+const OFFER_MS = 3 * SECOND;
+/** Some servers send no headers until they have an event, so nobody waits long for them. */
+const OPENING_MS = 300;
+const MAX_OFFERS = 32;
+
+export interface GetStreamServices {
+  readonly store: Store;
+  readonly bus: Bus;
+  readonly clock: Clock;
+  readonly background: Background;
+}
+
+export interface GetStreamChannel {
+  /** Reads the GET stream until it ends. */
+  listen(
+    signal: AbortSignal,
+    opened: () => void,
+    receive: (message: Message) => Promise<void>,
+  ): Promise<void>;
+  readonly post: PostMessage;
+  /** Called once. `lost` says that the backend has forgotten the session. */
+  closed(lost: boolean): void;
+}
+
+/**
+ * A backend session's GET stream, on which legacy servers send what belongs to no request, and often
+ * their questions too. A backend grants it to one instance, which passes on to the others what it
+ * has no taker for.
+ */
+export class GetStream {
+  /** Resolves once the stream is open, is held elsewhere, or is not to be had. */
+  readonly ready: Promise<void>;
+  readonly ended: Promise<void>;
+  readonly #link: BackendSession;
+  readonly #wire: GetStreamChannel;
+  readonly #services: GetStreamServices;
+  readonly #topic: Topic<{ ticket: string; message: Message }>;
+  readonly #questions: ServerRequests;
+  readonly #board: StreamRouter;
+  readonly #closing = new AbortController();
+  #cancelLinger: (() => void) | undefined;
+  #isHeldElsewhere = false;
+  #stopListening: (() => void) | undefined;
+  #offers = 0;
+
+  constructor(link: BackendSession, wire: GetStreamChannel, services: GetStreamServices) {
+    this.#link = link;
+    this.#wire = wire;
+    this.#services = services;
+    this.#topic = `side stream ${link.id}`;
+    this.#questions = new ServerRequests(wire.post, services.background);
+    this.#board = new StreamRouter(this.#questions);
+    const opened = Promise.withResolvers<void>();
+    this.ready = waitAtMost(services.clock, OPENING_MS, opened.promise);
+    this.ended = this.#hold(opened.resolve).then((lost) => {
+      this.close();
+      opened.resolve();
+      wire.closed(lost);
+    });
+    // Whoever wanted it may be cancelled before joining.
+    this.#membersChanged();
+  }
+
+  get isClosed(): boolean {
+    return this.#closing.signal.aborted;
+  }
+
+  /** Lets a call or a watcher receive from the stream until the returned function is called. */
+  join(member: PendingCall | NotificationListener): () => void {
+    const { calls, watchers } = this.#board;
+    if (member instanceof PendingCall) calls.set(member.id, member);
+    else watchers.add(member);
+    this.#membersChanged();
+    return () => {
+      if (member instanceof PendingCall) calls.delete(member.id);
+      else watchers.delete(member);
+      this.#membersChanged();
+    };
+  }
+
+  close(): void {
+    this.#closing.abort();
+    this.#questions.withdrawAll();
+    this.#membersChanged();
+  }
+
+  #membersChanged(): void {
+    const { bus, clock, background } = this.#services;
+    this.#cancelLinger?.();
+    this.#stopListening?.();
+    if (this.isClosed) return;
+    if (this.#board.isEmpty) {
+      this.#cancelLinger = clock.after(LINGER_MS, () => this.close());
+    } else if (this.#isHeldElsewhere) {
+      this.#stopListening = bus.listen(this.#topic, ({ ticket, message }) => {
+        background.run("take a message from another instance", this.#take(ticket, message));
+      }, { urgent: this.#board.calls.size > 0 });
+    }
+  }
+
+  /** Keeps the stream open until closed. Gives `true` if the backend has forgotten the session. */
+  async #hold(settled: () => void): Promise<boolean> {
+    const { signal } = this.#closing;
+    const { clock } = this.#services;
+    const setHeldElsewhere = (isHeldElsewhere: boolean): void => {
+      if (this.#isHeldElsewhere !== isHeldElsewhere) {
+        this.#isHeldElsewhere = isHeldElsewhere;
+        this.#membersChanged();
+      }
+      settled();
+    };
+    let wasGranted = false;
+    for (let delay = SECOND / 4; !signal.aborted; delay = Math.min(2 * delay, 30 * SECOND)) {
+      const startedAt = clock.now();
+      try {
+        await this.#wire.listen(signal, () => {
+          wasGranted = true;
+          setHeldElsewhere(false);
+        }, (message) => this.#receive(message));
+      } catch (error) {
+        const status = error instanceof RequestRejectedError ? error.status : undefined;
+        setHeldElsewhere(status === 409);
+        if (status === 409) delay = Math.min(delay, SECOND);
+        else if (status !== undefined && wasGranted) return true;
+        // Refused from the start: this backend has no such stream.
+        else if (status !== undefined) delay = 30 * MINUTE;
+      }
+      if (clock.now() - startedAt > MINUTE) delay = SECOND / 4;
+      await pause(clock, delay, signal);
+    }
+    return false;
+  }
+
+  async #receive(message: Message): Promise<void> {
+    const { bus, background } = this.#services;
+    if (message.kind === "request" && isInputRequest(message.method) && !this.#board.asker) {
+      if (this.#offers < MAX_OFFERS) {
+        return background.run("offer a question", this.#offer(message));
+      }
+    }
+    if (message.kind === "notification" && this.#mayConcernOthers(message)) {
+      const sending = bus.sendElsewhere(this.#topic, { ticket: "", message });
+      background.run("pass a notification to other instances", sending);
+      // An outage of KV must cost those who listen here neither the message nor the stream.
+      await sending.catch(() => {});
+    }
+    await this.#board.route(message);
+  }
+
+  #mayConcernOthers({ method, params }: Invocation): boolean {
+    const { calls, watchers, isEmpty } = this.#board;
+    if (method === "notifications/progress") return !calls.has(params.progressToken);
+    // Several clients may share an implicit session, each listening on its own instance.
+    if (isForListeners(method)) return this.#link.implicit || watchers.size === 0;
+    return isEmpty || method === "notifications/cancelled";
+  }
+
+  /** Offers a question to the other instances, and deals with it here if none takes it. */
+  async #offer(message: Message): Promise<void> {
+    const ticket = randomId();
+    this.#offers++;
+    try {
+      await this.#services.bus.sendElsewhere(this.#topic, { ticket, message });
+      await pause(this.#services.clock, OFFER_MS, this.#closing.signal);
+      if (!this.isClosed && await this.#claim(ticket)) await this.#board.route(message);
+    } finally {
+      this.#offers--;
+    }
+  }
+
+  async #take(ticket: string, message: Message): Promise<void> {
+    if (message.kind === "request" && !(this.#board.asker && await this.#claim(ticket))) return;
+    await this.#board.route(message);
+  }
+
+  #claim(ticket: string): Promise<boolean> {
+    const { store, clock } = this.#services;
+    return store.claim(TAKEN, ticket, { value: null, expiresAt: clock.now() + 5 * MINUTE });
+  }
+}

@@ -1,0 +1,111 @@
+import type { JsonObject } from "../../../base/json.ts";
+import { metaOf, type Outcome } from "../../../mcp/envelope.ts";
+import { ERROR_CODES } from "../../../mcp/errors.ts";
+import { type Exchange, silentExchange } from "../../../mcp/exchange.ts";
+import { mirrorHeaders } from "../../../mcp/mirrored_headers.ts";
+import {
+  FEATURES,
+  GATEWAY_INFO,
+  LIST_CHANGES,
+  META,
+  MODERN_VERSION,
+} from "../../../mcp/protocol.ts";
+import type { Caller } from "../../caller.ts";
+import {
+  type BackendClient,
+  type BackendRequest,
+  type NotificationListener,
+  type NotificationSubscription,
+  untilAborted,
+} from "../../client.ts";
+import { BackendError, RequestRejectedError } from "../../errors.ts";
+import { type CallOptions, PendingCall } from "../../pending_call.ts";
+import type { HttpChannel } from "../../transport/http_channel.ts";
+
+/** Errors that a modern backend sends with a 4xx status, and that answer the request. */
+const ANSWERING_ERRORS: readonly number[] = [
+  ERROR_CODES.methodNotFound,
+  ERROR_CODES.invalidParams,
+  ERROR_CODES.headerMismatch,
+  ERROR_CODES.missingCapability,
+];
+
+/** MCP 2026-07-28: every request stands alone, and closing its response cancels it. */
+export class ModernClient implements BackendClient {
+  readonly keepsState = false;
+  readonly #wire: HttpChannel;
+  readonly #callOptions: CallOptions;
+
+  constructor(wire: HttpChannel, callOptions: CallOptions) {
+    this.#wire = wire;
+    this.#callOptions = callOptions;
+  }
+
+  async describe(caller: Caller, signal: AbortSignal): Promise<JsonObject> {
+    const discover = { method: "server/discover", params: {} };
+    const { result, error } = await this.request(discover, caller, silentExchange(signal));
+    const versions = result?.supportedVersions;
+    if (result && Array.isArray(versions) && versions.includes(MODERN_VERSION)) return result;
+    throw new RequestRejectedError(this.#wire.backend, 200, error);
+  }
+
+  request(request: BackendRequest, caller: Caller, exchange: Exchange): Promise<Outcome> {
+    const call = new PendingCall(exchange, this.#callOptions);
+    return call.follow(this.#carry(call, request, caller));
+  }
+
+  async watch(caller: Caller, watcher: NotificationListener): Promise<NotificationSubscription> {
+    const notifications: JsonObject = { resourceSubscriptions: watcher.uris };
+    for (const feature of FEATURES) notifications[LIST_CHANGES[feature].filter] = true;
+    const acknowledged = Promise.withResolvers<undefined>();
+    const listening = this.request(
+      { method: "subscriptions/listen", params: { notifications } },
+      caller,
+      {
+        ...silentExchange(watcher.signal, watcher.confirm),
+        notify({ method, params }): void | Promise<void> {
+          if (method.endsWith("/subscriptions/acknowledged")) {
+            return acknowledged.resolve(undefined);
+          }
+          const { [META.subscriptionId]: _ours, ..._meta } = metaOf(params);
+          return watcher.notify({ method, params: { ...params, _meta } });
+        },
+      },
+    );
+    const refusal = (await Promise.race([acknowledged.promise, listening]))?.error;
+    if (refusal?.code === ERROR_CODES.methodNotFound) {
+      return { ended: untilAborted(watcher.signal) };
+    }
+    if (refusal) throw new BackendError(this.#wire.backend, "refused to be listened to");
+    return { ended: listening.then(() => {}, () => {}) };
+  }
+
+  async #carry(call: PendingCall, request: BackendRequest, caller: Caller): Promise<void> {
+    const headers = mirrorHeaders(request, request.mirrored);
+    headers["mcp-protocol-version"] = MODERN_VERSION;
+    const body = call.write(request, {
+      [META.version]: MODERN_VERSION,
+      [META.clientInfo]: GATEWAY_INFO,
+      [META.capabilities]: caller.capabilities,
+      [META.logLevel]: caller.logLevel,
+    });
+    try {
+      const { signal, exchange: { confirm } } = call;
+      const post = { method: "POST", headers, body, signal, confirm } as const;
+      const response = await this.#wire.send(caller, post);
+      await this.#wire.read(response, {
+        onChunk: call.heard,
+        onMessage(message): void | Promise<void> {
+          if (message.kind === "notification") return call.notify(message);
+          if (message.kind === "response" && call.isAnsweredBy(message)) {
+            call.answer(message.outcome);
+          }
+        },
+      });
+    } catch (failure) {
+      const error = failure instanceof RequestRejectedError ? failure.error : undefined;
+      if (error === undefined || !ANSWERING_ERRORS.includes(error.code)) throw failure;
+      call.answer({ error });
+    }
+  }
+}

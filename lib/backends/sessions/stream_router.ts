@@ -1,0 +1,56 @@
+import type { Invocation, Message, RpcRequest } from "../../mcp/envelope.ts";
+import { changedFeature } from "../../mcp/protocol.ts";
+import type { NotificationListener } from "../client.ts";
+import type { PendingCall } from "../pending_call.ts";
+import type { ClientRequester, ServerRequests } from "./server_requests.ts";
+
+/**
+ * Sorts what a legacy backend sends on a session's shared stream, where nothing but ids and progress
+ * tokens says which call a message belongs to. Everyone here acts for the same caller.
+ */
+export class StreamRouter {
+  readonly calls = new Map<unknown, PendingCall>();
+  readonly watchers = new Set<NotificationListener>();
+  readonly #questions: ServerRequests;
+
+  constructor(questions: ServerRequests) {
+    this.#questions = questions;
+  }
+
+  get isEmpty(): boolean {
+    return this.calls.size === 0 && this.watchers.size === 0;
+  }
+
+  /** Who can put a question to the client: the latest call, else the client's own stream. */
+  get asker(): ClientRequester | undefined {
+    return [...this.calls.values()].at(-1) ?? [...this.watchers].find((one) => one.canBeAsked);
+  }
+
+  async route(message: Message): Promise<void> {
+    if (message.kind === "response") this.calls.get(message.id)?.answer(message.outcome);
+    else if (message.kind === "request") await this.#relay(message);
+    else await this.#notify(message);
+  }
+
+  #relay(request: RpcRequest): Promise<void> {
+    return this.#questions.relay(request, this.asker);
+  }
+
+  async #notify(notification: Invocation): Promise<void> {
+    const { method, params } = notification;
+    if (method === "notifications/cancelled") return this.#questions.withdraw(notification);
+    if (method === "notifications/progress") {
+      return await this.calls.get(params.progressToken)?.notify(notification);
+    }
+    const latest = [...this.calls.values()].at(-1);
+    if (latest && (this.watchers.size === 0 || (latest.isPending && !isForListeners(method)))) {
+      return await latest.notify(notification);
+    }
+    await Promise.all([...this.watchers].map((watcher) => watcher.notify(notification)));
+  }
+}
+
+/** Whether a notification is about the backend's offerings rather than about some request. */
+export function isForListeners(method: string): boolean {
+  return method === "notifications/resources/updated" || changedFeature(method) !== undefined;
+}

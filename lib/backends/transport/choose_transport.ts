@@ -1,0 +1,28 @@
+import { type Env, variable } from "../../base/config/mod.ts";
+import type { Transport } from "./http.ts";
+import { PooledTransport } from "./pooled_transport.ts";
+
+/** What only the runtime's own `fetch` honours: proxies, and spans for outgoing requests. */
+const NEEDS_FETCH = ["DENO_DEPLOY", "OTEL_DENO", "HTTP_PROXY", "HTTPS_PROXY", "ALL_PROXY"];
+
+function fetchTransport(fetcher: typeof fetch): Transport {
+  return {
+    // When a reused connection closes without an answer, Deno's fetch posts a string again by itself.
+    // A Blob it sends only once.
+    send: (url, { body, ...request }) =>
+      fetcher(url, { ...request, body: body && new Blob([body]), redirect: "manual" }),
+    close: () => Promise.resolve(),
+  };
+}
+
+/**
+ * Picks undici's connection pool, which costs about half of what `fetch` does for each request, unless
+ * the host supplies a `fetch` or the deployment needs the runtime's. Before Deno 2.9 the `node:net`
+ * beneath the pool is the slower of the two.
+ */
+export function chooseTransport(env: Env, hostFetch: typeof fetch | undefined): Transport {
+  const [major, minor] = Deno.version.deno.split(".").map(Number);
+  const needsFetch = (major === 2 && minor < 9) ||
+    NEEDS_FETCH.some((name) => variable(env, name) ?? variable(env, name.toLowerCase()));
+  return hostFetch || needsFetch ? fetchTransport(hostFetch ?? fetch) : new PooledTransport();
+}

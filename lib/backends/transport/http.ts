@@ -1,0 +1,20 @@
+import type { HttpMessage } from "../../base/body.ts";
+
+/** As much of a request as the gateway ever sends a backend. No redirect is followed. */
+export interface HttpRequest {
+  readonly method: "GET" | "POST" | "DELETE";
+  readonly headers: Record<string, string>;
+  readonly body?: string;
+  readonly signal: AbortSignal;
+}
+
+/** As much of a `Response` as the gateway reads. */
+export interface HttpResponse extends HttpMessage {
+  readonly status: number;
+}
+
+/** Carries requests to backends. It sends each at most once: a call that may have run must not again. */
+export interface Transport {
+  send(url: string, request: HttpRequest): Promise<HttpResponse>;
+  close(): Promise<void>;
+}

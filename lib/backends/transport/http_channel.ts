@@ -1,0 +1,222 @@
+import {
+  type ByteLimit,
+  type ChunkReader,
+  mediaType,
+  readChunks,
+  readText,
+} from "../../base/body.ts";
+import { type Chunks, sizeOf, textOf } from "../../base/chunks.ts";
+import { LimitError } from "../../base/errors.ts";
+import { parseJson } from "../../base/json.ts";
+import { parseAroundLongStrings } from "../../base/long_strings.ts";
+import { type Message, readMessage } from "../../mcp/envelope.ts";
+import type { ErrorBody } from "../../mcp/errors.ts";
+import type { RecheckCredential } from "../../mcp/exchange.ts";
+import { EVENT_STREAM, type EventHandlers, readEvents } from "../../mcp/sse.ts";
+import {
+  BackendDeniedError,
+  BackendError,
+  BackendUnreachableError,
+  RequestRejectedError,
+} from "../errors.ts";
+import type { HeaderContext, HeadersFor } from "../headers.ts";
+import type { HttpResponse, Transport } from "./http.ts";
+import {
+  type CredentialHeader,
+  isStillConnected,
+  type PersonalAccounts,
+} from "../credentials/personal_accounts.ts";
+
+/** Far more than any real result has, and little enough that writing it out cannot overflow. */
+const MAX_DEPTH = 1000;
+const ERROR_BODY: ByteLimit = { bytes: 64 * 1024, name: "error body" };
+const TURNED_AWAY: readonly number[] = [400, 404, 405, 406, 409, 410, 415, 422];
+/** Some servers say with 401 or 500 that they have forgotten a session. */
+const UNKNOWN_SESSION = /session( id)? not found|(invalid|unknown) session/i;
+
+export interface HttpChannelOptions {
+  readonly url: string;
+  readonly headersFor: HeadersFor;
+  readonly accounts?: PersonalAccounts;
+  readonly transport: Pick<Transport, "send">;
+  readonly maxMessageBytes: number;
+}
+
+export interface ChannelRequest {
+  readonly method: "GET" | "POST" | "DELETE";
+  readonly signal: AbortSignal;
+  readonly headers?: Record<string, string>;
+  readonly body?: string;
+  /** Default: the backend's URL. */
+  readonly url?: string;
+  /** Present for what is sent at a client's request. */
+  readonly confirm?: RecheckCredential;
+}
+
+export interface MessageHandlers extends Omit<EventHandlers, "onEvent"> {
+  onMessage(message: Message): void | Promise<void>;
+  /** The 2024-11-05 transport's first event, which says where to post. */
+  onEndpoint?(reference: string): void;
+}
+
+/** Gives `undefined` for mere white space. */
+function valueIn(json: string | Chunks): unknown {
+  const aside = typeof json === "string" ? undefined : parseAroundLongStrings(json, MAX_DEPTH);
+  if (aside !== undefined) return aside;
+  const text = textOf(json);
+  return text.trim() === "" ? undefined : parseJson(text, MAX_DEPTH);
+}
+
+/** HTTP to one backend. Whatever goes wrong comes out as a {@link BackendError}. */
+export class HttpChannel {
+  readonly backend: string;
+  readonly url: string;
+  readonly accounts: PersonalAccounts | undefined;
+  readonly #headersFor: HeadersFor;
+  readonly #transport: Pick<Transport, "send">;
+  readonly #limit: ByteLimit;
+
+  constructor(backend: string, options: HttpChannelOptions) {
+    const { url, headersFor, accounts, transport, maxMessageBytes } = options;
+    this.accounts = accounts;
+    this.backend = backend;
+    this.url = url;
+    this.#headersFor = headersFor;
+    this.#transport = transport;
+    this.#limit = { bytes: maxMessageBytes, name: "limits.backendMessageBytes" };
+  }
+
+  /** Sends a request, and gives the response if its status is 2xx. */
+  async send(sender: HeaderContext, request: ChannelRequest): Promise<HttpResponse> {
+    const { accounts } = this;
+    // Named first, so that a stream is never taken for a later connection's.
+    const isStream = accounts !== undefined && request.method === "GET";
+    const connection = isStream && await accounts.connectionOf(sender.principal);
+    let credential = accounts && await accounts.credentialFor(sender);
+    for (let isRetry = false;; isRetry = true) {
+      const response = await this.#sendOnce(sender, request, credential);
+      if (response.status < 300) {
+        return connection ? this.#whileConnected(response, sender, connection) : response;
+      }
+      const failure = await this.#failureOf(response, "mcp-session-id" in (request.headers ?? {}));
+      if (!(accounts && credential && failure instanceof BackendDeniedError)) throw failure;
+      // A request that was denied did not run, so it can be sent again.
+      const challenge = response.headers.get("www-authenticate");
+      const denial = { credential, status: failure.status, challenge, isRetry };
+      credential = await accounts.answerDenial(sender, denial);
+      if (credential === undefined || isRetry) throw failure;
+    }
+  }
+
+  /** A backend checks a token only as a stream opens, so the stream could outlast the connection. */
+  #whileConnected(
+    response: HttpResponse,
+    { principal }: HeaderContext,
+    connection: string,
+  ): HttpResponse {
+    const { status, headers, body } = response;
+    if (body === null) return response;
+    const source = body.getReader();
+    const reader: ChunkReader = {
+      cancel: () => source.cancel(),
+      read: async () => {
+        const chunk = await source.read();
+        if (chunk.done || await isStillConnected(this.accounts, { principal, connection })) {
+          return chunk;
+        }
+        await source.cancel();
+        return { done: true };
+      },
+    };
+    return { status, headers, body: { getReader: () => reader } };
+  }
+
+  async #sendOnce(
+    sender: HeaderContext,
+    request: ChannelRequest,
+    own?: CredentialHeader,
+  ): Promise<HttpResponse> {
+    const { method, body, signal, url = this.url } = request;
+    const headers = Object.assign(await this.#headersFor(sender), request.headers);
+    if (own) headers[own.header] = own.value;
+    headers.accept = method === "GET" ? EVENT_STREAM : `application/json, ${EVENT_STREAM}`;
+    if (body !== undefined) headers["content-type"] = "application/json";
+    // Last, because a token, a secret or a signing key may have been waited for.
+    await request.confirm?.();
+    try {
+      return await this.#transport.send(url, { method, headers, body, signal });
+    } catch (error) {
+      // The runtime's complaint about a malformed header quotes the value, which may be a secret.
+      const isHeaderFault = error instanceof TypeError && /header value/i.test(error.message);
+      const cause = isHeaderFault ? new Error("A configured header is not valid text") : error;
+      throw new BackendUnreachableError(this.backend, cause);
+    }
+  }
+
+  /** Sends a request whose response says nothing but its status. */
+  async deliver(sender: HeaderContext, request: ChannelRequest): Promise<void> {
+    await readText(await this.send(sender, request), ERROR_BODY).catch(() => {});
+  }
+
+  /** Reads a response's messages to its end, whether it is JSON or an event stream. */
+  async read(response: HttpResponse, handlers: MessageHandlers): Promise<void> {
+    const { onMessage, onEndpoint, onChunk, onId, onRetry } = handlers;
+    const receive = async (json: string | Chunks): Promise<void> => {
+      for (const message of this.#parse(json)) await onMessage(message);
+    };
+    try {
+      if (response.body === null || mediaType(response) !== EVENT_STREAM) {
+        return await receive(await readChunks(response, this.#limit, onChunk));
+      }
+      await readEvents(response.body, this.#limit, {
+        onChunk,
+        onId,
+        onRetry,
+        onEvent({ event = "message", data }): void | Promise<void> {
+          if (event === "endpoint") return onEndpoint?.(textOf(data));
+          if (event === "message") return receive(data);
+        },
+      });
+    } catch (cause) {
+      if (cause instanceof BackendError) throw cause;
+      const problem = cause instanceof LimitError
+        ? `sent a message larger than ${this.#limit.bytes} bytes (${this.#limit.name})`
+        : "broke off its answer";
+      throw new BackendError(this.backend, problem, { cause });
+    }
+  }
+
+  #parse(json: string | Chunks): Message[] {
+    try {
+      const bytes = sizeOf(json);
+      const value = valueIn(json);
+      if (value === undefined) return [];
+      return Array.isArray(value)
+        ? value.map((one) => readMessage(one, bytes))
+        : [readMessage(value, bytes)];
+    } catch {
+      // No cause: a parser's message quotes the text, which may be anything.
+      throw new BackendError(this.backend, "sent something that is not JSON-RPC");
+    }
+  }
+
+  async #failureOf(response: HttpResponse, isInSession: boolean): Promise<BackendError> {
+    const { status } = response;
+    const text = await readText(response, ERROR_BODY).catch(() => "");
+    if (TURNED_AWAY.includes(status) || (isInSession && UNKNOWN_SESSION.test(text))) {
+      return new RequestRejectedError(this.backend, status, this.#errorIn(text));
+    }
+    if (status === 401 || status === 403) return new BackendDeniedError(this.backend, status);
+    const note = status < 400 ? ", and the gateway follows no redirects" : "";
+    return new BackendError(this.backend, `answered HTTP ${status}${note}`);
+  }
+
+  #errorIn(text: string): ErrorBody | undefined {
+    try {
+      const [message] = this.#parse(text);
+      return message?.kind === "response" ? message.outcome.error : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+}

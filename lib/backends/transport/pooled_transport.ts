@@ -1,0 +1,60 @@
+import type { Dispatcher, Pool } from "undici";
+import { BoundedCache } from "../../base/bounded_cache.ts";
+import { DAY, systemClock } from "../../base/clock.ts";
+import { GATEWAY_INFO } from "../../mcp/protocol.ts";
+import type { HttpRequest, HttpResponse, Transport } from "./http.ts";
+import { PooledResponse } from "./pooled_response.ts";
+
+const USER_AGENT = `${GATEWAY_INFO.name}/${GATEWAY_INFO.version}`;
+/** The callers keep their own time limits, and a stream may rightly stay silent. */
+const NO_TIMEOUTS: Pool.Options = { headersTimeout: 0, bodyTimeout: 0 };
+
+interface Destination {
+  readonly pool: Dispatcher;
+  readonly path: string;
+}
+
+/** Holds `node:tls` to the rules of the runtime's `fetch`, where its own are looser. */
+async function strictTls(): Promise<Pool.Options["connect"]> {
+  const { checkServerIdentity } = await import("node:tls");
+  return {
+    // Left unset, it would follow NODE_TLS_REJECT_UNAUTHORIZED.
+    rejectUnauthorized: true,
+    // RFC 9525 §2: the common name identifies no server.
+    checkServerIdentity: (host, certificate) =>
+      checkServerIdentity(host, { ...certificate, subject: { ...certificate.subject, CN: "" } }),
+  };
+}
+
+/** HTTP/1.1 through undici, with a pool of connections for each backend's origin. */
+export class PooledTransport implements Transport {
+  readonly #pools = new Map<string, Dispatcher>();
+  readonly #destinations = new BoundedCache<Destination>(systemClock, 5000);
+
+  async send(url: string, { method, headers, body, signal }: HttpRequest): Promise<HttpResponse> {
+    const { pool, path } = this.#destinations.get(url) ?? await this.#locate(url);
+    signal.throwIfAborted();
+    headers["user-agent"] ??= USER_AGENT;
+    // Nothing here decompresses, and without this header a server may use any coding.
+    headers["accept-encoding"] = "identity";
+    const response = new PooledResponse(signal);
+    pool.dispatch({ path, method, headers, body }, response);
+    return await response.begun;
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#pools.values().map((pool) => pool.destroy()));
+  }
+
+  async #locate(url: string): Promise<Destination> {
+    // The package's entry point would also load its fetch, WebSocket, cache and mocks.
+    const loaded: { default: typeof Pool } = await import("undici/lib/dispatcher/pool.js");
+    const { protocol, origin, pathname, search } = new URL(url);
+    const connect = protocol === "https:" ? await strictTls() : undefined;
+    const pool = this.#pools.get(origin) ?? new loaded.default(origin, { ...NO_TIMEOUTS, connect });
+    const destination = { pool, path: pathname + search };
+    this.#pools.set(origin, pool);
+    this.#destinations.set(url, destination, DAY);
+    return destination;
+  }
+}

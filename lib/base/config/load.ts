@@ -1,0 +1,86 @@
+import { isObject, type JsonObject } from "../json.ts";
+import { crossCheck } from "./cross_checks.ts";
+import { readDocument } from "./document.ts";
+import {
+  type Env,
+  type Environment,
+  loginFromEnvironment,
+  readEnvironment,
+} from "./environment.ts";
+import { expandReferences } from "./expand.ts";
+import { namespaceProblems } from "./github_namespaces.ts";
+import { credentialProblems } from "./issuer_logins.ts";
+import { ConfigError, formatPath, type Problem, problemsOf, wordIssue } from "./problems.ts";
+import { type Config, configSchema } from "./schema.ts";
+
+/** Everything that the operator has said, validated. */
+export interface Settings extends Environment {
+  readonly config: Config;
+  /** The variables that secret references are resolved against. */
+  readonly env: Env;
+}
+
+/**
+ * Reads and validates the environment and the configuration. `document` stands in for the file.
+ *
+ * @throws {ConfigError} with every mistake that was found.
+ */
+export async function loadSettings(env: Env, document?: unknown): Promise<Settings> {
+  const { environment, config, problems } = await inspectSettings(env, document);
+  if (config === undefined || problems.length > 0) throw new ConfigError(problems);
+  return { ...environment, config, env };
+}
+
+/** As much of the settings as could be read, with every mistake. */
+export async function inspectSettings(
+  env: Env,
+  document?: unknown,
+): Promise<{ environment: Environment; config: Config | undefined; problems: Problem[] }> {
+  const problems: Problem[] = [];
+  const environment = readEnvironment(env, problems);
+  const source = document ?? await readDocument(env, problems);
+  const config = source === undefined ? undefined : validate(source, env, problems);
+  if (environment.onDeploy && isObject(source) && source.local !== undefined) {
+    const message = "needs no sign-in, so it is refused on Deno Deploy. Remove it there.";
+    problems.push({ path: "local", message });
+  }
+  return { environment, config, problems };
+}
+
+function validate(source: unknown, env: Env, problems: Problem[]): Config | undefined {
+  const document = expandReferences(source, env, problems);
+  if (isObject(document)) {
+    const { login = {}, mcpServers } = document;
+    if (isObject(login) && Object.keys(login).length === 0) {
+      document.login = loginFromEnvironment(env, problems);
+    }
+    if (isObject(mcpServers)) document.mcpServers = withoutStdioServers(mcpServers, problems);
+    problems.push(...crossCheck(document, env));
+    // Parsed apart, so that a mistake in another section does not hide theirs.
+    const credentials = configSchema.shape.credentials.safeParse(document.credentials).data;
+    const logins = configSchema.shape.login.safeParse(document.login).data;
+    if (logins) problems.push(...namespaceProblems(logins));
+    if (credentials && logins) problems.push(...credentialProblems({ credentials, login: logins }));
+  }
+  const result = configSchema.safeParse(document, { error: wordIssue });
+  // A setting whose reference failed is not blamed again for the gap that this left.
+  const reported = new Set(problems.map(({ path }) => path));
+  const found = result.error?.issues.flatMap(problemsOf) ?? [];
+  problems.push(...found.filter(({ path }) => !reported.has(path)));
+  return result.data;
+}
+
+/** A pasted stdio entry gets one message that helps, in place of one for each of its keys. */
+function withoutStdioServers(servers: JsonObject, problems: Problem[]): JsonObject {
+  return Object.fromEntries(
+    Object.entries(servers).filter(([name, server]) => {
+      if (!isObject(server) || !("command" in server || server.type === "stdio")) return true;
+      problems.push({
+        path: formatPath(["mcpServers", name, "command"]),
+        message: "describes a stdio server, and the gateway starts no processes. Put an HTTP " +
+          'bridge in front of it (supergateway or mcp-proxy, say) and give the bridge\'s "url".',
+      });
+      return false;
+    }),
+  );
+}

@@ -1,0 +1,162 @@
+import type { Audit } from "../../audit/audit.ts";
+import { type Actor, actorOf, type AuditFacts } from "../../audit/event.ts";
+import type { Clock } from "../../base/clock.ts";
+import { randomId } from "../../base/crypto/random.ts";
+import { type Blob, CONFLICT, readBlob, type Store, writeBlob } from "../../base/store/mod.ts";
+import { type CallToApprove, fingerprintOf } from "./call.ts";
+import { type Approval, APPROVAL_INDEX, APPROVALS, indexPrefixOf } from "./records.ts";
+import { ApprovalRefusal } from "./refusal.ts";
+import { type ApprovalViewer, approverFor, permissionOf, requesterOf } from "./permissions.ts";
+
+export interface ApprovalsOptions {
+  readonly clock: Clock;
+  readonly audit: Audit;
+  readonly origin: string;
+  /** The names of the providers at which a browser can sign in. */
+  readonly logins: readonly string[];
+  readonly lifetimeMs: number;
+  readonly maxOpen: number;
+  /** Whether its backend was removed, or given another URL, since a request was made. */
+  readonly hasEnded?: (approval: Approval) => boolean;
+}
+
+/** What the call's own audit event says of it. */
+export type CallFacts = Omit<AuditFacts, "outcome">;
+
+/** A request's life: pending, then denied or approved, then used. Each step is atomic and audited. */
+export class Approvals {
+  readonly #store: Store;
+  readonly #options: ApprovalsOptions;
+
+  constructor(store: Store, options: ApprovalsOptions) {
+    this.#store = store;
+    this.#options = options;
+  }
+
+  /** The page of a request. Knowing it gives no right to see or decide anything. */
+  linkTo({ id }: Pick<Approval, "id">): string {
+    return `${this.#options.origin}/approvals/${id}`;
+  }
+
+  /** The request, unless it has expired. `id` may be any text. */
+  async find(id: string): Promise<Approval | undefined> {
+    const found = /^[0-9a-f]{32}$/.test(id) ? await this.#store.get(APPROVALS, id) : undefined;
+    // A denial outlasts any change.
+    return found && found.state !== "denied" && this.#options.hasEnded?.(found) ? undefined : found;
+  }
+
+  /** Its arguments as canonical JSON, unless they have expired. */
+  argumentsOf(approval: Approval): Promise<string | undefined> {
+    return readBlob(this.#store, approval.arguments);
+  }
+
+  /** The call's unused request, which is made if there is none. @throws {ApprovalRefusal} */
+  async request(
+    call: CallToApprove,
+    facts: CallFacts,
+  ): Promise<{ approval: Approval; isNew: boolean }> {
+    const id = randomId();
+    const approval = await this.#findOrMake(call, id);
+    const isNew = approval.id === id;
+    if (isNew) {
+      const outcome = `awaiting_${approval.approver}`;
+      const detail = this.linkTo(approval);
+      this.#options.audit.record({ ...facts, action: "approval.request", outcome, detail });
+    }
+    return { approval, isNew };
+  }
+
+  /** `forbidden` if this is not the viewer's to say; `late` if it is no longer pending. */
+  async decide(
+    approval: Approval,
+    state: "approved" | "denied",
+    { viewer, traceId }: { viewer: ApprovalViewer; traceId: string },
+  ): Promise<"done" | "forbidden" | "late"> {
+    const actor = { traceId, ...actorOf(viewer.principal) };
+    const standing = permissionOf(approval, viewer);
+    const facts = this.#decisionFacts(approval, actor);
+    if (standing === "none" || (standing === "deny" && state === "approved")) {
+      this.#options.audit.refusal({ ...facts, outcome: "refused" });
+      return "forbidden";
+    }
+    if (!await this.#move(approval, "pending", { state, decidedBy: actor.user })) return "late";
+    this.#options.audit.record({ ...facts, outcome: state });
+    return "done";
+  }
+
+  /** Uses an approval up. Of any number of racing calls, on any instances, one gets `true`. */
+  async spend(approval: Approval, facts: CallFacts): Promise<boolean> {
+    if (!await this.#move(approval, "approved", { state: "used" })) return false;
+    const detail = this.linkTo(approval);
+    this.#options.audit.record({ ...facts, action: "approval.use", outcome: "success", detail });
+    return true;
+  }
+
+  #decisionFacts(approval: Approval, actor: Actor): CallFacts {
+    const { backend, tool, risk } = approval;
+    const detail = this.linkTo(approval);
+    return { ...actor, action: "approval.decide", backend, tool, risk, detail };
+  }
+
+  #findOrMake(call: CallToApprove, id: string): Promise<Approval> {
+    const { clock, logins, lifetimeMs, maxOpen } = this.#options;
+    const store = this.#store;
+    const { backend, tool, risk, price } = call;
+    const fingerprint = fingerprintOf(call);
+    const requester = requesterOf(call.principal, logins);
+    const key = [indexPrefixOf(requester), requester.id];
+    const requestedAt = clock.now();
+    const expiresAt = requestedAt + lifetimeMs;
+    let blob: Blob | undefined;
+    return store.contend(`approvals of ${requester.id}`, async () => {
+      const entry = await store.read(APPROVAL_INDEX, key);
+      let slots = (entry.value ?? []).filter((slot) => slot.expiresAt > clock.now());
+      const slot = slots.find((one) => one.fingerprint === fingerprint);
+      const found = slot && await this.find(slot.id);
+      if (found && found.state !== "used") return found;
+
+      slots = slots.filter((one) => one !== slot);
+      if (slots.length >= maxOpen) {
+        const all = await Promise.all(slots.map((one) => store.get(APPROVALS, one.id)));
+        slots = slots.filter((_, index) => all[index] && all[index].state !== "used");
+      }
+      if (slots.length >= maxOpen) {
+        throw new ApprovalRefusal(
+          "too_many_approvals",
+          `${maxOpen} of your calls are waiting or were denied (limits.openApprovals). ` +
+            "Nothing has run. Try again when one has been used or has expired",
+        );
+      }
+      const approval: Approval = {
+        ...{ id, requester, backend, tool, risk, price, requestedAt, expiresAt },
+        approver: approverFor(call.approver, requester),
+        arguments: blob ??= await writeBlob(store, call.arguments, expiresAt),
+        state: "pending",
+        changes: [],
+      };
+      slots.push({ fingerprint, id, expiresAt });
+      const isMade = await store.transaction().check(entry)
+        .put(APPROVAL_INDEX, key, {
+          value: slots,
+          expiresAt: Math.max(...slots.map((it) => it.expiresAt)),
+        })
+        .put(APPROVALS, id, { value: approval, expiresAt })
+        .commit();
+      return isMade ? approval : CONFLICT;
+    });
+  }
+
+  /** Whether it was this call that took the request out of the state `from`. */
+  async #move(
+    { id, expiresAt }: Approval,
+    from: Approval["state"],
+    to: Pick<Approval, "state" | "decidedBy">,
+  ): Promise<boolean> {
+    let isMoved = false;
+    await this.#store.update(APPROVALS, id, ({ value }) => {
+      isMoved = value?.state === from;
+      return value && isMoved ? { value: { ...value, ...to }, expiresAt } : undefined;
+    });
+    return isMoved;
+  }
+}

@@ -1,0 +1,149 @@
+import { BoundedCache } from "../../base/bounded_cache.ts";
+import { every, MINUTE } from "../../base/clock.ts";
+import { randomId } from "../../base/crypto/random.ts";
+import { Refusal } from "../../mcp/refusal.ts";
+import { applyChanges, EMPTY_LEDGER, usedIn } from "./ledger.ts";
+import { LEDGERS, LedgerWriter, type WriterServices } from "./ledger_writer.ts";
+import type { Tenant } from "./tenants.ts";
+
+/** A running call renews its hold well within this. After a crash, this is when the credits return. */
+const HOLD_MS = 10 * MINUTE;
+const IDLE_WRITERS = 1000;
+
+/** Credits set aside for one call. Plain data, so it can travel in the call's sealed state. */
+export interface Reservation {
+  /** The tenant and the month. */
+  readonly ledger: readonly [string, string];
+  readonly id: string;
+  readonly credits: number;
+}
+
+/** A tenant's credits this month. */
+export interface Usage {
+  /** Spent, or set aside for calls in flight. */
+  readonly used: number;
+  /** The day on which the next month's credits begin, in UTC: "2026-02-01". */
+  readonly resetsOn: string;
+}
+
+function monthOf(now: number): { month: string; resetsOn: string } {
+  const date = new Date(now);
+  const next = new Date(Date.UTC(date.getUTCFullYear(), date.getUTCMonth() + 1));
+  return { month: date.toISOString().slice(0, 7), resetsOn: next.toISOString().slice(0, 10) };
+}
+
+/** Reserves credits before a call, and settles them after. The balance is never passed. */
+export class Credits {
+  readonly #services: WriterServices;
+  readonly #writers = new Map<string, LedgerWriter>();
+  /** The reservations of the calls that are running on this instance. */
+  readonly #running = new Map<string, Reservation>();
+  readonly #covered: BoundedCache<true>;
+  #stopRenewing: (() => void) | undefined;
+
+  constructor({ store, clock, background, audit }: WriterServices) {
+    this.#services = { store, clock, background, audit };
+    this.#covered = new BoundedCache(this.#services.clock, 10_000);
+  }
+
+  /** @throws {Refusal} if the tenant's balance does not cover `credits`. */
+  async reserve({ id: tenantId, tier }: Tenant, credits: number): Promise<Reservation> {
+    const now = this.#services.clock.now();
+    const { month, resetsOn } = monthOf(now);
+    const reservation = { ledger: [tenantId, month], id: randomId().slice(16), credits } as const;
+    const balance = await this.#writerOf(reservation).write({
+      kind: "reserve",
+      id: reservation.id,
+      hold: { credits, expiresAt: now + HOLD_MS },
+      allowance: tier.creditsPerMonth,
+    });
+    if (balance === undefined) this.#covered.set(tenantId, true, MINUTE);
+    else {
+      this.#covered.delete(tenantId);
+      const explanation = `this call costs ${credits} credits, and the balance is ${balance}. ` +
+        `Credits reset on ${resetsOn}`;
+      throw new Refusal("quota_exceeded", explanation, {
+        data: { balance, cost: credits, resetsOn },
+      });
+    }
+    this.#keepRenewing(reservation);
+    return reservation;
+  }
+
+  /** Whether the tenant's last reservation on this instance, within a minute, went through. */
+  wasCoveredLately({ id }: Tenant): boolean {
+    return this.#covered.get(id) ?? false;
+  }
+
+  /** The call waits up to `waitMs` for its client. If the client never returns, it pays. */
+  async suspend(
+    reservation: Reservation,
+    { waitMs, traceId }: { waitMs: number; traceId: string },
+  ): Promise<void> {
+    this.#running.delete(reservation.id);
+    const terms = {
+      expiresAt: this.#services.clock.now() + waitMs + HOLD_MS,
+      askedIn: traceId,
+    };
+    await this.#writerOf(reservation).write({ kind: "extend", id: reservation.id, terms });
+  }
+
+  /** The call's next round runs on this instance, so a crash from here on costs the client nothing. */
+  resume(reservation: Reservation): void {
+    const terms = { expiresAt: this.#services.clock.now() + HOLD_MS };
+    this.#writerOf(reservation).writeLater({ kind: "extend", id: reservation.id, terms });
+    this.#keepRenewing(reservation);
+  }
+
+  /** Nobody waits for this: the credits are already out of the balance. */
+  commit(reservation: Reservation): void {
+    this.#running.delete(reservation.id);
+    this.#writerOf(reservation).writeLater({ kind: "commit", id: reservation.id });
+  }
+
+  /** Await this, so that the client's next call finds the credits back, on any instance. */
+  async refund(reservation: Reservation): Promise<void> {
+    this.#running.delete(reservation.id);
+    await this.#writerOf(reservation).write({ kind: "refund", id: reservation.id });
+  }
+
+  async usageOf(tenantId: string): Promise<Usage> {
+    const { store, clock } = this.#services;
+    const { month, resetsOn } = monthOf(clock.now());
+    const stored = await store.get(LEDGERS, [tenantId, month]) ?? EMPTY_LEDGER;
+    return { used: usedIn(applyChanges(stored, [], clock.now()).ledger), resetsOn };
+  }
+
+  /** Starts writing whatever is still queued. */
+  close(): void {
+    this.#stopRenewing?.();
+    for (const writer of this.#writers.values()) writer.close();
+  }
+
+  #keepRenewing(reservation: Reservation): void {
+    const { clock } = this.#services;
+    this.#running.set(reservation.id, reservation);
+    this.#stopRenewing ??= every(clock, HOLD_MS / 4, () => {
+      const terms = { expiresAt: clock.now() + HOLD_MS };
+      for (const one of this.#running.values()) {
+        this.#writerOf(one).writeLater({ kind: "extend", id: one.id, terms });
+      }
+      if (this.#running.size > 0) return;
+      this.#stopRenewing?.();
+      this.#stopRenewing = undefined;
+    });
+  }
+
+  #writerOf({ ledger }: Reservation): LedgerWriter {
+    const key = ledger.join();
+    let writer = this.#writers.get(key);
+    if (writer === undefined) {
+      for (const [oldest, candidate] of this.#writers) {
+        if (this.#writers.size < IDLE_WRITERS) break;
+        if (candidate.isIdle) this.#writers.delete(oldest);
+      }
+      this.#writers.set(key, writer = new LedgerWriter(ledger, this.#services));
+    }
+    return writer;
+  }
+}

@@ -1,0 +1,171 @@
+import type { Clock } from "../../base/clock.ts";
+import { RecentReads } from "../../base/recent_reads.ts";
+import type { Config } from "../../base/config/mod.ts";
+import { sha256 } from "../../base/crypto/hash.ts";
+import { UNKNOWN_GROUPS_REASONS } from "../../identity/identity.ts";
+import type { Principal } from "../../identity/principal.ts";
+import { isAmong, mayBeAmong } from "../policy/people_selector.ts";
+import type { Store, WatchedTable } from "../../base/store/mod.ts";
+import type { Tier, Tiers } from "./tiers.ts";
+
+/** A tenant as it is stored: what it is called, and what the operator has decided about it. */
+export interface TenantRecord {
+  readonly id: string;
+  /** An email address, a claim's value or a configured name. */
+  readonly label: string;
+  readonly createdAt: number;
+  /** The operator's setting, which outranks every other source of a tier. */
+  readonly tier?: string;
+  readonly suspended?: boolean;
+  /** Counts the operator's changes, so that a form from before the latest can be told. */
+  readonly revision?: number;
+}
+
+/** Whose rate window and credits a request draws on. */
+export interface Tenant {
+  readonly id: string;
+  readonly tier: Tier;
+  readonly suspended: boolean;
+  /** Set if the suspension is that of another tenant, which the principal may be in. It says why. */
+  readonly doubt?: string;
+}
+
+const TENANTS: WatchedTable<TenantRecord> = { name: "tenant", version: 1, isWatched: true };
+
+/** The loopback listener has no limits until the operator gives its tenant a tier. */
+const LOCAL_TIER: Tier = { name: "local" };
+
+interface Membership {
+  readonly id: string;
+  readonly label: string;
+  readonly tier: Tier;
+  /** The shared tenants that groups which are not listed could put the principal in instead. */
+  readonly possible: readonly string[];
+  readonly doubt?: string;
+}
+
+/** Tenants: one a person, unless a claim or a group makes people share one. */
+export class Tenants {
+  readonly #store: Store;
+  readonly #clock: Clock;
+  readonly #tiers: Tiers;
+  readonly #shared: Config["tenants"];
+  readonly #recent: RecentReads<TenantRecord>;
+  readonly #memberships = new WeakMap<Principal, Membership>();
+
+  constructor(
+    store: Store,
+    { clock, tiers, shared }: { clock: Clock; tiers: Tiers; shared: Config["tenants"] },
+  ) {
+    this.#store = store;
+    this.#clock = clock;
+    this.#tiers = tiers;
+    this.#shared = shared;
+    this.#recent = new RecentReads(clock, 20_000, store.witnesses(({ id }) => [[TENANTS, id]]));
+  }
+
+  /** A principal's tenant as it was at most five seconds ago. It is made at first use. */
+  async of(principal: Principal): Promise<Tenant> {
+    let membership = this.#memberships.get(principal);
+    if (membership === undefined) {
+      this.#memberships.set(principal, membership = this.#place(principal));
+    }
+    const { id, label, possible } = membership;
+    const record = await this.#recentRecord(id, label);
+    const others = possible.length > 0
+      ? await Promise.all(possible.map((name) => this.#recentRecord(name, name)))
+      : [];
+    return this.#tenantOf(membership, record, others);
+  }
+
+  /** The tenant that a principal has now, or would get at their first request. It makes none. */
+  async peek(principal: Principal): Promise<Tenant> {
+    const membership = this.#place(principal);
+    const [record, ...others] = await Promise.all(
+      [membership.id, ...membership.possible].map((id) => this.get(id)),
+    );
+    return this.#tenantOf(membership, record, others);
+  }
+
+  get(id: string): Promise<TenantRecord | undefined> {
+    return this.#store.get(TENANTS, id);
+  }
+
+  /** All tenants, in the order of their ids. */
+  async *list(after?: string): AsyncGenerator<TenantRecord> {
+    for await (const row of this.#store.scan(TENANTS, { after: after ? [after] : undefined })) {
+      yield row.value;
+    }
+  }
+
+  /** Records the operator's decision. Gives `undefined` if there is no such tenant. */
+  async change(
+    id: string,
+    changes: Pick<TenantRecord, "tier" | "suspended">,
+  ): Promise<TenantRecord | undefined> {
+    const record = await this.#store.update(
+      TENANTS,
+      id,
+      ({ value }) =>
+        value && { value: { ...value, ...changes, revision: (value.revision ?? 0) + 1 } },
+    );
+    this.#recent.forget(id);
+    return record;
+  }
+
+  #recentRecord(id: string, label: string): TenantRecord | Promise<TenantRecord | undefined> {
+    return this.#recent.get(id, () =>
+      this.#store.update(
+        TENANTS,
+        id,
+        ({ value }) => value ? undefined : { value: { id, label, createdAt: this.#clock.now() } },
+      ));
+  }
+
+  #tenantOf(
+    { id, tier, doubt }: Membership,
+    record: TenantRecord | undefined,
+    others: readonly (TenantRecord | undefined)[],
+  ): Tenant {
+    const own = {
+      id,
+      tier: this.#tiers.firstOf(record?.tier) ?? tier,
+      suspended: !!record?.suspended,
+    };
+    const isInDoubt = !own.suspended && others.some((other) => other?.suspended);
+    return isInDoubt ? { ...own, suspended: true, doubt } : own;
+  }
+
+  #place(principal: Principal): Membership {
+    const { identity, identity: { groupsDoubt } } = principal;
+    const known = this.#placeByListedGroups(principal);
+    const possible: string[] = [];
+    for (const [name, who] of Object.entries(this.#shared)) {
+      if (name === known.id) break;
+      if (mayBeAmong(identity, who)) possible.push(name);
+    }
+    const doubt = groupsDoubt &&
+      `the groups are unknown, as ${UNKNOWN_GROUPS_REASONS[groupsDoubt]}`;
+    return { ...known, possible, doubt };
+  }
+
+  #placeByListedGroups({ id, identity, machine }: Principal): Omit<Membership, "possible"> {
+    if (id === "local") return { id, label: id, tier: LOCAL_TIER };
+    const tier = this.#tiers.of(identity);
+    const shared = Object.entries(this.#shared).find(([, who]) => isAmong(identity, who));
+    if (shared !== undefined) {
+      const [name, settings] = shared;
+      return { id: name, label: name, tier: this.#tiers.firstOf(settings.tier) ?? tier };
+    }
+    const { provider, tenant: claim } = identity;
+    if (claim === undefined) {
+      return { id, label: identity.email ?? machine ?? identity.subject, tier };
+    }
+    // Two providers may use one value for unrelated organisations.
+    return {
+      id: `org_${sha256(JSON.stringify([provider, claim])).slice(0, 22)}`,
+      label: claim,
+      tier,
+    };
+  }
+}

@@ -1,0 +1,35 @@
+import { createHash } from "node:crypto";
+import { canonicalJson, type JsonObject } from "../../base/json.ts";
+
+export type PinKind = "tool" | "prompt" | "instructions";
+
+/** Something of a backend that is pinned, by the backend's own name. Instructions have none. */
+export interface EntryName {
+  readonly kind: PinKind;
+  readonly name: string;
+}
+
+/** An entry as it read at one time. */
+export interface DefinitionVersion extends EntryName {
+  /** Canonical JSON. */
+  readonly text: string;
+  readonly fingerprint: string;
+}
+
+/** SHA-256 in hex, whole: a backend writes both forms, so a short one would let it seek a collision. */
+export function digestOf(text: string): string {
+  return createHash("sha256").update(text).digest("hex");
+}
+
+/** Every field counts, because the gateway relays every field and cannot know which a host shows. */
+export function definitionOf({ kind, name }: EntryName, definition: JsonObject): DefinitionVersion {
+  const text = canonicalJson(kind === "instructions" ? definition : { ...definition, name });
+  return { kind, name, text, fingerprint: digestOf(`${kind}\n${text}`) };
+}
+
+/** An entry as the command line's operand and flag. A name that a shell would interpret is left out. */
+export function operandOf(backend: string, { kind, name }: EntryName): string {
+  if (kind === "instructions") return `${backend} --instructions`;
+  const safe = /^[\w./-]{1,64}$/.test(name) ? name : "NAME";
+  return `${backend}.${safe}${kind === "prompt" ? " --prompt" : ""}`;
+}

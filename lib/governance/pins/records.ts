@@ -1,0 +1,66 @@
+import type { AuditFacts } from "../../audit/event.ts";
+import { sha256 } from "../../base/crypto/hash.ts";
+import type { RecordId, Table } from "../../base/store/mod.ts";
+import type { DefinitionVersion, EntryName } from "./definitions.ts";
+import type { TextRef } from "./texts.ts";
+
+/** The one small record of a backend. Its existence is what ends "first". */
+export interface PinHead {
+  /** Raised by each decision of an operator. An instance reloads only when it differs. */
+  readonly version: number;
+  readonly pinnedAt: number;
+  /** The first catalog: its fingerprints, and its whole forms, which only a diff needs. */
+  readonly fingerprints: TextRef;
+  readonly forms: TextRef;
+  readonly waitingForms: number;
+  readonly waitingLength: number;
+  /** Whether a form went unrecorded for want of room, since the last decision. */
+  readonly overflowed?: boolean;
+}
+
+export interface StoredDefinition {
+  readonly fingerprint: string;
+  readonly text: TextRef;
+  /** When it was first seen or, once approved, when that was. */
+  readonly at: number;
+}
+
+/** What has happened to one entry since the first catalog. */
+export interface PinEntry extends EntryName {
+  readonly approved: readonly StoredDefinition[];
+  readonly waiting: readonly StoredDefinition[];
+  /** The fingerprint of its form in the first catalog, if that was withdrawn. */
+  readonly withdrawn?: string;
+  readonly overflowed?: boolean;
+}
+
+/** By backend. */
+export const HEADS: Table<PinHead> = { name: "pin", version: 1 };
+/** By backend, and hash of kind and name. */
+export const ENTRIES: Table<PinEntry> = { name: "pin_entry", version: 1 };
+
+export function entryId(backend: string, { kind, name }: EntryName): RecordId {
+  return [backend, sha256(`${kind} ${name}`)];
+}
+
+export function blankEntry({ kind, name }: EntryName): PinEntry {
+  return { kind, name, approved: [], waiting: [] };
+}
+
+/** An entry's form in the first catalog, unless that was withdrawn. */
+export function originalDefinitions(
+  first: readonly DefinitionVersion[],
+  entry: PinEntry,
+): DefinitionVersion[] {
+  return first.filter(({ kind, name, fingerprint }) =>
+    kind === entry.kind && name === entry.name && fingerprint !== entry.withdrawn
+  );
+}
+
+/** The fields by which an audit event names a form. */
+export function definitionFacts(
+  backend: string,
+  { kind, name, fingerprint }: EntryName & { fingerprint: string },
+): Pick<AuditFacts, "backend" | "tool" | "detail"> {
+  return { backend, tool: name.slice(0, 200) || undefined, detail: `${kind} ${fingerprint}` };
+}

@@ -1,0 +1,113 @@
+import { matchesGlob } from "../../base/glob.ts";
+import type { AccessRule } from "../../base/config/mod.ts";
+import { UNKNOWN_GROUPS_REASONS } from "../../identity/identity.ts";
+import type { Principal } from "../../identity/principal.ts";
+import { allowMatches, denyMatches, parsePattern, type Pattern } from "./patterns.ts";
+import { uriInterpretations, uriVariants } from "./uri_variants.ts";
+import { isAmong, mayBeAmong } from "./people_selector.ts";
+
+/** Whether something may be used, and which pattern of which rule says so. */
+export interface AccessVerdict {
+  readonly allowed: boolean;
+  /** Absent where no rule matched, or there are no rules. */
+  readonly because?: { readonly rule: number; readonly pattern: string };
+  /** Why it is unknown whether the rule that denies applies. */
+  readonly doubt?: string;
+}
+
+interface Clause extends Pattern {
+  readonly rule?: number;
+}
+
+const EVERYTHING: Clause = parsePattern("*");
+
+function verdict(allowed: boolean, clause: Clause | undefined): AccessVerdict {
+  if (clause?.rule === undefined) return { allowed };
+  return { allowed, because: { rule: clause.rule, pattern: clause.text } };
+}
+
+function namesMachine(
+  { provider, clients }: AccessRule,
+  { machine, identity }: Principal,
+): boolean {
+  return machine !== undefined && clients.includes(machine) &&
+    (provider === undefined || provider === identity.provider);
+}
+
+function applies(rule: AccessRule, principal: Principal): boolean {
+  const { provider, groups, emails, clients } = rule;
+  const isForWholeProvider = groups.length + emails.length + clients.length === 0;
+  if (isForWholeProvider) return provider === principal.identity.provider;
+  return namesMachine(rule, principal) || isAmong(principal.identity, rule);
+}
+
+/** What the `access` rules give one principal. */
+export class AccessRights {
+  /** False for someone with no verified email whom no rule names as a machine client. */
+  readonly isRecognised: boolean;
+  readonly #allows: Clause[] = [];
+  readonly #denies: Clause[] = [];
+  /** Of rules about groups that the principal may be in. */
+  readonly #doubtedDenies: Clause[] = [];
+  readonly #doubt?: string;
+
+  constructor(principal: Principal, rules: readonly AccessRule[] | undefined) {
+    const isNamed = rules?.some((rule) => namesMachine(rule, principal)) ?? false;
+    // Whoever reaches the loopback listener runs the gateway, unless a rule says otherwise.
+    const isOperator = principal.id === "local" && !isNamed;
+    this.isRecognised = principal.identity.email !== undefined || isNamed || isOperator;
+    if (rules === undefined || isOperator) this.#allows.push(EVERYTHING);
+    const { identity, identity: { groupsDoubt } } = principal;
+    this.#doubt = groupsDoubt &&
+      `the groups are unknown, as ${UNKNOWN_GROUPS_REASONS[groupsDoubt]}`;
+    for (const [rule, terms] of rules?.entries() ?? []) {
+      const clauses = (texts: string[]): Clause[] =>
+        texts.map((text) => ({ ...parsePattern(text), rule }));
+      if (applies(terms, principal)) {
+        this.#allows.push(...clauses(terms.allow));
+        this.#denies.push(...clauses(terms.deny));
+      } else if (mayBeAmong(identity, terms)) this.#doubtedDenies.push(...clauses(terms.deny));
+    }
+  }
+
+  /** Whether anything at all of a backend could be allowed. */
+  mayReach(backend: string): boolean {
+    const shuts = (clause: Clause): boolean =>
+      clause.name === "*" && denyMatches(clause, backend, "");
+    return this.isRecognised &&
+      this.#allows.some((clause) => matchesGlob(clause.backend, backend)) &&
+      !this.#denies.some(shuts) && !this.#doubtedDenies.some(shuts);
+  }
+
+  /** Why some backend may be out of reach that known groups would open. */
+  get doubtOfReach(): string | undefined {
+    return this.#doubtedDenies.some(({ name }) => name === "*") ? this.#doubt : undefined;
+  }
+
+  /** Judges a tool or a prompt by the backend's own name for it. A deny wins. */
+  judge(backend: string, name: string): AccessVerdict {
+    return this.#judge(backend, { denyAny: [name], allowAll: [name] });
+  }
+
+  /** Judges a resource, so that no other spelling of its URI gets past a rule. */
+  judgeUri(backend: string, uri: string): AccessVerdict {
+    const isNamed = this.#allows.some((clause) =>
+      clause.name === uri && !uri.includes("*") && allowMatches(clause, backend, uri)
+    );
+    const allowAll = isNamed ? [uri] : uriInterpretations(uri);
+    return this.#judge(backend, { denyAny: uriVariants(uri), allowAll });
+  }
+
+  #judge(backend: string, names: { denyAny: string[]; allowAll: string[] }): AccessVerdict {
+    const denies = (clause: Clause): boolean =>
+      names.denyAny.some((name) => denyMatches(clause, backend, name));
+    const deny = this.#denies.find(denies);
+    if (deny !== undefined || !this.isRecognised) return verdict(false, deny);
+    const allow = this.#allows.find((clause) =>
+      names.allowAll.every((name) => allowMatches(clause, backend, name))
+    );
+    const doubted = allow && this.#doubtedDenies.find(denies);
+    if (doubted) return { ...verdict(false, doubted), doubt: this.#doubt };
+    return verdict(allow !== undefined, allow);
+  }
+}

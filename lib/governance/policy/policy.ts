@@ -1,0 +1,130 @@
+import type { JsonObject } from "../../base/json.ts";
+import type { Config, ToolConfig } from "../../base/config/mod.ts";
+import type { Principal } from "../../identity/principal.ts";
+import type { Scope } from "../../identity/scopes.ts";
+import { quoted } from "../../mcp/errors.ts";
+import { AccessRights, type AccessVerdict } from "./access.ts";
+import { priceOf, valuesInUse } from "./arguments.ts";
+import { Refusal } from "../../mcp/refusal.ts";
+
+/** A tool, prompt, resource or template, in its backend's own words. */
+export interface PolicyTarget {
+  readonly backend: { readonly name: string };
+  readonly kind: "tools" | "prompts" | "resources" | "resourceTemplates";
+  readonly name: string;
+  /** For a tool, the operator's rule. */
+  readonly rule?: ToolConfig;
+}
+
+/** Who asks, and in which tier. */
+export interface PolicyCaller {
+  readonly principal: Principal;
+  readonly tenant: { readonly tier: { readonly name: string } };
+}
+
+/** What may be done about one use of one thing. */
+export interface Decision {
+  /** Absent if the use may go ahead. */
+  readonly refusal?: Refusal;
+  /** What the `access` rules say. In shadow mode a "no" here refuses nothing. */
+  readonly access: AccessVerdict;
+  /** In credits. */
+  readonly price: number;
+}
+
+function forbidden(name: string, doubt: string | undefined): Refusal {
+  const refused = `the access rules do not let you use ${quoted(name)}`;
+  if (doubt === undefined) return new Refusal("forbidden_scope", refused);
+  return new Refusal("forbidden_scope", `${refused}: a rule denies a group, and ${doubt}`, {
+    data: { doubt },
+  });
+}
+
+function scopeFor({ rule }: PolicyTarget): Scope {
+  return rule === undefined || rule.risk === "READ_ONLY" ? "mcp:read" : "mcp:write";
+}
+
+/** Decides who may see and use what. It reads nothing but the configuration. */
+export class Policy {
+  readonly #rules: Config["access"];
+  readonly #isEnforced: boolean;
+  readonly #rights = new WeakMap<Principal, AccessRights>();
+
+  constructor({ access, accessMode }: Pick<Config, "access" | "accessMode">) {
+    this.#rules = access;
+    this.#isEnforced = accessMode === "enforce";
+  }
+
+  /** Why a principal may do no more than shake hands, if that is so. */
+  refuseStranger(principal: Principal, status?: number): Refusal | undefined {
+    if (this.#rightsOf(principal).isRecognised) return undefined;
+    return new Refusal(
+      "unverified",
+      principal.machine === undefined
+        ? "your account has no verified email address"
+        : `no access rule names the client ${quoted(principal.machine)}`,
+      { status },
+    );
+  }
+
+  /** Whether a backend may hear of a principal at all. */
+  mayReach(principal: Principal, backend: string): boolean {
+    const rights = this.#rightsOf(principal);
+    return this.#isEnforced ? rights.mayReach(backend) : rights.isRecognised;
+  }
+
+  /** For a name that may belong to a backend which the principal may not reach. */
+  refuseHidden(principal: Principal, name: string): Refusal {
+    return forbidden(name, this.#rightsOf(principal).doubtOfReach);
+  }
+
+  mayList(principal: Principal, thing: PolicyTarget): boolean {
+    return principal.scopes.includes(scopeFor(thing)) &&
+      (!this.#isEnforced || this.#access(principal, thing).allowed);
+  }
+
+  /** Access comes before scope, so that nobody is sent to step up for what they will not get. */
+  decide(
+    { principal, tenant: { tier } }: PolicyCaller,
+    thing: PolicyTarget,
+    given: JsonObject,
+  ): Decision {
+    const { rule, name, backend } = thing;
+    const access = this.#access(principal, thing);
+    const inUse = rule?.arguments ? valuesInUse(rule.arguments, given) : [];
+    const price = inUse.length === 0 ? rule?.cost ?? 0 : priceOf(rule?.cost ?? 0, inUse);
+    const scope = scopeFor(thing);
+    const reserved = inUse.find(({ tiers }) => tiers !== undefined && !tiers.includes(tier.name));
+    let refusal = this.refuseStranger(principal);
+    if (!access.allowed && this.#isEnforced) {
+      refusal ??= forbidden(`${backend.name}.${name}`, access.doubt);
+    }
+    if (!principal.scopes.includes(scope)) {
+      refusal ??= new Refusal("insufficient_scope", `this needs the scope ${scope}`, {
+        data: { scope },
+      });
+    }
+    if (reserved !== undefined) {
+      const { argument, value, tiers = [] } = reserved;
+      const explanation = `${argument}: ${quoted(value)} is for the tiers [${tiers.join(", ")}], ` +
+        `and yours is ${tier.name}`;
+      refusal ??= new Refusal("tier_denied", explanation, { data: { argument, value, tiers } });
+    }
+    return { refusal, access, price };
+  }
+
+  #access(principal: Principal, { kind, backend, name }: PolicyTarget): AccessVerdict {
+    const rights = this.#rightsOf(principal);
+    return kind === "resources"
+      ? rights.judgeUri(backend.name, name)
+      : rights.judge(backend.name, name);
+  }
+
+  #rightsOf(principal: Principal): AccessRights {
+    let rights = this.#rights.get(principal);
+    if (rights === undefined) {
+      this.#rights.set(principal, rights = new AccessRights(principal, this.#rules));
+    }
+    return rights;
+  }
+}

@@ -1,0 +1,22 @@
+import { hasEmail, type Identity } from "../identity.ts";
+import { prefixOf } from "../namespaces.ts";
+import { SignInError } from "./provider.ts";
+
+/** Whom a public provider admits. `groups` are bare, and in lower case. */
+interface Admission {
+  readonly groups: readonly string[];
+  readonly emails: readonly string[];
+  readonly everyone: boolean;
+}
+
+/** Whether any one of the three lets this identity in. */
+export function isAdmitted(identity: Identity, { groups, emails, everyone }: Admission): boolean {
+  return everyone ||
+    groups.some((group) => identity.groups.includes(`${prefixOf(identity)}${group}`)) ||
+    hasEmail(identity, emails);
+}
+
+/** The refusal does not say who would be admitted. */
+export function notAdmitted(label: string): SignInError {
+  return new SignInError("denied", `This ${label} account is not admitted to the gateway`);
+}

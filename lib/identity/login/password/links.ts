@@ -1,0 +1,104 @@
+import { type Clock, DAY, HOUR } from "../../../base/clock.ts";
+import { secretsEqual, sha256 } from "../../../base/crypto/hash.ts";
+import { randomSecret } from "../../../base/crypto/random.ts";
+import type { Identity } from "../../identity.ts";
+import { CONFLICT, type Entry, type Store, type Table } from "../../../base/store/mod.ts";
+import {
+  newAccount,
+  type PasswordAccount,
+  type PasswordAccounts,
+  withPassword,
+} from "./accounts.ts";
+import type { PasswordHash } from "./hasher.ts";
+
+/** Where a link leads. */
+export const LINK_PATH = "/password";
+
+const LIFETIMES_MS = { invite: 7 * DAY, reset: 4 * HOUR };
+const TOKEN = /^([\w-]{22})\.([\w-]{43})$/;
+
+/** What a one-time link allows. A reset holds only while the account has that `stamp`. */
+export type PasswordLinkOptions =
+  & { readonly address: string }
+  & (
+    | { readonly kind: "invite"; readonly groups: readonly string[] }
+    | { readonly kind: "reset"; readonly stamp: string }
+  );
+
+type Link = PasswordLinkOptions & { readonly secretHash: string };
+
+/** By address, so that a newer link takes the place of an older one. */
+const LINKS: Table<Link> = { name: "password_link", version: 1 };
+
+/** The operator's one-time links, with which somebody sets a password. */
+export class PasswordLinks {
+  readonly #store: Store;
+  readonly #accounts: PasswordAccounts;
+  readonly #clock: Clock;
+
+  constructor(store: Store, { accounts, clock }: { accounts: PasswordAccounts; clock: Clock }) {
+    this.#store = store;
+    this.#accounts = accounts;
+    this.#clock = clock;
+  }
+
+  async issue(terms: PasswordLinkOptions): Promise<{ token: string; expiresAt: number }> {
+    const id = nameOf(this.#accounts.provider, terms.address);
+    const secret = randomSecret();
+    const expiresAt = this.#clock.now() + LIFETIMES_MS[terms.kind];
+    const value = { ...terms, secretHash: sha256(secret) };
+    await this.#store.put(LINKS, [this.#accounts.provider, id], { value, expiresAt });
+    return { token: `${id}.${secret}`, expiresAt };
+  }
+
+  /** What a token allows, if it is still good. It spends nothing. */
+  async peek(token: string): Promise<PasswordLinkOptions | undefined> {
+    const link = (await this.#read(token))?.entry.value;
+    return link && applies(link, await this.#accounts.find(link.address)) ? link : undefined;
+  }
+
+  /**
+   * Spends a token and sets the password, both or neither. An invitation always makes a new
+   * account, so whoever had signed up with the address (`before`) gains nothing by it.
+   */
+  redeem(
+    token: string,
+    hash: PasswordHash,
+  ): Promise<{ account: PasswordAccount; before: PasswordAccount | undefined } | undefined> {
+    return this.#store.contend(`password link ${sha256(token)}`, async () => {
+      const found = await this.#read(token);
+      const link = found?.entry.value;
+      if (!found || !link) return undefined;
+      const { address } = link;
+      const holding = await this.#accounts.holding(address);
+      const before = holding.account;
+      const account = link.kind === "invite"
+        ? newAccount({ address, confirmed: true, groups: link.groups, hash })
+        : before && withPassword(before, hash);
+      if (!account || !applies(link, before)) return undefined;
+      holding.unchanged.check(found.entry).delete(LINKS, found.id);
+      return await this.#accounts.commit(holding, account) ? { account, before } : CONFLICT;
+    });
+  }
+
+  async #read(token: string): Promise<{ id: string[]; entry: Entry<Link> } | undefined> {
+    const [, name, secret] = TOKEN.exec(token) ?? [];
+    if (name === undefined) return undefined;
+    const id = [this.#accounts.provider, name];
+    const entry = await this.#store.read(LINKS, id);
+    return secretsEqual(sha256(secret), entry.value?.secretHash ?? "") ? { id, entry } : undefined;
+  }
+}
+
+/** Ends the link that somebody was sent, if they have a password account and there is one. */
+export async function withdrawLink(store: Store, { provider, email }: Identity): Promise<void> {
+  if (email !== undefined) await store.delete(LINKS, [provider, nameOf(provider, email)]);
+}
+
+function nameOf(provider: string, address: string): string {
+  return sha256(JSON.stringify([provider, address])).slice(0, 22);
+}
+
+function applies(link: PasswordLinkOptions, account: PasswordAccount | undefined): boolean {
+  return link.kind === "invite" ? !account?.confirmed : account?.stamp === link.stamp;
+}

@@ -1,0 +1,55 @@
+import type { Identity } from "../identity.ts";
+
+/** What a finished sign-in yields. */
+export interface SignIn {
+  readonly identity: Identity;
+  /** The provider's refresh token, with which the person can be checked again. */
+  readonly providerToken?: string;
+}
+
+/** One browser's attempt to sign in. */
+export interface SignInAttempt {
+  /** Public. The provider hands it back, and it finds the browser's cookie. */
+  readonly id: string;
+  /**
+   * Known only to the gateway, and sealed in that cookie. A provider derives its one-time values
+   * from it, so beginning twice gives the same request.
+   */
+  readonly secret: string;
+}
+
+/** A way to sign in. Each method throws `UnavailableError` when the provider gives no verdict. */
+export interface LoginProvider {
+  /** Its name in the configuration. */
+  readonly name: string;
+  /** What people know it as. */
+  readonly label: string;
+  /** Where to send the browser. */
+  begin(attempt: SignInAttempt): Promise<URL>;
+  /** Verifies what the browser came back with. @throws {SignInError} */
+  finish(attempt: SignInAttempt, answer: URLSearchParams): Promise<SignIn>;
+  /**
+   * Asks whether the person is still admitted, and gives `undefined` if not. If the provider says
+   * no more than that, it gives the very object `signIn.identity`, which is then not taken for news.
+   * A new token goes to `onRotated` as soon as it is known, because the old one is spent even if a
+   * later step fails.
+   */
+  recheck?(
+    signIn: Required<SignIn>,
+    onRotated: (providerToken: string) => void,
+  ): Promise<Identity | undefined>;
+  /** Whether today's configuration admits an identity from an earlier sign-in. Absent, it does. */
+  admits?(identity: Identity): boolean;
+}
+
+/** A sign-in ended without an identity. The message is public; the cause is only for the log. */
+export class SignInError extends Error {
+  override readonly name = "SignInError";
+  /** `denied`: the person or the provider said no. `invalid`: the answer cannot be trusted. */
+  readonly reason: "denied" | "invalid";
+
+  constructor(reason: SignInError["reason"], message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.reason = reason;
+  }
+}

@@ -1,0 +1,27 @@
+import type { Clock } from "../../base/clock.ts";
+import type { Identity } from "../identity.ts";
+import type { Person } from "./people.ts";
+
+/** When a person's own keys count. */
+export interface OwnKeyRules {
+  readonly clock: Clock;
+  /** How long a grant may live, and so how long a provider's word on somebody is taken. */
+  readonly maxUnseenMs: number;
+  readonly isAdmitted: (identity: Identity) => boolean;
+  /** Whether a change of the configuration has ended a key, whoever made it. */
+  readonly hasEnded?: (key: { identity: Identity; createdAt: number }) => boolean;
+}
+
+/** `ended` is for good. `unvouched` lasts until the owner next signs in. */
+export type KeyInvalidity = "ended" | "unadmitted" | "unvouched";
+
+/** Why a key that `owner` made in `generation` does not work now, if it does not. */
+export function invalidityOf(
+  owner: Person | undefined,
+  generation: number,
+  { clock, maxUnseenMs, isAdmitted }: OwnKeyRules,
+): KeyInvalidity | undefined {
+  if (owner?.generation !== generation) return "ended";
+  if (!isAdmitted(owner.identity)) return "unadmitted";
+  return owner.refused || clock.now() - owner.lastSeenAt >= maxUnseenMs ? "unvouched" : undefined;
+}

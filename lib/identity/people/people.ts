@@ -1,0 +1,182 @@
+import { type Clock, HOUR, MINUTE } from "../../base/clock.ts";
+import { RecentReads } from "../../base/recent_reads.ts";
+import { type Identity, personId } from "../identity.ts";
+import { CONFLICT, type Entry, type Store, type WatchedTable } from "../../base/store/mod.ts";
+
+const CACHED_PEOPLE = 20_000;
+/** A time further ahead than this came from a wrong clock, and must not hold back what follows. */
+const MAX_SKEW_MS = MINUTE;
+
+/** Somebody who has signed in, or has used a credential. */
+export interface Person {
+  readonly id: string;
+  /** As of their latest sign-in, or their provider's latest answer about them. */
+  readonly identity: Identity;
+  /** When `identity` was asked for. An answer to an earlier question does not replace it. */
+  readonly describedAt?: number;
+  readonly firstSeenAt: number;
+  readonly lastSeenAt: number;
+  readonly suspended: boolean;
+  /** Whether their provider has turned down a refresh since it last vouched for them. */
+  readonly refused?: boolean;
+  readonly refusedAt?: number;
+  /** Raised to end all of their browser sessions and codes at once, and the keys that they made. */
+  readonly generation: number;
+}
+
+const PEOPLE: WatchedTable<Person> = { name: "person", version: 1, isWatched: true };
+
+/** The record of each person: the one source of who they are, for their tokens, keys and pages. */
+export class People {
+  readonly #store: Store;
+  readonly #clock: Clock;
+  readonly #recent: RecentReads<Person>;
+
+  constructor(store: Store, clock: Clock) {
+    this.#store = store;
+    this.#clock = clock;
+    this.#recent = new RecentReads(
+      clock,
+      CACHED_PEOPLE,
+      store.witnesses(({ id }) => [[PEOPLE, id]]),
+    );
+  }
+
+  /** The record as it is now. */
+  get(id: string): Promise<Person | undefined> {
+    return this.#store.get(PEOPLE, id);
+  }
+
+  /** As {@link get}, for a transaction that must fail if the record changes. */
+  read(id: string): Promise<Entry<Person>> {
+    return this.#store.read(PEOPLE, id);
+  }
+
+  /** The record as it was at most five seconds ago. A person's first request makes it. */
+  recent(
+    { id, identity }: Pick<Person, "id" | "identity">,
+  ): Person | Promise<Person | undefined> {
+    return this.#recent.get(
+      id,
+      () =>
+        this.#store.update(
+          PEOPLE,
+          id,
+          ({ value }) => {
+            if (!value) return { value: this.#newcomer(id, identity) };
+            return hasNewAddress(value, identity) ? { value: { ...value, identity } } : undefined;
+          },
+        ),
+    );
+  }
+
+  /** In the order of their ids, beginning past `after`. */
+  async *list(after?: string): AsyncGenerator<Person> {
+    const rows = this.#store.scan(PEOPLE, { after: after ? [after] : undefined });
+    for await (const { value } of rows) yield value;
+  }
+
+  /** Records what a provider said of somebody when asked at `askedAt`, unless newer is known. */
+  seen(identity: Identity, askedAt: number = this.#clock.now()): Promise<Person> {
+    return this.#change(identity, ({ describedAt, refusedAt }) => ({
+      lastSeenAt: this.#clock.now(),
+      ...!this.#isAfter(describedAt, askedAt) && { identity, describedAt: askedAt },
+      ...!this.#isAfter(refusedAt, askedAt) && { refused: undefined, refusedAt: undefined },
+    }));
+  }
+
+  /** Asks a provider about somebody, who is `known` so far, and records news, or once an hour. */
+  async recheck(
+    known: Identity,
+    ask: () => Promise<Identity | undefined>,
+  ): Promise<Identity | undefined> {
+    const askedAt = this.#clock.now();
+    const answer = await ask();
+    if (answer === undefined) {
+      await this.#change(
+        known,
+        ({ describedAt }) =>
+          this.#isAfter(describedAt, askedAt)
+            ? {}
+            : { refused: true, refusedAt: this.#clock.now() },
+      );
+      return undefined;
+    }
+    const was = await this.get(personId(known));
+    // A command may have changed the record, and the tokens of this refresh should show that.
+    this.#recent.forget(personId(known));
+    const isNews = answer !== known && (was?.refused || !isSameIdentity(answer, was?.identity));
+    if (was && !isNews && askedAt - was.lastSeenAt < HOUR) return was.identity;
+    const person = answer === known
+      ? await this.#change(known, () => ({ lastSeenAt: this.#clock.now() }))
+      : await this.seen(answer, askedAt);
+    return person.identity;
+  }
+
+  /** Notes that `identity` still held at `askedAt`, so that no slower, older answer replaces it. */
+  async confirm(identity: Identity, askedAt: number): Promise<void> {
+    await this.#store.update(PEOPLE, personId(identity), ({ value }) => {
+      if (!value || !isSameIdentity(identity, value.identity)) return undefined;
+      return askedAt > (value.describedAt ?? 0)
+        ? { value: { ...value, describedAt: askedAt } }
+        : undefined;
+    });
+  }
+
+  /**
+   * Records a change that the person had no part in. `read` gives their identity from its source,
+   * after the record was read, so the last of two racing changes stays whatever the clocks say.
+   */
+  describe(id: string, read: () => Promise<Identity>): Promise<Person> {
+    return this.#store.contend(`describe ${id}`, async () => {
+      const entry = await this.read(id);
+      const identity = await read();
+      const was = entry.value ?? this.#newcomer(id, identity);
+      const value = { ...was, identity, describedAt: this.#clock.now() };
+      const isStored = await this.#store.transaction().check(entry).put(PEOPLE, id, { value })
+        .commit();
+      this.#recent.forget(id);
+      return isStored ? value : CONFLICT;
+    });
+  }
+
+  setSuspended(identity: Identity, suspended: boolean): Promise<Person> {
+    return this.#change(identity, () => ({ suspended }));
+  }
+
+  endBrowserSessions(identity: Identity): Promise<Person> {
+    return this.#change(identity, ({ generation }) => ({ generation: generation + 1 }));
+  }
+
+  async #change(identity: Identity, changes: (was: Person) => Partial<Person>): Promise<Person> {
+    const id = personId(identity);
+    let person = this.#newcomer(id, identity);
+    await this.#store.update(PEOPLE, id, ({ value = this.#newcomer(id, identity) }) => {
+      person = { ...value, ...changes(value) };
+      return { value: person };
+    });
+    this.#recent.forget(id);
+    return person;
+  }
+
+  #isAfter(time: number | undefined, askedAt: number): boolean {
+    return time !== undefined && time > askedAt && time <= this.#clock.now() + MAX_SKEW_MS;
+  }
+
+  #newcomer(id: string, identity: Identity): Person {
+    const now = this.#clock.now();
+    return { id, identity, firstSeenAt: now, lastSeenAt: now, suspended: false, generation: 0 };
+  }
+}
+
+export function isSameIdentity(one: Identity, other: Identity | undefined): boolean {
+  return JSON.stringify(one) === JSON.stringify(other);
+}
+
+/**
+ * An outside issuer's people never sign in, so only their tokens can tell of a new address, by which
+ * an operator suspends them. A login's record is left to the login: its pages act on it.
+ */
+function hasNewAddress({ identity: known }: Person, { provider, email }: Identity): boolean {
+  return URL.canParse(provider) && email !== undefined && email !== known.email;
+}

@@ -1,0 +1,164 @@
+import { AdminError } from "../../base/admin_error.ts";
+import type { JsonObject } from "../../base/json.ts";
+import { ruleFor } from "../../backends/catalog/names.ts";
+import type { BackendConfig, Config, ToolConfig } from "../../base/config/mod.ts";
+import type { Principal } from "../../identity/principal.ts";
+import { SCOPES } from "../../identity/scopes.ts";
+import { quoted } from "../../mcp/errors.ts";
+import type { Tenant } from "../../governance/metering/tenants.ts";
+import { type Decision, Policy, type PolicyTarget } from "../../governance/policy/policy.ts";
+import type { Core } from "../../../wiring/core.ts";
+import { countDefinitions } from "./pending_definitions.ts";
+
+/** A call at `/mcp` that nobody makes. */
+export interface ExplainQuery {
+  readonly principal: Principal;
+  readonly isSuspended: boolean;
+  readonly backend: string;
+  /** The backend's own name for it. */
+  readonly tool: string;
+  readonly given: JsonObject;
+}
+
+export interface PolicyVerdict {
+  /** `depends`: on something that the gateway learns only when the call is made. */
+  readonly result: "passes" | "refuses" | "depends";
+  readonly why: string;
+}
+
+export interface Explanation {
+  /** Every check, in the order of a call. A real call stops at the first that refuses. */
+  readonly checks: readonly (PolicyVerdict & { readonly name: string })[];
+  readonly tenant: Tenant;
+}
+
+type Services = Pick<Core, "settings" | "store" | "policy" | "credits" | "tenants">;
+
+const passes = (why: string): PolicyVerdict => ({ result: "passes", why });
+const refuses = (why: string): PolicyVerdict => ({ result: "refuses", why });
+const depends = (why: string): PolicyVerdict => ({ result: "depends", why });
+
+/** Puts a call to the policy that judges real ones. It writes nothing, and asks no backend. */
+export async function explain(question: ExplainQuery, services: Services): Promise<Explanation> {
+  const { settings: { config }, policy, store, credits } = services;
+  const { principal, backend, tool: name, given } = question;
+  if (!Object.hasOwn(config.mcpServers, backend)) {
+    throw new AdminError("not_found", `No backend is named ${quoted(backend)}`);
+  }
+  const server = config.mcpServers[backend];
+  const rule = ruleFor(server.tools, name);
+  const thing: PolicyTarget = { kind: "tools", backend: { name: backend }, name, rule };
+  const tenant = await services.tenants.peek(principal);
+  const decision = policy.decide({ principal, tenant }, thing, given);
+  const stranger = policy.refuseStranger(principal);
+  const checks: Record<string, PolicyVerdict | undefined> = {
+    "Suspension": suspension(question, tenant),
+    "Verified email": stranger
+      ? refuses(`They would be told: ${stranger.message}.`)
+      : passes(`The provider vouches for ${principal.identity.email}.`),
+    "Name": doubtOfName(name, server.prefix ?? `${backend}_`),
+    "Declared risk": declaration(backend, rule),
+    "Access rules": access(decision, config),
+    ...rule && {
+      ...scopeAndTier({ principal, tenant }, thing, given),
+      "Pin": pin(server, await countDefinitions(store, backend, { kind: "tool", name })),
+      "Own account": server.auth && depends(`They must have connected an account at ${backend}.`),
+      "Approval": approval(rule),
+      "Credits": balance(decision.price, tenant, (await credits.usageOf(tenant.id)).used),
+    },
+  };
+  return {
+    tenant,
+    checks: Object.entries(checks).flatMap(([name, one]) => one ? [{ name, ...one }] : []),
+  };
+}
+
+function suspension({ isSuspended }: ExplainQuery, tenant: Tenant): PolicyVerdict {
+  if (isSuspended) return refuses("This person is suspended.");
+  if (tenant.doubt) {
+    return refuses(`A tenant that they may be in is suspended, and ${tenant.doubt}.`);
+  }
+  if (tenant.suspended) return refuses(`Their tenant, ${tenant.id}, is suspended.`);
+  return passes("Neither the person nor their tenant is suspended.");
+}
+
+/** A wildcard would let the name that clients see pass, where a rule denies the real one. */
+function doubtOfName(name: string, prefix: string): PolicyVerdict | undefined {
+  if (prefix === "" || !name.startsWith(prefix)) return undefined;
+  return depends(`Rules judge the backend's own name. If "${prefix}" is the prefix, leave it out.`);
+}
+
+function declaration(backend: string, rule: ToolConfig | undefined): PolicyVerdict {
+  if (rule === undefined) {
+    return refuses(`Nothing in mcpServers.${backend}.tools gives it a risk, so it is not offered.`);
+  }
+  return rule.localOnly
+    ? refuses("It is localOnly, so only the loopback listener offers it.")
+    : passes(`It is declared as ${rule.risk}.`);
+}
+
+function access({ access: { allowed, because, doubt } }: Decision, config: Config): PolicyVerdict {
+  if (config.access === undefined) return passes("There are no rules, so none stands in the way.");
+  const unsure = doubt ? ` to a group that they may be in: ${doubt}` : "";
+  const why = because
+    ? `The rule access[${because.rule}] ${
+      allowed ? "allows" : "denies"
+    } "${because.pattern}"${unsure}.`
+    : "No rule that applies to them allows it.";
+  if (allowed) return passes(why);
+  if (config.accessMode === "enforce") return refuses(why);
+  return passes(`${why} In shadow mode that refuses nothing, and is noted in the audit event.`);
+}
+
+/** A decision names only its first refusal, so each of these is asked for with the others lifted. */
+function scopeAndTier(
+  { principal, tenant }: { principal: Principal; tenant: Tenant },
+  thing: PolicyTarget,
+  given: JsonObject,
+): Record<string, PolicyVerdict> {
+  const open = new Policy({ access: undefined, accessMode: "enforce" });
+  const known = { ...principal, identity: { ...principal.identity, email: "" } };
+  const scope = open.decide({ principal: known, tenant }, thing, {}).refusal;
+  const tier =
+    open.decide({ principal: { ...known, scopes: SCOPES }, tenant }, thing, given).refusal;
+  return {
+    "Scope": scope
+      ? refuses(`They would be told: ${scope.message}.`)
+      : passes(`It is covered by ${principal.scopes.join(" and ")}.`),
+    "Tier": tier
+      ? refuses(`They would be told: ${tier.message}.`)
+      : passes(`Their tier, ${tenant.tier.name}, may use these arguments.`),
+  };
+}
+
+function pin(
+  { pin }: BackendConfig,
+  forms: Awaited<ReturnType<typeof countDefinitions>>,
+): PolicyVerdict {
+  if (pin === "off") return passes("The backend is not pinned.");
+  if (pin === "warn") {
+    const news = forms?.waiting ? "A change waits for review, but" : "The backend is pinned, and";
+    return passes(`${news} with "warn" nothing is withheld.`);
+  }
+  if (forms === undefined) return passes("Nothing is pinned yet: the first catalog is trusted.");
+  if (forms.approved === 0) return refuses("No form of it is approved, so it is withheld.");
+  return forms.waiting === 0
+    ? passes("It is approved, and no change waits.")
+    : depends("A changed form waits for review. It is withheld while the backend sends that one.");
+}
+
+function approval(rule: ToolConfig): PolicyVerdict {
+  if (rule.approval === undefined) return passes("It needs none.");
+  const who = rule.approval === "admin" ? "an administrator" : "the person";
+  return depends(`Each call waits until ${who} approves its arguments.`);
+}
+
+function balance(price: number, { tier }: Tenant, used: number): PolicyVerdict {
+  if (price === 0) return passes("It is free.");
+  if (tier.creditsPerMonth === undefined) {
+    return passes(`It costs ${price} credits, and the tier ${tier.name} has no limit.`);
+  }
+  const left = Math.max(0, tier.creditsPerMonth - used);
+  const why = `It costs ${price} credits, and ${left} of ${tier.creditsPerMonth} are left.`;
+  return price > left ? refuses(why) : passes(why);
+}

@@ -1,0 +1,150 @@
+import type { Actor } from "../../audit/event.ts";
+import { AdminError } from "../../base/admin_error.ts";
+import { personId } from "../../identity/identity.ts";
+import { normalEmail } from "../../identity/login/claims.ts";
+import type { PasswordAccount } from "../../identity/login/password/accounts.ts";
+import { LINK_PATH, type PasswordLinkOptions } from "../../identity/login/password/links.ts";
+import { openPasswords, type Passwords } from "../../identity/login/password/mod.ts";
+import { People, type Person } from "../../identity/people/people.ts";
+import type { Core } from "../../../wiring/core.ts";
+
+const MAX_GROUPS = 100;
+const GROUP = /^\P{C}{1,200}$/u;
+
+type Services = Pick<Core, "store" | "clock" | "audit" | "settings">;
+
+/** A one-time link, to be sent to `address` and nowhere else. */
+export interface IssuedLink {
+  readonly address: string;
+  readonly url: string;
+  readonly expiresAt: number;
+  /** The unconfirmed account that holds the address, and that an invitation will replace. */
+  readonly replaces?: string;
+}
+
+/** What an operator does to password accounts. Every method may throw {@link AdminError}. */
+export class PasswordAdmin {
+  readonly #services: Services;
+  readonly #passwords: Passwords;
+
+  constructor(services: Services) {
+    const passwords = openPasswords(services.settings.config.login, services);
+    if (!passwords) {
+      throw new AdminError("invalid", 'The configuration has no login of the type "password"');
+    }
+    this.#services = services;
+    this.#passwords = passwords;
+  }
+
+  async invite(typed: string, groups: readonly string[], actor: Actor): Promise<IssuedLink> {
+    const address = addressOf(typed);
+    const holder = await this.#passwords.accounts.find(address);
+    if (holder?.confirmed) {
+      throw new AdminError("invalid", `${address} has an account. Reset its password instead`);
+    }
+    const link = await this.#issue({ kind: "invite", address, groups: checked(groups) }, actor);
+    return { ...link, replaces: holder && this.#idOf(holder) };
+  }
+
+  /** Not for an unconfirmed account: the address's owner would be handed one that another made. */
+  async reset(typed: string, actor: Actor): Promise<IssuedLink> {
+    const address = addressOf(typed);
+    const { confirmed, stamp } = existing(await this.#passwords.accounts.find(address), address);
+    if (!confirmed) throw unconfirmed(address);
+    return await this.#issue({ kind: "reset", address, stamp }, actor);
+  }
+
+  /** `id` is what the address's owner reads on their own account page, and so ties the two. */
+  confirm(typed: string, id: string, actor: Actor): Promise<Person> {
+    return this.#change(typed, { ...actor, action: "user.confirm" }, (account) => {
+      if (this.#idOf(account) === id) return { ...account, confirmed: true };
+      throw new AdminError(
+        "invalid",
+        `${account.address} is held by another account than ${id}. ` +
+          "If somebody else signed up with it, invite its owner",
+      );
+    });
+  }
+
+  /** Not for an unconfirmed account: whoever typed the address would get its owner's groups. */
+  setGroups(typed: string, groups: readonly string[], actor: Actor): Promise<Person> {
+    return this.#change(typed, { ...actor, action: "user.set_groups" }, (account) => {
+      if (!account.confirmed) throw unconfirmed(account.address);
+      return { ...account, groups: checked(groups) };
+    });
+  }
+
+  isSignUpOpen(): Promise<boolean> {
+    return this.#passwords.signUp.isOpen();
+  }
+
+  async setSignUp(isOpen: boolean, actor: Actor): Promise<void> {
+    await this.#passwords.signUp.set(isOpen);
+    const action = isOpen ? "sign_up.open" : "sign_up.close";
+    this.#services.audit.record({ ...actor, action, outcome: "success" });
+  }
+
+  async #issue(terms: PasswordLinkOptions, actor: Actor): Promise<IssuedLink> {
+    const { audit, settings: { origin } } = this.#services;
+    const { token, expiresAt } = await this.#passwords.links.issue(terms);
+    const detail = terms.kind === "invite" ? described(terms) : terms.address;
+    audit.record({ ...actor, action: `user.${terms.kind}`, outcome: "success", detail });
+    return { address: terms.address, url: `${origin}${LINK_PATH}?token=${token}`, expiresAt };
+  }
+
+  async #change(
+    typed: string,
+    facts: Actor & { action: string },
+    change: (account: PasswordAccount) => PasswordAccount,
+  ): Promise<Person> {
+    const { store, clock, audit } = this.#services;
+    const { accounts } = this.#passwords;
+    const address = addressOf(typed);
+    const account = existing(await accounts.change(address, (was) => was && change(was)), address);
+    const detail = `${this.#idOf(account)} ${described(account)}`;
+    audit.record({ ...facts, outcome: "success", detail });
+    return await new People(store, clock).describe(
+      this.#idOf(account),
+      async () => accounts.identityOf(await accounts.get(account.subject) ?? account),
+    );
+  }
+
+  #idOf(account: PasswordAccount): string {
+    return personId(this.#passwords.accounts.identityOf(account));
+  }
+}
+
+function described({ address, groups }: Pick<PasswordAccount, "address" | "groups">): string {
+  return `${address}, groups: ${groups.join(",") || "none"}`;
+}
+
+function addressOf(typed: string): string {
+  const address = normalEmail(typed);
+  if (address === undefined) throw new AdminError("invalid", `"${typed}" is no email address`);
+  return address;
+}
+
+function existing(account: PasswordAccount | undefined, address: string): PasswordAccount {
+  if (account === undefined) {
+    throw new AdminError("not_found", `${address} has no password account`);
+  }
+  return account;
+}
+
+function unconfirmed(address: string): AdminError {
+  return new AdminError(
+    "invalid",
+    `${address} is not confirmed, so anybody may have made its account. ` +
+      "Confirm it first, or invite its owner",
+  );
+}
+
+function checked(groups: readonly string[]): string[] {
+  if (groups.length <= MAX_GROUPS && groups.every((group) => GROUP.test(group))) {
+    return [...new Set(groups)];
+  }
+  throw new AdminError(
+    "invalid",
+    `An account has up to ${MAX_GROUPS} groups, each of 1 to 200 printable characters`,
+  );
+}

@@ -1,0 +1,100 @@
+import { personHolder } from "../../identity/api_keys/holder.ts";
+import { redactText } from "../../audit/redact.ts";
+import { AdminError } from "../../base/admin_error.ts";
+import { type Identity, personId } from "../../identity/identity.ts";
+import { normalEmail } from "../../identity/login/claims.ts";
+import { openPasswords, type Passwords } from "../../identity/login/password/mod.ts";
+import { People, type Person } from "../../identity/people/people.ts";
+import type { Core } from "../../../wiring/core.ts";
+import { type Page, pageOf, type PageQuery, wordMatcher } from "./paging.ts";
+
+type Services = Pick<Core, "store" | "clock" | "audit" | "settings" | "apiKeys">;
+
+export interface PersonReport extends Person {
+  /** What they typed at sign-up, for as long as nobody has vouched for it. */
+  readonly unconfirmedAddress?: string;
+}
+
+/** Finds people for an operator, however they sign in. */
+export class PeopleAdmin {
+  readonly #services: Services;
+  readonly #people: People;
+  readonly #passwords: Passwords | undefined;
+
+  constructor(services: Services) {
+    this.#services = services;
+    this.#people = new People(services.store, services.clock);
+    this.#passwords = openPasswords(services.settings.config.login, services);
+  }
+
+  async *list(after?: string): AsyncGenerator<PersonReport> {
+    for await (const person of this.#people.list(after)) yield await this.#report(person);
+  }
+
+  search({ text, after }: PageQuery): Promise<Page<PersonReport>> {
+    return pageOf(this.list(after), {
+      cursorOf: ({ id }) => id,
+      isWanted: wordMatcher(
+        text,
+        ({ id, identity: { email, name, provider, groups }, ...person }) => [
+          ...[id, email, name, provider, ...groups],
+          person.suspended && "suspended",
+          person.unconfirmedAddress && `unconfirmed ${person.unconfirmedAddress}`,
+        ],
+      ),
+    });
+  }
+
+  /** @throws {AdminError} */
+  async show(id: string): Promise<PersonReport> {
+    const person = await this.#get(id);
+    if (person === undefined) throw nobody(id);
+    return await this.#report(person);
+  }
+
+  /**
+   * `name` is a person's id, or an address, which stands for everybody who has it verified, at any
+   * provider. Either takes in the keys that were made for the address. @throws {AdminError}
+   */
+  async find(name: string): Promise<Identity[]> {
+    const found = new Map<string, Identity>();
+    let email = normalEmail(name);
+    if (email === undefined) {
+      const person = await this.#get(name);
+      if (person) found.set(person.id, person.identity);
+      email = person?.identity.email;
+    } else {
+      for await (const { id, identity } of this.#people.list()) {
+        if (identity.email === email) found.set(id, identity);
+      }
+    }
+    if (email !== undefined) {
+      // A key that has never been used has made no record yet.
+      const { identity } = personHolder(email);
+      const holder = personId(identity);
+      const isKnown = await this.#people.get(holder) !== undefined ||
+        !(await this.#services.apiKeys.list(holder).next()).done;
+      if (isKnown) found.set(holder, identity);
+    }
+    if (found.size > 0) return [...found.values()];
+    throw nobody(name);
+  }
+
+  async #get(id: string): Promise<Person | undefined> {
+    return /^[\w-]{1,64}$/.test(id) ? await this.#people.get(id) : undefined;
+  }
+
+  async #report(person: Person): Promise<PersonReport> {
+    const { provider, subject, email } = person.identity;
+    const accounts = this.#passwords?.accounts;
+    if (email !== undefined || provider !== accounts?.provider) return person;
+    return { ...person, unconfirmedAddress: (await accounts.get(subject))?.address };
+  }
+}
+
+function nobody(name: string): AdminError {
+  return new AdminError(
+    "not_found",
+    `Nobody has the id or the verified address "${redactText(name)}"`,
+  );
+}

@@ -1,0 +1,68 @@
+import { APPROVAL_INDEX, APPROVALS, indexPrefixOf } from "../../governance/approvals/records.ts";
+import type { Actor } from "../../audit/event.ts";
+import { AdminError } from "../../base/admin_error.ts";
+import { type Identity, personId } from "../../identity/identity.ts";
+import { signOutEverywhere } from "../../identity/oauth/sign_out.ts";
+import { People } from "../../identity/people/people.ts";
+import type { Core } from "../../../wiring/core.ts";
+import type { Store } from "../../base/store/mod.ts";
+import { type GrantAdmin, revocationReason } from "./grants.ts";
+
+export interface RevocationParts {
+  readonly grants: GrantAdmin;
+  /** Pass the server's own, and a change holds on this instance at once. */
+  readonly people?: People;
+}
+
+/** How much of one person's was ended, besides their browser sessions and codes. */
+export interface RevokedCounts {
+  readonly grants: number;
+  readonly keys: number;
+  readonly approvals: number;
+}
+
+/** Ends a person's browser sessions, codes, grants, keys and approvals. It is safe to repeat. */
+export function personRevoker(
+  { store, clock, apiKeys }: Pick<Core, "store" | "clock" | "apiKeys">,
+  { grants, people = new People(store, clock) }: RevocationParts,
+): (identity: Identity, actor: Actor) => Promise<RevokedCounts> {
+  const signOut = signOutEverywhere(store, { people, grants: grants.grants });
+
+  async function endKey(id: string, actor: Actor): Promise<void> {
+    try {
+      await apiKeys.revoke(id, actor);
+    } catch (error) {
+      // Another request, such as the other half of a double click, has revoked it since the listing.
+      if (!(error instanceof AdminError)) throw error;
+    }
+  }
+
+  return async (identity, actor) => {
+    const userId = personId(identity);
+    const { length } = await Array.fromAsync(grants.list({ userId }));
+    await signOut(identity, revocationReason(actor));
+    const keys = await Array.fromAsync(apiKeys.list(userId));
+    for (const { id } of keys) await endKey(id, actor);
+    const approvals = await denyApprovals(store, identity, actor);
+    return { grants: length, keys: keys.length, approvals };
+  };
+}
+
+/** Also those that are approved but unused, which the same client could spend after a sign-in. */
+async function denyApprovals(store: Store, identity: Identity, actor: Actor): Promise<number> {
+  const id = personId(identity);
+  const decidedBy = actor.user ?? "the operator";
+  let count = 0;
+  for (const shelf of new Set([id, indexPrefixOf({ id, email: identity.email, signsIn: false })])) {
+    for (const slot of await store.get(APPROVAL_INDEX, [shelf, id]) ?? []) {
+      let wasOpen = false;
+      await store.update(APPROVALS, slot.id, ({ value, expiresAt }) => {
+        wasOpen = value?.state === "pending" || value?.state === "approved";
+        if (!value || !wasOpen) return undefined;
+        return { value: { ...value, state: "denied" as const, decidedBy }, expiresAt };
+      });
+      if (wasOpen) count++;
+    }
+  }
+  return count;
+}

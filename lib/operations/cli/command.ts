@@ -1,0 +1,54 @@
+import type { Actor } from "../../audit/event.ts";
+import type { Clock } from "../../base/clock.ts";
+import type { Env } from "../../base/config/mod.ts";
+import type { Core, CoreOptions } from "../../../wiring/core.ts";
+import type { Terminal } from "../setup/terminal.ts";
+import type { Output } from "./output.ts";
+
+/** One `--flag`. With `value`, which names its text in the help, it takes one; else it is a switch. */
+export interface Flag {
+  readonly value?: string;
+  readonly help: string;
+}
+
+export type Flags = Readonly<Record<string, Flag>>;
+
+/** What a command is given. */
+export interface CommandContext<Declared extends Flags = Flags> {
+  readonly flags: {
+    readonly [Name in keyof Declared]?: Declared[Name] extends { value: string } ? string : true;
+  };
+  /** As many as the command's `operands` ask for. */
+  readonly operands: readonly string[];
+  readonly output: Output;
+  readonly env: Env;
+  readonly clock: Clock;
+  readonly stdin: () => ReadableStream<Uint8Array>;
+  /** Present if there is a person to ask. Never with `--json`. */
+  readonly terminal?: Terminal;
+  /** What the host program supplied, for a command that opens less than `core` does. */
+  readonly host: Pick<CoreOptions, "config" | "kv" | "fetch">;
+  /** Whom the audit trail names for the changes that this run makes. */
+  readonly actor: Actor;
+  /** Loads the configuration and opens the database. A command that never calls it needs neither. */
+  readonly core: () => Promise<Core>;
+}
+
+/** What a file in `commands/` exports as `command`. */
+export interface Command<Declared extends Flags = Flags> {
+  /** Their names in the help. One in square brackets may be left out. */
+  readonly operands?: readonly string[];
+  readonly flags?: Declared;
+  /** May give an exit code. What it throws is reported, and decides the code. */
+  run(invocation: CommandContext<Declared>): Promise<number | void>;
+}
+
+/** Lets `run` know the types of the command's own flags. */
+export function defineCommand<const Declared extends Flags>(command: Command<Declared>): Command {
+  return command as Command;
+}
+
+/** The command line itself is wrong. */
+export class UsageError extends Error {
+  override readonly name = "UsageError";
+}

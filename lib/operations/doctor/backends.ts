@@ -1,0 +1,71 @@
+import { BackendDeniedError } from "../../backends/errors.ts";
+import { SECOND } from "../../base/clock.ts";
+import { matchesGlob } from "../../base/glob.ts";
+import { ruleFor } from "../../backends/catalog/names.ts";
+import type { BackendConfig } from "../../base/config/mod.ts";
+import type { Core } from "../../../wiring/core.ts";
+import { diagnoseBackend } from "./backend_problems.ts";
+import { fail, type Finding, ok, pluralize, warn } from "./finding.ts";
+import { type BackendProbe, probeBackend } from "./probe_backend.ts";
+
+const MAX_NAMED = 20;
+
+const ERAS: Readonly<Record<BackendProbe["era"], string>> = {
+  modern: "MCP 2026-07-28",
+  legacy: "MCP 2025",
+  sse: "HTTP+SSE",
+};
+
+function listed(names: readonly string[]): string {
+  const shown = names.slice(0, MAX_NAMED).map((name) => JSON.stringify(name.slice(0, 80)));
+  return shown.join(", ") + (names.length > MAX_NAMED ? ", and more" : "");
+}
+
+/** Lists a backend's tools, and holds them against what the configuration declares. */
+export async function checkBackend(
+  name: string,
+  config: BackendConfig,
+  core: Core,
+): Promise<Finding[]> {
+  const subject = `backend ${name}`;
+  const tour = await probeBackend(name, config, core);
+  if ("error" in tour) {
+    if (config.auth && tour.error instanceof BackendDeniedError) {
+      return [ok(subject, "Answers; its tools are shown only to a person who has connected")];
+    }
+    const { message, fix } = await diagnoseBackend(tour, config, core);
+    return [fail(subject, message, fix)];
+  }
+
+  const names = tour.tools.map((tool) => String(tool.name));
+  const undeclared = names.filter((tool) => ruleFor(config.tools, tool) === undefined);
+  const idle = Object.keys(config.tools)
+    .filter((pattern) => !names.some((tool) => matchesGlob(pattern, tool)));
+  const offered = `${names.length - undeclared.length} of ${
+    pluralize(names.length, "tool")
+  } declared`;
+  const findings = [ok(subject, `${ERAS[tour.era]}, listed in ${tour.ms} ms; ${offered}`)];
+  const { listSeconds } = core.settings.config.limits;
+  if (tour.ms > listSeconds * SECOND) {
+    const message = `That is longer than the ${listSeconds} s that the gateway waits for a list`;
+    findings.push(warn(subject, message, "Raise limits.listSeconds."));
+  }
+  if (undeclared.length > 0) {
+    findings.push(warn(
+      subject,
+      `Not offered, for want of a risk: ${listed(undeclared)}`,
+      `To offer one, add "NAME": { "risk": … } to mcpServers.${name}.tools.`,
+    ));
+  }
+  if (idle.length > 0) {
+    findings.push(warn(
+      subject,
+      `Declared, but matching no tool that it lists: ${listed(idle)}`,
+      "Use the backend's own names, with no prefix. Ignore this if it shows them only to some callers.",
+    ));
+  }
+  for (const reason of tour.dropped.slice(0, MAX_NAMED)) {
+    findings.push(warn(subject, reason, "Correct that tool's definition at the backend."));
+  }
+  return findings;
+}

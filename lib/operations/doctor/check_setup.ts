@@ -1,0 +1,60 @@
+import { UnavailableError } from "../../base/errors.ts";
+import { type Env, loadSettings, secretSettings } from "../../base/config/mod.ts";
+import { type Core, type CoreOptions, openCore } from "../../../wiring/core.ts";
+import { openKv } from "../../base/store/mod.ts";
+import { checkBackend } from "./backends.ts";
+import { checkDatabase, isDatabaseRemote } from "./database.ts";
+import { type Finding, warn } from "./finding.ts";
+import { mapConcurrently } from "./map_concurrently.ts";
+import { issuerChecks } from "./issuers.ts";
+import { checkProvider } from "./providers.ts";
+import { checkSecret } from "./secrets.ts";
+import { settingWarnings } from "./warnings.ts";
+
+/** Tries everything that the configuration depends on. @throws {ConfigError} */
+export async function checkSetup(options: CoreOptions & { env: Env }): Promise<Finding[]> {
+  const settings = await loadSettings(options.env, options.config);
+  const warnings = settingWarnings(settings.config, settings).map(({ path, message, fix }) =>
+    warn("configuration", `${path}: ${message}`, fix)
+  );
+  let database: Finding;
+  try {
+    using own = options.kv ? undefined : await openKv(settings.kvLocation);
+    const kv = options.kv ?? own!;
+    const findings = await withCore({ ...options, kv }, async (core) => {
+      const finding = await checkDatabase(kv, core);
+      return finding.status === "ok" ? [finding, ...await examineServices(core)] : finding;
+    });
+    if (Array.isArray(findings)) return [...warnings, ...findings];
+    database = findings;
+  } catch (error) {
+    if (!(error instanceof UnavailableError)) throw error;
+    database = isDatabaseRemote(error);
+  }
+  // The rest can still be tried, and nothing must be written under what may be the wrong key.
+  using kv = await openKv(":memory:");
+  return [...warnings, database, ...await withCore({ ...options, kv }, examineServices)];
+}
+
+async function withCore<Result>(
+  options: CoreOptions,
+  work: (core: Core) => Promise<Result>,
+): Promise<Result> {
+  const core = await openCore({ ...options, stdout() {}, stderr() {} });
+  try {
+    return await work(core);
+  } finally {
+    await core.close();
+  }
+}
+
+async function examineServices(core: Core): Promise<Finding[]> {
+  const { config } = core.settings;
+  const trials = [
+    ...secretSettings(config).map((setting) => () => checkSecret(setting, core.secrets)),
+    ...Object.entries(config.login).map(([name, one]) => () => checkProvider(name, one, core)),
+    ...issuerChecks(core),
+    ...Object.entries(config.mcpServers).map(([name, one]) => () => checkBackend(name, one, core)),
+  ];
+  return (await mapConcurrently(trials, (trial) => trial())).flat();
+}

@@ -1,0 +1,132 @@
+import { Backend } from "../../backends/backend.ts";
+import { type Caller, callerOf } from "../../backends/caller.ts";
+import { unlessAborted } from "../../backends/client.ts";
+import { BackendError } from "../../backends/errors.ts";
+import { createHeadersFor } from "../../backends/headers.ts";
+import type { Transport } from "../../backends/transport/http.ts";
+import { BackendSessionStore } from "../../backends/sessions/session_store.ts";
+import { internalRequest } from "../../backends/internal_request.ts";
+import { sessionOf } from "../../backends/sessions/session_requests.ts";
+import { Background } from "../../base/background.ts";
+import { SECOND, waitAtMost } from "../../base/clock.ts";
+import type { JsonObject } from "../../base/json.ts";
+import { Log } from "../../base/log.ts";
+import { newTraceId } from "../../base/trace_id.ts";
+import { Bus } from "../../base/bus/bus.ts";
+import { fetchSection } from "../../backends/catalog/fetch_section.ts";
+import { buildListing } from "../../backends/catalog/listing.ts";
+import type { BackendConfig } from "../../base/config/mod.ts";
+import { declared } from "../../mcp/capabilities.ts";
+import type { Core } from "../../../wiring/core.ts";
+import { Sessions } from "../../mcp/sessions/sessions.ts";
+import { openKv, Store } from "../../base/store/mod.ts";
+
+/** More than the gateway waits, so that a slow backend can be told from a dead one. */
+const EXTRA_WAIT_MS = 5 * SECOND;
+const FAREWELL_MS = 2 * SECOND;
+
+/** What a backend showed of its tools. */
+export interface BackendProbe {
+  readonly era: NonNullable<Backend["era"]>;
+  /** From the first request to the list's last page. */
+  readonly ms: number;
+  /** The usable ones, under the backend's own names. */
+  readonly tools: readonly JsonObject[];
+  /** For each malformed one, why it is left out. */
+  readonly dropped: readonly string[];
+}
+
+export interface FailedProbe {
+  readonly error: unknown;
+  /** The backend's last `WWW-Authenticate`. */
+  readonly challenge?: string;
+}
+
+/**
+ * Lists a backend's tools with the gateway's own client. Sessions are kept in a database in memory,
+ * and ended afterwards; the catalog and its pins are not involved.
+ */
+export async function probeBackend(
+  name: string,
+  config: BackendConfig,
+  core: Core,
+): Promise<BackendProbe | FailedProbe> {
+  const { clock, keys, settings: { origin, config: { limits } } } = core;
+  using kv = await openKv(":memory:");
+  const store = new Store(kv, { keys, clock });
+  const log = new Log(clock, () => {});
+  const background = new Background(log);
+  const sessions = new Sessions(store, { clock, background, limits });
+  const links = new BackendSessionStore(store, { clock, sessions });
+  const bus = new Bus(store, { clock, background });
+  const closing = new AbortController();
+  let challenge: string | undefined;
+  const services = { store, bus, clock, background, sessions, links, limits };
+  const backend = new Backend(name, { ...config, prefix: "", tools: {} }, {
+    ...services,
+    closing: closing.signal,
+    headersFor: createHeadersFor(config, core),
+    transport: {
+      async send(url, request): ReturnType<Transport["send"]> {
+        const response = await core.transport.send(url, request);
+        challenge = response.headers.get("www-authenticate") ?? challenge;
+        return response;
+      },
+    },
+  });
+  const caller = visitor(origin, newTraceId(clock.now()));
+
+  const waitMs = limits.listSeconds * SECOND + EXTRA_WAIT_MS;
+  const patience = new AbortController();
+  const cancel = clock.after(waitMs, () => {
+    patience.abort(new BackendError(name, `gave no list within ${waitMs / SECOND} seconds`));
+  });
+  try {
+    const options = { caller, signal: patience.signal, limits };
+    const began = performance.now();
+    const { capabilities } = await unlessAborted(
+      options.signal,
+      backend.describe(caller, options.signal),
+    );
+    const { entries } = declared(capabilities as JsonObject, "tools") === undefined
+      ? { entries: [] }
+      : await unlessAborted(options.signal, fetchSection(backend, "tools", options));
+    const ms = Math.round(performance.now() - began);
+    return { era: backend.era!, ms, ...sort(entries, backend, core) };
+  } catch (error) {
+    return { error, challenge };
+  } finally {
+    cancel();
+    for (const link of await links.of((await sessionOf(caller, sessions)).key)) {
+      background.run("close a backend session", backend.legacy.close(link));
+    }
+    await waitAtMost(clock, FAREWELL_MS, background.idle());
+    closing.abort();
+    bus.close();
+  }
+}
+
+/** With no rules, the catalog's own code calls every usable tool undeclared. */
+function sort(
+  entries: readonly unknown[],
+  backend: Backend,
+  { clock }: Core,
+): Pick<BackendProbe, "tools" | "dropped"> {
+  const dropped: string[] = [];
+  const log = new Log(clock, (line) => {
+    const { message } = JSON.parse(line);
+    const reason = /^Backend "[\w-]+": (?!tool |the names )(.*)$/s.exec(message)?.[1];
+    if (reason) dropped.push(reason);
+  });
+  return { tools: buildListing(entries, { backend, section: "tools", log }).undeclared, dropped };
+}
+
+function visitor(origin: string, traceId: string): Caller {
+  const identity = { provider: "command.line", subject: "command-line", groups: [] };
+  const visit = internalRequest(origin, {
+    principal: { id: "command-line", identity, client: "cli", scopes: ["mcp:read"] },
+    tenant: { id: "command-line", tier: { name: "local" }, suspended: false },
+    traceId,
+  });
+  return callerOf(visit, { era: "modern", capabilities: {} });
+}

@@ -1,0 +1,101 @@
+import { RequestRejectedError } from "../../backends/errors.ts";
+import { ConfigError, type Env } from "../../base/config/mod.ts";
+import { diagnoseBackend } from "../doctor/backend_problems.ts";
+import { probeBackend } from "../doctor/probe_backend.ts";
+import { type Core, type CoreOptions, openCore } from "../../../wiring/core.ts";
+import type { BackendDraft, Skipped } from "./drafts.ts";
+import { isDeclarable, proposeRisk, type RiskProposal } from "./risks.ts";
+
+/** A backend as it will be written. */
+export interface ProbedBackend extends BackendDraft {
+  readonly wantsOAuth?: boolean;
+  /** Absent if its tools could not be listed. */
+  readonly proposals?: readonly RiskProposal[];
+  /** What the operator should know. It may quote the backend. */
+  readonly notes: readonly string[];
+}
+
+export interface ProbeOptions extends Pick<CoreOptions, "clock" | "fetch"> {
+  /** The process's variables, under the new gateway's URL and key. */
+  readonly env: Env;
+  readonly isOffline: boolean;
+}
+
+/** The variables that must be filled in before the gateway starts. */
+export function unsetVariablesOf({ variables }: Pick<BackendDraft, "variables">): string[] {
+  return variables.filter(({ value, isInherited }) => !value && !isInherited)
+    .map(({ name }) => name);
+}
+
+/** Has the real loader judge a draft, and then the real client list its tools. */
+export async function probeDraft(
+  draft: BackendDraft,
+  options: ProbeOptions,
+): Promise<ProbedBackend | Skipped> {
+  const { name, url, headers, transport, variables } = draft;
+  const blanks = unsetVariablesOf(draft);
+  const values = variables.filter(({ value }) => value).map(({ name, value }) => [name, value]);
+  let core: Core;
+  try {
+    core = await openCore({
+      ...options,
+      env: { ...options.env, ...Object.fromEntries(values), GATEWAY_KV: ":memory:" },
+      config: {
+        login: { password: { type: "password" } },
+        mcpServers: { [name]: { url, headers, type: transport } },
+      },
+      stdout() {},
+      stderr() {},
+    });
+  } catch (error) {
+    if (!(error instanceof ConfigError)) throw error;
+    const mistakes = error.problems
+      .filter(({ message }) => !blanks.some((blank) => message.includes(`variable ${blank},`)));
+    if (mistakes.length === 0) {
+      return { ...draft, notes: [`Not tried: ${blanks.join(" and ")} must be filled in first.`] };
+    }
+    return { name, reason: mistakes.map(({ path, message }) => `${path} ${message}`).join(" ") };
+  }
+  try {
+    if (!options.isOffline) return await listTools(draft, core);
+    return { ...byItsLooks(draft), notes: ["Not tried, because of --offline."] };
+  } finally {
+    await core.close();
+  }
+}
+
+function byItsLooks(draft: BackendDraft): BackendDraft {
+  return /\/sse\/?(\?|$)/.test(draft.url) ? { ...draft, transport: "sse" } : draft;
+}
+
+async function listTools(draft: BackendDraft, core: Core): Promise<ProbedBackend> {
+  const config = core.settings.config.mcpServers[draft.name];
+  let { transport } = draft;
+  let tour = await probeBackend(draft.name, config, core);
+  // Clients try one transport after the other, so their files seldom say which.
+  if ("error" in tour && tour.error instanceof RequestRejectedError) {
+    const other = transport === "sse" ? "http" : "sse";
+    const second = await probeBackend(draft.name, { ...config, type: other }, core);
+    if (!("error" in second)) [tour, transport] = [second, other];
+  }
+  if ("error" in tour) {
+    const { message, fix, wantsOAuth } = await diagnoseBackend(tour, config, core);
+    const notes = wantsOAuth
+      ? ["Each person signs in there with their own account, so its tools could not be listed."]
+      : [`Its tools could not be listed. ${message}.`, fix];
+    return { ...byItsLooks(draft), wantsOAuth, notes };
+  }
+  const proposals = tour.tools.map(proposeRisk);
+  const notes = [
+    ...tour.dropped.map((reason) => `${reason}.`),
+    ...proposals.filter(({ tool }) => !isDeclarable(tool)).map(({ tool }) =>
+      `${JSON.stringify(tool)} is left out: its name cannot be declared by itself.`
+    ),
+  ];
+  return {
+    ...draft,
+    transport,
+    proposals: proposals.filter(({ tool }) => isDeclarable(tool)),
+    notes: notes.slice(0, 20),
+  };
+}

@@ -1,0 +1,38 @@
+import { isObject, type JsonObject } from "../../base/json.ts";
+import { text } from "../../base/config/fields.ts";
+import type { Risk } from "../../base/config/mod.ts";
+
+/** A risk for one tool, as its backend's own annotations suggest. */
+export interface RiskProposal {
+  readonly tool: string;
+  readonly risk: Risk;
+  /** Whether the backend gave any hint. With none, the protocol assumes the worst. */
+  readonly isAnnotated: boolean;
+  readonly description: string;
+  readonly needsArguments: boolean;
+  /** Whether the operator has agreed. Until then it is written as a comment. */
+  readonly isConfirmed: boolean;
+}
+
+/** Whether a name can be a key of `tools` that stands for this tool alone. A `*` makes a pattern. */
+export function isDeclarable(name: string): boolean {
+  return !name.includes("*") && name !== "__proto__" && text.safeParse(name).success;
+}
+
+/** A missing hint has the default of MCP's `ToolAnnotations`. */
+export function proposeRisk(
+  { name, description, annotations, inputSchema }: JsonObject,
+): RiskProposal {
+  const hints = isObject(annotations) ? annotations : {};
+  const { readOnlyHint = false, destructiveHint = true, openWorldHint = true } = hints;
+  const mutation = openWorldHint ? "EXTERNAL_MUTATION" : "LOCAL_MUTATION";
+  const required = isObject(inputSchema) ? inputSchema.required : undefined;
+  return {
+    tool: String(name),
+    risk: readOnlyHint ? "READ_ONLY" : destructiveHint ? "DESTRUCTIVE" : mutation,
+    isAnnotated: "readOnlyHint" in hints || "destructiveHint" in hints,
+    description: typeof description === "string" ? description : "",
+    needsArguments: Array.isArray(required) && required.length > 0,
+    isConfirmed: false,
+  };
+}

@@ -1,0 +1,40 @@
+import type { Caller } from "../backends/caller.ts";
+import type { ServerDescription } from "../backends/client.ts";
+import type { JsonObject } from "../base/json.ts";
+import type { MergedCatalog } from "../backends/catalog/merged_catalog.ts";
+import { APPS_EXTENSION, declared } from "../mcp/capabilities.ts";
+
+/** Every line is marked, so that a backend cannot end its own section and begin another's. */
+function blockQuote(text: string): string {
+  // deno-lint-ignore no-control-regex
+  const lines = text.trim().split(/\r\n|[\n-\r\x1c-\x1e\x85\u2028\u2029]/);
+  return lines.map((line) => `> ${line}`).join("\n");
+}
+
+/** What the gateway says of itself to a caller: only what some backend behind it can really do. */
+export async function describeGateway(
+  caller: Caller,
+  directory: MergedCatalog,
+): Promise<ServerDescription> {
+  const { listings } = await directory.gather("description", caller);
+  // The gateway notices changes itself, so `listChanged` holds whatever the backends say.
+  const capabilities: JsonObject = { tools: { listChanged: true } };
+  const instructions: string[] = [];
+  for (const [{ name, prefix }, { description }] of listings) {
+    const theirs = description?.capabilities;
+    if (declared(theirs, "prompts")) capabilities.prompts = { listChanged: true };
+    if (declared(theirs, "completions")) capabilities.completions = {};
+    if (declared(theirs, "logging")) capabilities.logging = {};
+    const resources = declared(theirs, "resources");
+    if (resources?.subscribe === true) {
+      capabilities.resources = { listChanged: true, subscribe: true };
+    } else if (resources) capabilities.resources ??= { listChanged: true };
+    const apps = declared(declared(theirs, "extensions"), APPS_EXTENSION);
+    if (apps) capabilities.extensions ??= { [APPS_EXTENSION]: apps };
+    if (description?.instructions?.trim()) {
+      const naming = prefix === "" ? "" : ` (its tools and prompts begin with "${prefix}")`;
+      instructions.push(`# Server "${name}"${naming}\n\n${blockQuote(description.instructions)}`);
+    }
+  }
+  return { capabilities, instructions: instructions.join("\n\n") || undefined };
+}

@@ -1,0 +1,176 @@
+import type { Caller } from "../backends/caller.ts";
+import { BackendError } from "../backends/errors.ts";
+import type { Background } from "../base/background.ts";
+import { type Clock, pause } from "../base/clock.ts";
+import { type JsonObject, numberOf } from "../base/json.ts";
+import type { ListChanges } from "../backends/catalog/changes.ts";
+import { urisInResult } from "../backends/catalog/named_uris.ts";
+import type { ResourceOwners } from "../backends/catalog/resource_owners.ts";
+import { type Invocation, metaOf, type Outcome } from "../mcp/envelope.ts";
+import { ERROR_CODES } from "../mcp/errors.ts";
+import type { Exchange } from "../mcp/exchange.ts";
+import { changedFeature, LIST_CHANGES, META } from "../mcp/protocol.ts";
+import type { Policy } from "../governance/policy/policy.ts";
+import { gatherInput, urlElicitationsAsInput } from "./input/input_requests.ts";
+import type { RequestState, RoundResult } from "./input/request_state.ts";
+import { mayReceiveUpdate, RESOURCE_UPDATED, urisAt } from "./streams/resource_updates.ts";
+import { type Target, withBackendName } from "./targets.ts";
+
+/** A backend that asks only to be asked again is not asked at once. */
+const RETRY_MS = 250;
+const HOP_META: readonly string[] = [
+  META.version,
+  META.clientInfo,
+  META.capabilities,
+  META.logLevel,
+];
+
+/** A request that has passed every check. */
+export interface AuthorizedCall {
+  readonly request: Invocation;
+  readonly target: Target;
+  readonly caller: Caller;
+  readonly state: RequestState | undefined;
+}
+
+export interface ForwarderOptions {
+  readonly changes: ListChanges;
+  readonly owners: ResourceOwners;
+  readonly policy: Policy;
+  readonly clock: Clock;
+  readonly background: Background;
+  readonly maxRounds: number;
+}
+
+/** The parameters without what concerns only the hop between client and gateway. */
+function backendParams({ request, target }: AuthorizedCall): JsonObject {
+  const { requestState: _state, inputResponses: _responses, task: _task, _meta, ...params } =
+    withBackendName(request, target);
+  const meta = Object.entries(metaOf(request.params)).filter(([key]) => !HOP_META.includes(key));
+  if (meta.length > 0) params._meta = Object.fromEntries(meta);
+  return params;
+}
+
+/** Progress must rise for as long as a token lasts, but a backend counts each round by itself. */
+function roundsOf(client: Exchange): () => Exchange {
+  let highest = -Infinity;
+  return () => {
+    const floor = highest;
+    return {
+      ...client,
+      notify(notification): void | Promise<void> {
+        const { method, params } = notification;
+        const progress = method === "notifications/progress"
+          ? numberOf(params.progress)
+          : undefined;
+        if (progress !== undefined) {
+          if (progress <= floor) return;
+          highest = Math.max(highest, progress);
+        }
+        return client.notify(notification);
+      },
+    };
+  };
+}
+
+/** Takes a request to its backend, and bridges the two eras' ways of asking for input. */
+export class Forwarder {
+  readonly #options: ForwarderOptions;
+
+  constructor(options: ForwarderOptions) {
+    this.#options = options;
+  }
+
+  async forward(passage: AuthorizedCall, client: Exchange): Promise<RoundResult> {
+    const { target, caller } = passage;
+    const exchange = this.#noticingChanges(client, passage);
+    const turn = caller.era === "modern"
+      ? await this.#oneRound(passage, exchange)
+      : await this.#allRounds(passage, exchange);
+    const uris = turn.outcome.result ? urisInResult(turn.outcome.result) : [];
+    if (uris.length > 0) {
+      // The result must reach the client even if its links will lead nowhere.
+      await this.#options.owners.noteMentions(uris, target.backend, caller).catch(() => {});
+    }
+    return turn;
+  }
+
+  async #send(
+    { request, target, caller }: AuthorizedCall,
+    params: JsonObject,
+    exchange: Exchange,
+  ): Promise<Outcome> {
+    const mirrored = request.method === "tools/call" ? target.offer?.mirrored : undefined;
+    const { method } = request;
+    const outcome = await target.backend.request({ method, params, mirrored }, caller, exchange);
+    if (mirrored && outcome.error?.code === ERROR_CODES.headerMismatch) {
+      // The headers follow the cached schema, so the client's next list must not come from the cache.
+      await exchange.notify({ method: LIST_CHANGES.tools.method, params: {} });
+    }
+    return outcome;
+  }
+
+  /** A modern client gathers input itself, so the backend's state only has to be wrapped. */
+  async #oneRound(passage: AuthorizedCall, exchange: Exchange): Promise<RoundResult> {
+    const params = backendParams(passage);
+    if (passage.target.backend.era === "modern") {
+      params.inputResponses = passage.request.params.inputResponses;
+      params.requestState = passage.state?.backendState;
+    }
+    const outcome = await this.#send(passage, params, exchange);
+    const { result, error } = outcome;
+    if (error?.code === ERROR_CODES.urlElicitationRequired) {
+      return urlElicitationsAsInput(error, passage.request, passage.caller);
+    }
+    if (result?.resultType !== "input_required") return { outcome };
+    const backendState = typeof result.requestState === "string" ? result.requestState : undefined;
+    return { outcome, state: { backendState } };
+  }
+
+  /** For a legacy client the gateway does the retrying, and asks on the client's stream. */
+  async #allRounds(passage: AuthorizedCall, exchange: Exchange): Promise<RoundResult> {
+    const { clock, maxRounds } = this.#options;
+    const { name } = passage.target.backend;
+    const first = backendParams(passage);
+    const nextRound = roundsOf(exchange);
+    for (let round = 0, params = first;; round++) {
+      const outcome = await this.#send(passage, params, nextRound());
+      if (outcome.result?.resultType !== "input_required") return { outcome };
+      if (round === maxRounds) {
+        throw new BackendError(
+          name,
+          `asked for input over ${maxRounds} times (limits.inputRounds)`,
+        );
+      }
+      const { inputRequests, requestState } = outcome.result;
+      const inputResponses = await gatherInput(inputRequests, exchange, name);
+      if (inputResponses === undefined) await pause(clock, RETRY_MS, exchange.signal);
+      params = { ...first, inputResponses, requestState };
+    }
+  }
+
+  /**
+   * A backend may say on a call's stream that a list has changed, which is for the client's feed, or
+   * that a resource has, which is judged as it would be there.
+   */
+  #noticingChanges(client: Exchange, { target: { backend }, caller }: AuthorizedCall): Exchange {
+    const { changes, background, policy } = this.#options;
+    return {
+      signal: client.signal,
+      confirm: caller.confirm,
+      ask: (question, withdrawn) => client.ask(question, withdrawn),
+      notify: (notification) => {
+        const { method, params: { uri } } = notification;
+        if (method === RESOURCE_UPDATED) {
+          const uris = urisAt(backend, caller.session?.subscriptions ?? []);
+          if (!mayReceiveUpdate(uri, { backend, uris }, { caller, policy })) return;
+        }
+        const feature = changedFeature(method);
+        if (feature === undefined) return client.notify(notification);
+        const announced = changes.announce({ backend: backend.name, feature }, caller);
+        background.run("announce a changed list", announced);
+        return announced.catch(() => {});
+      },
+    };
+  }
+}

@@ -1,0 +1,147 @@
+import { ApprovalRefusal } from "../../governance/approvals/refusal.ts";
+import type { Caller } from "../../backends/caller.ts";
+import { type Clock, pause, SECOND } from "../../base/clock.ts";
+import { isObject, type JsonObject } from "../../base/json.ts";
+import { missingCapability } from "../../mcp/capabilities.ts";
+import type { Invocation, Outcome } from "../../mcp/envelope.ts";
+import { ERROR_CODES, RpcError } from "../../mcp/errors.ts";
+import type { ClientExchange } from "../exchanges.ts";
+import { forLegacyClient } from "./input_requests.ts";
+import { toolError } from "../tool_error.ts";
+
+const DETOUR_CODE = -31010;
+/** The key of the gateway's own question among a modern client's `inputResponses`. */
+const INPUT_KEY = "gateway_page";
+/** Most clients give up on a request after a minute. */
+const WAIT_MS = 45 * SECOND;
+/** For a legacy client, of which it is only a guess that its person is at the page. */
+const GUESSED_WAIT_MS = 10 * SECOND;
+const POLL_MS = SECOND;
+
+export interface UrlRequiredOptions {
+  /** A page of the gateway. It must check for itself who has opened it. */
+  readonly url: string;
+  /** For the person: why they should open it. Whole sentences. */
+  readonly explanation: string;
+  /** Whether an earlier request was given this same link. */
+  readonly wasOffered?: boolean;
+  /** Whether the person has finished there. */
+  readonly isDone: () => Promise<boolean>;
+}
+
+/**
+ * A request cannot run until its person has been to a page of the gateway. Thrown as it is, it is
+ * an error that names the page, which is what plain HTTP clients get.
+ */
+export class UrlRequiredError extends RpcError {
+  override readonly name = "Detour";
+  readonly reason: string;
+  readonly page: UrlRequiredOptions;
+
+  /** `reason` is the `error` that a program sees. */
+  constructor(reason: string, page: UrlRequiredOptions) {
+    super(DETOUR_CODE, `${page.explanation} Open ${page.url} and then try again`, {
+      restStatus: 403,
+      data: { error: reason, url: page.url },
+    });
+    this.reason = reason;
+    this.page = page;
+  }
+}
+
+export interface UrlElicitationContext {
+  readonly caller: Caller;
+  readonly exchange: ClientExchange;
+  readonly clock: Clock;
+}
+
+/**
+ * Runs an MCP request, and puts a {@link UrlRequiredError} to the client in the best way that it has. The
+ * person is asked once a request, so neither a refusal nor an unfinished visit can loop.
+ */
+export async function withUrlElicitation(
+  asked: Invocation,
+  attempt: (request: Invocation) => Promise<Outcome>,
+  context: UrlElicitationContext,
+): Promise<Outcome> {
+  const { request, action } = takeAnswer(asked);
+  const run = (): Promise<Outcome | UrlRequiredError> =>
+    attempt(request).catch((error) => {
+      // As a result, because not every client shows its model an error.
+      if (error instanceof ApprovalRefusal) return toolError(`${error.message}.`);
+      return error instanceof UrlRequiredError ? error : Promise.reject(error);
+    });
+  let ending = await run();
+  if (ending instanceof UrlRequiredError) {
+    const waitMs = patienceFor(ending, action, context.caller);
+    if (waitMs > 0 && await isDoneWithin(waitMs, ending, context)) ending = await run();
+  }
+  if (!(ending instanceof UrlRequiredError)) return ending;
+  const elicited = action === undefined ? elicit(ending, request, context.caller) : undefined;
+  if (elicited) return elicited;
+  if (request.method !== "tools/call") throw ending;
+  return toolError(forModel(ending, action !== undefined && action !== "accept"));
+}
+
+/** Takes the answer to the gateway's question out of a request, since no backend asked it. */
+function takeAnswer(asked: Invocation): { request: Invocation; action?: string } {
+  const { inputResponses } = asked.params;
+  if (!isObject(inputResponses) || !Object.hasOwn(inputResponses, INPUT_KEY)) {
+    return { request: asked };
+  }
+  const { inputResponses: _ours, ...params } = asked.params;
+  const answer = inputResponses[INPUT_KEY];
+  const action = isObject(answer) && answer.action === "accept" ? "accept" : "decline";
+  return { request: { ...asked, params }, action };
+}
+
+/** "accept" means that the page is being opened, not that the person has finished there. */
+function patienceFor(detour: UrlRequiredError, action: string | undefined, caller: Caller): number {
+  if (action === "accept") return WAIT_MS;
+  // A legacy client does not say that it has accepted. It only calls again.
+  const isRetry = caller.era === "legacy" && detour.page.wasOffered &&
+    !missingCapability(caller.capabilities, questionFor(detour));
+  return isRetry ? GUESSED_WAIT_MS : 0;
+}
+
+async function isDoneWithin(
+  waitMs: number,
+  { page }: UrlRequiredError,
+  { exchange, clock }: UrlElicitationContext,
+): Promise<boolean> {
+  exchange.expectDelay();
+  for (const deadline = clock.now() + waitMs; clock.now() < deadline;) {
+    if (await page.isDone()) return true;
+    await pause(clock, POLL_MS, exchange.signal);
+    exchange.signal.throwIfAborted();
+  }
+  return false;
+}
+
+function questionFor({ page }: UrlRequiredError): Invocation {
+  const params: JsonObject = { mode: "url", url: page.url, message: page.explanation };
+  return { method: "elicitation/create", params };
+}
+
+function elicit(
+  detour: UrlRequiredError,
+  { method }: Invocation,
+  caller: Caller,
+): Outcome | undefined {
+  const question = questionFor(detour);
+  // Nobody wants to be sent to a browser while they type.
+  if (method === "completion/complete") return undefined;
+  if (missingCapability(caller.capabilities, question)) return undefined;
+  if (caller.era === "modern") {
+    return { result: { resultType: "input_required", inputRequests: { [INPUT_KEY]: question } } };
+  }
+  const data = { elicitations: [forLegacyClient(question).params] };
+  return { error: { code: ERROR_CODES.urlElicitationRequired, message: detour.message, data } };
+}
+
+function forModel({ page }: UrlRequiredError, wasDeclined: boolean): string {
+  const advice = wasDeclined
+    ? "The user chose not to open the page. Do not call again unless they ask. Its link is:"
+    : "Show the user this link, and call the tool again once they say that they have finished:";
+  return `${page.explanation} Nothing has run. ${advice}\n\n${page.url}`;
+}

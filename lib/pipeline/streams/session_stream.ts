@@ -1,0 +1,140 @@
+import { type Caller, legacyCaller } from "../../backends/caller.ts";
+import { untilAborted } from "../../backends/client.ts";
+import { SECOND, waitAtMost } from "../../base/clock.ts";
+import type { Bus, Topic } from "../../base/bus/bus.ts";
+import { randomId } from "../../base/crypto/random.ts";
+import { writeInvocation } from "../../mcp/envelope.ts";
+import { FEATURES } from "../../mcp/protocol.ts";
+import type { Reply } from "../../mcp/reply.ts";
+import type { Session, Sessions } from "../../mcp/sessions/sessions.ts";
+import type { ClientRequests } from "../input/client_requests.ts";
+import { NotificationRelay, type NotificationRelayServices } from "./notification_relay.ts";
+import type { OpenStreams } from "./open_streams.ts";
+
+/** Long enough for a stream on another instance to poll, retune and answer. */
+const RETUNE_MS = 3 * SECOND;
+
+function retuneTopic(sessionKey: string): Topic<{ replyTo?: Topic<null> }> {
+  return `session changed ${sessionKey}`;
+}
+
+function causeOf(principalId: string): string {
+  return `sessions of ${principalId}`;
+}
+
+/** Past a principal's share of the bus, a stream elsewhere learns of it from the session's record. */
+function announceChange(
+  { key, principalId }: Session,
+  bus: Bus,
+  replyTo?: Topic<null>,
+): Promise<boolean> {
+  return bus.broadcast(retuneTopic(key), { replyTo }, causeOf(principalId));
+}
+
+export interface SessionStreamServices extends NotificationRelayServices {
+  readonly sessions: Sessions;
+  readonly bus: Bus;
+  readonly streams: OpenStreams;
+  readonly questions: ClientRequests;
+}
+
+/** Tells a session's stream, wherever it is, that the session has changed, and waits until it knows. */
+export async function updateStreamFilter(
+  session: Session,
+  { bus, clock }: Pick<SessionStreamServices, "bus" | "clock">,
+): Promise<void> {
+  if (session.stream === undefined) return;
+  const replyTo: Topic<null> = `session retuned ${randomId()}`;
+  const { promise, resolve } = Promise.withResolvers<null>();
+  const stopListening = bus.listen(replyTo, resolve, { urgent: true });
+  try {
+    if (await announceChange(session, bus, replyTo)) await waitAtMost(clock, RETUNE_MS, promise);
+  } finally {
+    stopListening();
+  }
+}
+
+/** Ends a session's streams at once, after the session itself has ended. */
+export async function endStreams(session: Session, bus: Bus): Promise<void> {
+  await announceChange(session, bus);
+}
+
+/** Serves a legacy client's GET stream until it ends. */
+export function serveSessionStream(
+  { caller, reply }: { caller: Caller; reply: Reply },
+  services: SessionStreamServices,
+): Promise<void> {
+  const { sessions, bus, streams, questions, background } = services;
+  const streamId = randomId();
+  const key = caller.session?.key;
+  let feed: NotificationRelay | undefined;
+  let isCurrent = key === undefined;
+
+  /** Brings the feed in line with the session. Gives `false` if the session has ended. */
+  async function follow(found: Session | undefined): Promise<boolean> {
+    // When the newest of a client's streams closes, an older one takes over.
+    const session = found && found.stream === undefined && feed
+      ? await sessions.change(found.key, ({ stream }) => stream ? undefined : { stream: streamId })
+      : found;
+    if (session === undefined) return false;
+    isCurrent = session.stream === streamId;
+    if (!isCurrent || sessions.isIdle(session)) feed?.rest();
+    else await feed?.tune(legacyCaller(caller, session), session.subscriptions);
+    return true;
+  }
+
+  async function mayGoOn(): Promise<boolean> {
+    await caller.confirm();
+    return key === undefined || await follow(await sessions.peek(key));
+  }
+
+  async function serveSession(sessionKey: string, end: AbortController): Promise<void> {
+    const stopListening = bus.listen(retuneTopic(sessionKey), ({ replyTo }) => {
+      const retuning = sessions.reread(sessionKey).then(follow).then(async (isAlive) => {
+        if (!isAlive) end.abort();
+        else if (replyTo && isCurrent) await bus.send(replyTo, null, causeOf(caller.principal.id));
+      });
+      background.run("follow a session's change", retuning);
+    }, { urgent: false });
+    try {
+      let displaced: string | undefined;
+      const session = await sessions.change(sessionKey, ({ stream }) => {
+        displaced = stream;
+        return { stream: streamId };
+      });
+      // A message may go to only one of a client's streams, so the older one must fall silent.
+      if (session && displaced !== undefined) await announceChange(session, bus);
+      reply.open();
+      if (await follow(session)) await untilAborted(end.signal);
+    } finally {
+      stopListening();
+    }
+  }
+
+  return streams.run({ reply, principalId: caller.principal.id, mayGoOn }, async (end) => {
+    feed = new NotificationRelay(caller, {
+      features: FEATURES,
+      send: (notification) => isCurrent ? reply.send(writeInvocation(notification)) : undefined,
+      ask: (question, withdrawn) => {
+        const signal = AbortSignal.any([withdrawn, end.signal]);
+        return questions.ask(question, { caller, reply, withdrawn: signal });
+      },
+    }, services);
+    try {
+      if (key !== undefined) return await serveSession(key, end);
+      reply.open();
+      await feed.tune(caller, []);
+      await untilAborted(end.signal);
+    } finally {
+      feed.close();
+      feed = undefined;
+      if (key !== undefined) {
+        const released = sessions.change(
+          key,
+          ({ stream }) => stream === streamId ? { stream: undefined } : undefined,
+        );
+        background.run("note that a stream has closed", released);
+      }
+    }
+  });
+}

@@ -1,0 +1,202 @@
+import type { Backend } from "../backends/backend.ts";
+import type { Caller } from "../backends/caller.ts";
+import { isObject, type JsonObject } from "../base/json.ts";
+import type { MergedCatalog } from "../backends/catalog/merged_catalog.ts";
+import type { CatalogEntry } from "../backends/catalog/listing.ts";
+import { ruleFor } from "../backends/catalog/names.ts";
+import { WithheldRefusal } from "../backends/catalog/pinned_definitions.ts";
+import type { ToolConfig } from "../base/config/mod.ts";
+import type { ResourceOwners } from "../backends/catalog/resource_owners.ts";
+import { findRenamed, isPageOfTool, originalName } from "./endpoints/lookup.ts";
+import type { Invocation } from "../mcp/envelope.ts";
+import { ERROR_CODES, invalidParams, quoted, RpcError } from "../mcp/errors.ts";
+import { refuseCaseVariants } from "../mcp/case_variants.ts";
+import type { PolicyTarget } from "../governance/policy/policy.ts";
+
+/** What a request asks for, in the client's words. */
+export interface RequestedName {
+  readonly kind: "tools" | "prompts" | "resources";
+  /** An offered name, or a URI. */
+  readonly name: string;
+}
+
+type Named = RequestedName & { readonly kind: "tools" | "prompts" };
+
+/** What a request asks for, in the backend's words. */
+export interface Target extends RequestedName {
+  readonly backend: Backend;
+  /** Absent for a resource, which need not be listed. */
+  readonly offer?: CatalogEntry;
+  /** For a tool, the operator's rule. */
+  readonly rule?: ToolConfig;
+}
+
+const CHECKED_PARAMS = [
+  "name",
+  "arguments",
+  "uri",
+  "ref",
+  "_meta",
+  "requestState",
+  "inputResponses",
+];
+const CHECKED_IN_REF = ["type", "name", "uri"];
+export const MAX_NAME_LENGTH = 8192;
+
+function textAt(holder: JsonObject, key: string): string {
+  const value = holder[key];
+  if (typeof value === "string" && value !== "" && value.length <= MAX_NAME_LENGTH) return value;
+  throw invalidParams(`"${key}" must be a string of 1 to ${MAX_NAME_LENGTH} characters`);
+}
+
+/** Checks the shape of a request that goes to one backend, and reads what it asks for. */
+export function readRequestedName({ method, params }: Invocation): RequestedName {
+  refuseCaseVariants(params, CHECKED_PARAMS);
+  for (const key of ["arguments", "_meta", "inputResponses"]) {
+    if (params[key] === undefined || isObject(params[key])) continue;
+    throw invalidParams(`"${key}" must be an object, or absent`);
+  }
+  if (method === "tools/call") return { kind: "tools", name: textAt(params, "name") };
+  if (method === "prompts/get") return { kind: "prompts", name: textAt(params, "name") };
+  if (method !== "completion/complete") return { kind: "resources", name: textAt(params, "uri") };
+  const ref = isObject(params.ref) ? params.ref : {};
+  refuseCaseVariants(ref, CHECKED_IN_REF);
+  if (ref.type === "ref/prompt") return { kind: "prompts", name: textAt(ref, "name") };
+  if (ref.type === "ref/resource") return { kind: "resources", name: textAt(ref, "uri") };
+  throw invalidParams('"ref" must have the type "ref/prompt" or "ref/resource"');
+}
+
+/** A request's parameters with the backend's own name in them. */
+export function withBackendName(
+  { method, params }: Invocation,
+  { kind, name }: Target,
+): JsonObject {
+  if (method !== "completion/complete") return kind === "resources" ? params : { ...params, name };
+  const ref = kind === "prompts"
+    ? { type: "ref/prompt", name }
+    : { type: "ref/resource", uri: name };
+  return { ...params, ref };
+}
+
+/** No tool or prompt has the name at the caller's endpoint. */
+export class UnknownNameError extends RpcError {
+  override readonly name = "UnknownNameError";
+}
+
+export function notFound({ kind, name }: RequestedName): RpcError {
+  if (kind !== "resources") {
+    const message = `Unknown ${kind.slice(0, -1)}: ${quoted(name)}`;
+    return new UnknownNameError(ERROR_CODES.invalidParams, message, { restStatus: 404 });
+  }
+  return new RpcError(ERROR_CODES.resourceNotFound, "Resource not found", { data: { uri: name } });
+}
+
+/** Whether an offer exists at the caller's endpoint. */
+export function existsFor(thing: PolicyTarget, { endpoint }: Caller): boolean {
+  return (endpoint.local || !thing.rule?.localOnly) && (endpoint.subset?.includes(thing) ?? true);
+}
+
+/** Whether something exists at the endpoint under the name that it has at `/mcp`. */
+function keepsItsName(thing: PolicyTarget, caller: Caller): boolean {
+  const newName = thing.kind === "tools" && caller.endpoint.subset?.overrideOf(thing)?.name;
+  return !newName && existsFor(thing, caller);
+}
+
+/** What a name that is in no cached catalog must mean, if the configuration leaves no doubt. */
+export function presumeTarget(
+  { kind, name }: RequestedName,
+  caller: Caller,
+  directory: MergedCatalog,
+): Target | undefined {
+  const { subset, serves } = caller.endpoint;
+  const tool = kind === "tools" ? subset?.renamedTo(name) : undefined;
+  if (tool) {
+    const former = originalName(tool, caller, directory);
+    if (!former || directory.cached("tools", former.offeredAs, caller)) return undefined;
+    const { backend } = former;
+    const rule = ruleFor(backend.config.tools, tool.name);
+    const target = { kind, name: tool.name, backend, rule };
+    return rule && existsFor(target, caller) ? target : undefined;
+  }
+  if (kind === "resources" || directory.cached(kind, name, caller)) return undefined;
+  const [backend, ...others] = directory.candidatesFor(kind, name)
+    .filter((one) => serves?.(one.name) ?? true);
+  if (backend === undefined || others.length > 0) return undefined;
+  const own = name.slice(backend.prefix.length);
+  const { tools } = backend.config;
+  // An underscore may stand for another character of the backend's own name.
+  const isCertain = /^[A-Za-z0-9-]+$/.test(own) || (kind === "tools" && Object.hasOwn(tools, own));
+  if (!isCertain) return undefined;
+  const rule = kind === "tools" ? ruleFor(tools, own) : undefined;
+  const target = { kind, name: own, backend, rule };
+  return (kind === "prompts" || rule !== undefined) && keepsItsName(target, caller)
+    ? target
+    : undefined;
+}
+
+/**
+ * Whether something that was not found could belong to a backend that the caller may not reach.
+ * What lies outside the endpoint's subset is not hidden: it does not exist.
+ */
+export function mayBeHidden(
+  { kind, name }: RequestedName,
+  caller: Caller,
+  directory: MergedCatalog,
+): boolean {
+  const { subset } = caller.endpoint;
+  const reachable = new Set(directory.backendsOf(caller).map((backend) => backend.name));
+  if (kind === "resources") {
+    if (subset === undefined) return directory.hidesAnyFrom(caller);
+    return [...subset.backends].some((one) =>
+      !reachable.has(one) && subset.includes({ kind, name, backend: { name: one } })
+    );
+  }
+  const tool = kind === "tools" ? subset?.renamedTo(name) : undefined;
+  if (tool) return !reachable.has(tool.backend.name);
+  return likelyOwners({ kind, name }, caller, directory).some((one) => !reachable.has(one.name));
+}
+
+/** The backends whose offer of this name would exist at the endpoint, going by the name alone. */
+function likelyOwners({ kind, name }: Named, caller: Caller, directory: MergedCatalog): Backend[] {
+  return directory.candidatesFor(kind, name).filter((backend) =>
+    keepsItsName({ kind, backend, name: name.slice(backend.prefix.length) }, caller)
+  );
+}
+
+async function findByOfferedName(
+  wanted: Named,
+  caller: Caller,
+  directory: MergedCatalog,
+): Promise<CatalogEntry | undefined> {
+  try {
+    const offer = await directory.find(wanted.kind, wanted.name, caller);
+    return offer && keepsItsName(offer, caller) ? offer : undefined;
+  } catch (error) {
+    // The old name of a renamed tool is unknown, withheld or not.
+    if (error instanceof WithheldRefusal && !keepsItsName(error.offer, caller)) return undefined;
+    throw error;
+  }
+}
+
+/** Resolves what a client asks for to the one backend that serves it. */
+export async function findTarget(
+  { kind, name }: RequestedName,
+  caller: Caller,
+  { directory, owners }: { directory: MergedCatalog; owners: ResourceOwners },
+): Promise<Target | undefined> {
+  if (kind === "resources") {
+    const backend = await owners.ownerOf(name, caller);
+    if (backend === undefined) return undefined;
+    const target = { kind, name, backend };
+    if (existsFor(target, caller)) return target;
+    const isIncluded = (tool: CatalogEntry): boolean => existsFor(tool, caller);
+    return await isPageOfTool(target, isIncluded, { caller, directory }) ? target : undefined;
+  }
+  const tool = kind === "tools" ? caller.endpoint.subset?.renamedTo(name) : undefined;
+  const offer = tool
+    ? await findRenamed(tool, caller, directory)
+    : await findByOfferedName({ kind, name }, caller, directory);
+  if (offer === undefined || !existsFor(offer, caller)) return undefined;
+  if (caller.adoptTool?.(offer.definition, offer.mirrored) === false) return undefined;
+  return { kind, name: offer.name, backend: offer.backend, offer, rule: offer.rule };
+}

@@ -1,0 +1,45 @@
+import type { Audit } from "../../lib/audit/audit.ts";
+import type { AuditFacts } from "../../lib/audit/event.ts";
+import { redactText } from "../../lib/audit/redact.ts";
+import { OAuthError } from "../../lib/identity/oauth/errors.ts";
+import type { RequestContext } from "../../lib/identity/oauth/events.ts";
+import type { ClientIpOf, ConnectionInfo } from "../client_ip.ts";
+import type { RouteContext } from "../route.ts";
+
+/** Audits the refusals of the OAuth endpoints, all of which a stranger can cause at will. */
+export class OAuthRefusalAudit {
+  readonly #audit: Audit;
+  readonly #addressOf: ClientIpOf;
+
+  constructor(audit: Audit, addressOf: ClientIpOf) {
+    this.#audit = audit;
+    this.#addressOf = addressOf;
+  }
+
+  occasionOf(context: RouteContext): RequestContext {
+    const address = this.#addressOf(context.req.raw, context.env as ConnectionInfo | undefined);
+    return { traceId: context.get("traceId"), address };
+  }
+
+  /** `detail` may quote the request. */
+  refused(context: RouteContext, facts: Omit<AuditFacts, "traceId">): void {
+    const detail = facts.detail && redactText(facts.detail);
+    this.#audit.refusal({ ...this.occasionOf(context), ...facts, detail });
+  }
+
+  /** Runs `work`. If that ends in an {@link OAuthError}, its code is the outcome of an event. */
+  async watch<Result>(
+    context: RouteContext,
+    facts: Pick<AuditFacts, "action" | "client">,
+    work: () => Promise<Result>,
+  ): Promise<Result> {
+    try {
+      return await work();
+    } catch (error) {
+      if (error instanceof OAuthError) {
+        this.refused(context, { ...facts, outcome: error.code, detail: error.message });
+      }
+      throw error;
+    }
+  }
+}

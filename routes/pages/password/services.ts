@@ -1,0 +1,77 @@
+import type { BodyLimit } from "../../../lib/base/body.ts";
+import { type Clock, SECOND } from "../../../lib/base/clock.ts";
+import type { PasswordAccount } from "../../../lib/identity/login/password/accounts.ts";
+import type {
+  PasswordAttempt,
+  PasswordAttempts,
+} from "../../../lib/identity/login/password/attempts.ts";
+import type { PasswordHasher } from "../../../lib/identity/login/password/hasher.ts";
+import type { Passwords } from "../../../lib/identity/login/password/mod.ts";
+import { personFacts } from "../../../lib/identity/oauth/events.ts";
+import type { SignOutEverywhere } from "../../../lib/identity/oauth/sign_out.ts";
+import type { SessionId } from "../../../lib/identity/people/browser_sessions.ts";
+import type { FlowServices } from "../../oauth/browser_flow.ts";
+import type { RouteContext } from "../../route.ts";
+import type { Cookies } from "../cookies.ts";
+import { PageError } from "../error.ts";
+import type { KnownBrowsers } from "./known_browsers.ts";
+
+/** What the password pages share. */
+export interface PasswordPageServices extends FlowServices, Passwords {
+  readonly clock: Clock;
+  readonly formLimit: BodyLimit;
+  readonly hasher: PasswordHasher;
+  readonly attempts: PasswordAttempts;
+  readonly knownBrowsers: KnownBrowsers;
+  readonly signOutEverywhere: SignOutEverywhere;
+}
+
+/** Comes before every hash. @throws {PageError} when there have been too many attempts. */
+export async function takeAttempt(
+  { attempts, witness, clock }: PasswordPageServices,
+  context: RouteContext,
+  { action, ...guess }: Omit<PasswordAttempt, "network"> & { action: string },
+): Promise<void> {
+  const resetAt = await attempts.take({ ...guess, network: witness.occasionOf(context).address });
+  if (resetAt === undefined) return;
+  witness.refused(context, { action, outcome: "rate_limited" });
+  const retryAfter = Math.max(1, Math.ceil((resetAt - clock.now()) / SECOND));
+  throw new PageError(429, {
+    title: "Too many attempts",
+    message: "There were too many this minute, from your network or for this address.",
+    advice: `Wait ${retryAfter} seconds, then go back and try again.`,
+    retryAfter,
+  });
+}
+
+/** After a password is set: ends what was given for the one `before`, and signs this browser in. */
+export async function startNewSession(
+  desk: PasswordPageServices,
+  { context, cookies, action }: { context: RouteContext; cookies: Cookies; action: string },
+  { account, before }: { account: PasswordAccount; before: PasswordAccount | undefined },
+): Promise<SessionId> {
+  const { accounts, people, audit, witness } = desk;
+  const identity = accounts.identityOf(account);
+  const readAt = desk.clock.now();
+  const occasion = witness.occasionOf(context);
+  const replaced = before && before.subject !== account.subject
+    ? personFacts(accounts.identityOf(before)).userId
+    : undefined;
+  const detail = replaced && `replaces the unconfirmed account ${replaced}`;
+  audit.record({ ...occasion, action, outcome: "success", ...personFacts(identity), detail });
+  if (before) {
+    const reason = replaced ? "an invitation replaced the account" : "the password was changed";
+    await desk.signOutEverywhere(accounts.identityOf(before), { ...occasion, reason });
+  }
+  const person = await people.seen(identity, readAt);
+  // A stolen account is suspended, reset and then resumed, so the reset itself has to work.
+  if (person.suspended) {
+    throw new PageError(403, {
+      title: "Your password is set",
+      message: "The account is still suspended.",
+      advice: "Tell the gateway's operator, who can now resume it.",
+    });
+  }
+  desk.knownBrowsers.remember(cookies, account);
+  return await desk.sessionCookie.start(context, cookies, person);
+}

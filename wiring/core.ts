@@ -1,0 +1,143 @@
+import { ApiKeys } from "../lib/identity/api_keys/api_keys.ts";
+import { Audit } from "../lib/audit/audit.ts";
+import { Outbox } from "../lib/audit/outbox.ts";
+import { TrailWriter } from "../lib/audit/trail_writer.ts";
+import type { Transport } from "../lib/backends/transport/http.ts";
+import { chooseTransport } from "../lib/backends/transport/choose_transport.ts";
+import { Background } from "../lib/base/background.ts";
+import { type Clock, DAY, systemClock } from "../lib/base/clock.ts";
+import { LineWriter } from "../lib/base/line_writer.ts";
+import { Log } from "../lib/base/log.ts";
+import { type Env, loadSettings, type Settings } from "../lib/base/config/mod.ts";
+import { KeyRing } from "../lib/base/crypto/key_ring.ts";
+import { SigningKeys } from "../lib/backends/identity_token/signing_keys.ts";
+import { IdentityTokens } from "../lib/backends/identity_token/tokens.ts";
+import { Credits } from "../lib/governance/metering/credits.ts";
+import { FailedCredentials } from "../lib/identity/authentication/failed_credentials.ts";
+import { RateWindows } from "../lib/base/store/rate_windows.ts";
+import { Tenants } from "../lib/governance/metering/tenants.ts";
+import { Tiers } from "../lib/governance/metering/tiers.ts";
+import { NameHistory } from "../lib/operations/renames/name_history.ts";
+import { Policy } from "../lib/governance/policy/policy.ts";
+import { Secrets } from "../lib/identity/secrets/secrets.ts";
+import { StoredSecrets } from "../lib/identity/secrets/stored_secrets.ts";
+import { openKv, Store } from "../lib/base/store/mod.ts";
+import { RollUps } from "../lib/audit/usage/roll_ups.ts";
+
+/** What a host program may supply in place of the process's own. */
+export interface CoreOptions {
+  /** Default: the process's environment. */
+  readonly env?: Env;
+  /** The configuration as an object. Default: what `GATEWAY_CONFIG` names. */
+  readonly config?: unknown;
+  /** An open database, which stays the caller's to close. Default: what `GATEWAY_KV` names. */
+  readonly kv?: Deno.Kv;
+  readonly clock?: Clock;
+  /** Used for every outgoing request. */
+  readonly fetch?: typeof fetch;
+  /** Receives audit events, a line each. */
+  readonly stdout?: (line: string) => void;
+  /** Receives the log, a line each. */
+  readonly stderr?: (line: string) => void;
+}
+
+/** The services that every part is built from. Only code that wires parts together sees all of it. */
+export interface Core {
+  readonly settings: Settings;
+  readonly clock: Clock;
+  readonly fetch: typeof fetch;
+  /** How MCP requests get to backends. */
+  readonly transport: Transport;
+  readonly log: Log;
+  readonly background: Background;
+  readonly keys: KeyRing;
+  readonly store: Store;
+  readonly secrets: Secrets;
+  readonly storedSecrets: StoredSecrets;
+  readonly signingKeys: SigningKeys;
+  readonly identityTokens: IdentityTokens;
+  readonly rates: RateWindows;
+  readonly audit: Audit;
+  /** Stays empty unless a webhook is configured. */
+  readonly outbox: Outbox;
+  readonly rollUps: RollUps;
+  readonly policy: Policy;
+  readonly tiers: Tiers;
+  readonly tenants: Tenants;
+  readonly credits: Credits;
+  readonly failedCredentials: FailedCredentials;
+  readonly apiKeys: ApiKeys;
+  readonly names: NameHistory;
+  /** Writes what is queued, waits for background work, then closes the database. */
+  close(): Promise<void>;
+}
+
+/** Validates the settings and opens the database. @throws {ConfigError} */
+export async function openCore(options: CoreOptions = {}): Promise<Core> {
+  const { env = Deno.env.toObject(), clock = systemClock, stderr = console.error } = options;
+  const settings = await loadSettings(env, options.config);
+  const kv = options.kv ?? await openKv(settings.kvLocation);
+  const log = new Log(clock, stderr);
+  const background = new Background(log);
+  const keys = new KeyRing(settings.keys);
+  const store = new Store(kv, { keys, clock });
+  const { config } = settings;
+  const retentionMs = config.audit.retentionDays * DAY;
+  const outbox = new Outbox(store, { clock, retentionMs });
+  const followers = config.audit.webhook ? [outbox] : [];
+  const trail = new TrailWriter(store, { clock, log, background, retentionMs, followers });
+  const rollUps = new RollUps(store, { clock, background });
+  const lines = new LineWriter(log);
+  const audit = new Audit(trail, {
+    clock,
+    // Deploy and OpenTelemetry collect what goes through the console.
+    stdout: options.stdout ?? (settings.onDeploy || env.OTEL_DENO ? console.log : lines.write),
+    observe: (facts) => rollUps.count(facts),
+  });
+  const rates = new RateWindows(store, clock);
+  const tiers = new Tiers(config);
+  const credits = new Credits({ store, clock, background, audit });
+  const tenants = new Tenants(store, { clock, tiers, shared: config.tenants });
+  const names = new NameHistory(settings, { store, clock, log, background, tenants, credits });
+  const perMinute = config.limits.failedCredentialsPerMinute;
+  const fetcher = options.fetch ?? fetch;
+  const transport = chooseTransport(env, options.fetch);
+  const storedSecrets = new StoredSecrets(store, { clock, audit });
+  const signingKeys = new SigningKeys(store, { clock, background });
+  return {
+    settings,
+    clock,
+    fetch: fetcher,
+    transport,
+    log,
+    background,
+    keys,
+    store,
+    secrets: new Secrets(settings, { storedSecrets, clock, background, audit, fetch: fetcher }),
+    storedSecrets,
+    signingKeys,
+    identityTokens: new IdentityTokens(signingKeys, { issuer: settings.origin, clock, background }),
+    rates,
+    audit,
+    outbox,
+    rollUps,
+    policy: new Policy(config),
+    tiers,
+    tenants,
+    names,
+    credits,
+    failedCredentials: new FailedCredentials(rates, { audit, clock, perMinute }),
+    apiKeys: new ApiKeys(store, { clock, background, audit, tiers }),
+    async close(): Promise<void> {
+      names.close();
+      credits.close();
+      background.run("store the last audit events", audit.close());
+      background.run("store the last usage", rollUps.close());
+      lines.flush();
+      await background.idle();
+      lines.flush();
+      await transport.close();
+      if (options.kv === undefined) kv.close();
+    },
+  };
+}
