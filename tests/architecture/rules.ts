@@ -1,6 +1,6 @@
 import type { Graph } from "./graph.ts";
 
-/** The drawing in docs/architecture.md, from the top. A file is in the first layer that fits. */
+/** The drawing in docs/explanation/architecture.md, from the top. A file is in the first layer that fits. */
 const LAYERS = [
   /^tests\//,
   /^scripts\//,
@@ -51,7 +51,7 @@ function cyclesIn(edges: readonly (readonly [string, string])[]): string[] {
   return [...cycles];
 }
 
-/** Every way in which the source departs from docs/architecture.md. */
+/** Every way in which the source departs from docs/explanation/architecture.md. */
 export function violationsIn(graph: Graph): string[] {
   const edges = [...graph].flatMap(([from, { imports }]) =>
     imports.map((to) => [from, to] as const)

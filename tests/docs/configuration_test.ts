@@ -48,7 +48,7 @@ function keysOf(schema: unknown): string[] {
 }
 
 Deno.test("every key of the schema is named in the configuration reference", () => {
-  const prose = withoutCodeBlocks(PAGES.get("docs/configuration.md")!);
+  const prose = withoutCodeBlocks(PAGES.get("docs/reference/configuration.md")!);
   const named = new Set(prose.match(/`[^`]+`/g)!.flatMap((code) => code.match(/[\w$]+/g) ?? []));
   // A preprocessed setting shows its keys on one side only.
   const keys = new Set(
@@ -62,6 +62,6 @@ Deno.test("every key of the schema is named in the configuration reference", () 
 Deno.test("each limit is documented with its default", () => {
   for (const [key, value] of Object.entries(limitsSchema.parse({}))) {
     const row = new RegExp(`^\\| \`${key}\` +\\| ${value} `, "m");
-    assert.ok(row.test(PAGES.get("docs/configuration.md")!), `${key} is ${value}`);
+    assert.ok(row.test(PAGES.get("docs/reference/configuration.md")!), `${key} is ${value}`);
   }
 });

@@ -15,7 +15,7 @@ function assignedTo(name: string, literal: RegExp) {
 Deno.test("the stored format lists exactly the tables that the source defines", () => {
   const defined = captures(SOURCE, /: (?:Watched)?Table<[^=()]*> = \{\s*name: "(\w+)"/g);
   assert.deepEqual(
-    [...listedIn("docs/stored-format.md", "## Tables")].sort(),
+    [...listedIn("docs/reference/stored-format.md", "## Tables")].sort(),
     [...new Set([...defined, RESTORE_TABLE])].sort(),
   );
 });
@@ -23,7 +23,7 @@ Deno.test("the stored format lists exactly the tables that the source defines", 
 Deno.test("the audit page lists every action", () => {
   const actions = assignedTo("action", /"(\w+\.\w+)"/g);
   for (const known of ["user.resume", "password.change"]) assert.ok(actions.has(known));
-  const listed = listedIn("docs/audit.md", "### Actions");
+  const listed = listedIn("docs/reference/audit-log.md", "### Actions");
   assert.deepEqual([...actions.difference(listed)], []);
   // These two are put together from the kind of link.
   const unseen = [...listed].filter((action) => !SOURCE.includes(`"${action}"`));
@@ -34,7 +34,7 @@ Deno.test("the audit page lists every outcome", () => {
   const outcomes = assignedTo("outcome", /(?<!=== )"([a-z_]+)"/g);
   const refusals = new Set(captures(SOURCE, /^ {2}(\w+): \{ code: .*restStatus/gm));
   assert.ok(outcomes.has("abandoned") && refusals.has("withheld"));
-  const listed = listedIn("docs/audit.md", "### Outcomes");
+  const listed = listedIn("docs/reference/audit-log.md", "### Outcomes");
   assert.deepEqual([...outcomes.union(refusals).difference(listed)], []);
   // These two are put together from a tool's `approval`.
   const unseen = [...listed].filter((outcome) => !new RegExp(`\\b${outcome}\\b`).test(SOURCE));
@@ -42,8 +42,8 @@ Deno.test("the audit page lists every outcome", () => {
 });
 
 Deno.test("the architecture and testing pages list every folder", () => {
-  const listed = listedIn("docs/architecture.md", "## Layout")
-    .union(listedIn("docs/testing.md", "## Layout"));
+  const listed = listedIn("docs/explanation/architecture.md", "## Layout")
+    .union(listedIn("CONTRIBUTING.md", "## Layout"));
   const folders = [
     ...["lib/", "routes/", "wiring/", "scripts/", "examples/"].flatMap(pathsUnder),
     ...pathsUnder("tests/").filter((path) => path.split("/").length === 3),
@@ -53,7 +53,7 @@ Deno.test("the architecture and testing pages list every folder", () => {
 });
 
 Deno.test("the messages that the runbook quotes are the gateway's", () => {
-  const quoted = captures(firstCells(PAGES.get("docs/runbook.md")!), /"([^"]+)"/g);
+  const quoted = captures(firstCells(PAGES.get("docs/how-to/troubleshoot.md")!), /"([^"]+)"/g);
   assert.ok(quoted.includes("The database is unavailable"));
   const parts = quoted.flatMap((message) => message.split("…")).map((part) => part.trim());
   assert.deepEqual(parts.filter((part) => !SOURCE.includes(part)), []);

@@ -29,7 +29,11 @@ Deno.test("relative links and their anchors resolve", () => {
 
 Deno.test("a missing page or heading would be found", () => {
   const text = "[a](gone.md) [b](audit.md#gone) [c](#gone) [d](audit.md#webhook) [e](../LICENSE)";
-  assert.deepEqual(brokenLinks("docs/cli.md", text), ["gone.md", "audit.md#gone", "#gone"]);
+  assert.deepEqual(brokenLinks("docs/reference/cli.md", text), [
+    "gone.md",
+    "audit.md#gone",
+    "#gone",
+  ]);
 });
 
 Deno.test("the README leads to every page", () => {

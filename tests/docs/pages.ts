@@ -1,8 +1,8 @@
 import { ROOT } from "../support/child_process.ts";
 
-/** The README and the pages under docs/, by path. */
+/** The README, CONTRIBUTING.md and the pages under docs/, by path. */
 export const PAGES = new Map(
-  ["README.md", ...[...Deno.readDirSync(`${ROOT}docs`)].map(({ name }) => `docs/${name}`)]
+  ["README.md", "CONTRIBUTING.md", ...pathsUnder("docs/")]
     .filter((path) => path.endsWith(".md"))
     .map((path) => [path, Deno.readTextFileSync(ROOT + path)]),
 );

@@ -81,7 +81,7 @@ Deno.test("the tarball", async (test) => {
   });
 
   await test.step("leads to a tool call with the documented deno.json", async () => {
-    const page = await Deno.readTextFile(`${ROOT}docs/embedding.md`);
+    const page = await Deno.readTextFile(`${ROOT}docs/how-to/embed-the-gateway.md`);
     await Deno.writeTextFile(`${cwd}/deno.json`, /```json\n(.*?)```/s.exec(page)[1]);
     await initStartAndCall(cwd);
   });

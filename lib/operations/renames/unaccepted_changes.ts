@@ -48,7 +48,7 @@ export function unacceptedChanges(
     const entry = change.to === undefined ? change.name : `${change.name} = ${change.to}`;
     if (held.length === 0 || config.acceptChanges.includes(entry)) return [];
     const message = `${fault} (${held.join("; ")}). Undo the change, or add ` +
-      `${JSON.stringify(entry)} to "acceptChanges". See docs/changing-names.md.`;
+      `${JSON.stringify(entry)} to "acceptChanges". See docs/how-to/rename-or-remove-a-setting.md.`;
     return [{ path: change.name, message }];
   });
 }

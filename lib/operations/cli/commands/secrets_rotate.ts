@@ -53,7 +53,9 @@ function adviceOn(rotation: Rotation, now: number): string[] {
   const { oldKeys, stragglers, oldKeysNeededUntil, oldCookiesLastUntil = now } = rotation;
   const old = `The old key (${oldKeys.join(", ")})`;
   if (oldKeys.length === 0) {
-    return ["GATEWAY_KEY lists one key. To change it, list a new one too: see docs/secrets.md."];
+    return [
+      "GATEWAY_KEY lists one key. To change it, list a new one too: see docs/how-to/manage-secrets.md.",
+    ];
   }
   if (stragglers > 0) {
     return [

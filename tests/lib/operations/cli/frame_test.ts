@@ -92,7 +92,7 @@ Deno.test("help before a command's name describes that command", async () => {
 });
 
 Deno.test("the manual lists every command", async () => {
-  const page = await Deno.readTextFile(`${ROOT}docs/cli.md`);
+  const page = await Deno.readTextFile(`${ROOT}docs/reference/cli.md`);
   const missing = COMMANDS.filter(({ name }) =>
     !new RegExp(`^\\|[^|]*\`${name}[ \`]`, "m").test(page)
   );
