@@ -3,7 +3,7 @@ import type { Core } from "./core.ts";
 import { connectionRoutes } from "../routes/connections/mod.ts";
 import { connectionsSection } from "../routes/connections/section.ts";
 import type { AccountSection } from "../routes/pages/account/mod.ts";
-import { pacing } from "../routes/pages/pace.ts";
+import { personRateLimit } from "../routes/pages/person_rate_limit.ts";
 import type { SignedIn } from "../routes/pages/signed_in.ts";
 import type { Route } from "../routes/route.ts";
 
@@ -16,9 +16,9 @@ export function wireConnections(
   { accounts, signedIn }: { accounts: ReadonlyMap<string, ConnectedAccounts>; signedIn: SignedIn },
 ): { routes: Route[]; accountSection: AccountSection } {
   const all = [...accounts.values()];
-  const paceAttempt = pacing(clock, ATTEMPTS);
+  const limitAttempts = personRateLimit(clock, ATTEMPTS);
   return {
-    routes: all.flatMap((one) => connectionRoutes(one, { signedIn, policy, log, paceAttempt })),
+    routes: all.flatMap((one) => connectionRoutes(one, { signedIn, policy, log, limitAttempts })),
     accountSection: connectionsSection(all, policy),
   };
 }

@@ -31,7 +31,7 @@ export interface AuthorizationServer
   readonly audiences: Audiences;
   readonly codes: Codes;
   readonly grants: Grants;
-  readonly witness: OAuthRefusalAudit;
+  readonly refusalAudit: OAuthRefusalAudit;
 }
 
 export function wireOAuth(
@@ -45,7 +45,7 @@ export function wireOAuth(
   const { store, clock, audit, settings: { origin, config } } = core;
   const { limits } = config;
   const formLimit = formLimitOf(limits, clock);
-  const { clients, records, registrar, mayRedirectTo, admitClient } = wireClients(core);
+  const { clients, records, registration, mayRedirectTo, admitClient } = wireClients(core);
 
   const audiences = new Audiences(origin, Object.keys(config.endpoints));
   const issuer = new TokenIssuer(store, { clock, limits });
@@ -61,7 +61,7 @@ export function wireOAuth(
   const directServices = {
     ...grantServices,
     origin,
-    direct: new BrowserlessGrants(grantServices, core.rates),
+    browserless: new BrowserlessGrants(grantServices, core.rates),
   };
   if (Object.values(config.clients).some(({ machine }) => machine)) {
     grantTypes.set("client_credentials", machineGrant(config.clients, directServices));
@@ -70,15 +70,15 @@ export function wireOAuth(
     grantTypes.set(JWT_BEARER_GRANT, idJagGrant(issuers.asserters, directServices));
   }
 
-  const witness = new OAuthRefusalAudit(audit, addressOf);
-  const backChannel = { admitClient, witness, formLimit };
+  const refusalAudit = new OAuthRefusalAudit(audit, addressOf);
+  const backChannel = { admitClient, refusalAudit, formLimit };
 
   return {
     clients,
     mayRedirectTo,
     audiences,
     grants,
-    witness,
+    refusalAudit,
     codes: new Codes(store, { clients: records, clock, limits }),
     routes: [
       ...audiences.paths.map((path) => resourceMetadataRoute(origin, path)),
@@ -86,7 +86,7 @@ export function wireOAuth(
         grantTypes: [...grantTypes.keys()],
         resourcePaths: audiences.paths,
       }),
-      registerRoute(registrar, backChannel),
+      registerRoute(registration, backChannel),
       tokenRoute(grantTypes, backChannel),
       revokeRoute(tokenRevoker(store, { grants, accessTokens, audit }), backChannel),
     ],

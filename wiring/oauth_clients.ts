@@ -14,7 +14,7 @@ import type { Core } from "./core.ts";
 interface ClientParts {
   readonly clients: Clients;
   readonly records: ClientRecords;
-  readonly registrar: ClientRegistration;
+  readonly registration: ClientRegistration;
   readonly mayRedirectTo: RedirectAllowlist;
   readonly admitClient: AdmitClient;
 }
@@ -39,7 +39,7 @@ export function wireClients(core: Core): ClientParts {
     clients,
     records,
     mayRedirectTo,
-    registrar: new ClientRegistration({
+    registration: new ClientRegistration({
       records,
       mayRedirectTo,
       mayFetch,

@@ -12,9 +12,9 @@ import { metadataRoute } from "../routes/saml/metadata.ts";
 /** The routes of each SAML provider. */
 export function wireSaml(core: Core, providers: LoginProviders): Route[] {
   const { audit, rates, log, settings: { origin, config } } = core;
-  const witness = new OAuthRefusalAudit(audit, createClientIpOf(config.trustedProxies));
+  const refusalAudit = new OAuthRefusalAudit(audit, createClientIpOf(config.trustedProxies));
   const formLimit = formLimitOf(config.limits, core.clock);
-  const services = { origin, flows: new FlowCookies(core), witness, rates, formLimit, log };
+  const services = { origin, flows: new FlowCookies(core), refusalAudit, rates, formLimit, log };
   return [...providers.values()].filter((provider) => provider instanceof SamlProvider)
     .flatMap((provider) => [metadataRoute(provider), ...consumerRoutes(provider, services)]);
 }

@@ -18,7 +18,7 @@ import { revokeSessionRoute, sessionsSection } from "../routes/pages/account/ses
 import { FLOW_MS, FlowCookies } from "../routes/pages/flow_cookies.ts";
 import { loginRoutes } from "../routes/pages/login.ts";
 import { logoutRoutes } from "../routes/pages/logout.ts";
-import { pacing } from "../routes/pages/pace.ts";
+import { personRateLimit } from "../routes/pages/person_rate_limit.ts";
 import { SessionCookie } from "../routes/pages/session_cookie.ts";
 import { createSignedIn, type SignedIn } from "../routes/pages/signed_in.ts";
 import type { Route } from "../routes/route.ts";
@@ -45,31 +45,31 @@ export async function wireSignIn(
   },
 ): Promise<SignInPages> {
   const { store, keys, clock, log, audit, settings: { origin, config } } = core;
-  const { witness, codes, grants } = oauth;
+  const { refusalAudit, codes, grants } = oauth;
   const formLimit = formLimitOf(config.limits, core.clock);
   const lifetimeMs = config.limits.browserSessionSeconds * SECOND;
   const sessions = new BrowserSessions(store, { people, clock, lifetimeMs });
   const sessionCookie = new SessionCookie(sessions, {
     keys,
     clock,
-    witness,
+    refusalAudit,
     isHonoured: (identity, since) =>
       isStillAdmitted(providers, identity) &&
       core.names.hasStood(`provider ${identity.provider}`, since),
   });
   const flow: FlowServices = {
     origin,
-    witness,
+    refusalAudit,
     audit,
     providers,
     people,
     sessionCookie,
     codes,
-    paceSignIn: pacing(clock, SIGN_INS),
-    handovers: new SessionReplays(store, { clock, keptMs: FLOW_MS }),
+    limitSignIns: personRateLimit(clock, SIGN_INS),
+    sessionReplays: new SessionReplays(store, { clock, keptMs: FLOW_MS }),
     flows: new FlowCookies({ keys, clock }),
     consentForms: new Tickets("consent 1", { keys, clock }),
-    approvals: new RememberedConsents({ keys, clock, store, people }),
+    consents: new RememberedConsents({ keys, clock, store, people }),
   };
   const signedIn = createSignedIn({ ...flow, admins: config.admins, formLimit });
   const passwords = openPasswords(config.login, core);

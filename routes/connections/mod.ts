@@ -7,7 +7,7 @@ import type { ConnectionOwner } from "../../lib/backends/credentials/personal/co
 import type { Policy } from "../../lib/governance/policy/policy.ts";
 import { PageError } from "../pages/error.ts";
 import { redirect } from "../pages/layout.ts";
-import type { Pace } from "../pages/pace.ts";
+import type { PersonRateLimit } from "../pages/person_rate_limit.ts";
 import type { PageHandler, SignedIn, SignedInPerson } from "../pages/signed_in.ts";
 import type { Route } from "../route.ts";
 import { pathOf } from "./forms.ts";
@@ -17,7 +17,7 @@ interface Services {
   readonly signedIn: SignedIn;
   readonly policy: Policy;
   readonly log: Log;
-  readonly paceAttempt: Pace;
+  readonly limitAttempts: PersonRateLimit;
 }
 
 function ownerOf({ actor, principal }: SignedInPerson): ConnectionOwner {
@@ -27,7 +27,7 @@ function ownerOf({ actor, principal }: SignedInPerson): ConnectionOwner {
 /** The pages at which people connect and disconnect their accounts at one backend. */
 export function connectionRoutes(
   accounts: ConnectedAccounts,
-  { signedIn, policy, log, paceAttempt }: Services,
+  { signedIn, policy, log, limitAttempts }: Services,
 ): Route[] {
   const { backend, label, auth, vault, addresses } = accounts;
   const path = pathOf(accounts);
@@ -74,7 +74,7 @@ export function connectionRoutes(
   }
 
   async function save(visitor: SignedInPerson): Promise<Response> {
-    paceAttempt(visitor.principal.id);
+    limitAttempts(visitor.principal.id);
     await vault.connect(ownerOf(visitor), {
       token: readPastedToken(visitor.form.optional("token")),
     });
@@ -82,7 +82,7 @@ export function connectionRoutes(
   }
 
   async function begin({ principal: { id } }: SignedInPerson): Promise<Response> {
-    paceAttempt(id);
+    limitAttempts(id);
     const { scopes = [], wantedScopes = [] } = await vault.findNow(id) ?? {};
     // MCP's step-up: what was granted is asked for again, or it would be lost.
     return redirect(await (await accounts.oauth()).begin(id, [...scopes, ...wantedScopes]));

@@ -26,7 +26,7 @@ interface RequestRules {
 
 /** `GET /authorize`: checks the request, and asks for consent before any identity provider. */
 export function authorizeRoute(services: FlowServices, rules: RequestRules): Route {
-  const { origin, flows, consentForms, approvals, providers } = services;
+  const { origin, flows, consentForms, consents, providers } = services;
   return {
     method: "GET",
     paths: oauthPaths("authorize"),
@@ -53,7 +53,7 @@ export function authorizeRoute(services: FlowServices, rules: RequestRules): Rou
       const cookies = new Cookies(req.raw, origin);
       const flow = newFlow();
       const mustAsk = query.all("prompt").some((prompt) => prompt.split(" ").includes("consent"));
-      const remembered = mustAsk ? undefined : await approvals.covering(cookies, request);
+      const remembered = mustAsk ? undefined : await consents.covering(cookies, request);
       if (remembered) {
         const start = { flow, purpose: request, remembered };
         return cookies.applyTo(await beginSignIn(services, cookies, start));

@@ -14,7 +14,7 @@ import { PageError } from "../pages/error.ts";
 import { finishedPage } from "../pages/finished.ts";
 import { type Flow, type FlowCookies, newFlow } from "../pages/flow_cookies.ts";
 import { redirect } from "../pages/layout.ts";
-import type { Pace } from "../pages/pace.ts";
+import type { PersonRateLimit } from "../pages/person_rate_limit.ts";
 import type { SessionCookie } from "../pages/session_cookie.ts";
 import type { RememberedConsents } from "./remembered_consents.ts";
 import type { OAuthRefusalAudit } from "./refusal_audit.ts";
@@ -31,15 +31,15 @@ export interface FlowServices {
   readonly flows: FlowCookies<SignInPurpose>;
   /** The request that a consent form carries, bound to its flow's secret. */
   readonly consentForms: Tickets<AuthorizationRequest>;
-  readonly approvals: RememberedConsents;
+  readonly consents: RememberedConsents;
   readonly codes: Codes;
-  readonly handovers: SessionReplays;
-  readonly witness: OAuthRefusalAudit;
+  readonly sessionReplays: SessionReplays;
+  readonly refusalAudit: OAuthRefusalAudit;
   readonly audit: Audit;
   readonly providers: LoginProviders;
   readonly people: People;
   readonly sessionCookie: SessionCookie;
-  readonly paceSignIn: Pace;
+  readonly limitSignIns: PersonRateLimit;
 }
 
 /** The provider, if there is nothing to pick from. */

@@ -13,7 +13,7 @@ import { oauthPaths } from "./messages.ts";
 
 /** `GET /callback`: the return from the provider, good only in the browser that was sent there. */
 export function callbackRoute(services: FlowServices, log: Log): Route {
-  const { origin, flows, providers, witness } = services;
+  const { origin, flows, providers, refusalAudit } = services;
   return {
     method: "GET",
     paths: oauthPaths("callback"),
@@ -35,7 +35,7 @@ export function callbackRoute(services: FlowServices, log: Log): Route {
       } catch (error) {
         if (!(error instanceof SignInError)) throw error;
         const isDenied = error.reason === "denied";
-        witness.refused(context, {
+        refusalAudit.record(context, {
           ...signInFacts(purpose),
           outcome: isDenied ? "access_denied" : "error",
           detail: `${provider.name}: ${error.message}`,

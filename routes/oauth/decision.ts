@@ -10,7 +10,7 @@ import { oauthPaths, readForm } from "./messages.ts";
 
 /** `POST /authorize`: the consent form. It spends nothing, so it can be sent twice. */
 export function decisionRoute(services: FlowServices, formLimit: BodyLimit): Route {
-  const { origin, flows, consentForms, approvals, codes, witness } = services;
+  const { origin, flows, consentForms, consents, codes, refusalAudit } = services;
   return {
     method: "POST",
     paths: oauthPaths("authorize"),
@@ -30,11 +30,11 @@ export function decisionRoute(services: FlowServices, formLimit: BodyLimit): Rou
       }
 
       if (decision === "deny") {
-        approvals.forget(cookies, request);
+        consents.forget(cookies, request);
         // Takes back an approval that the person gave before going back to this page.
         flows.save(cookies, { ...flow, signIn: undefined });
         const denial = new OAuthError("access_denied", "The request was denied");
-        witness.refused(context, {
+        refusalAudit.record(context, {
           action: "consent.decide",
           outcome: denial.code,
           client: request.client.id,

@@ -48,7 +48,8 @@ export async function finishSignIn(
   { context, cookies, flow, answer }: SignInCallback,
   identify: () => SignIn | Promise<SignIn>,
 ): Promise<Response> {
-  const { origin, flows, codes, handovers, people, sessionCookie, witness, audit } = services;
+  const { origin, flows, codes, sessionReplays, people, sessionCookie, refusalAudit, audit } =
+    services;
   const { purpose, remembered } = flow.signIn;
 
   async function admit(): Promise<AcceptedSignIn & { session: SessionId }> {
@@ -56,14 +57,14 @@ export async function finishSignIn(
     const { identity } = signIn;
     const facts = { ...signInFacts(purpose), ...personFacts(identity), detail: identity.provider };
     try {
-      services.paceSignIn(personId(identity));
+      services.limitSignIns(personId(identity));
     } catch (error) {
-      witness.refused(context, { ...facts, outcome: "rate_limited" });
+      refusalAudit.record(context, { ...facts, outcome: "rate_limited" });
       throw error;
     }
     const person = await people.seen(identity, flow.begunAt);
     if (person.suspended) {
-      witness.refused(context, { ...facts, outcome: "suspended" });
+      refusalAudit.record(context, { ...facts, outcome: "suspended" });
       throw suspendedError();
     }
     // Another answer was recorded while this browser was away, and only the provider knows which holds.
@@ -73,13 +74,13 @@ export async function finishSignIn(
       );
     }
     if ("client" in purpose) {
-      if (!remembered) await services.approvals.remember(cookies, purpose, person);
-      else if (!await services.approvals.holds(remembered, person, purpose)) {
+      if (!remembered) await services.consents.remember(cookies, purpose, person);
+      else if (!await services.consents.holds(remembered, person, purpose)) {
         throw new StartOver(redirect(consentUrl(origin, purpose)));
       }
     }
     const session = await sessionCookie.start(context, cookies, person);
-    audit.record({ ...witness.occasionOf(context), ...facts, outcome: "success" });
+    audit.record({ ...refusalAudit.requestContextOf(context), ...facts, outcome: "success" });
     return { signIn, generation: person.generation, remembered, session };
   }
 
@@ -87,7 +88,7 @@ export async function finishSignIn(
     // A password can be shown again, so its form needs no handover.
     if (!answer) return void await admit();
     const request = { key: flow.secret, proof: answer.toString() };
-    const session = await handovers.once(request, async () => (await admit()).session);
+    const session = await sessionReplays.once(request, async () => (await admit()).session);
     // Without one, the page that was wanted begins a new sign-in.
     if (session) await sessionCookie.adopt(cookies, session);
   }

@@ -16,19 +16,19 @@ export class OAuthRefusalAudit {
     this.#addressOf = addressOf;
   }
 
-  occasionOf(context: RouteContext): RequestContext {
+  requestContextOf(context: RouteContext): RequestContext {
     const address = this.#addressOf(context.req.raw, context.env as ConnectionInfo | undefined);
     return { traceId: context.get("traceId"), address };
   }
 
   /** `detail` may quote the request. */
-  refused(context: RouteContext, facts: Omit<AuditFacts, "traceId">): void {
+  record(context: RouteContext, facts: Omit<AuditFacts, "traceId">): void {
     const detail = facts.detail && redactText(facts.detail);
-    this.#audit.refusal({ ...this.occasionOf(context), ...facts, detail });
+    this.#audit.refusal({ ...this.requestContextOf(context), ...facts, detail });
   }
 
   /** Runs `work`. If that ends in an {@link OAuthError}, its code is the outcome of an event. */
-  async watch<Result>(
+  async recordIfRefused<Result>(
     context: RouteContext,
     facts: Pick<AuditFacts, "action" | "client">,
     work: () => Promise<Result>,
@@ -37,7 +37,7 @@ export class OAuthRefusalAudit {
       return await work();
     } catch (error) {
       if (error instanceof OAuthError) {
-        this.refused(context, { ...facts, outcome: error.code, detail: error.message });
+        this.record(context, { ...facts, outcome: error.code, detail: error.message });
       }
       throw error;
     }

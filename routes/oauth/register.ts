@@ -6,8 +6,8 @@ import type { OAuthRefusalAudit } from "./refusal_audit.ts";
 
 /** `POST /register` */
 export function registerRoute(
-  registrar: ClientRegistration,
-  { witness, formLimit }: { witness: OAuthRefusalAudit; formLimit: BodyLimit },
+  registration: ClientRegistration,
+  { refusalAudit, formLimit }: { refusalAudit: OAuthRefusalAudit; formLimit: BodyLimit },
 ): Route {
   return {
     method: "POST",
@@ -15,9 +15,9 @@ export function registerRoute(
     kind: "api",
     async handle(context): Promise<Response> {
       const body = await readRequestText(context.req.raw, formLimit);
-      const register = () => registrar.register(body, witness.occasionOf(context));
+      const register = () => registration.register(body, refusalAudit.requestContextOf(context));
       return privateJson(
-        await witness.watch(context, { action: "client.register" }, register),
+        await refusalAudit.recordIfRefused(context, { action: "client.register" }, register),
         201,
       );
     },

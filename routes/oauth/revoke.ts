@@ -8,9 +8,9 @@ import type { OAuthRefusalAudit } from "./refusal_audit.ts";
 /** `POST /revoke`. A token's prefix tells its kind, so `token_type_hint` is not needed. */
 export function revokeRoute(
   revokeToken: RevokeToken,
-  { admitClient, witness, formLimit }: {
+  { admitClient, refusalAudit, formLimit }: {
     admitClient: AdmitClient;
-    witness: OAuthRefusalAudit;
+    refusalAudit: OAuthRefusalAudit;
     formLimit: BodyLimit;
   },
 ): Route {
@@ -20,7 +20,7 @@ export function revokeRoute(
     kind: "api",
     async handle(context): Promise<Response> {
       const request = context.req.raw;
-      const occasion = witness.occasionOf(context);
+      const occasion = refusalAudit.requestContextOf(context);
       const form = await readForm(request, formLimit);
       const client = await admitClient(form, request.headers.get("authorization"), occasion);
       await revokeToken(client, form.required("token"), occasion.traceId);

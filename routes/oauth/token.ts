@@ -9,9 +9,9 @@ import type { OAuthRefusalAudit } from "./refusal_audit.ts";
 /** `POST /token` */
 export function tokenRoute(
   grantTypes: ReadonlyMap<string, GrantType>,
-  { admitClient, witness, formLimit }: {
+  { admitClient, refusalAudit, formLimit }: {
     admitClient: AdmitClient;
-    witness: OAuthRefusalAudit;
+    refusalAudit: OAuthRefusalAudit;
     formLimit: BodyLimit;
   },
 ): Route {
@@ -21,7 +21,7 @@ export function tokenRoute(
     kind: "api",
     async handle(context): Promise<Response> {
       const request = context.req.raw;
-      const occasion = witness.occasionOf(context);
+      const occasion = refusalAudit.requestContextOf(context);
       const form = await readForm(request, formLimit);
       const grantType = grantTypes.get(form.required("grant_type"));
       if (grantType === undefined) {
@@ -31,7 +31,7 @@ export function tokenRoute(
       const client = await admitClient(form, request.headers.get("authorization"), occasion);
       const facts = { action: grantType.action, client: client.id };
       const exchange = () => grantType.exchange(client, form, occasion.traceId);
-      return privateJson(await witness.watch(context, facts, exchange));
+      return privateJson(await refusalAudit.recordIfRefused(context, facts, exchange));
     },
   };
 }

@@ -57,8 +57,8 @@ function placeOf({ audience }: AuthorizationRequest): string {
   return pathname === "/mcp" ? host : host + pathname;
 }
 
-function provenance({ id, source, vouchedFor }: Client): Html {
-  if (vouchedFor) {
+function provenance({ id, source, isConfigured }: Client): Html {
+  if (isConfigured) {
     return notice("good", "The operator of this gateway registered this application.");
   }
   if (source === "document") {

@@ -9,13 +9,13 @@ import type { SignedIn } from "./signed_in.ts";
 /** `/logout`. A GET only asks, since any site can cause one. */
 export function logoutRoutes(
   signedIn: SignedIn,
-  { origin, flows, handovers, sessionCookie, audit }: FlowServices,
+  { origin, flows, sessionReplays, sessionCookie, audit }: FlowServices,
   sessions: BrowserSessions,
 ): Route[] {
   /** Going back to a callback whose answer never arrived would otherwise sign the browser in. */
   async function endUncollected(cookies: Cookies): Promise<void> {
     for (const { secret, finished } of flows.all(cookies)) {
-      const session = !finished && await handovers.startedBy(secret);
+      const session = !finished && await sessionReplays.startedBy(secret);
       if (session) await sessions.end(session);
     }
   }

@@ -17,7 +17,7 @@ const COOKIE = "session";
 interface Services {
   readonly keys: KeyRing;
   readonly clock: Clock;
-  readonly witness: OAuthRefusalAudit;
+  readonly refusalAudit: OAuthRefusalAudit;
   /** Whether the configuration has had this provider ever `since`, and admits this person by it. */
   readonly isHonoured: (identity: Identity, since: number) => boolean;
 }
@@ -51,7 +51,7 @@ export class SessionCookie {
   async start(context: RouteContext, cookies: Cookies, person: Person): Promise<SessionId> {
     await this.end(cookies);
     const session = await this.#sessions.start(person, {
-      address: this.#services.witness.occasionOf(context).address,
+      address: this.#services.refusalAudit.requestContextOf(context).address,
       userAgent: context.req.header("user-agent") ?? "",
     });
     this.#set(cookies, session, session.createdAt);

@@ -74,11 +74,11 @@ interface Services {
   readonly sessionCookie: SessionCookie;
   readonly admins: readonly PeopleSelector[];
   readonly formLimit: BodyLimit;
-  readonly witness: OAuthRefusalAudit;
+  readonly refusalAudit: OAuthRefusalAudit;
 }
 
 export function createSignedIn(services: Services): SignedIn {
-  const { origin, sessionCookie, admins, formLimit, witness } = services;
+  const { origin, sessionCookie, admins, formLimit, refusalAudit } = services;
   const { clock } = formLimit;
   // By session, so that a stolen one cannot keep its owner from the form that ends it.
   const pages = new LocalRateLimit(clock, { most: PER_MINUTE.pages, windowMs: MINUTE });
@@ -127,7 +127,7 @@ export function createSignedIn(services: Services): SignedIn {
       if (person.suspended || (needs === "admin" && !isAdmin)) {
         const outcome = person.suspended ? "suspended" : "forbidden";
         const facts = { action: "page.open", outcome, detail: pathname };
-        witness.refused(context, { ...facts, ...actorOf(principal) });
+        refusalAudit.record(context, { ...facts, ...actorOf(principal) });
         if (!person.suspended) throw notAnAdmin();
         // They cannot reach the form that signs out, and somebody else may need this browser.
         await sessionCookie.end(cookies);
@@ -137,7 +137,7 @@ export function createSignedIn(services: Services): SignedIn {
       const form = posted && checkedForm(request, await posted, session);
       if (!isAdmin && !(form ? forms : pages).take(session.id[1])) {
         const facts = { action: "page.open", outcome: "rate_limited", detail: pathname };
-        witness.refused(context, { ...facts, ...actorOf(principal) });
+        refusalAudit.record(context, { ...facts, ...actorOf(principal) });
         throw tooManyRequests();
       }
       const traceId = context.get("traceId");
@@ -159,7 +159,7 @@ export function createSignedIn(services: Services): SignedIn {
             now?.suspended === false && JSON.stringify(now.identity) === JSON.stringify(identity)
           ) return;
           const facts = { action: "page.open", outcome: "forbidden", detail: pathname };
-          witness.refused(context, { ...facts, ...actorOf(principal) });
+          refusalAudit.record(context, { ...facts, ...actorOf(principal) });
           throw staleForm("The session ended or changed while the request waited.");
         },
       };

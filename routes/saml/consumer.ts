@@ -20,7 +20,7 @@ const ATTEMPT_ID = /^[0-9a-f]{32}$/;
 export interface ConsumerServices {
   readonly origin: string;
   readonly flows: FlowCookies<unknown>;
-  readonly witness: OAuthRefusalAudit;
+  readonly refusalAudit: OAuthRefusalAudit;
   readonly rates: RateWindows;
   readonly formLimit: BodyLimit;
   readonly log: Log;
@@ -29,11 +29,11 @@ export interface ConsumerServices {
 /** The assertion consumer: the provider's POST, and the GET that has the browser's cookies. */
 export function consumerRoutes(
   provider: SamlProvider,
-  { origin, flows, witness, rates, formLimit, log }: ConsumerServices,
+  { origin, flows, refusalAudit, rates, formLimit, log }: ConsumerServices,
 ): Route[] {
   function refusal(context: RouteContext, error: SignInError): PageError {
     const detail = `${provider.name}: ${error.message}`;
-    witness.refused(context, { action: "user.sign_in", outcome: "error", detail });
+    refusalAudit.record(context, { action: "user.sign_in", outcome: "error", detail });
     log.warn("A sign-in failed", {
       provider: provider.name,
       traceId: context.get("traceId"),
@@ -44,10 +44,10 @@ export function consumerRoutes(
 
   /** Ordinary responses are not counted: a whole office may share an address. */
   async function ration(context: RouteContext): Promise<void> {
-    const { address } = witness.occasionOf(context);
+    const { address } = refusalAudit.requestContextOf(context);
     if ((await rates.take(`saml ${address}`, COSTLY_PER_MINUTE)).allowed) return;
     const facts = { action: "user.sign_in", outcome: "rate_limited", detail: provider.name };
-    witness.refused(context, facts);
+    refusalAudit.record(context, facts);
     throw new PageError(429, {
       title: "Too many sign-ins",
       message: `This address has sent over ${COSTLY_PER_MINUTE} large SAML responses this minute.`,

@@ -35,7 +35,7 @@ export function readRedirectTarget(
     throw new OAuthError("invalid_request", "redirect_uri is not one that the client registered");
   }
   // A document can list anything, and the allowlist may have shrunk since a registration.
-  if (!client.vouchedFor && !mayRedirectTo(redirectUri)) {
+  if (!client.isConfigured && !mayRedirectTo(redirectUri)) {
     throw new OAuthError(
       "invalid_request",
       "redirect_uri is not allowed here. The gateway's operator can add it to redirectUris",

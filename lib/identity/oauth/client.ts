@@ -4,7 +4,7 @@ export interface Client {
   /** `registered` is anybody at all; `document` is whoever controls the URL that is its id. */
   readonly source: "configured" | "document" | "registered";
   /** Whether the operator wrote this description, in which case its redirect URIs need no list. */
-  readonly vouchedFor?: boolean;
+  readonly isConfigured?: boolean;
   readonly name?: string;
   readonly redirectUris: readonly string[];
   /** Whether it may come with no credential. */

@@ -70,10 +70,10 @@ export class ClientAssertions {
     }
   }
 
-  #keysOf({ jwks, jwksUrl, vouchedFor }: Client): KeySet {
+  #keysOf({ jwks, jwksUrl, isConfigured }: Client): KeySet {
     const { fetch, mayFetch, clock } = this.#services;
     if (jwks !== undefined) return localKeySet(jwks);
-    if (jwksUrl === undefined || !(vouchedFor || mayFetch(jwksUrl))) {
+    if (jwksUrl === undefined || !(isConfigured || mayFetch(jwksUrl))) {
       throw refusal("cannot be verified: the gateway has no keys for this client");
     }
     const keys = this.#keySets.get(jwksUrl) ?? remoteKeySet(jwksUrl, fetch, clock);

@@ -60,7 +60,7 @@ export function configuredClient(id: string, config: ClientConfig): Client {
   return {
     id,
     source: isDocumentId(id) ? "document" : "configured",
-    vouchedFor: true,
+    isConfigured: true,
     name: name ?? (isDocumentId(id) ? undefined : id),
     redirectUris,
     isPublic: config.public ?? (clientSecret ?? jwks ?? jwksUrl) === undefined,

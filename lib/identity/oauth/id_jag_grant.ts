@@ -51,18 +51,18 @@ export function idJagIssuersOf(
 }
 
 /** Whether the configuration, which may have changed, still trusts whoever asserted a grant. */
-export function isIdJagGrantAllowed(grant: Grant, asserters: IdJagIssuers): boolean {
-  const asserter = asserters.get(grant.assertedBy ?? "");
+export function isIdJagGrantAllowed(grant: Grant, idJagIssuers: IdJagIssuers): boolean {
+  const asserter = idJagIssuers.get(grant.assertedBy ?? "");
   return asserter?.people.provider === grant.identity.provider &&
     (asserter.config.clients?.includes(grant.client.id) ?? true);
 }
 
 /** MCP's enterprise-managed authorization: an identity provider's ID-JAG buys an access token. */
 export function idJagGrant(
-  asserters: IdJagIssuers,
-  services: GrantServices & { origin: string; direct: BrowserlessGrants },
+  idJagIssuers: IdJagIssuers,
+  services: GrantServices & { origin: string; browserless: BrowserlessGrants },
 ): GrantType {
-  const { origin, direct, store, audiences, clock } = services;
+  const { origin, browserless, store, audiences, clock } = services;
 
   /** The extension's §4.3 and §5.1, and RFC 7523 §3. */
   function checkTerms({ type, claims, expiresAt }: SignedToken, client: Client): void {
@@ -95,7 +95,7 @@ export function idJagGrant(
   const redeem: GrantType["exchange"] = async (client, form, traceId) => {
     const assertion = form.required("assertion");
     const issuer = claimedIssuer(assertion) ?? "";
-    const asserter = asserters.get(issuer);
+    const asserter = idJagIssuers.get(issuer);
     if (asserter === undefined) throw new InvalidTokenError("is not from a configured issuer");
     const { config, people, verify } = asserter;
     // A client assertion, if there is one, has been verified.
@@ -109,7 +109,7 @@ export function idJagGrant(
     const id = sha256(JSON.stringify([issuer, claims.jti]));
     const entry = await store.read(USED, id);
     if (entry.value) throw new InvalidTokenError("has been used before");
-    return await direct.issue({
+    return await browserless.issue({
       client,
       identity: personOf(claims, people),
       basis: { assertedBy: issuer },

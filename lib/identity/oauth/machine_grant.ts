@@ -26,7 +26,7 @@ export function isMachineGrantAllowed(
 /** `client_credentials` (OAuth 2.1 §4.2), for the configured clients that are marked `machine`. */
 export function machineGrant(
   clients: ConfiguredClients,
-  { direct, audiences }: Pick<GrantServices, "audiences"> & { direct: BrowserlessGrants },
+  { browserless, audiences }: Pick<GrantServices, "audiences"> & { browserless: BrowserlessGrants },
 ): GrantType {
   return {
     action: "grant.create",
@@ -36,7 +36,7 @@ export function machineGrant(
         throw new OAuthError("unauthorized_client", "The client is not configured as a machine");
       }
       const identity = { provider: MACHINE_PROVIDER, subject: client.id, groups: [] };
-      return await direct.issue({
+      return await browserless.issue({
         client,
         identity: { ...identity, tier: terms.tier },
         basis: { machine: client.id },

@@ -46,7 +46,8 @@ class FormFault extends Error {}
 
 /** Changes the visitor's password, and ends everything that the old one had opened. */
 export function changePasswordRoute(signedIn: SignedIn, desk: PasswordPageServices): Route {
-  const { accounts, hasher, handovers, witness, knownBrowsers, config: { minLength } } = desk;
+  const { accounts, hasher, sessionReplays, refusalAudit, knownBrowsers, config: { minLength } } =
+    desk;
 
   async function change(
     { form, cookies, actor, confirm }: SignedInPerson,
@@ -54,7 +55,7 @@ export function changePasswordRoute(signedIn: SignedIn, desk: PasswordPageServic
     before: PasswordAccount,
   ): Promise<SessionId> {
     if (!await hasher.verify(form.optional("current") ?? "", before.hash)) {
-      witness.refused(context, { ...actor, action: ACTION, outcome: "invalid_credential" });
+      refusalAudit.record(context, { ...actor, action: ACTION, outcome: "invalid_credential" });
       throw new FormFault("The current password is wrong.");
     }
     const hash = await hasher.hash(form.optional("password") ?? "");
@@ -79,7 +80,7 @@ export function changePasswordRoute(signedIn: SignedIn, desk: PasswordPageServic
     const isKnownBrowser = knownBrowsers.knows(cookies, before);
     await takeAttempt(desk, context, { action: ACTION, address, isKnownBrowser });
     let isFirst = false;
-    const next = await handovers.once(repeatableOf(session.id, form), () => {
+    const next = await sessionReplays.once(repeatableOf(session.id, form), () => {
       isFirst = true;
       return change(visitor, context, before);
     });

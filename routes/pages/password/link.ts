@@ -107,8 +107,8 @@ function linkPage(
   );
 }
 
-function refuseLink({ witness }: PasswordPageServices, context: RouteContext): never {
-  witness.refused(context, { action: LINK_ACTION, outcome: "invalid_credential" });
+function refuseLink({ refusalAudit }: PasswordPageServices, context: RouteContext): never {
+  refusalAudit.record(context, { action: LINK_ACTION, outcome: "invalid_credential" });
   throw new PageError(400, {
     title: "This link no longer works",
     message: "It was used, has expired or was replaced, or this site's cookies are blocked.",

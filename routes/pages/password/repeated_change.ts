@@ -19,13 +19,13 @@ export function repeatableOf(session: SessionId, form: Parameters): RepeatableRe
  * show the new password: a thief may hold the old session's cookie and CSRF token as well.
  */
 export async function admitRepeat(
-  { accounts, hasher, witness, sessionCookie, knownBrowsers }: PasswordPageServices,
+  { accounts, hasher, refusalAudit, sessionCookie, knownBrowsers }: PasswordPageServices,
   { context, cookies, form }: FormPost,
   { account, next }: { account: PasswordAccount; next: SessionId },
 ): Promise<boolean> {
   if (!await hasher.verify(form.optional("password") ?? "", account.hash)) {
     const facts = personFacts(accounts.identityOf(account));
-    witness.refused(context, { ...facts, action: ACTION, outcome: "invalid_credential" });
+    refusalAudit.record(context, { ...facts, action: ACTION, outcome: "invalid_credential" });
     return false;
   }
   await sessionCookie.adopt(cookies, next);
@@ -41,7 +41,7 @@ export async function admitLateRepeat(
   const ended = desk.sessionCookie.idIn(cookies);
   if (!ended) return false;
   requireSameOrigin(context.req.raw, desk.origin);
-  const next = await desk.handovers.find(repeatableOf(ended, form));
+  const next = await desk.sessionReplays.find(repeatableOf(ended, form));
   const person = next && await desk.people.get(next[0]);
   const account = person && await desk.accounts.get(person.identity.subject);
   if (!next || !account) return false;

@@ -28,13 +28,16 @@ export interface PasswordPageServices extends FlowServices, Passwords {
 
 /** Comes before every hash. @throws {PageError} when there have been too many attempts. */
 export async function takeAttempt(
-  { attempts, witness, clock }: PasswordPageServices,
+  { attempts, refusalAudit, clock }: PasswordPageServices,
   context: RouteContext,
   { action, ...guess }: Omit<PasswordAttempt, "network"> & { action: string },
 ): Promise<void> {
-  const resetAt = await attempts.take({ ...guess, network: witness.occasionOf(context).address });
+  const resetAt = await attempts.take({
+    ...guess,
+    network: refusalAudit.requestContextOf(context).address,
+  });
   if (resetAt === undefined) return;
-  witness.refused(context, { action, outcome: "rate_limited" });
+  refusalAudit.record(context, { action, outcome: "rate_limited" });
   const retryAfter = Math.max(1, Math.ceil((resetAt - clock.now()) / SECOND));
   throw new PageError(429, {
     title: "Too many attempts",
@@ -50,10 +53,10 @@ export async function startNewSession(
   { context, cookies, action }: { context: RouteContext; cookies: Cookies; action: string },
   { account, before }: { account: PasswordAccount; before: PasswordAccount | undefined },
 ): Promise<SessionId> {
-  const { accounts, people, audit, witness } = desk;
+  const { accounts, people, audit, refusalAudit } = desk;
   const identity = accounts.identityOf(account);
   const readAt = desk.clock.now();
-  const occasion = witness.occasionOf(context);
+  const occasion = refusalAudit.requestContextOf(context);
   const replaced = before && before.subject !== account.subject
     ? personFacts(accounts.identityOf(before)).userId
     : undefined;

@@ -35,7 +35,7 @@ export function passwordForm(
 
 /** `POST /login`. An unknown address costs the same work, and gets the same answer, as a known one. */
 export function passwordSignInRoute(desk: PasswordPageServices): Route {
-  const { accounts, hasher, knownBrowsers, witness } = desk;
+  const { accounts, hasher, knownBrowsers, refusalAudit } = desk;
   return {
     method: "POST",
     paths: ["/login"],
@@ -53,7 +53,7 @@ export function passwordSignInRoute(desk: PasswordPageServices): Route {
         return await admitAccount(desk, { context, cookies, flow }, account);
       }
       // What was typed stays out of the trail: it may be a password in the wrong field.
-      witness.refused(context, {
+      refusalAudit.record(context, {
         ...facts,
         ...account && personFacts(accounts.identityOf(account)),
         outcome: "invalid_credential",

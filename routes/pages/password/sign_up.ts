@@ -34,11 +34,11 @@ async function show(desk: PasswordPageServices, { req }: RouteContext): Promise<
 }
 
 async function signUp(desk: PasswordPageServices, context: RouteContext): Promise<Response> {
-  const { accounts, hasher, witness, audit, config: { minLength } } = desk;
+  const { accounts, hasher, refusalAudit, audit, config: { minLength } } = desk;
   const { form, cookies, flow } = await readFlowForm(desk, context.req.raw, desk.formLimit);
   if (flow.finished) return resumeFinished(desk, flow);
   if (!await desk.signUp.isOpen()) {
-    witness.refused(context, { action: ACTION, outcome: "closed" });
+    refusalAudit.record(context, { action: ACTION, outcome: "closed" });
     return closedPage(flow.id, 403);
   }
   const address = normalEmail(form.optional("email")?.trim() ?? "");
@@ -61,12 +61,12 @@ async function signUp(desk: PasswordPageServices, context: RouteContext): Promis
     if (holder && await hasher.verify(password, holder.hash)) {
       return await admitAccount(desk, { context, cookies, flow }, holder);
     }
-    witness.refused(context, { action: ACTION, outcome: "taken" });
+    refusalAudit.record(context, { action: ACTION, outcome: "taken" });
     const fault = "This address has an account. If you did not make it, tell the operator.";
     return signUpPage(desk, flow.id, { address, fault });
   }
   audit.record({
-    ...witness.occasionOf(context),
+    ...refusalAudit.requestContextOf(context),
     action: ACTION,
     outcome: "success",
     ...personFacts(accounts.identityOf(made)),

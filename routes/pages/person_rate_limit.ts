@@ -3,10 +3,13 @@ import { type Clock, MINUTE, SECOND } from "../../lib/base/clock.ts";
 import { PageError } from "./error.ts";
 
 /** Counts one more time for a person. @throws {PageError} 429 if that is too often. */
-export type Pace = (person: string) => void;
+export type PersonRateLimit = (person: string) => void;
 
 /** Lets each person do something `most` times a minute at this instance. `what` is a plural. */
-export function pacing(clock: Clock, { most, what }: { most: number; what: string }): Pace {
+export function personRateLimit(
+  clock: Clock,
+  { most, what }: { most: number; what: string },
+): PersonRateLimit {
   const allowance = new LocalRateLimit(clock, { most, windowMs: MINUTE });
   return (person) => {
     if (allowance.take(person)) return;
