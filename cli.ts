@@ -1,8 +1,8 @@
 import { runCli as run } from "./lib/operations/cli/run.ts";
-import type { CoreOptions } from "./wiring/core.ts";
+import type { HostOptions } from "./lib/base/host_options.ts";
 
 /** What a host program may supply. Here `stdout` receives the result, a line each. */
-export interface CliOptions extends CoreOptions {
+export interface CliOptions extends HostOptions {
   readonly stdin?: ReadableStream<Uint8Array>;
 }
 
@@ -10,7 +10,12 @@ export interface CliOptions extends CoreOptions {
 // gets no type declarations at all.
 /** Runs one command line, and gives its exit code. */
 export function runCli(args: readonly string[], options: CliOptions = {}): Promise<number> {
-  return run(args, options);
+  // Loaded late, so that help and the commands that need no database start quickly.
+  return run(
+    args,
+    options,
+    async (host) => (await import("./wiring/operator.ts")).openOperatorServices(host),
+  );
 }
 
 if (import.meta.main) Deno.exit(await runCli(Deno.args));

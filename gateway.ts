@@ -7,7 +7,8 @@ import { isStillAdmitted } from "./lib/identity/login/mod.ts";
 import type { OwnKeyRules } from "./lib/identity/people/own_keys.ts";
 import { People } from "./lib/identity/people/people.ts";
 import { withPersonUpdates } from "./lib/identity/people/rechecks.ts";
-import { type CoreOptions, openCore } from "./wiring/core.ts";
+import type { HostOptions } from "./lib/base/host_options.ts";
+import { openCore } from "./wiring/core.ts";
 import { createClientIpOf } from "./routes/client_ip.ts";
 import { homeRoute } from "./routes/home.ts";
 import { createRouter, type FetchHandler } from "./routes/mod.ts";
@@ -21,7 +22,7 @@ import { serviceRoutes } from "./wiring/service_routes.ts";
 
 export { ConfigError } from "./lib/base/config/mod.ts";
 
-export type GatewayOptions = CoreOptions;
+export type GatewayOptions = HostOptions;
 
 /** A running gateway, ready to be handed to an HTTP server. */
 export interface Gateway {

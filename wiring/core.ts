@@ -6,9 +6,10 @@ import type { Transport } from "../lib/backends/transport/http.ts";
 import { chooseTransport } from "../lib/backends/transport/choose_transport.ts";
 import { Background } from "../lib/base/background.ts";
 import { type Clock, DAY, systemClock } from "../lib/base/clock.ts";
+import type { HostOptions } from "../lib/base/host_options.ts";
 import { LineWriter } from "../lib/base/line_writer.ts";
 import { Log } from "../lib/base/log.ts";
-import { type Env, loadSettings, type Settings } from "../lib/base/config/mod.ts";
+import { loadSettings, type Settings } from "../lib/base/config/mod.ts";
 import { KeyRing } from "../lib/base/crypto/key_ring.ts";
 import { SigningKeys } from "../lib/backends/identity_token/signing_keys.ts";
 import { IdentityTokens } from "../lib/backends/identity_token/tokens.ts";
@@ -23,23 +24,6 @@ import { Secrets } from "../lib/identity/secrets/secrets.ts";
 import { StoredSecrets } from "../lib/identity/secrets/stored_secrets.ts";
 import { openKv, Store } from "../lib/base/store/mod.ts";
 import { RollUps } from "../lib/audit/usage/roll_ups.ts";
-
-/** What a host program may supply in place of the process's own. */
-export interface CoreOptions {
-  /** Default: the process's environment. */
-  readonly env?: Env;
-  /** The configuration as an object. Default: what `GATEWAY_CONFIG` names. */
-  readonly config?: unknown;
-  /** An open database, which stays the caller's to close. Default: what `GATEWAY_KV` names. */
-  readonly kv?: Deno.Kv;
-  readonly clock?: Clock;
-  /** Used for every outgoing request. */
-  readonly fetch?: typeof fetch;
-  /** Receives audit events, a line each. */
-  readonly stdout?: (line: string) => void;
-  /** Receives the log, a line each. */
-  readonly stderr?: (line: string) => void;
-}
 
 /** The services that every part is built from. Only code that wires parts together sees all of it. */
 export interface Core {
@@ -73,7 +57,7 @@ export interface Core {
 }
 
 /** Validates the settings and opens the database. @throws {ConfigError} */
-export async function openCore(options: CoreOptions = {}): Promise<Core> {
+export async function openCore(options: HostOptions = {}): Promise<Core> {
   const { env = Deno.env.toObject(), clock = systemClock, stderr = console.error } = options;
   const settings = await loadSettings(env, options.config);
   const kv = options.kv ?? await openKv(settings.kvLocation);
@@ -98,7 +82,7 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
   const tiers = new Tiers(config);
   const credits = new Credits({ store, clock, background, audit });
   const tenants = new Tenants(store, { clock, tiers, shared: config.tenants });
-  const names = new NameHistory(settings, { store, clock, log, background, tenants, credits });
+  const names = new NameHistory(settings, { store, clock, log, background, credits });
   const perMinute = config.limits.failedCredentialsPerMinute;
   const fetcher = options.fetch ?? fetch;
   const transport = chooseTransport(env, options.fetch);
@@ -127,7 +111,7 @@ export async function openCore(options: CoreOptions = {}): Promise<Core> {
     names,
     credits,
     failedCredentials: new FailedCredentials(rates, { audit, clock, perMinute }),
-    apiKeys: new ApiKeys(store, { clock, background, audit, tiers }),
+    apiKeys: new ApiKeys(store, { clock, background, audit }),
     async close(): Promise<void> {
       names.close();
       credits.close();

@@ -1,5 +1,4 @@
 import type { Risk } from "../base/config/mod.ts";
-import type { Principal } from "../identity/principal.ts";
 
 /** What happened, as the code that saw it says it. Text from a client must be redacted and cut. */
 export interface AuditFacts {
@@ -41,9 +40,17 @@ export interface AuditEvent extends AuditFacts {
 /** Who makes a change, and in which request. */
 export type Actor = Pick<AuditFacts, "traceId" | "user" | "userId" | "client">;
 
+/** As much of a principal as an event names. */
+interface ActingPrincipal {
+  readonly id: string;
+  readonly identity: { readonly email?: string };
+  readonly client: string;
+  readonly machine?: string;
+}
+
 /** The fields that say who acted. */
 export function actorOf(
-  { id, identity, machine, client }: Principal,
+  { id, identity, machine, client }: ActingPrincipal,
 ): Pick<AuditFacts, "user" | "userId" | "client"> {
   return { user: identity.email ?? machine ?? id, userId: id, client };
 }

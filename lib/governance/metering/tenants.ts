@@ -44,6 +44,13 @@ interface Membership {
   readonly doubt?: string;
 }
 
+/** All stored tenants, in the order of their ids. */
+export async function* listTenants(store: Store, after?: string): AsyncGenerator<TenantRecord> {
+  for await (const row of store.scan(TENANTS, { after: after ? [after] : undefined })) {
+    yield row.value;
+  }
+}
+
 /** Tenants: one a person, unless a claim or a group makes people share one. */
 export class Tenants {
   readonly #store: Store;
@@ -91,11 +98,8 @@ export class Tenants {
     return this.#store.get(TENANTS, id);
   }
 
-  /** All tenants, in the order of their ids. */
-  async *list(after?: string): AsyncGenerator<TenantRecord> {
-    for await (const row of this.#store.scan(TENANTS, { after: after ? [after] : undefined })) {
-      yield row.value;
-    }
+  list(after?: string): AsyncGenerator<TenantRecord> {
+    return listTenants(this.#store, after);
   }
 
   /** Records the operator's decision. Gives `undefined` if there is no such tenant. */

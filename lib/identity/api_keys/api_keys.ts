@@ -8,12 +8,10 @@ import { RecentReads } from "../../base/recent_reads.ts";
 import { secretsEqual, sha256 } from "../../base/crypto/hash.ts";
 import { personId } from "../identity.ts";
 import { knownScopes, SCOPES } from "../scopes.ts";
-import { requireKnownTier } from "../../governance/metering/known_tier.ts";
-import type { Tiers } from "../../governance/metering/tiers.ts";
 import { formatToken } from "../oauth/token_format.ts";
 import type { Person } from "../people/people.ts";
 import { CONFLICT, type Store, type Transaction } from "../../base/store/mod.ts";
-import { KEY_PROVIDER, type KeyHolder } from "./holder.ts";
+import type { KeyHolder } from "./holder.ts";
 import {
   API_KEYS,
   type ApiKey,
@@ -55,7 +53,6 @@ interface KeyServices {
   readonly clock: Clock;
   readonly background: Background;
   readonly audit: Audit;
-  readonly tiers: Tiers;
 }
 
 /** Makes, finds and revokes API keys. Only a key's hash is kept. */
@@ -191,9 +188,8 @@ export class ApiKeys {
     return { secret, key };
   }
 
-  #check({ identity, name = "", scopes = SCOPES, expiresAt = Infinity }: KeyOptions): void {
-    const { tiers, clock } = this.#services;
-    if (identity.provider === KEY_PROVIDER) requireKnownTier(tiers, identity.tier);
+  #check({ name = "", scopes = SCOPES, expiresAt = Infinity }: KeyOptions): void {
+    const { clock } = this.#services;
     if (scopes.length === 0 || scopes.some((scope) => knownScopes([scope]).length === 0)) {
       throw new AdminError("invalid", `A key's scopes are one or both of: ${SCOPES.join(", ")}`);
     }

@@ -10,7 +10,7 @@ import { SingleFlight } from "../../base/single_flight.ts";
 import { fetchSection } from "../../backends/catalog/fetch_section.ts";
 import { buildListing, type Listing } from "../../backends/catalog/listing.ts";
 import type { Principal } from "../../identity/principal.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 
 /** All that a page waits. The question stays open for longer, so that a reload finds the answer. */
 const WAIT_MS = 3 * SECOND;
@@ -36,7 +36,7 @@ export interface InspectingAdmin {
   readonly traceId: string;
 }
 
-type Services = Pick<Core, "settings" | "clock" | "log" | "tenants">;
+type Services = Pick<OperatorServices, "settings" | "clock" | "log" | "tenants">;
 
 /**
  * Asks backends for their tools in an administrator's own name. It goes past the catalog that clients

@@ -5,11 +5,11 @@ import { sha256 } from "../../base/crypto/hash.ts";
 import type { Client } from "../../identity/oauth/client.ts";
 import { type ClientRecord, ClientRecords } from "../../identity/oauth/client_records.ts";
 import { configuredClient } from "../../identity/oauth/clients.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 import type { GrantAdmin } from "./grants.ts";
 import { type Page, pageOf, type PageQuery, wordMatcher } from "./paging.ts";
 
-type Services = Pick<Core, "store" | "clock" | "audit" | "settings" | "apiKeys">;
+type Services = Pick<OperatorServices, "store" | "clock" | "audit" | "settings" | "apiKeys">;
 
 /** A client without its credentials. */
 export interface ClientReport

@@ -7,7 +7,7 @@ import { SCOPES } from "../../identity/scopes.ts";
 import { quoted } from "../../mcp/errors.ts";
 import type { Tenant } from "../../governance/metering/tenants.ts";
 import { type Decision, Policy, type PolicyTarget } from "../../governance/policy/policy.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 import { countDefinitions } from "./pending_definitions.ts";
 
 /** A call at `/mcp` that nobody makes. */
@@ -32,7 +32,7 @@ export interface Explanation {
   readonly tenant: Tenant;
 }
 
-type Services = Pick<Core, "settings" | "store" | "policy" | "credits" | "tenants">;
+type Services = Pick<OperatorServices, "settings" | "store" | "policy" | "credits" | "tenants">;
 
 const passes = (why: string): PolicyVerdict => ({ result: "passes", why });
 const refuses = (why: string): PolicyVerdict => ({ result: "refuses", why });

@@ -4,7 +4,7 @@ import type { Clock } from "../../base/clock.ts";
 import { CODES } from "../../identity/oauth/codes.ts";
 import { withdrawConsent } from "../../identity/oauth/consents.ts";
 import { type Grant, GRANTS, Grants } from "../../identity/oauth/grants.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 import type { Store } from "../../base/store/mod.ts";
 import { type Page, pageOf } from "./paging.ts";
 
@@ -32,7 +32,10 @@ export class GrantAdmin {
   readonly #store: Store;
   readonly #clock: Clock;
 
-  constructor({ store, clock, audit }: Pick<Core, "store" | "clock" | "audit">, grants?: Grants) {
+  constructor(
+    { store, clock, audit }: Pick<OperatorServices, "store" | "clock" | "audit">,
+    grants?: Grants,
+  ) {
     this.#store = store;
     this.#clock = clock;
     this.grants = grants ?? new Grants(store, { clock, audit, isHonoured: () => true });

@@ -6,12 +6,12 @@ import type { PasswordAccount } from "../../identity/login/password/accounts.ts"
 import { LINK_PATH, type PasswordLinkOptions } from "../../identity/login/password/links.ts";
 import { openPasswords, type Passwords } from "../../identity/login/password/mod.ts";
 import { People, type Person } from "../../identity/people/people.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 
 const MAX_GROUPS = 100;
 const GROUP = /^\P{C}{1,200}$/u;
 
-type Services = Pick<Core, "store" | "clock" | "audit" | "settings">;
+type Services = Pick<OperatorServices, "store" | "clock" | "audit" | "settings">;
 
 /** A one-time link, to be sent to `address` and nowhere else. */
 export interface IssuedLink {

@@ -5,10 +5,10 @@ import { type Identity, personId } from "../../identity/identity.ts";
 import { normalEmail } from "../../identity/login/claims.ts";
 import { openPasswords, type Passwords } from "../../identity/login/password/mod.ts";
 import { People, type Person } from "../../identity/people/people.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 import { type Page, pageOf, type PageQuery, wordMatcher } from "./paging.ts";
 
-type Services = Pick<Core, "store" | "clock" | "audit" | "settings" | "apiKeys">;
+type Services = Pick<OperatorServices, "store" | "clock" | "audit" | "settings" | "apiKeys">;
 
 export interface PersonReport extends Person {
   /** What they typed at sign-up, for as long as nobody has vouched for it. */

@@ -7,11 +7,11 @@ import type { ConnectionStore } from "../../backends/credentials/personal/connec
 import { type Identity, personId } from "../../identity/identity.ts";
 import { withdrawLink } from "../../identity/login/password/links.ts";
 import { personFacts } from "../../identity/oauth/events.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 import { personRevoker, type RevocationParts, type RevokedCounts } from "./revoke_access.ts";
 import { PeopleAdmin } from "./people.ts";
 
-type Services = Pick<Core, "store" | "clock" | "audit" | "settings" | "apiKeys">;
+type Services = Pick<OperatorServices, "store" | "clock" | "audit" | "settings" | "apiKeys">;
 
 interface Parts extends RevocationParts {
   /** By backend. */

@@ -4,7 +4,7 @@ import { AdminError } from "../../base/admin_error.ts";
 import { type Identity, personId } from "../../identity/identity.ts";
 import { signOutEverywhere } from "../../identity/oauth/sign_out.ts";
 import { People } from "../../identity/people/people.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 import type { Store } from "../../base/store/mod.ts";
 import { type GrantAdmin, revocationReason } from "./grants.ts";
 
@@ -23,7 +23,7 @@ export interface RevokedCounts {
 
 /** Ends a person's browser sessions, codes, grants, keys and approvals. It is safe to repeat. */
 export function personRevoker(
-  { store, clock, apiKeys }: Pick<Core, "store" | "clock" | "apiKeys">,
+  { store, clock, apiKeys }: Pick<OperatorServices, "store" | "clock" | "apiKeys">,
   { grants, people = new People(store, clock) }: RevocationParts,
 ): (identity: Identity, actor: Actor) => Promise<RevokedCounts> {
   const signOut = signOutEverywhere(store, { people, grants: grants.grants });

@@ -3,11 +3,11 @@ import { AdminError } from "../../base/admin_error.ts";
 import { type Identity, personId } from "../../identity/identity.ts";
 import { withdrawLink } from "../../identity/login/password/links.ts";
 import { People } from "../../identity/people/people.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 import { personRevoker, type RevocationParts } from "./revoke_access.ts";
 import { PeopleAdmin, type PersonReport } from "./people.ts";
 
-type Services = Pick<Core, "store" | "clock" | "audit" | "settings" | "apiKeys">;
+type Services = Pick<OperatorServices, "store" | "clock" | "audit" | "settings" | "apiKeys">;
 
 /** Suspends and resumes people. `name` is as for {@link PeopleAdmin.find}. Both are safe to repeat. */
 export class Suspensions {

@@ -1,7 +1,8 @@
 import type { Actor } from "../../audit/event.ts";
 import type { Clock } from "../../base/clock.ts";
 import type { Env } from "../../base/config/mod.ts";
-import type { Core, CoreOptions } from "../../../wiring/core.ts";
+import type { HostOptions } from "../../base/host_options.ts";
+import type { OpenServices, OperatorServices } from "../services.ts";
 import type { Terminal } from "../setup/terminal.ts";
 import type { Output } from "./output.ts";
 
@@ -27,11 +28,13 @@ export interface CommandContext<Declared extends Flags = Flags> {
   /** Present if there is a person to ask. Never with `--json`. */
   readonly terminal?: Terminal;
   /** What the host program supplied, for a command that opens less than `core` does. */
-  readonly host: Pick<CoreOptions, "config" | "kv" | "fetch">;
+  readonly host: Pick<HostOptions, "config" | "kv" | "fetch">;
+  /** For a command that opens services with other options than the host's, and closes them itself. */
+  readonly openServices: OpenServices;
   /** Whom the audit trail names for the changes that this run makes. */
   readonly actor: Actor;
   /** Loads the configuration and opens the database. A command that never calls it needs neither. */
-  readonly core: () => Promise<Core>;
+  readonly core: () => Promise<OperatorServices>;
 }
 
 /** What a file in `commands/` exports as `command`. */

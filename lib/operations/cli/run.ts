@@ -2,7 +2,8 @@ import { systemClock } from "../../base/clock.ts";
 import { UnavailableError } from "../../base/errors.ts";
 import { newTraceId } from "../../base/trace_id.ts";
 import { processEnv } from "../../base/config/process_env.ts";
-import type { Core, CoreOptions } from "../../../wiring/core.ts";
+import type { HostOptions } from "../../base/host_options.ts";
+import type { OpenServices, OperatorServices } from "../services.ts";
 import type { Terminal } from "../setup/terminal.ts";
 import { type Command, type CommandContext, UsageError } from "./command.ts";
 import { reportFailure } from "./failure.ts";
@@ -13,7 +14,7 @@ import { type CommandRow, COMMANDS } from "./table.ts";
 import { processTerminal } from "./terminal.ts";
 
 /** What a host program or a test may supply. Here `stdout` receives the result, a line each. */
-export interface CliOptions extends CoreOptions {
+export interface CliOptions extends HostOptions {
   readonly stdin?: ReadableStream<Uint8Array>;
   /** Answers questions. Default: the process's terminal, unless `stdin` or `stdout` is given. */
   readonly terminal?: Terminal;
@@ -21,7 +22,11 @@ export interface CliOptions extends CoreOptions {
 }
 
 /** Runs one command line, and gives its exit code. */
-export async function runCli(args: readonly string[], options: CliOptions = {}): Promise<number> {
+export async function runCli(
+  args: readonly string[],
+  options: CliOptions,
+  openServices: OpenServices,
+): Promise<number> {
   const { commands = COMMANDS } = options;
   const { stdout = ignoringClosedPipe(console.log), stderr = ignoringClosedPipe(console.error) } =
     options;
@@ -42,7 +47,7 @@ export async function runCli(args: readonly string[], options: CliOptions = {}):
       return 0;
     }
     const given = parseArguments(words.slice(row.name.split(" ").length), command);
-    return await execute(command, { ...given, output }, options);
+    return await execute(command, { ...given, output, openServices }, options);
   } catch (error) {
     const code = reportFailure(output, error);
     if (error instanceof UsageError && !output.isJson) {
@@ -69,20 +74,19 @@ function answerWithoutCommand(
 
 async function execute(
   command: Command,
-  given: Pick<CommandContext, "flags" | "operands" | "output">,
+  given: Pick<CommandContext, "flags" | "operands" | "output" | "openServices">,
   options: CliOptions,
 ): Promise<number> {
   const { env = await processEnv(), clock = systemClock } = options;
   const { config, kv, fetch, stdin, stdout } = options;
   const terminal = options.terminal ??
     (stdin || stdout ? undefined : processTerminal(given.output));
-  let opening: Promise<Core> | undefined;
+  let opening: Promise<OperatorServices> | undefined;
 
-  async function open(): Promise<Core> {
-    const { openCore } = await import("../../../wiring/core.ts");
+  function open(): Promise<OperatorServices> {
     const stderr = (line: string): void => given.output.note(line);
     // Audit events go to KV alone, because stdout is the result's.
-    return await openCore({ ...options, env, stdout() {}, stderr });
+    return given.openServices({ ...options, env, stdout() {}, stderr });
   }
 
   try {

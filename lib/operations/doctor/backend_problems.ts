@@ -7,7 +7,7 @@ import { UnavailableError } from "../../base/errors.ts";
 import { boundedFetch } from "../../base/bounded_fetch.ts";
 import { SECOND } from "../../base/clock.ts";
 import type { BackendConfig } from "../../base/config/mod.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 import { reasonOf } from "./finding.ts";
 import type { FailedProbe } from "./probe_backend.ts";
 
@@ -23,7 +23,7 @@ export interface BackendProblem {
 export async function diagnoseBackend(
   { error, challenge }: FailedProbe,
   config: BackendConfig,
-  core: Pick<Core, "fetch" | "clock">,
+  core: Pick<OperatorServices, "fetch" | "clock">,
 ): Promise<BackendProblem> {
   // Some servers take their secret in the path.
   const message = reasonOf(error).replace(/(https?:\/\/[^\s/]+)\/[^\s)]*/g, "$1");
@@ -66,7 +66,7 @@ function fixFor(error: unknown, { type }: BackendConfig): string {
 async function offersOAuth(
   url: string,
   challenge: string | undefined,
-  { fetch: fetcher, clock }: Pick<Core, "fetch" | "clock">,
+  { fetch: fetcher, clock }: Pick<OperatorServices, "fetch" | "clock">,
 ): Promise<boolean> {
   if (challenge?.includes("resource_metadata=")) return true;
   const fetch = boundedFetch(fetcher, { peer: "The backend", clock, timeoutMs: 3 * SECOND });

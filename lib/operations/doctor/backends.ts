@@ -3,7 +3,7 @@ import { SECOND } from "../../base/clock.ts";
 import { matchesGlob } from "../../base/glob.ts";
 import { ruleFor } from "../../backends/catalog/names.ts";
 import type { BackendConfig } from "../../base/config/mod.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 import { diagnoseBackend } from "./backend_problems.ts";
 import { fail, type Finding, ok, pluralize, warn } from "./finding.ts";
 import { type BackendProbe, probeBackend } from "./probe_backend.ts";
@@ -25,7 +25,7 @@ function listed(names: readonly string[]): string {
 export async function checkBackend(
   name: string,
   config: BackendConfig,
-  core: Core,
+  core: OperatorServices,
 ): Promise<Finding[]> {
   const subject = `backend ${name}`;
   const tour = await probeBackend(name, config, core);

@@ -1,6 +1,7 @@
 import { UnavailableError } from "../../base/errors.ts";
 import { type Env, loadSettings, secretSettings } from "../../base/config/mod.ts";
-import { type Core, type CoreOptions, openCore } from "../../../wiring/core.ts";
+import type { HostOptions } from "../../base/host_options.ts";
+import type { OpenServices, OperatorServices } from "../services.ts";
 import { openKv } from "../../base/store/mod.ts";
 import { checkBackend } from "./backends.ts";
 import { checkDatabase, isDatabaseRemote } from "./database.ts";
@@ -12,7 +13,10 @@ import { checkSecret } from "./secrets.ts";
 import { settingWarnings } from "./warnings.ts";
 
 /** Tries everything that the configuration depends on. @throws {ConfigError} */
-export async function checkSetup(options: CoreOptions & { env: Env }): Promise<Finding[]> {
+export async function checkSetup(
+  options: HostOptions & { env: Env },
+  open: OpenServices,
+): Promise<Finding[]> {
   const settings = await loadSettings(options.env, options.config);
   const warnings = settingWarnings(settings.config, settings).map(({ path, message, fix }) =>
     warn("configuration", `${path}: ${message}`, fix)
@@ -21,7 +25,7 @@ export async function checkSetup(options: CoreOptions & { env: Env }): Promise<F
   try {
     using own = options.kv ? undefined : await openKv(settings.kvLocation);
     const kv = options.kv ?? own!;
-    const findings = await withCore({ ...options, kv }, async (core) => {
+    const findings = await withServices(open, { ...options, kv }, async (core) => {
       const finding = await checkDatabase(kv, core);
       return finding.status === "ok" ? [finding, ...await examineServices(core)] : finding;
     });
@@ -33,14 +37,15 @@ export async function checkSetup(options: CoreOptions & { env: Env }): Promise<F
   }
   // The rest can still be tried, and nothing must be written under what may be the wrong key.
   using kv = await openKv(":memory:");
-  return [...warnings, database, ...await withCore({ ...options, kv }, examineServices)];
+  return [...warnings, database, ...await withServices(open, { ...options, kv }, examineServices)];
 }
 
-async function withCore<Result>(
-  options: CoreOptions,
-  work: (core: Core) => Promise<Result>,
+async function withServices<Result>(
+  open: OpenServices,
+  options: HostOptions,
+  work: (core: OperatorServices) => Promise<Result>,
 ): Promise<Result> {
-  const core = await openCore({ ...options, stdout() {}, stderr() {} });
+  const core = await open({ ...options, stdout() {}, stderr() {} });
   try {
     return await work(core);
   } finally {
@@ -48,7 +53,7 @@ async function withCore<Result>(
   }
 }
 
-async function examineServices(core: Core): Promise<Finding[]> {
+async function examineServices(core: OperatorServices): Promise<Finding[]> {
   const { config } = core.settings;
   const trials = [
     ...secretSettings(config).map((setting) => () => checkSecret(setting, core.secrets)),

@@ -1,6 +1,6 @@
 import { MINUTE } from "../../base/clock.ts";
 import { randomId } from "../../base/crypto/random.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 import type { Table } from "../../base/store/mod.ts";
 import { sampleDatabase } from "../../base/store/sample.ts";
 import { fail, type Finding, ok, pluralize, reasonOf } from "./finding.ts";
@@ -21,7 +21,7 @@ export function isDatabaseRemote(error: unknown): Finding {
 /** Reads a sample with the keys, and only if that opens, writes. */
 export async function checkDatabase(
   kv: Deno.Kv,
-  { store, keys, clock }: Pick<Core, "store" | "keys" | "clock">,
+  { store, keys, clock }: Pick<OperatorServices, "store" | "keys" | "clock">,
 ): Promise<Finding> {
   try {
     const { opened, reasons } = await sampleDatabase(kv, { keys, clock });

@@ -4,12 +4,12 @@ import { teamOrigin } from "../../base/config/mod.ts";
 import { randomId } from "../../base/crypto/random.ts";
 import { discoveredUrl } from "../../identity/issuers/discovery.ts";
 import { introspector } from "../../identity/issuers/introspector.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 import { fail, type Finding, ok, pluralize, reasonOf } from "./finding.ts";
 import { countKeys } from "./key_sets.ts";
 
 /** One trial for each outside issuer under `credentials`. */
-export function issuerChecks(core: Core): (() => Promise<Finding[]>)[] {
+export function issuerChecks(core: OperatorServices): (() => Promise<Finding[]>)[] {
   const { clock, secrets } = core;
   const { jwt, idJag, introspection, cloudflareAccess } = core.settings.config.credentials;
   const fetch = boundedFetch(core.fetch, { peer: "The issuer", clock, timeoutMs: 5 * SECOND });

@@ -17,7 +17,7 @@ import { fetchSection } from "../../backends/catalog/fetch_section.ts";
 import { buildListing } from "../../backends/catalog/listing.ts";
 import type { BackendConfig } from "../../base/config/mod.ts";
 import { declared } from "../../mcp/capabilities.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 import { Sessions } from "../../mcp/sessions/sessions.ts";
 import { openKv, Store } from "../../base/store/mod.ts";
 
@@ -49,7 +49,7 @@ export interface FailedProbe {
 export async function probeBackend(
   name: string,
   config: BackendConfig,
-  core: Core,
+  core: OperatorServices,
 ): Promise<BackendProbe | FailedProbe> {
   const { clock, keys, settings: { origin, config: { limits } } } = core;
   using kv = await openKv(":memory:");
@@ -110,7 +110,7 @@ export async function probeBackend(
 function sort(
   entries: readonly unknown[],
   backend: Backend,
-  { clock }: Core,
+  { clock }: OperatorServices,
 ): Pick<BackendProbe, "tools" | "dropped"> {
   const dropped: string[] = [];
   const log = new Log(clock, (line) => {

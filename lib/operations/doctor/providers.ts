@@ -7,7 +7,7 @@ import { certificateBody, type SamlConfig } from "../../base/config/saml_schema.
 import { randomId, randomSecret } from "../../base/crypto/random.ts";
 import { createLoginProviders } from "../../identity/login/mod.ts";
 import { accessServer, discoveredServer } from "../../identity/login/oidc_server.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../services.ts";
 import { fail, type Finding, ok, reasonOf, warn } from "./finding.ts";
 import { countKeys } from "./key_sets.ts";
 
@@ -30,7 +30,7 @@ const ADDRESS_FIXES: Readonly<Record<OAuthLogin["type"], string>> = {
 export async function checkProvider(
   name: string,
   config: LoginConfig,
-  core: Core,
+  core: OperatorServices,
 ): Promise<Finding[]> {
   const subject = `login ${name}`;
   if (config.type === "password") return [ok(subject, 'Passwords; "users invite" adds a person')];
@@ -48,7 +48,7 @@ export async function checkProvider(
 async function examineOAuth(
   name: string,
   config: OAuthLogin,
-  { core, fetch }: { core: Core; fetch: BoundedFetch },
+  { core, fetch }: { core: OperatorServices; fetch: BoundedFetch },
 ): Promise<Finding> {
   const subject = `login ${name}`;
   const callbackUrl = `${core.settings.origin}/callback`;
@@ -72,7 +72,9 @@ async function examineOAuth(
     return response;
   };
   const providers = await createLoginProviders({ [name]: config }, {
-    ...core,
+    clock: core.clock,
+    secrets: core.secrets,
+    store: core.store,
     callbackUrl,
     fetch: watched,
   });

@@ -5,7 +5,7 @@ import type { Config } from "../../base/config/mod.ts";
 import { CONNECTIONS } from "../../backends/credentials/personal/records.ts";
 import { ACCOUNTS } from "../../identity/login/password/accounts.ts";
 import type { Credits } from "../../governance/metering/credits.ts";
-import type { Tenants } from "../../governance/metering/tenants.ts";
+import { listTenants } from "../../governance/metering/tenants.ts";
 import { People } from "../../identity/people/people.ts";
 import { ENTRIES, HEADS } from "../../governance/pins/records.ts";
 import type { Store } from "../../base/store/mod.ts";
@@ -20,7 +20,6 @@ export const PEOPLE = "people";
 export interface StoredCountSources {
   readonly store: Store;
   readonly clock: Clock;
-  readonly tenants: Tenants;
   readonly credits: Credits;
 }
 
@@ -41,7 +40,7 @@ export async function countStoredRecords(
   return holdings;
 }
 
-async function* ofPeople({ store, clock, tenants }: StoredCountSources): AsyncGenerator<Holding> {
+async function* ofPeople({ store, clock }: StoredCountSources): AsyncGenerator<Holding> {
   const providers = new Map<unknown, ConfiguredName>();
   for await (const { id, identity, suspended } of new People(store, clock).list()) {
     if (identity.provider === KEY_PROVIDER || id === "local") continue;
@@ -51,7 +50,7 @@ async function* ofPeople({ store, clock, tenants }: StoredCountSources): AsyncGe
     if (suspended) yield [provider, "suspended people"];
   }
   if (providers.size === 0) return;
-  for await (const { id, suspended, tier } of tenants.list()) {
+  for await (const { id, suspended, tier } of listTenants(store)) {
     if (!suspended && tier === undefined) continue;
     // The id of a claim's tenant is a hash, so it may be any provider's.
     const owners = id.startsWith("org_") ? new Set(providers.values()) : [providers.get(id)];
@@ -65,8 +64,8 @@ async function* ofPeople({ store, clock, tenants }: StoredCountSources): AsyncGe
   }
 }
 
-async function* ofTenants({ tenants, credits }: StoredCountSources): AsyncGenerator<Holding> {
-  for await (const { id, suspended, tier } of tenants.list()) {
+async function* ofTenants({ store, credits }: StoredCountSources): AsyncGenerator<Holding> {
+  for await (const { id, suspended, tier } of listTenants(store)) {
     if (suspended) yield ["membership", "suspended tenants"];
     if (tier !== undefined) yield [`tier ${tier}`, "tenants"];
     if (/^(usr_|org_|local$)/.test(id)) continue;

@@ -2,7 +2,8 @@ import { RequestRejectedError } from "../../backends/errors.ts";
 import { ConfigError, type Env } from "../../base/config/mod.ts";
 import { diagnoseBackend } from "../doctor/backend_problems.ts";
 import { probeBackend } from "../doctor/probe_backend.ts";
-import { type Core, type CoreOptions, openCore } from "../../../wiring/core.ts";
+import type { HostOptions } from "../../base/host_options.ts";
+import type { OpenServices, OperatorServices } from "../services.ts";
 import type { BackendDraft, Skipped } from "./drafts.ts";
 import { isDeclarable, proposeRisk, type RiskProposal } from "./risks.ts";
 
@@ -15,7 +16,7 @@ export interface ProbedBackend extends BackendDraft {
   readonly notes: readonly string[];
 }
 
-export interface ProbeOptions extends Pick<CoreOptions, "clock" | "fetch"> {
+export interface ProbeOptions extends Pick<HostOptions, "clock" | "fetch"> {
   /** The process's variables, under the new gateway's URL and key. */
   readonly env: Env;
   readonly isOffline: boolean;
@@ -31,13 +32,14 @@ export function unsetVariablesOf({ variables }: Pick<BackendDraft, "variables">)
 export async function probeDraft(
   draft: BackendDraft,
   options: ProbeOptions,
+  open: OpenServices,
 ): Promise<ProbedBackend | Skipped> {
   const { name, url, headers, transport, variables } = draft;
   const blanks = unsetVariablesOf(draft);
   const values = variables.filter(({ value }) => value).map(({ name, value }) => [name, value]);
-  let core: Core;
+  let core: OperatorServices;
   try {
-    core = await openCore({
+    core = await open({
       ...options,
       env: { ...options.env, ...Object.fromEntries(values), GATEWAY_KV: ":memory:" },
       config: {
@@ -68,7 +70,7 @@ function byItsLooks(draft: BackendDraft): BackendDraft {
   return /\/sse\/?(\?|$)/.test(draft.url) ? { ...draft, transport: "sse" } : draft;
 }
 
-async function listTools(draft: BackendDraft, core: Core): Promise<ProbedBackend> {
+async function listTools(draft: BackendDraft, core: OperatorServices): Promise<ProbedBackend> {
   const config = core.settings.config.mcpServers[draft.name];
   let { transport } = draft;
   let tour = await probeBackend(draft.name, config, core);

@@ -1,8 +1,8 @@
 import type { BackendInspector } from "../../../lib/operations/admin/backend_inspector.ts";
 import type { People } from "../../../lib/identity/people/people.ts";
-import type { Core } from "../../../wiring/core.ts";
+import type { OperatorServices } from "../../../lib/operations/services.ts";
 
-type FromCore =
+type Needed =
   | "settings"
   | "store"
   | "clock"
@@ -13,7 +13,7 @@ type FromCore =
   | "tenants";
 
 /** What these pages need between them. */
-export interface InsightServices extends Pick<Core, FromCore> {
+export interface InsightServices extends Pick<OperatorServices, Needed> {
   readonly inspector: BackendInspector;
   readonly people: People;
 }

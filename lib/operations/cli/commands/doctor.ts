@@ -12,14 +12,14 @@ export const command = defineCommand({
   flags: {
     url: { value: "URL", help: "Try a running gateway from outside. Needs no configuration" },
   },
-  async run({ flags, output, env, clock, host }): Promise<number> {
+  async run({ flags, output, env, clock, host, openServices }): Promise<number> {
     const url = flags.url === undefined ? undefined : readUrl(flags.url);
     if (!output.isJson) {
       output.note(`Trying ${url?.origin ?? "the database, secrets, providers and backends"}…`);
     }
     const findings = url
       ? await checkDiscovery(url, boundedFetch(host.fetch ?? fetch, { peer: "The gateway", clock }))
-      : await checkSetup({ ...host, env, clock });
+      : await checkSetup({ ...host, env, clock }, openServices);
     return print(output, findings);
   },
 });

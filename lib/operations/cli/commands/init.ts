@@ -28,7 +28,7 @@ export const command = defineCommand({
     "no-input": { help: "Ask nothing, even at a terminal" },
     "print-schema": { help: "Only print the JSON Schema, to renew it after an upgrade" },
   },
-  async run({ flags, output, env, clock, host, terminal }): Promise<void> {
+  async run({ flags, output, env, clock, host, terminal, openServices }): Promise<void> {
     if (flags["print-schema"]) {
       const schema = renderSchema();
       return output.result(JSON.parse(schema), schema.split("\n"));
@@ -58,7 +58,8 @@ export const command = defineCommand({
     }
     const results = await mapConcurrently(
       filled,
-      (draft) => probeDraft(draft, { env: trial, clock, fetch: host.fetch, isOffline }),
+      (draft) =>
+        probeDraft(draft, { env: trial, clock, fetch: host.fetch, isOffline }, openServices),
     );
     const backends: ProbedBackend[] = [];
     for (const result of results) {

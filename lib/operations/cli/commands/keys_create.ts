@@ -1,3 +1,4 @@
+import { requireKnownTier } from "../../../governance/metering/known_tier.ts";
 import { machineHolder, personHolder } from "../../../identity/api_keys/holder.ts";
 import { defineCommand, UsageError } from "../command.ts";
 import { viewOfKey } from "../key_view.ts";
@@ -23,7 +24,8 @@ export const command = defineCommand({
     if (!holder) throw new UsageError("Give --email for a person, or --client for a machine");
     const expiresAt = parseTime("expires", flags.expires, { now: clock.now(), spans: "ahead" });
 
-    const { apiKeys, settings } = await core();
+    const { apiKeys, tiers, settings } = await core();
+    requireKnownTier(tiers, tier);
     const terms = { ...holder, name, scopes: parseList(flags.scopes), expiresAt };
     const { secret, key } = await apiKeys.create(terms, actor);
     output.result({ ...viewOfKey(key), key: secret }, [secret]);

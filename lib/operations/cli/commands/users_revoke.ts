@@ -1,6 +1,5 @@
 import { GrantAdmin } from "../../admin/grants.ts";
 import { fullRevoker } from "../../admin/revocation.ts";
-import { openBackends } from "../../../../wiring/open_backends.ts";
 import { defineCommand } from "../command.ts";
 import { columns } from "../output.ts";
 
@@ -8,23 +7,17 @@ export const command = defineCommand({
   operands: ["PERSON"],
   async run({ operands: [name], output, actor, core }): Promise<void> {
     const services = await core();
-    const closing = new AbortController();
-    try {
-      // The gateway's own side towards backends, so that tokens are revoked there too.
-      const { accounts } = await openBackends(services, closing.signal);
-      const grants = new GrantAdmin(services);
-      const reports = await fullRevoker(services, { grants, accounts })(name, actor);
-      const rows = reports.map((
-        { id, email, grants, keys, connections, approvals },
-      ) => [id, email, grants, keys, connections, approvals]);
-      const head = ["ID", "EMAIL", "GRANTS", "KEYS", "CONNECTIONS", "APPROVALS"];
-      output.result(reports, columns([head, ...rows]));
-      if (output.isJson) return;
-      output.note(
-        "Their browser sessions have ended too. Unless suspended, they can sign in again.",
-      );
-    } finally {
-      closing.abort();
-    }
+    const accounts = await services.connectedAccounts();
+    const grants = new GrantAdmin(services);
+    const reports = await fullRevoker(services, { grants, accounts })(name, actor);
+    const rows = reports.map((
+      { id, email, grants, keys, connections, approvals },
+    ) => [id, email, grants, keys, connections, approvals]);
+    const head = ["ID", "EMAIL", "GRANTS", "KEYS", "CONNECTIONS", "APPROVALS"];
+    output.result(reports, columns([head, ...rows]));
+    if (output.isJson) return;
+    output.note(
+      "Their browser sessions have ended too. Unless suspended, they can sign in again.",
+    );
   },
 });
