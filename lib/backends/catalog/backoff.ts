@@ -7,53 +7,53 @@ function listKey({ backend, section }: SectionRequest): string {
   return `${backend.name} ${section}`;
 }
 
-/** Unlike a view's key, this does not change when a backend's era becomes known. */
-function readerKey(subject: SectionRequest): string {
-  const { session, key } = subject.caller;
-  return `${listKey(subject)} ${session?.key ?? key}`;
+/** Unlike a listing's cache key, this does not change when a backend's era becomes known. */
+function readerKey(request: SectionRequest): string {
+  const { session, key } = request.caller;
+  return `${listKey(request)} ${session?.key ?? key}`;
 }
 
-/** Remembers what went wrong with catalogs, so that nobody waits for the same failure twice. */
+/** Remembers failed catalog fetches, so that no list waits twice for the same failure. */
 export class CatalogBackoff {
   /** Backends that were unreachable or too slow, until they answer anything. */
   readonly #down = new Set<Backend>();
-  /** Lists that came too late, until one arrives: a backend may be quick with all else. */
+  /** Lists that timed out, until one arrives. The backend may answer other requests quickly. */
   readonly #late = new Set<string>();
-  /** Who went without a list. Any other failure may be that one caller's alone. */
+  /** The callers who did not get a list. Other failures may affect one caller only. */
   readonly #missed: BoundedCache<true>;
 
   constructor(clock: Clock) {
     this.#missed = new BoundedCache(clock, 10_000);
   }
 
-  isSuspect(subject: SectionRequest): boolean {
-    return this.#down.has(subject.backend) || this.#late.has(listKey(subject)) ||
-      this.wasMissed(subject);
+  isSuspect(request: SectionRequest): boolean {
+    return this.#down.has(request.backend) || this.#late.has(listKey(request)) ||
+      this.wasMissed(request);
   }
 
-  wasMissed(subject: SectionRequest): boolean {
-    return this.#missed.get(readerKey(subject)) === true;
+  wasMissed(request: SectionRequest): boolean {
+    return this.#missed.get(readerKey(request)) === true;
   }
 
   noteUnreachable({ backend }: SectionRequest): void {
     this.#down.add(backend);
   }
 
-  noteLate(subject: SectionRequest): void {
-    this.#down.add(subject.backend);
-    this.#late.add(listKey(subject));
+  noteLate(request: SectionRequest): void {
+    this.#down.add(request.backend);
+    this.#late.add(listKey(request));
   }
 
-  noteAnswered(subject: SectionRequest): void {
-    this.#down.delete(subject.backend);
-    this.#late.delete(listKey(subject));
+  noteAnswered(request: SectionRequest): void {
+    this.#down.delete(request.backend);
+    this.#late.delete(listKey(request));
   }
 
-  noteMissed(subject: SectionRequest): void {
-    this.#missed.set(readerKey(subject), true, HOUR);
+  noteMissed(request: SectionRequest): void {
+    this.#missed.set(readerKey(request), true, HOUR);
   }
 
-  noteServed(subject: SectionRequest): void {
-    this.#missed.delete(readerKey(subject));
+  noteServed(request: SectionRequest): void {
+    this.#missed.delete(readerKey(request));
   }
 }

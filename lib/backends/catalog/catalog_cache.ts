@@ -19,9 +19,12 @@ import {
   type SectionRequest,
 } from "./listing_cache.ts";
 
-/** All that a list waits for a backend that failed last time: enough if it is back and close by. */
+/**
+ * How long a list waits for a backend that failed last time. It is enough for one that has
+ * recovered.
+ */
 const GRACE_MS = 100;
-/** A fetch outlasts the wait for it by this factor, so that a slow backend's list arrives in the end. */
+/** A fetch may run this many times longer than a caller waits, so a slow list is still cached. */
 const OVERTIME = 6;
 const RETRY_MS = 2 * SECOND;
 
@@ -31,34 +34,34 @@ export interface CatalogCacheOptions {
   readonly limits: Limits;
   readonly closing: AbortSignal;
   /** Called when a list turns out to differ from what the caller (or, if shared, anyone) was shown. */
-  readonly onChange: (subject: SectionRequest, isShared: boolean) => void;
+  readonly onChange: (request: SectionRequest, isShared: boolean) => void;
 }
 
 export interface ReadOptions {
-  /** A copy asked for at or before this time is not good enough, if a newer one can be had. */
+  /** A copy requested at or before this time is fetched again. It is still used if that fails. */
   readonly changedAt?: number;
   /** Whether to wait even for a backend that failed last time. A call to it does; a list does not. */
   readonly insist?: boolean;
 }
 
-async function withConnection(subject: SectionRequest): Promise<SectionRequest> {
-  const connection = await subject.backend.accounts?.connectionOf(subject.caller.principal);
-  return { ...subject, connection };
+async function withConnection(request: SectionRequest): Promise<SectionRequest> {
+  const connection = await request.backend.accounts?.connectionOf(request.caller.principal);
+  return { ...request, connection };
 }
 
 /** Each backend's catalog, cached for whoever may see it and refreshed in the background. */
 export class CatalogCache {
   readonly #options: CatalogCacheOptions;
-  readonly #views: ListingCache;
+  readonly #cache: ListingCache;
   readonly #fetches = new SingleFlight<CachedListingRef>();
   readonly #underWay = new Set<AbortController>();
-  readonly #setbacks: CatalogBackoff;
+  readonly #backoff: CatalogBackoff;
 
   constructor(options: CatalogCacheOptions) {
     const { clock, log, limits, closing } = options;
     this.#options = options;
-    this.#views = new ListingCache({ clock, log, freshMs: limits.catalogSeconds * SECOND });
-    this.#setbacks = new CatalogBackoff(clock);
+    this.#cache = new ListingCache({ clock, log, freshMs: limits.catalogSeconds * SECOND });
+    this.#backoff = new CatalogBackoff(clock);
     closing.addEventListener(
       "abort",
       () => this.#underWay.forEach((one) => one.abort(closing.reason)),
@@ -66,91 +69,91 @@ export class CatalogCache {
   }
 
   /** The cached listing if there is one, which is then refreshed if stale. Never waits. */
-  cached(subject: SectionRequest): Listing | undefined {
-    const seen = this.#views.find(subject);
-    if (seen !== undefined && seen.view.staleAt <= this.#options.clock.now()) {
-      seen.view.staleAt = this.#options.clock.now() + RETRY_MS;
-      this.#refresh(subject, seen);
+  cached(request: SectionRequest): Listing | undefined {
+    const found = this.#cache.find(request);
+    if (found !== undefined && found.meta.staleAt <= this.#options.clock.now()) {
+      found.meta.staleAt = this.#options.clock.now() + RETRY_MS;
+      this.#refresh(request, found);
     }
-    return seen?.listing;
+    return found?.listing;
   }
 
   /**
    * @throws {BackendError} if there is no copy, and the backend gives none in time.
    * @throws {AccountNeededError} if the caller has yet to connect an account there.
    */
-  read(subject: SectionRequest, options: ReadOptions = {}): Promise<Listing> {
-    if (subject.backend.accounts === undefined) return this.#read(subject, options);
-    return withConnection(subject).then((own) => this.#read(own, options));
+  read(request: SectionRequest, options: ReadOptions = {}): Promise<Listing> {
+    if (request.backend.accounts === undefined) return this.#read(request, options);
+    return withConnection(request).then((own) => this.#read(own, options));
   }
 
   async #read(
-    subject: SectionRequest,
+    request: SectionRequest,
     { changedAt = 0, insist = false }: ReadOptions,
   ): Promise<Listing> {
     const { clock, limits } = this.#options;
-    const { backend } = subject;
-    const old = this.#views.find(subject);
-    if (old !== undefined && old.view.askedAt > changedAt) {
-      this.#setbacks.noteServed(subject);
-      return this.cached(subject) ?? old.listing;
+    const { backend } = request;
+    const old = this.#cache.find(request);
+    if (old !== undefined && old.meta.askedAt > changedAt) {
+      this.#backoff.noteServed(request);
+      return this.cached(request) ?? old.listing;
     }
-    const isSuspect = !insist && this.#setbacks.isSuspect(subject);
+    const isSuspect = !insist && this.#backoff.isSuspect(request);
     const waitMs = isSuspect ? GRACE_MS : limits.listSeconds * SECOND;
     // A fetch that was already under way may have begun before the change.
-    const fetching = this.#fetch(subject)
-      .then((seen) => seen.view.askedAt >= changedAt ? seen : this.#fetch(subject));
+    const fetching = this.#fetch(request)
+      .then((found) => found.meta.askedAt >= changedAt ? found : this.#fetch(request));
     try {
-      const seen = await waitAtMost(clock, waitMs, fetching);
-      if (seen !== undefined) {
-        this.#setbacks.noteServed(subject);
-        return seen.listing;
+      const found = await waitAtMost(clock, waitMs, fetching);
+      if (found !== undefined) {
+        this.#backoff.noteServed(request);
+        return found.listing;
       }
-      if (!isSuspect) this.#setbacks.noteLate(subject);
-      this.#announceIfNew(fetching, subject, old);
-      const problem = `did not list its ${subject.section} within ${limits.listSeconds} s`;
+      if (!isSuspect) this.#backoff.noteLate(request);
+      this.#announceIfNew(fetching, request, old);
+      const problem = `did not list its ${request.section} within ${limits.listSeconds} s`;
       throw new BackendError(
         backend.name,
         isSuspect ? "is down" : `${problem} (limits.listSeconds)`,
       );
     } catch (error) {
       if (error instanceof AccountNeededError) throw error;
-      this.#setbacks.noteMissed(subject);
+      this.#backoff.noteMissed(request);
       if (old === undefined || error instanceof BackendDeniedError) throw error;
       return old.listing;
     }
   }
 
-  /** Fetches again whatever the caller has seen or missed of a backend, after news may have been lost. */
+  /** Fetches again whatever the caller has seen or missed of a backend, in case a notification was lost. */
   async recheck(backend: Backend, caller: Caller): Promise<void> {
     for (const section of LIST_KINDS) {
-      const subject = await withConnection({ backend, section, caller });
-      const old = this.#views.find(subject);
-      if (this.#setbacks.wasMissed(subject)) this.#refresh(subject, undefined);
-      else if (old !== undefined) this.#refresh(subject, old);
+      const request = await withConnection({ backend, section, caller });
+      const old = this.#cache.find(request);
+      if (this.#backoff.wasMissed(request)) this.#refresh(request, undefined);
+      else if (old !== undefined) this.#refresh(request, old);
     }
   }
 
-  #refresh(subject: SectionRequest, old: CachedListingRef | undefined): void {
-    this.#announceIfNew(this.#fetch(subject), subject, old);
+  #refresh(request: SectionRequest, old: CachedListingRef | undefined): void {
+    this.#announceIfNew(this.#fetch(request), request, old);
   }
 
   #announceIfNew(
     fetching: Promise<CachedListingRef>,
-    subject: SectionRequest,
+    request: SectionRequest,
     old: CachedListingRef | undefined,
   ): void {
-    fetching.then(({ view, listing }) => {
-      this.#setbacks.noteServed(subject);
-      const isNew = old === undefined ? listing.offers.size > 0 : old.view.digest !== view.digest;
-      if (isNew) this.#options.onChange(subject, view.isShared);
+    fetching.then(({ meta, listing }) => {
+      this.#backoff.noteServed(request);
+      const isNew = old === undefined ? listing.offers.size > 0 : old.meta.digest !== meta.digest;
+      if (isNew) this.#options.onChange(request, meta.isShared);
     }, () => {});
   }
 
-  #fetch(subject: SectionRequest): Promise<CachedListingRef> {
+  #fetch(request: SectionRequest): Promise<CachedListingRef> {
     const { clock, limits, log, closing } = this.#options;
-    const { backend, section } = subject;
-    return this.#fetches.run(cacheKeyOf(subject), async () => {
+    const { backend, section } = request;
+    return this.#fetches.run(cacheKeyOf(request), async () => {
       closing.throwIfAborted();
       const abort = new AbortController();
       const cancel = clock.after(OVERTIME * limits.listSeconds * SECOND, () => {
@@ -159,11 +162,11 @@ export class CatalogCache {
       });
       this.#underWay.add(abort);
       try {
-        return await this.#download(subject, abort.signal);
+        return await this.#fetchAndStore(request, abort.signal);
       } catch (error) {
-        if (error instanceof BackendUnreachableError) this.#setbacks.noteUnreachable(subject);
+        if (error instanceof BackendUnreachableError) this.#backoff.noteUnreachable(request);
         const needsAccount = error instanceof AccountNeededError;
-        if (needsAccount || error instanceof BackendDeniedError) this.#views.forget(subject);
+        if (needsAccount || error instanceof BackendDeniedError) this.#cache.forget(request);
         if (!closing.aborted && !needsAccount) {
           log.report(`Could not list backend "${backend.name}": ${describeError(error)}`);
         }
@@ -175,22 +178,22 @@ export class CatalogCache {
     });
   }
 
-  async #download(subject: SectionRequest, signal: AbortSignal): Promise<CachedListingRef> {
+  async #fetchAndStore(request: SectionRequest, signal: AbortSignal): Promise<CachedListingRef> {
     const { clock, limits } = this.#options;
-    const { backend, section, caller } = subject;
+    const { backend, section, caller } = request;
     const askedAt = clock.now();
-    if (!await this.#mayHave(subject)) return this.#views.keep(subject, EMPTY_SECTION, askedAt);
-    const downloaded = await fetchSection(backend, section, { caller, signal, limits });
-    this.#setbacks.noteAnswered(subject);
-    return this.#views.keep(subject, downloaded, askedAt);
+    if (!await this.#mayHave(request)) return this.#cache.keep(request, EMPTY_SECTION, askedAt);
+    const fetched = await fetchSection(backend, section, { caller, signal, limits });
+    this.#backoff.noteAnswered(request);
+    return this.#cache.keep(request, fetched, askedAt);
   }
 
   /** Tools are always asked for: some servers forget to declare them. */
   async #mayHave(wanted: SectionRequest): Promise<boolean> {
     const { section } = wanted;
     if (section === "description" || section === "tools") return true;
-    const subject = { ...wanted, section: "description" } as const;
-    const { description } = this.cached(subject) ?? (await this.#fetch(subject)).listing;
+    const request = { ...wanted, section: "description" } as const;
+    const { description } = this.cached(request) ?? (await this.#fetch(request)).listing;
     return declared(description?.capabilities, LISTS[section].feature) !== undefined;
   }
 }

@@ -12,7 +12,7 @@ export interface ListChange {
 }
 
 /** By principal: when it was last told of a change at each backend. */
-const TOLD: Table<Record<string, number>> = { name: "list_change", version: 1 };
+const LIST_CHANGE_TIMES: Table<Record<string, number>> = { name: "list_change", version: 1 };
 
 const EVERYONE: Topic<ListChange> = "list change";
 
@@ -25,7 +25,7 @@ function topicOf({ session, key }: Caller): Topic<ListChange> {
   return `list change ${session?.key ?? sha256(key)}`;
 }
 
-/** Gets news of a changed list to the clients' streams, on whichever instance they are. */
+/** Delivers list changes to the clients' streams, on whichever instance they are. */
 export class ListChanges {
   readonly #store: Store;
   readonly #bus: Bus;
@@ -49,7 +49,9 @@ export class ListChanges {
     return () => stops.forEach((stop) => stop());
   }
 
-  /** Tells all of a person's streams that a backend now shows them something else altogether. */
+  /**
+   * Tells all of a person's streams that they connected or disconnected an account at a backend.
+   */
   async announceAccount(backend: string, principalId: string): Promise<void> {
     await this.#note(backend, principalId);
     await this.#bus.broadcast(accountTopicOf(principalId), backend);
@@ -59,14 +61,14 @@ export class ListChanges {
     return this.#bus.listen(accountTopicOf(principal.id), receive, { urgent: false });
   }
 
-  /** To be awaited before a client is told, so that no instance answers its next list from cache. */
+  /** Await this before notifying a client, so that no instance answers its next list from cache. */
   note({ backend }: ListChange, { principal }: Caller): Promise<void> {
     return this.#note(backend, principal.id);
   }
 
   async #note(backend: string, principalId: string): Promise<void> {
     const now = this.#clock.now();
-    await this.#store.update(TOLD, principalId, ({ value = {} }) => {
+    await this.#store.update(LIST_CHANGE_TIMES, principalId, ({ value = {} }) => {
       return value[backend] >= now
         ? undefined
         : { value: { ...value, [backend]: now }, expiresAt: now + HOUR };
@@ -75,6 +77,6 @@ export class ListChanges {
 
   /** By backend, the time of the last change that the caller may know of. */
   async noted({ principal }: Caller): Promise<ReadonlyMap<string, number>> {
-    return new Map(Object.entries(await this.#store.get(TOLD, principal.id) ?? {}));
+    return new Map(Object.entries(await this.#store.get(LIST_CHANGE_TIMES, principal.id) ?? {}));
   }
 }

@@ -32,14 +32,14 @@ export async function fetchSection(
   section: Section,
   options: FetchSectionOptions,
 ): Promise<FetchedSection> {
-  if (section !== "description") return await downloadPages(backend, section, options);
+  if (section !== "description") return await fetchPages(backend, section, options);
   const result = await backend.describe(options.caller, options.signal);
   const { capabilities, instructions } = result;
   return { entries: [{ capabilities, instructions }], ...hintsOf(result) };
 }
 
-/** Reads every page. Clients are served one, because many of them ignore `nextCursor`. */
-async function downloadPages(
+/** Reads every page. Clients get a single page, because many of them ignore `nextCursor`. */
+async function fetchPages(
   backend: Backend,
   kind: ListKind,
   { caller, signal, limits }: FetchSectionOptions,
@@ -47,7 +47,7 @@ async function downloadPages(
   const { method } = LISTS[kind];
   const tooMany = (limit: keyof typeof limits, what: string): BackendError =>
     new BackendError(backend.name, `lists more than ${limits[limit]} ${what} (limits.${limit})`);
-  // Others wait for a shared list. Any other may be refreshed after its request has ended.
+  // Other callers wait for a shared list. A private one may be refreshed after its request ended.
   const confirm: RecheckCredential = () =>
     backend.config.sharedCatalog ? undefined : caller.confirm({ mayHaveExpired: true });
   let whole: FetchedSection = { entries: [], isPublic: true, ttlMs: Infinity };
@@ -61,7 +61,7 @@ async function downloadPages(
       silentExchange(signal, confirm),
     );
     if (error?.code === ERROR_CODES.methodNotFound && page === 1) return EMPTY_SECTION;
-    // Servers that mean "the end" by an empty cursor refuse it, or begin again.
+    // Some servers end a list with an empty cursor. Sent back, it gets an error or the first page.
     if (error && params.cursor === "") return whole;
     if (error) throw new BackendError(backend.name, `answered ${method} with error ${error.code}`);
     const { [kind]: entries, nextCursor } = result;

@@ -36,17 +36,17 @@ export interface Listing {
   readonly offers: ReadonlyMap<string, CatalogEntry>;
   /** Tools that are withheld because the configuration gives them no risk, as the backend sent them. */
   readonly undeclared: readonly JsonObject[];
-  /** What its malformed entries would be offered as. These names pass to no other backend. */
+  /** The names that its malformed entries would have had. No other backend may take them. */
   readonly dropped: ReadonlySet<string>;
   /** The resources that the offered tools' `_meta` points to. */
   readonly namedUris: ReadonlySet<string>;
-  /** Only in the section of that name. */
+  /** Present only in the `description` section. */
   readonly description?: ServerDescription;
 }
 
 type Usable = Pick<CatalogEntry, "name" | "sent" | "mirrored">;
 
-/** Turns what a backend sent into offers. What has to be left out is reported, and harms no other. */
+/** Builds a listing from what a backend sent. An unusable entry is logged and left out. */
 export function buildListing(
   entries: readonly unknown[],
   { backend, section, log }: { backend: Backend; section: Section; log: Log },
@@ -100,7 +100,7 @@ export function buildListing(
     }
   }
   offered.sort((a, b) => a.offeredAs < b.offeredAs ? -1 : 1);
-  for (const offer of offered) offers.set(offer.offeredAs, offer);
+  for (const entry of offered) offers.set(entry.offeredAs, entry);
   const dropped = isNamed ? offeredNames(backend.prefix, malformed, () => {}).values() : malformed;
   return { offers, undeclared, dropped: new Set(dropped), namedUris };
 }

@@ -11,11 +11,11 @@ import type { Section } from "./sections.ts";
 /** How long a copy may stand in for a backend that does not answer. */
 const KEEP_MS = HOUR;
 const MIB = 1024 * 1024;
-const VIEWS_WEIGHT = 16 * MIB;
-/** So that one principal's many sessions or capabilities push out only their own views. */
-const SHARE_WEIGHT = VIEWS_WEIGHT / 8;
+const META_WEIGHT = 16 * MIB;
+/** So that one principal's many sessions or capabilities evict only its own entries. */
+const SHARE_WEIGHT = META_WEIGHT / 8;
 
-/** The keys of the views that one principal has caused, oldest first. */
+/** The cache keys that one principal has added, oldest first. */
 interface Share {
   readonly keys: Set<string>;
   weight: number;
@@ -34,8 +34,8 @@ export interface SectionRequest {
   readonly connection?: string;
 }
 
-/** What a backend showed, and when. */
-export interface CachedListing {
+/** Which listing a backend sent for one cache key, and when. */
+export interface ListingMeta {
   readonly digest: string;
   readonly isShared: boolean;
   /** When the fetch began: a change after that may be missing. */
@@ -45,7 +45,7 @@ export interface CachedListing {
 }
 
 export interface CachedListingRef {
-  readonly view: CachedListing;
+  readonly meta: ListingMeta;
   readonly listing: Listing;
 }
 
@@ -53,10 +53,10 @@ function sharedKey({ backend, section, caller }: SectionRequest): string {
   return `${backend.name} ${section} ${caller.capabilitiesKey}`;
 }
 
-/** Equal for two subjects only if one's copy may be shown to the other without the backend's leave. */
-export function cacheKeyOf(subject: SectionRequest): string {
-  const { backend, section, caller, connection = "" } = subject;
-  if (backend.config.sharedCatalog) return sharedKey(subject);
+/** Equal for two requests only if they may share a listing that the backend did not mark public. */
+export function cacheKeyOf(request: SectionRequest): string {
+  const { backend, section, caller, connection = "" } = request;
+  if (backend.config.sharedCatalog) return sharedKey(request);
   const session = backend.keepsState ? caller.session?.epoch : undefined;
   return `${backend.name} ${section} ${connection} ${session ?? ""}${caller.key}`;
 }
@@ -65,48 +65,49 @@ export function cacheKeyOf(subject: SectionRequest): string {
 export class ListingCache {
   readonly #log: Log;
   readonly #freshMs: number;
-  readonly #views: BoundedCache<CachedListing>;
+  readonly #metaByKey: BoundedCache<ListingMeta>;
   readonly #listings: BoundedCache<Listing>;
   readonly #shares: BoundedCache<Share>;
 
   constructor({ clock, log, freshMs }: { clock: Clock; log: Log; freshMs: number }) {
     this.#log = log;
     this.#freshMs = freshMs;
-    this.#views = new BoundedCache(clock, VIEWS_WEIGHT);
-    this.#shares = new BoundedCache(clock, VIEWS_WEIGHT);
+    this.#metaByKey = new BoundedCache(clock, META_WEIGHT);
+    this.#shares = new BoundedCache(clock, META_WEIGHT);
     this.#listings = new BoundedCache(clock, 48 * MIB);
   }
 
-  find(subject: SectionRequest): CachedListingRef | undefined {
-    const view = this.#views.get(cacheKeyOf(subject)) ?? this.#views.get(sharedKey(subject));
-    const listing = view && this.#listings.get(view.digest);
-    return listing && { view, listing };
+  find(request: SectionRequest): CachedListingRef | undefined {
+    const meta = this.#metaByKey.get(cacheKeyOf(request)) ??
+      this.#metaByKey.get(sharedKey(request));
+    const listing = meta && this.#listings.get(meta.digest);
+    return listing && { meta, listing };
   }
 
   keep(
-    subject: SectionRequest,
+    request: SectionRequest,
     { entries, isPublic, ttlMs }: FetchedSection,
     askedAt: number,
   ): CachedListingRef {
-    const { backend, section } = subject;
+    const { backend, section } = request;
     const text = JSON.stringify([backend.name, section, entries]);
     const digest = sha256(text);
     const listing = this.#listings.get(digest) ??
       buildListing(entries, { backend, section, log: this.#log });
     this.#listings.set(digest, listing, KEEP_MS, text.length);
-    // Most backends say 0 for want of a better answer, and a fetch for every call would be absurd.
+    // Most backends send 0 by default, and honouring it would cost a fetch for every call.
     const freshMs = ttlMs > 0 ? Math.min(Math.max(ttlMs, SECOND), this.#freshMs) : this.#freshMs;
     const isShared = (isPublic && !backend.accounts) || backend.config.sharedCatalog;
-    const view = { digest, isShared, askedAt, staleAt: askedAt + freshMs };
-    const key = isShared ? sharedKey(subject) : cacheKeyOf(subject);
-    this.forget(subject);
-    this.#makeRoom(subject.caller.principal.id, key);
-    this.#views.set(key, view, KEEP_MS, weightOf(key));
-    return { view, listing };
+    const meta = { digest, isShared, askedAt, staleAt: askedAt + freshMs };
+    const key = isShared ? sharedKey(request) : cacheKeyOf(request);
+    this.forget(request);
+    this.#makeRoom(request.caller.principal.id, key);
+    this.#metaByKey.set(key, meta, KEEP_MS, weightOf(key));
+    return { meta, listing };
   }
 
-  forget(subject: SectionRequest): void {
-    this.#views.delete(cacheKeyOf(subject));
+  forget(request: SectionRequest): void {
+    this.#metaByKey.delete(cacheKeyOf(request));
   }
 
   #makeRoom(principalId: string, key: string): void {
@@ -116,7 +117,7 @@ export class ListingCache {
       if (share.weight <= SHARE_WEIGHT) break;
       share.keys.delete(oldest);
       share.weight -= weightOf(oldest);
-      this.#views.delete(oldest);
+      this.#metaByKey.delete(oldest);
     }
     share.keys.add(key);
     this.#shares.set(principalId, share, KEEP_MS, share.weight);

@@ -16,8 +16,8 @@ import type { ListKind, Section } from "./sections.ts";
 import { unconnectedListing } from "./unconnected.ts";
 import type { SectionRequest } from "./listing_cache.ts";
 
-/** An unknown name makes the gateway look again, but no more often than this. */
-const LOOK_AGAIN_MS = 2 * SECOND;
+/** An unknown name makes the gateway fetch a list again, but no more often than this. */
+const REFETCH_MS = 2 * SECOND;
 
 export interface MergedCatalogOptions {
   readonly catalog: CatalogCache;
@@ -27,8 +27,8 @@ export interface MergedCatalogOptions {
   readonly log: Log;
   /** Whether a caller may use anything of a backend. If not, the backend never hears of them. */
   readonly mayReach: (caller: Caller, backend: Backend) => boolean;
-  /** Whether a caller would be shown an offer. If not, they are not told that it is withheld. */
-  readonly mayKnowOf: (caller: Caller, offer: CatalogEntry) => boolean;
+  /** Whether a caller would be shown an entry. If not, they are not told that it is withheld. */
+  readonly mayKnowOf: (caller: Caller, entry: CatalogEntry) => boolean;
 }
 
 /** One section from all the backends that a caller may reach, in the configuration's order. */
@@ -41,9 +41,9 @@ export interface MergedListing {
 interface Screened {
   readonly listing: Listing;
   readonly withheld: ReadonlySet<string>;
-  /** Why the pins could not be had, in which case everything is withheld. */
+  /** Why the pins could not be read, in which case everything is withheld. */
   readonly failure?: Error;
-  /** The listing only stands in for one that needs the caller's account. */
+  /** The listing is a placeholder, because the caller has not connected an account. */
   readonly isUnconnected?: boolean;
 }
 
@@ -94,9 +94,9 @@ export class MergedCatalog {
       const changedAt = changed?.get(backend.name);
       // A list shows at once what another instance has connected or disconnected.
       if (changedAt !== undefined) backend.accounts?.forget(caller.principal);
-      const subject = { backend, section, caller };
-      return this.#options.catalog.read(subject, { changedAt })
-        .then((listing) => this.#screen(subject, listing))
+      const request = { backend, section, caller };
+      return this.#options.catalog.read(request, { changedAt })
+        .then((listing) => this.#screen(request, listing))
         .catch((error): Screened => {
           if (error instanceof AccountNeededError) {
             const listing = unconnectedListing(backend, section, error);
@@ -116,31 +116,33 @@ export class MergedCatalog {
     return { screened, failures };
   }
 
-  async #screen(subject: SectionRequest, listing: Listing): Promise<Screened> {
+  async #screen(request: SectionRequest, listing: Listing): Promise<Screened> {
     try {
-      return { listing, withheld: await this.#options.pins.withheld(subject, listing) };
+      return { listing, withheld: await this.#options.pins.withheld(request, listing) };
     } catch (failure) {
       if (!isOutage(failure)) throw failure;
       return { listing, withheld: new Set([INSTRUCTIONS, ...listing.offers.keys()]), failure };
     }
   }
 
-  /** One backend's listing with what pinning withholds: to judge claims by, never to be shown. */
-  unscreened(subject: SectionRequest, changedAt?: number): Promise<Listing> {
-    return this.#options.catalog.read(subject, { changedAt });
+  /** One backend's listing, withheld entries included. It decides ownership and is never shown. */
+  unscreened(request: SectionRequest, changedAt?: number): Promise<Listing> {
+    return this.#options.catalog.read(request, { changedAt });
   }
 
   /** A listing without what pinning withholds. */
-  async screened(subject: SectionRequest, listing: Listing): Promise<Listing> {
+  async screened(request: SectionRequest, listing: Listing): Promise<Listing> {
     const { pins } = this.#options;
-    const withheld = pins.withheldNow(subject, listing) ?? await pins.withheld(subject, listing);
+    const withheld = pins.withheldNow(request, listing) ?? await pins.withheld(request, listing);
     return withoutWithheld(listing, withheld);
   }
 
-  /** For a second search, after one begun at `lookedAt` found nothing in copies that may be old. */
+  /**
+   * How fresh the copies must be for a second search, after one begun at `lookedAt` found nothing.
+   */
   async lookingAgain(caller: Caller, lookedAt: number): Promise<ChangedAt> {
     const noted = await this.#options.changes.noted(caller);
-    return ({ name }) => Math.max(noted.get(name) ?? 0, lookedAt - LOOK_AGAIN_MS);
+    return ({ name }) => Math.max(noted.get(name) ?? 0, lookedAt - REFETCH_MS);
   }
 
   /**
@@ -153,20 +155,20 @@ export class MergedCatalog {
     if (failures.length > 0 && screened.values().every(({ failure }) => failure)) {
       throw everyBackendFailed(failures);
     }
-    const offers = [...screened.values()]
+    const entries = [...screened.values()]
       .flatMap(({ listing, withheld }) => [...withoutWithheld(listing, withheld).offers.values()]);
-    if (kind !== "tools" && kind !== "prompts") return offers;
-    // A withheld offer counts too, so that its name does not pass to another backend.
+    if (kind !== "tools" && kind !== "prompts") return entries;
+    // A withheld entry counts too, so that its name does not pass to another backend.
     const knowledgeOf = (backend: Backend): Knowledge => {
       const one = screened.get(backend);
       if (one === undefined) return mayReach(caller, backend) ? "unknown" : "hidden";
       return one.isUnconnected ? "unknown" : one.listing;
     };
     const connectTools = new Set<string>();
-    return offers.filter((offer) => {
-      const { backend, offeredAs: name } = offer;
-      if (offer.isGatewaysOwn) return !connectTools.has(name) && connectTools.add(name);
-      if (kind === "tools" && caller.endpoint.subset?.overrideOf(offer)?.name) return true;
+    return entries.filter((entry) => {
+      const { backend, offeredAs: name } = entry;
+      if (entry.isGatewaysOwn) return !connectTools.has(name) && connectTools.add(name);
+      if (kind === "tools" && caller.endpoint.subset?.overrideOf(entry)?.name) return true;
       const rival = this.#names.rivalFor({ backend, kind, name }, caller, knowledgeOf);
       if (rival === undefined) return true;
       const isOffered = screened.get(rival)?.listing.offers.has(name);
@@ -190,16 +192,16 @@ export class MergedCatalog {
     return this.#names.connectedBy(name).filter((one) => this.#options.mayReach(caller, one));
   }
 
-  /** A tool or a prompt, if it can be found and cleared without asking any backend or KV. */
+  /** A tool or a prompt, if it can be found and checked against its pins from memory alone. */
   cached(kind: NamedKind, name: string, caller: Caller): CatalogEntry | undefined {
     const { catalog, pins, mayReach } = this.#options;
     const backend = this.#names.byPrecedence.find(({ prefix }) => name.startsWith(prefix));
     if (backend === undefined || !mayReach(caller, backend)) return undefined;
     if (this.#names.rivalFor({ backend, kind, name }, caller, () => "unknown")) return undefined;
-    const subject = { backend, section: kind, caller };
-    const listing = catalog.cached(subject);
-    const isCleared = listing && pins.withheldNow(subject, listing)?.has(name) === false;
-    return isCleared ? listing.offers.get(name) : undefined;
+    const request = { backend, section: kind, caller };
+    const listing = catalog.cached(request);
+    const isApproved = listing && pins.withheldNow(request, listing)?.has(name) === false;
+    return isApproved ? listing.offers.get(name) : undefined;
   }
 
   /**
@@ -216,22 +218,22 @@ export class MergedCatalog {
       const asked = new Map<Backend, Listing>();
       // Backends with one prefix are equally likely, so their waits overlap rather than add up.
       for (const peers of Map.groupBy(candidates, ({ prefix }) => prefix).values()) {
-        const readings = peers.map((backend) =>
+        const reads = peers.map((backend) =>
           catalog.read({ backend, section: kind, caller }, {
             changedAt: changedAt(backend),
             insist: true,
           })
         );
-        for (const reading of readings) reading.catch(() => {});
+        for (const pending of reads) pending.catch(() => {});
         for (const [index, backend] of peers.entries()) {
           // A failure ends the search: the name may be that backend's.
-          const listing = await readings[index];
+          const listing = await reads[index];
           asked.set(backend, listing);
-          const offer = listing.offers.get(name);
-          if (offer === undefined) continue;
+          const entry = listing.offers.get(name);
+          if (entry === undefined) continue;
           const knowledgeOf = (rival: Backend): Knowledge => asked.get(rival) ?? "hidden";
           const rival = this.#names.rivalFor({ backend, kind, name }, caller, knowledgeOf);
-          return rival ? undefined : { listing, offer };
+          return rival ? undefined : { listing, entry };
         }
       }
     });
@@ -244,30 +246,30 @@ export class MergedCatalog {
         changedAt: changedAt(backend),
         insist: true,
       });
-      const offer = listing.offers.values().find((one) => one.name === name);
-      return offer && { listing, offer };
+      const entry = listing.offers.values().find((one) => one.name === name);
+      return entry && { listing, entry };
     });
   }
 
-  /** Looks in the copies at hand, then in newer ones, and clears what it finds with the pins. */
+  /** Searches the cached listings, then fresh ones, and checks what it finds against the pins. */
   async #search(
     caller: Caller,
-    look: (changedAt: ChangedAt) => Promise<{ listing: Listing; offer: CatalogEntry } | undefined>,
+    look: (changedAt: ChangedAt) => Promise<{ listing: Listing; entry: CatalogEntry } | undefined>,
   ): Promise<CatalogEntry | undefined> {
     const { pins, mayKnowOf, clock } = this.#options;
     const lookedAt = clock.now();
     const found = await look(() => 0) ?? await look(await this.lookingAgain(caller, lookedAt));
     if (found === undefined) return undefined;
-    const { listing, offer } = found;
-    const subject = { backend: offer.backend, section: offer.kind, caller };
-    if (pins.withheldNow(subject, listing)?.has(offer.offeredAs) === false) return offer;
+    const { listing, entry } = found;
+    const request = { backend: entry.backend, section: entry.kind, caller };
+    if (pins.withheldNow(request, listing)?.has(entry.offeredAs) === false) return entry;
     // It may have been approved a moment ago.
-    if (!(await pins.withheld(subject, listing)).has(offer.offeredAs)) return offer;
-    if (mayKnowOf(caller, offer)) throw new WithheldRefusal(offer);
+    if (!(await pins.withheld(request, listing)).has(entry.offeredAs)) return entry;
+    if (mayKnowOf(caller, entry)) throw new WithheldRefusal(entry);
   }
 }
 
-/** A backend failed, or its credential could not be had. */
+/** A backend failed, or its credential is unavailable. */
 export function isOutage(error: unknown): error is Error {
   return error instanceof BackendError || error instanceof UnavailableError;
 }

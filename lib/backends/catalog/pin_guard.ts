@@ -32,128 +32,138 @@ export interface PinServices {
   readonly closing: AbortSignal;
 }
 
-/** What of one listing is not approved. It holds for as long as `trust` does. */
-interface Verdict {
-  readonly trust: ApprovedDigests;
+/** The unapproved part of one listing. It is valid until `digests` is replaced. */
+interface Comparison {
+  readonly digests: ApprovedDigests;
   readonly names: ReadonlySet<string>;
-  readonly forms: readonly DefinitionVersion[];
-  /** When to put the forms in the waiting room. Never, once that is done. */
+  readonly definitions: readonly DefinitionVersion[];
+  /** When to store the definitions as pending. `Infinity` once they are stored. */
   recordAt: number;
 }
 
 /** Compares listings with their backends' pins. Answers with the offered names to withhold. */
 export class PinGuard {
   readonly #services: PinServices;
-  readonly #trusts: ApprovedDigestCache;
-  readonly #waitingRoom: PendingDefinitionStore;
-  readonly #firsts = new SingleFlight<ApprovedDigests>();
-  readonly #verdicts = new WeakMap<Listing, Verdict>();
+  readonly #approved: ApprovedDigestCache;
+  readonly #pending: PendingDefinitionStore;
+  readonly #firstPins = new SingleFlight<ApprovedDigests>();
+  readonly #comparisons = new WeakMap<Listing, Comparison>();
   readonly #reviewAt = new WeakMap<Listing, number>();
 
   constructor(services: PinServices) {
     this.#services = services;
-    this.#trusts = new ApprovedDigestCache(services.store, services.clock);
-    this.#waitingRoom = new PendingDefinitionStore(services);
+    this.#approved = new ApprovedDigestCache(services.store, services.clock);
+    this.#pending = new PendingDefinitionStore(services);
   }
 
-  /** By pins at most five seconds old, without waiting. `undefined` if there are none at hand. */
-  withheldNow(subject: SectionRequest, listing: Listing): ReadonlySet<string> | undefined {
-    if (!this.#enforces(subject, listing)) return NONE;
-    const trust = this.#trusts.recent(subject.backend.name);
-    if (!(trust instanceof Promise)) return this.#judge(subject, listing, trust);
-    // Whoever goes on to wait for it gets the failure.
-    trust.catch(() => {});
+  /** Uses cached pins, at most five seconds old. Gives `undefined` if none are cached. */
+  withheldNow(request: SectionRequest, listing: Listing): ReadonlySet<string> | undefined {
+    if (!this.#enforces(request, listing)) return NONE;
+    const digests = this.#approved.recent(request.backend.name);
+    if (!(digests instanceof Promise)) return this.#check(request, listing, digests);
+    // A caller that goes on to await the pins gets the failure there.
+    digests.catch(() => {});
   }
 
-  /** By the pins as they are now. @throws {UnavailableError | BackendError} only for `enforce`. */
-  async withheld(subject: SectionRequest, listing: Listing): Promise<ReadonlySet<string>> {
-    if (!this.#enforces(subject, listing)) return NONE;
-    const trust = await this.#trusts.latest(subject.backend.name) ??
-      await this.#pinFirst(subject, listing);
-    return this.#judge(subject, listing, trust);
+  /**
+   * Uses the pins as KV has them now.
+   * @throws {UnavailableError | BackendError} only for `enforce`.
+   */
+  async withheld(request: SectionRequest, listing: Listing): Promise<ReadonlySet<string>> {
+    if (!this.#enforces(request, listing)) return NONE;
+    const digests = await this.#approved.latest(request.backend.name) ??
+      await this.#pinFirst(request, listing);
+    return this.#check(request, listing, digests);
   }
 
   /** Whether anything may be withheld. With `warn`, the comparison is begun in the background. */
-  #enforces(subject: SectionRequest, listing: Listing): boolean {
-    const { pin } = subject.backend.config;
-    if (pin === "off" || !PINNED.includes(subject.section)) return false;
+  #enforces(request: SectionRequest, listing: Listing): boolean {
+    const { pin } = request.backend.config;
+    if (pin === "off" || !PINNED.includes(request.section)) return false;
     if (pin === "enforce") return true;
     const { clock } = this.#services;
     if ((this.#reviewAt.get(listing) ?? 0) <= clock.now()) {
       const reviewIn = (ms: number): void => void this.#reviewAt.set(listing, clock.now() + ms);
       reviewIn(REVIEW_MS);
-      this.#inBackground(this.#review(subject, listing), () => reviewIn(RETRY_MS));
+      this.#inBackground(this.#review(request, listing), () => reviewIn(RETRY_MS));
     }
     return false;
   }
 
-  async #review(subject: SectionRequest, listing: Listing): Promise<void> {
-    const trust = await this.#trusts.recent(subject.backend.name);
-    // A mere handshake does not set off the download of a catalog that nobody has asked for.
-    if (trust === undefined && subject.section === "description") return;
-    this.#judge(subject, listing, trust ?? await this.#pinFirst(subject, listing));
+  async #review(request: SectionRequest, listing: Listing): Promise<void> {
+    const digests = await this.#approved.recent(request.backend.name);
+    // A handshake alone must not cause the whole catalog to be fetched.
+    if (digests === undefined && request.section === "description") return;
+    this.#check(request, listing, digests ?? await this.#pinFirst(request, listing));
   }
 
-  #judge(
+  #check(
     { backend, caller }: SectionRequest,
     listing: Listing,
-    trust: ApprovedDigests,
+    digests: ApprovedDigests,
   ): ReadonlySet<string> {
     const { clock } = this.#services;
-    const verdict = this.#verdictOn(listing, trust);
-    if (verdict.forms.length > 0 && verdict.recordAt <= clock.now()) {
-      verdict.recordAt = Infinity;
-      const admitted = this.#waitingRoom.admit(verdict.forms, {
+    const comparison = this.#compare(listing, digests);
+    if (comparison.definitions.length > 0 && comparison.recordAt <= clock.now()) {
+      comparison.recordAt = Infinity;
+      const recorded = this.#pending.record(comparison.definitions, {
         backend: backend.name,
         traceId: caller.traceId,
         outcome: backend.config.pin === "enforce" ? "withheld" : "served",
-        version: trust.version,
+        version: digests.version,
       });
-      this.#inBackground(admitted, () => verdict.recordAt = clock.now() + RETRY_MS);
+      this.#inBackground(recorded, () => comparison.recordAt = clock.now() + RETRY_MS);
     }
-    return verdict.names;
+    return comparison.names;
   }
 
-  #verdictOn(listing: Listing, trust: ApprovedDigests): Verdict {
-    const known = this.#verdicts.get(listing);
-    if (known?.trust === trust) return known;
-    const strangers = new Map(
-      offeredDefinitions(listing).entries().filter(([, form]) =>
-        !trust.approved.has(form.fingerprint)
+  #compare(listing: Listing, digests: ApprovedDigests): Comparison {
+    const known = this.#comparisons.get(listing);
+    if (known?.digests === digests) return known;
+    const unapproved = new Map(
+      offeredDefinitions(listing).entries().filter(([, definition]) =>
+        !digests.approved.has(definition.fingerprint)
       ),
     );
-    const names = new Set(strangers.keys());
-    const verdict = { trust, names, forms: [...strangers.values()], recordAt: 0 };
-    this.#verdicts.set(listing, verdict);
-    return verdict;
+    const names = new Set(unapproved.keys());
+    const comparison = { digests, names, definitions: [...unapproved.values()], recordAt: 0 };
+    this.#comparisons.set(listing, comparison);
+    return comparison;
   }
 
-  /** Pins tools, prompts and instructions at one stroke, so that none has a "first" of its own later. */
-  #pinFirst(seen: SectionRequest, listing: Listing): Promise<ApprovedDigests> {
+  /**
+   * Pins tools, prompts and instructions together, so that trust on first use happens only once.
+   */
+  #pinFirst(request: SectionRequest, listing: Listing): Promise<ApprovedDigests> {
     const { audit } = this.#services;
-    const { backend: { name: backend }, caller: { traceId } } = seen;
-    return this.#firsts.run(backend, async () => {
+    const { backend: { name: backend }, caller: { traceId } } = request;
+    return this.#firstPins.run(backend, async () => {
       const sections = PINNED.map((section) =>
-        section === seen.section ? allDefinitions(listing) : this.#firstForms({ ...seen, section })
+        section === request.section
+          ? allDefinitions(listing)
+          : this.#firstDefinitions({ ...request, section })
       );
-      const forms = (await Promise.all(sections)).flat();
-      if (await this.#trusts.pinFirst(backend, forms)) {
-        const detail = `entries: ${forms.length}`;
+      const definitions = (await Promise.all(sections)).flat();
+      if (await this.#approved.pinFirst(backend, definitions)) {
+        const detail = `entries: ${definitions.length}`;
         audit.record({ traceId, action: "pin.first", outcome: "success", backend, detail });
       }
-      const trust = await this.#trusts.recent(backend);
-      if (trust === undefined) throw new UnavailableError(`The pins of "${backend}" are gone`);
-      return trust;
+      const digests = await this.#approved.recent(backend);
+      if (digests === undefined) throw new UnavailableError(`The pins of "${backend}" are gone`);
+      return digests;
     });
   }
 
-  /** Prompts or instructions that cannot be had count as none: failing must not keep "first" open. */
-  async #firstForms(subject: SectionRequest): Promise<DefinitionVersion[]> {
+  /**
+   * Prompts or instructions that fail to load count as empty, so that a backend cannot prolong
+   * trust on first use by failing.
+   */
+  async #firstDefinitions(request: SectionRequest): Promise<DefinitionVersion[]> {
     const { catalog, closing } = this.#services;
     try {
-      return allDefinitions(await catalog.read(subject, { insist: true }));
+      return allDefinitions(await catalog.read(request, { insist: true }));
     } catch (error) {
-      if (error instanceof BackendError && subject.section !== "tools" && !closing.aborted) {
+      if (error instanceof BackendError && request.section !== "tools" && !closing.aborted) {
         return [];
       }
       throw error;

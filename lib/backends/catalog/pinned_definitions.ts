@@ -7,7 +7,7 @@ import { Refusal } from "../../mcp/refusal.ts";
 import type { CatalogEntry, Listing } from "./listing.ts";
 import { urisInMeta } from "./named_uris.ts";
 
-/** The key of a listing's instructions among its forms. */
+/** The key of a listing's instructions among its definitions. */
 export const INSTRUCTIONS = "";
 
 function kindOf({ kind }: CatalogEntry): "tool" | "prompt" {
@@ -18,18 +18,24 @@ function kindOf({ kind }: CatalogEntry): "tool" | "prompt" {
 export function offeredDefinitions(
   { offers, description }: Listing,
 ): Map<string, DefinitionVersion> {
-  const forms = new Map<string, DefinitionVersion>();
+  const definitions = new Map<string, DefinitionVersion>();
   for (const [offeredAs, offer] of offers) {
-    forms.set(offeredAs, definitionOf({ kind: kindOf(offer), name: offer.name }, offer.sent));
+    definitions.set(offeredAs, definitionOf({ kind: kindOf(offer), name: offer.name }, offer.sent));
   }
   const instructions = description?.instructions?.trim();
   if (instructions) {
-    forms.set(INSTRUCTIONS, definitionOf({ kind: "instructions", name: "" }, { instructions }));
+    definitions.set(
+      INSTRUCTIONS,
+      definitionOf({ kind: "instructions", name: "" }, { instructions }),
+    );
   }
-  return forms;
+  return definitions;
 }
 
-/** With the tools that have no declared risk, so that declaring one trusts only what it was. */
+/**
+ * Includes tools with no declared risk, so that declaring one later trusts only its first
+ * definition.
+ */
 export function allDefinitions(listing: Listing): DefinitionVersion[] {
   const undeclared = listing.undeclared.map((definition) =>
     definitionOf({ kind: "tool", name: definition.name as string }, definition)
@@ -37,7 +43,7 @@ export function allDefinitions(listing: Listing): DefinitionVersion[] {
   return [...offeredDefinitions(listing).values(), ...undeclared];
 }
 
-/** A listing without the offers, or the instructions, that `withheld` names. */
+/** A listing without the entries, or the instructions, that `withheld` names. */
 export function withoutWithheld(listing: Listing, withheld: ReadonlySet<string>): Listing {
   if (withheld.size === 0) return listing;
   const { description } = listing;
@@ -51,7 +57,9 @@ export function withoutWithheld(listing: Listing, withheld: ReadonlySet<string>)
   };
 }
 
-/** A model reads its message, so that repeats nothing of the unapproved form but a plain name. */
+/**
+ * A model reads the message, so it quotes nothing of the unapproved definition but a plain name.
+ */
 export class WithheldRefusal extends Refusal {
   readonly offer: CatalogEntry;
 

@@ -16,7 +16,7 @@ const lists = (uri: string, { offers, dropped }: Listing): boolean =>
 const IS_TEMPLATE: Claim = ["resourceTemplates", lists];
 const IS_NAMED_BY_TOOL: Claim = ["tools", (uri, { namedUris }) => namedUris.has(uri)];
 
-/** The surest first. */
+/** From the strongest claim to the weakest. */
 const CLAIMS: readonly Claim[] = [
   ["resources", lists],
   IS_NAMED_BY_TOOL,
@@ -47,22 +47,22 @@ function fits(glob: string, uri: string, fixesScheme: boolean): boolean {
 }
 
 /**
- * What the catalogs that one caller sees say about URIs. Each is read at most once. A backend that is
- * down fails every question whose answer its catalog could change.
+ * Which backends claim a URI, by the catalogs that one caller sees. Each is read at most once. A
+ * lookup fails if a backend that is down could have changed its answer.
  */
 export class ResourceClaims {
-  /** Why a backend that wants an account, or refuses this caller, was passed over. */
+  /** Why a backend was skipped: it needs an account, or it refuses this caller. */
   refusal: Error | undefined;
-  /** The caller's backends whose URIs the configuration leaves open. */
+  /** The caller's backends that have no `resources` setting. */
   readonly claimants: readonly Backend[];
-  readonly #directory: MergedCatalog;
+  readonly #catalog: MergedCatalog;
   readonly #caller: Caller;
   readonly #changedAt: ChangedAt | undefined;
-  readonly #readings = new Map<string, Promise<Listing>>();
+  readonly #reads = new Map<string, Promise<Listing>>();
 
-  constructor(directory: MergedCatalog, caller: Caller, changedAt?: ChangedAt) {
-    this.claimants = directory.backendsOf(caller).filter(({ config }) => !config.resources);
-    this.#directory = directory;
+  constructor(catalog: MergedCatalog, caller: Caller, changedAt?: ChangedAt) {
+    this.claimants = catalog.backendsOf(caller).filter(({ config }) => !config.resources);
+    this.#catalog = catalog;
     this.#caller = caller;
     this.#changedAt = changedAt;
   }
@@ -75,8 +75,8 @@ export class ResourceClaims {
     return false;
   }
 
-  /** The backend with the surest claim, and among equals the one configured first. */
-  surest(uri: string): Promise<Backend | undefined> {
+  /** The backend with the strongest claim, and among equals the one configured first. */
+  strongest(uri: string): Promise<Backend | undefined> {
     // A completion names a whole template.
     return this.#first(uri, uri.includes("{") ? [IS_TEMPLATE, ...CLAIMS] : CLAIMS);
   }
@@ -85,7 +85,9 @@ export class ResourceClaims {
     return this.#first(uri, [FITS_ANY_SCHEME]);
   }
 
-  /** The backends with a tool whose page this is, by whether pinning withholds all those tools. */
+  /**
+   * The backends whose tools use this MCP App page. `withheld` if pinning withholds all such tools.
+   */
   async usersOfPage(uri: string): Promise<{ served: Backend[]; withheld: Backend[] }> {
     const users = { served: [] as Backend[], withheld: [] as Backend[] };
     if (!isAppPage(uri)) return users;
@@ -106,11 +108,11 @@ export class ResourceClaims {
     }
   }
 
-  /** All are asked at once, and none is awaited before its turn. */
+  /** Requests all listings at once, and yields them in the configuration's order. */
   async *#listings(kind: ListKind): AsyncGenerator<[Backend, Listing]> {
-    const readings = this.claimants.map((backend) => this.#read(backend, kind));
+    const reads = this.claimants.map((backend) => this.#read(backend, kind));
     for (const [index, backend] of this.claimants.entries()) {
-      const listing = await readings[index].catch((error) => {
+      const listing = await reads[index].catch((error) => {
         if (!(error instanceof AccountNeededError || error instanceof BackendDeniedError)) {
           throw error;
         }
@@ -122,22 +124,22 @@ export class ResourceClaims {
 
   #read(backend: Backend, section: ListKind): Promise<Listing> {
     return this.#once(`${backend.name} ${section}`, () => {
-      const subject = { backend, section, caller: this.#caller };
-      return this.#directory.unscreened(subject, this.#changedAt?.(backend));
+      const request = { backend, section, caller: this.#caller };
+      return this.#catalog.unscreened(request, this.#changedAt?.(backend));
     });
   }
 
   #served(backend: Backend, tools: Listing): Promise<Listing> {
-    const subject = { backend, section: "tools", caller: this.#caller } as const;
-    return this.#once(`${backend.name} served`, () => this.#directory.screened(subject, tools));
+    const request = { backend, section: "tools", caller: this.#caller } as const;
+    return this.#once(`${backend.name} served`, () => this.#catalog.screened(request, tools));
   }
 
   #once(key: string, read: () => Promise<Listing>): Promise<Listing> {
-    let reading = this.#readings.get(key);
-    if (reading === undefined) {
-      this.#readings.set(key, reading = read());
-      reading.catch(() => {});
+    let pending = this.#reads.get(key);
+    if (pending === undefined) {
+      this.#reads.set(key, pending = read());
+      pending.catch(() => {});
     }
-    return reading;
+    return pending;
   }
 }

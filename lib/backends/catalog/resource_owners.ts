@@ -17,7 +17,9 @@ import { ResourceClaims } from "./resource_claims.ts";
 const MENTIONS: Table<null> = { name: "resource_mention", version: 1 };
 const MAX_MENTIONS_PER_RESULT = 500;
 
-/** Several backends have a claim to a URI, and serving any could give one what is another's. */
+/**
+ * Several backends claim a URI, so serving any of them could pass one's content off as another's.
+ */
 class ContestedUriError extends RpcError {
   override readonly name = "ContestedUriError";
 }
@@ -30,17 +32,17 @@ type Owner = Backend | null;
  * text that the gateway does not read. Nor is a URI tried on every backend, which would show it to all.
  */
 export class ResourceOwners {
-  readonly #directory: MergedCatalog;
+  readonly #catalog: MergedCatalog;
   readonly #store: Store;
   readonly #clock: Clock;
   readonly #log: Log;
   readonly #recorded: BoundedCache<true>;
 
   constructor(
-    directory: MergedCatalog,
+    catalog: MergedCatalog,
     { store, clock, log }: { store: Store; clock: Clock; log: Log },
   ) {
-    this.#directory = directory;
+    this.#catalog = catalog;
     this.#store = store;
     this.#clock = clock;
     this.#log = log;
@@ -62,30 +64,30 @@ export class ResourceOwners {
 
   /** Fails, rather than name another backend, while one that could be the owner is down. */
   async ownerOf(uri: string, caller: Caller): Promise<Backend | undefined> {
-    const directory = this.#directory;
+    const catalog = this.#catalog;
     const lookedAt = this.#clock.now();
-    const claims = new ResourceClaims(directory, caller);
+    const claims = new ResourceClaims(catalog, caller);
     const owner = await this.#owner(uri, caller, claims);
     if (owner !== undefined) return owner ?? undefined;
-    const { listings, failures } = await directory.gather("description", caller);
+    const { listings, failures } = await catalog.gather("description", caller);
     const servers = claims.claimants.filter((backend) =>
       declared(listings.get(backend)?.description?.capabilities, "resources")
     );
-    const isAllKnown = failures.length === 0 && !directory.hidesAnyFrom(caller);
+    const isAllKnown = failures.length === 0 && !catalog.hidesAnyFrom(caller);
     if (servers.length === 1 && isAllKnown) return servers[0];
-    const changedAt = await directory.lookingAgain(caller, lookedAt);
-    const late = await this.#owner(uri, caller, new ResourceClaims(directory, caller, changedAt));
+    const changedAt = await catalog.lookingAgain(caller, lookedAt);
+    const late = await this.#owner(uri, caller, new ResourceClaims(catalog, caller, changedAt));
     if (late === undefined && claims.refusal) throw claims.refusal;
     return late ?? undefined;
   }
 
   /** Listed resources or templates, each once, without those that are another backend's. */
-  async rightful(offers: readonly CatalogEntry[], caller: Caller): Promise<CatalogEntry[]> {
-    const claims = new ResourceClaims(this.#directory, caller);
+  async rightful(entries: readonly CatalogEntry[], caller: Caller): Promise<CatalogEntry[]> {
+    const claims = new ResourceClaims(this.#catalog, caller);
     const owners = new Map<string, Owner>();
     const rightful: CatalogEntry[] = [];
-    for (const offer of offers) {
-      const { backend, name: uri, kind } = offer;
+    for (const entry of entries) {
+      const { backend, name: uri, kind } = entry;
       let owner = owners.get(uri);
       if (owner === undefined) {
         owner = await this.#reservedFor(uri, caller, claims).catch((error) => {
@@ -95,7 +97,7 @@ export class ResourceOwners {
         if (owner === undefined && !backend.config.resources) owner = backend;
         if (owner !== undefined) owners.set(uri, owner);
       }
-      if (owner === backend) rightful.push(offer);
+      if (owner === backend) rightful.push(entry);
       else if (owner) {
         this.#log.report(
           `Backends "${owner.name}" and "${backend.name}" collide: both offer ${quoted(uri)} ` +
@@ -111,30 +113,32 @@ export class ResourceOwners {
     const mentioners = (): Promise<Backend[]> => mentions ??= this.#mentioners(uri, caller);
     const reserved = await this.#reservedFor(uri, caller, claims, mentioners);
     if (reserved !== undefined) return reserved;
-    const surest = await claims.surest(uri);
-    if (surest && !isAppPage(uri)) return surest;
+    const strongest = await claims.strongest(uri);
+    if (strongest && !isAppPage(uri)) return strongest;
     // A result may link to another backend's resource, but a page is shown as the result's own.
     const { withheld } = await claims.usersOfPage(uri);
-    const rivals = [...surest ? [surest] : [], ...await mentioners()];
+    const rivals = [...strongest ? [strongest] : [], ...await mentioners()];
     const owner = rivals[0] ?? await claims.byTemplateOfAnyScheme(uri);
     if (owner === undefined) return undefined;
-    this.#demandOne(uri, [owner, ...rivals, ...withheld]);
+    this.#requireOneOwner(uri, [owner, ...rivals, ...withheld]);
     return claims.claimants.includes(owner) ? owner : null;
   }
 
-  /** The owner by a right that no backend overrides by listing the URI. */
+  /**
+   * The owner by configuration, by name or by a tool's page. Listing the URI does not override it.
+   */
   async #reservedFor(
     uri: string,
     caller: Caller,
     claims: ResourceClaims,
     mentioners?: () => Promise<Backend[]>,
   ): Promise<Owner | undefined> {
-    const { backends } = this.#directory;
+    const { backends } = this.#catalog;
     const assigned = backends.filter(({ config }) =>
       config.resources?.some((pattern) => matchesGlob(pattern, uri))
     );
     if (assigned.length > 0) {
-      return this.#directory.backendsOf(caller).find((one) => assigned.includes(one)) ?? null;
+      return this.#catalog.backendsOf(caller).find((one) => assigned.includes(one)) ?? null;
     }
     const label = (isAppPage(uri) ? /^ui:\/\/([^/?#]*)/ : /^([^:]*):/).exec(uri)?.[1];
     const namesake = backends.find(({ name, config }) => name === label && !config.resources);
@@ -145,14 +149,14 @@ export class ResourceOwners {
     }
     const { served, withheld } = await claims.usersOfPage(uri);
     if (served.length === 0) return undefined;
-    // A change that nobody has approved does not contest what somebody has.
+    // An unapproved definition cannot contest the page of an approved tool.
     const isApproved = served[0].config.pin === "enforce";
     const others = isApproved ? [] : [...withheld, ...await mentioners?.() ?? []];
-    this.#demandOne(uri, [...served, ...others]);
+    this.#requireOneOwner(uri, [...served, ...others]);
     return served[0];
   }
 
-  #demandOne(uri: string, rivals: readonly Backend[]): void {
+  #requireOneOwner(uri: string, rivals: readonly Backend[]): void {
     const names = [...new Set(rivals)].map(({ name }) => `"${name}"`);
     if (names.length === 1) return;
     this.#log.report(
@@ -169,7 +173,7 @@ export class ResourceOwners {
   async #mentioners(uri: string, caller: Caller): Promise<Backend[]> {
     const rows = this.#store.scan(MENTIONS, { prefix: [caller.principal.id, sha256(uri)] });
     const names = await Array.fromAsync(rows, ({ id }) => id[2]);
-    return this.#directory.backends.filter(({ name, config }) =>
+    return this.#catalog.backends.filter(({ name, config }) =>
       names.includes(name) && !config.resources && (caller.endpoint.serves?.(name) ?? true)
     );
   }

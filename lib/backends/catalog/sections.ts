@@ -18,7 +18,7 @@ const resource = {
 
 /**
  * The lists that a backend serves, named as in their results. An entry that does not fit `shape` is
- * dropped. The fields that it can do without are in `repairs.ts`.
+ * dropped. Optional fields are in `repairs.ts`.
  */
 export const LISTS = {
   tools: {

@@ -28,12 +28,12 @@ const HOLD_SCHEMAS = [
   "else",
 ];
 
-/** Each is looked for in every call, and HTTP servers commonly refuse even half as many headers. */
+/** Each is checked on every call, and HTTP servers commonly refuse even half as many headers. */
 const MAX_MIRRORED = 256;
 /** The time to compile a pattern grows with the square of its named groups. */
 const MAX_PATTERN_LENGTH = 32 * 1024;
 const ESCAPE = /\\[pP]\{([\w=]*)\}|\\[^]/g;
-/** Unicode has a fixed number of them. */
+/** Bounded, because Unicode has a fixed number of properties. */
 const validProperties = new Set<string>();
 
 /** An entry of a backend's list cannot be offered. The message says why. */
@@ -41,7 +41,7 @@ export class MalformedEntryError extends Error {
   override readonly name = "MalformedEntryError";
 }
 
-function demand(condition: boolean, fault: string): asserts condition {
+function check(condition: boolean, fault: string): asserts condition {
   if (!condition) throw new MalformedEntryError(fault);
 }
 
@@ -71,13 +71,13 @@ function isPattern(text: unknown): boolean {
 }
 
 /** The official client compiles every output schema as it lists, and gives up at the first failure. */
-function demandCompilable({ pattern = "", $ref = "#" }: JsonObject, hasIds: boolean): void {
-  demand(
+function checkCompilable({ pattern = "", $ref = "#" }: JsonObject, hasIds: boolean): void {
+  check(
     typeof pattern !== "string" || pattern.length <= MAX_PATTERN_LENGTH,
     `has an output "pattern" of more than ${MAX_PATTERN_LENGTH} characters`,
   );
-  demand(isPattern(pattern), 'has an output "pattern" that JavaScript cannot compile');
-  demand(
+  check(isPattern(pattern), 'has an output "pattern" that JavaScript cannot compile');
+  check(
     (typeof $ref === "string" && $ref.startsWith("#")) || hasIds,
     'has an output "$ref" that leads out of the schema',
   );
@@ -91,20 +91,20 @@ export function inspectSchema(root: JsonObject, role: "input" | "output"): Mirro
   /** `path` is defined while only `properties` lead here from the root. All visits share it. */
   function visit(schema: unknown, path: string[] | undefined): void {
     if (typeof schema === "boolean") return;
-    demand(isObject(schema), "has a schema that is not an object");
+    check(isObject(schema), "has a schema that is not an object");
     const { type = [], required = [], enum: choices = [], $ref } = schema;
-    demand([type].flat().every((name) => TYPES.includes(name)), 'has an unknown "type"');
-    demand(
+    check([type].flat().every((name) => TYPES.includes(name)), 'has an unknown "type"');
+    check(
       Array.isArray(required) && required.every((name) => typeof name === "string"),
       'has a "required" that is not a list of names',
     );
-    demand(Array.isArray(choices), 'has an "enum" that is not a list');
-    demand(typeof $ref !== "string" || resolves(root, $ref), 'has a "$ref" that leads nowhere');
-    if (role === "output") demandCompilable(schema, hasIds);
+    check(Array.isArray(choices), 'has an "enum" that is not a list');
+    check(typeof $ref !== "string" || resolves(root, $ref), 'has a "$ref" that leads nowhere');
+    if (role === "output") checkCompilable(schema, hasIds);
     else if (schema["x-mcp-header"] !== undefined) mirror(schema, path);
     for (const keyword of HOLD_SCHEMAS_BY_NAME) {
       const { [keyword]: members = {} } = schema;
-      demand(isObject(members), `has "${keyword}" that are not an object`);
+      check(isObject(members), `has "${keyword}" that are not an object`);
       for (const [name, member] of Object.entries(members)) {
         path?.push(name);
         visit(member, keyword === "properties" ? path : undefined);
@@ -119,14 +119,14 @@ export function inspectSchema(root: JsonObject, role: "input" | "output"): Mirro
   function mirror({ "x-mcp-header": name, type }: JsonObject, path: string[] | undefined): void {
     const types = [type].flat().filter((one) => one !== "null");
     const header = `mcp-param-${typeof name === "string" ? name.toLowerCase() : ""}`;
-    demand(
+    check(
       typeof name === "string" && /^[\w!#$%&'*+.^`|~-]+$/.test(name) &&
         path !== undefined && path.length > 0 &&
         types.every((one) => HEADER_TYPES.includes(one)) &&
         !mirrored.has(header),
       'has an "x-mcp-header" that the protocol does not allow',
     );
-    demand(mirrored.size < MAX_MIRRORED, `has more than ${MAX_MIRRORED} "x-mcp-header" marks`);
+    check(mirrored.size < MAX_MIRRORED, `has more than ${MAX_MIRRORED} "x-mcp-header" marks`);
     mirrored.set(header, { header, path: [...path] });
   }
 

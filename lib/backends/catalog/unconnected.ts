@@ -31,15 +31,15 @@ function connectTool(backend: Backend): CatalogEntry {
   };
 }
 
-/** What stands for a backend's catalog until the caller has connected an account there. */
+/** The placeholder for a backend's catalog until the caller has connected an account there. */
 export function unconnectedListing(
   backend: Backend,
   section: Section,
   { remedy }: AccountNeededError,
 ): Listing {
-  const offers = remedy && section === "tools" ? [connectTool(backend)] : [];
+  const tools = remedy && section === "tools" ? [connectTool(backend)] : [];
   return {
-    offers: new Map(offers.map((offer) => [offer.offeredAs, offer])),
+    offers: new Map(tools.map((tool) => [tool.offeredAs, tool])),
     undeclared: [],
     dropped: new Set(),
     namedUris: new Set(),

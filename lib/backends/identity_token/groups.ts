@@ -9,7 +9,9 @@ export const MAX_GROUPS_BYTES = 4096;
 /** What JSON or a header has to escape. Neither takes more than nine bytes for a UTF-16 unit. */
 const ESCAPED = /[^\x20-\x7e]|["\\%,]|^ | $/g;
 
-/** Whether backends can be sent these groups. They get all or none: a part would pass for all. */
+/**
+ * Whether backends can be sent these groups. A partial list would look complete, so none is sent.
+ */
 export function groupsFit(groups: readonly string[]): boolean {
   let bytes = 0;
   for (const group of groups) {

@@ -49,7 +49,7 @@ export class SigningKeys {
   async current(): Promise<{ kid: string; key: CryptoKey | Uint8Array }> {
     const keys = await this.#keys();
     const period = periodAt(this.#clock.now());
-    // The second is for a clock that was set back across the start of a period.
+    // The fallback is for a clock that was set back across the start of a period.
     const { kid, privateJwk } = keys.find((key) => key.period === period) ?? keys[0];
     if (this.#imported?.kid !== kid) {
       this.#imported = { kid, key: importJWK(privateJwk, ALGORITHM) };
@@ -57,7 +57,7 @@ export class SigningKeys {
     return { kid, key: await this.#imported.key };
   }
 
-  /** The public halves of the current key, the next, and the last while its tokens may live. */
+  /** The public halves of the current key, the next, and the previous while its tokens are valid. */
   async published(): Promise<JWK[]> {
     return (await this.#keys()).map(({ kid, privateJwk: { kty, crv, x, y } }) => (
       { kty, crv, x, y, kid, alg: ALGORITHM, use: "sig" }

@@ -9,7 +9,7 @@ import { ALGORITHM, type SigningKeys } from "./signing_keys.ts";
 /** RFC 8725 §3.11: no other kind of JWT can pass for this one, nor this one for another. */
 const TYPE = "gateway-identity+jwt";
 const LIFE_MS = 5 * MINUTE;
-/** What a token has left at least when it is sent. */
+/** The least lifetime that a token has left when it is sent. */
 const MARGIN_MS = MINUTE;
 
 /** The JWTs that tell backends who is calling. */

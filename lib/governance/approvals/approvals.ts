@@ -41,7 +41,7 @@ export class Approvals {
   /** The request, unless it has expired. `id` may be any text. */
   async find(id: string): Promise<Approval | undefined> {
     const found = /^[0-9a-f]{32}$/.test(id) ? await this.#store.get(APPROVALS, id) : undefined;
-    // A denial outlasts any change.
+    // A denial stays in force even if the backend has changed.
     return found && found.state !== "denied" && this.#options.hasEnded?.(found) ? undefined : found;
   }
 
@@ -66,27 +66,31 @@ export class Approvals {
     return { approval, isNew };
   }
 
-  /** `forbidden` if this is not the viewer's to say; `late` if it is no longer pending. */
+  /**
+   * Gives `forbidden` if the viewer may not make this decision, and `late` if it was already made.
+   */
   async decide(
     approval: Approval,
     state: "approved" | "denied",
     { viewer, traceId }: { viewer: ApprovalViewer; traceId: string },
   ): Promise<"done" | "forbidden" | "late"> {
     const actor = { traceId, ...actorOf(viewer.principal) };
-    const standing = permissionOf(approval, viewer);
+    const permission = permissionOf(approval, viewer);
     const facts = this.#decisionFacts(approval, actor);
-    if (standing === "none" || (standing === "deny" && state === "approved")) {
+    if (permission === "none" || (permission === "deny" && state === "approved")) {
       this.#options.audit.refusal({ ...facts, outcome: "refused" });
       return "forbidden";
     }
-    if (!await this.#move(approval, "pending", { state, decidedBy: actor.user })) return "late";
+    if (!await this.#transition(approval, "pending", { state, decidedBy: actor.user })) {
+      return "late";
+    }
     this.#options.audit.record({ ...facts, outcome: state });
     return "done";
   }
 
   /** Uses an approval up. Of any number of racing calls, on any instances, one gets `true`. */
   async spend(approval: Approval, facts: CallFacts): Promise<boolean> {
-    if (!await this.#move(approval, "approved", { state: "used" })) return false;
+    if (!await this.#transition(approval, "approved", { state: "used" })) return false;
     const detail = this.linkTo(approval);
     this.#options.audit.record({ ...facts, action: "approval.use", outcome: "success", detail });
     return true;
@@ -110,17 +114,17 @@ export class Approvals {
     let blob: Blob | undefined;
     return store.contend(`approvals of ${requester.id}`, async () => {
       const entry = await store.read(APPROVAL_INDEX, key);
-      let slots = (entry.value ?? []).filter((slot) => slot.expiresAt > clock.now());
-      const slot = slots.find((one) => one.fingerprint === fingerprint);
-      const found = slot && await this.find(slot.id);
+      let open = (entry.value ?? []).filter((indexed) => indexed.expiresAt > clock.now());
+      const indexed = open.find((one) => one.fingerprint === fingerprint);
+      const found = indexed && await this.find(indexed.id);
       if (found && found.state !== "used") return found;
 
-      slots = slots.filter((one) => one !== slot);
-      if (slots.length >= maxOpen) {
-        const all = await Promise.all(slots.map((one) => store.get(APPROVALS, one.id)));
-        slots = slots.filter((_, index) => all[index] && all[index].state !== "used");
+      open = open.filter((one) => one !== indexed);
+      if (open.length >= maxOpen) {
+        const all = await Promise.all(open.map((one) => store.get(APPROVALS, one.id)));
+        open = open.filter((_, index) => all[index] && all[index].state !== "used");
       }
-      if (slots.length >= maxOpen) {
+      if (open.length >= maxOpen) {
         throw new ApprovalRefusal(
           "too_many_approvals",
           `${maxOpen} of your calls are waiting or were denied (limits.openApprovals). ` +
@@ -134,11 +138,11 @@ export class Approvals {
         state: "pending",
         changes: [],
       };
-      slots.push({ fingerprint, id, expiresAt });
+      open.push({ fingerprint, id, expiresAt });
       const isMade = await store.transaction().check(entry)
         .put(APPROVAL_INDEX, key, {
-          value: slots,
-          expiresAt: Math.max(...slots.map((it) => it.expiresAt)),
+          value: open,
+          expiresAt: Math.max(...open.map((it) => it.expiresAt)),
         })
         .put(APPROVALS, id, { value: approval, expiresAt })
         .commit();
@@ -147,7 +151,7 @@ export class Approvals {
   }
 
   /** Whether it was this call that took the request out of the state `from`. */
-  async #move(
+  async #transition(
     { id, expiresAt }: Approval,
     from: Approval["state"],
     to: Pick<Approval, "state" | "decidedBy">,

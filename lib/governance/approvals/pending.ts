@@ -17,12 +17,14 @@ export async function allPending(store: Store): Promise<Approval[]> {
   return oldestFirst(pending);
 }
 
-/** A signed-in person's undecided requests, with those of keys that were made for their address. */
+/** A signed-in person's undecided requests, with those of keys that were made for their email. */
 export async function pendingOf(store: Store, { id, identity }: Principal): Promise<Approval[]> {
   const pending: Approval[] = [];
-  for (const shelf of new Set([id, indexPrefixOf({ id, email: identity.email, signsIn: false })])) {
-    for await (const { value: slots } of store.scan(APPROVAL_INDEX, { prefix: [shelf] })) {
-      const found = await Promise.all(slots.map((slot) => store.get(APPROVALS, slot.id)));
+  for (
+    const prefix of new Set([id, indexPrefixOf({ id, email: identity.email, signsIn: false })])
+  ) {
+    for await (const { value: open } of store.scan(APPROVAL_INDEX, { prefix: [prefix] })) {
+      const found = await Promise.all(open.map((indexed) => store.get(APPROVALS, indexed.id)));
       pending.push(...found.flatMap((one) => one?.state === "pending" ? [one] : []));
     }
   }

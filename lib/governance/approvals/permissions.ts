@@ -29,11 +29,11 @@ export function permissionOf(
   viewer: ApprovalViewer,
 ): ApprovalPermission {
   const { id, identity: { email } } = viewer.principal;
-  const sharesAddress = email !== undefined && email === requester.email;
-  // An address stands in only for a principal that has no sign-in of its own.
-  const isCaller = requester.signsIn ? id === requester.id : sharesAddress;
+  const sharesEmail = email !== undefined && email === requester.email;
+  // The email identifies the caller only if the principal cannot sign in itself.
+  const isCaller = requester.signsIn ? id === requester.id : sharesEmail;
   if (approver === "user") return isCaller ? "decide" : "none";
   if (isCaller) return "deny";
   if (!viewer.isAdmin) return "none";
-  return sharesAddress ? "deny" : "decide";
+  return sharesEmail ? "deny" : "decide";
 }

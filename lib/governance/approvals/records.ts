@@ -43,7 +43,7 @@ export interface ApprovalIndexEntry {
 }
 
 export const APPROVALS: Table<Approval> = { name: "approval", version: 1 };
-/** All of a principal's slots are one record, so one check-and-set keeps them distinct and few. */
+/** One record holds all of a principal's entries, so one check-and-set dedupes and limits them. */
 export const APPROVAL_INDEX: Table<readonly ApprovalIndexEntry[]> = {
   name: "approval_slots",
   version: 1,

@@ -5,7 +5,7 @@ const REASONS = {
   too_many_approvals: { code: -31013, restStatus: 429 },
 } as const;
 
-/** A call will not be put to a person, or not again. The reason is also its audit event's outcome. */
+/** A call was denied, or too many are open. The reason is also its audit event's outcome. */
 export class ApprovalRefusal extends RpcError {
   override readonly name = "ApprovalRefusal";
   readonly reason: keyof typeof REASONS;

@@ -32,7 +32,7 @@ function monthOf(now: number): { month: string; resetsOn: string } {
   return { month: date.toISOString().slice(0, 7), resetsOn: next.toISOString().slice(0, 10) };
 }
 
-/** Reserves credits before a call, and settles them after. The balance is never passed. */
+/** Reserves credits before a call, and settles them after. The balance is never exceeded. */
 export class Credits {
   readonly #services: WriterServices;
   readonly #writers = new Map<string, LedgerWriter>();

@@ -3,9 +3,9 @@ export interface CreditHold {
   readonly credits: number;
   readonly expiresAt: number;
   /**
-   * While the call waits for its client, the trace id of the round that asked. If it expires so, the
-   * client walked away from a call that was forwarded, and pays. Otherwise an instance crashed, and
-   * the credits come back.
+   * While the call waits for its client, the trace id of the round that asked for input. A hold
+   * that expires with this set is charged, because the client abandoned a forwarded call. One that
+   * expires without it is refunded, because an instance crashed.
    */
   readonly askedIn?: string;
 }
@@ -16,7 +16,7 @@ export interface Ledger {
   readonly holds: Readonly<Record<string, CreditHold>>;
 }
 
-/** A change to a ledger. Applying one twice is as applying it once, so it can be retried. */
+/** A change to a ledger. It is idempotent, so it can be retried. */
 export type LedgerChange =
   | {
     readonly kind: "reserve";
@@ -42,12 +42,12 @@ export function usedIn({ spent, holds }: Ledger): number {
 }
 
 /**
- * Applies expiry, then the postings in order. `refused` has the reservations that the allowance did
+ * Applies expiry, then the changes in order. `refused` has the reservations that the allowance did
  * not cover, with the balance at that moment.
  */
 export function applyChanges(
   ledger: Ledger,
-  postings: readonly LedgerChange[],
+  changes: readonly LedgerChange[],
   now: number,
 ): { ledger: Ledger; refused: Map<string, number>; abandoned: AbandonedCall[] } {
   const holds = new Map(Object.entries(ledger.holds));
@@ -68,23 +68,23 @@ export function applyChanges(
     end(id, askedIn !== undefined);
     if (askedIn !== undefined) abandoned.push({ traceId: askedIn, credits });
   }
-  for (const posting of postings) {
-    if (posting.kind === "expire") continue;
-    const { id } = posting;
+  for (const change of changes) {
+    if (change.kind === "expire") continue;
+    const { id } = change;
     const held = holds.get(id);
-    if (posting.kind === "reserve") {
-      const balance = Math.max(0, (posting.allowance ?? Infinity) - used);
+    if (change.kind === "reserve") {
+      const balance = Math.max(0, (change.allowance ?? Infinity) - used);
       if (held !== undefined) continue;
-      if (posting.hold.credits > balance) {
+      if (change.hold.credits > balance) {
         refused.set(id, balance);
         continue;
       }
-      holds.set(id, posting.hold);
-      used += posting.hold.credits;
-    } else if (posting.kind === "extend") {
-      if (held !== undefined) holds.set(id, { credits: held.credits, ...posting.terms });
+      holds.set(id, change.hold);
+      used += change.hold.credits;
+    } else if (change.kind === "extend") {
+      if (held !== undefined) holds.set(id, { credits: held.credits, ...change.terms });
     } else {
-      end(id, posting.kind === "commit");
+      end(id, change.kind === "commit");
     }
   }
   return { ledger: { spent, holds: Object.fromEntries(holds) }, refused, abandoned };

@@ -9,7 +9,7 @@ import { applyChanges, EMPTY_LEDGER, type Ledger, type LedgerChange } from "./le
 export const LEDGERS: Table<Ledger> = { name: "credits", version: 1 };
 
 const KEEP_MS = 400 * DAY;
-/** A posting that nobody waits for rides with the next one that somebody does, or goes after this. */
+/** How long a change that nobody awaits may wait to share a write with another. */
 const LAZY_MS = SECOND / 4;
 const RETRY_MS = 2 * SECOND;
 const MAX_QUEUED = 2000;
@@ -23,14 +23,14 @@ export interface WriterServices {
 }
 
 interface Queued {
-  readonly posting: LedgerChange;
-  /** Resolves with the balance if the posting was refused. */
+  readonly change: LedgerChange;
+  /** Resolves with the balance if the change was refused. */
   readonly waiter?: PromiseWithResolvers<number | undefined>;
 }
 
 /**
- * Writes one ledger for this instance. Postings that arrive during a write share the next, and the
- * version last written is kept, so without another instance's interference a write is one round trip.
+ * Writes one ledger for this instance. Changes that arrive during a write share the next one. The
+ * last version written is kept, so a write is one round trip unless another instance wrote too.
  */
 export class LedgerWriter {
   readonly #id: readonly string[];
@@ -51,20 +51,20 @@ export class LedgerWriter {
     return !this.#isWriting && this.#queue.length === 0 && this.#cancelExpiry === undefined;
   }
 
-  /** Writes a posting now. Gives the balance if it is a reservation that was refused. */
-  write(posting: LedgerChange): Promise<number | undefined> {
+  /** Writes a change now. Gives the balance if it is a reservation that was refused. */
+  write(change: LedgerChange): Promise<number | undefined> {
     if (this.#queue.length >= MAX_QUEUED) {
       return Promise.reject(new UnavailableError("Too many calls are waiting for credits"));
     }
     const waiter = Promise.withResolvers<number | undefined>();
-    this.#queue.push({ posting, waiter });
+    this.#queue.push({ change, waiter });
     this.flush();
     return waiter.promise;
   }
 
-  /** Writes a posting soon, and tries again until KV takes it. */
-  writeLater(posting: LedgerChange): void {
-    if (this.#queue.length < 2 * MAX_QUEUED) this.#queue.push({ posting });
+  /** Writes a change soon, and tries again until KV takes it. */
+  writeLater(change: LedgerChange): void {
+    if (this.#queue.length < 2 * MAX_QUEUED) this.#queue.push({ change });
     if (this.#isClosing) this.flush();
     else this.#flushAfter(LAZY_MS);
   }
@@ -108,44 +108,44 @@ export class LedgerWriter {
   }
 
   async #writeBatch(batch: Queued[]): Promise<void> {
-    const postings = batch.map(({ posting }) => posting);
+    const changes = batch.map(({ change }) => change);
     try {
       const refused = await this.#services.store.contend(
         this.#id.join(),
-        () => this.#attempt(postings),
+        () => this.#attempt(changes),
       );
-      for (const { posting, waiter } of batch) {
-        waiter?.resolve(posting.kind === "reserve" ? refused.get(posting.id) : undefined);
+      for (const { change, waiter } of batch) {
+        waiter?.resolve(change.kind === "reserve" ? refused.get(change.id) : undefined);
       }
     } catch (cause) {
       const error = cause instanceof LimitError
         ? new UnavailableError("Too many paid calls are in flight", { cause })
         : cause;
       // The write may have gone through, so a reservation whose call will not run is undone.
-      const again = postings.map((one): LedgerChange =>
+      const again = changes.map((one): LedgerChange =>
         one.kind === "reserve" ? { kind: "refund", id: one.id } : one
       );
       for (const { waiter } of batch) waiter?.reject(error);
-      this.#queue.unshift(...again.map((posting) => ({ posting })));
+      this.#queue.unshift(...again.map((change) => ({ change })));
       // Whoever else is waiting would wait out the same failure, once for each batch ahead of them.
       for (const { waiter } of this.#queue) waiter?.reject(error);
-      const kept = this.#queue.splice(0).filter(({ posting }) => posting.kind !== "reserve");
-      this.#queue.push(...kept.slice(0, 2 * MAX_QUEUED).map(({ posting }) => ({ posting })));
+      const kept = this.#queue.splice(0).filter(({ change }) => change.kind !== "reserve");
+      this.#queue.push(...kept.slice(0, 2 * MAX_QUEUED).map(({ change }) => ({ change })));
       throw error;
     }
   }
 
-  async #attempt(postings: LedgerChange[]): Promise<Map<string, number> | typeof CONFLICT> {
+  async #attempt(changes: LedgerChange[]): Promise<Map<string, number> | typeof CONFLICT> {
     const { store, clock, audit } = this.#services;
     const entry = this.#known ?? await store.read(LEDGERS, this.#id);
     const wasRead = entry !== this.#known;
     this.#known = undefined;
     const { ledger, refused, abandoned } = applyChanges(
       entry.value ?? EMPTY_LEDGER,
-      postings,
+      changes,
       clock.now(),
     );
-    if (wasRead && refused.size === postings.length) return refused;
+    if (wasRead && refused.size === changes.length) return refused;
     const stored = { value: ledger, expiresAt: clock.now() + KEEP_MS };
     const versionstamp = await store.transaction().check(entry).put(LEDGERS, this.#id, stored)
       .commitVersion();
@@ -164,7 +164,9 @@ export class LedgerWriter {
     return refused;
   }
 
-  /** Holds end only in a write, and a tenant who has walked away may cause no other. */
+  /**
+   * A hold expires only during a write, and a tenant who abandoned a call may cause no more writes.
+   */
   #watchExpiry({ holds }: Ledger): void {
     const { clock } = this.#services;
     this.#cancelExpiry?.();

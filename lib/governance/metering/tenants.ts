@@ -17,7 +17,7 @@ export interface TenantRecord {
   /** The operator's setting, which outranks every other source of a tier. */
   readonly tier?: string;
   readonly suspended?: boolean;
-  /** Counts the operator's changes, so that a form from before the latest can be told. */
+  /** Counts the operator's changes, so that an outdated console form is detected. */
   readonly revision?: number;
 }
 
@@ -26,7 +26,7 @@ export interface Tenant {
   readonly id: string;
   readonly tier: Tier;
   readonly suspended: boolean;
-  /** Set if the suspension is that of another tenant, which the principal may be in. It says why. */
+  /** Set if the principal only might be in a suspended tenant. It says why that is unknown. */
   readonly doubt?: string;
 }
 
@@ -39,7 +39,7 @@ interface Membership {
   readonly id: string;
   readonly label: string;
   readonly tier: Tier;
-  /** The shared tenants that groups which are not listed could put the principal in instead. */
+  /** The shared tenants that the principal might be in, if some of their groups are unknown. */
   readonly possible: readonly string[];
   readonly doubt?: string;
 }
@@ -51,7 +51,7 @@ export async function* listTenants(store: Store, after?: string): AsyncGenerator
   }
 }
 
-/** Tenants: one a person, unless a claim or a group makes people share one. */
+/** Each person has their own tenant, unless a claim or a group makes people share one. */
 export class Tenants {
   readonly #store: Store;
   readonly #clock: Clock;

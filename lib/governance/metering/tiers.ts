@@ -30,7 +30,7 @@ export class Tiers {
     return [...this.#byName.values()].map(({ name }) => name);
   }
 
-  /** The first of `names` that is a tier. One that was removed from the configuration is passed over. */
+  /** The first of `names` that is a tier. One that was removed from the configuration is skipped. */
   firstOf(...names: (string | undefined)[]): Tier | undefined {
     return this.#byName.get(names.find((name) => this.#byName.has(name)));
   }

@@ -41,8 +41,8 @@ export class ApprovedDigestCache {
   }
 
   /**
-   * Trusts `forms` unless a catalog has been pinned, and says whether it did. One write decides, and
-   * it comes last, so a catalog is trusted whole or not at all.
+   * Approves `given` unless a catalog is already pinned, and says whether it did. The deciding
+   * write comes last, so a catalog is approved whole or not at all.
    */
   async pinFirst(backend: string, given: readonly DefinitionVersion[]): Promise<boolean> {
     const store = this.#store;
@@ -78,8 +78,8 @@ export class ApprovedDigestCache {
       if (value.withdrawn) approved.delete(value.withdrawn);
       for (const { fingerprint } of value.approved) approved.add(fingerprint);
     }
-    const trust = { version, approved };
-    this.#loaded.set(backend, trust);
-    return trust;
+    const digests = { version, approved };
+    this.#loaded.set(backend, digests);
+    return digests;
   }
 }

@@ -9,14 +9,14 @@ export interface EntryName {
   readonly name: string;
 }
 
-/** An entry as it read at one time. */
+/** One version of an entry's definition. */
 export interface DefinitionVersion extends EntryName {
   /** Canonical JSON. */
   readonly text: string;
   readonly fingerprint: string;
 }
 
-/** SHA-256 in hex, whole: a backend writes both forms, so a short one would let it seek a collision. */
+/** SHA-256 in hex, at full length: a backend could find two definitions that share a short hash. */
 export function digestOf(text: string): string {
   return createHash("sha256").update(text).digest("hex");
 }

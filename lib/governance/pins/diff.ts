@@ -2,11 +2,11 @@ import { structuredPatch } from "diff";
 import { INVISIBLE_CHARACTERS } from "../../base/invisible_characters.ts";
 import { indentedJson } from "../../base/json.ts";
 
-/** Beyond this many differing lines, a diff shows one form whole after the other. */
+/** Beyond this many differing lines, a diff shows one version whole after the other. */
 const MAX_EDITS = 1000;
-/** Each edit may take a pass over all the lines, so long forms are allowed fewer. */
+/** Each edit may take a pass over all the lines, so long definitions are allowed fewer. */
 const MAX_COMPARISONS = 10_000_000;
-/** Indenting a longer form in full could take more memory than there is. */
+/** Indenting a longer definition in full could take more memory than there is. */
 const MAX_INDENTED_LENGTH = 4 * 1024 * 1024;
 
 /** One line of a diff. A `gap` stands for unchanged lines that are left out. */
@@ -69,7 +69,7 @@ export function diffDefinitions(before: string | undefined, after: string): Diff
   ]);
 }
 
-/** The diff against whichever of the `approved` forms leaves the least to read. */
+/** The diff against whichever of the `approved` definitions leaves the least to read. */
 export function nearestDiff(
   approved: readonly { fingerprint: string; text: string }[],
   text: string,
@@ -77,7 +77,10 @@ export function nearestDiff(
   const weigh = (diff: DiffLine[]): number =>
     diff.reduce((sum, line) => sum + (line.change === "same" ? 0 : line.text.length), 0);
   const [nearest] = approved
-    .map((form) => ({ against: form.fingerprint, diff: diffDefinitions(form.text, text) }))
+    .map((definition) => ({
+      against: definition.fingerprint,
+      diff: diffDefinitions(definition.text, text),
+    }))
     .sort((a, b) => weigh(a.diff) - weigh(b.diff));
   return nearest ?? { diff: diffDefinitions(undefined, text) };
 }

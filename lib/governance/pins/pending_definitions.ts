@@ -9,7 +9,7 @@ const MAX_WAITING_PER_ENTRY = 5;
 const MAX_WAITING_PER_BACKEND = 200;
 const MAX_WAITING_LENGTH = 32 * 1024 * 1024;
 
-/** Where forms were seen, and what they were judged by. */
+/** Where definitions were seen, and the version of the pins that they were compared with. */
 export interface DefinitionSource {
   readonly backend: string;
   readonly traceId: string;
@@ -22,7 +22,7 @@ function hasRoom({ waitingForms, waitingLength }: PinHead, { text }: DefinitionV
     waitingLength + text.length <= MAX_WAITING_LENGTH;
 }
 
-/** Keeps the forms that nobody has approved. The instance whose write goes through audits one. */
+/** Stores unapproved definitions. Only the instance that stores one writes its audit event. */
 export class PendingDefinitionStore {
   readonly #store: Store;
   readonly #clock: Clock;
@@ -34,32 +34,32 @@ export class PendingDefinitionStore {
     this.#audit = audit;
   }
 
-  async admit(forms: readonly DefinitionVersion[], sighting: DefinitionSource): Promise<void> {
+  async record(definitions: readonly DefinitionVersion[], source: DefinitionSource): Promise<void> {
     let head: PinHead | undefined;
-    for (const form of forms) {
-      if (head?.overflowed && !hasRoom(head, form)) continue;
+    for (const definition of definitions) {
+      if (head?.overflowed && !hasRoom(head, definition)) continue;
       head = await this.#store.contend(
-        `pin ${sighting.backend}`,
-        () => this.#admit(form, sighting),
+        `pin ${source.backend}`,
+        () => this.#recordOne(definition, source),
       );
-      // An operator has decided something since. The forms will be judged again.
-      if (head?.version !== sighting.version) return;
+      // An operator has decided something since. The definitions will be compared again.
+      if (head?.version !== source.version) return;
     }
   }
 
-  async #admit(
-    form: DefinitionVersion,
-    sighting: DefinitionSource,
+  async #recordOne(
+    definition: DefinitionVersion,
+    source: DefinitionSource,
   ): Promise<PinHead | undefined | typeof CONFLICT> {
     const store = this.#store;
-    const { backend, traceId, outcome, version } = sighting;
-    const { kind, fingerprint } = form;
-    const id = entryId(backend, form);
+    const { backend, traceId, outcome, version } = source;
+    const { kind, fingerprint } = definition;
+    const id = entryId(backend, definition);
     // In this order, since every write of an entry checks and rewrites the head.
     const stored = await store.read(HEADS, backend);
     let head = stored.value;
     if (head?.version !== version) return head;
-    const entry = await store.get(ENTRIES, id) ?? blankEntry(form);
+    const entry = await store.get(ENTRIES, id) ?? blankEntry(definition);
     if (entry.waiting.some((one) => one.fingerprint === fingerprint)) return head;
 
     const transaction = store.transaction().check(stored);
@@ -67,12 +67,12 @@ export class PendingDefinitionStore {
     if (entry.waiting.length >= MAX_WAITING_PER_ENTRY) {
       if (entry.overflowed) return head;
       transaction.put(ENTRIES, id, { value: { ...entry, overflowed: true } });
-    } else if (!hasRoom(head, form)) {
+    } else if (!hasRoom(head, definition)) {
       if (head.overflowed) return head;
       head = { ...head, overflowed: true };
     } else {
       action = "pin.change";
-      const text = await writeText(store, backend, { purpose: kind, text: form.text });
+      const text = await writeText(store, backend, { purpose: kind, text: definition.text });
       const waiting = [...entry.waiting, { fingerprint, text, at: this.#clock.now() }];
       transaction.put(ENTRIES, id, { value: { ...entry, waiting } });
       head = {
@@ -82,7 +82,7 @@ export class PendingDefinitionStore {
       };
     }
     if (!await transaction.put(HEADS, backend, { value: head }).commit()) return CONFLICT;
-    this.#audit.record({ traceId, action, outcome, ...definitionFacts(backend, form) });
+    this.#audit.record({ traceId, action, outcome, ...definitionFacts(backend, definition) });
     return head;
   }
 }

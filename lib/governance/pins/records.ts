@@ -4,17 +4,17 @@ import type { RecordId, Table } from "../../base/store/mod.ts";
 import type { DefinitionVersion, EntryName } from "./definitions.ts";
 import type { TextRef } from "./texts.ts";
 
-/** The one small record of a backend. Its existence is what ends "first". */
+/** A backend's summary record. Once it exists, trust on first use is over. */
 export interface PinHead {
   /** Raised by each decision of an operator. An instance reloads only when it differs. */
   readonly version: number;
   readonly pinnedAt: number;
-  /** The first catalog: its fingerprints, and its whole forms, which only a diff needs. */
+  /** The first catalog: its fingerprints, and its whole definitions, which only a diff needs. */
   readonly fingerprints: TextRef;
   readonly forms: TextRef;
   readonly waitingForms: number;
   readonly waitingLength: number;
-  /** Whether a form went unrecorded for want of room, since the last decision. */
+  /** Whether a limit kept a definition from being stored since the last decision. */
   readonly overflowed?: boolean;
 }
 
@@ -29,7 +29,7 @@ export interface StoredDefinition {
 export interface PinEntry extends EntryName {
   readonly approved: readonly StoredDefinition[];
   readonly waiting: readonly StoredDefinition[];
-  /** The fingerprint of its form in the first catalog, if that was withdrawn. */
+  /** The fingerprint of its definition in the first catalog, if that was withdrawn. */
   readonly withdrawn?: string;
   readonly overflowed?: boolean;
 }
@@ -47,7 +47,7 @@ export function blankEntry({ kind, name }: EntryName): PinEntry {
   return { kind, name, approved: [], waiting: [] };
 }
 
-/** An entry's form in the first catalog, unless that was withdrawn. */
+/** An entry's definition in the first catalog, unless that was withdrawn. */
 export function originalDefinitions(
   first: readonly DefinitionVersion[],
   entry: PinEntry,
@@ -57,7 +57,7 @@ export function originalDefinitions(
   );
 }
 
-/** The fields by which an audit event names a form. */
+/** The fields by which an audit event names a definition. */
 export function definitionFacts(
   backend: string,
   { kind, name, fingerprint }: EntryName & { fingerprint: string },

@@ -47,7 +47,7 @@ export class AccessRights {
   readonly isRecognised: boolean;
   readonly #allows: Clause[] = [];
   readonly #denies: Clause[] = [];
-  /** Of rules about groups that the principal may be in. */
+  /** The denies of rules about groups that the principal might be in. */
   readonly #doubtedDenies: Clause[] = [];
   readonly #doubt?: string;
 
@@ -72,14 +72,14 @@ export class AccessRights {
 
   /** Whether anything at all of a backend could be allowed. */
   mayReach(backend: string): boolean {
-    const shuts = (clause: Clause): boolean =>
+    const deniesAll = (clause: Clause): boolean =>
       clause.name === "*" && denyMatches(clause, backend, "");
     return this.isRecognised &&
       this.#allows.some((clause) => matchesGlob(clause.backend, backend)) &&
-      !this.#denies.some(shuts) && !this.#doubtedDenies.some(shuts);
+      !this.#denies.some(deniesAll) && !this.#doubtedDenies.some(deniesAll);
   }
 
-  /** Why some backend may be out of reach that known groups would open. */
+  /** Why the groups are unknown, if that alone may put a backend out of reach. */
   get doubtOfReach(): string | undefined {
     return this.#doubtedDenies.some(({ name }) => name === "*") ? this.#doubt : undefined;
   }

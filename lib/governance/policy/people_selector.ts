@@ -8,7 +8,7 @@ export interface PeopleSelector {
   readonly emails?: readonly string[];
 }
 
-/** Whether an identity has one of the groups or addresses, at the provider if one is named. */
+/** Whether an identity has one of the groups or emails, at the provider if one is named. */
 export function isAmong(
   identity: Identity,
   { provider, groups = [], emails = [] }: PeopleSelector,

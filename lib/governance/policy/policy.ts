@@ -22,7 +22,7 @@ export interface PolicyCaller {
   readonly tenant: { readonly tier: { readonly name: string } };
 }
 
-/** What may be done about one use of one thing. */
+/** The policy's answer to one use of a tool, prompt or resource. */
 export interface Decision {
   /** Absent if the use may go ahead. */
   readonly refusal?: Refusal;
@@ -55,7 +55,7 @@ export class Policy {
     this.#isEnforced = accessMode === "enforce";
   }
 
-  /** Why a principal may do no more than shake hands, if that is so. */
+  /** Refuses a principal that has no verified email and that no rule names as a machine client. */
   refuseStranger(principal: Principal, status?: number): Refusal | undefined {
     if (this.#rightsOf(principal).isRecognised) return undefined;
     return new Refusal(
@@ -67,7 +67,7 @@ export class Policy {
     );
   }
 
-  /** Whether a backend may hear of a principal at all. */
+  /** Whether any request may be sent to a backend for this principal. */
   mayReach(principal: Principal, backend: string): boolean {
     const rights = this.#rightsOf(principal);
     return this.#isEnforced ? rights.mayReach(backend) : rights.isRecognised;
@@ -78,22 +78,22 @@ export class Policy {
     return forbidden(name, this.#rightsOf(principal).doubtOfReach);
   }
 
-  mayList(principal: Principal, thing: PolicyTarget): boolean {
-    return principal.scopes.includes(scopeFor(thing)) &&
-      (!this.#isEnforced || this.#access(principal, thing).allowed);
+  mayList(principal: Principal, target: PolicyTarget): boolean {
+    return principal.scopes.includes(scopeFor(target)) &&
+      (!this.#isEnforced || this.#access(principal, target).allowed);
   }
 
   /** Access comes before scope, so that nobody is sent to step up for what they will not get. */
   decide(
     { principal, tenant: { tier } }: PolicyCaller,
-    thing: PolicyTarget,
+    target: PolicyTarget,
     given: JsonObject,
   ): Decision {
-    const { rule, name, backend } = thing;
-    const access = this.#access(principal, thing);
+    const { rule, name, backend } = target;
+    const access = this.#access(principal, target);
     const inUse = rule?.arguments ? valuesInUse(rule.arguments, given) : [];
     const price = inUse.length === 0 ? rule?.cost ?? 0 : priceOf(rule?.cost ?? 0, inUse);
-    const scope = scopeFor(thing);
+    const scope = scopeFor(target);
     const reserved = inUse.find(({ tiers }) => tiers !== undefined && !tiers.includes(tier.name));
     let refusal = this.refuseStranger(principal);
     if (!access.allowed && this.#isEnforced) {

@@ -2,7 +2,7 @@ import { matchesGlob } from "../../base/glob.ts";
 import type { BackendConfig, Config } from "../../base/config/mod.ts";
 import { parsePattern } from "./patterns.ts";
 
-function faultOfName(name: string, backend: string, config: BackendConfig): string | undefined {
+function nameProblem(name: string, backend: string, config: BackendConfig): string | undefined {
   const { tools, prefix = `${backend}_` } = config;
   if (Object.hasOwn(tools, name) || name.includes(":")) return undefined;
   if (prefix !== "" && name.startsWith(prefix)) {
@@ -14,16 +14,16 @@ function faultOfName(name: string, backend: string, config: BackendConfig): stri
   return "names no tool that the backend's settings declare, so it can match only a prompt";
 }
 
-function faultOf(text: string, servers: Config["mcpServers"]): string | undefined {
+function patternProblem(text: string, servers: Config["mcpServers"]): string | undefined {
   if (text === "*") return undefined;
   const { backend, name } = parsePattern(text);
-  const faults = Object.entries(servers).filter(([one]) => matchesGlob(backend, one))
-    .map(([one, config]) => faultOfName(name, one, config));
-  if (faults.length === 0) return "names no configured backend";
-  return faults.includes(undefined) ? undefined : faults[0];
+  const problems = Object.entries(servers).filter(([one]) => matchesGlob(backend, one))
+    .map(([one, config]) => nameProblem(name, one, config));
+  if (problems.length === 0) return "names no configured backend";
+  return problems.includes(undefined) ? undefined : problems[0];
 }
 
-/** What looks like a typo. In a deny, one leaves open what was meant to be shut. */
+/** Finds likely typos in the access rules. A typo in a deny leaves access open. */
 export function ruleWarnings(config: Pick<Config, "access" | "mcpServers" | "login">): string[] {
   return [...patternWarnings(config), ...providerWarnings(config)];
 }
@@ -43,8 +43,8 @@ function patternWarnings(
   return access.flatMap((rule, index) =>
     (["allow", "deny"] as const).flatMap((list) =>
       rule[list].flatMap((text) => {
-        const fault = faultOf(text, mcpServers);
-        return fault ? [`access[${index}].${list}: "${text}" ${fault}`] : [];
+        const problem = patternProblem(text, mcpServers);
+        return problem ? [`access[${index}].${list}: "${text}" ${problem}`] : [];
       })
     )
   );

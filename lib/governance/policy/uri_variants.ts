@@ -34,7 +34,9 @@ export function uriInterpretations(uri: string): string[] {
   return [...new Set([uri, ...resolved])];
 }
 
-/** Those, and what is left if a backend ignores parts of the URI. A deny holds against each. */
+/**
+ * A URI's interpretations, also without its query, fragment or last slash. A deny may match any.
+ */
 export function uriVariants(uri: string): string[] {
   const whole = uriInterpretations(uri);
   const bare = /[?#]/.test(uri) ? uriInterpretations(uri.replace(/[?#].*$/s, "")) : whole;

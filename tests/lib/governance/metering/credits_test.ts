@@ -84,8 +84,8 @@ Deno.test("credits are conserved under any order of reserve, commit, refund and 
       for (const [one, hold] of held) if (hold.expiresAt <= now) end(one, hold.askedIn);
       const hold = { credits, expiresAt: now + 10 };
       const terms = { expiresAt: now + 10, askedIn: "trc" };
-      const posting = { kind, id, hold, terms, allowance: 100 };
-      const after = applyChanges(ledger, isRepeated ? [posting, posting] : [posting], now);
+      const change = { kind, id, hold, terms, allowance: 100 };
+      const after = applyChanges(ledger, isRepeated ? [change, change] : [change], now);
       const isNew = kind === "reserve" && !held.has(id);
       assert.equal(after.refused.get(id), isNew && credits > free ? free : undefined);
       if (isNew && credits <= free) held.set(id, hold), free -= credits;
@@ -281,11 +281,11 @@ Deno.test("a later round that is cancelled before it is forwarded audits its cha
   const { core, tenant: id } = world;
   const tenant = { id, tier: { name: "pro" } };
   const principal = { id, identity: { email: "analyst@example.com" } };
-  const visit = { principal, tenant, traceId: "trc_late" };
-  const record = new CallRecord({ method: "tools/call", params: PAID }, visit, core);
-  const tab = new CallAccounting(record, { credits: core.credits, inputWaitMs: MINUTE });
-  tab.carryOver(await core.credits.reserve(tenant, 5));
-  await tab.refuse(new CancelledError());
+  const request = { principal, tenant, traceId: "trc_late" };
+  const record = new CallRecord({ method: "tools/call", params: PAID }, request, core);
+  const accounting = new CallAccounting(record, { credits: core.credits, inputWaitMs: MINUTE });
+  accounting.carryOver(await core.credits.reserve(tenant, 5));
+  await accounting.refuse(new CancelledError());
   assert.deepEqual([record.facts.outcome, record.facts.credits], ["cancelled", 5]);
   assert.equal(await world.settled(), 5);
 });

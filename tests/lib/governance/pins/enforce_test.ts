@@ -98,19 +98,19 @@ Deno.test("a withheld name does not pass to another backend", async () => {
   assert.equal(rival.received("tools/call").length, 0);
 });
 
-Deno.test("only a form that was shown is approved; several can be, and each withdrawn", async () => {
+Deno.test("only a definition that was shown is approved; several can be, and each withdrawn", async () => {
   await using rig = await startPinned("enforce");
-  const offers = async (description) => {
+  const isServedWith = async (description) => {
     rig.backend.script.tools = [echo(description)];
     return (await (await rig.instance()).toolNames()).length === 1;
   };
-  await offers("Echoes.");
+  await isServedWith("Echoes.");
   const [original] = (await rig.report()).approved;
-  await offers("Second.");
+  await isServedWith("Second.");
   await rig.audited("pin.change");
   await assertFails(rig.setup, "tools approve one.echo", 2, /appeared after/);
   const [second] = (await rig.report()).waiting;
-  await offers("Third.");
+  await isServedWith("Third.");
   await rig.audited("pin.change", 2);
   await assertFails(rig.setup, "tools approve one.echo", 2, /2 forms are waiting/);
   await assertFails(rig.setup, `tools approve one.echo --form ${"0".repeat(64)}`, 3, /no waiting/);
@@ -119,8 +119,11 @@ Deno.test("only a form that was shown is approved; several can be, and each with
   await assertFails(rig.setup, "tools approve one", 2, /BACKEND\.TOOL/);
   await cliJson(rig.setup, `tools approve one.echo --form ${second.fingerprint}`);
   await assertFails(rig.setup, "tools approve one.echo", 2, /appeared after/);
-  const all =
-    async () => [await offers("Echoes."), await offers("Second."), await offers("Third.")];
+  const all = async () => [
+    await isServedWith("Echoes."),
+    await isServedWith("Second."),
+    await isServedWith("Third."),
+  ];
   assert.deepEqual(await all(), [true, true, false]);
 
   await assertFails(rig.setup, "tools withdraw one.echo", 2, /2 forms are approved/);
