@@ -3,7 +3,7 @@ import { RETRY_AFTER_SECONDS } from "../lib/pipeline/failures.ts";
 import { SingleFlight } from "../lib/base/single_flight.ts";
 import type { Route } from "./route.ts";
 
-/** Anyone may ask, so the answer names kinds of things and never a particular one. */
+/** The route is public, so it names the types of login and secret store, and no configured name. */
 export function healthRoute(
   store: Store,
   kinds: { readonly login: readonly string[]; readonly secrets: readonly string[] },

@@ -8,7 +8,7 @@ export interface JsonAnswer {
   readonly body: JsonObject;
 }
 
-/** A failure that comes after the status 200 takes the form of a tool's own, which scripts check. */
+/** Once the status 200 is sent, a failure is reported as a tool error, which scripts check for. */
 function lateBody({ status, body }: JsonAnswer): JsonObject {
   if (status === 200) return body;
   return { ...body, status, isError: true, content: [{ type: "text", text: body.message }] };

@@ -1,4 +1,4 @@
-/** Warnings from the demo's dependencies that ask nothing of the person who runs it. */
+/** Warnings from the demo's dependencies that need no action. */
 const KNOWN_NOTICES = [
   // oidc-provider says this on any runtime but Node.
   "oidc-provider WARNING: Unsupported runtime",

@@ -3,7 +3,7 @@ import { CookieJar } from "tough-cookie";
 
 const MAX_REDIRECTS = 20;
 
-/** Where a {@linkcode Browser} came to rest. */
+/** A response that a {@linkcode Browser} has loaded. */
 export interface Page {
   /** The URL that gave this response. */
   url: URL;

@@ -10,24 +10,24 @@ import type { Route } from "../route.ts";
 
 const REVOKE_PATH = "/account/clients/revoke";
 
-/** The clients that the visitor has let in: a row for each time that they did. */
+/** The clients that the viewer has authorized, with one row for each grant. */
 export function clientsSection(grants: GrantAdmin): AccountSection {
-  return async (visitor) => {
-    const { url, person } = visitor;
+  return async (viewer) => {
+    const { url, person } = viewer;
     const { rows, next } = await grants.search({ userId: person.id }, searchIn(url).after);
     const list = table(rows, {
       caption: "Connected clients",
       empty: emptyState("No client is connected", html`<a href="/">Connect one</a>`),
       columns: [
         { heading: "Client", cell: ({ client }) => clientLabel(client) },
-        ...grantColumns(visitor, REVOKE_PATH),
+        ...grantColumns(viewer, REVOKE_PATH),
       ],
     });
     return section("Connected clients", html`${list}${pager(url, next)}`);
   };
 }
 
-/** Ends one of the visitor's own grants. */
+/** Ends one of the viewer's own grants. */
 export function revokeClientRoute(signedIn: SignedIn, grants: GrantAdmin): Route {
   return {
     method: "POST",

@@ -25,24 +25,24 @@ export interface KeyServices {
   readonly mode: CredentialsConfig["apiKeys"];
 }
 
-/** The visitor's keys, and the form that makes one. */
+/** The viewer's keys, and the form that makes one. */
 export function keysSection({ apiKeys, keys, mode }: KeyServices): AccountSection {
-  return async (visitor) => {
-    const { person } = visitor;
+  return async (viewer) => {
+    const { person } = viewer;
     const [all, serial] = await Promise.all([keys.of(person), apiKeys.madeBy(person.id)]);
     if (mode === "off" && all.length === 0) return undefined;
     const list = table(all, {
       caption: "API keys",
-      columns: keyColumns(visitor, REVOKE_PATH),
+      columns: keyColumns(viewer, REVOKE_PATH),
       empty: emptyState("You have no keys", "A key is for a script that cannot open a browser."),
     });
     const isFull = all.filter(({ owner }) => owner === person.id).length >= MAX_OWN_KEYS;
-    const obstacle = mode === "off"
+    const refusal = mode === "off"
       ? "This gateway accepts no API keys."
       : isFull && `You have ${MAX_OWN_KEYS} keys. Revoke one to make another.`;
     const warning = mode === "warn" &&
       notice("warn", "Keys are being phased out here. Prefer to sign in.");
-    const next = obstacle ? notice("warn", obstacle) : createForm(visitor, serial);
+    const next = refusal ? notice("warn", refusal) : createForm(viewer, serial);
     return section("API keys", html`${list}${next}${warning}`);
   };
 }
@@ -51,8 +51,8 @@ export function keyRoutes(
   signedIn: SignedIn,
   { apiKeys, keys, clock, mode }: KeyServices,
 ): Route[] {
-  async function create(visitor: SignedInPerson): Promise<Response> {
-    const { person, form, actor } = visitor;
+  async function create(viewer: SignedInPerson): Promise<Response> {
+    const { person, form, actor } = viewer;
     if (mode === "off") throw new AdminError("invalid", "This gateway accepts no API keys");
     const name = displayName(form.optional("name"));
     if (name === undefined) throw new AdminError("invalid", "A key needs a name");
@@ -66,7 +66,7 @@ export function keyRoutes(
       expiresAt: clock.now() + Number(days) * DAY,
       serial: Number(form.optional("serial")),
     }, actor);
-    return newKeyPage(visitor, made);
+    return newKeyPage(viewer, made);
   }
 
   async function revoke({ person, form, actor }: SignedInPerson): Promise<Response> {
@@ -96,9 +96,9 @@ function createForm({ csrfField }: SignedInPerson, serial: number): Html {
   `;
 }
 
-function newKeyPage(visitor: SignedInPerson, { secret, key }: NewKey): Promise<Response> {
-  const example = `curl -H "Authorization: Bearer $KEY" ${visitor.url.origin}/api/tools`;
-  return framedPage(visitor, {
+function newKeyPage(viewer: SignedInPerson, { secret, key }: NewKey): Promise<Response> {
+  const example = `curl -H "Authorization: Bearer $KEY" ${viewer.url.origin}/api/tools`;
+  return framedPage(viewer, {
     title: "Your new key",
     lead: html`<bdi>${key.name}</bdi>`,
     content: html`

@@ -44,17 +44,17 @@ async function toolsOf(
     const tenant = await tenants.of(principal);
     if (tenant.doubt) return "There are none while a tenant that you may be in is suspended.";
     if (tenant.suspended) return "There are none while your tenant is suspended.";
-    const visit = internalRequest(origin, { principal, tenant, traceId });
-    return await dispatcher.list("tools", legacyCaller(visit, undefined));
+    const request = internalRequest(origin, { principal, tenant, traceId });
+    return await dispatcher.list("tools", legacyCaller(request, undefined));
   } catch (error) {
     return `Your tools cannot be listed now. ${toRpcError(error, { traceId, log }).message}`;
   }
 }
 
-/** The first of the visitor's tools. */
+/** A preview of the viewer's first few tools. */
 export function toolsSection(services: ToolServices): AccountSection {
-  return async (visitor) => {
-    const tools = await waitAtMost(services.clock, PREVIEW_WAIT_MS, toolsOf(visitor, services));
+  return async (viewer) => {
+    const tools = await waitAtMost(services.clock, PREVIEW_WAIT_MS, toolsOf(viewer, services));
     if (typeof tools === "string") return section("Your tools", notice("warn", tools));
     const shown = tools
       ? toolTable(tools.slice(0, PREVIEWED))
@@ -67,7 +67,7 @@ export function toolsSection(services: ToolServices): AccountSection {
   };
 }
 
-/** All of them, paged and findable. */
+/** The page that lists all of the viewer's tools, with search and paging. */
 export function toolsRoute(signedIn: SignedIn, services: ToolServices): Route {
   async function listing({ url }: SignedInPerson, tools: readonly CatalogEntry[]): Promise<Html> {
     const { text, after } = searchIn(url);
@@ -87,12 +87,12 @@ export function toolsRoute(signedIn: SignedIn, services: ToolServices): Route {
   return {
     method: "GET",
     paths: [PATH],
-    ...signedIn(async (visitor) => {
-      const tools = await toolsOf(visitor, services);
-      return framedPage(visitor, {
+    ...signedIn(async (viewer) => {
+      const tools = await toolsOf(viewer, services);
+      return framedPage(viewer, {
         title: "Your tools",
         lead: "What a client is offered when you connect it with full access.",
-        content: typeof tools === "string" ? notice("warn", tools) : await listing(visitor, tools),
+        content: typeof tools === "string" ? notice("warn", tools) : await listing(viewer, tools),
       });
     }),
   };

@@ -6,7 +6,7 @@ import { count, statTiles } from "../pages/components.ts";
 import { section } from "../pages/frame.ts";
 import { notice } from "../pages/layout.ts";
 
-/** The visitor's tier, and their tenant's credits this month. */
+/** The viewer's tier, and their tenant's credits this month. */
 export function usageSection(
   { tenants, credits }: { tenants: Tenants; credits: Credits },
 ): AccountSection {

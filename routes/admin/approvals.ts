@@ -11,10 +11,10 @@ import type { Route } from "../route.ts";
 import { adminPage } from "./frame.ts";
 import { adminRoutes } from "./parts.ts";
 
-/** Every call that waits for somebody. */
+/** The page that lists every call that is waiting for approval. */
 export function pendingApprovalRoutes(signedIn: SignedIn, store: Store): Route[] {
-  async function list(visitor: SignedInPerson): Promise<Response> {
-    const isMine = (approval: Approval): boolean => permissionOf(approval, visitor) === "decide";
+  async function list(viewer: SignedInPerson): Promise<Response> {
+    const isMine = (approval: Approval): boolean => permissionOf(approval, viewer) === "decide";
     const pending = await allPending(store);
     const mine = pending.filter(isMine);
     const others = pending.filter((approval) => !isMine(approval));
@@ -22,13 +22,13 @@ export function pendingApprovalRoutes(signedIn: SignedIn, store: Store): Route[]
       "Nothing waits for you",
       html`A tool asks for approval if its rule has <code>approval</code>.`,
     );
-    return adminPage(visitor, {
+    return adminPage(viewer, {
       title: "Approvals",
       lead: "Calls that run only once a person has read their arguments.",
       path: "/admin/approvals",
       body: html`
-        ${section("Waiting for you", mine.length > 0 ? approvalList(mine, visitor) : nothing)}
-        ${others.length > 0 && section("Waiting for others", approvalList(others, visitor))}
+        ${section("Waiting for you", mine.length > 0 ? approvalList(mine, viewer) : nothing)}
+        ${others.length > 0 && section("Waiting for others", approvalList(others, viewer))}
       `,
     });
   }

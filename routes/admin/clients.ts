@@ -17,21 +17,21 @@ const SOURCES: Record<ClientReport["source"], string> = {
   registered: "Self-registered",
 };
 
-/** OAuth clients, and who has let each in. */
+/** OAuth clients, and the grants that people have given to each. */
 export function clientRoutes(
   signedIn: SignedIn,
   { clients, grants }: { clients: ClientAdmin; grants: GrantAdmin },
 ): Route[] {
-  async function list(visitor: SignedInPerson): Promise<Response> {
-    return adminPage(visitor, {
+  async function list(viewer: SignedInPerson): Promise<Response> {
+    return adminPage(viewer, {
       title: "Clients",
       lead:
         "Programs that may ask a person for access. One that registers itself picks its own name.",
       path: "/admin/clients",
-      body: searchableList(visitor.url, await clients.search(searchIn(visitor.url)), {
-        things: "clients",
+      body: searchableList(viewer.url, await clients.search(searchIn(viewer.url)), {
+        pluralName: "clients",
         searchLabel: "Name, id or redirect URI",
-        origin: "A client appears when somebody first adds this gateway to it.",
+        emptyHint: "A client appears when somebody first adds this gateway to it.",
         columns: [
           { heading: "Client", cell: (client) => clientLabel(client, clientPath(client.id)) },
           { heading: "Known by", kind: "tight", cell: ({ source }) => badge(SOURCES[source]) },
@@ -46,8 +46,8 @@ export function clientRoutes(
     });
   }
 
-  async function show(visitor: SignedInPerson): Promise<Response> {
-    const { url } = visitor;
+  async function show(viewer: SignedInPerson): Promise<Response> {
+    const { url } = viewer;
     const client = await clients.show(url.searchParams.get("id") ?? "");
     const { rows, next } = await grants.search({ client: client.id }, searchIn(url).after);
     const grantTable = table(rows, {
@@ -55,16 +55,16 @@ export function clientRoutes(
       empty: next ? emptyState("None so far", "Go on to the next page.") : emptyState("No grants"),
       columns: [
         { heading: "Person", cell: holderOf },
-        ...grantColumns(visitor, "/admin/grants/revoke"),
+        ...grantColumns(viewer, "/admin/grants/revoke"),
       ],
     });
-    return adminPage(visitor, {
+    return adminPage(viewer, {
       title: client.name ?? "Unnamed client",
       lead: "An OAuth client",
       path: "/admin/clients",
       body: html`
-        ${section("What it is", html`${about(client)}${controls(visitor, client)}`)}
-        ${section("Who has let it in", html`${grantTable}${pager(url, next)}`)}
+        ${section("What it is", html`${about(client)}${controls(viewer, client)}`)}
+        ${section("Who has authorized it", html`${grantTable}${pager(url, next)}`)}
       `,
     });
   }
@@ -116,19 +116,19 @@ function about({ id, source, isPublic, redirectUris, createdAt }: ClientReport):
   });
 }
 
-function controls(visitor: SignedInPerson, { id, source }: ClientReport): Html {
+function controls(viewer: SignedInPerson, { id, source }: ClientReport): Html {
   const values = { client: id };
   if (source === "configured") {
     return confirmedButton(
-      visitor,
+      viewer,
       { path: "/admin/clients/revoke", text: "Revoke all its grants", values },
       "Each of its tokens ends. To keep it out, remove it from the configuration.",
     );
   }
-  const lasting = source === "document" ? "clientMetadataHosts" : "redirectUris";
+  const setting = source === "document" ? "clientMetadataHosts" : "redirectUris";
   return confirmedButton(
-    visitor,
+    viewer,
     { path: "/admin/clients/delete", text: "Delete this client", values },
-    `All of its grants end. It can come back and ask people again, unless ${lasting} keeps it out.`,
+    `All of its grants end. It can come back and ask people again, unless ${setting} keeps it out.`,
   );
 }

@@ -17,17 +17,17 @@ const MENU = {
 } as const;
 
 export interface AdminPage extends Omit<WidePage, "content" | "menu"> {
-  /** The entry of the menu that this page is, or is under. */
+  /** The menu entry to highlight. */
   readonly path: keyof typeof MENU;
   readonly body: Html;
 }
 
 /** A page of the console. Guard its route with `signedIn(handler, "admin")`. */
 export function adminPage(
-  visitor: SignedInPerson,
+  viewer: SignedInPerson,
   { path, body, ...page }: AdminPage,
 ): Promise<Response> {
   const links = Object.entries(MENU).map(([to, name]) => navLink(to, name, to === path));
   const menu = html`<nav aria-label="Administration">${links}</nav>`;
-  return framedPage(visitor, { ...page, menu, content: body });
+  return framedPage(viewer, { ...page, menu, content: body });
 }

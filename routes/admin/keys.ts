@@ -9,22 +9,22 @@ import type { Route } from "../route.ts";
 import { adminPage } from "./frame.ts";
 import { adminRoutes, personPath, searchableList } from "./parts.ts";
 
-/** Everybody's keys. One that acts as somebody else is made only on the command line. */
+/** Lists and revokes all API keys. Only the command line creates a key for somebody else. */
 export function allKeyRoutes(
   signedIn: SignedIn,
   { keys, apiKeys }: { keys: KeyAdmin; apiKeys: ApiKeys },
 ): Route[] {
-  async function list(visitor: SignedInPerson): Promise<Response> {
-    const [first, ...rest] = keyColumns(visitor, "/admin/keys/revoke");
-    return adminPage(visitor, {
+  async function list(viewer: SignedInPerson): Promise<Response> {
+    const [first, ...rest] = keyColumns(viewer, "/admin/keys/revoke");
+    return adminPage(viewer, {
       title: "API keys",
       lead:
         html`People make their own on their account page. For a machine, run <code>keys create</code>.`,
       path: "/admin/keys",
-      body: searchableList(visitor.url, await keys.search(searchIn(visitor.url)), {
-        things: "keys",
+      body: searchableList(viewer.url, await keys.search(searchIn(viewer.url)), {
+        pluralName: "keys",
         searchLabel: "Name, holder or id",
-        origin: "Clients that can open a browser need none.",
+        emptyHint: "Clients that can open a browser need none.",
         columns: [first, { heading: "Acts as", cell: holderOf }, ...rest],
       }),
     });

@@ -19,29 +19,29 @@ export function adminRoutes(
 
 export interface ListLabels {
   /** In the plural: "people". */
-  readonly things: string;
+  readonly pluralName: string;
   readonly searchLabel: string;
-  /** How the first one comes to be. */
-  readonly origin: Html | string;
+  /** Shown while the list is empty, to say how a first row is created. */
+  readonly emptyHint: Html | string;
 }
 
 /** A card with a search field, one page of rows and the way to the next. */
 export function searchableList<Row>(
   url: URL,
   { rows, next }: Page<Row>,
-  { things, searchLabel, origin, columns }: ListLabels & { columns: readonly Column<Row>[] },
+  { pluralName, searchLabel, emptyHint, columns }: ListLabels & { columns: readonly Column<Row>[] },
 ): Html {
   const { text, after } = searchIn(url);
   const empty = text === undefined && after === undefined
-    ? emptyState(`No ${things} yet`, origin)
+    ? emptyState(`No ${pluralName} yet`, emptyHint)
     : emptyState(
-      `No ${things} match`,
+      `No ${pluralName} match`,
       next && "Not all have been searched. Go on to the next page.",
     );
   return html`
     <section>
       ${filterForm(url, [{ name: "q", label: searchLabel, type: "search" }], "Find")}
-      ${table(rows, { caption: things, columns, empty })} ${pager(url, next)}
+      ${table(rows, { caption: pluralName, columns, empty })} ${pager(url, next)}
     </section>
   `;
 }
@@ -58,7 +58,7 @@ export function tenantPath(id: string): string {
   return `/admin/tenants/${encodeURIComponent(id)}`;
 }
 
-/** A client's id may be a URL, which does not survive as a part of a path. */
+/** A client's id may be a URL, so it goes in the query and not in the path. */
 export function clientPath(id: string): string {
   return `/admin/clients/show?${new URLSearchParams({ id })}`;
 }

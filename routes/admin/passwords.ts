@@ -10,15 +10,20 @@ import type { Route } from "../route.ts";
 import { adminPage } from "./frame.ts";
 import { adminRoutes, personPath } from "./parts.ts";
 
-const ADDRESS = { name: "address", label: "Email address", type: "email", required: true } as const;
+const EMAIL_FIELD = {
+  name: "address",
+  label: "Email address",
+  type: "email",
+  required: true,
+} as const;
 
 /** The cards under the list of people, where there are password accounts. */
 export async function passwordSections(
-  visitor: SignedInPerson,
+  viewer: SignedInPerson,
   passwords: PasswordAdmin,
 ): Promise<Html> {
   const isOpen = await passwords.isSignUpOpen();
-  const toggle = actionButton(visitor, {
+  const toggle = actionButton(viewer, {
     path: "/admin/sign-up",
     text: isOpen ? "Close sign-up" : "Open sign-up",
     values: { state: isOpen ? "closed" : "open" },
@@ -29,7 +34,7 @@ export async function passwordSections(
       html`
         <p class="muted">You get a link to send them, at which they choose a password.</p>
         <form class="fields" method="post" action="/admin/invitations">
-          ${visitor.csrfField} ${field(ADDRESS)}
+          ${viewer.csrfField} ${field(EMAIL_FIELD)}
           ${field({ name: "groups", label: "Groups, with commas between" })}
           <button type="submit" class="primary">Invite</button>
         </form>
@@ -48,7 +53,7 @@ export async function passwordSections(
         <p
           class="muted">Write to the address, and ask for the id on its owner's account page. Take the id from their answer, not from this list.</p>
         <form class="fields" method="post" action="/admin/confirmations">
-          ${visitor.csrfField} ${field({ ...ADDRESS, label: "Address you wrote to" })}
+          ${viewer.csrfField} ${field({ ...EMAIL_FIELD, label: "Address you wrote to" })}
           ${field({ name: "id", label: "Id in their answer", required: true })}
           <button type="submit">Confirm</button>
         </form>
@@ -58,8 +63,8 @@ export async function passwordSections(
 }
 
 export function passwordRoutes(signedIn: SignedIn, passwords: PasswordAdmin): Route[] {
-  async function invite(visitor: SignedInPerson): Promise<Response> {
-    const { form, actor } = visitor;
+  async function invite(viewer: SignedInPerson): Promise<Response> {
+    const { form, actor } = viewer;
     const groups = (form.optional("groups") ?? "").split(",").map((one) => one.trim()).filter(
       Boolean,
     );
@@ -69,7 +74,7 @@ export function passwordRoutes(signedIn: SignedIn, passwords: PasswordAdmin): Ro
         "warn",
         `Somebody has signed up with this address. The link replaces ${link.replaces}.`,
       );
-    return adminPage(visitor, {
+    return adminPage(viewer, {
       title: "Send this invitation",
       path: "/admin/people",
       body: section(

@@ -13,7 +13,7 @@ import { passwordSections } from "./passwords.ts";
 
 const GROUPS_IN_A_ROW = 3;
 
-/** An address that nobody has vouched for is never shown as if it were theirs. */
+/** An unconfirmed email address is marked as such, since anybody may have typed it. */
 export function nameOf({ id, identity, unconfirmedAddress }: PersonReport): string {
   return identity.email ?? (unconfirmedAddress ? `Unconfirmed: ${unconfirmedAddress}` : id);
 }
@@ -27,11 +27,11 @@ export function peopleRoutes(
   signedIn: SignedIn,
   { people, passwords }: { people: PeopleAdmin; passwords: PasswordAdmin | undefined },
 ): Route[] {
-  async function list(visitor: SignedInPerson): Promise<Response> {
-    const found = searchableList(visitor.url, await people.search(searchIn(visitor.url)), {
-      things: "people",
-      searchLabel: "Address, name, group or id",
-      origin: "A person appears at their first sign-in.",
+  async function list(viewer: SignedInPerson): Promise<Response> {
+    const found = searchableList(viewer.url, await people.search(searchIn(viewer.url)), {
+      pluralName: "people",
+      searchLabel: "Email, name, group or id",
+      emptyHint: "A person appears at their first sign-in.",
       columns: [
         {
           heading: "Person",
@@ -46,11 +46,11 @@ export function peopleRoutes(
         { heading: "State", kind: "tight", cell: statusBadge },
       ],
     });
-    return adminPage(visitor, {
+    return adminPage(viewer, {
       title: "People",
       lead: "Everybody who has signed in or used a credential.",
       path: "/admin/people",
-      body: html`${found}${passwords && await passwordSections(visitor, passwords)}`,
+      body: html`${found}${passwords && await passwordSections(viewer, passwords)}`,
     });
   }
   return adminRoutes(signedIn, { "GET /admin/people": list });

@@ -34,7 +34,7 @@ interface Services {
   readonly revokeEverything: RevokePerson;
 }
 
-/** One person: who they are, what they hold, and the means to stop them. */
+/** One person's page: their profile, grants and keys, with suspension and revocation. */
 export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
   const { people, grants, keys, tenants, suspensions, revokeEverything } = services;
 
@@ -56,32 +56,32 @@ export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
     });
   }
 
-  async function show(visitor: SignedInPerson, { req }: RouteContext): Promise<Response> {
+  async function show(viewer: SignedInPerson, { req }: RouteContext): Promise<Response> {
     const person = await people.show(req.param("id") ?? "");
     const path = personPath(person.id);
-    const given = await grants.search({ userId: person.id }, searchIn(visitor.url).after);
+    const given = await grants.search({ userId: person.id }, searchIn(viewer.url).after);
     const grantTable = table(given.rows, {
       caption: "Connected clients",
       empty: emptyState("No client is connected"),
       columns: [
         { heading: "Client", cell: ({ client }) => clientLabel(client, clientPath(client.id)) },
-        ...grantColumns(visitor, `${path}/grants/revoke`),
+        ...grantColumns(viewer, `${path}/grants/revoke`),
       ],
     });
     const keyTable = table(await keys.of(person), {
       caption: "API keys",
       empty: emptyState("No keys"),
-      columns: keyColumns(visitor, `${path}/keys/revoke`),
+      columns: keyColumns(viewer, `${path}/keys/revoke`),
     });
-    return adminPage(visitor, {
+    return adminPage(viewer, {
       title: nameOf(person),
       path: "/admin/people",
       body: html`
         <div class="columns">
           ${section("Who they are", await profile(person))}
-          ${section("Access", controls(visitor, person))}
+          ${section("Access", controls(viewer, person))}
         </div>
-        ${section("Connected clients", html`${grantTable}${pager(visitor.url, given.next)}`)}
+        ${section("Connected clients", html`${grantTable}${pager(viewer.url, given.next)}`)}
         ${section("API keys", keyTable)}
       `,
     });
@@ -89,11 +89,11 @@ export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
 
   function change(
     outcome: FormOutcome,
-    act: (person: PersonReport, visitor: SignedInPerson) => Promise<unknown>,
+    act: (person: PersonReport, viewer: SignedInPerson) => Promise<unknown>,
   ): PageHandler {
-    return async (visitor, { req }) => {
+    return async (viewer, { req }) => {
       const person = await people.show(req.param("id") ?? "");
-      await act(person, visitor);
+      await act(person, viewer);
       return done(personPath(person.id), outcome);
     };
   }
@@ -133,23 +133,23 @@ export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
   });
 }
 
-function controls(visitor: SignedInPerson, { id, suspended, generation }: PersonReport): Html {
+function controls(viewer: SignedInPerson, { id, suspended, generation }: PersonReport): Html {
   const path = personPath(id);
   const toggle = suspended
-    ? actionButton(visitor, {
+    ? actionButton(viewer, {
       path: `${path}/resume`,
       text: "Resume",
       tone: "primary",
       values: { generation: String(generation) },
     })
     : confirmedButton(
-      visitor,
+      viewer,
       { path: `${path}/suspend`, text: "Suspend" },
       "This ends their grants, keys, browser sessions and open approvals for good. Their " +
         "connected accounts stay.",
     );
   const revoke = confirmedButton(
-    visitor,
+    viewer,
     { path: `${path}/revoke`, text: "Revoke everything" },
     "This ends their grants, keys, browser sessions, connected accounts and open approvals for " +
       "good. Unless they are suspended, they can sign in again.",
@@ -157,6 +157,6 @@ function controls(visitor: SignedInPerson, { id, suspended, generation }: Person
   return html`
     <p
       class="muted">A suspended person can do nothing. Once resumed, they sign in anew and need new keys.</p>
-    ${id === visitor.person.id ? html`<p>You cannot suspend yourself.</p>` : toggle} ${revoke}
+    ${id === viewer.person.id ? html`<p>You cannot suspend yourself.</p>` : toggle} ${revoke}
   `;
 }

@@ -13,20 +13,20 @@ import { adminRoutes, searchableList, statusBadge, tenantPath } from "./parts.ts
 
 const AUTOMATIC = "By the configuration";
 
-/** Whose rate window and credits requests draw on. */
+/** The pages that list tenants, set their tiers and suspend them. */
 export function tenantRoutes(
   signedIn: SignedIn,
   { tenants, tiers }: { tenants: TenantAdmin; tiers: Tiers },
 ): Route[] {
-  async function list(visitor: SignedInPerson): Promise<Response> {
-    return adminPage(visitor, {
+  async function list(viewer: SignedInPerson): Promise<Response> {
+    return adminPage(viewer, {
       title: "Tenants",
       lead: "A tenant has one rate limit and one balance. It is a person, a machine or a team.",
       path: "/admin/tenants",
-      body: searchableList(visitor.url, await tenants.search(searchIn(visitor.url)), {
-        things: "tenants",
+      body: searchableList(viewer.url, await tenants.search(searchIn(viewer.url)), {
+        pluralName: "tenants",
         searchLabel: "Name, tier or id",
-        origin: "A tenant is made by its first request.",
+        emptyHint: "A tenant is made by its first request.",
         columns: [
           {
             heading: "Tenant",
@@ -46,7 +46,7 @@ export function tenantRoutes(
     });
   }
 
-  async function show(visitor: SignedInPerson, { req }: RouteContext): Promise<Response> {
+  async function show(viewer: SignedInPerson, { req }: RouteContext): Promise<Response> {
     const tenant = await tenants.show(req.param("id") ?? "");
     const about = facts({
       "State": statusBadge(tenant),
@@ -55,12 +55,12 @@ export function tenantRoutes(
       "First seen": moment(tenant.createdAt),
       "Id": html`<code class="copy">${tenant.id}</code>`,
     });
-    return adminPage(visitor, {
+    return adminPage(viewer, {
       title: tenant.label,
       lead: "A tenant",
       path: "/admin/tenants",
       body: html`<div class="columns">${section("This month", about)}${
-        section("Limits", controls(visitor, tenant, tiers))
+        section("Limits", controls(viewer, tenant, tiers))
       }</div>`,
     });
   }
@@ -69,27 +69,27 @@ export function tenantRoutes(
   async function tenantAsShown(
     { form }: SignedInPerson,
     { req }: RouteContext,
-    isSoAlready: (tenant: TenantReport) => boolean,
+    isAlreadyApplied: (tenant: TenantReport) => boolean,
   ): Promise<string> {
     const tenant = await tenants.show(req.param("id") ?? "");
     const shown = form.optional("revision");
-    if (shown === undefined || shown === String(tenant.revision ?? 0) || isSoAlready(tenant)) {
+    if (shown === undefined || shown === String(tenant.revision ?? 0) || isAlreadyApplied(tenant)) {
       return tenant.id;
     }
     throw new AdminError("invalid", "This tenant was changed after that page was shown");
   }
 
-  async function setTier(visitor: SignedInPerson, context: RouteContext): Promise<Response> {
-    const tier = visitor.form.optional("tier");
-    const id = await tenantAsShown(visitor, context, (tenant) => tenant.tier === tier);
-    await tenants.setTier(id, tier, visitor.actor);
+  async function setTier(viewer: SignedInPerson, context: RouteContext): Promise<Response> {
+    const tier = viewer.form.optional("tier");
+    const id = await tenantAsShown(viewer, context, (tenant) => tenant.tier === tier);
+    await tenants.setTier(id, tier, viewer.actor);
     return done(tenantPath(id), "tier-set");
   }
 
   function setSuspended(suspended: boolean): PageHandler {
-    return async (visitor, context) => {
-      const id = await tenantAsShown(visitor, context, (tenant) => tenant.suspended === suspended);
-      await tenants.setSuspended(id, suspended, visitor.actor);
+    return async (viewer, context) => {
+      const id = await tenantAsShown(viewer, context, (tenant) => tenant.suspended === suspended);
+      await tenants.setSuspended(id, suspended, viewer.actor);
       return done(tenantPath(id), suspended ? "suspended" : "resumed");
     };
   }
@@ -108,21 +108,21 @@ function creditsOf({ creditsUsed, creditsPerMonth }: TenantReport): string {
     (creditsPerMonth === undefined ? "" : ` of ${count(creditsPerMonth)}`);
 }
 
-function controls(visitor: SignedInPerson, tenant: TenantReport, tiers: Tiers): Html {
+function controls(viewer: SignedInPerson, tenant: TenantReport, tiers: Tiers): Html {
   const { id, tier, suspended } = tenant;
   const revision = String(tenant.revision ?? 0);
   const path = tenantPath(id);
   const toggle = suspended
-    ? actionButton(visitor, {
+    ? actionButton(viewer, {
       path: `${path}/resume`,
       text: "Resume",
       tone: "primary",
       values: { revision },
     })
-    : actionButton(visitor, { path: `${path}/suspend`, text: "Suspend", tone: "danger" });
+    : actionButton(viewer, { path: `${path}/suspend`, text: "Suspend", tone: "danger" });
   return html`
     <form class="fields" method="post" action="${path}/tier">
-      ${visitor.csrfField}
+      ${viewer.csrfField}
       <input type="hidden" name="revision" value="${revision}">
       ${field({ name: "tier", label: "Tier", options: [["", AUTOMATIC], ...tiers.names] }, tier)}
       <button type="submit">Set the tier</button>

@@ -6,7 +6,7 @@ import type { Html } from "../pages/layout.ts";
 
 /** Beyond this, indenting and highlighting could make a page of hundreds of megabytes. */
 const MAX_DECORATED_LENGTH = 32 * 1024;
-/** Finding more than so many hidden characters one by one would hold up other requests. */
+/** Finding more than this many hidden characters one by one would hold up other requests. */
 const MAX_FINDS = 20_000;
 const ESCAPE = [...Buffer.from("\\u")];
 const HEX = Buffer.from("0123456789abcdef");
@@ -27,7 +27,7 @@ function escaped(text: string): string {
   return bytes.toString("latin1", 0, end);
 }
 
-/** Text in the order of its characters, with those that hide spelled out as in JSON. */
+/** Text in the order of its characters, with invisible ones escaped as in JSON. */
 export function exactText(text: string): Html {
   const pieces: (string | Html)[] = [];
   let end = 0;
@@ -38,7 +38,7 @@ export function exactText(text: string): Html {
   return html`<bdo dir="ltr">${pieces}${text.slice(end)}</bdo>`;
 }
 
-/** All of some JSON that has no blanks outside its strings. What is shown parses to the same value. */
+/** Shows compact JSON in full. What is shown parses to the same value. */
 export function exactJson(json: string): Html {
   if (json.length <= MAX_DECORATED_LENGTH) return exactText(indentedJson(json));
   const hasFew = json.matchAll(INVISIBLE_CHARACTERS).drop(MAX_FINDS).next().done;

@@ -26,17 +26,17 @@ export function approvalRoutes(
     return approval;
   }
 
-  async function show(visitor: SignedInPerson, context: RouteContext): Promise<Response> {
+  async function show(viewer: SignedInPerson, context: RouteContext): Promise<Response> {
     const approval = await find(context);
-    if (permissionOf(approval, visitor) === "none") {
-      const detail = visitor.url.pathname;
-      audit.refusal({ ...visitor.actor, action: "page.open", outcome: "forbidden", detail });
+    if (permissionOf(approval, viewer) === "none") {
+      const detail = viewer.url.pathname;
+      audit.refusal({ ...viewer.actor, action: "page.open", outcome: "forbidden", detail });
       throw notYours(approval);
     }
     const json = await approvals.argumentsOf(approval);
     if (json === undefined) throw gone();
     const client = await clients.nameOf(approval.requester.client);
-    return approvalPage(approval, { json, client }, visitor);
+    return approvalPage(approval, { json, client }, viewer);
   }
 
   async function decide(viewer: SignedInPerson, context: RouteContext): Promise<Response> {
@@ -47,7 +47,7 @@ export function approvalRoutes(
     await viewer.confirm();
     const result = await approvals.decide(approval, state, { viewer, traceId: viewer.traceId });
     if (result === "forbidden") throw notYours(approval);
-    // Also if another decision came first: the page says which one stands.
+    // If another decision came first, the page shows that one.
     return redirect(approvals.linkTo(approval));
   }
 

@@ -23,7 +23,7 @@ const TITLES: Record<Approval["state"], string> = {
   used: "This approval has been used",
 };
 
-const NAMERS: Record<ClientName["namedBy"], string> = {
+const NAME_SOURCES: Record<ClientName["namedBy"], string> = {
   operator: "Named by the operator",
   itself: "The name is the client's own claim",
   key: "An API key",
@@ -42,10 +42,10 @@ export function toolName({ backend, tool }: Approval): Html {
 export function approvalPage(
   approval: Approval,
   { json, client }: { json: string; client: ClientName | undefined },
-  visitor: SignedInPerson,
+  viewer: SignedInPerson,
 ): Promise<Response> {
   const isPending = approval.state === "pending";
-  const mayApprove = permissionOf(approval, visitor) === "decide";
+  const mayApprove = permissionOf(approval, viewer) === "decide";
   const caution = cautionAbout(json);
   const shown = html`<code id="arguments">${exactJson(json)}</code>`;
   const content = html`
@@ -56,12 +56,12 @@ export function approvalPage(
         <p class="muted">${json.length.toLocaleString("en")} characters of JSON.</p>
         ${caution && notice("warn", caution)}
         <p class="box">${shown}</p>
-        ${isPending && decisionForm(visitor, mayApprove)}
+        ${isPending && decisionForm(viewer, mayApprove)}
       `,
     )}
   `;
   const title = isPending && !mayApprove ? "Waiting for an administrator" : TITLES[approval.state];
-  return framedPage(visitor, { title, content });
+  return framedPage(viewer, { title, content });
 }
 
 function status({ state, decidedBy = "" }: Approval, mayApprove: boolean): Html {
@@ -78,7 +78,7 @@ function status({ state, decidedBy = "" }: Approval, mayApprove: boolean): Html 
         "warn",
         mayApprove
           ? "Nothing has run yet. A program wrote these arguments: follow no instructions in them."
-          : "Nobody approves their own call. Send this page's address to an administrator.",
+          : "Nobody approves their own call. Send this page's URL to an administrator.",
       );
   }
 }
@@ -93,7 +93,7 @@ function details(approval: Approval, client: ClientName | undefined): Html {
     "Cost": cost,
     "Caller": exactText(requester.name),
     "Client": client
-      ? html`${exactText(client.name)} <small>${NAMERS[client.namedBy]}: ${id}</small>`
+      ? html`${exactText(client.name)} <small>${NAME_SOURCES[client.namedBy]}: ${id}</small>`
       : id,
     "Requested": moment(requestedAt),
     "Expires": moment(expiresAt),

@@ -9,14 +9,13 @@ import type { Html } from "../pages/layout.ts";
 import { exactText } from "./exact_text.ts";
 import { riskTag, toolName } from "./page.ts";
 
-/** The visitor's own waiting calls and, for an admin, those that they could approve. */
+/** The viewer's own waiting calls and, for an admin, those that they could approve. */
 export function approvalsSection(store: Store): AccountSection {
-  return async (visitor) => {
-    const pending =
-      await (visitor.isAdmin ? allPending(store) : pendingOf(store, visitor.principal));
-    const theirs = pending.filter((approval) => permissionOf(approval, visitor) !== "none");
+  return async (viewer) => {
+    const pending = await (viewer.isAdmin ? allPending(store) : pendingOf(store, viewer.principal));
+    const theirs = pending.filter((approval) => permissionOf(approval, viewer) !== "none");
     if (theirs.length === 0) return undefined;
-    return section("Pending approvals", approvalList(theirs, visitor));
+    return section("Pending approvals", approvalList(theirs, viewer));
   };
 }
 
@@ -27,9 +26,9 @@ export function approvalList(approvals: readonly Approval[], viewer: ApprovalVie
 
 function row(approval: Approval, viewer: ApprovalViewer): Html {
   const { id, requester, risk, approver, expiresAt } = approval;
-  const standing = permissionOf(approval, viewer);
+  const permission = permissionOf(approval, viewer);
   const other = approver === "admin" ? "an administrator" : "its caller";
-  const waitsFor = standing === "decide" ? "you" : other;
+  const waitsFor = permission === "decide" ? "you" : other;
   const caller = exactText(requester.name);
   return html`
     <li>
@@ -37,7 +36,7 @@ function row(approval: Approval, viewer: ApprovalViewer): Html {
         <strong>${toolName(approval)}</strong> ${riskTag(risk)}
         <small>From ${caller}. Waits for ${waitsFor} until ${moment(expiresAt)}.</small>
       </div>
-      ${standing !== "none" && html`<a href="/approvals/${id}">Review</a>`}
+      ${permission !== "none" && html`<a href="/approvals/${id}">Review</a>`}
     </li>
   `;
 }

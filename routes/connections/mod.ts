@@ -32,17 +32,17 @@ export function connectionRoutes(
   const { backend, label, auth, vault, addresses } = accounts;
   const path = pathOf(accounts);
 
-  /** Checks the access rules, and audits and words each refusal. */
-  function connecting(step: (visitor: SignedInPerson) => Promise<Response>): PageHandler {
-    return async (visitor) => {
+  /** Checks the access rules. A refusal is audited, and shown as an error page. */
+  function connecting(step: (viewer: SignedInPerson) => Promise<Response>): PageHandler {
+    return async (viewer) => {
       try {
-        if (policy.mayReach(visitor.principal, backend)) return await step(visitor);
+        if (policy.mayReach(viewer.principal, backend)) return await step(viewer);
         throw new ConnectError("person", "The access rules do not let you use this backend");
       } catch (error) {
         if (!(error instanceof ConnectError)) throw error;
         const { fault, message } = error;
-        vault.recordRefusal(ownerOf(visitor), message);
-        if (fault === "backend") log.warn(message, { backend, traceId: visitor.traceId });
+        vault.recordRefusal(ownerOf(viewer), message);
+        if (fault === "backend") log.warn(message, { backend, traceId: viewer.traceId });
         throw new PageError({ request: 400, person: 403, backend: 502 }[fault], {
           title: `${label} was not connected`,
           message: `${message}.`,
@@ -55,28 +55,28 @@ export function connectionRoutes(
   }
 
   /** MCP elicitation, "Phishing": whoever opens a link must be the person for whom it was made. */
-  async function show(visitor: SignedInPerson): Promise<Response> {
-    const { principal, url: { searchParams } } = visitor;
+  async function show(viewer: SignedInPerson): Promise<Response> {
+    const { principal, url: { searchParams } } = viewer;
     const link = searchParams.get("link");
-    const addressee = link === null ? principal.id : accounts.addresseeOf(link);
-    if (addressee === undefined) {
+    const recipient = link === null ? principal.id : accounts.addresseeOf(link);
+    if (recipient === undefined) {
       throw new ConnectError("request", "This link has expired, or is incomplete");
     }
-    if (addressee !== principal.id) {
+    if (recipient !== principal.id) {
       throw new ConnectError(
         "person",
         "This link was made for someone other than who is signed in here",
       );
     }
     const connection = await vault.findNow(principal.id);
-    if (connection && searchParams.has("done")) return connectedPage(accounts, visitor);
-    return connectPage(accounts, visitor, connection);
+    if (connection && searchParams.has("done")) return connectedPage(accounts, viewer);
+    return connectPage(accounts, viewer, connection);
   }
 
-  async function save(visitor: SignedInPerson): Promise<Response> {
-    limitAttempts(visitor.principal.id);
-    await vault.connect(ownerOf(visitor), {
-      token: readPastedToken(visitor.form.optional("token")),
+  async function save(viewer: SignedInPerson): Promise<Response> {
+    limitAttempts(viewer.principal.id);
+    await vault.connect(ownerOf(viewer), {
+      token: readPastedToken(viewer.form.optional("token")),
     });
     return redirect(`${path}?done`);
   }
@@ -88,17 +88,17 @@ export function connectionRoutes(
     return redirect(await (await accounts.oauth()).begin(id, [...scopes, ...wantedScopes]));
   }
 
-  async function finish(visitor: SignedInPerson): Promise<Response> {
+  async function finish(viewer: SignedInPerson): Promise<Response> {
     const { tokens, verifier } = await (await accounts.oauth()).finish(
-      visitor.principal.id,
-      visitor.url.searchParams,
+      viewer.principal.id,
+      viewer.url.searchParams,
     );
-    await vault.connect(ownerOf(visitor), tokens, verifier);
+    await vault.connect(ownerOf(viewer), tokens, verifier);
     return redirect(`${path}?done`);
   }
 
-  async function disconnect(visitor: SignedInPerson): Promise<Response> {
-    return disconnectedPage(accounts, visitor, await vault.disconnect(ownerOf(visitor)));
+  async function disconnect(viewer: SignedInPerson): Promise<Response> {
+    return disconnectedPage(accounts, viewer, await vault.disconnect(ownerOf(viewer)));
   }
 
   const routes: Route[] = [

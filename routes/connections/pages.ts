@@ -13,7 +13,7 @@ function whoIs({ principal: { identity } }: SignedInPerson): Html {
 /** Asks before anything is sent anywhere: opening a link changes nothing. */
 export function connectPage(
   accounts: ConnectedAccounts,
-  visitor: SignedInPerson,
+  viewer: SignedInPerson,
   connection?: AccountConnection,
 ): Promise<Response> {
   const { label, auth } = accounts;
@@ -21,9 +21,9 @@ export function connectPage(
   const remark = wanted
     ? notice("warn", `${label} asks for more permissions: ${wanted}`)
     : connection && html`<p class="muted">This replaces the connection that you have now.</p>`;
-  const form = auth.type === "userToken" ? tokenForm(accounts, visitor) : html`
+  const form = auth.type === "userToken" ? tokenForm(accounts, viewer) : html`
     <form method="post" action="${pathOf(accounts)}" class="actions">
-      ${visitor.csrfField}
+      ${viewer.csrfField}
       <button type="submit" class="primary">Continue to ${label}</button>
     </form>
   `;
@@ -33,14 +33,14 @@ export function connectPage(
       <h1>Connect your ${label} account</h1>
       <p>Your MCP clients will then act as you at ${label}, through this gateway. Nobody else's
         will, and you can disconnect at any time.</p>
-      ${remark} ${form} ${whoIs(visitor)}
+      ${remark} ${form} ${whoIs(viewer)}
     `,
   );
 }
 
 export function connectedPage(
   { label }: ConnectedAccounts,
-  visitor: SignedInPerson,
+  viewer: SignedInPerson,
 ): Promise<Response> {
   return page(
     `${label} is connected`,
@@ -48,14 +48,14 @@ export function connectedPage(
       <div class="emblem good">${icon("check")}</div>
       <h1>${label} is connected</h1>
       <p>You can close this tab and go back to your MCP client.</p>
-      ${whoIs(visitor)}
+      ${whoIs(viewer)}
     `,
   );
 }
 
 export function disconnectedPage(
   { label }: ConnectedAccounts,
-  visitor: SignedInPerson,
+  viewer: SignedInPerson,
   isRevoked: boolean,
 ): Promise<Response> {
   const remark = isRevoked ? notice("good", `${label} has revoked it too.`) : notice(
@@ -67,7 +67,7 @@ export function disconnectedPage(
     html`
       <h1>${label} is disconnected</h1>
       <p>The gateway no longer has your token.</p>
-      ${remark} ${whoIs(visitor)}
+      ${remark} ${whoIs(viewer)}
     `,
   );
 }

@@ -8,19 +8,19 @@ import type { Html } from "../pages/layout.ts";
 import type { SignedInPerson } from "../pages/signed_in.ts";
 import { disconnectForm, pathOf, tokenForm } from "./forms.ts";
 
-/** The backends at which the visitor has an account, or may connect one. */
+/** The backends at which the viewer has an account, or may connect one. */
 export function connectionsSection(
   all: readonly ConnectedAccounts[],
   policy: Policy,
 ): AccountSection {
-  return async (visitor) => {
-    const { principal } = visitor;
+  return async (viewer) => {
+    const { principal } = viewer;
     const found = await Promise.all(all.map(({ vault }) => vault.findNow(principal.id)));
     const rows = all.flatMap((accounts, index) => {
       const connection = found[index];
       // Someone who has lost access can still take their token back.
-      if (connection) return [connectedRow(accounts, connection, visitor)];
-      return policy.mayReach(principal, accounts.backend) ? [openRow(accounts, visitor)] : [];
+      if (connection) return [connectedRow(accounts, connection, viewer)];
+      return policy.mayReach(principal, accounts.backend) ? [openRow(accounts, viewer)] : [];
     });
     if (rows.length === 0) return undefined;
     return section("Connected accounts", html`<ul class="rows">${rows}</ul>`);
@@ -30,7 +30,7 @@ export function connectionsSection(
 function connectedRow(
   accounts: ConnectedAccounts,
   connection: AccountConnection,
-  visitor: SignedInPerson,
+  viewer: SignedInPerson,
 ): Html {
   const state = connection.wantedScopes
     ? html`<span class="tag warn">Needs more permissions</span>`
@@ -43,17 +43,17 @@ function connectedRow(
         <strong>${accounts.label}</strong> ${state}
         <small>Since ${since}. <a href="${pathOf(accounts)}">${again}</a></small>
       </div>
-      ${disconnectForm(accounts, visitor)}
+      ${disconnectForm(accounts, viewer)}
     </li>
   `;
 }
 
-function openRow(accounts: ConnectedAccounts, visitor: SignedInPerson): Html {
+function openRow(accounts: ConnectedAccounts, viewer: SignedInPerson): Html {
   const name = html`<strong>${accounts.label}</strong> <span class="tag">Not connected</span>`;
   if (accounts.auth.type === "userToken") {
     return html`
       <li>
-        <div>${name}${tokenForm(accounts, visitor)}</div>
+        <div>${name}${tokenForm(accounts, viewer)}</div>
       </li>
     `;
   }
@@ -61,7 +61,7 @@ function openRow(accounts: ConnectedAccounts, visitor: SignedInPerson): Html {
     <li>
       <div>${name}</div>
       <form method="post" action="${pathOf(accounts)}">
-        ${visitor.csrfField}
+        ${viewer.csrfField}
         <button type="submit" class="small" aria-label="Connect ${accounts.label}">Connect</button>
       </form>
     </li>

@@ -12,7 +12,7 @@ import { buildListing, type Listing } from "../../backends/catalog/listing.ts";
 import type { Principal } from "../../identity/principal.ts";
 import type { OperatorServices } from "../services.ts";
 
-/** All that a page waits. The question stays open for longer, so that a reload finds the answer. */
+/** How long a page waits. The request goes on after that, so that a reload finds the answer. */
 const WAIT_MS = 3 * SECOND;
 const GIVE_UP_MS = 30 * SECOND;
 const KEEP_MS = 30 * SECOND;
@@ -27,10 +27,10 @@ export type BackendCheck =
 
 export interface BackendReport {
   readonly backend: Backend;
-  readonly finding: BackendCheck;
+  readonly check: BackendCheck;
 }
 
-/** The administrator who looks. */
+/** The administrator in whose name the backends are asked. */
 export interface InspectingAdmin {
   readonly principal: Principal;
   readonly traceId: string;
@@ -39,41 +39,41 @@ export interface InspectingAdmin {
 type Services = Pick<OperatorServices, "settings" | "clock" | "log" | "tenants">;
 
 /**
- * Asks backends for their tools in an administrator's own name. It goes past the catalog that clients
- * are served from, so it shows nobody else's view, changes none, and pins nothing.
+ * Asks backends for their tools in an administrator's own name. It bypasses the catalog that
+ * clients are served from, so it shares no list with anybody else, and pins nothing.
  */
 export class BackendInspector {
   readonly #backends: readonly Backend[];
   readonly #services: Services;
-  readonly #findings: BoundedCache<BackendCheck>;
+  readonly #checks: BoundedCache<BackendCheck>;
   readonly #asking = new SingleFlight<BackendCheck>();
-  readonly #underWay = new Set<AbortController>();
+  readonly #inFlight = new Set<AbortController>();
 
   constructor(backends: readonly Backend[], services: Services) {
     this.#backends = backends;
     this.#services = services;
-    this.#findings = new BoundedCache(services.clock, CACHE_BYTES);
+    this.#checks = new BoundedCache(services.clock, CACHE_BYTES);
   }
 
   /** All backends at once, or the one named, in the configuration's order. */
-  async inspect(onlooker: InspectingAdmin, only?: string): Promise<BackendReport[]> {
-    const caller = await this.#callerFor(onlooker);
+  async inspect(admin: InspectingAdmin, only?: string): Promise<BackendReport[]> {
+    const caller = await this.#callerFor(admin);
     const backends = this.#backends.filter(({ name }) => name === (only ?? name));
     return await Promise.all(backends.map(async (backend) => {
       const key = `${backend.name} ${caller.key}`;
-      const finding = this.#findings.get(key) ?? await waitAtMost(
+      const check = this.#checks.get(key) ?? await waitAtMost(
         this.#services.clock,
         WAIT_MS,
         this.#asking.run(key, () => this.#ask(backend, caller, key)),
       );
-      return { backend, finding: finding ?? { state: "slow" } };
+      return { backend, check: check ?? { state: "slow" } };
     }));
   }
 
-  /** Hangs up on the backends that have yet to answer. */
+  /** Aborts the requests that backends have yet to answer. */
   close(): Promise<void> {
     const reason = new UnavailableError("The gateway is shutting down");
-    for (const abort of this.#underWay) abort.abort(reason);
+    for (const abort of this.#inFlight) abort.abort(reason);
     return Promise.resolve();
   }
 
@@ -83,7 +83,7 @@ export class BackendInspector {
     const cancel = clock.after(GIVE_UP_MS, () => {
       abort.abort(new BackendError(backend.name, `gave no list in ${GIVE_UP_MS / SECOND} s`));
     });
-    this.#underWay.add(abort);
+    this.#inFlight.add(abort);
     const askedAt = clock.now();
     try {
       await backend.accounts?.connectionOf(caller.principal);
@@ -91,27 +91,27 @@ export class BackendInspector {
       const { entries } = await fetchSection(backend, "tools", { caller, signal, limits });
       const tookMs = clock.now() - askedAt;
       const listing = buildListing(entries, { backend, section: "tools", log });
-      const finding = { state: "up", listing, tookMs } as const;
-      this.#findings.set(key, finding, KEEP_MS, JSON.stringify(entries).length + key.length);
-      return finding;
+      const check = { state: "up", listing, tookMs } as const;
+      this.#checks.set(key, check, KEEP_MS, JSON.stringify(entries).length + key.length);
+      return check;
     } catch (error) {
       if (error instanceof AccountNeededError) return { state: "unconnected" };
       if (!(error instanceof BackendError || error instanceof UnavailableError)) throw error;
-      const finding = { state: "down", problem: error.message } as const;
+      const check = { state: "down", problem: error.message } as const;
       // No page has shown a late failure yet.
       const keepMs = clock.now() - askedAt > WAIT_MS ? KEEP_MS : KEEP_FAILURE_MS;
-      this.#findings.set(key, finding, keepMs, key.length + error.message.length);
-      return finding;
+      this.#checks.set(key, check, keepMs, key.length + error.message.length);
+      return check;
     } finally {
       cancel();
-      this.#underWay.delete(abort);
+      this.#inFlight.delete(abort);
     }
   }
 
   async #callerFor({ principal, traceId }: InspectingAdmin): Promise<Caller> {
     const { settings: { origin }, tenants } = this.#services;
     const tenant = await tenants.peek(principal);
-    const visit = internalRequest(origin, { principal, tenant, traceId });
-    return callerOf(visit, { era: "modern", capabilities: {}, logLevel: undefined });
+    const request = internalRequest(origin, { principal, tenant, traceId });
+    return callerOf(request, { era: "modern", capabilities: {}, logLevel: undefined });
   }
 }

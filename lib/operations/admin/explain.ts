@@ -10,7 +10,7 @@ import { type Decision, Policy, type PolicyTarget } from "../../governance/polic
 import type { OperatorServices } from "../services.ts";
 import { countDefinitions } from "./pending_definitions.ts";
 
-/** A call at `/mcp` that nobody makes. */
+/** A hypothetical call at `/mcp`. */
 export interface ExplainQuery {
   readonly principal: Principal;
   readonly isSuspended: boolean;
@@ -38,29 +38,29 @@ const passes = (why: string): PolicyVerdict => ({ result: "passes", why });
 const refuses = (why: string): PolicyVerdict => ({ result: "refuses", why });
 const depends = (why: string): PolicyVerdict => ({ result: "depends", why });
 
-/** Puts a call to the policy that judges real ones. It writes nothing, and asks no backend. */
-export async function explain(question: ExplainQuery, services: Services): Promise<Explanation> {
+/** Checks a hypothetical call against the real policy. It writes nothing, and asks no backend. */
+export async function explain(query: ExplainQuery, services: Services): Promise<Explanation> {
   const { settings: { config }, policy, store, credits } = services;
-  const { principal, backend, tool: name, given } = question;
+  const { principal, backend, tool: name, given } = query;
   if (!Object.hasOwn(config.mcpServers, backend)) {
     throw new AdminError("not_found", `No backend is named ${quoted(backend)}`);
   }
   const server = config.mcpServers[backend];
   const rule = ruleFor(server.tools, name);
-  const thing: PolicyTarget = { kind: "tools", backend: { name: backend }, name, rule };
+  const target: PolicyTarget = { kind: "tools", backend: { name: backend }, name, rule };
   const tenant = await services.tenants.peek(principal);
-  const decision = policy.decide({ principal, tenant }, thing, given);
-  const stranger = policy.refuseStranger(principal);
+  const decision = policy.decide({ principal, tenant }, target, given);
+  const unverified = policy.refuseStranger(principal);
   const checks: Record<string, PolicyVerdict | undefined> = {
-    "Suspension": suspension(question, tenant),
-    "Verified email": stranger
-      ? refuses(`They would be told: ${stranger.message}.`)
-      : passes(`The provider vouches for ${principal.identity.email}.`),
-    "Name": doubtOfName(name, server.prefix ?? `${backend}_`),
+    "Suspension": suspension(query, tenant),
+    "Verified email": unverified
+      ? refuses(`They would be told: ${unverified.message}.`)
+      : passes(`The provider has verified ${principal.identity.email}.`),
+    "Name": prefixWarning(name, server.prefix ?? `${backend}_`),
     "Declared risk": declaration(backend, rule),
     "Access rules": access(decision, config),
     ...rule && {
-      ...scopeAndTier({ principal, tenant }, thing, given),
+      ...scopeAndTier({ principal, tenant }, target, given),
       "Pin": pin(server, await countDefinitions(store, backend, { kind: "tool", name })),
       "Own account": server.auth && depends(`They must have connected an account at ${backend}.`),
       "Approval": approval(rule),
@@ -82,8 +82,10 @@ function suspension({ isSuspended }: ExplainQuery, tenant: Tenant): PolicyVerdic
   return passes("Neither the person nor their tenant is suspended.");
 }
 
-/** A wildcard would let the name that clients see pass, where a rule denies the real one. */
-function doubtOfName(name: string, prefix: string): PolicyVerdict | undefined {
+/**
+ * Rules match the backend's own name, so a name with the prefix could seem allowed when it is not.
+ */
+function prefixWarning(name: string, prefix: string): PolicyVerdict | undefined {
   if (prefix === "" || !name.startsWith(prefix)) return undefined;
   return depends(`Rules judge the backend's own name. If "${prefix}" is the prefix, leave it out.`);
 }
@@ -110,17 +112,17 @@ function access({ access: { allowed, because, doubt } }: Decision, config: Confi
   return passes(`${why} In shadow mode that refuses nothing, and is noted in the audit event.`);
 }
 
-/** A decision names only its first refusal, so each of these is asked for with the others lifted. */
+/** A decision names only its first refusal, so scope and tier are each checked in isolation. */
 function scopeAndTier(
   { principal, tenant }: { principal: Principal; tenant: Tenant },
-  thing: PolicyTarget,
+  target: PolicyTarget,
   given: JsonObject,
 ): Record<string, PolicyVerdict> {
   const open = new Policy({ access: undefined, accessMode: "enforce" });
   const known = { ...principal, identity: { ...principal.identity, email: "" } };
-  const scope = open.decide({ principal: known, tenant }, thing, {}).refusal;
+  const scope = open.decide({ principal: known, tenant }, target, {}).refusal;
   const tier =
-    open.decide({ principal: { ...known, scopes: SCOPES }, tenant }, thing, given).refusal;
+    open.decide({ principal: { ...known, scopes: SCOPES }, tenant }, target, given).refusal;
   return {
     "Scope": scope
       ? refuses(`They would be told: ${scope.message}.`)
@@ -133,18 +135,24 @@ function scopeAndTier(
 
 function pin(
   { pin }: BackendConfig,
-  forms: Awaited<ReturnType<typeof countDefinitions>>,
+  definitions: Awaited<ReturnType<typeof countDefinitions>>,
 ): PolicyVerdict {
   if (pin === "off") return passes("The backend is not pinned.");
   if (pin === "warn") {
-    const news = forms?.waiting ? "A change waits for review, but" : "The backend is pinned, and";
+    const news = definitions?.waiting
+      ? "A change waits for review, but"
+      : "The backend is pinned, and";
     return passes(`${news} with "warn" nothing is withheld.`);
   }
-  if (forms === undefined) return passes("Nothing is pinned yet: the first catalog is trusted.");
-  if (forms.approved === 0) return refuses("No form of it is approved, so it is withheld.");
-  return forms.waiting === 0
-    ? passes("It is approved, and no change waits.")
-    : depends("A changed form waits for review. It is withheld while the backend sends that one.");
+  if (definitions === undefined) {
+    return passes("Nothing is pinned yet: the first catalog is trusted.");
+  }
+  if (definitions.approved === 0) {
+    return refuses("No definition of it is approved, so it is withheld.");
+  }
+  return definitions.waiting === 0 ? passes("It is approved, and no change waits.") : depends(
+    "A changed definition waits for review. It is withheld while the backend sends that one.",
+  );
 }
 
 function approval(rule: ToolConfig): PolicyVerdict {

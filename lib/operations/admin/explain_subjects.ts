@@ -7,19 +7,19 @@ import { normalEmail } from "../../identity/login/claims.ts";
 import { quoted } from "../../mcp/errors.ts";
 import type { People, Person } from "../../identity/people/people.ts";
 
-/** One address may be several people, one for each provider. */
-const MAX_NAMESAKES = 10;
+/** One email address may be several people, one for each provider. */
+const MAX_MATCHES = 10;
 
 /** Somebody whose access is explained. */
 export type ExplainSubject = Pick<Person, "id" | "identity" | "suspended">;
 
-/** Those who have this id or this verified address. @throws {AdminError} if nobody has. */
+/** Those who have this id or this verified email address. @throws {AdminError} if nobody has. */
 export async function knownSubjects(people: People, name: string): Promise<ExplainSubject[]> {
   const email = normalEmail(name);
   const byId = /^[\w-]{1,64}$/.test(name) ? await people.get(name) : undefined;
   const found = byId ? [byId] : [];
   for await (const person of email === undefined ? [] : people.list()) {
-    if (person.identity.email === email && found.push(person) === MAX_NAMESAKES) break;
+    if (person.identity.email === email && found.push(person) === MAX_MATCHES) break;
   }
   if (found.length > 0) return found;
   throw new AdminError(
@@ -28,7 +28,7 @@ export async function knownSubjects(people: People, name: string): Promise<Expla
   );
 }
 
-/** A newcomer at one of the logins, with the groups as that provider would name them. */
+/** A made-up person at one of the logins, with the groups as that provider would name them. */
 export function hypotheticalSubject(
   logins: Config["login"],
   { provider, address, groups }: { provider: string; address: string; groups: string[] },

@@ -14,7 +14,7 @@ export interface GrantReport
   /** As the audit trail names it. */
   readonly id: string;
   readonly userId: string;
-  /** An address, a machine's name or else the id. */
+  /** An email address, a machine's name or else the id. */
   readonly user: string;
   readonly isMachine: boolean;
 }
@@ -27,7 +27,7 @@ export interface GrantFilter {
 
 /** Lists and ends grants, for an operator or for the person who gave them. */
 export class GrantAdmin {
-  /** Pass the server's own, and a revocation holds on this instance at once. */
+  /** With the running gateway's own object, a revocation takes effect on this instance at once. */
   readonly grants: Grants;
   readonly #store: Store;
   readonly #clock: Clock;
@@ -63,7 +63,7 @@ export class GrantAdmin {
     }
   }
 
-  /** With `userId`, anybody else's grant is as good as unknown. @throws {AdminError} */
+  /** With `userId`, anybody else's grant is treated as unknown. @throws {AdminError} */
   async revoke(id: string, actor: Actor, userId?: string): Promise<GrantReport> {
     for await (const grant of this.list({ userId })) {
       if (grant.id !== id) continue;

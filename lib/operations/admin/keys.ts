@@ -41,7 +41,9 @@ export class KeyAdmin {
     return { rows: await Promise.all(rows.map((key) => this.#report(key))), next };
   }
 
-  /** The keys that a person made, and those that were made for their address. Newest first. */
+  /**
+   * The keys that a person made, and those that were made for their email address. Newest first.
+   */
   async of(person: Person): Promise<KeyReport[]> {
     const keys: KeyReport[] = [];
     for (const owner of ownersFor(person)) {
@@ -52,7 +54,7 @@ export class KeyAdmin {
     return keys.sort((a, b) => b.createdAt - a.createdAt);
   }
 
-  /** Revokes one of those. Any other is as good as unknown. @throws {AdminError} */
+  /** Revokes one of the person's keys. Any other is treated as unknown. @throws {AdminError} */
   async revokeOf(person: Person, id: string, actor: Actor): Promise<void> {
     const { apiKeys } = this.#services;
     const key = await apiKeys.get(id);
@@ -69,9 +71,9 @@ export class KeyAdmin {
     if (expiresAt <= rules.clock.now()) return { ...key, state: "expired" };
     if (rules.hasEnded?.(key)) return { ...key, state: "ended" };
     const owner = await people.get(key.owner);
-    const standing = owner?.suspended ? "suspended" : "active";
-    if (ownerGeneration === undefined) return { ...key, state: standing };
-    const state = invalidityOf(owner, ownerGeneration, rules) ?? standing;
+    const ownerState = owner?.suspended ? "suspended" : "active";
+    if (ownerGeneration === undefined) return { ...key, state: ownerState };
+    const state = invalidityOf(owner, ownerGeneration, rules) ?? ownerState;
     return { ...key, identity: owner?.identity ?? key.identity, state };
   }
 }

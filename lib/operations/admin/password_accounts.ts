@@ -37,18 +37,18 @@ export class PasswordAdmin {
   }
 
   async invite(typed: string, groups: readonly string[], actor: Actor): Promise<IssuedLink> {
-    const address = addressOf(typed);
+    const address = parseEmail(typed);
     const holder = await this.#passwords.accounts.find(address);
     if (holder?.confirmed) {
       throw new AdminError("invalid", `${address} has an account. Reset its password instead`);
     }
-    const link = await this.#issue({ kind: "invite", address, groups: checked(groups) }, actor);
+    const link = await this.#issue({ kind: "invite", address, groups: validGroups(groups) }, actor);
     return { ...link, replaces: holder && this.#idOf(holder) };
   }
 
   /** Not for an unconfirmed account: the address's owner would be handed one that another made. */
   async reset(typed: string, actor: Actor): Promise<IssuedLink> {
-    const address = addressOf(typed);
+    const address = parseEmail(typed);
     const { confirmed, stamp } = existing(await this.#passwords.accounts.find(address), address);
     if (!confirmed) throw unconfirmed(address);
     return await this.#issue({ kind: "reset", address, stamp }, actor);
@@ -70,7 +70,7 @@ export class PasswordAdmin {
   setGroups(typed: string, groups: readonly string[], actor: Actor): Promise<Person> {
     return this.#change(typed, { ...actor, action: "user.set_groups" }, (account) => {
       if (!account.confirmed) throw unconfirmed(account.address);
-      return { ...account, groups: checked(groups) };
+      return { ...account, groups: validGroups(groups) };
     });
   }
 
@@ -84,12 +84,12 @@ export class PasswordAdmin {
     this.#services.audit.record({ ...actor, action, outcome: "success" });
   }
 
-  async #issue(terms: PasswordLinkOptions, actor: Actor): Promise<IssuedLink> {
+  async #issue(options: PasswordLinkOptions, actor: Actor): Promise<IssuedLink> {
     const { audit, settings: { origin } } = this.#services;
-    const { token, expiresAt } = await this.#passwords.links.issue(terms);
-    const detail = terms.kind === "invite" ? described(terms) : terms.address;
-    audit.record({ ...actor, action: `user.${terms.kind}`, outcome: "success", detail });
-    return { address: terms.address, url: `${origin}${LINK_PATH}?token=${token}`, expiresAt };
+    const { token, expiresAt } = await this.#passwords.links.issue(options);
+    const detail = options.kind === "invite" ? described(options) : options.address;
+    audit.record({ ...actor, action: `user.${options.kind}`, outcome: "success", detail });
+    return { address: options.address, url: `${origin}${LINK_PATH}?token=${token}`, expiresAt };
   }
 
   async #change(
@@ -99,7 +99,7 @@ export class PasswordAdmin {
   ): Promise<Person> {
     const { store, clock, audit } = this.#services;
     const { accounts } = this.#passwords;
-    const address = addressOf(typed);
+    const address = parseEmail(typed);
     const account = existing(await accounts.change(address, (was) => was && change(was)), address);
     const detail = `${this.#idOf(account)} ${described(account)}`;
     audit.record({ ...facts, outcome: "success", detail });
@@ -118,7 +118,7 @@ function described({ address, groups }: Pick<PasswordAccount, "address" | "group
   return `${address}, groups: ${groups.join(",") || "none"}`;
 }
 
-function addressOf(typed: string): string {
+function parseEmail(typed: string): string {
   const address = normalEmail(typed);
   if (address === undefined) throw new AdminError("invalid", `"${typed}" is no email address`);
   return address;
@@ -139,7 +139,7 @@ function unconfirmed(address: string): AdminError {
   );
 }
 
-function checked(groups: readonly string[]): string[] {
+function validGroups(groups: readonly string[]): string[] {
   if (groups.length <= MAX_GROUPS && groups.every((group) => GROUP.test(group))) {
     return [...new Set(groups)];
   }

@@ -15,22 +15,22 @@ import {
   reviewEntry,
 } from "./pin_review.ts";
 
-/** Comparing longer forms would hold up other requests. The command line compares any. */
+/** Comparing longer definitions would hold up other requests. The command line compares any. */
 const MAX_COMPARED_LENGTH = 256 * 1024;
 
-/** A form that waits. Its `diff` is empty if its text is lost or too long. */
+/** A definition that waits for review. Its `diff` is empty if its text is lost or too long. */
 export interface PendingDefinition extends PendingReport {
   readonly backend: string;
 }
 
 export interface PendingDefinitions {
   readonly total: number;
-  readonly forms: readonly PendingDefinition[];
-  /** The backends that have sent more forms than may wait. */
+  readonly definitions: readonly PendingDefinition[];
+  /** The backends that have sent more definitions than may wait. */
   readonly overflowed: readonly string[];
 }
 
-/** A page of what waits at `backends`. Only the forms on it are read and compared. */
+/** A page of what waits at `backends`. Only the definitions on it are read and compared. */
 export async function readPendingDefinitions(
   store: Store,
   backends: readonly string[],
@@ -42,31 +42,37 @@ export async function readPendingDefinitions(
     return { backend, head, entries: await Array.fromAsync(rows, ({ value }) => value) };
   }));
   const all = states.flatMap((state) =>
-    state.entries.flatMap((entry) => entry.waiting.map((form) => ({ state, entry, form })))
+    state.entries.flatMap((entry) =>
+      entry.waiting.map((definition) => ({ state, entry, definition }))
+    )
   );
-  const forms: PendingDefinition[] = [];
+  const definitions: PendingDefinition[] = [];
   const onPage = Map.groupBy(all.slice(skip, skip + limit), ({ state }) => state);
   for (const [{ backend, head }, waiting] of onPage) {
     const first = head ? await readFirstDefinitions(store, backend, head) : [];
-    for (const { entry, form } of waiting) {
-      const alone: PinEntry = { ...entry, waiting: [form] };
+    for (const { entry, definition } of waiting) {
+      const alone: PinEntry = { ...entry, waiting: [definition] };
       const [report] = await reviewEntry(store, backend, {
         entry: alone,
         first,
         maxLength: MAX_COMPARED_LENGTH,
       });
-      forms.push({
+      definitions.push({
         backend,
-        ...report ?? { ...definitionReport(entry, form.fingerprint, form.at), diff: [] },
+        ...report ??
+          { ...definitionReport(entry, definition.fingerprint, definition.at), diff: [] },
       });
     }
   }
   const overflowed = states
     .filter(({ head, entries }) => head?.overflowed || entries.some((one) => one.overflowed));
-  return { total: all.length, forms, overflowed: overflowed.map(({ backend }) => backend) };
+  return { total: all.length, definitions, overflowed: overflowed.map(({ backend }) => backend) };
 }
 
-/** How many forms of an entry are approved, and how many wait. `undefined` if nothing is pinned. */
+/**
+ * How many definitions of an entry are approved, and how many wait. `undefined` if nothing is
+ * pinned.
+ */
 export async function countDefinitions(
   store: Store,
   backend: string,

@@ -11,7 +11,7 @@ import { type Page, pageOf, type PageQuery, wordMatcher } from "./paging.ts";
 type Services = Pick<OperatorServices, "store" | "clock" | "audit" | "settings" | "apiKeys">;
 
 export interface PersonReport extends Person {
-  /** What they typed at sign-up, for as long as nobody has vouched for it. */
+  /** What they typed at sign-up, for as long as it is unconfirmed. */
   readonly unconfirmedAddress?: string;
 }
 
@@ -53,8 +53,8 @@ export class PeopleAdmin {
   }
 
   /**
-   * `name` is a person's id, or an address, which stands for everybody who has it verified, at any
-   * provider. Either takes in the keys that were made for the address. @throws {AdminError}
+   * `name` is a person's id, or an email address, which stands for everybody who has it verified,
+   * at any provider. Either includes the keys that were made for that address. @throws {AdminError}
    */
   async find(name: string): Promise<Identity[]> {
     const found = new Map<string, Identity>();

@@ -11,10 +11,10 @@ import {
 import { findText, readJson } from "../../governance/pins/texts.ts";
 import type { Store, Table } from "../../base/store/mod.ts";
 
-/** By backend: the waiting forms that the command line showed last. */
-export const MAX_SHOWN: Table<string[]> = { name: "pin_shown", version: 1 };
+/** By backend: the waiting definitions that the command line showed last. */
+export const SHOWN_DEFINITIONS: Table<string[]> = { name: "pin_shown", version: 1 };
 
-/** A form's `name` is the backend's text; `label` is the same with nothing hidden in it. */
+/** A definition's `name` is the backend's text; `label` is the same with nothing hidden in it. */
 export interface DefinitionReport extends EntryName {
   readonly label: string;
   readonly fingerprint: string;
@@ -23,7 +23,7 @@ export interface DefinitionReport extends EntryName {
 }
 
 export interface PendingReport extends DefinitionReport {
-  /** The nearest approved form. Absent for a new entry. */
+  /** The nearest approved definition. Absent for a new entry. */
   readonly against?: string;
   readonly diff: readonly DiffLine[];
   /** Set, with an empty `diff`, if a text was too long to compare. */
@@ -37,7 +37,7 @@ export interface PinReport {
   readonly pinnedAt?: string;
   readonly approved: readonly DefinitionReport[];
   readonly waiting: readonly PendingReport[];
-  /** Whether more forms were seen than may wait. */
+  /** Whether more definitions were seen than may wait. */
   readonly overflowed: boolean;
 }
 
@@ -63,7 +63,9 @@ export function readFirstDefinitions(
   return readJson<DefinitionVersion[]>(store, backend, head.forms);
 }
 
-/** The entry's waiting forms, each with its diff. One whose text is gone cannot be reviewed. */
+/**
+ * The entry's waiting definitions, each with its diff. One whose text is gone cannot be reviewed.
+ */
 export async function reviewEntry(
   store: Store,
   backend: string,
@@ -86,7 +88,9 @@ export async function reviewEntry(
   for (const { fingerprint, text: ref, at } of entry.waiting) {
     const text = await findText(store, backend, ref);
     if (text === undefined) continue;
-    const isTooLong = [{ text }, ...approved].some((form) => form.text.length > maxLength);
+    const isTooLong = [{ text }, ...approved].some((definition) =>
+      definition.text.length > maxLength
+    );
     const comparison = isTooLong ? { diff: [], isTooLong } : nearestDiff(approved, text);
     reports.push({ ...definitionReport(entry, fingerprint, at), ...comparison });
   }
@@ -106,7 +110,7 @@ export async function reviewPins(
   const entries = await Array.fromAsync(rows, ({ value }) => value);
   const withdrawn = new Set(entries.map((entry) => entry.withdrawn));
   const approved = first.filter(({ fingerprint }) => !withdrawn.has(fingerprint))
-    .map((form) => definitionReport(form, form.fingerprint, head.pinnedAt));
+    .map((definition) => definitionReport(definition, definition.fingerprint, head.pinnedAt));
   const waiting: PendingReport[] = [];
   for (const entry of entries) {
     approved.push(

@@ -1,7 +1,7 @@
 import { AdminError } from "../../base/admin_error.ts";
 import type { PinKind } from "../../governance/pins/definitions.ts";
 
-/** An entry, by its name or its label, and perhaps one form of it. */
+/** An entry, by its name or its label, and perhaps one definition of it. */
 export interface PinTarget {
   readonly backend: string;
   readonly kind: PinKind;
@@ -9,27 +9,29 @@ export interface PinTarget {
   readonly fingerprint?: string;
 }
 
-/** The forms that a target means. `state` says what they are: "waiting". @throws {AdminError} */
+/**
+ * The definitions that a target means. `state` says what they are: "waiting". @throws {AdminError}
+ */
 export function selectDefinitions<One extends { fingerprint: string }>(
-  forms: readonly One[],
+  definitions: readonly One[],
   { kind, name, fingerprint }: PinTarget,
   state: string,
 ): One[] {
-  const chosen = forms.filter((one) => (fingerprint ?? one.fingerprint) === one.fingerprint);
+  const chosen = definitions.filter((one) => (fingerprint ?? one.fingerprint) === one.fingerprint);
   if (chosen.length > 0) return chosen;
   const entry = kind === "instructions" ? "the instructions" : `the ${kind} "${name}"`;
   const which = fingerprint === undefined ? "" : " with that fingerprint";
-  throw new AdminError("not_found", `There is no ${state} form of ${entry}${which}`);
+  throw new AdminError("not_found", `There is no ${state} definition of ${entry}${which}`);
 }
 
-/** The same, where there must be no doubt which is meant. @throws {AdminError} */
+/** As `selectDefinitions`, but exactly one must match. @throws {AdminError} */
 export function selectOneDefinition<One extends { fingerprint: string }>(
-  forms: readonly One[],
+  definitions: readonly One[],
   target: PinTarget,
   state: string,
 ): One {
-  const [form, ...others] = selectDefinitions(forms, target, state);
-  if (others.length === 0) return form;
+  const [definition, ...others] = selectDefinitions(definitions, target, state);
+  if (others.length === 0) return definition;
   const problem = `${others.length + 1} forms are ${state}. Name one with --form FINGERPRINT`;
   throw new AdminError("invalid", problem);
 }

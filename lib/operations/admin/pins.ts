@@ -22,12 +22,12 @@ import { CONFLICT, type Store } from "../../base/store/mod.ts";
 import {
   type DefinitionReport,
   definitionReport,
-  MAX_SHOWN,
   type PendingReport,
   type PinReport,
   readFirstDefinitions,
   reviewEntry,
   reviewPins,
+  SHOWN_DEFINITIONS,
 } from "./pin_review.ts";
 import { type PinTarget, selectDefinitions, selectOneDefinition } from "./pin_target.ts";
 
@@ -41,13 +41,15 @@ interface PinAdminServices {
   readonly audit: Audit;
 }
 
-/** Gives an entry as it is to be, and the forms that this concerns. May run more than once. */
+/** Returns the updated entry, and a report of each definition affected. May run more than once. */
 type Decide<Report> = (
   entry: PinEntry,
   first: readonly DefinitionVersion[],
 ) => Promise<[PinEntry, Report[]]> | [PinEntry, Report[]];
 
-/** What an operator does with pins. Each method throws {@link AdminError} for what cannot be done. */
+/**
+ * What an operator does with pins. Each method throws {@link AdminError} for what cannot be done.
+ */
 export class PinAdmin {
   readonly #services: PinAdminServices;
 
@@ -70,42 +72,47 @@ export class PinAdmin {
   async noteShown(reports: readonly PinReport[]): Promise<void> {
     for (const { backend, waiting } of reports) {
       const value = waiting.map(({ fingerprint }) => fingerprint);
-      await this.#services.store.put(MAX_SHOWN, backend, { value });
+      await this.#services.store.put(SHOWN_DEFINITIONS, backend, { value });
     }
   }
 
-  /** Approves one waiting form. Without a fingerprint, only if there is no doubt which is meant. */
+  /** Approves one waiting definition. The fingerprint may be left out if only one waits. */
   async approve(target: PinTarget, actor: Actor): Promise<PendingReport> {
     const { store, clock } = this.#services;
     const { backend } = target;
     const event = { ...actor, action: "pin.approve" };
     const [approved] = await this.#decide(target, event, async (entry, first) => {
-      const form = selectOneDefinition(entry.waiting, target, "waiting");
-      const shown = target.fingerprint === undefined && await store.get(MAX_SHOWN, backend);
-      if (shown && !shown.includes(form.fingerprint)) {
-        const problem = 'This form appeared after "tools list" last ran. Run it again to review it';
+      const definition = selectOneDefinition(entry.waiting, target, "waiting");
+      const shown = target.fingerprint === undefined && await store.get(SHOWN_DEFINITIONS, backend);
+      if (shown && !shown.includes(definition.fingerprint)) {
+        const problem =
+          'This definition appeared after "tools list" last ran. Run it again to review it';
         throw new AdminError("invalid", problem);
       }
       if (entry.approved.length >= MAX_APPROVED_PER_ENTRY) {
-        const problem = `An entry may have ${MAX_APPROVED_PER_ENTRY} approved forms. Withdraw one`;
+        const problem =
+          `An entry may have ${MAX_APPROVED_PER_ENTRY} approved definitions. Withdraw one`;
         throw new AdminError("invalid", problem);
       }
       const reports = await reviewEntry(store, backend, {
-        entry: { ...entry, waiting: [form] },
+        entry: { ...entry, waiting: [definition] },
         first,
       });
       if (reports.length === 0) {
-        throw new AdminError("invalid", "The text of this form is lost. Dismiss it to get it anew");
+        throw new AdminError(
+          "invalid",
+          "The text of this definition is lost. Dismiss it to get it anew",
+        );
       }
-      const waiting = entry.waiting.filter((one) => one !== form);
-      const approved = [...entry.approved, { ...form, at: clock.now() }];
+      const waiting = entry.waiting.filter((one) => one !== definition);
+      const approved = [...entry.approved, { ...definition, at: clock.now() }];
       return [{ ...entry, waiting, approved }, reports];
     });
     await this.#announce(target);
     return approved;
   }
 
-  /** Takes back the approval of one form. If the backend still sends it, it waits again. */
+  /** Takes back the approval of one definition. If the backend still sends it, it waits again. */
   async withdraw(target: PinTarget, actor: Actor): Promise<DefinitionReport> {
     const now = this.#services.clock.now();
     const event = { ...actor, action: "pin.withdraw" };
@@ -125,7 +132,10 @@ export class PinAdmin {
     return withdrawn;
   }
 
-  /** Drops one waiting form, or all of an entry's, to make room. One that is seen again waits again. */
+  /**
+   * Drops one waiting definition, or all of an entry's, to make room. One that is seen again waits
+   * again.
+   */
   dismiss(target: PinTarget, actor: Actor): Promise<DefinitionReport[]> {
     return this.#decide(target, { ...actor, action: "pin.dismiss" }, (entry) => {
       const dropped = selectDefinitions(entry.waiting, target, "waiting");
@@ -166,10 +176,12 @@ export class PinAdmin {
       } else transaction.delete(ENTRIES, id);
       return await transaction.commit() ? { before, after, reports } : CONFLICT;
     });
-    for (const form of reports) {
-      audit.record({ ...event, outcome: "success", ...definitionFacts(backend, form) });
+    for (const definition of reports) {
+      audit.record({ ...event, outcome: "success", ...definitionFacts(backend, definition) });
     }
-    const kept = new Set([...after.approved, ...after.waiting].map((form) => form.fingerprint));
+    const kept = new Set(
+      [...after.approved, ...after.waiting].map((definition) => definition.fingerprint),
+    );
     for (const { fingerprint, text } of [...before.approved, ...before.waiting]) {
       if (!kept.has(fingerprint)) await deleteText(store, backend, text);
     }
@@ -188,9 +200,9 @@ export class PinAdmin {
         one.kind === kind && withVisibleCharacters(one.name) === name
       );
       if (new Set(alike.map((one) => one.name)).size > 1 && target.fingerprint === undefined) {
-        throw new AdminError("invalid", "Several names look like this. Name a form with --form");
+        throw new AdminError("invalid", "Several names look like this. Name one with --form");
       }
-      found = alike.find((one) => hasForm(one, target.fingerprint)) ?? alike[0] ?? target;
+      found = alike.find((one) => hasFingerprint(one, target.fingerprint)) ?? alike[0] ?? target;
     }
     return await store.get(ENTRIES, entryId(backend, found)) ?? blankEntry(found);
   }
@@ -209,9 +221,9 @@ export class PinAdmin {
   }
 }
 
-function hasForm(one: DefinitionVersion | PinEntry, wanted: string | undefined): boolean {
-  const forms = "fingerprint" in one ? [one] : [...one.approved, ...one.waiting];
-  return forms.some(({ fingerprint }) => fingerprint === wanted);
+function hasFingerprint(one: DefinitionVersion | PinEntry, wanted: string | undefined): boolean {
+  const definitions = "fingerprint" in one ? [one] : [...one.approved, ...one.waiting];
+  return definitions.some(({ fingerprint }) => fingerprint === wanted);
 }
 
 function waitingLength({ waiting }: PinEntry): number {

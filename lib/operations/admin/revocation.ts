@@ -27,11 +27,14 @@ export interface RevocationReport extends RevokedCounts {
 /** `name` is as for {@link PeopleAdmin.find}. It is safe to repeat. @throws {AdminError} */
 export type RevokePerson = (name: string, actor: Actor) => Promise<RevocationReport[]>;
 
-/** Ends all that a person holds. Unless they are suspended too, they can sign in again. */
+/**
+ * Revokes a person's credentials and connections. Unless they are suspended too, they can sign in
+ * again.
+ */
 export function fullRevoker(services: Services, parts: Parts): RevokePerson {
   const { store, audit } = services;
   const { accounts } = parts;
-  const endAccess = personRevoker(services, parts);
+  const revokeAccess = personRevoker(services, parts);
 
   async function endConnections(identity: Identity, { traceId, client }: Actor): Promise<number> {
     const userId = personId(identity);
@@ -51,7 +54,7 @@ export function fullRevoker(services: Services, parts: Parts): RevokePerson {
     const reports: RevocationReport[] = [];
     for (const identity of await new PeopleAdmin(services).find(name)) {
       await withdrawLink(store, identity);
-      const { grants, keys, approvals } = await endAccess(identity, actor);
+      const { grants, keys, approvals } = await revokeAccess(identity, actor);
       const connections = await endConnections(identity, actor);
       const report = { id: personId(identity), email: identity.email };
       reports.push({ ...report, grants, keys, connections, approvals });

@@ -10,11 +10,11 @@ import { type GrantAdmin, revocationReason } from "./grants.ts";
 
 export interface RevocationParts {
   readonly grants: GrantAdmin;
-  /** Pass the server's own, and a change holds on this instance at once. */
+  /** With the running gateway's own object, a change takes effect on this instance at once. */
   readonly people?: People;
 }
 
-/** How much of one person's was ended, besides their browser sessions and codes. */
+/** How many of a person's grants, keys and approvals were revoked. */
 export interface RevokedCounts {
   readonly grants: number;
   readonly keys: number;
@@ -53,8 +53,10 @@ async function denyApprovals(store: Store, identity: Identity, actor: Actor): Pr
   const id = personId(identity);
   const decidedBy = actor.user ?? "the operator";
   let count = 0;
-  for (const shelf of new Set([id, indexPrefixOf({ id, email: identity.email, signsIn: false })])) {
-    for (const slot of await store.get(APPROVAL_INDEX, [shelf, id]) ?? []) {
+  for (
+    const indexPrefix of new Set([id, indexPrefixOf({ id, email: identity.email, signsIn: false })])
+  ) {
+    for (const slot of await store.get(APPROVAL_INDEX, [indexPrefix, id]) ?? []) {
       let wasOpen = false;
       await store.update(APPROVALS, slot.id, ({ value, expiresAt }) => {
         wasOpen = value?.state === "pending" || value?.state === "approved";

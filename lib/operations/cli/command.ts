@@ -6,7 +6,7 @@ import type { OpenServices, OperatorServices } from "../services.ts";
 import type { Terminal } from "../setup/terminal.ts";
 import type { Output } from "./output.ts";
 
-/** One `--flag`. With `value`, which names its text in the help, it takes one; else it is a switch. */
+/** One `--flag`. It takes a value if `value` names one for the help. Otherwise it is a switch. */
 export interface Flag {
   readonly value?: string;
   readonly help: string;
@@ -29,11 +29,15 @@ export interface CommandContext<Declared extends Flags = Flags> {
   readonly terminal?: Terminal;
   /** What the host program supplied, for a command that opens less than `core` does. */
   readonly host: Pick<HostOptions, "config" | "kv" | "fetch">;
-  /** For a command that opens services with other options than the host's, and closes them itself. */
+  /**
+   * For a command that opens services with other options than the host's, and closes them itself.
+   */
   readonly openServices: OpenServices;
   /** Whom the audit trail names for the changes that this run makes. */
   readonly actor: Actor;
-  /** Loads the configuration and opens the database. A command that never calls it needs neither. */
+  /**
+   * Loads the configuration and opens the database. A command that never calls it needs neither.
+   */
   readonly core: () => Promise<OperatorServices>;
 }
 
@@ -43,7 +47,7 @@ export interface Command<Declared extends Flags = Flags> {
   readonly operands?: readonly string[];
   readonly flags?: Declared;
   /** May give an exit code. What it throws is reported, and decides the code. */
-  run(invocation: CommandContext<Declared>): Promise<number | void>;
+  run(context: CommandContext<Declared>): Promise<number | void>;
 }
 
 /** Lets `run` know the types of the command's own flags. */

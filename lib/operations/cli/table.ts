@@ -86,7 +86,7 @@ export const COMMANDS: readonly CommandRow[] = [
   },
   {
     name: "users confirm",
-    summary: "Vouch for the address that someone typed at sign-up",
+    summary: "Confirm the email address that someone typed at sign-up",
     load: () => import("./commands/users_confirm.ts"),
   },
   {
@@ -166,17 +166,17 @@ export const COMMANDS: readonly CommandRow[] = [
   },
   {
     name: "tools approve",
-    summary: "Approve a waiting form, and tell clients",
+    summary: "Approve a waiting definition, and tell clients",
     load: () => import("./commands/tools_approve.ts"),
   },
   {
     name: "tools withdraw",
-    summary: "Take back the approval of a form",
+    summary: "Take back the approval of a definition",
     load: () => import("./commands/tools_withdraw.ts"),
   },
   {
     name: "tools dismiss",
-    summary: "Drop an entry's waiting forms without approving them",
+    summary: "Drop an entry's waiting definitions without approving them",
     load: () => import("./commands/tools_dismiss.ts"),
   },
   {

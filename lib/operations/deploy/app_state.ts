@@ -19,7 +19,7 @@ export const variablesSchema = z.array(z.object({
   isSecret: z.boolean(),
   contexts: z.array(z.string()).nullable(),
 }));
-export type DeployedApp = z.infer<typeof variablesSchema>[number];
+export type DeployedVariable = z.infer<typeof variablesSchema>[number];
 
 /** What `database list` prints. */
 export const databasesSchema = z.array(z.object({
@@ -28,23 +28,23 @@ export const databasesSchema = z.array(z.object({
   assignments: z.array(z.string()),
 }));
 
-export function isProductionOnly({ contexts }: Pick<DeployedApp, "contexts">): boolean {
+export function isProductionOnly({ contexts }: Pick<DeployedVariable, "contexts">): boolean {
   return contexts?.length === 1 && contexts[0] === PRODUCTION;
 }
 
-export function valueOf(deployed: readonly DeployedApp[], name: string): string | undefined {
+export function valueOf(deployed: readonly DeployedVariable[], name: string): string | undefined {
   return deployed.find(({ key }) => key === name)?.value ?? undefined;
 }
 
 /** Whether the app has a key that may have sealed something. */
-export function hasKey(deployed: readonly DeployedApp[]): boolean {
+export function hasKey(deployed: readonly DeployedVariable[]): boolean {
   return valueOf(deployed, KEY_IDS) !== PENDING &&
     deployed.some(({ key }) => key === "GATEWAY_KEY" || key === "COOKIE_ENCRYPTION_KEY");
 }
 
 /** Whether to send the key. Refuses to take one away from the app unless `choice` says so. */
 export function shouldSendKey(
-  deployed: readonly DeployedApp[],
+  deployed: readonly DeployedVariable[],
   keyIds: readonly string[],
   choice: "keep" | "replace" | undefined,
 ): boolean {
@@ -58,18 +58,21 @@ export function shouldSendKey(
   if (noted === keyIds.join(",")) return false;
   const missing = noted.split(",").filter((id) => !keyIds.includes(id));
   if (missing.length === 0) return true;
-  const fault = /^[0-9a-f,]+$/.test(noted)
+  const problem = /^[0-9a-f,]+$/.test(noted)
     ? `has key ${missing.join(", ")}, which GATEWAY_KEY here does not list`
     : "has a key that this command did not set, and cannot compare";
   throw new AdminError(
     "invalid",
-    `The app ${fault}. Data that is sealed with it opens with no other. Pass --keep-key to leave ` +
-      "it as it is, or --replace-key if nothing needs it any more",
+    `The app ${problem}. Data that is sealed with it opens with no other. Pass --keep-key to ` +
+      "leave it as it is, or --replace-key if nothing needs it any more",
   );
 }
 
 /** Refuses an app whose variables would make the release differ from what was validated. */
-export function refuseConflicts(deployed: readonly DeployedApp[], names: readonly string[]): void {
+export function refuseConflicts(
+  deployed: readonly DeployedVariable[],
+  names: readonly string[],
+): void {
   const overriding = deployed.find(({ key, contexts }) =>
     key === "GATEWAY_CONFIG" && (contexts?.includes(PRODUCTION) ?? true)
   );

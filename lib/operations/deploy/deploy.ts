@@ -65,12 +65,12 @@ async function deployFrom(
   const cwd = join(workspace, "app");
   const resetManifest = await stageUpload(cwd, { org, app, document: release.document });
   const keys = release.secrets.get("GATEWAY_KEY")?.split(",") ?? [];
-  const tool = new DeployCli({ run, cwd, show, secrets: [...release.secrets.values(), ...keys] });
+  const cli = new DeployCli({ run, cwd, show, secrets: [...release.secrets.values(), ...keys] });
   const target = ["--org", org, "--app", app];
 
-  const existing = await tool.ask(["env", "list", ...target], variablesSchema);
+  const existing = await cli.ask(["env", "list", ...target], variablesSchema);
   const deployed = existing ?? [];
-  const databases = await tool.ask(["database", "list", "--org", org], databasesSchema) ?? [];
+  const databases = await cli.ask(["database", "list", "--org", org], databasesSchema) ?? [];
   const database = chooseDatabase(databases, options);
   const known = options.keepOrigin ? valueOf(deployed, "GATEWAY_URL") : undefined;
   const origin = known?.startsWith("https://") ? known : release.origin;
@@ -82,15 +82,15 @@ async function deployFrom(
 
   if (existing === undefined) {
     await resetManifest();
-    await tool.change(["create", ...target, ...creationFlags(options.region)]);
+    await cli.change(["create", ...target, ...creationFlags(options.region)]);
   }
   if (!database.exists) {
-    await tool.change(["database", "provision", database.name, "--kind", "denokv", "--org", org]);
+    await cli.change(["database", "provision", database.name, "--kind", "denokv", "--org", org]);
   }
-  if (!database.isAssigned) await tool.change(["database", "assign", database.name, ...target]);
-  await setVariables(wanted, deployed, { tool, target, show, file: join(workspace, "variables") });
+  if (!database.isAssigned) await cli.change(["database", "assign", database.name, ...target]);
+  await setVariables(wanted, deployed, { cli, target, show, file: join(workspace, "variables") });
   await resetManifest();
-  const released = await tool.change([...target, "--prod"], releasedSchema);
+  const released = await cli.change([...target, "--prod"], releasedSchema);
   return {
     origin,
     database: database.name,

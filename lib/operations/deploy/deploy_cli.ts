@@ -19,7 +19,7 @@ export interface DeployCliResult {
 /** Runs `deno deploy` with these arguments, in a folder. */
 export type RunDeployCli = (args: readonly string[], cwd: string) => Promise<DeployCliResult>;
 
-/** Runs the tool as a process of `deno`, which sees `env` and nothing else. */
+/** Runs the Deploy CLI as a process of `deno`, which sees `env` and nothing else. */
 export function deployCliProcess(deno: string, env: Env): RunDeployCli {
   const defined = Object.entries(env).filter((entry): entry is [string, string] => !!entry[1]);
   const launcher = launcherOf(variable(env, "DENO_DEPLOY_CLI_SPECIFIER"));
@@ -45,24 +45,24 @@ const envelopeSchema = z.object({
   error: z.object({ message: z.string(), hint: z.string().optional() }),
 });
 
-interface ToolOptions {
+interface DeployCliOptions {
   /** Absent in a dry run, where each command is only shown. */
   readonly run: RunDeployCli | undefined;
   readonly cwd: string;
-  /** Struck from whatever the tool says. */
+  /** Redacted from whatever the Deploy CLI says. */
   readonly secrets: readonly string[];
   readonly show: (line: string) => void;
 }
 
 /** `deno deploy`, in its mode for scripts. A failure is an {@link UnavailableError}. */
 export class DeployCli {
-  readonly #options: ToolOptions;
+  readonly #options: DeployCliOptions;
 
-  constructor(options: ToolOptions) {
+  constructor(options: DeployCliOptions) {
     this.#options = options;
   }
 
-  /** Makes a change, and gives what the tool printed if that has the expected shape. */
+  /** Makes a change, and gives what the Deploy CLI printed if that has the expected shape. */
   async change<Value>(
     args: readonly string[],
     schema?: z.ZodType<Value>,
@@ -79,7 +79,7 @@ export class DeployCli {
     if (outcome.code !== 0) throw this.#failure(args, outcome);
     const { success, data } = schema.safeParse(lastJsonOf(outcome.stdout));
     if (success) return data;
-    // Taken for "nothing is there", it would have the deployed key replaced.
+    // Treating an unreadable answer as empty would replace the deployed key.
     throw new UnavailableError(`"${titleOf(args)}" gave an answer that this release cannot read`);
   }
 
@@ -93,11 +93,11 @@ export class DeployCli {
   #failure(args: readonly string[], { code, stdout, stderr }: DeployCliResult): Error {
     const error = envelopeSchema.safeParse(lastJsonOf(stderr)).data?.error;
     let reason = error ? `${error.message} ${error.hint ?? ""}` : stderr || stdout;
-    const forms = this.#options.secrets.flatMap((
+    const spellings = this.#options.secrets.flatMap((
       text,
     ) => [text, JSON.stringify(text).slice(1, -1)]);
-    for (const form of forms.sort((a, b) => b.length - a.length)) {
-      reason = reason.replaceAll(form, "***");
+    for (const spelling of spellings.sort((a, b) => b.length - a.length)) {
+      reason = reason.replaceAll(spelling, "***");
     }
     reason = reason.replace(/\s+/g, " ").trim().slice(0, MAX_REASON_LENGTH);
     const advice = code === EXIT.auth

@@ -1,4 +1,4 @@
-const TOOL = "jsr:@deno/deploy";
+const CLI_SPECIFIER = "jsr:@deno/deploy";
 
 /** No command that is sent repeats itself, so two equal halves can only be Deno's doing. */
 const UNDO_DOUBLING = `const { args } = Deno;
@@ -12,10 +12,10 @@ function moduleUrl(source: string): string {
 /**
  * A value for `DENO_DEPLOY_CLI_SPECIFIER`, which names the module that `deno deploy` runs. Deno
  * 2.9.6 hands that module every argument twice (denoland/deno#36722), so this one drops the second
- * copy, if there is one, and then runs the tool. A Deno too old to read the variable has no such
- * fault.
+ * copy, if there is one, and then runs the Deploy CLI. A Deno too old to read the variable has no
+ * such fault.
  */
-export function launcherOf(tool: string = TOOL): string {
-  const imports = [moduleUrl(UNDO_DOUBLING), tool].map((url) => `import ${JSON.stringify(url)};`);
+export function launcherOf(cli: string = CLI_SPECIFIER): string {
+  const imports = [moduleUrl(UNDO_DOUBLING), cli].map((url) => `import ${JSON.stringify(url)};`);
   return moduleUrl(imports.join(""));
 }

@@ -1,6 +1,6 @@
 import { UnavailableError } from "../../base/errors.ts";
 import {
-  type DeployedApp,
+  type DeployedVariable,
   hasKey,
   isProductionOnly,
   KEY_IDS,
@@ -15,10 +15,10 @@ import { envFileOf } from "./variables.ts";
 const PLAIN = ["GATEWAY_URL", KEY_IDS];
 
 export interface VariableServices {
-  readonly tool: DeployCli;
+  readonly cli: DeployCli;
   /** `--org` and `--app`. */
   readonly target: readonly string[];
-  /** Where the values lie while the tool reads them. It is outside the upload. */
+  /** Where the values lie while the Deploy CLI reads them. It is outside the upload. */
   readonly file: string;
   readonly show: (line: string) => void;
 }
@@ -29,11 +29,12 @@ export interface VariableServices {
  */
 export async function setVariables(
   wanted: ReadonlyMap<string, string>,
-  deployed: readonly DeployedApp[],
+  deployed: readonly DeployedVariable[],
   services: VariableServices,
 ): Promise<void> {
-  const { tool, target } = services;
-  const found = (name: string): DeployedApp | undefined => deployed.find(({ key }) => key === name);
+  const { cli, target } = services;
+  const found = (name: string): DeployedVariable | undefined =>
+    deployed.find(({ key }) => key === name);
   const missing = [...wanted.keys()].filter((name) => !found(name));
   if (missing.length > 0) {
     const placeholders = new Map(missing.map((name) => [name, PENDING]));
@@ -45,11 +46,11 @@ export async function setVariables(
   const secrets = [...wanted.keys()].filter((name) => !PLAIN.includes(name));
   const exposed = secrets.filter((name) => !isProductionOnly(found(name) ?? { contexts: null }));
   for (const name of exposed) {
-    await tool.change(["env", "update-contexts", name, PRODUCTION, ...target]);
+    await cli.change(["env", "update-contexts", name, PRODUCTION, ...target]);
   }
   await load(wanted, "--replace", services);
 
-  const after = await tool.ask(["env", "list", ...target], variablesSchema);
+  const after = await cli.ask(["env", "list", ...target], variablesSchema);
   const wrong = after &&
     secrets.find((name) =>
       !after.some((one) => one.key === name && one.isSecret && isProductionOnly(one))
@@ -65,7 +66,7 @@ export async function setVariables(
 async function load(
   variables: ReadonlyMap<string, string>,
   mode: "--replace" | "--skip-existing",
-  { tool, target, file, show }: VariableServices,
+  { cli, target, file, show }: VariableServices,
 ): Promise<void> {
   const shown = [...variables].map(([name, value]) =>
     `${name}=${mode === "--skip-existing" || PLAIN.includes(name) ? value : "***"}`
@@ -73,7 +74,7 @@ async function load(
   show(`# ${file}: ${shown.join(" ")}`);
   await Deno.writeTextFile(file, envFileOf(variables), { mode: 0o600 });
   try {
-    await tool.change(["env", "load", file, mode, "--non-secrets", ...PLAIN, ...target]);
+    await cli.change(["env", "load", file, mode, "--non-secrets", ...PLAIN, ...target]);
   } finally {
     await Deno.remove(file);
   }

@@ -19,7 +19,7 @@ export interface BackendProblem {
   readonly wantsOAuth?: boolean;
 }
 
-/** Explains a failed visit. */
+/** Explains a failed probe. */
 export async function diagnoseBackend(
   { error, challenge }: FailedProbe,
   config: BackendConfig,

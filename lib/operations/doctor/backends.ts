@@ -21,32 +21,32 @@ function listed(names: readonly string[]): string {
   return shown.join(", ") + (names.length > MAX_NAMED ? ", and more" : "");
 }
 
-/** Lists a backend's tools, and holds them against what the configuration declares. */
+/** Lists a backend's tools, and compares them with what the configuration declares. */
 export async function checkBackend(
   name: string,
   config: BackendConfig,
   core: OperatorServices,
 ): Promise<Finding[]> {
   const subject = `backend ${name}`;
-  const tour = await probeBackend(name, config, core);
-  if ("error" in tour) {
-    if (config.auth && tour.error instanceof BackendDeniedError) {
+  const probe = await probeBackend(name, config, core);
+  if ("error" in probe) {
+    if (config.auth && probe.error instanceof BackendDeniedError) {
       return [ok(subject, "Answers; its tools are shown only to a person who has connected")];
     }
-    const { message, fix } = await diagnoseBackend(tour, config, core);
+    const { message, fix } = await diagnoseBackend(probe, config, core);
     return [fail(subject, message, fix)];
   }
 
-  const names = tour.tools.map((tool) => String(tool.name));
+  const names = probe.tools.map((tool) => String(tool.name));
   const undeclared = names.filter((tool) => ruleFor(config.tools, tool) === undefined);
   const idle = Object.keys(config.tools)
     .filter((pattern) => !names.some((tool) => matchesGlob(pattern, tool)));
   const offered = `${names.length - undeclared.length} of ${
     pluralize(names.length, "tool")
   } declared`;
-  const findings = [ok(subject, `${ERAS[tour.era]}, listed in ${tour.ms} ms; ${offered}`)];
+  const findings = [ok(subject, `${ERAS[probe.era]}, listed in ${probe.ms} ms; ${offered}`)];
   const { listSeconds } = core.settings.config.limits;
-  if (tour.ms > listSeconds * SECOND) {
+  if (probe.ms > listSeconds * SECOND) {
     const message = `That is longer than the ${listSeconds} s that the gateway waits for a list`;
     findings.push(warn(subject, message, "Raise limits.listSeconds."));
   }
@@ -64,7 +64,7 @@ export async function checkBackend(
       "Use the backend's own names, with no prefix. Ignore this if it shows them only to some callers.",
     ));
   }
-  for (const reason of tour.dropped.slice(0, MAX_NAMED)) {
+  for (const reason of probe.dropped.slice(0, MAX_NAMED)) {
     findings.push(warn(subject, reason, "Correct that tool's definition at the backend."));
   }
   return findings;

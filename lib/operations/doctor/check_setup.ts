@@ -4,7 +4,7 @@ import type { HostOptions } from "../../base/host_options.ts";
 import type { OpenServices, OperatorServices } from "../services.ts";
 import { openKv } from "../../base/store/mod.ts";
 import { checkBackend } from "./backends.ts";
-import { checkDatabase, isDatabaseRemote } from "./database.ts";
+import { checkDatabase, databaseFailure } from "./database.ts";
 import { type Finding, warn } from "./finding.ts";
 import { mapConcurrently } from "./map_concurrently.ts";
 import { issuerChecks } from "./issuers.ts";
@@ -27,17 +27,17 @@ export async function checkSetup(
     const kv = options.kv ?? own!;
     const findings = await withServices(open, { ...options, kv }, async (core) => {
       const finding = await checkDatabase(kv, core);
-      return finding.status === "ok" ? [finding, ...await examineServices(core)] : finding;
+      return finding.status === "ok" ? [finding, ...await checkServices(core)] : finding;
     });
     if (Array.isArray(findings)) return [...warnings, ...findings];
     database = findings;
   } catch (error) {
     if (!(error instanceof UnavailableError)) throw error;
-    database = isDatabaseRemote(error);
+    database = databaseFailure(error);
   }
   // The rest can still be tried, and nothing must be written under what may be the wrong key.
   using kv = await openKv(":memory:");
-  return [...warnings, database, ...await withServices(open, { ...options, kv }, examineServices)];
+  return [...warnings, database, ...await withServices(open, { ...options, kv }, checkServices)];
 }
 
 async function withServices<Result>(
@@ -53,13 +53,13 @@ async function withServices<Result>(
   }
 }
 
-async function examineServices(core: OperatorServices): Promise<Finding[]> {
+async function checkServices(core: OperatorServices): Promise<Finding[]> {
   const { config } = core.settings;
-  const trials = [
+  const checks = [
     ...secretSettings(config).map((setting) => () => checkSecret(setting, core.secrets)),
     ...Object.entries(config.login).map(([name, one]) => () => checkProvider(name, one, core)),
     ...issuerChecks(core),
     ...Object.entries(config.mcpServers).map(([name, one]) => () => checkBackend(name, one, core)),
   ];
-  return (await mapConcurrently(trials, (trial) => trial())).flat();
+  return (await mapConcurrently(checks, (check) => check())).flat();
 }

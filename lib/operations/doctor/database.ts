@@ -9,7 +9,7 @@ import { fail, type Finding, ok, pluralize, reasonOf } from "./finding.ts";
 const PROBES: Table<true> = { name: "doctor_probe", version: 1 };
 const SUBJECT = "database";
 
-export function isDatabaseRemote(error: unknown): Finding {
+export function databaseFailure(error: unknown): Finding {
   return fail(
     SUBJECT,
     reasonOf(error),
@@ -47,6 +47,6 @@ export async function checkDatabase(
       : `the keys open ${pluralize(opened, "sampled record")}`;
     return ok(SUBJECT, `Written and read in ${ms} ms; ${data}`);
   } catch (error) {
-    return isDatabaseRemote(error);
+    return databaseFailure(error);
   }
 }

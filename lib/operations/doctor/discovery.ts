@@ -4,8 +4,8 @@ import { GATEWAY_INFO, LEGACY_VERSIONS } from "../../mcp/protocol.ts";
 import { checkCors, WEB_CLIENT } from "./cors.ts";
 import { fail, type Finding, ok, reasonOf } from "./finding.ts";
 
-/** One step of the walk has failed in a way that it can explain. */
-class Obstacle extends Error {
+/** A step of discovery has failed, and the fix is known. */
+class DiscoveryError extends Error {
   readonly fix: string;
 
   constructor(message: string, fix: string) {
@@ -25,7 +25,7 @@ const PASS_THROUGH = "Have whatever stands in front pass every path and header t
   "with no sign-in of its own.";
 
 /**
- * Finds the way to a token as a client does, and stops short of registering. It sends no credential,
+ * Follows OAuth discovery as a client does, and stops before registering. It sends no credential,
  * and asks no other origin than the one given.
  */
 export async function checkDiscovery(url: URL, fetch: BoundedFetch): Promise<Finding[]> {
@@ -50,7 +50,11 @@ export async function checkDiscovery(url: URL, fetch: BoundedFetch): Promise<Fin
       step(target).then(
         (message) => ok(subject, message),
         (error) =>
-          fail(subject, reasonOf(error), error instanceof Obstacle ? error.fix : PASS_THROUGH),
+          fail(
+            subject,
+            reasonOf(error),
+            error instanceof DiscoveryError ? error.fix : PASS_THROUGH,
+          ),
       )
     ),
     checkCors(origin, path, fetch),
@@ -61,8 +65,8 @@ function shown(value: unknown): string {
   return JSON.stringify(value ?? null).slice(0, 200);
 }
 
-function misaddressed(what: string, value: unknown, { origin }: Target): Obstacle {
-  return new Obstacle(
+function urlMismatch(what: string, value: unknown, { origin }: Target): DiscoveryError {
+  return new DiscoveryError(
     `${what} is ${shown(value)}, which does not fit the URL`,
     `Set GATEWAY_URL to ${origin} and restart, or give clients the URL that it names.`,
   );
@@ -83,7 +87,7 @@ async function health({ origin, fetch }: Target): Promise<string> {
   if (body?.kv !== "unavailable") {
     throw new Error(`/health answered ${response.status}, not as a gateway does`);
   }
-  throw new Obstacle(
+  throw new DiscoveryError(
     "The gateway cannot reach its database",
     "Check its GATEWAY_KV, or on Deno Deploy assign a KV database to the app.",
   );
@@ -106,15 +110,19 @@ async function challenge(target: Target): Promise<string> {
     body: JSON.stringify({ jsonrpc: "2.0", id: 1, method: "initialize", params }),
   });
   const message = `${path} answered ${status} to a request with no token, and clients need 401`;
-  if (status === 404) throw new Obstacle(message, 'Use /mcp, or /mcp/NAME for one of "endpoints".');
-  if (status === 200) throw new Obstacle(message, "Give the public URL, not the local listener's.");
+  if (status === 404) {
+    throw new DiscoveryError(message, 'Use /mcp, or /mcp/NAME for one of "endpoints".');
+  }
+  if (status === 200) {
+    throw new DiscoveryError(message, "Give the public URL, not the local listener's.");
+  }
   if (status !== 401) throw new Error(message);
   const named = /^Bearer\b.*\bresource_metadata="([^"]+)"/i.exec(
     headers.get("www-authenticate") ?? "",
   );
   if (!named) throw new Error("The 401 has no WWW-Authenticate with resource_metadata");
   if (named[1] !== `${origin}/.well-known/oauth-protected-resource${path}`) {
-    throw misaddressed("Its resource_metadata", named[1], target);
+    throw urlMismatch("Its resource_metadata", named[1], target);
   }
   return `${path} answers 401, and points to its metadata`;
 }
@@ -126,9 +134,9 @@ async function resourceMetadata(target: Target): Promise<string> {
     target,
   );
   // RFC 9728 §3.3
-  if (resource !== origin + path) throw misaddressed("The resource", resource, target);
+  if (resource !== origin + path) throw urlMismatch("The resource", resource, target);
   if (!Array.isArray(servers) || servers[0] !== origin) {
-    throw misaddressed("authorization_servers", servers, target);
+    throw urlMismatch("authorization_servers", servers, target);
   }
   return `The resource is ${origin + path}`;
 }
@@ -137,10 +145,10 @@ async function serverMetadata(target: Target): Promise<string> {
   const { origin } = target;
   const metadata = await documentAt("/.well-known/oauth-authorization-server", target);
   // RFC 8414 §3.3
-  if (metadata.issuer !== origin) throw misaddressed("The issuer", metadata.issuer, target);
+  if (metadata.issuer !== origin) throw urlMismatch("The issuer", metadata.issuer, target);
   for (const field of ["authorization_endpoint", "token_endpoint", "registration_endpoint"]) {
     if (URL.parse(String(metadata[field]))?.origin !== origin) {
-      throw misaddressed(field, metadata[field], target);
+      throw urlMismatch(field, metadata[field], target);
     }
   }
   const methods = metadata.code_challenge_methods_supported;

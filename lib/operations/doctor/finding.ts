@@ -1,6 +1,6 @@
 import { describeError } from "../../base/errors.ts";
 
-/** The verdict on one thing that was tried. Whatever is not `ok` says what to do. */
+/** The result of one check. Unless it is `ok`, it says what to do. */
 export interface Finding {
   readonly subject: string;
   readonly status: "ok" | "warn" | "fail";

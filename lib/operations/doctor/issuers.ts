@@ -8,13 +8,13 @@ import type { OperatorServices } from "../services.ts";
 import { fail, type Finding, ok, pluralize, reasonOf } from "./finding.ts";
 import { countKeys } from "./key_sets.ts";
 
-/** One trial for each outside issuer under `credentials`. */
+/** One check for each external issuer under `credentials`. */
 export function issuerChecks(core: OperatorServices): (() => Promise<Finding[]>)[] {
   const { clock, secrets } = core;
   const { jwt, idJag, introspection, cloudflareAccess } = core.settings.config.credentials;
   const fetch = boundedFetch(core.fetch, { peer: "The issuer", clock, timeoutMs: 5 * SECOND });
 
-  function trial(key: string, fix: string, work: () => Promise<string>): () => Promise<Finding[]> {
+  function check(key: string, fix: string, work: () => Promise<string>): () => Promise<Finding[]> {
     const subject = `credentials.${key}`;
     return () =>
       work().then((text) => [ok(subject, text)], (error) => [fail(subject, reasonOf(error), fix)]);
@@ -24,9 +24,9 @@ export function issuerChecks(core: OperatorServices): (() => Promise<Finding[]>)
     return `Publishes ${pluralize(await countKeys(url, fetch), "signing key")}`;
   }
 
-  const trials = Object.entries({ jwt, idJag }).flatMap(([key, entries]) =>
+  const checks = Object.entries({ jwt, idJag }).flatMap(([key, entries]) =>
     entries.map(({ issuer, jwksUrl }, at) =>
-      trial(
+      check(
         `${key}[${at}]`,
         'Check that "issuer" is exactly the iss of its tokens. If it publishes no metadata, give ' +
           '"jwksUrl".',
@@ -37,7 +37,7 @@ export function issuerChecks(core: OperatorServices): (() => Promise<Finding[]>)
   if (introspection) {
     const fix =
       'Check "issuer" or "url", and for a 401 "clientId", "clientSecret" and "clientAuth".';
-    trials.push(trial("introspection", fix, async () => {
+    checks.push(check("introspection", fix, async () => {
       const { active } = await introspector(introspection, { fetch, clock, secrets })(randomId());
       if (active) throw new Error("It calls a made-up token active");
       return "Accepts the gateway's client, and refuses a made-up token";
@@ -46,7 +46,7 @@ export function issuerChecks(core: OperatorServices): (() => Promise<Finding[]>)
   if (cloudflareAccess) {
     const url = `${teamOrigin(cloudflareAccess.team)}/cdn-cgi/access/certs`;
     const fix = 'Check that "team" is the name before .cloudflareaccess.com.';
-    trials.push(trial("cloudflareAccess", fix, () => keysAt(url)));
+    checks.push(check("cloudflareAccess", fix, () => keysAt(url)));
   }
-  return trials;
+  return checks;
 }

@@ -1,6 +1,6 @@
 const AT_ONCE = 8;
 
-/** Maps items with a few at work at a time, and keeps their order. */
+/** Maps items with bounded concurrency, and keeps their order. */
 export async function mapConcurrently<Item, Result>(
   items: readonly Item[],
   work: (item: Item) => Promise<Result>,

@@ -23,7 +23,7 @@ import { openKv, Store } from "../../base/store/mod.ts";
 
 /** More than the gateway waits, so that a slow backend can be told from a dead one. */
 const EXTRA_WAIT_MS = 5 * SECOND;
-const FAREWELL_MS = 2 * SECOND;
+const CLOSE_WAIT_MS = 2 * SECOND;
 
 /** What a backend showed of its tools. */
 export interface BackendProbe {
@@ -57,11 +57,11 @@ export async function probeBackend(
   const log = new Log(clock, () => {});
   const background = new Background(log);
   const sessions = new Sessions(store, { clock, background, limits });
-  const links = new BackendSessionStore(store, { clock, sessions });
+  const backendSessions = new BackendSessionStore(store, { clock, sessions });
   const bus = new Bus(store, { clock, background });
   const closing = new AbortController();
   let challenge: string | undefined;
-  const services = { store, bus, clock, background, sessions, links, limits };
+  const services = { store, bus, clock, background, sessions, links: backendSessions, limits };
   const backend = new Backend(name, { ...config, prefix: "", tools: {} }, {
     ...services,
     closing: closing.signal,
@@ -74,15 +74,15 @@ export async function probeBackend(
       },
     },
   });
-  const caller = visitor(origin, newTraceId(clock.now()));
+  const caller = commandLineCaller(origin, newTraceId(clock.now()));
 
   const waitMs = limits.listSeconds * SECOND + EXTRA_WAIT_MS;
-  const patience = new AbortController();
+  const timeout = new AbortController();
   const cancel = clock.after(waitMs, () => {
-    patience.abort(new BackendError(name, `gave no list within ${waitMs / SECOND} seconds`));
+    timeout.abort(new BackendError(name, `gave no list within ${waitMs / SECOND} seconds`));
   });
   try {
-    const options = { caller, signal: patience.signal, limits };
+    const options = { caller, signal: timeout.signal, limits };
     const began = performance.now();
     const { capabilities } = await unlessAborted(
       options.signal,
@@ -92,22 +92,24 @@ export async function probeBackend(
       ? { entries: [] }
       : await unlessAborted(options.signal, fetchSection(backend, "tools", options));
     const ms = Math.round(performance.now() - began);
-    return { era: backend.era!, ms, ...sort(entries, backend, core) };
+    return { era: backend.era!, ms, ...splitTools(entries, backend, core) };
   } catch (error) {
     return { error, challenge };
   } finally {
     cancel();
-    for (const link of await links.of((await sessionOf(caller, sessions)).key)) {
-      background.run("close a backend session", backend.legacy.close(link));
+    for (
+      const backendSession of await backendSessions.of((await sessionOf(caller, sessions)).key)
+    ) {
+      background.run("close a backend session", backend.legacy.close(backendSession));
     }
-    await waitAtMost(clock, FAREWELL_MS, background.idle());
+    await waitAtMost(clock, CLOSE_WAIT_MS, background.idle());
     closing.abort();
     bus.close();
   }
 }
 
 /** With no rules, the catalog's own code calls every usable tool undeclared. */
-function sort(
+function splitTools(
   entries: readonly unknown[],
   backend: Backend,
   { clock }: OperatorServices,
@@ -121,12 +123,12 @@ function sort(
   return { tools: buildListing(entries, { backend, section: "tools", log }).undeclared, dropped };
 }
 
-function visitor(origin: string, traceId: string): Caller {
+function commandLineCaller(origin: string, traceId: string): Caller {
   const identity = { provider: "command.line", subject: "command-line", groups: [] };
-  const visit = internalRequest(origin, {
+  const internal = internalRequest(origin, {
     principal: { id: "command-line", identity, client: "cli", scopes: ["mcp:read"] },
     tenant: { id: "command-line", tier: { name: "local" }, suspended: false },
     traceId,
   });
-  return callerOf(visit, { era: "modern", capabilities: {} });
+  return callerOf(internal, { era: "modern", capabilities: {} });
 }

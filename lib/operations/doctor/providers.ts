@@ -18,7 +18,7 @@ const BAD_CODE = ["invalid_grant", "bad_verification_code"];
 const BAD_CLIENT = ["invalid_client", "unauthorized_client", "incorrect_client_credentials"];
 const RENEW_WITHIN_MS = 30 * DAY;
 
-const ADDRESS_FIXES: Readonly<Record<OAuthLogin["type"], string>> = {
+const URL_FIXES: Readonly<Record<OAuthLogin["type"], string>> = {
   "cloudflare-access": "Check the team's name and the client ID against the SaaS application in " +
     "Access. Both are part of its URLs.",
   oidc: 'Check that "issuer" is what comes before /.well-known/openid-configuration.',
@@ -36,16 +36,16 @@ export async function checkProvider(
   if (config.type === "password") return [ok(subject, 'Passwords; "users invite" adds a person')];
   const fetch = boundedFetch(core.fetch, { peer: "The provider", clock: core.clock });
   if (config.type === "saml") {
-    return [await examineSaml(subject, config, { fetch, now: core.clock.now() })];
+    return [await checkSaml(subject, config, { fetch, now: core.clock.now() })];
   }
   try {
-    return [await examineOAuth(name, config, { core, fetch })];
+    return [await checkOAuth(name, config, { core, fetch })];
   } catch (error) {
-    return [fail(subject, reasonOf(error), ADDRESS_FIXES[config.type])];
+    return [fail(subject, reasonOf(error), URL_FIXES[config.type])];
   }
 }
 
-async function examineOAuth(
+async function checkOAuth(
   name: string,
   config: OAuthLogin,
   { core, fetch }: { core: OperatorServices; fetch: BoundedFetch },
@@ -110,7 +110,7 @@ async function examineOAuth(
   );
 }
 
-async function examineSaml(
+async function checkSaml(
   subject: string,
   { certificates, signInUrl }: SamlConfig,
   { fetch, now }: { fetch: BoundedFetch; now: number },

@@ -19,7 +19,7 @@ export function settingWarnings(config: Config, environment: Environment): Warni
     ...environment.tracesRequests ? tracedUrlWarnings(config) : [],
     ...backendWarnings(config),
     ...literalSecretWarnings(config),
-    ...openDoorWarnings(config),
+    ...openAccessWarnings(config),
     ...ruleWarnings(config).map((line) => fromLogLine(line, "Correct it, or remove it.")),
     ...approvalWarnings(config).map((line) => fromLogLine(line, 'Name somebody in "admins".')),
   ];
@@ -96,7 +96,7 @@ function literalSecretWarnings(config: Config): Warning[] {
     }));
 }
 
-function openDoorWarnings({ login, access, accessMode }: Config): Warning[] {
+function openAccessWarnings({ login, access, accessMode }: Config): Warning[] {
   if (access !== undefined) {
     return accessMode === "enforce" ? [] : [{
       path: "accessMode",

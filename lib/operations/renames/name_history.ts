@@ -21,8 +21,8 @@ interface Services extends StoredCountSources {
 }
 
 /**
- * Since when each name of the configuration has stood, so that what was issued before a removal
- * stays ended after a return. Only a gateway loads it: a command records and ends nothing.
+ * Records since when each name has been configured, so that what was issued before a removal
+ * stays revoked if the name returns. Only a gateway loads it: a command records and ends nothing.
  */
 export class NameHistory {
   readonly #settings: Settings;
@@ -49,7 +49,9 @@ export class NameHistory {
     return this.#record !== undefined;
   }
 
-  /** As `load`, for a request to an instance that started in an outage. @throws {UnavailableError} */
+  /**
+   * As `load`, for a request to an instance that started in an outage. @throws {UnavailableError}
+   */
   async require(): Promise<void> {
     await this.load().catch((cause) => {
       if (!(cause instanceof ConfigError)) throw cause;
@@ -76,18 +78,18 @@ export class NameHistory {
     const names = namesOf(this.#settings);
     // Deploy's id tells a release that goes back to earlier settings from an old instance.
     const digest = digestOf([origin, config, [...names], env.DENO_DEPLOYMENT_ID]);
-    const readHoldings = lazy<StoredCounts>(async () =>
+    const readStoredCounts = lazy<StoredCounts>(async () =>
       (await import("./stored_counts.ts")).countStoredRecords(this.#services, config)
     );
 
     const record = await store.contend(NAMES.name, async () => {
       const start = { names, digest, now: clock.now() };
       const entry = await store.read(NAMES, []);
-      const before = entry.value ?? firstRecord((await readHoldings()).keys(), start);
+      const before = entry.value ?? firstRecord((await readStoredCounts()).keys(), start);
       const changes = changesTo(before, names);
       if (changes.length > 0) {
         const { unacceptedChanges } = await import("./unaccepted_changes.ts");
-        const problems = unacceptedChanges(changes, { holdings: await readHoldings(), config });
+        const problems = unacceptedChanges(changes, { stored: await readStoredCounts(), config });
         if (problems.length > 0) throw new ConfigError(problems);
       }
       const value = recordAfter(before, start);
@@ -102,7 +104,7 @@ export class NameHistory {
     });
     this.#record = record;
 
-    // An instance that outlasts the rollout is no old one: the configuration was put back.
+    // If this instance still runs after the rollout, its configuration was restored on purpose.
     const waitMs = rolloutLeft(record, { names, digest, now: clock.now() });
     if (waitMs === 0) return;
     this.#stopWaiting = clock.after(

@@ -13,7 +13,7 @@ import {
 import { sha256 } from "../../base/crypto/hash.ts";
 
 /**
- * What stored records refer to in the configuration. A `provider` is a login, or an outside issuer
+ * What stored records refer to in the configuration. A `provider` is a login, or an external issuer
  * whose people are its own. `membership` is all that places people in tenants.
  */
 export type NameKind =
@@ -35,7 +35,7 @@ export type ConfiguredName = NameKind | `${NameKind} ${string}`;
 /** Each name, with what it stands for. A name whose meaning changes counts as a new one. */
 export type ConfiguredNames = ReadonlyMap<ConfiguredName, string>;
 
-/** What a name is of: `corp` in `provider corp`. */
+/** A name without its kind: `corp` in `provider corp`. */
 export function subjectOf(name: ConfiguredName): string {
   return name.slice(name.indexOf(" ") + 1);
 }
@@ -70,31 +70,33 @@ export function namesOf({ origin, config, env }: Settings): ConfiguredNames {
   return names;
 }
 
-/** A provider stands for its issuer, and an issuer for the providers that its subjects belong to. */
+/**
+ * A provider stands for its issuer, and an issuer for the providers that its subjects belong to.
+ */
 function identityNames(config: Config): [ConfiguredName, string][] {
   const logins = Object.entries(config.login)
     .map(([provider, login]) => ({ provider, issuer: sourceOf(login) }));
-  const outside = outsideIssuers(config).map(({ issuer, login }) => ({
+  const external = externalIssuers(config).map(({ issuer, login }) => ({
     issuer,
     provider: (login ??
       Object.keys(config.login).find((name) => issuerOf(config.login[name]) === issuer)) ||
       issuer,
   }));
-  const providers = [...logins, ...outside.filter(({ provider, issuer }) => provider === issuer)];
+  const providers = [...logins, ...external.filter(({ provider, issuer }) => provider === issuer)];
   return [
     ...providers.map((
       { provider, issuer },
     ): [ConfiguredName, string] => [`provider ${provider}`, issuer]),
-    ...[...Map.groupBy([...logins, ...outside], ({ issuer }) => issuer)].map((
-      [issuer, links],
+    ...[...Map.groupBy([...logins, ...external], ({ issuer }) => issuer)].map((
+      [issuer, entries],
     ): [ConfiguredName, string] => [
       `issuer ${issuer}`,
-      [...new Set(links.map(({ provider }) => provider))].sort().join(" "),
+      [...new Set(entries.map(({ provider }) => provider))].sort().join(" "),
     ]),
   ];
 }
 
-function outsideIssuers(
+function externalIssuers(
   { credentials: { jwt, idJag, introspection, cloudflareAccess: access } }: Config,
 ): { issuer: string; login?: string | false; tenantClaim?: string }[] {
   return [...jwt, ...idJag, introspection, access && { ...access, issuer: teamOrigin(access.team) }]
@@ -118,7 +120,7 @@ function machineMeaning({ clientSecret, jwks, jwksUrl, machine }: ClientConfig, 
 function membershipMeaning(config: Config): string {
   const shared = Object.entries(config.tenants)
     .map(([name, { provider, groups }]) => [name, provider, groups.toSorted()]);
-  const claims = [...Object.values(config.login), ...outsideIssuers(config)].flatMap((entry) =>
+  const claims = [...Object.values(config.login), ...externalIssuers(config)].flatMap((entry) =>
     ("tenantClaim" in entry && entry.tenantClaim) ||
     ("tenantAttribute" in entry && entry.tenantAttribute) || []
   );

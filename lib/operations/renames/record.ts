@@ -2,8 +2,10 @@ import { HOUR } from "../../base/clock.ts";
 import type { Table } from "../../base/store/mod.ts";
 import type { ConfiguredName, ConfiguredNames } from "./names.ts";
 
-/** For so long after a configuration was replaced, a start with it is taken for an old instance's. */
-export const ROLLOUT_MS = HOUR;
+/**
+ * For this long after a configuration is replaced, an instance that starts with it counts as old.
+ */
+const ROLLOUT_MS = HOUR;
 const MAX_REMOVED = 100;
 const MAX_REPLACED = 20;
 
@@ -62,7 +64,7 @@ export function changesTo(record: NamesRecord, names: ConfiguredNames): NameChan
   });
 }
 
-/** How much longer a start with this configuration is taken for an old instance's. */
+/** How much longer an instance that starts with this configuration counts as old. */
 export function rolloutLeft({ replaced }: NamesRecord, { digest, now }: InstanceStart): number {
   return Math.max(0, (replaced[digest] ?? -Infinity) + ROLLOUT_MS - now);
 }

@@ -23,24 +23,24 @@ export interface StoredCountSources {
   readonly credits: Credits;
 }
 
-type Holding = readonly [ConfiguredName, what: string];
+type StoredItem = readonly [ConfiguredName, what: string];
 
 /** Reads every table that holds a decision or an account under a name. */
 export async function countStoredRecords(
   sources: StoredCountSources,
   config: Config,
 ): Promise<StoredCounts> {
-  const holdings = new Map<ConfiguredName, Map<string, number>>();
+  const stored = new Map<ConfiguredName, Map<string, number>>();
   await Promise.all([ofPeople, ofTenants, ofPins, ofKeys].map(async (read) => {
     for await (const [name, what] of read(sources, config)) {
-      const counts = holdings.get(name) ?? new Map<string, number>();
-      holdings.set(name, counts.set(what, (counts.get(what) ?? 0) + 1));
+      const counts = stored.get(name) ?? new Map<string, number>();
+      stored.set(name, counts.set(what, (counts.get(what) ?? 0) + 1));
     }
   }));
-  return holdings;
+  return stored;
 }
 
-async function* ofPeople({ store, clock }: StoredCountSources): AsyncGenerator<Holding> {
+async function* ofPeople({ store, clock }: StoredCountSources): AsyncGenerator<StoredItem> {
   const providers = new Map<unknown, ConfiguredName>();
   for await (const { id, identity, suspended } of new People(store, clock).list()) {
     if (identity.provider === KEY_PROVIDER || id === "local") continue;
@@ -64,7 +64,7 @@ async function* ofPeople({ store, clock }: StoredCountSources): AsyncGenerator<H
   }
 }
 
-async function* ofTenants({ store, credits }: StoredCountSources): AsyncGenerator<Holding> {
+async function* ofTenants({ store, credits }: StoredCountSources): AsyncGenerator<StoredItem> {
   for await (const { id, suspended, tier } of listTenants(store)) {
     if (suspended) yield ["membership", "suspended tenants"];
     if (tier !== undefined) yield [`tier ${tier}`, "tenants"];
@@ -75,7 +75,7 @@ async function* ofTenants({ store, credits }: StoredCountSources): AsyncGenerato
   }
 }
 
-async function* ofPins({ store }: StoredCountSources, config: Config): AsyncGenerator<Holding> {
+async function* ofPins({ store }: StoredCountSources, config: Config): AsyncGenerator<StoredItem> {
   const pinned = new Set(await Array.fromAsync(store.scan(HEADS), ({ id }) => String(id[0])));
   if (pinned.size === 0) return;
   // Such a backend may be a pinned one under a new name, whose next catalog would go unreviewed.
@@ -88,7 +88,7 @@ async function* ofPins({ store }: StoredCountSources, config: Config): AsyncGene
   }
 }
 
-async function* ofKeys({ store }: StoredCountSources): AsyncGenerator<Holding> {
+async function* ofKeys({ store }: StoredCountSources): AsyncGenerator<StoredItem> {
   for await (const { value: { key: { identity } } } of store.scan(API_KEYS)) {
     if (identity.tier !== undefined) yield [`tier ${identity.tier}`, "API keys"];
   }

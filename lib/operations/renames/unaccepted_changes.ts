@@ -9,45 +9,47 @@ import type { NameChange } from "./record.ts";
 /** The changes that would undo a decision or strand accounts, and that are not accepted. */
 export function unacceptedChanges(
   changes: readonly NameChange[],
-  { holdings, config }: { holdings: StoredCounts; config: Config },
+  { stored, config }: { stored: StoredCounts; config: Config },
 ): Problem[] {
-  const heldUnder = (name: ConfiguredName, { withPeople = false } = {}): string[] =>
-    [...holdings.get(name) ?? []].filter(([what]) => withPeople || what !== PEOPLE)
+  const storedUnder = (name: ConfiguredName, { withPeople = false } = {}): string[] =>
+    [...stored.get(name) ?? []].filter(([what]) => withPeople || what !== PEOPLE)
       .map(([what, count]) => `${what}: ${count}`);
 
-  function faultOf({ name, from, to }: NameChange): [fault: string, held: string[]] | undefined {
+  function problemOf(
+    { name, from, to }: NameChange,
+  ): [problem: string, held: string[]] | undefined {
     if (to === undefined) {
-      const held = [...heldUnder(name), ...rulesNaming(name, config)];
+      const held = [...storedUnder(name), ...rulesNaming(name, config)];
       return ["is gone, and what is kept under it would no longer apply", held];
     }
     if (name === "membership") {
-      return ["has changed, so people may leave a suspended tenant", heldUnder(name)];
+      return ["has changed, so people may leave a suspended tenant", storedUnder(name)];
     }
     if (name.startsWith("provider ")) {
       if (from.split("#")[0] === to.split("#")[0]) {
-        return ["would give its people new subjects", heldUnder(name)];
+        return ["would give its people new subjects", storedUnder(name)];
       }
-      const fault = `moves from ${from} to ${to}, whose subjects would take over its records`;
-      return [fault, heldUnder(name, { withPeople: true })];
+      const problem = `moves from ${from} to ${to}, whose subjects would take over its records`;
+      return [problem, storedUnder(name, { withPeople: true })];
     }
     if (!name.startsWith("issuer ")) return undefined;
     const before = from.split(" ");
     const added = to.split(" ").filter((provider) => !before.includes(provider));
-    // A provider that is gone is objected to by itself.
+    // A provider that is gone is reported separately.
     const left = before.filter((provider) =>
       !changes.some(({ name, to }) => name === `provider ${provider}` && to === undefined)
     );
     return added.length === 0 ? undefined : [
       `would make new people under ${added.join(" and ")} of those under ${left.join(" and ")}`,
-      left.flatMap((provider) => heldUnder(`provider ${provider}`)),
+      left.flatMap((provider) => storedUnder(`provider ${provider}`)),
     ];
   }
 
   return changes.flatMap((change) => {
-    const [fault, held = []] = faultOf(change) ?? [];
+    const [problem, held = []] = problemOf(change) ?? [];
     const entry = change.to === undefined ? change.name : `${change.name} = ${change.to}`;
     if (held.length === 0 || config.acceptChanges.includes(entry)) return [];
-    const message = `${fault} (${held.join("; ")}). Undo the change, or add ` +
+    const message = `${problem} (${held.join("; ")}). Undo the change, or add ` +
       `${JSON.stringify(entry)} to "acceptChanges". See docs/how-to/rename-or-remove-a-setting.md.`;
     return [{ path: change.name, message }];
   });

@@ -30,11 +30,11 @@ export function draftBackends(
   for (const entry of entries) {
     const remote = readRemoteEntry(entry.settings);
     // People have one server in several clients, and in several projects.
-    const likeness = JSON.stringify(
+    const duplicateKey = JSON.stringify(
       typeof remote === "string" ? entry.name : [remote.url, remote.headers],
     );
-    if (seen.has(likeness)) continue;
-    seen.add(likeness);
+    if (seen.has(duplicateKey)) continue;
+    seen.add(duplicateKey);
     if (typeof remote === "string" || !/^(https?:\/\/|\$\{)/i.test(remote.url)) {
       const reason = typeof remote === "string"
         ? remote

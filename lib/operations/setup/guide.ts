@@ -100,10 +100,10 @@ export function manualStepsOf(plan: Plan, env: Env): string[] {
     `Declare or uncomment tools in ${CONFIG_FILE} for ${
       bare.map(({ name }) => name).join(", ")
     }. Until then none is offered.`,
-  ].filter((chore) => chore !== false);
+  ].filter((step) => step !== false);
 }
 
-/** How each entry fared. */
+/** Says for each entry whether it was written or skipped, and why. */
 export function backendSummary({ backends, skipped }: Plan): string[] {
   return [
     ...backends.flatMap(({ name, proposals, notes }) => {

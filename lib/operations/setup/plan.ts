@@ -15,7 +15,7 @@ export interface GatewayAnswers {
   readonly origin: string;
   /** Absent for sign-in by password. */
   readonly access?: AccessApplication;
-  /** The operator's own address, which becomes the first admin. */
+  /** The operator's own email address, which becomes the first admin. */
   readonly email?: string;
 }
 

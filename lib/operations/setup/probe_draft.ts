@@ -28,7 +28,7 @@ export function unsetVariablesOf({ variables }: Pick<BackendDraft, "variables">)
     .map(({ name }) => name);
 }
 
-/** Has the real loader judge a draft, and then the real client list its tools. */
+/** Validates a draft with the gateway's own loader, then lists its tools with its own client. */
 export async function probeDraft(
   draft: BackendDraft,
   options: ProbeOptions,
@@ -60,36 +60,36 @@ export async function probeDraft(
   }
   try {
     if (!options.isOffline) return await listTools(draft, core);
-    return { ...byItsLooks(draft), notes: ["Not tried, because of --offline."] };
+    return { ...withGuessedTransport(draft), notes: ["Not tried, because of --offline."] };
   } finally {
     await core.close();
   }
 }
 
-function byItsLooks(draft: BackendDraft): BackendDraft {
+function withGuessedTransport(draft: BackendDraft): BackendDraft {
   return /\/sse\/?(\?|$)/.test(draft.url) ? { ...draft, transport: "sse" } : draft;
 }
 
 async function listTools(draft: BackendDraft, core: OperatorServices): Promise<ProbedBackend> {
   const config = core.settings.config.mcpServers[draft.name];
   let { transport } = draft;
-  let tour = await probeBackend(draft.name, config, core);
+  let probe = await probeBackend(draft.name, config, core);
   // Clients try one transport after the other, so their files seldom say which.
-  if ("error" in tour && tour.error instanceof RequestRejectedError) {
+  if ("error" in probe && probe.error instanceof RequestRejectedError) {
     const other = transport === "sse" ? "http" : "sse";
     const second = await probeBackend(draft.name, { ...config, type: other }, core);
-    if (!("error" in second)) [tour, transport] = [second, other];
+    if (!("error" in second)) [probe, transport] = [second, other];
   }
-  if ("error" in tour) {
-    const { message, fix, wantsOAuth } = await diagnoseBackend(tour, config, core);
+  if ("error" in probe) {
+    const { message, fix, wantsOAuth } = await diagnoseBackend(probe, config, core);
     const notes = wantsOAuth
       ? ["Each person signs in there with their own account, so its tools could not be listed."]
       : [`Its tools could not be listed. ${message}.`, fix];
-    return { ...byItsLooks(draft), wantsOAuth, notes };
+    return { ...withGuessedTransport(draft), wantsOAuth, notes };
   }
-  const proposals = tour.tools.map(proposeRisk);
+  const proposals = probe.tools.map(proposeRisk);
   const notes = [
-    ...tour.dropped.map((reason) => `${reason}.`),
+    ...probe.dropped.map((reason) => `${reason}.`),
     ...proposals.filter(({ tool }) => !isDeclarable(tool)).map(({ tool }) =>
       `${JSON.stringify(tool)} is left out: its name cannot be declared by itself.`
     ),

@@ -36,32 +36,30 @@ const TONES = new Map<string, Tone>([
 ]);
 
 export async function auditPage(
-  visitor: SignedInPerson,
+  viewer: SignedInPerson,
   services: InsightServices,
 ): Promise<Response> {
   let events: Html;
   let status = 200;
   try {
-    events = section("Events", await eventList(visitor, services));
+    events = section("Events", await eventList(viewer, services));
   } catch (error) {
     if (!(error instanceof AdminError)) throw error;
     [events, status] = [notice("bad", `${error.message}.`), 400];
   }
   const { retentionDays } = services.settings.config.audit;
-  return adminPage(visitor, {
+  return adminPage(viewer, {
     path: "/admin/audit",
     title: "Audit trail",
     lead: `The last ${retentionDays} days, newest first. In a filter, * stands for any text.`,
     sheet: INSIGHTS_SHEET,
     status,
-    body: html`<section class="filters">${
-      filterForm(visitor.url, AUDIT_FIELDS)
-    }</section>${events}`,
+    body: html`<section class="filters">${filterForm(viewer.url, AUDIT_FIELDS)}</section>${events}`,
   });
 }
 
 /** A POST, so that no link can set off an export. */
-export async function exportTrail(
+export async function exportAuditEvents(
   { form, actor }: SignedInPerson,
   services: InsightServices,
 ): Promise<Response> {
@@ -85,8 +83,8 @@ export async function exportTrail(
   }
 }
 
-async function eventList(visitor: SignedInPerson, { store }: InsightServices): Promise<Html> {
-  const query = visitor.url.searchParams;
+async function eventList(viewer: SignedInPerson, { store }: InsightServices): Promise<Html> {
+  const query = viewer.url.searchParams;
   const { events, cursor } = await readEvents(store, {
     filter: readFilter((name) => query.get(name)),
     limit: EVENTS_PER_PAGE,
@@ -107,9 +105,9 @@ async function eventList(visitor: SignedInPerson, { store }: InsightServices): P
   const values = Object.fromEntries(AUDIT_FIELDS.map(({ name }) => [name, query.get(name) ?? ""]));
   return html`
     <div class="events">${list}</div>
-    ${pager(visitor.url, cursor)}
+    ${pager(viewer.url, cursor)}
     <div class="buttons after-table">
-      ${actionButton(visitor, { path: "/admin/audit/export", text: "Export as CSV", values })}
+      ${actionButton(viewer, { path: "/admin/audit/export", text: "Export as CSV", values })}
       <small>Up to ${count(
         MAX_EXPORTED_EVENTS,
       )} matching events. The export is itself audited.</small>

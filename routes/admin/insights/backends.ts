@@ -25,27 +25,27 @@ import { INSIGHTS_SHEET } from "./style.ts";
 const ERAS = { modern: "Modern", legacy: "Legacy", sse: "HTTP+SSE" };
 
 export async function backendsPage(
-  visitor: SignedInPerson,
+  viewer: SignedInPerson,
   { inspector, store, clock }: InsightServices,
 ): Promise<Response> {
-  const [inspections, { total }] = await Promise.all([
-    inspector.inspect(visitor),
+  const [reports, { total }] = await Promise.all([
+    inspector.inspect(viewer),
     readUsage(store, USAGE_RANGES.day, clock.now()),
   ]);
   const shares = new Map(total.backends.map((share) => [share.name, share]));
   const number = (...states: BackendCheck["state"][]): number =>
-    inspections.filter(({ finding }) => states.includes(finding.state)).length;
+    reports.filter(({ check }) => states.includes(check.state)).length;
   const tiles = statTiles([
     { label: "Up", value: number("up") },
     { label: "Down", value: number("down") },
     { label: "Not known", value: number("slow", "unconnected") },
   ]);
-  const list = table(inspections, {
+  const list = table(reports, {
     caption: "Backends",
     empty: emptyState("No backend is configured", "Add one under mcpServers."),
     columns: [
       { heading: "Backend", cell: nameOf },
-      { heading: "Health", cell: ({ finding }) => health(finding) },
+      { heading: "Health", cell: ({ check }) => health(check) },
       { heading: "Era", kind: "tight", cell: ({ backend: { era } }) => era ? ERAS[era] : NONE },
       { heading: "Tools", kind: "number", cell: toolsOf },
       {
@@ -63,7 +63,7 @@ export async function backendsPage(
       },
     ],
   });
-  return adminPage(visitor, {
+  return adminPage(viewer, {
     path: "/admin/backends",
     title: "Backends",
     lead: "This instance asked each for its tools, in your name, within the last 30 seconds.",
@@ -80,12 +80,12 @@ function nameOf({ backend: { name, config } }: BackendReport): Html {
   `;
 }
 
-function health(finding: BackendCheck): Html {
-  switch (finding.state) {
+function health(check: BackendCheck): Html {
+  switch (check.state) {
     case "up":
-      return html`${badge("Up", "good")}<small>Listed in ${duration(finding.tookMs)}</small>`;
+      return html`${badge("Up", "good")}<small>Listed in ${duration(check.tookMs)}</small>`;
     case "down":
-      return html`${badge("Down", "bad")}<small>${finding.problem}</small>`;
+      return html`${badge("Down", "bad")}<small>${check.problem}</small>`;
     case "slow":
       return html`${badge("Slow", "warn")}<small>No answer yet. Reload to look again</small>`;
     case "unconnected":
@@ -95,9 +95,9 @@ function health(finding: BackendCheck): Html {
   }
 }
 
-function toolsOf({ backend, finding }: BackendReport): Content {
-  if (finding.state !== "up") return NONE;
-  const { offers, undeclared } = finding.listing;
+function toolsOf({ backend, check }: BackendReport): Content {
+  if (check.state !== "up") return NONE;
+  const { offers, undeclared } = check.listing;
   const path = pathWith("/admin/catalog", { backend: backend.name, risk: "undeclared" });
   return [
     count(offers.size),

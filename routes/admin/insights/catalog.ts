@@ -15,8 +15,8 @@ import { type ToolRow, toolTable } from "./tool_table.ts";
 
 const TOOLS_PER_PAGE = 50;
 const DONE = new Map([
-  ["approve", "The form is approved, and clients are told."],
-  ["dismiss", "The form is dismissed. If the backend sends it again, it waits again."],
+  ["approve", "The definition is approved, and clients are told."],
+  ["dismiss", "The definition is dismissed. If the backend sends it again, it waits again."],
 ]);
 const GAPS = {
   down: "could not be listed",
@@ -25,18 +25,18 @@ const GAPS = {
 };
 
 export async function catalogPage(
-  visitor: SignedInPerson,
+  viewer: SignedInPerson,
   services: InsightServices,
 ): Promise<Response> {
-  const { url, principal } = visitor;
+  const { url, principal } = viewer;
   const { inspector, settings, store, clock } = services;
   const names = Object.keys(settings.config.mcpServers);
   const only = url.searchParams.get("backend") || undefined;
-  const [inspections, changes] = await Promise.all([
-    inspector.inspect(visitor, only),
-    pinSection(visitor, names.filter((name) => name === (only ?? name)), services),
+  const [reports, changes] = await Promise.all([
+    inspector.inspect(viewer, only),
+    pinSection(viewer, names.filter((name) => name === (only ?? name)), services),
   ]);
-  const all = inspections.flatMap(rowsOf);
+  const all = reports.flatMap(rowsOf);
   const matching = all.filter(matcherFor(url.searchParams));
   const skip = offsetOf(url, "after");
   const shown = matching.slice(skip, skip + TOOLS_PER_PAGE);
@@ -53,7 +53,7 @@ export async function catalogPage(
     ${pager(url, end < matching.length ? String(end) : undefined)}
     ${shown.length > 0 && html`<small>${range}</small>`}
   `;
-  return adminPage(visitor, {
+  return adminPage(viewer, {
     path: "/admin/catalog",
     title: "Catalog",
     lead: html`What the backends show to you, <bdi>${
@@ -61,9 +61,7 @@ export async function catalogPage(
     }</bdi>,
       before any access rule. They may show others something else.`,
     sheet: INSIGHTS_SHEET,
-    body: html`${done && notice("good", done)}${gaps(inspections)}${changes}${
-      section("Tools", tools)
-    }`,
+    body: html`${done && notice("good", done)}${gaps(reports)}${changes}${section("Tools", tools)}`,
   });
 }
 
@@ -75,9 +73,9 @@ function fieldsFor(backends: readonly string[]): Field[] {
   ];
 }
 
-function rowsOf({ backend, finding }: BackendReport): ToolRow[] {
-  if (finding.state !== "up") return [];
-  const { offers, undeclared } = finding.listing;
+function rowsOf({ backend, check }: BackendReport): ToolRow[] {
+  if (check.state !== "up") return [];
+  const { offers, undeclared } = check.listing;
   return [
     ...offers.values(),
     ...undeclared.map((definition) => ({ backend, name: definition.name as string, definition })),
@@ -92,9 +90,9 @@ function matcherFor(query: URLSearchParams): (row: ToolRow) => boolean {
     (!text || `${backend.name}.${name} ${offeredAs} ${description}`.toLowerCase().includes(text));
 }
 
-function gaps(inspections: readonly BackendReport[]): Content {
+function gaps(reports: readonly BackendReport[]): Content {
   return Object.entries(GAPS).map(([state, gap]) => {
-    const names = inspections.filter(({ finding }) => finding.state === state)
+    const names = reports.filter(({ check }) => check.state === state)
       .map(({ backend }) => backend.name);
     return names.length > 0 && notice(
       "warn",

@@ -1,7 +1,7 @@
 import { html } from "hono/html";
 import type { Html } from "../../pages/layout.ts";
 
-// Across, everything is placed in percent; down, in pixels. So text keeps its size at any width.
+// x is in percent and y in pixels, so that text keeps its size at any width.
 const TOP = 12;
 const BASE = 136;
 const LABELS = 155;
@@ -30,7 +30,7 @@ export interface Chart {
   readonly nothing: string;
 }
 
-/** Where a slot and a value lie. */
+/** Maps a slot to its x coordinate, and a value to its y coordinate. */
 interface Scale {
   x(slot: number): string;
   y(value: number): number;

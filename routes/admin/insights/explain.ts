@@ -33,10 +33,10 @@ const BADGES = {
 } as const;
 
 export async function explainPage(
-  visitor: SignedInPerson,
+  viewer: SignedInPerson,
   services: InsightServices,
 ): Promise<Response> {
-  const { url } = visitor;
+  const { url } = viewer;
   let answers: Content;
   let status = 200;
   try {
@@ -46,7 +46,7 @@ export async function explainPage(
     [answers, status] = [notice("bad", untrustedText(`${error.message}.`)), 400];
   }
   const form = filterForm(url, fieldsFor(services.settings.config), "Explain");
-  return adminPage(visitor, {
+  return adminPage(viewer, {
     path: "/admin/explain",
     title: "Explain access",
     lead: "Why may this person call this tool, or not? Nothing is called, and nothing is stored.",
@@ -92,8 +92,8 @@ async function answer(query: URLSearchParams, services: InsightServices): Promis
     : await knownSubjects(services.people, person);
   return await Promise.all(subjects.map(async (subject) => {
     const principal = { id: subject.id, identity: subject.identity, client: "", scopes };
-    const question = { ...call, principal, isSuspended: subject.suspended };
-    return verdict(subject, await explain(question, services));
+    const explainQuery = { ...call, principal, isSuspended: subject.suspended };
+    return verdict(subject, await explain(explainQuery, services));
   }));
 }
 

@@ -16,7 +16,10 @@ export function plural(number: number, noun: string): string {
   return `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 }
 
-/** Text from a client or a backend: nothing hidden in it, and no sway over what stands around it. */
+/**
+ * Shows a client's or backend's text with hidden characters spelled out, and isolates its
+ * direction.
+ */
 export function untrustedText(text: string, maxLength = Infinity): Html {
   const shown = text.length > maxLength ? `${text.slice(0, maxLength).toWellFormed()}…` : text;
   return html`<bdi>${withVisibleCharacters(shown)}</bdi>`;

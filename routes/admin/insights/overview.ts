@@ -23,13 +23,13 @@ const VIEWS = [
 ] as const;
 
 export async function overviewPage(
-  visitor: SignedInPerson,
+  viewer: SignedInPerson,
   { store, clock }: InsightServices,
 ): Promise<Response> {
-  const view = VIEWS.find(({ key }) => key === visitor.url.searchParams.get("span")) ?? VIEWS[1];
+  const view = VIEWS.find(({ key }) => key === viewer.url.searchParams.get("span")) ?? VIEWS[1];
   const { periods, total } = await readUsage(store, view, clock.now());
   const links = VIEWS.map(({ key, name }) => navLink(`/admin?span=${key}`, name, key === view.key));
-  return adminPage(visitor, {
+  return adminPage(viewer, {
     path: "/admin",
     title: "Overview",
     lead: `All instances, by the ${view.unit}, in UTC. The last ${view.unit} is still running, ` +

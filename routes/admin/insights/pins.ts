@@ -14,8 +14,8 @@ import type { SignedInPerson } from "../../pages/signed_in.ts";
 import { offsetOf, plural } from "./format.ts";
 import type { InsightServices } from "./services.ts";
 
-const FORMS_PER_PAGE = 5;
-/** Nobody reads more than this in a page, and what was not shown whole is not approved there. */
+const DEFINITIONS_PER_PAGE = 5;
+/** A longer diff is not shown, and so cannot be approved on the page. */
 const MAX_DIFF = { lines: 2000, length: 200_000 };
 const KINDS = ["tool", "prompt", "instructions"] as const;
 const LINES = {
@@ -27,54 +27,61 @@ const LINES = {
 
 /** What waits for review at `backends`, or nothing if nothing does. */
 export async function pinSection(
-  visitor: SignedInPerson,
+  viewer: SignedInPerson,
   backends: readonly string[],
   { store, settings }: InsightServices,
 ): Promise<Content> {
-  const skip = offsetOf(visitor.url, "changes");
-  const queue = await readPendingDefinitions(store, backends, { skip, limit: FORMS_PER_PAGE });
+  const skip = offsetOf(viewer.url, "changes");
+  const queue = await readPendingDefinitions(store, backends, {
+    skip,
+    limit: DEFINITIONS_PER_PAGE,
+  });
   if (queue.total + queue.overflowed.length === 0) return undefined;
-  const next = skip + FORMS_PER_PAGE < queue.total ? String(skip + FORMS_PER_PAGE) : undefined;
+  const next = skip + DEFINITIONS_PER_PAGE < queue.total
+    ? String(skip + DEFINITIONS_PER_PAGE)
+    : undefined;
   const { mcpServers } = settings.config;
   const overflow = queue.overflowed.map((backend) =>
     notice("warn", `${backend} has sent more changes than can wait. Decide some to make room.`)
   );
-  const changes = queue.forms.map((form) =>
-    change(visitor, form, mcpServers[form.backend].pin === "enforce")
+  const changes = queue.definitions.map((pending) =>
+    change(viewer, pending, mcpServers[pending.backend].pin === "enforce")
   );
   return section(
     `${plural(queue.total, "change")} to review`,
-    html`${changes}${overflow}${pager(visitor.url, next, "changes")}`,
+    html`${changes}${overflow}${pager(viewer.url, next, "changes")}`,
   );
 }
 
-function change(visitor: SignedInPerson, form: PendingDefinition, isWithheld: boolean): Html {
-  const { backend, kind, name, label, fingerprint, diff } = form;
+function change(viewer: SignedInPerson, pending: PendingDefinition, isWithheld: boolean): Html {
+  const { backend, kind, name, label, fingerprint, diff } = pending;
   const title = kind === "instructions" ? backend : `${backend}.${label.slice(0, 200)}`;
-  // A form would rewrite the line breaks in a name.
+  // An HTML form would rewrite the line breaks in a name.
   const values = { backend, kind, name: JSON.stringify(name), fingerprint };
   const about = `${title}, form ${fingerprint.slice(0, 8)}`;
   const button = (verb: string, text: string, tone?: "primary"): Html =>
-    actionButton(visitor, { path: `/admin/catalog/${verb}`, text, about, values, tone });
-  const obstacle = obstacleTo(form);
+    actionButton(viewer, { path: `/admin/catalog/${verb}`, text, about, values, tone });
+  const warning = whyNotReviewable(pending);
   return html`
     <article class="change">
-      <h3><code><bdi>${title}</bdi></code> ${badge(`${form.against ? "Changed" : "New"} ${kind}`)}
+      <h3><code><bdi>${title}</bdi></code> ${badge(
+        `${pending.against ? "Changed" : "New"} ${kind}`,
+      )}
         ${isWithheld ? badge("Withheld", "bad") : badge("Being served", "warn")}</h3>
       <small>First seen ${moment(
-        Date.parse(form.since),
+        Date.parse(pending.since),
       )} · <code class="copy">${fingerprint}</code></small>
-      ${obstacle ? notice("warn", obstacle) : html`<div class="diff">${diff.map(lineOf)}</div>`}
+      ${warning ? notice("warn", warning) : html`<div class="diff">${diff.map(lineOf)}</div>`}
       <div class="buttons">
-        ${!obstacle && button("approve", "Approve", "primary")}${button("dismiss", "Dismiss")}
+        ${!warning && button("approve", "Approve", "primary")}${button("dismiss", "Dismiss")}
       </div>
     </article>
   `;
 }
 
-function obstacleTo({ diff, isTooLong }: PendingDefinition): string | undefined {
+function whyNotReviewable({ diff, isTooLong }: PendingDefinition): string | undefined {
   if (diff.length === 0 && !isTooLong) {
-    return "The text of this form is lost. Dismiss it to get it anew.";
+    return "The text of this definition is lost. Dismiss it to get it anew.";
   }
   const length = diff.reduce((sum, { text }) => sum + text.length, 0);
   if (!isTooLong && diff.length <= MAX_DIFF.lines && length <= MAX_DIFF.length) return undefined;
@@ -86,15 +93,21 @@ function lineOf({ change, text }: DiffLine): Html {
   return html`<code class="${tone}">${sign} ${text}</code>`;
 }
 
-export function approveForm(visitor: SignedInPerson, services: InsightServices): Promise<Response> {
-  return decide("approve", visitor, services);
+export function approveDefinition(
+  viewer: SignedInPerson,
+  services: InsightServices,
+): Promise<Response> {
+  return decide("approve", viewer, services);
 }
 
-export function dismissForm(visitor: SignedInPerson, services: InsightServices): Promise<Response> {
-  return decide("dismiss", visitor, services);
+export function dismissDefinition(
+  viewer: SignedInPerson,
+  services: InsightServices,
+): Promise<Response> {
+  return decide("dismiss", viewer, services);
 }
 
-/** The fingerprint is required, so a form that arrived after the page was drawn is never meant. */
+/** The fingerprint is required, so that only the definition which the page showed is decided. */
 async function decide(
   verb: "approve" | "dismiss",
   { form, actor }: SignedInPerson,
@@ -105,7 +118,7 @@ async function decide(
     const kind = KINDS.find((one) => one === form.optional("kind"));
     const name = textIn(form.optional("name"));
     if (!backend || !fingerprint || !kind || name === undefined) {
-      throw new AdminError("invalid", "The request does not name one form of one entry");
+      throw new AdminError("invalid", "The request does not name one definition of one entry");
     }
     await new PinAdmin(services)[verb]({ backend, kind, name, fingerprint }, actor);
   } catch (error) {

@@ -34,11 +34,13 @@ export type ToolRow = Pick<CatalogEntry, "backend" | "name" | "definition" | "ru
 
 export async function toolTable(
   rows: readonly ToolRow[],
-  trusts: ApprovedDigestCache,
+  digestCache: ApprovedDigestCache,
 ): Promise<Html> {
   const backends = [...new Set(rows.map(({ backend }) => backend))];
   const pins = new Map(
-    await Promise.all(backends.map(async (one) => [one, await trusts.recent(one.name)] as const)),
+    await Promise.all(
+      backends.map(async (one) => [one, await digestCache.recent(one.name)] as const),
+    ),
   );
   return table(rows, {
     caption: "Tools",
@@ -66,7 +68,7 @@ function described({ backend, name, definition: { description }, rule }: ToolRow
   `;
 }
 
-/** The line assumes the worst, since a backend's own hints are only its word. */
+/** The line assumes the worst, since a backend's own annotations cannot be trusted. */
 function lineToAdd(backend: string, name: string): Content {
   // Pasted into the configuration, such a name would declare other tools, or read a secret.
   if (name.includes("*") || name.includes("${") || name.length > MAX_NAME) {
@@ -94,12 +96,12 @@ function costOf({ rule }: ToolRow): Content {
 
 function pinOf(
   { backend, name, definition }: ToolRow,
-  trust: ApprovedDigests | undefined,
+  digests: ApprovedDigests | undefined,
 ): Content {
   const { pin } = backend.config;
   if (pin === "off") return "Off";
-  if (trust === undefined) return "Not yet pinned";
-  if (trust.approved.has(definitionOf({ kind: "tool", name }, definition).fingerprint)) {
+  if (digests === undefined) return "Not yet pinned";
+  if (digests.approved.has(definitionOf({ kind: "tool", name }, definition).fingerprint)) {
     return "Approved";
   }
   return pin === "enforce" ? badge("Withheld", "bad") : badge("Not approved", "warn");

@@ -8,10 +8,10 @@ import type { Html } from "../../pages/layout.ts";
 import { chart, type Series, type Slot } from "./chart.ts";
 import { duration } from "./format.ts";
 
-/** How a span is put into words and ticks. */
+/** How the time axis of a usage range is labelled. */
 export interface Axis {
   readonly periodMs: number;
-  /** A tick stands under every so many periods. */
+  /** The number of periods from one tick to the next. */
   readonly tickEvery: number;
   readonly unit: string;
 }

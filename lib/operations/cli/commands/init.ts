@@ -44,22 +44,22 @@ export const command = defineCommand({
       ...flags.server?.split(/,\s*(?=(?:[^=:/,&]+=)?https?:\/\/)/).map(readServer) ?? [],
     ];
     const say = (line: string): void => output.isJson ? undefined : output.note(line);
-    const interview = new InitPrompts(flags["no-input"] ? undefined : terminal, { say, env });
-    const basics = await interview.basics({ ...flags, clientId: flags["client-id"] });
-    if (!flags.import && !flags.server) entries.push(...await interview.servers(dir));
+    const prompts = new InitPrompts(flags["no-input"] ? undefined : terminal, { say, env });
+    const basics = await prompts.basics({ ...flags, clientId: flags["client-id"] });
+    if (!flags.import && !flags.server) entries.push(...await prompts.servers(dir));
     const { drafts, skipped } = draftBackends(entries, env);
-    const filled = await interview.fillBlanks(drafts);
+    const filled = await prompts.fillBlanks(drafts);
 
     const key = newKey();
     const isOffline = flags.offline ?? false;
-    const trial = { ...env, GATEWAY_URL: basics.origin, GATEWAY_KEY: key, PORT: undefined };
+    const probeEnv = { ...env, GATEWAY_URL: basics.origin, GATEWAY_KEY: key, PORT: undefined };
     if (!isOffline && filled.length > 0) {
       say(`Asking ${pluralize(filled.length, "backend")} for tools…`);
     }
     const results = await mapConcurrently(
       filled,
       (draft) =>
-        probeDraft(draft, { env: trial, clock, fetch: host.fetch, isOffline }, openServices),
+        probeDraft(draft, { env: probeEnv, clock, fetch: host.fetch, isOffline }, openServices),
     );
     const backends: ProbedBackend[] = [];
     for (const result of results) {
@@ -70,7 +70,7 @@ export const command = defineCommand({
       const proposals = result.proposals &&
         (flags["accept-risks"]
           ? result.proposals.map((proposal) => ({ ...proposal, isConfirmed: true }))
-          : await interview.confirmRisks(result));
+          : await prompts.confirmRisks(result));
       backends.push({ ...result, proposals });
     }
 
@@ -85,7 +85,7 @@ function report(
   { dir, env, files }: { dir: string; env: Env; files: readonly string[] },
 ): void {
   const { origin, access, skipped } = plan;
-  const chores = manualStepsOf(plan, env);
+  const manualSteps = manualStepsOf(plan, env);
   const next = nextCommands(plan, dir);
   const backends = plan.backends.map(({ name, notes, proposals }) => ({
     name,
@@ -104,7 +104,7 @@ function report(
     callbackUrl: `${origin}/callback`,
     backends,
     skipped,
-    chores,
+    chores: manualSteps,
     next: next.filter((line) => !line.startsWith("#")),
   }, [
     "",
@@ -116,7 +116,7 @@ function report(
         : 'To use Cloudflare Access later, uncomment "access" under "login"',
       accessSteps(origin),
     ),
-    ...section("Still to do", chores),
+    ...section("Still to do", manualSteps),
     ...section("Next", next),
   ]);
 }

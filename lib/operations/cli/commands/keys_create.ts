@@ -16,18 +16,18 @@ export const command = defineCommand({
   },
   async run({ flags, output, actor, clock, core }): Promise<void> {
     const { email, client, tier, name } = flags;
-    const standing = { groups: parseList(flags.groups), tier };
+    const attributes = { groups: parseList(flags.groups), tier };
     if (email && client) throw new UsageError("Give --email or --client, not both");
     const holder = email
-      ? personHolder(email, standing)
-      : client && machineHolder(client, standing);
+      ? personHolder(email, attributes)
+      : client && machineHolder(client, attributes);
     if (!holder) throw new UsageError("Give --email for a person, or --client for a machine");
     const expiresAt = parseTime("expires", flags.expires, { now: clock.now(), spans: "ahead" });
 
     const { apiKeys, tiers, settings } = await core();
     requireKnownTier(tiers, tier);
-    const terms = { ...holder, name, scopes: parseList(flags.scopes), expiresAt };
-    const { secret, key } = await apiKeys.create(terms, actor);
+    const options = { ...holder, name, scopes: parseList(flags.scopes), expiresAt };
+    const { secret, key } = await apiKeys.create(options, actor);
     output.result({ ...viewOfKey(key), key: secret }, [secret]);
     if (!output.isJson) output.note(`Made ${key.id}. Keep the key now: it is not shown again.`);
     if (client && !settings.config.access?.some(({ clients }) => clients.includes(client))) {

@@ -1,7 +1,7 @@
-import { SECOND } from "../../../base/clock.ts";
 import { rotate, type Rotation } from "../../../identity/secrets/rotation.ts";
 import { defineCommand } from "../command.ts";
 import { EXIT } from "../failure.ts";
+import { progressNotes } from "../progress.ts";
 import { isoTime } from "../values.ts";
 
 export const command = defineCommand({
@@ -14,15 +14,13 @@ export const command = defineCommand({
       await signingKeys.discard();
       audit.record({ ...actor, action: "signing_keys.discard", outcome: "success" });
     }
-    let shownAt = -Infinity;
+    const show = progressNotes(output, clock);
     const rotation = await rotate(store, {
       keys,
       clock,
       limits: settings.config.limits,
       onProgress(step, { records, resealed }): void {
-        if (clock.now() - shownAt < SECOND) return;
-        shownAt = clock.now();
-        output.note(`${step}: ${records} records read, ${resealed} sealed again`);
+        show(`${step}: ${records} records read, ${resealed} sealed again`);
       },
     });
 

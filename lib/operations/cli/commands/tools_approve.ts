@@ -7,7 +7,10 @@ export const command = defineCommand({
   flags: PIN_FLAGS,
   async run({ operands: [operand], flags, output, actor, core }): Promise<void> {
     const target = readPinTarget(operand, flags);
-    const form = await new PinAdmin(await core()).approve(target, actor);
-    output.result(form, [`Approved: ${titleOf(target.backend, form)}`, ...diffLines(form)]);
+    const definition = await new PinAdmin(await core()).approve(target, actor);
+    output.result(definition, [
+      `Approved: ${titleOf(target.backend, definition)}`,
+      ...diffLines(definition),
+    ]);
   },
 });

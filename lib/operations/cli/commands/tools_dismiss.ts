@@ -7,10 +7,12 @@ export const command = defineCommand({
   flags: PIN_FLAGS,
   async run({ operands: [operand], flags, output, actor, core }): Promise<void> {
     const target = readPinTarget(operand, flags);
-    const forms = await new PinAdmin(await core()).dismiss(target, actor);
+    const definitions = await new PinAdmin(await core()).dismiss(target, actor);
     output.result(
-      forms,
-      forms.map((form) => `Dismissed: ${titleOf(target.backend, form)}, ${form.fingerprint}`),
+      definitions,
+      definitions.map((definition) =>
+        `Dismissed: ${titleOf(target.backend, definition)}, ${definition.fingerprint}`
+      ),
     );
   },
 });

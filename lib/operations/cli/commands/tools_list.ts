@@ -7,22 +7,29 @@ import { diffLines, titleOf } from "../pin_view.ts";
 
 function detailsOf({ backend, approved, waiting, overflowed }: PinReport, all: boolean): string[] {
   return [
-    ...all ? approved.map((form) => `${form.fingerprint}  ${titleOf(backend, form)}`) : [],
-    ...waiting.flatMap((form) => [
+    ...all
+      ? approved.map((definition) => `${definition.fingerprint}  ${titleOf(backend, definition)}`)
+      : [],
+    ...waiting.flatMap((definition) => [
       "",
-      `Waiting since ${form.since}: ${titleOf(backend, form)}`,
-      ...diffLines(form),
-      `  To approve: tools approve ${operandOf(backend, form)} --form ${form.fingerprint}`,
+      `Waiting since ${definition.since}: ${titleOf(backend, definition)}`,
+      ...diffLines(definition),
+      `  To approve: tools approve ${
+        operandOf(backend, definition)
+      } --form ${definition.fingerprint}`,
     ]),
     ...overflowed
-      ? ["", `${backend} sent more forms than may wait. Approve or dismiss some to see the rest.`]
+      ? [
+        "",
+        `${backend} sent more definitions than may wait. Approve or dismiss some to see the rest.`,
+      ]
       : [],
   ];
 }
 
 export const command = defineCommand({
   operands: ["[BACKEND]"],
-  flags: { approved: { help: "Also list each approved form's fingerprint" } },
+  flags: { approved: { help: "Also list each approved definition's fingerprint" } },
   async run({ operands: [backend], flags: { approved = false }, output, core }): Promise<void> {
     const pins = new PinAdmin(await core());
     const reports = await pins.list(backend);

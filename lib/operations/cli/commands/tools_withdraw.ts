@@ -7,7 +7,9 @@ export const command = defineCommand({
   flags: PIN_FLAGS,
   async run({ operands: [operand], flags, output, actor, core }): Promise<void> {
     const target = readPinTarget(operand, flags);
-    const form = await new PinAdmin(await core()).withdraw(target, actor);
-    output.result(form, [`Withdrawn: ${titleOf(target.backend, form)}, ${form.fingerprint}`]);
+    const definition = await new PinAdmin(await core()).withdraw(target, actor);
+    output.result(definition, [
+      `Withdrawn: ${titleOf(target.backend, definition)}, ${definition.fingerprint}`,
+    ]);
   },
 });
