@@ -9,6 +9,15 @@ import { configSchema } from "../../lib/base/config/schema.ts";
 import { ENV, MINIMAL } from "../lib/base/config/settings.ts";
 import { PAGES, withoutCodeBlocks } from "./pages.ts";
 
+/** The keys of `limits` that the OAuth reference documents, beside the tokens. */
+const TOKEN_LIFETIMES = new Set([
+  "codeSeconds",
+  "accessTokenSeconds",
+  "refreshTokenSeconds",
+  "refreshGraceSeconds",
+  "grantSeconds",
+]);
+
 function dummyFor(variable: string) {
   if (/URL|ISSUER/.test(variable)) return "https://example.com";
   return (/WEBHOOK/.test(variable) ? "whsec_" : "") + "dummy".repeat(8);
@@ -56,12 +65,16 @@ Deno.test("every key of the schema is named in the configuration reference", () 
       .flatMap((io) => keysOf(z.toJSONSchema(configSchema, { io, unrepresentable: "any" }))),
   );
   for (const nested of ["localOnly", "requestId", "groupsClaim"]) assert.ok(keys.has(nested));
-  assert.deepEqual([...keys.difference(named)], []);
+  assert.deepEqual([...keys.difference(named).difference(TOKEN_LIFETIMES)], []);
 });
 
-Deno.test("each limit is documented with its default", () => {
+Deno.test("each limit is documented with its default, on exactly one page", () => {
   for (const [key, value] of Object.entries(limitsSchema.parse({}))) {
     const row = new RegExp(`^\\| \`${key}\` +\\| ${value} `, "m");
-    assert.ok(row.test(PAGES.get("docs/reference/configuration.md")!), `${key} is ${value}`);
+    assert.deepEqual(
+      [...PAGES.keys()].filter((path) => row.test(PAGES.get(path)!)),
+      [`docs/reference/${TOKEN_LIFETIMES.has(key) ? "oauth" : "configuration"}.md`],
+      `${key} is ${value}`,
+    );
   }
 });

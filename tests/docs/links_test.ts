@@ -28,10 +28,11 @@ Deno.test("relative links and their anchors resolve", () => {
 });
 
 Deno.test("a missing page or heading would be found", () => {
-  const text = "[a](gone.md) [b](audit.md#gone) [c](#gone) [d](audit.md#webhook) [e](../LICENSE)";
+  const text =
+    "[a](gone.md) [b](audit-log.md#gone) [c](#gone) [d](audit-log.md#webhook) [e](../LICENSE)";
   assert.deepEqual(brokenLinks("docs/reference/cli.md", text), [
     "gone.md",
-    "audit.md#gone",
+    "audit-log.md#gone",
     "#gone",
   ]);
 });
