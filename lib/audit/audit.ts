@@ -20,11 +20,13 @@ export interface StartedCall {
 export interface AuditOptions {
   readonly clock: Clock;
   readonly stdout: (line: string) => void;
-  /** Sees each event as it happens, those of a flood too, but neither starts nor floods' counts. */
+  /**
+   * Called for each event, even a throttled one. Not called for call starts or throttle summaries.
+   */
   readonly observe?: (facts: AuditFacts) => void;
 }
 
-/** The audit trail's door: each event goes to stdout at once, and to KV within a second. */
+/** Writes the audit log. Each event goes to stdout at once, and to KV within a second. */
 export class Audit {
   readonly #trail: TrailWriter;
   readonly #clock: Clock;
@@ -46,7 +48,7 @@ export class Audit {
     this.#emit(facts);
   }
 
-  /** For anything that a stranger or a loop can cause at will: a flood of it is only counted. */
+  /** Records a refusal that anyone can cause at will. Past a rate, such events are only counted. */
   refusal(facts: AuditFacts): void {
     this.#observe?.(facts);
     this.#refusals.pass(facts);

@@ -9,11 +9,11 @@ export interface AuditFacts {
   readonly outcome: string;
   /** An email address if there is a verified one. */
   readonly user?: string;
-  /** The principal's id, which stays the same when the address changes. */
+  /** The principal's id, which stays the same when the email changes. */
   readonly userId?: string;
   readonly tenant?: string;
   readonly client?: string;
-  /** The network of a request that proved no identity. */
+  /** The IP address or network of an unauthenticated request. */
   readonly address?: string;
   readonly backend?: string;
   /** The backend's own name for a tool or a prompt, or a resource's URI. */
@@ -27,7 +27,7 @@ export interface AuditFacts {
   readonly shadow?: string;
   /** What an action was done to, or why it ended as it did. */
   readonly detail?: string;
-  /** How many like refusals this event stands for. */
+  /** How many similar refusals this event stands for. */
   readonly count?: number;
 }
 

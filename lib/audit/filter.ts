@@ -7,7 +7,7 @@ export interface AuditFilter {
   readonly since?: number;
   /** Exclusive. */
   readonly until?: number;
-  /** An address, a machine's name or a principal's id. */
+  /** An email, a machine's name or a principal's id. */
   readonly user?: string;
   readonly tenant?: string;
   readonly action?: string;

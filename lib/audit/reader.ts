@@ -21,7 +21,9 @@ export interface AuditQuery {
 
 export interface AuditPage {
   readonly events: readonly AuditEvent[];
-  /** Absent at the end. A page that searched all it may has one, even if it found nothing. */
+  /**
+   * Absent on the last page. A page that reached `maxRecords` has one, even if it found nothing.
+   */
   readonly cursor?: string;
 }
 
@@ -38,7 +40,7 @@ type EventRow = Row<readonly AuditEvent[]>;
  * The records of several instances overlap in time, so an event is given only once every record
  * that could hold a later one has been read.
  *
- * @throws {AdminError} if the cursor is none.
+ * @throws {AdminError} if the cursor is malformed.
  */
 export async function readEvents(store: Store, query: AuditQuery): Promise<AuditPage> {
   const { filter = {}, maxRecords = MAX_PAGE_RECORDS } = query;

@@ -11,7 +11,7 @@ export const EVENTS: Table<readonly AuditEvent[]> = {
   version: 1,
   hasOneWriter: true,
 };
-/** Keyed alike: calls that were forwarded and have not ended, or whose instance died first. */
+/** Keyed like `EVENTS`: calls that were forwarded and have not ended, or whose instance died first. */
 export const STARTED_CALLS: Table<readonly AuditEvent[]> = {
   name: "audit_started",
   version: 1,

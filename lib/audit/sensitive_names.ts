@@ -1,4 +1,4 @@
-/** Telling wherever they stand in a name. `max_tokens` is a count. */
+/** Words that mark a secret anywhere in a name. `max_tokens` is only a count. */
 const ANYWHERE = new RegExp(
   [
     /pass(?:word|wd|phrase|code)|secret|credential|authorization|cookie|signature|mnemonic/,
@@ -10,7 +10,7 @@ const ANYWHERE = new RegExp(
   "i",
 );
 
-/** Telling only as a name's last word: `db_pass` and `userPwd`, but not `bypass` or `author`. */
+/** Words that mark a secret only at a name's end: `db_pass` and `userPwd`, but not `bypass`. */
 const WORDS = ["Auth", "Pass", "Pwd", "Pw", "Pin", "Otp", "Totp", "Jwt", "Bearer", "Cvv", "Ssn"];
 const LAST_WORD = new RegExp(`(?<![a-z])(?:${WORDS.join("|")})$`, "i");
 const LAST_HUMP = new RegExp(`(?:${WORDS.flatMap((one) => [one, one.toUpperCase()]).join("|")})$`);

@@ -1,12 +1,12 @@
 import { type Clock, MINUTE } from "../base/clock.ts";
 import type { AuditFacts } from "./event.ts";
 
-/** Each minute, so many refusals of one kind from one source are recorded one by one. */
+/** How many refusals of one kind from one source are recorded individually each minute. */
 const PER_SOURCE = 20;
 /** Past this many sources in a minute, the rest are counted as one. */
 const MAX_SOURCES = 500;
 
-interface Tally {
+interface RefusalCount {
   seen: number;
   readonly summary: AuditFacts;
 }
@@ -15,9 +15,9 @@ interface Tally {
 export class AuditThrottle {
   readonly #clock: Clock;
   readonly #emit: (facts: AuditFacts) => void;
-  /** Apart, so that strangers cannot use up the room and take the names off principals' refusals. */
-  readonly #ofPrincipals = new Map<string, Tally>();
-  readonly #ofStrangers = new Map<string, Tally>();
+  /** Kept apart, so that anonymous sources cannot fill the map and leave principals unnamed. */
+  readonly #ofPrincipals = new Map<string, RefusalCount>();
+  readonly #ofAnonymous = new Map<string, RefusalCount>();
   #cancelTimer: (() => void) | undefined;
 
   constructor(clock: Clock, emit: (facts: AuditFacts) => void) {
@@ -27,27 +27,27 @@ export class AuditThrottle {
 
   pass(facts: AuditFacts): void {
     const { traceId, action, outcome, user, userId, tenant, address } = facts;
-    const tallies = userId === undefined ? this.#ofStrangers : this.#ofPrincipals;
+    const counters = userId === undefined ? this.#ofAnonymous : this.#ofPrincipals;
     const ownKey = `${action} ${outcome} ${userId ?? address}`;
-    const hasRoom = tallies.has(ownKey) || tallies.size < MAX_SOURCES;
+    const hasRoom = counters.has(ownKey) || counters.size < MAX_SOURCES;
     const key = hasRoom ? ownKey : `${action} ${outcome}`;
     const source = hasRoom ? { user, userId, tenant, address } : {};
-    const tally = tallies.get(key) ??
+    const counter = counters.get(key) ??
       { seen: 0, summary: { traceId, action, outcome, ...source } };
-    tallies.set(key, tally);
+    counters.set(key, counter);
     this.#cancelTimer ??= this.#clock.after(MINUTE, () => this.flush());
-    if (++tally.seen <= PER_SOURCE) this.#emit(facts);
+    if (++counter.seen <= PER_SOURCE) this.#emit(facts);
   }
 
-  /** Emits the counts so far, and starts afresh. */
+  /** Emits the counts so far, and resets them. */
   flush(): void {
     this.#cancelTimer?.();
     this.#cancelTimer = undefined;
-    for (const tallies of [this.#ofPrincipals, this.#ofStrangers]) {
-      for (const { seen, summary } of tallies.values()) {
+    for (const counters of [this.#ofPrincipals, this.#ofAnonymous]) {
+      for (const { seen, summary } of counters.values()) {
         if (seen > PER_SOURCE) this.#emit({ ...summary, count: seen - PER_SOURCE });
       }
-      tallies.clear();
+      counters.clear();
     }
   }
 }

@@ -16,7 +16,7 @@ import {
 
 const FLUSH_MS = SECOND / 4;
 const MAX_QUEUED = 50_000;
-/** With what the followers add, a commit of this many records stays within KV's 800 KiB. */
+/** With what the sinks add, a commit of this many records stays within KV's 800 KiB. */
 const RECORDS_PER_COMMIT = 3;
 const STARTS_PER_COMMIT = 64;
 /** What one commit may spend on the records of starts. The rest waits for the next commit. */
@@ -57,7 +57,7 @@ export interface TrailOptions {
   readonly followers: readonly EventSink[];
 }
 
-/** Commits events to KV many at a time, and keeps trying while KV is away. */
+/** Commits events to KV many at a time, and keeps trying while KV is down. */
 export class TrailWriter {
   readonly #store: Store;
   readonly #options: TrailOptions;
@@ -131,8 +131,8 @@ export class TrailWriter {
       for (const { id, entries } of records) {
         const json = recordOf(entries);
         transaction.putJson(EVENTS, id, { json, expiresAt: this.#expiryOf(id) });
-        for (const follower of followers) {
-          follower.stage(transaction, { id: id[1], events: JSON.parse(json) });
+        for (const sink of followers) {
+          sink.stage(transaction, { id: id[1], events: JSON.parse(json) });
         }
       }
       await this.#noteEnds(
@@ -142,7 +142,7 @@ export class TrailWriter {
       await transaction.commit();
       for (const record of updated) this.#outdated.delete(record);
       this.#prepared.splice(0, records.length);
-      for (const follower of followers) follower.committed?.();
+      for (const sink of followers) sink.committed?.();
     }
   }
 

@@ -11,7 +11,7 @@ export const DELIVERY_TIMEOUT_MS = 15 * SECOND;
 const LEASE_MS = 2 * DELIVERY_TIMEOUT_MS;
 /** How soon an instance finds what the command line, or an instance that has gone, left behind. */
 const POLL_MS = 10 * SECOND;
-const AT_ONCE = 8;
+const MAX_CONCURRENT = 8;
 
 interface SenderOptions {
   readonly url: string;
@@ -39,15 +39,15 @@ export class WebhookSender {
   /** Delivers until `stop` aborts. It never rejects. */
   async run(stop: AbortSignal): Promise<void> {
     const { clock, log } = this.#options;
-    let news = new AbortController();
-    this.#outbox.watch(() => news.abort());
-    stop.addEventListener("abort", () => news.abort());
+    let wakeUp = new AbortController();
+    this.#outbox.watch(() => wakeUp.abort());
+    stop.addEventListener("abort", () => wakeUp.abort());
     for (let failures = 0; !stop.aborted;) {
-      news = new AbortController();
+      wakeUp = new AbortController();
       try {
         const { delivered, restMs } = await this.#round(stop);
         if (delivered) failures = 0;
-        await pause(clock, restMs, news.signal);
+        await pause(clock, restMs, wakeUp.signal);
       } catch (error) {
         if (stop.aborted) return;
         log.report("The audit webhook is failing; its events wait", {
@@ -62,7 +62,7 @@ export class WebhookSender {
   /** Throws if it met failures only. */
   async #round(stop: AbortSignal): Promise<{ delivered: boolean; restMs: number }> {
     const key = signingKeyOf(await this.#options.secret());
-    const { messages, nextInMs } = await this.#outbox.due(AT_ONCE);
+    const { messages, nextInMs } = await this.#outbox.due(MAX_CONCURRENT);
     if (messages.length === 0) return { delivered: false, restMs: Math.min(nextInMs, POLL_MS) };
     const results = await Promise.allSettled(messages.map((one) => this.#deliver(one, key, stop)));
     const delivered = results.some((result) => result.status === "fulfilled" && result.value);

@@ -24,8 +24,8 @@ const MAX_CAUSES = 4;
 const MAX_LENGTH = 2000;
 
 /** The origin, and the name of a well-known document. The rest of the URL may be a credential. */
-function publicPartOf(address: string): string {
-  const url = URL.parse(address);
+function publicPartOf(text: string): string {
+  const url = URL.parse(text);
   if (url === null) return "(a malformed URL)";
   return url.origin + (/^\/\.well-known\/[\w.-]+/.exec(url.pathname)?.[0] ?? "");
 }
@@ -52,11 +52,11 @@ export function describeError(error: unknown): string {
   if (!(error instanceof Error)) return withoutUrlSecrets(String(error));
   const messages: string[] = [];
   for (
-    let link: unknown = error;
-    link instanceof Error && messages.length < MAX_CAUSES;
-    link = link.cause
+    let current: unknown = error;
+    current instanceof Error && messages.length < MAX_CAUSES;
+    current = current.cause
   ) {
-    messages.push(link.message);
+    messages.push(current.message);
   }
   return withoutUrlSecrets(messages.join(": "));
 }

@@ -4,8 +4,8 @@ import type { Clock } from "./clock.ts";
 const MAX_SUBJECTS = 50_000;
 
 /**
- * How often each subject may do something at this instance, in a window that begins with its first
- * time. It costs no KV operation, so it can guard against too many of those.
+ * Limits how often each subject may act on this instance. A window begins at the subject's first
+ * action. It uses no KV operation, so it can protect KV itself.
  */
 export class LocalRateLimit {
   readonly #most: number;

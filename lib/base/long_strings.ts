@@ -8,7 +8,7 @@ import { findLongValues } from "./string_scan.ts";
 
 /** Below this, a string is cheaper to parse than to set aside. */
 const LONG_STRING_BYTES = 32 * 1024;
-/** The rest of a message is handled more slowly for it, so that must be small beside them. */
+/** Setting strings aside slows the parsing of the rest, so the rest may be at most this share. */
 const MAX_SHARE_OF_REST = 1 / 16;
 /** Smaller chunks are joined, since each would cost a write of its own. */
 const MIN_MEAN_CHUNK_BYTES = 4096;
@@ -29,15 +29,15 @@ export function parseAroundLongStrings(received: Chunks, maxDepth: number): unkn
   const size = sizeOf(received);
   if (size < LONG_STRING_BYTES) return undefined;
   const chunks = size < received.length * MIN_MEAN_CHUNK_BYTES ? [joined(received)] : received;
-  const spans = findLongValues(chunks, {
+  const ranges = findLongValues(chunks, {
     minBytes: LONG_STRING_BYTES,
     maxRest: size * MAX_SHARE_OF_REST,
   });
-  if (spans.length === 0 || !areUtf8(chunks)) return undefined;
+  if (ranges.length === 0 || !areUtf8(chunks)) return undefined;
   // Unguessable, so that no string of the sender's can pass for a placeholder.
   const prefix = crypto.randomUUID();
   const spellings = new Map<string, Chunks>();
-  const parts = cutAt(chunks, spans.flatMap(({ start, end }) => [start, end]));
+  const parts = cutAt(chunks, ranges.flatMap(({ start, end }) => [start, end]));
   const skeleton = parts.flatMap((part, index) => {
     if (index % 2 === 0) return part;
     spellings.set(prefix + index, part);

@@ -3,13 +3,13 @@ import { type Clock, MINUTE, SECOND } from "./clock.ts";
 
 /** How long an instance may act on something it read. It bounds how late a revocation arrives. */
 export const MAX_STALENESS_MS = 5 * SECOND;
-/** For this long after it was asked for, a value is still within {@link MAX_STALENESS_MS}. */
+/** A value that is used within this time of being returned still meets {@link MAX_STALENESS_MS}. */
 export const USE_WITHIN_MS = 250;
 const MAX_AGE_MS = MAX_STALENESS_MS - USE_WITHIN_MS;
 const REFRESH_AFTER_MS = 3 * SECOND;
-/** Early enough that a witness can inform itself before the value would be read again. */
-const ASK_WITNESS_AFTER_MS = 1.5 * SECOND;
-/** How long a witness may stand in for reading a value again. */
+/** Early enough that the freshness check has its data before the value would be read again. */
+const CHECK_AFTER_MS = 1.5 * SECOND;
+/** How long a freshness check may replace reading a value again. */
 export const MAX_UNREAD_MS = 2 * MINUTE;
 
 /** Gives the latest time at which a value is known to have been current, or 0. */
@@ -18,7 +18,7 @@ export type FreshnessCheck<Value> = (value: Value) => number;
 interface Found<Value> {
   readonly value: Value;
   readonly readAt: number;
-  readonly witness?: FreshnessCheck<Value>;
+  readonly check?: FreshnessCheck<Value>;
   currentAt: number;
 }
 
@@ -28,16 +28,18 @@ interface Found<Value> {
  */
 export class RecentReads<Value> {
   readonly #clock: Clock;
-  readonly #callWitness: (() => FreshnessCheck<Value>) | undefined;
+  readonly #startCheck: (() => FreshnessCheck<Value>) | undefined;
   readonly #keepMs: number;
   readonly #found: BoundedCache<Found<Value>>;
   readonly #reading = new Map<string, { result: Promise<Value | undefined>; readAt: number }>();
 
-  /** `callWitness` runs before each lookup. What its witness vouches for is not read again. */
-  constructor(clock: Clock, capacity: number, callWitness?: () => FreshnessCheck<Value>) {
+  /**
+   * `startCheck` runs before each lookup. A value that its check finds unchanged is not read again.
+   */
+  constructor(clock: Clock, capacity: number, startCheck?: () => FreshnessCheck<Value>) {
     this.#clock = clock;
-    this.#callWitness = callWitness;
-    this.#keepMs = MAX_STALENESS_MS + (callWitness ? MAX_UNREAD_MS : 0);
+    this.#startCheck = startCheck;
+    this.#keepMs = MAX_STALENESS_MS + (startCheck ? MAX_UNREAD_MS : 0);
     this.#found = new BoundedCache(clock, capacity);
   }
 
@@ -49,10 +51,10 @@ export class RecentReads<Value> {
     const now = this.#clock.now();
     // Once the clock has been set back, nothing tells a value's age.
     if (found === undefined || found.currentAt > now) return this.#read(key, lookUp);
-    if (now - found.currentAt <= ASK_WITNESS_AFTER_MS) return found.value;
+    if (now - found.currentAt <= CHECK_AFTER_MS) return found.value;
     const isReading = this.#reading.has(key);
-    if (found.witness && !isReading && now - found.readAt < MAX_UNREAD_MS) {
-      found.currentAt = Math.max(found.currentAt, found.witness(found.value));
+    if (found.check && !isReading && now - found.readAt < MAX_UNREAD_MS) {
+      found.currentAt = Math.max(found.currentAt, found.check(found.value));
     }
     const age = now - found.currentAt;
     if (age >= MAX_AGE_MS) return this.#read(key, lookUp);
@@ -84,12 +86,12 @@ export class RecentReads<Value> {
     const readAt = this.#clock.now();
     // A stalled read may bring what was true when it began, so it is not shared for ever.
     if (underWay && readAt - underWay.readAt < MAX_AGE_MS) return underWay.result;
-    const witness = this.#callWitness?.();
+    const check = this.#startCheck?.();
     const reading: Promise<Value | undefined> = lookUp().then((value) => {
       if (this.#reading.get(key)?.result !== reading) return value;
       if (value === undefined) this.#found.delete(key);
       else {
-        const found = { value, readAt, witness, currentAt: readAt };
+        const found = { value, readAt, check, currentAt: readAt };
         this.#found.set(key, found, readAt + this.#keepMs - this.#clock.now());
       }
       return value;

@@ -29,7 +29,7 @@ export function findLongValues(
   chunks: Chunks,
   { minBytes, maxRest }: { minBytes: number; maxRest: number },
 ): StringRange[] {
-  const spans: StringRange[] = [];
+  const ranges: StringRange[] = [];
   let state: "between" | "string" | "escape" | "hex" = "between";
   let hexLeft = 0;
   let lastSymbol = 0;
@@ -54,7 +54,7 @@ export function findLongValues(
       } else if (byte === QUOTE) {
         const end = offset + at + 1;
         if (lastSymbol === COLON && end - start >= minBytes) {
-          spans.push({ start, end });
+          ranges.push({ start, end });
           found += end - start;
         }
         state = "between";
@@ -65,7 +65,7 @@ export function findLongValues(
     offset += bytes.length;
     if ((state === "between" ? offset : start) - found > maxRest) return [];
   }
-  return state === "between" ? spans : [];
+  return state === "between" ? ranges : [];
 }
 
 /** Skips ordinary characters, four at a time, and short escapes. It never skips the chunk's last byte. */

@@ -12,7 +12,7 @@ export interface WarmCacheOptions {
   readonly renewAfterMs: number;
   /** Counted from the start of its load. No older value is given out. */
   readonly maxAgeMs: number;
-  /** How long a failure stands for further attempts. Default: not at all. */
+  /** How long a failure is cached before the next attempt. By default it is not cached. */
   readonly retryAfterMs?: number;
 }
 

@@ -40,7 +40,7 @@ export function isInteractive(capabilities: JsonObject): boolean {
   return CAPABILITY_FOR.values().some((name) => declared(capabilities, name) !== undefined);
 }
 
-/** What a client would have to declare to be asked `question`; `undefined` if it has. */
+/** What a client would have to declare to be sent this request; `undefined` if it has. */
 export function missingCapability(
   capabilities: JsonObject,
   { method, params }: Invocation,

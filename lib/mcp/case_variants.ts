@@ -14,7 +14,7 @@ export function refuseCaseVariants(object: JsonObject, checked: readonly string[
   for (const key of Object.keys(object)) {
     if (checked.includes(key)) continue;
     const folded = foldCase(key);
-    const twin = checked.find((name) => foldCase(name) === folded);
-    if (twin !== undefined) throw invalidParams(`${quoted(key)} must be spelled "${twin}"`);
+    const intended = checked.find((name) => foldCase(name) === folded);
+    if (intended !== undefined) throw invalidParams(`${quoted(key)} must be spelled "${intended}"`);
   }
 }

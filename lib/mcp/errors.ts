@@ -54,7 +54,7 @@ export class RpcError extends Error {
   }
 }
 
-/** Bad parameters are the caller's fault. Any other error is put down to the backend. */
+/** Bad parameters are the caller's fault. Any other error counts as the backend's. */
 function restStatusOf(code: number): number {
   return code === ERROR_CODES.invalidParams ? 400 : 502;
 }

@@ -50,7 +50,7 @@ function asJson(answer: string | readonly string[]): string {
 export class Reply {
   /** Resolves once the status and headers are known. */
   readonly response: Promise<Response>;
-  /** May be added to until then. */
+  /** Headers can be added until `response` resolves. */
   readonly headers: Record<string, string>;
   readonly #respond: (response: Response) => void;
   readonly #options: ReplyOptions;
@@ -70,7 +70,7 @@ export class Reply {
     this.#options = options;
     this.#arrivedAt = options.clock.now();
     this.#accepts = acceptedTypes(request.headers.get("accept"));
-    // Once a reply has begun its body tells, and some runtimes abort this signal on success too.
+    // Once a reply has begun, its body reports a hang-up. Some runtimes abort this on success too.
     request.signal.addEventListener("abort", () => this.#begun ?? this.#hangUp());
   }
 
@@ -104,8 +104,8 @@ export class Reply {
   }
 
   /**
-   * Begins the reply once `maxSilenceMs` has passed, even if the request may still be refused. The
-   * refusal then loses its status and headers, which is less than the instance's end would cost.
+   * Begins the reply once `maxSilenceMs` has passed, so that the platform does not stop the
+   * instance. If the request is refused after that, the refusal loses its HTTP status and headers.
    */
   beginInTime({ needsStream = false } = {}): void {
     const { clock, maxSilenceMs } = this.#options;

@@ -3,7 +3,7 @@ import { type Clock, every } from "../base/clock.ts";
 const BUFFER_BYTES = 64 * 1024;
 const encoder = new TextEncoder();
 
-export interface LiveBodyOptions {
+export interface StreamedBodyOptions {
   readonly clock: Clock;
   readonly keepAliveMs: number;
   /** Text that means nothing in the body's media type. */
@@ -18,7 +18,7 @@ export class StreamedBody {
   #controller: ReadableStreamDefaultController<Uint8Array> | undefined;
   #room: PromiseWithResolvers<void> | undefined;
 
-  constructor({ clock, keepAliveMs, keepAlive, onHangUp }: LiveBodyOptions) {
+  constructor({ clock, keepAliveMs, keepAlive, onHangUp }: StreamedBodyOptions) {
     this.bytes = new ReadableStream<Uint8Array>({
       start: (controller) => void (this.#controller = controller),
       pull: () => this.#wakeSenders(),

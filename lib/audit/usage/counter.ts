@@ -4,14 +4,14 @@ import { addDuration } from "./histogram.ts";
 import { emptyTotals, type UsageShare, type UsageTotals } from "./totals.ts";
 
 const CALLS = new Set(["tools/call", "prompts/get", "resources/read"]);
-/** A request refused before its body was read, and the charge for a question left unanswered. */
+/** A request refused before its body was read, and the charge for an abandoned call. */
 const OTHERS = new Set(["request", "credits.charge"]);
 /** Any other outcome is the reason for a refusal. */
 const ENDINGS = new Set(["success", "error", "cancelled"]);
 const MAX_SHARES = 500;
 const MAX_NAME_LENGTH = 100;
 
-/** Whether an event adds to a tally. A round that only asks for input is not yet a call. */
+/** Whether an event counts as usage. A round that only asks for input is not yet a call. */
 export function isCounted({ action, outcome }: AuditFacts): boolean {
   return (CALLS.has(action) || OTHERS.has(action)) && outcome !== "input_required";
 }
@@ -40,7 +40,7 @@ export class UsageCounter {
     if (action === "tools/call") this.#addTo(this.#tools, `${backend}.${tool}`, facts);
   }
 
-  tally(): UsageTotals {
+  totals(): UsageTotals {
     const tools = [...this.#tools.values()].map((share) => ({
       ...share,
       name: printable(share.name).slice(0, MAX_NAME_LENGTH).toWellFormed(),

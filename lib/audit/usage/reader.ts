@@ -8,22 +8,26 @@ export interface Period {
 }
 
 export interface UsageReport {
-  /** Every period of the span, empty ones too, the oldest first. The last is still running. */
+  /** Every period of the range, empty ones too, the oldest first. The last is still running. */
   readonly periods: readonly Period[];
   readonly total: UsageTotals;
 }
 
 /** Reads at most one record for each period and shard, whatever the traffic was. */
-export async function readUsage(store: Store, span: UsageRange, now: number): Promise<UsageReport> {
-  const { periodMs } = span;
-  const first = periodStart(now, periodMs) - (span.periods - 1) * periodMs;
+export async function readUsage(
+  store: Store,
+  range: UsageRange,
+  now: number,
+): Promise<UsageReport> {
+  const { periodMs } = range;
+  const first = periodStart(now, periodMs) - (range.periods - 1) * periodMs;
   const rows = await Array.fromAsync(store.scan(USAGE_TOTALS, {
     prefix: [periodMs],
     after: [periodMs, first - 1],
-    limit: span.periods * SHARDS,
+    limit: range.periods * SHARDS,
   }));
   const byStart = Map.groupBy(rows, ({ id }) => id[1]);
-  const periods = Array.from({ length: span.periods }, (_, index) => {
+  const periods = Array.from({ length: range.periods }, (_, index) => {
     const start = first + index * periodMs;
     return { start, tally: sumOf(byStart.get(start)?.map(({ value }) => value) ?? []) };
   });

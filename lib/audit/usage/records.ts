@@ -5,10 +5,10 @@ import type { UsageTotals } from "./totals.ts";
 /** By a period's length in milliseconds, its start, and a shard. */
 export const USAGE_TOTALS: Table<UsageTotals> = { name: "usage", version: 1 };
 
-/** Instances spread over so many records of a period, however many of them there are. */
+/** Each period has this many records, so that instances rarely write to the same one. */
 export const SHARDS = 8;
 
-/** A stretch of time that ends now, as so many periods of one length. */
+/** A stretch of time that ends now, divided into periods of equal length. */
 export interface UsageRange {
   readonly periodMs: number;
   readonly periods: number;

@@ -9,10 +9,10 @@ import { type Batch, MAX_BATCH_AGE_MS, UsageWriter } from "./writer.ts";
 
 /** An instance writes no more often than this, and not at all while it is idle. */
 export const FLUSH_MS = 10 * SECOND;
-/** While KV is away, the counts of so many minutes wait. Older ones are dropped. */
+/** While KV is down, the counts of this many minutes are kept. Older ones are dropped. */
 const MAX_WAITING_MINUTES = 120;
 
-/** Counts audit events by the minute, and adds them to the stored tallies now and then. */
+/** Counts audit events by the minute, and adds them to the stored totals periodically. */
 export class RollUps {
   readonly #writer: UsageWriter;
   readonly #clock: Clock;
@@ -73,8 +73,8 @@ export class RollUps {
     if (this.#inDoubt) await this.#add(this.#inDoubt);
     for (const [minute, counter] of [...this.#minutes]) {
       this.#minutes.delete(minute);
-      const tally = addToStored(emptyTotals(), counter.tally());
-      await this.#add({ number: ++this.#batches, minute, tally });
+      const totals = addToStored(emptyTotals(), counter.totals());
+      await this.#add({ number: ++this.#batches, minute, totals });
     }
   }
 

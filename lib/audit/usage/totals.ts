@@ -1,6 +1,6 @@
 import { addHistograms, type Histogram } from "./histogram.ts";
 
-/** With these bounds and that of a tool's name, the largest tally fits a KV record. */
+/** With these bounds and that of a tool's name, the largest totals fit a KV record. */
 const MAX_TOOLS = 100;
 const MAX_BACKENDS = 200;
 
@@ -24,7 +24,7 @@ export interface UsageTotals {
   readonly latency: Histogram;
   readonly backends: readonly UsageShare[];
   readonly tools: readonly UsageShare[];
-  /** Whether some shares were dropped for want of room. The totals are whole all the same. */
+  /** Whether some backends or tools were dropped to fit a limit. The totals still include them. */
   isPartial: boolean;
 }
 
@@ -34,18 +34,18 @@ export function emptyTotals(): UsageTotals {
 }
 
 /** The sum, with its shares in the order of their calls. */
-export function sumOf(tallies: readonly UsageTotals[]): UsageTotals {
+export function sumOf(parts: readonly UsageTotals[]): UsageTotals {
   const total = (field: "calls" | "errors" | "refused" | "credits"): number =>
-    tallies.reduce((sum, tally) => sum + tally[field], 0);
+    parts.reduce((sum, part) => sum + part[field], 0);
   return {
     calls: total("calls"),
     errors: total("errors"),
     refused: total("refused"),
     credits: total("credits"),
-    latency: tallies.map(({ latency }) => latency).reduce(addHistograms, {}),
-    backends: sumByName(tallies.flatMap(({ backends }) => backends)),
-    tools: sumByName(tallies.flatMap(({ tools }) => tools)),
-    isPartial: tallies.some(({ isPartial }) => isPartial),
+    latency: parts.map(({ latency }) => latency).reduce(addHistograms, {}),
+    backends: sumByName(parts.flatMap(({ backends }) => backends)),
+    tools: sumByName(parts.flatMap(({ tools }) => tools)),
+    isPartial: parts.some(({ isPartial }) => isPartial),
   };
 }
 
@@ -76,7 +76,9 @@ function sumByName(shares: readonly UsageShare[]): UsageShare[] {
   return [...sums.values()].sort((a, b) => b.calls - a.calls);
 }
 
-/** Half of the room goes first to what is in use now, or a newcomer could never catch up. */
+/**
+ * Keeps the busiest half, then prefers recently used names, so that a new tool can enter the list.
+ */
 function cut(
   ranked: readonly UsageShare[],
   recent: readonly UsageShare[],

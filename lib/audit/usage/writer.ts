@@ -11,14 +11,14 @@ export interface Batch {
   /** Higher than that of each earlier batch. */
   readonly number: number;
   readonly minute: number;
-  readonly tally: UsageTotals;
+  readonly totals: UsageTotals;
 }
 
 function anyShard(): number {
   return Math.floor(Math.random() * SHARDS);
 }
 
-/** Adds batches to the records of their minute, hour and day, once however often each is tried. */
+/** Adds batches to the records of their minute, hour and day, exactly once despite retries. */
 export class UsageWriter {
   readonly #store: Store;
   #shard = anyShard();
@@ -42,7 +42,7 @@ export class UsageWriter {
     }
   }
 
-  async #tryAdding({ minute, tally }: Batch): Promise<void | typeof CONFLICT> {
+  async #tryAdding({ minute, totals }: Batch): Promise<void | typeof CONFLICT> {
     const known = this.#written;
     this.#written = new Map();
     const periods = Object.values(USAGE_RANGES).map(({ periodMs, periods }) => {
@@ -54,7 +54,7 @@ export class UsageWriter {
     );
     const transaction = this.#store.transaction();
     const sums = periods.map(({ id, expiresAt }, index) => {
-      const value = addToStored(stored[index].value ?? emptyTotals(), tally);
+      const value = addToStored(stored[index].value ?? emptyTotals(), totals);
       transaction.check(stored[index]).put(USAGE_TOTALS, id, { value, expiresAt });
       return { ...stored[index], value };
     });

@@ -14,7 +14,9 @@ const URGENT_POLL_MS = 150;
 const RELAXED_POLL_MS = SECOND;
 /** How far the clocks of two instances may differ. */
 const SKEW_MS = 2 * SECOND;
-/** Of one cause. All instances read every message, and one record numbers them all. */
+/**
+ * The limit for each `cause`. All instances read every message, and one record numbers them all.
+ */
 const MESSAGES_PER_CAUSE = { most: 120, windowMs: MINUTE };
 
 interface Listener {
@@ -29,10 +31,10 @@ interface Listener {
  */
 export class Bus {
   readonly #instance = randomId();
-  readonly #journal: MessageLog;
+  readonly #log: MessageLog;
   readonly #clock: Clock;
   readonly #background: Background;
-  readonly #allowance: LocalRateLimit;
+  readonly #rateLimit: LocalRateLimit;
   readonly #topics = new Map<string, Set<Listener>>();
   /** In order of arrival, so the first has waited longest. */
   readonly #urgent = new Set<Listener>();
@@ -42,8 +44,8 @@ export class Bus {
   #polledAt = 0;
 
   constructor(store: Store, { clock, background }: { clock: Clock; background: Background }) {
-    this.#journal = new MessageLog(store, clock);
-    this.#allowance = new LocalRateLimit(clock, MESSAGES_PER_CAUSE);
+    this.#log = new MessageLog(store, clock);
+    this.#rateLimit = new LocalRateLimit(clock, MESSAGES_PER_CAUSE);
     this.#clock = clock;
     this.#background = background;
   }
@@ -66,8 +68,9 @@ export class Bus {
   }
 
   /**
-   * Sends to a topic that has one listener, wherever it is. A message that a client can cause at will
-   * names its `cause`. Gives `false` if that has had its share of KV, so that nothing went elsewhere.
+   * Sends to a topic that has one listener, on any instance. A message that a client can trigger at
+   * will names its `cause`. Gives `false` if that cause is over its rate limit, in which case no
+   * other instance gets the message.
    */
   async send<Payload>(
     topic: Topic<Payload>,
@@ -86,14 +89,14 @@ export class Bus {
     cause?: string,
   ): Promise<boolean> {
     this.#deliver(topic, payload, Infinity);
-    if (cause !== undefined && !this.#allowance.take(cause)) return false;
+    if (cause !== undefined && !this.#rateLimit.take(cause)) return false;
     await this.sendElsewhere(topic, payload);
     return true;
   }
 
   /** Sends to a topic's listeners on the other instances only. */
   sendElsewhere<Payload>(topic: Topic<Payload>, payload: NoInfer<Payload>): Promise<void> {
-    return this.#journal.append(topic, { sender: this.#instance, text: JSON.stringify(payload) });
+    return this.#log.append(topic, { sender: this.#instance, text: JSON.stringify(payload) });
   }
 
   close(): void {
@@ -126,10 +129,12 @@ export class Bus {
   }
 
   async #poll(): Promise<void> {
-    for (const letter of await this.#journal.readNew()) {
-      if (letter.sender === this.#instance || !this.#topics.has(letter.topic)) continue;
-      const text = await this.#journal.textOf(letter);
-      if (text !== undefined) this.#deliver(letter.topic, parseJson(text, Infinity), letter.sentAt);
+    for (const message of await this.#log.readNew()) {
+      if (message.sender === this.#instance || !this.#topics.has(message.topic)) continue;
+      const text = await this.#log.textOf(message);
+      if (text !== undefined) {
+        this.#deliver(message.topic, parseJson(text, Infinity), message.sentAt);
+      }
     }
   }
 }

@@ -7,7 +7,7 @@ import { isLoopback } from "../loopback.ts";
 const UNSAFE_SCHEME = /^(javascript|vbscript|data|blob|file|about|view-source|http|ftp|wss?):$/;
 const MAX_REDIRECT_URI_LENGTH = 1024;
 
-/** Whether a URI is fit to receive a code, whoever vouches for it. */
+/** Whether a URI is fit to receive a code, whoever registered it. */
 export function isUsableRedirectUri(uri: string): boolean {
   // Parsers disagree on spaces and backslashes, and RFC 6749 §3.1.2 forbids a fragment.
   if (uri.length > MAX_REDIRECT_URI_LENGTH || /[^\x21-\x7e]|[#\\]/.test(uri)) return false;

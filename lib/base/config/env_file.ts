@@ -34,7 +34,7 @@ export function misreadEnvFile(): string | undefined {
 export function loadMisreadEnvFile(): void {
   const text = misreadEnvFile();
   if (text === undefined) return;
-  // `--env-file` has then put nothing for that variable, in values that now count as set.
+  // A byte-order mark hides the first variable, so `--env-file` expanded its uses to nothing.
   const lost = Object.keys(Deno.env.toObject()).find((name) => /^\ufeff\w+$/.test(name))?.slice(1);
   if (lost && new RegExp(`\\$\\{?${lost}\\b`).test(text)) {
     const message = `has a byte-order mark, which hides ${lost} from the lines that use it. ` +

@@ -67,8 +67,8 @@ export function expandReferences(document: unknown, env: Env, problems: Problem[
     try {
       const expanded = parseTemplate(template).map((part) => {
         if (typeof part === "string") return part;
-        const fault = faultOf(part, env, storesFor(path));
-        if (fault) report(fault);
+        const problem = referenceProblem(part, env, storesFor(path));
+        if (problem) report(problem);
         else if (!hasInfisical && part.some(({ store }) => store === "infisical")) {
           report('reads from Infisical, and there is no "infisical" section. Add one.');
         }
@@ -91,7 +91,7 @@ export function expandReferences(document: unknown, env: Env, problems: Problem[
   return expand(document, []);
 }
 
-function faultOf(
+function referenceProblem(
   choices: readonly Reference[],
   env: Env,
   stores: readonly string[],

@@ -5,7 +5,7 @@ import type { Config } from "./schema.ts";
 
 export type Logins = Readonly<Record<string, LoginConfig>>;
 
-/** The logins that sign people in at this issuer, and admit whomever it vouches for. */
+/** The logins that sign people in at this issuer, and admit everyone whom it authenticates. */
 export function loginsAt(issuer: string, logins: Logins): string[] {
   return Object.keys(logins).filter((name) => issuerOf(logins[name]) === issuerId(issuer));
 }

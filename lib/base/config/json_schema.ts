@@ -5,7 +5,7 @@ import { configSchema } from "./schema.ts";
 
 const REFERENCE = { type: "string", pattern: "\\$\\{env:" };
 
-/** What the schema turns into the full form before it looks, and so cannot tell of itself. */
+/** Short forms that the zod schema expands before validating, and so omits from its JSON Schema. */
 const SHORT_FORMS: Readonly<Record<string, (full: JsonObject) => unknown>> = {
   "identityHeaders": () => ({ type: "boolean" }),
   "machine": () => ({ type: "boolean" }),

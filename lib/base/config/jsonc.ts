@@ -25,7 +25,7 @@ export function parseDocument(text: string, source: string, problems: Problem[])
   const errors: ParseError[] = [];
   const tree = parseTree(text, errors, { allowTrailingComma: true });
   if (tree !== undefined && errors.length === 0) return valueOf(tree, [], problems);
-  // One slip sets off several errors on its line, and only the first of them helps.
+  // One mistake causes several errors on its line, and only the first of them helps.
   const byLine = Map.groupBy(errors.slice(0, 100), ({ offset }) => lineAt(text, offset));
   for (const [line, [{ error, offset }]] of [...byLine].slice(0, MAX_SYNTAX_PROBLEMS)) {
     const column = offset - text.lastIndexOf("\n", offset - 1);
@@ -50,7 +50,7 @@ function valueOf(node: Node, path: readonly (string | number)[], problems: Probl
       problems.push({ path: formatPath([...path, key]), message: "appears twice. Keep one." });
     }
     if (key === "__proto__") {
-      // The schema would pass over it in silence.
+      // The schema would silently ignore it.
       problems.push({ path: formatPath([...path, key]), message: "cannot be a key. Remove it." });
       continue;
     }

@@ -8,13 +8,15 @@ import type { Table } from "./table.ts";
  * versionstamps matter.
  */
 export const CHANGE_MARKS: Table<null> = { name: "change_mark", version: 1 };
-/** Far longer than two looks are compared over, so no mark can come and go between them. */
+/**
+ * Far longer than the time between two compared snapshots, so no mark appears and expires unseen.
+ */
 export const MARK_LIFE_MS = MAX_UNREAD_MS + 8 * MINUTE;
 /** Part of the stored format: instances of two releases must agree on a record's mark. */
 const MARKS = 256;
 
-const LOOK_EVERY_MS = SECOND;
-/** A look is worth its price only if it can save at least this many reads. */
+const SNAPSHOT_EVERY_MS = SECOND;
+/** A snapshot is taken only if it can save at least this many reads. */
 const MIN_DEMAND = 16;
 
 /** The number of a record's mark. FNV-1a: it only has to spread keys evenly. */
@@ -25,7 +27,7 @@ export function markOf(key: Deno.KvKey): number {
   return (hash >>> 16) % MARKS;
 }
 
-interface Look {
+interface Snapshot {
   /** When the read began. */
   readonly at: number;
   readonly versionstamps: ReadonlyMap<unknown, string>;
@@ -35,7 +37,7 @@ interface Look {
 export class ChangeMarks {
   readonly #database: Database;
   readonly #clock: Clock;
-  #latest: Look | undefined;
+  #latest: Snapshot | undefined;
   #demand = { since: -Infinity, count: 0 };
 
   constructor(database: Database, clock: Clock) {
@@ -63,14 +65,14 @@ export class ChangeMarks {
   #noteDemand(): void {
     const now = this.#clock.now();
     const elapsed = now - this.#demand.since;
-    // The clock was set back, so the last look would pass for newer than it is.
+    // The clock was set back, so the last snapshot would pass for newer than it is.
     if (elapsed < 0) this.#latest = undefined;
-    if (elapsed < 0 || elapsed >= LOOK_EVERY_MS) this.#demand = { since: now, count: 0 };
-    // If the look fails, each record is read again by itself, and that read reports the outage.
-    if (++this.#demand.count === MIN_DEMAND) this.#look(now).catch(() => {});
+    if (elapsed < 0 || elapsed >= SNAPSHOT_EVERY_MS) this.#demand = { since: now, count: 0 };
+    // If the snapshot fails, each record is read again by itself, and that read reports the outage.
+    if (++this.#demand.count === MIN_DEMAND) this.#takeSnapshot(now).catch(() => {});
   }
 
-  async #look(at: number): Promise<void> {
+  async #takeSnapshot(at: number): Promise<void> {
     const marks = await this.#database.list({ prefix: [CHANGE_MARKS.name] }, {
       batchSize: MARKS + 1,
     });

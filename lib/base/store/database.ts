@@ -13,7 +13,7 @@ const SETTLE_MS = SECOND;
 const MAX_SENDS = 4;
 
 export interface Commit {
-  /** With all {@link MAX_CHECKS} in use, these alone must keep it from being applied twice. */
+  /** If all {@link MAX_CHECKS} are used, no receipt is checked, so these must prevent a repeat. */
   readonly checks: readonly Deno.AtomicCheck[];
   readonly write: (atomic: Deno.AtomicOperation) => void;
   /**
@@ -52,7 +52,10 @@ export class Database {
   // Two, because a database may answer reads while it takes no writes.
   readonly #reads = new CircuitBreaker();
   readonly #writes = new CircuitBreaker();
-  /** As many as commits were ever under way at once. */
+  /**
+   * Receipt keys that no commit is using. Their number is bounded by the peak of concurrent
+   * commits.
+   */
   readonly #freeReceipts: Deno.AtomicCheck[] = [];
   /** No commit starts until these are settled, which also bounds their number. */
   readonly #inDoubt = new Set<Sent>();

@@ -8,7 +8,9 @@ const WINDOWS: Table<number> = { name: "rate", version: 1 };
 
 /** No block is more than this share of what is left, so little is stranded on idle instances. */
 const MAX_SHARE = 1 / 32;
-/** Where the limit is high, a first block too small to be missed saves most tenants a second one. */
+/**
+ * With a high limit, a first block this small strands few permits and is enough for most tenants.
+ */
 const FIRST_BLOCK = { share: 1 / 1024, most: 128 };
 
 export interface RateDecision {

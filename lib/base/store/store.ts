@@ -65,7 +65,9 @@ export class Store {
     return this.#decode(table, await this.#database.get(keyOf(table, id)));
   }
 
-  /** For `RecentReads`: witnesses that the records behind a value have not changed since its lookup. */
+  /**
+   * For `RecentReads`: checks that the records behind a value have not changed since its lookup.
+   */
   witnesses<Value>(
     recordsBehind: (value: Value) => [WatchedTable, RecordId][],
   ): () => FreshnessCheck<Value> {

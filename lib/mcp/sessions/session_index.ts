@@ -5,7 +5,7 @@ import { CONFLICT, type Store, type Table } from "../../base/store/mod.ts";
 const INDEX: Table<[key: string, usedAt: number][]> = { name: "session_index", version: 1 };
 
 const CHANGES_PER_WRITE = 100;
-/** Each costs a read. */
+/** How many sessions in use one write may skip while it evicts. Each costs a read. */
 const MAX_SPARED = 50;
 
 type SessionTable = Table<{ readonly usedAt: number; readonly stream?: string }>;
@@ -21,7 +21,7 @@ export interface SessionIndexOptions {
 
 /**
  * Keeps each principal to `limit` sessions, across instances. Few clients end theirs, so the oldest
- * that is not in use gives way. The writes are in the background, and a burst shares them.
+ * that is not in use is evicted. The writes are in the background, and a burst shares them.
  */
 export class SessionIndex {
   readonly #store: Store;

@@ -77,16 +77,16 @@ export class Sessions {
     });
   }
 
-  async open(terms: SessionParameters): Promise<{ id: string; session: Session }> {
-    await this.#index.backlogOf(terms.principalId);
+  async open(parameters: SessionParameters): Promise<{ id: string; session: Session }> {
+    await this.#index.backlogOf(parameters.principalId);
     const id = randomSecret();
-    const session = this.#fresh(sha256(id), terms, false);
+    const session = this.#fresh(sha256(id), parameters, false);
     await this.#store.put(SESSIONS, session.key, this.#stored(session));
     this.#noteOpened(session);
     return { id, session };
   }
 
-  /** Finds a session and counts it as used. Someone else's is as unknown as one that never was. */
+  /** Finds a session and counts it as used. Another principal's session is not found. */
   async resume(
     id: string,
     { principalId, audience }: Pick<SessionParameters, "principalId" | "audience">,
@@ -97,13 +97,13 @@ export class Sessions {
   }
 
   /** The session that stands in for a caller who has none. It is made at first need. */
-  async implicit(callerKey: string, terms: SessionParameters): Promise<Session> {
+  async implicit(callerKey: string, parameters: SessionParameters): Promise<Session> {
     const key = sha256(callerKey);
     const found = await this.peek(key);
     const session = found && await this.#use(found);
     if (session !== undefined) return session;
-    await this.#index.backlogOf(terms.principalId);
-    const fresh = this.#fresh(key, terms, true);
+    await this.#index.backlogOf(parameters.principalId);
+    const fresh = this.#fresh(key, parameters, true);
     const stored = await this.#store.update(SESSIONS, key, ({ value }) => {
       return value === undefined ? this.#stored(fresh) : undefined;
     }) ?? fresh;
@@ -196,9 +196,9 @@ export class Sessions {
     this.#touched.set(key, true, Math.min(30 * SECOND, this.#idleMs / 10, this.#lifetimeMs / 10));
   }
 
-  #fresh(key: string, terms: SessionParameters, implicit: boolean): Session {
+  #fresh(key: string, parameters: SessionParameters, implicit: boolean): Session {
     const usedAt = this.#clock.now();
-    return { ...terms, key, implicit, epoch: randomId(), usedAt, subscriptions: [] };
+    return { ...parameters, key, implicit, epoch: randomId(), usedAt, subscriptions: [] };
   }
 
   #stored(value: Session): Stored<Session> {

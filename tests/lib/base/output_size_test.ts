@@ -39,10 +39,11 @@ Deno.test("no depth makes an approval's page or a diff twenty times its JSON", (
   assert.equal(diffDefinitions(undefined, huge).length, 3);
 });
 
-Deno.test("a long form with many changes is shown whole rather than searched for them", () => {
-  const form = (step) => JSON.stringify(Array.from({ length: 50_000 }, (_, at) => +!(at % step)));
+Deno.test("a long definition with many changes is shown whole rather than searched for them", () => {
+  const definition = (step) =>
+    JSON.stringify(Array.from({ length: 50_000 }, (_, at) => +!(at % step)));
   const hasContext = (step) =>
-    diffDefinitions(form(1e6), form(step)).some((one) => one.change === "same");
+    diffDefinitions(definition(1e6), definition(step)).some((one) => one.change === "same");
   assert.deepEqual([hasContext(10_000), hasContext(200)], [true, false]);
 });
 

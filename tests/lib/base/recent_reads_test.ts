@@ -70,7 +70,7 @@ Deno.test("a lookup under way does not undo a write or a forgetting", async () =
   assert.ok(get() instanceof Promise);
 });
 
-Deno.test("a witness stands in for a lookup for two minutes at most", async () => {
+Deno.test("a freshness check replaces a lookup for two minutes at most", async () => {
   const clock = new TestClock();
   const reads = new RecentReads<number>(clock, 10, () => () => clock.now());
   let lookUps = 0;

@@ -143,7 +143,7 @@ Deno.test("another instance closes the idle backend sessions of one that is gone
   assert.equal(a.received("DELETE")[0].headers.get("x-token"), "secret");
 });
 
-Deno.test("a backend session's id is not sent to a backend's new address", async () => {
+Deno.test("a backend session's id is not sent to a backend's new URL", async () => {
   using kv = await Deno.openKv(":memory:");
   await using before = await startScriptedRelay({ a: telling() }, { kv });
   await using after = await startScriptedRelay({ a: telling() }, { kv });
