@@ -4,7 +4,7 @@ import { sumOf, type UsageTotals } from "./totals.ts";
 
 export interface Period {
   readonly start: number;
-  readonly tally: UsageTotals;
+  readonly totals: UsageTotals;
 }
 
 export interface UsageReport {
@@ -29,7 +29,7 @@ export async function readUsage(
   const byStart = Map.groupBy(rows, ({ id }) => id[1]);
   const periods = Array.from({ length: range.periods }, (_, index) => {
     const start = first + index * periodMs;
-    return { start, tally: sumOf(byStart.get(start)?.map(({ value }) => value) ?? []) };
+    return { start, totals: sumOf(byStart.get(start)?.map(({ value }) => value) ?? []) };
   });
-  return { periods, total: sumOf(periods.map(({ tally }) => tally)) };
+  return { periods, total: sumOf(periods.map(({ totals }) => totals)) };
 }

@@ -33,8 +33,8 @@ export function usageCharts(periods: readonly Period[], axis: Axis): Html {
   const series = (
     name: string,
     hue: Series["hue"],
-    figure: (tally: UsageTotals) => number | undefined,
-  ): Series => ({ name, hue, values: periods.map(({ tally }) => figure(tally)) });
+    figure: (totals: UsageTotals) => number | undefined,
+  ): Series => ({ name, hue, values: periods.map(({ totals }) => figure(totals)) });
   const counts = (title: string, nothing: string, ...series: Series[]): Html =>
     chart({ title, nothing, series, slots, shape: "bars", format: compact });
   const charts = [
@@ -63,10 +63,10 @@ export function usageCharts(periods: readonly Period[], axis: Axis): Html {
 
 /** The charts' figures, the latest first. */
 export function usageTable(periods: readonly Period[], axis: Axis): Html {
-  const number = (heading: string, cell: (tally: UsageTotals) => string): Column<Period> => ({
+  const number = (heading: string, cell: (totals: UsageTotals) => string): Column<Period> => ({
     heading,
     kind: "number",
-    cell: ({ tally }) => cell(tally),
+    cell: ({ totals }) => cell(totals),
   });
   const figures = table(periods.toReversed(), {
     caption: "The charts' figures",

@@ -52,7 +52,10 @@ Deno.test("a flood counts in full, in its own minute, and its summary adds nothi
   core.clock.advance(MINUTE);
   await core.rollUps.flush();
   assert.equal(core.events.at(-1).count, 280);
-  assert.deepEqual((await usage(core)).periods.slice(-2).map((one) => one.tally.refused), [300, 0]);
+  assert.deepEqual((await usage(core)).periods.slice(-2).map((one) => one.totals.refused), [
+    300,
+    0,
+  ]);
 });
 
 Deno.test("an instance writes once an interval, with no read when alone, and never when idle", async () => {
