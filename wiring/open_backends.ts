@@ -1,4 +1,5 @@
-import { Backend } from "../lib/backends/backend.ts";
+import { type Backend, openBackend } from "../lib/backends/backend.ts";
+import { openCredential } from "../lib/backends/credentials/mod.ts";
 import { BackendSessions } from "../lib/backends/sessions/backend_sessions.ts";
 import { createHeadersFor } from "../lib/backends/headers.ts";
 import { BackendSessionStore } from "../lib/backends/sessions/session_store.ts";
@@ -23,8 +24,8 @@ export interface OpenBackends {
 
 /** Everything that they hold open is let go when `closing` aborts. */
 export async function openBackends(core: Core, closing: AbortSignal): Promise<OpenBackends> {
-  const { store, clock, background, transport } = core;
-  const { limits, mcpServers } = core.settings.config;
+  const { store, keys, secrets, clock, audit, log, background, fetch, transport } = core;
+  const { origin, config: { limits, mcpServers, login } } = core.settings;
   const bus = new Bus(store, core);
   closing.addEventListener("abort", () => bus.close());
   const sessions = new Sessions(store, {
@@ -34,21 +35,42 @@ export async function openBackends(core: Core, closing: AbortSignal): Promise<Op
     onEvicted: (key) =>
       background.run("close an evicted session's backend sessions", backendSessions.closeAll(key)),
   });
-  const links = new BackendSessionStore(store, { clock, sessions });
-  const shared = { store, bus, clock, background, sessions, links, closing, transport, limits };
+  const sessionStore = new BackendSessionStore(store, { clock, sessions });
+  const shared = {
+    store,
+    bus,
+    clock,
+    background,
+    sessions,
+    sessionStore,
+    closing,
+    transport,
+    limits,
+  };
   const changes = new ListChanges(store, { bus, clock });
-  const accounts = Object.values(mcpServers).some(({ auth }) => auth)
-    ? (await import("./accounts.ts")).openAccounts(core, changes)
-    : new Map<string, ConnectedAccounts>();
-  const backends = Object.entries(mcpServers).map(([name, config]) =>
-    new Backend(name, config, {
-      ...shared,
-      accounts: accounts.get(name),
-      headersFor: createHeadersFor(config, core),
-    })
-  );
+  const backends: Backend[] = [];
+  const accounts = new Map<string, ConnectedAccounts>();
+  for (const [name, config] of Object.entries(mcpServers)) {
+    const credential = await openCredential(name, config, {
+      store,
+      keys,
+      secrets,
+      clock,
+      audit,
+      log,
+      background,
+      fetch,
+      origin,
+      providers: Object.keys(login),
+      isConfiguredSince: (time) => core.names.hasStood(`backend ${name}`, time),
+      announce: (personId) => changes.announceAccount(name, personId),
+    });
+    if (credential.accounts) accounts.set(name, credential.accounts);
+    const headersFor = createHeadersFor(config, core);
+    backends.push(await openBackend(name, config, { ...shared, credential, headersFor }));
+  }
   const backendSessions: BackendSessions = new BackendSessions(backends, {
-    links,
+    sessionStore,
     unclosed: new UnclosedSessions(store, clock),
     background,
   });

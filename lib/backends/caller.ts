@@ -40,18 +40,18 @@ export interface Caller extends AuthenticatedRequest, ClientProfile {
   /** Equal for two callers only if no backend could tell them apart. */
   readonly key: string;
   /**
-   * Only where the gateway itself wrote the call: it is shown the tool that was found, and adds the
-   * tool's mirrored parameters to `headers`. False if the tool cannot be called in this way.
+   * Present if the gateway itself wrote the call. Given the tool that was found, it adds the tool's
+   * mirrored parameters to `headers`, or gives `false` if the tool cannot be called in this way.
    */
   readonly adoptTool?: (definition: JsonObject, mirrored?: readonly MirroredParameter[]) => boolean;
 }
 
 export function callerOf(
-  visit: AuthenticatedRequest,
+  request: AuthenticatedRequest,
   profile: ClientProfile,
   session?: Session,
 ): Caller {
-  const { principal, tenant, endpoint, traceId, headers, confirm } = visit;
+  const { principal, tenant, endpoint, traceId, headers, confirm } = request;
   const { era, capabilities, logLevel } = profile;
   const { email, groups, groupsDoubt } = principal.identity;
   const capabilitiesKey = JSON.stringify(capabilities);
@@ -79,8 +79,8 @@ export function callerOf(
   };
 }
 
-/** A legacy client is what its session says. Without one it has declared nothing. */
-export function legacyCaller(visit: AuthenticatedRequest, session: Session | undefined): Caller {
+/** A legacy client's capabilities come from its session. Without a session it has none. */
+export function legacyCaller(request: AuthenticatedRequest, session: Session | undefined): Caller {
   const capabilities = session?.capabilities ?? {};
-  return callerOf(visit, { era: "legacy", capabilities, logLevel: session?.logLevel }, session);
+  return callerOf(request, { era: "legacy", capabilities, logLevel: session?.logLevel }, session);
 }

@@ -34,26 +34,27 @@ export interface BackendRequest extends Invocation {
   readonly mirrored?: readonly MirroredParameter[];
 }
 
-/** Someone who wants what a backend sends outside of any request. */
+/** Receives what a backend sends outside of any request. */
 export interface NotificationListener extends Exchange {
   /** The resources whose updates are wanted. */
   readonly uris: readonly string[];
+  /** Whether a backend's request can be passed to this listener's client. */
   readonly canBeAsked: boolean;
 }
 
-/** A watch that is in place. It lasts until the watcher's signal aborts, or until `ended`. */
+/** Lasts until the listener's signal aborts, or until `ended`. */
 export interface NotificationSubscription {
   readonly ended: Promise<void>;
 }
 
-/** One way of speaking to a backend. Failures are thrown as `BackendError`. */
-export interface BackendClient {
+/** Speaks one protocol to one backend. Failures are thrown as `BackendError`. */
+export interface ProtocolClient {
   /** Whether the backend's answers may depend on what a session did before. */
   readonly keepsState: boolean;
   /** The backend's description, with its caching hints if it gave any. */
   describe(caller: Caller, signal: AbortSignal): Promise<JsonObject>;
   request(request: BackendRequest, caller: Caller, exchange: Exchange): Promise<Outcome>;
-  watch(caller: Caller, watcher: NotificationListener): Promise<NotificationSubscription>;
+  watch(caller: Caller, listener: NotificationListener): Promise<NotificationSubscription>;
 }
 
 /** Resolves when `signal` aborts, or earlier if `ended` does. */

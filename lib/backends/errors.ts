@@ -1,6 +1,6 @@
 import type { ErrorBody } from "../mcp/errors.ts";
 
-/** A backend failed. The message is shown to the client; addresses and details stay in the cause. */
+/** A backend failed. The message is shown to the client; URLs and details stay in the cause. */
 export class BackendError extends Error {
   override readonly name: string = "BackendError";
   readonly backend: string;
@@ -21,7 +21,7 @@ export class BackendUnreachableError extends BackendError {
   }
 }
 
-/** The backend answered 401 or 403. That is never the client's token's fault. */
+/** The backend answered 401 or 403. The client's token is never the cause. */
 export class BackendDeniedError extends BackendError {
   override readonly name = "BackendDeniedError";
   readonly status: number;
@@ -32,9 +32,9 @@ export class BackendDeniedError extends BackendError {
   }
 }
 
-/** A refusal that may be about the session or the era. If that proves so, the request did not run. */
+/** A rejection that may be about the session or the era. If it is, the request did not run. */
 export class RequestRejectedError extends BackendError {
-  override readonly name = "TurnedAwayError";
+  override readonly name = "RequestRejectedError";
   readonly status: number;
   /** The JSON-RPC error in the body, if there was one. */
   readonly error: ErrorBody | undefined;

@@ -4,7 +4,6 @@ import { hasUnknownGroups } from "../identity/identity.ts";
 import type { Principal } from "../identity/principal.ts";
 import { groupsFit, MAX_GROUPS_BYTES } from "./identity_token/groups.ts";
 import type { IdentityTokens } from "./identity_token/tokens.ts";
-import type { Secrets } from "../identity/secrets/secrets.ts";
 
 /** As much of a caller as a backend's headers depend on. */
 export interface HeaderContext {
@@ -14,11 +13,11 @@ export interface HeaderContext {
   readonly headers?: Headers;
 }
 
-/** Gives the headers that every request to one backend carries, with names in lower case. */
+/** Gives the identity and trace headers that every request to one backend carries, with names in lower case. */
 export type HeadersFor = (sender: HeaderContext) => Promise<Record<string, string>>;
 
 /** What one backend is told of one principal, which is the same in every request. */
-interface Introduction {
+interface PrincipalHeaders {
   readonly headers: readonly (readonly [string, string])[];
   readonly token: () => string | Promise<string>;
 }
@@ -38,55 +37,48 @@ function headerText(text: string): string {
  */
 export function createHeadersFor(
   config: BackendConfig,
-  { secrets, identityTokens, log }: { secrets: Secrets; identityTokens: IdentityTokens; log: Log },
+  { identityTokens, log }: { identityTokens: IdentityTokens; log: Log },
 ): HeadersFor {
-  const configured = Object.entries(config.headers).map((
-    [name, value],
-  ) => [name.toLowerCase(), value]);
   const names = Object.fromEntries(
     Object.entries(config.identityHeaders).map((
       [role, name],
     ) => [role, name && name.toLowerCase()]),
   ) as BackendConfig["identityHeaders"];
-  const introductions = new WeakMap<Principal, Introduction>();
+  const cache = new WeakMap<Principal, PrincipalHeaders>();
 
-  function introduce(principal: Principal): Introduction {
+  function build(principal: Principal): PrincipalHeaders {
     const { email, subject, groups } = principal.identity;
-    const said: [string | false, string | undefined][] = [
+    const pairs: [string | false, string | undefined][] = [
       [names.email, email && headerText(email)],
       [names.user, headerText(subject)],
     ];
     if (hasUnknownGroups(principal.identity)) {
-      said.push([names.groups && `${names.groups}-omitted`, "unknown"]);
+      pairs.push([names.groups && `${names.groups}-omitted`, "unknown"]);
     } else if (groupsFit(groups)) {
-      said.push([names.groups, groups.map(headerText).join(",")]);
+      pairs.push([names.groups, groups.map(headerText).join(",")]);
     } else if (names.groups || names.token) {
-      said.push([names.groups && `${names.groups}-omitted`, String(groups.length)]);
+      pairs.push([names.groups && `${names.groups}-omitted`, String(groups.length)]);
       log.report(
         `The groups of ${principal.id} take more than ${MAX_GROUPS_BYTES} bytes, so backends are ` +
           "told only their number. Have the identity provider send fewer",
       );
     }
-    const introduction = {
-      headers: said.filter((pair): pair is [string, string] => !!(pair[0] && pair[1])),
+    const identity = {
+      headers: pairs.filter((pair): pair is [string, string] => !!(pair[0] && pair[1])),
       token: identityTokens.sourceFor(principal, config.url),
     };
-    introductions.set(principal, introduction);
-    return introduction;
+    cache.set(principal, identity);
+    return identity;
   }
 
   return async ({ principal, traceId, headers: incoming }) => {
-    const introduction = introductions.get(principal) ?? introduce(principal);
+    const identity = cache.get(principal) ?? build(principal);
     const headers: Record<string, string> = {};
-    for (const [name, value] of introduction.headers) headers[name] = value;
-    if (names.token) headers[names.token] = await introduction.token();
+    for (const [name, value] of identity.headers) headers[name] = value;
+    if (names.token) headers[names.token] = await identity.token();
     if (names.requestId) {
       headers[names.requestId] = traceId;
       if (incoming) copyTraceContext(incoming, headers);
-    }
-    for (const [name, template] of configured) {
-      const value = await secrets.resolveHeader(name, template);
-      if (value) headers[name] = value;
     }
     return headers;
   };

@@ -1,6 +1,6 @@
 import type { AuthenticatedRequest } from "./caller.ts";
 
-/** A visit to `/mcp` that the gateway makes itself, to see what somebody would be offered. */
+/** A request to `/mcp` that the gateway makes itself, to see what a principal would be listed. */
 export function internalRequest(
   origin: string,
   who: Pick<AuthenticatedRequest, "principal" | "tenant" | "traceId">,

@@ -18,7 +18,7 @@ export interface CallOptions {
   readonly idleMs: number;
 }
 
-/** One request to a backend, from its sending until its answer, its cancellation or its silence. */
+/** One request to a backend, from its sending until it is answered, is cancelled or times out. */
 export class PendingCall {
   /** Both the request's id and its progress token. The client's own never reach a backend. */
   readonly id: string = crypto.randomUUID();
@@ -29,8 +29,8 @@ export class PendingCall {
   readonly #abort = new AbortController();
   readonly #onCancel = (): void => this.#abandon(this.exchange.signal.reason);
   #cancelTimer: () => void;
-  #heardAt: number;
-  #openQuestions = 0;
+  #activeAt: number;
+  #openRequests = 0;
   #state: "pending" | "answered" | "failed" | "abandoned" = "pending";
 
   constructor(exchange: Exchange, options: CallOptions) {
@@ -38,8 +38,8 @@ export class PendingCall {
     this.outcome = this.#settlers.promise;
     this.exchange = exchange;
     this.#options = options;
-    this.#heardAt = options.clock.now();
-    this.#cancelTimer = options.clock.after(options.idleMs, () => this.#checkSilence());
+    this.#activeAt = options.clock.now();
+    this.#cancelTimer = options.clock.after(options.idleMs, () => this.#checkIdle());
     exchange.signal.addEventListener("abort", this.#onCancel);
   }
 
@@ -68,9 +68,9 @@ export class PendingCall {
     return writeInvocation({ method, params: { ...params, _meta } }, this.id);
   }
 
-  /** Notes a sign of life from the backend. */
-  readonly heard = (): void => {
-    this.#heardAt = this.#options.clock.now();
+  /** Restarts the idle timeout. */
+  readonly noteActivity = (): void => {
+    this.#activeAt = this.#options.clock.now();
   };
 
   /** Passes a notification to the client, unless it is progress of some other request. */
@@ -79,22 +79,22 @@ export class PendingCall {
     const isLateLog = this.#state === "answered" && method === "notifications/message";
     if (!this.isPending && !isLateLog) return;
     if (method === "notifications/progress" && params.progressToken !== this.id) return;
-    this.heard();
+    this.noteActivity();
     return this.exchange.notify(notification);
   }
 
-  /** Asks the client. The backend is waiting for it meanwhile, so its silence does not count. */
-  async ask(question: Invocation, withdrawn: AbortSignal): Promise<Outcome> {
-    this.#openQuestions++;
+  /** Asks the client. The backend is waiting for it meanwhile, so the idle timeout is suspended. */
+  async ask(request: Invocation, withdrawn: AbortSignal): Promise<Outcome> {
+    this.#openRequests++;
     try {
-      return await this.exchange.ask(question, withdrawn);
+      return await this.exchange.ask(request, withdrawn);
     } finally {
-      this.#openQuestions--;
-      this.heard();
+      this.#openRequests--;
+      this.noteActivity();
     }
   }
 
-  /** For the answer to a question. If that may not be sent, the call cannot go on. */
+  /** Rechecks the client's credential before its answer is sent, and abandons the call if that fails. */
   readonly confirm: RecheckCredential = (options) =>
     this.exchange.confirm?.(options)?.catch((error) => {
       this.#abandon(error);
@@ -146,12 +146,12 @@ export class PendingCall {
     return true;
   }
 
-  #checkSilence(): void {
+  #checkIdle(): void {
     const { backend, clock, idleMs } = this.#options;
-    if (this.#openQuestions > 0) this.heard();
-    const left = this.#heardAt + idleMs - clock.now();
+    if (this.#openRequests > 0) this.noteActivity();
+    const left = this.#activeAt + idleMs - clock.now();
     if (left > 0) {
-      this.#cancelTimer = clock.after(left, () => this.#checkSilence());
+      this.#cancelTimer = clock.after(left, () => this.#checkIdle());
       return;
     }
     const problem = `gave no sign of life for ${idleMs / SECOND} s (limits.callIdleSeconds)`;

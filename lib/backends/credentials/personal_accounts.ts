@@ -1,40 +1,19 @@
 import type { Principal } from "../../identity/principal.ts";
 import { BackendError } from "../errors.ts";
-import type { HeaderContext } from "../headers.ts";
-
-/** The header by which a request acts in a person's account. */
-export interface CredentialHeader {
-  readonly header: string;
-  readonly value: string;
-}
-
-/** A backend's 401 or 403. */
-export interface AuthChallenge {
-  readonly credential: CredentialHeader;
-  readonly status: number;
-  /** Its `WWW-Authenticate`. */
-  readonly challenge: string | null;
-  /** Whether the credential was renewed for this very request. */
-  readonly isRetry: boolean;
-}
 
 /** People's own accounts at one backend. */
 export interface PersonalAccounts {
-  /** What people know the backend as. */
+  /** The backend's name as people see it. */
   readonly label: string;
   /**
-   * Names the person's connection. Connecting again gives a new name; a refresh does not.
+   * Gives the id of the person's connection. Connecting again changes it; a refresh does not.
    * @throws {AccountNeededError}
    */
   connectionOf(principal: Principal): Promise<string>;
-  /** Has `close` run while the token of a connection that its person ends or replaces still works. */
+  /** Registers `close` to run before a connection is ended or replaced, while its token still works. */
   beforeEnd(close: (connection: string) => Promise<void>): void;
-  /** Makes the next answer about this person come from KV. */
+  /** Drops this person's cached connection, so that it is next read from KV. */
   forget(principal: Principal): void;
-  /** @throws {AccountNeededError} */
-  credentialFor(sender: HeaderContext): Promise<CredentialHeader>;
-  /** Gives a credential with which to try again, if there is one. @throws {AccountNeededError} */
-  answerDenial(sender: HeaderContext, denial: AuthChallenge): Promise<CredentialHeader | undefined>;
 }
 
 /** Where a person connects, and how to tell that they have. */
@@ -55,7 +34,7 @@ export class AccountNeededError extends BackendError {
   }
 }
 
-/** Whether a connection, which something was opened under, is still the person's. */
+/** Whether the connection under which a session or a stream was opened is still the person's. */
 export async function isStillConnected(
   accounts: PersonalAccounts | undefined,
   { principal, connection }: { principal: Principal; connection?: string },

@@ -8,56 +8,70 @@ import type { UnclosedSession, UnclosedSessions } from "./unclosed_sessions.ts";
 /** Acts on all the backend sessions behind a client's session. */
 export class BackendSessions {
   readonly #backends: ReadonlyMap<string, Backend>;
-  readonly #links: BackendSessionStore;
+  readonly #sessionStore: BackendSessionStore;
   readonly #unclosed: UnclosedSessions;
   readonly #background: Background;
 
   constructor(
     backends: readonly Backend[],
-    { links, unclosed, background }: {
-      links: BackendSessionStore;
+    { sessionStore, unclosed, background }: {
+      sessionStore: BackendSessionStore;
       unclosed: UnclosedSessions;
       background: Background;
     },
   ) {
     this.#backends = new Map(backends.map((backend) => [backend.name, backend]));
-    this.#links = links;
+    this.#sessionStore = sessionStore;
     this.#unclosed = unclosed;
     this.#background = background;
   }
 
-  /** Passes a client's notification to each. No backend is waited for. */
+  /** Passes a client's notification to each of its backend sessions, without waiting for them. */
   async notifyAll(notification: Invocation, caller: Caller): Promise<void> {
-    const links = caller.session ? await this.#links.of(caller.session.key) : [];
+    const sessionStore = caller.session ? await this.#sessionStore.of(caller.session.key) : [];
     const deliveries = [
-      ...links.map((link) =>
-        this.#backends.get(link.backend)?.legacy.notify(link, notification, caller)
+      ...sessionStore.map((backendSession) =>
+        this.#backends.get(backendSession.backend)?.storedSessions?.notify(
+          backendSession,
+          notification,
+          caller,
+        )
       ),
-      ...this.#backends.values().map(({ sse }) => sse?.notify(notification, caller)),
+      ...this.#backends.values().map(({ localSessions }) =>
+        localSessions?.notify(notification, caller)
+      ),
     ];
     this.#background.run("pass a notification to a backend", Promise.all(deliveries));
   }
 
   async closeAll(sessionKey: string): Promise<void> {
-    for (const { sse } of this.#backends.values()) sse?.close(sessionKey);
-    await Promise.all((await this.#links.of(sessionKey)).map(async (link) => {
-      if (await this.#links.remove(link)) this.#close({ link, failures: 0 });
+    for (const { localSessions } of this.#backends.values()) localSessions?.close(sessionKey);
+    await Promise.all((await this.#sessionStore.of(sessionKey)).map(async (backendSession) => {
+      if (await this.#sessionStore.remove(backendSession)) {
+        this.#close({ link: backendSession, failures: 0 });
+      }
     }));
   }
 
   /** Closes those whose client session has ended or gone idle, whichever instance opened them. */
   async closeIdle(): Promise<void> {
-    for await (const link of this.#links.takeIdle()) this.#close({ link, failures: 0 });
-    for await (const leftover of this.#unclosed.takeDue()) this.#close(leftover);
-    for (const { sse } of this.#backends.values()) await sse?.closeIdle();
+    for await (const backendSession of this.#sessionStore.takeIdle()) {
+      this.#close({ link: backendSession, failures: 0 });
+    }
+    for await (const unclosed of this.#unclosed.takeDue()) this.#close(unclosed);
+    for (const { localSessions } of this.#backends.values()) await localSessions?.closeIdle();
   }
 
-  #close(leftover: UnclosedSession): void {
-    const { link } = leftover;
-    const closing = this.#backends.get(link.backend)?.legacy.close(link).catch(async (error) => {
-      await this.#unclosed.noteFailure(leftover);
+  #close(unclosed: UnclosedSession): void {
+    const { link: backendSession } = unclosed;
+    const closing = this.#backends.get(backendSession.backend)?.storedSessions?.close(
+      backendSession,
+    ).catch(async (error) => {
+      await this.#unclosed.noteFailure(unclosed);
       throw error;
     });
-    if (closing) this.#background.run(`close a session at backend "${link.backend}"`, closing);
+    if (closing) {
+      this.#background.run(`close a session at backend "${backendSession.backend}"`, closing);
+    }
   }
 }

@@ -13,7 +13,7 @@ const MAX_OPEN = 32;
 
 /** Posts a notification or a response to a backend. */
 export type PostMessage = (json: string, confirm?: RecheckCredential) => Promise<void>;
-/** Whoever can put a question to the client. */
+/** A call or a stream that can pass a request to the client. */
 export type ClientRequester = Pick<Exchange, "ask" | "confirm">;
 
 /** The requests that a legacy backend has sent on one stream, on their way to a client and back. */
@@ -27,7 +27,7 @@ export class ServerRequests {
     this.#background = background;
   }
 
-  /** Puts a request to `client`, and posts the answer. Waits only for answers that need no client. */
+  /** Passes a request to `client`, and posts the answer. Waits only for answers that need no client. */
   async relay(request: RpcRequest, client: ClientRequester | undefined): Promise<void> {
     const key = JSON.stringify(request.id);
     const answer = (outcome: Outcome): Promise<void> => this.#answer(request, outcome);
@@ -51,7 +51,7 @@ export class ServerRequests {
     });
   }
 
-  /** Takes back the question that a backend's `notifications/cancelled` names. */
+  /** Cancels the request that a backend's `notifications/cancelled` names. */
   withdraw({ params }: Invocation): void {
     this.#open.get(JSON.stringify(params.requestId))?.abort();
   }
@@ -60,7 +60,7 @@ export class ServerRequests {
     for (const withdrawal of this.#open.values()) withdrawal.abort();
   }
 
-  /** Never fails: a refused answer must not pass for a refusal of the call, which has begun. */
+  /** Never rejects, because that would look like a rejection of the call, which has already begun. */
   #answer({ id }: RpcRequest, outcome: Outcome, confirm?: RecheckCredential): Promise<void> {
     const posting = this.#post(writeResponse(id, outcome), confirm);
     this.#background.run("answer a backend's request", posting);

@@ -8,8 +8,6 @@ import type { Caller } from "../caller.ts";
 import { type NotificationListener, untilAborted } from "../client.ts";
 import { BackendError, RequestRejectedError } from "../errors.ts";
 
-// What the two connections that have sessions share.
-
 /** The client session that a caller's backend sessions belong to. */
 export function sessionOf(caller: Caller, sessions: Sessions): Session | Promise<Session> {
   return caller.session ?? sessions.implicit(caller.key, {
@@ -22,29 +20,30 @@ export function sessionOf(caller: Caller, sessions: Sessions): Session | Promise
 
 /** Whether a backend may have something to say to this caller in the course of a request. */
 export function mayReceiveMessages(caller: Caller, { method }: Invocation): boolean {
-  const isWork = method === "tools/call" || method === "prompts/get" || method === "resources/read";
-  return isWork && (caller.logLevel !== undefined || isInteractive(caller.capabilities));
+  const runsServerCode = method === "tools/call" || method === "prompts/get" ||
+    method === "resources/read";
+  return runsServerCode && (caller.logLevel !== undefined || isInteractive(caller.capabilities));
 }
 
 export function wantsLogs(caller: Caller, backendCapabilities: JsonObject): boolean {
   return caller.logLevel !== undefined && declared(backendCapabilities, "logging") !== undefined;
 }
 
-/** Whether a refusal is plainly about the request itself, rather than its session or its era. */
+/** Whether a rejection is plainly about the request itself, rather than its session or its era. */
 function answersRequest({ error }: RequestRejectedError): boolean {
   const isAboutRequest = error?.code === ERROR_CODES.methodNotFound ||
     error?.code === ERROR_CODES.invalidParams;
   return isAboutRequest && !/session|initializ|_meta/i.test(error.message);
 }
 
-/** The protocol's own way of saying that a session is gone. Servers have many others. */
+/** Whether a rejection is the specification's 404 for an unknown session. */
 function endsSession({ status, error }: RequestRejectedError): boolean {
   return status === 404 && (error === undefined || /session/i.test(error.message));
 }
 
 /**
- * Sends a request in a backend session. A `TurnedAwayError` comes out only if the session is gone, so
- * that the request did not run. Where a refusal leaves that in doubt, a ping decides.
+ * Sends a request in a backend session. A `RequestRejectedError` comes out only if the session is gone, so
+ * that the request did not run. If a rejection leaves that unclear, a ping decides.
  */
 export async function sendInSession(
   request: Invocation,
@@ -52,15 +51,15 @@ export async function sendInSession(
 ): Promise<Outcome> {
   try {
     return await send(request);
-  } catch (refusal) {
-    if (!(refusal instanceof RequestRejectedError) || endsSession(refusal)) throw refusal;
-    if (!answersRequest(refusal)) {
+  } catch (rejection) {
+    if (!(rejection instanceof RequestRejectedError) || endsSession(rejection)) throw rejection;
+    if (!answersRequest(rejection)) {
       await send({ method: "ping", params: {} }).catch((error) => {
         if (!(error instanceof RequestRejectedError && answersRequest(error))) throw error;
       });
     }
-    if (refusal.error) return { error: refusal.error };
-    throw new BackendError(refusal.backend, `answered HTTP ${refusal.status}`);
+    if (rejection.error) return { error: rejection.error };
+    throw new BackendError(rejection.backend, `answered HTTP ${rejection.status}`);
   }
 }
 
@@ -69,18 +68,18 @@ export function subscribeTo(uri: string): Invocation {
 }
 
 /**
- * Lasts until the stream ends or the watcher leaves. A client's open stream alone does not keep its
- * backend sessions from going idle; waiting for a resource, or listening in the modern way, does.
+ * Lasts until the stream ends or the listener leaves. A client's open stream alone does not keep its
+ * backend sessions from going idle; a resource subscription or `subscriptions/listen` does.
  */
 export function listenUntilClosed(
   streamEnded: Promise<void>,
-  { watcher, session, sessions }: {
-    watcher: NotificationListener;
+  { listener, session, sessions }: {
+    listener: NotificationListener;
     session: Session;
     sessions: Sessions;
   },
 ): Promise<void> {
-  const isInUse = session.implicit || watcher.uris.length > 0;
+  const isInUse = session.implicit || listener.uris.length > 0;
   const release = isInUse ? sessions.keepInUse(session.key) : undefined;
-  return untilAborted(watcher.signal, streamEnded).finally(release);
+  return untilAborted(listener.signal, streamEnded).finally(release);
 }

@@ -24,11 +24,11 @@ export interface BackendSession extends Handshake {
 }
 
 /** By session key, epoch and backend. */
-const LINKS: Table<BackendSession> = { name: "link", version: 1 };
-/** By the time at which to look at the link again, then by the link's key. */
-const CHECKS: Table<null> = { name: "link_check", version: 1 };
-/** By a person's connection, then by the key of a link that was opened under it. */
-const UNDER: Table<null> = { name: "link_connection", version: 1 };
+const BACKEND_SESSIONS: Table<BackendSession> = { name: "link", version: 1 };
+/** By the time of the next check for idleness, then by the backend session's key. */
+const IDLE_CHECKS: Table<null> = { name: "link_check", version: 1 };
+/** By a person's connection, then by the key of a backend session that was opened under it. */
+const BY_CONNECTION: Table<null> = { name: "link_connection", version: 1 };
 
 const CHECKS_PER_SWEEP = 500;
 const MAX_CLOSED_AT_ONCE = 200;
@@ -39,12 +39,12 @@ function idOf(
   return [sessionKey, epoch, backend];
 }
 
-/** Keeps links in KV, so that every instance uses the same backend session. */
+/** Keeps backend sessions in KV, so that every instance uses the same ones. */
 export class BackendSessionStore {
   readonly #store: Store;
   readonly #clock: Clock;
   readonly #sessions: Sessions;
-  /** Long-lived: a link never changes, and the backend says so when one has ended. */
+  /** Cached for long: a record never changes, and the backend reports a session that has ended. */
   readonly #known: BoundedCache<BackendSession>;
 
   constructor(store: Store, { clock, sessions }: { clock: Clock; sessions: Sessions }) {
@@ -59,59 +59,73 @@ export class BackendSessionStore {
   }
 
   async find(session: Session, backend: string): Promise<BackendSession | undefined> {
-    const link = await this.#store.get(LINKS, [session.key, session.epoch, backend]);
-    return link && this.#remember(link);
+    const backendSession = await this.#store.get(BACKEND_SESSIONS, [
+      session.key,
+      session.epoch,
+      backend,
+    ]);
+    return backendSession && this.#remember(backendSession);
   }
 
-  /** Stores a new link. Gives `undefined` if another instance was quicker. */
+  /** Stores a new backend session. Gives `undefined` if another instance was quicker. */
   async add(
     session: Session,
     opened: Omit<BackendSession, "id" | "sessionKey" | "epoch" | "implicit">,
   ): Promise<BackendSession | undefined> {
     const { key: sessionKey, epoch, implicit } = session;
-    const link = { ...opened, id: randomId(), sessionKey, epoch, implicit };
-    const entry = await this.#store.read(LINKS, idOf(link));
+    const backendSession = { ...opened, id: randomId(), sessionKey, epoch, implicit };
+    const entry = await this.#store.read(BACKEND_SESSIONS, idOf(backendSession));
     const transaction = this.#store.transaction();
-    if (link.connection) transaction.put(UNDER, [link.connection, ...idOf(link)], { value: null });
+    if (backendSession.connection) {
+      transaction.put(BY_CONNECTION, [backendSession.connection, ...idOf(backendSession)], {
+        value: null,
+      });
+    }
     const added = entry.value === undefined && await transaction
       .check(entry)
-      .put(LINKS, idOf(link), { value: link })
-      .put(CHECKS, [this.#sessions.idleAt(session), ...idOf(link)], { value: null })
+      .put(BACKEND_SESSIONS, idOf(backendSession), { value: backendSession })
+      .put(IDLE_CHECKS, [this.#sessions.idleAt(session), ...idOf(backendSession)], { value: null })
       .commit();
-    return added ? this.#remember(link) : undefined;
+    return added ? this.#remember(backendSession) : undefined;
   }
 
-  /** Forgets a link, unless it has been replaced. Of racing instances, one gets `true`. */
-  async remove(link: BackendSession): Promise<boolean> {
-    const cacheKey = link.epoch + link.backend;
-    if (this.#known.get(cacheKey)?.id === link.id) this.#known.delete(cacheKey);
+  /** Removes a backend session, unless it has been replaced. Only one instance gets `true`. */
+  async remove(backendSession: BackendSession): Promise<boolean> {
+    const cacheKey = backendSession.epoch + backendSession.backend;
+    if (this.#known.get(cacheKey)?.id === backendSession.id) this.#known.delete(cacheKey);
     let removed = false;
-    await this.#store.update(LINKS, idOf(link), ({ value }) => {
-      removed = value?.id === link.id;
+    await this.#store.update(BACKEND_SESSIONS, idOf(backendSession), ({ value }) => {
+      removed = value?.id === backendSession.id;
       return removed ? null : undefined;
     });
-    if (removed && link.connection) {
-      await this.#store.delete(UNDER, [link.connection, ...idOf(link)]);
+    if (removed && backendSession.connection) {
+      await this.#store.delete(BY_CONNECTION, [backendSession.connection, ...idOf(backendSession)]);
     }
     return removed;
   }
 
-  /** The links that were opened under a person's connection. */
-  async *under(connection: string): AsyncGenerator<BackendSession> {
-    const rows = this.#store.scan(UNDER, { prefix: [connection], limit: MAX_CLOSED_AT_ONCE });
+  /** The backend sessions that were opened under a person's connection. */
+  async *ofConnection(connection: string): AsyncGenerator<BackendSession> {
+    const rows = this.#store.scan(BY_CONNECTION, {
+      prefix: [connection],
+      limit: MAX_CLOSED_AT_ONCE,
+    });
     for await (const { id } of rows) {
-      const link = await this.#store.get(LINKS, id.slice(1));
-      if (link?.connection === connection) yield link;
+      const backendSession = await this.#store.get(BACKEND_SESSIONS, id.slice(1));
+      if (backendSession?.connection === connection) yield backendSession;
     }
   }
 
   of(sessionKey: string): Promise<BackendSession[]> {
-    return Array.fromAsync(this.#store.scan(LINKS, { prefix: [sessionKey] }), (row) => row.value);
+    return Array.fromAsync(
+      this.#store.scan(BACKEND_SESSIONS, { prefix: [sessionKey] }),
+      (row) => row.value,
+    );
   }
 
-  /** Removes the links whose client session has ended or gone idle, and yields each for closing. */
+  /** Removes the backend sessions whose client session has ended or gone idle, and yields each for closing. */
   async *takeIdle(): AsyncGenerator<BackendSession> {
-    for await (const check of this.#store.scan(CHECKS, { limit: CHECKS_PER_SWEEP })) {
+    for await (const check of this.#store.scan(IDLE_CHECKS, { limit: CHECKS_PER_SWEEP })) {
       if (Number(check.id[0]) > this.#clock.now()) return;
       const idle = await this.#examine(check);
       if (idle !== undefined) yield idle;
@@ -119,20 +133,27 @@ export class BackendSessionStore {
   }
 
   async #examine(check: Row<null>): Promise<BackendSession | undefined> {
-    const link = await this.#store.get(LINKS, check.id.slice(1));
-    const session = link && await this.#sessions.retireIfIdle(link.sessionKey);
-    const transaction = this.#store.transaction().check(check).delete(CHECKS, check.id);
-    const isInUse = link !== undefined && session?.epoch === link.epoch;
+    const backendSession = await this.#store.get(BACKEND_SESSIONS, check.id.slice(1));
+    const session = backendSession && await this.#sessions.retireIfIdle(backendSession.sessionKey);
+    const transaction = this.#store.transaction().check(check).delete(IDLE_CHECKS, check.id);
+    const isInUse = backendSession !== undefined && session?.epoch === backendSession.epoch;
     if (isInUse) {
-      transaction.put(CHECKS, [this.#sessions.idleAt(session), ...idOf(link)], { value: null });
+      transaction.put(IDLE_CHECKS, [this.#sessions.idleAt(session), ...idOf(backendSession)], {
+        value: null,
+      });
     }
-    const removed = link !== undefined && !isInUse && await this.remove(link);
+    const removed = backendSession !== undefined && !isInUse && await this.remove(backendSession);
     await transaction.commit();
-    return removed ? link : undefined;
+    return removed ? backendSession : undefined;
   }
 
-  #remember(link: BackendSession): BackendSession {
-    this.#known.set(link.epoch + link.backend, link, 30 * MINUTE, JSON.stringify(link).length);
-    return link;
+  #remember(backendSession: BackendSession): BackendSession {
+    this.#known.set(
+      backendSession.epoch + backendSession.backend,
+      backendSession,
+      30 * MINUTE,
+      JSON.stringify(backendSession).length,
+    );
+    return backendSession;
   }
 }

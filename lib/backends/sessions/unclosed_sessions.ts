@@ -9,8 +9,8 @@ export interface UnclosedSession {
   readonly failures: number;
 }
 
-/** By the time of the next attempt, then by the link's id. */
-const LEFTOVERS: Table<UnclosedSession> = { name: "link_unclosed", version: 1 };
+/** By the time of the next attempt, then by the backend session's id. */
+const UNCLOSED: Table<UnclosedSession> = { name: "link_unclosed", version: 1 };
 
 /** The wait after each failure. After the last, the session is left to the backend's own timeout. */
 const WAITS_MS: readonly number[] = [MINUTE, 5 * MINUTE, 25 * MINUTE];
@@ -26,17 +26,19 @@ export class UnclosedSessions {
     this.#clock = clock;
   }
 
-  async noteFailure({ link, failures }: UnclosedSession): Promise<void> {
+  async noteFailure({ link: backendSession, failures }: UnclosedSession): Promise<void> {
     if (failures >= WAITS_MS.length) return;
-    const id = [this.#clock.now() + WAITS_MS[failures], link.id];
-    await this.#store.put(LEFTOVERS, id, { value: { link, failures: failures + 1 } });
+    const id = [this.#clock.now() + WAITS_MS[failures], backendSession.id];
+    await this.#store.put(UNCLOSED, id, {
+      value: { link: backendSession, failures: failures + 1 },
+    });
   }
 
-  /** Of racing instances, one gets each. */
+  /** Yields the sessions that are due for another attempt. Each goes to only one instance. */
   async *takeDue(): AsyncGenerator<UnclosedSession> {
-    for await (const row of this.#store.scan(LEFTOVERS, { limit: PER_SWEEP })) {
+    for await (const row of this.#store.scan(UNCLOSED, { limit: PER_SWEEP })) {
       if (Number(row.id[0]) > this.#clock.now()) return;
-      const taking = this.#store.transaction().check(row).delete(LEFTOVERS, row.id);
+      const taking = this.#store.transaction().check(row).delete(UNCLOSED, row.id);
       if (await taking.commit()) yield row.value;
     }
   }

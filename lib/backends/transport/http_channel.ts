@@ -21,23 +21,20 @@ import {
 } from "../errors.ts";
 import type { HeaderContext, HeadersFor } from "../headers.ts";
 import type { HttpResponse, Transport } from "./http.ts";
-import {
-  type CredentialHeader,
-  isStillConnected,
-  type PersonalAccounts,
-} from "../credentials/personal_accounts.ts";
+import type { BackendCredential, CredentialHeaders } from "../credentials/credential.ts";
+import { isStillConnected, type PersonalAccounts } from "../credentials/personal_accounts.ts";
 
 /** Far more than any real result has, and little enough that writing it out cannot overflow. */
 const MAX_DEPTH = 1000;
 const ERROR_BODY: ByteLimit = { bytes: 64 * 1024, name: "error body" };
-const TURNED_AWAY: readonly number[] = [400, 404, 405, 406, 409, 410, 415, 422];
+const REJECTION_STATUSES: readonly number[] = [400, 404, 405, 406, 409, 410, 415, 422];
 /** Some servers say with 401 or 500 that they have forgotten a session. */
 const UNKNOWN_SESSION = /session( id)? not found|(invalid|unknown) session/i;
 
-export interface HttpChannelOptions {
+interface HttpChannelOptions {
   readonly url: string;
   readonly headersFor: HeadersFor;
-  readonly accounts?: PersonalAccounts;
+  readonly credential?: BackendCredential;
   readonly transport: Pick<Transport, "send">;
   readonly maxMessageBytes: number;
 }
@@ -61,24 +58,26 @@ export interface MessageHandlers extends Omit<EventHandlers, "onEvent"> {
 
 /** Gives `undefined` for mere white space. */
 function valueIn(json: string | Chunks): unknown {
-  const aside = typeof json === "string" ? undefined : parseAroundLongStrings(json, MAX_DEPTH);
-  if (aside !== undefined) return aside;
+  const parsed = typeof json === "string" ? undefined : parseAroundLongStrings(json, MAX_DEPTH);
+  if (parsed !== undefined) return parsed;
   const text = textOf(json);
   return text.trim() === "" ? undefined : parseJson(text, MAX_DEPTH);
 }
 
-/** HTTP to one backend. Whatever goes wrong comes out as a {@link BackendError}. */
+/** HTTP to one backend. Whatever goes wrong comes out as a {@backend session BackendError}. */
 export class HttpChannel {
   readonly backend: string;
   readonly url: string;
   readonly accounts: PersonalAccounts | undefined;
   readonly #headersFor: HeadersFor;
+  readonly #credential: BackendCredential | undefined;
   readonly #transport: Pick<Transport, "send">;
   readonly #limit: ByteLimit;
 
   constructor(backend: string, options: HttpChannelOptions) {
-    const { url, headersFor, accounts, transport, maxMessageBytes } = options;
-    this.accounts = accounts;
+    const { url, headersFor, credential, transport, maxMessageBytes } = options;
+    this.accounts = credential?.accounts;
+    this.#credential = credential;
     this.backend = backend;
     this.url = url;
     this.#headersFor = headersFor;
@@ -89,22 +88,22 @@ export class HttpChannel {
   /** Sends a request, and gives the response if its status is 2xx. */
   async send(sender: HeaderContext, request: ChannelRequest): Promise<HttpResponse> {
     const { accounts } = this;
-    // Named first, so that a stream is never taken for a later connection's.
+    // The connection is read before its token, so that a stream is never tied to a newer connection.
     const isStream = accounts !== undefined && request.method === "GET";
     const connection = isStream && await accounts.connectionOf(sender.principal);
-    let credential = accounts && await accounts.credentialFor(sender);
+    let sent = await this.#credential?.headersFor(sender);
     for (let isRetry = false;; isRetry = true) {
-      const response = await this.#sendOnce(sender, request, credential);
+      const response = await this.#sendOnce(sender, request, sent);
       if (response.status < 300) {
         return connection ? this.#whileConnected(response, sender, connection) : response;
       }
       const failure = await this.#failureOf(response, "mcp-session-id" in (request.headers ?? {}));
-      if (!(accounts && credential && failure instanceof BackendDeniedError)) throw failure;
+      if (!(sent && failure instanceof BackendDeniedError)) throw failure;
       // A request that was denied did not run, so it can be sent again.
       const challenge = response.headers.get("www-authenticate");
-      const denial = { credential, status: failure.status, challenge, isRetry };
-      credential = await accounts.answerDenial(sender, denial);
-      if (credential === undefined || isRetry) throw failure;
+      const denial = { sent, status: failure.status, challenge, isRetry };
+      sent = await this.#credential?.renew?.(sender, denial);
+      if (sent === undefined || isRetry) throw failure;
     }
   }
 
@@ -134,11 +133,10 @@ export class HttpChannel {
   async #sendOnce(
     sender: HeaderContext,
     request: ChannelRequest,
-    own?: CredentialHeader,
+    credential: CredentialHeaders | undefined,
   ): Promise<HttpResponse> {
     const { method, body, signal, url = this.url } = request;
-    const headers = Object.assign(await this.#headersFor(sender), request.headers);
-    if (own) headers[own.header] = own.value;
+    const headers = Object.assign(await this.#headersFor(sender), credential, request.headers);
     headers.accept = method === "GET" ? EVENT_STREAM : `application/json, ${EVENT_STREAM}`;
     if (body !== undefined) headers["content-type"] = "application/json";
     // Last, because a token, a secret or a signing key may have been waited for.
@@ -203,7 +201,7 @@ export class HttpChannel {
   async #failureOf(response: HttpResponse, isInSession: boolean): Promise<BackendError> {
     const { status } = response;
     const text = await readText(response, ERROR_BODY).catch(() => "");
-    if (TURNED_AWAY.includes(status) || (isInSession && UNKNOWN_SESSION.test(text))) {
+    if (REJECTION_STATUSES.includes(status) || (isInSession && UNKNOWN_SESSION.test(text))) {
       return new RequestRejectedError(this.backend, status, this.#errorIn(text));
     }
     if (status === 401 || status === 403) return new BackendDeniedError(this.backend, status);

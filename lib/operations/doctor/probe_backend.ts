@@ -1,4 +1,5 @@
-import { Backend } from "../../backends/backend.ts";
+import { type Backend, openBackend } from "../../backends/backend.ts";
+import { configuredHeaders } from "../../backends/credentials/headers/mod.ts";
 import { type Caller, callerOf } from "../../backends/caller.ts";
 import { unlessAborted } from "../../backends/client.ts";
 import { BackendError } from "../../backends/errors.ts";
@@ -57,14 +58,15 @@ export async function probeBackend(
   const log = new Log(clock, () => {});
   const background = new Background(log);
   const sessions = new Sessions(store, { clock, background, limits });
-  const backendSessions = new BackendSessionStore(store, { clock, sessions });
+  const sessionStore = new BackendSessionStore(store, { clock, sessions });
   const bus = new Bus(store, { clock, background });
   const closing = new AbortController();
   let challenge: string | undefined;
-  const services = { store, bus, clock, background, sessions, links: backendSessions, limits };
-  const backend = new Backend(name, { ...config, prefix: "", tools: {} }, {
+  const services = { store, bus, clock, background, sessions, sessionStore, limits };
+  const backend = await openBackend(name, { ...config, prefix: "", tools: {} }, {
     ...services,
     closing: closing.signal,
+    credential: configuredHeaders(config.headers, core.secrets),
     headersFor: createHeadersFor(config, core),
     transport: {
       async send(url, request): ReturnType<Transport["send"]> {
@@ -98,9 +100,10 @@ export async function probeBackend(
   } finally {
     cancel();
     for (
-      const backendSession of await backendSessions.of((await sessionOf(caller, sessions)).key)
+      const backendSession of await sessionStore.of((await sessionOf(caller, sessions)).key)
     ) {
-      background.run("close a backend session", backend.legacy.close(backendSession));
+      const closed = backend.storedSessions?.close(backendSession);
+      if (closed) background.run("close a backend session", closed);
     }
     await waitAtMost(clock, CLOSE_WAIT_MS, background.idle());
     closing.abort();

@@ -3,13 +3,13 @@ import { UnavailableError } from "../../../base/errors.ts";
 import { isLoopback, isSecureUrl } from "../../../base/loopback.ts";
 import { ConnectError } from "./errors.ts";
 
-/** Gives all the addresses of a host name. */
+/** Gives all the IP addresses of a host name. */
 export type Resolve = (hostname: string) => Promise<string[]>;
 
 /** Throws unless the gateway may send a request to a URL that a backend's metadata names. */
-export type AddressGuard = (url: string) => Promise<void>;
+type AddressGuard = (url: string) => Promise<void>;
 
-/** How far inside an address lies. A backend may point no further in than it is itself. */
+/** How internal an IP address is. A backend may name no host that is more internal than its own. */
 const DEPTH = { public: 0, private: 1, loopback: 2, never: 3 } as const;
 
 function ranges(...subnets: string[]): (address: string) => boolean {
@@ -48,7 +48,7 @@ function hostOf({ hostname }: URL): string {
   return hostname.replace(/^\[|\]$/g, "");
 }
 
-/** Judged by its spelling alone: what a name resolves to is its owner's to choose. */
+/** Judged by the host name alone, because the name's owner decides what it resolves to. */
 function depthOfBackend(url: URL): number {
   const host = hostOf(url);
   if (isIP(host) || isLoopback(host)) return Math.min(depthOf(host), DEPTH.loopback);

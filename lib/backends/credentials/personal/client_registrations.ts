@@ -18,7 +18,7 @@ const CLAIM_MS = 30 * SECOND;
 const MAX_CREDENTIAL_LENGTH = 4000;
 const SECRET_METHODS = ["client_secret_basic", "client_secret_post"] as const;
 
-export interface ClientRegistrationsOptions {
+interface ClientRegistrationsOptions {
   readonly backend: string;
   readonly auth: OAuthBackendAuth;
   readonly addresses: CallbackUrls;
@@ -34,7 +34,7 @@ function secretMethodAt(
   return SECRET_METHODS.find((one) => server.token_endpoint_auth_methods_supported?.includes(one));
 }
 
-/** Finds the client that the gateway is at a backend's authorization server, in MCP's order. */
+/** Gets the gateway's client id at a backend's authorization server, in MCP's order of preference. */
 export class ClientRegistrations {
   readonly #options: ClientRegistrationsOptions;
 
@@ -63,7 +63,7 @@ export class ClientRegistrations {
     const { client, isNew } = await this.#registered(server);
     if (isNew) return client;
     // A server never redirects back for a client that it has forgotten, so the person would be
-    // stranded there. Its token endpoint judges the client before the grant, and so tells.
+    // left there. Its token endpoint checks the client before the grant, so any refresh reveals this.
     const answer = await tokens.refresh({ server, client, resource }, randomSecret()).catch(
       () => {},
     );
@@ -71,7 +71,7 @@ export class ClientRegistrations {
     return isForgotten ? (await this.#registered(server, client.id)).client : client;
   }
 
-  /** Registers unless a client other than `forgotten` is stored. Racing instances wait for one. */
+  /** Registers unless a client other than `forgotten` is stored. Only one instance registers. */
   #registered(
     server: oauth.AuthorizationServer,
     forgotten?: string,

@@ -1,11 +1,7 @@
 import { actorOf } from "../../../audit/event.ts";
 import type { HeaderContext } from "../../headers.ts";
-import {
-  AccountNeededError,
-  type AuthChallenge,
-  type CredentialHeader,
-  type PersonalAccounts,
-} from "../personal_accounts.ts";
+import type { AuthChallenge, CredentialHeaders } from "../credential.ts";
+import { AccountNeededError, type PersonalAccounts } from "../personal_accounts.ts";
 import { BoundedCache } from "../../../base/bounded_cache.ts";
 import { type Clock, MINUTE, SECOND } from "../../../base/clock.ts";
 import {
@@ -22,8 +18,8 @@ import type { AccountConnection } from "./records.ts";
 import type { ConnectionOwner, ConnectionStore } from "./connection_store.ts";
 
 const LINK_MS = 30 * MINUTE;
-/** How long a backend that refuses a brand-new token is spared further refreshes. */
-const FUTILE_MS = 30 * SECOND;
+/** How long refreshing stops after a backend has refused a token that was just refreshed. */
+const REFRESH_PAUSE_MS = 30 * SECOND;
 
 const NOT_CONNECTED = "works in your own account there, which you have yet to connect";
 const REFUSED = "no longer accepts your account's credential, so you have to connect it again";
@@ -32,13 +28,13 @@ const NEEDS_SCOPE =
 const NO_PERSON = "works in each person's own account, and this credential belongs to nobody who " +
   "can sign in with a browser to connect one. Sign in with OAuth instead";
 
-export interface ConnectedAccountsOptions {
+interface ConnectedAccountsOptions {
   readonly backend: string;
   readonly auth: BackendAuth;
   readonly addresses: CallbackUrls;
   readonly vault: ConnectionStore;
   readonly oauth: () => Promise<OAuthClient>;
-  /** Hold the id of the person for whom a link was made. */
+  /** Seals into each connect link the id of the person for whom it was made. */
   readonly links: Tickets<string>;
   readonly clock: Clock;
   /** Whether a principal is someone who can sign in with a browser. */
@@ -59,7 +55,7 @@ export class ConnectedAccounts implements PersonalAccounts {
   readonly oauth: () => Promise<OAuthClient>;
   readonly #options: ConnectedAccountsOptions;
   /** By connection. */
-  readonly #futile: BoundedCache<true>;
+  readonly #refreshPaused: BoundedCache<true>;
 
   constructor(options: ConnectedAccountsOptions) {
     this.backend = options.backend;
@@ -69,7 +65,7 @@ export class ConnectedAccounts implements PersonalAccounts {
     this.vault = options.vault;
     this.oauth = options.oauth;
     this.#options = options;
-    this.#futile = new BoundedCache(options.clock, 1000);
+    this.#refreshPaused = new BoundedCache(options.clock, 1000);
   }
 
   /** The id of the person for whom a link was made, unless it is altered or has expired. */
@@ -89,7 +85,8 @@ export class ConnectedAccounts implements PersonalAccounts {
     this.vault.forget(id);
   }
 
-  async credentialFor(sender: HeaderContext): Promise<CredentialHeader> {
+  /** @throws {AccountNeededError} */
+  async headersFor(sender: HeaderContext): Promise<CredentialHeaders> {
     const connection = await this.#require(sender.principal);
     const { refreshToken, refreshAt = Infinity, expiresAt = Infinity } = connection;
     const { clock } = this.#options;
@@ -104,27 +101,30 @@ export class ConnectedAccounts implements PersonalAccounts {
     }
   }
 
-  async answerDenial(
+  /** @throws {AccountNeededError} */
+  async renew(
     sender: HeaderContext,
     denial: AuthChallenge,
-  ): Promise<CredentialHeader | undefined> {
+  ): Promise<CredentialHeaders | undefined> {
     const { principal } = sender;
     this.forget(principal);
     const connection = await this.#require(principal);
     const current = this.#credentialOf(connection);
-    if (current.value !== denial.credential.value && !denial.isRetry) return current;
+    const header = credentialHeader(this.auth);
+    if (current[header] !== denial.sent[header] && !denial.isRetry) return current;
     const challenge = bearerParameters(denial.challenge);
     if (connection.authority && challenge.get("error") === "insufficient_scope") {
       const scopes = readScopes(challenge.get("scope"));
       // Connecting again would bring nothing new.
       if (scopes.every((one) => connection.scopes?.includes(one))) return undefined;
-      await this.vault.want(principal.id, scopes);
+      await this.vault.addWantedScopes(principal.id, scopes);
       throw this.#needed(principal, NEEDS_SCOPE, connection);
     }
     if (denial.status !== 401) return undefined;
-    if (denial.isRetry) this.#futile.set(connection.id, true, FUTILE_MS);
-    // The connection is kept: a backend that refuses everyone for a minute must not cost them theirs.
-    const canRenew = connection.refreshToken !== undefined && !this.#futile.get(connection.id);
+    if (denial.isRetry) this.#refreshPaused.set(connection.id, true, REFRESH_PAUSE_MS);
+    // The connection is kept: the backend may be refusing everyone for only a minute.
+    const canRenew = connection.refreshToken !== undefined &&
+      !this.#refreshPaused.get(connection.id);
     if (!canRenew) throw this.#needed(principal, REFUSED, connection);
     return await this.#refreshed(sender, connection);
   }
@@ -136,26 +136,26 @@ export class ConnectedAccounts implements PersonalAccounts {
     return connection;
   }
 
-  async #refreshed(sender: HeaderContext, stale: AccountConnection): Promise<CredentialHeader> {
+  async #refreshed(sender: HeaderContext, stale: AccountConnection): Promise<CredentialHeaders> {
     const connection = await this.vault.refresh(ownerOf(sender), stale);
     if (connection === undefined) throw this.#needed(sender.principal, REFUSED);
     return this.#credentialOf(connection);
   }
 
-  #credentialOf({ token }: AccountConnection): CredentialHeader {
+  #credentialOf({ token }: AccountConnection): CredentialHeaders {
     const header = credentialHeader(this.auth);
     const template = this.auth.type === "userToken" ? this.auth.template : undefined;
     const usual = header === "authorization" ? `Bearer ${token}` : token;
-    return { header, value: template?.split(TOKEN_PLACEHOLDER).join(token) ?? usual };
+    return { [header]: template?.split(TOKEN_PLACEHOLDER).join(token) ?? usual };
   }
 
-  #needed({ id }: Principal, problem: string, unfit?: AccountConnection): AccountNeededError {
+  #needed({ id }: Principal, problem: string, refused?: AccountConnection): AccountNeededError {
     const ticket = this.#options.links.issue(id, { binding: this.backend, ttlMs: LINK_MS });
     return new AccountNeededError(this.backend, problem, {
       url: `${this.addresses.page}?link=${ticket}`,
       isDone: async () => {
         const connection = await this.vault.findNow(id);
-        return connection !== undefined && connection.id !== unfit?.id;
+        return connection !== undefined && connection.id !== refused?.id;
       },
     });
   }

@@ -26,11 +26,11 @@ const CLOSING_MS = 3 * SECOND;
 /** Whose connection is changed, and in which request. */
 export type ConnectionOwner = Actor & { readonly userId: string };
 
-export interface ConnectionStoreOptions extends RefresherOptions {
+interface ConnectionStoreOptions extends RefresherOptions {
   readonly backend: string;
   readonly binding: string;
   /** Whether the backend has been configured, at one URL, ever since `time`. */
-  readonly hasStoodSince: (time: number) => boolean;
+  readonly isConfiguredSince: (time: number) => boolean;
   readonly store: Store;
   readonly clock: Clock;
   readonly audit: Audit;
@@ -85,7 +85,7 @@ export class ConnectionStore {
     verifier?: string,
   ): Promise<void> {
     const { store, clock, binding, endpoint } = this.#options;
-    await this.#windUp(owner);
+    await this.#closeBackendSessions(owner);
     const value = { ...tokens, id: randomId(), binding, connectedAt: clock.now() };
     const id = this.#idOf(owner.userId);
     const isStored = await store.contend(`connect ${id}`, async () => {
@@ -120,7 +120,7 @@ export class ConnectionStore {
     const { store, binding, endpoint, log } = this.#options;
     // First, so that an authorization under way either finds itself ended or has been stored by now.
     await store.delete(PENDING_AUTHORIZATIONS, this.#idOf(owner.userId));
-    await this.#windUp(owner);
+    await this.#closeBackendSessions(owner);
     let removed: AccountConnection | undefined;
     await store.update(
       CONNECTIONS,
@@ -164,7 +164,7 @@ export class ConnectionStore {
   }
 
   /** Notes scopes to ask for when the person next connects. */
-  async want(personId: string, scopes: readonly string[]): Promise<void> {
+  async addWantedScopes(personId: string, scopes: readonly string[]): Promise<void> {
     await this.#options.store.update(CONNECTIONS, this.#idOf(personId), ({ value }) => {
       if (!value || scopes.every((one) => value.wantedScopes?.includes(one))) return undefined;
       return {
@@ -173,13 +173,13 @@ export class ConnectionStore {
     });
   }
 
-  /** Audits an attempt to connect that was turned down. */
+  /** Audits an attempt to connect that was refused. */
   recordRefusal(owner: ConnectionOwner, detail: string): void {
     const { audit, backend } = this.#options;
     audit.refusal({ ...owner, action: "connection.create", outcome: "refused", backend, detail });
   }
 
-  async #windUp({ userId }: ConnectionOwner): Promise<void> {
+  async #closeBackendSessions({ userId }: ConnectionOwner): Promise<void> {
     const { clock, background } = this.#options;
     const closing = this.findNow(userId).then((ending) =>
       ending && this.#closeSessions?.(ending.id)
@@ -204,8 +204,8 @@ export class ConnectionStore {
 
   /** A token that was given for one URL or client is never sent to another, nor after a removal. */
   #ifBound(connection: AccountConnection | undefined): AccountConnection | undefined {
-    const { binding, hasStoodSince } = this.#options;
-    return connection?.binding === binding && hasStoodSince(connection.connectedAt)
+    const { binding, isConfiguredSince } = this.#options;
+    return connection?.binding === binding && isConfiguredSince(connection.connectedAt)
       ? connection
       : undefined;
   }

@@ -15,19 +15,19 @@ export interface AuthorizationMetadata {
   readonly server: AuthorizationServer;
 }
 
-export interface DiscoveryOptions {
+interface DiscoveryOptions {
   readonly url: string;
   /** The only authorization server to accept. */
   readonly issuer?: string;
   /** Guarded against internal addresses. */
   readonly fetch: BoundedFetch;
-  /** The `WWW-Authenticate` with which the backend meets a request that has no token. */
+  /** The `WWW-Authenticate` with which the backend answers a request that has no token. */
   readonly challenge: () => Promise<string | null>;
 }
 
 const MAX_URL_LENGTH = 2000;
 
-function unfit(message: string): ConnectError {
+function metadataError(message: string): ConnectError {
   return new ConnectError("backend", message);
 }
 
@@ -40,17 +40,19 @@ export async function discover(options: DiscoveryOptions): Promise<Authorization
   const root = `${origin}/.well-known/oauth-protected-resource`;
   const metadata = await firstDocument(named ? [named] : [root + trimmed(pathname), root], fetch);
   if (metadata === undefined && options.issuer === undefined) {
-    throw unfit("The backend publishes no protected resource metadata");
+    throw metadataError("The backend publishes no protected resource metadata");
   }
   const resource = metadata ? metadata.resource : origin + pathname;
   if (!covers(resource, url)) {
-    throw unfit("The backend's metadata describes another resource than the backend's own URL");
+    throw metadataError(
+      "The backend's metadata describes another resource than the backend's own URL",
+    );
   }
   const issuers = [metadata ? metadata.authorization_servers : options.issuer].flat();
   const issuer = issuers.find((one) => options.issuer === undefined || one === options.issuer);
   if (typeof issuer !== "string" || !URL.canParse(issuer)) {
     const which = options.issuer ? 'the configured "issuer"' : "an authorization server";
-    throw unfit(`The backend's metadata does not name ${which}`);
+    throw metadataError(`The backend's metadata does not name ${which}`);
   }
   const scopes = readScopes(challenge.get("scope") ?? metadata?.scopes_supported);
   return { resource, scopes, server: await discoverServer(issuer, fetch) };
@@ -88,18 +90,18 @@ async function discoverServer(issuer: string, fetch: BoundedFetch): Promise<Auth
     `${origin}/.well-known/openid-configuration${path}`,
     `${origin}${path}/.well-known/openid-configuration`,
   ], fetch);
-  if (metadata === undefined) throw unfit("The authorization server publishes no metadata");
+  if (metadata === undefined) throw metadataError("The authorization server publishes no metadata");
   // RFC 8414 §3.3.
   if (metadata.issuer !== issuer) {
-    throw unfit("The authorization server's metadata names another issuer");
+    throw metadataError("The authorization server's metadata names another issuer");
   }
   if (!readScopes(metadata.code_challenge_methods_supported).includes("S256")) {
-    throw unfit("The authorization server does not support PKCE with S256");
+    throw metadataError("The authorization server does not support PKCE with S256");
   }
   const endpoint = (name: string): string => {
     const url = typeof metadata[name] === "string" && URL.parse(metadata[name]);
     if (url && isSecureUrl(url) && url.href.length <= MAX_URL_LENGTH) return url.href;
-    throw unfit(`The authorization server's ${name} is no https URL`);
+    throw metadataError(`The authorization server's ${name} is no https URL`);
   };
   const optional = (name: string): string | undefined =>
     metadata[name] ? endpoint(name) : undefined;

@@ -21,11 +21,11 @@ import {
 } from "./records.ts";
 import { TokenEndpoint } from "./token_endpoint.ts";
 
-const ATTEMPT_MS = 15 * MINUTE;
+const PENDING_MS = 15 * MINUTE;
 const TIMEOUT_MS = 8 * SECOND;
 const PING = JSON.stringify({ jsonrpc: "2.0", id: 0, method: "ping" });
 
-export interface OAuthClientOptions {
+interface OAuthClientOptions {
   readonly backend: string;
   readonly config: BackendConfig;
   readonly auth: OAuthBackendAuth;
@@ -70,7 +70,7 @@ export class OAuthClient {
     this.#clients = new ClientRegistrations({ ...options, fetch, tokens: this.tokens });
   }
 
-  /** Gives the URL at which a person authorizes the gateway, for `moreScopes` beside the usual. */
+  /** Gives the URL at which a person authorizes the gateway, for `moreScopes` and the usual scopes. */
   async begin(personId: string, moreScopes: readonly string[]): Promise<string> {
     const { backend, config: { url }, auth, binding, addresses, store, clock } = this.#options;
     const challenge = (): Promise<string | null> => this.#challenge();
@@ -84,7 +84,7 @@ export class OAuthClient {
     const [state, verifier] = [randomSecret(), randomSecret()];
     await store.put(PENDING_AUTHORIZATIONS, [personId, backend], {
       value: { state, verifier, binding, scopes, authority: { server, client, resource } },
-      expiresAt: clock.now() + ATTEMPT_MS,
+      expiresAt: clock.now() + PENDING_MS,
     });
     const target = new URL(server.authorization_endpoint ?? "");
     const parameters = {
@@ -105,12 +105,12 @@ export class OAuthClient {
     return target.href;
   }
 
-  /** Takes the answer to this same person's request, once. @throws {ConnectError} */
+  /** Redeems the response to this person's authorization request, once. @throws {ConnectError} */
   async finish(
     personId: string,
     query: URLSearchParams,
   ): Promise<{ tokens: Tokens & { authority: TokenSource }; verifier: string }> {
-    const { authority, verifier, state, scopes } = await this.#takeAttempt(personId, query);
+    const { authority, verifier, state, scopes } = await this.#takePending(personId, query);
     const answer = validated(query, authority, state);
     const redirectUri = this.#options.addresses.callback;
     const tokens = await this.tokens.redeem(authority, { answer, redirectUri, verifier })
@@ -129,7 +129,7 @@ export class OAuthClient {
     return { tokens: { ...tokens, scopes: tokens.scopes ?? scopes, authority }, verifier };
   }
 
-  async #takeAttempt(personId: string, query: URLSearchParams): Promise<PendingAuthorization> {
+  async #takePending(personId: string, query: URLSearchParams): Promise<PendingAuthorization> {
     const { store, backend, binding } = this.#options;
     let taken: PendingAuthorization | undefined;
     await store.update(PENDING_AUTHORIZATIONS, [personId, backend], ({ value, expiresAt }) => {

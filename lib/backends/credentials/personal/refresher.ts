@@ -9,8 +9,8 @@ import type { TokenEndpoint, TokenRequestRefused } from "./token_endpoint.ts";
 /** Longer than a refresh can take. Only a crash leaves a lease to expire. */
 const LEASE_MS = MINUTE;
 
-/** The connection as it is now, if there still is one, and why not if this refresh ended it. */
-export interface RefreshResult {
+/** The connection as it is now, or the refusal with which this refresh ended it. */
+interface RefreshResult {
   readonly connection?: AccountConnection;
   readonly refusal?: string;
 }
@@ -52,7 +52,7 @@ export class Refresher {
       });
       try {
         if (!await leased.commit()) return CONFLICT;
-        const answer = await this.#ask(connection.authority, connection.refreshToken);
+        const answer = await this.#requestTokens(connection.authority, connection.refreshToken);
         if ("refusal" in answer) return await this.#end(id, connection, answer);
         this.#unsaved.set(connection.id, {
           replaces: connection.token,
@@ -61,7 +61,7 @@ export class Refresher {
         }, DAY);
         return await this.#save(id, connection, answer);
       } catch (error) {
-        // With new tokens in hand, the lease keeps the others off the used one.
+        // If new tokens were issued, the lease stays, so that no instance reuses the old refresh token.
         if (this.#unsaved.get(connection.id)?.holder !== lease.holder) {
           await this.#release(id, lease.holder).catch(() => {});
         }
@@ -70,13 +70,16 @@ export class Refresher {
     });
   }
 
-  async #ask(authority: TokenSource, refreshToken: string): Promise<Tokens | TokenRequestRefused> {
+  async #requestTokens(
+    authority: TokenSource,
+    refreshToken: string,
+  ): Promise<Tokens | TokenRequestRefused> {
     const answer = await (await this.#options.endpoint()).refresh(authority, refreshToken).catch(
       (cause) => {
         throw new UnavailableError("Your account at the backend cannot be refreshed", { cause });
       },
     );
-    // The operator can mend a wrong secret, and then nobody should have to connect again.
+    // The operator can correct a wrong secret, and then nobody should have to connect again.
     if (
       "refusal" in answer && answer.refusal === "invalid_client" &&
       authority.client.source === "configured"

@@ -9,7 +9,7 @@ import type { ClientCredentials, Tokens, TokenSource } from "./records.ts";
 
 const REFRESH_EARLY_MS = 30 * SECOND;
 const MAX_TOKEN_LENGTH = 16_000;
-/** RFC 6749 §5.2, RFC 8707 §2, and GitHub's words for the first. Any other error may pass. */
+/** RFC 6749 §5.2, RFC 8707 §2, and GitHub's codes for `invalid_grant`. Other errors may be temporary. */
 const REFUSALS: readonly unknown[] = [
   "invalid_grant",
   "invalid_client",
@@ -20,18 +20,18 @@ const REFUSALS: readonly unknown[] = [
   "bad_verification_code",
 ];
 
-/** The authorization server has said no, and would say so again. */
+/** The authorization server refused the request, and a retry would not help. */
 export interface TokenRequestRefused {
   readonly refusal: string;
 }
 
-export interface TokenEndpointOptions {
+interface TokenEndpointOptions {
   readonly fetch: BoundedFetch;
   readonly clock: Clock;
   readonly configuredSecret: () => Promise<string>;
 }
 
-/** Has `oauth4webapi` send through `fetch`, whose guard has the say on which URLs are allowed. */
+/** Has `oauth4webapi` send through `fetch`, whose guard decides which URLs are allowed. */
 export function requestOptions(
   fetch: BoundedFetch,
 ): oauth.HttpRequestOptions<"POST", string | URLSearchParams> {

@@ -12,7 +12,7 @@ import { PendingCall } from "../../pending_call.ts";
 import { type PostMessage, ServerRequests } from "../../sessions/server_requests.ts";
 import { isForListeners, StreamRouter } from "../../sessions/stream_router.ts";
 
-/** Marks a question that was offered to all instances as taken by one. */
+/** Records that one instance has taken a backend's request that was offered to all. */
 const TAKEN: Table<null> = { name: "question_taken", version: 1 };
 
 const LINGER_MS = 10 * SECOND;
@@ -20,15 +20,16 @@ const OFFER_MS = 3 * SECOND;
 /** Some servers send no headers until they have an event, so nobody waits long for them. */
 const OPENING_MS = 300;
 const MAX_OFFERS = 32;
+const MAX_QUEUED_FORWARDS = 32;
 
-export interface GetStreamServices {
+interface GetStreamServices {
   readonly store: Store;
   readonly bus: Bus;
   readonly clock: Clock;
   readonly background: Background;
 }
 
-export interface GetStreamChannel {
+interface GetStreamChannel {
   /** Reads the GET stream until it ends. */
   listen(
     signal: AbortSignal,
@@ -42,40 +43,46 @@ export interface GetStreamChannel {
 
 /**
  * A backend session's GET stream, on which legacy servers send what belongs to no request, and often
- * their questions too. A backend grants it to one instance, which passes on to the others what it
- * has no taker for.
+ * their own requests too. A backend grants it to one instance, which forwards to the other instances
+ * the messages that none of its own calls or listeners wants.
  */
 export class GetStream {
-  /** Resolves once the stream is open, is held elsewhere, or is not to be had. */
+  /** Resolves once the stream is open, is held elsewhere, or is unavailable. */
   readonly ready: Promise<void>;
   readonly ended: Promise<void>;
-  readonly #link: BackendSession;
-  readonly #wire: GetStreamChannel;
+  readonly #backendSession: BackendSession;
+  readonly #channel: GetStreamChannel;
   readonly #services: GetStreamServices;
   readonly #topic: Topic<{ ticket: string; message: Message }>;
-  readonly #questions: ServerRequests;
-  readonly #board: StreamRouter;
+  readonly #serverRequests: ServerRequests;
+  readonly #router: StreamRouter;
   readonly #closing = new AbortController();
   #cancelLinger: (() => void) | undefined;
   #isHeldElsewhere = false;
   #stopListening: (() => void) | undefined;
   #offers = 0;
+  #forwarding: Promise<void> = Promise.resolve();
+  #queuedForwards = 0;
 
-  constructor(link: BackendSession, wire: GetStreamChannel, services: GetStreamServices) {
-    this.#link = link;
-    this.#wire = wire;
+  constructor(
+    backendSession: BackendSession,
+    channel: GetStreamChannel,
+    services: GetStreamServices,
+  ) {
+    this.#backendSession = backendSession;
+    this.#channel = channel;
     this.#services = services;
-    this.#topic = `side stream ${link.id}`;
-    this.#questions = new ServerRequests(wire.post, services.background);
-    this.#board = new StreamRouter(this.#questions);
+    this.#topic = `side stream ${backendSession.id}`;
+    this.#serverRequests = new ServerRequests(channel.post, services.background);
+    this.#router = new StreamRouter(this.#serverRequests);
     const opened = Promise.withResolvers<void>();
     this.ready = waitAtMost(services.clock, OPENING_MS, opened.promise);
     this.ended = this.#hold(opened.resolve).then((lost) => {
       this.close();
       opened.resolve();
-      wire.closed(lost);
+      channel.closed(lost);
     });
-    // Whoever wanted it may be cancelled before joining.
+    // Starts the linger timer, since the call that opened the stream may be cancelled before it joins.
     this.#membersChanged();
   }
 
@@ -83,22 +90,22 @@ export class GetStream {
     return this.#closing.signal.aborted;
   }
 
-  /** Lets a call or a watcher receive from the stream until the returned function is called. */
+  /** Lets a call or a listener receive from the stream until the returned function is called. */
   join(member: PendingCall | NotificationListener): () => void {
-    const { calls, watchers } = this.#board;
+    const { calls, listeners } = this.#router;
     if (member instanceof PendingCall) calls.set(member.id, member);
-    else watchers.add(member);
+    else listeners.add(member);
     this.#membersChanged();
     return () => {
       if (member instanceof PendingCall) calls.delete(member.id);
-      else watchers.delete(member);
+      else listeners.delete(member);
       this.#membersChanged();
     };
   }
 
   close(): void {
     this.#closing.abort();
-    this.#questions.withdrawAll();
+    this.#serverRequests.withdrawAll();
     this.#membersChanged();
   }
 
@@ -107,12 +114,12 @@ export class GetStream {
     this.#cancelLinger?.();
     this.#stopListening?.();
     if (this.isClosed) return;
-    if (this.#board.isEmpty) {
+    if (this.#router.isEmpty) {
       this.#cancelLinger = clock.after(LINGER_MS, () => this.close());
     } else if (this.#isHeldElsewhere) {
       this.#stopListening = bus.listen(this.#topic, ({ ticket, message }) => {
         background.run("take a message from another instance", this.#take(ticket, message));
-      }, { urgent: this.#board.calls.size > 0 });
+      }, { urgent: this.#router.calls.size > 0 });
     }
   }
 
@@ -131,7 +138,7 @@ export class GetStream {
     for (let delay = SECOND / 4; !signal.aborted; delay = Math.min(2 * delay, 30 * SECOND)) {
       const startedAt = clock.now();
       try {
-        await this.#wire.listen(signal, () => {
+        await this.#channel.listen(signal, () => {
           wasGranted = true;
           setHeldElsewhere(false);
         }, (message) => this.#receive(message));
@@ -150,45 +157,58 @@ export class GetStream {
   }
 
   async #receive(message: Message): Promise<void> {
-    const { bus, background } = this.#services;
-    if (message.kind === "request" && isInputRequest(message.method) && !this.#board.asker) {
+    const { background } = this.#services;
+    if (message.kind === "request" && isInputRequest(message.method) && !this.#router.requester) {
       if (this.#offers < MAX_OFFERS) {
-        return background.run("offer a question", this.#offer(message));
+        return background.run("offer a request to other instances", this.#offer(message));
       }
     }
     if (message.kind === "notification" && this.#mayConcernOthers(message)) {
-      const sending = bus.sendElsewhere(this.#topic, { ticket: "", message });
-      background.run("pass a notification to other instances", sending);
-      // An outage of KV must cost those who listen here neither the message nor the stream.
-      await sending.catch(() => {});
+      await this.#forward(message);
     }
-    await this.#board.route(message);
+    await this.#router.route(message);
+  }
+
+  /**
+   * Queues a notification for the other instances, in order, and waits only if the queue is full.
+   * Waiting for each write to KV would hold up later messages until their calls have ended.
+   */
+  async #forward(message: Message): Promise<void> {
+    const { bus, background } = this.#services;
+    const send = (): Promise<void> => bus.sendElsewhere(this.#topic, { ticket: "", message });
+    const sending = this.#forwarding.then(send).finally(() => this.#queuedForwards--);
+    background.run("pass a notification to other instances", sending);
+    // During an outage of KV, this instance's listeners still get the message and keep the stream.
+    this.#forwarding = sending.catch(() => {});
+    if (++this.#queuedForwards >= MAX_QUEUED_FORWARDS) await this.#forwarding;
   }
 
   #mayConcernOthers({ method, params }: Invocation): boolean {
-    const { calls, watchers, isEmpty } = this.#board;
+    const { calls, listeners, isEmpty } = this.#router;
     if (method === "notifications/progress") return !calls.has(params.progressToken);
     // Several clients may share an implicit session, each listening on its own instance.
-    if (isForListeners(method)) return this.#link.implicit || watchers.size === 0;
+    if (isForListeners(method)) return this.#backendSession.implicit || listeners.size === 0;
     return isEmpty || method === "notifications/cancelled";
   }
 
-  /** Offers a question to the other instances, and deals with it here if none takes it. */
+  /** Offers a request to the other instances, and handles it here if none takes it. */
   async #offer(message: Message): Promise<void> {
     const ticket = randomId();
     this.#offers++;
     try {
       await this.#services.bus.sendElsewhere(this.#topic, { ticket, message });
       await pause(this.#services.clock, OFFER_MS, this.#closing.signal);
-      if (!this.isClosed && await this.#claim(ticket)) await this.#board.route(message);
+      if (!this.isClosed && await this.#claim(ticket)) await this.#router.route(message);
     } finally {
       this.#offers--;
     }
   }
 
   async #take(ticket: string, message: Message): Promise<void> {
-    if (message.kind === "request" && !(this.#board.asker && await this.#claim(ticket))) return;
-    await this.#board.route(message);
+    if (message.kind === "request" && !(this.#router.requester && await this.#claim(ticket))) {
+      return;
+    }
+    await this.#router.route(message);
   }
 
   #claim(ticket: string): Promise<boolean> {

@@ -8,45 +8,33 @@ import type { HttpResponse } from "../../transport/http.ts";
 import type { PendingCall } from "../../pending_call.ts";
 import { type PostMessage, ServerRequests } from "../../sessions/server_requests.ts";
 import type { HttpChannel, MessageHandlers } from "../../transport/http_channel.ts";
+import { sendWithTimeout } from "../../transport/send_with_timeout.ts";
 
-/** For requests that the backend only has to acknowledge. */
-const ACKNOWLEDGEMENT_MS = 5 * SECOND;
-
-/** What names a backend session on the wire. Both are absent until `initialize` is answered. */
+/** The headers that identify a backend session. Both are absent until `initialize` is answered. */
 export interface SessionHeaders {
   readonly protocolVersion?: string;
   readonly backendSessionId?: string;
 }
 
-/** Sends something that needs no answer, and gives up if the backend does not take it soon. */
-export async function sendWithTimeout(
-  clock: Clock,
-  send: (signal: AbortSignal) => Promise<void>,
-): Promise<void> {
-  const abort = new AbortController();
-  const cancel = clock.after(ACKNOWLEDGEMENT_MS, () => abort.abort());
-  await send(abort.signal).finally(cancel);
-}
-
 /** Streamable HTTP as 2025-03-26 to 2025-11-25 define it, within one backend session. */
 export class LegacyChannel {
-  readonly #wire: HttpChannel;
+  readonly #channel: HttpChannel;
   readonly #sender: HeaderContext;
   readonly #clock: Clock;
   readonly #background: Background;
   readonly #headers: Record<string, string> = {};
 
   constructor(
-    wire: HttpChannel,
-    { sender, label }: { sender: HeaderContext; label: SessionHeaders },
+    channel: HttpChannel,
+    { sender, session }: { sender: HeaderContext; session: SessionHeaders },
     { clock, background }: { clock: Clock; background: Background },
   ) {
-    this.#wire = wire;
+    this.#channel = channel;
     this.#sender = sender;
     this.#clock = clock;
     this.#background = background;
-    if (label.protocolVersion) this.#headers["mcp-protocol-version"] = label.protocolVersion;
-    if (label.backendSessionId) this.#headers["mcp-session-id"] = label.backendSessionId;
+    if (session.protocolVersion) this.#headers["mcp-protocol-version"] = session.protocolVersion;
+    if (session.backendSessionId) this.#headers["mcp-session-id"] = session.backendSessionId;
   }
 
   /** The session id that was given, or that the backend has assigned. */
@@ -54,8 +42,8 @@ export class LegacyChannel {
     return this.#headers["mcp-session-id"];
   }
 
-  request(call: PendingCall, request: Invocation, onLife?: () => void): Promise<Outcome> {
-    return call.follow(this.#carry(call, request, onLife));
+  request(call: PendingCall, request: Invocation, onActivity?: () => void): Promise<Outcome> {
+    return call.follow(this.#postAndRead(call, request, onActivity));
   }
 
   readonly post: PostMessage = (body, confirm) => this.#deliver("POST", body, confirm);
@@ -71,39 +59,43 @@ export class LegacyChannel {
     onMessage: (message: Message) => Promise<void>,
   ): Promise<void> {
     const headers = this.#headers;
-    const response = await this.#wire.send(this.#sender, { method: "GET", headers, signal });
+    const response = await this.#channel.send(this.#sender, { method: "GET", headers, signal });
     opened();
-    await this.#wire.read(response, { onMessage });
+    await this.#channel.read(response, { onMessage });
   }
 
   #deliver(method: "POST" | "DELETE", body?: string, confirm?: RecheckCredential): Promise<void> {
     const headers = this.#headers;
     return sendWithTimeout(
       this.#clock,
-      (signal) => this.#wire.deliver(this.#sender, { method, headers, body, signal, confirm }),
+      (signal) => this.#channel.deliver(this.#sender, { method, headers, body, signal, confirm }),
     );
   }
 
-  async #carry(call: PendingCall, request: Invocation, onLife?: () => void): Promise<void> {
+  async #postAndRead(
+    call: PendingCall,
+    request: Invocation,
+    onActivity?: () => void,
+  ): Promise<void> {
     const { signal, exchange: { confirm } } = call;
     const headers = this.#headers;
     const body = call.write(request);
     const post = { method: "POST", headers, body, signal, confirm } as const;
-    let response = await this.#wire.send(this.#sender, post);
+    let response = await this.#channel.send(this.#sender, post);
     if (request.method === "initialize") {
       const assigned = response.headers.get("mcp-session-id");
       if (assigned) headers["mcp-session-id"] = assigned;
     }
-    let questions: ServerRequests | undefined;
+    let serverRequests: ServerRequests | undefined;
     let lastEventId = "";
     let retryMs = SECOND;
     const handlers: MessageHandlers = {
-      onChunk: () => (call.heard(), onLife?.()),
+      onChunk: () => (call.noteActivity(), onActivity?.()),
       onId: (id) => lastEventId = id,
       onRetry: (ms) => retryMs = Math.min(Math.max(ms, 50), 30 * SECOND),
       onMessage: (message) => {
         if (message.kind === "request") {
-          return (questions ??= new ServerRequests(this.post, this.#background)).relay(
+          return (serverRequests ??= new ServerRequests(this.post, this.#background)).relay(
             message,
             call,
           );
@@ -111,30 +103,30 @@ export class LegacyChannel {
         if (message.kind === "response") {
           return call.isAnsweredBy(message) ? call.answer(message.outcome) : undefined;
         }
-        if (message.method === "notifications/cancelled") return questions?.withdraw(message);
+        if (message.method === "notifications/cancelled") return serverRequests?.withdraw(message);
         return call.notify(message);
       },
     };
     try {
-      await this.#wire.read(response, handlers);
+      await this.#channel.read(response, handlers);
       // 2025-11-25 lets a server close the connection mid-call and expect to be polled.
       while (call.isPending && lastEventId !== "") {
         await pause(this.#clock, retryMs, signal);
         response = await this.#resume(lastEventId, signal);
-        await this.#wire.read(response, handlers);
+        await this.#channel.read(response, handlers);
       }
     } finally {
-      questions?.withdrawAll();
+      serverRequests?.withdrawAll();
     }
   }
 
   async #resume(lastEventId: string, signal: AbortSignal): Promise<HttpResponse> {
     const headers = { ...this.#headers, "last-event-id": lastEventId };
     try {
-      return await this.#wire.send(this.#sender, { method: "GET", headers, signal });
+      return await this.#channel.send(this.#sender, { method: "GET", headers, signal });
     } catch (cause) {
-      // Never a TurnedAwayError: this call has begun, and must not be sent again.
-      throw new BackendError(this.#wire.backend, "broke off its answer", { cause });
+      // Never a RequestRejectedError: this call has begun, and must not be sent again.
+      throw new BackendError(this.#channel.backend, "broke off its answer", { cause });
     }
   }
 }

@@ -5,12 +5,12 @@ import { SingleFlight } from "../../../base/single_flight.ts";
 import { newTraceId } from "../../../base/trace_id.ts";
 import { type Invocation, type Outcome, writeInvocation } from "../../../mcp/envelope.ts";
 import { type Exchange, silentExchange } from "../../../mcp/exchange.ts";
-import type { Session, Sessions } from "../../../mcp/sessions/sessions.ts";
+import type { Session } from "../../../mcp/sessions/sessions.ts";
 import type { Caller } from "../../caller.ts";
 import {
-  type BackendClient,
   type NotificationListener,
   type NotificationSubscription,
+  type ProtocolClient,
   unlessAborted,
 } from "../../client.ts";
 import { BackendError, RequestRejectedError } from "../../errors.ts";
@@ -23,10 +23,11 @@ import {
 } from "../../sessions/handshake.ts";
 import type { HeaderContext } from "../../headers.ts";
 import { LegacyChannel, type SessionHeaders } from "./legacy_channel.ts";
-import type { BackendSession, BackendSessionStore } from "../../sessions/session_store.ts";
-import { type CallOptions, PendingCall } from "../../pending_call.ts";
+import type { BackendSession } from "../../sessions/session_store.ts";
+import { PendingCall } from "../../pending_call.ts";
 import { isStillConnected } from "../../credentials/personal_accounts.ts";
-import { GetStream, type GetStreamServices } from "./get_stream.ts";
+import type { KindServices, StoredSessions } from "../kind.ts";
+import { GetStream } from "./get_stream.ts";
 import {
   listenUntilClosed,
   mayReceiveMessages,
@@ -37,157 +38,168 @@ import {
 } from "../../sessions/session_requests.ts";
 import type { HttpChannel } from "../../transport/http_channel.ts";
 
-/** What a backend logs on its GET stream can be overtaken by the result, which takes another socket. */
+/** A result has its own socket, so it can arrive before the logs sent earlier on the GET stream. */
 const LATE_LOGS_MS = 10;
 const HANDSHAKE_MS = 30 * SECOND;
 
-export interface LegacyServices extends GetStreamServices {
-  readonly sessions: Sessions;
-  readonly links: BackendSessionStore;
-  /** Aborts when the gateway closes. */
-  readonly closing: AbortSignal;
-}
-
-interface Sending {
-  readonly link: BackendSession;
+interface SessionCall {
+  readonly backendSession: BackendSession;
   readonly caller: Caller;
   readonly exchange: Exchange;
 }
 
 /** MCP 2025-03-26 to 2025-11-25: each client session gets a backend session of its own. */
-export class LegacyClient implements BackendClient {
+export class LegacyClient implements ProtocolClient, StoredSessions {
   /** Assumed until the backend answers `initialize` without a session id. */
   keepsState = true;
-  readonly #wire: HttpChannel;
-  readonly #callOptions: CallOptions;
-  readonly #services: LegacyServices;
+  readonly #channel: HttpChannel;
+  readonly #services: KindServices;
   readonly #opening = new SingleFlight<BackendSession>();
-  readonly #sideStreams = new Map<string, GetStream>();
+  readonly #getStreams = new Map<string, GetStream>();
   readonly #logging = new WeakSet<BackendSession>();
 
-  constructor(wire: HttpChannel, callOptions: CallOptions, services: LegacyServices) {
-    this.#wire = wire;
-    this.#callOptions = callOptions;
+  constructor(channel: HttpChannel, services: KindServices) {
+    this.#channel = channel;
     this.#services = services;
-    wire.accounts?.beforeEnd((connection) => this.#closeUnder(connection));
+    channel.accounts?.beforeEnd((connection) => this.#closeSessionsOf(connection));
     services.closing.addEventListener("abort", () => {
-      for (const stream of this.#sideStreams.values()) stream.close();
+      for (const stream of this.#getStreams.values()) stream.close();
     });
   }
 
   async describe(caller: Caller, signal: AbortSignal): Promise<JsonObject> {
-    const { capabilities, instructions } = await this.#linkOf(caller, signal);
+    const { capabilities, instructions } = await this.#backendSessionOf(caller, signal);
     return { capabilities, instructions };
   }
 
   request(request: Invocation, caller: Caller, exchange: Exchange): Promise<Outcome> {
-    return this.#withLink(caller, exchange.signal, async (link) => {
-      if (wantsLogs(caller, link.capabilities) && !this.#logging.has(link)) {
+    return this.#inSession(caller, exchange.signal, async (backendSession) => {
+      if (wantsLogs(caller, backendSession.capabilities) && !this.#logging.has(backendSession)) {
         await this.#send(SET_DEBUG_LOG_LEVEL, {
-          link,
+          backendSession,
           caller,
           exchange: silentExchange(exchange.signal),
         });
-        this.#logging.add(link);
+        this.#logging.add(backendSession);
       }
-      return await this.#send(request, { link, caller, exchange });
+      return await this.#send(request, { backendSession, caller, exchange });
     });
   }
 
-  watch(caller: Caller, watcher: NotificationListener): Promise<NotificationSubscription> {
-    return this.#withLink(caller, watcher.signal, async (link) => {
-      const exchange = silentExchange(watcher.signal, watcher.confirm);
-      for (const uri of watcher.uris) {
-        await this.#send(subscribeTo(uri), { link, caller, exchange });
+  watch(caller: Caller, listener: NotificationListener): Promise<NotificationSubscription> {
+    return this.#inSession(caller, listener.signal, async (backendSession) => {
+      const exchange = silentExchange(listener.signal, listener.confirm);
+      for (const uri of listener.uris) {
+        await this.#send(subscribeTo(uri), { backendSession, caller, exchange });
       }
       const { sessions } = this.#services;
       const session = await sessionOf(caller, sessions);
-      const stream = this.#sideStreamOf(link, caller);
-      const leave = stream.join(watcher);
+      const stream = this.#getStreamOf(backendSession, caller);
+      const leave = stream.join(listener);
       await stream.ready;
       return {
-        ended: listenUntilClosed(stream.ended, { watcher, session, sessions }).finally(leave),
+        ended: listenUntilClosed(stream.ended, { listener, session, sessions }).finally(leave),
       };
     });
   }
 
-  /** Passes a client's notification into a backend session. */
-  async notify(link: BackendSession, notification: Invocation, caller: Caller): Promise<void> {
-    if (!await this.#isUsable(link)) return;
-    await this.#wireFor(link, caller).post(writeInvocation(notification), caller.confirm);
+  async notify(
+    backendSession: BackendSession,
+    notification: Invocation,
+    caller: Caller,
+  ): Promise<void> {
+    if (!await this.#isUsable(backendSession)) return;
+    await this.#channelFor(backendSession, caller).post(
+      writeInvocation(notification),
+      caller.confirm,
+    );
   }
 
-  /** Ends a backend session. A backend may refuse, or have ended it already. */
-  async close(link: BackendSession): Promise<void> {
-    this.#sideStreams.get(link.id)?.close();
-    if (!await this.#isUsable(link)) return;
+  async close(backendSession: BackendSession): Promise<void> {
+    this.#getStreams.get(backendSession.id)?.close();
+    if (!await this.#isUsable(backendSession)) return;
     const traceId = newTraceId(this.#services.clock.now());
-    await this.#end(this.#wireFor(link, { principal: link.principal, traceId }));
+    await this.#end(
+      this.#channelFor(backendSession, { principal: backendSession.principal, traceId }),
+    );
   }
 
-  async #closeUnder(connection: string): Promise<void> {
-    const { links } = this.#services;
-    await Promise.all((await Array.fromAsync(links.under(connection))).map(async (link) => {
-      if (await links.remove(link)) await this.close(link);
-    }));
+  async #closeSessionsOf(connection: string): Promise<void> {
+    const { sessionStore } = this.#services;
+    await Promise.all(
+      (await Array.fromAsync(sessionStore.ofConnection(connection))).map(async (backendSession) => {
+        if (await sessionStore.remove(backendSession)) await this.close(backendSession);
+      }),
+    );
   }
 
   /** A session's id goes only to the server that gave it, and only in the account that opened it. */
-  async #isUsable(link: BackendSession): Promise<boolean> {
-    return link.url === this.#wire.url && await isStillConnected(this.#wire.accounts, link);
+  async #isUsable(backendSession: BackendSession): Promise<boolean> {
+    return backendSession.url === this.#channel.url &&
+      await isStillConnected(this.#channel.accounts, backendSession);
   }
 
-  async #end(wire: LegacyChannel): Promise<void> {
-    if (wire.sessionId === undefined) return;
-    await wire.end().catch((error) => {
+  async #end(channel: LegacyChannel): Promise<void> {
+    if (channel.sessionId === undefined) return;
+    await channel.end().catch((error) => {
       if (!(error instanceof RequestRejectedError)) throw error;
     });
   }
 
   /** Runs `work` in the caller's backend session, and once more in a new one if that is gone. */
-  async #withLink<Result>(
+  async #inSession<Result>(
     caller: Caller,
     signal: AbortSignal,
-    work: (link: BackendSession) => Promise<Result>,
+    work: (backendSession: BackendSession) => Promise<Result>,
   ): Promise<Result> {
-    const link = await this.#linkOf(caller, signal);
+    const backendSession = await this.#backendSessionOf(caller, signal);
     try {
-      return await work(link);
+      return await work(backendSession);
     } catch (error) {
       if (!(error instanceof RequestRejectedError)) throw error;
-      await this.#discard(link);
-      return await work(await this.#linkOf(caller, signal));
+      await this.#discard(backendSession);
+      return await work(await this.#backendSessionOf(caller, signal));
     }
   }
 
-  async #discard(link: BackendSession): Promise<void> {
-    const { links, background } = this.#services;
-    this.#sideStreams.get(link.id)?.close();
+  async #discard(backendSession: BackendSession): Promise<void> {
+    const { sessionStore, background } = this.#services;
+    this.#getStreams.get(backendSession.id)?.close();
     // Behind a load balancer, the session may still be open on another of the backend's machines.
-    if (await links.remove(link)) background.run("close a backend session", this.close(link));
+    if (await sessionStore.remove(backendSession)) {
+      background.run("close a backend session", this.close(backendSession));
+    }
   }
 
-  #send(request: Invocation, sending: Sending): Promise<Outcome> {
-    return sendInSession(request, (one) => this.#sendOnce(one, sending));
+  #send(request: Invocation, sessionCall: SessionCall): Promise<Outcome> {
+    return sendInSession(request, (one) => this.#sendOnce(one, sessionCall));
   }
 
-  async #sendOnce(request: Invocation, { link, caller, exchange }: Sending): Promise<Outcome> {
+  async #sendOnce(
+    request: Invocation,
+    { backendSession, caller, exchange }: SessionCall,
+  ): Promise<Outcome> {
     const { sessions, background } = this.#services;
-    const wire = this.#wireFor(link, caller);
-    const stream = link.backendSessionId !== undefined && mayReceiveMessages(caller, request)
-      ? this.#sideStreamOf(link, caller)
-      : undefined;
+    const channel = this.#channelFor(backendSession, caller);
+    const stream =
+      backendSession.backendSessionId !== undefined && mayReceiveMessages(caller, request)
+        ? this.#getStreamOf(backendSession, caller)
+        : undefined;
     if (stream) await stream.ready;
-    const call = new PendingCall(exchange, this.#callOptions);
+    const call = new PendingCall(exchange, this.#services.callOptions);
     const leave = stream?.join(call);
     try {
-      const outcome = await wire.request(call, request, () => sessions.touch(link.sessionKey));
+      const outcome = await channel.request(
+        call,
+        request,
+        () => sessions.touch(backendSession.sessionKey),
+      );
       if (stream && caller.logLevel !== undefined) await pause(this.#services.clock, LATE_LOGS_MS);
       return outcome;
     } catch (error) {
       if (call.wasAbandoned) {
         const cancellation = writeInvocation(cancellationOf(call.id));
-        background.run("cancel a call at a backend", wire.post(cancellation));
+        background.run("cancel a call at a backend", channel.post(cancellation));
       }
       throw error;
     } finally {
@@ -195,80 +207,87 @@ export class LegacyClient implements BackendClient {
     }
   }
 
-  async #linkOf(caller: Caller, signal: AbortSignal): Promise<BackendSession> {
+  async #backendSessionOf(caller: Caller, signal: AbortSignal): Promise<BackendSession> {
     const session = await sessionOf(caller, this.#services.sessions);
-    const known = this.#services.links.known(session, this.#wire.backend);
-    const { accounts } = this.#wire;
+    const known = this.#services.sessionStore.known(session, this.#channel.backend);
+    const { accounts } = this.#channel;
     if (known && (accounts === undefined || await this.#isUsable(known))) return known;
-    if (known) this.#sideStreams.get(known.id)?.close();
+    if (known) this.#getStreams.get(known.id)?.close();
     const opening = this.#opening.run(session.epoch, () => this.#findOrOpen(session, caller));
     return await unlessAborted(signal, opening);
   }
 
   async #findOrOpen(session: Session, caller: Caller): Promise<BackendSession> {
-    const { links } = this.#services;
-    const { backend, accounts } = this.#wire;
-    let link = await links.find(session, backend);
+    const { sessionStore } = this.#services;
+    const { backend, accounts } = this.#channel;
+    let backendSession = await sessionStore.find(session, backend);
     // Another instance may have opened it under a connection that this one has yet to hear of.
-    if (link !== undefined) accounts?.forget(caller.principal);
-    if (link !== undefined && !await this.#isUsable(link)) {
-      await links.remove(link);
-      link = undefined;
+    if (backendSession !== undefined) accounts?.forget(caller.principal);
+    if (backendSession !== undefined && !await this.#isUsable(backendSession)) {
+      await sessionStore.remove(backendSession);
+      backendSession = undefined;
     }
-    link ??= await this.#open(session, caller) ?? await links.find(session, backend);
-    if (link === undefined) throw new BackendError(backend, "keeps losing its session");
-    this.keepsState = link.backendSessionId !== undefined;
-    return link;
+    backendSession ??= await this.#open(session, caller) ??
+      await sessionStore.find(session, backend);
+    if (backendSession === undefined) throw new BackendError(backend, "keeps losing its session");
+    this.keepsState = backendSession.backendSessionId !== undefined;
+    return backendSession;
   }
 
   /** Opens a backend session. Gives `undefined` if another instance opened one first. */
   async #open(session: Session, caller: Caller): Promise<BackendSession | undefined> {
-    const { links, background, closing } = this.#services;
-    const { backend, url } = this.#wire;
+    const { sessionStore, background, closing } = this.#services;
+    const { backend, url } = this.#channel;
     const { principal } = caller;
-    const connection = await this.#wire.accounts?.connectionOf(principal);
-    const wire = this.#wireFor({}, caller);
-    const options = { ...this.#callOptions, idleMs: HANDSHAKE_MS };
-    let link: BackendSession | undefined;
+    const connection = await this.#channel.accounts?.connectionOf(principal);
+    const channel = this.#channelFor({}, caller);
+    const options = { ...this.#services.callOptions, idleMs: HANDSHAKE_MS };
+    let backendSession: BackendSession | undefined;
     try {
       const call = new PendingCall(silentExchange(closing), options);
-      const handshake = readHandshake(backend, await wire.request(call, initializeFor(caller)));
-      const backendSessionId = wire.sessionId;
+      const handshake = readHandshake(backend, await channel.request(call, initializeFor(caller)));
+      const backendSessionId = channel.sessionId;
       const opened = { ...handshake, backend, url, principal, connection, backendSessionId };
-      await this.#wireFor(opened, caller).post(writeInvocation(INITIALIZED));
-      return link = await links.add(session, opened).catch((cause) => {
+      await this.#channelFor(opened, caller).post(writeInvocation(INITIALIZED));
+      return backendSession = await sessionStore.add(session, opened).catch((cause) => {
         if (!(cause instanceof LimitError)) throw cause;
         throw new BackendError(backend, "describes itself at too great a length", { cause });
       });
     } finally {
-      const tidying = link ? this.#discardIfOrphaned(link) : this.#end(wire);
-      background.run("close a backend session", tidying);
+      const cleanup = backendSession ? this.#discardIfOrphaned(backendSession) : this.#end(channel);
+      background.run("close a backend session", cleanup);
     }
   }
 
-  /** Whoever ended the client's session during the handshake found no link to close. */
-  async #discardIfOrphaned(link: BackendSession): Promise<void> {
-    if (!await this.#services.sessions.exists(link.sessionKey)) await this.#discard(link);
+  /** Whoever ended the client's session during the handshake found no backend session to close. */
+  async #discardIfOrphaned(backendSession: BackendSession): Promise<void> {
+    if (!await this.#services.sessions.exists(backendSession.sessionKey)) {
+      await this.#discard(backendSession);
+    }
   }
 
-  #sideStreamOf(link: BackendSession, sender: HeaderContext): GetStream {
-    const open = this.#sideStreams.get(link.id);
+  #getStreamOf(backendSession: BackendSession, sender: HeaderContext): GetStream {
+    const open = this.#getStreams.get(backendSession.id);
     if (open !== undefined && !open.isClosed) return open;
-    const wire = this.#wireFor(link, sender);
-    const stream: GetStream = new GetStream(link, {
-      listen: (signal, opened, receive) => wire.listen(signal, opened, receive),
-      post: wire.post,
+    const channel = this.#channelFor(backendSession, sender);
+    const stream: GetStream = new GetStream(backendSession, {
+      listen: (signal, opened, receive) => channel.listen(signal, opened, receive),
+      post: channel.post,
       closed: (lost) => {
-        if (this.#sideStreams.get(link.id) === stream) this.#sideStreams.delete(link.id);
-        if (lost) this.#services.background.run("forget a backend session", this.#discard(link));
+        if (this.#getStreams.get(backendSession.id) === stream) {
+          this.#getStreams.delete(backendSession.id);
+        }
+        if (lost) {
+          this.#services.background.run("forget a backend session", this.#discard(backendSession));
+        }
       },
     }, this.#services);
-    this.#sideStreams.set(link.id, stream);
+    this.#getStreams.set(backendSession.id, stream);
     if (this.#services.closing.aborted) stream.close();
     return stream;
   }
 
-  #wireFor(label: SessionHeaders, sender: HeaderContext): LegacyChannel {
-    return new LegacyChannel(this.#wire, { sender, label }, this.#services);
+  #channelFor(session: SessionHeaders, sender: HeaderContext): LegacyChannel {
+    return new LegacyChannel(this.#channel, { sender, session }, this.#services);
   }
 }

@@ -12,10 +12,10 @@ import {
 } from "../../../mcp/protocol.ts";
 import type { Caller } from "../../caller.ts";
 import {
-  type BackendClient,
   type BackendRequest,
   type NotificationListener,
   type NotificationSubscription,
+  type ProtocolClient,
   untilAborted,
 } from "../../client.ts";
 import { BackendError, RequestRejectedError } from "../../errors.ts";
@@ -31,13 +31,13 @@ const ANSWERING_ERRORS: readonly number[] = [
 ];
 
 /** MCP 2026-07-28: every request stands alone, and closing its response cancels it. */
-export class ModernClient implements BackendClient {
+export class ModernClient implements ProtocolClient {
   readonly keepsState = false;
-  readonly #wire: HttpChannel;
+  readonly #channel: HttpChannel;
   readonly #callOptions: CallOptions;
 
-  constructor(wire: HttpChannel, callOptions: CallOptions) {
-    this.#wire = wire;
+  constructor(channel: HttpChannel, callOptions: CallOptions) {
+    this.#channel = channel;
     this.#callOptions = callOptions;
   }
 
@@ -46,41 +46,41 @@ export class ModernClient implements BackendClient {
     const { result, error } = await this.request(discover, caller, silentExchange(signal));
     const versions = result?.supportedVersions;
     if (result && Array.isArray(versions) && versions.includes(MODERN_VERSION)) return result;
-    throw new RequestRejectedError(this.#wire.backend, 200, error);
+    throw new RequestRejectedError(this.#channel.backend, 200, error);
   }
 
   request(request: BackendRequest, caller: Caller, exchange: Exchange): Promise<Outcome> {
     const call = new PendingCall(exchange, this.#callOptions);
-    return call.follow(this.#carry(call, request, caller));
+    return call.follow(this.#post(call, request, caller));
   }
 
-  async watch(caller: Caller, watcher: NotificationListener): Promise<NotificationSubscription> {
-    const notifications: JsonObject = { resourceSubscriptions: watcher.uris };
+  async watch(caller: Caller, listener: NotificationListener): Promise<NotificationSubscription> {
+    const notifications: JsonObject = { resourceSubscriptions: listener.uris };
     for (const feature of FEATURES) notifications[LIST_CHANGES[feature].filter] = true;
     const acknowledged = Promise.withResolvers<undefined>();
     const listening = this.request(
       { method: "subscriptions/listen", params: { notifications } },
       caller,
       {
-        ...silentExchange(watcher.signal, watcher.confirm),
+        ...silentExchange(listener.signal, listener.confirm),
         notify({ method, params }): void | Promise<void> {
           if (method.endsWith("/subscriptions/acknowledged")) {
             return acknowledged.resolve(undefined);
           }
           const { [META.subscriptionId]: _ours, ..._meta } = metaOf(params);
-          return watcher.notify({ method, params: { ...params, _meta } });
+          return listener.notify({ method, params: { ...params, _meta } });
         },
       },
     );
     const refusal = (await Promise.race([acknowledged.promise, listening]))?.error;
     if (refusal?.code === ERROR_CODES.methodNotFound) {
-      return { ended: untilAborted(watcher.signal) };
+      return { ended: untilAborted(listener.signal) };
     }
-    if (refusal) throw new BackendError(this.#wire.backend, "refused to be listened to");
+    if (refusal) throw new BackendError(this.#channel.backend, "refused to be listened to");
     return { ended: listening.then(() => {}, () => {}) };
   }
 
-  async #carry(call: PendingCall, request: BackendRequest, caller: Caller): Promise<void> {
+  async #post(call: PendingCall, request: BackendRequest, caller: Caller): Promise<void> {
     const headers = mirrorHeaders(request, request.mirrored);
     headers["mcp-protocol-version"] = MODERN_VERSION;
     const body = call.write(request, {
@@ -92,9 +92,9 @@ export class ModernClient implements BackendClient {
     try {
       const { signal, exchange: { confirm } } = call;
       const post = { method: "POST", headers, body, signal, confirm } as const;
-      const response = await this.#wire.send(caller, post);
-      await this.#wire.read(response, {
-        onChunk: call.heard,
+      const response = await this.#channel.send(caller, post);
+      await this.#channel.read(response, {
+        onChunk: call.noteActivity,
         onMessage(message): void | Promise<void> {
           if (message.kind === "notification") return call.notify(message);
           if (message.kind === "response" && call.isAnsweredBy(message)) {

@@ -3,15 +3,13 @@ import { type Invocation, type Outcome, writeInvocation } from "../../../mcp/env
 import { type Exchange, silentExchange } from "../../../mcp/exchange.ts";
 import type { Caller } from "../../caller.ts";
 import {
-  type BackendClient,
   type NotificationListener,
   type NotificationSubscription,
   unlessAborted,
 } from "../../client.ts";
 import { BackendError, RequestRejectedError } from "../../errors.ts";
 import { SET_DEBUG_LOG_LEVEL } from "../../sessions/handshake.ts";
-import type { LegacyServices } from "../http/legacy_client.ts";
-import type { CallOptions } from "../../pending_call.ts";
+import type { BackendClient, KindServices, LocalSessions } from "../kind.ts";
 import { SseSession } from "./sse_session.ts";
 import {
   listenUntilClosed,
@@ -29,18 +27,18 @@ const MAX_SESSIONS_PER_PRINCIPAL = 200;
  * The HTTP+SSE transport of 2024-11-05. A backend session is a stream, which instances cannot share:
  * each instance opens its own for a client session.
  */
-export class SseClient implements BackendClient {
+export class SseClient implements BackendClient, LocalSessions {
+  readonly era = "sse";
+  readonly localSessions: LocalSessions = this;
   readonly keepsState = true;
-  readonly #wire: HttpChannel;
-  readonly #callOptions: CallOptions;
-  readonly #services: LegacyServices;
+  readonly #channel: HttpChannel;
+  readonly #services: KindServices;
   /** By the client session's key. */
   readonly #open = new Map<string, { stream: SseSession; epoch: string; principalId: string }>();
   readonly #logging = new WeakSet<SseSession>();
 
-  constructor(wire: HttpChannel, callOptions: CallOptions, services: LegacyServices) {
-    this.#wire = wire;
-    this.#callOptions = callOptions;
+  constructor(channel: HttpChannel, services: KindServices) {
+    this.#channel = channel;
     this.#services = services;
     services.closing.addEventListener("abort", () => {
       for (const { stream } of this.#open.values()) stream.close();
@@ -71,24 +69,23 @@ export class SseClient implements BackendClient {
     }
   }
 
-  async watch(caller: Caller, watcher: NotificationListener): Promise<NotificationSubscription> {
-    const stream = await this.#streamOf(caller, watcher.signal);
-    for (const uri of watcher.uris) {
+  async watch(caller: Caller, listener: NotificationListener): Promise<NotificationSubscription> {
+    const stream = await this.#streamOf(caller, listener.signal);
+    for (const uri of listener.uris) {
       await stream.request(
         subscribeTo(uri),
         caller,
-        silentExchange(watcher.signal, watcher.confirm),
+        silentExchange(listener.signal, listener.confirm),
       );
     }
     const { sessions } = this.#services;
     const session = await sessionOf(caller, sessions);
-    const { watchers } = stream.board;
-    watchers.add(watcher);
-    const ended = listenUntilClosed(stream.ended, { watcher, session, sessions });
-    return { ended: ended.finally(() => watchers.delete(watcher)) };
+    const { listeners } = stream.router;
+    listeners.add(listener);
+    const ended = listenUntilClosed(stream.ended, { listener, session, sessions });
+    return { ended: ended.finally(() => listeners.delete(listener)) };
   }
 
-  /** Passes a client's notification on, if this instance has a stream for its session. */
   async notify(notification: Invocation, caller: Caller): Promise<void> {
     const stream = this.#open.get(caller.session?.key ?? "")?.stream;
     await stream?.handshake;
@@ -99,29 +96,28 @@ export class SseClient implements BackendClient {
     this.#open.get(sessionKey)?.stream.close();
   }
 
-  /** Closes the streams whose client session has ended or gone idle. */
   async closeIdle(): Promise<void> {
     const { sessions } = this.#services;
     for (const [key, { stream }] of [...this.#open]) {
       const session = await sessions.peek(key);
       const isIdle = session !== undefined && sessions.isIdle(session);
-      if (session === undefined || (isIdle && stream.board.calls.size === 0)) stream.close();
+      if (session === undefined || (isIdle && stream.router.calls.size === 0)) stream.close();
     }
   }
 
   async #streamOf(caller: Caller, signal: AbortSignal): Promise<SseSession> {
-    const { sessions, background, closing } = this.#services;
+    const { sessions, background, callOptions, closing } = this.#services;
     const { key, principalId, ...session } = await sessionOf(caller, sessions);
     // A stream ends with the connection of the account in which it was opened.
-    const epoch = session.epoch + (await this.#wire.accounts?.connectionOf(caller.principal) ?? "");
+    const epoch = session.epoch +
+      (await this.#channel.accounts?.connectionOf(caller.principal) ?? "");
     let open = this.#open.get(key);
     if (open === undefined || open.epoch !== epoch || open.stream.isClosed) {
       open?.stream.close();
       if (closing.aborted || !this.#makeRoomFor(principalId)) {
-        throw new BackendError(this.#wire.backend, "cannot be given another stream");
+        throw new BackendError(this.#channel.backend, "cannot be given another stream");
       }
-      const callOptions = this.#callOptions;
-      const stream = new SseSession(this.#wire, caller, { callOptions, background });
+      const stream = new SseSession(this.#channel, caller, { callOptions, background });
       this.#open.set(key, open = { stream, epoch, principalId });
       stream.ended.then(() => this.#open.get(key)?.stream === stream && this.#open.delete(key));
     }
@@ -129,12 +125,12 @@ export class SseClient implements BackendClient {
     return open.stream;
   }
 
-  /** Many clients never end their sessions, so a principal's oldest unused stream gives way. */
+  /** Many clients never end their sessions, so a principal's oldest unused stream is closed. */
   #makeRoomFor(principalId: string): boolean {
     const own = [...this.#open.values()]
       .filter((one) => one.principalId === principalId && !one.stream.isClosed);
     if (own.length < MAX_SESSIONS_PER_PRINCIPAL) return this.#open.size < MAX_SESSIONS;
-    const unused = own.find(({ stream }) => stream.board.isEmpty);
+    const unused = own.find(({ stream }) => stream.router.isEmpty);
     unused?.stream.close();
     return unused !== undefined;
   }

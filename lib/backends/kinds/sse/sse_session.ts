@@ -12,7 +12,7 @@ import {
   readHandshake,
 } from "../../sessions/handshake.ts";
 import type { HeaderContext } from "../../headers.ts";
-import { sendWithTimeout } from "../http/legacy_channel.ts";
+import { sendWithTimeout } from "../../transport/send_with_timeout.ts";
 import { type CallOptions, PendingCall } from "../../pending_call.ts";
 import { ServerRequests } from "../../sessions/server_requests.ts";
 import { StreamRouter } from "../../sessions/stream_router.ts";
@@ -24,37 +24,37 @@ const HANDSHAKE_MS = 30 * SECOND;
 export class SseSession {
   readonly handshake: Promise<Handshake>;
   readonly ended: Promise<void>;
-  readonly board: StreamRouter;
-  readonly #wire: HttpChannel;
+  readonly router: StreamRouter;
+  readonly #channel: HttpChannel;
   readonly #options: CallOptions;
   readonly #background: Background;
   readonly #closing = new AbortController();
   #postUrl = "";
 
   constructor(
-    wire: HttpChannel,
+    channel: HttpChannel,
     caller: Caller,
     { callOptions, background }: { callOptions: CallOptions; background: Background },
   ) {
-    this.#wire = wire;
+    this.#channel = channel;
     this.#options = callOptions;
     this.#background = background;
-    const questions = new ServerRequests(
+    const serverRequests = new ServerRequests(
       (json, confirm) => this.post(json, caller, confirm),
       background,
     );
-    this.board = new StreamRouter(questions);
+    this.router = new StreamRouter(serverRequests);
     const announced = Promise.withResolvers<void>();
     this.ended = this.#read(caller, announced.resolve).then((error) => {
       this.close();
       announced.reject(error);
-      questions.withdrawAll();
-      for (const call of this.board.calls.values()) call.fail(error);
+      serverRequests.withdrawAll();
+      for (const call of this.router.calls.values()) call.fail(error);
     });
     this.handshake = within(announced.promise.then(() => this.#initialize(caller)), {
       clock: callOptions.clock,
       ms: HANDSHAKE_MS,
-      timeout: () => new BackendError(wire.backend, "did not complete its handshake"),
+      timeout: () => new BackendError(channel.backend, "did not complete its handshake"),
     });
     this.handshake.catch(() => this.close());
   }
@@ -64,9 +64,9 @@ export class SseSession {
   }
 
   async request(request: Invocation, sender: HeaderContext, exchange: Exchange): Promise<Outcome> {
-    if (this.isClosed) throw new BackendError(this.#wire.backend, "closed its stream");
+    if (this.isClosed) throw new BackendError(this.#channel.backend, "closed its stream");
     const call = new PendingCall(exchange, this.#options);
-    this.board.calls.set(call.id, call);
+    this.router.calls.set(call.id, call);
     this.#deliver(sender, {
       body: call.write(request),
       signal: call.signal,
@@ -75,7 +75,7 @@ export class SseSession {
     try {
       return await call.outcome;
     } finally {
-      this.board.calls.delete(call.id);
+      this.router.calls.delete(call.id);
       if (call.wasAbandoned) {
         const cancellation = writeInvocation(cancellationOf(call.id));
         this.#background.run("cancel a call at a backend", this.post(cancellation, sender));
@@ -99,23 +99,23 @@ export class SseSession {
     sender: HeaderContext,
     message: Pick<ChannelRequest, "body" | "signal" | "confirm">,
   ): Promise<void> {
-    return this.#wire.deliver(sender, { method: "POST", url: this.#postUrl, ...message });
+    return this.#channel.deliver(sender, { method: "POST", url: this.#postUrl, ...message });
   }
 
   async #initialize(caller: Caller): Promise<Handshake> {
     const outcome = await this.request(initializeFor(caller), caller, silentExchange());
-    const handshake = readHandshake(this.#wire.backend, outcome);
+    const handshake = readHandshake(this.#channel.backend, outcome);
     await this.post(writeInvocation(INITIALIZED), caller);
     return handshake;
   }
 
   /** Reads the stream to its end, and gives the error for whatever was still waiting. */
   async #read(sender: HeaderContext, announced: () => void): Promise<unknown> {
-    const { backend, url } = this.#wire;
+    const { backend, url } = this.#channel;
     try {
       const { signal } = this.#closing;
-      await this.#wire.read(await this.#wire.send(sender, { method: "GET", signal }), {
-        onMessage: (message) => this.board.route(message),
+      await this.#channel.read(await this.#channel.send(sender, { method: "GET", signal }), {
+        onMessage: (message) => this.router.route(message),
         onEndpoint: (reference) => {
           const endpoint = URL.parse(reference, url);
           // The backend's credential goes with every post, so it must stay on the backend's origin.

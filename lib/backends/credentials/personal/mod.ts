@@ -1,0 +1,74 @@
+import { type BackendAuth, credentialHeader } from "../../../base/config/backend_auth_schema.ts";
+import type { BackendConfig } from "../../../base/config/mod.ts";
+import { sha256 } from "../../../base/crypto/hash.ts";
+import { Tickets } from "../../../base/crypto/tickets.ts";
+import type { BackendCredential, CredentialServices } from "../credential.ts";
+import { resolveHost } from "./address_guard.ts";
+import { callbackUrlsOf } from "./callback_urls.ts";
+import { ConnectedAccounts } from "./connected_accounts.ts";
+import { ConnectionStore } from "./connection_store.ts";
+import type { OAuthClient } from "./oauth_client.ts";
+
+/** Hashes the settings under which a connection is valid. If one changes, people connect again. */
+function bindingOf(url: string, auth: BackendAuth): string {
+  const terms = auth.type === "oauth" ? [auth.issuer, auth.clientId] : [credentialHeader(auth)];
+  return sha256(JSON.stringify([url, auth.type, ...terms]));
+}
+
+/** Each person's own account at the backend, connected by OAuth or with a pasted token. */
+export function createCredential(
+  backend: string,
+  config: BackendConfig & { auth: BackendAuth },
+  services: CredentialServices,
+): BackendCredential<ConnectedAccounts> {
+  const { store, keys, secrets, clock, audit, log, background, fetch } = services;
+  const { origin, providers, isConfiguredSince, announce } = services;
+  const { url, auth } = config;
+  const addresses = callbackUrlsOf(origin, backend);
+  const binding = bindingOf(url, auth);
+  let client: OAuthClient | undefined;
+  const oauth = async (): Promise<OAuthClient> => {
+    if (auth.type !== "oauth") throw new TypeError(`Backend "${backend}" does not use OAuth`);
+    const { OAuthClient } = await import("./oauth_client.ts");
+    return client ??= new OAuthClient({
+      backend,
+      config,
+      auth,
+      binding,
+      addresses,
+      store,
+      secrets,
+      clock,
+      fetch,
+      resolve: resolveHost,
+    });
+  };
+  const vault = new ConnectionStore({
+    backend,
+    binding,
+    isConfiguredSince,
+    announce,
+    store,
+    clock,
+    audit,
+    log,
+    background,
+    endpoint: async () => (await oauth()).tokens,
+  });
+  const accounts = new ConnectedAccounts({
+    backend,
+    auth,
+    addresses,
+    vault,
+    oauth,
+    clock,
+    links: new Tickets<string>("connect link 1", { keys, clock }),
+    isPerson: ({ id, machine, identity }) =>
+      machine === undefined && id !== "local" && providers.includes(identity.provider),
+  });
+  return {
+    accounts,
+    headersFor: (sender) => accounts.headersFor(sender),
+    renew: (sender, denial) => accounts.renew(sender, denial),
+  };
+}

@@ -1,0 +1,115 @@
+import { type Clock, SECOND, waitAtMost } from "../../../base/clock.ts";
+import type { JsonObject } from "../../../base/json.ts";
+import type { Outcome } from "../../../mcp/envelope.ts";
+import { ERROR_CODES } from "../../../mcp/errors.ts";
+import type { Exchange } from "../../../mcp/exchange.ts";
+import type { Caller } from "../../caller.ts";
+import type {
+  BackendRequest,
+  NotificationListener,
+  NotificationSubscription,
+  ProtocolClient,
+} from "../../client.ts";
+import { AccountNeededError } from "../../credentials/personal_accounts.ts";
+import { RequestRejectedError } from "../../errors.ts";
+import type { HttpChannel } from "../../transport/http_channel.ts";
+import type { BackendClient, KindServices, StoredSessions } from "../kind.ts";
+import { LegacyClient } from "./legacy_client.ts";
+import { ModernClient } from "./modern_client.ts";
+
+/** Errors that only a modern server sends. With any other, the backend is taken for a legacy one. */
+const MODERN_ERRORS: readonly unknown[] = [
+  ERROR_CODES.headerMismatch,
+  ERROR_CODES.missingCapability,
+];
+
+/** Finds out which era a Streamable HTTP backend speaks, and again when it rejects a request. */
+export class HttpClient implements BackendClient {
+  readonly storedSessions: StoredSessions;
+  readonly #legacy: LegacyClient;
+  readonly #modern: ModernClient;
+  readonly #clock: Clock;
+  readonly #probeMs: number;
+  #current: ProtocolClient | undefined;
+
+  constructor(channel: HttpChannel, services: KindServices) {
+    this.storedSessions = this.#legacy = new LegacyClient(channel, services);
+    this.#modern = new ModernClient(channel, services.callOptions);
+    this.#clock = services.clock;
+    this.#probeMs = services.limits.listSeconds * SECOND / 2;
+  }
+
+  get era(): BackendClient["era"] {
+    return this.#current && (this.#current === this.#modern ? "modern" : "legacy");
+  }
+
+  get keepsState(): boolean {
+    return this.#current?.keepsState ?? true;
+  }
+
+  async describe(caller: Caller, signal: AbortSignal): Promise<JsonObject> {
+    if (this.era === undefined) return (await this.#probe(caller, signal)).description;
+    return await this.#inCurrentEra(caller, signal, (client) => client.describe(caller, signal));
+  }
+
+  request(request: BackendRequest, caller: Caller, exchange: Exchange): Promise<Outcome> {
+    return this.#inCurrentEra(
+      caller,
+      exchange.signal,
+      (client) => client.request(request, caller, exchange),
+    );
+  }
+
+  watch(caller: Caller, listener: NotificationListener): Promise<NotificationSubscription> {
+    return this.#inCurrentEra(caller, listener.signal, (client) => client.watch(caller, listener));
+  }
+
+  async #inCurrentEra<Result>(
+    caller: Caller,
+    signal: AbortSignal,
+    work: (client: ProtocolClient) => Promise<Result>,
+  ): Promise<Result> {
+    const assumed = this.#current ?? (await this.#probe(caller, signal)).client;
+    try {
+      return await work(assumed);
+    } catch (error) {
+      if (!(error instanceof RequestRejectedError)) throw error;
+      const { client } = await this.#probe(caller, signal);
+      if (client === assumed) throw error;
+      return await work(client);
+    }
+  }
+
+  /** MCP 2026-07-28, Streamable HTTP, "Backward Compatibility". Only a success is remembered. */
+  async #probe(
+    caller: Caller,
+    signal: AbortSignal,
+  ): Promise<{ client: ProtocolClient; description: JsonObject }> {
+    const done = new AbortController();
+    const modern = this.#modern.describe(caller, AbortSignal.any([signal, done.signal]));
+    const adopt = (client: ProtocolClient, description: JsonObject) => {
+      this.#current = client;
+      return { client, description };
+    };
+    try {
+      // A legacy server may answer an unknown request in any way, or not at all.
+      let failure: unknown;
+      const early = await waitAtMost(this.#clock, this.#probeMs, modern).catch((error) => {
+        failure = error;
+        const code = error instanceof RequestRejectedError ? error.error?.code : undefined;
+        if (signal.aborted || MODERN_ERRORS.includes(code)) throw error;
+        if (error instanceof AccountNeededError) throw error;
+      });
+      if (early) return adopt(this.#modern, early);
+      try {
+        return adopt(this.#legacy, await this.#legacy.describe(caller, signal));
+      } catch (error) {
+        const mayBeSlowModern = failure === undefined && error instanceof RequestRejectedError;
+        if (mayBeSlowModern) return adopt(this.#modern, await modern);
+        throw error;
+      }
+    } finally {
+      done.abort();
+    }
+  }
+}

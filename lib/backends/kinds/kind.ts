@@ -1,0 +1,61 @@
+import type { Background } from "../../base/background.ts";
+import type { Bus } from "../../base/bus/bus.ts";
+import type { Clock } from "../../base/clock.ts";
+import type { BackendConfig, Limits } from "../../base/config/mod.ts";
+import type { Store } from "../../base/store/mod.ts";
+import type { Invocation } from "../../mcp/envelope.ts";
+import type { Sessions } from "../../mcp/sessions/sessions.ts";
+import type { Caller } from "../caller.ts";
+import type { ProtocolClient } from "../client.ts";
+import type { CallOptions } from "../pending_call.ts";
+import type { BackendSession, BackendSessionStore } from "../sessions/session_store.ts";
+import type { HttpChannel } from "../transport/http_channel.ts";
+
+/** What the `mod.ts` of each kind's folder exports. */
+export interface BackendKind {
+  /** Contacts nothing: a backend is first reached when it is first used. */
+  createClient(config: BackendConfig, services: KindServices): BackendClient;
+}
+
+/** What a kind may use to serve one backend. */
+export interface KindServices {
+  readonly store: Store;
+  readonly bus: Bus;
+  readonly clock: Clock;
+  readonly background: Background;
+  readonly limits: Limits;
+  /** The clients' sessions. */
+  readonly sessions: Sessions;
+  readonly sessionStore: BackendSessionStore;
+  readonly callOptions: CallOptions;
+  /** Gives HTTP to a URL, with this backend's credential and identity headers. */
+  readonly channelTo: (url: string) => HttpChannel;
+  /** When it aborts, the client releases everything that it holds open for this backend. */
+  readonly closing: AbortSignal;
+}
+
+/** The gateway's client for one backend, of any kind. */
+export interface BackendClient extends ProtocolClient {
+  /** What the backend was last found to speak; `undefined` before the first contact. */
+  readonly era: "modern" | "legacy" | "sse" | undefined;
+  /** Present if the kind has sessions that are kept in KV, which any instance can use. */
+  readonly storedSessions?: StoredSessions;
+  /** Present if the kind has sessions that only this instance can use, such as open streams. */
+  readonly localSessions?: LocalSessions;
+}
+
+export interface StoredSessions {
+  /** Passes a client's notification into a backend session. */
+  notify(session: BackendSession, notification: Invocation, caller: Caller): Promise<void>;
+  /** Ends a backend session. The backend may refuse, or have ended it already. */
+  close(session: BackendSession): Promise<void>;
+}
+
+export interface LocalSessions {
+  /** Passes a client's notification on, if this instance has a backend session for that client. */
+  notify(notification: Invocation, caller: Caller): Promise<void>;
+  /** Ends the backend session that belongs to a client's session. */
+  close(sessionKey: string): void;
+  /** Ends the backend sessions whose client session has ended or gone idle. */
+  closeIdle(): Promise<void>;
+}

@@ -1,0 +1,9 @@
+import type { BackendConfig } from "../../base/config/mod.ts";
+import type { BackendKind } from "./kind.ts";
+
+/** The folder for each `type` of backend. It is loaded only if a backend has that type. */
+export const KINDS: Record<BackendConfig["type"], () => Promise<BackendKind>> = {
+  "http": () => import("./http/mod.ts"),
+  "streamable-http": () => import("./http/mod.ts"),
+  "sse": () => import("./sse/mod.ts"),
+};
