@@ -4,8 +4,8 @@ import type { Html } from "../pages/layout.ts";
 import type { SignedInPerson } from "../pages/signed_in.ts";
 
 /** Where a person connects an account at this backend. */
-export function pathOf({ addresses }: ConnectedAccounts): string {
-  return new URL(addresses.page).pathname;
+export function pathOf({ urls }: ConnectedAccounts): string {
+  return new URL(urls.page).pathname;
 }
 
 /** The field for a personal token. It is always empty: a token is never shown again. */

@@ -29,7 +29,7 @@ export function connectionRoutes(
   accounts: ConnectedAccounts,
   { signedIn, policy, log, limitAttempts }: Services,
 ): Route[] {
-  const { backend, label, auth, vault, addresses } = accounts;
+  const { backend, label, auth, connections, urls } = accounts;
   const path = pathOf(accounts);
 
   /** Checks the access rules. A refusal is audited, and shown as an error page. */
@@ -41,7 +41,7 @@ export function connectionRoutes(
       } catch (error) {
         if (!(error instanceof ConnectError)) throw error;
         const { fault, message } = error;
-        vault.recordRefusal(ownerOf(viewer), message);
+        connections.recordRefusal(ownerOf(viewer), message);
         if (fault === "backend") log.warn(message, { backend, traceId: viewer.traceId });
         throw new PageError({ request: 400, person: 403, backend: 502 }[fault], {
           title: `${label} was not connected`,
@@ -58,7 +58,7 @@ export function connectionRoutes(
   async function show(viewer: SignedInPerson): Promise<Response> {
     const { principal, url: { searchParams } } = viewer;
     const link = searchParams.get("link");
-    const recipient = link === null ? principal.id : accounts.addresseeOf(link);
+    const recipient = link === null ? principal.id : accounts.recipientOf(link);
     if (recipient === undefined) {
       throw new ConnectError("request", "This link has expired, or is incomplete");
     }
@@ -68,14 +68,14 @@ export function connectionRoutes(
         "This link was made for someone other than who is signed in here",
       );
     }
-    const connection = await vault.findNow(principal.id);
+    const connection = await connections.findNow(principal.id);
     if (connection && searchParams.has("done")) return connectedPage(accounts, viewer);
     return connectPage(accounts, viewer, connection);
   }
 
   async function save(viewer: SignedInPerson): Promise<Response> {
     limitAttempts(viewer.principal.id);
-    await vault.connect(ownerOf(viewer), {
+    await connections.connect(ownerOf(viewer), {
       token: readPastedToken(viewer.form.optional("token")),
     });
     return redirect(`${path}?done`);
@@ -83,7 +83,7 @@ export function connectionRoutes(
 
   async function begin({ principal: { id } }: SignedInPerson): Promise<Response> {
     limitAttempts(id);
-    const { scopes = [], wantedScopes = [] } = await vault.findNow(id) ?? {};
+    const { scopes = [], wantedScopes = [] } = await connections.findNow(id) ?? {};
     // MCP's step-up: what was granted is asked for again, or it would be lost.
     return redirect(await (await accounts.oauth()).begin(id, [...scopes, ...wantedScopes]));
   }
@@ -93,12 +93,12 @@ export function connectionRoutes(
       viewer.principal.id,
       viewer.url.searchParams,
     );
-    await vault.connect(ownerOf(viewer), tokens, verifier);
+    await connections.connect(ownerOf(viewer), tokens, verifier);
     return redirect(`${path}?done`);
   }
 
   async function disconnect(viewer: SignedInPerson): Promise<Response> {
-    return disconnectedPage(accounts, viewer, await vault.disconnect(ownerOf(viewer)));
+    return disconnectedPage(accounts, viewer, await connections.disconnect(ownerOf(viewer)));
   }
 
   const routes: Route[] = [
@@ -111,7 +111,7 @@ export function connectionRoutes(
     { method: "POST", paths: [`${path}/disconnect`], ...signedIn(disconnect) },
   ];
   if (auth.type !== "oauth") return routes;
-  const document = { client_id: addresses.clientDocument, ...clientMetadata(addresses) };
+  const document = { client_id: urls.clientDocument, ...clientMetadata(urls) };
   return [
     ...routes,
     { method: "GET", paths: [`${path}/callback`], ...signedIn(connecting(finish)) },

@@ -15,7 +15,9 @@ export function connectionsSection(
 ): AccountSection {
   return async (viewer) => {
     const { principal } = viewer;
-    const found = await Promise.all(all.map(({ vault }) => vault.findNow(principal.id)));
+    const found = await Promise.all(
+      all.map(({ connections }) => connections.findNow(principal.id)),
+    );
     const rows = all.flatMap((accounts, index) => {
       const connection = found[index];
       // Someone who has lost access can still take their token back.

@@ -4,6 +4,7 @@ import type { BackendSession } from "./session_store.ts";
 
 /** A backend session that nobody will use again, and that its backend may still hold. */
 export interface UnclosedSession {
+  /** The name of this field is part of the stored format. */
   readonly link: BackendSession;
   /** How often the request to close it has failed. */
   readonly failures: number;

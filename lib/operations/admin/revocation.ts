@@ -15,7 +15,7 @@ type Services = Pick<OperatorServices, "store" | "clock" | "audit" | "settings" 
 
 interface Parts extends RevocationParts {
   /** By backend. */
-  readonly accounts: ReadonlyMap<string, { readonly vault: ConnectionStore }>;
+  readonly accounts: ReadonlyMap<string, { readonly connections: ConnectionStore }>;
 }
 
 export interface RevocationReport extends RevokedCounts {
@@ -45,7 +45,8 @@ export function fullRevoker(services: Services, parts: Parts): RevokePerson {
     await Promise.all(rows.map(({ id }) => {
       const owner = { traceId, client, ...personFacts(identity), userId };
       // A backend that has left the configuration may come back, so its connection goes too.
-      return accounts.get(String(id[1]))?.vault.disconnect(owner) ?? store.delete(CONNECTIONS, id);
+      return accounts.get(String(id[1]))?.connections.disconnect(owner) ??
+        store.delete(CONNECTIONS, id);
     }));
     return rows.length;
   }

@@ -138,7 +138,7 @@ Deno.test("a message endpoint on another origin gets nothing", async () => {
   await until(() => relay.backends.a.openRequests === 0);
 });
 
-Deno.test("past its share of streams, a principal's oldest unused one gives way", async () => {
+Deno.test("past its share of streams, a principal's oldest unused one is closed", async () => {
   await using old = await start({ limits: { sessions: 1000 } });
   const first = await connect(old.gateway);
   await first.call("old_count");

@@ -21,7 +21,7 @@ const SECRET_METHODS = ["client_secret_basic", "client_secret_post"] as const;
 interface ClientRegistrationsOptions {
   readonly backend: string;
   readonly auth: OAuthBackendAuth;
-  readonly addresses: CallbackUrls;
+  readonly urls: CallbackUrls;
   readonly store: Store;
   readonly clock: Clock;
   readonly fetch: BoundedFetch;
@@ -43,21 +43,21 @@ export class ClientRegistrations {
   }
 
   async clientAt({ server, resource }: AuthorizationMetadata): Promise<ClientCredentials> {
-    const { auth, addresses, tokens } = this.#options;
+    const { auth, urls, tokens } = this.#options;
     if (auth.clientId !== undefined) {
       const authMethod = auth.clientSecret
         ? secretMethodAt(server) ?? "client_secret_post"
         : "none";
       return { source: "configured", id: auth.clientId, authMethod };
     }
-    if (server.client_id_metadata_document_supported && addresses.origin.startsWith("https:")) {
-      return { source: "document", id: addresses.clientDocument, authMethod: "none" };
+    if (server.client_id_metadata_document_supported && urls.origin.startsWith("https:")) {
+      return { source: "document", id: urls.clientDocument, authMethod: "none" };
     }
     if (server.registration_endpoint === undefined) {
       throw new ConnectError(
         "backend",
         "The authorization server takes no new clients. The operator must register one, with the " +
-          `redirect URI ${addresses.callback}, and set "clientId"`,
+          `redirect URI ${urls.callback}, and set "clientId"`,
       );
     }
     const { client, isNew } = await this.#registered(server);
@@ -76,8 +76,8 @@ export class ClientRegistrations {
     server: oauth.AuthorizationServer,
     forgotten?: string,
   ): Promise<{ client: ClientCredentials; isNew: boolean }> {
-    const { store, clock, backend, addresses } = this.#options;
-    const id = [backend, sha256(JSON.stringify([server.issuer, addresses.callback]))];
+    const { store, clock, backend, urls } = this.#options;
+    const id = [backend, sha256(JSON.stringify([server.issuer, urls.callback]))];
     return store.contend(`register ${id}`, async () => {
       const entry = await store.read(REGISTRATIONS, id);
       const stored = entry.value?.client;
@@ -100,10 +100,10 @@ export class ClientRegistrations {
   }
 
   async #register(server: oauth.AuthorizationServer): Promise<ClientCredentials> {
-    const { addresses, fetch } = this.#options;
+    const { urls, fetch } = this.#options;
     const wanted = secretMethodAt(server) ?? "none";
     const metadata = {
-      ...clientMetadata(addresses),
+      ...clientMetadata(urls),
       application_type: "web",
       token_endpoint_auth_method: wanted,
     };

@@ -31,8 +31,8 @@ const NO_PERSON = "works in each person's own account, and this credential belon
 interface ConnectedAccountsOptions {
   readonly backend: string;
   readonly auth: BackendAuth;
-  readonly addresses: CallbackUrls;
-  readonly vault: ConnectionStore;
+  readonly urls: CallbackUrls;
+  readonly connections: ConnectionStore;
   readonly oauth: () => Promise<OAuthClient>;
   /** Seals into each connect link the id of the person for whom it was made. */
   readonly links: Tickets<string>;
@@ -50,8 +50,8 @@ export class ConnectedAccounts implements PersonalAccounts {
   readonly backend: string;
   readonly label: string;
   readonly auth: BackendAuth;
-  readonly addresses: CallbackUrls;
-  readonly vault: ConnectionStore;
+  readonly urls: CallbackUrls;
+  readonly connections: ConnectionStore;
   readonly oauth: () => Promise<OAuthClient>;
   readonly #options: ConnectedAccountsOptions;
   /** By connection. */
@@ -61,15 +61,15 @@ export class ConnectedAccounts implements PersonalAccounts {
     this.backend = options.backend;
     this.label = options.auth.label ?? options.backend;
     this.auth = options.auth;
-    this.addresses = options.addresses;
-    this.vault = options.vault;
+    this.urls = options.urls;
+    this.connections = options.connections;
     this.oauth = options.oauth;
     this.#options = options;
     this.#refreshPaused = new BoundedCache(options.clock, 1000);
   }
 
   /** The id of the person for whom a link was made, unless it is altered or has expired. */
-  addresseeOf(ticket: string): string | undefined {
+  recipientOf(ticket: string): string | undefined {
     return this.#options.links.open(ticket, this.backend);
   }
 
@@ -78,11 +78,11 @@ export class ConnectedAccounts implements PersonalAccounts {
   }
 
   beforeEnd(close: (connection: string) => Promise<void>): void {
-    this.vault.beforeEnd(close);
+    this.connections.beforeEnd(close);
   }
 
   forget({ id }: Principal): void {
-    this.vault.forget(id);
+    this.connections.forget(id);
   }
 
   /** @throws {AccountNeededError} */
@@ -117,7 +117,7 @@ export class ConnectedAccounts implements PersonalAccounts {
       const scopes = readScopes(challenge.get("scope"));
       // Connecting again would bring nothing new.
       if (scopes.every((one) => connection.scopes?.includes(one))) return undefined;
-      await this.vault.addWantedScopes(principal.id, scopes);
+      await this.connections.addWantedScopes(principal.id, scopes);
       throw this.#needed(principal, NEEDS_SCOPE, connection);
     }
     if (denial.status !== 401) return undefined;
@@ -131,13 +131,13 @@ export class ConnectedAccounts implements PersonalAccounts {
 
   async #require(principal: Principal): Promise<AccountConnection> {
     if (!this.#options.isPerson(principal)) throw new AccountNeededError(this.backend, NO_PERSON);
-    const connection = await this.vault.find(principal.id);
+    const connection = await this.connections.find(principal.id);
     if (connection === undefined) throw this.#needed(principal, NOT_CONNECTED);
     return connection;
   }
 
   async #refreshed(sender: HeaderContext, stale: AccountConnection): Promise<CredentialHeaders> {
-    const connection = await this.vault.refresh(ownerOf(sender), stale);
+    const connection = await this.connections.refresh(ownerOf(sender), stale);
     if (connection === undefined) throw this.#needed(sender.principal, REFUSED);
     return this.#credentialOf(connection);
   }
@@ -152,9 +152,9 @@ export class ConnectedAccounts implements PersonalAccounts {
   #needed({ id }: Principal, problem: string, refused?: AccountConnection): AccountNeededError {
     const ticket = this.#options.links.issue(id, { binding: this.backend, ttlMs: LINK_MS });
     return new AccountNeededError(this.backend, problem, {
-      url: `${this.addresses.page}?link=${ticket}`,
+      url: `${this.urls.page}?link=${ticket}`,
       isDone: async () => {
-        const connection = await this.vault.findNow(id);
+        const connection = await this.connections.findNow(id);
         return connection !== undefined && connection.id !== refused?.id;
       },
     });

@@ -24,7 +24,7 @@ export function createCredential(
   const { store, keys, secrets, clock, audit, log, background, fetch } = services;
   const { origin, providers, isConfiguredSince, announce } = services;
   const { url, auth } = config;
-  const addresses = callbackUrlsOf(origin, backend);
+  const urls = callbackUrlsOf(origin, backend);
   const binding = bindingOf(url, auth);
   let client: OAuthClient | undefined;
   const oauth = async (): Promise<OAuthClient> => {
@@ -35,7 +35,7 @@ export function createCredential(
       config,
       auth,
       binding,
-      addresses,
+      urls,
       store,
       secrets,
       clock,
@@ -43,7 +43,7 @@ export function createCredential(
       resolve: resolveHost,
     });
   };
-  const vault = new ConnectionStore({
+  const connections = new ConnectionStore({
     backend,
     binding,
     isConfiguredSince,
@@ -58,8 +58,8 @@ export function createCredential(
   const accounts = new ConnectedAccounts({
     backend,
     auth,
-    addresses,
-    vault,
+    urls,
+    connections,
     oauth,
     clock,
     links: new Tickets<string>("connect link 1", { keys, clock }),

@@ -30,7 +30,7 @@ interface OAuthClientOptions {
   readonly config: BackendConfig;
   readonly auth: OAuthBackendAuth;
   readonly binding: string;
-  readonly addresses: CallbackUrls;
+  readonly urls: CallbackUrls;
   readonly store: Store;
   readonly secrets: Secrets;
   readonly clock: Clock;
@@ -72,7 +72,7 @@ export class OAuthClient {
 
   /** Gives the URL at which a person authorizes the gateway, for `moreScopes` and the usual scopes. */
   async begin(personId: string, moreScopes: readonly string[]): Promise<string> {
-    const { backend, config: { url }, auth, binding, addresses, store, clock } = this.#options;
+    const { backend, config: { url }, auth, binding, urls, store, clock } = this.#options;
     const challenge = (): Promise<string | null> => this.#challenge();
     const discovered = await discover({ url, issuer: auth.issuer, fetch: this.#fetch, challenge });
     const { server, resource } = discovered;
@@ -90,7 +90,7 @@ export class OAuthClient {
     const parameters = {
       response_type: "code",
       client_id: client.id,
-      redirect_uri: addresses.callback,
+      redirect_uri: urls.callback,
       state,
       code_challenge: sha256(verifier),
       code_challenge_method: "S256",
@@ -112,7 +112,7 @@ export class OAuthClient {
   ): Promise<{ tokens: Tokens & { authority: TokenSource }; verifier: string }> {
     const { authority, verifier, state, scopes } = await this.#takePending(personId, query);
     const answer = validated(query, authority, state);
-    const redirectUri = this.#options.addresses.callback;
+    const redirectUri = this.#options.urls.callback;
     const tokens = await this.tokens.redeem(authority, { answer, redirectUri, verifier })
       .catch((error) => {
         // Reloading the page would not help, since the attempt is used up.

@@ -40,7 +40,7 @@ async function begin(
     backend: "docs",
     config: { url: BACKEND, headers: {} },
     auth: { type: "oauth", ...auth },
-    addresses: callbackUrlsOf("https://gateway.example.com", "docs"),
+    urls: callbackUrlsOf("https://gateway.example.com", "docs"),
     store: new Store(kv, { keys: new KeyRing([new Uint8Array(32)]), clock: systemClock }),
     clock: systemClock,
     resolve,
@@ -83,7 +83,7 @@ Deno.test("configured scopes come before the challenge's, and a configured clien
   assert.deepEqual([query.get("scope"), query.get("client_id")], ["c", "fixed"]);
 });
 
-Deno.test("unfit metadata is refused, and no internal address is asked", async () => {
+Deno.test("unusable metadata is refused, and no internal address is asked", async () => {
   const noDocument = { client_id_metadata_document_supported: false };
   for (
     const [options, expected] of [
@@ -110,7 +110,7 @@ Deno.test("unfit metadata is refused, and no internal address is asked", async (
   }
 });
 
-Deno.test("a backend may point no further inside than it is itself", async () => {
+Deno.test("a backend may name no host that is more internal than its own", async () => {
   const allows = (url, target, issuer) =>
     addressGuard({ url, issuer }, resolve)(target).then(() => true, () => false);
   for (
