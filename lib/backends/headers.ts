@@ -13,7 +13,10 @@ export interface HeaderContext {
   readonly headers?: Headers;
 }
 
-/** Gives the identity and trace headers that every request to one backend carries, with names in lower case. */
+/**
+ * Gives the identity and trace headers that every request to one backend carries, with names in
+ * lower case.
+ */
 export type HeadersFor = (sender: HeaderContext) => Promise<Record<string, string>>;
 
 /** What one backend is told of one principal, which is the same in every request. */
@@ -33,7 +36,8 @@ function headerText(text: string): string {
 
 /**
  * The headers are built from the configuration and the principal. Only a well-formed trace context
- * is copied from the client's request, so neither its token nor a forged identity reaches the backend.
+ * is copied from the client's request, so neither its token nor a forged identity reaches the
+ * backend.
  */
 export function createHeadersFor(
   config: BackendConfig,

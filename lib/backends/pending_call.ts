@@ -9,7 +9,9 @@ import {
 import type { Exchange, RecheckCredential } from "../mcp/exchange.ts";
 import { BackendError } from "./errors.ts";
 
-/** A stream that stays open after its answer is given this long, so its connection can be reused. */
+/**
+ * A stream that stays open after its answer is given this long, so its connection can be reused.
+ */
 const LINGER_MS = SECOND;
 
 export interface CallOptions {
@@ -94,7 +96,10 @@ export class PendingCall {
     }
   }
 
-  /** Rechecks the client's credential before its answer is sent, and abandons the call if that fails. */
+  /**
+   * Rechecks the client's credential before its answer is sent, and abandons the call if that
+   * fails.
+   */
   readonly confirm: RecheckCredential = (options) =>
     this.exchange.confirm?.(options)?.catch((error) => {
       this.#abandon(error);

@@ -10,7 +10,9 @@ export interface PersonalAccounts {
    * @throws {AccountNeededError}
    */
   connectionOf(principal: Principal): Promise<string>;
-  /** Registers `close` to run before a connection is ended or replaced, while its token still works. */
+  /**
+   * Registers `close` to run before a connection is ended or replaced, while its token still works.
+   */
   beforeEnd(close: (connection: string) => Promise<void>): void;
   /** Drops this person's cached connection, so that it is next read from KV. */
   forget(principal: Principal): void;

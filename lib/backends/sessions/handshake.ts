@@ -7,7 +7,9 @@ import { BackendError, RequestRejectedError } from "../errors.ts";
 const USABLE_VERSIONS: readonly unknown[] = [...LEGACY_VERSIONS, "2024-11-05"];
 
 export const INITIALIZED: Invocation = { method: "notifications/initialized", params: {} };
-/** Callers' levels differ and change, so a backend is asked for everything and the gateway filters. */
+/**
+ * Callers' levels differ and change, so a backend is asked for everything and the gateway filters.
+ */
 export const SET_DEBUG_LOG_LEVEL: Invocation = {
   method: "logging/setLevel",
   params: { level: "debug" },

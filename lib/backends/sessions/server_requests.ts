@@ -27,7 +27,9 @@ export class ServerRequests {
     this.#background = background;
   }
 
-  /** Passes a request to `client`, and posts the answer. Waits only for answers that need no client. */
+  /**
+   * Passes a request to `client`, and posts the answer. Waits only for answers that need no client.
+   */
   async relay(request: RpcRequest, client: ClientRequester | undefined): Promise<void> {
     const key = JSON.stringify(request.id);
     const answer = (outcome: Outcome): Promise<void> => this.#answer(request, outcome);
@@ -60,7 +62,9 @@ export class ServerRequests {
     for (const withdrawal of this.#open.values()) withdrawal.abort();
   }
 
-  /** Never rejects, because that would look like a rejection of the call, which has already begun. */
+  /**
+   * Never rejects, because that would look like a rejection of the call, which has already begun.
+   */
   #answer({ id }: RpcRequest, outcome: Outcome, confirm?: RecheckCredential): Promise<void> {
     const posting = this.#post(writeResponse(id, outcome), confirm);
     this.#background.run("answer a backend's request", posting);

@@ -42,8 +42,8 @@ function endsSession({ status, error }: RequestRejectedError): boolean {
 }
 
 /**
- * Sends a request in a backend session. A `RequestRejectedError` comes out only if the session is gone, so
- * that the request did not run. If a rejection leaves that unclear, a ping decides.
+ * Sends a request in a backend session. A `RequestRejectedError` is thrown only if the session is
+ * gone, so that the request did not run. If a rejection leaves that unclear, a ping decides.
  */
 export async function sendInSession(
   request: Invocation,
@@ -68,8 +68,8 @@ export function subscribeTo(uri: string): Invocation {
 }
 
 /**
- * Lasts until the stream ends or the listener leaves. A client's open stream alone does not keep its
- * backend sessions from going idle; a resource subscription or `subscriptions/listen` does.
+ * Lasts until the stream ends or the listener leaves. A client's open stream alone does not keep
+ * its backend sessions from going idle; a resource subscription or `subscriptions/listen` does.
  */
 export function listenUntilClosed(
   streamEnded: Promise<void>,

@@ -123,7 +123,10 @@ export class BackendSessionStore {
     );
   }
 
-  /** Removes the backend sessions whose client session has ended or gone idle, and yields each for closing. */
+  /**
+   * Removes the backend sessions whose client session has ended or gone idle, and yields each for
+   * closing.
+   */
   async *takeIdle(): AsyncGenerator<BackendSession> {
     for await (const check of this.#store.scan(IDLE_CHECKS, { limit: CHECKS_PER_SWEEP })) {
       if (Number(check.id[0]) > this.#clock.now()) return;

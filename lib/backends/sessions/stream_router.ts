@@ -5,8 +5,9 @@ import type { PendingCall } from "../pending_call.ts";
 import type { ClientRequester, ServerRequests } from "./server_requests.ts";
 
 /**
- * Routes what a legacy backend sends on a session's shared stream, where nothing but ids and progress
- * tokens says which call a message belongs to. All its calls and listeners have one caller.
+ * Routes what a legacy backend sends on a session's shared stream, where nothing but ids and
+ * progress tokens says which call a message belongs to. All its calls and listeners have one
+ * caller.
  */
 export class StreamRouter {
   readonly calls = new Map<unknown, PendingCall>();
@@ -50,7 +51,9 @@ export class StreamRouter {
   }
 }
 
-/** Whether a notification is about the backend's lists or resources rather than about some request. */
+/**
+ * Whether a notification is about the backend's lists or resources rather than about some request.
+ */
 export function isForListeners(method: string): boolean {
   return method === "notifications/resources/updated" || changedFeature(method) !== undefined;
 }

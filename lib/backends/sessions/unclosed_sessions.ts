@@ -13,7 +13,9 @@ export interface UnclosedSession {
 /** By the time of the next attempt, then by the backend session's id. */
 const UNCLOSED: Table<UnclosedSession> = { name: "link_unclosed", version: 1 };
 
-/** The wait after each failure. After the last, the session is left to the backend's own timeout. */
+/**
+ * The wait after each failure. After the last, the session is left to the backend's own timeout.
+ */
 const WAITS_MS: readonly number[] = [MINUTE, 5 * MINUTE, 25 * MINUTE];
 const PER_SWEEP = 200;
 

@@ -7,7 +7,8 @@ const NEEDS_FETCH = ["DENO_DEPLOY", "OTEL_DENO", "HTTP_PROXY", "HTTPS_PROXY", "A
 
 function fetchTransport(fetcher: typeof fetch): Transport {
   return {
-    // When a reused connection closes without an answer, Deno's fetch posts a string again by itself.
+    // When a reused connection closes without an answer, Deno's fetch posts a string again by
+    // itself.
     // A Blob it sends only once.
     send: (url, { body, ...request }) =>
       fetcher(url, { ...request, body: body && new Blob([body]), redirect: "manual" }),
@@ -16,9 +17,9 @@ function fetchTransport(fetcher: typeof fetch): Transport {
 }
 
 /**
- * Picks undici's connection pool, which costs about half of what `fetch` does for each request, unless
- * the host supplies a `fetch` or the deployment needs the runtime's. Before Deno 2.9 the `node:net`
- * beneath the pool is the slower of the two.
+ * Picks undici's connection pool, which costs about half of what `fetch` does for each request,
+ * unless the host supplies a `fetch` or the deployment needs the runtime's. Before Deno 2.9 the
+ * `node:net` beneath the pool is the slower of the two.
  */
 export function chooseTransport(env: Env, hostFetch: typeof fetch | undefined): Transport {
   const [major, minor] = Deno.version.deno.split(".").map(Number);

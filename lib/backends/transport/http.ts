@@ -13,7 +13,10 @@ export interface HttpResponse extends HttpMessage {
   readonly status: number;
 }
 
-/** Carries requests to backends. It sends each at most once: a call that may have run must not again. */
+/**
+ * Carries requests to backends. It sends each at most once: a call that may have run must not be
+ * repeated.
+ */
 export interface Transport {
   send(url: string, request: HttpRequest): Promise<HttpResponse>;
   close(): Promise<void>;

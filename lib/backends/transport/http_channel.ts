@@ -56,7 +56,7 @@ export interface MessageHandlers extends Omit<EventHandlers, "onEvent"> {
   onEndpoint?(reference: string): void;
 }
 
-/** Gives `undefined` for mere white space. */
+/** Gives `undefined` if there is only white space. */
 function valueIn(json: string | Chunks): unknown {
   const parsed = typeof json === "string" ? undefined : parseAroundLongStrings(json, MAX_DEPTH);
   if (parsed !== undefined) return parsed;
@@ -64,7 +64,7 @@ function valueIn(json: string | Chunks): unknown {
   return text.trim() === "" ? undefined : parseJson(text, MAX_DEPTH);
 }
 
-/** HTTP to one backend. Whatever goes wrong comes out as a {@backend session BackendError}. */
+/** HTTP to one backend. Whatever goes wrong is thrown as a {@backend session BackendError}. */
 export class HttpChannel {
   readonly backend: string;
   readonly url: string;
@@ -88,7 +88,8 @@ export class HttpChannel {
   /** Sends a request, and gives the response if its status is 2xx. */
   async send(sender: HeaderContext, request: ChannelRequest): Promise<HttpResponse> {
     const { accounts } = this;
-    // The connection is read before its token, so that a stream is never tied to a newer connection.
+    // The connection is read before its token, so that a stream is never tied to a newer
+    // connection.
     const isStream = accounts !== undefined && request.method === "GET";
     const connection = isStream && await accounts.connectionOf(sender.principal);
     let sent = await this.#credential?.headersFor(sender);
@@ -107,7 +108,9 @@ export class HttpChannel {
     }
   }
 
-  /** A backend checks a token only as a stream opens, so the stream could outlast the connection. */
+  /**
+   * A backend checks a token only as a stream opens, so the stream could outlast the connection.
+   */
   #whileConnected(
     response: HttpResponse,
     { principal }: HeaderContext,

@@ -88,7 +88,8 @@ export class PooledResponse implements Dispatcher.DispatchHandler {
     this.#chunks.push(chunk);
     this.#buffered += chunk.length;
     this.#bytesToCome -= chunk.length;
-    // A slow reader slows the backend. Paused at the last byte, undici would take a close for a break.
+    // A slow reader slows the backend. If paused at the last byte, undici would treat a close as a
+    // failure.
     if (this.#buffered > BUFFER_BYTES && this.#bytesToCome > 0) controller.pause();
     this.#wakeReader?.();
   }

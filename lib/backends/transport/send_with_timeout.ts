@@ -3,7 +3,9 @@ import { type Clock, SECOND } from "../../base/clock.ts";
 /** For requests that the backend only has to acknowledge. */
 const ACKNOWLEDGEMENT_MS = 5 * SECOND;
 
-/** Sends a message that needs no answer, and gives up if the backend does not acknowledge it soon. */
+/**
+ * Sends a message that needs no answer, and gives up if the backend does not acknowledge it soon.
+ */
 export async function sendWithTimeout(
   clock: Clock,
   send: (signal: AbortSignal) => Promise<void>,

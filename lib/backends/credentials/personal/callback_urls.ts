@@ -4,7 +4,7 @@ import type { JsonObject } from "../../../base/json.ts";
 export interface CallbackUrls {
   readonly origin: string;
   readonly page: string;
-  /** Each backend has its own, so that one's answer cannot pass for another's (RFC 9700 §4.4.2.2). */
+  /** Each backend has its own, which prevents mix-up attacks (RFC 9700 §4.4.2.2). */
   readonly callback: string;
   readonly clientDocument: string;
 }

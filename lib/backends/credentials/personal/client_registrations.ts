@@ -34,7 +34,9 @@ function secretMethodAt(
   return SECRET_METHODS.find((one) => server.token_endpoint_auth_methods_supported?.includes(one));
 }
 
-/** Gets the gateway's client id at a backend's authorization server, in MCP's order of preference. */
+/**
+ * Gets the gateway's client id at a backend's authorization server, in MCP's order of preference.
+ */
 export class ClientRegistrations {
   readonly #options: ClientRegistrationsOptions;
 
@@ -63,7 +65,8 @@ export class ClientRegistrations {
     const { client, isNew } = await this.#registered(server);
     if (isNew) return client;
     // A server never redirects back for a client that it has forgotten, so the person would be
-    // left there. Its token endpoint checks the client before the grant, so any refresh reveals this.
+    // left there. Its token endpoint checks the client before the grant, so any refresh reveals
+    // this.
     const answer = await tokens.refresh({ server, client, resource }, randomSecret()).catch(
       () => {},
     );

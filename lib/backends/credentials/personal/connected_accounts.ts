@@ -45,7 +45,9 @@ function ownerOf({ principal, traceId }: HeaderContext): ConnectionOwner {
   return { ...actorOf(principal), userId: principal.id, traceId };
 }
 
-/** People's own accounts at one backend: what their requests carry, and where they go to connect. */
+/**
+ * People's own accounts at one backend: what their requests carry, and where they go to connect.
+ */
 export class ConnectedAccounts implements PersonalAccounts {
   readonly backend: string;
   readonly label: string;

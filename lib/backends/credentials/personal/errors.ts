@@ -1,4 +1,6 @@
-/** An account cannot be connected. The message is a sentence for the person, without its full stop. */
+/**
+ * An account cannot be connected. The message is a sentence for the person, without its full stop.
+ */
 export class ConnectError extends Error {
   override readonly name = "ConnectError";
   /** The request is invalid, the person is not allowed, or the backend is misconfigured. */

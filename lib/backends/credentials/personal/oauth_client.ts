@@ -70,7 +70,9 @@ export class OAuthClient {
     this.#clients = new ClientRegistrations({ ...options, fetch, tokens: this.tokens });
   }
 
-  /** Gives the URL at which a person authorizes the gateway, for `moreScopes` and the usual scopes. */
+  /**
+   * Gives the URL at which a person authorizes the gateway, for `moreScopes` and the usual scopes.
+   */
   async begin(personId: string, moreScopes: readonly string[]): Promise<string> {
     const { backend, config: { url }, auth, binding, urls, store, clock } = this.#options;
     const challenge = (): Promise<string | null> => this.#challenge();

@@ -10,7 +10,9 @@ export interface ClientCredentials {
   readonly authMethod: "none" | "client_secret_basic" | "client_secret_post";
 }
 
-/** Where tokens came from. They are sent back to no other server, whatever the backend says later. */
+/**
+ * Where tokens came from. They are sent back to no other server, whatever the backend says later.
+ */
 export interface TokenSource {
   readonly server: AuthorizationServer;
   readonly client: ClientCredentials;

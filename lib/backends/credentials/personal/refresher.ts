@@ -21,7 +21,9 @@ export interface RefresherOptions {
   readonly endpoint: () => Promise<TokenEndpoint>;
 }
 
-/** Refreshes a connection from one instance at a time: a refresh token used twice ends its grant. */
+/**
+ * Refreshes a connection from one instance at a time: a refresh token used twice ends its grant.
+ */
 export class Refresher {
   readonly #options: RefresherOptions;
   /** By connection: what replaced a token, in case KV fails to take it. */
@@ -32,7 +34,10 @@ export class Refresher {
     this.#unsaved = new BoundedCache(options.clock, 1000);
   }
 
-  /** Replaces `stale`, unless that has been done. @throws {UnavailableError} and keeps the connection. */
+  /**
+   * Replaces `stale`, unless that has been done.
+   * @throws {UnavailableError} and keeps the connection.
+   */
   refresh(id: RecordId, stale: AccountConnection): Promise<RefreshResult> {
     const { store, clock } = this.#options;
     return store.contend(`refresh ${id}`, async () => {
@@ -61,7 +66,8 @@ export class Refresher {
         }, DAY);
         return await this.#save(id, connection, answer);
       } catch (error) {
-        // If new tokens were issued, the lease stays, so that no instance reuses the old refresh token.
+        // If new tokens were issued, the lease stays, so that no instance reuses the old refresh
+        // token.
         if (this.#unsaved.get(connection.id)?.holder !== lease.holder) {
           await this.#release(id, lease.holder).catch(() => {});
         }

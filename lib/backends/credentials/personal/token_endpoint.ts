@@ -9,7 +9,10 @@ import type { ClientCredentials, Tokens, TokenSource } from "./records.ts";
 
 const REFRESH_EARLY_MS = 30 * SECOND;
 const MAX_TOKEN_LENGTH = 16_000;
-/** RFC 6749 §5.2, RFC 8707 §2, and GitHub's codes for `invalid_grant`. Other errors may be temporary. */
+/**
+ * RFC 6749 §5.2, RFC 8707 §2, and GitHub's codes for `invalid_grant`. Other errors may be
+ * temporary.
+ */
 const REFUSALS: readonly unknown[] = [
   "invalid_grant",
   "invalid_client",
@@ -111,7 +114,9 @@ export class TokenEndpoint {
     return method(secret ?? await this.#options.configuredSecret());
   }
 
-  /** The library's reader would insist on an ID token's checks, and the gateway has no use for one. */
+  /**
+   * The library's reader would insist on an ID token's checks, and the gateway does not use one.
+   */
   async #read(response: Response): Promise<Tokens | TokenRequestRefused> {
     const parsed: unknown = await response.json().catch(() => undefined);
     const body = isObject(parsed) ? parsed : {};

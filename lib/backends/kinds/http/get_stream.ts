@@ -42,9 +42,9 @@ interface GetStreamChannel {
 }
 
 /**
- * A backend session's GET stream, on which legacy servers send what belongs to no request, and often
- * their own requests too. A backend grants it to one instance, which forwards to the other instances
- * the messages that none of its own calls or listeners wants.
+ * A backend session's GET stream, on which legacy servers send what belongs to no request, and
+ * often their own requests too. A backend grants it to one instance, which forwards to the other
+ * instances the messages that none of its own calls or listeners wants.
  */
 export class GetStream {
   /** Resolves once the stream is open, is held elsewhere, or is unavailable. */
@@ -82,7 +82,8 @@ export class GetStream {
       opened.resolve();
       channel.closed(lost);
     });
-    // Starts the linger timer, since the call that opened the stream may be cancelled before it joins.
+    // Starts the linger timer, since the call that opened the stream may be cancelled before it
+    // joins.
     this.#membersChanged();
   }
 

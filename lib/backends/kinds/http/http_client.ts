@@ -17,7 +17,9 @@ import type { BackendClient, KindServices, StoredSessions } from "../kind.ts";
 import { LegacyClient } from "./legacy_client.ts";
 import { ModernClient } from "./modern_client.ts";
 
-/** Errors that only a modern server sends. With any other, the backend is taken for a legacy one. */
+/**
+ * Errors that only a modern server sends. With any other, the backend is taken for a legacy one.
+ */
 const MODERN_ERRORS: readonly unknown[] = [
   ERROR_CODES.headerMismatch,
   ERROR_CODES.missingCapability,

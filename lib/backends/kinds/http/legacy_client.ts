@@ -133,7 +133,9 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
     );
   }
 
-  /** A session's id goes only to the server that gave it, and only in the account that opened it. */
+  /**
+   * A session's id goes only to the server that gave it, and only in the account that opened it.
+   */
   async #isUsable(backendSession: BackendSession): Promise<boolean> {
     return backendSession.url === this.#channel.url &&
       await isStillConnected(this.#channel.accounts, backendSession);

@@ -24,8 +24,8 @@ const MAX_SESSIONS = 2000;
 const MAX_SESSIONS_PER_PRINCIPAL = 200;
 
 /**
- * The HTTP+SSE transport of 2024-11-05. A backend session is a stream, which instances cannot share:
- * each instance opens its own for a client session.
+ * The HTTP+SSE transport of 2024-11-05. A backend session is a stream, which instances cannot
+ * share: each instance opens its own for a client session.
  */
 export class SseClient implements BackendClient, LocalSessions {
   readonly era = "sse";

@@ -20,7 +20,9 @@ import type { ChannelRequest, HttpChannel } from "../../transport/http_channel.t
 
 const HANDSHAKE_MS = 30 * SECOND;
 
-/** One session of the 2024-11-05 transport: messages are posted, and all replies share one stream. */
+/**
+ * One session of the 2024-11-05 transport: messages are posted, and all replies share one stream.
+ */
 export class SseSession {
   readonly handshake: Promise<Handshake>;
   readonly ended: Promise<void>;
