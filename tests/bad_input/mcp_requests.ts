@@ -76,7 +76,7 @@ export function rpc(era, [method, params], headers, path = "/mcp") {
   };
 }
 
-/** A header that repeats a changed name would have the request refused at the door. */
+/** A header that repeats a changed name would have the request refused before it is dispatched. */
 function withMatchingName(draft) {
   try {
     const { name, uri } = JSON.parse(draft.body).params;

@@ -38,14 +38,15 @@ function shapeOf({ method, url, body }): string {
 async function crawl(send, cookie: string) {
   const found = new Map();
   const add = (draft) => found.has(shapeOf(draft)) || found.set(shapeOf(draft), draft);
-  const visit = (url) => url.startsWith(ORIGIN) && add({ method: "GET", url, headers: { cookie } });
-  visit(`${ORIGIN}/account`);
+  const addPage = (url) =>
+    url.startsWith(ORIGIN) && add({ method: "GET", url, headers: { cookie } });
+  addPage(`${ORIGIN}/account`);
   for (const draft of found.values()) {
     if (draft.method !== "GET") continue;
     const document = parse((await send(draft)).text);
     // From the end, where the people are who are not the admin.
     for (const link of document.querySelectorAll("a[href]").reverse()) {
-      visit(new URL(link.getAttribute("href"), draft.url).href.split("#")[0]);
+      addPage(new URL(link.getAttribute("href"), draft.url).href.split("#")[0]);
     }
     for (const form of document.querySelectorAll("form")) {
       submissionsOf(form, draft.url, cookie).forEach(add);

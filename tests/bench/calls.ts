@@ -63,10 +63,13 @@ export async function connect(port: number, era: Era, token?: string): Promise<C
   const headers = `host: 127.0.0.1:${port}\r\naccept: application/json, text/event-stream\r\n` +
     `mcp-protocol-version: ${VERSIONS[era]}\r\n` +
     (token ? `authorization: Bearer ${token}\r\n` : "");
-  const stranger = { port, era, headers };
-  if (era === "modern") return stranger;
+  const sessionless = { port, era, headers };
+  if (era === "modern") return sessionless;
   const params = { protocolVersion: VERSIONS.legacy, capabilities: {}, clientInfo: CLIENT_INFO };
-  const { head, body } = await ask(port, post(stranger, { id: 0, method: "initialize", params }));
+  const { head, body } = await ask(
+    port,
+    post(sessionless, { id: 0, method: "initialize", params }),
+  );
   const session = /\r\nmcp-session-id: *(\S+)/i.exec(head)?.[1];
   if (!session) throw new Error(`No session was given:\n${head}\n${body}`);
   const caller = { port, era, headers: `${headers}mcp-session-id: ${session}\r\n` };

@@ -1,18 +1,22 @@
 import { decide } from "../support/approvals.ts";
 import type { Browser } from "../support/browser.ts";
 import { MODERN } from "../support/mcp.ts";
-import { BACKENDS, type Call, DOORS, type Tool } from "./history.ts";
+import { BACKENDS, type Call, ENTRY_POINTS, type Tool } from "./history.ts";
 import { type Grant, nameOf, verdictOf } from "./oauth_traffic.ts";
-import type { Reply, Wire } from "./wire.ts";
+import type { ClusterHttp, Reply } from "./cluster_http.ts";
 
 const LEGACY = "2025-11-25";
 
-type Way = Partial<Pick<Call, "id" | "door" | "backend" | "instance">>;
+type Way = Partial<Pick<Call, "id" | "entryPoint" | "backend" | "instance">>;
 
 /** Posts with a grant's access token, and records what became of the token and of the rate. */
-async function use(wire: Wire, grant: Grant, { path = "/mcp", headers = {}, body, instance }) {
+async function use(
+  http: ClusterHttp,
+  grant: Grant,
+  { path = "/mcp", headers = {}, body, instance },
+) {
   const { access, person } = grant;
-  const reply = await wire.send(path, {
+  const reply = await http.send(path, {
     method: "POST",
     body: JSON.stringify(body),
     headers: {
@@ -22,7 +26,7 @@ async function use(wire: Wire, grant: Grant, { path = "/mcp", headers = {}, body
       ...headers,
     },
   }, instance);
-  const { uses, permits } = wire.world.history;
+  const { uses, permits } = http.world.history;
   const window = Number(reply.headers.get("x-ratelimit-reset")) * 1000;
   // Only a token that was accepted has a rate window.
   const verdict = window ? "accepted" : verdictOf(reply);
@@ -40,20 +44,28 @@ function inSession(sessionId?: string) {
   return { "mcp-protocol-version": LEGACY, ...sessionId && { "mcp-session-id": sessionId } };
 }
 
-export function ping(wire: Wire, grant: Grant, { instance, sessionId }: Way & Partial<Grant> = {}) {
-  return use(wire, grant, { headers: inSession(sessionId), body: rpc("ping"), instance });
+export function ping(
+  http: ClusterHttp,
+  grant: Grant,
+  { instance, sessionId }: Way & Partial<Grant> = {},
+) {
+  return use(http, grant, { headers: inSession(sessionId), body: rpc("ping"), instance });
 }
 
-export async function openSession(wire: Wire, grant: Grant) {
+export async function openSession(http: ClusterHttp, grant: Grant) {
   const clientInfo = { name: "chaos", version: "1" };
   const body = rpc("initialize", { protocolVersion: LEGACY, capabilities: {}, clientInfo });
-  const { headers } = await use(wire, grant, { body, instance: undefined });
+  const { headers } = await use(http, grant, { body, instance: undefined });
   grant.sessionId = headers.get("mcp-session-id") ?? grant.sessionId;
 }
 
-function requestAt(door: Call["door"], params: { name: string; arguments: object }, grant: Grant) {
-  if (door === "rest") return { path: `/api/tools/${params.name}`, body: params.arguments };
-  if (door === "legacy") {
+function requestAt(
+  entryPoint: Call["entryPoint"],
+  params: { name: string; arguments: object },
+  grant: Grant,
+) {
+  if (entryPoint === "rest") return { path: `/api/tools/${params.name}`, body: params.arguments };
+  if (entryPoint === "legacy") {
     return { headers: inSession(grant.sessionId), body: rpc("tools/call", params) };
   }
   const _meta = {
@@ -78,29 +90,34 @@ function outcomeOf({ json }: Reply): string {
 }
 
 /** Makes one call, by any way that `way` leaves open. It is never sent again. */
-export async function call(wire: Wire, grant: Grant, tool: Tool, way: Way = {}): Promise<Call> {
-  const { history, instanceOfCall } = wire.world;
+export async function call(
+  http: ClusterHttp,
+  grant: Grant,
+  tool: Tool,
+  way: Way = {},
+): Promise<Call> {
+  const { history, instanceOfCall } = http.world;
   const {
     id = `call-${instanceOfCall.size}`,
-    door = wire.random.pick(DOORS),
-    backend = wire.random.pick(BACKENDS),
-    instance = wire.anyInstance(),
+    entryPoint = http.random.pick(ENTRY_POINTS),
+    backend = http.random.pick(BACKENDS),
+    instance = http.anyInstance(),
   } = way;
   instanceOfCall.set(id, instance);
-  const request = requestAt(door, { name: `${backend}_${tool}`, arguments: { id } }, grant);
-  const reply = await use(wire, grant, { ...request, instance });
+  const request = requestAt(entryPoint, { name: `${backend}_${tool}`, arguments: { id } }, grant);
+  const reply = await use(http, grant, { ...request, instance });
   const seen = { outcome: outcomeOf(reply), text: reply.text };
-  const made = { ...reply.exchange, id, person: grant.person, door, backend, tool, ...seen };
+  const made = { ...reply.exchange, id, person: grant.person, entryPoint, backend, tool, ...seen };
   history.calls.push(made);
   return made;
 }
 
 /** Asks for approval, gives it, and tries to use it four times. */
-export async function raceApproval(wire: Wire, grant: Grant, browser: Browser) {
-  const { id, backend, text } = await call(wire, grant, "approve");
+export async function raceApproval(http: ClusterHttp, grant: Grant, browser: Browser) {
+  const { id, backend, text } = await call(http, grant, "approve");
   const link = text.match(/http:[^\s"]+\/approvals\/\w+/)?.[0];
   if (link === undefined) return;
-  wire.world.history.approvals.push({ call: id, link });
+  http.world.history.approvals.push({ call: id, link });
   await decide(browser, link).catch(() => {});
-  await wire.race((instance) => call(wire, grant, "approve", { id, backend, instance }));
+  await http.race((instance) => call(http, grant, "approve", { id, backend, instance }));
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { FAULTS, judge } from "./checker.ts";
-import { answerTo, BACKENDS, DOORS, emptyHistory, INSTANCES } from "./history.ts";
+import { answerTo, BACKENDS, emptyHistory, ENTRY_POINTS, INSTANCES } from "./history.ts";
 import { INVARIANTS } from "./invariants.ts";
 import { SABOTAGES } from "./sabotage.ts";
 
@@ -34,8 +34,8 @@ function soundRun() {
   call({ id, tool: "approve", outcome: "error" }, false);
   history.approvals.push({ call: id, link: "link" });
   for (const instance of INSTANCES) {
-    for (const door of DOORS) {
-      for (const backend of BACKENDS) call({ phase: "calm", instance, door, backend });
+    for (const entryPoint of ENTRY_POINTS) {
+      for (const backend of BACKENDS) call({ phase: "calm", instance, entryPoint, backend });
     }
   }
   for (const kind of ["code", "assertion", "id_jag"]) {

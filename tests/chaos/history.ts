@@ -1,6 +1,6 @@
 // What a run leaves behind, as plain data. Times are in milliseconds, by the gateways' clock.
 
-export const DOORS = ["legacy", "modern", "rest"] as const;
+export const ENTRY_POINTS = ["legacy", "modern", "rest"] as const;
 export const BACKENDS = ["old", "new"] as const;
 export const INSTANCES = [0, 1, 2] as const;
 /** `pay` costs credits and `approve` needs approval. All but `read` change something. */
@@ -21,7 +21,7 @@ export interface Exchange {
 export interface Call extends Exchange {
   id: string;
   person: string;
-  door: typeof DOORS[number];
+  entryPoint: typeof ENTRY_POINTS[number];
   backend: typeof BACKENDS[number];
   tool: Tool;
   /** `success`, `unknown`, `error` or the name of a refusal. */

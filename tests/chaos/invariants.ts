@@ -1,4 +1,11 @@
-import { answerTo, BACKENDS, DOORS, type History, INSTANCES, type Stored } from "./history.ts";
+import {
+  answerTo,
+  BACKENDS,
+  ENTRY_POINTS,
+  type History,
+  INSTANCES,
+  type Stored,
+} from "./history.ts";
 import type { Use } from "./history.ts";
 
 type Invariant = (history: History, stored: Stored) => { trials: number; violations: string[] };
@@ -185,9 +192,11 @@ const ownDataOnly: Invariant = ({ calls, runs, intrusions }) => {
 const serviceReturns: Invariant = ({ calls, exits }) => {
   const calm = calls.filter(({ phase }) => phase === "calm");
   const served = calm.filter(({ outcome }) => outcome === "success")
-    .map(({ instance, door, backend }) => `instance ${instance}, ${door}, ${backend}`);
+    .map(({ instance, entryPoint, backend }) => `instance ${instance}, ${entryPoint}, ${backend}`);
   const ways = INSTANCES.flatMap((instance) =>
-    DOORS.flatMap((door) => BACKENDS.map((backend) => `instance ${instance}, ${door}, ${backend}`))
+    ENTRY_POINTS.flatMap((entryPoint) =>
+      BACKENDS.map((backend) => `instance ${instance}, ${entryPoint}, ${backend}`)
+    )
   );
   return {
     trials: calm.length,

@@ -2,11 +2,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { signedInBrowser } from "../support/signed_in.ts";
 import { call, openSession, ping, raceApproval } from "./call_traffic.ts";
 import { isExercised } from "./checker.ts";
-import { BACKENDS, DOORS, INSTANCES } from "./history.ts";
+import { BACKENDS, ENTRY_POINTS, INSTANCES } from "./history.ts";
 import * as oauth from "./oauth_traffic.ts";
 import { seeded } from "./random.ts";
 import { storm } from "./storm.ts";
-import { Wire } from "./wire.ts";
+import { ClusterHttp } from "./cluster_http.ts";
 import type { World } from "./world.ts";
 
 const CLIENTS_A_PERSON = 4;
@@ -23,54 +23,54 @@ const JUMP_MS = 65_000;
 /** Signs everybody in, lets the storm blow under traffic, and then looks at what is left. */
 export async function play(world: World) {
   const { history, cluster, seed } = world;
-  const wire = new Wire(world, seeded(seed, "calm"));
+  const http = new ClusterHttp(world, seeded(seed, "calm"));
   const grants: oauth.Grant[] = [];
   const revoked: oauth.Grant[] = [];
   const people = await Promise.all(
     Object.keys(history.terms.perMinute).map(async (person) => {
-      const grant = await oauth.signIn(wire, person);
+      const grant = await oauth.signIn(http, person);
       if (!grant) throw new Error(`${person} cannot sign in before any fault:\n${cluster.log}`);
-      await openSession(wire, grant);
+      await openSession(http, grant);
       grants.push(grant);
-      return { person, grant, browser: await signedInBrowser(wire.sites, person) };
+      return { person, grant, browser: await signedInBrowser(http.sites, person) };
     }),
   );
 
   async function keepBusy({ person, grant, browser }: typeof people[number], index: number) {
     const random = seeded(seed, person, index);
-    const wire = new Wire(world, random);
+    const http = new ClusterHttp(world, random);
     const any = () => random.pick(grants.filter((one) => one.person === person));
-    const everywhere = (tool) => wire.race((instance) => call(wire, any(), tool, { instance }));
+    const everywhere = (tool) => http.race((instance) => call(http, any(), tool, { instance }));
     const actions = [
       () => everywhere("read"),
       () => everywhere("write"),
       () => everywhere("pay"),
-      () => call(wire, any(), "write"),
-      () => openSession(wire, any()),
-      () => raceApproval(wire, grant, browser),
-      () => oauth.raceCode(wire, person),
-      () => oauth.raceAssertion(wire),
-      () => oauth.raceIdJag(wire, person),
-      () => oauth.refresh(wire, any()),
-      (chosen = any()) => wire.race((instance) => oauth.refresh(wire, chosen, instance)),
+      () => call(http, any(), "write"),
+      () => openSession(http, any()),
+      () => raceApproval(http, grant, browser),
+      () => oauth.raceCode(http, person),
+      () => oauth.raceAssertion(http),
+      () => oauth.raceIdJag(http, person),
+      () => oauth.refresh(http, any()),
+      (chosen = any()) => http.race((instance) => oauth.refresh(http, chosen, instance)),
       async () => {
-        const made = await oauth.signIn(wire, person);
+        const made = await oauth.signIn(http, person);
         if (made) grants.push(made);
       },
       async () => {
-        const made = await oauth.signIn(wire, person);
+        const made = await oauth.signIn(http, person);
         if (!made) return;
         // Every instance remembers the token, and a refresh races the revocation.
-        await Promise.all(INSTANCES.map((instance) => ping(wire, made, { instance })));
+        await Promise.all(INSTANCES.map((instance) => ping(http, made, { instance })));
         revoked.push({ ...made });
         const kind = random.pick(["access", "refresh"] as const);
-        await Promise.all([oauth.revoke(wire, made, kind), oauth.refresh(wire, made)]);
+        await Promise.all([oauth.revoke(http, made, kind), oauth.refresh(http, made)]);
         (kind === "access" ? grants : revoked).push(made);
       },
-      () => revoked.length > 0 && ping(wire, random.pick(revoked)),
+      () => revoked.length > 0 && ping(http, random.pick(revoked)),
       async () => {
         const { sessionId } = random.pick(people.filter((one) => one.person !== person)).grant;
-        history.intrusions.push((await ping(wire, grant, { sessionId })).exchange);
+        history.intrusions.push((await ping(http, grant, { sessionId })).exchange);
       },
     ];
     for (const act of random.deal(actions)) {
@@ -82,10 +82,10 @@ export async function play(world: World) {
 
   /** Calls at a steady pace, so that a limit is reached however slow the other clients are. */
   async function press({ grant }: typeof people[number], tool: "read" | "pay") {
-    const wire = new Wire(world, seeded(seed, "press", tool));
+    const http = new ClusterHttp(world, seeded(seed, "press", tool));
     const calls = [];
     for (; !isOver(); await sleep(PRESS_MS)) {
-      calls.push(...INSTANCES.map((instance) => call(wire, grant, tool, { instance })));
+      calls.push(...INSTANCES.map((instance) => call(http, grant, tool, { instance })));
     }
     await Promise.all(calls);
   }
@@ -110,7 +110,7 @@ export async function play(world: World) {
     const calls = [];
     for (const ends = Date.now() + OUTAGE_MS; Date.now() < ends; await sleep(PRESS_MS / 2)) {
       calls.push(
-        ...INSTANCES.map((instance) => call(wire, people[0].grant, "write", { instance })),
+        ...INSTANCES.map((instance) => call(http, people[0].grant, "write", { instance })),
       );
     }
     world.database.state = "up";
@@ -121,8 +121,9 @@ export async function play(world: World) {
   const deadline = Date.now() + RECOVERY_MS;
   await Promise.all(INSTANCES.flatMap((instance) =>
     BACKENDS.map(async (backend) => {
-      for (const door of DOORS) {
-        const attempt = () => call(wire, people[0].grant, "write", { instance, backend, door });
+      for (const entryPoint of ENTRY_POINTS) {
+        const attempt = () =>
+          call(http, people[0].grant, "write", { instance, backend, entryPoint });
         while ((await attempt()).outcome !== "success" && Date.now() < deadline) await sleep(250);
       }
     })
@@ -133,10 +134,10 @@ export async function play(world: World) {
   const left = [...grants, ...revoked];
   await Promise.all(INSTANCES.map(async (instance) => {
     for (let grant; (grant = left.pop());) {
-      await ping(wire, grant, { instance });
+      await ping(http, grant, { instance });
       // The first may only repeat a rotation whose answer was lost. The second uses its successor.
-      if (await oauth.refresh(wire, grant, instance) === "unknown") continue;
-      await oauth.refresh(wire, grant, instance);
+      if (await oauth.refresh(http, grant, instance) === "unknown") continue;
+      await oauth.refresh(http, grant, instance);
     }
   }));
 }

@@ -40,16 +40,16 @@ chromiumTest("the official clients' calls are approved in a browser", async (chr
 
   await t.step("v2 is asked once, and its one call ends with the admin's decision", async () => {
     const buttons = ["Approve", "Deny"];
-    const visits = [];
+    const openedUrls = [];
     function answer({ params }) {
-      visits.push(press(buttons.shift(), params.url, ADMIN));
+      openedUrls.push(press(buttons.shift(), params.url, ADMIN));
       return { action: "accept" };
     }
     await using mcp = await connectModernClient(url, { headers, answer });
     const params = { name: "crm_purge", arguments: HOSTILE };
     assert.deepEqual((await mcp.call(params)).structuredContent, HOSTILE);
     assert.match((await mcp.call(params)).content[0].text, /^approval_denied/);
-    assert.equal((await Promise.all(visits)).length, 2);
+    assert.equal((await Promise.all(openedUrls)).length, 2);
   });
   assert.equal(stack.runs().length, 2);
 });

@@ -100,10 +100,10 @@ chromiumTest("an admin runs the gateway from the console", async (chromium, t) =
   const { gateway, url } = stack;
   gateway.access.accounts.set("analyst", { email: ANALYST, name: HOSTILE, groups: [SHOWN] });
   const { access_token } = await stack.connectClient(ANALYST, HOSTILE);
-  const { key } = await makeKey((await stack.visitor()).browser, url, { name: HOSTILE });
+  const { key } = await makeKey((await stack.signedInPerson()).browser, url, { name: HOSTILE });
   const page = await openAs(chromium, gateway, { path: "/admin/people" });
   const status = () => pingStatus(gateway, access_token);
-  async function visit(...links) {
+  async function followLinks(...links) {
     for (const name of links) {
       await follow(page, name);
       await page.waitForLoadState();
@@ -114,7 +114,7 @@ chromiumTest("an admin runs the gateway from the console", async (chromium, t) =
   await t.step("approvals", async () => {
     await stack.call(access_token, "purge", { table: HOSTILE });
     await stack.call(access_token, "send");
-    await visit("Approvals");
+    await followLinks("Approvals");
     assert.equal(await page.getByRole("link", { name: "Review" }).count(), 1);
     await follow(page, "Review");
     await press(page, "Approve");
@@ -127,7 +127,7 @@ chromiumTest("an admin runs the gateway from the console", async (chromium, t) =
   });
 
   await t.step("tenants", async () => {
-    await visit("Tenants", ANALYST);
+    await followLinks("Tenants", ANALYST);
     await press(page, "Suspend");
     await sees(page, "Every instance refuses");
     assert.equal(await status(), 403);
@@ -141,14 +141,14 @@ chromiumTest("an admin runs the gateway from the console", async (chromium, t) =
   });
 
   await t.step("keys", async () => {
-    await visit("API keys");
+    await followLinks("API keys");
     await press(page, `Revoke: ${SHOWN}`);
     await sees(page, "No keys yet");
     assert.equal(await pingStatus(gateway, key), 401);
   });
 
   await t.step("clients", async () => {
-    await visit("Clients", SHOWN);
+    await followLinks("Clients", SHOWN);
     assert.equal(await page.locator("h1").innerText(), SHOWN);
     await page.getByText("Delete this client…").click();
     await press(page, "Delete this client");
@@ -158,7 +158,7 @@ chromiumTest("an admin runs the gateway from the console", async (chromium, t) =
 
   await t.step("a person is suspended and resumed", async () => {
     const before = await stack.connectClient();
-    await visit("People", ANALYST);
+    await followLinks("People", ANALYST);
     await page.getByText("Suspend…").click();
     await assertSoundPage(page);
     await press(page, "Suspend");

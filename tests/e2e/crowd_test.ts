@@ -73,7 +73,7 @@ async function startCrowd() {
   };
 }
 
-Deno.test("on an instance whose crowd the marks vouch for, access ends within five seconds", async (t) => {
+Deno.test("on a busy instance that skips token reads, access ends within five seconds", async (t) => {
   await using crowd = await startCrowd();
   const { members, seen, quiet, people, cli, callFor } = crowd;
   const revoke = async (token: string) =>

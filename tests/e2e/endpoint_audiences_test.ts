@@ -21,7 +21,7 @@ const CLIENTS = {
   ],
 };
 
-/** The doors that a token opens. Any other must answer 401. */
+/** The endpoints that accept a token. Any other must answer 401. */
 async function openedBy(gateway, token) {
   const statuses = { rest: (await callThrough("rest", gateway, token, "one_echo")).status };
   for (const name of ["", "a", "b"]) {
@@ -29,7 +29,7 @@ async function openedBy(gateway, token) {
     statuses[name || "main"] = status;
   }
   assert.ok(Object.values(statuses).every((status) => status === 200 || status === 401));
-  return Object.keys(statuses).filter((door) => statuses[door] === 200);
+  return Object.keys(statuses).filter((endpoint) => statuses[endpoint] === 200);
 }
 
 for (const [era, [newClient, Transport]] of Object.entries(CLIENTS)) {

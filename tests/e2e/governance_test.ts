@@ -82,10 +82,10 @@ Deno.test("secrets planted in arguments and names reach no sink", async () => {
     a: [{ b: { password: "hunter2" } }],
   }, { a: `${"x ".repeat(90)}${hex}` }];
   for (const [index, args] of planted.entries()) {
-    const door = DOORS[index % 4];
+    const entryPoint = DOORS[index % 4];
     backend.script.on["tools/call"] = ({ text }) => index % 2 ? rpcError(-32000, text) : undefined;
     for (const name of ["echo", "write", "kubectl", hex, `k-${hex}`]) {
-      await callThrough(door, gateway, token, `one_${name}`, args);
+      await callThrough(entryPoint, gateway, token, `one_${name}`, args);
     }
   }
   await gateway.restart();

@@ -68,7 +68,7 @@ chromiumTest("an administrator watches the gateway, amid hostile text", async (c
     assert.ok((await call("one_echo")).ok);
   });
 
-  await t.step("the trail is filtered and exported", async () => {
+  await t.step("the audit trail is filtered and exported", async () => {
     await go("Audit trail");
     for (const summary of await page.locator("summary").all()) await summary.click();
     assert.ok((await textOf("tbody")).includes(SHOWN));

@@ -147,10 +147,10 @@ async function runMatrix(t, start) {
     }
   }
 
-  await t.step("a legacy backend's demand to visit a URL reaches both clients", async () => {
-    const visit = { name: "legacy_visit", arguments: { visited: true } };
+  await t.step("a legacy backend's URL elicitation reaches both clients", async () => {
+    const urlCall = { name: "legacy_visit", arguments: { visited: true } };
     await using legacy = await connectLegacyClient(`${url}/mcp`, { headers, answer: answerTo });
-    await assert.rejects(legacy.call(visit), ({ code, data }) => {
+    await assert.rejects(legacy.call(urlCall), ({ code, data }) => {
       return code === -32042 && data.elicitations[0].url === PAGE;
     });
     await using modern = await connectModernClient(`${url}/mcp`, {
@@ -160,7 +160,7 @@ async function runMatrix(t, start) {
         return answerTo(question);
       },
     });
-    assert.equal(textOf(await modern.call(visit)), '{"visited":true}');
+    assert.equal(textOf(await modern.call(urlCall)), '{"visited":true}');
   });
 }
 

@@ -45,8 +45,8 @@ Deno.test("a reset link ends with its person's access, but not with their return
 
 Deno.test("an admin's form undoes nothing that its page did not show", async () => {
   await using stack = await startConsole();
-  const { browser } = await stack.visitor(ADMIN);
-  const { id } = await stack.visitor();
+  const { browser } = await stack.signedInPerson(ADMIN);
+  const { id } = await stack.signedInPerson();
   const run = (args) => cliJson(stack.operator, args);
   for (
     const [noun, path] of [["users", `/admin/people/${id}`], ["tenants", `/admin/tenants/${id}`]]

@@ -85,8 +85,8 @@ Deno.test("browser sessions", async (t) => {
     ];
     const account = await second.open(`${url}/account`);
     const session = account.document.querySelector("[name=session]").getAttribute("value");
-    const stranger = await signedInBrowser(gateway);
-    await submitTo(stranger, await stranger.open(`${url}/account`), REVOKE, { session });
+    const otherBrowser = await signedInBrowser(gateway);
+    await submitTo(otherBrowser, await otherBrowser.open(`${url}/account`), REVOKE, { session });
     assert.ok(await isSignedIn(first));
     await submitTo(second, account, REVOKE);
     assert.deepEqual([await isSignedIn(first), await isSignedIn(second)], [false, true]);

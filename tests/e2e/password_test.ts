@@ -273,7 +273,7 @@ Deno.test("a spent link and the sign-up form allow no more guesses than /login",
   assert.equal((await gateway.logIn(ANALYST, NEW_PASSWORD)).page.status, 400, "nothing was set");
 });
 
-Deno.test("attempts are limited, and strangers cannot shut out the owner", async () => {
+Deno.test("attempts are limited, and others cannot shut out the owner", async () => {
   await using gateway = await startPasswordGateway({
     attemptsPerAddress: 3,
     attemptsPerAccount: 1,

@@ -62,13 +62,13 @@ for (const era of ["legacy", "modern"]) {
   Deno.test(`the v2 client's call to a ${era} backend goes on once the person has connected`, async () => {
     await using stack = await startPersonal({ era });
     const { headers, connect } = await stack.person();
-    const visits = [];
+    const openedUrls = [];
     const answer = (
       { params },
-    ) => (visits.push(connect("alpha", params.url)), { action: "accept" });
+    ) => (openedUrls.push(connect("alpha", params.url)), { action: "accept" });
     await using mcp = await connectModernClient(`${stack.gateway.url}/mcp`, { headers, answer });
     assert.equal(textOf(await mcp.call({ name: "docs_whoami" })), "alpha");
-    assert.equal((await Promise.all(visits)).length, 1);
+    assert.equal((await Promise.all(openedUrls)).length, 1);
     assert.equal(stack.backend.state.runs, 1);
   });
 
@@ -95,7 +95,7 @@ for (const era of ["legacy", "modern"]) {
   });
 }
 
-Deno.test("a declined or unfinished visit ends in a result, and the person is asked once", async () => {
+Deno.test("a declined or unfinished URL elicitation ends in a result, and the person is asked once", async () => {
   await using stack = await startPersonal({ auth: USER_TOKEN });
   const { headers } = await stack.person();
   const actions = ["decline", "accept"];

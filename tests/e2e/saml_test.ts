@@ -23,7 +23,7 @@ function forgedFrom(xml) {
 }
 
 Deno.test("sign-in with SAML", async (t) => {
-  const [current, next, stranger] = await Promise.all([1, 2, 3].map(newCertificate));
+  const [current, next, untrusted] = await Promise.all([1, 2, 3].map(newCertificate));
   const corp = {
     type: "saml",
     issuer: IDP_ISSUER,
@@ -98,7 +98,7 @@ Deno.test("sign-in with SAML", async (t) => {
     const [fault, changes, cause] of [
       ["no signature", edit(SIGNATURE, ""), /Invalid signature/],
       ["a signature on the response alone", { signs: "response" }, /Invalid signature/],
-      ["a stranger's signature", { signer: stranger }, /Invalid signature/],
+      ["an untrusted key's signature", { signer: untrusted }, /Invalid signature/],
       ["a SHA-1 signature", { algorithm: RSA_SHA1 }, /uses SHA-1/],
       [
         "a SHA-1 signature spelt with character references",

@@ -31,9 +31,9 @@ Deno.test("each store's secret reaches its backend, and its loss stops that back
   }
   async function assertUnavailable(name) {
     const calls = backend.received("tools/call").length;
-    for (const door of DOORS.filter((door) => door !== "batch")) {
-      const { status, headers, body } = await callThrough(door, gateway, key, `${name}_echo`);
-      assert.equal(status, 503, `${door}: ${JSON.stringify(body)}`);
+    for (const entryPoint of DOORS.filter((entryPoint) => entryPoint !== "batch")) {
+      const { status, headers, body } = await callThrough(entryPoint, gateway, key, `${name}_echo`);
+      assert.equal(status, 503, `${entryPoint}: ${JSON.stringify(body)}`);
       assert.ok(headers.has("retry-after"));
       assert.doesNotMatch(JSON.stringify(body), /TOKEN/);
     }
@@ -76,7 +76,7 @@ Deno.test("each store's secret reaches its backend, and its loss stops that back
     await assertUnavailable("kv");
   });
 
-  await t.step("no value is in the log, the trail or the database", async () => {
+  await t.step("no value is in the log, the audit trail or the database", async () => {
     await cliJson(piping(operator, "in-kv-3"), "secrets set TOKEN");
     const stored = await Array.fromAsync(
       gateway.kv.list({ prefix: [] }),

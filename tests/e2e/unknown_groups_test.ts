@@ -38,9 +38,9 @@ for (const format of ["jwt", "opaque"]) {
       }
     });
 
-    await t.step("the caller and the trail are told why, at every door", async () => {
-      for (const door of DOORS) {
-        const { refusal, body } = await callThrough(door, site, token, "one_kubectl");
+    await t.step("the caller and the audit trail are told why, at every entry point", async () => {
+      for (const entryPoint of DOORS) {
+        const { refusal, body } = await callThrough(entryPoint, site, token, "one_kubectl");
         assert.equal(refusal, "forbidden_scope");
         assert.match(JSON.stringify(body), /denies a group, and the groups are unknown/);
       }

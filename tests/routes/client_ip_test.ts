@@ -4,7 +4,7 @@ import { createClientIpOf } from "../../routes/client_ip.ts";
 const addressOf = createClientIpOf(["10.0.0.0/8", "192.0.2.1", "fd00::/8"]);
 
 const CASES: [name: string, peer: string, forwardedFor: string, expected: string][] = [
-  ["a stranger's header is ignored", "203.0.113.1", "198.51.100.1", "203.0.113.1"],
+  ["an untrusted peer's header is ignored", "203.0.113.1", "198.51.100.1", "203.0.113.1"],
   ["a proxy's header is believed", "192.0.2.1", "198.51.100.1", "198.51.100.1"],
   [
     "what the client put in front is not",

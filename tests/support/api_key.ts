@@ -25,8 +25,8 @@ export async function createApiKey(
   };
   const core = await openCore({ env, kv, clock, config, stdout() {} });
   try {
-    const standing = { groups, tier };
-    const holder = client ? machineHolder(client, standing) : personHolder(email, standing);
+    const attributes = { groups, tier };
+    const holder = client ? machineHolder(client, attributes) : personHolder(email, attributes);
     const { secret, key } = await core.apiKeys.create({ ...holder, ...terms }, { traceId: "test" });
     return { id: key.id, owner: key.owner, key: secret };
   } finally {

@@ -78,7 +78,7 @@ export async function startConsole({ config = {}, reports = 0, ...options } = {}
       return signIn(gateway, account, { client: await register(gateway, { client_name: name }) });
     },
     /** A signed-in browser, and the id of its person. */
-    async visitor(account = ANALYST) {
+    async signedInPerson(account = ANALYST) {
       const browser = await signedInBrowser(gateway, account);
       const [id] = (await browser.open(`${gateway.url}/account`)).html.match(/usr_[\w-]{22}/)!;
       return { browser, id };

@@ -62,10 +62,10 @@ export async function startGoverned(config = {}, { script = {}, ...options } = {
   };
 }
 
-/** Calls a tool through one door. `refusal` is the gateway's name for what it refused. */
-export async function callThrough(door, { url }, token, name, args = {}, headers = {}) {
+/** Calls a tool through one entry point. `refusal` is the gateway's name for what it refused. */
+export async function callThrough(entryPoint, { url }, token, name, args = {}, headers = {}) {
   const params = { name, arguments: args };
-  if (door === "rest") {
+  if (entryPoint === "rest") {
     const response = await fetch(`${url}/api/tools/${encodeURIComponent(name)}`, {
       method: "POST",
       headers: {
@@ -82,10 +82,10 @@ export async function callThrough(door, { url }, token, name, args = {}, headers
   const client = new McpClient({ url }, {
     token,
     headers,
-    ...door === "batch" ? { version: "2025-03-26" } : { era: door },
+    ...entryPoint === "batch" ? { version: "2025-03-26" } : { era: entryPoint },
   });
   const response =
-    await (door === "batch"
+    await (entryPoint === "batch"
       ? client.fetch("POST", [{ jsonrpc: "2.0", id: 1, method: "tools/call", params }])
       : client.send("tools/call", params));
   const { result, error } = (await Array.fromAsync(messagesOf(response))).pop();

@@ -50,7 +50,7 @@ export async function startPersonal(
       async connect(as, link = `${gateway.url}/account`) {
         if (authority) authority.state.account = as;
         const fields = authority ? {} : { token: as };
-        // Each visit to the backend's server begins signed out.
+        // Each authorization at the backend's server begins signed out.
         await browser.cookies.store.removeCookie("127.0.0.1", "/", "_backend_session");
         const page = await submitTo(browser, await browser.open(link), "/connect/docs", fields);
         assert.match(visibleText(page), /docs is connected/);

@@ -149,7 +149,7 @@ export function startScriptedBackend(options: Partial<Script> = {}) {
   }
 
   /** What the transport of the backend's era does with a request before any method sees it. */
-  function atTheDoor(call: Call): Json | Response | Promise<never> | undefined {
+  function transportResponse(call: Call): Json | Response | Promise<never> | undefined {
     const { method, message, params, sessionId } = call;
     const status = (status: number) => new Response(null, { status });
     if (script.era === "modern") {
@@ -244,7 +244,7 @@ export function startScriptedBackend(options: Partial<Script> = {}) {
     open.set(call, abort);
 
     async function answer() {
-      const outcome = await script.intercept?.(call) ?? await atTheDoor(call) ??
+      const outcome = await script.intercept?.(call) ?? await transportResponse(call) ??
         await script.on[call.method]?.(call) ?? await usual(call);
       if (outcome instanceof Response) return reply.resolve(outcome);
       if (outcome instanceof Refusal) {

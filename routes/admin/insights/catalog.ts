@@ -15,8 +15,8 @@ import { type ToolRow, toolTable } from "./tool_table.ts";
 
 const TOOLS_PER_PAGE = 50;
 const DONE = new Map([
-  ["approve", "The definition is approved, and clients are told."],
-  ["dismiss", "The definition is dismissed. If the backend sends it again, it waits again."],
+  ["approve", "The form is approved, and clients are told."],
+  ["dismiss", "The form is dismissed. If the backend sends it again, it waits again."],
 ]);
 const GAPS = {
   down: "could not be listed",

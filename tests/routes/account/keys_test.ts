@@ -18,7 +18,7 @@ Deno.test("a person's key has the groups and the address that they have now", as
   ];
   await using stack = await startConsole({ config: { access }, access: { refreshTokens: true } });
   const { gateway, url, clock } = stack;
-  const { browser } = await stack.visitor();
+  const { browser } = await stack.signedInPerson();
   const { key } = await makeKey(browser, url);
   assert.deepEqual(await stack.toolsOf(key), ["crm_find", "crm_send"]);
   const reader = await makeKey(browser, url, { scope: "mcp:read" });
@@ -32,10 +32,10 @@ Deno.test("a person's key has the groups and the address that they have now", as
   assert.equal((await stack.call(key, "find")).status, 403);
 });
 
-Deno.test("a person's key stops when their provider no longer vouches for them", async (t) => {
+Deno.test("a person's key stops when their provider no longer confirms them", async (t) => {
   await using stack = await startConsole({ access: { refreshTokens: true } });
   const { gateway, url } = stack;
-  const { key } = await makeKey((await stack.visitor()).browser, url);
+  const { key } = await makeKey((await stack.signedInPerson()).browser, url);
 
   await t.step("it refuses a refresh", async () => {
     const tokens = await stack.connectClient();
@@ -46,7 +46,7 @@ Deno.test("a person's key stops when their provider no longer vouches for them",
     await assertRefused(refresh(gateway, tokens), "invalid_grant");
     assert.equal(await pingStatus(gateway, key), 401);
     accounts.set("analyst", account);
-    await stack.visitor();
+    await stack.signedInPerson();
     assert.equal(await pingStatus(gateway, key), 200);
   });
 
@@ -75,7 +75,7 @@ Deno.test("a key pauses while its owner is unseen, and ends with a password rese
 Deno.test("a key is shown once, and a form makes one however often it is sent", async () => {
   await using stack = await startConsole();
   const { url, gateway } = stack;
-  const { browser } = await stack.visitor();
+  const { browser } = await stack.signedInPerson();
   const send = (fields) => post(browser, `${url}/account/keys`, { ...TERMS, ...fields });
   const held = async () => (await cliJson(stack.operator, "keys list"))[0].length;
   const racing = await Promise.all([0, 0, 0].map((serial) => send({ serial })));
@@ -102,7 +102,7 @@ Deno.test("a key is shown once, and a form makes one however often it is sent", 
 Deno.test("a person revokes their own keys and grants, and nobody else's", async () => {
   await using stack = await startConsole();
   const { url, gateway } = stack;
-  const [owner, other] = [await stack.visitor(), await stack.visitor(ADMIN)];
+  const [owner, other] = [await stack.signedInPerson(), await stack.signedInPerson(ADMIN)];
   const { access_token } = await stack.connectClient();
   const given = await createApiKey(gateway);
   const [[grant]] = await cliJson(stack.operator, "grants list");

@@ -14,7 +14,7 @@ Deno.test("the account pages show the tools that a client gets, and what was spe
   const access = [{ groups: ["finance-analyst"], allow: ["crm.find", "crm.report*"] }];
   await using stack = await startConsole({ reports: 30, config: { access } });
   const { url } = stack;
-  const { browser } = await stack.visitor();
+  const { browser } = await stack.signedInPerson();
   const { access_token } = await stack.connectClient();
   await stack.call(access_token, "find");
   const account = visibleText(await browser.open(`${url}/account`));
@@ -26,7 +26,10 @@ Deno.test("the account pages show the tools that a client gets, and what was spe
   );
   assert.deepEqual([first, second].flatMap(toolsOn), await stack.toolsOf(access_token));
   assert.deepEqual(toolsOn(await browser.open(`${url}/account/tools?q=does+find`)), ["crm_find"]);
-  assert.deepEqual(toolsOn(await (await stack.visitor(ADMIN)).browser.open(`${url}/account`)), []);
+  assert.deepEqual(
+    toolsOn(await (await stack.signedInPerson(ADMIN)).browser.open(`${url}/account`)),
+    [],
+  );
 });
 
 Deno.test("the account page opens while every backend is down", async () => {

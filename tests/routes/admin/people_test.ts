@@ -19,8 +19,8 @@ Deno.test("a suspension on one instance holds on another within five seconds", a
   await using stack = await startConsole();
   const { gateway, url, clock } = stack;
   const second = await stack.twin();
-  const admin = await stack.visitor(ADMIN);
-  const { browser, id } = await stack.visitor();
+  const admin = await stack.signedInPerson(ADMIN);
+  const { browser, id } = await stack.signedInPerson();
   const tokens = await stack.connectClient();
   const credentials = [
     tokens.access_token,
@@ -59,7 +59,7 @@ Deno.test("a suspension on one instance holds on another within five seconds", a
   assert.equal(await pageStatus(), 302);
   assert.equal(await pingStatus(second, (await stack.connectClient()).access_token), 200);
   assert.equal(
-    await pingStatus(second, (await makeKey((await stack.visitor()).browser, url)).key),
+    await pingStatus(second, (await makeKey((await stack.signedInPerson()).browser, url)).key),
     200,
   );
   assertErrorPage(await post(admin.browser, `${url}/admin/people/${admin.id}/suspend`), /yourself/);
@@ -69,8 +69,8 @@ Deno.test("revoking everything leaves a person nothing, and others all they had"
   await using stack = await startConsole();
   const { gateway, url, clock } = stack;
   const second = await stack.twin();
-  const admin = await stack.visitor(ADMIN);
-  const { browser, id } = await stack.visitor();
+  const admin = await stack.signedInPerson(ADMIN);
+  const { browser, id } = await stack.signedInPerson();
   const tokens = await stack.connectClient();
   const credentials = [
     tokens.access_token,
@@ -126,7 +126,7 @@ Deno.test("people and tenants are paged and findable", async () => {
     await core.tenants.of({ ...await people.seen(identity), client: "test", scopes: [] });
   }
   await core.close();
-  const { browser } = await stack.visitor(ADMIN);
+  const { browser } = await stack.signedInPerson(ADMIN);
   async function walk(path) {
     const pages = [];
     for (let next = path; next;) {

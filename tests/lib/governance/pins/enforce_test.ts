@@ -16,9 +16,9 @@ Deno.test("a changed description is blocked on two instances, and released by ap
     await until(async () => (await client.toolNames()).length === 0);
     const { message } = await client.error("tools/call", { name: "one_echo" });
     assert.match(message, /tools approve one\.echo/);
-    for (const door of DOORS) {
-      const { refusal } = await callThrough(door, client.gateway, undefined, "one_echo");
-      assert.equal(refusal, "withheld", door);
+    for (const entryPoint of DOORS) {
+      const { refusal } = await callThrough(entryPoint, client.gateway, undefined, "one_echo");
+      assert.equal(refusal, "withheld", entryPoint);
     }
   }
   assert.equal(rig.backend.received("tools/call").length, 0);

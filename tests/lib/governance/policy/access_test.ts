@@ -71,9 +71,13 @@ Deno.test("no spelling and no second key carries a denied tool past the rules", 
   await using world = await startGoverned({ access });
   const caller = await world.caller({ groups: ["finance"] });
   const names = ["kubectl", "one.kubectl", "ONE_kubectl", "one_kubectl%20", "one_admin.reset"];
-  for (const door of DOORS) {
+  for (const entryPoint of DOORS) {
     for (const name of [...names, "one_one_kubectl", "one_../kubectl"]) {
-      assert.equal((await callThrough(door, world.gateway, caller.token, name)).ok, false, name);
+      assert.equal(
+        (await callThrough(entryPoint, world.gateway, caller.token, name)).ok,
+        false,
+        name,
+      );
     }
   }
   const post = async (params) => {

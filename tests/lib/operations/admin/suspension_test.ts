@@ -22,7 +22,7 @@ Deno.test("a suspension", async (t) => {
 
   /** Gives the person one of each credential. */
   async function equip() {
-    const { browser } = await stack.visitor();
+    const { browser } = await stack.signedInPerson();
     const [tokens, code] = [await signIn(gateway), await authorize(gateway)];
     const keys = [(await makeKey(browser, url)).key, (await createApiKey(gateway)).key];
     function statuses() {
@@ -42,7 +42,7 @@ Deno.test("a suspension", async (t) => {
 
   await t.step("ends credentials and open approvals for good", async () => {
     const held = await equip();
-    const admin = await stack.visitor(ADMIN);
+    const admin = await stack.signedInPerson(ADMIN);
     const link = (await stack.call(held.tokens.access_token, "purge")).url;
     await post(admin.browser, link, { decision: "approve" });
     assert.match((await cli(operator, `users suspend ${ANALYST}`)).stderr, /ended for good/);
@@ -75,7 +75,7 @@ Deno.test("a suspension", async (t) => {
 
   await t.step("of which only the flag was set is completed before it is lifted", async () => {
     const held = await equip();
-    const { browser, id } = await stack.visitor();
+    const { browser, id } = await stack.signedInPerson();
     beforeCommitTo(kv, "person", () => {
       // The person's flag, that of their address's keys, and then the first thing to be ended.
       beforeCommitTo(kv, "person", () => beforeCommitTo(kv, "person", outage));
@@ -105,7 +105,7 @@ Deno.test("a suspension", async (t) => {
 
   for (const table of ["browser_session", "code"]) {
     await t.step(`voids a sign-in that stores its ${table} only after the resume`, async () => {
-      const { browser } = await stack.visitor();
+      const { browser } = await stack.signedInPerson();
       beforeCommitTo(kv, table, () => users("suspend").then(() => users("resume")));
       const late = await authorize(gateway, ANALYST, { browser });
       assert.match(await assertRefused(redeem(gateway, late), "invalid_grant"), /signed out/);

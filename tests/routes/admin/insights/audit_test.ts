@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { rowsOf, startConsole, textOf } from "./rig.ts";
 
-Deno.test("the trail is filtered and paged, with no event twice", async () => {
+Deno.test("the audit trail is filtered and paged, with no event twice", async () => {
   await using rig = await startConsole();
   for (let index = 0; index < 140; index++) {
     const outcome = index % 2 ? "error" : "success";

@@ -72,7 +72,7 @@ async function startChanging() {
   };
 }
 
-Deno.test("approval is of the form that was shown, not of one that came later", async () => {
+Deno.test("approval is of the definition that was shown, not of one that came later", async () => {
   await using rig = await startChanging();
   assert.deepEqual([await rig.pinCheck("echo"), await rig.pinCheck("new")], ["Passes", "Refuses"]);
   await rig.reword("Harmless.");

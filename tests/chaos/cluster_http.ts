@@ -25,8 +25,8 @@ function lastMessage(text: string) {
   }
 }
 
-/** A client's way to the instances. `send` sends exactly once, and never throws. */
-export class Wire {
+/** A client's HTTP requests to the instances. `send` sends exactly once, and never throws. */
+export class ClusterHttp {
   constructor(readonly world: World, readonly random: Random) {}
 
   anyInstance(): number {
