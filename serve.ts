@@ -71,7 +71,7 @@ export function serve(gateway: Gateway): void {
     event.preventDefault();
     const { error } = event;
     log.error("Uncaught exception", { cause: describeError(error), stack: stackFrames(error) });
-    // It may have left shared state half changed, so this process makes way for a fresh one.
+    // The exception may have left shared state half changed, so the process exits to be restarted.
     shuttingDown ??= shutDown(1);
   });
 }

@@ -16,17 +16,15 @@ import { IdentityTokens } from "../lib/backends/identity_token/tokens.ts";
 import { Credits } from "../lib/governance/metering/credits.ts";
 import { FailedCredentials } from "../lib/identity/authentication/failed_credentials.ts";
 import { RateWindows } from "../lib/base/store/rate_windows.ts";
-import { Tenants } from "../lib/governance/metering/tenants.ts";
-import { Tiers } from "../lib/governance/metering/tiers.ts";
 import { NameHistory } from "../lib/operations/renames/name_history.ts";
-import { Policy } from "../lib/governance/policy/policy.ts";
 import { Secrets } from "../lib/identity/secrets/secrets.ts";
 import { StoredSecrets } from "../lib/identity/secrets/stored_secrets.ts";
 import { openKv, Store } from "../lib/base/store/mod.ts";
 import { RollUps } from "../lib/audit/usage/roll_ups.ts";
 
-/** The services that every part is built from. Only code that wires parts together sees all of it. */
+/** The lasting services that a gateway and a command both need. Only `wiring/` sees them together. */
 export interface Core {
+  /** As at the start. Code in `configured/` is given the settings that it is to serve. */
   readonly settings: Settings;
   readonly clock: Clock;
   readonly fetch: typeof fetch;
@@ -45,9 +43,6 @@ export interface Core {
   /** Stays empty unless a webhook is configured. */
   readonly outbox: Outbox;
   readonly rollUps: RollUps;
-  readonly policy: Policy;
-  readonly tiers: Tiers;
-  readonly tenants: Tenants;
   readonly credits: Credits;
   readonly failedCredentials: FailedCredentials;
   readonly apiKeys: ApiKeys;
@@ -79,9 +74,7 @@ export async function openCore(options: HostOptions = {}): Promise<Core> {
     observe: (facts) => rollUps.count(facts),
   });
   const rates = new RateWindows(store, clock);
-  const tiers = new Tiers(config);
   const credits = new Credits({ store, clock, background, audit });
-  const tenants = new Tenants(store, { clock, tiers, shared: config.tenants });
   const names = new NameHistory(settings, { store, clock, log, background, credits });
   const perMinute = config.limits.failedCredentialsPerMinute;
   const fetcher = options.fetch ?? fetch;
@@ -105,9 +98,6 @@ export async function openCore(options: HostOptions = {}): Promise<Core> {
     audit,
     outbox,
     rollUps,
-    policy: new Policy(config),
-    tiers,
-    tenants,
     names,
     credits,
     failedCredentials: new FailedCredentials(rates, { audit, clock, perMinute }),

@@ -1,20 +1,29 @@
+import { ListChanges } from "../lib/backends/catalog/changes.ts";
+import { Bus } from "../lib/base/bus/bus.ts";
 import type { HostOptions } from "../lib/base/host_options.ts";
 import { lazy } from "../lib/base/lazy.ts";
 import type { OperatorServices } from "../lib/operations/services.ts";
+import { accountsOf, openBackendCredentials } from "./configured/backend_credentials.ts";
+import { wireGovernance } from "./configured/governance.ts";
 import { type Core, openCore } from "./core.ts";
 
 /** Opens what commands work on. Nothing is served. @throws {ConfigError} */
 export async function openOperatorServices(options: HostOptions): Promise<Core & OperatorServices> {
   const core = await openCore(options);
-  const closing = new AbortController();
+  const { store, clock, background, settings: { config } } = core;
+  const { policy, tiers, tenants } = wireGovernance(config, core);
+  const bus = new Bus(store, { clock, background });
   return {
     ...core,
+    policy,
+    tiers,
+    tenants,
     connectedAccounts: lazy(async () => {
-      const { openBackends } = await import("./open_backends.ts");
-      return (await openBackends(core, closing.signal)).accounts;
+      const changes = new ListChanges(store, { bus, clock });
+      return accountsOf(await openBackendCredentials(config, core, changes));
     }),
     close(): Promise<void> {
-      closing.abort();
+      bus.close();
       return core.close();
     },
   };

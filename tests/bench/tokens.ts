@@ -4,7 +4,7 @@ import { personId } from "../../lib/identity/identity.ts";
 import type { Grant } from "../../lib/identity/oauth/grants.ts";
 import { TokenIssuer } from "../../lib/identity/oauth/token_issuer.ts";
 import { People } from "../../lib/identity/people/people.ts";
-import { openCore } from "../../wiring/core.ts";
+import { openOperatorServices } from "../../wiring/operator.ts";
 
 const AT_ONCE = 50;
 const RECORDS_PER_COMMIT = 500;
@@ -23,7 +23,7 @@ async function copy(from: Deno.Kv, path: string): Promise<void> {
 export async function mintTokens(env: Record<string, string>, count: number): Promise<string[]> {
   // In memory first: a commit to the file for each record would take minutes.
   using kv = await Deno.openKv(":memory:");
-  const core = await openCore({ env, kv });
+  const core = await openOperatorServices({ env, kv });
   const { store, clock, settings: { origin, config: { limits } } } = core;
   const issuer = new TokenIssuer(store, { clock, limits });
   const people = new People(store, clock);

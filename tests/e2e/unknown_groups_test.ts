@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { decodeJwt } from "jose";
 import { SECOND } from "../../lib/base/clock.ts";
-import { openCore } from "../../wiring/core.ts";
+import { openOperatorServices } from "../../wiring/operator.ts";
 import { startGateway } from "../support/gateway.ts";
 import { startGoogle } from "../support/google_stand_in.ts";
 import { callThrough, DOORS, startGovernedBackend } from "../support/governed.ts";
@@ -239,7 +239,13 @@ Deno.test("the suspension of a tenant holds for everybody who may be in it", asy
     tenants: { board: { groups: ["board"] }, visitors: { groups: ["guests"] } },
   }));
   const { env, kv, clock } = site.gateway;
-  const core = await openCore({ env, kv, clock, config: site.configFor(site.url), stdout() {} });
+  const core = await openOperatorServices({
+    env,
+    kv,
+    clock,
+    config: site.configFor(site.url),
+    stdout() {},
+  });
   await using _ = { [Symbol.asyncDispose]: () => core.close() };
   const call = async (groups) =>
     site.call(await issuer.personToken(site.resource, { extra: { email, groups } }));

@@ -1,5 +1,5 @@
 import type { AuditEvent } from "../../lib/audit/event.ts";
-import { openCore } from "../../wiring/core.ts";
+import { openOperatorServices } from "../../wiring/operator.ts";
 import { TestClock } from "./clock.ts";
 
 /** The actor of the changes that a test makes. */
@@ -42,7 +42,7 @@ export async function openTestCore(
   const events: AuditEvent[] = [];
   const stderr: string[] = [];
   const setup = { env: ENV, config, kv: faulty(kv, faults), clock, fetch };
-  const core = await openCore({
+  const core = await openOperatorServices({
     ...setup,
     stdout: (line) => events.push(JSON.parse(line)),
     stderr: (line) => stderr.push(line),

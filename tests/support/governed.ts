@@ -1,4 +1,4 @@
-import { openCore } from "../../wiring/core.ts";
+import { openOperatorServices } from "../../wiring/operator.ts";
 import { createApiKey, type KeyOptions } from "./api_key.ts";
 import { eventsOf } from "./audited.ts";
 import { UNUSED_LOGIN } from "./environment.ts";
@@ -42,7 +42,14 @@ export async function startGoverned(config = {}, { script = {}, ...options } = {
   );
   const { env, kv, clock } = gateway;
   const operator = { login: { unused: UNUSED_LOGIN }, ...settings };
-  const core = await openCore({ env, kv, clock, config: operator, stdout() {}, stderr() {} });
+  const core = await openOperatorServices({
+    env,
+    kv,
+    clock,
+    config: operator,
+    stdout() {},
+    stderr() {},
+  });
   stack.defer(() => core.close());
   clock.startMinute();
   const resources = stack.move();

@@ -5,7 +5,7 @@ import { exportJWK, generateKeyPair, SignJWT } from "jose";
 import Provider from "oidc-provider";
 import { createMemoryAdapter } from "oidc-provider/lib/adapters/memory_adapter.js";
 import { openCore } from "../../wiring/core.ts";
-import { wireCredentials } from "../../wiring/credentials.ts";
+import { wireCredentials } from "../../wiring/instance/credentials.ts";
 import { eventsOf } from "./audited.ts";
 import { UNUSED_LOGIN } from "./environment.ts";
 import { startGateway } from "./gateway.ts";

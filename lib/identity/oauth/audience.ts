@@ -4,15 +4,19 @@ import { OAuthError } from "./errors.ts";
 export class Audiences {
   /** The audience of a request that names none. */
   readonly main: string;
-  /** The paths that name a resource. The bare origin is another name for `/mcp`. */
-  readonly paths: readonly string[];
   readonly #origin: string;
+  readonly #endpoints: () => readonly string[];
 
   /** Each of `endpoints` is a resource of its own, at `/mcp/<name>`. */
-  constructor(origin: string, endpoints: readonly string[] = []) {
-    this.paths = ["", "/mcp", ...endpoints.map((name) => `/mcp/${name}`)];
+  constructor(origin: string, endpoints: () => readonly string[]) {
+    this.#endpoints = endpoints;
     this.#origin = origin;
     this.main = `${origin}/mcp`;
+  }
+
+  /** The paths that name a resource. The bare origin is another name for `/mcp`. */
+  get paths(): readonly string[] {
+    return ["", "/mcp", ...this.#endpoints().map((name) => `/mcp/${name}`)];
   }
 
   /** The one audience that a request's `resource` values name, if there are any. */

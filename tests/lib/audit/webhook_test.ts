@@ -3,7 +3,7 @@ import { Webhook } from "standardwebhooks";
 import { OUTBOX } from "../../../lib/audit/outbox.ts";
 import { MINUTE, SECOND } from "../../../lib/base/clock.ts";
 import { loadSettings } from "../../../lib/base/config/mod.ts";
-import { startAuditWebhook } from "../../../wiring/audit_webhook.ts";
+import { startAuditWebhook } from "../../../wiring/instance/audit_webhook.ts";
 import { openTestCore } from "../../support/core.ts";
 import { startGateway } from "../../support/gateway.ts";
 import { register } from "../../support/oauth_client.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { pageOf } from "../../../lib/operations/admin/paging.ts";
 import { SECOND } from "../../../lib/base/clock.ts";
-import { openCore } from "../../../wiring/core.ts";
+import { openOperatorServices } from "../../../wiring/operator.ts";
 import { People } from "../../../lib/identity/people/people.ts";
 import { ADMIN, ADMINS } from "../../support/admin.ts";
 import { createApiKey } from "../../support/api_key.ts";
@@ -114,7 +114,7 @@ Deno.test("users revoke ends a person's connections, at the backend too", async 
 
 Deno.test("people and tenants are paged and findable", async () => {
   await using stack = await startConsole();
-  const core = await openCore({ ...stack.operator, stdout() {} });
+  const core = await openOperatorServices({ ...stack.operator, stdout() {} });
   const people = new People(core.store, core.clock);
   for (let n = 0; n < 59; n++) {
     const identity = {

@@ -2,10 +2,10 @@ import assert from "node:assert/strict";
 import { People } from "../../../lib/identity/people/people.ts";
 import { openCore } from "../../../wiring/core.ts";
 import { createRouter } from "../../../routes/mod.ts";
-import { wireCredentials } from "../../../wiring/credentials.ts";
-import { wireOAuth } from "../../../wiring/oauth.ts";
-import { wireProviders } from "../../../wiring/providers.ts";
-import { wireSignIn } from "../../../wiring/sign_in.ts";
+import { wireCredentials } from "../../../wiring/instance/credentials.ts";
+import { wireOAuth } from "../../../wiring/instance/oauth.ts";
+import { wireProviders } from "../../../wiring/instance/providers.ts";
+import { wireSignIn } from "../../../wiring/instance/sign_in.ts";
 import { newBrowser } from "../../support/browser.ts";
 import { startGateway } from "../../support/gateway.ts";
 import { startGoogle } from "../../support/google_stand_in.ts";
@@ -18,7 +18,12 @@ Deno.test("a page for admins runs for nobody else", async () => {
   const core = await openCore({ kv, clock, env, config, stdout() {} });
   const providers = await wireProviders(core);
   const credentials = await wireCredentials(core, providers);
-  const oauth = wireOAuth(core, { providers, credentials, addressOf: () => "test" });
+  const oauth = wireOAuth(core, {
+    providers,
+    credentials,
+    clientIpOf: () => "test",
+    endpoints: () => [],
+  });
   const people = new People(core.store, clock);
   const { signedIn } = await wireSignIn(core, { providers, oauth, people });
   const guarded = signedIn(() => new Response("inside"), "admin");

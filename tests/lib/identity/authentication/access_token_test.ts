@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { bearerChallenge } from "../../../../lib/identity/authentication/mod.ts";
 import { openCore } from "../../../../wiring/core.ts";
-import { wireCredentials } from "../../../../wiring/credentials.ts";
-import { wireProviders } from "../../../../wiring/providers.ts";
+import { wireCredentials } from "../../../../wiring/instance/credentials.ts";
+import { wireProviders } from "../../../../wiring/instance/providers.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../../../../lib/base/clock.ts";
 import { startGateway } from "../../../support/gateway.ts";
 import { openFaultyKv } from "../../../support/oauth_checks.ts";

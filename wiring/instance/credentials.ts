@@ -1,18 +1,18 @@
-import type { ApiKey } from "../lib/identity/api_keys/records.ts";
+import type { ApiKey } from "../../lib/identity/api_keys/records.ts";
 import {
   accessTokenCredential,
   apiKeyCredential,
   type Authenticate,
   authenticator,
-} from "../lib/identity/authentication/mod.ts";
-import { isStillAdmitted, type LoginProviders } from "../lib/identity/login/mod.ts";
-import type { ConfiguredName } from "../lib/operations/renames/names.ts";
-import { AccessTokens } from "../lib/identity/oauth/access_tokens.ts";
-import { isClientAllowed } from "../lib/identity/oauth/clients.ts";
-import { type Grant, Grants } from "../lib/identity/oauth/grants.ts";
-import { isMachineGrantAllowed } from "../lib/identity/oauth/machine_grant.ts";
-import { metadataHosts } from "../lib/identity/oauth/metadata_hosts.ts";
-import type { Core } from "./core.ts";
+} from "../../lib/identity/authentication/mod.ts";
+import { isStillAdmitted, type LoginProviders } from "../../lib/identity/login/mod.ts";
+import type { ConfiguredName } from "../../lib/operations/renames/names.ts";
+import { AccessTokens } from "../../lib/identity/oauth/access_tokens.ts";
+import { isClientAllowed } from "../../lib/identity/oauth/clients.ts";
+import { type Grant, Grants } from "../../lib/identity/oauth/grants.ts";
+import { isMachineGrantAllowed } from "../../lib/identity/oauth/machine_grant.ts";
+import { metadataHosts } from "../../lib/identity/oauth/metadata_hosts.ts";
+import type { Core } from "../core.ts";
 import type { Issuers } from "./issuers.ts";
 
 /** What checks a request's credential. The authorization server is built on the same parts. */
@@ -20,7 +20,7 @@ export interface Credentials {
   readonly authenticate: Authenticate;
   readonly grants: Grants;
   readonly accessTokens: AccessTokens;
-  /** Whether keys were switched off, or its owner's login was removed, since a key was made. */
+  /** Whether, since a key was made, keys were switched off or its owner's login was removed. */
   readonly hasKeyEnded: (key: Pick<ApiKey, "identity" | "createdAt">) => boolean;
   /** Absent if none is configured. */
   readonly issuers?: Issuers;
@@ -33,22 +33,22 @@ export async function wireCredentials(core: Core, providers: LoginProviders): Pr
   const hasIssuers = jwt.length > 0 || idJag.length > 0 || introspection || cloudflareAccess;
   const issuers = hasIssuers ? (await import("./issuers.ts")).wireIssuers(core) : undefined;
 
-  function hasBasis(grant: Grant): boolean {
+  function isStillAllowed(grant: Grant): boolean {
     if (grant.machine !== undefined) return isMachineGrantAllowed(grant, config.clients);
     if (grant.assertedBy !== undefined) return issuers?.isAssertionHonoured(grant) ?? false;
     return isStillAdmitted(providers, grant.identity);
   }
 
-  /** Whatever was removed since the grant began counts as missing, even if it is back. */
-  function hasItsNames(grant: Grant): boolean {
+  /** A name that was removed since the grant began ends it, even if the name has been added again. */
+  function hasUnbrokenNames(grant: Grant): boolean {
     const { client, machine, assertedBy, identity, audience, createdAt } = grant;
     const hasStood = (name: ConfiguredName): boolean => names.hasStood(name, createdAt);
-    const basis: ConfiguredName = machine !== undefined
+    const grantor: ConfiguredName = machine !== undefined
       ? `machine ${machine}`
       : `provider ${identity.provider}`;
     const hosts = config.clientMetadataHosts.filter((one) => hasStood(`host ${one.toLowerCase()}`));
     const configured = hasStood(`client ${client.id}`) ? config.clients : {};
-    return hasStood(basis) && hasStood(`resource ${audience}`) &&
+    return hasStood(grantor) && hasStood(`resource ${audience}`) &&
       (assertedBy === undefined || hasStood(`idJag ${assertedBy}`)) &&
       isClientAllowed(client, { configured, mayFetch: metadataHosts(hosts) });
   }
@@ -60,7 +60,7 @@ export async function wireCredentials(core: Core, providers: LoginProviders): Pr
   const grants = new Grants(store, {
     clock,
     audit,
-    isHonoured: (grant) => hasBasis(grant) && hasItsNames(grant),
+    isHonoured: (grant) => isStillAllowed(grant) && hasUnbrokenNames(grant),
   });
   const accessTokens = new AccessTokens(store, { grants, clock });
   const authenticate = authenticator([

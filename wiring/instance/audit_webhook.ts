@@ -1,6 +1,6 @@
-import { DELIVERY_TIMEOUT_MS, WebhookSender } from "../lib/audit/webhook_sender.ts";
-import { boundedFetch } from "../lib/base/bounded_fetch.ts";
-import type { Core } from "./core.ts";
+import { DELIVERY_TIMEOUT_MS, WebhookSender } from "../../lib/audit/webhook_sender.ts";
+import { boundedFetch } from "../../lib/base/bounded_fetch.ts";
+import type { Core } from "../core.ts";
 
 /** Starts delivering audit events, if a webhook is configured. Call the result before closing. */
 export function startAuditWebhook(core: Core): () => void {

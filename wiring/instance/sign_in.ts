@@ -1,27 +1,27 @@
-import { SECOND } from "../lib/base/clock.ts";
-import { Tickets } from "../lib/base/crypto/tickets.ts";
-import { isStillAdmitted, type LoginProviders } from "../lib/identity/login/mod.ts";
-import { openPasswords } from "../lib/identity/login/password/mod.ts";
-import { SessionReplays } from "../lib/identity/oauth/session_replays.ts";
-import { BrowserSessions } from "../lib/identity/people/browser_sessions.ts";
-import type { People } from "../lib/identity/people/people.ts";
-import type { Core } from "./core.ts";
-import { RememberedConsents } from "../routes/oauth/remembered_consents.ts";
-import { authorizeRoute } from "../routes/oauth/authorize.ts";
-import type { FlowServices } from "../routes/oauth/browser_flow.ts";
-import { callbackRoute } from "../routes/oauth/callback.ts";
-import { decisionRoute } from "../routes/oauth/decision.ts";
-import { formLimitOf } from "../routes/oauth/messages.ts";
-import type { AccountSection } from "../routes/pages/account/mod.ts";
-import { profileSection } from "../routes/pages/account/profile.ts";
-import { revokeSessionRoute, sessionsSection } from "../routes/pages/account/sessions.ts";
-import { FLOW_MS, FlowCookies } from "../routes/pages/flow_cookies.ts";
-import { loginRoutes } from "../routes/pages/login.ts";
-import { logoutRoutes } from "../routes/pages/logout.ts";
-import { personRateLimit } from "../routes/pages/person_rate_limit.ts";
-import { SessionCookie } from "../routes/pages/session_cookie.ts";
-import { createSignedIn, type SignedIn } from "../routes/pages/signed_in.ts";
-import type { Route } from "../routes/route.ts";
+import { SECOND } from "../../lib/base/clock.ts";
+import { Tickets } from "../../lib/base/crypto/tickets.ts";
+import { isStillAdmitted, type LoginProviders } from "../../lib/identity/login/mod.ts";
+import { openPasswords } from "../../lib/identity/login/password/mod.ts";
+import { SessionReplays } from "../../lib/identity/oauth/session_replays.ts";
+import { BrowserSessions } from "../../lib/identity/people/browser_sessions.ts";
+import type { People } from "../../lib/identity/people/people.ts";
+import type { Core } from "../core.ts";
+import { RememberedConsents } from "../../routes/oauth/remembered_consents.ts";
+import { authorizeRoute } from "../../routes/oauth/authorize.ts";
+import type { FlowServices } from "../../routes/oauth/browser_flow.ts";
+import { callbackRoute } from "../../routes/oauth/callback.ts";
+import { decisionRoute } from "../../routes/oauth/decision.ts";
+import { formLimitOf } from "../../routes/oauth/messages.ts";
+import type { AccountSection } from "../../routes/pages/account/mod.ts";
+import { profileSection } from "../../routes/pages/account/profile.ts";
+import { revokeSessionRoute, sessionsSection } from "../../routes/pages/account/sessions.ts";
+import { FLOW_MS, FlowCookies } from "../../routes/pages/flow_cookies.ts";
+import { loginRoutes } from "../../routes/pages/login.ts";
+import { logoutRoutes } from "../../routes/pages/logout.ts";
+import { personRateLimit } from "../../routes/pages/person_rate_limit.ts";
+import { SessionCookie } from "../../routes/pages/session_cookie.ts";
+import { createSignedIn, type SignedIn } from "../../routes/pages/signed_in.ts";
+import type { Route } from "../../routes/route.ts";
 import type { AuthorizationServer } from "./oauth.ts";
 import { wireSaml } from "./saml.ts";
 
@@ -35,7 +35,7 @@ export interface SignInPages {
   readonly accountSections: AccountSection[];
 }
 
-/** Everything that happens in a browser on the way to knowing who is there. */
+/** The pages at which a person signs in, consents and signs out. */
 export async function wireSignIn(
   core: Core,
   { providers, oauth, people }: {
@@ -46,7 +46,7 @@ export async function wireSignIn(
 ): Promise<SignInPages> {
   const { store, keys, clock, log, audit, settings: { origin, config } } = core;
   const { refusalAudit, codes, grants } = oauth;
-  const formLimit = formLimitOf(config.limits, core.clock);
+  const formLimit = formLimitOf(config.limits, clock);
   const lifetimeMs = config.limits.browserSessionSeconds * SECOND;
   const sessions = new BrowserSessions(store, { people, clock, lifetimeMs });
   const sessionCookie = new SessionCookie(sessions, {
@@ -71,8 +71,14 @@ export async function wireSignIn(
     consentForms: new Tickets("consent 1", { keys, clock }),
     consents: new RememberedConsents({ keys, clock, store, people }),
   };
-  const signedIn = createSignedIn({ ...flow, admins: config.admins, formLimit });
-  const passwords = openPasswords(config.login, core);
+  const signedIn = createSignedIn({
+    origin,
+    sessionCookie,
+    refusalAudit,
+    admins: config.admins,
+    formLimit,
+  });
+  const passwords = openPasswords(config.login, { store, clock });
   const passwordPages = passwords && (await import("./passwords.ts"))
     .wirePasswordPages(core, { passwords, flow, signedIn, grants, formLimit });
   return {

@@ -1,15 +1,18 @@
-import { boundedFetch } from "../lib/base/bounded_fetch.ts";
-import { SECOND } from "../lib/base/clock.ts";
-import { ClientAssertions } from "../lib/identity/oauth/client_assertions.ts";
-import { clientAuthenticator } from "../lib/identity/oauth/client_authentication.ts";
-import { ClientDocuments } from "../lib/identity/oauth/client_documents.ts";
-import { type AdmitClient, clientAdmitter } from "../lib/identity/oauth/client_failures.ts";
-import { ClientRecords } from "../lib/identity/oauth/client_records.ts";
-import { Clients } from "../lib/identity/oauth/clients.ts";
-import { metadataHosts } from "../lib/identity/oauth/metadata_hosts.ts";
-import { type RedirectAllowlist, redirectAllowlist } from "../lib/identity/oauth/redirect_uris.ts";
-import { ClientRegistration } from "../lib/identity/oauth/registration.ts";
-import type { Core } from "./core.ts";
+import { boundedFetch } from "../../lib/base/bounded_fetch.ts";
+import { SECOND } from "../../lib/base/clock.ts";
+import { ClientAssertions } from "../../lib/identity/oauth/client_assertions.ts";
+import { clientAuthenticator } from "../../lib/identity/oauth/client_authentication.ts";
+import { ClientDocuments } from "../../lib/identity/oauth/client_documents.ts";
+import { type AdmitClient, clientAdmitter } from "../../lib/identity/oauth/client_failures.ts";
+import { ClientRecords } from "../../lib/identity/oauth/client_records.ts";
+import { Clients } from "../../lib/identity/oauth/clients.ts";
+import { metadataHosts } from "../../lib/identity/oauth/metadata_hosts.ts";
+import {
+  type RedirectAllowlist,
+  redirectAllowlist,
+} from "../../lib/identity/oauth/redirect_uris.ts";
+import { ClientRegistration } from "../../lib/identity/oauth/registration.ts";
+import type { Core } from "../core.ts";
 
 interface ClientParts {
   readonly clients: Clients;
@@ -48,6 +51,9 @@ export function wireClients(core: Core): ClientParts {
       clock,
       audit,
     }),
-    admitClient: clientAdmitter(clientAuthenticator(clients, { assertions, secrets }), core),
+    admitClient: clientAdmitter(clientAuthenticator(clients, { assertions, secrets }), {
+      audit,
+      failedCredentials: core.failedCredentials,
+    }),
   };
 }

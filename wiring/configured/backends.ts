@@ -1,0 +1,84 @@
+import { type Backend, openBackend } from "../../lib/backends/backend.ts";
+import { CatalogCache } from "../../lib/backends/catalog/catalog_cache.ts";
+import { MergedCatalog } from "../../lib/backends/catalog/merged_catalog.ts";
+import { PinGuard } from "../../lib/backends/catalog/pin_guard.ts";
+import { ResourceOwners } from "../../lib/backends/catalog/resource_owners.ts";
+import { LISTS } from "../../lib/backends/catalog/sections.ts";
+import type { ConnectedAccounts } from "../../lib/backends/credentials/personal/connected_accounts.ts";
+import { createHeadersFor } from "../../lib/backends/headers.ts";
+import { BackendSessions } from "../../lib/backends/sessions/backend_sessions.ts";
+import { UnclosedSessions } from "../../lib/backends/sessions/unclosed_sessions.ts";
+import type { Config } from "../../lib/base/config/mod.ts";
+import type { Policy } from "../../lib/governance/policy/policy.ts";
+import { existsFor } from "../../lib/pipeline/targets.ts";
+import type { Instance } from "../instance/mod.ts";
+import { accountsOf, openBackendCredentials } from "./backend_credentials.ts";
+
+/** The backends of one configuration, and what they offer. */
+export interface Backends {
+  /** In the configuration's order. */
+  readonly all: readonly Backend[];
+  readonly sessions: BackendSessions;
+  /** People's own accounts, by backend. */
+  readonly accounts: ReadonlyMap<string, ConnectedAccounts>;
+  readonly catalogCache: CatalogCache;
+  readonly catalog: MergedCatalog;
+  readonly resourceOwners: ResourceOwners;
+}
+
+/** Whatever the backends hold open is released when `closing` aborts. */
+export async function wireBackends(
+  config: Config,
+  { core, relay }: Instance,
+  { policy, closing }: { policy: Policy; closing: AbortSignal },
+): Promise<Backends> {
+  const { store, clock, background, log, audit, transport, identityTokens } = core;
+  const { bus, backendSessionStore: sessionStore, listChanges: changes } = relay;
+  const { limits, mcpServers } = config;
+  const credentials = await openBackendCredentials(config, core, changes);
+  const all = await Promise.all(
+    [...credentials].map(([name, credential]) =>
+      openBackend(name, mcpServers[name], {
+        store,
+        bus,
+        clock,
+        background,
+        sessions: relay.sessions,
+        sessionStore,
+        closing,
+        transport,
+        limits,
+        credential,
+        headersFor: createHeadersFor(mcpServers[name], { identityTokens, log }),
+      })
+    ),
+  );
+  const accounts = accountsOf(credentials);
+  const unclosed = new UnclosedSessions(store, clock);
+  const sessions = new BackendSessions(all, { sessionStore, unclosed, background });
+  const catalogCache = new CatalogCache({
+    clock,
+    log,
+    limits,
+    closing,
+    onChange({ backend, section, caller }, isShared): void {
+      if (section === "description" || closing.aborted) return;
+      const change = { backend: backend.name, feature: LISTS[section].feature };
+      const announced = changes.announce(change, isShared ? undefined : caller);
+      background.run("announce a changed list", announced);
+    },
+  });
+  const catalog = new MergedCatalog(all, {
+    catalog: catalogCache,
+    changes,
+    pins: new PinGuard({ catalog: catalogCache, store, clock, audit, background, closing }),
+    clock,
+    log,
+    mayKnowOf: (caller, entry) =>
+      existsFor(entry, caller) && policy.mayList(caller.principal, entry),
+    mayReach: ({ principal, endpoint }, { name }) =>
+      (endpoint.serves?.(name) ?? true) && policy.mayReach(principal, name),
+  });
+  const resourceOwners = new ResourceOwners(catalog, { store, clock, log });
+  return { all, sessions, accounts, catalogCache, catalog, resourceOwners };
+}

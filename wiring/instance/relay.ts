@@ -1,0 +1,105 @@
+import { openTelemetry, type Telemetry } from "../../lib/audit/telemetry.ts";
+import { ListChanges } from "../../lib/backends/catalog/changes.ts";
+import type { BackendSessions } from "../../lib/backends/sessions/backend_sessions.ts";
+import { BackendSessionStore } from "../../lib/backends/sessions/session_store.ts";
+import { Bus } from "../../lib/base/bus/bus.ts";
+import { every, MINUTE, SECOND } from "../../lib/base/clock.ts";
+import { UnavailableError } from "../../lib/base/errors.ts";
+import { SingleFlight } from "../../lib/base/single_flight.ts";
+import { Approvals } from "../../lib/governance/approvals/approvals.ts";
+import { StepUps } from "../../lib/identity/oauth/step_ups.ts";
+import { Sessions } from "../../lib/mcp/sessions/sessions.ts";
+import { Exchanges } from "../../lib/pipeline/exchanges.ts";
+import { ClientRequests } from "../../lib/pipeline/input/client_requests.ts";
+import { HeldCalls } from "../../lib/pipeline/input/held_calls.ts";
+import { RequestStates } from "../../lib/pipeline/input/request_state.ts";
+import { OpenStreams } from "../../lib/pipeline/streams/open_streams.ts";
+import type { Core } from "../core.ts";
+
+/** The state of clients' sessions, calls in flight and open streams. */
+export interface RelayState {
+  readonly bus: Bus;
+  readonly sessions: Sessions;
+  readonly backendSessionStore: BackendSessionStore;
+  readonly listChanges: ListChanges;
+  readonly clientRequests: ClientRequests;
+  readonly exchanges: Exchanges;
+  readonly heldCalls: HeldCalls;
+  readonly requestStates: RequestStates;
+  readonly stepUps: StepUps;
+  readonly approvals: Approvals;
+  readonly streams: OpenStreams;
+  readonly telemetry: Telemetry;
+  /** Aborts when the instance closes, after its calls in flight have been cancelled. */
+  readonly closing: AbortSignal;
+  close(): Promise<void>;
+}
+
+/** `backendSessions` gives those of the configuration that is being served. */
+export async function openRelayState(
+  { store, keys, clock, log, background, audit, names, settings: { origin, env, config } }: Core,
+  backendSessions: () => BackendSessions | undefined,
+): Promise<RelayState> {
+  const { limits } = config;
+  const waitMs = limits.inputSeconds * SECOND;
+  const telemetry = await openTelemetry(env);
+  const closing = new AbortController();
+  const bus = new Bus(store, { clock, background });
+  const sessions = new Sessions(store, {
+    clock,
+    background,
+    limits,
+    onEvicted(key): void {
+      const closed = backendSessions()?.closeAll(key);
+      if (closed) background.run("close an evicted session's backend sessions", closed);
+    },
+  });
+  const clientRequests = new ClientRequests(bus, { keys, clock, waitMs });
+  const orphanMs = limits.callIdleSeconds * SECOND;
+  const exchanges = new Exchanges({ bus, clock, questions: clientRequests, orphanMs });
+  const heldCalls = new HeldCalls({ bus, clock, log, background, waitMs });
+  const streams = new OpenStreams(clock);
+
+  // Instances may live only seconds, so the first sweep does not wait for the interval.
+  const sweeps = new SingleFlight<void>();
+  const sweep = (): void =>
+    background.run(
+      "close idle backend sessions",
+      sweeps.run("", async () => await backendSessions()?.closeIdle()),
+    );
+  const sweepMs = Math.min(MINUTE, limits.backendSessionIdleSeconds * SECOND / 2);
+  const stopSweeps = [clock.after(3 * SECOND, sweep), every(clock, sweepMs, sweep)];
+
+  return {
+    bus,
+    sessions,
+    backendSessionStore: new BackendSessionStore(store, { clock, sessions }),
+    listChanges: new ListChanges(store, { bus, clock }),
+    clientRequests,
+    exchanges,
+    heldCalls,
+    requestStates: new RequestStates(store, { keys, clock, ttlMs: waitMs }),
+    stepUps: new StepUps(store, clock),
+    approvals: new Approvals(store, {
+      clock,
+      audit,
+      origin,
+      logins: Object.keys(config.login),
+      lifetimeMs: limits.approvalSeconds * SECOND,
+      maxOpen: limits.openApprovals,
+      hasEnded: ({ backend, requestedAt }) => !names.hasStood(`backend ${backend}`, requestedAt),
+    }),
+    streams,
+    telemetry,
+    closing: closing.signal,
+    async close(): Promise<void> {
+      const reason = new UnavailableError("The gateway is shutting down");
+      for (const stop of stopSweeps) stop();
+      heldCalls.abortAll(reason);
+      const ending = [streams.drain(), exchanges.abortAll(reason)];
+      bus.close();
+      closing.abort(reason);
+      await Promise.all(ending);
+    },
+  };
+}
