@@ -2,9 +2,11 @@ import { type Caller, legacyCaller } from "../lib/backends/caller.ts";
 import { type Clock, waitAtMost } from "../lib/base/clock.ts";
 import { isObject, type JsonObject } from "../lib/base/json.ts";
 import type { Log } from "../lib/base/log.ts";
-import type { Dispatcher, IncomingRequest } from "../lib/pipeline/dispatcher.ts";
+import type { Admission } from "../lib/pipeline/admission.ts";
+import type { Dispatcher } from "../lib/pipeline/dispatcher.ts";
 import type { Exchanges } from "../lib/pipeline/exchanges.ts";
 import { toRpcError } from "../lib/pipeline/failures.ts";
+import type { IncomingRequest } from "../lib/pipeline/incoming_request.ts";
 import type { PrincipalLimits } from "../lib/pipeline/principal_limits.ts";
 import { invalidParams, RpcError } from "../lib/mcp/errors.ts";
 import type { OpenReply } from "../lib/mcp/reply.ts";
@@ -15,6 +17,7 @@ import type { Route, RouteContext } from "./route.ts";
 import { type JsonAnswer, slowJson } from "./slow_json.ts";
 
 export interface RestServices {
+  readonly admission: Admission;
   readonly dispatcher: Dispatcher;
   readonly principalLimits: PrincipalLimits;
   readonly exchanges: Exchanges;
@@ -42,7 +45,7 @@ const ERROR_NAMES: Readonly<Record<number, string>> = {
 /** The same tools over plain HTTP, through the same dispatcher. */
 export function restRoutes(
   door: EndpointMount,
-  { dispatcher, principalLimits, exchanges, readJsonBody, clock, log }: RestServices,
+  { admission, dispatcher, principalLimits, exchanges, readJsonBody, clock, log }: RestServices,
 ): Route[] {
   function answerToFailure(
     failure: unknown,
@@ -64,7 +67,7 @@ export function restRoutes(
       let answer: JsonAnswer;
       try {
         door.guardOrigin(arrival.request);
-        const caller = legacyCaller(await dispatcher.admit(arrival), undefined);
+        const caller = legacyCaller(await admission.admit(arrival), undefined);
         const answering = principalLimits.serve(caller, () => serve(caller, context)).then(
           (body) => ({ status: 200, body }),
           (failure) => answerToFailure(failure, arrival),

@@ -1,5 +1,6 @@
 import type { Credits, Reservation } from "../governance/metering/credits.ts";
 import type { Tenant } from "../governance/metering/tenants.ts";
+import type { Outcome } from "../mcp/envelope.ts";
 import { Refusal } from "../mcp/refusal.ts";
 import { type CallRecord, type CallResult, outcomeName } from "./call_record.ts";
 import type { RoundResult } from "./input/request_state.ts";
@@ -53,6 +54,13 @@ export class CallAccounting {
     if (this.#wasForwarded) return await this.#end({ failure }, false);
     await this.#close(false);
     this.#record.refused(failure);
+  }
+
+  /** Closes a call that the gateway has answered itself, which costs nothing. */
+  async answered(outcome: Outcome): Promise<Outcome> {
+    await this.#close(false);
+    this.#record.ended({ outcome }, 0);
+    return outcome;
   }
 
   /** Follows a forwarded round to its end. A client that hung up or cancelled pays regardless. */

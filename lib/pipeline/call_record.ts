@@ -13,7 +13,7 @@ import { RpcError } from "../mcp/errors.ts";
 import { CancelledError } from "../mcp/exchange.ts";
 import type { Decision } from "../governance/policy/policy.ts";
 import { Refusal } from "../mcp/refusal.ts";
-import { UrlRequiredError } from "./input/url_elicitation.ts";
+import { UrlRequiredError } from "./input/url_required_error.ts";
 import type { Target } from "./targets.ts";
 
 /** How a forwarded request ended: with the backend's answer, or with what was thrown. */

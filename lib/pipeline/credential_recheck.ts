@@ -12,7 +12,7 @@ import { credentialEnded, suspended } from "./refusals.ts";
 const MAX_CHECKS = 3;
 
 /** How a request was admitted. */
-interface Admission {
+interface FirstCheck {
   readonly principal: Principal;
   readonly endpoint: Endpoint;
   /** When the check of its credential began. */
@@ -25,7 +25,7 @@ interface Admission {
  * within it adds to the age of the records that it rests on.
  */
 export function credentialRecheck(
-  { principal: admitted, endpoint, checkedAt, authenticate }: Admission,
+  { principal: admitted, endpoint, checkedAt, authenticate }: FirstCheck,
   { tenants, clock }: { tenants: Tenants; clock: Clock },
 ): RecheckCredential {
   function isRecent(time: number): boolean {

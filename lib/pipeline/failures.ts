@@ -4,7 +4,7 @@ import { describeError, LimitError, stackFrames, UnavailableError } from "../bas
 import type { Log } from "../base/log.ts";
 import type { Outcome } from "../mcp/envelope.ts";
 import { ERROR_CODES, invalidRequest, RpcError } from "../mcp/errors.ts";
-import { accountRefusal } from "./connect_tool.ts";
+import { accountRefusal } from "./refusals.ts";
 
 /** How long a client is asked to wait after a 503. */
 export const RETRY_AFTER_SECONDS = "5";

@@ -1,19 +1,13 @@
 import type { Caller } from "../backends/caller.ts";
 import { BackendError } from "../backends/errors.ts";
-import type { Background } from "../base/background.ts";
 import { type Clock, pause } from "../base/clock.ts";
 import { type JsonObject, numberOf } from "../base/json.ts";
-import type { ListChanges } from "../backends/catalog/changes.ts";
-import { urisInResult } from "../backends/catalog/named_uris.ts";
-import type { ResourceOwners } from "../backends/catalog/resource_owners.ts";
 import { type Invocation, metaOf, type Outcome } from "../mcp/envelope.ts";
 import { ERROR_CODES } from "../mcp/errors.ts";
 import type { Exchange } from "../mcp/exchange.ts";
-import { changedFeature, LIST_CHANGES, META } from "../mcp/protocol.ts";
-import type { Policy } from "../governance/policy/policy.ts";
+import { LIST_CHANGES, META } from "../mcp/protocol.ts";
 import { gatherInput, urlElicitationsAsInput } from "./input/input_requests.ts";
 import type { RequestState, RoundResult } from "./input/request_state.ts";
-import { mayReceiveUpdate, RESOURCE_UPDATED, urisAt } from "./streams/resource_updates.ts";
 import { type Target, withBackendName } from "./targets.ts";
 
 /** A backend that asks only to be asked again is not asked at once. */
@@ -34,11 +28,7 @@ export interface AuthorizedCall {
 }
 
 export interface ForwarderOptions {
-  readonly changes: ListChanges;
-  readonly owners: ResourceOwners;
-  readonly policy: Policy;
   readonly clock: Clock;
-  readonly background: Background;
   readonly maxRounds: number;
 }
 
@@ -81,18 +71,15 @@ export class Forwarder {
     this.#options = options;
   }
 
-  async forward(passage: AuthorizedCall, client: Exchange): Promise<RoundResult> {
-    const { target, caller } = passage;
-    const exchange = this.#noticingChanges(client, passage);
-    const turn = caller.era === "modern"
-      ? await this.#oneRound(passage, exchange)
-      : await this.#allRounds(passage, exchange);
-    const uris = turn.outcome.result ? urisInResult(turn.outcome.result) : [];
-    if (uris.length > 0) {
-      // The result must reach the client even if its links will lead nowhere.
-      await this.#options.owners.noteMentions(uris, target.backend, caller).catch(() => {});
-    }
-    return turn;
+  forward(call: AuthorizedCall, client: Exchange): Promise<RoundResult> {
+    // `confirm` is added here, after the steps have wrapped the exchange, so that none can drop it.
+    const exchange: Exchange = {
+      signal: client.signal,
+      confirm: call.caller.confirm,
+      ask: (question, withdrawn) => client.ask(question, withdrawn),
+      notify: (notification) => client.notify(notification),
+    };
+    return call.caller.era === "modern" ? this.#oneRound(call, exchange) : this.#allRounds(call, exchange);
   }
 
   async #send(
@@ -147,30 +134,5 @@ export class Forwarder {
       if (inputResponses === undefined) await pause(clock, RETRY_MS, exchange.signal);
       params = { ...first, inputResponses, requestState };
     }
-  }
-
-  /**
-   * A backend may say on a call's stream that a list has changed, which is for the client's feed, or
-   * that a resource has, which is judged as it would be there.
-   */
-  #noticingChanges(client: Exchange, { target: { backend }, caller }: AuthorizedCall): Exchange {
-    const { changes, background, policy } = this.#options;
-    return {
-      signal: client.signal,
-      confirm: caller.confirm,
-      ask: (question, withdrawn) => client.ask(question, withdrawn),
-      notify: (notification) => {
-        const { method, params: { uri } } = notification;
-        if (method === RESOURCE_UPDATED) {
-          const uris = urisAt(backend, caller.session?.subscriptions ?? []);
-          if (!mayReceiveUpdate(uri, { backend, uris }, { caller, policy })) return;
-        }
-        const feature = changedFeature(method);
-        if (feature === undefined) return client.notify(notification);
-        const announced = changes.announce({ backend: backend.name, feature }, caller);
-        background.run("announce a changed list", announced);
-        return announced.catch(() => {});
-      },
-    };
   }
 }

@@ -12,6 +12,7 @@ import { type Era, GATEWAY_INFO, LEGACY_VERSIONS, MODERN_VERSION } from "../mcp/
 import { toLegacyTool } from "../mcp/results.ts";
 import type { Session } from "../mcp/sessions/sessions.ts";
 import { withUrlElicitation } from "./input/url_elicitation.ts";
+import type { Admission } from "./admission.ts";
 import type { Dispatcher } from "./dispatcher.ts";
 import type { Exchanges } from "./exchanges.ts";
 import { describeGateway } from "./describe_gateway.ts";
@@ -32,6 +33,7 @@ const LIST_TTL_MS = 30_000;
 const HANDSHAKES: readonly string[] = ["initialize", "server/discover", "ping"];
 
 export interface MethodServices extends ListenServices, SessionStreamServices {
+  readonly admission: Admission;
   readonly dispatcher: Dispatcher;
   readonly principalLimits: PrincipalLimits;
   readonly exchanges: Exchanges;
@@ -92,7 +94,7 @@ export class Methods {
       served.reply.beginInTime({ needsStream: method === "subscriptions/listen" });
     }
     if (!HANDSHAKES.includes(method)) {
-      this.#services.dispatcher.screen(handler ? method : "request", served.caller);
+      this.#services.admission.screen(handler ? method : "request", served.caller);
     }
     if (handler !== undefined) {
       const { principalLimits } = this.#services;
@@ -109,11 +111,11 @@ export class Methods {
 
   /** Takes a legacy client's notification, or its answer to a question. */
   async accept(message: RpcNotification | RpcResponse, caller: Caller): Promise<void> {
-    const { questions, exchanges, backendSessions, dispatcher } = this.#services;
+    const { questions, exchanges, backendSessions, admission } = this.#services;
     if (message.kind === "response") await questions.receive(message, caller);
     else if (message.method === "notifications/cancelled") {
       if (await exchanges.cancel(message, caller)) return;
-      throw dispatcher.audited(limitExceeded("cancellations", MINUTE), caller);
+      throw admission.audited(limitExceeded("cancellations", MINUTE), caller);
     } else if (message.method === "notifications/roots/list_changed") {
       const notification = { method: message.method, params: {} };
       await this.#services.principalLimits.serve(
@@ -157,10 +159,10 @@ export class Methods {
   }
 
   async #introduce(caller: Caller): Promise<ServerDescription> {
-    const { directory, dispatcher } = this.#services;
+    const { directory, admission } = this.#services;
     const description =
       await (this.#named?.introduce(caller) ?? describeGateway(caller, directory));
-    await dispatcher.readmit(caller);
+    await admission.readmit(caller);
     return description;
   }
 

@@ -3,7 +3,7 @@ import { LocalRateLimit } from "../base/local_rate_limit.ts";
 import { BoundedCache } from "../base/bounded_cache.ts";
 import { type Clock, HOUR, MINUTE } from "../base/clock.ts";
 import { OpenCounts } from "../base/open_counts.ts";
-import type { Dispatcher } from "./dispatcher.ts";
+import type { Admission } from "./admission.ts";
 import { limitExceeded } from "./refusals.ts";
 
 /** Each new set costs every backend a list, and some a session. */
@@ -12,7 +12,7 @@ const NEW_CAPABILITIES = { most: 32, windowMs: 10 * MINUTE };
 const KNOWN_CAPABILITIES = 8_000_000;
 
 interface Options {
-  readonly dispatcher: Pick<Dispatcher, "audited">;
+  readonly admission: Pick<Admission, "audited">;
   readonly clock: Clock;
   readonly maxInFlight: number;
 }
@@ -51,7 +51,7 @@ export class PrincipalLimits {
     if (capabilitiesKey === "{}" || this.#knownCapabilities.get(key)) return;
     if (!this.#newCapabilities.take(caller.principal.id)) {
       const refusal = limitExceeded("new sets of client capabilities", NEW_CAPABILITIES.windowMs);
-      throw this.#options.dispatcher.audited(refusal, caller);
+      throw this.#options.admission.audited(refusal, caller);
     }
     this.#knownCapabilities.set(key, true, HOUR, key.length);
   }
@@ -61,10 +61,10 @@ export class PrincipalLimits {
     visit: AuthenticatedRequest,
     work: () => Result | Promise<Result>,
   ): Promise<Result> {
-    const { dispatcher, maxInFlight } = this.#options;
+    const { admission, maxInFlight } = this.#options;
     const { id } = visit.principal;
     if (counts.of(id) >= maxInFlight) {
-      throw dispatcher.audited(limitExceeded("requests at once (limits.requestsInFlight)"), visit);
+      throw admission.audited(limitExceeded("requests at once (limits.requestsInFlight)"), visit);
     }
     counts.add(id, 1);
     try {

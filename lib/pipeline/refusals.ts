@@ -1,11 +1,14 @@
 import { bearerChallenge, type CredentialError } from "../identity/authentication/mod.ts";
 import type { Endpoint } from "../backends/caller.ts";
+import type { AccountNeededError } from "../backends/credentials/personal_accounts.ts";
 import { SECOND } from "../base/clock.ts";
-import { knownScopes, SCOPES } from "../identity/scopes.ts";
+import { SCOPES } from "../identity/scopes.ts";
 import { ERROR_CODES, RpcError } from "../mcp/errors.ts";
-import type { RateDecision } from "../base/store/rate_windows.ts";
 import type { Tenant } from "../governance/metering/tenants.ts";
 import { Refusal } from "../mcp/refusal.ts";
+import { UrlRequiredError } from "./input/url_required_error.ts";
+
+const NO_ACCOUNT_CODE = -31011;
 
 function invalidTokenChallenge(description: string, { origin, path }: Endpoint): string {
   return bearerChallenge(origin, path, { error: "invalid_token", description, scopes: SCOPES });
@@ -29,37 +32,13 @@ export function credentialEnded(explanation: string, endpoint: Endpoint): Refusa
   return new Refusal("invalid_token", explanation, { headers });
 }
 
-/** Adds the challenge on which a client asks its user for more, where that would help. */
-export function withChallenge(refusal: Refusal, { origin, path }: Endpoint): Refusal {
-  if (refusal.reason === "insufficient_scope") {
-    refusal.headers["www-authenticate"] = bearerChallenge(origin, path, {
-      error: "insufficient_scope",
-      scopes: knownScopes([String(refusal.data?.scope)]),
-    });
+/** Tells a caller who has no account at a backend where to connect one, or why they cannot. */
+export function accountRefusal({ message, remedy, backend }: AccountNeededError): RpcError {
+  if (remedy) {
+    return new UrlRequiredError("not_connected", { ...remedy, explanation: `${message}.` });
   }
-  return refusal;
-}
-
-export function setRateLimitHeaders(
-  headers: Record<string, string>,
-  { limit, remaining, resetAt }: RateDecision,
-): void {
-  headers["x-ratelimit-limit"] = String(limit);
-  headers["x-ratelimit-remaining"] = String(remaining);
-  headers["x-ratelimit-reset"] = String(resetAt / SECOND);
-}
-
-export function rateLimited(
-  { tier }: Tenant,
-  { limit, resetAt }: RateDecision,
-  now: number,
-): Refusal {
-  const retryAfter = Math.max(1, Math.ceil((resetAt - now) / SECOND));
-  return new Refusal(
-    "rate_limited",
-    `the ${tier.name} tier allows ${limit} requests a minute. Try again in ${retryAfter} s`,
-    { headers: { "retry-after": String(retryAfter) }, data: { retryAfter } },
-  );
+  const data = { error: "person_required", backend };
+  return new RpcError(NO_ACCOUNT_CODE, message, { restStatus: 403, data });
 }
 
 /** For a bound on one principal that holds in every tier. */

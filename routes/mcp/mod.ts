@@ -1,6 +1,6 @@
 import { SECOND } from "../../lib/base/clock.ts";
 import { withSharedTimers } from "../../lib/base/shared_timers.ts";
-import type { IncomingRequest } from "../../lib/pipeline/dispatcher.ts";
+import type { IncomingRequest } from "../../lib/pipeline/incoming_request.ts";
 import { outcomeOf, toRpcError } from "../../lib/pipeline/failures.ts";
 import type { MethodServices } from "../../lib/pipeline/methods.ts";
 import { serveSessionStream } from "../../lib/pipeline/streams/session_stream.ts";
@@ -18,7 +18,7 @@ export type McpServices = PostServices & MethodServices;
 
 /** Streamable HTTP, for both eras, at one path. */
 export function mcpRoutes(door: EndpointMount, services: McpServices): Route[] {
-  const { dispatcher, clock, limits, log } = services;
+  const { admission, clock, limits, log } = services;
   const replyOptions = {
     clock: withSharedTimers(clock),
     keepAliveMs: Math.min(limits.keepAliveSeconds * SECOND, door.maxSilenceMs ?? Infinity),
@@ -32,7 +32,7 @@ export function mcpRoutes(door: EndpointMount, services: McpServices): Route[] {
       door.guardOrigin(request);
       const serveMethod = servers[request.method as keyof typeof servers];
       if (serveMethod === undefined) throw methodNotAllowed("POST, GET, DELETE");
-      const visit = await dispatcher.admit(arrival);
+      const visit = await admission.admit(arrival);
       await serveMethod({ request, visit, reply }, services);
     } catch (error) {
       const refusal = toRpcError(error, { traceId, log });
@@ -79,7 +79,7 @@ async function serveGet(
   refuseModern(request);
   const caller = await readLegacyCaller(visit, services.sessions);
   if (!reply.toleratesStream) throw invalidRequest("Accept must allow text/event-stream", 406);
-  await services.dispatcher.readmit(visit);
+  await services.admission.readmit(visit);
   await serveSessionStream({ caller, reply }, services);
   reply.finish([]);
 }
@@ -91,7 +91,7 @@ async function serveDelete(
   refuseModern(request);
   const { session } = await readLegacyCaller(visit, services.sessions);
   if (session === undefined) throw invalidRequest("DELETE needs an Mcp-Session-Id header");
-  await services.dispatcher.readmit(visit);
+  await services.admission.readmit(visit);
   await services.methods.endSession(session);
   reply.finish([], 204);
 }

@@ -9,7 +9,7 @@ import { isObject, type JsonObject } from "../../lib/base/json.ts";
 import type { Log } from "../../lib/base/log.ts";
 import { LISTS } from "../../lib/backends/catalog/sections.ts";
 import type { Limits } from "../../lib/base/config/mod.ts";
-import type { Dispatcher } from "../../lib/pipeline/dispatcher.ts";
+import type { Admission } from "../../lib/pipeline/admission.ts";
 import { outcomeOf, toRpcError } from "../../lib/pipeline/failures.ts";
 import type { Methods } from "../../lib/pipeline/methods.ts";
 import type { PrincipalLimits } from "../../lib/pipeline/principal_limits.ts";
@@ -25,7 +25,7 @@ import type { ReadJsonBody } from "../json_body.ts";
 import { readLegacyCaller } from "./session_header.ts";
 
 export interface PostServices {
-  readonly dispatcher: Dispatcher;
+  readonly admission: Admission;
   readonly principalLimits: PrincipalLimits;
   readonly methods: Methods;
   readonly sessions: Sessions;
@@ -78,7 +78,7 @@ async function serveBatch(
   if (members.length === 0 || members.length > batchSize) {
     throw invalidRequest(`A batch must hold 1 to ${batchSize} messages (limits.batchSize)`);
   }
-  await services.dispatcher.readmit(incoming.visit);
+  await services.admission.readmit(incoming.visit);
   const answers = await Promise.all(
     members.map((one, index) => answer(one, incoming, services, { caller, index })),
   );
@@ -123,16 +123,16 @@ function callerFor(
 async function answer(
   value: unknown,
   { visit, reply }: AdmittedRequest,
-  { dispatcher, methods, sessions, log }: PostServices,
+  { admission, methods, sessions, log }: PostServices,
   batch?: { caller: Caller; index: number },
 ): Promise<Answer> {
   let caller = batch?.caller;
   try {
     // The first member has the permit that admitted the HTTP request.
-    if (batch && batch.index > 0) await dispatcher.takePermit(visit, reply.headers);
+    if (batch && batch.index > 0) await admission.takePermit(visit, reply.headers);
     const message = readMessage(value);
     caller ??= await callerFor(message, visit, sessions);
-    await dispatcher.readmit(visit);
+    await admission.readmit(visit);
     if (message.kind !== "request") {
       await methods.accept(message, caller);
       return { status: 202 };

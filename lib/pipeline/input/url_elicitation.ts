@@ -4,12 +4,12 @@ import { type Clock, pause, SECOND } from "../../base/clock.ts";
 import { isObject, type JsonObject } from "../../base/json.ts";
 import { missingCapability } from "../../mcp/capabilities.ts";
 import type { Invocation, Outcome } from "../../mcp/envelope.ts";
-import { ERROR_CODES, RpcError } from "../../mcp/errors.ts";
+import { ERROR_CODES } from "../../mcp/errors.ts";
 import type { ClientExchange } from "../exchanges.ts";
 import { forLegacyClient } from "./input_requests.ts";
 import { toolError } from "../tool_error.ts";
+import { UrlRequiredError } from "./url_required_error.ts";
 
-const DETOUR_CODE = -31010;
 /** The key of the gateway's own question among a modern client's `inputResponses`. */
 const INPUT_KEY = "gateway_page";
 /** Most clients give up on a request after a minute. */
@@ -17,37 +17,6 @@ const WAIT_MS = 45 * SECOND;
 /** For a legacy client, of which it is only a guess that its person is at the page. */
 const GUESSED_WAIT_MS = 10 * SECOND;
 const POLL_MS = SECOND;
-
-export interface UrlRequiredOptions {
-  /** A page of the gateway. It must check for itself who has opened it. */
-  readonly url: string;
-  /** For the person: why they should open it. Whole sentences. */
-  readonly explanation: string;
-  /** Whether an earlier request was given this same link. */
-  readonly wasOffered?: boolean;
-  /** Whether the person has finished there. */
-  readonly isDone: () => Promise<boolean>;
-}
-
-/**
- * A request cannot run until its person has been to a page of the gateway. Thrown as it is, it is
- * an error that names the page, which is what plain HTTP clients get.
- */
-export class UrlRequiredError extends RpcError {
-  override readonly name = "Detour";
-  readonly reason: string;
-  readonly page: UrlRequiredOptions;
-
-  /** `reason` is the `error` that a program sees. */
-  constructor(reason: string, page: UrlRequiredOptions) {
-    super(DETOUR_CODE, `${page.explanation} Open ${page.url} and then try again`, {
-      restStatus: 403,
-      data: { error: reason, url: page.url },
-    });
-    this.reason = reason;
-    this.page = page;
-  }
-}
 
 export interface UrlElicitationContext {
   readonly caller: Caller;

@@ -1,4 +1,4 @@
-import type { Approvals, CallFacts } from "../../governance/approvals/approvals.ts";
+import type { Approvals } from "../../governance/approvals/approvals.ts";
 import { type CallToApprove, fingerprintOf } from "../../governance/approvals/call.ts";
 import type { Approval } from "../../governance/approvals/records.ts";
 import { ApprovalRefusal } from "../../governance/approvals/refusal.ts";
@@ -6,51 +6,47 @@ import { UnavailableError } from "../../base/errors.ts";
 import { canonicalJson, isObject, type JsonObject, parseJson } from "../../base/json.ts";
 import { type Invocation, metaOf } from "../../mcp/envelope.ts";
 import { invalidParams, quoted } from "../../mcp/errors.ts";
-import { UrlRequiredError } from "../input/url_elicitation.ts";
-import type { AuthorizedCall } from "../forwarder.ts";
+import { UrlRequiredError } from "../input/url_required_error.ts";
+import type { Call, CallApproval } from "../call.ts";
 import type { RoundResult } from "../input/request_state.ts";
-
-/** Leave for one round of a call that needs approval. */
-export interface ApprovedCall {
-  /** What to forward: the call as the person saw it, and nothing else. */
-  readonly request: Invocation;
-  /** The last step before forwarding, so that a call refused earlier keeps its approval. */
-  spend(): Promise<void>;
-  /** Lets the approval cover the next round, if the backend has asked for one. */
-  extendTo(turn: RoundResult): RoundResult;
-}
-
-interface Context {
-  readonly approvals: Approvals;
-  readonly price: number;
-  readonly facts: CallFacts;
-}
+import type { Step } from "../step.ts";
 
 /**
- * The approval step. For a tool that needs none it gives `undefined`, and costs nothing.
- * @throws {UrlRequiredError | ApprovalRefusal} unless a person has approved this very call.
+ * Lets a call of a tool that needs approval go on only if a person has approved this very call.
+ * Otherwise it throws {@link UrlRequiredError} or {@link ApprovalRefusal}.
  */
-export function requireApproval(
-  passage: AuthorizedCall,
-  context: Context,
-): Promise<ApprovedCall> | undefined {
-  const { request, caller: { principal }, target: { backend, name, rule } } = passage;
-  return rule?.approval && clearCall(passage, context, {
-    principal,
-    approver: rule.approval,
-    backend: backend.name,
-    tool: name,
-    risk: rule.risk,
-    price: context.price,
-    arguments: canonicalJson(request.params.arguments ?? {}),
-  });
+export function requireApproval(approvals: Approvals): Step {
+  return {
+    before(call): void | Promise<void> {
+      const { request, caller: { principal }, target: { backend, name, rule }, price } = call;
+      if (!rule?.approval) return;
+      return findApproval(call, approvals, {
+        principal,
+        approver: rule.approval,
+        backend: backend.name,
+        tool: name,
+        risk: rule.risk,
+        price,
+        arguments: canonicalJson(request.params.arguments ?? {}),
+      }).then((approval) => void (call.approval = approval));
+    },
+    /** The approval also covers the next round, if the backend has asked for one. */
+    onReply({ approval }, round): RoundResult {
+      const { outcome, state } = round;
+      if (approval === undefined || state === undefined) return round;
+      const asked = outcome.result?.inputRequests;
+      const questions = Object.keys(isObject(asked) ? asked : {});
+      const approved = { fingerprint: approval.fingerprint, questions };
+      return { outcome, state: { ...state, approved } };
+    },
+  };
 }
 
-async function clearCall(
-  { request, state }: AuthorizedCall,
-  { approvals, facts }: Context,
+async function findApproval(
+  { request, state, record: { facts } }: Call,
+  approvals: Approvals,
   call: CallToApprove,
-): Promise<ApprovedCall> {
+): Promise<CallApproval> {
   const fingerprint = fingerprintOf(call);
   if (state && state.approved?.fingerprint !== fingerprint) {
     throw invalidParams("The requestState belongs to a call that was not approved. Start again");
@@ -74,17 +70,13 @@ async function clearCall(
   // A later round has spent its state, which opens only once.
   const approval = state ? undefined : await requireApproved();
   return {
+    fingerprint,
     request: asShown(request, call, state?.approved?.questions),
     async spend(): Promise<void> {
       if (approval === undefined || await approvals.spend(approval, facts)) return;
       // Another call was quicker, so this one is a new request.
       await requireApproved();
       throw new UnavailableError("Another call has just used the approval");
-    },
-    extendTo({ outcome, state: next }): RoundResult {
-      const asked = outcome.result?.inputRequests;
-      const questions = Object.keys(isObject(asked) ? asked : {});
-      return { outcome, state: next && { ...next, approved: { fingerprint, questions } } };
     },
   };
 }

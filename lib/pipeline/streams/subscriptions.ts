@@ -10,11 +10,13 @@ import type { Invocation, Outcome } from "../../mcp/envelope.ts";
 import { invalidParams, invalidRequest, RpcError } from "../../mcp/errors.ts";
 import { silentExchange } from "../../mcp/exchange.ts";
 import type { Session, Sessions, Subscription } from "../../mcp/sessions/sessions.ts";
+import type { Admission } from "../admission.ts";
 import type { Dispatcher } from "../dispatcher.ts";
 import { updateStreamFilter } from "./session_stream.ts";
 import { readRequestedName } from "../targets.ts";
 
 export interface SubscriptionsOptions {
+  readonly admission: Admission;
   readonly dispatcher: Dispatcher;
   readonly catalog: CatalogCache;
   readonly sessions: Sessions;
@@ -47,7 +49,7 @@ export class Subscriptions {
         throw error;
       }
     }));
-    await this.#options.dispatcher.readmit(caller);
+    await this.#options.admission.readmit(caller);
     return granted.flat();
   }
 
@@ -75,16 +77,16 @@ export class Subscriptions {
   }
 
   #send(request: Invocation, backend: Backend, caller: Caller): Promise<Outcome> {
-    const confirm = (): Promise<void> | undefined => this.#options.dispatcher.readmit(caller);
+    const confirm = (): Promise<void> | undefined => this.#options.admission.readmit(caller);
     return backend.request(request, caller, silentExchange(undefined, confirm));
   }
 
   async #backendFor(request: Invocation, caller: Caller): Promise<Backend> {
-    const { dispatcher, catalog } = this.#options;
+    const { admission, dispatcher, catalog } = this.#options;
     const { backend } = await dispatcher.authorize(request, caller);
     const subject = { backend, section: "description", caller } as const;
     const { description } = await catalog.read(subject, { insist: true });
-    await dispatcher.readmit(caller);
+    await admission.readmit(caller);
     if (declared(description?.capabilities, "resources")?.subscribe === true) return backend;
     throw invalidParams(`Backend "${backend.name}" sends no updates of its resources`);
   }

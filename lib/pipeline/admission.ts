@@ -1,0 +1,83 @@
+import type { Audit } from "../audit/audit.ts";
+import type { Telemetry } from "../audit/telemetry.ts";
+import type { AuthenticatedRequest } from "../backends/caller.ts";
+import type { Clock } from "../base/clock.ts";
+import type { RateWindows } from "../base/store/rate_windows.ts";
+import type { Tenants } from "../governance/metering/tenants.ts";
+import type { Policy } from "../governance/policy/policy.ts";
+import type { FailedCredentials } from "../identity/authentication/failed_credentials.ts";
+import type { Authenticate } from "../identity/authentication/mod.ts";
+import { SuspendedRefusal } from "../identity/authentication/suspension.ts";
+import { Refusal } from "../mcp/refusal.ts";
+import { factsOf } from "./call_record.ts";
+import type { IncomingRequest } from "./incoming_request.ts";
+import { suspended } from "./refusals.ts";
+import { type AuthenticateRequest, authenticateRequest } from "./steps/authenticate_request.ts";
+import { type LimitRate, limitRate } from "./steps/limit_rate.ts";
+
+export interface AdmissionParts {
+  readonly authenticate: Authenticate;
+  readonly failedCredentials: FailedCredentials;
+  readonly tenants: Tenants;
+  readonly rates: RateWindows;
+  readonly policy: Policy;
+  readonly audit: Audit;
+  readonly telemetry: Telemetry;
+  readonly clock: Clock;
+}
+
+/** Decides who sent an HTTP request, and whether they may make one at all. */
+export class Admission {
+  readonly #parts: Pick<AdmissionParts, "policy" | "audit" | "telemetry">;
+  readonly #authenticate: AuthenticateRequest;
+  readonly #limitRate: LimitRate;
+
+  constructor(parts: AdmissionParts) {
+    this.#parts = parts;
+    this.#authenticate = authenticateRequest(parts);
+    this.#limitRate = limitRate(parts.rates, parts.clock);
+  }
+
+  /** The steps before the body is read, in order. */
+  async admit(incoming: IncomingRequest): Promise<AuthenticatedRequest> {
+    const sender = await this.#authenticate(incoming);
+    await this.takePermit(sender, incoming.replyHeaders);
+    if (sender.tenant.suspended) throw this.audited(suspended(sender.tenant), sender);
+    // No GET is a handshake, and a client would take a 200 for an open stream.
+    if (incoming.request.method === "GET") this.screen("request", sender, 403);
+    return sender;
+  }
+
+  /** Counts one request against the rate limit. A batch takes a permit for each member. */
+  takePermit(
+    sender: AuthenticatedRequest,
+    replyHeaders: Record<string, string>,
+  ): Promise<void> | undefined {
+    return this.#limitRate(sender.tenant, replyHeaders)?.then((refusal) => {
+      if (refusal) throw this.audited(refusal, sender);
+    });
+  }
+
+  /** After a wait, refuses a request whose credential no longer holds. It takes no permit. */
+  readmit(sender: AuthenticatedRequest): Promise<void> | undefined {
+    return sender.confirm()?.catch((error) => {
+      // A suspended person's refusal is audited where it is raised.
+      const isUnaudited = error instanceof Refusal && !(error instanceof SuspendedRefusal);
+      throw isUnaudited ? this.audited(error, sender) : error;
+    });
+  }
+
+  /** Refuses someone who has no verified email and whom no access rule names. */
+  screen(action: string, sender: AuthenticatedRequest, status?: number): void {
+    const refusal = this.#parts.policy.refuseStranger(sender.principal, status);
+    if (refusal) throw this.audited(refusal, sender, action);
+  }
+
+  /** Records the refusal of a request that has no call record of its own. */
+  audited(refusal: Refusal, sender: AuthenticatedRequest, action = "request"): Refusal {
+    const facts = { ...factsOf(sender, action), outcome: refusal.reason };
+    this.#parts.audit.refusal(facts);
+    this.#parts.telemetry.count(facts);
+    return refusal;
+  }
+}

@@ -1,0 +1,82 @@
+import type { Backend } from "../backends/backend.ts";
+import type { CatalogCache } from "../backends/catalog/catalog_cache.ts";
+import type { ListChanges } from "../backends/catalog/changes.ts";
+import type { MergedCatalog } from "../backends/catalog/merged_catalog.ts";
+import type { ResourceOwners } from "../backends/catalog/resource_owners.ts";
+import type { Background } from "../base/background.ts";
+import type { Clock } from "../base/clock.ts";
+import type { Approvals } from "../governance/approvals/approvals.ts";
+import type { Policy } from "../governance/policy/policy.ts";
+import type { StepUps } from "../identity/oauth/step_ups.ts";
+import type { RequestStates } from "./input/request_state.ts";
+import type { AccessStep, Step } from "./step.ts";
+import { announceListChanges } from "./steps/announce_list_changes.ts";
+import { answerConnectTool } from "./steps/answer_connect_tool.ts";
+import { carryRequestState } from "./steps/carry_request_state.ts";
+import { checkMirroredHeaders } from "./steps/check_mirrored_headers.ts";
+import { enforcePolicy } from "./steps/enforce_policy.ts";
+import { filterResourceUpdates } from "./steps/filter_resource_updates.ts";
+import { noteResourceLinks } from "./steps/note_resource_links.ts";
+import { recheckBeforeResuming, recheckCredential } from "./steps/recheck_credential.ts";
+import { refuseUnverified } from "./steps/refuse_unverified.ts";
+import { requireAccount } from "./steps/require_account.ts";
+import { requireApproval } from "./steps/require_approval.ts";
+import { reserveCredits } from "./steps/reserve_credits.ts";
+import { resolveTarget } from "./steps/resolve_target.ts";
+import { spendApproval } from "./steps/spend_approval.ts";
+
+export interface CallStepsParts {
+  readonly backends: readonly Backend[];
+  readonly catalog: CatalogCache;
+  readonly directory: MergedCatalog;
+  readonly owners: ResourceOwners;
+  readonly changes: ListChanges;
+  readonly policy: Policy;
+  readonly stepUps: StepUps;
+  readonly approvals: Approvals;
+  readonly states: RequestStates;
+  readonly clock: Clock;
+  readonly background: Background;
+}
+
+export interface CallSteps {
+  /** What a subscription passes. */
+  readonly access: readonly AccessStep[];
+  /** What a call passes, the access steps among them. */
+  readonly call: readonly Step[];
+}
+
+/** The steps of a call, in order, for one configuration. The call is forwarded after the last. */
+export function callSteps(parts: CallStepsParts): CallSteps {
+  const { backends, catalog, directory, owners, changes, policy, clock } = parts;
+  const hasAccounts = backends.some(({ accounts }) => accounts);
+  const hasApprovals = backends.some(({ config }) =>
+    Object.values(config.tools).some(({ approval }) => approval)
+  );
+
+  // These also judge a name that the configuration alone resolves, before its backend is asked.
+  const rules = [
+    enforcePolicy(policy, parts.stepUps),
+  ];
+  const access = [
+    refuseUnverified(policy),
+    resolveTarget({ directory, owners, policy, rules }),
+    ...rules,
+    checkMirroredHeaders(),
+  ];
+  const call = [
+    hasAccounts && answerConnectTool({ directory, catalog, clock }),
+    ...access,
+    hasAccounts && requireAccount(),
+    recheckCredential(),
+    carryRequestState(parts.states),
+    hasApprovals && requireApproval(parts.approvals),
+    reserveCredits(),
+    hasApprovals && spendApproval(),
+    recheckBeforeResuming(),
+    announceListChanges(changes, parts.background),
+    filterResourceUpdates(policy),
+    noteResourceLinks(owners),
+  ];
+  return { access, call: call.filter((step) => step !== false) };
+}

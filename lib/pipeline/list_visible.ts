@@ -1,0 +1,28 @@
+import type { Caller } from "../backends/caller.ts";
+import type { CatalogEntry } from "../backends/catalog/listing.ts";
+import type { MergedCatalog } from "../backends/catalog/merged_catalog.ts";
+import type { ResourceOwners } from "../backends/catalog/resource_owners.ts";
+import { type ListKind, LISTS } from "../backends/catalog/sections.ts";
+import type { Policy } from "../governance/policy/policy.ts";
+import type { Admission } from "./admission.ts";
+import { existsFor } from "./targets.ts";
+
+/** Lists the tools, prompts, resources or templates that a caller may see. */
+export type ListVisible = (kind: ListKind, caller: Caller) => Promise<CatalogEntry[]>;
+
+export function listVisible({ admission, directory, owners, policy }: {
+  admission: Admission;
+  directory: MergedCatalog;
+  owners: ResourceOwners;
+  policy: Policy;
+}): ListVisible {
+  return async (kind, caller) => {
+    admission.screen(LISTS[kind].method, caller);
+    const entries = await directory.list(kind, caller)
+      .then((all) => LISTS[kind].feature === "resources" ? owners.rightful(all, caller) : all)
+      .finally(() => admission.readmit(caller));
+    return entries.filter((entry) =>
+      entry.isGatewaysOwn || (existsFor(entry, caller) && policy.mayList(caller.principal, entry))
+    );
+  };
+}

@@ -1,0 +1,35 @@
+import type { MergedCatalog } from "../../backends/catalog/merged_catalog.ts";
+import type { ResourceOwners } from "../../backends/catalog/resource_owners.ts";
+import type { Policy } from "../../governance/policy/policy.ts";
+import { type AccessStep, runBefore } from "../step.ts";
+import { findTarget, mayBeHidden, notFound, presumeTarget, readRequestedName } from "../targets.ts";
+
+/**
+ * Finds the backend that serves the requested name. If the configuration alone says what the name
+ * means, `rules` judge that first, so that a refused call does not make the backend list its tools.
+ */
+export function resolveTarget({ directory, owners, policy, rules }: {
+  directory: MergedCatalog;
+  owners: ResourceOwners;
+  policy: Policy;
+  rules: readonly AccessStep[];
+}): AccessStep {
+  return {
+    async before(access): Promise<void> {
+      const { request, caller } = access;
+      const requested = readRequestedName(request);
+      const presumed = presumeTarget(requested, caller, directory);
+      if (presumed) {
+        access.target = presumed;
+        await runBefore(rules, access);
+      }
+      const target = await findTarget(requested, caller, { directory, owners });
+      if (target === undefined) {
+        throw mayBeHidden(requested, caller, directory)
+          ? policy.refuseHidden(caller.principal, requested.name)
+          : notFound(requested);
+      }
+      access.target = target;
+    },
+  };
+}
