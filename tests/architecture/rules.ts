@@ -10,9 +10,13 @@ const LAYERS = [
   /^gateway\.ts$/,
   /^wiring\//,
   /^routes\//,
-  /^lib\/dispatch\//,
-  /^lib\/(?!(store|crypto|config|base)\/)\w+\//,
-  /^lib\/(store|crypto|config)\//,
+  /^lib\/operations\//,
+  /^lib\/pipeline\//,
+  /^lib\/backends\//,
+  /^lib\/governance\//,
+  /^lib\/identity\//,
+  /^lib\/audit\//,
+  /^lib\/mcp\//,
   /^lib\/base\//,
 ];
 
@@ -31,19 +35,20 @@ function layerOf(path: string): number {
   return LAYERS.findIndex((layer) => layer.test(path));
 }
 
-function libFolderOf(path: string): string | undefined {
-  return /^lib\/\w+\//.exec(path)?.[0];
+/** The folder directly inside an area, such as `lib/identity/oauth/`. */
+function folderOf(path: string): string | undefined {
+  return /^lib\/\w+\/\w+\//.exec(path)?.[0];
 }
 
-/** At least one cycle of every knot, each written as its way round. */
+/** At least one cycle from each group of nodes that reach one another, written as a path. */
 function cyclesIn(edges: readonly (readonly [string, string])[]): string[] {
   const leaving = Map.groupBy(edges, ([from]) => from);
   const cycles = new Set<string>();
   const done = new Set<string>();
-  function visit(node: string, way: string[]): void {
-    if (way.includes(node)) cycles.add([...way.slice(way.indexOf(node)), node].join(" → "));
+  function visit(node: string, path: string[]): void {
+    if (path.includes(node)) cycles.add([...path.slice(path.indexOf(node)), node].join(" → "));
     else if (!done.has(node)) {
-      for (const [, next] of leaving.get(node) ?? []) visit(next, [...way, node]);
+      for (const [, next] of leaving.get(node) ?? []) visit(next, [...path, node]);
       done.add(node);
     }
   }
@@ -57,14 +62,14 @@ export function violationsIn(graph: Graph): string[] {
     imports.map((to) => [from, to] as const)
   );
   const folderEdges = edges.flatMap((edge) => {
-    const [from, to] = edge.map(libFolderOf);
+    const [from, to] = edge.map(folderOf);
     return from && to && from !== to ? [[from, to] as const] : [];
   });
   const found: string[] = [];
   for (const [path, { text }] of graph) {
     if (layerOf(path) < 0) found.push(`${path} is in no layer`);
     if (/\bimport\((?!\s*"[^"]+"\s*[,)]|\))/.test(text)) found.push(`${path} computes an import`);
-    if (!path.startsWith("lib/store/") && KV_USES.some((use) => use.test(text))) {
+    if (!path.startsWith("lib/base/store/") && KV_USES.some((use) => use.test(text))) {
       found.push(`${path} operates on KV`);
     }
   }
