@@ -14,7 +14,7 @@ export interface Identity {
   /** The provider's name in the configuration. */
   readonly provider: string;
   readonly subject: string;
-  /** In lower case, and present only if the provider vouches for it. */
+  /** In lower case, and present only if the provider has verified it. */
   readonly email?: string;
   readonly name?: string;
   readonly groups: readonly string[];
@@ -25,17 +25,19 @@ export interface Identity {
   readonly tier?: string;
 }
 
-/** A stable name for a person that can stand in a KV key: a subject may itself be an address. */
+/**
+ * A stable id for a person. It is a hash, since a subject may be an email and KV keys are readable.
+ */
 export function personId({ provider, subject }: Pick<Identity, "provider" | "subject">): string {
   return `usr_${sha256(JSON.stringify([provider, subject])).slice(0, 22)}`;
 }
 
-/** Whether someone may be in any group at all. A joined text names all of theirs. */
+/** Whether someone may be in groups that are not listed. A joined text does list all of them. */
 export function hasUnknownGroups({ groupsDoubt }: Identity): boolean {
   return groupsDoubt !== undefined && groupsDoubt !== "joined";
 }
 
-/** Whether someone has an address, and it fits one of the patterns in any case. */
+/** Whether someone has an email that matches one of the patterns, ignoring case. */
 export function hasEmail({ email }: Identity, patterns: readonly string[]): boolean {
   return email !== undefined && patterns.some((one) => matchesGlob(one.toLowerCase(), email));
 }

@@ -5,7 +5,7 @@ import type { Identity } from "./identity.ts";
 
 const PREFIX = /^(google|github(-[a-z\d]+)?):/;
 
-/** The identity with its subject and its groups, in lower case, put under `namespace`. */
+/** The identity with its subject and its lower-cased groups prefixed by `namespace`. */
 export function inNamespace(namespace: string, identity: Identity): Identity {
   return {
     ...identity,

@@ -35,19 +35,19 @@ export function authorizeRoute(services: FlowServices, rules: RequestRules): Rou
     async handle({ req }): Promise<Response> {
       const query = new Parameters(new URL(req.url).searchParams);
       const client = await rules.clients.current(query.required("client_id"));
-      const address = readRedirectTarget(query, client, rules.mayRedirectTo);
+      const target = readRedirectTarget(query, client, rules.mayRedirectTo);
       let request: AuthorizationRequest;
       try {
         const { id, source, name } = client;
         request = {
-          ...address,
+          ...target,
           ...readAuthorizationRequest(query, rules.audiences),
           client: { id, source, name },
         };
       } catch (error) {
         if (!(error instanceof OAuthError)) throw error;
-        // Not an open redirect: the address is the client's, and the operator's list allows it.
-        return redirect(authorizationResponseUrl(address, origin, error));
+        // Not an open redirect: the client registered this URI, and the allowlist has it.
+        return redirect(authorizationResponseUrl(target, origin, error));
       }
 
       const cookies = new Cookies(req.raw, origin);

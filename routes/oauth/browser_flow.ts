@@ -25,7 +25,7 @@ export type SignInPurpose = AuthorizationRequest | { readonly returnTo: string }
 /** A flow that is past consent, or needs none. */
 export type OpenFlow = Flow<SignInPurpose> & Required<Pick<Flow<SignInPurpose>, "signIn">>;
 
-/** What the steps in the browser share: the request, the decision, the pick and the return. */
+/** What the browser's steps share: authorization, consent, picking a provider and the callback. */
 export interface FlowServices {
   readonly origin: string;
   readonly flows: FlowCookies<SignInPurpose>;
@@ -97,7 +97,7 @@ export async function resumeFinished(
     : deliverCode(origin, purpose, await codes.waiting(flow));
 }
 
-/** With no code left to give, the flow ends on a page: sending a spent one would revoke its grant. */
+/** With no unredeemed code, the flow ends on a page: sending a spent one would revoke its grant. */
 export function deliverCode(
   origin: string,
   request: AuthorizationRequest,

@@ -30,8 +30,8 @@ export function callbackRoute(services: FlowServices, log: Log): Route {
 
       const { purpose, attempt = flow } = flow.signIn;
       try {
-        const arrival = { context, cookies, flow, answer };
-        return await finishSignIn(services, arrival, () => provider.finish(attempt, answer));
+        const callback = { context, cookies, flow, answer };
+        return await finishSignIn(services, callback, () => provider.finish(attempt, answer));
       } catch (error) {
         if (!(error instanceof SignInError)) throw error;
         const isDenied = error.reason === "denied";

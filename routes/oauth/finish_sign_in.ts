@@ -23,7 +23,7 @@ export interface SignInCallback {
   readonly context: RouteContext;
   readonly cookies: Cookies;
   readonly flow: OpenFlow;
-  /** What a provider sent it back with, which the provider takes only once. */
+  /** The provider's callback parameters, which can be redeemed only once. */
   readonly answer?: URLSearchParams;
 }
 
@@ -67,7 +67,7 @@ export async function finishSignIn(
       refusalAudit.record(context, { ...facts, outcome: "suspended" });
       throw suspendedError();
     }
-    // Another answer was recorded while this browser was away, and only the provider knows which holds.
+    // A newer identity was recorded during this sign-in, so the provider is asked again.
     if (!isSameIdentity(person.identity, identity)) {
       throw new StartOver(
         await beginSignIn(services, cookies, { flow: newFlow(), purpose, remembered }),
@@ -85,11 +85,11 @@ export async function finishSignIn(
   }
 
   async function admitToPages(): Promise<void> {
-    // A password can be shown again, so its form needs no handover.
+    // A password can be checked again, so a repeated form needs no session replay.
     if (!answer) return void await admit();
-    const request = { key: flow.secret, proof: answer.toString() };
+    const request = { key: flow.secret, verifier: answer.toString() };
     const session = await sessionReplays.once(request, async () => (await admit()).session);
-    // Without one, the page that was wanted begins a new sign-in.
+    // Without a session, the page that was wanted begins a new sign-in.
     if (session) await sessionCookie.adopt(cookies, session);
   }
 

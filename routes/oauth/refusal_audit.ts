@@ -6,18 +6,18 @@ import type { RequestContext } from "../../lib/identity/oauth/events.ts";
 import type { ClientIpOf, ConnectionInfo } from "../client_ip.ts";
 import type { RouteContext } from "../route.ts";
 
-/** Audits the refusals of the OAuth endpoints, all of which a stranger can cause at will. */
+/** Audits refusals at the OAuth endpoints and pages, which anybody can cause without signing in. */
 export class OAuthRefusalAudit {
   readonly #audit: Audit;
-  readonly #addressOf: ClientIpOf;
+  readonly #clientIpOf: ClientIpOf;
 
-  constructor(audit: Audit, addressOf: ClientIpOf) {
+  constructor(audit: Audit, clientIpOf: ClientIpOf) {
     this.#audit = audit;
-    this.#addressOf = addressOf;
+    this.#clientIpOf = clientIpOf;
   }
 
   requestContextOf(context: RouteContext): RequestContext {
-    const address = this.#addressOf(context.req.raw, context.env as ConnectionInfo | undefined);
+    const address = this.#clientIpOf(context.req.raw, context.env as ConnectionInfo | undefined);
     return { traceId: context.get("traceId"), address };
   }
 
@@ -27,7 +27,7 @@ export class OAuthRefusalAudit {
     this.#audit.refusal({ ...this.requestContextOf(context), ...facts, detail });
   }
 
-  /** Runs `work`. If that ends in an {@link OAuthError}, its code is the outcome of an event. */
+  /** Runs `work`. If it throws an {@link OAuthError}, records a refusal with that error's code. */
   async recordIfRefused<Result>(
     context: RouteContext,
     facts: Pick<AuditFacts, "action" | "client">,

@@ -15,9 +15,9 @@ import type { Store } from "../../lib/base/store/mod.ts";
 import type { Cookies } from "../pages/cookies.ts";
 
 const COOKIE = "approvals";
-const MAX_APPROVALS = 16;
+const MAX_CONSENTS = 16;
 
-type Approval = readonly [fingerprint: string, expiresAt: number, consent: Consent];
+type RememberedConsent = readonly [fingerprint: string, expiresAt: number, consent: Consent];
 
 /**
  * Whether a later request of the same shape must come from the same party. Any program can listen
@@ -34,9 +34,9 @@ interface Services {
   readonly people: People;
 }
 
-/** The approvals that a browser remembers, in one sealed cookie. Each is one person's. */
+/** The consents that a browser remembers, in one sealed cookie. Each belongs to one person. */
 export class RememberedConsents {
-  readonly #tickets: Tickets<Approval[]>;
+  readonly #tickets: Tickets<RememberedConsent[]>;
   readonly #services: Services;
 
   constructor(services: Services) {
@@ -66,28 +66,32 @@ export class RememberedConsents {
     if (!canRemember(request)) return;
     const { store, clock } = this.#services;
     const consent = await currentConsent(store, person, request.client.id);
-    const approval: Approval = [fingerprintOf(request), clock.now() + CONSENT_MS, consent];
-    this.#write(cookies, [...this.#allBut(cookies, request), approval]);
+    const remembered: RememberedConsent = [
+      fingerprintOf(request),
+      clock.now() + CONSENT_MS,
+      consent,
+    ];
+    this.#write(cookies, [...this.#allBut(cookies, request), remembered]);
   }
 
   forget(cookies: Cookies, request: AuthorizationRequest): void {
     if (canRemember(request)) this.#write(cookies, this.#allBut(cookies, request));
   }
 
-  #allBut(cookies: Cookies, request: AuthorizationRequest): Approval[] {
+  #allBut(cookies: Cookies, request: AuthorizationRequest): RememberedConsent[] {
     const unwanted = fingerprintOf(request);
     return this.#read(cookies).filter(([fingerprint]) => fingerprint !== unwanted);
   }
 
-  #write(cookies: Cookies, approvals: Approval[]): void {
-    if (approvals.length === 0) return cookies.delete(COOKIE);
+  #write(cookies: Cookies, consents: RememberedConsent[]): void {
+    if (consents.length === 0) return cookies.delete(COOKIE);
     const options = { binding: COOKIE, ttlMs: CONSENT_MS };
-    cookies.set(COOKIE, this.#tickets.issue(approvals.slice(-MAX_APPROVALS), options), CONSENT_MS);
+    cookies.set(COOKIE, this.#tickets.issue(consents.slice(-MAX_CONSENTS), options), CONSENT_MS);
   }
 
-  #read(cookies: Cookies): Approval[] {
-    const approvals = this.#tickets.open(cookies.get(COOKIE) ?? "", COOKIE) ?? [];
-    return approvals.filter(([, expiresAt]) => expiresAt > this.#services.clock.now());
+  #read(cookies: Cookies): RememberedConsent[] {
+    const consents = this.#tickets.open(cookies.get(COOKIE) ?? "", COOKIE) ?? [];
+    return consents.filter(([, expiresAt]) => expiresAt > this.#services.clock.now());
   }
 }
 

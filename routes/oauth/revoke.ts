@@ -20,10 +20,10 @@ export function revokeRoute(
     kind: "api",
     async handle(context): Promise<Response> {
       const request = context.req.raw;
-      const occasion = refusalAudit.requestContextOf(context);
+      const requestContext = refusalAudit.requestContextOf(context);
       const form = await readForm(request, formLimit);
-      const client = await admitClient(form, request.headers.get("authorization"), occasion);
-      await revokeToken(client, form.required("token"), occasion.traceId);
+      const client = await admitClient(form, request.headers.get("authorization"), requestContext);
+      await revokeToken(client, form.required("token"), requestContext.traceId);
       return privateJson({});
     },
   };

@@ -21,16 +21,16 @@ export function tokenRoute(
     kind: "api",
     async handle(context): Promise<Response> {
       const request = context.req.raw;
-      const occasion = refusalAudit.requestContextOf(context);
+      const requestContext = refusalAudit.requestContextOf(context);
       const form = await readForm(request, formLimit);
       const grantType = grantTypes.get(form.required("grant_type"));
       if (grantType === undefined) {
         const supported = [...grantTypes.keys()].join(", ");
         throw new OAuthError("unsupported_grant_type", `grant_type must be one of ${supported}`);
       }
-      const client = await admitClient(form, request.headers.get("authorization"), occasion);
+      const client = await admitClient(form, request.headers.get("authorization"), requestContext);
       const facts = { action: grantType.action, client: client.id };
-      const exchange = () => grantType.exchange(client, form, occasion.traceId);
+      const exchange = () => grantType.exchange(client, form, requestContext.traceId);
       return privateJson(await refusalAudit.recordIfRefused(context, facts, exchange));
     },
   };

@@ -1,7 +1,7 @@
 import { html } from "hono/html";
 import type { Html } from "./layout.ts";
 
-/** Whatever can stand in a page. Text is escaped. */
+/** Anything that a page can show. Text is escaped. */
 export type Content = Html | string | number | undefined | false | readonly Content[];
 
 export type Tone = "good" | "warn" | "bad" | "plain";
@@ -9,7 +9,7 @@ export type Tone = "good" | "warn" | "bad" | "plain";
 export interface Column<Row> {
   readonly heading: string;
   readonly cell: (row: Row) => Content;
-  /** `number` is set right, `tight` never wraps, and an `action` shows no heading. */
+  /** `number` is right-aligned, `tight` never wraps, and an `action` shows no heading. */
   readonly kind?: "number" | "tight" | "action";
 }
 
@@ -42,7 +42,7 @@ export function table<Row>(
   `;
 }
 
-/** What stands where a list would, and how to fill it. */
+/** Shown in place of an empty list, with a hint on how to fill it. */
 export function emptyState(title: string, hint?: Content): Html {
   return html`<div class="empty"><strong>${title}</strong><small>${hint}</small></div>`;
 }
@@ -84,7 +84,7 @@ export function badge(text: string, tone: Tone = "plain"): Html {
   `;
 }
 
-/** A whole number with its thousands set apart. */
+/** A whole number with thousands separators. */
 export function count(value: number): string {
   return value.toLocaleString("en-US");
 }
@@ -144,7 +144,7 @@ export function pager(url: URL, next: string | undefined, parameter = "after"): 
 export interface Action {
   readonly path: string;
   readonly text: string;
-  /** What it acts on, for those who hear the button apart from its row. */
+  /** What it acts on, for screen readers. */
   readonly about?: string;
   readonly values?: Readonly<Record<string, string>>;
   readonly tone?: "danger" | "primary";
@@ -174,7 +174,7 @@ export function copyBox(text: string): Html {
 
 /** A button for what cannot be undone: it shows only once its warning has been opened. */
 export function confirmedButton(
-  visitor: { csrfField: Html },
+  user: { csrfField: Html },
   action: Action,
   warning: string,
 ): Html {
@@ -182,7 +182,7 @@ export function confirmedButton(
     <details class="guard">
       <summary>${action.text}…</summary>
       <p>${warning}</p>
-      ${actionButton(visitor, { ...action, tone: "danger" })}
+      ${actionButton(user, { ...action, tone: "danger" })}
     </details>
   `;
 }

@@ -33,7 +33,7 @@ export function consentPage(view: ConsentView): Promise<Response> {
     "Approve access",
     html`
       <h1>Connect ${name}?</h1>
-      <p class="muted">It asks to use your tools at <strong>${placeOf(request)}</strong>.</p>
+      <p class="muted">It asks to use your tools at <strong>${resourceNameOf(request)}</strong>.</p>
       ${provenance(client)}
       <h2>It will be able to</h2>
       <ul>${request.scopes.map(permission)}</ul>
@@ -51,8 +51,8 @@ export function consentPage(view: ConsentView): Promise<Response> {
   );
 }
 
-/** A named endpoint's token opens that endpoint alone, so the page says which. */
-function placeOf({ audience }: AuthorizationRequest): string {
+/** A named endpoint's token is valid only there, so the page says which. */
+function resourceNameOf({ audience }: AuthorizationRequest): string {
   const { host, pathname } = new URL(audience);
   return pathname === "/mcp" ? host : host + pathname;
 }
@@ -66,7 +66,7 @@ function provenance({ id, source, isConfigured }: Client): Html {
   }
   return notice(
     "warn",
-    html`<strong>This name is not verified.</strong> Anybody can use it, so check the address below.`,
+    html`<strong>This name is not verified.</strong> Anybody can use it, so check the URL below.`,
   );
 }
 
@@ -77,27 +77,27 @@ function permission(scope: Scope): Html {
 }
 
 function destination(uri: string): Html {
-  const { place, warning } = describeRedirect(uri);
+  const { recipient, warning } = describeRedirect(uri);
   return html`
-    <div class="box"><strong>${place}</strong> <code class="muted">${uri}</code></div>
+    <div class="box"><strong>${recipient}</strong> <code class="muted">${uri}</code></div>
     ${warning && notice("warn", warning)}
   `;
 }
 
-function describeRedirect(uri: string): { place: string; warning?: string } {
+function describeRedirect(uri: string): { recipient: string; warning?: string } {
   const { host, protocol } = new URL(uri);
   switch (redirectKind(uri)) {
     case "web":
-      return { place: host };
+      return { recipient: host };
     case "loopback":
       return {
-        place: "A program on this device",
+        recipient: "A program on this device",
         warning: "Any program on this device can use a local address. " +
           "The gateway cannot tell which one is asking.",
       };
     case "app":
       return {
-        place: `The app that opens ${protocol} links`,
+        recipient: `The app that opens ${protocol} links`,
         warning: "Any app on this device can claim such links. " +
           "The gateway cannot tell which one will open it.",
       };

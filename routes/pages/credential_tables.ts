@@ -20,17 +20,17 @@ function accessOf(scopes: readonly Scope[]): string {
   return scopes.includes("mcp:write") ? "Read and write" : "Read only";
 }
 
-/** A client's name is its own claim, so the id or the host that backs it stands below. */
+/** A client chooses its own name, so its id or its document's host is shown below. */
 export function clientLabel({ id, name, source }: GrantReport["client"], href?: string): Html {
   const title = html`<bdi>${name ?? "Unnamed client"}</bdi>`;
-  const proof = source === "document" ? new URL(id).host : html`<code>${id}</code>`;
+  const origin = source === "document" ? new URL(id).host : html`<code>${id}</code>`;
   return html`<strong>${
     href ? html`<a href="${href}">${title}</a>` : title
-  }</strong><small>${proof}</small>`;
+  }</strong><small>${origin}</small>`;
 }
 
 /** The columns of a table of grants that follow the first. Its button posts `grant` and `person`. */
-export function grantColumns(visitor: SignedInPerson, path: string): Column<GrantReport>[] {
+export function grantColumns(user: SignedInPerson, path: string): Column<GrantReport>[] {
   return [
     { heading: "Access", kind: "tight", cell: ({ scopes }) => accessOf(scopes) },
     {
@@ -42,11 +42,11 @@ export function grantColumns(visitor: SignedInPerson, path: string): Column<Gran
     {
       heading: "Revoke",
       kind: "action",
-      cell: ({ id, userId, user, client }) =>
-        actionButton(visitor, {
+      cell: ({ id, userId, user: owner, client }) =>
+        actionButton(user, {
           path,
           text: "Revoke",
-          about: `${client.name ?? client.id} of ${user}`,
+          about: `${client.name ?? client.id} of ${owner}`,
           values: { grant: id, person: userId },
         }),
     },
@@ -54,7 +54,7 @@ export function grantColumns(visitor: SignedInPerson, path: string): Column<Gran
 }
 
 /** The columns of a table of keys. Its button posts `key`. */
-export function keyColumns(visitor: SignedInPerson, path: string): Column<KeyReport>[] {
+export function keyColumns(user: SignedInPerson, path: string): Column<KeyReport>[] {
   return [
     {
       heading: "Key",
@@ -71,7 +71,7 @@ export function keyColumns(visitor: SignedInPerson, path: string): Column<KeyRep
       heading: "Revoke",
       kind: "action",
       cell: ({ id, name }) =>
-        actionButton(visitor, { path, text: "Revoke", about: name || id, values: { key: id } }),
+        actionButton(user, { path, text: "Revoke", about: name || id, values: { key: id } }),
     },
   ];
 }

@@ -18,7 +18,7 @@ const NAME_LENGTH = 60;
 const MAX_TOTAL_LENGTH = 12_000;
 const MAX_FLOWS = 20;
 
-/** One tab's way through sign-in. `Purpose` is what the sign-in is for. */
+/** One browser tab's sign-in. `Purpose` is what the sign-in is for. */
 export interface Flow<Purpose> extends SignInAttempt {
   /** Set once the browser may go on to a provider. */
   readonly signIn?: {

@@ -21,19 +21,19 @@ export function navLink(path: string, name: string, isHere: boolean): Html {
   return html`<a href="${path}" aria-current="${isHere ? "page" : "false"}">${name}</a>`;
 }
 
-/** A wide page with navigation. With no visitor it is the public one, at `/`. */
+/** A wide page with navigation. With no user it is the public one, at `/`. */
 export function framedPage(
-  visitor: SignedInPerson | undefined,
+  user: SignedInPerson | undefined,
   { title, lead, content, status = 200, sheet, menu }: WidePage,
 ): Promise<Response> {
-  const here = `${visitor?.url.pathname ?? "/"}/`;
+  const here = `${user?.url.pathname ?? "/"}/`;
   const places = [["/", "Connect"], ["/account", "Account"]];
-  if (visitor?.isAdmin) places.push(["/admin", "Admin"]);
+  if (user?.isAdmin) places.push(["/admin", "Admin"]);
   const links = places.map(([path, name]) => navLink(path, name, here.startsWith(`${path}/`)));
-  const signOut = visitor &&
+  const signOut = user &&
     html`<button type="submit" form="sign-out" class="small">Sign out</button>`;
-  const signOutForm = visitor &&
-    html`<form id="sign-out" method="post" action="/logout" hidden>${visitor.csrfField}</form>`;
+  const signOutForm = user &&
+    html`<form id="sign-out" method="post" action="/logout" hidden>${user.csrfField}</form>`;
   return documentOf(
     title,
     html`
@@ -45,7 +45,7 @@ export function framedPage(
           ${menu}
           <main>
             <hgroup><h1>${title}</h1>${lead && html`<p>${lead}</p>`}</hgroup>
-            ${visitor && outcomeNotice(visitor.url)} ${content}
+            ${user && outcomeNotice(user.url)} ${content}
           </main>
         </div>
         ${signOutForm}

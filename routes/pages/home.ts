@@ -56,7 +56,7 @@ function guide(
   { isLocal, isOpen }: { isLocal: boolean; isOpen: boolean },
 ): Html {
   const unreachable = isHosted && isLocal &&
-    notice("warn", `${client} connects from the cloud, so it cannot reach this local address.`);
+    notice("warn", `${client} connects from the cloud, so it cannot reach this local URL.`);
   return html`
     <details class="guide" name="client" ${isOpen && "open"}>
       <summary>${client}</summary>

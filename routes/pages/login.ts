@@ -20,7 +20,7 @@ import { requireSameOrigin } from "./same_origin.ts";
 const HOME = "/account";
 const MAX_PATH_LENGTH = 2000;
 
-/** A provider whose form stands on `/login` itself. */
+/** A provider whose form is shown on `/login` itself. */
 export interface InlineProvider {
   readonly name: string;
   readonly form: (flowId: string) => Html;

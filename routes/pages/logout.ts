@@ -12,7 +12,7 @@ export function logoutRoutes(
   { origin, flows, sessionReplays, sessionCookie, audit }: FlowServices,
   sessions: BrowserSessions,
 ): Route[] {
-  /** Going back to a callback whose answer never arrived would otherwise sign the browser in. */
+  /** Ends sessions whose cookie never arrived. Reloading their callback would otherwise sign in. */
   async function endUncollected(cookies: Cookies): Promise<void> {
     for (const { secret, finished } of flows.all(cookies)) {
       const session = !finished && await sessionReplays.startedBy(secret);

@@ -1,7 +1,7 @@
 import type { PageQuery } from "../../lib/operations/admin/paging.ts";
 import { type Html, notice, redirect } from "./layout.ts";
 
-/** The URL names one of these, and never carries the words: a link must not speak for the page. */
+/** The URL carries only the name of a message, so that a link cannot put its own text on a page. */
 const OUTCOMES = {
   "grant-revoked": "Access is revoked. The client must ask again to get it back.",
   "key-revoked": "The key is revoked.",
@@ -12,7 +12,7 @@ const OUTCOMES = {
   "person-resumed": "Resumed. They can sign in anew.",
   "all-revoked": "Grants, keys, browser sessions, connected accounts and approvals have ended.",
   "tier-set": "The tier is set.",
-  "confirmed": "The address is confirmed.",
+  "confirmed": "The email address is confirmed.",
   "sign-up-set": "The sign-up setting is saved.",
   "client-deleted": "The client is deleted, and its grants have ended.",
 } as const;

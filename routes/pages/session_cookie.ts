@@ -18,7 +18,7 @@ interface Services {
   readonly keys: KeyRing;
   readonly clock: Clock;
   readonly refusalAudit: OAuthRefusalAudit;
-  /** Whether the configuration has had this provider ever `since`, and admits this person by it. */
+  /** Whether this provider has been configured the whole time `since`, and admits this person. */
   readonly isHonoured: (identity: Identity, since: number) => boolean;
 }
 

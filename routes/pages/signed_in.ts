@@ -40,9 +40,9 @@ export interface SignedInPerson {
   /** Changes to these are sent with the handler's response. */
   readonly cookies: Cookies;
   readonly traceId: string;
-  /** Whom the audit trail names for a change. */
+  /** Whom the audit log names for a change. */
   readonly actor: Actor;
-  /** For a handler that has waited: throws unless the session held, as it was, 5 seconds ago. */
+  /** Call after a wait. Throws if the session has ended or changed, at most 5 seconds late. */
   readonly confirm: () => Promise<void>;
 }
 
@@ -54,14 +54,14 @@ export interface FormPost {
 }
 
 export type PageHandler = (
-  visitor: SignedInPerson,
+  user: SignedInPerson,
   context: RouteContext,
 ) => Response | Promise<Response>;
 
 /**
- * Guards a page, and says so in its row: `{ method, paths, ...signedIn(handler) }`.
- * Only a browser session counts, never a bearer token or an API key. `whenSignedOut` may
- * answer a form that has no session; what it leaves unanswered is refused.
+ * Makes a route require a sign-in: `{ method, paths, ...signedIn(handler) }`. Only a browser
+ * session counts, never a bearer token or an API key. `whenSignedOut` may answer a form that has no
+ * session; otherwise such a form is refused.
  */
 export type SignedIn = (
   handler: PageHandler,
@@ -107,7 +107,7 @@ export function createSignedIn(services: Services): SignedIn {
       const { pathname, search } = new URL(request.url);
       const isRead = request.method === "GET" || request.method === "HEAD";
       const cookies = new Cookies(request, origin);
-      // The body first, since the session may end while it arrives. Its faults are told later.
+      // The body is read first, since the session may end meanwhile. Its errors are thrown later.
       const posted = isRead ? undefined : readForm(request, formLimit);
       await posted?.catch(() => {});
       const foundAt = clock.now();
@@ -141,7 +141,7 @@ export function createSignedIn(services: Services): SignedIn {
         throw tooManyRequests();
       }
       const traceId = context.get("traceId");
-      const visitor: SignedInPerson = {
+      const user: SignedInPerson = {
         principal,
         person,
         session,
@@ -163,7 +163,7 @@ export function createSignedIn(services: Services): SignedIn {
           throw staleForm("The session ended or changed while the request waited.");
         },
       };
-      return cookies.applyTo(await handler(visitor, context));
+      return cookies.applyTo(await handler(user, context));
     },
   });
 }

@@ -42,15 +42,16 @@ export function consumerRoutes(
     return new PageError(400, { title: "The sign-in failed", message: `${error.message}.` });
   }
 
-  /** Ordinary responses are not counted: a whole office may share an address. */
-  async function ration(context: RouteContext): Promise<void> {
+  /** Only large responses are counted, because a whole office may share an IP address. */
+  async function checkRateLimit(context: RouteContext): Promise<void> {
     const { address } = refusalAudit.requestContextOf(context);
     if ((await rates.take(`saml ${address}`, COSTLY_PER_MINUTE)).allowed) return;
     const facts = { action: "user.sign_in", outcome: "rate_limited", detail: provider.name };
     refusalAudit.record(context, facts);
     throw new PageError(429, {
       title: "Too many sign-ins",
-      message: `This address has sent over ${COSTLY_PER_MINUTE} large SAML responses this minute.`,
+      message:
+        `This IP address has sent over ${COSTLY_PER_MINUTE} large SAML responses this minute.`,
       advice: "Wait a minute, then reload this page.",
     });
   }
@@ -63,7 +64,7 @@ export function consumerRoutes(
         throw new SignInError("invalid", "A sign-in has to begin here, not at the provider");
       }
       const response = form.required("SAMLResponse");
-      if (isCostly(response)) await ration(context);
+      if (isCostly(response)) await checkRateLimit(context);
       const cookies = new Cookies(context.req.raw, origin);
       cookies.set(
         `saml_${state}`,

@@ -25,10 +25,10 @@ export function apiKeyCredential(
   },
 ): CredentialKind {
   const principals = new BoundedCache<Principal>(clock, CACHED_PRINCIPALS);
-  /** A stream proves its credential again and again, and is one use all the same. */
+  /** An open stream authenticates its request repeatedly, but is audited as one use. */
   const warnedOf = new WeakSet<Request>();
 
-  /** A key's terms never change, so it keeps one Principal object, and callers can cache by it. */
+  /** A key never changes, so it keeps one Principal object, and callers can cache by it. */
   function principalOf(key: ApiKey): Principal {
     const { id, owner, identity, machine, scopes, ownerGeneration } = key;
     let principal = principals.get(id);

@@ -6,7 +6,9 @@ export function bearerToken(request: Request): string | undefined {
   return /^Bearer +(.+)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
 }
 
-/** Whether a token has the form of Cloudflare Access's own, which it trades for an assertion. */
+/**
+ * Whether this looks like Cloudflare Access's bearer token, which Access turns into an assertion.
+ */
 export function isAccessBearer(token: string): boolean {
   return token.startsWith("oauth:");
 }

@@ -29,44 +29,44 @@ export function cloudflareAccessCredential(
   const issuer = teamOrigin(config.team);
   const jwksUrl = `${issuer}/cdn-cgi/access/certs`;
   const verify = tokenVerifier({ issuer, jwksUrl, algorithms: ["RS256"] }, services);
-  const people = subjectMappingOf({ ...config, issuer }, logins);
+  const subjects = subjectMappingOf({ ...config, issuer }, logins);
   const scopes = knownScopes(config.scopes);
 
-  function holderOf(claims: JsonObject): Principal {
+  function principalOf(claims: JsonObject): Principal {
     const { sub, email, common_name: serviceToken } = claims;
     if (sub === "" && email === undefined && isName(serviceToken)) {
       return machinePrincipal(issuer, serviceToken, scopes);
     }
-    const identity = personOf(claims, people);
+    const identity = personOf(claims, subjects);
     return { id: personId(identity), identity, client: clientName(issuer), scopes };
   }
 
-  async function prove(assertion: string): Promise<VerifiedToken> {
+  async function verifyToken(assertion: string): Promise<VerifiedToken> {
     const { claims, expiresAt } = await verify(assertion);
-    // The team's keys also sign its global session token, which no application's policy has judged.
+    // The same keys sign the team's global session token, which has passed no application's policy.
     if (claims.type !== "app") throw new InvalidTokenError("is not an application token");
     return {
-      principal: holderOf(claims),
-      opens: audienceMatcher(claims.aud, config, origin),
+      principal: principalOf(claims),
+      isForAudience: audienceMatcher(claims.aud, config, origin),
       expiresAt,
     };
   }
 
-  const proofs = new VerifiedTokenCache(prove, {
+  const cache = new VerifiedTokenCache(verifyToken, {
     noun: "The Access assertion",
-    trustMs: HOUR,
+    maxAgeMs: HOUR,
     clock,
   });
   return async (request, audience) => {
     const assertion = request.headers.get("cf-access-jwt-assertion");
     const bearer = bearerToken(request);
-    // A bearer token that is not Access's is the caller's own choice. One that fails must not get
-    // the proxy's rights.
+    // The caller's own bearer token decides. If it is invalid, the request must not fall back on
+    // the assertion that the proxy added.
     if (!assertion || (bearer !== undefined && !isAccessBearer(bearer))) return undefined;
     if (isFromAnotherOrigin(request, origin)) {
       throw new CredentialError("missing", "A page of another origin needs a bearer token");
     }
-    return await proofs.principal(assertion, audience);
+    return await cache.principal(assertion, audience);
   };
 }
 

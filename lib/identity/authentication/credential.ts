@@ -10,9 +10,9 @@ export type Authenticate = (
 ) => Promise<Principal>;
 
 /** One kind of credential. It gives `undefined` when the request carries none of its kind. */
-export type CredentialKind = (...asked: Parameters<Authenticate>) => Promise<Principal | undefined>;
+export type CredentialKind = (...args: Parameters<Authenticate>) => Promise<Principal | undefined>;
 
-/** The first kind that recognises a credential decides: a refused one is shown to no other. */
+/** The first kind that recognises a credential decides. If it refuses, no other kind is tried. */
 export function authenticator(kinds: readonly CredentialKind[]): Authenticate {
   return async (request, audience, traceId) => {
     for (const kind of kinds) {

@@ -1,4 +1,4 @@
-/** A credential was missing or no good. Answered with 401. */
+/** A credential is missing, expired or invalid. The response is a 401. */
 export class CredentialError extends Error {
   override readonly name = "CredentialError";
   readonly reason: "missing" | "expired" | "invalid";

@@ -9,24 +9,24 @@ import { claimAt } from "../login/claims.ts";
 
 /** RFC 9068's name for the client, then OpenID Connect's, Okta's and Entra ID's. */
 const CLIENT_CLAIMS = ["client_id", "azp", "cid", "appid"];
-/** What only a person who signed in leaves in a token. */
+/** Claims that a token has only if a person signed in. */
 const SIGN_IN_CLAIMS = ["username", "preferred_username", "auth_time", "sid", "uid"];
 /** Where issuers say which kind of token this is, and their words for a bearer access token. */
 const KIND_CLAIMS = ["token_type", "token_use", "typ"];
 const ACCESS_KIND = /^(bearer|access|access_token|jwt|at\+jwt)$/i;
 
-/** What another issuer's token was found to be. */
+/** The result of verifying an external issuer's token. */
 export interface VerifiedToken {
   readonly principal: Principal;
-  /** The gateway's audiences that it opens. */
-  readonly opens: (audience: string) => boolean;
+  /** Whether the token may be used at this endpoint of the gateway. */
+  readonly isForAudience: (audience: string) => boolean;
   readonly expiresAt: number;
 }
 
 /** How to read one issuer's claims. */
 export interface ClaimMapping {
   readonly issuer: string;
-  readonly people: SubjectMapping;
+  readonly subjects: SubjectMapping;
   readonly machineClaim?: string;
 }
 
@@ -38,16 +38,16 @@ export function audienceMatcher(
 ): VerifiedToken["opens"] {
   const main = `${origin}/mcp`;
   const named = new Set([aud].flat());
-  const opened = new Set(
+  const allowed = new Set(
     [[main, audience] as const]
       .concat(Object.entries(endpointAudiences).map(([name, list]) => [`${main}/${name}`, list]))
       .filter(([, accepted]) => accepted.some((value) => named.has(value)))
       .map(([url]) => url),
   );
-  // An issuer that names /mcp by its URL names the other endpoints by theirs.
+  // If the configured audience is the URL of /mcp, each other endpoint's audience is its own URL.
   const usesUrls = audience.includes(main);
   return (url) =>
-    opened.has(url) ||
+    allowed.has(url) ||
     (usesUrls && named.has(url) && !Object.hasOwn(endpointAudiences, url.slice(main.length + 1)));
 }
 
@@ -64,13 +64,13 @@ export function checkBearer(claims: JsonObject): void {
 }
 
 /** The person or the machine that an access token's claims describe. @throws {InvalidTokenError} */
-export function principalOf(claims: JsonObject, reading: ClaimMapping, scopes: Scope[]): Principal {
+export function principalOf(claims: JsonObject, mapping: ClaimMapping, scopes: Scope[]): Principal {
   const client = CLIENT_CLAIMS.map((name) => claims[name]).find(isName);
-  if (client !== undefined && actsForNobody(claims, client, reading)) {
-    return machinePrincipal(reading.issuer, client, scopes);
+  if (client !== undefined && isMachineToken(claims, client, mapping)) {
+    return machinePrincipal(mapping.issuer, client, scopes);
   }
-  const identity = personOf(claims, reading.people);
-  return { id: personId(identity), identity, client: clientName(reading.issuer, client), scopes };
+  const identity = personOf(claims, mapping.subjects);
+  return { id: personId(identity), identity, client: clientName(mapping.issuer, client), scopes };
 }
 
 /** A machine has a provider of its own and no groups, so that no rule about people reaches it. */
@@ -85,7 +85,7 @@ export function clientName(issuer: string, client?: string): string {
   return client === undefined ? issuerId(issuer) : `${issuerId(issuer)}#${client}`;
 }
 
-function actsForNobody(
+function isMachineToken(
   claims: JsonObject,
   client: string,
   { machineClaim }: ClaimMapping,
@@ -94,7 +94,7 @@ function actsForNobody(
   if (machineClaim !== undefined) return Boolean(claimAt(claims, machineClaim));
   // RFC 9068 §5: a person may be able to choose a subject that equals a client's id.
   if (SIGN_IN_CLAIMS.some((name) => claims[name] !== undefined)) return false;
-  // RFC 9068 §2.2, then the marks of Auth0 and of Entra ID.
+  // RFC 9068 §2.2, then the claims by which Auth0 and Entra ID mark a machine's token.
   return (claims.sub ?? client) === client || claims.gty === "client-credentials" ||
     claims.idtyp === "app";
 }

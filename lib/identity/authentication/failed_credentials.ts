@@ -12,8 +12,8 @@ export interface FailedAttempt {
 }
 
 /**
- * Counts wrong credentials by address. It is consulted only after a credential has failed: hosted
- * clients share addresses, so a valid one must get through whatever its neighbours do.
+ * Counts wrong credentials by IP address. It is consulted only after a credential has failed,
+ * because hosted clients share IP addresses and a valid credential must always get through.
  */
 export class FailedCredentials {
   readonly #rates: RateWindows;
@@ -24,7 +24,7 @@ export class FailedCredentials {
     this.#options = options;
   }
 
-  /** Records a failure. Past the limit, gives the words and the `Retry-After` for a 429. */
+  /** Records a failure. Past the limit, gives the message and the `Retry-After` for a 429. */
   async count(
     attempt: FailedAttempt,
   ): Promise<{ message: string; retryAfter: string } | undefined> {

@@ -7,7 +7,7 @@ import { scopesOf } from "../issuers/scopes.ts";
 import { claimedIssuer } from "../issuers/signed_tokens.ts";
 import { IssuerThrottle } from "../issuers/throttle.ts";
 import { InvalidTokenError } from "../issuers/errors.ts";
-import { holdsOwnSecret } from "../oauth/token_format.ts";
+import { containsGatewaySecret } from "../oauth/token_format.ts";
 import type { Secrets } from "../secrets/secrets.ts";
 import { bearerToken, isAccessBearer } from "./bearer.ts";
 import type { CredentialKind } from "./credential.ts";
@@ -34,22 +34,22 @@ export function introspectionCredential(
   const { origin, logins, clock, verifiedIssuers, acceptsAccess } = services;
   const issuer = issuerId(config.issuer);
   const introspect = introspector(config, services);
-  const reading = { ...config, people: subjectMappingOf(config, logins) };
+  const mapping = { ...config, people: subjectMappingOf(config, logins) };
   const asksAboutJwts = !verifiedIssuers.map(issuerId).includes(issuer);
-  // Two lanes, so that strangers cannot keep a token that is in use from being confirmed.
+  // Two throttles, so that a flood of unknown tokens cannot delay the check of a token in use.
   const forNew = new IssuerThrottle(clock);
   const forKnown = new IssuerThrottle(clock);
 
-  /** Whoever is asked about a token could use it, so only what may be this issuer's is sent. */
+  /** An issuer could use any token that it is sent, so it gets only tokens that may be its own. */
   function mayBeSent(token: string, { headers }: Request): boolean {
     const isBehindAccess = acceptsAccess || headers.has("cf-access-jwt-assertion");
     if (isBehindAccess && isAccessBearer(token)) return false;
-    if (holdsOwnSecret(token) || !TOKEN_SHAPE.test(token)) return false;
+    if (containsGatewaySecret(token) || !TOKEN_SHAPE.test(token)) return false;
     const claimed = claimedIssuer(token);
     return claimed === undefined || (asksAboutJwts && claimed === issuer);
   }
 
-  function proofOf(claims: JsonObject): VerifiedToken {
+  function verifiedTokenOf(claims: JsonObject): VerifiedToken {
     const { active, iss = issuer, exp = Infinity, nbf = 0, aud } = claims;
     if (active !== true) {
       throw new InvalidTokenError("is unknown to its issuer, revoked or expired");
@@ -62,20 +62,24 @@ export function introspectionCredential(
       throw new InvalidTokenError("is not valid yet");
     }
     checkBearer(claims);
-    const principal = principalOf(claims, reading, scopesOf(claims, config));
-    return { principal, opens: audienceMatcher(aud, config, origin), expiresAt: exp * SECOND };
+    const principal = principalOf(claims, mapping, scopesOf(claims, config));
+    return {
+      principal,
+      isForAudience: audienceMatcher(aud, config, origin),
+      expiresAt: exp * SECOND,
+    };
   }
 
-  const proofs = new VerifiedTokenCache(
+  const cache = new VerifiedTokenCache(
     (token, isKnown) =>
-      (isKnown ? forKnown : forNew).run(async () => proofOf(await introspect(token))),
-    { noun: "The token", trustMs: config.cacheSeconds * SECOND, clock },
+      (isKnown ? forKnown : forNew).run(async () => verifiedTokenOf(await introspect(token))),
+    { noun: "The token", maxAgeMs: config.cacheSeconds * SECOND, clock },
   );
   return async (request, audience) => {
     const token = bearerToken(request);
-    if (token === undefined || !(proofs.knows(token) || mayBeSent(token, request))) {
+    if (token === undefined || !(cache.knows(token) || mayBeSent(token, request))) {
       return undefined;
     }
-    return await proofs.principal(token, audience);
+    return await cache.principal(token, audience);
   };
 }

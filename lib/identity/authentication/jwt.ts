@@ -22,7 +22,7 @@ export function jwtCredential(config: JwtConfig, services: ExternalIssuerService
   const { origin, logins, clock } = services;
   const issuer = issuerId(config.issuer);
   const verify = tokenVerifier(config, services);
-  const reading = { ...config, people: subjectMappingOf(config, logins) };
+  const mapping = { ...config, people: subjectMappingOf(config, logins) };
   const signInClients = loginsAt(issuer, logins).map((name) => logins[name])
     .flatMap((login) => "clientId" in login ? [login.clientId] : []);
 
@@ -41,20 +41,20 @@ export function jwtCredential(config: JwtConfig, services: ExternalIssuerService
     if (isIdToken) throw new InvalidTokenError("is an ID token, not an access token");
   }
 
-  async function prove(jwt: string): Promise<VerifiedToken> {
+  async function verifyToken(jwt: string): Promise<VerifiedToken> {
     const token = await verify(jwt);
     checkKind(token);
     const { claims, expiresAt } = token;
-    const principal = principalOf(claims, reading, scopesOf(claims, config));
-    return { principal, opens: audienceMatcher(claims.aud, config, origin), expiresAt };
+    const principal = principalOf(claims, mapping, scopesOf(claims, config));
+    return { principal, isForAudience: audienceMatcher(claims.aud, config, origin), expiresAt };
   }
 
   // A long-lived token is verified again, so that it ends when its key is withdrawn.
-  const proofs = new VerifiedTokenCache(prove, { noun: "The JWT", trustMs: HOUR, clock });
+  const cache = new VerifiedTokenCache(verifyToken, { noun: "The JWT", maxAgeMs: HOUR, clock });
   return async (request, audience) => {
     const token = bearerToken(request);
     if (token === undefined) return undefined;
-    if (!proofs.knows(token) && claimedIssuer(token) !== issuer) return undefined;
-    return await proofs.principal(token, audience);
+    if (!cache.knows(token) && claimedIssuer(token) !== issuer) return undefined;
+    return await cache.principal(token, audience);
   };
 }

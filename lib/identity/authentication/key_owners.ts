@@ -10,7 +10,9 @@ const EXPLANATIONS: Record<KeyInvalidity, string> = {
   unvouched: "The API key is paused until its owner signs in to the gateway again",
 };
 
-/** Makes a person's own keys and tokens act as that person is now, and stop when their access does. */
+/**
+ * Gives a person's keys and tokens their current identity, and refuses them once access has ended.
+ */
 export function withCurrentOwner(
   authenticate: Authenticate,
   { people, rules }: { people: People; rules: OwnKeyRules },
@@ -18,29 +20,29 @@ export function withCurrentOwner(
   // A credential keeps one Principal object until its owner changes, so callers can cache by it.
   const known = new WeakMap<Principal, { owner: Person; principal: Principal }>();
 
-  function principalOf(held: Principal, owner: Person): Principal {
-    const last = known.get(held);
+  function principalOf(presented: Principal, owner: Person): Principal {
+    const last = known.get(presented);
     if (last?.owner === owner) return last.principal;
     const { identity } = owner;
     const principal = last && isSameIdentity(last.owner.identity, identity)
       ? last.principal
-      : { ...held, identity, ownerGeneration: undefined };
-    known.set(held, { owner, principal });
+      : { ...presented, identity, ownerGeneration: undefined };
+    known.set(presented, { owner, principal });
     return principal;
   }
 
   return async (request, audience, traceId) => {
-    const held = await authenticate(request, audience, traceId);
-    if (held.isFromSignIn) {
-      const owner = await people.recent(held);
-      if (owner && rules.isAdmitted(owner.identity)) return principalOf(held, owner);
+    const presented = await authenticate(request, audience, traceId);
+    if (presented.isFromSignIn) {
+      const owner = await people.recent(presented);
+      if (owner && rules.isAdmitted(owner.identity)) return principalOf(presented, owner);
       throw new CredentialError("invalid", "The access token's owner is no longer admitted");
     }
-    if (held.ownerGeneration === undefined) return held;
-    const owner = await people.recent(held);
-    const lapse = invalidityOf(owner, held.ownerGeneration, rules);
-    if (owner && !lapse) return principalOf(held, owner);
-    const reason = lapse === "unvouched" ? "expired" : "invalid";
-    throw new CredentialError(reason, EXPLANATIONS[lapse ?? "ended"]);
+    if (presented.ownerGeneration === undefined) return presented;
+    const owner = await people.recent(presented);
+    const invalidity = invalidityOf(owner, presented.ownerGeneration, rules);
+    if (owner && !invalidity) return principalOf(presented, owner);
+    const reason = invalidity === "unvouched" ? "expired" : "invalid";
+    throw new CredentialError(reason, EXPLANATIONS[invalidity ?? "ended"]);
   };
 }

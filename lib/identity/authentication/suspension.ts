@@ -4,10 +4,10 @@ import type { People } from "../people/people.ts";
 import { Refusal } from "../../mcp/refusal.ts";
 import type { Authenticate } from "./credential.ts";
 
-/** It is in the audit trail by the time that it is thrown. */
+/** A refusal that has already been written to the audit log. */
 export class SuspendedRefusal extends Refusal {}
 
-/** Refuses a suspended person, whatever credential they bring. Open streams pass here each second. */
+/** Refuses a suspended person, whatever their credential. Open streams are checked each second. */
 export function withSuspensionCheck(
   authenticate: Authenticate,
   { people, audit }: { people: People; audit: Audit },

@@ -7,56 +7,59 @@ import { InvalidTokenError } from "../issuers/errors.ts";
 import { CredentialError } from "./errors.ts";
 import type { VerifiedToken } from "./external_token.ts";
 
-const CACHED_PROOFS = 10_000;
-const CACHED_FAULTS = 5000;
-const FAULT_MS = 10 * SECOND;
-/** The share of its time after which a proof in use is renewed, so that no request waits for it. */
+const CACHED_TOKENS = 10_000;
+const CACHED_ERRORS = 5000;
+const ERROR_CACHE_MS = 10 * SECOND;
+/** A token in use is verified again after this share of `maxAgeMs`, so that no request waits. */
 const RENEW_AFTER = 0.75;
 
-/** `isKnown`: the token was good when last asked about. @throws {InvalidTokenError | UnavailableError} */
+/**
+ * `isKnown` says that the token was valid at its last check.
+ * @throws {InvalidTokenError | UnavailableError}
+ */
 export type VerifyExternalToken = (token: string, isKnown: boolean) => Promise<VerifiedToken>;
 
-interface ProofOptions {
+interface CacheOptions {
   /** What a refusal calls the token: "The JWT". */
   readonly noun: string;
-  /** How long a proof is acted on, unless its token expires first. */
-  readonly trustMs: number;
+  /** How long a verification is relied on, unless the token expires first. */
+  readonly maxAgeMs: number;
   readonly clock: Clock;
 }
 
-interface Remembered {
-  readonly proof: VerifiedToken;
-  readonly trustedUntil: number;
+interface CacheEntry {
+  readonly verified: VerifiedToken;
+  readonly freshUntil: number;
   renewAt: number;
 }
 
-/** Remembers, by hash, what other issuers' tokens were found to be. */
+/** Caches the results of verifying external issuers' tokens, by the token's hash. */
 export class VerifiedTokenCache {
-  readonly #prove: VerifyExternalToken;
-  readonly #options: ProofOptions;
-  readonly #good: BoundedCache<Remembered>;
-  /** Kept apart, so that a flood of false tokens pushes out no good one. */
-  readonly #faults: BoundedCache<InvalidTokenError>;
+  readonly #verifyToken: VerifyExternalToken;
+  readonly #options: CacheOptions;
+  readonly #valid: BoundedCache<CacheEntry>;
+  /** A separate cache, so that a flood of invalid tokens evicts no valid one. */
+  readonly #errors: BoundedCache<InvalidTokenError>;
   readonly #flights = new SingleFlight<VerifiedToken>();
 
-  constructor(prove: VerifyExternalToken, options: ProofOptions) {
-    this.#prove = prove;
+  constructor(verifyToken: VerifyExternalToken, options: CacheOptions) {
+    this.#verifyToken = verifyToken;
     this.#options = options;
-    this.#good = new BoundedCache(options.clock, CACHED_PROOFS);
-    this.#faults = new BoundedCache(options.clock, CACHED_FAULTS);
+    this.#valid = new BoundedCache(options.clock, CACHED_TOKENS);
+    this.#errors = new BoundedCache(options.clock, CACHED_ERRORS);
   }
 
-  /** Whether this token has been proved before. */
+  /** Whether this token has been verified before. */
   knows(token: string): boolean {
-    return this.#good.get(sha256(token)) !== undefined;
+    return this.#valid.get(sha256(token)) !== undefined;
   }
 
   /** Who holds a token: the same object while nothing changes. @throws {CredentialError} */
   async principal(token: string, audience: string): Promise<Principal> {
     try {
-      const { principal, opens, expiresAt } = await this.#find(token);
+      const { principal, isForAudience, expiresAt } = await this.#find(token);
       if (expiresAt <= this.#options.clock.now()) throw InvalidTokenError.expired();
-      if (!opens(audience)) throw new InvalidTokenError("is for another resource");
+      if (!isForAudience(audience)) throw new InvalidTokenError("is for another resource");
       return principal;
     } catch (error) {
       if (!(error instanceof InvalidTokenError)) throw error;
@@ -68,36 +71,39 @@ export class VerifiedTokenCache {
   #find(token: string): VerifiedToken | Promise<VerifiedToken> {
     const id = sha256(token);
     const now = this.#options.clock.now();
-    const known = this.#good.get(id);
+    const known = this.#valid.get(id);
     if (known === undefined) {
-      const fault = this.#faults.get(id);
-      if (fault !== undefined) throw fault;
-      return this.#ask(id, token);
+      const error = this.#errors.get(id);
+      if (error !== undefined) throw error;
+      return this.#verifyAndCache(id, token);
     }
-    if (known.proof.expiresAt <= now) return known.proof;
-    if (known.trustedUntil <= now) return this.#ask(id, token, known.proof);
+    if (known.verified.expiresAt <= now) return known.verified;
+    if (known.freshUntil <= now) return this.#verifyAndCache(id, token, known.verified);
     if (known.renewAt <= now) {
       known.renewAt = Infinity;
-      // An outage surfaces when the proof has run out and a caller has to wait for the next.
-      this.#ask(id, token, known.proof).catch(() => {});
+      // A failure here is reported later, when the entry is stale and a request has to wait.
+      this.#verifyAndCache(id, token, known.verified).catch(() => {});
     }
-    return known.proof;
+    return known.verified;
   }
 
-  #ask(id: string, token: string, earlier?: VerifiedToken): Promise<VerifiedToken> {
-    const { clock, trustMs } = this.#options;
+  #verifyAndCache(id: string, token: string, earlier?: VerifiedToken): Promise<VerifiedToken> {
+    const { clock, maxAgeMs } = this.#options;
     return this.#flights.run(id, async () => {
-      const askedAt = clock.now();
+      const startedAt = clock.now();
       try {
-        const proof = keepingPrincipal(await this.#prove(token, earlier !== undefined), earlier);
-        const renewAt = askedAt + trustMs * RENEW_AFTER;
-        // It outlives its token, because introspection does not tell expired from false.
-        this.#good.set(id, { proof, trustedUntil: askedAt + trustMs, renewAt }, DAY);
-        return proof;
+        const verified = keepingPrincipal(
+          await this.#verifyToken(token, earlier !== undefined),
+          earlier,
+        );
+        const renewAt = startedAt + maxAgeMs * RENEW_AFTER;
+        // The entry outlives its token, because introspection cannot tell expired from unknown.
+        this.#valid.set(id, { verified, freshUntil: startedAt + maxAgeMs, renewAt }, DAY);
+        return verified;
       } catch (error) {
         if (error instanceof InvalidTokenError) {
-          this.#good.delete(id);
-          this.#faults.set(id, error, FAULT_MS);
+          this.#valid.delete(id);
+          this.#errors.set(id, error, ERROR_CACHE_MS);
         }
         throw error;
       }
@@ -105,7 +111,11 @@ export class VerifiedTokenCache {
   }
 }
 
-function keepingPrincipal(proof: VerifiedToken, earlier: VerifiedToken | undefined): VerifiedToken {
-  const isSame = earlier && JSON.stringify(earlier.principal) === JSON.stringify(proof.principal);
-  return isSame ? { ...proof, principal: earlier.principal } : proof;
+function keepingPrincipal(
+  verified: VerifiedToken,
+  earlier: VerifiedToken | undefined,
+): VerifiedToken {
+  const isSame = earlier &&
+    JSON.stringify(earlier.principal) === JSON.stringify(verified.principal);
+  return isSame ? { ...verified, principal: earlier.principal } : verified;
 }

@@ -7,7 +7,6 @@ import { secureUrl } from "../../base/config/fields.ts";
 
 const FAILURE_PAUSE_MS = 2 * SECOND;
 
-/** What it takes to ask an issuer something. */
 export interface IssuerServices {
   readonly fetch: BoundedFetch;
   readonly clock: Clock;
@@ -15,7 +14,9 @@ export interface IssuerServices {
 
 type Field = "jwks_uri" | "introspection_endpoint";
 
-/** One URL of an issuer's metadata, looked up hourly. The last good answer bridges a failure. */
+/**
+ * One URL of an issuer's metadata, looked up hourly. After a failure, the last good one is used.
+ */
 export function discoveredUrl(
   issuer: string,
   field: Field,
@@ -24,19 +25,19 @@ export function discoveredUrl(
   const flight = new SingleFlight<void>();
   let known: string | undefined;
   let cause: unknown;
-  let askAt = 0;
+  let refreshAt = 0;
 
-  async function ask(): Promise<void> {
+  async function refresh(): Promise<void> {
     try {
       known = await download(issuerId(issuer), field, fetch);
     } catch (error) {
       cause = error;
     }
-    askAt = clock.now() + (known === undefined ? FAILURE_PAUSE_MS : HOUR);
+    refreshAt = clock.now() + (known === undefined ? FAILURE_PAUSE_MS : HOUR);
   }
 
   return async () => {
-    if (clock.now() >= askAt) await flight.run(issuer, ask);
+    if (clock.now() >= refreshAt) await flight.run(issuer, refresh);
     if (known !== undefined) return known;
     throw new UnavailableError("The token's issuer is unavailable", { cause });
   };
@@ -44,18 +45,18 @@ export function discoveredUrl(
 
 async function download(issuer: string, field: Field, fetch: BoundedFetch): Promise<string> {
   const { origin, pathname } = new URL(issuer);
-  const places = [
+  const urls = [
     `${issuer}/.well-known/openid-configuration`,
     // RFC 8414 §3.1
     `${origin}/.well-known/oauth-authorization-server${issuerId(pathname)}`,
   ];
-  for (const place of places) {
-    const response = await fetch(place, { headers: { accept: "application/json" } });
+  for (const url of urls) {
+    const response = await fetch(url, { headers: { accept: "application/json" } });
     const metadata = response.status === 200 ? await response.json().catch(() => null) : null;
     if (metadata?.[field] === undefined) continue;
     // RFC 8414 §3.3
     if (typeof metadata.issuer !== "string" || issuerId(metadata.issuer) !== issuer) {
-      throw new Error(`${place} names another issuer`);
+      throw new Error(`${url} names another issuer`);
     }
     return secureUrl.parse(metadata[field]);
   }

@@ -1,6 +1,6 @@
-/** Why another issuer's token is no good. The message is public, and follows the token's name. */
+/** Why an external token is invalid. The message is public, and completes "The token …". */
 export class InvalidTokenError extends Error {
-  override readonly name = "TokenFault";
+  override readonly name = "InvalidTokenError";
   readonly isExpiry: boolean;
 
   constructor(predicate: string, isExpiry = false) {

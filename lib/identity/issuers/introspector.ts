@@ -4,7 +4,7 @@ import type { IntrospectionConfig } from "../../base/config/credentials_schema.t
 import type { Secrets } from "../secrets/secrets.ts";
 import { discoveredUrl, type IssuerServices } from "./discovery.ts";
 
-/** Gives an issuer's answer about a token, active or not. @throws {UnavailableError} */
+/** Gives the issuer's introspection response, active or not. @throws {UnavailableError} */
 export type Introspect = (token: string) => Promise<JsonObject>;
 
 /** The client side of RFC 7662. */

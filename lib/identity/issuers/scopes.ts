@@ -4,20 +4,20 @@ import { knownScopes, type Scope } from "../scopes.ts";
 import { claimAt } from "../login/claims.ts";
 import { InvalidTokenError } from "./errors.ts";
 
-type ScopeTerms = Pick<JwtConfig, "scopeClaim" | "scopeNames" | "defaultScopes">;
+type ScopeConfig = Pick<JwtConfig, "scopeClaim" | "scopeNames" | "defaultScopes">;
 
 /** The names in a token's scope claim, which is a list or text with spaces. */
-export function claimedScopes(claims: JsonObject, { scopeClaim }: ScopeTerms): string[] {
+export function claimedScopes(claims: JsonObject, { scopeClaim }: ScopeConfig): string[] {
   const claim = scopeClaim === undefined ? claims.scope ?? claims.scp : claimAt(claims, scopeClaim);
   const names: unknown[] = typeof claim === "string" ? claim.split(" ") : [claim].flat();
   return names.filter((name): name is string => typeof name === "string" && name !== "");
 }
 
 /** What another issuer's token may do here. @throws {InvalidTokenError} if that is nothing. */
-export function scopesOf(claims: JsonObject, terms: ScopeTerms): Scope[] {
-  const { scopeNames, defaultScopes } = terms;
+export function scopesOf(claims: JsonObject, config: ScopeConfig): Scope[] {
+  const { scopeNames, defaultScopes } = config;
   const named = knownScopes(
-    claimedScopes(claims, terms)
+    claimedScopes(claims, config)
       .map((name) => Object.hasOwn(scopeNames, name) ? scopeNames[name] : name),
   );
   const scopes = named.length > 0 ? named : knownScopes(defaultScopes);

@@ -6,7 +6,7 @@ import { type KeySet, remoteKeySet, SIGNING_ALGORITHMS, verifyJwt } from "../log
 import { discoveredUrl, type IssuerServices } from "./discovery.ts";
 import { InvalidTokenError } from "./errors.ts";
 
-/** A JWT whose signature, issuer and times are good. What it is for has yet to be checked. */
+/** A JWT whose signature, issuer and times are valid. Its audience and type are not checked yet. */
 export interface SignedToken {
   /** The header's `typ`, in lower case and without `application/` (RFC 7515 §4.1.9). */
   readonly type: string | undefined;
@@ -46,7 +46,7 @@ export function tokenVerifier(signer: Signer, services: IssuerServices): VerifyT
       requiredClaims: ["exp"],
       currentDate: new Date(clock.now()),
     }).catch((error) => {
-      throw error instanceof UnavailableError ? error : faultOf(error);
+      throw error instanceof UnavailableError ? error : invalidTokenErrorOf(error);
     });
     // The tolerance for an issuer's clock is for `nbf`. Nothing is accepted past `exp`.
     const expiresAt = (claims.exp ?? 0) * SECOND;
@@ -72,8 +72,8 @@ function keysOf({ issuer, jwksUrl }: Signer, services: IssuerServices): KeySet {
   };
 }
 
-/** In the gateway's own words, because the library's may quote the token. */
-function faultOf(error: unknown): InvalidTokenError {
+/** Replaces the library's message, which may quote the token. */
+function invalidTokenErrorOf(error: unknown): InvalidTokenError {
   if (error instanceof errors.JWTExpired) return InvalidTokenError.expired();
   if (error instanceof errors.JWTClaimValidationFailed) {
     return new InvalidTokenError(`has a missing or unacceptable ${error.claim} claim`);

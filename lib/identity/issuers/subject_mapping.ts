@@ -10,7 +10,7 @@ import { InvalidTokenError } from "./errors.ts";
 /** OpenID Connect Core §2 */
 const MAX_SUBJECT_LENGTH = 255;
 
-type Entry = Pick<
+type IssuerConfig = Pick<
   JwtConfig,
   "issuer" | "login" | "groupsClaim" | keyof UnlistedGroups | "tenantClaim" | "tierClaim"
 >;
@@ -24,21 +24,21 @@ export interface SubjectMapping extends UnlistedGroups {
 }
 
 /**
- * The subjects are a login's if the entry says so, or the issuer is the same. Otherwise the provider
- * is the issuer's URL, which no login can be named.
+ * An issuer's subjects belong to the login that its entry names, or to a login with the same
+ * issuer. Otherwise their provider is the issuer's URL, which cannot be the name of a login.
  */
-export function subjectMappingOf(entry: Entry, logins: Logins): SubjectMapping {
-  const name = entry.login ?? loginsAt(entry.issuer, logins)[0];
+export function subjectMappingOf(config: IssuerConfig, logins: Logins): SubjectMapping {
+  const name = config.login ?? loginsAt(config.issuer, logins)[0];
   const login = name ? logins[name] : undefined;
   const inherited = login?.type === "oidc" || login?.type === "cloudflare-access" ? login : null;
   return {
-    provider: name || issuerId(entry.issuer),
-    groupsClaim: entry.groupsClaim ?? inherited?.groupsClaim ?? "groups",
+    provider: name || issuerId(config.issuer),
+    groupsClaim: config.groupsClaim ?? inherited?.groupsClaim ?? "groups",
     // A client can ask for a token without groups, and Access trims a long list of them away.
-    missingGroups: entry.missingGroups ?? "unknown",
-    tooManyGroups: entry.tooManyGroups,
-    tenantClaim: entry.tenantClaim ?? inherited?.tenantClaim,
-    tierClaim: entry.tierClaim ?? inherited?.tierClaim,
+    missingGroups: config.missingGroups ?? "unknown",
+    tooManyGroups: config.tooManyGroups,
+    tenantClaim: config.tenantClaim ?? inherited?.tenantClaim,
+    tierClaim: config.tierClaim ?? inherited?.tierClaim,
   };
 }
 
@@ -48,11 +48,11 @@ export function isName(value: unknown): value is string {
 }
 
 /** The person that verified claims describe. @throws {InvalidTokenError} */
-export function personOf(claims: JsonObject, people: SubjectMapping): Identity {
+export function personOf(claims: JsonObject, mapping: SubjectMapping): Identity {
   const { sub } = claims;
   if (!isName(sub)) throw new InvalidTokenError("names no subject");
   try {
-    return identityFromClaims({ ...claims, sub }, people);
+    return identityFromClaims({ ...claims, sub }, mapping);
   } catch (error) {
     if (!(error instanceof SignInError)) throw error;
     throw new InvalidTokenError(

@@ -5,7 +5,7 @@ const MAX_RUNNING = 8;
 const MAX_WAITING = 64;
 const MAX_FAILURES_PER_SECOND = 20;
 
-/** Bounds the questions to an issuer: how many at once, and how many a second come to nothing. */
+/** Bounds the requests to an issuer: how many run at once, and how many may fail each second. */
 export class IssuerThrottle {
   readonly #clock: Clock;
   readonly #waiting: (() => void)[] = [];
@@ -16,17 +16,17 @@ export class IssuerThrottle {
     this.#clock = clock;
   }
 
-  /** @throws {UnavailableError} past a bound, since the token that went unasked may be good. */
-  async run<Result>(ask: () => Promise<Result>): Promise<Result> {
+  /** @throws {UnavailableError} past a bound, since a token that was not checked may be valid. */
+  async run<Result>(request: () => Promise<Result>): Promise<Result> {
     if (this.#running < MAX_RUNNING) this.#running++;
     else if (this.#waiting.length >= MAX_WAITING) throw busy();
     else await new Promise<void>((resolve) => this.#waiting.push(resolve));
     try {
       if (this.#recentFailures().count >= MAX_FAILURES_PER_SECOND) throw busy();
-      return await ask();
+      return await request();
     } catch (error) {
       this.#recentFailures().count++;
-      // Those in line would each wait out the same outage.
+      // The queued requests would each wait for the same outage, so they fail at once.
       if (error instanceof UnavailableError && this.#waiting.length > 0) {
         this.#failures.count = MAX_FAILURES_PER_SECOND;
       }

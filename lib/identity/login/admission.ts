@@ -2,14 +2,13 @@ import { hasEmail, type Identity } from "../identity.ts";
 import { prefixOf } from "../namespaces.ts";
 import { SignInError } from "./provider.ts";
 
-/** Whom a public provider admits. `groups` are bare, and in lower case. */
+/** Whom a public provider admits. `groups` are in lower case and have no namespace prefix. */
 interface Admission {
   readonly groups: readonly string[];
   readonly emails: readonly string[];
   readonly everyone: boolean;
 }
 
-/** Whether any one of the three lets this identity in. */
 export function isAdmitted(identity: Identity, { groups, emails, everyone }: Admission): boolean {
   return everyone ||
     groups.some((group) => identity.groups.includes(`${prefixOf(identity)}${group}`)) ||

@@ -41,7 +41,7 @@ export function identityFromClaims(
     name: typeof name === "string" && name ? name.slice(0, MAX_NAME_LENGTH) : undefined,
     groups: storableGroups(groups),
     ...groupsDoubt && { groupsDoubt },
-    // Cut short, two long values could become one tenant.
+    // A long value is hashed, because truncating could merge two tenants.
     ...tenant && { tenant: tenant.length <= MAX_TENANT_LENGTH ? tenant : sha256(tenant) },
     ...tier && tier.length <= MAX_TIER_LENGTH && { tier },
   };
@@ -75,7 +75,10 @@ function isStorable(groups: readonly string[]): boolean {
   return Buffer.byteLength(JSON.stringify([...new Set(groups)])) <= MAX_GROUPS_BYTES;
 }
 
-/** Each group once. @throws {SignInError} if they do not fit: a rule may deny one that is cut. */
+/**
+ * Removes duplicates.
+ * @throws {SignInError} if the groups do not fit, since dropping one could bypass a deny rule.
+ */
 export function storableGroups(names: readonly string[]): string[] {
   const groups = [...new Set(names)];
   if (isStorable(groups)) return groups;
@@ -87,7 +90,7 @@ export function storableGroups(names: readonly string[]): string[] {
   );
 }
 
-/** Tells the person what is wrong, and the operator how to mend it. */
+/** The message is for the person, and the cause tells the operator how to fix it. */
 export function unknownGroupsError(claim: string): SignInError {
   const cause = new Error(
     `The provider left "${claim}" out (group overage). Have it send only the groups that are ` +
@@ -128,7 +131,7 @@ function splitsOf(path: string): [parent: string, rest: string][] {
 
 function emailOf(claims: JsonObject): string | undefined {
   const { iss, email, email_verified: verified, xms_edov: ownsDomain } = claims;
-  // Entra ID passes on any address that an account was given. Only `xms_edov` vouches for it.
+  // Entra ID sends any email that an account was given. Only `xms_edov` says that it is verified.
   const isEntra = ownsDomain !== undefined ||
     (typeof iss === "string" && ENTRA_HOST.test(URL.parse(iss)?.hostname ?? ""));
   if (isEntra && !isYes(ownsDomain)) return undefined;
@@ -141,10 +144,10 @@ function isYes(claim: unknown): boolean {
   return typeof claim === "string" ? /^(true|1)$/i.test(claim) : claim === true || claim === 1;
 }
 
-/** An address in the form that rules are matched against, or `undefined` if it is none. */
+/** An email as rules match it, or `undefined` if the text is not an email address. */
 export function normalEmail(email: string): string | undefined {
   if (email.length > MAX_EMAIL_LENGTH) return undefined;
   if (!/^[^\s@\p{C}]+@[^\s@\p{C}]+$/u.test(email)) return undefined;
   // Unicode's case mapping would turn the Kelvin sign into somebody else's "k".
-  return email.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+  return email.replace(/[A-Z]/g, (char) => char.toLowerCase());
 }

@@ -72,8 +72,8 @@ export class GoogleProvider implements LoginProvider {
   }
 }
 
-/** Google answers for Gmail and Workspace addresses. Any other may have changed hands since. */
+/** Google is authoritative only for Gmail and Workspace emails. Any other may have a new owner. */
 function googleIdentity(claimed: Identity): Identity {
-  const isVouchedFor = claimed.groups.length > 0 || claimed.email?.endsWith("@gmail.com");
-  return inNamespace(NAMESPACE, { ...claimed, email: isVouchedFor ? claimed.email : undefined });
+  const isVerified = claimed.groups.length > 0 || claimed.email?.endsWith("@gmail.com");
+  return inNamespace(NAMESPACE, { ...claimed, email: isVerified ? claimed.email : undefined });
 }

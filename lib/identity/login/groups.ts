@@ -1,7 +1,7 @@
 import { isObject, type JsonObject } from "../../base/json.ts";
 import type { Identity } from "../identity.ts";
 
-/** What names a group that is sent as an object: Cloudflare Access's members, then SCIM's. */
+/** The members that name a group that is sent as an object: Cloudflare Access's, then SCIM's. */
 const NAMING_MEMBERS = ["name", "id", "email", "value", "display", "displayName"];
 const LABELS = ["name", "display", "displayName"];
 /** What a provider may put between groups that it sends as one text. */

@@ -24,7 +24,7 @@ const FAILURE_PAUSE_MS = 2 * SECOND;
 /** Finds the key for a token's header. */
 export type KeySet = JWTVerifyGetKey;
 
-/** A key set that is already at hand. A malformed one verifies nothing. */
+/** A key set that needs no fetch. A malformed one verifies nothing. */
 export function localKeySet(jwks: unknown): KeySet {
   return (header, token) => createLocalJWKSet(jwks as JSONWebKeySet)(header, token);
 }
@@ -54,7 +54,7 @@ export function remoteKeySet(url: string, fetch: BoundedFetch, clock: Clock): Ke
       return await good.keys(header, token);
     } catch (error) {
       if (!(error instanceof errors.JWKSNoMatchingKey)) throw error;
-      // During the pause the last fetch answers, so one that failed is still an outage.
+      // During the pause the last fetch is reused, so a failed one still counts as an outage.
       if (latest && clock.now() < refetchAt) return await (await latest.keys)(header, token);
       refetchAt = clock.now() + UNKNOWN_KEY_PAUSE_MS;
       return await (await download())(header, token);
@@ -72,7 +72,9 @@ async function fetchKeys(url: string, fetch: BoundedFetch): Promise<KeySet> {
   }
 }
 
-/** Checks a JWT's signature and claims. Any error but `UnavailableError` means that it is no good. */
+/**
+ * Checks a JWT's signature and claims. Any error but `UnavailableError` means that it is invalid.
+ */
 export async function verifyJwt(
   jwt: string,
   keys: KeySet,

@@ -13,7 +13,7 @@ export { type LoginProvider, type SignIn, SignInError } from "./provider.ts";
 /** The configured ways to sign in, by name, in the configuration's order. */
 export type LoginProviders = ReadonlyMap<string, LoginProvider>;
 
-/** Whether today's configuration still has an earlier sign-in's provider, and admits its person. */
+/** Whether the current configuration still has this identity's provider, and admits the person. */
 export function isStillAdmitted(providers: LoginProviders, identity: Identity): boolean {
   const provider = providers.get(identity.provider);
   return provider !== undefined && (provider.admits?.(identity) ?? true);

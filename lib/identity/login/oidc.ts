@@ -57,7 +57,7 @@ export class OidcProvider implements LoginProvider {
     this.#options = options;
     this.#client = { client_id: config.clientId };
     this.#http = {
-      [oauth.customFetch]: (url: string, init: unknown) => this.#ask(url, init as RequestInit),
+      [oauth.customFetch]: (url: string, init: unknown) => this.#send(url, init as RequestInit),
       // Every endpoint has been checked to be https, or on loopback.
       [oauth.allowInsecureRequests]: true,
     };
@@ -167,7 +167,7 @@ export class OidcProvider implements LoginProvider {
       : server;
   }
 
-  async #ask(url: string, init: RequestInit): Promise<Response> {
+  async #send(url: string, init: RequestInit): Promise<Response> {
     const response = await this.#options.fetch(url, init);
     if (response.status < 500 && response.status !== 429) return response;
     const cause = new Error(`${url} answered ${response.status}`);
@@ -184,7 +184,7 @@ export class OidcProvider implements LoginProvider {
       : oauth.ClientSecretBasic(secret);
   }
 
-  /** An ID token is stamped by the provider's clock, so it is held against the real time. */
+  /** The provider's clock sets an ID token's times, so they are compared with the real time. */
   async #verify(server: OidcServer, idToken: string): Promise<JsonObject & { sub: string }> {
     const { fetch, clock } = this.#options;
     if (this.#keys?.url !== server.jwks_uri) {
@@ -205,19 +205,19 @@ export class OidcProvider implements LoginProvider {
     const { groupsClaim, tenantClaim, tierClaim, type } = this.#config;
     const isMissing = (name?: string): boolean =>
       !!name && (claimAt(claims, name) ?? null) === null;
-    const isThin = claims.email === undefined ||
+    const lacksClaims = claims.email === undefined ||
       (type === "oidc" && [groupsClaim, tenantClaim, tierClaim].some(isMissing));
-    const more = isThin && accessToken
+    const userInfo = lacksClaims && accessToken
       ? await this.#userInfo(server, claims.sub, accessToken)
       : undefined;
-    const all: typeof claims = { ...more, ...claims, iss: server.issuer };
-    // Doubt in either place counts, though the ID token's claims otherwise win.
-    const verified = more?.email_verified;
+    const all: typeof claims = { ...userInfo, ...claims, iss: server.issuer };
+    // The ID token's claims win, except that either source can mark the email as unverified.
+    const verified = userInfo?.email_verified;
     if (verified === false || verified === "false") all.email_verified = false;
     // The ID token's `realm_access` must not hide UserInfo's `realm_access.roles`.
-    if (more && isMissing(groupsClaim)) all[groupsClaim] = claimAt(more, groupsClaim);
+    if (userInfo && isMissing(groupsClaim)) all[groupsClaim] = claimAt(userInfo, groupsClaim);
     // Google reports scopes under other names, and its one group is the account's domain.
-    const isInDoubt = type !== "google" && (mayOmitGroups || (needsBothSources && !more));
+    const isInDoubt = type !== "google" && (mayOmitGroups || (needsBothSources && !userInfo));
     return identityFromClaims(all, {
       provider: this.name,
       groupsClaim,

@@ -6,10 +6,10 @@ const GROUPLESS_SCOPES = ["openid", "email", "offline_access"];
 
 /** The scopes that a sign-in asks for. */
 export function scopesToAsk({ scopes }: OpenIdConfig, server: OidcServer): string[] {
-  const offered = ["groups", "offline_access"].filter((scope) =>
+  const supported = ["groups", "offline_access"].filter((scope) =>
     server.scopes_supported?.includes(scope)
   );
-  return [...new Set(["openid", ...scopes ?? ["email", "profile", ...offered]])];
+  return [...new Set(["openid", ...scopes ?? ["email", "profile", ...supported]])];
 }
 
 /** A person can edit a scope out of the URL, and so hide a group that a rule denies. */

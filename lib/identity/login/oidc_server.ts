@@ -41,7 +41,7 @@ export function accessServer(config: LoginConfig & { type: "cloudflare-access" }
   return () => Promise.resolve(server);
 }
 
-/** OpenID Connect Discovery, repeated hourly. The last good answer bridges a failure. */
+/** OpenID Connect Discovery, repeated hourly. After a failure, the last good metadata is used. */
 export function discoveredServer(
   config: { issuer: string; authorizationUrl?: string; tokenUrl?: string; jwksUrl?: string },
   { fetch, clock }: { fetch: BoundedFetch; clock: Clock },

@@ -18,27 +18,27 @@ export interface SignInAttempt {
   readonly secret: string;
 }
 
-/** A way to sign in. Each method throws `UnavailableError` when the provider gives no verdict. */
+/** A way to sign in. Each method throws `UnavailableError` when the provider is unavailable. */
 export interface LoginProvider {
   /** Its name in the configuration. */
   readonly name: string;
-  /** What people know it as. */
+  /** The name that pages show. */
   readonly label: string;
   /** Where to send the browser. */
   begin(attempt: SignInAttempt): Promise<URL>;
   /** Verifies what the browser came back with. @throws {SignInError} */
   finish(attempt: SignInAttempt, answer: URLSearchParams): Promise<SignIn>;
   /**
-   * Asks whether the person is still admitted, and gives `undefined` if not. If the provider says
-   * no more than that, it gives the very object `signIn.identity`, which is then not taken for news.
-   * A new token goes to `onRotated` as soon as it is known, because the old one is spent even if a
-   * later step fails.
+   * Asks whether the person is still admitted, and gives `undefined` if not. If the provider sends
+   * no claims, it gives the same object as `signIn.identity`, so that the caller can tell that
+   * nothing new was learnt. A new token goes to `onRotated` at once, because the old one is spent
+   * even if a later step fails.
    */
   recheck?(
     signIn: Required<SignIn>,
     onRotated: (providerToken: string) => void,
   ): Promise<Identity | undefined>;
-  /** Whether today's configuration admits an identity from an earlier sign-in. Absent, it does. */
+  /** Whether the current configuration admits an identity from an earlier sign-in. Default: yes. */
   admits?(identity: Identity): boolean;
 }
 

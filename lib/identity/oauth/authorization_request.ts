@@ -7,7 +7,7 @@ import { matchesRegistered, type RedirectAllowlist } from "./redirect_uris.ts";
 
 const MAX_STATE_LENGTH = 2048;
 
-/** Where the answer to an authorization request goes. */
+/** Where the authorization response is sent. */
 export interface RedirectTarget {
   readonly redirectUri: string;
   readonly state?: string;
@@ -72,13 +72,13 @@ export function readAuthorizationRequest(
   };
 }
 
-/** The URL that takes an answer back to the client, with `iss` (RFC 9207). */
+/** The URL that takes a code or an error back to the client, with `iss` (RFC 9207). */
 export function authorizationResponseUrl(
   { redirectUri, state }: RedirectTarget,
   issuer: string,
-  answer: { code: string } | OAuthError,
+  result: { code: string } | OAuthError,
 ): string {
-  const fields = answer instanceof OAuthError ? answer.toJSON() : answer;
+  const fields = result instanceof OAuthError ? result.toJSON() : result;
   const query = new URLSearchParams({ ...fields, ...state && { state }, iss: issuer });
   // The registered query stays as it was spelled (RFC 6749 §3.1.2).
   return `${redirectUri}${redirectUri.includes("?") ? "&" : "?"}${query}`;

@@ -11,10 +11,10 @@ import type { GrantServices } from "./grant_type.ts";
 import type { Grant } from "./grants.ts";
 import type { TokenResponse } from "./token_issuer.ts";
 
-/** Each token is a write to KV and to the audit trail, and no person paces these requests. */
+/** Each token is a write to KV and to the audit log, and a program can request them in a loop. */
 const TOKENS_PER_MINUTE = 120;
 
-interface DirectRequest {
+interface BrowserlessRequest {
   readonly client: Client;
   readonly identity: Identity;
   readonly basis: Pick<Grant, "machine" | "assertedBy">;
@@ -23,8 +23,8 @@ interface DirectRequest {
   readonly scope: string | undefined;
   readonly audience: string;
   readonly traceId: string;
-  /** Uses up what buys the token. */
-  readonly spending?: Transaction;
+  /** Marks the assertion as used, in the same commit that stores the token. */
+  readonly transaction?: Transaction;
 }
 
 /** Makes the grants that need no browser. Each is one access token, with no refresh token. */
@@ -37,12 +37,12 @@ export class BrowserlessGrants {
     this.#rates = rates;
   }
 
-  /** @throws {OAuthError} `invalid_grant` if the person is suspended, or the same thing was spent. */
-  async issue(request: DirectRequest): Promise<TokenResponse> {
+  /** @throws {OAuthError} `invalid_grant` if the person is suspended, or the assertion was used. */
+  async issue(request: BrowserlessRequest): Promise<TokenResponse> {
     const { grants, issuer, limits, clock, audit } = this.#services;
     const { client: { id, source, name }, identity, basis, allowed, audience, traceId } = request;
     const owner = personId(identity);
-    await this.#takePermit(owner);
+    await this.#checkRateLimit(owner);
     if (await this.#isSuspended(request)) throw suspendedAccount();
     // RFC 6749 §3.3: clients ask for all that the metadata lists, and are told what they got.
     const scopes = requestedScopes(request.scope).filter((scope) => allowed.includes(scope));
@@ -57,7 +57,7 @@ export class BrowserlessGrants {
       createdAt,
       expiresAt: createdAt + Math.min(limits.accessTokenSeconds, limits.grantSeconds) * SECOND,
     };
-    const tokens = await issuer.commitAccessOnly(request.spending, grant);
+    const tokens = await issuer.commitAccessOnly(request.transaction, grant);
     if (tokens === undefined) {
       throw new OAuthError("invalid_grant", "The assertion has been used before");
     }
@@ -73,12 +73,12 @@ export class BrowserlessGrants {
     return tokens;
   }
 
-  async #isSuspended({ identity, basis }: DirectRequest): Promise<boolean> {
+  async #isSuspended({ identity, basis }: BrowserlessRequest): Promise<boolean> {
     if (basis.machine !== undefined) return false;
     return (await this.#services.people.get(personId(identity)))?.suspended ?? false;
   }
 
-  async #takePermit(owner: string): Promise<void> {
+  async #checkRateLimit(owner: string): Promise<void> {
     const { allowed, resetAt } = await this.#rates.take(`tokens ${owner}`, TOKENS_PER_MINUTE);
     if (allowed) return;
     throw new OAuthError(

@@ -3,11 +3,11 @@ export interface Client {
   readonly id: string;
   /** `registered` is anybody at all; `document` is whoever controls the URL that is its id. */
   readonly source: "configured" | "document" | "registered";
-  /** Whether the operator wrote this description, in which case its redirect URIs need no list. */
+  /** Whether the operator configured it, in which case its redirect URIs skip the allowlist. */
   readonly isConfigured?: boolean;
   readonly name?: string;
   readonly redirectUris: readonly string[];
-  /** Whether it may come with no credential. */
+  /** Whether it may use the token endpoint without a credential. */
   readonly isPublic: boolean;
   /** The hash of an issued secret, or the template of a configured one. */
   readonly secret?: { readonly hash: string } | { readonly template: string };
@@ -17,7 +17,7 @@ export interface Client {
 
 const MAX_NAME_LENGTH = 80;
 
-/** A self-chosen name, with nothing left that hides, reorders or buries the text around it. */
+/** A client's own name for itself, without characters that hide or reorder the text around it. */
 export function displayName(claimed: string | undefined): string | undefined {
   const plain = (claimed ?? "").slice(0, 1000)
     .replace(/\s+/g, " ")

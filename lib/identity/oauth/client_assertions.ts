@@ -82,6 +82,6 @@ export class ClientAssertions {
   }
 }
 
-function refusal(fault: string): OAuthError {
-  return new OAuthError("invalid_client", `The client assertion ${fault}`);
+function refusal(problem: string): OAuthError {
+  return new OAuthError("invalid_client", `The client assertion ${problem}`);
 }

@@ -9,7 +9,7 @@ import type { Parameters } from "./parameters.ts";
 
 const JWT_BEARER = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
 
-/** A known client came with a secret or an assertion that is no good. */
+/** A known client sent an invalid secret or assertion. */
 export class WrongClientCredential extends OAuthError {
   readonly client: string;
 
@@ -19,7 +19,7 @@ export class WrongClientCredential extends OAuthError {
   }
 }
 
-/** Proves which client sends a form, given its `Authorization` header. @throws {OAuthError} */
+/** Authenticates the client by its form and its `Authorization` header. @throws {OAuthError} */
 export type AuthenticateClient = (form: Parameters, header: string | null) => Promise<Client>;
 
 export function clientAuthenticator(
@@ -55,7 +55,7 @@ export function clientAuthenticator(
       return client;
     }
     if (client.isPublic) return client;
-    // The secret is taken either way, whichever way the client registered.
+    // The secret is accepted in the header or in the body, whichever method the client registered.
     const given = basic?.secrets ?? [form.optional("client_secret")];
     for (const secret of given) {
       if (secret && await knowsSecret(client, secret)) return client;
@@ -67,7 +67,9 @@ export function clientAuthenticator(
   };
 }
 
-/** RFC 6749 §2.3.1 form-encodes both parts. Many clients do not, so a secret has two readings. */
+/**
+ * RFC 6749 §2.3.1 form-encodes both parts. Many clients do not, so the secret is tried both ways.
+ */
 function parseBasic(header: string | null): { id: string; secrets: string[] } | undefined {
   const encoded = /^Basic +(.*)$/i.exec(header ?? "")?.[1];
   if (encoded === undefined) return undefined;

@@ -12,7 +12,7 @@ import type { ClientRecords } from "./client_records.ts";
 import { OAuthError } from "./errors.ts";
 import type { MayFetch } from "./metadata_hosts.ts";
 
-/** Strangers choose the URLs, so the gateway must not become their way to flood a host. */
+/** Anybody can choose the URL, so the gateway must not become a way to flood a host. */
 const FETCHES_PER_MINUTE = 120;
 
 interface DocumentServices {

@@ -9,18 +9,18 @@ import type { Parameters } from "./parameters.ts";
 
 const ACTION = "client.authenticate";
 
-/** As {@link AuthenticateClient}, with its failures audited and limited by address. */
+/** As {@link AuthenticateClient}, with its failures audited and limited by IP address. */
 export type AdmitClient = (
   form: Parameters,
   header: string | null,
-  occasion: RequestContext,
+  requestContext: RequestContext,
 ) => Promise<Client>;
 
 export function clientAdmitter(
   authenticate: AuthenticateClient,
   { audit, failedCredentials }: { audit: Audit; failedCredentials: FailedCredentials },
 ): AdmitClient {
-  return async (form, header, occasion) => {
+  return async (form, header, requestContext) => {
     try {
       return await authenticate(form, header);
     } catch (error) {
@@ -28,10 +28,10 @@ export function clientAdmitter(
       const detail = redactText(error.message);
       // An unknown client has guessed nothing, and needs `invalid_client` to register again.
       if (!(error instanceof WrongClientCredential)) {
-        audit.refusal({ ...occasion, action: ACTION, outcome: error.code, detail });
+        audit.refusal({ ...requestContext, action: ACTION, outcome: error.code, detail });
         throw error;
       }
-      const attempt = { ...occasion, action: ACTION, client: error.client, detail };
+      const attempt = { ...requestContext, action: ACTION, client: error.client, detail };
       const limit = await failedCredentials.count(attempt);
       if (limit === undefined) throw error;
       const message = `There were ${limit.message}`;

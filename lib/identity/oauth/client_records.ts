@@ -42,7 +42,7 @@ export class ClientRecords {
     return this.#store.delete(CLIENTS, sha256(id));
   }
 
-  /** Stores a client. One that is already kept for good stays so. */
+  /** Stores a client. One that no longer expires stays that way. */
   async save(client: Client): Promise<void> {
     const now = this.#clock.now();
     await this.#store.update(CLIENTS, sha256(client.id), ({ value, expiresAt }) => ({
@@ -51,7 +51,7 @@ export class ClientRecords {
     }));
   }
 
-  /** Keeps a client for good. */
+  /** Removes a client's expiry. */
   async keep(id: string): Promise<void> {
     await this.#store.update(
       CLIENTS,

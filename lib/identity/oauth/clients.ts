@@ -41,7 +41,7 @@ export class Clients {
   }
 }
 
-/** Whether the configuration, which may have changed, still has room for a client. */
+/** Whether the current configuration still allows a client. */
 export function isClientAllowed(
   { id, source }: Pick<Client, "id" | "source">,
   { configured, mayFetch }: { configured: ConfiguredClients; mayFetch: MayFetch },

@@ -17,7 +17,7 @@ export function codeGrant(services: GrantServices): GrantType {
     const id = sha256(form.required("code"));
     const verifier = form.required("code_verifier");
     const redirectUri = form.optional("redirect_uri");
-    const asked = audiences.named(form.all("resource"));
+    const requested = audiences.named(form.all("resource"));
 
     return store.contend(`code ${id}`, async () => {
       const entry = await store.read(CODES, id);
@@ -41,7 +41,7 @@ export function codeGrant(services: GrantServices): GrantType {
       if (redirectUri !== undefined && redirectUri !== request.redirectUri) {
         throw new OAuthError("invalid_grant", "redirect_uri is not the one that got the code");
       }
-      checkAudience(asked, request.audience);
+      checkAudience(requested, request.audience);
       // A sign-in that was under way may have stored its code after the person's were withdrawn.
       const owner = await people.read(grantId[0]);
       if (owner.value?.suspended) {
@@ -50,13 +50,13 @@ export function codeGrant(services: GrantServices): GrantType {
       if (generation !== undefined && generation !== owner.value?.generation) {
         throw new OAuthError("invalid_grant", "The person has since been signed out everywhere");
       }
-      const spending = store.transaction().check(entry).check(owner);
+      const transaction = store.transaction().check(entry).check(owner);
       if (remembered) {
         const withdrawal = await readWithdrawal(store, { person: grantId[0], client: client.id });
         if (withdrawal.value !== remembered.withdrawal) {
           throw new OAuthError("invalid_grant", "The client's access has since been revoked");
         }
-        spending.check(withdrawal);
+        transaction.check(withdrawal);
       }
 
       const at = clock.now();
@@ -76,8 +76,8 @@ export function codeGrant(services: GrantServices): GrantType {
         throw new OAuthError("invalid_grant", "The code ended with a change of the configuration");
       }
       await grants.makeRoom(grantId[0], traceId);
-      spending.put(CODES, id, { value: { request, grantId }, expiresAt: at + SPENT_CODE_MS });
-      const tokens = await issuer.commit(spending, grant, { seed: randomSecret(), at, scopes });
+      transaction.put(CODES, id, { value: { request, grantId }, expiresAt: at + SPENT_CODE_MS });
+      const tokens = await issuer.commit(transaction, grant, { seed: randomSecret(), at, scopes });
       if (tokens === undefined) return CONFLICT;
       const detail = `${scopes.join(" ")} at ${audience}`;
       audit.record(grantEvent(grant, { action, traceId, detail }));

@@ -19,7 +19,7 @@ export interface CodeRecord {
   readonly grantId: GrantId;
   /** Absent once the code is redeemed. */
   readonly signIn?: SignIn;
-  /** The person's when they were admitted. The code is void in any other. */
+  /** The person's `generation` at sign-in. The code is invalid once that has changed. */
   readonly generation?: number;
   /** Set if no consent page was shown. The code is void once that consent is withdrawn. */
   readonly remembered?: Consent;

@@ -10,7 +10,9 @@ export const CONSENT_MS = 30 * DAY;
 /** By person and hash of the client id: a random value that is new with each revocation. */
 const WITHDRAWALS: Table<string> = { name: "consent_withdrawal", version: 1 };
 
-/** Who approved a client, and how things stood then. It holds for as long as they stand so. */
+/**
+ * A person's consent to a client. It is valid while `generation` and `withdrawal` are unchanged.
+ */
 export interface Consent {
   readonly person: string;
   readonly generation: number;
@@ -22,7 +24,7 @@ interface Parties {
   readonly client: string;
 }
 
-/** Adds to `transaction` that no consent which the person has given the client so far counts. */
+/** Adds a write to `transaction` that withdraws the person's earlier consents to the client. */
 export function withdrawConsent(
   transaction: Transaction,
   { person, client }: Parties,

@@ -5,14 +5,14 @@ import { CONFLICT, type Store, type Table, type Transaction } from "../../base/s
 const FINISHING: Table<true> = { name: "sign_in", version: 1 };
 
 /**
- * Gives the record with which a sign-in ended. If there is none yet, one request across all
- * instances runs `finish`, which puts it into `outcome`, and the others wait for that. After a
- * failure the next one tries.
+ * Gives the record that a finished sign-in stored. If there is none yet, one request across all
+ * instances runs `finish`, which adds the record to `transaction`, while the others wait. If that
+ * request fails, the next one tries.
  */
 export function finishOnce<Value>(
   { store, clock }: { store: Store; clock: Clock },
   { table, id }: { table: Table<Value>; id: string },
-  finish: (outcome: Transaction) => Promise<Value>,
+  finish: (transaction: Transaction) => Promise<Value>,
 ): Promise<Value> {
   return store.contend(`sign-in ${id}`, async () => {
     const entry = await store.read(table, id);
@@ -22,9 +22,9 @@ export function finishOnce<Value>(
       .put(FINISHING, id, { value: true, expiresAt: clock.now() + MINUTE }).commit();
     if (!marked) return CONFLICT;
     try {
-      const outcome = store.transaction().check(entry).delete(FINISHING, id);
-      const value = await finish(outcome);
-      return await outcome.commit() ? value : CONFLICT;
+      const transaction = store.transaction().check(entry).delete(FINISHING, id);
+      const value = await finish(transaction);
+      return await transaction.commit() ? value : CONFLICT;
     } catch (error) {
       // If this fails too, the mark expires.
       await store.delete(FINISHING, id).catch(() => {});

@@ -12,7 +12,7 @@ import type { TokenIssuer, TokenResponse } from "./token_issuer.ts";
 
 /** One `grant_type` of the token endpoint. */
 export interface GrantType {
-  /** What the audit trail calls it, whether it succeeds or is refused. */
+  /** The action in the audit log, whether it succeeds or is refused. */
   readonly action: string;
   /** The client has been authenticated. */
   exchange(client: Client, form: Parameters, traceId: string): Promise<TokenResponse>;
@@ -31,7 +31,7 @@ export interface GrantServices {
 }
 
 /** A token request may repeat the authorized resource, but not change it (RFC 8707 §2.2). */
-export function checkAudience(asked: string | undefined, authorized: string): void {
-  if (asked === undefined || asked === authorized) return;
+export function checkAudience(requested: string | undefined, authorized: string): void {
+  if (requested === undefined || requested === authorized) return;
   throw new OAuthError("invalid_target", `The authorization is for ${authorized} only`);
 }

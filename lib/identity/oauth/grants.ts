@@ -15,7 +15,7 @@ const MAX_DISPLACED_AT_ONCE = 10;
 /** The person comes first, so that one scan finds all of somebody's grants. */
 export type GrantId = readonly [person: string, grant: string];
 
-/** What one person allowed one client, on one occasion. Every token hangs on a grant. */
+/** One authorization that a person gave a client. Every token belongs to a grant. */
 export interface Grant extends SignIn {
   readonly id: GrantId;
   readonly client: Pick<Client, "id" | "source" | "name">;
@@ -77,15 +77,15 @@ export class Grants {
     { traceId, reason }: { traceId: string; reason: string },
   ): Promise<void> {
     const grant = await this.#store.get(GRANTS, id);
-    const ending = this.#store.transaction().delete(GRANTS, id);
+    const transaction = this.#store.transaction().delete(GRANTS, id);
     if (grant && isFromSignIn(grant)) {
-      withdrawConsent(ending, { person: id[0], client: grant.client.id }, this.#clock);
+      withdrawConsent(transaction, { person: id[0], client: grant.client.id }, this.#clock);
     }
-    await ending.commit();
-    this.#noteEnd(id, grant, { traceId, reason });
+    await transaction.commit();
+    this.#recordRevocation(id, grant, { traceId, reason });
   }
 
-  /** Makes room for one more of a person's grants. Those unused for longest end; consents stay. */
+  /** Makes room for one more grant by ending a person's least recently used. Consents stay. */
   async makeRoom(person: string, traceId: string): Promise<void> {
     const held: Grant[] = [];
     for await (const { value } of this.#store.scan(GRANTS, { prefix: [person] })) {
@@ -96,11 +96,11 @@ export class Grants {
     const reason = `its person has ${MAX_GRANTS_PER_PERSON} newer grants`;
     for (const grant of surplus.slice(-MAX_DISPLACED_AT_ONCE)) {
       await this.#store.delete(GRANTS, grant.id);
-      this.#noteEnd(grant.id, grant, { traceId, reason });
+      this.#recordRevocation(grant.id, grant, { traceId, reason });
     }
   }
 
-  /** Whether the configuration leaves room for a grant. */
+  /** Whether the current configuration allows a grant. */
   honours(grant: Grant): boolean {
     return this.#isHonoured(grant);
   }
@@ -110,7 +110,7 @@ export class Grants {
     return this.#justRevoked.get(id[1]) === true;
   }
 
-  #noteEnd(
+  #recordRevocation(
     id: GrantId,
     grant: Grant | undefined,
     { traceId, reason }: { traceId: string; reason: string },

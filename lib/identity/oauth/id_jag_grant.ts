@@ -27,14 +27,14 @@ const MAX_LIFETIME_MS = HOUR;
 /** Covers the difference between two clocks. */
 const SKEW_MS = 5 * MINUTE;
 
-interface Asserter {
+interface IdJagIssuer {
   readonly config: IdJagConfig;
-  readonly people: SubjectMapping;
+  readonly subjects: SubjectMapping;
   readonly verify: VerifyToken;
 }
 
 /** The identity providers whose ID-JAGs are taken, by issuer. */
-export type IdJagIssuers = ReadonlyMap<string, Asserter>;
+export type IdJagIssuers = ReadonlyMap<string, IdJagIssuer>;
 
 export function idJagIssuersOf(
   entries: readonly IdJagConfig[],
@@ -44,20 +44,20 @@ export function idJagIssuersOf(
     issuerId(config.issuer),
     {
       config,
-      people: subjectMappingOf(config, services.logins),
+      subjects: subjectMappingOf(config, services.logins),
       verify: tokenVerifier(config, services),
     },
   ]));
 }
 
-/** Whether the configuration, which may have changed, still trusts whoever asserted a grant. */
+/** Whether the current configuration still trusts the issuer that asserted a grant. */
 export function isIdJagGrantAllowed(grant: Grant, idJagIssuers: IdJagIssuers): boolean {
-  const asserter = idJagIssuers.get(grant.assertedBy ?? "");
-  return asserter?.people.provider === grant.identity.provider &&
-    (asserter.config.clients?.includes(grant.client.id) ?? true);
+  const idJagIssuer = idJagIssuers.get(grant.assertedBy ?? "");
+  return idJagIssuer?.subjects.provider === grant.identity.provider &&
+    (idJagIssuer.config.clients?.includes(grant.client.id) ?? true);
 }
 
-/** MCP's enterprise-managed authorization: an identity provider's ID-JAG buys an access token. */
+/** MCP's enterprise-managed authorization: exchanges a provider's ID-JAG for an access token. */
 export function idJagGrant(
   idJagIssuers: IdJagIssuers,
   services: GrantServices & { origin: string; browserless: BrowserlessGrants },
@@ -65,7 +65,7 @@ export function idJagGrant(
   const { origin, browserless, store, audiences, clock } = services;
 
   /** The extension's §4.3 and §5.1, and RFC 7523 §3. */
-  function checkTerms({ type, claims, expiresAt }: SignedToken, client: Client): void {
+  function checkClaims({ type, claims, expiresAt }: SignedToken, client: Client): void {
     const { aud, client_id: clientId, iat, jti, cnf } = claims;
     if (type !== "oauth-id-jag+jwt") {
       throw new InvalidTokenError("is not of the type oauth-id-jag+jwt");
@@ -95,13 +95,13 @@ export function idJagGrant(
   const redeem: GrantType["exchange"] = async (client, form, traceId) => {
     const assertion = form.required("assertion");
     const issuer = claimedIssuer(assertion) ?? "";
-    const asserter = idJagIssuers.get(issuer);
-    if (asserter === undefined) throw new InvalidTokenError("is not from a configured issuer");
-    const { config, people, verify } = asserter;
+    const idJagIssuer = idJagIssuers.get(issuer);
+    if (idJagIssuer === undefined) throw new InvalidTokenError("is not from a configured issuer");
+    const { config, subjects, verify } = idJagIssuer;
     // A client assertion, if there is one, has been verified.
     checkClient(client, config, !client.isPublic || !!form.optional("client_assertion"));
     const token = await verify(assertion);
-    checkTerms(token, client);
+    checkClaims(token, client);
     const audience = audienceOf(token);
     checkAudience(audiences.named(form.all("resource")), audience);
 
@@ -111,13 +111,13 @@ export function idJagGrant(
     if (entry.value) throw new InvalidTokenError("has been used before");
     return await browserless.issue({
       client,
-      identity: personOf(claims, people),
+      identity: personOf(claims, subjects),
       basis: { assertedBy: issuer },
       allowed: scopesOf(claims, config),
       scope: form.optional("scope"),
       audience,
       traceId,
-      spending: store.transaction().check(entry)
+      transaction: store.transaction().check(entry)
         .put(USED, id, { value: true, expiresAt: expiresAt + SKEW_MS }),
     });
   };

@@ -10,16 +10,16 @@ const MACHINE_PROVIDER = "oauth.client";
 
 type ConfiguredClients = Readonly<Record<string, ClientConfig>>;
 
-function termsOf(clients: ConfiguredClients, id: string): ClientConfig["machine"] {
+function machineConfigOf(clients: ConfiguredClients, id: string): ClientConfig["machine"] {
   return Object.hasOwn(clients, id) ? clients[id].machine : undefined;
 }
 
-/** Whether the configuration, which may have changed, still gives a machine what it was granted. */
+/** Whether the current configuration still gives a machine the scopes that it was granted. */
 export function isMachineGrantAllowed(
   { client, scopes }: Grant,
   clients: ConfiguredClients,
 ): boolean {
-  const allowed = knownScopes(termsOf(clients, client.id)?.scopes ?? []);
+  const allowed = knownScopes(machineConfigOf(clients, client.id)?.scopes ?? []);
   return scopes.every((scope) => allowed.includes(scope));
 }
 
@@ -31,16 +31,16 @@ export function machineGrant(
   return {
     action: "grant.create",
     async exchange(client, form, traceId) {
-      const terms = termsOf(clients, client.id);
-      if (terms === undefined || client.isPublic) {
+      const config = machineConfigOf(clients, client.id);
+      if (config === undefined || client.isPublic) {
         throw new OAuthError("unauthorized_client", "The client is not configured as a machine");
       }
       const identity = { provider: MACHINE_PROVIDER, subject: client.id, groups: [] };
       return await browserless.issue({
         client,
-        identity: { ...identity, tier: terms.tier },
+        identity: { ...identity, tier: config.tier },
         basis: { machine: client.id },
-        allowed: knownScopes(terms.scopes),
+        allowed: knownScopes(config.scopes),
         scope: form.optional("scope"),
         audience: audiences.named(form.all("resource")) ?? audiences.main,
         traceId,

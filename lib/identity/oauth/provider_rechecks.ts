@@ -6,8 +6,8 @@ import type { LoginProviders } from "../login/mod.ts";
 import { CONFLICT, type Store, type Transaction } from "../../base/store/mod.ts";
 import { type Grant, GRANTS } from "./grants.ts";
 
-/** Longer than all the requests of one recheck can take. Only a crash leaves a hold to expire. */
-const HOLD_MS = MINUTE;
+/** Longer than one recheck can take. Only a crash leaves a lock to expire. */
+const LOCK_MS = MINUTE;
 
 /** Asks a grant's provider about its person, from one request at a time across all instances. */
 export class ProviderRechecks {
@@ -25,9 +25,9 @@ export class ProviderRechecks {
   }
 
   /**
-   * Runs `proceed` with the grant as the provider now sees it, or with `undefined` if the provider
-   * refuses. `proceed` ends the hold by storing or revoking that grant. `unchanged` checks the
-   * entries that were read; if they have changed, or another request is asking, it is a conflict.
+   * Locks the grant and runs `proceed` with it as the provider now sees it, or with `undefined` if
+   * the provider refuses. `proceed` releases the lock by storing or revoking the grant. The result
+   * is a conflict if `unchanged` fails to commit, or if another request holds the lock.
    */
   async run<Result>(
     grant: Grant & { providerToken: string },
@@ -36,7 +36,7 @@ export class ProviderRechecks {
   ): Promise<Result | typeof CONFLICT> {
     const now = this.#clock.now();
     if (grant.recheck !== undefined && grant.recheck.until > now) return CONFLICT;
-    const recheck = { holder: randomId(), until: now + HOLD_MS };
+    const recheck = { holder: randomId(), until: now + LOCK_MS };
     const stored = sha256(grant.providerToken);
     let providerToken = this.#unsaved.get(stored) ?? grant.providerToken;
     try {

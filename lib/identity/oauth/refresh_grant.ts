@@ -16,11 +16,14 @@ import { StepUps } from "./step_ups.ts";
 import type { TokenResponse, TokenSeed } from "./token_issuer.ts";
 import { REFRESH_TOKENS, type RefreshRecord, type Rotation } from "./token_records.ts";
 
-/** Each refresh asks the provider and writes records. One looping client leaves room for the rest. */
+/**
+ * Each refresh calls the provider and writes to KV. One looping client cannot use up its person's
+ * limit.
+ */
 const REFRESHES_PER_MINUTE = { grant: 20, person: 120 };
 
 /** A refresh token and its grant, as they were read. */
-interface Found {
+interface FoundToken {
   readonly token: string;
   /** Of the request that brought the token. */
   readonly traceId: string;
@@ -38,14 +41,14 @@ export function refreshGrant(services: GrantServices, rechecks: ProviderRechecks
   const action = "grant.refresh";
   const stepUps = new StepUps(store, clock);
   /** The salts of rotations that failed here, but that KV may have stored all the same. */
-  const unanswered = new BoundedCache<true>(clock, 10_000);
-  const allowances = {
+  const undelivered = new BoundedCache<true>(clock, 10_000);
+  const rateLimits = {
     grant: new LocalRateLimit(clock, { most: REFRESHES_PER_MINUTE.grant, windowMs: MINUTE }),
     person: new LocalRateLimit(clock, { most: REFRESHES_PER_MINUTE.person, windowMs: MINUTE }),
   };
 
-  function takePermit(kind: keyof typeof allowances, subject: string): true {
-    if (allowances[kind].take(subject)) return true;
+  function checkRateLimit(kind: keyof typeof rateLimits, subject: string): true {
+    if (rateLimits[kind].take(subject)) return true;
     throw new OAuthError(
       "too_many_requests",
       `More than ${REFRESHES_PER_MINUTE[kind]} refreshes a minute for one ${kind}. ` +
@@ -54,12 +57,12 @@ export function refreshGrant(services: GrantServices, rechecks: ProviderRechecks
     );
   }
 
-  /** A rotation whose successor nobody was given has spent nothing, however long ago it was. */
-  function spendingOf({ rotation }: RefreshRecord): Rotation | undefined {
-    return rotation && !rotation.repeated && unanswered.get(rotation.salt) ? undefined : rotation;
+  /** A rotation does not count if no client received its new token, however long ago it was. */
+  function effectiveRotationOf({ rotation }: RefreshRecord): Rotation | undefined {
+    return rotation && !rotation.repeated && undelivered.get(rotation.salt) ? undefined : rotation;
   }
 
-  async function find(token: string, client: Client, traceId: string): Promise<Found> {
+  async function find(token: string, client: Client, traceId: string): Promise<FoundToken> {
     const entry = await store.read(REFRESH_TOKENS, sha256(token));
     const grantEntry = entry.value && await grants.read(entry.value.grantId);
     if (!entry.value || grantEntry?.value?.client.id !== client.id) {
@@ -69,13 +72,16 @@ export function refreshGrant(services: GrantServices, rechecks: ProviderRechecks
     return { token, traceId, record: entry.value, grant: grantEntry.value, unchanged };
   }
 
-  async function revoke({ grant, traceId }: Found, fault: string): Promise<never> {
-    await grants.revoke(grant.id, { traceId, reason: `its refresh token ${fault}` });
-    throw refusal(fault);
+  async function revoke({ grant, traceId }: FoundToken, problem: string): Promise<never> {
+    await grants.revoke(grant.id, { traceId, reason: `its refresh token ${problem}` });
+    throw refusal(problem);
   }
 
-  /** Processes that share a token race to refresh it, and answers get lost. Later, it is theft. */
-  async function repeat(found: Found, rotation: Rotation): Outcome {
+  /**
+   * A spent token gives the same successor within the grace window, because processes that share a
+   * token race to refresh it and responses get lost. Later reuse is treated as theft.
+   */
+  async function repeat(found: FoundToken, rotation: Rotation): Outcome {
     const { token, traceId, record, grant, unchanged } = found;
     const inGrace = clock.now() < rotation.at + limits.refreshGraceSeconds * SECOND;
     if (!inGrace) return await revoke(found, "has been used before");
@@ -85,11 +91,11 @@ export function refreshGrant(services: GrantServices, rechecks: ProviderRechecks
       if (!await unchanged.commit()) return CONFLICT;
     }
     audit.routine(grantEvent(grant, { action, traceId, detail: "repeated in the grace window" }));
-    return issuer.describe(grant, issueOf(token, rotation));
+    return issuer.describe(grant, successorSeedOf(token, rotation));
   }
 
   async function rotate(
-    { token, traceId, record, grant, unchanged }: Found,
+    { token, traceId, record, grant, unchanged }: FoundToken,
     scopes: readonly Scope[],
   ): Outcome {
     const rotation = { at: clock.now(), salt: randomSecret(), scopes };
@@ -97,37 +103,39 @@ export function refreshGrant(services: GrantServices, rechecks: ProviderRechecks
     unchanged.put(REFRESH_TOKENS, sha256(token), spent);
     try {
       const refreshed = { ...grant, refreshedAt: rotation.at };
-      const tokens = await issuer.commit(unchanged, refreshed, issueOf(token, rotation));
+      const tokens = await issuer.commit(unchanged, refreshed, successorSeedOf(token, rotation));
       if (tokens === undefined) return CONFLICT;
       audit.routine(grantEvent(grant, { action, traceId, detail: tokens.scope }));
       return tokens;
     } catch (error) {
-      unanswered.set(rotation.salt, true, record.expiresAt - clock.now());
+      undelivered.set(rotation.salt, true, record.expiresAt - clock.now());
       throw error;
     }
   }
 
   const exchange: GrantType["exchange"] = (client, form, traceId) => {
     const token = form.required("refresh_token");
-    const asked = audiences.named(form.all("resource"));
-    let hasPermit = false;
+    const requested = audiences.named(form.all("resource"));
+    let isWithinLimit = false;
 
     return store.contend(`refresh ${sha256(token)}`, async () => {
       const found = await find(token, client, traceId);
       const { record, grant, grant: { providerToken } } = found;
-      checkAudience(asked, grant.audience);
+      checkAudience(requested, grant.audience);
       const scopes = narrowedScopes(form.optional("scope"), grant);
-      // The suspension has yet to end this grant. Once it has, `unchanged` cannot commit.
+      // A suspension may not have revoked this grant yet. Once it has, `unchanged` cannot commit.
       if ((await people.get(grant.id[0]))?.suspended) throw refusal("is of a suspended account");
-      const spending = spendingOf(record);
-      if (spending) return await repeat(found, spending);
+      const rotation = effectiveRotationOf(record);
+      if (rotation) return await repeat(found, rotation);
       if (record.expiresAt <= clock.now()) throw refusal("has expired");
       if (!grant.scopes.includes("mcp:write") && await stepUps.take(grant.id[0], client.id)) {
         // Not `invalid_grant`, on which a client would discard tokens that are still good.
         throw new OAuthError("consent_required", "More scope needs a new authorization");
       }
-      // After reuse detection, which no limit may put off, and once however often this round runs.
-      hasPermit ||= takePermit("grant", grant.id[1]) && takePermit("person", grant.id[0]);
+      // After reuse detection, which a limit must not delay. A retry after a conflict is not
+      // counted.
+      isWithinLimit ||= checkRateLimit("grant", grant.id[1]) &&
+        checkRateLimit("person", grant.id[0]);
       if (providerToken === undefined) return await rotate(found, scopes);
 
       const askedAt = clock.now();
@@ -135,9 +143,10 @@ export function refreshGrant(services: GrantServices, rechecks: ProviderRechecks
         if (!confirmed) return await revoke(found, "is for a person whom the provider now refuses");
         // Read again: the grant may have been revoked while the provider was being asked.
         const latest = await find(token, client, traceId);
-        if (spendingOf(latest.record)) return CONFLICT;
+        if (effectiveRotationOf(latest.record)) return CONFLICT;
         const tokens = await rotate({ ...latest, grant: confirmed }, scopes);
-        // The refresh token is spent, so the client must get its successor whatever becomes of this.
+        // The refresh token is spent, so the client must get its successor even if this write
+        // fails.
         await people.confirm(confirmed.identity, askedAt).catch(() => {});
         return tokens;
       });
@@ -147,19 +156,19 @@ export function refreshGrant(services: GrantServices, rechecks: ProviderRechecks
 }
 
 /** The successor comes from the spent token, so KV and the master key together do not reveal it. */
-function issueOf(token: string, { at, salt, scopes }: Rotation): TokenSeed {
+function successorSeedOf(token: string, { at, salt, scopes }: Rotation): TokenSeed {
   return { seed: deriveSecret(token, salt), at, scopes };
 }
 
 /** RFC 6749 §6: a refresh may ask for less than was granted, never for more. */
 function narrowedScopes(parameter: string | undefined, grant: Grant): readonly Scope[] {
-  const asked = knownScopes(parameter?.split(" ") ?? []);
-  if (asked.some((scope) => !grant.scopes.includes(scope))) {
+  const requested = knownScopes(parameter?.split(" ") ?? []);
+  if (requested.some((scope) => !grant.scopes.includes(scope))) {
     throw new OAuthError("invalid_scope", `The grant covers only ${grant.scopes.join(" ")}`);
   }
-  return asked.length > 0 ? asked : grant.scopes;
+  return requested.length > 0 ? requested : grant.scopes;
 }
 
-function refusal(fault: string): OAuthError {
-  return new OAuthError("invalid_grant", `The refresh token ${fault}`);
+function refusal(problem: string): OAuthError {
+  return new OAuthError("invalid_grant", `The refresh token ${problem}`);
 }

@@ -15,7 +15,7 @@ import type { MayFetch } from "./metadata_hosts.ts";
 import type { RedirectAllowlist } from "./redirect_uris.ts";
 import { formatToken } from "./token_format.ts";
 
-interface RegistrarServices {
+interface RegistrationServices {
   readonly records: ClientRecords;
   readonly mayRedirectTo: RedirectAllowlist;
   readonly mayFetch: MayFetch;
@@ -27,19 +27,19 @@ interface RegistrarServices {
 
 /** Dynamic client registration (RFC 7591). */
 export class ClientRegistration {
-  readonly #services: RegistrarServices;
+  readonly #services: RegistrationServices;
 
-  constructor(services: RegistrarServices) {
+  constructor(services: RegistrationServices) {
     this.#services = services;
   }
 
-  /** Registers the client that the JSON in `body` describes, and gives the answer's fields. */
-  async register(body: string, occasion: RequestContext): Promise<JsonObject> {
+  /** Registers the client that the JSON in `body` describes, and gives the response's fields. */
+  async register(body: string, requestContext: RequestContext): Promise<JsonObject> {
     const metadata = parseClientMetadata(body);
     const { redirect_uris, token_endpoint_auth_method: method = "client_secret_basic" } = metadata;
     this.#checkRedirectUris(redirect_uris);
     const keys = method === "private_key_jwt" ? this.#keysOf(metadata) : {};
-    await this.#takePermit(occasion.address);
+    await this.#checkRateLimit(requestContext.address);
 
     const secret = method.startsWith("client_secret_") ? formatToken("clientSecret") : undefined;
     const client: Client = {
@@ -53,7 +53,7 @@ export class ClientRegistration {
     };
     await this.#services.records.save(client);
     this.#services.audit.routine({
-      ...occasion,
+      ...requestContext,
       action: "client.register",
       outcome: "success",
       client: client.id,
@@ -94,13 +94,13 @@ export class ClientRegistration {
     );
   }
 
-  async #takePermit(address: string): Promise<void> {
+  async #checkRateLimit(ip: string): Promise<void> {
     const { rates, perMinute, clock } = this.#services;
-    const { allowed, resetAt } = await rates.take(`registrations ${address}`, perMinute);
+    const { allowed, resetAt } = await rates.take(`registrations ${ip}`, perMinute);
     if (allowed) return;
     throw new OAuthError(
       "too_many_requests",
-      `An address may register ${perMinute} clients a minute (limits.registrationsPerMinute)`,
+      `An ip may register ${perMinute} clients a minute (limits.registrationsPerMinute)`,
       Math.max(1, Math.ceil((resetAt - clock.now()) / SECOND)),
     );
   }

@@ -6,7 +6,7 @@ import type { Store, Table } from "../../base/store/mod.ts";
 /** By person and hash of the client id: that client has just been told `insufficient_scope`. */
 const STEP_UPS: Table<null> = { name: "step_up", version: 1 };
 const WAIT_MS = 10 * SECOND;
-const NOTES_PER_PERSON = { most: 20, windowMs: MINUTE };
+const WRITES_PER_PERSON = { most: 20, windowMs: MINUTE };
 
 /**
  * Some clients, the official v1 among them, answer `insufficient_scope` with a refresh, and give up
@@ -15,17 +15,17 @@ const NOTES_PER_PERSON = { most: 20, windowMs: MINUTE };
 export class StepUps {
   readonly #store: Store;
   readonly #clock: Clock;
-  readonly #notes: LocalRateLimit;
+  readonly #writeLimit: LocalRateLimit;
 
   constructor(store: Store, clock: Clock) {
     this.#store = store;
     this.#clock = clock;
-    this.#notes = new LocalRateLimit(clock, NOTES_PER_PERSON);
+    this.#writeLimit = new LocalRateLimit(clock, WRITES_PER_PERSON);
   }
 
   /** Call before the challenge is sent, because the refresh may reach another instance. */
   async expect(person: string, client: string): Promise<void> {
-    if (!this.#notes.take(person)) return;
+    if (!this.#writeLimit.take(person)) return;
     const expiresAt = this.#clock.now() + WAIT_MS;
     await this.#store.put(STEP_UPS, [person, sha256(client)], { value: null, expiresAt });
   }

@@ -19,11 +19,11 @@ export function formatToken(kind: TokenKind, secret: string = randomSecret()): s
 }
 
 /** Whether the text holds something that the gateway issued, even cut short or mistyped. */
-export function holdsOwnSecret(text: string): boolean {
+export function containsGatewaySecret(text: string): boolean {
   return /mcpgw_/i.test(text);
 }
 
-/** Whether the text has the shape of such a token. What has not is never looked up. */
+/** Whether the text has the shape of such a token. Other text is never looked up. */
 export function isToken(kind: TokenKind, text: string): boolean {
   return text.length === PREFIXES[kind].length + SECRET_LENGTH && text.startsWith(PREFIXES[kind]);
 }

@@ -9,7 +9,7 @@ import { type Grant, GRANTS } from "./grants.ts";
 import { formatToken } from "./token_format.ts";
 import { ACCESS_TOKENS, REFRESH_TOKENS } from "./token_records.ts";
 
-/** The body of a successful answer from the token endpoint (RFC 6749 §5.1). */
+/** The body of a successful response from the token endpoint (RFC 6749 §5.1). */
 export interface TokenResponse {
   readonly access_token: string;
   readonly token_type: "Bearer";
@@ -18,7 +18,7 @@ export interface TokenResponse {
   readonly scope: string;
 }
 
-/** What fixes a pair of tokens: the same issue always gives the same pair. */
+/** Determines a pair of tokens: the same seed always gives the same pair. */
 export interface TokenSeed {
   readonly seed: string;
   readonly at: number;
@@ -37,47 +37,47 @@ export class TokenIssuer {
     this.#limits = limits;
   }
 
-  /** The answer for an issue. Nothing is stored. */
-  describe(grant: Grant, issue: TokenSeed): Required<TokenResponse> {
-    const left = this.#accessExpiry(grant, issue) - this.#clock.now();
+  /** The token response for a seed. Nothing is stored. */
+  describe(grant: Grant, tokenSeed: TokenSeed): Required<TokenResponse> {
+    const left = this.#accessExpiry(grant, tokenSeed) - this.#clock.now();
     return {
-      access_token: formatToken("access", deriveSecret(issue.seed, "access")),
+      access_token: formatToken("access", deriveSecret(tokenSeed.seed, "access")),
       token_type: "Bearer",
       expires_in: Math.max(1, Math.round(left / SECOND)),
-      refresh_token: formatToken("refresh", deriveSecret(issue.seed, "refresh")),
-      scope: issue.scopes.join(" "),
+      refresh_token: formatToken("refresh", deriveSecret(tokenSeed.seed, "refresh")),
+      scope: tokenSeed.scopes.join(" "),
     };
   }
 
   /**
-   * Commits the grant and its new tokens with `spending`, the transaction that uses up what bought
-   * them. Gives `undefined` if that transaction lost a race.
+   * Stores the grant and its new tokens in `transaction`, which also spends the code or the refresh
+   * token. Gives `undefined` if that transaction lost a race.
    */
   async commit(
-    spending: Transaction,
+    transaction: Transaction,
     grant: Grant,
-    issue: TokenSeed,
+    tokenSeed: TokenSeed,
   ): Promise<TokenResponse | undefined> {
-    const tokens = this.describe(grant, issue);
+    const tokens = this.describe(grant, tokenSeed);
     const accessId = sha256(tokens.access_token);
-    const expiresAt = this.#accessExpiry(grant, issue);
+    const expiresAt = this.#accessExpiry(grant, tokenSeed);
     const refreshMs = this.#limits.refreshTokenSeconds * SECOND;
-    spending
+    transaction
       .put(GRANTS, grant.id, { value: grant, expiresAt: grant.expiresAt })
       .put(ACCESS_TOKENS, accessId, {
-        value: { grantId: grant.id, scopes: issue.scopes, expiresAt },
+        value: { grantId: grant.id, scopes: tokenSeed.scopes, expiresAt },
         expiresAt: expiresAt + refreshMs,
       })
       .put(REFRESH_TOKENS, sha256(tokens.refresh_token), {
-        value: { grantId: grant.id, expiresAt: issue.at + refreshMs },
+        value: { grantId: grant.id, expiresAt: tokenSeed.at + refreshMs },
         expiresAt: grant.expiresAt,
       });
-    return await spending.commit() ? tokens : undefined;
+    return await transaction.commit() ? tokens : undefined;
   }
 
   /** As `commit`, for a grant that is one access token and ends with it. */
   async commitAccessOnly(
-    spending: Transaction = this.#store.transaction(),
+    transaction: Transaction = this.#store.transaction(),
     grant: Grant,
   ): Promise<TokenResponse | undefined> {
     const { id: grantId, scopes, createdAt: at, expiresAt } = grant;
@@ -86,13 +86,13 @@ export class TokenIssuer {
       at,
       scopes,
     });
-    spending
+    transaction
       .put(GRANTS, grantId, { value: grant, expiresAt })
       .put(ACCESS_TOKENS, sha256(tokens.access_token), {
         value: { grantId, scopes, expiresAt },
         expiresAt: expiresAt + DAY,
       });
-    return await spending.commit() ? tokens : undefined;
+    return await transaction.commit() ? tokens : undefined;
   }
 
   #accessExpiry(grant: Grant, { at }: TokenSeed): number {

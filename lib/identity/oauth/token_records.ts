@@ -11,7 +11,7 @@ export interface AccessRecord {
   readonly expiresAt: number;
 }
 
-/** All that it takes, with the spent refresh token itself, to give the same successor again. */
+/** With the spent refresh token, this is enough to derive the same successor again. */
 export interface Rotation {
   readonly at: number;
   readonly salt: string;

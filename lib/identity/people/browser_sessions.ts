@@ -8,7 +8,7 @@ const MAX_USER_AGENT_LENGTH = 300;
 
 export type SessionId = readonly [person: string, session: string];
 
-/** One browser's sign-in to the gateway's pages. Its id opens nothing unless it comes sealed. */
+/** One browser's sign-in to the gateway's pages. Its id is accepted only from a sealed cookie. */
 export interface BrowserSession {
   readonly id: SessionId;
   readonly generation: number;

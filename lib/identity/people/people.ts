@@ -4,7 +4,7 @@ import { type Identity, personId } from "../identity.ts";
 import { CONFLICT, type Entry, type Store, type WatchedTable } from "../../base/store/mod.ts";
 
 const CACHED_PEOPLE = 20_000;
-/** A time further ahead than this came from a wrong clock, and must not hold back what follows. */
+/** A time further ahead than this came from a wrong clock, and must not block later updates. */
 const MAX_SKEW_MS = MINUTE;
 
 /** Somebody who has signed in, or has used a credential. */
@@ -12,12 +12,12 @@ export interface Person {
   readonly id: string;
   /** As of their latest sign-in, or their provider's latest answer about them. */
   readonly identity: Identity;
-  /** When `identity` was asked for. An answer to an earlier question does not replace it. */
+  /** When the provider was asked for `identity`. A response to an earlier request is ignored. */
   readonly describedAt?: number;
   readonly firstSeenAt: number;
   readonly lastSeenAt: number;
   readonly suspended: boolean;
-  /** Whether their provider has turned down a refresh since it last vouched for them. */
+  /** Whether their provider has refused a refresh since it last confirmed them. */
   readonly refused?: boolean;
   readonly refusedAt?: number;
   /** Raised to end all of their browser sessions and codes at once, and the keys that they made. */
@@ -63,8 +63,8 @@ export class People {
           PEOPLE,
           id,
           ({ value }) => {
-            if (!value) return { value: this.#newcomer(id, identity) };
-            return hasNewAddress(value, identity) ? { value: { ...value, identity } } : undefined;
+            if (!value) return { value: this.#newPerson(id, identity) };
+            return hasNewEmail(value, identity) ? { value: { ...value, identity } } : undefined;
           },
         ),
     );
@@ -76,7 +76,10 @@ export class People {
     for await (const { value } of rows) yield value;
   }
 
-  /** Records what a provider said of somebody when asked at `askedAt`, unless newer is known. */
+  /**
+   * Records the identity that a provider gave when asked at `askedAt`, unless a newer one is
+   * stored.
+   */
   seen(identity: Identity, askedAt: number = this.#clock.now()): Promise<Person> {
     return this.#change(identity, ({ describedAt, refusedAt }) => ({
       lastSeenAt: this.#clock.now(),
@@ -85,7 +88,9 @@ export class People {
     }));
   }
 
-  /** Asks a provider about somebody, who is `known` so far, and records news, or once an hour. */
+  /**
+   * Rechecks `known` with its provider. The record is written if it changed, or else once an hour.
+   */
   async recheck(
     known: Identity,
     ask: () => Promise<Identity | undefined>,
@@ -105,8 +110,8 @@ export class People {
     const was = await this.get(personId(known));
     // A command may have changed the record, and the tokens of this refresh should show that.
     this.#recent.forget(personId(known));
-    const isNews = answer !== known && (was?.refused || !isSameIdentity(answer, was?.identity));
-    if (was && !isNews && askedAt - was.lastSeenAt < HOUR) return was.identity;
+    const hasChanged = answer !== known && (was?.refused || !isSameIdentity(answer, was?.identity));
+    if (was && !hasChanged && askedAt - was.lastSeenAt < HOUR) return was.identity;
     const person = answer === known
       ? await this.#change(known, () => ({ lastSeenAt: this.#clock.now() }))
       : await this.seen(answer, askedAt);
@@ -124,14 +129,14 @@ export class People {
   }
 
   /**
-   * Records a change that the person had no part in. `read` gives their identity from its source,
-   * after the record was read, so the last of two racing changes stays whatever the clocks say.
+   * Records a change that an operator made. `read` gets the identity from its source after the
+   * record was read, so the later of two racing changes wins whatever the clocks say.
    */
   describe(id: string, read: () => Promise<Identity>): Promise<Person> {
     return this.#store.contend(`describe ${id}`, async () => {
       const entry = await this.read(id);
       const identity = await read();
-      const was = entry.value ?? this.#newcomer(id, identity);
+      const was = entry.value ?? this.#newPerson(id, identity);
       const value = { ...was, identity, describedAt: this.#clock.now() };
       const isStored = await this.#store.transaction().check(entry).put(PEOPLE, id, { value })
         .commit();
@@ -150,8 +155,8 @@ export class People {
 
   async #change(identity: Identity, changes: (was: Person) => Partial<Person>): Promise<Person> {
     const id = personId(identity);
-    let person = this.#newcomer(id, identity);
-    await this.#store.update(PEOPLE, id, ({ value = this.#newcomer(id, identity) }) => {
+    let person = this.#newPerson(id, identity);
+    await this.#store.update(PEOPLE, id, ({ value = this.#newPerson(id, identity) }) => {
       person = { ...value, ...changes(value) };
       return { value: person };
     });
@@ -163,7 +168,7 @@ export class People {
     return time !== undefined && time > askedAt && time <= this.#clock.now() + MAX_SKEW_MS;
   }
 
-  #newcomer(id: string, identity: Identity): Person {
+  #newPerson(id: string, identity: Identity): Person {
     const now = this.#clock.now();
     return { id, identity, firstSeenAt: now, lastSeenAt: now, suspended: false, generation: 0 };
   }
@@ -174,9 +179,10 @@ export function isSameIdentity(one: Identity, other: Identity | undefined): bool
 }
 
 /**
- * An outside issuer's people never sign in, so only their tokens can tell of a new address, by which
- * an operator suspends them. A login's record is left to the login: its pages act on it.
+ * An external issuer's people never sign in, so only their tokens can report a new email, which an
+ * operator needs in order to suspend them. A login's people are updated only by that login, because
+ * the pages act on their records.
  */
-function hasNewAddress({ identity: known }: Person, { provider, email }: Identity): boolean {
+function hasNewEmail({ identity: known }: Person, { provider, email }: Identity): boolean {
   return URL.canParse(provider) && email !== undefined && email !== known.email;
 }

@@ -3,10 +3,10 @@ import type { People } from "./people.ts";
 
 /** The same providers, but what a recheck learns also reaches the person's record. */
 export function withPersonUpdates(providers: LoginProviders, people: People): LoginProviders {
-  return new Map([...providers].map(([name, provider]) => [name, noting(provider, people)]));
+  return new Map([...providers].map(([name, provider]) => [name, withUpdates(provider, people)]));
 }
 
-function noting(provider: LoginProvider, people: People): Required<LoginProvider> {
+function withUpdates(provider: LoginProvider, people: People): Required<LoginProvider> {
   return {
     name: provider.name,
     label: provider.label,

@@ -12,19 +12,19 @@ export interface SecretSource {
   read(name: string): Promise<string | undefined>;
 }
 
-interface Reading {
+interface ReadResult {
   readonly outcome: "success" | "not_found" | "error";
   readonly value?: string;
 }
 
-/** A store's secrets in memory. Each read from the store itself is accounted for in the trail. */
+/** Caches a store's secrets in memory. Reads from the store itself go to the audit log. */
 export class CachedSource {
   readonly #store: string;
   readonly #source: SecretSource;
   readonly #clock: Clock;
   readonly #audit: Audit;
   readonly #cache: WarmCache<string | undefined>;
-  readonly #audited = new Map<string, Reading & { readonly at: number; repeats: number }>();
+  readonly #audited = new Map<string, ReadResult & { readonly at: number; repeats: number }>();
 
   constructor(
     store: string,
@@ -45,15 +45,15 @@ export class CachedSource {
 
   async #read(name: string): Promise<string | undefined> {
     const value = await this.#source.read(name).catch((error) => {
-      this.#account(name, { outcome: "error" });
+      this.#auditRead(name, { outcome: "error" });
       throw error;
     });
-    this.#account(name, { outcome: value === undefined ? "not_found" : "success", value });
+    this.#auditRead(name, { outcome: value === undefined ? "not_found" : "success", value });
     return value;
   }
 
   /** A busy instance reads every few seconds, so reads that find nothing new are summed by the hour. */
-  #account(name: string, reading: Reading): void {
+  #auditRead(name: string, result: ReadResult): void {
     const now = this.#clock.now();
     const last = this.#audited.get(name);
     const record = (outcome: string, count?: number): void =>
@@ -64,12 +64,12 @@ export class CachedSource {
         detail: `${this.#store}:${name}`,
         count,
       });
-    if (last?.outcome === reading.outcome && last.value === reading.value && now < last.at + HOUR) {
+    if (last?.outcome === result.outcome && last.value === result.value && now < last.at + HOUR) {
       last.repeats++;
       return;
     }
     if (last?.repeats) record(last.outcome, last.repeats);
-    record(reading.outcome);
-    this.#audited.set(name, { ...reading, at: now, repeats: 0 });
+    record(result.outcome);
+    this.#audited.set(name, { ...result, at: now, repeats: 0 });
   }
 }

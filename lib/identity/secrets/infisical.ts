@@ -10,16 +10,16 @@ import type { SecretSource } from "./cached_source.ts";
 const FIRST_LOGIN_PAUSE_MS = 35 * SECOND;
 const MAX_PAUSE_MS = 305 * SECOND;
 
-const loginAnswer = z.object({
+const loginSchema = z.object({
   accessToken: z.string().regex(/^[\x21-\x7e]+$/),
   expiresIn: z.number(),
 });
-const secretAnswer = z.object({
+const secretSchema = z.object({
   secret: z.object({ secretValue: z.string(), secretValueHidden: z.boolean().optional() }),
 });
-const errorAnswer = z.object({ statusCode: z.number(), error: z.string().optional() });
+const errorSchema = z.object({ statusCode: z.number(), error: z.string().optional() });
 
-interface Answer {
+interface ApiResponse {
   readonly status: number;
   readonly body: unknown;
 }
@@ -63,9 +63,9 @@ export class Infisical implements SecretSource {
     }
     const { status, body } = answer;
     // A 404 in another shape is a proxy's, and says nothing of the secret.
-    if (status === 404 && errorAnswer.safeParse(body).success) return undefined;
+    if (status === 404 && errorSchema.safeParse(body).success) return undefined;
     if (status !== 200) throw new Error(`Infisical answered HTTP ${status}`);
-    const secret = secretAnswer.safeParse(body).data?.secret;
+    const secret = secretSchema.safeParse(body).data?.secret;
     if (secret === undefined) throw new Error("Infisical's answer holds no secret");
     if (secret.secretValueHidden) {
       throw new Error("Infisical hides the value. Allow the machine identity to read it");
@@ -73,7 +73,7 @@ export class Infisical implements SecretSource {
     return secret.secretValue || undefined;
   }
 
-  #get(name: string, token: string): Promise<Answer> {
+  #get(name: string, token: string): Promise<ApiResponse> {
     const { projectId, environment, secretPath } = this.#config;
     const { dir, base } = posix.parse(posix.join(secretPath, name));
     const query = new URLSearchParams({
@@ -108,7 +108,7 @@ export class Infisical implements SecretSource {
         `Infisical refused the login (HTTP ${status}). Check infisical.clientId and clientSecret`,
       );
     }
-    const session = loginAnswer.safeParse(body).data;
+    const session = loginSchema.safeParse(body).data;
     if (status !== 200 || !session) throw new Error(`Infisical gave no token (HTTP ${status})`);
     this.#refusedLogins = 0;
     // A token with no stated end is used until it is refused.
@@ -117,7 +117,7 @@ export class Infisical implements SecretSource {
     return session.accessToken;
   }
 
-  async #send(path: string, init: RequestInit): Promise<Answer> {
+  async #send(path: string, init: RequestInit): Promise<ApiResponse> {
     if (this.#pause && this.#clock.now() < this.#pause.until) throw new Error(this.#pause.reason);
     const response = await this.#fetch(this.#config.url.replace(/\/+$/, "") + path, init);
     const { status, headers } = response;
@@ -136,7 +136,7 @@ export class Infisical implements SecretSource {
 }
 
 /** An expired token gives 403 with the name `TokenError`. Any other 403 is about permissions. */
-function isTokenRefused({ status, body }: Answer): boolean {
+function isTokenRefused({ status, body }: ApiResponse): boolean {
   return status === 401 ||
-    (status === 403 && errorAnswer.safeParse(body).data?.error === "TokenError");
+    (status === 403 && errorSchema.safeParse(body).data?.error === "TokenError");
 }

@@ -4,7 +4,9 @@ import type { KeyRing } from "../../base/crypto/key_ring.ts";
 import { LONGEST_TICKET_MS } from "../../base/crypto/tickets.ts";
 import type { Resealing, Store, Table } from "../../base/store/mod.ts";
 
-/** By the ids of the listed keys: since when no record has been found under any but the first. */
+/**
+ * Keyed by the list of key ids: the time since which every record has been sealed with the first.
+ */
 const ROTATIONS: Table<{ readonly cleanSince: number }> = { name: "key_rotation", version: 1 };
 
 /** Longer than a sign-in, or a link that connects an account, stays good. */
@@ -14,11 +16,13 @@ const UNDER_WAY_MS = HOUR;
 export interface Rotation extends Omit<Resealing, "stale"> {
   readonly sealingKey: string;
   readonly oldKeys: readonly string[];
-  /** Records that appeared under an old key after all had been moved: an instance seals with it. */
+  /** Records found under an old key after all were resealed: some instance still seals with it. */
   readonly stragglers: number;
   /** When the last browser session, sign-in or question under an old key ends. Unknown with stragglers. */
   readonly oldKeysNeededUntil?: number;
-  /** When the last cookie under one expires that merely remembers something, such as a consent. */
+  /**
+   * When the last cookie under an old key expires that only remembers something, such as a consent.
+   */
   readonly oldCookiesLastUntil?: number;
   readonly oldKeysCanGo: boolean;
 }
@@ -40,7 +44,7 @@ export async function rotate(
   const earlier = await store.get(ROTATIONS, keyIds);
   const pass = (step: "sealing" | "checking"): Promise<Resealing> =>
     store.reseal({
-      // First, so that a crash cannot leave the evidence gone and the old date standing.
+      // Deleted first, so that a crash during resealing cannot leave an outdated `cleanSince`.
       beforeWriting: () => store.delete(ROTATIONS, keyIds),
       onProgress: (soFar) => onProgress(step, soFar),
     });

@@ -66,8 +66,8 @@ export class Secrets {
   }
 
   /**
-   * Only a store that says it has no such secret passes the turn on. If an outage did, it would
-   * bring back a credential that the operator had replaced.
+   * The next reference is tried only if a store says that it has no such secret. Falling back
+   * during an outage could bring back a credential that the operator had replaced.
    */
   async #firstOf(choices: readonly Reference[]): Promise<string> {
     for (const { store, name } of choices) {

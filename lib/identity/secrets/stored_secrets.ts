@@ -40,7 +40,7 @@ export class StoredSecrets implements SecretSource {
     return (await this.#store.get(SECRETS, name))?.value;
   }
 
-  /** Does not open what it replaces, so it also mends a secret whose key is lost. */
+  /** Does not decrypt the old value, so it can also replace a secret whose key is lost. */
   async set(name: string, value: string, actor: Actor): Promise<void> {
     checkSecretName(name);
     if (value.trim() === "") throw new AdminError("invalid", "The secret is empty");

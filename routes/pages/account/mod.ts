@@ -6,7 +6,7 @@ import type { SignedIn, SignedInPerson } from "../signed_in.ts";
 
 /** One card of `/account`, made with `section`, or nothing if it does not concern this person. */
 export type AccountSection = (
-  visitor: SignedInPerson,
+  user: SignedInPerson,
 ) => Html | undefined | Promise<Html | undefined>;
 
 /** `GET /account`: a person's own page. */
@@ -14,9 +14,9 @@ export function accountRoute(signedIn: SignedIn, sections: readonly AccountSecti
   return {
     method: "GET",
     paths: ["/account"],
-    ...signedIn(async (visitor) => {
-      const cards = await Promise.all(sections.map((render) => render(visitor)));
-      return framedPage(visitor, { title: "Your account", content: html`${cards}` });
+    ...signedIn(async (user) => {
+      const cards = await Promise.all(sections.map((render) => render(user)));
+      return framedPage(user, { title: "Your account", content: html`${cards}` });
     }),
   };
 }

@@ -3,7 +3,7 @@ import type { LoginProviders } from "../../../lib/identity/login/mod.ts";
 import { section } from "../frame.ts";
 import type { AccountSection } from "./mod.ts";
 
-/** Who the gateway takes the visitor to be: what access rules and backends see. */
+/** The user's identity, as access rules and backends see it. */
 export function profileSection(providers: LoginProviders): AccountSection {
   return ({ principal: { id, identity }, isAdmin }) => {
     const groups = identity.groups.map((group) =>

@@ -24,15 +24,15 @@ const SYSTEMS = {
   "Linux": "Linux",
 };
 
-/** The browsers in which the visitor is signed in. */
+/** The browsers in which the user is signed in. */
 export function sessionsSection(sessions: BrowserSessions): AccountSection {
-  return async (visitor) => {
-    const rows = (await sessions.list(visitor.person)).map((session) => row(session, visitor));
+  return async (user) => {
+    const rows = (await sessions.list(user.person)).map((session) => row(session, user));
     return section("Browser sessions", html`<ul class="rows">${rows}</ul>`);
   };
 }
 
-/** Ends one of the visitor's own sessions. */
+/** Ends one of the user's own sessions. */
 export function revokeSessionRoute(
   signedIn: SignedIn,
   { sessions, audit }: { sessions: BrowserSessions; audit: Audit },
@@ -52,15 +52,15 @@ export function revokeSessionRoute(
   };
 }
 
-function row({ id, userAgent, address, createdAt }: BrowserSession, visitor: SignedInPerson): Html {
+function row({ id, userAgent, address, createdAt }: BrowserSession, user: SignedInPerson): Html {
   const named = (names: Record<string, string>): string | undefined =>
     Object.entries(names).find(([mark]) => userAgent.includes(mark))?.[1];
   const device = [named(BROWSERS) ?? "A browser", named(SYSTEMS)].filter(Boolean).join(" on ");
-  const action = id[1] === visitor.session.id[1]
+  const action = id[1] === user.session.id[1]
     ? html`<span class="tag good">This browser</span>`
     : html`
       <form method="post" action="${REVOKE_PATH}">
-        ${visitor.csrfField}
+        ${user.csrfField}
         <input type="hidden" name="session" value="${id[1]}">
         <button type="submit" class="small">Revoke</button>
       </form>

@@ -19,35 +19,37 @@ const PATH = "/account/password";
 const CHANGED_PATH = "/account?changed=password#password";
 const CHANGED_ELSEWHERE = "The password has just been changed elsewhere.";
 
-/** For a password account: what is left to do about its address. */
-export function confirmationSection(desk: PasswordPageServices): AccountSection {
-  return async (visitor) => {
-    const account = await accountOf(desk, visitor);
+/** For a password account whose email is not confirmed: how to get it confirmed. */
+export function confirmationSection(services: PasswordPageServices): AccountSection {
+  return async (user) => {
+    const account = await accountOf(services, user);
     if (!account || account.confirmed) return undefined;
     return notice(
       "warn",
       html`<strong><bdi>${account.address}</bdi> is not confirmed yet.</strong> When the operator
         writes to that address, answer with your account id:
-        <code class="copy">${visitor.principal.id}</code>`,
+        <code class="copy">${user.principal.id}</code>`,
     );
   };
 }
 
 /** For a password account: the form that changes it. */
-export function passwordSection(desk: PasswordPageServices): AccountSection {
-  return async (visitor) => {
-    const account = await accountOf(desk, visitor);
-    return account && changeForm(desk, visitor, { account });
+export function passwordSection(services: PasswordPageServices): AccountSection {
+  return async (user) => {
+    const account = await accountOf(services, user);
+    return account && changeForm(services, user, { account });
   };
 }
 
 /** Why the form is shown again. */
-class FormFault extends Error {}
+class FormError extends Error {}
 
-/** Changes the visitor's password, and ends everything that the old one had opened. */
-export function changePasswordRoute(signedIn: SignedIn, desk: PasswordPageServices): Route {
+/**
+ * Changes the user's password, and ends the sessions, grants and keys that came from the old one.
+ */
+export function changePasswordRoute(signedIn: SignedIn, services: PasswordPageServices): Route {
   const { accounts, hasher, sessionReplays, refusalAudit, knownBrowsers, config: { minLength } } =
-    desk;
+    services;
 
   async function change(
     { form, cookies, actor, confirm }: SignedInPerson,
@@ -56,7 +58,7 @@ export function changePasswordRoute(signedIn: SignedIn, desk: PasswordPageServic
   ): Promise<SessionId> {
     if (!await hasher.verify(form.optional("current") ?? "", before.hash)) {
       refusalAudit.record(context, { ...actor, action: ACTION, outcome: "invalid_credential" });
-      throw new FormFault("The current password is wrong.");
+      throw new FormError("The current password is wrong.");
     }
     const hash = await hasher.hash(form.optional("password") ?? "");
     await confirm();
@@ -64,44 +66,49 @@ export function changePasswordRoute(signedIn: SignedIn, desk: PasswordPageServic
       before.address,
       (latest) => latest?.stamp === before.stamp ? withPassword(latest, hash) : undefined,
     );
-    if (!account) throw new FormFault(CHANGED_ELSEWHERE);
-    return await startNewSession(desk, { context, cookies, action: ACTION }, { account, before });
+    if (!account) throw new FormError(CHANGED_ELSEWHERE);
+    return await startNewSession(services, { context, cookies, action: ACTION }, {
+      account,
+      before,
+    });
   }
 
   async function submit(
-    visitor: SignedInPerson,
+    user: SignedInPerson,
     context: RouteContext,
     before: PasswordAccount,
   ): Promise<void> {
-    const { form, cookies, session } = visitor;
+    const { form, cookies, session } = user;
     const { address } = before;
-    const fault = passwordProblem(form.optional("password") ?? "", { address, minLength });
-    if (fault) throw new FormFault(fault);
+    const problem = passwordProblem(form.optional("password") ?? "", { address, minLength });
+    if (problem) throw new FormError(problem);
     const isKnownBrowser = knownBrowsers.knows(cookies, before);
-    await takeAttempt(desk, context, { action: ACTION, address, isKnownBrowser });
+    await takeAttempt(services, context, { action: ACTION, address, isKnownBrowser });
     let isFirst = false;
     const next = await sessionReplays.once(repeatableOf(session.id, form), () => {
       isFirst = true;
-      return change(visitor, context, before);
+      return change(user, context, before);
     });
     if (isFirst) return;
     const account = await accounts.get(before.subject);
-    if (next && account && await admitRepeat(desk, { context, cookies, form }, { account, next })) {
+    if (
+      next && account && await admitRepeat(services, { context, cookies, form }, { account, next })
+    ) {
       return;
     }
-    throw new FormFault(CHANGED_ELSEWHERE);
+    throw new FormError(CHANGED_ELSEWHERE);
   }
 
-  const handler: PageHandler = async (visitor, context) => {
-    const account = await accountOf(desk, visitor);
+  const handler: PageHandler = async (user, context) => {
+    const account = await accountOf(services, user);
     if (!account) throw noPassword();
     try {
-      await submit(visitor, context, account);
+      await submit(user, context, account);
       return redirect(CHANGED_PATH);
     } catch (error) {
-      if (!(error instanceof FormFault)) throw error;
-      const content = changeForm(desk, visitor, { account, fault: error.message });
-      return framedPage(visitor, { title: "Your account", content, status: 400 });
+      if (!(error instanceof FormError)) throw error;
+      const content = changeForm(services, user, { account, problem: error.message });
+      return framedPage(user, { title: "Your account", content, status: 400 });
     }
   };
   return {
@@ -110,7 +117,7 @@ export function changePasswordRoute(signedIn: SignedIn, desk: PasswordPageServic
     ...signedIn(
       handler,
       "signed in",
-      async (post) => await admitLateRepeat(desk, post) ? redirect(CHANGED_PATH) : undefined,
+      async (post) => await admitLateRepeat(services, post) ? redirect(CHANGED_PATH) : undefined,
     ),
   };
 }
@@ -126,14 +133,14 @@ async function accountOf(
 function changeForm(
   { config }: PasswordPageServices,
   { csrfField, url }: SignedInPerson,
-  { account, fault }: { account: PasswordAccount; fault?: string },
+  { account, problem }: { account: PasswordAccount; problem?: string },
 ): Html {
   const isChanged = url.searchParams.get("changed") === "password";
   return section(
     "Password",
     html`
       <form id="password" method="post" action="${PATH}" class="stack">
-        ${isChanged && notice("good", "Your password is changed.")} ${problemNotice(fault)}
+        ${isChanged && notice("good", "Your password is changed.")} ${problemNotice(problem)}
         ${csrfField} ${emailField(account.address, { isFixed: true })}
         ${passwordField("current", "Current password")} ${newPasswordField(config.minLength)}
         <button type="submit">Change password</button>

@@ -4,14 +4,14 @@ import { type Html, notice } from "../layout.ts";
 /** What a form is shown again with. */
 export interface FormRetry {
   readonly address?: string;
-  readonly fault?: string;
+  readonly problem?: string;
 }
 
-export function problemNotice(fault: string | undefined): Html | undefined {
-  return fault === undefined ? undefined : notice("bad", fault);
+export function problemNotice(problem: string | undefined): Html | undefined {
+  return problem === undefined ? undefined : notice("bad", problem);
 }
 
-/** A fixed address is there for the person to read, and for their password manager. */
+/** A read-only email is shown for the person, and for their password manager. */
 export function emailField(address = "", { isFixed = false } = {}): Html {
   const mode = isFixed ? "readonly" : address === "" ? "autofocus" : "";
   return html`

@@ -7,7 +7,9 @@ import type { Cookies } from "../cookies.ts";
 const COOKIE = "known";
 const REMEMBER_MS = 180 * DAY;
 
-/** Marks a browser that has shown an account's password. The mark opens nothing but a rate limit. */
+/**
+ * Marks a browser that has signed in to an account. The mark only selects a separate rate limit.
+ */
 export class KnownBrowsers {
   readonly #tickets: Tickets<true>;
 

@@ -19,71 +19,74 @@ const LINK_ACTION = "password.link";
 const MAX_TOKEN_LENGTH = 100;
 
 /** Where an invitation or a reset leads. A GET spends nothing: mail scanners follow links. */
-export function linkRoutes(desk: PasswordPageServices): Route[] {
+export function linkRoutes(services: PasswordPageServices): Route[] {
   const row = { paths: [LINK_PATH], kind: "page", needs: "public" } as const;
   return [
-    { ...row, method: "GET", handle: (context) => show(desk, context) },
-    { ...row, method: "POST", handle: (context) => redeem(desk, context) },
+    { ...row, method: "GET", handle: (context) => show(services, context) },
+    { ...row, method: "POST", handle: (context) => redeem(services, context) },
   ];
 }
 
-async function show(desk: PasswordPageServices, context: RouteContext): Promise<Response> {
-  const cookies = new Cookies(context.req.raw, desk.origin);
+async function show(services: PasswordPageServices, context: RouteContext): Promise<Response> {
+  const cookies = new Cookies(context.req.raw, services.origin);
   const given = context.req.query("token");
   if (given !== undefined) {
     // No page is ever shown at a URL with the token, so no Referer can hold it.
     cookies.set(COOKIE, given.slice(0, MAX_TOKEN_LENGTH), HOUR);
-    return cookies.applyTo(redirect(desk.origin + LINK_PATH));
+    return cookies.applyTo(redirect(services.origin + LINK_PATH));
   }
   const token = cookies.get(COOKIE) ?? "";
-  return linkPage(desk, { token, link: await desk.links.peek(token) ?? refuseLink(desk, context) });
+  return linkPage(services, {
+    token,
+    link: await services.links.peek(token) ?? refuseLink(services, context),
+  });
 }
 
-async function redeem(desk: PasswordPageServices, context: RouteContext): Promise<Response> {
-  const { origin, links, hasher, config: { minLength } } = desk;
-  const form = await readForm(context.req.raw, desk.formLimit);
+async function redeem(services: PasswordPageServices, context: RouteContext): Promise<Response> {
+  const { origin, links, hasher, config: { minLength } } = services;
+  const form = await readForm(context.req.raw, services.formLimit);
   requireSameOrigin(context.req.raw, origin);
   const cookies = new Cookies(context.req.raw, origin);
   // The cookie keeps another site from signing this browser in with a link of its own.
   const token = cookies.get(COOKIE);
-  if (token === undefined || form.optional("token") !== token) return refuseLink(desk, context);
+  if (token === undefined || form.optional("token") !== token) return refuseLink(services, context);
   const link = await links.peek(token);
-  if (!link) return await signInInstead(desk, { context, cookies, form });
+  if (!link) return await signInInstead(services, { context, cookies, form });
   const password = form.optional("password") ?? "";
-  const fault = passwordProblem(password, { address: link.address, minLength });
-  if (fault) return linkPage(desk, { token, link, fault });
+  const problem = passwordProblem(password, { address: link.address, minLength });
+  if (problem) return linkPage(services, { token, link, problem });
 
   const action = link.kind === "invite" ? "user.join" : "password.reset";
-  await takeAttempt(desk, context, { action });
+  await takeAttempt(services, context, { action });
   const redeemed = await links.redeem(token, await hasher.hash(password));
-  if (!redeemed) return await signInInstead(desk, { context, cookies, form });
+  if (!redeemed) return await signInInstead(services, { context, cookies, form });
   cookies.delete(COOKIE);
-  await startNewSession(desk, { context, cookies, action }, redeemed);
+  await startNewSession(services, { context, cookies, action }, redeemed);
   return cookies.applyTo(redirect("/account"));
 }
 
 /**
- * After a double click the browser shows only the second answer, for which the link is spent. That
- * form is taken as one of `/login`, under the same limits: the link itself opens nothing more.
+ * After a double click the browser shows only the second response, by which time the link is spent.
+ * That form is treated as a password sign-in, under the same limits as `/login`.
  */
 async function signInInstead(
-  desk: PasswordPageServices,
+  services: PasswordPageServices,
   { context, cookies, form }: { context: RouteContext; cookies: Cookies; form: Parameters },
 ): Promise<Response> {
   const address = normalEmail(form.optional("email") ?? "");
-  if (!address) return refuseLink(desk, context);
-  await takeAttempt(desk, context, { action: LINK_ACTION, address });
-  const account = await desk.accounts.find(address);
-  if (!await desk.hasher.verify(form.optional("password") ?? "", account?.hash) || !account) {
-    return refuseLink(desk, context);
+  if (!address) return refuseLink(services, context);
+  await takeAttempt(services, context, { action: LINK_ACTION, address });
+  const account = await services.accounts.find(address);
+  if (!await services.hasher.verify(form.optional("password") ?? "", account?.hash) || !account) {
+    return refuseLink(services, context);
   }
   cookies.delete(COOKIE);
-  return await admitAccount(desk, { context, cookies, flow: flowToAccount() }, account);
+  return await admitAccount(services, { context, cookies, flow: flowToAccount() }, account);
 }
 
 function linkPage(
   { config }: PasswordPageServices,
-  { token, link, fault }: { token: string; link: PasswordLinkOptions; fault?: string },
+  { token, link, problem }: { token: string; link: PasswordLinkOptions; problem?: string },
 ): Promise<Response> {
   const [title, lead] = link.kind === "invite"
     ? ["You are invited", "Choose a password to create your account."]
@@ -97,13 +100,13 @@ function linkPage(
       <h1>${title}</h1>
       <p class="muted">${lead}</p>
       <form method="post" action="${LINK_PATH}" class="stack">
-        ${problemNotice(fault)}
+        ${problemNotice(problem)}
         <input type="hidden" name="token" value="${token}">
         ${emailField(link.address, { isFixed: true })} ${newPasswordField(config.minLength)}
         <button type="submit" class="primary">Set password</button>
       </form>
     `,
-    fault ? 400 : 200,
+    problem ? 400 : 200,
   );
 }
 

@@ -11,12 +11,12 @@ export const ACTION = "password.change";
 
 /** A session changes the password at most once, since the change ends it. */
 export function repeatableOf(session: SessionId, form: Parameters): RepeatableRequest {
-  return { key: session.join(" "), proof: form.optional("csrf") ?? "" };
+  return { key: session.join(" "), verifier: form.optional("csrf") ?? "" };
 }
 
 /**
- * Gives the second half of a double click the `next` session, which the first has started. It must
- * show the new password: a thief may hold the old session's cookie and CSRF token as well.
+ * Gives the second request of a double click the `next` session, which the first one started. It
+ * must carry the new password, since a thief may have the old session's cookie and CSRF token.
  */
 export async function admitRepeat(
   { accounts, hasher, refusalAudit, sessionCookie, knownBrowsers }: PasswordPageServices,
@@ -35,16 +35,16 @@ export async function admitRepeat(
 
 /** As {@link admitRepeat}, for a form that arrives after the change has ended its session. */
 export async function admitLateRepeat(
-  desk: PasswordPageServices,
+  services: PasswordPageServices,
   { context, cookies, form }: FormPost,
 ): Promise<boolean> {
-  const ended = desk.sessionCookie.idIn(cookies);
+  const ended = services.sessionCookie.idIn(cookies);
   if (!ended) return false;
-  requireSameOrigin(context.req.raw, desk.origin);
-  const next = await desk.sessionReplays.find(repeatableOf(ended, form));
-  const person = next && await desk.people.get(next[0]);
-  const account = person && await desk.accounts.get(person.identity.subject);
+  requireSameOrigin(context.req.raw, services.origin);
+  const next = await services.sessionReplays.find(repeatableOf(ended, form));
+  const person = next && await services.people.get(next[0]);
+  const account = person && await services.accounts.get(person.identity.subject);
   if (!next || !account) return false;
-  await takeAttempt(desk, context, { action: ACTION, address: account.address });
-  return await admitRepeat(desk, { context, cookies, form }, { account, next });
+  await takeAttempt(services, context, { action: ACTION, address: account.address });
+  return await admitRepeat(services, { context, cookies, form }, { account, next });
 }

@@ -26,14 +26,14 @@ export interface PasswordPageServices extends FlowServices, Passwords {
   readonly signOutEverywhere: SignOutEverywhere;
 }
 
-/** Comes before every hash. @throws {PageError} when there have been too many attempts. */
+/** Call before every hash. @throws {PageError} when there have been too many attempts. */
 export async function takeAttempt(
   { attempts, refusalAudit, clock }: PasswordPageServices,
   context: RouteContext,
-  { action, ...guess }: Omit<PasswordAttempt, "network"> & { action: string },
+  { action, ...attempt }: Omit<PasswordAttempt, "network"> & { action: string },
 ): Promise<void> {
   const resetAt = await attempts.take({
-    ...guess,
+    ...attempt,
     network: refusalAudit.requestContextOf(context).address,
   });
   if (resetAt === undefined) return;
@@ -41,30 +41,32 @@ export async function takeAttempt(
   const retryAfter = Math.max(1, Math.ceil((resetAt - clock.now()) / SECOND));
   throw new PageError(429, {
     title: "Too many attempts",
-    message: "There were too many this minute, from your network or for this address.",
+    message: "There were too many this minute, from your network or for this email address.",
     advice: `Wait ${retryAfter} seconds, then go back and try again.`,
     retryAfter,
   });
 }
 
-/** After a password is set: ends what was given for the one `before`, and signs this browser in. */
+/**
+ * After a password is set: signs the account `before` out everywhere, and signs this browser in.
+ */
 export async function startNewSession(
-  desk: PasswordPageServices,
+  services: PasswordPageServices,
   { context, cookies, action }: { context: RouteContext; cookies: Cookies; action: string },
   { account, before }: { account: PasswordAccount; before: PasswordAccount | undefined },
 ): Promise<SessionId> {
-  const { accounts, people, audit, refusalAudit } = desk;
+  const { accounts, people, audit, refusalAudit } = services;
   const identity = accounts.identityOf(account);
-  const readAt = desk.clock.now();
-  const occasion = refusalAudit.requestContextOf(context);
+  const readAt = services.clock.now();
+  const requestContext = refusalAudit.requestContextOf(context);
   const replaced = before && before.subject !== account.subject
     ? personFacts(accounts.identityOf(before)).userId
     : undefined;
   const detail = replaced && `replaces the unconfirmed account ${replaced}`;
-  audit.record({ ...occasion, action, outcome: "success", ...personFacts(identity), detail });
+  audit.record({ ...requestContext, action, outcome: "success", ...personFacts(identity), detail });
   if (before) {
     const reason = replaced ? "an invitation replaced the account" : "the password was changed";
-    await desk.signOutEverywhere(accounts.identityOf(before), { ...occasion, reason });
+    await services.signOutEverywhere(accounts.identityOf(before), { ...requestContext, reason });
   }
   const person = await people.seen(identity, readAt);
   // A stolen account is suspended, reset and then resumed, so the reset itself has to work.
@@ -75,6 +77,6 @@ export async function startNewSession(
       advice: "Tell the gateway's operator, who can now resume it.",
     });
   }
-  desk.knownBrowsers.remember(cookies, account);
-  return await desk.sessionCookie.start(context, cookies, person);
+  services.knownBrowsers.remember(cookies, account);
+  return await services.sessionCookie.start(context, cookies, person);
 }

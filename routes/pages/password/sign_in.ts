@@ -15,14 +15,14 @@ import { emailField, type FormRetry, passwordField, problemNotice } from "./fiel
 /** The password form on `/login`. */
 export function passwordForm(
   { accounts }: PasswordPageServices,
-  { address, fault }: FormRetry = {},
+  { address, problem }: FormRetry = {},
 ): InlineProvider {
   return {
     name: accounts.provider,
     form: (flowId) =>
       html`
         <form method="post" action="/login" class="stack">
-          ${problemNotice(fault)}
+          ${problemNotice(problem)}
           <input type="hidden" name="flow" value="${flowId}">
           ${emailField(address)} ${passwordField("password", "Password")}
           <button type="submit" class="primary">Sign in</button>
@@ -33,34 +33,40 @@ export function passwordForm(
   };
 }
 
-/** `POST /login`. An unknown address costs the same work, and gets the same answer, as a known one. */
-export function passwordSignInRoute(desk: PasswordPageServices): Route {
-  const { accounts, hasher, knownBrowsers, refusalAudit } = desk;
+/**
+ * `POST /login`. An unknown email takes the same work, and gets the same response, as a known one.
+ */
+export function passwordSignInRoute(services: PasswordPageServices): Route {
+  const { accounts, hasher, knownBrowsers, refusalAudit } = services;
   return {
     method: "POST",
     paths: ["/login"],
     kind: "page",
     needs: "public",
     async handle(context): Promise<Response> {
-      const { form, cookies, flow } = await readFlowForm(desk, context.req.raw, desk.formLimit);
-      if (flow.finished) return resumeFinished(desk, flow);
+      const { form, cookies, flow } = await readFlowForm(
+        services,
+        context.req.raw,
+        services.formLimit,
+      );
+      if (flow.finished) return resumeFinished(services, flow);
       const address = normalEmail(form.optional("email")?.trim() ?? "") ?? "";
       const facts = signInFacts(flow.signIn.purpose);
       const account = await accounts.find(address);
       const isKnownBrowser = knownBrowsers.knows(cookies, account);
-      await takeAttempt(desk, context, { action: facts.action, address, isKnownBrowser });
+      await takeAttempt(services, context, { action: facts.action, address, isKnownBrowser });
       if (await hasher.verify(form.optional("password") ?? "", account?.hash) && account) {
-        return await admitAccount(desk, { context, cookies, flow }, account);
+        return await admitAccount(services, { context, cookies, flow }, account);
       }
-      // What was typed stays out of the trail: it may be a password in the wrong field.
+      // What was typed stays out of the audit log: it may be a password in the wrong field.
       refusalAudit.record(context, {
         ...facts,
         ...account && personFacts(accounts.identityOf(account)),
         outcome: "invalid_credential",
         detail: accounts.provider,
       });
-      const fault = "The address or the password is wrong.";
-      return loginPage(desk, flow, passwordForm(desk, { address, fault }), 400);
+      const problem = "The address or the password is wrong.";
+      return loginPage(services, flow, passwordForm(services, { address, problem }), 400);
     },
   };
 }
@@ -72,22 +78,22 @@ export function flowToAccount(): OpenFlow {
 
 /** Finishes the sign-in of a browser that has shown an account's password. */
 export async function admitAccount(
-  desk: PasswordPageServices,
-  arrival: SignInCallback,
+  services: PasswordPageServices,
+  callback: SignInCallback,
   account: PasswordAccount,
 ): Promise<Response> {
-  const { accounts, knownBrowsers } = desk;
-  knownBrowsers.remember(arrival.cookies, account);
+  const { accounts, knownBrowsers } = services;
+  knownBrowsers.remember(callback.cookies, account);
   const signIn = signInOf(accounts, account);
-  const response = await finishSignIn(desk, arrival, () => signIn);
-  // A change that came during the hashing could not end this session and code, or be seen by them.
+  const response = await finishSignIn(services, callback, () => signIn);
+  // If the account changed during the hashing, that change missed this session and code. End them.
   const latest = await accounts.get(account.subject);
   if (JSON.stringify(latest) === JSON.stringify(account)) return response;
-  await desk.signOutEverywhere(signIn.identity, {
-    traceId: arrival.context.get("traceId"),
+  await services.signOutEverywhere(signIn.identity, {
+    traceId: callback.context.get("traceId"),
     reason: "the account changed during a sign-in",
   });
-  await desk.people.describe(
+  await services.people.describe(
     personId(signIn.identity),
     async () => accounts.identityOf(await accounts.get(account.subject) ?? account),
   );

@@ -15,40 +15,40 @@ import { admitAccount, flowToAccount } from "./sign_in.ts";
 const ACTION = "user.sign_up";
 
 /** `/signup`. It goes on with the sign-in that led to it, if one did. */
-export function signUpRoutes(desk: PasswordPageServices): Route[] {
+export function signUpRoutes(services: PasswordPageServices): Route[] {
   const row = { paths: ["/signup"], kind: "page", needs: "public" } as const;
   return [
-    { ...row, method: "GET", handle: (context) => show(desk, context) },
-    { ...row, method: "POST", handle: (context) => signUp(desk, context) },
+    { ...row, method: "GET", handle: (context) => show(services, context) },
+    { ...row, method: "POST", handle: (context) => signUp(services, context) },
   ];
 }
 
-async function show(desk: PasswordPageServices, { req }: RouteContext): Promise<Response> {
-  const cookies = new Cookies(req.raw, desk.origin);
+async function show(services: PasswordPageServices, { req }: RouteContext): Promise<Response> {
+  const cookies = new Cookies(req.raw, services.origin);
   const flowId = req.query("flow");
-  const begun = flowId === undefined ? undefined : openFlow(desk, cookies, flowId);
-  if (!await desk.signUp.isOpen()) return closedPage(begun?.id, 200);
+  const begun = flowId === undefined ? undefined : openFlow(services, cookies, flowId);
+  if (!await services.signUp.isOpen()) return closedPage(begun?.id, 200);
   const flow = begun ?? flowToAccount();
-  if (!begun) desk.flows.save(cookies, flow);
-  return cookies.applyTo(await signUpPage(desk, flow.id));
+  if (!begun) services.flows.save(cookies, flow);
+  return cookies.applyTo(await signUpPage(services, flow.id));
 }
 
-async function signUp(desk: PasswordPageServices, context: RouteContext): Promise<Response> {
-  const { accounts, hasher, refusalAudit, audit, config: { minLength } } = desk;
-  const { form, cookies, flow } = await readFlowForm(desk, context.req.raw, desk.formLimit);
-  if (flow.finished) return resumeFinished(desk, flow);
-  if (!await desk.signUp.isOpen()) {
+async function signUp(services: PasswordPageServices, context: RouteContext): Promise<Response> {
+  const { accounts, hasher, refusalAudit, audit, config: { minLength } } = services;
+  const { form, cookies, flow } = await readFlowForm(services, context.req.raw, services.formLimit);
+  if (flow.finished) return resumeFinished(services, flow);
+  if (!await services.signUp.isOpen()) {
     refusalAudit.record(context, { action: ACTION, outcome: "closed" });
     return closedPage(flow.id, 403);
   }
   const address = normalEmail(form.optional("email")?.trim() ?? "");
-  if (!address) return signUpPage(desk, flow.id, { fault: "That is not an email address." });
+  if (!address) return signUpPage(services, flow.id, { problem: "That is not an email address." });
   const password = form.optional("password") ?? "";
-  const fault = passwordProblem(password, { address, minLength });
-  if (fault) return signUpPage(desk, flow.id, { address, fault });
+  const problem = passwordProblem(password, { address, minLength });
+  if (problem) return signUpPage(services, flow.id, { address, problem });
 
-  // Counted against the address as a sign-in is, because its holder's password may be tried.
-  await takeAttempt(desk, context, { action: ACTION, address });
+  // Counted against the email as a sign-in is, because an existing account's password is tried.
+  await takeAttempt(services, context, { action: ACTION, address });
   const made = newAccount({
     address,
     confirmed: false,
@@ -59,11 +59,11 @@ async function signUp(desk: PasswordPageServices, context: RouteContext): Promis
     // After a double click the browser shows only the second answer, so that one signs in.
     const holder = await accounts.find(address);
     if (holder && await hasher.verify(password, holder.hash)) {
-      return await admitAccount(desk, { context, cookies, flow }, holder);
+      return await admitAccount(services, { context, cookies, flow }, holder);
     }
     refusalAudit.record(context, { action: ACTION, outcome: "taken" });
-    const fault = "This address has an account. If you did not make it, tell the operator.";
-    return signUpPage(desk, flow.id, { address, fault });
+    const problem = "This email address has an account. If you did not make it, tell the operator.";
+    return signUpPage(services, flow.id, { address, problem });
   }
   audit.record({
     ...refusalAudit.requestContextOf(context),
@@ -71,28 +71,28 @@ async function signUp(desk: PasswordPageServices, context: RouteContext): Promis
     outcome: "success",
     ...personFacts(accounts.identityOf(made)),
   });
-  return await admitAccount(desk, { context, cookies, flow }, made);
+  return await admitAccount(services, { context, cookies, flow }, made);
 }
 
 function signUpPage(
   { config }: PasswordPageServices,
   flowId: string,
-  { address, fault }: FormRetry = {},
+  { address, problem }: FormRetry = {},
 ): Promise<Response> {
   return page(
     "Sign up",
     html`
       <h1>Create an account</h1>
-      <p class="muted">No mail is sent. Your address counts once the operator has confirmed it.</p>
+      <p class="muted">No mail is sent. Your email address counts once the operator has confirmed it.</p>
       <form method="post" action="/signup" class="stack">
-        ${problemNotice(fault)}
+        ${problemNotice(problem)}
         <input type="hidden" name="flow" value="${flowId}">
         ${emailField(address)} ${newPasswordField(config.minLength)}
         <button type="submit" class="primary">Create account</button>
         <small>Have one already? <a href="/login?flow=${flowId}">Sign in</a>.</small>
       </form>
     `,
-    fault ? 400 : 200,
+    problem ? 400 : 200,
   );
 }
 

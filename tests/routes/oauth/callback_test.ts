@@ -130,11 +130,11 @@ Deno.test("the return from the provider", async (t) => {
     assert.match(gateway.stderr.join(), /1471 groups take more than/);
   });
 
-  const stranger = await newSigner(tap.signer.jwks.keys[0].kid);
+  const unknownSigner = await newSigner(tap.signer.jwks.keys[0].kid);
   const altered = (changes) => (claims) => tap.signer.sign({ ...claims, ...changes });
   for (
     const [fault, idToken] of Object.entries({
-      "another key's signature": stranger.sign,
+      "another key's signature": unknownSigner.sign,
       "no signature": (claims) => new UnsecuredJWT(claims).encode(),
       "an HMAC": (claims) =>
         new SignJWT(claims).setProtectedHeader({ alg: "HS256" }).sign(

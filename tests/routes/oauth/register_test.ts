@@ -184,7 +184,7 @@ Deno.test("registration", async (t) => {
     );
   });
 
-  await t.step("registrations from one address are limited", async () => {
+  await t.step("registrations from one IP address are limited", async () => {
     await gateway.restart({ config: { limits: { registrationsPerMinute: 2 } } });
     gateway.clock.startMinute();
     await register(gateway);

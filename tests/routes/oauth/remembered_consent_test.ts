@@ -4,7 +4,7 @@ import { hasField, newBrowser } from "../../support/browser.ts";
 import { startGateway } from "../../support/gateway.ts";
 import { ANALYST, authorizationRequest, authorize, register } from "../../support/oauth_client.ts";
 
-Deno.test("an approval is remembered for one endpoint, and a later one does not prolong it", async () => {
+Deno.test("a consent is remembered for one endpoint, and a later one does not prolong it", async () => {
   await using gateway = await startGateway({ config: { endpoints: { design: {} } } });
   const redirect_uris = ["https://claude.ai/api/mcp/auth_callback"];
   const client = await register(gateway, { redirect_uris });

@@ -21,7 +21,7 @@ export function apiUrlOf(url: string): string {
   return /^github\.com$|\.ghe\.com$/.test(host) ? `https://api.${host}` : `${origin}/api/v3`;
 }
 
-/** For an answer that is no verdict on the person. A rate limit is one, and comes as 403 or 429. */
+/** For a response that says nothing about the person, such as a rate limit (403 or 429). */
 export function unavailable(detail: string): UnavailableError {
   return new UnavailableError("GitHub is unavailable", { cause: new Error(detail) });
 }
@@ -45,7 +45,7 @@ export class GitHubApi {
     const response = await this.#get(url, token);
     if (response.status === 401) return undefined;
     const user = await read(url, response, userSchema);
-    // In turn, because GitHub limits concurrent requests.
+    // One at a time, because GitHub limits concurrent requests.
     const emails = await this.#list("/user/emails", token, emailSchema);
     const memberships = await this.#list("/user/memberships/orgs", token, membershipSchema);
     const teams = await this.#list("/user/teams", token, teamSchema);
@@ -78,7 +78,7 @@ export class GitHubApi {
       const link = /<([^<>]*)>\s*;\s*rel="?next\b/.exec(response.headers.get("link") ?? "");
       if (link === null) return items;
       const next = URL.parse(link[1], url);
-      // The token goes with every request.
+      // The token is sent with every request, so it must not follow a link to another origin.
       if (next?.origin !== url.origin) throw unavailable(`${path} continues at another origin`);
       url = next;
     }

@@ -20,7 +20,7 @@ const tokensSchema = z.object({
   scope: z.string().default(""),
 });
 /** GitHub sends a token error with status 200. */
-const answerSchema = z.union([z.object({ error: z.string().max(100) }), tokensSchema]);
+const tokenResponseSchema = z.union([z.object({ error: z.string().max(100) }), tokensSchema]);
 type Tokens = z.output<typeof tokensSchema>;
 
 interface GitHubOptions {
@@ -129,7 +129,7 @@ export class GitHubProvider implements LoginProvider {
     return await this.#identify(tokens);
   }
 
-  async #exchange(grant: Record<string, string>): Promise<z.output<typeof answerSchema>> {
+  async #exchange(grant: Record<string, string>): Promise<z.output<typeof tokenResponseSchema>> {
     const form = new URLSearchParams({
       client_id: this.#config.clientId,
       client_secret: await this.#options.secrets.resolve(this.#config.clientSecret),
@@ -142,7 +142,7 @@ export class GitHubProvider implements LoginProvider {
       body: new Blob([form.toString()], { type: "application/x-www-form-urlencoded" }),
     });
     const { status } = response;
-    const answer = answerSchema.safeParse(await response.json().catch(() => undefined));
+    const answer = tokenResponseSchema.safeParse(await response.json().catch(() => undefined));
     if (answer.success && status < 500 && status !== 429) return answer.data;
     throw unavailable(`The token endpoint answered ${status} with no token`);
   }

@@ -12,29 +12,28 @@ import type { PasswordHash } from "./hasher.ts";
 
 /** Somebody who signs in with a password. */
 export interface PasswordAccount {
-  /** Random, so that whoever holds the address next is another person. */
+  /** Random, so that a later account with the same email is another person. */
   readonly subject: string;
-  /** What they sign in with. Anybody can type any address, so it is theirs only once confirmed. */
+  /** The email that they sign in with. It counts for access rules only once it is confirmed. */
   readonly address: string;
   readonly confirmed: boolean;
   readonly groups: readonly string[];
   readonly hash: PasswordHash;
-  /** New with each password. Whatever was given for an earlier one is void. */
+  /** Changes with the password, which invalidates whatever was issued for the old one. */
   readonly stamp: string;
 }
 
 export const ACCOUNTS: Table<PasswordAccount> = { name: "password_account", version: 1 };
-/** The subject of the account that holds an address. */
-const ADDRESSES: Table<string> = { name: "password_address", version: 1 };
+const SUBJECTS_BY_EMAIL: Table<string> = { name: "password_address", version: 1 };
 
-/** An address and its account as they were read, and a transaction that holds only if they are so. */
+/** An email's account as it was read, and a transaction that fails if that has changed. */
 export interface AccountSnapshot {
   readonly account: PasswordAccount | undefined;
   readonly unchanged: Transaction;
 }
 
-export function newAccount(terms: Omit<PasswordAccount, "subject" | "stamp">): PasswordAccount {
-  return { ...terms, subject: randomId(), stamp: randomId() };
+export function newAccount(options: Omit<PasswordAccount, "subject" | "stamp">): PasswordAccount {
+  return { ...options, subject: randomId(), stamp: randomId() };
 }
 
 export function withPassword(account: PasswordAccount, hash: PasswordHash): PasswordAccount {
@@ -63,12 +62,12 @@ export class PasswordAccounts {
     return (await this.#read(address))[1].value;
   }
 
-  async holding(address: string): Promise<AccountSnapshot> {
+  async snapshot(address: string): Promise<AccountSnapshot> {
     const [index, entry] = await this.#read(address);
     return { account: entry.value, unchanged: this.#store.transaction().check(index).check(entry) };
   }
 
-  /** Gives the address to `account`, with whatever else the transaction holds. */
+  /** Stores `account` under its email, together with the snapshot's other writes. */
   commit(
     { account: before, unchanged }: AccountSnapshot,
     account: PasswordAccount,
@@ -77,26 +76,26 @@ export class PasswordAccounts {
       unchanged.delete(ACCOUNTS, [this.provider, before.subject]);
     }
     return unchanged
-      .put(ADDRESSES, [this.provider, sha256(account.address)], { value: account.subject })
+      .put(SUBJECTS_BY_EMAIL, [this.provider, sha256(account.address)], { value: account.subject })
       .put(ACCOUNTS, [this.provider, account.subject], { value: account })
       .commit();
   }
 
-  /** Stores what `change` makes of an address's account. If that is nothing, gives `undefined`. */
+  /** Stores the account that `change` returns. If it returns `undefined`, nothing is stored. */
   change(
     address: string,
     change: (account: PasswordAccount | undefined) => PasswordAccount | undefined,
   ): Promise<PasswordAccount | undefined> {
     return this.#store.contend(`password account ${address}`, async () => {
-      const holding = await this.holding(address);
-      const account = change(holding.account);
-      return !account || await this.commit(holding, account) ? account : CONFLICT;
+      const snapshot = await this.snapshot(address);
+      const account = change(snapshot.account);
+      return !account || await this.commit(snapshot, account) ? account : CONFLICT;
     });
   }
 
-  /** Two reads whether or not the address is known, so that the time does not tell. */
+  /** Always two reads, so that the timing does not reveal whether the email has an account. */
   async #read(address: string): Promise<[Entry<string>, Entry<PasswordAccount>]> {
-    const index = await this.#store.read(ADDRESSES, [this.provider, sha256(address)]);
+    const index = await this.#store.read(SUBJECTS_BY_EMAIL, [this.provider, sha256(address)]);
     return [index, await this.#store.read(ACCOUNTS, [this.provider, index.value ?? "nobody"])];
   }
 }

@@ -1,13 +1,13 @@
 import type { PasswordConfig } from "../../../base/config/password_schema.ts";
 import type { RateWindows } from "../../../base/store/rate_windows.ts";
 
-/** An account takes this many networks' worth of attempts, so one alone cannot use them up. */
+/** An account allows this many networks' attempts, so that one network cannot lock it out. */
 const NETWORKS_PER_ACCOUNT = 3;
 
 /** One try of a password. */
 export interface PasswordAttempt {
   readonly network: string;
-  /** As it was typed, whether or not it has an account. Absent where a password is being set. */
+  /** The email that was typed, whether or not it has an account. Absent when setting a password. */
   readonly address?: string;
   /** Whether this browser has shown the account's present password before. */
   readonly isKnownBrowser?: boolean;
@@ -15,7 +15,7 @@ export interface PasswordAttempt {
 
 /**
  * Counts attempts before any hashing, by the minute and across instances. A browser that has signed
- * in before has its own allowance, so strangers' guesses never lock it out.
+ * in before has its own limit, so other people's guesses never lock it out.
  */
 export class PasswordAttempts {
   readonly #rates: RateWindows;
@@ -26,16 +26,16 @@ export class PasswordAttempts {
     this.#config = config;
   }
 
-  /** Takes an attempt. If there is none left, gives the time at which there will be. */
-  async take(guess: PasswordAttempt): Promise<number | undefined> {
-    for (const [subject, limit] of this.#allowances(guess)) {
+  /** Counts an attempt. Past the limit, gives the time at which the limit resets. */
+  async take(attempt: PasswordAttempt): Promise<number | undefined> {
+    for (const [subject, limit] of this.#allowances(attempt)) {
       const { allowed, resetAt } = await this.#rates.take(`password ${subject}`, limit);
       if (!allowed) return resetAt;
     }
     return undefined;
   }
 
-  /** The account's comes last, so that an attempt which its network may not make costs it nothing. */
+  /** The account's limit comes last, so that an attempt refused for its network does not count. */
   #allowances(
     { network, address, isKnownBrowser }: PasswordAttempt,
   ): [subject: string, limit: number][] {

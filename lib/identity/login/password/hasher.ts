@@ -29,17 +29,17 @@ export class PasswordHasher {
   }
 
   async hash(password: string): Promise<PasswordHash> {
-    const terms = { algorithm: "scrypt", cost: COST, salt: randomSecret() } as const;
-    return { ...terms, key: await this.#inTurn(() => derive(password, terms)) };
+    const parameters = { algorithm: "scrypt", cost: COST, salt: randomSecret() } as const;
+    return { ...parameters, key: await this.#queued(() => derive(password, parameters)) };
   }
 
-  /** With no hash to compare, it does the same work and says no. */
+  /** With no stored hash it does the same work and gives `false`, so the timing reveals nothing. */
   async verify(password: string, stored: PasswordHash | undefined): Promise<boolean> {
-    const terms = stored ?? { cost: COST, salt: randomSecret(), key: "" };
-    return secretsEqual(await this.#inTurn(() => derive(password, terms)), terms.key);
+    const parameters = stored ?? { cost: COST, salt: randomSecret(), key: "" };
+    return secretsEqual(await this.#queued(() => derive(password, parameters)), parameters.key);
   }
 
-  async #inTurn(work: () => Promise<string>): Promise<string> {
+  async #queued(work: () => Promise<string>): Promise<string> {
     if (this.#freeSlots > 0) this.#freeSlots--;
     else if (this.#waiting.length < this.#maxWaiting) {
       await new Promise<void>((resolve) => this.#waiting.push(resolve));
@@ -58,9 +58,9 @@ function derive(
   password: string,
   { cost, salt }: Pick<PasswordHash, "cost" | "salt">,
 ): Promise<string> {
-  const options = { ...cost, maxmem: 256 * cost.N * cost.r };
+  const scryptOptions = { ...cost, maxmem: 256 * cost.N * cost.r };
   return new Promise((resolve, reject) => {
-    scrypt(normalPassword(password), salt, KEY_BYTES, options, (error, key) => {
+    scrypt(normalPassword(password), salt, KEY_BYTES, scryptOptions, (error, key) => {
       if (error) reject(error);
       else resolve(Buffer.from(key).toString("base64url"));
     });

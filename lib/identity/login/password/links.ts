@@ -11,13 +11,12 @@ import {
 } from "./accounts.ts";
 import type { PasswordHash } from "./hasher.ts";
 
-/** Where a link leads. */
 export const LINK_PATH = "/password";
 
 const LIFETIMES_MS = { invite: 7 * DAY, reset: 4 * HOUR };
 const TOKEN = /^([\w-]{22})\.([\w-]{43})$/;
 
-/** What a one-time link allows. A reset holds only while the account has that `stamp`. */
+/** What a one-time link allows. A reset is valid only while the account has that `stamp`. */
 export type PasswordLinkOptions =
   & { readonly address: string }
   & (
@@ -27,7 +26,7 @@ export type PasswordLinkOptions =
 
 type Link = PasswordLinkOptions & { readonly secretHash: string };
 
-/** By address, so that a newer link takes the place of an older one. */
+/** Keyed by email, so that a newer link replaces an older one. */
 const LINKS: Table<Link> = { name: "password_link", version: 1 };
 
 /** The operator's one-time links, with which somebody sets a password. */
@@ -42,11 +41,11 @@ export class PasswordLinks {
     this.#clock = clock;
   }
 
-  async issue(terms: PasswordLinkOptions): Promise<{ token: string; expiresAt: number }> {
-    const id = nameOf(this.#accounts.provider, terms.address);
+  async issue(options: PasswordLinkOptions): Promise<{ token: string; expiresAt: number }> {
+    const id = nameOf(this.#accounts.provider, options.address);
     const secret = randomSecret();
-    const expiresAt = this.#clock.now() + LIFETIMES_MS[terms.kind];
-    const value = { ...terms, secretHash: sha256(secret) };
+    const expiresAt = this.#clock.now() + LIFETIMES_MS[options.kind];
+    const value = { ...options, secretHash: sha256(secret) };
     await this.#store.put(LINKS, [this.#accounts.provider, id], { value, expiresAt });
     return { token: `${id}.${secret}`, expiresAt };
   }
@@ -58,8 +57,8 @@ export class PasswordLinks {
   }
 
   /**
-   * Spends a token and sets the password, both or neither. An invitation always makes a new
-   * account, so whoever had signed up with the address (`before`) gains nothing by it.
+   * Spends a token and sets the password, atomically. An invitation always makes a new account, so
+   * whoever had signed up with that email (`before`) gains nothing by it.
    */
   redeem(
     token: string,
@@ -70,14 +69,14 @@ export class PasswordLinks {
       const link = found?.entry.value;
       if (!found || !link) return undefined;
       const { address } = link;
-      const holding = await this.#accounts.holding(address);
-      const before = holding.account;
+      const snapshot = await this.#accounts.snapshot(address);
+      const before = snapshot.account;
       const account = link.kind === "invite"
         ? newAccount({ address, confirmed: true, groups: link.groups, hash })
         : before && withPassword(before, hash);
       if (!account || !applies(link, before)) return undefined;
-      holding.unchanged.check(found.entry).delete(LINKS, found.id);
-      return await this.#accounts.commit(holding, account) ? { account, before } : CONFLICT;
+      snapshot.unchanged.check(found.entry).delete(LINKS, found.id);
+      return await this.#accounts.commit(snapshot, account) ? { account, before } : CONFLICT;
     });
   }
 

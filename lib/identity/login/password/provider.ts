@@ -2,7 +2,7 @@ import type { Identity } from "../../identity.ts";
 import { type LoginProvider, type SignIn, type SignInAttempt, SignInError } from "../provider.ts";
 import type { PasswordAccount, PasswordAccounts } from "./accounts.ts";
 
-/** What showing an account's password yields. The stamp stands where a provider's token would. */
+/** The sign-in for a correct password. The account's stamp serves as the provider's token. */
 export function signInOf(accounts: PasswordAccounts, account: PasswordAccount): Required<SignIn> {
   return { identity: accounts.identityOf(account), providerToken: account.stamp };
 }
@@ -25,7 +25,9 @@ export class PasswordProvider implements LoginProvider {
     return Promise.resolve(new URL(`/login?flow=${id}`, this.#origin));
   }
 
-  /** The form's own route finishes the sign-in, so nothing that comes to the callback is an answer. */
+  /**
+   * The password form's route finishes the sign-in, so a request to the callback is always refused.
+   */
   finish(): Promise<SignIn> {
     return Promise.reject(new SignInError("invalid", "No password was given"));
   }

@@ -3,8 +3,8 @@ const MIN_DISTINCT_CHARACTERS = 5;
 
 /** Keyboards differ in how they spell an accented letter. */
 export function normalPassword(password: string): string {
-  // Normalizing takes quadratic time. At most eight code units become one character, so this is too
-  // long to be anybody's password in any form.
+  // Normalizing takes quadratic time, so very long input is left alone. At most eight code units
+  // become one character, so such input could not be a valid password anyway.
   return password.length > 8 * MAX_LENGTH ? password : password.normalize("NFKC");
 }
 

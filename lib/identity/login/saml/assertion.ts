@@ -35,7 +35,7 @@ export interface Assertion {
   readonly id: string;
   /** The id of the request that it answers. */
   readonly inResponseTo: string;
-  /** From when it would be refused even if it had never been seen. */
+  /** After this time it is refused as too old, so its id need not be remembered. */
   readonly expiresAt: number;
   readonly nameId: { readonly value?: string; readonly format?: string };
   readonly attributes: ReadonlyMap<string, readonly string[]>;

@@ -12,14 +12,14 @@ interface XmlElement {
   readonly attributes: ArrayLike<{ readonly name: string; readonly value: string }>;
 }
 
-/** The SAML library's parser would go on, and write each fault to stderr as it came. */
-function refuse(fault: string): never {
-  throw new Error(`The response is not well-formed XML: ${fault}`);
+/** By default the parser would continue, and write each error to stderr. */
+function refuse(problem: string): never {
+  throw new Error(`The response is not well-formed XML: ${problem}`);
 }
 
 /**
- * Refuses a response whose signature would be too costly to check. It also notes SHA-1, which the
- * library takes, and whose collisions can be bought.
+ * Refuses a response whose signature would be too costly to check. It also reports SHA-1, which the
+ * library accepts although collisions are practical.
  */
 export function refuseCostlyXml(xml: string): { usesSha1: boolean } {
   if (/<!(DOCTYPE|ENTITY)/i.test(xml)) throw new Error("The response has a DTD");

@@ -10,12 +10,12 @@ import { CLOCK_SKEW_MS } from "./assertion.ts";
 import { identityFromAssertion } from "./attributes.ts";
 import type { SamlUrls, ServiceProvider } from "./service_provider.ts";
 
-/** How long a verified answer waits for the browser to follow a redirect. */
+/** How long a verified identity is kept for the browser to follow the redirect. */
 export const ASSERTION_KEPT_MS = 2 * MINUTE;
 
 const SEEN: Table<true> = { name: "saml_seen", version: 1 };
 /** By the hash of a receipt together with the request that was answered. */
-const PARKED: Table<Identity> = { name: "saml_parked", version: 1 };
+const PENDING: Table<Identity> = { name: "saml_parked", version: 1 };
 /** By the hash of the request, once one browser has shown both its attempt and the receipt. */
 const COLLECTED: Table<Identity> = { name: "saml_collected", version: 1 };
 
@@ -27,9 +27,9 @@ interface SamlOptions {
 }
 
 /**
- * Sign-in by SAML 2.0's Web Browser SSO profile. The provider's POST comes from another site, so
- * without the attempt's cookie. `receive` parks the answer; `collect`, on the GET that follows,
- * releases it to `finish` if the browser that posted is the one that began.
+ * Sign-in by SAML 2.0's Web Browser SSO profile. The provider's POST is cross-site, so it comes
+ * without the attempt's cookie. `receive` stores the verified identity. On the GET that follows,
+ * `collect` releases it to `finish` if the browser that posted is the one that began the sign-in.
  */
 export class SamlProvider implements LoginProvider {
   readonly name: string;
@@ -37,7 +37,7 @@ export class SamlProvider implements LoginProvider {
   /** Where its routes are. */
   readonly path: string;
   readonly #config: SamlConfig;
-  readonly #addresses: SamlUrls;
+  readonly #urls: SamlUrls;
   readonly #clock: Clock;
   readonly #store: Store;
 
@@ -46,7 +46,7 @@ export class SamlProvider implements LoginProvider {
     this.label = config.label ?? new URL(config.signInUrl).host;
     this.path = `/saml/${name}`;
     const base = new URL(this.path, callbackUrl).href;
-    this.#addresses = {
+    this.#urls = {
       entityId: config.entityId ?? `${base}/metadata`,
       consumerUrl: `${base}/acs`,
     };
@@ -72,7 +72,7 @@ export class SamlProvider implements LoginProvider {
     const receipt = randomSecret();
     const isFirst = !seen.value && await this.#store.transaction().check(seen)
       .put(SEEN, id, { value: true, expiresAt: assertion.expiresAt + CLOCK_SKEW_MS })
-      .put(PARKED, this.#key(receipt, assertion.inResponseTo), this.#briefly(identity))
+      .put(PENDING, this.#key(receipt, assertion.inResponseTo), this.#shortLived(identity))
       .commit();
     if (isFirst) return receipt;
     throw new SignInError("invalid", "The identity provider's answer has been used before");
@@ -81,13 +81,13 @@ export class SamlProvider implements LoginProvider {
   /** Whether the receipt is for an answer to this attempt's request. If so, it is spent. */
   collect(attempt: SignInAttempt, receipt: string): Promise<boolean> {
     const id = this.#key(receipt, requestIdOf(attempt));
-    // A changed record may only have been sealed again, by a key rotation.
+    // A conflict is retried, because a key rotation may only have resealed the record.
     return this.#store.contend(`saml ${id}`, async () => {
-      const parked = await this.#store.read(PARKED, id);
-      if (parked.value === undefined) return false;
-      const spending = this.#store.transaction().check(parked).delete(PARKED, id)
-        .put(COLLECTED, this.#key(requestIdOf(attempt)), this.#briefly(parked.value));
-      return await spending.commit() || CONFLICT;
+      const pending = await this.#store.read(PENDING, id);
+      if (pending.value === undefined) return false;
+      const transaction = this.#store.transaction().check(pending).delete(PENDING, id)
+        .put(COLLECTED, this.#key(requestIdOf(attempt)), this.#shortLived(pending.value));
+      return await transaction.commit() || CONFLICT;
     });
   }
 
@@ -103,14 +103,14 @@ export class SamlProvider implements LoginProvider {
 
   async #serviceProvider(): Promise<ServiceProvider> {
     const { ServiceProvider } = await import("./service_provider.ts");
-    return new ServiceProvider(this.#config, this.#addresses);
+    return new ServiceProvider(this.#config, this.#urls);
   }
 
   #key(...parts: string[]): string {
     return sha256(JSON.stringify([this.name, ...parts]));
   }
 
-  #briefly(value: Identity): { value: Identity; expiresAt: number } {
+  #shortLived(value: Identity): { value: Identity; expiresAt: number } {
     return { value, expiresAt: this.#clock.now() + ASSERTION_KEPT_MS };
   }
 }

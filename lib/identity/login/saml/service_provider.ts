@@ -16,11 +16,11 @@ export interface SamlUrls {
 /** All use of the SAML library. It is slow to load, so import this module with `import()` only. */
 export class ServiceProvider {
   readonly #config: SamlConfig;
-  readonly #addresses: SamlUrls;
+  readonly #urls: SamlUrls;
 
-  constructor(config: SamlConfig, addresses: SamlUrls) {
+  constructor(config: SamlConfig, urls: SamlUrls) {
     this.#config = config;
-    this.#addresses = addresses;
+    this.#urls = urls;
   }
 
   metadata(): string {
@@ -40,7 +40,7 @@ export class ServiceProvider {
         .validatePostResponseAsync({ SAMLResponse: response });
       if (usesSha1) throw new Error("The signature uses SHA-1. Have it use SHA-256");
       const signed = profile?.getAssertion?.().Assertion;
-      return readAssertion(signed, { recipient: this.#addresses.consumerUrl, now });
+      return readAssertion(signed, { recipient: this.#urls.consumerUrl, now });
     } catch (error) {
       // The library's messages quote the response.
       const cause = new Error((error instanceof Error ? error.message : "").slice(0, 300));
@@ -53,7 +53,7 @@ export class ServiceProvider {
   }
 
   #library(requestId?: string): SAML {
-    const { entityId, consumerUrl } = this.#addresses;
+    const { entityId, consumerUrl } = this.#urls;
     return new SAML({
       issuer: entityId,
       audience: entityId,

@@ -17,7 +17,7 @@ export function hasMoreTags(xml: string, limit: number): boolean {
   return xml.split("<", limit + 2).length > limit + 1;
 }
 
-/** Whether a `SAMLResponse` is large enough for its sender to be rationed. */
+/** Whether a `SAMLResponse` is large enough for its sender to be rate limited. */
 export function isCostly(response: string): boolean {
   return response.length > ORDINARY_LENGTH || hasMoreTags(xmlOf(response), ORDINARY_TAGS);
 }

@@ -40,7 +40,7 @@ Deno.test("a key opens /mcp in either header, and a wrong one does not", async (
   }
 });
 
-Deno.test("a key gives one Principal object, with the terms that it was made on", async () => {
+Deno.test("a key gives one Principal object, with the options that it was made with", async () => {
   await using core = await openTestCore();
   const check = checker(core);
   const { secret, key } = await core.apiKeys.create({ ...ANALYST, scopes: ["mcp:read"] }, OPERATOR);

@@ -89,7 +89,7 @@ Deno.test("JWTs of a configured issuer", async (t) => {
     for (const [token, words] of cases) await assertTurnedAway(await token, words);
   });
 
-  await t.step("an address that is not verified is none", async () => {
+  await t.step("an email that is not verified is dropped", async () => {
     assert.equal((await call(await sign({ email_verified: false }))).refusal, "unverified");
   });
 

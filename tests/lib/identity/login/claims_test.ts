@@ -72,7 +72,7 @@ Deno.test("UserInfo's email counts unless its email_verified is doubtful or odd"
   assert.equal(await emailGiven(true, "false"), undefined);
 });
 
-Deno.test("Entra ID's email counts only if xms_edov vouches for it", () => {
+Deno.test("Entra ID's email counts only if xms_edov says that it is verified", () => {
   const email = "ops@example.com";
   const emailOf = (claims) => identityFromClaims({ sub: "s", email, ...claims }, NAMES).email;
   for (const iss of ["https://login.microsoftonline.com/t/v2.0", "https://sts.windows.net/t/"]) {

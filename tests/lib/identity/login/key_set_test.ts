@@ -33,13 +33,13 @@ Deno.test("an unknown key is looked for at once, but at a bounded rate", async (
   await verify();
   host.signer = await newSigner();
   await verify();
-  const stranger = await newSigner();
+  const unknownSigner = await newSigner();
   for (let count = 0; count < 5; count++) {
-    await assert.rejects(verify(stranger), /no applicable key/);
+    await assert.rejects(verify(unknownSigner), /no applicable key/);
   }
   assert.equal(host.fetches, 2);
   host.clock.advance(30 * SECOND);
-  await assert.rejects(verify(stranger), /no applicable key/);
+  await assert.rejects(verify(unknownSigner), /no applicable key/);
   assert.equal(host.fetches, 3);
 });
 
@@ -59,11 +59,11 @@ Deno.test("a failed fetch is an outage, never a verdict on the token", async () 
 });
 
 Deno.test("a token with no kid is tried against each key", async () => {
-  const [first, second, stranger] = await Promise.all([newSigner(), newSigner(), newSigner()]);
+  const [first, second, unknownSigner] = await Promise.all([newSigner(), newSigner(), newSigner()]);
   const keys = localKeySet({ keys: [...first.jwks.keys, ...second.jwks.keys] });
   await verifyJwt(await second.sign({}, { kid: undefined }), keys, {});
   await assert.rejects(
-    verifyJwt(await stranger.sign({}, { kid: undefined }), keys, {}),
+    verifyJwt(await unknownSigner.sign({}, { kid: undefined }), keys, {}),
     /signature/,
   );
 });

@@ -138,8 +138,10 @@ Deno.test("what a provider said last is who somebody is", async (t) => {
     await overtaken(() => browser.submit(login, { login: "ops" }), async () => {
       newer = await demote();
     });
-    const visits = browser.history.filter(({ location }) => location?.searchParams.has("nonce"));
-    assert.equal(visits.length, 2);
+    const providerRedirects = browser.history.filter(({ location }) =>
+      location?.searchParams.has("nonce")
+    );
+    assert.equal(providerRedirects.length, 2);
     assert.equal((await newer.request(`${gateway.url}/admin`)).status, 403);
   });
 

@@ -6,7 +6,7 @@ import { People } from "../../../../lib/identity/people/people.ts";
 import { Store } from "../../../../lib/base/store/mod.ts";
 import { startGateway } from "../../../support/gateway.ts";
 
-Deno.test("a token's new address reaches an issuer's person, but never a login's", async () => {
+Deno.test("a token's new email reaches an issuer's person, but never a login's", async () => {
   await using gateway = await startGateway();
   const { kv, env, clock } = gateway;
   const people = new People(new Store(kv, { keys: new KeyRing([env.GATEWAY_KEY]), clock }), clock);

@@ -60,7 +60,7 @@ Deno.test("a secret in use is renewed behind the caller's back, and outlasts a s
   await world.refuses(/HTTP 500/);
 });
 
-Deno.test("an absent secret passes the turn on, and a store that is down does not", async () => {
+Deno.test("an absent secret falls back to the next store, and an outage does not", async () => {
   await using world = await start();
   await world.storedSecrets.set("A", "stored", OPERATOR);
   assert.equal(await world.resolve("${infisical:A|kv:A}"), "first");
