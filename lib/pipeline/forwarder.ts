@@ -79,7 +79,9 @@ export class Forwarder {
       ask: (question, withdrawn) => client.ask(question, withdrawn),
       notify: (notification) => client.notify(notification),
     };
-    return call.caller.era === "modern" ? this.#oneRound(call, exchange) : this.#allRounds(call, exchange);
+    return call.caller.era === "modern"
+      ? this.#oneRound(call, exchange)
+      : this.#allRounds(call, exchange);
   }
 
   async #send(

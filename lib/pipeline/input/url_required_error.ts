@@ -32,4 +32,3 @@ export class UrlRequiredError extends RpcError {
     this.page = page;
   }
 }
-

@@ -22,13 +22,15 @@ const LOCAL_PRINCIPAL: Principal = {
 export type AuthenticateRequest = (incoming: IncomingRequest) => Promise<AuthenticatedRequest>;
 
 /** Finds a request's principal and tenant, or refuses its credential. */
-export function authenticateRequest({ authenticate, failedCredentials, tenants, telemetry, clock }: {
-  authenticate: Authenticate;
-  failedCredentials: FailedCredentials;
-  tenants: Tenants;
-  telemetry: Telemetry;
-  clock: Clock;
-}): AuthenticateRequest {
+export function authenticateRequest(
+  { authenticate, failedCredentials, tenants, telemetry, clock }: {
+    authenticate: Authenticate;
+    failedCredentials: FailedCredentials;
+    tenants: Tenants;
+    telemetry: Telemetry;
+    clock: Clock;
+  },
+): AuthenticateRequest {
   /** Every client begins with a missing or expired credential, so those are not counted as failures. */
   async function refusalOf(
     error: CredentialError,

@@ -23,7 +23,11 @@ export function enforcePolicy(policy: Policy, stepUps: StepUps): AccessStep {
   return {
     before(access): void | Promise<void> {
       const { request, caller, target, record } = access;
-      const decision = policy.decide(caller, target, (request.params.arguments ?? {}) as JsonObject);
+      const decision = policy.decide(
+        caller,
+        target,
+        (request.params.arguments ?? {}) as JsonObject,
+      );
       record.judged(target, decision);
       const { refusal, price } = decision;
       if (refusal?.reason === "insufficient_scope") return demandStepUp(refusal, caller);

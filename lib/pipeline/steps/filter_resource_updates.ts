@@ -9,7 +9,9 @@ export function filterResourceUpdates(policy: Policy): Step {
       withNotify(client, (notification) => {
         if (notification.method === RESOURCE_UPDATED) {
           const uris = urisAt(backend, caller.session?.subscriptions ?? []);
-          if (!mayReceiveUpdate(notification.params.uri, { backend, uris }, { caller, policy })) return;
+          if (!mayReceiveUpdate(notification.params.uri, { backend, uris }, { caller, policy })) {
+            return;
+          }
         }
         return client.notify(notification);
       }),
