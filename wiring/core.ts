@@ -14,7 +14,7 @@ import { KeyRing } from "../lib/base/crypto/key_ring.ts";
 import { SigningKeys } from "../lib/backends/identity_token/signing_keys.ts";
 import { IdentityTokens } from "../lib/backends/identity_token/tokens.ts";
 import { Credits } from "../lib/governance/metering/credits.ts";
-import { FailedCredentials } from "../lib/identity/authentication/failed_credentials.ts";
+import { FailedCredentials } from "../lib/identity/failed_credentials.ts";
 import { RateWindows } from "../lib/base/store/rate_windows.ts";
 import { NameHistory } from "../lib/operations/renames/name_history.ts";
 import { Secrets } from "../lib/identity/secrets/secrets.ts";

@@ -5,7 +5,7 @@ import type { Clock } from "../base/clock.ts";
 import type { RateWindows } from "../base/store/rate_windows.ts";
 import type { Tenants } from "../governance/metering/tenants.ts";
 import type { Policy } from "../governance/policy/policy.ts";
-import type { FailedCredentials } from "../identity/authentication/failed_credentials.ts";
+import type { FailedCredentials } from "../identity/failed_credentials.ts";
 import type { Authenticate } from "../identity/authentication/mod.ts";
 import { SuspendedRefusal } from "../identity/authentication/suspension.ts";
 import { Refusal } from "../mcp/refusal.ts";

@@ -8,7 +8,7 @@ import { RecentReads } from "../../base/recent_reads.ts";
 import { secretsEqual, sha256 } from "../../base/crypto/hash.ts";
 import { personId } from "../identity.ts";
 import { knownScopes, SCOPES } from "../scopes.ts";
-import { formatToken } from "../oauth/token_format.ts";
+import { formatToken } from "../token_format.ts";
 import type { Person } from "../people/people.ts";
 import { CONFLICT, type Store, type Transaction } from "../../base/store/mod.ts";
 import type { KeyHolder } from "./holder.ts";

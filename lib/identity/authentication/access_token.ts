@@ -3,7 +3,7 @@ import { type Clock, HOUR } from "../../base/clock.ts";
 import type { Principal } from "../principal.ts";
 import type { AccessToken, AccessTokens } from "../oauth/access_tokens.ts";
 import { isFromSignIn } from "../oauth/grants.ts";
-import { isToken } from "../oauth/token_format.ts";
+import { isToken } from "../token_format.ts";
 import type { CredentialKind } from "./credential.ts";
 import { bearerToken } from "./bearer.ts";
 import { CredentialError } from "./errors.ts";

@@ -7,7 +7,7 @@ import { type Clock, DAY } from "../../base/clock.ts";
 import { newTraceId } from "../../base/trace_id.ts";
 import type { CredentialsConfig } from "../../base/config/mod.ts";
 import type { Principal } from "../principal.ts";
-import { isToken } from "../oauth/token_format.ts";
+import { isToken } from "../token_format.ts";
 import { bearerToken } from "./bearer.ts";
 import type { CredentialKind } from "./credential.ts";
 import { CredentialError } from "./errors.ts";

@@ -7,7 +7,7 @@ import { scopesOf } from "../issuers/scopes.ts";
 import { claimedIssuer } from "../issuers/signed_tokens.ts";
 import { IssuerThrottle } from "../issuers/throttle.ts";
 import { InvalidTokenError } from "../issuers/errors.ts";
-import { containsGatewaySecret } from "../oauth/token_format.ts";
+import { containsGatewaySecret } from "../token_format.ts";
 import type { Secrets } from "../secrets/secrets.ts";
 import { bearerToken, isAccessBearer } from "./bearer.ts";
 import type { CredentialKind } from "./credential.ts";

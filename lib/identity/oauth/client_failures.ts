@@ -1,6 +1,6 @@
 import type { Audit } from "../../audit/audit.ts";
 import { redactText } from "../../audit/redact.ts";
-import type { FailedCredentials } from "../authentication/failed_credentials.ts";
+import type { FailedCredentials } from "../failed_credentials.ts";
 import type { Client } from "./client.ts";
 import { type AuthenticateClient, WrongClientCredential } from "./client_authentication.ts";
 import { OAuthError } from "./errors.ts";

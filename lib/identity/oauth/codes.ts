@@ -11,7 +11,7 @@ import type { ClientRecords } from "./client_records.ts";
 import type { Consent } from "./consents.ts";
 import { finishOnce } from "./finish_once.ts";
 import type { GrantId } from "./grants.ts";
-import { formatToken } from "./token_format.ts";
+import { formatToken } from "../token_format.ts";
 
 export interface CodeRecord {
   readonly request: Omit<AuthorizationRequest, "state">;

@@ -13,7 +13,7 @@ import { OAuthError } from "./errors.ts";
 import type { RequestContext } from "./events.ts";
 import type { MayFetch } from "./metadata_hosts.ts";
 import type { RedirectAllowlist } from "./redirect_uris.ts";
-import { formatToken } from "./token_format.ts";
+import { formatToken } from "../token_format.ts";
 
 interface RegistrationServices {
   readonly records: ClientRecords;

@@ -5,7 +5,7 @@ import type { AccessTokens } from "./access_tokens.ts";
 import type { Client } from "./client.ts";
 import { grantEvent } from "./events.ts";
 import { GRANTS, type Grants } from "./grants.ts";
-import { isToken } from "./token_format.ts";
+import { isToken } from "../token_format.ts";
 import { REFRESH_TOKENS } from "./token_records.ts";
 
 /** Revokes a token of this client (RFC 7009). Any other token is passed over in silence. */

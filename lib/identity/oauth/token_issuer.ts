@@ -6,7 +6,7 @@ import { randomSecret } from "../../base/crypto/random.ts";
 import type { Scope } from "../scopes.ts";
 import type { Store, Transaction } from "../../base/store/mod.ts";
 import { type Grant, GRANTS } from "./grants.ts";
-import { formatToken } from "./token_format.ts";
+import { formatToken } from "../token_format.ts";
 import { ACCESS_TOKENS, REFRESH_TOKENS } from "./token_records.ts";
 
 /** The body of a successful response from the token endpoint (RFC 6749 §5.1). */

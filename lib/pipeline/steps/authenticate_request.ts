@@ -2,7 +2,7 @@ import type { Telemetry } from "../../audit/telemetry.ts";
 import type { AuthenticatedRequest } from "../../backends/caller.ts";
 import type { Clock } from "../../base/clock.ts";
 import type { Tenants } from "../../governance/metering/tenants.ts";
-import type { FailedCredentials } from "../../identity/authentication/failed_credentials.ts";
+import type { FailedCredentials } from "../../identity/failed_credentials.ts";
 import { type Authenticate, CredentialError } from "../../identity/authentication/mod.ts";
 import type { Principal } from "../../identity/principal.ts";
 import { SCOPES } from "../../identity/scopes.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { MINUTE, SECOND } from "../../../../lib/base/clock.ts";
-import { formatToken } from "../../../../lib/identity/oauth/token_format.ts";
+import { formatToken } from "../../../../lib/identity/token_format.ts";
 import { until } from "../../../support/mcp.ts";
 import {
   CLIENT_SECRET,

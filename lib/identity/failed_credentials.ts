@@ -1,6 +1,6 @@
-import type { Audit } from "../../audit/audit.ts";
-import { type Clock, SECOND } from "../../base/clock.ts";
-import type { RateWindows } from "../../base/store/rate_windows.ts";
+import type { Audit } from "../audit/audit.ts";
+import { type Clock, SECOND } from "../base/clock.ts";
+import type { RateWindows } from "../base/store/rate_windows.ts";
 
 /** A wrong credential: what was being tried, and from where. */
 export interface FailedAttempt {

@@ -1,4 +1,4 @@
-import { randomSecret } from "../../base/crypto/random.ts";
+import { randomSecret } from "../base/crypto/random.ts";
 
 /** A prefix tells a secret scanner, and the gateway itself, what it is looking at. */
 const PREFIXES = {
