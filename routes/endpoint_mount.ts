@@ -1,5 +1,5 @@
 import type { Endpoint } from "../lib/backends/caller.ts";
-import type { IncomingRequest } from "../lib/pipeline/dispatcher.ts";
+import type { IncomingRequest } from "../lib/pipeline/incoming_request.ts";
 import type { ClientIpOf } from "./client_ip.ts";
 import type { OriginGuard } from "./origins.ts";
 import type { RouteContext } from "./route.ts";

@@ -1,6 +1,9 @@
 import { SECOND } from "../../lib/base/clock.ts";
+import { Admission } from "../../lib/pipeline/admission.ts";
+import { callSteps } from "../../lib/pipeline/call_steps.ts";
 import { Dispatcher } from "../../lib/pipeline/dispatcher.ts";
 import { Forwarder } from "../../lib/pipeline/forwarder.ts";
+import { listVisible } from "../../lib/pipeline/list_visible.ts";
 import { Methods } from "../../lib/pipeline/methods.ts";
 import { PrincipalLimits } from "../../lib/pipeline/principal_limits.ts";
 import { Subscriptions } from "../../lib/pipeline/streams/subscriptions.ts";
@@ -17,32 +20,46 @@ export function wirePipeline(
   backends: Backends,
 ): McpServices {
   const { clock, log, background, audit, settings: { config: { limits } } } = core;
-  const { bus, sessions, listChanges: changes } = relay;
+  const { bus, sessions, telemetry, listChanges: changes } = relay;
   const { catalogCache: catalog, catalog: directory, resourceOwners: owners } = backends;
-  const maxRounds = limits.inputRounds;
-  const dispatcher = new Dispatcher({
+  const admission = new Admission({
     authenticate: identity.authenticate,
     failedCredentials: core.failedCredentials,
     tenants,
     rates: core.rates,
+    policy,
+    audit,
+    telemetry,
+    clock,
+  });
+  const steps = callSteps({
+    backends: backends.all,
     catalog,
     directory,
     owners,
+    changes,
     policy,
     stepUps: relay.stepUps,
     approvals: relay.approvals,
     states: relay.requestStates,
-    credits: core.credits,
-    heldCalls: relay.heldCalls,
-    forwarder: new Forwarder({ changes, owners, policy, clock, background, maxRounds }),
-    audit,
-    telemetry: relay.telemetry,
     clock,
+    background,
+  });
+  const dispatcher = new Dispatcher({
+    steps,
+    list: listVisible({ admission, directory, owners, policy }),
+    forwarder: new Forwarder({ clock, maxRounds: limits.inputRounds }),
+    heldCalls: relay.heldCalls,
+    credits: core.credits,
     inputWaitMs: limits.inputSeconds * SECOND,
+    audit,
+    telemetry,
+    clock,
   });
   const limit = limits.subscriptions;
   const maxInFlight = limits.requestsInFlight;
   const services = {
+    admission,
     dispatcher,
     policy,
     catalog,
@@ -54,8 +71,16 @@ export function wirePipeline(
     exchanges: relay.exchanges,
     questions: relay.clientRequests,
     streams: relay.streams,
-    subscriptions: new Subscriptions({ dispatcher, catalog, sessions, bus, clock, limit }),
-    principalLimits: new PrincipalLimits({ dispatcher, clock, maxInFlight }),
+    subscriptions: new Subscriptions({
+      admission,
+      dispatcher,
+      catalog,
+      sessions,
+      bus,
+      clock,
+      limit,
+    }),
+    principalLimits: new PrincipalLimits({ admission, clock, maxInFlight }),
     readJsonBody: jsonBodyReader(limits, clock),
     limits,
     clock,
