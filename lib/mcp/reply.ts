@@ -55,7 +55,7 @@ export class Reply {
   readonly #respond: (response: Response) => void;
   readonly #options: ReplyOptions;
   readonly #accepts: AcceptedTypes;
-  readonly #arrivedAt: number;
+  readonly #receivedAt: number;
   readonly #hangUpListeners: (() => void)[] = [];
   #begun: { readonly type: ReplyType; readonly body: StreamedBody } | undefined;
   #cancelTimer: (() => void) | undefined;
@@ -68,7 +68,7 @@ export class Reply {
     this.response = promise;
     this.#respond = resolve;
     this.#options = options;
-    this.#arrivedAt = options.clock.now();
+    this.#receivedAt = options.clock.now();
     this.#accepts = acceptedTypes(request.headers.get("accept"));
     // Once a reply has begun, its body reports a hang-up. Some runtimes abort this on success too.
     request.signal.addEventListener("abort", () => this.#begun ?? this.#hangUp());
@@ -111,7 +111,7 @@ export class Reply {
     const { clock, maxSilenceMs } = this.#options;
     if (maxSilenceMs === undefined || this.#ended) return;
     const type = this.#accepts.stream || needsStream ? EVENT_STREAM : JSON_TYPE;
-    const leftMs = Math.max(0, this.#arrivedAt + maxSilenceMs - clock.now());
+    const leftMs = Math.max(0, this.#receivedAt + maxSilenceMs - clock.now());
     this.#cancelDeadline ??= clock.after(leftMs, () => this.#begin(type));
   }
 

@@ -114,7 +114,7 @@ export class CallRecord {
       this.#facts.detail = failure.data.doubt;
     }
     if (failure instanceof WithheldRefusal) {
-      const { backend, name, rule } = failure.offer;
+      const { backend, name, rule } = failure.entry;
       Object.assign(this.#facts, {
         backend: backend.name,
         tool: redactText(name),

@@ -173,7 +173,7 @@ async function findByOfferedName(
     return offer && keepsItsName(offer, caller) ? offer : undefined;
   } catch (error) {
     // The old name of a renamed tool is unknown, withheld or not.
-    if (error instanceof WithheldRefusal && !keepsItsName(error.offer, caller)) return undefined;
+    if (error instanceof WithheldRefusal && !keepsItsName(error.entry, caller)) return undefined;
     throw error;
   }
 }

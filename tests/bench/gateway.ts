@@ -95,14 +95,14 @@ async function proveChecks({ port, tokens: [token], stdout }: Gateway): Promise<
   const { head } = await call("write", token);
   // Audit lines are written a few milliseconds late.
   await sleep(100);
-  const proofs = {
+  const checks = {
     "a token is required": (await call("echo")).status === 401,
     "access rules apply": resultOf(await call("denied", token), 1) === undefined,
     "requests are counted": /\r\nx-ratelimit-remaining: *\d/i.test(head),
     "the identity is signed": identity.split(".").length === 3,
     "calls are charged and audited": /"credits":1\b/.test(await Deno.readTextFile(stdout)),
   };
-  const failed = Object.entries(proofs).filter(([, holds]) => !holds).map(([claim]) => claim);
+  const failed = Object.entries(checks).filter(([, holds]) => !holds).map(([claim]) => claim);
   if (failed.length > 0) throw new Error(`It is not true that ${failed.join(", or that ")}`);
 }
 

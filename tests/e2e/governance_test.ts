@@ -2,7 +2,12 @@ import assert from "node:assert/strict";
 import { createApiKey } from "../support/api_key.ts";
 import { randomKey } from "../support/environment.ts";
 import { startGatewayProcess } from "../support/gateway_process.ts";
-import { callThrough, DOORS, startGoverned, startGovernedBackend } from "../support/governed.ts";
+import {
+  callThrough,
+  ENTRY_POINTS,
+  startGoverned,
+  startGovernedBackend,
+} from "../support/governed.ts";
 import { McpClient, until } from "../support/mcp.ts";
 import { rpcError } from "../support/scripted_backend.ts";
 
@@ -55,7 +60,7 @@ Deno.test("limits hold across three processes", async (t) => {
     const replies = await race(
       200,
       200,
-      (index) => callThrough(DOORS[index % 4], { url: urls[index % 3] }, token, "one_paid"),
+      (index) => callThrough(ENTRY_POINTS[index % 4], { url: urls[index % 3] }, token, "one_paid"),
     );
     const outcomes = replies.map(({ refusal }) => refusal ?? "ran").sort();
     assert.deepEqual(outcomes, [...Array(180).fill("quota_exceeded"), ...Array(20).fill("ran")]);
@@ -82,7 +87,7 @@ Deno.test("secrets planted in arguments and names reach no sink", async () => {
     a: [{ b: { password: "hunter2" } }],
   }, { a: `${"x ".repeat(90)}${hex}` }];
   for (const [index, args] of planted.entries()) {
-    const entryPoint = DOORS[index % 4];
+    const entryPoint = ENTRY_POINTS[index % 4];
     backend.script.on["tools/call"] = ({ text }) => index % 2 ? rpcError(-32000, text) : undefined;
     for (const name of ["echo", "write", "kubectl", hex, `k-${hex}`]) {
       await callThrough(entryPoint, gateway, token, `one_${name}`, args);

@@ -14,7 +14,7 @@ import { signedInBrowser } from "../support/signed_in.ts";
 import { ENV, MINIMAL } from "../lib/base/config/settings.ts";
 
 const [OLD, NEW, LOST] = ["aa", "bb", "cc"].map((byte) => byte.repeat(32));
-const THINGS = { name: "thing", version: 7 };
+const RECORDS = { name: "thing", version: 7 };
 
 Deno.test("the key is changed while the gateway serves, and nobody is signed out", async () => {
   await using backend = startScriptedBackend();
@@ -68,7 +68,7 @@ async function start(count: number) {
   const under = (...keys) => new Store(kv, { keys: new KeyRing(keys), clock });
   const expiresAt = clock.now() + 100 * DAY;
   const filling = under(OLD).transaction();
-  for (let at = 0; at < count; at++) filling.put(THINGS, [at], { value: at, expiresAt });
+  for (let at = 0; at < count; at++) filling.put(RECORDS, [at], { value: at, expiresAt });
   await filling.commit();
   const hooks = { beforeCommit: async (_count: number) => {}, expiries: new Set() };
   let commits = 0;
@@ -117,7 +117,7 @@ Deno.test("a run that is cut short is resumed, and versions and expiries are kep
 
   const [resumed] = await cliJson(world.operator, "secrets rotate");
   assert.deepEqual([resumed.records, resumed.resealed], [450, 221]);
-  const rows = await Array.fromAsync(world.under(NEW).scan(THINGS));
+  const rows = await Array.fromAsync(world.under(NEW).scan(RECORDS));
   assert.deepEqual(
     rows.map(({ value, expiresAt }) => [value, expiresAt]),
     Array.from({ length: 450 }, (_, at) => [at, world.expiresAt]),
@@ -129,18 +129,21 @@ Deno.test("what the gateway writes or deletes meanwhile is not undone", async ()
   using world = await start(3);
   world.hooks.beforeCommit = async (count) => {
     if (count !== 2) return;
-    await world.under(NEW).put(THINGS, [0], { value: "newer" });
-    await world.under(NEW).delete(THINGS, [1]);
+    await world.under(NEW).put(RECORDS, [0], { value: "newer" });
+    await world.under(NEW).delete(RECORDS, [1]);
   };
   assert.equal((await world.rotate()).code, 0);
-  const values = await Array.fromAsync(world.under(NEW).scan(THINGS), ({ value }) => value);
+  const values = await Array.fromAsync(world.under(NEW).scan(RECORDS), ({ value }) => value);
   assert.deepEqual(values, ["newer", 2]);
 });
 
 Deno.test("records that cannot be opened are named and left, and the rest are moved", async () => {
   using world = await start(1);
-  await world.under(LOST).put(THINGS, "lost", { value: 1 });
-  await world.under(LOST).put(THINGS, "expired", { value: 1, expiresAt: world.clock.now() + HOUR });
+  await world.under(LOST).put(RECORDS, "lost", { value: 1 });
+  await world.under(LOST).put(RECORDS, "expired", {
+    value: 1,
+    expiresAt: world.clock.now() + HOUR,
+  });
   await world.kv.set(["foreign"], { some: "object" });
   world.clock.advance(HOUR);
   const { code, stdout } = await world.rotate();
@@ -149,8 +152,8 @@ Deno.test("records that cannot be opened are named and left, and the rest are mo
     stdout.join("\n"),
     /2 cannot be opened.*foreign: .*not a record.*thing\/lost: .*no longer lists/s,
   );
-  assert.equal(await world.under(LOST).get(THINGS, "lost"), 1);
-  assert.equal(await world.under(NEW).get(THINGS, [0]), 0);
+  assert.equal(await world.under(LOST).get(RECORDS, "lost"), 1);
+  assert.equal(await world.under(NEW).get(RECORDS, [0]), 0);
 });
 
 Deno.test("the old key can go when no ticket can need it and no instance seals with it", async () => {
@@ -161,7 +164,7 @@ Deno.test("the old key can go when no ticket can need it and no instance seals w
   assert.match(await advice(), /Browser sessions, sign-ins and questions need it until/);
 
   clock.advance(31 * DAY);
-  await world.under(OLD, NEW).put(THINGS, "late", { value: 1 });
+  await world.under(OLD, NEW).put(RECORDS, "late", { value: 1 });
   const ticket = tickets.issue("held", { binding: "", ttlMs: 365 * DAY });
   assert.match(await advice(), /must stay: an instance still seals with it/);
   assert.match(await advice(), /need it until/);
@@ -181,7 +184,7 @@ Deno.test("the old key can go when no ticket can need it and no instance seals w
 Deno.test("an instance that seals with the old key during the first run is noticed", async () => {
   using world = await start(1);
   world.hooks.beforeCommit = async (count) => {
-    if (count === 2) await world.under(OLD).put(THINGS, "late", { value: 1 });
+    if (count === 2) await world.under(OLD).put(RECORDS, "late", { value: 1 });
   };
   const { code, stdout } = await world.rotate();
   assert.equal(code, 1);

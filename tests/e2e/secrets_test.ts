@@ -5,7 +5,7 @@ import { assertFails, cli, cliJson } from "../support/cli.ts";
 import { TestClock } from "../support/clock.ts";
 import { openTestCore } from "../support/core.ts";
 import { startGateway } from "../support/gateway.ts";
-import { callThrough, DOORS } from "../support/governed.ts";
+import { callThrough, ENTRY_POINTS } from "../support/governed.ts";
 import { startInfisical } from "../support/infisical.ts";
 import { startScriptedBackend } from "../support/scripted_backend.ts";
 
@@ -31,7 +31,7 @@ Deno.test("each store's secret reaches its backend, and its loss stops that back
   }
   async function assertUnavailable(name) {
     const calls = backend.received("tools/call").length;
-    for (const entryPoint of DOORS.filter((entryPoint) => entryPoint !== "batch")) {
+    for (const entryPoint of ENTRY_POINTS.filter((entryPoint) => entryPoint !== "batch")) {
       const { status, headers, body } = await callThrough(entryPoint, gateway, key, `${name}_echo`);
       assert.equal(status, 503, `${entryPoint}: ${JSON.stringify(body)}`);
       assert.ok(headers.has("retry-after"));

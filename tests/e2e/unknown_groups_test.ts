@@ -4,7 +4,7 @@ import { SECOND } from "../../lib/base/clock.ts";
 import { openOperatorServices } from "../../wiring/operator.ts";
 import { startGateway } from "../support/gateway.ts";
 import { startGoogle } from "../support/google_stand_in.ts";
-import { callThrough, DOORS, startGovernedBackend } from "../support/governed.ts";
+import { callThrough, ENTRY_POINTS, startGovernedBackend } from "../support/governed.ts";
 import { connect } from "../support/mcp.ts";
 import { postForm, refresh, register } from "../support/oauth_client.ts";
 import { CLIENT_SECRET, startGuarded, startIssuer } from "../support/outside_issuer.ts";
@@ -39,7 +39,7 @@ for (const format of ["jwt", "opaque"]) {
     });
 
     await t.step("the caller and the audit trail are told why, at every entry point", async () => {
-      for (const entryPoint of DOORS) {
+      for (const entryPoint of ENTRY_POINTS) {
         const { refusal, body } = await callThrough(entryPoint, site, token, "one_kubectl");
         assert.equal(refusal, "forbidden_scope");
         assert.match(JSON.stringify(body), /denies a group, and the groups are unknown/);

@@ -9,7 +9,7 @@ const DESKTOP = { width: 1280, height: 800 };
 /** Text that would show as a button, and run, if a page took it for markup. */
 export const HOSTILE = `"'></code><script>document.title="ran"</script><button id=x>\u202e`;
 
-/** A tab at `path`, signed in as `account` at the stand-in provider. */
+/** A browser tab at `path`, signed in as `account` at the stand-in provider. */
 export async function openAs(
   chromium: Browser,
   gateway: { url: string },

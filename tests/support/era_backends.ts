@@ -3,7 +3,7 @@ import { WebStandardStreamableHTTPServerTransport } from "@modelcontextprotocol/
 import * as v1 from "@modelcontextprotocol/sdk/types.js";
 import { createMcpHandler, inputRequired, Server } from "@modelcontextprotocol/server";
 
-// Two servers on the official SDKs that offer the same things, each in one era only.
+// Two servers on the official SDKs that offer the same features, each in one era only.
 
 const INFO = { name: "era-backend", version: "1.0.0" };
 const capabilities = {

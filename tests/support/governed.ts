@@ -6,7 +6,7 @@ import { startGateway } from "./gateway.ts";
 import { type ClientOptions, McpClient, messagesOf } from "./mcp.ts";
 import { type Script, startScriptedBackend, tool } from "./scripted_backend.ts";
 
-export const DOORS = ["legacy", "modern", "batch", "rest"] as const;
+export const ENTRY_POINTS = ["legacy", "modern", "batch", "rest"] as const;
 
 const TOOLS = {
   "*": { risk: "READ_ONLY" },

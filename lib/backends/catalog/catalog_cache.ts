@@ -145,7 +145,7 @@ export class CatalogCache {
   ): void {
     fetching.then(({ meta, listing }) => {
       this.#backoff.noteServed(request);
-      const isNew = old === undefined ? listing.offers.size > 0 : old.meta.digest !== meta.digest;
+      const isNew = old === undefined ? listing.entries.size > 0 : old.meta.digest !== meta.digest;
       if (isNew) this.#options.onChange(request, meta.isShared);
     }, () => {});
   }

@@ -33,7 +33,7 @@ export interface CatalogEntry {
 /** One section of one backend's catalog. It never changes, so callers that see the same share it. */
 export interface Listing {
   /** By `offeredAs`, in the order of that name. */
-  readonly offers: ReadonlyMap<string, CatalogEntry>;
+  readonly entries: ReadonlyMap<string, CatalogEntry>;
   /** Tools that are withheld because the configuration gives them no risk, as the backend sent them. */
   readonly undeclared: readonly JsonObject[];
   /** The names that its malformed entries would have had. No other backend may take them. */
@@ -48,23 +48,23 @@ type Usable = Pick<CatalogEntry, "name" | "sent" | "mirrored">;
 
 /** Builds a listing from what a backend sent. An unusable entry is logged and left out. */
 export function buildListing(
-  entries: readonly unknown[],
+  listed: readonly unknown[],
   { backend, section, log }: { backend: Backend; section: Section; log: Log },
 ): Listing {
-  const offers = new Map<string, CatalogEntry>();
+  const entries = new Map<string, CatalogEntry>();
   const undeclared: JsonObject[] = [];
   const namedUris = new Set<string>();
   if (section === "description") {
     return {
-      offers,
+      entries,
       undeclared,
       dropped: new Set(),
       namedUris,
-      description: readServerDescription(entries[0] as JsonObject),
+      description: readServerDescription(listed[0] as JsonObject),
     };
   }
   const report = (text: string): void => log.report(`Backend "${backend.name}": ${text}`);
-  const { usable, malformed } = usableEntries(entries, section, report);
+  const { usable, malformed } = usableEntries(listed, section, report);
   const isNamed = LISTS[section].identifiedBy === "name";
   const names = isNamed &&
     offeredNames(backend.prefix, usable.map(({ name }) => name), (rivals) => {
@@ -100,9 +100,9 @@ export function buildListing(
     }
   }
   offered.sort((a, b) => a.offeredAs < b.offeredAs ? -1 : 1);
-  for (const entry of offered) offers.set(entry.offeredAs, entry);
+  for (const entry of offered) entries.set(entry.offeredAs, entry);
   const dropped = isNamed ? offeredNames(backend.prefix, malformed, () => {}).values() : malformed;
-  return { offers, undeclared, dropped: new Set(dropped), namedUris };
+  return { entries, undeclared, dropped: new Set(dropped), namedUris };
 }
 
 function undeclaredAdvice(backend: string, tool: string): string {

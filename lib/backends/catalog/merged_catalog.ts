@@ -121,7 +121,7 @@ export class MergedCatalog {
       return { listing, withheld: await this.#options.pins.withheld(request, listing) };
     } catch (failure) {
       if (!isOutage(failure)) throw failure;
-      return { listing, withheld: new Set([INSTRUCTIONS, ...listing.offers.keys()]), failure };
+      return { listing, withheld: new Set([INSTRUCTIONS, ...listing.entries.keys()]), failure };
     }
   }
 
@@ -156,7 +156,7 @@ export class MergedCatalog {
       throw everyBackendFailed(failures);
     }
     const entries = [...screened.values()]
-      .flatMap(({ listing, withheld }) => [...withoutWithheld(listing, withheld).offers.values()]);
+      .flatMap(({ listing, withheld }) => [...withoutWithheld(listing, withheld).entries.values()]);
     if (kind !== "tools" && kind !== "prompts") return entries;
     // A withheld entry counts too, so that its name does not pass to another backend.
     const knowledgeOf = (backend: Backend): Knowledge => {
@@ -171,7 +171,7 @@ export class MergedCatalog {
       if (kind === "tools" && caller.endpoint.subset?.overrideOf(entry)?.name) return true;
       const rival = this.#names.rivalFor({ backend, kind, name }, caller, knowledgeOf);
       if (rival === undefined) return true;
-      const isOffered = screened.get(rival)?.listing.offers.has(name);
+      const isOffered = screened.get(rival)?.listing.entries.has(name);
       log.report(
         `Backends "${rival.name}" and "${backend.name}" collide: both ` +
           `${isOffered ? "offer" : "could offer"} ${quoted(name)} among their ${kind}. That of ` +
@@ -201,7 +201,7 @@ export class MergedCatalog {
     const request = { backend, section: kind, caller };
     const listing = catalog.cached(request);
     const isApproved = listing && pins.withheldNow(request, listing)?.has(name) === false;
-    return isApproved ? listing.offers.get(name) : undefined;
+    return isApproved ? listing.entries.get(name) : undefined;
   }
 
   /**
@@ -229,7 +229,7 @@ export class MergedCatalog {
           // A failure ends the search: the name may be that backend's.
           const listing = await reads[index];
           asked.set(backend, listing);
-          const entry = listing.offers.get(name);
+          const entry = listing.entries.get(name);
           if (entry === undefined) continue;
           const knowledgeOf = (rival: Backend): Knowledge => asked.get(rival) ?? "hidden";
           const rival = this.#names.rivalFor({ backend, kind, name }, caller, knowledgeOf);
@@ -246,7 +246,7 @@ export class MergedCatalog {
         changedAt: changedAt(backend),
         insist: true,
       });
-      const entry = listing.offers.values().find((one) => one.name === name);
+      const entry = listing.entries.values().find((one) => one.name === name);
       return entry && { listing, entry };
     });
   }

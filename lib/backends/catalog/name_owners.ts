@@ -54,7 +54,7 @@ export class NameOwners {
       if (known === "unknown" || (isLonger && isDeclared)) return true;
       // Access rules may give each caller one of several backends that share a prefix.
       if (known === "hidden") return isLonger || isDeclared;
-      return known.offers.has(name) || known.dropped.has(name);
+      return known.entries.has(name) || known.dropped.has(name);
     });
   }
 

@@ -16,11 +16,11 @@ function kindOf({ kind }: CatalogEntry): "tool" | "prompt" {
 
 /** What a listing of tools, of prompts or of the description would show a model, by offered name. */
 export function offeredDefinitions(
-  { offers, description }: Listing,
+  { entries, description }: Listing,
 ): Map<string, DefinitionVersion> {
   const definitions = new Map<string, DefinitionVersion>();
-  for (const [offeredAs, offer] of offers) {
-    definitions.set(offeredAs, definitionOf({ kind: kindOf(offer), name: offer.name }, offer.sent));
+  for (const [offeredAs, entry] of entries) {
+    definitions.set(offeredAs, definitionOf({ kind: kindOf(entry), name: entry.name }, entry.sent));
   }
   const instructions = description?.instructions?.trim();
   if (instructions) {
@@ -47,11 +47,11 @@ export function allDefinitions(listing: Listing): DefinitionVersion[] {
 export function withoutWithheld(listing: Listing, withheld: ReadonlySet<string>): Listing {
   if (withheld.size === 0) return listing;
   const { description } = listing;
-  const offers = new Map(listing.offers.entries().filter(([name]) => !withheld.has(name)));
-  const tools = offers.values().filter(({ kind }) => kind === "tools");
+  const entries = new Map([...listing.entries].filter(([name]) => !withheld.has(name)));
+  const tools = entries.values().filter(({ kind }) => kind === "tools");
   return {
     ...listing,
-    offers,
+    entries,
     namedUris: new Set(tools.flatMap(({ definition }) => urisInMeta(definition._meta))),
     description: description && { capabilities: description.capabilities },
   };
@@ -61,17 +61,17 @@ export function withoutWithheld(listing: Listing, withheld: ReadonlySet<string>)
  * A model reads the message, so it quotes nothing of the unapproved definition but a plain name.
  */
 export class WithheldRefusal extends Refusal {
-  readonly offer: CatalogEntry;
+  readonly entry: CatalogEntry;
 
-  constructor(offer: CatalogEntry) {
-    const kind = kindOf(offer);
-    const operand = operandOf(offer.backend.name, { kind, name: offer.name });
+  constructor(entry: CatalogEntry) {
+    const kind = kindOf(entry);
+    const operand = operandOf(entry.backend.name, { kind, name: entry.name });
     super(
       "withheld",
       `this ${kind} is new or has changed, and waits for the gateway's operator, who can review ` +
         `it with "tools list" and release it with "tools approve ${operand}"`,
-      { data: { backend: offer.backend.name } },
+      { data: { backend: entry.backend.name } },
     );
-    this.offer = offer;
+    this.entry = entry;
   }
 }

@@ -11,8 +11,8 @@ import type { ListKind } from "./sections.ts";
 /** One way in which a backend's catalog claims a URI. */
 type Claim = readonly [ListKind, (uri: string, listing: Listing) => boolean];
 
-const lists = (uri: string, { offers, dropped }: Listing): boolean =>
-  offers.has(uri) || dropped.has(uri);
+const lists = (uri: string, { entries, dropped }: Listing): boolean =>
+  entries.has(uri) || dropped.has(uri);
 const IS_TEMPLATE: Claim = ["resourceTemplates", lists];
 const IS_NAMED_BY_TOOL: Claim = ["tools", (uri, { namedUris }) => namedUris.has(uri)];
 
@@ -35,7 +35,7 @@ const templateGlobs = new WeakMap<Listing, string[]>();
 function globsOf(listing: Listing): string[] {
   let globs = templateGlobs.get(listing);
   if (globs === undefined) {
-    const templates = [...listing.offers.keys(), ...listing.dropped];
+    const templates = [...listing.entries.keys(), ...listing.dropped];
     globs = templates.map((template) => template.replace(/(?:\{[^{}]*\}|\*)+/g, "*"));
     templateGlobs.set(listing, globs);
   }

@@ -39,7 +39,7 @@ export function unconnectedListing(
 ): Listing {
   const tools = remedy && section === "tools" ? [connectTool(backend)] : [];
   return {
-    offers: new Map(tools.map((tool) => [tool.offeredAs, tool])),
+    entries: new Map(tools.map((tool) => [tool.offeredAs, tool])),
     undeclared: [],
     dropped: new Set(),
     namedUris: new Set(),

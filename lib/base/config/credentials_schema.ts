@@ -27,7 +27,7 @@ const people = {
 };
 
 /** `audience` stands for /mcp, and each of `endpointAudiences` for /mcp/<name>. */
-const addressed = {
+const audienceFields = {
   audience: audiences,
   endpointAudiences: z.record(name, audiences).default({}),
 };
@@ -47,7 +47,7 @@ const signed = {
 
 const jwtSchema = z.strictObject({
   ...signed,
-  ...addressed,
+  ...audienceFields,
   ...people,
   ...scoped,
   machineClaim: text.optional(),
@@ -61,7 +61,7 @@ const introspectionSchema = z.strictObject({
   clientSecret: secret,
   clientAuth: z.enum(["client_secret_basic", "client_secret_post"]).default("client_secret_basic"),
   cacheSeconds: z.int().min(1).max(3600).default(60),
-  ...addressed,
+  ...audienceFields,
   ...people,
   ...scoped,
   machineClaim: text.optional(),
@@ -69,7 +69,7 @@ const introspectionSchema = z.strictObject({
 
 const cloudflareAccessSchema = z.strictObject({
   team: accessTeam,
-  ...addressed,
+  ...audienceFields,
   ...people,
   groupsClaim: text.default("custom.groups"),
   scopes: z.array(scopeName).min(1).default(["mcp:read", "mcp:write"]),

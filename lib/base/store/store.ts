@@ -68,7 +68,7 @@ export class Store {
   /**
    * For `RecentReads`: checks that the records behind a value have not changed since its lookup.
    */
-  witnesses<Value>(
+  freshnessCheck<Value>(
     recordsBehind: (value: Value) => [WatchedTable, RecordId][],
   ): () => FreshnessCheck<Value> {
     return () => {

@@ -5,7 +5,7 @@ export interface Table<Value> {
   readonly version: number;
   /** Brings a value stored under an earlier version to the current shape. */
   readonly migrate?: (stored: unknown, version: number) => Value;
-  /** Whether its changes leave a mark, which `Store.witnesses` needs. */
+  /** Whether its changes leave a mark, which `Store.freshnessCheck` needs. */
   readonly isWatched?: boolean;
   /**
    * Whether a record is changed only by the instance that made it, one commit after another. Then

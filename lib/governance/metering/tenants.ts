@@ -68,7 +68,11 @@ export class Tenants {
     this.#clock = clock;
     this.#tiers = tiers;
     this.#shared = shared;
-    this.#recent = new RecentReads(clock, 20_000, store.witnesses(({ id }) => [[TENANTS, id]]));
+    this.#recent = new RecentReads(
+      clock,
+      20_000,
+      store.freshnessCheck(({ id }) => [[TENANTS, id]]),
+    );
   }
 
   /** A principal's tenant as it was at most five seconds ago. It is made at first use. */

@@ -60,13 +60,13 @@ export class ApiKeys {
   readonly #store: Store;
   readonly #services: KeyServices;
   readonly #recent: RecentReads<ApiKey>;
-  readonly #noted: BoundedCache<true>;
+  readonly #recentlyUsed: BoundedCache<true>;
 
   constructor(store: Store, services: KeyServices) {
     this.#store = store;
     this.#services = services;
     this.#recent = new RecentReads(services.clock, CACHED_KEYS);
-    this.#noted = new BoundedCache(services.clock, CACHED_KEYS);
+    this.#recentlyUsed = new BoundedCache(services.clock, CACHED_KEYS);
   }
 
   /** A key whose holder the operator vouches for. @throws {AdminError} */
@@ -120,8 +120,8 @@ export class ApiKeys {
   /** Updates the time of last use in the background, if it is out of date. */
   noteUse({ id, lastUsedAt = -Infinity }: ApiKey): void {
     const now = this.#services.clock.now();
-    if (now - lastUsedAt < LAST_USE_PRECISION_MS || this.#noted.get(id)) return;
-    this.#noted.set(id, true, LAST_USE_PRECISION_MS);
+    if (now - lastUsedAt < LAST_USE_PRECISION_MS || this.#recentlyUsed.get(id)) return;
+    this.#recentlyUsed.set(id, true, LAST_USE_PRECISION_MS);
     const writing = this.#store.update(
       API_KEYS,
       id,

@@ -18,24 +18,24 @@ export interface KeyAttributes {
   readonly tier?: string;
 }
 
-/** A person known by address alone. Their keys share one principal. @throws {AdminError} */
-export function personHolder(address: string, standing: KeyAttributes = {}): KeyHolder {
-  const email = normalEmail(address);
+/** A person known by email alone. Their keys share one principal. @throws {AdminError} */
+export function personHolder(typedEmail: string, attributes: KeyAttributes = {}): KeyHolder {
+  const email = normalEmail(typedEmail);
   if (email === undefined) {
-    throw new AdminError("invalid", `"${redactText(address)}" is no email address`);
+    throw new AdminError("invalid", `"${redactText(typedEmail)}" is no email address`);
   }
-  return { identity: { ...identityOf(email, standing), email } };
+  return { identity: { ...identityOf(email, attributes), email } };
 }
 
 /** A program that acts for nobody. Its name has no "@", so is no person's. @throws {AdminError} */
-export function machineHolder(name: string, standing: KeyAttributes = {}): KeyHolder {
+export function machineHolder(name: string, attributes: KeyAttributes = {}): KeyHolder {
   if (!/^[\w.-]{1,64}$/.test(name)) {
     throw new AdminError(
       "invalid",
       'A client\'s name is up to 64 letters, digits, ".", "_" or "-"',
     );
   }
-  return { identity: identityOf(name, standing), machine: name };
+  return { identity: identityOf(name, attributes), machine: name };
 }
 
 function identityOf(subject: string, { groups = [], tier }: KeyAttributes): KeyHolder["identity"] {

@@ -28,7 +28,7 @@ export class AccessTokens {
     this.#recent = new RecentReads(
       clock,
       CACHED_TOKENS,
-      store.witnesses(({ id, grantId }) => [[ACCESS_TOKENS, id], [GRANTS, grantId]]),
+      store.freshnessCheck(({ id, grantId }) => [[ACCESS_TOKENS, id], [GRANTS, grantId]]),
     );
   }
 

@@ -9,6 +9,7 @@ const REPLAY_WINDOW_MS = MINUTE;
 
 interface StartedSession {
   readonly session: SessionId;
+  /** The hash of the request's verifier. */
   readonly proofHash: string;
   readonly startedAt: number;
 }

@@ -38,7 +38,7 @@ export class People {
     this.#recent = new RecentReads(
       clock,
       CACHED_PEOPLE,
-      store.witnesses(({ id }) => [[PEOPLE, id]]),
+      store.freshnessCheck(({ id }) => [[PEOPLE, id]]),
     );
   }
 

@@ -37,21 +37,24 @@ export class PasswordAdmin {
   }
 
   async invite(typed: string, groups: readonly string[], actor: Actor): Promise<IssuedLink> {
-    const address = parseEmail(typed);
-    const holder = await this.#passwords.accounts.find(address);
+    const email = parseEmail(typed);
+    const holder = await this.#passwords.accounts.find(email);
     if (holder?.confirmed) {
-      throw new AdminError("invalid", `${address} has an account. Reset its password instead`);
+      throw new AdminError("invalid", `${email} has an account. Reset its password instead`);
     }
-    const link = await this.#issue({ kind: "invite", address, groups: validGroups(groups) }, actor);
+    const link = await this.#issue(
+      { kind: "invite", address: email, groups: validGroups(groups) },
+      actor,
+    );
     return { ...link, replaces: holder && this.#idOf(holder) };
   }
 
   /** Not for an unconfirmed account: the address's owner would be handed one that another made. */
   async reset(typed: string, actor: Actor): Promise<IssuedLink> {
-    const address = parseEmail(typed);
-    const { confirmed, stamp } = existing(await this.#passwords.accounts.find(address), address);
-    if (!confirmed) throw unconfirmed(address);
-    return await this.#issue({ kind: "reset", address, stamp }, actor);
+    const email = parseEmail(typed);
+    const { confirmed, stamp } = existing(await this.#passwords.accounts.find(email), email);
+    if (!confirmed) throw unconfirmed(email);
+    return await this.#issue({ kind: "reset", address: email, stamp }, actor);
   }
 
   /** `id` is what the address's owner reads on their own account page, and so ties the two. */
@@ -99,8 +102,8 @@ export class PasswordAdmin {
   ): Promise<Person> {
     const { store, clock, audit } = this.#services;
     const { accounts } = this.#passwords;
-    const address = parseEmail(typed);
-    const account = existing(await accounts.change(address, (was) => was && change(was)), address);
+    const email = parseEmail(typed);
+    const account = existing(await accounts.change(email, (was) => was && change(was)), email);
     const detail = `${this.#idOf(account)} ${described(account)}`;
     audit.record({ ...facts, outcome: "success", detail });
     return await new People(store, clock).describe(
@@ -114,27 +117,29 @@ export class PasswordAdmin {
   }
 }
 
-function described({ address, groups }: Pick<PasswordAccount, "address" | "groups">): string {
-  return `${address}, groups: ${groups.join(",") || "none"}`;
+function described(
+  { address: email, groups }: Pick<PasswordAccount, "address" | "groups">,
+): string {
+  return `${email}, groups: ${groups.join(",") || "none"}`;
 }
 
 function parseEmail(typed: string): string {
-  const address = normalEmail(typed);
-  if (address === undefined) throw new AdminError("invalid", `"${typed}" is no email address`);
-  return address;
+  const email = normalEmail(typed);
+  if (email === undefined) throw new AdminError("invalid", `"${typed}" is no email address`);
+  return email;
 }
 
-function existing(account: PasswordAccount | undefined, address: string): PasswordAccount {
+function existing(account: PasswordAccount | undefined, email: string): PasswordAccount {
   if (account === undefined) {
-    throw new AdminError("not_found", `${address} has no password account`);
+    throw new AdminError("not_found", `${email} has no password account`);
   }
   return account;
 }
 
-function unconfirmed(address: string): AdminError {
+function unconfirmed(email: string): AdminError {
   return new AdminError(
     "invalid",
-    `${address} is not confirmed, so anybody may have made its account. ` +
+    `${email} is not confirmed, so anybody may have made its account. ` +
       "Confirm it first, or invite its owner",
   );
 }

@@ -35,6 +35,8 @@ export async function isPageOfTool(
 ): Promise<boolean> {
   if (!isAppPage(uri)) return false;
   const subject = { backend, section: "tools", caller } as const;
-  const { offers } = await directory.screened(subject, await directory.unscreened(subject));
-  return offers.values().some((one) => test(one) && urisInMeta(one.definition._meta).includes(uri));
+  const { entries } = await directory.screened(subject, await directory.unscreened(subject));
+  return entries.values().some((one) =>
+    test(one) && urisInMeta(one.definition._meta).includes(uri)
+  );
 }

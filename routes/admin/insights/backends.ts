@@ -97,10 +97,10 @@ function health(check: BackendCheck): Html {
 
 function toolsOf({ backend, check }: BackendReport): Content {
   if (check.state !== "up") return NONE;
-  const { offers, undeclared } = check.listing;
+  const { entries, undeclared } = check.listing;
   const path = pathWith("/admin/catalog", { backend: backend.name, risk: "undeclared" });
   return [
-    count(offers.size),
+    count(entries.size),
     undeclared.length > 0 &&
     html`<small><a href="${path}">${count(undeclared.length)} undeclared</a></small>`,
   ];

@@ -75,9 +75,9 @@ function fieldsFor(backends: readonly string[]): Field[] {
 
 function rowsOf({ backend, check }: BackendReport): ToolRow[] {
   if (check.state !== "up") return [];
-  const { offers, undeclared } = check.listing;
+  const { entries, undeclared } = check.listing;
   return [
-    ...offers.values(),
+    ...entries.values(),
     ...undeclared.map((definition) => ({ backend, name: definition.name as string, definition })),
   ];
 }

@@ -79,11 +79,11 @@ export function changePasswordRoute(signedIn: SignedIn, services: PasswordPageSe
     before: PasswordAccount,
   ): Promise<void> {
     const { form, cookies, session } = user;
-    const { address } = before;
-    const problem = passwordProblem(form.optional("password") ?? "", { address, minLength });
+    const email = before.address;
+    const problem = passwordProblem(form.optional("password") ?? "", { email, minLength });
     if (problem) throw new FormError(problem);
     const isKnownBrowser = knownBrowsers.knows(cookies, before);
-    await takeAttempt(services, context, { action: ACTION, address, isKnownBrowser });
+    await takeAttempt(services, context, { action: ACTION, email, isKnownBrowser });
     let isFirst = false;
     const next = await sessionReplays.once(repeatableOf(session.id, form), () => {
       isFirst = true;

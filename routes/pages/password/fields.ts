@@ -3,7 +3,7 @@ import { type Html, notice } from "../layout.ts";
 
 /** What a form is shown again with. */
 export interface FormRetry {
-  readonly address?: string;
+  readonly email?: string;
   readonly problem?: string;
 }
 
@@ -12,11 +12,11 @@ export function problemNotice(problem: string | undefined): Html | undefined {
 }
 
 /** A read-only email is shown for the person, and for their password manager. */
-export function emailField(address = "", { isFixed = false } = {}): Html {
-  const mode = isFixed ? "readonly" : address === "" ? "autofocus" : "";
+export function emailField(email = "", { isFixed = false } = {}): Html {
+  const mode = isFixed ? "readonly" : email === "" ? "autofocus" : "";
   return html`
     <label>Email address
-      <input type="email" name="email" value="${address}" autocomplete="username" required ${mode}>
+      <input type="email" name="email" value="${email}" autocomplete="username" required ${mode}>
     </label>
   `;
 }

@@ -53,7 +53,7 @@ async function redeem(services: PasswordPageServices, context: RouteContext): Pr
   const link = await links.peek(token);
   if (!link) return await signInInstead(services, { context, cookies, form });
   const password = form.optional("password") ?? "";
-  const problem = passwordProblem(password, { address: link.address, minLength });
+  const problem = passwordProblem(password, { email: link.address, minLength });
   if (problem) return linkPage(services, { token, link, problem });
 
   const action = link.kind === "invite" ? "user.join" : "password.reset";
@@ -73,10 +73,10 @@ async function signInInstead(
   services: PasswordPageServices,
   { context, cookies, form }: { context: RouteContext; cookies: Cookies; form: Parameters },
 ): Promise<Response> {
-  const address = normalEmail(form.optional("email") ?? "");
-  if (!address) return refuseLink(services, context);
-  await takeAttempt(services, context, { action: LINK_ACTION, address });
-  const account = await services.accounts.find(address);
+  const email = normalEmail(form.optional("email") ?? "");
+  if (!email) return refuseLink(services, context);
+  await takeAttempt(services, context, { action: LINK_ACTION, email });
+  const account = await services.accounts.find(email);
   if (!await services.hasher.verify(form.optional("password") ?? "", account?.hash) || !account) {
     return refuseLink(services, context);
   }

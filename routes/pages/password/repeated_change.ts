@@ -45,6 +45,6 @@ export async function admitLateRepeat(
   const person = next && await services.people.get(next[0]);
   const account = person && await services.accounts.get(person.identity.subject);
   if (!next || !account) return false;
-  await takeAttempt(services, context, { action: ACTION, address: account.address });
+  await takeAttempt(services, context, { action: ACTION, email: account.address });
   return await admitRepeat(services, { context, cookies, form }, { account, next });
 }

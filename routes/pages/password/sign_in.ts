@@ -15,7 +15,7 @@ import { emailField, type FormRetry, passwordField, problemNotice } from "./fiel
 /** The password form on `/login`. */
 export function passwordForm(
   { accounts }: PasswordPageServices,
-  { address, problem }: FormRetry = {},
+  { email, problem }: FormRetry = {},
 ): InlineProvider {
   return {
     name: accounts.provider,
@@ -24,7 +24,7 @@ export function passwordForm(
         <form method="post" action="/login" class="stack">
           ${problemNotice(problem)}
           <input type="hidden" name="flow" value="${flowId}">
-          ${emailField(address)} ${passwordField("password", "Password")}
+          ${emailField(email)} ${passwordField("password", "Password")}
           <button type="submit" class="primary">Sign in</button>
           <small>No account? <a href="/signup?flow=${flowId}">Sign up</a>.
             If you forgot your password, ask the gateway's operator for a link.</small>
@@ -50,11 +50,11 @@ export function passwordSignInRoute(services: PasswordPageServices): Route {
         services.formLimit,
       );
       if (flow.finished) return resumeFinished(services, flow);
-      const address = normalEmail(form.optional("email")?.trim() ?? "") ?? "";
+      const email = normalEmail(form.optional("email")?.trim() ?? "") ?? "";
       const facts = signInFacts(flow.signIn.purpose);
-      const account = await accounts.find(address);
+      const account = await accounts.find(email);
       const isKnownBrowser = knownBrowsers.knows(cookies, account);
-      await takeAttempt(services, context, { action: facts.action, address, isKnownBrowser });
+      await takeAttempt(services, context, { action: facts.action, email, isKnownBrowser });
       if (await hasher.verify(form.optional("password") ?? "", account?.hash) && account) {
         return await admitAccount(services, { context, cookies, flow }, account);
       }
@@ -66,7 +66,7 @@ export function passwordSignInRoute(services: PasswordPageServices): Route {
         detail: accounts.provider,
       });
       const problem = "The address or the password is wrong.";
-      return loginPage(services, flow, passwordForm(services, { address, problem }), 400);
+      return loginPage(services, flow, passwordForm(services, { email, problem }), 400);
     },
   };
 }

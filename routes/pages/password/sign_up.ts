@@ -41,29 +41,29 @@ async function signUp(services: PasswordPageServices, context: RouteContext): Pr
     refusalAudit.record(context, { action: ACTION, outcome: "closed" });
     return closedPage(flow.id, 403);
   }
-  const address = normalEmail(form.optional("email")?.trim() ?? "");
-  if (!address) return signUpPage(services, flow.id, { problem: "That is not an email address." });
+  const email = normalEmail(form.optional("email")?.trim() ?? "");
+  if (!email) return signUpPage(services, flow.id, { problem: "That is not an email address." });
   const password = form.optional("password") ?? "";
-  const problem = passwordProblem(password, { address, minLength });
-  if (problem) return signUpPage(services, flow.id, { address, problem });
+  const problem = passwordProblem(password, { email, minLength });
+  if (problem) return signUpPage(services, flow.id, { email, problem });
 
   // Counted against the email as a sign-in is, because an existing account's password is tried.
-  await takeAttempt(services, context, { action: ACTION, address });
+  await takeAttempt(services, context, { action: ACTION, email });
   const made = newAccount({
-    address,
+    address: email,
     confirmed: false,
     groups: [],
     hash: await hasher.hash(password),
   });
-  if (!await accounts.change(address, (holder) => holder ? undefined : made)) {
+  if (!await accounts.change(email, (holder) => holder ? undefined : made)) {
     // After a double click the browser shows only the second answer, so that one signs in.
-    const holder = await accounts.find(address);
+    const holder = await accounts.find(email);
     if (holder && await hasher.verify(password, holder.hash)) {
       return await admitAccount(services, { context, cookies, flow }, holder);
     }
     refusalAudit.record(context, { action: ACTION, outcome: "taken" });
     const problem = "This email address has an account. If you did not make it, tell the operator.";
-    return signUpPage(services, flow.id, { address, problem });
+    return signUpPage(services, flow.id, { email, problem });
   }
   audit.record({
     ...refusalAudit.requestContextOf(context),
@@ -77,7 +77,7 @@ async function signUp(services: PasswordPageServices, context: RouteContext): Pr
 function signUpPage(
   { config }: PasswordPageServices,
   flowId: string,
-  { address, problem }: FormRetry = {},
+  { email, problem }: FormRetry = {},
 ): Promise<Response> {
   return page(
     "Sign up",
@@ -87,7 +87,7 @@ function signUpPage(
       <form method="post" action="/signup" class="stack">
         ${problemNotice(problem)}
         <input type="hidden" name="flow" value="${flowId}">
-        ${emailField(address)} ${newPasswordField(config.minLength)}
+        ${emailField(email)} ${newPasswordField(config.minLength)}
         <button type="submit" class="primary">Create account</button>
         <small>Have one already? <a href="/login?flow=${flowId}">Sign in</a>.</small>
       </form>

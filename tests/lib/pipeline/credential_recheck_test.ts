@@ -7,7 +7,7 @@ import { credentialRecheck } from "../../../lib/pipeline/credential_recheck.ts";
 import { People } from "../../../lib/identity/people/people.ts";
 import { TestClock } from "../../support/clock.ts";
 import { beforeCommitTo } from "../../support/commits.ts";
-import { callThrough, DOORS, startGoverned } from "../../support/governed.ts";
+import { callThrough, ENTRY_POINTS, startGoverned } from "../../support/governed.ts";
 import { connect, McpClient, messagesOf, until } from "../../support/mcp.ts";
 import { postForm, signIn } from "../../support/oauth_client.ts";
 import { startPublicRelay } from "../../support/relay.ts";
@@ -65,16 +65,16 @@ for (const [name, [outcome, ending]] of Object.entries(ENDINGS)) {
   });
 
   Deno.test(`${name} stops a call that waited for a backend's new session`, async () => {
-    for (const door of DOORS) {
+    for (const entryPoint of ENTRY_POINTS) {
       await using rig = await startGoverned();
       const caller = await rig.caller({ expiresAt: rig.clock.now() + 20 * SECOND });
-      await callThrough(door, rig.gateway, caller.token, "one_echo");
+      await callThrough(entryPoint, rig.gateway, caller.token, "one_echo");
       rig.backend.forgetSessions();
       rig.backend.script.on.initialize = () => end(rig, caller, ending);
       let ran = 0;
       rig.backend.script.on["tools/call"] = () => void ran++;
-      const { refusal } = await callThrough(door, rig.gateway, caller.token, "one_paid");
-      assert.deepEqual([refusal, ran], [outcome, 0], door);
+      const { refusal } = await callThrough(entryPoint, rig.gateway, caller.token, "one_paid");
+      assert.deepEqual([refusal, ran], [outcome, 0], entryPoint);
       assertRefusedUnpaid(rig, outcome);
     }
   });

@@ -4,7 +4,7 @@ import { ListingCache } from "../../../lib/backends/catalog/listing_cache.ts";
 import { StepUps } from "../../../lib/identity/oauth/step_ups.ts";
 import { eventsOf } from "../../support/audited.ts";
 import { TestClock } from "../../support/clock.ts";
-import { callThrough, DOORS, startGoverned } from "../../support/governed.ts";
+import { callThrough, ENTRY_POINTS, startGoverned } from "../../support/governed.ts";
 import { connect, McpClient, messagesOf, until } from "../../support/mcp.ts";
 import { startRelay } from "../../support/relay.ts";
 import { text } from "../../support/scripted_backend.ts";
@@ -14,7 +14,7 @@ const CALL = { name: "one_echo" };
 const rowsOf = async ({ kv }, table) =>
   (await Array.fromAsync(kv.list({ prefix: [table] }))).length;
 
-Deno.test("a principal at the limit of requests in flight is refused at every door, and can cancel", async () => {
+Deno.test("a principal at the limit of requests in flight is refused at every entry point, and can cancel", async () => {
   await using rig = await startGoverned({ limits: { requestsInFlight: 1 } });
   rig.backend.script.on["tools/call"] = (call) =>
     call.params.name === "write" ? call.hang() : undefined;
@@ -22,8 +22,11 @@ Deno.test("a principal at the limit of requests in flight is refused at every do
   const client = await connect(rig.gateway, { token });
   const hanging = client.request("tools/call", { name: "one_write" }, { id: "slow" });
   await until(() => rig.backend.received("tools/call").length === 1);
-  for (const door of DOORS) {
-    assert.equal((await callThrough(door, rig.gateway, token, "one_echo")).refusal, "rate_limited");
+  for (const entryPoint of ENTRY_POINTS) {
+    assert.equal(
+      (await callThrough(entryPoint, rig.gateway, token, "one_echo")).refusal,
+      "rate_limited",
+    );
   }
   assert.equal(rig.events("request").at(-1).outcome, "rate_limited");
   await (await rig.caller({ email: "other@example.com" })).call("one_echo");

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { beforeCommitTo } from "../../support/commits.ts";
-import { callThrough, DOORS, startGoverned } from "../../support/governed.ts";
+import { callThrough, ENTRY_POINTS, startGoverned } from "../../support/governed.ts";
 import { connect, ERAS, McpClient, until } from "../../support/mcp.ts";
 
 const CONFIG = {
@@ -35,7 +35,7 @@ const REFUSALS = {
 };
 
 for (const [reason, row] of Object.entries(REFUSALS)) {
-  Deno.test(`${reason} holds at every door, and the backend receives nothing`, async () => {
+  Deno.test(`${reason} holds at every entry point, and the backend receives nothing`, async () => {
     await using world = await startGoverned(CONFIG);
     const { gateway, backend } = world;
     const caller = row.key && await world.caller(row.key);
@@ -45,11 +45,17 @@ for (const [reason, row] of Object.entries(REFUSALS)) {
       world.clock.advance(5000);
     }
     const before = backend.requests.length;
-    for (const door of DOORS) {
+    for (const entryPoint of ENTRY_POINTS) {
       const name = `one_${row.tool ?? "echo"}`;
-      const reply = await callThrough(door, gateway, row.token ?? caller.token, name, row.args);
-      const status = row.statuses[{ batch: 1, rest: 2 }[door] ?? 0];
-      assert.deepEqual([door, reply.status, reply.refusal], [door, status, reason]);
+      const reply = await callThrough(
+        entryPoint,
+        gateway,
+        row.token ?? caller.token,
+        name,
+        row.args,
+      );
+      const status = row.statuses[{ batch: 1, rest: 2 }[entryPoint] ?? 0];
+      assert.deepEqual([entryPoint, reply.status, reply.refusal], [entryPoint, status, reason]);
       assert.match(reply.headers.get("x-request-id"), /^trc_[a-z\d]+_[\w-]+$/);
     }
     // Only the price needs the catalog, and a modern caller's is not the one fetched above.
@@ -62,13 +68,15 @@ for (const [reason, row] of Object.entries(REFUSALS)) {
   });
 }
 
-Deno.test("what is allowed passes every door, and leaves a full event", async () => {
+Deno.test("what is allowed passes every entry point, and leaves a full event", async () => {
   await using world = await startGoverned(CONFIG);
   const { token, tenant } = await world.caller();
   const traceparent = `00-${"1a".repeat(16)}-${"2b".repeat(8)}-01`;
-  for (const door of DOORS) {
+  for (const entryPoint of ENTRY_POINTS) {
     const args = { quality_tier: "premium" };
-    const reply = await callThrough(door, world.gateway, token, "one_paid", args, { traceparent });
+    const reply = await callThrough(entryPoint, world.gateway, token, "one_paid", args, {
+      traceparent,
+    });
     assert.deepEqual(reply.body.structuredContent, args);
     const traceId = reply.headers.get("x-request-id");
     const { time, durationMs, responseBytes, client, ...event } = world.events().at(-1);
@@ -93,7 +101,7 @@ Deno.test("what is allowed passes every door, and leaves a full event", async ()
       traceparent,
     ]);
   }
-  assert.equal(world.events().length, DOORS.length);
+  assert.equal(world.events().length, ENTRY_POINTS.length);
 });
 
 for (const era of ERAS) {

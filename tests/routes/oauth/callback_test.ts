@@ -116,7 +116,7 @@ Deno.test("the return from the provider", async (t) => {
   });
 
   await t.step("groups are kept in full, or the page says that there are too many", async () => {
-    async function arriveWith(length) {
+    async function callBackWith(length) {
       const { browser, request, url } = await signInUpstream();
       const groups = Array.from({ length }, () => crypto.randomUUID());
       tap.idToken = (claims) => tap.signer.sign({ ...claims, groups });
@@ -124,9 +124,9 @@ Deno.test("the return from the provider", async (t) => {
       tap.idToken = undefined;
       return { request, page };
     }
-    const tokens = await tokensFrom(gateway, await arriveWith(1470));
+    const tokens = await tokensFrom(gateway, await callBackWith(1470));
     assert.equal((await identityOf(gateway, tokens)).groups.length, 1470);
-    assertErrorPage((await arriveWith(1471)).page, /too many groups/);
+    assertErrorPage((await callBackWith(1471)).page, /too many groups/);
     assert.match(gateway.stderr.join(), /1471 groups take more than/);
   });
 

@@ -19,7 +19,7 @@ const LINGER_MS = 10 * SECOND;
 const OFFER_MS = 3 * SECOND;
 /** Some servers send no headers until they have an event, so nobody waits long for them. */
 const OPENING_MS = 300;
-const MAX_OFFERS = 32;
+const MAX_RELAYING = 32;
 const MAX_QUEUED_FORWARDS = 32;
 
 interface GetStreamServices {
@@ -60,7 +60,7 @@ export class GetStream {
   #cancelLinger: (() => void) | undefined;
   #isHeldElsewhere = false;
   #stopListening: (() => void) | undefined;
-  #offers = 0;
+  #relaying = 0;
   #forwarding: Promise<void> = Promise.resolve();
   #queuedForwards = 0;
 
@@ -160,8 +160,8 @@ export class GetStream {
   async #receive(message: Message): Promise<void> {
     const { background } = this.#services;
     if (message.kind === "request" && isInputRequest(message.method) && !this.#router.requester) {
-      if (this.#offers < MAX_OFFERS) {
-        return background.run("offer a request to other instances", this.#offer(message));
+      if (this.#relaying < MAX_RELAYING) {
+        return background.run("offer a request to other instances", this.#relay(message));
       }
     }
     if (message.kind === "notification" && this.#mayConcernOthers(message)) {
@@ -193,15 +193,15 @@ export class GetStream {
   }
 
   /** Offers a request to the other instances, and handles it here if none takes it. */
-  async #offer(message: Message): Promise<void> {
+  async #relay(message: Message): Promise<void> {
     const ticket = randomId();
-    this.#offers++;
+    this.#relaying++;
     try {
       await this.#services.bus.sendElsewhere(this.#topic, { ticket, message });
       await pause(this.#services.clock, OFFER_MS, this.#closing.signal);
       if (!this.isClosed && await this.#claim(ticket)) await this.#router.route(message);
     } finally {
-      this.#offers--;
+      this.#relaying--;
     }
   }
 

@@ -58,12 +58,12 @@ export class PasswordAccounts {
     return this.#store.get(ACCOUNTS, [this.provider, subject]);
   }
 
-  async find(address: string): Promise<PasswordAccount | undefined> {
-    return (await this.#read(address))[1].value;
+  async find(email: string): Promise<PasswordAccount | undefined> {
+    return (await this.#read(email))[1].value;
   }
 
-  async snapshot(address: string): Promise<AccountSnapshot> {
-    const [index, entry] = await this.#read(address);
+  async snapshot(email: string): Promise<AccountSnapshot> {
+    const [index, entry] = await this.#read(email);
     return { account: entry.value, unchanged: this.#store.transaction().check(index).check(entry) };
   }
 
@@ -83,19 +83,19 @@ export class PasswordAccounts {
 
   /** Stores the account that `change` returns. If it returns `undefined`, nothing is stored. */
   change(
-    address: string,
+    email: string,
     change: (account: PasswordAccount | undefined) => PasswordAccount | undefined,
   ): Promise<PasswordAccount | undefined> {
-    return this.#store.contend(`password account ${address}`, async () => {
-      const snapshot = await this.snapshot(address);
+    return this.#store.contend(`password account ${email}`, async () => {
+      const snapshot = await this.snapshot(email);
       const account = change(snapshot.account);
       return !account || await this.commit(snapshot, account) ? account : CONFLICT;
     });
   }
 
   /** Always two reads, so that the timing does not reveal whether the email has an account. */
-  async #read(address: string): Promise<[Entry<string>, Entry<PasswordAccount>]> {
-    const index = await this.#store.read(SUBJECTS_BY_EMAIL, [this.provider, sha256(address)]);
+  async #read(email: string): Promise<[Entry<string>, Entry<PasswordAccount>]> {
+    const index = await this.#store.read(SUBJECTS_BY_EMAIL, [this.provider, sha256(email)]);
     return [index, await this.#store.read(ACCOUNTS, [this.provider, index.value ?? "nobody"])];
   }
 }

@@ -8,7 +8,7 @@ const NETWORKS_PER_ACCOUNT = 3;
 export interface PasswordAttempt {
   readonly network: string;
   /** The email that was typed, whether or not it has an account. Absent when setting a password. */
-  readonly address?: string;
+  readonly email?: string;
   /** Whether this browser has shown the account's present password before. */
   readonly isKnownBrowser?: boolean;
 }
@@ -28,7 +28,7 @@ export class PasswordAttempts {
 
   /** Counts an attempt. Past the limit, gives the time at which the limit resets. */
   async take(attempt: PasswordAttempt): Promise<number | undefined> {
-    for (const [subject, limit] of this.#allowances(attempt)) {
+    for (const [subject, limit] of this.#limitsFor(attempt)) {
       const { allowed, resetAt } = await this.#rates.take(`password ${subject}`, limit);
       if (!allowed) return resetAt;
     }
@@ -36,17 +36,17 @@ export class PasswordAttempts {
   }
 
   /** The account's limit comes last, so that an attempt refused for its network does not count. */
-  #allowances(
-    { network, address, isKnownBrowser }: PasswordAttempt,
+  #limitsFor(
+    { network, email, isKnownBrowser }: PasswordAttempt,
   ): [subject: string, limit: number][] {
     const { attemptsPerAddress, attemptsPerAccount } = this.#config;
-    if (isKnownBrowser) return [[`known browsers of ${address}`, attemptsPerAccount]];
+    if (isKnownBrowser) return [[`known browsers of ${email}`, attemptsPerAccount]];
     const byNetwork: [string, number] = [`network ${network}`, attemptsPerAddress];
-    if (address === undefined) return [byNetwork];
+    if (email === undefined) return [byNetwork];
     return [
       byNetwork,
-      [`pair ${network} ${address}`, attemptsPerAccount],
-      [`account ${address}`, attemptsPerAccount * NETWORKS_PER_ACCOUNT],
+      [`pair ${network} ${email}`, attemptsPerAccount],
+      [`account ${email}`, attemptsPerAccount * NETWORKS_PER_ACCOUNT],
     ];
   }
 }

@@ -94,8 +94,8 @@ export async function withdrawLink(store: Store, { provider, email }: Identity):
   if (email !== undefined) await store.delete(LINKS, [provider, nameOf(provider, email)]);
 }
 
-function nameOf(provider: string, address: string): string {
-  return sha256(JSON.stringify([provider, address])).slice(0, 22);
+function nameOf(provider: string, email: string): string {
+  return sha256(JSON.stringify([provider, email])).slice(0, 22);
 }
 
 function applies(link: PasswordLinkOptions, account: PasswordAccount | undefined): boolean {

@@ -11,7 +11,7 @@ export function normalPassword(password: string): string {
 /** Why a new password will not do, in words for the person who chose it. */
 export function passwordProblem(
   password: string,
-  { address, minLength }: { address: string; minLength: number },
+  { email, minLength }: { email: string; minLength: number },
 ): string | undefined {
   const characters = [...normalPassword(password)];
   if (characters.length < minLength) return `A password needs at least ${minLength} characters.`;
@@ -19,6 +19,6 @@ export function passwordProblem(
   if (new Set(characters).size < MIN_DISTINCT_CHARACTERS) {
     return `A password needs at least ${MIN_DISTINCT_CHARACTERS} different characters.`;
   }
-  if (password.toLowerCase().includes(address)) return "A password must not contain your address.";
+  if (password.toLowerCase().includes(email)) return "A password must not contain your address.";
   return undefined;
 }

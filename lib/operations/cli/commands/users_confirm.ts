@@ -5,13 +5,13 @@ import { printPeople } from "../person_view.ts";
 export const command = defineCommand({
   operands: ["ADDRESS"],
   flags: { id: { value: "ID", help: "The account id that the address's owner reads on /account" } },
-  async run({ operands: [address], flags: { id }, output, actor, core }): Promise<void> {
+  async run({ operands: [email], flags: { id }, output, actor, core }): Promise<void> {
     if (id === undefined) {
       throw new UsageError(
         "Anybody can sign up with any address. Write to this one, ask for the account id that " +
           "its owner reads on /account, and give that as --id",
       );
     }
-    printPeople(output, [await new PasswordAdmin(await core()).confirm(address, id, actor)]);
+    printPeople(output, [await new PasswordAdmin(await core()).confirm(email, id, actor)]);
   },
 });

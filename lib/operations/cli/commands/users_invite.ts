@@ -6,8 +6,8 @@ import { parseList } from "../values.ts";
 export const command = defineCommand({
   operands: ["ADDRESS"],
   flags: { groups: { value: "A,B", help: "The groups that access rules see" } },
-  async run({ operands: [address], flags, output, actor, core }): Promise<void> {
+  async run({ operands: [email], flags, output, actor, core }): Promise<void> {
     const admin = new PasswordAdmin(await core());
-    printLink(output, await admin.invite(address, parseList(flags.groups) ?? [], actor));
+    printLink(output, await admin.invite(email, parseList(flags.groups) ?? [], actor));
   },
 });

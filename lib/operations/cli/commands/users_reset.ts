@@ -4,7 +4,7 @@ import { printLink } from "../person_view.ts";
 
 export const command = defineCommand({
   operands: ["ADDRESS"],
-  async run({ operands: [address], output, actor, core }): Promise<void> {
-    printLink(output, await new PasswordAdmin(await core()).reset(address, actor));
+  async run({ operands: [email], output, actor, core }): Promise<void> {
+    printLink(output, await new PasswordAdmin(await core()).reset(email, actor));
   },
 });

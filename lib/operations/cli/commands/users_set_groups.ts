@@ -5,10 +5,10 @@ import { parseList } from "../values.ts";
 
 export const command = defineCommand({
   operands: ["ADDRESS", "[A,B]"],
-  async run({ operands: [address, groups], output, actor, core }): Promise<void> {
+  async run({ operands: [email, groups], output, actor, core }): Promise<void> {
     const admin = new PasswordAdmin(await core());
     printPeople(output, [
-      await admin.setGroups(address, parseList(groups || undefined) ?? [], actor),
+      await admin.setGroups(email, parseList(groups || undefined) ?? [], actor),
     ]);
   },
 });

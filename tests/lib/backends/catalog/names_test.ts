@@ -7,12 +7,12 @@ const unit = fc.constantFrom("a", "b", "_", "-", ".", "/", " ", "*", "é", "😀
 const name = fc.string({ unit, minLength: 1, maxLength: 8 });
 const names = fc.uniqueArray(name, { minLength: 1, maxLength: 30 });
 const prefix = fc.constantFrom("", "a_", `${"p".repeat(40)}_`);
-const offer = (prefix, names) => offeredNames(prefix, names, () => {});
+const namesFor = (prefix, names) => offeredNames(prefix, names, () => {});
 
 Deno.test("every name is offered, as a safe name of its own with the prefix", () => {
   fc.assert(
     fc.property(prefix, names, (prefix, names) => {
-      const offered = [...offer(prefix, names).values()];
+      const offered = [...namesFor(prefix, names).values()];
       assert.equal(new Set(offered).size, names.length);
       for (const one of offered) {
         assert.ok(/^[\w-]{1,64}$/.test(one) && one.startsWith(prefix), one);
@@ -25,7 +25,7 @@ Deno.test("every name is offered, as a safe name of its own with the prefix", ()
 Deno.test("the order of a backend's list makes no difference", () => {
   fc.assert(
     fc.property(prefix, names, (prefix, names) => {
-      assert.deepEqual(offer(prefix, names), offer(prefix, names.toReversed()));
+      assert.deepEqual(namesFor(prefix, names), namesFor(prefix, names.toReversed()));
     }),
     RUNS,
   );
@@ -34,7 +34,7 @@ Deno.test("the order of a backend's list makes no difference", () => {
 Deno.test("a name that is safe already is never changed", () => {
   fc.assert(
     fc.property(prefix, names, (prefix, names) => {
-      for (const [own, offered] of offer(prefix, names)) {
+      for (const [own, offered] of namesFor(prefix, names)) {
         if (/^[\w-]{1,64}$/.test(prefix + own)) assert.equal(offered, prefix + own);
       }
     }),
@@ -45,7 +45,7 @@ Deno.test("a name that is safe already is never changed", () => {
 Deno.test("judging by the configuration never excludes a declared tool", () => {
   fc.assert(
     fc.property(prefix, names, fc.nat(8), fc.nat(8), (prefix, names, from, length) => {
-      for (const [own, offered] of offer(prefix, names)) {
+      for (const [own, offered] of namesFor(prefix, names)) {
         const glob = [...own].toSpliced(from, length, "*").join("");
         for (const pattern of [own, glob]) {
           const rules = { [pattern]: { risk: "READ_ONLY" } };
@@ -61,7 +61,7 @@ Deno.test("judging by the configuration never excludes a declared tool", () => {
 
 Deno.test("a hashed name that is taken is reported, and not offered twice", () => {
   const long = "x".repeat(100);
-  const hashed = offer("", [long]).get(long);
+  const hashed = namesFor("", [long]).get(long);
   const collisions = [];
 
   const offered = offeredNames("", [long, hashed], (rivals) => collisions.push(rivals));

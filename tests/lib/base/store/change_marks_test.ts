@@ -35,7 +35,7 @@ async function setUp(count: number) {
   const cache = new RecentReads(
     clock,
     count,
-    reader.witnesses<{ id: string; level: number }>(({ id }) => [[PASSES, id]]),
+    reader.freshnessCheck<{ id: string; level: number }>(({ id }) => [[PASSES, id]]),
   );
   const ids = Array.from({ length: count }, (_, index) => `p${index}`);
   for (const id of ids) await writer.put(PASSES, id, { value: { id, level: 0 } });

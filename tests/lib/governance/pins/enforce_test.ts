@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { assertFails, cliJson } from "../../../support/cli.ts";
-import { callThrough, DOORS, startGoverned } from "../../../support/governed.ts";
+import { callThrough, ENTRY_POINTS, startGoverned } from "../../../support/governed.ts";
 import { connect, until } from "../../../support/mcp.ts";
 import { startScriptedBackend, tool } from "../../../support/scripted_backend.ts";
 import { echo, startPinned } from "./rig.ts";
@@ -16,7 +16,7 @@ Deno.test("a changed description is blocked on two instances, and released by ap
     await until(async () => (await client.toolNames()).length === 0);
     const { message } = await client.error("tools/call", { name: "one_echo" });
     assert.match(message, /tools approve one\.echo/);
-    for (const entryPoint of DOORS) {
+    for (const entryPoint of ENTRY_POINTS) {
       const { refusal } = await callThrough(entryPoint, client.gateway, undefined, "one_echo");
       assert.equal(refusal, "withheld", entryPoint);
     }
@@ -25,7 +25,7 @@ Deno.test("a changed description is blocked on two instances, and released by ap
   await rig.audited("pin.change");
   assert.deepEqual(
     rig.events("tools/call").map(({ outcome, backend, tool }) => [outcome, backend, tool]),
-    Array(2 * (1 + DOORS.length)).fill(["withheld", "one", "echo"]),
+    Array(2 * (1 + ENTRY_POINTS.length)).fill(["withheld", "one", "echo"]),
   );
   assert.deepEqual(rig.events("pin.refuse"), []);
 

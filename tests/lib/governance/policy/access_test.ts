@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { accessRuleSchema } from "../../../../lib/base/config/governance_schema.ts";
 import { AccessRights } from "../../../../lib/governance/policy/access.ts";
 import { priceOf, valuesInUse } from "../../../../lib/governance/policy/arguments.ts";
-import { callThrough, DOORS, startGoverned } from "../../../support/governed.ts";
+import { callThrough, ENTRY_POINTS, startGoverned } from "../../../support/governed.ts";
 import { connect, ERAS } from "../../../support/mcp.ts";
 import { signIn } from "../../../support/oauth_client.ts";
 
@@ -71,7 +71,7 @@ Deno.test("no spelling and no second key carries a denied tool past the rules", 
   await using world = await startGoverned({ access });
   const caller = await world.caller({ groups: ["finance"] });
   const names = ["kubectl", "one.kubectl", "ONE_kubectl", "one_kubectl%20", "one_admin.reset"];
-  for (const entryPoint of DOORS) {
+  for (const entryPoint of ENTRY_POINTS) {
     for (const name of [...names, "one_one_kubectl", "one_../kubectl"]) {
       assert.equal(
         (await callThrough(entryPoint, world.gateway, caller.token, name)).ok,

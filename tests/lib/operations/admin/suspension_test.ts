@@ -77,7 +77,7 @@ Deno.test("a suspension", async (t) => {
     const held = await equip();
     const { browser, id } = await stack.signedInPerson();
     beforeCommitTo(kv, "person", () => {
-      // The person's flag, that of their address's keys, and then the first thing to be ended.
+      // The person's flag, that of their email's keys, and then the first credential to be ended.
       beforeCommitTo(kv, "person", () => beforeCommitTo(kv, "person", outage));
     });
     await assertFails(operator, `users suspend ${id}`, 5, /unavailable/);

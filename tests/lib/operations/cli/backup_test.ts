@@ -7,9 +7,9 @@ import { TestClock } from "../../../support/clock.ts";
 import { tempDir } from "../../../support/temp_dir.ts";
 import { ENV, MINIMAL } from "../../base/config/settings.ts";
 
-const THINGS = { name: "thing", version: 7 };
+const RECORDS = { name: "thing", version: 7 };
 
-/** A backup of `count` things, of which the first lasts an hour and the second ten days. */
+/** A backup of `count` records, of which the first lasts an hour and the second ten days. */
 async function start(count = 25) {
   const stack = new AsyncDisposableStack();
   const { path } = stack.use(await tempDir());
@@ -17,15 +17,15 @@ async function start(count = 25) {
   async function database() {
     const kv = stack.use(await Deno.openKv(":memory:"));
     const store = new Store(kv, { keys: new KeyRing([ENV.GATEWAY_KEY]), clock });
-    const things = () => Array.fromAsync(store.scan(THINGS), ({ value }) => value);
+    const records = () => Array.fromAsync(store.scan(RECORDS), ({ value }) => value);
     const size = async () => (await Array.fromAsync(kv.list({ prefix: [] }))).length;
-    return { env: ENV, config: MINIMAL, kv, clock, store, things, size };
+    return { env: ENV, config: MINIMAL, kv, clock, store, records, size };
   }
   const [source, target] = [await database(), await database()];
   const filling = source.store.transaction();
   for (let at = 0; at < count; at++) {
     const life = [HOUR, 10 * DAY][at];
-    filling.put(THINGS, [at, "é\n"], { value: at, expiresAt: life && clock.now() + life });
+    filling.put(RECORDS, [at, "é\n"], { value: at, expiresAt: life && clock.now() + life });
   }
   await filling.commit();
   const file = `${path}/backup`;
@@ -64,7 +64,7 @@ Deno.test("every page is carried with its expiries, and what has expired is drop
   assert.equal(code, 0, stderr);
   assert.match(stdout.join(), /449 of 450 records restored.*1 had expired/);
   assert.match(stderr, /verifying: 1 records[^]*may work again: revoked tokens/);
-  assert.deepEqual(await target.things(), await source.things());
+  assert.deepEqual(await target.records(), await source.records());
   assert.deepEqual([Math.round(kv.expiries[0] / DAY), kv.expiries[1]], [9, undefined]);
 });
 
@@ -122,22 +122,25 @@ Deno.test("the keys at hand must open the data", async () => {
   await cliJson(under(`${other},${ENV.GATEWAY_KEY}`), `restore ${file} --dry-run`);
   assert.equal(await target.size(), 0);
   await cliJson(under(other), `restore ${file} --allow-unreadable`);
-  assert.equal((await target.things()).length, 25);
+  assert.equal((await target.records()).length, 25);
 });
 
 Deno.test("a database that is not empty needs to be told who wins", async () => {
   await using world = await start();
   const { target, file, clock } = world;
-  await target.store.put(THINGS, [2, "é\n"], { value: "stale", expiresAt: clock.now() + HOUR / 4 });
+  await target.store.put(RECORDS, [2, "é\n"], {
+    value: "stale",
+    expiresAt: clock.now() + HOUR / 4,
+  });
   clock.advance(HOUR / 2);
   await cliJson(target, `restore ${file} --dry-run`);
-  await target.store.put(THINGS, [3, "é\n"], { value: "newer" });
+  await target.store.put(RECORDS, [3, "é\n"], { value: "newer" });
   await assertFails(target, `restore ${file}`, 2, /not empty/);
   await assertFails(target, `restore ${file} --merge --overwrite`, 2, /not both/);
   const [{ written, kept }] = await cliJson(target, `restore ${file} --merge`);
-  assert.deepEqual([written, kept, (await target.things()).slice(2, 5)], [24, 1, [2, "newer", 4]]);
+  assert.deepEqual([written, kept, (await target.records()).slice(2, 5)], [24, 1, [2, "newer", 4]]);
   await cliJson(target, `restore ${file} --overwrite`);
-  assert.equal((await target.things())[3], 3);
+  assert.equal((await target.records())[3], 3);
 });
 
 Deno.test("a restore that is cut short goes on where it stopped, with the same file only", async () => {
@@ -148,7 +151,7 @@ Deno.test("a restore that is cut short goes on where it stopped, with the same f
   await assertFails(target, `restore ${file}2`, 2, /part of another backup/);
   const [{ resumedAfter, written }] = await cliJson(target, `restore ${file}`);
   assert.deepEqual([resumedAfter, written], [18, 25]);
-  assert.deepEqual(await target.things(), await source.things());
+  assert.deepEqual(await target.records(), await source.records());
   await assertFails(target, `restore ${file}`, 2, /not empty/);
 });
 
