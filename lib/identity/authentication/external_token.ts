@@ -35,7 +35,7 @@ export function audienceMatcher(
   aud: unknown,
   { audience, endpointAudiences }: Pick<JwtConfig, "audience" | "endpointAudiences">,
   origin: string,
-): VerifiedToken["opens"] {
+): VerifiedToken["isForAudience"] {
   const main = `${origin}/mcp`;
   const named = new Set([aud].flat());
   const allowed = new Set(

@@ -34,7 +34,7 @@ export function introspectionCredential(
   const { origin, logins, clock, verifiedIssuers, acceptsAccess } = services;
   const issuer = issuerId(config.issuer);
   const introspect = introspector(config, services);
-  const mapping = { ...config, people: subjectMappingOf(config, logins) };
+  const mapping = { ...config, subjects: subjectMappingOf(config, logins) };
   const asksAboutJwts = !verifiedIssuers.map(issuerId).includes(issuer);
   // Two throttles, so that a flood of unknown tokens cannot delay the check of a token in use.
   const forNew = new IssuerThrottle(clock);

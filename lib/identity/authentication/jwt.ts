@@ -22,7 +22,7 @@ export function jwtCredential(config: JwtConfig, services: ExternalIssuerService
   const { origin, logins, clock } = services;
   const issuer = issuerId(config.issuer);
   const verify = tokenVerifier(config, services);
-  const mapping = { ...config, people: subjectMappingOf(config, logins) };
+  const mapping = { ...config, subjects: subjectMappingOf(config, logins) };
   const signInClients = loginsAt(issuer, logins).map((name) => logins[name])
     .flatMap((login) => "clientId" in login ? [login.clientId] : []);
 
