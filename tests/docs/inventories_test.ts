@@ -1,6 +1,10 @@
 import assert from "node:assert/strict";
+import { existsSync } from "node:fs";
 import { RESTORE_TABLE } from "../../lib/base/store/backup_format.ts";
+import { ROOT } from "../support/child_process.ts";
 import { captures, firstCells, PAGES, pathsUnder, section, SOURCE } from "./pages.ts";
+
+const MAP = PAGES.get("CONTRIBUTING.md")!.split("\n## The map\n")[1].split(/^## /m)[0];
 
 function listedIn(path: string, heading: string) {
   return new Set(captures(firstCells(section(path, heading)), /`([^`]+)`/g));
@@ -41,15 +45,29 @@ Deno.test("the audit page lists every outcome", () => {
   assert.deepEqual(unseen, ["awaiting_user", "awaiting_admin"]);
 });
 
-Deno.test("the architecture and testing pages list every folder", () => {
-  const listed = listedIn("docs/explanation/architecture.md", "## Layout")
-    .union(listedIn("CONTRIBUTING.md", "## Layout"));
+Deno.test("the map and the testing page list every folder", () => {
+  const listed = new Set(
+    captures(MAP + section("docs/reference/testing.md", "## Layout"), /`([^`]+)`/g),
+  );
   const folders = [
     ...["lib/", "routes/", "wiring/", "scripts/", "examples/"].flatMap(pathsUnder),
     ...pathsUnder("tests/").filter((path) => path.split("/").length === 3),
   ].filter((path) => path.endsWith("/"));
   assert.ok(folders.includes("lib/identity/login/saml/") && folders.includes("tests/e2e/"));
   assert.deepEqual(folders.filter((folder) => !listed.has(folder)), []);
+});
+
+Deno.test("each file that the map names is in the folder before it", () => {
+  let folder = "";
+  const files = captures(MAP.slice(MAP.indexOf("\n### ")), /`([\w/]+(?:\/|\.ts))`/g).flatMap(
+    (name) => {
+      if (!name.endsWith("/")) return [folder + name];
+      folder = name;
+      return [];
+    },
+  );
+  assert.ok(files.includes("lib/identity/oauth/refresh_grant.ts"));
+  assert.deepEqual(files.filter((path) => !existsSync(ROOT + path)), []);
 });
 
 Deno.test("the messages that the runbook quotes are the gateway's", () => {

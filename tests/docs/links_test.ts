@@ -29,7 +29,7 @@ Deno.test("relative links and their anchors resolve", () => {
 
 Deno.test("a missing page or heading would be found", () => {
   const text =
-    "[a](gone.md) [b](audit-log.md#gone) [c](#gone) [d](audit-log.md#webhook) [e](../LICENSE)";
+    "[a](gone.md) [b](audit-log.md#gone) [c](#gone) [d](audit-log.md#webhook) [e](../../LICENSE)";
   assert.deepEqual(brokenLinks("docs/reference/cli.md", text), [
     "gone.md",
     "audit-log.md#gone",
@@ -37,9 +37,19 @@ Deno.test("a missing page or heading would be found", () => {
   ]);
 });
 
+function pagesNotLinkedFrom(path: string) {
+  const linked = captures(PAGES.get(path)!, /\]\(([^)#]+)/g).map((link) =>
+    join(dirname(path), link)
+  );
+  return [...PAGES.keys()].filter((page) => page !== path && !linked.includes(page));
+}
+
 Deno.test("the README leads to every page", () => {
-  const linked = ["README.md", ...captures(PAGES.get("README.md")!, /\]\((docs\/[^)#]+)/g)];
-  assert.deepEqual([...PAGES.keys()].filter((path) => !linked.includes(path)), []);
+  assert.deepEqual(pagesNotLinkedFrom("README.md"), []);
+});
+
+Deno.test("the index leads to every page but the README", () => {
+  assert.deepEqual(pagesNotLinkedFrom("docs/README.md"), ["README.md"]);
 });
 
 Deno.test("the source files and folders that pages name exist", () => {
