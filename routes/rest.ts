@@ -44,7 +44,7 @@ const ERROR_NAMES: Readonly<Record<number, string>> = {
 
 /** The same tools over plain HTTP, through the same dispatcher. */
 export function restRoutes(
-  door: EndpointMount,
+  mount: EndpointMount,
   { admission, dispatcher, principalLimits, exchanges, readJsonBody, clock, log }: RestServices,
 ): Route[] {
   function answerToFailure(
@@ -62,17 +62,17 @@ export function restRoutes(
   ): Route["handle"] {
     return async (context) => {
       const headers: Record<string, string> = {};
-      const arrival = incomingRequest(door, context, headers);
+      const incoming = incomingRequest(mount, context, headers);
       const arrivedAt = clock.now();
       let answer: JsonAnswer;
       try {
-        door.guardOrigin(arrival.request);
-        const caller = legacyCaller(await admission.admit(arrival), undefined);
+        mount.guardOrigin(incoming.request);
+        const caller = legacyCaller(await admission.admit(incoming), undefined);
         const answering = principalLimits.serve(caller, () => serve(caller, context)).then(
           (body) => ({ status: 200, body }),
-          (failure) => answerToFailure(failure, arrival),
+          (failure) => answerToFailure(failure, incoming),
         );
-        const { maxSilenceMs } = door;
+        const { maxSilenceMs } = mount;
         if (maxSilenceMs !== undefined) {
           const leftMs = Math.max(0, arrivedAt + maxSilenceMs - clock.now());
           if (await waitAtMost(clock, leftMs, answering) === undefined) {
@@ -81,16 +81,16 @@ export function restRoutes(
         }
         answer = await answering;
       } catch (failure) {
-        answer = answerToFailure(failure, arrival);
+        answer = answerToFailure(failure, incoming);
       }
       return Response.json(answer.body, { status: answer.status, headers });
     };
   }
 
   async function listTools(caller: Caller): Promise<JsonObject> {
-    const offers = await dispatcher.list("tools", caller);
+    const entries = await dispatcher.list("tools", caller);
     return {
-      tools: offers.map(({ definition, rule }) => ({
+      tools: entries.map(({ definition, rule }) => ({
         ...definition,
         risk: rule?.risk,
         cost: rule?.cost,

@@ -5,7 +5,7 @@ import { Refusal } from "../mcp/refusal.ts";
 import { type CallRecord, type CallResult, outcomeName } from "./call_record.ts";
 import type { RoundResult } from "./input/request_state.ts";
 
-/** What a call owes, and its audit record. However the call ends, both are closed exactly once. */
+/** A call's credit reservation and audit record. However it ends, both are closed exactly once. */
 export class CallAccounting {
   readonly #record: CallRecord;
   readonly #credits: Credits;
@@ -23,7 +23,7 @@ export class CallAccounting {
   }
 
   /**
-   * Sets the price aside, and stores the start of a call that may change something. A free read-only
+   * Reserves the price, and stores the start of a call that may change something. A free read-only
    * call needs neither. @throws {Refusal}
    */
   async open(
@@ -34,22 +34,22 @@ export class CallAccounting {
       ? this.#credits.reserve(tenant, price).then((made) => void (this.#reservation = made))
       : undefined;
     if (!mayChange) return reserving;
-    // The two writes share a round trip, unless the call is likely to be refused and need no start.
+    // The two writes share a round trip, unless the reservation is likely to be refused.
     if (reserving && !this.#credits.wasCoveredLately(tenant)) await reserving;
-    // Both must have ended before the tab can be closed.
+    // Both must have ended before the reservation can be refunded.
     for (const write of await Promise.allSettled([reserving, this.#record.writeAhead()])) {
       if (write.status === "rejected") throw write.reason;
     }
   }
 
-  /** Takes over what an earlier round of the same call set aside. */
+  /** Takes over the reservation of an earlier round of the same call. */
   carryOver(reservation: Reservation): void {
     this.#reservation = reservation;
     this.#wasForwarded = true;
     this.#credits.resume(reservation);
   }
 
-  /** Closes the tab of a request that did not get to the backend, though an earlier round may have. */
+  /** Closes a round that was not forwarded. An earlier round of the same call may have been. */
   async refuse(failure: unknown): Promise<void> {
     if (this.#wasForwarded) return await this.#end({ failure }, false);
     await this.#close(false);
@@ -65,32 +65,32 @@ export class CallAccounting {
 
   /** Follows a forwarded round to its end. A client that hung up or cancelled pays regardless. */
   async settle(forwarding: Promise<RoundResult>, hasHungUp: () => boolean): Promise<RoundResult> {
-    let turn: RoundResult;
+    let round: RoundResult;
     try {
-      turn = await forwarding;
+      round = await forwarding;
     } catch (failure) {
       await this.#end({ failure }, hasHungUp());
       throw failure;
     }
     const reservation = this.#reservation;
-    if (turn.state === undefined || reservation === undefined) {
-      await this.#end(turn, hasHungUp());
-      return turn;
+    if (round.state === undefined || reservation === undefined) {
+      await this.#end(round, hasHungUp());
+      return round;
     }
     const wait = { waitMs: this.#inputWaitMs, traceId: this.#record.traceId };
     // If KV fails here, the ledger's writer tries again by itself.
     await this.#credits.suspend(reservation, wait).catch(() => {});
-    this.#record.ended(turn, 0);
-    return { ...turn, state: { ...turn.state, reservation } };
+    this.#record.ended(round, 0);
+    return { ...round, state: { ...round.state, reservation } };
   }
 
-  async #end(ending: CallResult, hasHungUp: boolean): Promise<void> {
-    const outcome = outcomeName(ending);
-    const wasRefused = "failure" in ending && ending.failure instanceof Refusal;
+  async #end(result: CallResult, hasHungUp: boolean): Promise<void> {
+    const outcome = outcomeName(result);
+    const wasRefused = "failure" in result && result.failure instanceof Refusal;
     const isCharged = !wasRefused && outcome !== "not_connected" &&
       (outcome !== "error" || hasHungUp);
     await this.#close(isCharged);
-    this.#record.ended(ending, isCharged ? this.#reservation?.credits ?? 0 : 0);
+    this.#record.ended(result, isCharged ? this.#reservation?.credits ?? 0 : 0);
   }
 
   async #close(isCharged: boolean): Promise<void> {

@@ -27,32 +27,32 @@ export function factsOf(
   return { traceId, action, ...actorOf(principal), tenant: tenant.id };
 }
 
-/** An ending in the audit trail's words. */
-export function outcomeName(ending: CallResult): string {
-  if ("failure" in ending) {
-    const { failure } = ending;
+/** The `outcome` of a call's audit event. */
+export function outcomeName(callResult: CallResult): string {
+  if ("failure" in callResult) {
+    const { failure } = callResult;
     if (failure instanceof Refusal || failure instanceof ApprovalRefusal) return failure.reason;
     if (failure instanceof UrlRequiredError) return failure.reason;
     if (failure instanceof AccountNeededError) return "not_connected";
     return failure instanceof CancelledError ? "cancelled" : "error";
   }
-  const { result } = ending.outcome;
+  const { result } = callResult.outcome;
   if (result === undefined || result.isError === true) return "error";
   return result.resultType === "input_required" ? "input_required" : "success";
 }
 
-/** Only the gateway's own words. A backend's error message may repeat an argument. */
-function detailOf(ending: CallResult): string | undefined {
-  if ("outcome" in ending) {
-    return ending.outcome.error && `JSON-RPC error ${ending.outcome.error.code}`;
+/** Leaves out a backend's error message, which may repeat an argument. */
+function detailOf(callResult: CallResult): string | undefined {
+  if ("outcome" in callResult) {
+    return callResult.outcome.error && `JSON-RPC error ${callResult.outcome.error.code}`;
   }
-  const { failure } = ending;
+  const { failure } = callResult;
   if (failure instanceof RpcError) return `JSON-RPC error ${failure.code}`;
   const isOurs = failure instanceof BackendError || failure instanceof UnavailableError;
   return isOurs ? failure.message : undefined;
 }
 
-/** The one audit event of a request that names something, filled in as the request goes its way. */
+/** The audit event of a request for a tool, prompt or resource, filled in as the steps run. */
 export class CallRecord {
   readonly #audit: Audit;
   readonly #clock: Clock;
@@ -64,13 +64,13 @@ export class CallRecord {
 
   constructor(
     { method, params }: Invocation,
-    visit: AuthenticatedRequest,
+    sender: AuthenticatedRequest,
     { audit, clock }: { audit: Audit; clock: Clock },
   ) {
     this.#audit = audit;
     this.#clock = clock;
     this.#startedAt = clock.now();
-    this.#facts = factsOf(visit, method);
+    this.#facts = factsOf(sender, method);
     const asked = params.name ?? params.uri;
     if (typeof asked === "string") this.#facts.tool = redactText(asked);
     this.#facts.input = redactJson(params.arguments ?? {});
@@ -91,11 +91,11 @@ export class CallRecord {
   }
 
   /** Notes what the request turned out to name, and what the access rules said. */
-  judged({ backend, kind, name, rule, offer }: Target, { access, refusal }: Decision): void {
+  judged({ backend, kind, name, rule, entry }: Target, { access, refusal }: Decision): void {
     this.#facts.backend = backend.name;
     // Until a catalog confirms it, a name is the client's text.
-    this.#facts.tool = offer ? name : redactText(name);
-    if (offer && kind === "tools") this.#listedTool = name;
+    this.#facts.tool = entry ? name : redactText(name);
+    if (entry && kind === "tools") this.#listedTool = name;
     this.#facts.risk = rule?.risk;
     if (!access.allowed && refusal === undefined) this.#facts.shadow = "forbidden_scope";
     this.#facts.detail = access.doubt;
@@ -131,21 +131,21 @@ export class CallRecord {
     this.#audit.routine(this.#finalFacts({ outcome: { result: {} } }, 0));
   }
 
-  ended(ending: CallResult, credits: number): void {
-    const facts = this.#finalFacts(ending, credits);
+  ended(callResult: CallResult, credits: number): void {
+    const facts = this.#finalFacts(callResult, credits);
     if (this.#started) this.#started.end(facts);
     else this.#audit.record(facts);
   }
 
-  #finalFacts(ending: CallResult, credits: number): AuditFacts {
-    const outcome = outcomeName(ending);
+  #finalFacts(callResult: CallResult, credits: number): AuditFacts {
+    const outcome = outcomeName(callResult);
     return this.#final = {
       ...this.#facts,
       outcome,
       durationMs: this.#clock.now() - this.#startedAt,
-      responseBytes: "outcome" in ending ? ending.outcome.bytes ?? 0 : 0,
+      responseBytes: "outcome" in callResult ? callResult.outcome.bytes ?? 0 : 0,
       credits,
-      detail: outcome === "error" ? detailOf(ending) : this.#facts.detail,
+      detail: outcome === "error" ? detailOf(callResult) : this.#facts.detail,
     };
   }
 }

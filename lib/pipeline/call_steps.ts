@@ -27,8 +27,8 @@ import { spendApproval } from "./steps/spend_approval.ts";
 
 export interface CallStepsParts {
   readonly backends: readonly Backend[];
-  readonly catalog: CatalogCache;
-  readonly directory: MergedCatalog;
+  readonly catalogCache: CatalogCache;
+  readonly catalog: MergedCatalog;
   readonly owners: ResourceOwners;
   readonly changes: ListChanges;
   readonly policy: Policy;
@@ -48,7 +48,7 @@ export interface CallSteps {
 
 /** The steps of a call, in order, for one configuration. The call is forwarded after the last. */
 export function callSteps(parts: CallStepsParts): CallSteps {
-  const { backends, catalog, directory, owners, changes, policy, clock } = parts;
+  const { backends, catalogCache, catalog, owners, changes, policy, clock } = parts;
   const hasAccounts = backends.some(({ accounts }) => accounts);
   const hasApprovals = backends.some(({ config }) =>
     Object.values(config.tools).some(({ approval }) => approval)
@@ -60,12 +60,12 @@ export function callSteps(parts: CallStepsParts): CallSteps {
   ];
   const access = [
     refuseUnverified(policy),
-    resolveTarget({ directory, owners, policy, rules }),
+    resolveTarget({ catalog, owners, policy, rules }),
     ...rules,
     checkMirroredHeaders(),
   ];
   const call = [
-    hasAccounts && answerConnectTool({ directory, catalog, clock }),
+    hasAccounts && answerConnectTool({ catalog, catalogCache, clock }),
     ...access,
     hasAccounts && requireAccount(),
     recheckCredential(),

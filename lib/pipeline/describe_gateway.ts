@@ -14,9 +14,9 @@ function blockQuote(text: string): string {
 /** What the gateway says of itself to a caller: only what some backend behind it can really do. */
 export async function describeGateway(
   caller: Caller,
-  directory: MergedCatalog,
+  catalog: MergedCatalog,
 ): Promise<ServerDescription> {
-  const { listings } = await directory.gather("description", caller);
+  const { listings } = await catalog.gather("description", caller);
   // The gateway notices changes itself, so `listChanged` holds whatever the backends say.
   const capabilities: JsonObject = { tools: { listChanged: true } };
   const instructions: string[] = [];

@@ -60,7 +60,7 @@ function forClient(
 export interface ExchangesOptions {
   readonly bus: Bus;
   readonly clock: Clock;
-  readonly questions: ClientRequests;
+  readonly clientRequests: ClientRequests;
   /** How long a legacy call may go on after its client has hung up. */
   readonly orphanMs: number;
 }
@@ -78,7 +78,7 @@ export class Exchanges {
     { request, caller, reply }: { request: RpcRequest; caller: Caller; reply: OpenReply },
     work: (exchange: ClientExchange) => Promise<Result>,
   ): Promise<Result> {
-    const { bus, clock, questions, orphanMs } = this.#options;
+    const { bus, clock, clientRequests, orphanMs } = this.#options;
     const abort = new AbortController();
     const cancel = (): void => abort.abort(new CancelledError());
     const stopListening = caller.session &&
@@ -100,7 +100,7 @@ export class Exchanges {
         }
         hungUp ??= new AbortController();
         const signals = [withdrawn, abort.signal, hungUp.signal];
-        return questions.ask(question, { caller, reply, withdrawn: AbortSignal.any(signals) });
+        return clientRequests.ask(question, { caller, reply, withdrawn: AbortSignal.any(signals) });
       },
     });
     this.#inFlight.set(abort, working);

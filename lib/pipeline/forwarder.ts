@@ -10,7 +10,7 @@ import { gatherInput, urlElicitationsAsInput } from "./input/input_requests.ts";
 import type { RequestState, RoundResult } from "./input/request_state.ts";
 import { type Target, withBackendName } from "./targets.ts";
 
-/** A backend that asks only to be asked again is not asked at once. */
+/** The pause before a retry, when a backend answers `input_required` with no input requests. */
 const RETRY_MS = 250;
 const HOP_META: readonly string[] = [
   META.version,
@@ -89,7 +89,7 @@ export class Forwarder {
     params: JsonObject,
     exchange: Exchange,
   ): Promise<Outcome> {
-    const mirrored = request.method === "tools/call" ? target.offer?.mirrored : undefined;
+    const mirrored = request.method === "tools/call" ? target.entry?.mirrored : undefined;
     const { method } = request;
     const outcome = await target.backend.request({ method, params, mirrored }, caller, exchange);
     if (mirrored && outcome.error?.code === ERROR_CODES.headerMismatch) {
@@ -100,16 +100,16 @@ export class Forwarder {
   }
 
   /** A modern client gathers input itself, so the backend's state only has to be wrapped. */
-  async #oneRound(passage: AuthorizedCall, exchange: Exchange): Promise<RoundResult> {
-    const params = backendParams(passage);
-    if (passage.target.backend.era === "modern") {
-      params.inputResponses = passage.request.params.inputResponses;
-      params.requestState = passage.state?.backendState;
+  async #oneRound(call: AuthorizedCall, exchange: Exchange): Promise<RoundResult> {
+    const params = backendParams(call);
+    if (call.target.backend.era === "modern") {
+      params.inputResponses = call.request.params.inputResponses;
+      params.requestState = call.state?.backendState;
     }
-    const outcome = await this.#send(passage, params, exchange);
+    const outcome = await this.#send(call, params, exchange);
     const { result, error } = outcome;
     if (error?.code === ERROR_CODES.urlElicitationRequired) {
-      return urlElicitationsAsInput(error, passage.request, passage.caller);
+      return urlElicitationsAsInput(error, call.request, call.caller);
     }
     if (result?.resultType !== "input_required") return { outcome };
     const backendState = typeof result.requestState === "string" ? result.requestState : undefined;
@@ -117,13 +117,13 @@ export class Forwarder {
   }
 
   /** For a legacy client the gateway does the retrying, and asks on the client's stream. */
-  async #allRounds(passage: AuthorizedCall, exchange: Exchange): Promise<RoundResult> {
+  async #allRounds(call: AuthorizedCall, exchange: Exchange): Promise<RoundResult> {
     const { clock, maxRounds } = this.#options;
-    const { name } = passage.target.backend;
-    const first = backendParams(passage);
+    const { name } = call.target.backend;
+    const first = backendParams(call);
     const nextRound = roundsOf(exchange);
     for (let round = 0, params = first;; round++) {
-      const outcome = await this.#send(passage, params, nextRound());
+      const outcome = await this.#send(call, params, nextRound());
       if (outcome.result?.resultType !== "input_required") return { outcome };
       if (round === maxRounds) {
         throw new BackendError(

@@ -10,15 +10,15 @@ import { existsFor } from "./targets.ts";
 /** Lists the tools, prompts, resources or templates that a caller may see. */
 export type ListVisible = (kind: ListKind, caller: Caller) => Promise<CatalogEntry[]>;
 
-export function listVisible({ admission, directory, owners, policy }: {
+export function listVisible({ admission, catalog, owners, policy }: {
   admission: Admission;
-  directory: MergedCatalog;
+  catalog: MergedCatalog;
   owners: ResourceOwners;
   policy: Policy;
 }): ListVisible {
   return async (kind, caller) => {
     admission.screen(LISTS[kind].method, caller);
-    const entries = await directory.list(kind, caller)
+    const entries = await catalog.list(kind, caller)
       .then((all) => LISTS[kind].feature === "resources" ? owners.rightful(all, caller) : all)
       .finally(() => admission.readmit(caller));
     return entries.filter((entry) =>

@@ -111,8 +111,8 @@ export class Methods {
 
   /** Takes a legacy client's notification, or its answer to a question. */
   async accept(message: RpcNotification | RpcResponse, caller: Caller): Promise<void> {
-    const { questions, exchanges, backendSessions, admission } = this.#services;
-    if (message.kind === "response") await questions.receive(message, caller);
+    const { clientRequests, exchanges, backendSessions, admission } = this.#services;
+    if (message.kind === "response") await clientRequests.receive(message, caller);
     else if (message.method === "notifications/cancelled") {
       if (await exchanges.cancel(message, caller)) return;
       throw admission.audited(limitExceeded("cancellations", MINUTE), caller);
@@ -134,10 +134,10 @@ export class Methods {
 
   async #initialize({ request, caller, reply }: ServedRequest): Promise<Outcome> {
     const { sessions, principalLimits } = this.#services;
-    const { protocolVersion: wanted, capabilities = {} } = request.params;
-    if (typeof wanted !== "string") throw invalidParams('"protocolVersion" must be a string');
+    const { protocolVersion: requested, capabilities = {} } = request.params;
+    if (typeof requested !== "string") throw invalidParams('"protocolVersion" must be a string');
     if (!isObject(capabilities)) throw invalidParams('"capabilities" must be an object');
-    const protocolVersion = LEGACY_VERSIONS.includes(wanted) ? wanted : LEGACY_VERSIONS[0];
+    const protocolVersion = LEGACY_VERSIONS.includes(requested) ? requested : LEGACY_VERSIONS[0];
     const relayable = relayableCapabilities(capabilities);
     principalLimits.checkCapabilities(caller, JSON.stringify(relayable));
     const { id, session } = await sessions.open({
@@ -159,9 +159,8 @@ export class Methods {
   }
 
   async #introduce(caller: Caller): Promise<ServerDescription> {
-    const { directory, admission } = this.#services;
-    const description =
-      await (this.#named?.introduce(caller) ?? describeGateway(caller, directory));
+    const { catalog, admission } = this.#services;
+    const description = await (this.#named?.introduce(caller) ?? describeGateway(caller, catalog));
     await admission.readmit(caller);
     return description;
   }

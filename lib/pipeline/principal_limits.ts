@@ -21,7 +21,7 @@ interface Options {
 export class PrincipalLimits {
   readonly #options: Options;
   readonly #requests = new OpenCounts();
-  /** Apart, so that a principal at the limit can still cancel a call or answer a question. */
+  /** Counted separately, so that a principal at the limit can still cancel a call or answer a question. */
   readonly #bodies = new OpenCounts();
   readonly #newCapabilities: LocalRateLimit;
   readonly #knownCapabilities: BoundedCache<true>;
@@ -34,18 +34,18 @@ export class PrincipalLimits {
 
   /** Counts a request for as long as `work` lasts, also after its client has hung up. */
   serve<Result>(
-    visit: AuthenticatedRequest,
+    sender: AuthenticatedRequest,
     work: () => Result | Promise<Result>,
   ): Promise<Result> {
-    return this.#counted(this.#requests, visit, work);
+    return this.#counted(this.#requests, sender, work);
   }
 
   /** Counts a body while it arrives. */
-  receive<Result>(visit: AuthenticatedRequest, read: () => Promise<Result>): Promise<Result> {
-    return this.#counted(this.#bodies, visit, read);
+  receive<Result>(sender: AuthenticatedRequest, read: () => Promise<Result>): Promise<Result> {
+    return this.#counted(this.#bodies, sender, read);
   }
 
-  /** Refuses a principal who keeps declaring other capabilities. Those used before still serve. */
+  /** Refuses a principal who keeps declaring other capabilities. Sets used before still pass. */
   checkCapabilities(caller: Caller, capabilitiesKey: string = caller.capabilitiesKey): void {
     const key = `${caller.principal.id} ${capabilitiesKey}`;
     if (capabilitiesKey === "{}" || this.#knownCapabilities.get(key)) return;
@@ -58,13 +58,13 @@ export class PrincipalLimits {
 
   async #counted<Result>(
     counts: OpenCounts,
-    visit: AuthenticatedRequest,
+    sender: AuthenticatedRequest,
     work: () => Result | Promise<Result>,
   ): Promise<Result> {
     const { admission, maxInFlight } = this.#options;
-    const { id } = visit.principal;
+    const { id } = sender.principal;
     if (counts.of(id) >= maxInFlight) {
-      throw admission.audited(limitExceeded("requests at once (limits.requestsInFlight)"), visit);
+      throw admission.audited(limitExceeded("requests at once (limits.requestsInFlight)"), sender);
     }
     counts.add(id, 1);
     try {

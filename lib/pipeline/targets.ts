@@ -13,7 +13,7 @@ import { ERROR_CODES, invalidParams, quoted, RpcError } from "../mcp/errors.ts";
 import { refuseCaseVariants } from "../mcp/case_variants.ts";
 import type { PolicyTarget } from "../governance/policy/policy.ts";
 
-/** What a request asks for, in the client's words. */
+/** What a request asks for, under the name that the client uses. */
 export interface RequestedName {
   readonly kind: "tools" | "prompts" | "resources";
   /** An offered name, or a URI. */
@@ -22,11 +22,11 @@ export interface RequestedName {
 
 type Named = RequestedName & { readonly kind: "tools" | "prompts" };
 
-/** What a request asks for, in the backend's words. */
+/** What a request asks for, under the backend's own name. */
 export interface Target extends RequestedName {
   readonly backend: Backend;
   /** Absent for a resource, which need not be listed. */
-  readonly offer?: CatalogEntry;
+  readonly entry?: CatalogEntry;
   /** For a tool, the operator's rule. */
   readonly rule?: ToolConfig;
 }
@@ -91,35 +91,35 @@ export function notFound({ kind, name }: RequestedName): RpcError {
   return new RpcError(ERROR_CODES.resourceNotFound, "Resource not found", { data: { uri: name } });
 }
 
-/** Whether an offer exists at the caller's endpoint. */
-export function existsFor(thing: PolicyTarget, { endpoint }: Caller): boolean {
-  return (endpoint.local || !thing.rule?.localOnly) && (endpoint.subset?.includes(thing) ?? true);
+/** Whether a tool, prompt or resource exists at the caller's endpoint. */
+export function existsFor(target: PolicyTarget, { endpoint }: Caller): boolean {
+  return (endpoint.local || !target.rule?.localOnly) && (endpoint.subset?.includes(target) ?? true);
 }
 
 /** Whether something exists at the endpoint under the name that it has at `/mcp`. */
-function keepsItsName(thing: PolicyTarget, caller: Caller): boolean {
-  const newName = thing.kind === "tools" && caller.endpoint.subset?.overrideOf(thing)?.name;
-  return !newName && existsFor(thing, caller);
+function keepsItsName(target: PolicyTarget, caller: Caller): boolean {
+  const newName = target.kind === "tools" && caller.endpoint.subset?.overrideOf(target)?.name;
+  return !newName && existsFor(target, caller);
 }
 
 /** What a name that is in no cached catalog must mean, if the configuration leaves no doubt. */
 export function presumeTarget(
   { kind, name }: RequestedName,
   caller: Caller,
-  directory: MergedCatalog,
+  catalog: MergedCatalog,
 ): Target | undefined {
   const { subset, serves } = caller.endpoint;
   const tool = kind === "tools" ? subset?.renamedTo(name) : undefined;
   if (tool) {
-    const former = originalName(tool, caller, directory);
-    if (!former || directory.cached("tools", former.offeredAs, caller)) return undefined;
+    const former = originalName(tool, caller, catalog);
+    if (!former || catalog.cached("tools", former.offeredAs, caller)) return undefined;
     const { backend } = former;
     const rule = ruleFor(backend.config.tools, tool.name);
     const target = { kind, name: tool.name, backend, rule };
     return rule && existsFor(target, caller) ? target : undefined;
   }
-  if (kind === "resources" || directory.cached(kind, name, caller)) return undefined;
-  const [backend, ...others] = directory.candidatesFor(kind, name)
+  if (kind === "resources" || catalog.cached(kind, name, caller)) return undefined;
+  const [backend, ...others] = catalog.candidatesFor(kind, name)
     .filter((one) => serves?.(one.name) ?? true);
   if (backend === undefined || others.length > 0) return undefined;
   const own = name.slice(backend.prefix.length);
@@ -141,36 +141,36 @@ export function presumeTarget(
 export function mayBeHidden(
   { kind, name }: RequestedName,
   caller: Caller,
-  directory: MergedCatalog,
+  catalog: MergedCatalog,
 ): boolean {
   const { subset } = caller.endpoint;
-  const reachable = new Set(directory.backendsOf(caller).map((backend) => backend.name));
+  const reachable = new Set(catalog.backendsOf(caller).map((backend) => backend.name));
   if (kind === "resources") {
-    if (subset === undefined) return directory.hidesAnyFrom(caller);
+    if (subset === undefined) return catalog.hidesAnyFrom(caller);
     return [...subset.backends].some((one) =>
       !reachable.has(one) && subset.includes({ kind, name, backend: { name: one } })
     );
   }
   const tool = kind === "tools" ? subset?.renamedTo(name) : undefined;
   if (tool) return !reachable.has(tool.backend.name);
-  return likelyOwners({ kind, name }, caller, directory).some((one) => !reachable.has(one.name));
+  return likelyOwners({ kind, name }, caller, catalog).some((one) => !reachable.has(one.name));
 }
 
-/** The backends whose offer of this name would exist at the endpoint, going by the name alone. */
-function likelyOwners({ kind, name }: Named, caller: Caller, directory: MergedCatalog): Backend[] {
-  return directory.candidatesFor(kind, name).filter((backend) =>
+/** The backends that could serve this name at the endpoint, going by its prefix alone. */
+function likelyOwners({ kind, name }: Named, caller: Caller, catalog: MergedCatalog): Backend[] {
+  return catalog.candidatesFor(kind, name).filter((backend) =>
     keepsItsName({ kind, backend, name: name.slice(backend.prefix.length) }, caller)
   );
 }
 
 async function findByOfferedName(
-  wanted: Named,
+  requested: Named,
   caller: Caller,
-  directory: MergedCatalog,
+  catalog: MergedCatalog,
 ): Promise<CatalogEntry | undefined> {
   try {
-    const offer = await directory.find(wanted.kind, wanted.name, caller);
-    return offer && keepsItsName(offer, caller) ? offer : undefined;
+    const entry = await catalog.find(requested.kind, requested.name, caller);
+    return entry && keepsItsName(entry, caller) ? entry : undefined;
   } catch (error) {
     // The old name of a renamed tool is unknown, withheld or not.
     if (error instanceof WithheldRefusal && !keepsItsName(error.entry, caller)) return undefined;
@@ -182,7 +182,7 @@ async function findByOfferedName(
 export async function findTarget(
   { kind, name }: RequestedName,
   caller: Caller,
-  { directory, owners }: { directory: MergedCatalog; owners: ResourceOwners },
+  { catalog, owners }: { catalog: MergedCatalog; owners: ResourceOwners },
 ): Promise<Target | undefined> {
   if (kind === "resources") {
     const backend = await owners.ownerOf(name, caller);
@@ -190,13 +190,13 @@ export async function findTarget(
     const target = { kind, name, backend };
     if (existsFor(target, caller)) return target;
     const isIncluded = (tool: CatalogEntry): boolean => existsFor(tool, caller);
-    return await isPageOfTool(target, isIncluded, { caller, directory }) ? target : undefined;
+    return await isPageOfTool(target, isIncluded, { caller, catalog }) ? target : undefined;
   }
   const tool = kind === "tools" ? caller.endpoint.subset?.renamedTo(name) : undefined;
-  const offer = tool
-    ? await findRenamed(tool, caller, directory)
-    : await findByOfferedName({ kind, name }, caller, directory);
-  if (offer === undefined || !existsFor(offer, caller)) return undefined;
-  if (caller.adoptTool?.(offer.definition, offer.mirrored) === false) return undefined;
-  return { kind, name: offer.name, backend: offer.backend, offer, rule: offer.rule };
+  const entry = tool
+    ? await findRenamed(tool, caller, catalog)
+    : await findByOfferedName({ kind, name }, caller, catalog);
+  if (entry === undefined || !existsFor(entry, caller)) return undefined;
+  if (caller.adoptTool?.(entry.definition, entry.mirrored) === false) return undefined;
+  return { kind, name: entry.name, backend: entry.backend, entry, rule: entry.rule };
 }

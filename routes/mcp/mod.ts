@@ -2,7 +2,7 @@ import { SECOND } from "../../lib/base/clock.ts";
 import { withSharedTimers } from "../../lib/base/shared_timers.ts";
 import type { IncomingRequest } from "../../lib/pipeline/incoming_request.ts";
 import { outcomeOf, toRpcError } from "../../lib/pipeline/failures.ts";
-import type { MethodServices } from "../../lib/pipeline/methods.ts";
+import type { Methods, MethodServices } from "../../lib/pipeline/methods.ts";
 import { serveSessionStream } from "../../lib/pipeline/streams/session_stream.ts";
 import { writeResponse } from "../../lib/mcp/envelope.ts";
 import { ERROR_CODES, invalidRequest, RpcError } from "../../lib/mcp/errors.ts";
@@ -17,23 +17,23 @@ import { readLegacyCaller } from "./session_header.ts";
 export type McpServices = PostServices & MethodServices;
 
 /** Streamable HTTP, for both eras, at one path. */
-export function mcpRoutes(door: EndpointMount, services: McpServices): Route[] {
+export function mcpRoutes(mount: EndpointMount, methods: Methods, services: McpServices): Route[] {
   const { admission, clock, limits, log } = services;
   const replyOptions = {
     clock: withSharedTimers(clock),
-    keepAliveMs: Math.min(limits.keepAliveSeconds * SECOND, door.maxSilenceMs ?? Infinity),
-    maxSilenceMs: door.maxSilenceMs,
+    keepAliveMs: Math.min(limits.keepAliveSeconds * SECOND, mount.maxSilenceMs ?? Infinity),
+    maxSilenceMs: mount.maxSilenceMs,
   };
   const servers = { POST: servePost, GET: serveGet, DELETE: serveDelete } as const;
 
-  async function serve(arrival: IncomingRequest, reply: Reply): Promise<void> {
-    const { request, traceId } = arrival;
+  async function serve(incoming: IncomingRequest, reply: Reply): Promise<void> {
+    const { request, traceId } = incoming;
     try {
-      door.guardOrigin(request);
+      mount.guardOrigin(request);
       const serveMethod = servers[request.method as keyof typeof servers];
       if (serveMethod === undefined) throw methodNotAllowed("POST, GET, DELETE");
-      const visit = await admission.admit(arrival);
-      await serveMethod({ request, visit, reply }, services);
+      const sender = await admission.admit(incoming);
+      await serveMethod({ request, sender, reply, methods }, services);
     } catch (error) {
       const refusal = toRpcError(error, { traceId, log });
       Object.assign(reply.headers, refusal.headers);
@@ -47,10 +47,10 @@ export function mcpRoutes(door: EndpointMount, services: McpServices): Route[] {
       replyOptions,
       commonHeaders("api", context.get("traceId")),
     );
-    serve(incomingRequest(door, context, reply.headers), reply);
+    serve(incomingRequest(mount, context, reply.headers), reply);
     return reply.response;
   };
-  const { path } = door.endpoint;
+  const { path } = mount.endpoint;
   const paths = path === "" ? ["/"] : [path, `${path}/`];
   return (["POST", "GET", "DELETE"] as const).map((method) => ({
     method,
@@ -73,25 +73,25 @@ function refuseModern({ headers }: Request): void {
 }
 
 async function serveGet(
-  { request, visit, reply }: AdmittedRequest,
+  { request, sender, reply }: AdmittedRequest,
   services: McpServices,
 ): Promise<void> {
   refuseModern(request);
-  const caller = await readLegacyCaller(visit, services.sessions);
+  const caller = await readLegacyCaller(sender, services.sessions);
   if (!reply.toleratesStream) throw invalidRequest("Accept must allow text/event-stream", 406);
-  await services.admission.readmit(visit);
+  await services.admission.readmit(sender);
   await serveSessionStream({ caller, reply }, services);
   reply.finish([]);
 }
 
 async function serveDelete(
-  { request, visit, reply }: AdmittedRequest,
+  { request, sender, reply, methods }: AdmittedRequest,
   services: McpServices,
 ): Promise<void> {
   refuseModern(request);
-  const { session } = await readLegacyCaller(visit, services.sessions);
+  const { session } = await readLegacyCaller(sender, services.sessions);
   if (session === undefined) throw invalidRequest("DELETE needs an Mcp-Session-Id header");
-  await services.admission.readmit(visit);
-  await services.methods.endSession(session);
+  await services.admission.readmit(sender);
+  await methods.endSession(session);
   reply.finish([], 204);
 }

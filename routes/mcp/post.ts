@@ -27,7 +27,6 @@ import { readLegacyCaller } from "./session_header.ts";
 export interface PostServices {
   readonly admission: Admission;
   readonly principalLimits: PrincipalLimits;
-  readonly methods: Methods;
   readonly sessions: Sessions;
   readonly readJsonBody: ReadJsonBody;
   readonly limits: Limits;
@@ -37,8 +36,10 @@ export interface PostServices {
 /** An admitted HTTP request, with the means to answer it. */
 export interface AdmittedRequest {
   readonly request: Request;
-  readonly visit: AuthenticatedRequest;
+  readonly sender: AuthenticatedRequest;
   readonly reply: Reply;
+  /** Those of the endpoint at which the request arrived. */
+  readonly methods: Methods;
 }
 
 /** What one message leads to. A notification, a response and a cancelled request have no `response`. */
@@ -50,15 +51,15 @@ interface Answer {
 }
 
 /** Serves a POST, which holds one message or a batch. */
-export async function servePost(incoming: AdmittedRequest, services: PostServices): Promise<void> {
-  const { request, visit, reply } = incoming;
+export async function servePost(admitted: AdmittedRequest, services: PostServices): Promise<void> {
+  const { request, sender, reply } = admitted;
   reply.checkAcceptable();
-  const body = await services.principalLimits.receive(visit, () => services.readJsonBody(request));
+  const body = await services.principalLimits.receive(sender, () => services.readJsonBody(request));
   if (body === undefined) {
     throw new RpcError(ERROR_CODES.parse, "The body is empty", { status: 400 });
   }
-  if (Array.isArray(body)) return await serveBatch(body, incoming, services);
-  const { response, hasLongStrings, status, headers } = await answer(body, incoming, services);
+  if (Array.isArray(body)) return await serveBatch(body, admitted, services);
+  const { response, hasLongStrings, status, headers } = await answer(body, admitted, services);
   Object.assign(reply.headers, headers);
   if (hasLongStrings) reply.finishInPieces(stringifyInPieces(response));
   else reply.finish(response ? JSON.stringify(response) : [], status);
@@ -67,24 +68,24 @@ export async function servePost(incoming: AdmittedRequest, services: PostService
 /** Each member is checked and answered by itself. */
 async function serveBatch(
   members: readonly unknown[],
-  incoming: AdmittedRequest,
+  admitted: AdmittedRequest,
   services: PostServices,
 ): Promise<void> {
   const { batchSize } = services.limits;
-  const caller = await readLegacyCaller(incoming.visit, services.sessions);
-  const version = incoming.request.headers.get("mcp-protocol-version") ??
+  const caller = await readLegacyCaller(admitted.sender, services.sessions);
+  const version = admitted.request.headers.get("mcp-protocol-version") ??
     caller.session?.protocolVersion ?? BATCH_VERSION;
   if (version !== BATCH_VERSION) throw invalidRequest(`Only MCP ${BATCH_VERSION} has batches`);
   if (members.length === 0 || members.length > batchSize) {
     throw invalidRequest(`A batch must hold 1 to ${batchSize} messages (limits.batchSize)`);
   }
-  await services.admission.readmit(incoming.visit);
+  await services.admission.readmit(admitted.sender);
   const answers = await Promise.all(
-    members.map((one, index) => answer(one, incoming, services, { caller, index })),
+    members.map((one, index) => answer(one, admitted, services, { caller, index })),
   );
   const onlyAccepted = answers.every(({ status }) => status === 202);
   const responses = writeBatch(members, answers, services.limits.backendMessageBytes);
-  incoming.reply.finish(responses, onlyAccepted ? 202 : 200);
+  admitted.reply.finish(responses, onlyAccepted ? 202 : 200);
 }
 
 /** A list comes from the cache, so a small batch could have one large catalog written many times. */
@@ -109,35 +110,35 @@ function writeBatch(members: readonly unknown[], answers: Answer[], maxLength: n
 
 function callerFor(
   message: Message,
-  visit: AuthenticatedRequest,
+  sender: AuthenticatedRequest,
   sessions: Sessions,
 ): Caller | Promise<Caller> {
-  if (message.kind === "request" && isModern(message, visit.headers)) {
-    return callerOf(visit, readModernProfile(message, visit.headers));
+  if (message.kind === "request" && isModern(message, sender.headers)) {
+    return callerOf(sender, readModernProfile(message, sender.headers));
   }
   // `initialize` begins a new session, whatever old one the client still names.
   const isFirst = message.kind === "request" && message.method === "initialize";
-  return isFirst ? legacyCaller(visit, undefined) : readLegacyCaller(visit, sessions);
+  return isFirst ? legacyCaller(sender, undefined) : readLegacyCaller(sender, sessions);
 }
 
 async function answer(
   value: unknown,
-  { visit, reply }: AdmittedRequest,
-  { admission, methods, sessions, log }: PostServices,
+  { sender, reply, methods }: AdmittedRequest,
+  { admission, sessions, log }: PostServices,
   batch?: { caller: Caller; index: number },
 ): Promise<Answer> {
   let caller = batch?.caller;
   try {
     // The first member has the permit that admitted the HTTP request.
-    if (batch && batch.index > 0) await admission.takePermit(visit, reply.headers);
+    if (batch && batch.index > 0) await admission.takePermit(sender, reply.headers);
     const message = readMessage(value);
-    caller ??= await callerFor(message, visit, sessions);
-    await admission.readmit(visit);
+    caller ??= await callerFor(message, sender, sessions);
+    await admission.readmit(sender);
     if (message.kind !== "request") {
       await methods.accept(message, caller);
       return { status: 202 };
     }
-    if (batch && (message.method === "initialize" || isModern(message, visit.headers))) {
+    if (batch && (message.method === "initialize" || isModern(message, sender.headers))) {
       throw invalidRequest("This request cannot be part of a batch");
     }
     const outcome = await methods.request({ request: message, caller, reply });
@@ -148,7 +149,7 @@ async function answer(
     };
   } catch (error) {
     if (error instanceof CancelledError) return { status: 200 };
-    const refusal = toRpcError(error, { traceId: visit.traceId, log });
+    const refusal = toRpcError(error, { traceId: sender.traceId, log });
     const outcome = shapeOutcome(outcomeOf(refusal), "", caller?.era ?? "legacy");
     const { status, headers } = refusal;
     return { response: responseOf(idOf(value), outcome), status, headers };

@@ -6,17 +6,17 @@ import type { Sessions } from "../../lib/mcp/sessions/sessions.ts";
 
 /** The legacy caller behind a request: in the session that it names, or in none. */
 export async function readLegacyCaller(
-  visit: AuthenticatedRequest,
+  sender: AuthenticatedRequest,
   sessions: Sessions,
 ): Promise<Caller> {
-  const version = visit.headers.get("mcp-protocol-version");
-  if (version === MODERN_VERSION) return legacyCaller(visit, undefined);
+  const version = sender.headers.get("mcp-protocol-version");
+  if (version === MODERN_VERSION) return legacyCaller(sender, undefined);
   if (version !== null && !LEGACY_VERSIONS.includes(version)) throw unsupportedVersion(version);
-  const id = visit.headers.get("mcp-session-id");
-  if (!id) return legacyCaller(visit, undefined);
-  const owner = { principalId: visit.principal.id, audience: visit.endpoint.audience };
+  const id = sender.headers.get("mcp-session-id");
+  if (!id) return legacyCaller(sender, undefined);
+  const owner = { principalId: sender.principal.id, audience: sender.endpoint.audience };
   const session = await sessions.resume(id, owner);
   // 404 is what makes a client initialize again.
   if (session === undefined) throw invalidRequest("Session not found: send initialize again", 404);
-  return legacyCaller(visit, session);
+  return legacyCaller(sender, session);
 }

@@ -1,6 +1,7 @@
 import type { Endpoint } from "../../lib/backends/caller.ts";
 import { SECOND } from "../../lib/base/clock.ts";
 import type { Settings } from "../../lib/base/config/mod.ts";
+import { Methods } from "../../lib/pipeline/methods.ts";
 import type { Instance } from "../instance/mod.ts";
 import type { EndpointMount } from "../../routes/endpoint_mount.ts";
 import { mcpRoutes, type McpServices } from "../../routes/mcp/mod.ts";
@@ -22,6 +23,7 @@ export async function wireMcpRoutes(
   const named = Object.keys(config.endpoints).length > 0
     ? (await import("./endpoints.ts")).wireEndpoints(config, core, services)
     : [];
+  const allMethods = new Methods(services);
 
   function toolRoutes(audience: string, guardOrigin: OriginGuard): Route[] {
     const mountAt = (path: string, own?: Partial<Endpoint>): EndpointMount => ({
@@ -31,11 +33,11 @@ export async function wireMcpRoutes(
       maxSilenceMs: onDeploy ? DEPLOY_SILENCE_MS : undefined,
     });
     return [
-      ...MCP_PATHS.flatMap((path) => mcpRoutes(mountAt(path), services)),
+      ...MCP_PATHS.flatMap((path) => mcpRoutes(mountAt(path), allMethods, services)),
       ...named.flatMap(({ name, subset, methods }) => {
         const serves = (backend: string): boolean => subset.backends.has(backend);
         const mount = mountAt(`/mcp/${name}`, { audience: `${audience}/${name}`, subset, serves });
-        return mcpRoutes(mount, { ...services, methods });
+        return mcpRoutes(mount, methods, services);
       }),
       ...restRoutes(mountAt("/mcp"), services),
     ];

@@ -4,7 +4,6 @@ import { callSteps } from "../../lib/pipeline/call_steps.ts";
 import { Dispatcher } from "../../lib/pipeline/dispatcher.ts";
 import { Forwarder } from "../../lib/pipeline/forwarder.ts";
 import { listVisible } from "../../lib/pipeline/list_visible.ts";
-import { Methods } from "../../lib/pipeline/methods.ts";
 import { PrincipalLimits } from "../../lib/pipeline/principal_limits.ts";
 import { Subscriptions } from "../../lib/pipeline/streams/subscriptions.ts";
 import { jsonBodyReader } from "../../routes/json_body.ts";
@@ -13,7 +12,7 @@ import type { Instance } from "../instance/mod.ts";
 import type { Backends } from "./backends.ts";
 import type { Governance } from "./governance.ts";
 
-/** The request pipeline, and the MCP methods that are served through it. */
+/** The request pipeline, and what the MCP methods need beside it. */
 export function wirePipeline(
   { core, identity, relay }: Instance,
   { policy, tenants }: Governance,
@@ -21,7 +20,7 @@ export function wirePipeline(
 ): McpServices {
   const { clock, log, background, audit, settings: { config: { limits } } } = core;
   const { bus, sessions, telemetry, listChanges: changes } = relay;
-  const { catalogCache: catalog, catalog: directory, resourceOwners: owners } = backends;
+  const { catalogCache, catalog, resourceOwners: owners } = backends;
   const admission = new Admission({
     authenticate: identity.authenticate,
     failedCredentials: core.failedCredentials,
@@ -34,8 +33,8 @@ export function wirePipeline(
   });
   const steps = callSteps({
     backends: backends.all,
+    catalogCache,
     catalog,
-    directory,
     owners,
     changes,
     policy,
@@ -47,7 +46,7 @@ export function wirePipeline(
   });
   const dispatcher = new Dispatcher({
     steps,
-    list: listVisible({ admission, directory, owners, policy }),
+    list: listVisible({ admission, catalog, owners, policy }),
     forwarder: new Forwarder({ clock, maxRounds: limits.inputRounds }),
     heldCalls: relay.heldCalls,
     credits: core.credits,
@@ -58,23 +57,23 @@ export function wirePipeline(
   });
   const limit = limits.subscriptions;
   const maxInFlight = limits.requestsInFlight;
-  const services = {
+  return {
     admission,
     dispatcher,
     policy,
+    catalogCache,
     catalog,
-    directory,
     changes,
     bus,
     sessions,
     backendSessions: backends.sessions,
     exchanges: relay.exchanges,
-    questions: relay.clientRequests,
+    clientRequests: relay.clientRequests,
     streams: relay.streams,
     subscriptions: new Subscriptions({
       admission,
       dispatcher,
-      catalog,
+      catalogCache,
       sessions,
       bus,
       clock,
@@ -87,5 +86,4 @@ export function wirePipeline(
     background,
     log,
   };
-  return { ...services, methods: new Methods(services) };
 }

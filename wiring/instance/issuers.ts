@@ -26,11 +26,15 @@ export function wireIssuers(core: Core): Issuers {
   const { clock, secrets, settings: { origin, config } } = core;
   const { jwt, introspection, cloudflareAccess: access, idJag } = config.credentials;
   const bounds = { peer: "The token's issuer", clock, timeoutMs: 5 * SECOND };
-  const services = { origin, logins: config.login, clock, fetch: boundedFetch(core.fetch, bounds) };
+  const fetch = boundedFetch(core.fetch, bounds);
+  const services = { origin, logins: config.login, clock, fetch };
   const verifiedIssuers = [...jwt, ...idJag].map(({ issuer }) => issuer)
     .concat(origin, access ? teamOrigin(access.team) : []);
   const introspectionServices = {
-    ...services,
+    origin,
+    logins: config.login,
+    clock,
+    fetch,
     secrets,
     verifiedIssuers,
     acceptsAccess: access !== undefined,

@@ -61,7 +61,14 @@ export function wireOAuth(
     ],
   ]);
   const browserlessServices = {
-    ...grantServices,
+    store,
+    grants,
+    people,
+    issuer,
+    audiences,
+    limits,
+    clock,
+    audit,
     origin,
     browserless: new BrowserlessGrants(grantServices, core.rates),
   };

@@ -56,7 +56,7 @@ export async function openRelayState(
   });
   const clientRequests = new ClientRequests(bus, { keys, clock, waitMs });
   const orphanMs = limits.callIdleSeconds * SECOND;
-  const exchanges = new Exchanges({ bus, clock, questions: clientRequests, orphanMs });
+  const exchanges = new Exchanges({ bus, clock, clientRequests, orphanMs });
   const heldCalls = new HeldCalls({ bus, clock, log, background, waitMs });
   const streams = new OpenStreams(clock);
 

@@ -10,9 +10,9 @@ import type { BackendToolName } from "../../governance/policy/endpoint_subset.ts
 export function originalName(
   { backend: { name: wanted }, name }: BackendToolName,
   caller: Caller,
-  directory: MergedCatalog,
+  catalog: MergedCatalog,
 ): { backend: Backend; offeredAs: string } | undefined {
-  const backend = directory.backendsOf(caller).find((one) => one.name === wanted);
+  const backend = catalog.backendsOf(caller).find((one) => one.name === wanted);
   const offeredAs = backend && offeredNames(backend.prefix, [name], () => {}).get(name);
   return backend && offeredAs ? { backend, offeredAs } : undefined;
 }
@@ -21,21 +21,21 @@ export function originalName(
 export async function findRenamed(
   tool: BackendToolName,
   caller: Caller,
-  directory: MergedCatalog,
+  catalog: MergedCatalog,
 ): Promise<CatalogEntry | undefined> {
-  const backend = directory.backendsOf(caller).find(({ name }) => name === tool.backend.name);
-  return backend && await directory.findOwn(backend, tool.name, caller);
+  const backend = catalog.backendsOf(caller).find(({ name }) => name === tool.backend.name);
+  return backend && await catalog.findOwn(backend, tool.name, caller);
 }
 
 /** Whether a backend's tool that passes `test` names a resource in its `_meta` as its page. */
 export async function isPageOfTool(
   { backend, name: uri }: { backend: Backend; name: string },
   test: (tool: CatalogEntry) => boolean,
-  { caller, directory }: { caller: Caller; directory: MergedCatalog },
+  { caller, catalog }: { caller: Caller; catalog: MergedCatalog },
 ): Promise<boolean> {
   if (!isAppPage(uri)) return false;
   const subject = { backend, section: "tools", caller } as const;
-  const { entries } = await directory.screened(subject, await directory.unscreened(subject));
+  const { entries } = await catalog.screened(subject, await catalog.unscreened(subject));
   return entries.values().some((one) =>
     test(one) && urisInMeta(one.definition._meta).includes(uri)
   );

@@ -18,7 +18,7 @@ export interface NamedEndpointParts {
   /** Present if the endpoint lists the fixed tools in place of its own. */
   readonly search?: SearchCalls;
   readonly dispatcher: Dispatcher;
-  readonly directory: MergedCatalog;
+  readonly catalog: MergedCatalog;
   readonly log: Log;
 }
 
@@ -32,11 +32,11 @@ export class NamedEndpoint {
 
   /** A backend's instructions speak of all its tools, so they go only where all are included. */
   async introduce(caller: Caller): Promise<ServerDescription> {
-    const { subset, search, directory } = this.#parts;
+    const { subset, search, catalog } = this.#parts;
     const serves = (backend: string): boolean => subset.hasAllOf(backend);
     const [{ capabilities }, { instructions }] = await Promise.all([
-      describeGateway(caller, directory),
-      describeGateway({ ...caller, endpoint: { ...caller.endpoint, serves } }, directory),
+      describeGateway(caller, catalog),
+      describeGateway({ ...caller, endpoint: { ...caller.endpoint, serves } }, catalog),
     ]);
     const paragraphs = [search && SEARCH_INSTRUCTIONS, instructions].filter(Boolean);
     return { capabilities, instructions: paragraphs.join("\n\n") || undefined };

@@ -6,22 +6,22 @@ import type { EndpointSubset } from "../../governance/policy/endpoint_subset.ts"
  * given, or that is `reserved`, is withheld from a tool that would have had it.
  */
 export function withOverrides(
-  offers: readonly CatalogEntry[],
+  entries: readonly CatalogEntry[],
   subset: EndpointSubset,
   { reserved, onCollision }: {
     reserved: readonly string[];
     onCollision: (loser: CatalogEntry) => void;
   },
 ): CatalogEntry[] {
-  return offers.flatMap((offer) => {
-    const override = offer.isGatewaysOwn ? undefined : subset.overrideOf(offer);
-    const isTaken = reserved.includes(offer.offeredAs) || subset.renamedTo(offer.offeredAs);
+  return entries.flatMap((entry) => {
+    const override = entry.isGatewaysOwn ? undefined : subset.overrideOf(entry);
+    const isTaken = reserved.includes(entry.offeredAs) || subset.renamedTo(entry.offeredAs);
     if (isTaken && override?.name === undefined) {
-      onCollision(offer);
+      onCollision(entry);
       return [];
     }
-    if (override === undefined) return offer;
-    const offeredAs = override.name ?? offer.offeredAs;
-    return { ...offer, offeredAs, definition: { ...offer.definition, ...override } };
+    if (override === undefined) return entry;
+    const offeredAs = override.name ?? entry.offeredAs;
+    return { ...entry, offeredAs, definition: { ...entry.definition, ...override } };
   });
 }

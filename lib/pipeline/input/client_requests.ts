@@ -31,7 +31,7 @@ export interface InputContext {
 
 /**
  * Asks a legacy client for input: a request on its stream, whose answer it posts to any instance.
- * The request's id is a ticket that only the same principal can redeem.
+ * The request's id is sealed, so that only the same principal can answer.
  */
 export class ClientRequests {
   readonly #bus: Bus;

@@ -8,13 +8,13 @@ import { type Exchange, unanswered } from "../../mcp/exchange.ts";
 import { forModernClient } from "./input_requests.ts";
 import type { RoundResult } from "./request_state.ts";
 
-/** Questions that a backend asks together arrive one by one, and are to share a round. */
+/** Input requests that a backend sends within this time share one round. */
 const GATHER_MS = 20;
 
-/** The client's request that is attending a held call just now. */
+/** The client's request that is currently waiting on a held call. */
 export interface CurrentRound {
   notify(notification: Invocation): void | Promise<void>;
-  finish(turn: RoundResult): void;
+  finish(result: RoundResult): void;
   fail(error: unknown): void;
 }
 
@@ -27,18 +27,18 @@ export class HeldCall implements Exchange {
   readonly #abort = new AbortController();
   readonly #caller: Caller;
   readonly #clock: Clock;
-  readonly #onUnattended: (isWaiting: boolean) => void;
+  readonly #onRoundEnd: (isWaiting: boolean) => void;
   readonly #questions = new Map<string, { question: Invocation; answer(outcome: Outcome): void }>();
   #asked = 0;
   #cancelGathering: (() => void) | undefined;
-  #attendant: CurrentRound | undefined;
-  #ending: ((attendant: CurrentRound) => void) | undefined;
+  #round: CurrentRound | undefined;
+  #deliverResult: ((round: CurrentRound) => void) | undefined;
 
-  /** `onUnattended` is called whenever a request ends, and says whether another is expected. */
-  constructor(caller: Caller, clock: Clock, onUnattended: (isWaiting: boolean) => void) {
+  /** `onRoundEnd` is called whenever a request ends, and says whether another is expected. */
+  constructor(caller: Caller, clock: Clock, onRoundEnd: (isWaiting: boolean) => void) {
     this.#caller = caller;
     this.#clock = clock;
-    this.#onUnattended = onUnattended;
+    this.#onRoundEnd = onRoundEnd;
   }
 
   get signal(): AbortSignal {
@@ -46,7 +46,7 @@ export class HeldCall implements Exchange {
   }
 
   notify(notification: Invocation): void | Promise<void> {
-    return this.#attendant?.notify(notification);
+    return this.#round?.notify(notification);
   }
 
   ask(question: Invocation, withdrawn: AbortSignal): Promise<Outcome> {
@@ -61,17 +61,17 @@ export class HeldCall implements Exchange {
     return promise;
   }
 
-  /** Follows the work that was given this call as its exchange. */
+  /** Delivers the result of `work`, which uses this call as its exchange. */
   follow(work: Promise<RoundResult>): void {
     work.then(
-      (turn) => this.#ending = (attendant) => attendant.finish(turn),
-      (error) => this.#ending = (attendant) => attendant.fail(error),
+      (result) => this.#deliverResult = (round) => round.finish(result),
+      (error) => this.#deliverResult = (round) => round.fail(error),
     ).then(() => this.#advance());
   }
 
   /** Lets a request take over. Questions that its `responses` leave open are asked again. */
-  attend(attendant: CurrentRound, responses: JsonObject = {}): void {
-    this.#attendant = attendant;
+  attach(round: CurrentRound, responses: JsonObject = {}): void {
+    this.#round = round;
     for (const [key, result] of Object.entries(responses)) {
       if (isObject(result)) this.#answer(key, { result });
     }
@@ -91,17 +91,17 @@ export class HeldCall implements Exchange {
   #advance(): void {
     this.#cancelGathering?.();
     this.#cancelGathering = undefined;
-    const attendant = this.#attendant;
-    if (attendant === undefined || (!this.#ending && this.#questions.size === 0)) return;
-    this.#attendant = undefined;
+    const round = this.#round;
+    if (round === undefined || (!this.#deliverResult && this.#questions.size === 0)) return;
+    this.#round = undefined;
     // A question on the session's shared stream may be another call's, so it outlasts this one's end.
     const isWaiting = this.#questions.size > 0;
-    this.#onUnattended(isWaiting);
-    if (!isWaiting) return this.#ending?.(attendant);
+    this.#onRoundEnd(isWaiting);
+    if (!isWaiting) return this.#deliverResult?.(round);
     const inputRequests = Object.fromEntries(
       this.#questions.entries().map(([key, { question }]) => [key, question]),
     );
     const outcome = { result: { resultType: "input_required", inputRequests } };
-    attendant.finish({ outcome, state: { heldCall: this.id } });
+    round.finish({ outcome, state: { heldCall: this.id } });
   }
 }

@@ -15,14 +15,14 @@ import { type CurrentRound, HeldCall } from "./held_call.ts";
 import type { RoundResult } from "./request_state.ts";
 
 const HEARTBEAT_MS = 5 * SECOND;
-/** After this long without a word from the holder, it is taken to have stopped. */
+/** After this long without a message, the instance that holds the call is taken to have stopped. */
 const SILENCE_MS = 3 * HEARTBEAT_MS;
 const MAX_HELD = 10_000;
 const MAX_HELD_PER_PRINCIPAL = 200;
 
 /** To the instance that holds the call: a retry has arrived, or (`null`) its client has hung up. */
 type ToHolder = { readonly replyTo: Topic<FromHolder>; readonly responses: JsonObject } | null;
-/** Back from it. A message with neither member is a heartbeat. */
+/** From that instance: a notification, the result of the round (`turn`), or neither as a heartbeat. */
 type FromHolder = { readonly notification?: Invocation; readonly turn?: RoundResult };
 
 function holderTopic(callId: string): Topic<ToHolder> {
@@ -38,12 +38,12 @@ export interface HeldCallsOptions {
   readonly waitMs: number;
 }
 
-/** Keeps calls at legacy backends open between a modern client's rounds, which may land anywhere. */
+/** Keeps calls at legacy backends open between a modern client's rounds, which any instance may get. */
 export class HeldCalls {
   readonly #options: HeldCallsOptions;
-  /** Each call, with the function that lets go of it. */
+  /** Each call, with the function that releases it. */
   readonly #held = new Map<HeldCall, () => void>();
-  /** How many are held, by principal, so that nobody can take all the room. */
+  /** How many are held, by principal, so that one cannot use up `MAX_HELD`. */
   readonly #counts = new OpenCounts();
 
   constructor(options: HeldCallsOptions) {
@@ -67,7 +67,7 @@ export class HeldCalls {
     const onCancel = (): void => call.cancel(exchange.signal.reason);
     exchange.signal.addEventListener("abort", onCancel);
     return new Promise<RoundResult>((finish, fail) => {
-      call.attend({ notify: (notification) => exchange.notify(notification), finish, fail });
+      call.attach({ notify: (notification) => exchange.notify(notification), finish, fail });
       call.follow(work(call));
     }).finally(() => exchange.signal.removeEventListener("abort", onCancel));
   }
@@ -90,14 +90,14 @@ export class HeldCalls {
     const onCancel = (): void => giveUp(exchange.signal.reason);
     exchange.signal.addEventListener("abort", onCancel);
     let congestion: Promise<void> | undefined;
-    const stopListening = bus.listen(replyTo, ({ notification, turn }) => {
+    const stopListening = bus.listen(replyTo, ({ notification, turn: result }) => {
       cancelTimer();
       cancelTimer = clock.after(SILENCE_MS, lost);
       // The bus cannot slow the holder down, so a slow reader misses progress and log messages.
       if (notification && congestion === undefined) {
         congestion = exchange.notify(notification)?.then(() => congestion = undefined);
       }
-      if (turn) resolve(turn);
+      if (result) resolve(result);
     }, { urgent: true });
     bus.send(holderTopic(callId), { replyTo, responses }).catch(reject);
     try {
@@ -120,19 +120,19 @@ export class HeldCalls {
       if (message === null) return this.#drop(call, new CancelledError());
       cancelTimer();
       cancelTimer = every(clock, HEARTBEAT_MS, () => this.#tell(message.replyTo, {}));
-      call.attend(this.#attendantAt(message.replyTo, caller), message.responses);
+      call.attach(this.#remoteRound(message.replyTo, caller), message.responses);
     }, { urgent: true });
     const { id } = caller.principal;
     this.#counts.add(id, 1);
     this.#held.set(call, () => (cancelTimer(), stopListening(), this.#counts.add(id, -1)));
   }
 
-  #attendantAt(replyTo: Topic<FromHolder>, { traceId }: Caller): CurrentRound {
+  #remoteRound(replyTo: Topic<FromHolder>, { traceId }: Caller): CurrentRound {
     const { bus, log } = this.#options;
     return {
       notify: async (notification) =>
         void await bus.send(replyTo, { notification }).catch(() => {}),
-      finish: (turn) => this.#tell(replyTo, { turn }),
+      finish: (result) => this.#tell(replyTo, { turn: result }),
       fail: (error) => {
         if (error instanceof CancelledError) return;
         this.#tell(replyTo, { turn: { outcome: outcomeOf(toRpcError(error, { traceId, log })) } });

@@ -8,7 +8,7 @@ import { ERROR_CODES, type ErrorBody, RpcError } from "../../mcp/errors.ts";
 import type { Exchange } from "../../mcp/exchange.ts";
 import type { RoundResult } from "./request_state.ts";
 
-// Each era's way of asking for input, put in the words of the other.
+// Translates requests for input between the legacy and the modern era of MCP.
 
 const MAX_QUESTIONS_PER_ROUND = 32;
 
@@ -24,30 +24,30 @@ export function forLegacyClient({ method, params }: Invocation): Invocation {
   return { method, params: needsId ? { ...params, elicitationId: randomId() } : params };
 }
 
-/** 2025-11-25's "visit these URLs, then try again" error, for a modern client. */
+/** Turns 2025-11-25's URL elicitation error into `input_required`, for a modern client. */
 export function urlElicitationsAsInput(
   error: ErrorBody,
   { params }: Invocation,
   caller: Caller,
 ): RoundResult {
   const { elicitations } = isObject(error.data) ? error.data : {} as JsonObject;
-  const visits = (Array.isArray(elicitations) ? elicitations : []).filter(isObject)
+  const requests = (Array.isArray(elicitations) ? elicitations : []).filter(isObject)
     .map((params) => forModernClient({ method: "elicitation/create", params }));
   const wasRefused = Object.values(params.inputResponses ?? {})
     .some((response) => isObject(response) && response.action !== "accept");
   // Asking again would never end.
-  if (visits.length === 0 || wasRefused) throw new RpcError(ERROR_CODES.internal, error.message);
-  for (const visit of visits) {
-    const requiredCapabilities = missingCapability(caller.capabilities, visit);
+  if (requests.length === 0 || wasRefused) throw new RpcError(ERROR_CODES.internal, error.message);
+  for (const request of requests) {
+    const requiredCapabilities = missingCapability(caller.capabilities, request);
     if (requiredCapabilities === undefined) continue;
     const options = { status: 400, data: { requiredCapabilities } };
     throw new RpcError(ERROR_CODES.missingCapability, error.message, options);
   }
-  const inputRequests = Object.fromEntries(visits.map((one, index) => [`url_${index + 1}`, one]));
+  const inputRequests = Object.fromEntries(requests.map((one, index) => [`url_${index + 1}`, one]));
   return { outcome: { result: { resultType: "input_required", inputRequests } }, state: {} };
 }
 
-/** Puts a modern backend's `inputRequests` to a legacy client. Gives `undefined` if there are none. */
+/** Sends a modern backend's `inputRequests` to a legacy client. Gives `undefined` if there are none. */
 export async function gatherInput(
   inputRequests: unknown,
   exchange: Exchange,

@@ -18,7 +18,7 @@ export interface RequestState {
   readonly backendState?: string;
   /** The id of the held call, at a legacy backend, that is waiting for the input. */
   readonly heldCall?: string;
-  /** The credits that the first round set aside, so that the call is charged once. */
+  /** The credits that the first round reserved, so that the call is charged once. */
   readonly reservation?: Reservation;
   /** The call that a person approved, and the keys of the questions that its backend has asked. */
   readonly approved?: { readonly fingerprint: string; readonly questions: string[] };
@@ -31,7 +31,7 @@ export interface RoundResult {
 }
 
 const SPENT: Table<null> = { name: "request_state_spent", version: 1 };
-/** A held call asks again for as long as its client leaves a question open, and each time is a record. */
+/** Each round writes a record, and a client can cause endless rounds by never answering. */
 const SPENT_PER_PRINCIPAL = { most: 600, windowMs: MINUTE };
 
 function bindingOf({ method, params }: Invocation, { principal, endpoint }: Caller): string {
@@ -58,7 +58,7 @@ export class RequestStates {
     this.#tickets = new Tickets("request state 1", { keys, clock });
   }
 
-  /** The turn's outcome, with its state sealed into it. */
+  /** The round's outcome, with its state sealed into it. */
   seal({ outcome, state }: RoundResult, request: Invocation, caller: Caller): Outcome {
     if (state === undefined) return outcome;
     const nonce = state.heldCall || state.reservation || state.approved ? randomId() : undefined;
@@ -69,7 +69,7 @@ export class RequestStates {
     return { result: { ...outcome.result, requestState } };
   }
 
-  /** The state that a request carries, if any. State of work begun, paid or approved opens once. */
+  /** The state that a request carries, if any. That of a held, paid or approved call opens once. */
   async open(request: Invocation, caller: Caller): Promise<RequestState | undefined> {
     const sealed = request.params.requestState;
     if (sealed === undefined || caller.era === "legacy") return undefined;

@@ -14,7 +14,7 @@ import { UrlRequiredError } from "./url_required_error.ts";
 const INPUT_KEY = "gateway_page";
 /** Most clients give up on a request after a minute. */
 const WAIT_MS = 45 * SECOND;
-/** For a legacy client, of which it is only a guess that its person is at the page. */
+/** Shorter for a legacy client, which does not say whether its user has opened the page. */
 const GUESSED_WAIT_MS = 10 * SECOND;
 const POLL_MS = SECOND;
 
@@ -25,8 +25,8 @@ export interface UrlElicitationContext {
 }
 
 /**
- * Runs an MCP request, and puts a {@link UrlRequiredError} to the client in the best way that it has. The
- * person is asked once a request, so neither a refusal nor an unfinished visit can loop.
+ * Runs an MCP request, and turns a {@link UrlRequiredError} into a URL elicitation, or into a tool
+ * error if the client has none. The user is asked once for each request, so this cannot loop.
  */
 export async function withUrlElicitation(
   asked: Invocation,
@@ -40,16 +40,16 @@ export async function withUrlElicitation(
       if (error instanceof ApprovalRefusal) return toolError(`${error.message}.`);
       return error instanceof UrlRequiredError ? error : Promise.reject(error);
     });
-  let ending = await run();
-  if (ending instanceof UrlRequiredError) {
-    const waitMs = patienceFor(ending, action, context.caller);
-    if (waitMs > 0 && await isDoneWithin(waitMs, ending, context)) ending = await run();
+  let outcome = await run();
+  if (outcome instanceof UrlRequiredError) {
+    const waitMs = waitMsFor(outcome, action, context.caller);
+    if (waitMs > 0 && await isDoneWithin(waitMs, outcome, context)) outcome = await run();
   }
-  if (!(ending instanceof UrlRequiredError)) return ending;
-  const elicited = action === undefined ? elicit(ending, request, context.caller) : undefined;
+  if (!(outcome instanceof UrlRequiredError)) return outcome;
+  const elicited = action === undefined ? elicit(outcome, request, context.caller) : undefined;
   if (elicited) return elicited;
-  if (request.method !== "tools/call") throw ending;
-  return toolError(forModel(ending, action !== undefined && action !== "accept"));
+  if (request.method !== "tools/call") throw outcome;
+  return toolError(forModel(outcome, action !== undefined && action !== "accept"));
 }
 
 /** Takes the answer to the gateway's question out of a request, since no backend asked it. */
@@ -65,11 +65,11 @@ function takeAnswer(asked: Invocation): { request: Invocation; action?: string }
 }
 
 /** "accept" means that the page is being opened, not that the person has finished there. */
-function patienceFor(detour: UrlRequiredError, action: string | undefined, caller: Caller): number {
+function waitMsFor(required: UrlRequiredError, action: string | undefined, caller: Caller): number {
   if (action === "accept") return WAIT_MS;
   // A legacy client does not say that it has accepted. It only calls again.
-  const isRetry = caller.era === "legacy" && detour.page.wasOffered &&
-    !missingCapability(caller.capabilities, questionFor(detour));
+  const isRetry = caller.era === "legacy" && required.page.wasOffered &&
+    !missingCapability(caller.capabilities, questionFor(required));
   return isRetry ? GUESSED_WAIT_MS : 0;
 }
 
@@ -93,19 +93,19 @@ function questionFor({ page }: UrlRequiredError): Invocation {
 }
 
 function elicit(
-  detour: UrlRequiredError,
+  required: UrlRequiredError,
   { method }: Invocation,
   caller: Caller,
 ): Outcome | undefined {
-  const question = questionFor(detour);
-  // Nobody wants to be sent to a browser while they type.
+  const question = questionFor(required);
+  // A completion is requested while the user types, so it must not open a browser.
   if (method === "completion/complete") return undefined;
   if (missingCapability(caller.capabilities, question)) return undefined;
   if (caller.era === "modern") {
     return { result: { resultType: "input_required", inputRequests: { [INPUT_KEY]: question } } };
   }
   const data = { elicitations: [forLegacyClient(question).params] };
-  return { error: { code: ERROR_CODES.urlElicitationRequired, message: detour.message, data } };
+  return { error: { code: ERROR_CODES.urlElicitationRequired, message: required.message, data } };
 }
 
 function forModel({ page }: UrlRequiredError, wasDeclined: boolean): string {

@@ -14,8 +14,8 @@ export interface UrlRequiredOptions {
 }
 
 /**
- * A request cannot run until its person has been to a page of the gateway. Thrown as it is, it is
- * an error that names the page, which is what plain HTTP clients get.
+ * A request cannot run until its user has finished at a page of the gateway. A REST client gets
+ * this error as it is, with the page's URL.
  */
 export class UrlRequiredError extends RpcError {
   override readonly name = "UrlRequiredError";

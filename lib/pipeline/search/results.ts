@@ -40,8 +40,8 @@ export function searchResults(
 ): JsonObject {
   let room = MAX_BYTES;
   const sizeOf = (form: JsonObject): number => Buffer.byteLength(JSON.stringify(form));
-  const tools = ranked.slice(0, limit).map((offer) => {
-    const forms = formsOf(offer);
+  const tools = ranked.slice(0, limit).map((entry) => {
+    const forms = formsOf(entry);
     const form = forms.find((one) => sizeOf(one) <= room) ?? forms[forms.length - 1];
     room -= sizeOf(form);
     return form;

@@ -7,14 +7,18 @@ import type { Step } from "../step.ts";
 
 /** Serves the gateway's own `connect` tool. Listing the tools again proves that the account works. */
 export function answerConnectTool(
-  { directory, catalog, clock }: { directory: MergedCatalog; catalog: CatalogCache; clock: Clock },
+  { catalog, catalogCache, clock }: {
+    catalog: MergedCatalog;
+    catalogCache: CatalogCache;
+    clock: Clock;
+  },
 ): Step {
   async function confirmConnected(call: Call, backends: readonly Backend[]): Promise<void> {
     const { caller } = call;
     const changedAt = clock.now();
     for (const backend of backends) {
       backend.accounts?.forget(caller.principal);
-      await catalog.read({ backend, section: "tools", caller }, { changedAt, insist: true });
+      await catalogCache.read({ backend, section: "tools", caller }, { changedAt, insist: true });
     }
     const labels = backends.map(({ accounts }) => accounts?.label).join(", ");
     const text = `Connected: ${labels}. The tools are now in this server's list. If they do not ` +
@@ -25,7 +29,7 @@ export function answerConnectTool(
   return {
     before(call): void | Promise<void> {
       if (call.request.method !== "tools/call") return;
-      const backends = directory.connectedBy(call.request.params.name, call.caller);
+      const backends = catalog.connectedBy(call.request.params.name, call.caller);
       if (backends.length > 0) return confirmConnected(call, backends);
     },
   };

@@ -6,7 +6,7 @@ export function checkMirroredHeaders(): AccessStep {
   return {
     before({ received, caller, target }): void {
       if (caller.era !== "modern" || received.method !== "tools/call") return;
-      checkParameterHeaders(caller.headers, received, target.offer?.mirrored ?? []);
+      checkParameterHeaders(caller.headers, received, target.entry?.mirrored ?? []);
     },
   };
 }

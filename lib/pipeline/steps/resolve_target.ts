@@ -8,8 +8,8 @@ import { findTarget, mayBeHidden, notFound, presumeTarget, readRequestedName } f
  * Finds the backend that serves the requested name. If the configuration alone says what the name
  * means, `rules` judge that first, so that a refused call does not make the backend list its tools.
  */
-export function resolveTarget({ directory, owners, policy, rules }: {
-  directory: MergedCatalog;
+export function resolveTarget({ catalog, owners, policy, rules }: {
+  catalog: MergedCatalog;
   owners: ResourceOwners;
   policy: Policy;
   rules: readonly AccessStep[];
@@ -18,14 +18,14 @@ export function resolveTarget({ directory, owners, policy, rules }: {
     async before(access): Promise<void> {
       const { request, caller } = access;
       const requested = readRequestedName(request);
-      const presumed = presumeTarget(requested, caller, directory);
+      const presumed = presumeTarget(requested, caller, catalog);
       if (presumed) {
         access.target = presumed;
         await runBefore(rules, access);
       }
-      const target = await findTarget(requested, caller, { directory, owners });
+      const target = await findTarget(requested, caller, { catalog, owners });
       if (target === undefined) {
-        throw mayBeHidden(requested, caller, directory)
+        throw mayBeHidden(requested, caller, catalog)
           ? policy.refuseHidden(caller.principal, requested.name)
           : notFound(requested);
       }

@@ -51,26 +51,29 @@ export async function serveListen(
     return reply.send(writeInvocation({ method, params: { ...params, _meta } }));
   }
 
-  const mayGoOn = async (): Promise<boolean> => (await caller.confirm(), true);
-  await services.streams.run({ reply, principalId: caller.principal.id, mayGoOn }, async (end) => {
-    // The acknowledgement comes first, and not before the backends are being listened to.
-    const acknowledged = Promise.withResolvers<void>();
-    const feed = new NotificationRelay(caller, {
-      features,
-      send: (notification) => acknowledged.promise.then(() => send(notification)),
-    }, services);
-    try {
-      await feed.tune(caller, subscriptions);
-      reply.open();
-      send({
-        method: "notifications/subscriptions/acknowledged",
-        params: { notifications: granted },
-      });
-      acknowledged.resolve();
-      await untilAborted(end.signal);
-    } finally {
-      feed.close();
-    }
-  });
+  const mayContinue = async (): Promise<boolean> => (await caller.confirm(), true);
+  await services.streams.run(
+    { reply, principalId: caller.principal.id, mayContinue },
+    async (end) => {
+      // The acknowledgement comes first, and not before the backends are being listened to.
+      const acknowledged = Promise.withResolvers<void>();
+      const relay = new NotificationRelay(caller, {
+        features,
+        send: (notification) => acknowledged.promise.then(() => send(notification)),
+      }, services);
+      try {
+        await relay.watch(caller, subscriptions);
+        reply.open();
+        send({
+          method: "notifications/subscriptions/acknowledged",
+          params: { notifications: granted },
+        });
+        acknowledged.resolve();
+        await untilAborted(end.signal);
+      } finally {
+        relay.close();
+      }
+    },
+  );
   return { _meta: label };
 }

@@ -14,19 +14,19 @@ import { keepListening } from "./backend_listener.ts";
 import { wantsLogMessage } from "../exchanges.ts";
 import { mayReceiveUpdate, RESOURCE_UPDATED, urisAt } from "./resource_updates.ts";
 
-/** How long a new feed waits for its backends before it says that it is listening. */
+/** How long a new relay waits for its backends before it says that it is listening. */
 const SETTLING_MS = SECOND;
 
 export interface NotificationRelayServices {
-  readonly directory: MergedCatalog;
-  readonly catalog: CatalogCache;
+  readonly catalog: MergedCatalog;
+  readonly catalogCache: CatalogCache;
   readonly changes: ListChanges;
   readonly policy: Policy;
   readonly clock: Clock;
   readonly background: Background;
 }
 
-/** The stream that a feed writes to, and what its client wants on it. */
+/** The stream that a relay writes to, and what its client wants on it. */
 export interface NotificationSink {
   readonly features: readonly Feature[];
   send(notification: Invocation): void | Promise<void>;
@@ -34,21 +34,21 @@ export interface NotificationSink {
   readonly ask?: Exchange["ask"];
 }
 
-/** Gathers what all backends have to tell one client outside of its requests. */
+/** Relays to one client the backends' notifications that belong to none of its requests. */
 export class NotificationRelay {
-  readonly #outlet: NotificationSink;
+  readonly #sink: NotificationSink;
   readonly #services: NotificationRelayServices;
-  readonly #watches = new Map<Backend, { terms: string; stop: AbortController }>();
-  /** Changes that the client is about to hear of. A burst of the same one is told once. */
-  readonly #telling = new Map<string, { again: boolean }>();
+  readonly #watches = new Map<Backend, { key: string; stop: AbortController }>();
+  /** List changes that are being sent. A burst of the same change is sent once. */
+  readonly #pending = new Map<string, { again: boolean }>();
   readonly #stopListening: readonly (() => void)[];
   #caller: Caller;
   #subscriptions: readonly Subscription[] = [];
   #isClosed = false;
 
-  constructor(caller: Caller, outlet: NotificationSink, services: NotificationRelayServices) {
+  constructor(caller: Caller, sink: NotificationSink, services: NotificationRelayServices) {
     this.#caller = caller;
-    this.#outlet = outlet;
+    this.#sink = sink;
     this.#services = services;
     this.#stopListening = [
       services.changes.listen(caller, (change) => this.#changed(change)),
@@ -56,36 +56,36 @@ export class NotificationRelay {
     ];
   }
 
-  /** Watches the caller's backends. Only those for which something differs are watched anew. */
-  async tune(caller: Caller, subscriptions: readonly Subscription[]): Promise<void> {
-    const { directory, catalog, clock } = this.#services;
+  /** Watches the caller's backends. A watch restarts only if its session or URIs have changed. */
+  async watch(caller: Caller, subscriptions: readonly Subscription[]): Promise<void> {
+    const { catalog, catalogCache, clock } = this.#services;
     if (this.#isClosed) return;
     this.#caller = caller;
     this.#subscriptions = subscriptions;
     const attempts: Promise<void>[] = [];
-    for (const backend of directory.backendsOf(caller)) {
+    for (const backend of catalog.backendsOf(caller)) {
       const uris = urisAt(backend, subscriptions);
-      const terms = JSON.stringify([caller.session?.epoch, uris]);
+      const key = JSON.stringify([caller.session?.epoch, uris]);
       const previous = this.#watches.get(backend);
-      if (previous?.terms === terms) continue;
+      if (previous?.key === key) continue;
       previous?.stop.abort();
       const stop = new AbortController();
-      this.#watches.set(backend, { terms, stop });
-      const watcher = {
+      this.#watches.set(backend, { key, stop });
+      const listener = {
         signal: stop.signal,
         confirm: caller.confirm,
         uris,
-        canBeAsked: this.#outlet.ask !== undefined,
-        ask: this.#outlet.ask ?? silentExchange(stop.signal).ask,
+        canBeAsked: this.#sink.ask !== undefined,
+        ask: this.#sink.ask ?? silentExchange(stop.signal).ask,
         notify: (notification: Invocation) => this.#relay(notification, backend, uris),
       };
-      attempts.push(keepListening(backend, { caller, watcher, catalog, clock }));
+      attempts.push(keepListening(backend, { caller, listener, catalogCache, clock }));
     }
     if (attempts.length > 0) await waitAtMost(clock, SETTLING_MS, Promise.all(attempts));
   }
 
-  /** Stops watching until the next `tune`. */
-  rest(): void {
+  /** Stops watching until the next `watch`. */
+  pause(): void {
     for (const { stop } of this.#watches.values()) stop.abort();
     this.#watches.clear();
   }
@@ -93,7 +93,7 @@ export class NotificationRelay {
   close(): void {
     this.#isClosed = true;
     for (const stop of this.#stopListening) stop();
-    this.rest();
+    this.pause();
   }
 
   #relay(
@@ -111,43 +111,43 @@ export class NotificationRelay {
       ? mayReceiveUpdate(uri, { backend, uris }, { caller: this.#caller, policy })
       : this.#caller.era === "legacy" &&
         (method !== "notifications/message" || wantsLogMessage(this.#caller, notification));
-    if (isWanted) return this.#outlet.send(notification);
+    if (isWanted) return this.#sink.send(notification);
   }
 
   /** The watch belonged to the old connection, and every list may differ under the new one. */
   #accountChanged(name: string): void {
-    const { directory, background } = this.#services;
-    const backend = directory.backendsOf(this.#caller).find((one) => one.name === name);
+    const { catalog, background } = this.#services;
+    const backend = catalog.backendsOf(this.#caller).find((one) => one.name === name);
     if (backend === undefined) return;
     backend.accounts?.forget(this.#caller.principal);
     this.#watches.get(backend)?.stop.abort();
     if (this.#watches.delete(backend)) {
-      background.run("watch a backend anew", this.tune(this.#caller, this.#subscriptions));
+      background.run("watch a backend anew", this.watch(this.#caller, this.#subscriptions));
     }
     for (const feature of FEATURES) this.#changed({ backend: name, feature });
   }
 
   #changed(change: ListChange): void {
-    const { directory, background } = this.#services;
-    if (!directory.backendsOf(this.#caller).some(({ name }) => name === change.backend)) return;
+    const { catalog, background } = this.#services;
+    if (!catalog.backendsOf(this.#caller).some(({ name }) => name === change.backend)) return;
     const key = `${change.backend} ${change.feature}`;
-    const telling = this.#telling.get(key);
-    if (telling !== undefined) telling.again = true;
-    else background.run("tell a client of a changed list", this.#tell(key, change));
+    const pending = this.#pending.get(key);
+    if (pending !== undefined) pending.again = true;
+    else background.run("tell a client of a changed list", this.#sendChange(key, change));
   }
 
-  async #tell(key: string, change: ListChange): Promise<void> {
-    const telling = { again: true };
-    this.#telling.set(key, telling);
+  async #sendChange(key: string, change: ListChange): Promise<void> {
+    const pending = { again: true };
+    this.#pending.set(key, pending);
     try {
-      while (telling.again && !this.#isClosed) {
-        telling.again = false;
+      while (pending.again && !this.#isClosed) {
+        pending.again = false;
         await this.#services.changes.note(change, this.#caller);
-        if (!this.#outlet.features.includes(change.feature)) continue;
-        await this.#outlet.send({ method: LIST_CHANGES[change.feature].method, params: {} });
+        if (!this.#sink.features.includes(change.feature)) continue;
+        await this.#sink.send({ method: LIST_CHANGES[change.feature].method, params: {} });
       }
     } finally {
-      this.#telling.delete(key);
+      this.#pending.delete(key);
     }
   }
 }

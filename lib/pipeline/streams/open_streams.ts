@@ -12,7 +12,7 @@ export interface LongStream {
   readonly reply: Reply;
   readonly principalId: string;
   /** Called every second. The stream ends when this gives `false` or fails. */
-  readonly mayGoOn: () => Promise<boolean>;
+  readonly mayContinue: () => Promise<boolean>;
 }
 
 /** Keeps count of the long-lived streams, and ends each when its credential or the gateway does. */
@@ -28,7 +28,7 @@ export class OpenStreams {
 
   /** Runs `serve`, which is to return soon after `end` aborts. It may abort `end` itself. */
   async run(
-    { reply, principalId, mayGoOn }: LongStream,
+    { reply, principalId, mayContinue }: LongStream,
     serve: (end: AbortController) => Promise<void>,
   ): Promise<void> {
     const count = this.#counts.of(principalId);
@@ -41,7 +41,7 @@ export class OpenStreams {
     const serving = serve(end);
     this.#open.set(end, serving);
     this.#counts.add(principalId, 1);
-    this.#supervise(end, mayGoOn);
+    this.#supervise(end, mayContinue);
     try {
       await serving;
     } finally {
@@ -58,10 +58,10 @@ export class OpenStreams {
     await Promise.allSettled(this.#open.values());
   }
 
-  async #supervise(end: AbortController, mayGoOn: () => Promise<boolean>): Promise<void> {
+  async #supervise(end: AbortController, mayContinue: () => Promise<boolean>): Promise<void> {
     while (!end.signal.aborted) {
       await pause(this.#clock, CHECK_MS, end.signal);
-      if (!end.signal.aborted && !await mayGoOn().catch(() => false)) end.abort();
+      if (!end.signal.aborted && !await mayContinue().catch(() => false)) end.abort();
     }
   }
 }

@@ -19,7 +19,7 @@ export function urisAt(backend: Backend, subscriptions: readonly Subscription[])
   return subscriptions.filter((one) => one.backend === backend.name).map(({ uri }) => uri);
 }
 
-/** Each update is judged: it may name a part that is closed, and rights change while a session lasts. */
+/** Checks each update: it may name a forbidden sub-resource, and access can change in a session. */
 export function mayReceiveUpdate(
   uri: unknown,
   { backend, uris }: { backend: Backend; uris: readonly string[] },
@@ -29,7 +29,7 @@ export function mayReceiveUpdate(
   if (typeof uri !== "string" || uri.length > MAX_NAME_LENGTH) return false;
   if (!uris.some((one) => isWithin(uri, one))) return false;
   const resource = { kind: "resources", name: uri, backend } as const;
-  // A page that no pattern matches was subscribed to by leave of its tool.
+  // An app page outside the endpoint's patterns was allowed because its tool is in the endpoint.
   const exists = existsFor(resource, caller) || (isAppPage(uri) && uris.includes(uri));
   return exists && policy.mayList(caller.principal, resource);
 }

@@ -11,10 +11,10 @@ import type { ClientRequests } from "../input/client_requests.ts";
 import { NotificationRelay, type NotificationRelayServices } from "./notification_relay.ts";
 import type { OpenStreams } from "./open_streams.ts";
 
-/** Long enough for a stream on another instance to poll, retune and answer. */
-const RETUNE_MS = 3 * SECOND;
+/** Long enough for a stream on another instance to poll, update its filter and answer. */
+const FILTER_UPDATE_MS = 3 * SECOND;
 
-function retuneTopic(sessionKey: string): Topic<{ replyTo?: Topic<null> }> {
+function sessionChangedTopic(sessionKey: string): Topic<{ replyTo?: Topic<null> }> {
   return `session changed ${sessionKey}`;
 }
 
@@ -22,20 +22,20 @@ function causeOf(principalId: string): string {
   return `sessions of ${principalId}`;
 }
 
-/** Past a principal's share of the bus, a stream elsewhere learns of it from the session's record. */
+/** If the principal is over the bus's rate limit, the stream reads the change from KV later. */
 function announceChange(
   { key, principalId }: Session,
   bus: Bus,
   replyTo?: Topic<null>,
 ): Promise<boolean> {
-  return bus.broadcast(retuneTopic(key), { replyTo }, causeOf(principalId));
+  return bus.broadcast(sessionChangedTopic(key), { replyTo }, causeOf(principalId));
 }
 
 export interface SessionStreamServices extends NotificationRelayServices {
   readonly sessions: Sessions;
   readonly bus: Bus;
   readonly streams: OpenStreams;
-  readonly questions: ClientRequests;
+  readonly clientRequests: ClientRequests;
 }
 
 /** Tells a session's stream, wherever it is, that the session has changed, and waits until it knows. */
@@ -48,7 +48,9 @@ export async function updateStreamFilter(
   const { promise, resolve } = Promise.withResolvers<null>();
   const stopListening = bus.listen(replyTo, resolve, { urgent: true });
   try {
-    if (await announceChange(session, bus, replyTo)) await waitAtMost(clock, RETUNE_MS, promise);
+    if (await announceChange(session, bus, replyTo)) {
+      await waitAtMost(clock, FILTER_UPDATE_MS, promise);
+    }
   } finally {
     stopListening();
   }
@@ -64,37 +66,37 @@ export function serveSessionStream(
   { caller, reply }: { caller: Caller; reply: Reply },
   services: SessionStreamServices,
 ): Promise<void> {
-  const { sessions, bus, streams, questions, background } = services;
+  const { sessions, bus, streams, clientRequests, background } = services;
   const streamId = randomId();
   const key = caller.session?.key;
-  let feed: NotificationRelay | undefined;
+  let relay: NotificationRelay | undefined;
   let isCurrent = key === undefined;
 
-  /** Brings the feed in line with the session. Gives `false` if the session has ended. */
+  /** Brings the relay in line with the session. Gives `false` if the session has ended. */
   async function follow(found: Session | undefined): Promise<boolean> {
     // When the newest of a client's streams closes, an older one takes over.
-    const session = found && found.stream === undefined && feed
+    const session = found && found.stream === undefined && relay
       ? await sessions.change(found.key, ({ stream }) => stream ? undefined : { stream: streamId })
       : found;
     if (session === undefined) return false;
     isCurrent = session.stream === streamId;
-    if (!isCurrent || sessions.isIdle(session)) feed?.rest();
-    else await feed?.tune(legacyCaller(caller, session), session.subscriptions);
+    if (!isCurrent || sessions.isIdle(session)) relay?.pause();
+    else await relay?.watch(legacyCaller(caller, session), session.subscriptions);
     return true;
   }
 
-  async function mayGoOn(): Promise<boolean> {
+  async function mayContinue(): Promise<boolean> {
     await caller.confirm();
     return key === undefined || await follow(await sessions.peek(key));
   }
 
   async function serveSession(sessionKey: string, end: AbortController): Promise<void> {
-    const stopListening = bus.listen(retuneTopic(sessionKey), ({ replyTo }) => {
-      const retuning = sessions.reread(sessionKey).then(follow).then(async (isAlive) => {
+    const stopListening = bus.listen(sessionChangedTopic(sessionKey), ({ replyTo }) => {
+      const updating = sessions.reread(sessionKey).then(follow).then(async (isAlive) => {
         if (!isAlive) end.abort();
         else if (replyTo && isCurrent) await bus.send(replyTo, null, causeOf(caller.principal.id));
       });
-      background.run("follow a session's change", retuning);
+      background.run("follow a session's change", updating);
     }, { urgent: false });
     try {
       let displaced: string | undefined;
@@ -102,7 +104,7 @@ export function serveSessionStream(
         displaced = stream;
         return { stream: streamId };
       });
-      // A message may go to only one of a client's streams, so the older one must fall silent.
+      // A message may go to only one of a client's streams, so the older one must stop sending.
       if (session && displaced !== undefined) await announceChange(session, bus);
       reply.open();
       if (await follow(session)) await untilAborted(end.signal);
@@ -111,23 +113,23 @@ export function serveSessionStream(
     }
   }
 
-  return streams.run({ reply, principalId: caller.principal.id, mayGoOn }, async (end) => {
-    feed = new NotificationRelay(caller, {
+  return streams.run({ reply, principalId: caller.principal.id, mayContinue }, async (end) => {
+    relay = new NotificationRelay(caller, {
       features: FEATURES,
       send: (notification) => isCurrent ? reply.send(writeInvocation(notification)) : undefined,
       ask: (question, withdrawn) => {
         const signal = AbortSignal.any([withdrawn, end.signal]);
-        return questions.ask(question, { caller, reply, withdrawn: signal });
+        return clientRequests.ask(question, { caller, reply, withdrawn: signal });
       },
     }, services);
     try {
       if (key !== undefined) return await serveSession(key, end);
       reply.open();
-      await feed.tune(caller, []);
+      await relay.watch(caller, []);
       await untilAborted(end.signal);
     } finally {
-      feed.close();
-      feed = undefined;
+      relay.close();
+      relay = undefined;
       if (key !== undefined) {
         const released = sessions.change(
           key,

@@ -18,7 +18,7 @@ import { readRequestedName } from "../targets.ts";
 export interface SubscriptionsOptions {
   readonly admission: Admission;
   readonly dispatcher: Dispatcher;
-  readonly catalog: CatalogCache;
+  readonly catalogCache: CatalogCache;
   readonly sessions: Sessions;
   readonly bus: Bus;
   readonly clock: Clock;
@@ -82,10 +82,10 @@ export class Subscriptions {
   }
 
   async #backendFor(request: Invocation, caller: Caller): Promise<Backend> {
-    const { admission, dispatcher, catalog } = this.#options;
+    const { admission, dispatcher, catalogCache } = this.#options;
     const { backend } = await dispatcher.authorize(request, caller);
     const subject = { backend, section: "description", caller } as const;
-    const { description } = await catalog.read(subject, { insist: true });
+    const { description } = await catalogCache.read(subject, { insist: true });
     await admission.readmit(caller);
     if (declared(description?.capabilities, "resources")?.subscribe === true) return backend;
     throw invalidParams(`Backend "${backend.name}" sends no updates of its resources`);

@@ -103,13 +103,13 @@ Deno.test("a list that waited for a handshake is not asked for in a revoked key'
 
 Deno.test("the wait for a secret comes before the confirmation", async () => {
   const steps = [];
-  const wire = new HttpChannel("one", {
+  const channel = new HttpChannel("one", {
     url: "http://127.0.0.1:1/mcp",
     headersFor: () => Promise.resolve().then(() => (steps.push("secret"), {})),
     transport: { send: () => void steps.push("send") },
   });
   const confirm = () => (steps.push("confirm"), Promise.reject(new Error("revoked")));
-  await assert.rejects(wire.send({}, { method: "POST", confirm }), /^Error: revoked/);
+  await assert.rejects(channel.send({}, { method: "POST", confirm }), /^Error: revoked/);
   assert.deepEqual(steps, ["secret", "confirm"]);
 });
 

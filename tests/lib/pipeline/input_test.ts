@@ -218,7 +218,7 @@ Deno.test("a backend that asks without end, too much or nonsense is cut short", 
   }
 });
 
-Deno.test("a demand to visit a URL ends when a modern client cannot or will not", async () => {
+Deno.test("a URL elicitation ends when a modern client cannot or will not", async () => {
   const page = { mode: "url", url: "https://example.com/connect", message: "Go" };
   const data = { elicitations: [{ ...page, elicitationId: "e" }] };
   await using relay = await startRelay(
@@ -241,8 +241,8 @@ Deno.test("state opens for no other person at the same client", async () => {
   const states = new RequestStates(test.store, { ...test, ttlMs: 60_000 });
   const request = { method: "tools/call", params: CALL };
   const caller = (id) => ({ principal: { id, client: "editor" }, endpoint: { audience: "/mcp" } });
-  const turn = { outcome: { result: {} }, state: { backendState: "1" } };
-  const { requestState } = states.seal(turn, request, caller("ana")).result;
+  const round = { outcome: { result: {} }, state: { backendState: "1" } };
+  const { requestState } = states.seal(round, request, caller("ana")).result;
   const open = (id) => states.open({ ...request, params: { ...CALL, requestState } }, caller(id));
   assert.equal((await open("ana")).backendState, "1");
   await assert.rejects(open("ben"), /another request/);

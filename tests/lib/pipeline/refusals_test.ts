@@ -107,10 +107,10 @@ Deno.test("what is allowed passes every entry point, and leaves a full event", a
 for (const era of ERAS) {
   Deno.test(`a ${era} machine client only shakes hands unless a rule names it`, async () => {
     await using world = await startGoverned(CONFIG);
-    const stranger = await world.caller({ client: "stranger" }, { era });
-    await stranger.result(era === "modern" ? "server/discover" : "ping");
+    const unverified = await world.caller({ client: "stranger" }, { era });
+    await unverified.result(era === "modern" ? "server/discover" : "ping");
     for (const method of ["tools/list", "prompts/list", "resources/list", "no/such"]) {
-      assert.equal((await stranger.error(method)).code, -32600);
+      assert.equal((await unverified.error(method)).code, -32600);
     }
     assert.deepEqual(world.backend.requests, []);
     const named = await world.caller({ client: "nightly" }, { era });

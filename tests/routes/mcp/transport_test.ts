@@ -73,8 +73,8 @@ Deno.test("initialize agrees on a version, and a session lasts until DELETE", as
 
 Deno.test("an unknown session is 404, and a request with none is served", async () => {
   await using relay = await startRelay();
-  const stranger = new McpClient(relay.gateway, { sessionId: "never-issued" });
-  assert.equal((await stranger.request("tools/list")).status, 404);
+  const unknownSession = new McpClient(relay.gateway, { sessionId: "never-issued" });
+  assert.equal((await unknownSession.request("tools/list")).status, 404);
   const bare = new McpClient(relay.gateway);
   assert.deepEqual(await bare.call("one_echo", { a: 1 }).then((r) => r.structuredContent), {
     a: 1,
