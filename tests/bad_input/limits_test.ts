@@ -190,12 +190,12 @@ Deno.test("each limit, just below and far above, in a process with a capped heap
     }
   }
 
-  await step("registrations from one address", async () => {
+  await step("registrations from one IP address", async () => {
     const send = (from) => post("/register", client, { ...bearer, ...from });
     assert.equal(await allowance(send, /^429 .*limits\.registrationsPerMinute/, 300), 120);
   });
 
-  await step("failed credentials from one address", async () => {
+  await step("failed credentials from one IP address", async () => {
     const send = (from) =>
       post("/mcp", ping, { ...bearer, ...from, authorization: `Bearer ${crypto.randomUUID()}` });
     assert.equal(await allowance(send, /^429 .*limits\.failedCredentialsPerMinute/, 100), 10);

@@ -47,7 +47,7 @@ Deno.test("sign-in with GitHub", async (t) => {
       await run();
     });
 
-  await step("a member gets a namespaced identity, with the primary address", async () => {
+  await step("a member gets a namespaced identity, with the primary email", async () => {
     const tokens = await signIn();
     assert.equal(await pingStatus(gateway, tokens.access_token), 200);
     assert.deepEqual(await identityOf(gateway, tokens), {
@@ -65,7 +65,7 @@ Deno.test("sign-in with GitHub", async (t) => {
     assertDenied(await attempt({ ...outsider, invitedTo: ["Acme"] }), /not admitted/);
   });
 
-  await step("a team, a verified address or everyone can be admitted", async () => {
+  await step("a team, a verified email or everyone can be admitted", async () => {
     await admit({ organizations: ["Acme/Platform"] });
     await signIn();
     assertDenied(await attempt({ teams: [] }), /not admitted/);

@@ -42,12 +42,12 @@ Deno.test("sign-in with Google", async (t) => {
     assertErrorPage((await attempt({ iss: "other.example" })).page, /sign-in failed/);
   });
 
-  await step("hd decides the domain, and the address does not", async () => {
+  await step("hd decides the domain, and the email does not", async () => {
     assertDenied(await attempt({ hd: undefined }), /not admitted/);
     assertDenied(await attempt({ hd: "other.example" }), /not admitted/);
   });
 
-  await step("an address counts only if Google answers for it", async () => {
+  await step("an email counts only if Google answers for it", async () => {
     await admit({ emails: ["ops@example.com", "*@gmail.com"] });
     await signIn();
     await signIn({ hd: undefined, email: "role.account@gmail.com" });

@@ -18,7 +18,7 @@ Deno.test("an invited person's password", async (t) => {
   const { url, users, operator, clock } = gateway;
   const owner = await gateway.join("Analyst@example.com --groups finance");
 
-  await t.step("signs in to the pages and to a client, with address and groups", async () => {
+  await t.step("signs in to the pages and to a client, with email and groups", async () => {
     assertPage(owner.page, 200, /Email\s*analyst@example\.com.*finance/);
     const { tokens, browser } = await gateway.authorize(ANALYST);
     assert.equal(await pingStatus(gateway, (await tokens()).access_token), 200);
@@ -26,7 +26,7 @@ Deno.test("an invited person's password", async (t) => {
     assert.equal(eventsOf(gateway, "user.sign_in").at(-1).user, ANALYST);
   });
 
-  await t.step("a wrong one and an unknown address get the same answer", async () => {
+  await t.step("a wrong one and an unknown email get the same answer", async () => {
     const answers = [];
     for (const email of [ANALYST, "nobody@example.com"]) {
       const { page, browser } = await gateway.logIn(email, NEW_PASSWORD);
@@ -160,7 +160,7 @@ Deno.test("signing up", async (t) => {
     await users("signup open");
   });
 
-  await t.step("refuses a bad address and a weak password", async () => {
+  await t.step("refuses a bad email and a weak password", async () => {
     for (
       const [email, password, words] of [
         ["analyst", PASSWORD, /not an email address/],
@@ -172,7 +172,7 @@ Deno.test("signing up", async (t) => {
     ) assertPage((await gateway.signUp(email, password)).page, 400, words);
   });
 
-  await t.step("a typed address counts for nothing until its owner's id confirms it", async () => {
+  await t.step("a typed email counts for nothing until its owner's id confirms it", async () => {
     const { page, browser } = await gateway.signUp(ANALYST);
     assertPage(page, 200, /not confirmed yet/);
     assert.doesNotMatch(visibleText(page), /Administrator/);
@@ -200,7 +200,7 @@ Deno.test("signing up", async (t) => {
     assertPage((await gateway.signUp(ANALYST, NEW_PASSWORD)).page, 400, /has an account/);
   });
 
-  await t.step("an invitation evicts whoever squatted on its address", async () => {
+  await t.step("an invitation evicts whoever squatted on its email", async () => {
     const squatter = await gateway.signUp(OPS);
     const tokens = await (await gateway.authorize(OPS)).tokens();
     const { replaces } = await users(`invite ${OPS}`);

@@ -77,7 +77,7 @@ Deno.test("sign-in with SAML", async (t) => {
     assert.deepEqual((await identify({ attributes })).groups, [...groups, "last"]);
   });
 
-  await t.step("a NameID may be the address, and a comment does not cut it short", async () => {
+  await t.step("a NameID may be the email, and a comment does not cut it short", async () => {
     const { subject, email } = await identify({
       format: "urn:oasis:names:tc:SAML:1.1:nameid-format:emailAddress",
       nameId: "admin@example.com.other.example",
@@ -224,7 +224,7 @@ Deno.test("sign-in with SAML", async (t) => {
     await gateway.restart({ config: { login: { corp } } });
   });
 
-  await t.step("large responses are rationed by address, and ordinary ones are not", async () => {
+  await t.step("large responses are limited by IP address, and others are not", async () => {
     gateway.clock.startMinute();
     const { browser, action, post } = await begin();
     const send = () => browser.open(action, post({ SAMLResponse: btoa("<a/>".repeat(3000)) }));

@@ -11,7 +11,7 @@ import { NEW_PASSWORD, startPasswordGateway } from "../../support/passwords.ts";
 
 const TERMS = { name: "job", scope: "mcp:read", days: "30" };
 
-Deno.test("a person's key has the groups and the address that they have now", async () => {
+Deno.test("a person's key has the groups and the email that they have now", async () => {
   const access = [
     { groups: ["finance-analyst"], allow: ["crm.find", "crm.send"] },
     { emails: ["lead@example.com"], allow: ["crm.purge"] },

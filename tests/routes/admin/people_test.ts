@@ -154,7 +154,7 @@ Deno.test("a search that finds nothing stops, and can be taken up again", async 
   assert.deepEqual(await pageOf(numbers.slice(5000), options), { rows: [5500] });
 });
 
-Deno.test("an admin opens sign-up and confirms an address by its owner's id", async () => {
+Deno.test("an admin opens sign-up and confirms an email by its owner's id", async () => {
   await using gateway = await startPasswordGateway({}, ADMINS);
   const { url } = gateway;
   const { browser } = await gateway.join(ADMIN);

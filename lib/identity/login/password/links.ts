@@ -24,10 +24,10 @@ export type PasswordLinkOptions =
     | { readonly kind: "reset"; readonly stamp: string }
   );
 
-type Link = PasswordLinkOptions & { readonly secretHash: string };
+type PasswordLink = PasswordLinkOptions & { readonly secretHash: string };
 
 /** Keyed by email, so that a newer link replaces an older one. */
-const LINKS: Table<Link> = { name: "password_link", version: 1 };
+const LINKS: Table<PasswordLink> = { name: "password_link", version: 1 };
 
 /** The operator's one-time links, with which somebody sets a password. */
 export class PasswordLinks {
@@ -80,7 +80,7 @@ export class PasswordLinks {
     });
   }
 
-  async #read(token: string): Promise<{ id: string[]; entry: Entry<Link> } | undefined> {
+  async #read(token: string): Promise<{ id: string[]; entry: Entry<PasswordLink> } | undefined> {
     const [, name, secret] = TOKEN.exec(token) ?? [];
     if (name === undefined) return undefined;
     const id = [this.#accounts.provider, name];
