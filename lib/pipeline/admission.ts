@@ -44,7 +44,7 @@ export class Admission {
     await this.takePermit(sender, incoming.replyHeaders);
     if (sender.tenant.suspended) throw this.audited(suspended(sender.tenant), sender);
     // No GET is a handshake, and a client would take a 200 for an open stream.
-    if (incoming.request.method === "GET") this.screen("request", sender, 403);
+    if (incoming.request.method === "GET") this.refuseUnverified("request", sender, 403);
     return sender;
   }
 
@@ -68,8 +68,8 @@ export class Admission {
   }
 
   /** Refuses someone who has no verified email and whom no access rule names. */
-  screen(action: string, sender: AuthenticatedRequest, status?: number): void {
-    const refusal = this.#parts.policy.refuseStranger(sender.principal, status);
+  refuseUnverified(action: string, sender: AuthenticatedRequest, status?: number): void {
+    const refusal = this.#parts.policy.refuseUnverified(sender.principal, status);
     if (refusal) throw this.audited(refusal, sender, action);
   }
 

@@ -132,7 +132,7 @@ export class Exchanges {
     return await this.#options.bus.send(cancelTopic(session, requestId), null, cause);
   }
 
-  /** Ends every request in flight with `reason`, and waits until they have wound up. */
+  /** Ends every request in flight with `reason`, and waits until they have finished. */
   async abortAll(reason: Error): Promise<void> {
     for (const abort of this.#inFlight.keys()) abort.abort(reason);
     await Promise.allSettled(this.#inFlight.values());

@@ -17,7 +17,7 @@ export function listVisible({ admission, catalog, owners, policy }: {
   policy: Policy;
 }): ListVisible {
   return async (kind, caller) => {
-    admission.screen(LISTS[kind].method, caller);
+    admission.refuseUnverified(LISTS[kind].method, caller);
     const entries = await catalog.list(kind, caller)
       .then((all) => LISTS[kind].feature === "resources" ? owners.rightful(all, caller) : all)
       .finally(() => admission.readmit(caller));

@@ -94,7 +94,7 @@ export class Methods {
       served.reply.beginInTime({ needsStream: method === "subscriptions/listen" });
     }
     if (!HANDSHAKES.includes(method)) {
-      this.#services.admission.screen(handler ? method : "request", served.caller);
+      this.#services.admission.refuseUnverified(handler ? method : "request", served.caller);
     }
     if (handler !== undefined) {
       const { principalLimits } = this.#services;
@@ -148,19 +148,19 @@ export class Methods {
     });
     reply.headers["mcp-session-id"] = id;
     reply.beginInTime();
-    const description = await this.#introduce(legacyCaller(caller, session));
+    const description = await this.#describe(legacyCaller(caller, session));
     return { result: { protocolVersion, serverInfo: GATEWAY_INFO, ...description } };
   }
 
   async #discover({ caller }: ServedRequest): Promise<Outcome> {
-    const description = await this.#introduce(caller);
+    const description = await this.#describe(caller);
     const supportedVersions = [MODERN_VERSION, ...LEGACY_VERSIONS];
     return { result: { supportedVersions, ...description, ttlMs: LIST_TTL_MS } };
   }
 
-  async #introduce(caller: Caller): Promise<ServerDescription> {
+  async #describe(caller: Caller): Promise<ServerDescription> {
     const { catalog, admission } = this.#services;
-    const description = await (this.#named?.introduce(caller) ?? describeGateway(caller, catalog));
+    const description = await (this.#named?.describe(caller) ?? describeGateway(caller, catalog));
     await admission.readmit(caller);
     return description;
   }

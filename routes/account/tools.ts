@@ -39,7 +39,7 @@ async function toolsOf(
   services: ToolServices,
 ): Promise<CatalogEntry[] | string> {
   const { origin, dispatcher, tenants, policy, log } = services;
-  if (policy.refuseStranger(principal)) return "No access rule admits your account yet.";
+  if (policy.refuseUnverified(principal)) return "No access rule admits your account yet.";
   try {
     const tenant = await tenants.of(principal);
     if (tenant.doubt) return "There are none while a tenant that you may be in is suspended.";

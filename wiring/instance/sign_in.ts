@@ -97,7 +97,7 @@ export async function wireSignIn(
       ...passwordPages?.routes ?? [],
       ...logoutRoutes(signedIn, flow, sessions),
       revokeSessionRoute(signedIn, { sessions, audit }),
-      ...wireSaml(core, providers),
+      ...wireSaml(core, providers, { flows: flow.flows, refusalAudit, formLimit }),
     ],
   };
 }

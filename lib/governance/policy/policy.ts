@@ -56,7 +56,7 @@ export class Policy {
   }
 
   /** Refuses a principal that has no verified email and that no rule names as a machine client. */
-  refuseStranger(principal: Principal, status?: number): Refusal | undefined {
+  refuseUnverified(principal: Principal, status?: number): Refusal | undefined {
     if (this.#rightsOf(principal).isRecognised) return undefined;
     return new Refusal(
       "unverified",
@@ -95,7 +95,7 @@ export class Policy {
     const price = inUse.length === 0 ? rule?.cost ?? 0 : priceOf(rule?.cost ?? 0, inUse);
     const scope = scopeFor(target);
     const reserved = inUse.find(({ tiers }) => tiers !== undefined && !tiers.includes(tier.name));
-    let refusal = this.refuseStranger(principal);
+    let refusal = this.refuseUnverified(principal);
     if (!access.allowed && this.#isEnforced) {
       refusal ??= forbidden(`${backend.name}.${name}`, access.doubt);
     }

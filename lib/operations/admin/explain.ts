@@ -50,7 +50,7 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
   const target: PolicyTarget = { kind: "tools", backend: { name: backend }, name, rule };
   const tenant = await services.tenants.peek(principal);
   const decision = policy.decide({ principal, tenant }, target, given);
-  const unverified = policy.refuseStranger(principal);
+  const unverified = policy.refuseUnverified(principal);
   const checks: Record<string, PolicyVerdict | undefined> = {
     "Suspension": suspension(query, tenant),
     "Verified email": unverified

@@ -30,8 +30,8 @@ export class NamedEndpoint {
     this.#parts = parts;
   }
 
-  /** A backend's instructions speak of all its tools, so they go only where all are included. */
-  async introduce(caller: Caller): Promise<ServerDescription> {
+  /** A backend's instructions describe all its tools, so only an endpoint with all of them shows them. */
+  async describe(caller: Caller): Promise<ServerDescription> {
     const { subset, search, catalog } = this.#parts;
     const serves = (backend: string): boolean => subset.hasAllOf(backend);
     const [{ capabilities }, { instructions }] = await Promise.all([

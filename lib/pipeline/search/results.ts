@@ -7,7 +7,7 @@ const MAX_BYTES = 64 * 1024;
 const BRIEF_LENGTH = 200;
 const MAX_SERVERS_NAMED = 100;
 
-/** An MCP App can keep a tool for its own page. Hosts enforce that, but see no found tool. */
+/** An MCP App can hide a tool from the model. Hosts enforce that in lists, but not in search results. */
 export function isForModel({ _meta }: JsonObject): boolean {
   const visibility = isObject(_meta) && isObject(_meta.ui) ? _meta.ui.visibility : undefined;
   return !Array.isArray(visibility) || visibility.includes("model");

@@ -14,7 +14,7 @@ import { CallRecord } from "../call_record.ts";
 import { readRequestedName, UnknownNameError } from "../targets.ts";
 import { toolError } from "../tool_error.ts";
 
-/** Sends a request down the one way to a backend. */
+/** Sends a request through the dispatcher. */
 export type Dispatch = (request: Invocation, caller: Caller) => Promise<Outcome>;
 
 /**
@@ -66,7 +66,7 @@ export class SearchCalls {
       if (error instanceof SearchArgumentError) return toolError(error.message);
       throw error;
     }
-    // From here on it is the real tool's call, and leaves that tool's event alone.
+    // From here on it is a call of the real tool, and is audited only as that.
     return dispatch(inner, callerOfInner(inner, caller)).catch((error) => {
       if (!(error instanceof UnknownNameError)) throw error;
       return toolError(`${error.message}. Find the right name with ${SEARCH_TOOL}.`);

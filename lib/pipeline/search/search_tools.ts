@@ -63,7 +63,7 @@ export class SearchArgumentError extends Error {
   override readonly name = "UsageError";
 }
 
-/** Any other key is refused, so none can pass for one of these at a later reader. */
+/** Refuses any other key, so that a lenient parser cannot take it for one of these. */
 function refuseOthers(given: JsonObject, known: readonly [string, string], advice = ""): void {
   const other = Object.keys(given).find((key) => !known.includes(key));
   if (other === undefined) return;

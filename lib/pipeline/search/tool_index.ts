@@ -87,7 +87,7 @@ export class ToolIndex {
     return [...new Set([...exact, ...ranked])];
   }
 
-  /** How much of each tool's text to index. It goes by halves, so that like catalogs agree on it. */
+  /** How much of each tool's text to index. It is halved in steps, so that similar catalogs get the same value. */
   #lengthThatFits(tools: readonly CatalogEntry[]): number {
     const lengths = tools.map((tool) => this.#measure(tool).length);
     let most = MAX_TEXT_LENGTH;

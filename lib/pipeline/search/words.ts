@@ -1,6 +1,6 @@
 import { normalized } from "../../base/unicode.ts";
 
-/** Longer runs are hashes or encoded data, and would make fuzzy matching dear. */
+/** Longer runs are hashes or encoded data, and would make fuzzy matching slow. */
 const MAX_WORD_LENGTH = 40;
 
 const STOP_WORDS: ReadonlySet<string> = new Set(

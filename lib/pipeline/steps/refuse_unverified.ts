@@ -5,7 +5,7 @@ import type { AccessStep } from "../step.ts";
 export function refuseUnverified(policy: Policy): AccessStep {
   return {
     before({ caller }): void {
-      const refusal = policy.refuseStranger(caller.principal);
+      const refusal = policy.refuseUnverified(caller.principal);
       if (refusal) throw refusal;
     },
   };

@@ -94,7 +94,7 @@ Deno.test("a client that never answers spends only so many states, and keeps its
   assert.equal((await client.result("tools/call", retry)).content[0].text, "done");
 });
 
-Deno.test("ever new capabilities stop causing fetches, and known ones still serve", async () => {
+Deno.test("endless new capabilities stop causing fetches, and known ones still work", async () => {
   await using relay = await startRelay({ era: "modern" });
   const capabilitiesOf = (n) => ({ experimental: { n } });
   const clientOf = (n) =>
@@ -124,7 +124,7 @@ Deno.test("one principal's catalogs push out only their own", () => {
   ]);
 });
 
-Deno.test("a flood of subscriptions is counted in the trail", async () => {
+Deno.test("a flood of subscriptions is counted in the audit log", async () => {
   const resources = Array.from({ length: 100 }, (_, n) => ({ uri: `doc://${n}`, name: `${n}` }));
   const capabilities = { resources: { subscribe: true } };
   await using relay = await startRelay({ era: "modern", capabilities, resources });

@@ -105,7 +105,7 @@ Deno.test("what is allowed passes every entry point, and leaves a full event", a
 });
 
 for (const era of ERAS) {
-  Deno.test(`a ${era} machine client only shakes hands unless a rule names it`, async () => {
+  Deno.test(`a ${era} machine client can only do the handshake unless a rule names it`, async () => {
     await using world = await startGoverned(CONFIG);
     const unverified = await world.caller({ client: "stranger" }, { era });
     await unverified.result(era === "modern" ? "server/discover" : "ping");

@@ -42,7 +42,7 @@ for (const era of ERAS) {
   }
 }
 
-Deno.test("of a batch's like members, one runs", async () => {
+Deno.test("of a batch's identical members, one runs", async () => {
   await using stack = await startApproving();
   const { token, browser } = await stack.person();
   const client = await connect(stack.gateway, { token, version: "2025-03-26" });

@@ -45,7 +45,7 @@ Deno.test("a legacy client's progress rises across a modern backend's rounds", a
   assert.deepEqual(messages.map(({ params }) => params.progress), [1, 2, 3]);
 });
 
-Deno.test("a subscription covers a resource's parts, and not its namesakes", async () => {
+Deno.test("a subscription covers a resource's parts, and not a URI that only begins the same", async () => {
   await using relay = await startRelay({
     capabilities: { resources: { subscribe: true } },
     resources: [{ uri: "doc://a/1", name: "one" }],

@@ -53,7 +53,7 @@ Deno.test("the newest of two GET streams gets the messages, and the other takes 
 });
 
 for (const era of ERAS) {
-  Deno.test(`a legacy client hears a ${era} backend's resource while subscribed`, async () => {
+  Deno.test(`a legacy client gets a ${era} backend's resource updates while subscribed`, async () => {
     await using relay = await startRelay({ ...SCRIPT, era }, { limits: { subscriptions: 1 } });
     await using other = await relay.another();
     const client = await relay.connect();
@@ -95,7 +95,7 @@ for (const era of ERAS) {
     }
   });
 
-  Deno.test(`a change told on a call's stream reaches a ${era} client elsewhere`, async () => {
+  Deno.test(`a list change on a call's stream reaches a ${era} client elsewhere`, async () => {
     await using relay = await startRelay({
       on: { "tools/call": (call) => call.notify(TOOLS_CHANGED) },
     });
