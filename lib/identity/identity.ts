@@ -2,7 +2,7 @@ import { matchesGlob } from "../base/glob.ts";
 import { sha256 } from "../base/crypto/hash.ts";
 
 /** Why somebody may be in groups that their identity does not list. */
-export const UNKNOWN_GROUPS_REASONS = {
+const UNKNOWN_GROUPS_REASONS = {
   missing: "the identity provider left the groups out",
   unreadable: "the identity provider sent groups in a shape that the gateway cannot read",
   tooMany: "the account is in too many groups",
@@ -18,6 +18,7 @@ export interface Identity {
   readonly email?: string;
   readonly name?: string;
   readonly groups: readonly string[];
+  /** Why `groups` may be incomplete. The name of this field is part of the stored format. */
   readonly groupsDoubt?: keyof typeof UNKNOWN_GROUPS_REASONS;
   /** The value of the provider's tenant claim. People who share it share a tenant. */
   readonly tenant?: string;
@@ -35,6 +36,11 @@ export function personId({ provider, subject }: Pick<Identity, "provider" | "sub
 /** Whether someone may be in groups that are not listed. A joined text does list all of them. */
 export function hasUnknownGroups({ groupsDoubt }: Identity): boolean {
   return groupsDoubt !== undefined && groupsDoubt !== "joined";
+}
+
+/** Why someone's groups are unknown, as a clause for a message. `undefined` if they are known. */
+export function describeUnknownGroups({ groupsDoubt }: Identity): string | undefined {
+  return groupsDoubt && `the groups are unknown, as ${UNKNOWN_GROUPS_REASONS[groupsDoubt]}`;
 }
 
 /** Whether someone has an email that matches one of the patterns, ignoring case. */

@@ -98,7 +98,7 @@ export class CallRecord {
     if (entry && kind === "tools") this.#listedTool = name;
     this.#facts.risk = rule?.risk;
     if (!access.allowed && refusal === undefined) this.#facts.shadow = "forbidden_scope";
-    this.#facts.detail = access.doubt;
+    this.#facts.detail = access.unknownGroupsReason;
   }
 
   /** Resolves once the call's start is in KV. */

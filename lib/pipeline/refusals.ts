@@ -50,9 +50,11 @@ export function limitExceeded(what: string, waitMs: number = SECOND): Refusal {
   });
 }
 
-export function suspended({ doubt }: Pick<Tenant, "doubt"> = {}): Refusal {
-  const why = doubt === undefined
+export function suspended(
+  { unknownGroupsReason }: Pick<Tenant, "unknownGroupsReason"> = {},
+): Refusal {
+  const why = unknownGroupsReason === undefined
     ? "this account is suspended"
-    : `a tenant that this account may be in is suspended, and ${doubt}`;
+    : `a tenant that this account may be in is suspended, and ${unknownGroupsReason}`;
   return new Refusal("suspended", `${why}. Ask the gateway's operator`);
 }

@@ -42,7 +42,9 @@ async function toolsOf(
   if (policy.refuseUnverified(principal)) return "No access rule admits your account yet.";
   try {
     const tenant = await tenants.of(principal);
-    if (tenant.doubt) return "There are none while a tenant that you may be in is suspended.";
+    if (tenant.unknownGroupsReason) {
+      return "There are none while a tenant that you may be in is suspended.";
+    }
     if (tenant.suspended) return "There are none while your tenant is suspended.";
     const request = internalRequest(origin, { principal, tenant, traceId });
     return await dispatcher.list("tools", legacyCaller(request, undefined));

@@ -14,8 +14,8 @@ import { passwordSections } from "./passwords.ts";
 const GROUPS_IN_A_ROW = 3;
 
 /** An unconfirmed email address is marked as such, since anybody may have typed it. */
-export function nameOf({ id, identity, unconfirmedAddress }: PersonReport): string {
-  return identity.email ?? (unconfirmedAddress ? `Unconfirmed: ${unconfirmedAddress}` : id);
+export function nameOf({ id, identity, unconfirmedEmail }: PersonReport): string {
+  return identity.email ?? (unconfirmedEmail ? `Unconfirmed: ${unconfirmedEmail}` : id);
 }
 
 export function providerOf({ identity: { provider } }: PersonReport): string {

@@ -48,7 +48,9 @@ export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
       "Groups": identity.groups.length > 0 ? identity.groups.map((group) => badge(group)) : "None",
       "Tier": html`${tenant.tier.name}, by <a href="${tenantPath(tenant.id)}">their tenant</a>${
         tenant.suspended &&
-        (tenant.doubt ? ". They may be in another, which is suspended" : ", which is suspended")
+        (tenant.unknownGroupsReason
+          ? ". They may be in another, which is suspended"
+          : ", which is suspended")
       }`,
       "First seen": moment(person.firstSeenAt),
       "Last seen": moment(person.lastSeenAt),

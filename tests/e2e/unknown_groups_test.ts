@@ -221,15 +221,15 @@ Deno.test("SAML groups that are sent as elements are unknown", async () => {
   await using gateway = await startGateway({ access: false, config });
   const metadata = await (await gateway.fetch("/saml/corp/metadata")).text();
   const client = await register(gateway);
-  async function doubtOf(value) {
+  async function unknownReasonOf(value) {
     const { browser, request, providerUrl } = await leaveForProvider(gateway, client);
     const attributes = [["groups", "staff", value]];
     const { action, fields } = await answerRequest(metadata, providerUrl, signer, { attributes });
     const page = await browser.open(action, { method: "POST", body: new URLSearchParams(fields) });
     return (await identityOf(gateway, await tokensFrom(gateway, { request, page }))).groupsDoubt;
   }
-  assert.equal(await doubtOf("<Group>guests</Group>"), "unreadable");
-  assert.equal(await doubtOf("guests"), undefined);
+  assert.equal(await unknownReasonOf("<Group>guests</Group>"), "unreadable");
+  assert.equal(await unknownReasonOf("guests"), undefined);
 });
 
 Deno.test("the suspension of a tenant holds for everybody who may be in it", async () => {

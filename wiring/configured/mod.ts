@@ -10,14 +10,14 @@ import { jwksRoute } from "../../routes/jwks.ts";
 import { createRouter, type FetchHandler } from "../../routes/mod.ts";
 import type { Route } from "../../routes/route.ts";
 import type { Core } from "../core.ts";
-import type { Instance, Served } from "../instance/mod.ts";
+import type { Instance, ServedConfig } from "../instance/mod.ts";
 import { wireBackends } from "./backends.ts";
 import { wireGovernance } from "./governance.ts";
 import { wireMcpRoutes } from "./mcp_routes.ts";
 import { wirePipeline } from "./pipeline.ts";
 
 /** The gateway as one configuration defines it. */
-export interface ConfiguredGateway extends Served {
+export interface ConfiguredGateway extends ServedConfig {
   readonly fetch: FetchHandler;
   /** The handler of the loopback listener, if `local` is configured. */
   readonly localFetch?: FetchHandler;

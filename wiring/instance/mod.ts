@@ -18,7 +18,7 @@ export interface Instance {
 }
 
 /** All that the lasting services read of the configuration that is being served. */
-export interface Served {
+export interface ServedConfig {
   readonly endpoints: readonly string[];
   readonly backendSessions: BackendSessions;
 }
@@ -26,7 +26,7 @@ export interface Served {
 /** `served` is asked at each use, and gives nothing until the start is over. @throws {ConfigError} */
 export async function openInstance(
   options: HostOptions,
-  served: () => Served | undefined,
+  served: () => ServedConfig | undefined,
 ): Promise<Instance> {
   const core = await openCore(options);
   await loadNameHistory(core);

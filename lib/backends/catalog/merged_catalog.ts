@@ -9,7 +9,7 @@ import { quoted } from "../../mcp/errors.ts";
 import type { CatalogCache } from "./catalog_cache.ts";
 import type { ListChanges } from "./changes.ts";
 import type { CatalogEntry, Listing } from "./listing.ts";
-import { type Knowledge, type NamedKind, NameOwners } from "./name_owners.ts";
+import { type NamedKind, NameOwners, type VisibleListing } from "./name_owners.ts";
 import type { PinGuard } from "./pin_guard.ts";
 import { INSTRUCTIONS, WithheldRefusal, withoutWithheld } from "./pinned_definitions.ts";
 import type { ListKind, Section } from "./sections.ts";
@@ -159,7 +159,7 @@ export class MergedCatalog {
       .flatMap(({ listing, withheld }) => [...withoutWithheld(listing, withheld).entries.values()]);
     if (kind !== "tools" && kind !== "prompts") return entries;
     // A withheld entry counts too, so that its name does not pass to another backend.
-    const knowledgeOf = (backend: Backend): Knowledge => {
+    const visibleListingOf = (backend: Backend): VisibleListing => {
       const one = screened.get(backend);
       if (one === undefined) return mayReach(caller, backend) ? "unknown" : "hidden";
       return one.isUnconnected ? "unknown" : one.listing;
@@ -169,7 +169,7 @@ export class MergedCatalog {
       const { backend, offeredAs: name } = entry;
       if (entry.isGatewaysOwn) return !connectTools.has(name) && connectTools.add(name);
       if (kind === "tools" && caller.endpoint.subset?.overrideOf(entry)?.name) return true;
-      const rival = this.#names.rivalFor({ backend, kind, name }, caller, knowledgeOf);
+      const rival = this.#names.rivalFor({ backend, kind, name }, caller, visibleListingOf);
       if (rival === undefined) return true;
       const isOffered = screened.get(rival)?.listing.entries.has(name);
       log.report(
@@ -231,8 +231,8 @@ export class MergedCatalog {
           asked.set(backend, listing);
           const entry = listing.entries.get(name);
           if (entry === undefined) continue;
-          const knowledgeOf = (rival: Backend): Knowledge => asked.get(rival) ?? "hidden";
-          const rival = this.#names.rivalFor({ backend, kind, name }, caller, knowledgeOf);
+          const visibleListingOf = (rival: Backend): VisibleListing => asked.get(rival) ?? "hidden";
+          const rival = this.#names.rivalFor({ backend, kind, name }, caller, visibleListingOf);
           return rival ? undefined : { listing, entry };
         }
       }

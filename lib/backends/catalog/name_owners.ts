@@ -6,7 +6,7 @@ import { CONNECT_TOOL, couldBeDeclared, offeredNames } from "./names.ts";
 export type NamedKind = "tools" | "prompts";
 
 /** What a caller can know of a backend's list. It is `unknown` while down or not connected. */
-export type Knowledge = Listing | "hidden" | "unknown";
+export type VisibleListing = Listing | "hidden" | "unknown";
 
 /** Says which backend the name of a tool or a prompt belongs to, where several could offer it. */
 export class NameOwners {
@@ -42,13 +42,13 @@ export class NameOwners {
   rivalFor(
     { backend, kind, name }: { backend: Backend; kind: NamedKind; name: string },
     { endpoint }: Caller,
-    knowledgeOf: (rival: Backend) => Knowledge,
+    visibleListingOf: (rival: Backend) => VisibleListing,
   ): Backend | undefined {
     const isServed = (one: Backend): boolean => endpoint.serves?.(one.name) ?? true;
     const connected = kind === "tools" ? this.connectedBy(name).find(isServed) : undefined;
     return connected ?? this.#rivals.get(backend)?.find((rival) => {
       if (!isServed(rival) || !couldOffer(rival, kind, name)) return false;
-      const known = knowledgeOf(rival);
+      const known = visibleListingOf(rival);
       const isDeclared = kind === "tools" && this.#declaredBy(rival).has(name);
       const isLonger = rival.prefix !== backend.prefix;
       if (known === "unknown" || (isLonger && isDeclared)) return true;

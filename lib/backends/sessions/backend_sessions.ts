@@ -28,9 +28,9 @@ export class BackendSessions {
 
   /** Passes a client's notification to each of its backend sessions, without waiting for them. */
   async notifyAll(notification: Invocation, caller: Caller): Promise<void> {
-    const sessionStore = caller.session ? await this.#sessionStore.of(caller.session.key) : [];
+    const stored = caller.session ? await this.#sessionStore.of(caller.session.key) : [];
     const deliveries = [
-      ...sessionStore.map((backendSession) =>
+      ...stored.map((backendSession) =>
         this.#backends.get(backendSession.backend)?.storedSessions?.notify(
           backendSession,
           notification,

@@ -64,7 +64,7 @@ function valueIn(json: string | Chunks): unknown {
   return text.trim() === "" ? undefined : parseJson(text, MAX_DEPTH);
 }
 
-/** HTTP to one backend. Whatever goes wrong is thrown as a {@backend session BackendError}. */
+/** HTTP to one backend. Whatever goes wrong is thrown as a {@link BackendError}. */
 export class HttpChannel {
   readonly backend: string;
   readonly url: string;

@@ -1,7 +1,7 @@
 import type { JsonObject } from "../json.ts";
 import { isSecureUrl } from "../loopback.ts";
 import { loginSchema } from "./login_schema.ts";
-import { type Problem, wordIssue } from "./problems.ts";
+import { describeIssue, type Problem } from "./problems.ts";
 
 export type Env = Readonly<Record<string, string | undefined>>;
 
@@ -120,7 +120,7 @@ export function loginFromEnvironment(env: Env, problems: Problem[]): JsonObject 
       key === "clientSecret" ? `\${env:${name}}` : variable(env, name),
     ]),
   ]);
-  const issues = loginSchema.safeParse(access, { error: wordIssue }).error?.issues ?? [];
+  const issues = loginSchema.safeParse(access, { error: describeIssue }).error?.issues ?? [];
   for (const { path, code, message } of issues) {
     problems.push({
       path: ACCESS_VARIABLES[String(path[0])],

@@ -10,7 +10,7 @@ import {
 import { expandReferences } from "./expand.ts";
 import { namespaceProblems } from "./github_namespaces.ts";
 import { credentialProblems } from "./issuer_logins.ts";
-import { ConfigError, formatPath, type Problem, problemsOf, wordIssue } from "./problems.ts";
+import { ConfigError, describeIssue, formatPath, type Problem, problemsOf } from "./problems.ts";
 import { type Config, configSchema } from "./schema.ts";
 
 /** Everything that the operator has said, validated. */
@@ -62,7 +62,7 @@ function validate(source: unknown, env: Env, problems: Problem[]): Config | unde
     if (logins) problems.push(...namespaceProblems(logins));
     if (credentials && logins) problems.push(...credentialProblems({ credentials, login: logins }));
   }
-  const result = configSchema.safeParse(document, { error: wordIssue });
+  const result = configSchema.safeParse(document, { error: describeIssue });
   // A setting whose reference failed is not blamed again for the gap that this left.
   const reported = new Set(problems.map(({ path }) => path));
   const found = result.error?.issues.flatMap(problemsOf) ?? [];

@@ -43,7 +43,7 @@ function oneOf(values: readonly unknown[]): string {
 }
 
 /** Words zod's issues so that each says what to write. */
-export function wordIssue(issue: z.core.$ZodRawIssue): string | undefined {
+export function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
   switch (issue.code) {
     case "invalid_type": {
       const wanted = TYPE_NAMES[issue.expected] ?? issue.expected;
@@ -66,7 +66,7 @@ export function wordIssue(issue: z.core.$ZodRawIssue): string | undefined {
   }
 }
 
-/** Turns an issue worded by {@link wordIssue} into problems, one for each unknown key. */
+/** Turns an issue worded by {@link describeIssue} into problems, one for each unknown key. */
 export function problemsOf(issue: z.core.$ZodIssue): Problem[] {
   if (issue.code === "invalid_key") {
     return [{ path: formatPath(issue.path), message: issue.issues[0].message }];

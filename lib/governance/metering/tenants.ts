@@ -2,7 +2,7 @@ import type { Clock } from "../../base/clock.ts";
 import { RecentReads } from "../../base/recent_reads.ts";
 import type { Config } from "../../base/config/mod.ts";
 import { sha256 } from "../../base/crypto/hash.ts";
-import { UNKNOWN_GROUPS_REASONS } from "../../identity/identity.ts";
+import { describeUnknownGroups } from "../../identity/identity.ts";
 import type { Principal } from "../../identity/principal.ts";
 import { isAmong, mayBeAmong } from "../policy/people_selector.ts";
 import type { Store, WatchedTable } from "../../base/store/mod.ts";
@@ -27,7 +27,7 @@ export interface Tenant {
   readonly tier: Tier;
   readonly suspended: boolean;
   /** Set if the principal only might be in a suspended tenant. It says why that is unknown. */
-  readonly doubt?: string;
+  readonly unknownGroupsReason?: string;
 }
 
 const TENANTS: WatchedTable<TenantRecord> = { name: "tenant", version: 1, isWatched: true };
@@ -41,7 +41,7 @@ interface Membership {
   readonly tier: Tier;
   /** The shared tenants that the principal might be in, if some of their groups are unknown. */
   readonly possible: readonly string[];
-  readonly doubt?: string;
+  readonly unknownGroupsReason?: string;
 }
 
 /** All stored tenants, in the order of their ids. */
@@ -131,7 +131,7 @@ export class Tenants {
   }
 
   #tenantOf(
-    { id, tier, doubt }: Membership,
+    { id, tier, unknownGroupsReason }: Membership,
     record: TenantRecord | undefined,
     others: readonly (TenantRecord | undefined)[],
   ): Tenant {
@@ -140,21 +140,20 @@ export class Tenants {
       tier: this.#tiers.firstOf(record?.tier) ?? tier,
       suspended: !!record?.suspended,
     };
-    const isInDoubt = !own.suspended && others.some((other) => other?.suspended);
-    return isInDoubt ? { ...own, suspended: true, doubt } : own;
+    const mayBeSuspended = !own.suspended && others.some((other) => other?.suspended);
+    return mayBeSuspended ? { ...own, suspended: true, unknownGroupsReason } : own;
   }
 
   #place(principal: Principal): Membership {
-    const { identity, identity: { groupsDoubt } } = principal;
+    const { identity } = principal;
     const known = this.#placeByListedGroups(principal);
     const possible: string[] = [];
     for (const [name, who] of Object.entries(this.#shared)) {
       if (name === known.id) break;
       if (mayBeAmong(identity, who)) possible.push(name);
     }
-    const doubt = groupsDoubt &&
-      `the groups are unknown, as ${UNKNOWN_GROUPS_REASONS[groupsDoubt]}`;
-    return { ...known, possible, doubt };
+    const unknownGroupsReason = describeUnknownGroups(identity);
+    return { ...known, possible, unknownGroupsReason };
   }
 
   #placeByListedGroups({ id, identity, machine }: Principal): Omit<Membership, "possible"> {

@@ -1,6 +1,6 @@
 import { matchesGlob } from "../../base/glob.ts";
 import type { AccessRule } from "../../base/config/mod.ts";
-import { UNKNOWN_GROUPS_REASONS } from "../../identity/identity.ts";
+import { describeUnknownGroups } from "../../identity/identity.ts";
 import type { Principal } from "../../identity/principal.ts";
 import { allowMatches, denyMatches, parsePattern, type Pattern } from "./patterns.ts";
 import { uriInterpretations, uriVariants } from "./uri_variants.ts";
@@ -11,8 +11,8 @@ export interface AccessVerdict {
   readonly allowed: boolean;
   /** Absent where no rule matched, or there are no rules. */
   readonly because?: { readonly rule: number; readonly pattern: string };
-  /** Why it is unknown whether the rule that denies applies. */
-  readonly doubt?: string;
+  /** Set if the denying rule names a group that the principal might be in. */
+  readonly unknownGroupsReason?: string;
 }
 
 interface Clause extends Pattern {
@@ -48,8 +48,8 @@ export class AccessRights {
   readonly #allows: Clause[] = [];
   readonly #denies: Clause[] = [];
   /** The denies of rules about groups that the principal might be in. */
-  readonly #doubtedDenies: Clause[] = [];
-  readonly #doubt?: string;
+  readonly #possibleDenies: Clause[] = [];
+  readonly #unknownGroupsReason?: string;
 
   constructor(principal: Principal, rules: readonly AccessRule[] | undefined) {
     const isNamed = rules?.some((rule) => namesMachine(rule, principal)) ?? false;
@@ -57,16 +57,15 @@ export class AccessRights {
     const isOperator = principal.id === "local" && !isNamed;
     this.isRecognised = principal.identity.email !== undefined || isNamed || isOperator;
     if (rules === undefined || isOperator) this.#allows.push(EVERYTHING);
-    const { identity, identity: { groupsDoubt } } = principal;
-    this.#doubt = groupsDoubt &&
-      `the groups are unknown, as ${UNKNOWN_GROUPS_REASONS[groupsDoubt]}`;
+    const { identity } = principal;
+    this.#unknownGroupsReason = describeUnknownGroups(identity);
     for (const [rule, terms] of rules?.entries() ?? []) {
       const clauses = (texts: string[]): Clause[] =>
         texts.map((text) => ({ ...parsePattern(text), rule }));
       if (applies(terms, principal)) {
         this.#allows.push(...clauses(terms.allow));
         this.#denies.push(...clauses(terms.deny));
-      } else if (mayBeAmong(identity, terms)) this.#doubtedDenies.push(...clauses(terms.deny));
+      } else if (mayBeAmong(identity, terms)) this.#possibleDenies.push(...clauses(terms.deny));
     }
   }
 
@@ -76,12 +75,14 @@ export class AccessRights {
       clause.name === "*" && denyMatches(clause, backend, "");
     return this.isRecognised &&
       this.#allows.some((clause) => matchesGlob(clause.backend, backend)) &&
-      !this.#denies.some(deniesAll) && !this.#doubtedDenies.some(deniesAll);
+      !this.#denies.some(deniesAll) && !this.#possibleDenies.some(deniesAll);
   }
 
-  /** Why the groups are unknown, if that alone may put a backend out of reach. */
-  get doubtOfReach(): string | undefined {
-    return this.#doubtedDenies.some(({ name }) => name === "*") ? this.#doubt : undefined;
+  /** Set if a rule denies a whole backend to a group that the principal might be in. */
+  get unknownGroupsReasonForBackends(): string | undefined {
+    return this.#possibleDenies.some(({ name }) => name === "*")
+      ? this.#unknownGroupsReason
+      : undefined;
   }
 
   /** Judges a tool or a prompt by the backend's own name for it. A deny wins. */
@@ -106,8 +107,10 @@ export class AccessRights {
     const allow = this.#allows.find((clause) =>
       names.allowAll.every((name) => allowMatches(clause, backend, name))
     );
-    const doubted = allow && this.#doubtedDenies.find(denies);
-    if (doubted) return { ...verdict(false, doubted), doubt: this.#doubt };
+    const possibleDeny = allow && this.#possibleDenies.find(denies);
+    if (possibleDeny) {
+      return { ...verdict(false, possibleDeny), unknownGroupsReason: this.#unknownGroupsReason };
+    }
     return verdict(allow !== undefined, allow);
   }
 }

@@ -32,12 +32,12 @@ export interface Decision {
   readonly price: number;
 }
 
-function forbidden(name: string, doubt: string | undefined): Refusal {
+function forbidden(name: string, unknownGroupsReason: string | undefined): Refusal {
   const refused = `the access rules do not let you use ${quoted(name)}`;
-  if (doubt === undefined) return new Refusal("forbidden_scope", refused);
-  return new Refusal("forbidden_scope", `${refused}: a rule denies a group, and ${doubt}`, {
-    data: { doubt },
-  });
+  if (unknownGroupsReason === undefined) return new Refusal("forbidden_scope", refused);
+  const explanation = `${refused}: a rule denies a group, and ${unknownGroupsReason}`;
+  // Clients read the key `doubt`, so it keeps its name.
+  return new Refusal("forbidden_scope", explanation, { data: { doubt: unknownGroupsReason } });
 }
 
 function scopeFor({ rule }: PolicyTarget): Scope {
@@ -75,7 +75,7 @@ export class Policy {
 
   /** For a name that may belong to a backend which the principal may not reach. */
   refuseHidden(principal: Principal, name: string): Refusal {
-    return forbidden(name, this.#rightsOf(principal).doubtOfReach);
+    return forbidden(name, this.#rightsOf(principal).unknownGroupsReasonForBackends);
   }
 
   mayList(principal: Principal, target: PolicyTarget): boolean {
@@ -97,7 +97,7 @@ export class Policy {
     const reserved = inUse.find(({ tiers }) => tiers !== undefined && !tiers.includes(tier.name));
     let refusal = this.refuseUnverified(principal);
     if (!access.allowed && this.#isEnforced) {
-      refusal ??= forbidden(`${backend.name}.${name}`, access.doubt);
+      refusal ??= forbidden(`${backend.name}.${name}`, access.unknownGroupsReason);
     }
     if (!principal.scopes.includes(scope)) {
       refusal ??= new Refusal("insufficient_scope", `this needs the scope ${scope}`, {

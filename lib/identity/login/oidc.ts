@@ -217,11 +217,11 @@ export class OidcProvider implements LoginProvider {
     // The ID token's `realm_access` must not hide UserInfo's `realm_access.roles`.
     if (userInfo && isMissing(groupsClaim)) all[groupsClaim] = claimAt(userInfo, groupsClaim);
     // Google reports scopes under other names, and its one group is the account's domain.
-    const isInDoubt = type !== "google" && (mayOmitGroups || (needsBothSources && !userInfo));
+    const mayLackGroups = type !== "google" && (mayOmitGroups || (needsBothSources && !userInfo));
     return identityFromClaims(all, {
       provider: this.name,
       groupsClaim,
-      missingGroups: isInDoubt ? "unknown" : this.#config.missingGroups,
+      missingGroups: mayLackGroups ? "unknown" : this.#config.missingGroups,
       tooManyGroups: this.#config.tooManyGroups,
       tenantClaim,
       tierClaim,

@@ -9,7 +9,7 @@ import type { Resealing, Store, Table } from "../../base/store/mod.ts";
  */
 const ROTATIONS: Table<{ readonly cleanSince: number }> = { name: "key_rotation", version: 1 };
 
-/** Longer than a sign-in, or a link that connects an account, stays good. */
+/** Longer than the lifetime of a sign-in attempt, or of a link that connects an account. */
 const UNDER_WAY_MS = HOUR;
 
 /** How a rotation went, and what follows for the old keys. */
@@ -17,11 +17,14 @@ export interface Rotation extends Omit<Resealing, "stale"> {
   readonly sealingKey: string;
   readonly oldKeys: readonly string[];
   /** Records found under an old key after all were resealed: some instance still seals with it. */
-  readonly stragglers: number;
-  /** When the last browser session, sign-in or question under an old key ends. Unknown with stragglers. */
+  readonly newlyStale: number;
+  /**
+   * When the last browser session, sign-in or input request under an old key ends. Absent while an
+   * instance still seals with an old key.
+   */
   readonly oldKeysNeededUntil?: number;
   /**
-   * When the last cookie under an old key expires that only remembers something, such as a consent.
+   * When the last convenience cookie under an old key expires, such as a remembered consent.
    */
   readonly oldCookiesLastUntil?: number;
   readonly oldKeysCanGo: boolean;
@@ -51,10 +54,10 @@ export async function rotate(
 
   const { stale, ...first } = await pass("sealing");
   const second = stale > 0 ? await pass("checking") : undefined;
-  const stragglers = (earlier ? stale : 0) + (second?.stale ?? 0);
+  const newlyStale = (earlier ? stale : 0) + (second?.stale ?? 0);
   const resealed = first.resealed + (second?.resealed ?? 0);
-  const result = { ...first, resealed, sealingKey, oldKeys, stragglers, oldKeysCanGo: false };
-  if (oldKeys.length === 0 || stragglers > 0) return result;
+  const result = { ...first, resealed, sealingKey, oldKeys, newlyStale, oldKeysCanGo: false };
+  if (oldKeys.length === 0 || newlyStale > 0) return result;
 
   const cleanSince = earlier?.cleanSince ?? clock.now();
   if (!earlier) await store.put(ROTATIONS, keyIds, { value: { cleanSince } });

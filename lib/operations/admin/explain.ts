@@ -75,8 +75,8 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
 
 function suspension({ isSuspended }: ExplainQuery, tenant: Tenant): PolicyVerdict {
   if (isSuspended) return refuses("This person is suspended.");
-  if (tenant.doubt) {
-    return refuses(`A tenant that they may be in is suspended, and ${tenant.doubt}.`);
+  if (tenant.unknownGroupsReason) {
+    return refuses(`A tenant that they may be in is suspended, and ${tenant.unknownGroupsReason}.`);
   }
   if (tenant.suspended) return refuses(`Their tenant, ${tenant.id}, is suspended.`);
   return passes("Neither the person nor their tenant is suspended.");
@@ -99,9 +99,14 @@ function declaration(backend: string, rule: ToolConfig | undefined): PolicyVerdi
     : passes(`It is declared as ${rule.risk}.`);
 }
 
-function access({ access: { allowed, because, doubt } }: Decision, config: Config): PolicyVerdict {
+function access(
+  { access: { allowed, because, unknownGroupsReason } }: Decision,
+  config: Config,
+): PolicyVerdict {
   if (config.access === undefined) return passes("There are no rules, so none stands in the way.");
-  const unsure = doubt ? ` to a group that they may be in: ${doubt}` : "";
+  const unsure = unknownGroupsReason
+    ? ` to a group that they may be in: ${unknownGroupsReason}`
+    : "";
   const why = because
     ? `The rule access[${because.rule}] ${
       allowed ? "allows" : "denies"

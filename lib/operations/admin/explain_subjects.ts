@@ -31,13 +31,13 @@ export async function knownSubjects(people: People, name: string): Promise<Expla
 /** A made-up person at one of the logins, with the groups as that provider would name them. */
 export function hypotheticalSubject(
   logins: Config["login"],
-  { provider, address, groups }: { provider: string; address: string; groups: string[] },
+  { provider, email: typed, groups }: { provider: string; email: string; groups: string[] },
 ): ExplainSubject {
   if (!Object.hasOwn(logins, provider)) {
     throw new AdminError("not_found", `No login is named ${quoted(provider)}`);
   }
-  const email = normalEmail(address);
-  if (email === undefined) throw new AdminError("invalid", `${quoted(address)} is no address`);
+  const email = normalEmail(typed);
+  if (email === undefined) throw new AdminError("invalid", `${quoted(typed)} is no address`);
   const login = logins[provider];
   const namespace = login.type === "github" ? login.namespace : login.type === "google" && "google";
   let identity: Identity = { provider, subject: randomId(), email, groups };

@@ -13,12 +13,13 @@ const GROUP = /^\P{C}{1,200}$/u;
 
 type Services = Pick<OperatorServices, "store" | "clock" | "audit" | "settings">;
 
-/** A one-time link, to be sent to `address` and nowhere else. */
+/** A one-time link, to be sent to the account's owner and nobody else. */
 export interface IssuedLink {
+  /** Their email. `--json` prints it under this name. */
   readonly address: string;
   readonly url: string;
   readonly expiresAt: number;
-  /** The unconfirmed account that holds the address, and that an invitation will replace. */
+  /** The unconfirmed account that holds the email, and that an invitation will replace. */
   readonly replaces?: string;
 }
 
@@ -49,7 +50,7 @@ export class PasswordAdmin {
     return { ...link, replaces: holder && this.#idOf(holder) };
   }
 
-  /** Not for an unconfirmed account: the address's owner would be handed one that another made. */
+  /** Not for an unconfirmed account: the email's owner would get an account that another made. */
   async reset(typed: string, actor: Actor): Promise<IssuedLink> {
     const email = parseEmail(typed);
     const { confirmed, stamp } = existing(await this.#passwords.accounts.find(email), email);
@@ -57,7 +58,7 @@ export class PasswordAdmin {
     return await this.#issue({ kind: "reset", address: email, stamp }, actor);
   }
 
-  /** `id` is what the address's owner reads on their own account page, and so ties the two. */
+  /** The email's owner reads `id` on their account page, which proves that the account is theirs. */
   confirm(typed: string, id: string, actor: Actor): Promise<Person> {
     return this.#change(typed, { ...actor, action: "user.confirm" }, (account) => {
       if (this.#idOf(account) === id) return { ...account, confirmed: true };
@@ -69,7 +70,7 @@ export class PasswordAdmin {
     });
   }
 
-  /** Not for an unconfirmed account: whoever typed the address would get its owner's groups. */
+  /** Not for an unconfirmed account: whoever typed the email would get its owner's groups. */
   setGroups(typed: string, groups: readonly string[], actor: Actor): Promise<Person> {
     return this.#change(typed, { ...actor, action: "user.set_groups" }, (account) => {
       if (!account.confirmed) throw unconfirmed(account.address);

@@ -11,8 +11,8 @@ import { type Page, pageOf, type PageQuery, wordMatcher } from "./paging.ts";
 type Services = Pick<OperatorServices, "store" | "clock" | "audit" | "settings" | "apiKeys">;
 
 export interface PersonReport extends Person {
-  /** What they typed at sign-up, for as long as it is unconfirmed. */
-  readonly unconfirmedAddress?: string;
+  /** The email that they typed at sign-up, for as long as it is unconfirmed. */
+  readonly unconfirmedEmail?: string;
 }
 
 /** Finds people for an operator, however they sign in. */
@@ -39,7 +39,7 @@ export class PeopleAdmin {
         ({ id, identity: { email, name, provider, groups }, ...person }) => [
           ...[id, email, name, provider, ...groups],
           person.suspended && "suspended",
-          person.unconfirmedAddress && `unconfirmed ${person.unconfirmedAddress}`,
+          person.unconfirmedEmail && `unconfirmed ${person.unconfirmedEmail}`,
         ],
       ),
     });
@@ -54,7 +54,7 @@ export class PeopleAdmin {
 
   /**
    * `name` is a person's id, or an email address, which stands for everybody who has it verified,
-   * at any provider. Either includes the keys that were made for that address. @throws {AdminError}
+   * at any provider. Either includes the keys that were made for that email. @throws {AdminError}
    */
   async find(name: string): Promise<Identity[]> {
     const found = new Map<string, Identity>();
@@ -88,7 +88,7 @@ export class PeopleAdmin {
     const { provider, subject, email } = person.identity;
     const accounts = this.#passwords?.accounts;
     if (email !== undefined || provider !== accounts?.provider) return person;
-    return { ...person, unconfirmedAddress: (await accounts.get(subject))?.address };
+    return { ...person, unconfirmedEmail: (await accounts.get(subject))?.address };
   }
 }
 

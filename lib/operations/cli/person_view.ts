@@ -5,11 +5,11 @@ import { isoTime } from "./values.ts";
 
 /** Prints people as a table, or with `--json` as a list. */
 export function printPeople(output: Output, people: readonly PersonReport[]): void {
-  const views = people.map(({ id, identity, suspended, unconfirmedAddress, ...seen }) => ({
+  const views = people.map(({ id, identity, suspended, unconfirmedEmail, ...seen }) => ({
     id,
     provider: identity.provider,
     email: identity.email,
-    unconfirmedAddress,
+    unconfirmedAddress: unconfirmedEmail,
     name: identity.name,
     groups: identity.groups,
     suspended,

@@ -14,13 +14,13 @@ export async function readSecret(
 ): Promise<string> {
   const input = stdin();
   if (input !== Deno.stdin.readable || !Deno.stdin.isTerminal()) return await readPiped(input);
-  return await readUnseen(() => {
+  return await readWithoutEcho(() => {
     output.note(`Type or paste ${name}, then press Enter. It is not shown.`);
   });
 }
 
 /** Reads one line at the terminal without showing it. `ask` runs once the echo is off. */
-export async function readUnseen(ask: () => void): Promise<string> {
+export async function readWithoutEcho(ask: () => void): Promise<string> {
   const reader = Deno.stdin.readable.getReader();
   Deno.stdin.setRaw(true);
   try {

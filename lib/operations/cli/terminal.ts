@@ -13,8 +13,8 @@ export function processTerminal(output: Output): Terminal | undefined {
       return Promise.reject(new AdminError("invalid", "Cancelled. Nothing has changed"));
     },
     async askSecret(question): Promise<string> {
-      const { readUnseen } = await import("./secret_input.ts");
-      return (await readUnseen(() => output.note(question))).trim();
+      const { readWithoutEcho } = await import("./secret_input.ts");
+      return (await readWithoutEcho(() => output.note(question))).trim();
     },
   };
 }

@@ -88,7 +88,7 @@ async function answer(query: URLSearchParams, services: InsightServices): Promis
   const call = { backend: text("backend"), tool, given: argumentsIn(text("arguments")) };
   const scopes = knownScopes([text("scope") || "mcp:write"]);
   const subjects = provider
-    ? [hypotheticalSubject(services.settings.config.login, { provider, address: person, groups })]
+    ? [hypotheticalSubject(services.settings.config.login, { provider, email: person, groups })]
     : await knownSubjects(services.people, person);
   return await Promise.all(subjects.map(async (subject) => {
     const principal = { id: subject.id, identity: subject.identity, client: "", scopes };

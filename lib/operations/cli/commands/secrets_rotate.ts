@@ -24,8 +24,9 @@ export const command = defineCommand({
       },
     });
 
-    const { records, resealed, sealingKey, unreadable, examples, stragglers } = rotation;
-    const isClean = unreadable === 0 && stragglers === 0;
+    const { newlyStale, ...report } = rotation;
+    const { records, resealed, sealingKey, unreadable, examples } = report;
+    const isClean = unreadable === 0 && newlyStale === 0;
     const detail = `${resealed} of ${records} records sealed again under key ${sealingKey}`;
     audit.record({
       ...actor,
@@ -37,7 +38,8 @@ export const command = defineCommand({
       oldKeysNeededUntil: isoTime(rotation.oldKeysNeededUntil),
       oldCookiesLastUntil: isoTime(rotation.oldCookiesLastUntil),
     };
-    output.result({ ...rotation, ...times }, [
+    // Scripts read `stragglers` from `--json`.
+    output.result({ ...report, stragglers: newlyStale, ...times }, [
       `${detail}.`,
       ...unreadable > 0 ? [`${unreadable} cannot be opened, and were left as they are:`] : [],
       ...examples.map(({ key, reason }) => `  ${key}: ${reason}`),
@@ -48,16 +50,16 @@ export const command = defineCommand({
 });
 
 function adviceOn(rotation: Rotation, now: number): string[] {
-  const { oldKeys, stragglers, oldKeysNeededUntil, oldCookiesLastUntil = now } = rotation;
+  const { oldKeys, newlyStale, oldKeysNeededUntil, oldCookiesLastUntil = now } = rotation;
   const old = `The old key (${oldKeys.join(", ")})`;
   if (oldKeys.length === 0) {
     return [
       "GATEWAY_KEY lists one key. To change it, list a new one too: see docs/how-to/manage-secrets.md.",
     ];
   }
-  if (stragglers > 0) {
+  if (newlyStale > 0) {
     return [
-      `${old} must stay: an instance still seals with it, and wrote ${stragglers} records.`,
+      `${old} must stay: an instance still seals with it, and wrote ${newlyStale} records.`,
       "Put the new key first on every instance, then run this again.",
     ];
   }

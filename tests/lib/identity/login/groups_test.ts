@@ -76,14 +76,14 @@ Deno.test("groups that are joined into one text meet a deny, and gain no allow",
 });
 
 Deno.test("a SAML login can take groups that are not listed for unknown", () => {
-  const doubtOf = (attributes, config) =>
+  const unknownReasonOf = (attributes, config) =>
     identityFromAssertion(
       { nameId: { value: "s" }, attributes: new Map(attributes) },
       "corp",
       config,
     ).groupsDoubt;
   const link = [["http://schemas.microsoft.com/claims/groups.link", ["https://graph.example"]]];
-  assert.equal(doubtOf(link, { tooManyGroups: "unknown" }), "tooMany");
-  assert.equal(doubtOf([], { missingGroups: "unknown" }), "missing");
-  assert.equal(doubtOf([], { tooManyGroups: "unknown" }), undefined);
+  assert.equal(unknownReasonOf(link, { tooManyGroups: "unknown" }), "tooMany");
+  assert.equal(unknownReasonOf([], { missingGroups: "unknown" }), "missing");
+  assert.equal(unknownReasonOf([], { tooManyGroups: "unknown" }), undefined);
 });

@@ -123,7 +123,7 @@ Deno.test("a question that cannot be answered says why, and keeps what was typed
 
 Deno.test("a made-up person at a public provider cannot hold a company's group", () => {
   const logins = { hub: { type: "github", namespace: "github" } };
-  const asked = { provider: "hub", address: "new@example.com", groups: ["Staff", "github:acme"] };
+  const asked = { provider: "hub", email: "new@example.com", groups: ["Staff", "github:acme"] };
   assert.deepEqual(hypotheticalSubject(logins, asked).identity.groups, [
     "github:staff",
     "github:acme",
