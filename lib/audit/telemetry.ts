@@ -11,7 +11,7 @@ export interface ObservedRequest {
   readonly listedTool?: string;
 }
 
-/** Spans and metrics. Neither holds arguments, URIs or who called: those are the audit trail's. */
+/** Spans and metrics. Neither holds arguments, URIs or who called: those go in the audit log. */
 export interface Telemetry {
   /** Runs `work` in a span, and measures it. `meta` may name a parent span. */
   trace<Result>(

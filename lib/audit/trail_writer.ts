@@ -68,7 +68,7 @@ export class TrailWriter {
   readonly #queue: Entry[] = [];
   /** Their keys are fixed, so repeating a commit that did go through adds nothing. */
   #prepared: Prepared[] = [];
-  /** Records of starts that KV still holds with calls that have ended. */
+  /** Start records in KV that still list a call which has ended. */
   readonly #outdated = new Set<StartRecord>();
   #flushing: Promise<void> | undefined;
   #cancelTimer: (() => void) | undefined;

@@ -1,6 +1,6 @@
 import { LimitError } from "./errors.ts";
 
-/** V8 hashes a longer string by its length alone, so it compares such keys each with each. */
+/** V8 hashes a longer string by its length alone, so such keys take quadratic time. */
 const MAX_HASHED_LENGTH = 16_383;
 const MAX_LONG_KEYS = 256;
 const COLON = /\s*:/y;

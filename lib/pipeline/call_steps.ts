@@ -40,9 +40,9 @@ export interface CallStepsParts {
 }
 
 export interface CallSteps {
-  /** What a subscription passes. */
+  /** The steps that a subscription goes through. */
   readonly access: readonly AccessStep[];
-  /** What a call passes, the access steps among them. */
+  /** The steps that a call goes through. They include the access steps. */
   readonly call: readonly Step[];
 }
 
@@ -54,7 +54,7 @@ export function callSteps(parts: CallStepsParts): CallSteps {
     Object.values(config.tools).some(({ approval }) => approval)
   );
 
-  // These also judge a name that the configuration alone resolves, before its backend is asked.
+  // `resolveTarget` also runs these early if it can, so that a refused call contacts no backend.
   const rules = [
     enforcePolicy(policy, parts.stepUps),
   ];

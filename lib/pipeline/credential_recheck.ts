@@ -21,8 +21,8 @@ interface FirstCheck {
 }
 
 /**
- * A check counts only for `USE_WITHIN_MS` from its start, so neither a wait after it nor a slow read
- * within it adds to the age of the records that it rests on.
+ * A check is valid for `USE_WITHIN_MS` from its start. So a slow read, or a wait after the check,
+ * cannot make a request rely on records that are too old.
  */
 export function credentialRecheck(
   { principal: admitted, endpoint, checkedAt, authenticate }: FirstCheck,

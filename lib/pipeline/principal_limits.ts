@@ -6,7 +6,7 @@ import { OpenCounts } from "../base/open_counts.ts";
 import type { Admission } from "./admission.ts";
 import { limitExceeded } from "./refusals.ts";
 
-/** Each new set costs every backend a list, and some a session. */
+/** Each new set of capabilities needs a new list from every backend, and a session at some. */
 const NEW_CAPABILITIES = { most: 32, windowMs: 10 * MINUTE };
 /** Bounds the sum of the keys' lengths. */
 const KNOWN_CAPABILITIES = 8_000_000;

@@ -102,7 +102,7 @@ function keepsItsName(target: PolicyTarget, caller: Caller): boolean {
   return !newName && existsFor(target, caller);
 }
 
-/** What a name that is in no cached catalog must mean, if the configuration leaves no doubt. */
+/** Resolves a name that is in no cached catalog, if the configuration allows only one target. */
 export function presumeTarget(
   { kind, name }: RequestedName,
   caller: Caller,
@@ -172,7 +172,7 @@ async function findByOfferedName(
     const entry = await catalog.find(requested.kind, requested.name, caller);
     return entry && keepsItsName(entry, caller) ? entry : undefined;
   } catch (error) {
-    // The old name of a renamed tool is unknown, withheld or not.
+    // A renamed tool's old name counts as unknown, even if pinning withholds the tool.
     if (error instanceof WithheldRefusal && !keepsItsName(error.entry, caller)) return undefined;
     throw error;
   }

@@ -22,7 +22,7 @@ const CASES: [name: string, peer: string, forwardedFor: string, expected: string
   ["a zone is dropped", "fd00::1%eth0", "198.51.100.1", "198.51.100.1"],
 ];
 for (const [name, hostname, forwardedFor, expected] of CASES) {
-  Deno.test(`client address: ${name}`, () => {
+  Deno.test(`client IP address: ${name}`, () => {
     const request = new Request("http://localhost", {
       headers: { "x-forwarded-for": forwardedFor },
     });
@@ -31,7 +31,7 @@ for (const [name, hostname, forwardedFor, expected] of CASES) {
   });
 }
 
-Deno.test("client address: requests with no connection share one name", () => {
+Deno.test("client IP address: requests with no connection share one name", () => {
   const request = new Request("http://localhost", { headers: { "x-forwarded-for": "10.0.0.1" } });
   assert.equal(addressOf(request, undefined), "unknown");
 });

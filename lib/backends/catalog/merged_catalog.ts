@@ -138,7 +138,7 @@ export class MergedCatalog {
   }
 
   /**
-   * How fresh the copies must be for a second search, after one begun at `lookedAt` found nothing.
+   * A search at `lookedAt` found nothing. Gives how fresh the listings must be for a retry.
    */
   async lookingAgain(caller: Caller, lookedAt: number): Promise<ChangedAt> {
     const noted = await this.#options.changes.noted(caller);

@@ -5,7 +5,7 @@ import { CONNECT_TOOL, couldBeDeclared, offeredNames } from "./names.ts";
 
 export type NamedKind = "tools" | "prompts";
 
-/** What a caller can know of a backend's list. It is `unknown` while down or not connected. */
+/** A backend's listing as one caller sees it: `unknown` if the backend is down or not connected. */
 export type VisibleListing = Listing | "hidden" | "unknown";
 
 /** Says which backend the name of a tool or a prompt belongs to, where several could offer it. */

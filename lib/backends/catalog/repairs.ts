@@ -51,7 +51,7 @@ const OPTIONAL: Record<ListKind, readonly Field[]> = {
   resourceTemplates: OF_RESOURCES,
 };
 
-/** `holder` itself, unless the field is there and unsound. */
+/** Gives `holder` unchanged unless it has the field with an invalid value. */
 function withSound(holder: JsonObject, [[key, ...deeper], isSound]: Field): JsonObject {
   const value = holder[key];
   if (deeper.length > 0) {

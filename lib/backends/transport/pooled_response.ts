@@ -3,7 +3,7 @@ import type { ChunkReader } from "../../base/body.ts";
 import { joined } from "../../base/chunks.ts";
 
 const BUFFER_BYTES = 256 * 1024;
-/** More are joined, since taking one from the front of a long array moves all the others. */
+/** Past this many, chunks are joined, because `shift()` on a long array is slow. */
 const MAX_SEPARATE_CHUNKS = 1024;
 
 type HeaderValues = Record<string, string | string[] | undefined>;

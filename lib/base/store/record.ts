@@ -2,8 +2,8 @@ import { Buffer } from "node:buffer";
 import { UnavailableError } from "../errors.ts";
 import { type KeyRing, type SealContext, sealingKeyId } from "../crypto/key_ring.ts";
 
-// A record is one line of JSON in the clear, then its sealed JSON value. It is stored as bytes,
-// because objects and strings written by a newer Deno cannot be read by an older one.
+// A record is one line of JSON in the clear, then its sealed (encrypted) JSON value. It is stored
+// as bytes, because objects and strings written by a newer Deno cannot be read by an older one.
 
 const NEWLINE = 0x0a;
 

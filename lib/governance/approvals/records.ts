@@ -7,7 +7,7 @@ export interface Requester {
   /** The principal's id. */
   readonly id: string;
   readonly email?: string;
-  /** As the audit trail names them. */
+  /** As the audit log names them. */
   readonly name: string;
   readonly client: string;
   /** Whether this very principal can sign in to the gateway's pages. */

@@ -127,7 +127,7 @@ export class LedgerWriter {
       );
       for (const { waiter } of batch) waiter?.reject(error);
       this.#queue.unshift(...again.map((change) => ({ change })));
-      // Whoever else is waiting would wait out the same failure, once for each batch ahead of them.
+      // Queued callers fail now. Otherwise each would wait through the outage once for every batch.
       for (const { waiter } of this.#queue) waiter?.reject(error);
       const kept = this.#queue.splice(0).filter(({ change }) => change.kind !== "reserve");
       this.#queue.push(...kept.slice(0, 2 * MAX_QUEUED).map(({ change }) => ({ change })));

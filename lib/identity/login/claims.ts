@@ -122,7 +122,7 @@ export function claimAt(claims: JsonObject, name: string): unknown {
   return undefined;
 }
 
-/** What stands before and after each dot. */
+/** Every way to split a path in two at a dot. */
 function splitsOf(path: string): [parent: string, rest: string][] {
   return [...path.matchAll(/\./g)].map((
     { index },

@@ -9,7 +9,7 @@ import { withdrawConsent } from "./consents.ts";
 import { grantEvent } from "./events.ts";
 
 const MAX_GRANTS_PER_PERSON = 100;
-/** A database of an earlier release may hold far more, and one request must not end them all. */
+/** An earlier release may have stored far more grants, and one request must not revoke them all. */
 const MAX_DISPLACED_AT_ONCE = 10;
 
 /** The person comes first, so that one scan finds all of somebody's grants. */

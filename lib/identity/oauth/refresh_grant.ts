@@ -17,8 +17,8 @@ import type { TokenResponse, TokenSeed } from "./token_issuer.ts";
 import { REFRESH_TOKENS, type RefreshRecord, type Rotation } from "./token_records.ts";
 
 /**
- * Each refresh calls the provider and writes to KV. One looping client cannot use up its person's
- * limit.
+ * Each refresh calls the provider and writes to KV. The limit for a grant is lower, so that one
+ * looping client cannot use up its person's limit.
  */
 const REFRESHES_PER_MINUTE = { grant: 20, person: 120 };
 

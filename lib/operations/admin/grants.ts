@@ -11,7 +11,7 @@ import { type Page, pageOf } from "./paging.ts";
 /** A grant without the provider's token. */
 export interface GrantReport
   extends Pick<Grant, "client" | "scopes" | "audience" | "createdAt" | "expiresAt"> {
-  /** As the audit trail names it. */
+  /** As the audit log names it. */
   readonly id: string;
   readonly userId: string;
   /** An email address, a machine's name or else the id. */

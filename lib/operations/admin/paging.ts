@@ -3,7 +3,7 @@ const PAGE_ROWS = 25;
 const MAX_EXAMINED = 5000;
 
 export interface PageQuery {
-  /** Each of its words must occur in a record, in either case. */
+  /** Each of its words must occur in a record. Case is ignored. */
   readonly text?: string;
   /** The `next` of the page before. */
   readonly after?: string;

@@ -26,7 +26,7 @@ export interface PendingDefinition extends PendingReport {
 export interface PendingDefinitions {
   readonly total: number;
   readonly definitions: readonly PendingDefinition[];
-  /** The backends that have sent more definitions than may wait. */
+  /** The backends that are over the limit on pending definitions. */
   readonly overflowed: readonly string[];
 }
 

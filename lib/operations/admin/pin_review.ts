@@ -37,7 +37,7 @@ export interface PinReport {
   readonly pinnedAt?: string;
   readonly approved: readonly DefinitionReport[];
   readonly waiting: readonly PendingReport[];
-  /** Whether more definitions were seen than may wait. */
+  /** Whether the backend is over the limit on pending definitions. */
   readonly overflowed: boolean;
 }
 

@@ -33,7 +33,7 @@ export interface CommandContext<Declared extends Flags = Flags> {
    * For a command that opens services with other options than the host's, and closes them itself.
    */
   readonly openServices: OpenServices;
-  /** Whom the audit trail names for the changes that this run makes. */
+  /** Whom the audit log names for the changes that this run makes. */
   readonly actor: Actor;
   /**
    * Loads the configuration and opens the database. A command that never calls it needs neither.

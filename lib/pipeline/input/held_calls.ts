@@ -22,7 +22,10 @@ const MAX_HELD_PER_PRINCIPAL = 200;
 
 /** To the instance that holds the call: a retry has arrived, or (`null`) its client has hung up. */
 type ToHolder = { readonly replyTo: Topic<FromHolder>; readonly responses: JsonObject } | null;
-/** From that instance: a notification, the result of the round (`turn`), or neither as a heartbeat. */
+/**
+ * From that instance: a notification, the round's result, or neither as a heartbeat. The result's
+ * key is `turn`, which instances of earlier releases read too.
+ */
 type FromHolder = { readonly notification?: Invocation; readonly turn?: RoundResult };
 
 function holderTopic(callId: string): Topic<ToHolder> {

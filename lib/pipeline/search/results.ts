@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { isObject, type JsonObject } from "../../base/json.ts";
 import type { CatalogEntry } from "../../backends/catalog/listing.ts";
 
-/** For the whole definitions in one answer. */
+/** The size limit for the full definitions in one answer. */
 const MAX_BYTES = 64 * 1024;
 const BRIEF_LENGTH = 200;
 const MAX_SERVERS_NAMED = 100;

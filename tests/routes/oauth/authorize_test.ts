@@ -21,7 +21,7 @@ Deno.test("the authorization request", async (t) => {
     return await newBrowser(gateway).open(url + extra);
   }
 
-  await t.step("a doubtful client or redirect URI gets a page, and no redirect", async () => {
+  await t.step("an invalid client or redirect URI gets a page, and no redirect", async () => {
     assertErrorPage(await open({ client_id: "unknown" }), /not registered/);
     assertErrorPage(await open({ client_id: "x".repeat(5000) }), /not registered/);
     assertErrorPage(await open({ client_id: undefined }), /client_id is missing/);

@@ -118,8 +118,8 @@ export class ConnectionStore {
   /** Gives whether the backend's server confirmed that the tokens are revoked. */
   async disconnect(owner: ConnectionOwner): Promise<boolean> {
     const { store, binding, endpoint, log } = this.#options;
-    // First, so that an authorization under way either finds itself ended or has been stored by
-    // now.
+    // This comes first, so that an authorization in progress is either cancelled or already
+    // stored.
     await store.delete(PENDING_AUTHORIZATIONS, this.#idOf(owner.userId));
     await this.#closeBackendSessions(owner);
     let removed: AccountConnection | undefined;

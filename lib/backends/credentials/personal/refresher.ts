@@ -26,7 +26,7 @@ export interface RefresherOptions {
  */
 export class Refresher {
   readonly #options: RefresherOptions;
-  /** By connection: what replaced a token, in case KV fails to take it. */
+  /** The newest tokens of each connection, kept in case the write to KV fails. */
   readonly #unsaved: BoundedCache<{ replaces: string; holder: string; tokens: Tokens }>;
 
   constructor(options: RefresherOptions) {

@@ -148,7 +148,7 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
     });
   }
 
-  /** Runs `work` in the caller's backend session, and once more in a new one if that is gone. */
+  /** Runs `work` in the caller's backend session. A forgotten session is reopened, once. */
   async #inSession<Result>(
     caller: Caller,
     signal: AbortSignal,
@@ -261,7 +261,7 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
     }
   }
 
-  /** Whoever ended the client's session during the handshake found no backend session to close. */
+  /** If the client's session ended during the handshake, nothing else will close this one. */
   async #discardIfOrphaned(backendSession: BackendSession): Promise<void> {
     if (!await this.#services.sessions.exists(backendSession.sessionKey)) {
       await this.#discard(backendSession);

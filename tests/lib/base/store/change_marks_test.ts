@@ -56,7 +56,7 @@ async function setUp(count: number) {
   return { ...test, writer, seen, ids, get, useAfter, useFor, now: () => now };
 }
 
-Deno.test("a crowd of cached records costs a read a second, and each is still read in 2 minutes", async () => {
+Deno.test("many cached records cost a read a second, and each is still read in 2 minutes", async () => {
   using test = await setUp(100);
   await test.useFor(6);
   const before = { ...test.seen };
@@ -74,7 +74,7 @@ Deno.test("a few cached records never cost a look at the marks", async () => {
   assert.equal(test.seen.lists, 0);
 });
 
-Deno.test("in a crowd, a change has only the records of its mark read again, and nobody waits", async () => {
+Deno.test("with many records, a change has only the records of its mark read again, and nobody waits", async () => {
   using test = await setUp(100);
   await test.useFor(6);
   const { gets } = test.seen;
@@ -88,14 +88,14 @@ Deno.test("in a crowd, a change has only the records of its mark read again, and
   assert.ok(test.seen.gets - gets <= 2 * sharing.length, `${test.seen.gets - gets} reads`);
 });
 
-Deno.test("in a crowd, an outage keeps no record past five seconds", async () => {
+Deno.test("with many records, an outage keeps no record past five seconds", async () => {
   using test = await setUp(100);
   await test.useFor(10);
   test.seen.isDown = true;
   assert.deepEqual(new Set(await test.useFor(5)), new Set(["failed"]));
 });
 
-Deno.test("in a crowd, a clock that is set back delays no change, and the marks go on", async () => {
+Deno.test("with many records, a clock that is set back delays no change, and the marks go on", async () => {
   using test = await setUp(100);
   await test.useFor(10);
   await test.useAfter(-3_600_000);

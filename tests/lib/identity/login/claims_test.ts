@@ -55,7 +55,7 @@ Deno.test("a login's tenantClaim and tierClaim reach the grant", async () => {
   assert.deepEqual([grant.value.identity.tenant, grant.value.identity.tier], ["acme", "hobby"]);
 });
 
-Deno.test("UserInfo's email counts unless its email_verified is doubtful or odd", async () => {
+Deno.test("UserInfo's email counts unless its email_verified is false or malformed", async () => {
   const email = "ops@example.com";
   const tap = await tapProvider();
   await using gateway = await startGateway({ fetch: tap.fetch });

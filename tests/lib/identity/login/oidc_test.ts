@@ -46,7 +46,7 @@ Deno.test("discovery refuses another issuer and plain http, and bridges an outag
   assert.equal((await discover()).jwks_uri, good.jwks_uri);
 });
 
-Deno.test("an email counts unless the provider doubts it", () => {
+Deno.test("an email counts unless the provider marks it unverified", () => {
   const emailOf = (claims) =>
     identityFromClaims({ sub: "s", email: "Ops@Example.com", ...claims }, {
       provider: "p",
