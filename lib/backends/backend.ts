@@ -4,7 +4,7 @@ import { withSharedTimers } from "../base/shared_timers.ts";
 import type { BackendCredential } from "./credentials/credential.ts";
 import type { PersonalAccounts } from "./credentials/personal_accounts.ts";
 import type { HeadersFor } from "./headers.ts";
-import type { BackendClient, KindServices } from "./kinds/kind.ts";
+import type { BackendClient, BackendKind, KindServices } from "./kinds/kind.ts";
 import { KINDS } from "./kinds/mod.ts";
 import type { Transport } from "./transport/http.ts";
 import { HttpChannel } from "./transport/http_channel.ts";
@@ -36,7 +36,7 @@ export async function openBackend(
 ): Promise<Backend> {
   const { callIdleSeconds, backendMessageBytes: maxMessageBytes } = services.limits;
   const clock = withSharedTimers(services.clock);
-  const kind = await KINDS[config.type]();
+  const kind: BackendKind = await KINDS[config.type]();
   const client = kind.createClient(config, {
     ...services,
     callOptions: { backend: name, clock, idleMs: callIdleSeconds * SECOND },

@@ -8,7 +8,7 @@ import type { ConnectedAccounts } from "./personal/connected_accounts.ts";
 interface CredentialSource {
   createCredential(
     backend: string,
-    config: BackendConfig & { auth: BackendAuth },
+    config: BackendConfig & { url: string; auth: BackendAuth },
     services: CredentialServices,
   ): BackendCredential<ConnectedAccounts>;
 }
@@ -25,9 +25,9 @@ export async function openCredential(
   config: BackendConfig,
   services: CredentialServices,
 ): Promise<BackendCredential<ConnectedAccounts>> {
-  const { auth, headers } = config;
-  const configured = configuredHeaders(headers, services.secrets);
-  if (auth === undefined) return configured;
+  const configured = configuredHeaders(config.headers, services.secrets);
+  if (config.auth === undefined) return configured;
+  const { auth } = config;
   const source = await SOURCES[auth.type]();
   const credential = source.createCredential(backend, { ...config, auth }, services);
   return {

@@ -12,9 +12,9 @@ import type { BackendSession, BackendSessionStore } from "../sessions/session_st
 import type { HttpChannel } from "../transport/http_channel.ts";
 
 /** What the `mod.ts` of each kind's folder exports. */
-export interface BackendKind {
+export interface BackendKind<Config extends BackendConfig = BackendConfig> {
   /** Contacts nothing: a backend is first reached when it is first used. */
-  createClient(config: BackendConfig, services: KindServices): BackendClient;
+  createClient(config: Config, services: KindServices): BackendClient;
 }
 
 /** What a kind may use to serve one backend. */

@@ -2,8 +2,13 @@ import type { BackendConfig } from "../../base/config/mod.ts";
 import type { BackendKind } from "./kind.ts";
 
 /** The folder for each `type` of backend. It is loaded only if a backend has that type. */
-export const KINDS: Record<BackendConfig["type"], () => Promise<BackendKind>> = {
+export const KINDS: {
+  readonly [Type in BackendConfig["type"]]: () => Promise<
+    BackendKind<BackendConfig & { type: Type }>
+  >;
+} = {
   "http": () => import("./http/mod.ts"),
   "streamable-http": () => import("./http/mod.ts"),
   "sse": () => import("./sse/mod.ts"),
+  "stdio": () => Promise.reject(new TypeError("The loader refuses stdio backends")),
 };

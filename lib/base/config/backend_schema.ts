@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { isObject } from "../json.ts";
 import { backendAuthSchema, credentialHeader } from "./backend_auth_schema.ts";
 import { configuredHeader } from "./backend_header.ts";
 import { httpUrl, text } from "./fields.ts";
@@ -40,28 +41,74 @@ function hasDistinctNames(headers: Record<string, string>): boolean {
   return new Set(names).size === names.length;
 }
 
-export const backendSchema = z.strictObject({
-  type: z.enum(["http", "streamable-http", "sse"]).default("http"),
-  url: httpUrl,
+/** What every kind of backend has: how its tools are named, judged and cached. */
+const anyBackend = {
+  prefix: z.string().regex(/^[\w-]{0,41}$/, "may hold up to 41 letters, digits, _ and -.")
+    .optional(),
+  pin: z.enum(["off", "warn", "enforce"]).default("warn"),
+  sharedCatalog: z.boolean().default(false),
+  resources: z.array(text).optional(),
+  tools: z.record(text, toolSchema).default({}),
+};
+
+/** What every kind that is reached over HTTP has. */
+const overHttp = {
   headers: z.record(
     configuredHeader,
     z.string().regex(/^[\t\x20-\x7e]*$/, "must be one line of ASCII text."),
   ).refine(hasDistinctNames, "names one header twice, in different case. Keep one.").default({}),
   auth: backendAuthSchema.optional(),
-  prefix: z.string().regex(/^[\w-]{0,41}$/, "may hold up to 41 letters, digits, _ and -.")
-    .optional(),
   identityHeaders: z.preprocess(
     (value) => value === false ? NO_IDENTITY_HEADERS : value === true ? {} : value,
     identityHeadersSchema,
   ).prefault({}),
-  pin: z.enum(["off", "warn", "enforce"]).default("warn"),
-  sharedCatalog: z.boolean().default(false),
-  resources: z.array(text).optional(),
-  tools: z.record(text, toolSchema).default({}),
-}).refine(({ auth, sharedCatalog }) => !(auth && sharedCatalog), {
-  path: ["sharedCatalog"],
-  error: 'cannot go with "auth": it would show one person\'s catalog to another. Remove it.',
-}).refine(
+};
+
+const httpSchema = z.strictObject({
+  type: z.enum(["http", "streamable-http", "sse"]).default("http"),
+  url: httpUrl,
+  ...overHttp,
+  ...anyBackend,
+});
+
+const processText = z.string().regex(/^[^\0]*$/, "must not hold a NUL character.");
+
+const stdioSchema = z.strictObject({
+  type: z.literal("stdio").default("stdio"),
+  // Deno's --allow-run takes a list with commas between the commands.
+  command: text.regex(/^[^,]*$/, 'must not hold a comma. Put its arguments in "args".'),
+  args: z.array(processText).default([]),
+  env: z.record(
+    z.string().regex(/^[^=\0\s]+$/, "is not a usable name for a variable."),
+    processText,
+  ).default({}),
+  cwd: text.optional(),
+  shared: z.boolean().default(false),
+  ...anyBackend,
+}).transform((config) => ({
+  ...config,
+  // A process is sent no HTTP, so code that reads these needs no case for it.
+  url: "",
+  auth: undefined,
+  headers: overHttp.headers.parse({}),
+  identityHeaders: overHttp.identityHeaders.parse(false),
+}));
+
+/** As in clients' own files, an entry with no `type` is told by whether it has a `command`. */
+function withType(entry: unknown): unknown {
+  if (!isObject(entry) || entry.type !== undefined) return entry;
+  return { ...entry, type: "command" in entry ? "stdio" : "http" };
+}
+
+const anyKind = z.discriminatedUnion("type", [httpSchema, stdioSchema]);
+
+export const backendSchema = z.preprocess(withType, anyKind).refine(
+  ({ auth, sharedCatalog }) => !(auth && sharedCatalog),
+  {
+    path: ["sharedCatalog"],
+    error: 'cannot go with "auth": it would show one person\'s catalog to another. Remove it.',
+  },
+).refine(
   ({ auth, headers }) =>
     !auth || Object.keys(headers).every((name) => name.toLowerCase() !== credentialHeader(auth)),
   { path: ["headers"], error: 'sets the header that "auth" fills for each person. Remove it.' },
@@ -78,4 +125,6 @@ export const backendSchema = z.strictObject({
 );
 
 export type BackendConfig = z.output<typeof backendSchema>;
+export type HttpBackendConfig = z.output<typeof httpSchema>;
+export type StdioBackendConfig = z.output<typeof stdioSchema>;
 export type ToolConfig = z.output<typeof toolSchema>;

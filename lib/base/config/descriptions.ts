@@ -6,8 +6,13 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "$schema": "This file's JSON Schema, for editors. The gateway ignores it.",
 
   "mcpServers": "The backends, by name.",
-  "mcpServers.*.type": "Streamable HTTP, or sse for the older HTTP+SSE transport.",
+  "mcpServers.*.type": "Default: stdio with a command, else Streamable HTTP. sse is HTTP+SSE.",
   "mcpServers.*.url": "The server's MCP endpoint.",
+  "command": "The program of a stdio server: a name on PATH, or a path. No shell reads it.",
+  "args": "The program's arguments.",
+  "env": "The program's variables. Write secrets as ${env:NAME}, ${kv:NAME} or ${infisical:NAME}.",
+  "cwd": "The program's working directory. Default: the gateway's.",
+  "shared": "One process serves all callers, in place of one for each.",
   "headers":
     "Sent with every request. Write secrets as ${env:NAME}, ${kv:NAME} or ${infisical:NAME}.",
   "resources": "Patterns of the resource URIs that are this backend's. It then gets no others.",

@@ -1,4 +1,11 @@
-export { type BackendConfig, type Risk, RISKS, type ToolConfig } from "./backend_schema.ts";
+export {
+  type BackendConfig,
+  type HttpBackendConfig,
+  type Risk,
+  RISKS,
+  type StdioBackendConfig,
+  type ToolConfig,
+} from "./backend_schema.ts";
 export type { ClientConfig } from "./client_schema.ts";
 export { knownAtStart } from "./cross_checks.ts";
 export { type Env, variable } from "./environment.ts";

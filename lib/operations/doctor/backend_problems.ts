@@ -29,7 +29,7 @@ export async function diagnoseBackend(
   const message = reasonOf(error).replace(/(https?:\/\/[^\s/]+)\/[^\s)]*/g, "$1");
   if (!(error instanceof BackendDeniedError)) return { message, fix: fixFor(error, config) };
   const hasCredential = Object.keys(config.headers).some((name) => /auth|key|token/i.test(name));
-  if (!hasCredential && await offersOAuth(config.url, challenge, core)) {
+  if (!hasCredential && config.url && await offersOAuth(config.url, challenge, core)) {
     return {
       message: "It wants each person to sign in with OAuth",
       fix: 'Give it "auth": { "type": "oauth" }, or a token for everyone in "headers".',

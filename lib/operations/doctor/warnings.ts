@@ -59,7 +59,8 @@ function backendWarnings({ mcpServers }: Config): Warning[] {
         fix: 'Give each tool a risk. "doctor" lists their names.',
       });
     }
-    if (!isSecureUrl(new URL(url)) && (auth || Object.keys(headers).some(isSensitiveName))) {
+    const hasCredential = auth || Object.keys(headers).some(isSensitiveName);
+    if (url && !isSecureUrl(new URL(url)) && hasCredential) {
       warnings.push({
         path: `mcpServers.${name}.url`,
         message: "is http://, so its credential crosses the network in the clear",
@@ -71,7 +72,8 @@ function backendWarnings({ mcpServers }: Config): Warning[] {
 }
 
 function tracedUrlWarnings({ mcpServers, audit }: Config): Warning[] {
-  const urls = Object.entries(mcpServers).map(([name, { url }]) => [`mcpServers.${name}.url`, url]);
+  const urls = Object.entries(mcpServers)
+    .flatMap(([name, { url }]) => url ? [[`mcpServers.${name}.url`, url]] : []);
   if (audit.webhook) urls.push(["audit.webhook.url", audit.webhook.url]);
   return urls.filter(([, url]) => {
     const { pathname, searchParams } = new URL(url);

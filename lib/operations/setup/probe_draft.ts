@@ -1,3 +1,4 @@
+import type { HttpBackendConfig } from "../../base/config/mod.ts";
 import { RequestRejectedError } from "../../backends/errors.ts";
 import { ConfigError, type Env } from "../../base/config/mod.ts";
 import { diagnoseBackend } from "../doctor/backend_problems.ts";
@@ -77,7 +78,11 @@ async function listTools(draft: BackendDraft, core: OperatorServices): Promise<P
   // Clients try one transport after the other, so their files seldom say which.
   if ("error" in probe && probe.error instanceof RequestRejectedError) {
     const other = transport === "sse" ? "http" : "sse";
-    const second = await probeBackend(draft.name, { ...config, type: other }, core);
+    const second = await probeBackend(
+      draft.name,
+      { ...config as HttpBackendConfig, type: other },
+      core,
+    );
     if (!("error" in second)) [probe, transport] = [second, other];
   }
   if ("error" in probe) {

@@ -76,7 +76,7 @@ export async function backendsPage(
 function nameOf({ backend: { name, config } }: BackendReport): Html {
   return html`
     <a href="${pathWith("/admin/catalog", { backend: name })}"><strong>${name}</strong></a>
-    <small>${URL.parse(config.url)?.host}</small>
+    <small>${config.url ? URL.parse(config.url)?.host : config.type}</small>
   `;
 }
 
