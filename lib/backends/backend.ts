@@ -48,6 +48,7 @@ export async function openBackend(
     config,
     prefix: config.prefix ?? `${name}_`,
     accounts: credential.accounts,
+    eraProbe: client.eraProbe,
     storedSessions: client.storedSessions,
     localSessions: client.localSessions,
     get era(): Backend["era"] {

@@ -38,10 +38,20 @@ export interface KindServices {
 export interface BackendClient extends ProtocolClient {
   /** What the backend was last found to speak; `undefined` before the first contact. */
   readonly era: "modern" | "legacy" | "sse" | undefined;
+  /** Present if the kind has to ask a backend which eras it speaks. */
+  readonly eraProbe?: EraProbe;
   /** Present if the kind has sessions that are kept in KV, which any instance can use. */
   readonly storedSessions?: StoredSessions;
   /** Present if the kind has sessions that only this instance can use, such as open streams. */
   readonly localSessions?: LocalSessions;
+}
+
+/** Lets one instance's probe save another's. The text means something only to the kind. */
+export interface EraProbe {
+  /** What a probe found or `assume` was given; `undefined` if the next request has to probe. */
+  found(): string | undefined;
+  /** Takes what another instance found, unless this one knows already. It may be out of date. */
+  assume(found: string): void;
 }
 
 export interface StoredSessions {

@@ -13,7 +13,7 @@ import type {
 import { AccountNeededError } from "../../credentials/personal_accounts.ts";
 import { RequestRejectedError } from "../../errors.ts";
 import type { HttpChannel } from "../../transport/http_channel.ts";
-import type { BackendClient, KindServices, StoredSessions } from "../kind.ts";
+import type { BackendClient, EraProbe, KindServices, StoredSessions } from "../kind.ts";
 import { LegacyClient } from "./legacy_client.ts";
 import { ModernClient } from "./modern_client.ts";
 
@@ -33,6 +33,17 @@ export class HttpClient implements BackendClient {
   readonly #clock: Clock;
   readonly #probeMs: number;
   #current: ProtocolClient | undefined;
+  /** `assumed` while the era is another instance's finding, which no answer has confirmed here. */
+  #source: "assumed" | "probed" | undefined;
+
+  readonly eraProbe: EraProbe = {
+    found: () => this.era,
+    assume: (found) => {
+      if (this.#source !== undefined || (found !== "modern" && found !== "legacy")) return;
+      this.#current = found === "modern" ? this.#modern : this.#legacy;
+      this.#source = "assumed";
+    },
+  };
 
   constructor(channel: HttpChannel, services: KindServices) {
     this.storedSessions = this.#legacy = new LegacyClient(channel, services);
@@ -73,8 +84,12 @@ export class HttpClient implements BackendClient {
   ): Promise<Result> {
     const assumed = this.#current ?? (await this.#probe(caller, signal)).client;
     try {
-      return await work(assumed);
+      const result = await work(assumed);
+      if (this.#current === assumed) this.#source = "probed";
+      return result;
     } catch (error) {
+      // A backend that has changed its era may fail in any way, so the next request probes.
+      if (this.#source === "assumed") this.#current = undefined;
       if (!(error instanceof RequestRejectedError)) throw error;
       const { client } = await this.#probe(caller, signal);
       if (client === assumed) throw error;
@@ -91,6 +106,7 @@ export class HttpClient implements BackendClient {
     const modern = this.#modern.describe(caller, AbortSignal.any([signal, done.signal]));
     const adopt = (client: ProtocolClient, description: JsonObject) => {
       this.#current = client;
+      this.#source = "probed";
       return { client, description };
     };
     try {
