@@ -14,6 +14,7 @@ const LISTS = {
 export interface Received {
   /** The JSON-RPC method; else `response`, `GET` or `DELETE`. */
   method: string;
+  path: string;
   headers: Headers;
   text: string;
   message: Json;
@@ -180,6 +181,7 @@ export function startScriptedBackend(options: Partial<Script> = {}) {
 
   async function serve(request: Request): Promise<Response> {
     const headers = new Headers(request.headers);
+    const path = new URL(request.url).pathname;
     const body = await request.text();
     const message = body === "" ? {} : JSON.parse(body, keepLargeIntegers);
     const { id, params = {} } = message;
@@ -192,6 +194,7 @@ export function startScriptedBackend(options: Partial<Script> = {}) {
       call.write(`data: ${JSON.stringify({ jsonrpc: "2.0", ...json })}\n\n`);
     const call: Call = {
       method: message.method ?? (request.method === "POST" ? "response" : request.method),
+      path,
       headers,
       text: body,
       message,

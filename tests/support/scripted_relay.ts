@@ -23,7 +23,9 @@ export async function startScriptedRelay(
     /** Starts another instance on the same KV and clock. */
     async addInstance() {
       const { kv, clock } = gateway;
-      return resources.use(await startLocalGateway({ mcpServers, limits }, { kv, clock }));
+      return resources.use(
+        await startLocalGateway({ mcpServers, limits }, { ...options, kv, clock }),
+      );
     },
     [Symbol.asyncDispose]: () => resources.disposeAsync(),
   };

@@ -53,7 +53,8 @@ async function fetchPages(
   let whole: FetchedSection = { entries: [], isPublic: true, ttlMs: Infinity };
   let params: JsonObject = {};
   let size = 0;
-  let firstEntry: unknown;
+  const cursors = new Set<string>();
+  const listed = new Set<string>();
   for (let page = 1; page <= limits.catalogPages; page++) {
     const { result, error } = await backend.request(
       { method, params },
@@ -64,12 +65,10 @@ async function fetchPages(
     // Some servers end a list with an empty cursor. Sent back, it gets an error or the first page.
     if (error && params.cursor === "") return whole;
     if (error) throw new BackendError(backend.name, `answered ${method} with error ${error.code}`);
-    const { [kind]: entries, nextCursor } = result;
-    if (!Array.isArray(entries)) throw new BackendError(backend.name, `sent no list of ${kind}`);
-    if (page === 1) firstEntry = entries[0];
-    if (params.cursor === "" && JSON.stringify(entries[0]) === JSON.stringify(firstEntry)) {
-      return whole;
-    }
+    const { [kind]: sent, nextCursor } = result;
+    if (!Array.isArray(sent)) throw new BackendError(backend.name, `sent no list of ${kind}`);
+    // A server that ignores the cursor sends the same entries again.
+    const entries = page === 1 ? sent : sent.filter((one) => !listed.has(JSON.stringify(one)));
     const { isPublic, ttlMs } = hintsOf(result);
     whole = {
       entries: whole.entries.concat(entries),
@@ -78,10 +77,13 @@ async function fetchPages(
     };
     if (whole.entries.length > limits.catalogEntries) throw tooMany("catalogEntries", "entries");
     if (typeof nextCursor !== "string") return whole;
+    if (cursors.has(nextCursor)) return whole;
     // Since 2026-07-28 an empty cursor is a cursor.
-    if (nextCursor === "" && (backend.era !== "modern" || params.cursor === "")) return whole;
+    if (nextCursor === "" && backend.era !== "modern") return whole;
     size += JSON.stringify(entries).length;
     if (size > limits.backendMessageBytes) throw tooMany("backendMessageBytes", "bytes");
+    for (const entry of entries) listed.add(JSON.stringify(entry));
+    cursors.add(nextCursor);
     params = { cursor: nextCursor };
   }
   throw tooMany("catalogPages", "pages");

@@ -1,4 +1,5 @@
 import { type Env, variable } from "../../base/config/mod.ts";
+import { decoded, NO_CODING } from "./content_coding.ts";
 import type { Transport } from "./http.ts";
 import { PooledTransport } from "./pooled_transport.ts";
 
@@ -8,10 +9,14 @@ const NEEDS_FETCH = ["DENO_DEPLOY", "OTEL_DENO", "HTTP_PROXY", "HTTPS_PROXY", "A
 function fetchTransport(fetcher: typeof fetch): Transport {
   return {
     // When a reused connection closes without an answer, Deno's fetch posts a string again by
-    // itself.
-    // A Blob it sends only once.
-    send: (url, { body, ...request }) =>
-      fetcher(url, { ...request, body: body && new Blob([body]), redirect: "manual" }),
+    // itself. A Blob it sends only once.
+    send: (url, { body, headers, ...request }) =>
+      fetcher(url, {
+        ...request,
+        headers: { ...headers, ...NO_CODING },
+        body: body && new Blob([body]),
+        redirect: "manual",
+      }).then(decoded),
     close: () => Promise.resolve(),
   };
 }

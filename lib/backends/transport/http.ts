@@ -11,11 +11,12 @@ export interface HttpRequest {
 /** As much of a `Response` as the gateway reads. */
 export interface HttpResponse extends HttpMessage {
   readonly status: number;
+  readonly headers: Pick<Headers, "get" | "getSetCookie">;
 }
 
 /**
  * Carries requests to backends. It sends each at most once: a call that may have run must not be
- * repeated.
+ * repeated. A compressed reply is decoded.
  */
 export interface Transport {
   send(url: string, request: HttpRequest): Promise<HttpResponse>;

@@ -20,7 +20,9 @@ import {
   RequestRejectedError,
 } from "../errors.ts";
 import type { HeaderContext, HeadersFor } from "../headers.ts";
+import type { CookieJar } from "./cookie_jar.ts";
 import type { HttpResponse, Transport } from "./http.ts";
+import { keepsMethod, redirectTarget } from "./redirects.ts";
 import type { BackendCredential, CredentialHeaders } from "../credentials/credential.ts";
 import { isStillConnected, type PersonalAccounts } from "../credentials/personal_accounts.ts";
 
@@ -48,6 +50,8 @@ export interface ChannelRequest {
   readonly url?: string;
   /** Present for what is sent at a client's request. */
   readonly confirm?: RecheckCredential;
+  /** Present within a backend session. */
+  readonly cookies?: CookieJar;
 }
 
 export interface MessageHandlers extends Omit<EventHandlers, "onEvent"> {
@@ -94,7 +98,12 @@ export class HttpChannel {
     const connection = isStream && await accounts.connectionOf(sender.principal);
     let sent = await this.#credential?.headersFor(sender);
     for (let isRetry = false;; isRetry = true) {
-      const response = await this.#sendOnce(sender, request, sent);
+      let response = await this.#sendOnce(sender, request, sent);
+      for (let followed = 0, url = request.url ?? this.url; keepsMethod(response); followed++) {
+        await readText(response, ERROR_BODY).catch(() => {});
+        url = redirectTarget(response, { backend: this.backend, from: url, followed });
+        response = await this.#sendOnce(sender, { ...request, url }, sent);
+      }
       if (response.status < 300) {
         return connection ? this.#whileConnected(response, sender, connection) : response;
       }
@@ -142,10 +151,13 @@ export class HttpChannel {
     const headers = Object.assign(await this.#headersFor(sender), credential, request.headers);
     headers.accept = method === "GET" ? EVENT_STREAM : `application/json, ${EVENT_STREAM}`;
     if (body !== undefined) headers["content-type"] = "application/json";
+    request.cookies?.addTo(headers);
     // Last, because a token, a secret or a signing key may have been waited for.
     await request.confirm?.();
     try {
-      return await this.#transport.send(url, { method, headers, body, signal });
+      const response = await this.#transport.send(url, { method, headers, body, signal });
+      request.cookies?.receive(response.headers.getSetCookie());
+      return response;
     } catch (error) {
       // The runtime's complaint about a malformed header quotes the value, which may be a secret.
       const isHeaderFault = error instanceof TypeError && /header value/i.test(error.message);
@@ -208,7 +220,7 @@ export class HttpChannel {
       return new RequestRejectedError(this.backend, status, this.#errorIn(text));
     }
     if (status === 401 || status === 403) return new BackendDeniedError(this.backend, status);
-    const note = status < 400 ? ", and the gateway follows no redirects" : "";
+    const note = status < 400 ? ", and the gateway follows no redirects but 307 and 308" : "";
     return new BackendError(this.backend, `answered HTTP ${status}${note}`);
   }
 

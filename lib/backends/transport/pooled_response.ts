@@ -34,7 +34,7 @@ export class PooledResponse implements Dispatcher.DispatchHandler {
     return this.#begun.promise;
   }
 
-  get headers(): Pick<Headers, "get"> {
+  get headers(): Pick<Headers, "get" | "getSetCookie"> {
     return this;
   }
 
@@ -45,6 +45,11 @@ export class PooledResponse implements Dispatcher.DispatchHandler {
   get(name: string): string | null {
     const value = this.#headers[name];
     return Array.isArray(value) ? value.join(", ") : value ?? null;
+  }
+
+  getSetCookie(): string[] {
+    const value = this.#headers["set-cookie"] ?? [];
+    return typeof value === "string" ? [value] : value;
   }
 
   getReader(): ChunkReader {

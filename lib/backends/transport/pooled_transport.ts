@@ -2,6 +2,7 @@ import type { Dispatcher, Pool } from "undici";
 import { BoundedCache } from "../../base/bounded_cache.ts";
 import { DAY, systemClock } from "../../base/clock.ts";
 import { GATEWAY_INFO } from "../../mcp/protocol.ts";
+import { decoded, NO_CODING } from "./content_coding.ts";
 import type { HttpRequest, HttpResponse, Transport } from "./http.ts";
 import { PooledResponse } from "./pooled_response.ts";
 
@@ -35,11 +36,10 @@ export class PooledTransport implements Transport {
     const { pool, path } = this.#destinations.get(url) ?? await this.#locate(url);
     signal.throwIfAborted();
     headers["user-agent"] ??= USER_AGENT;
-    // Nothing here decompresses, and without this header a server may use any coding.
-    headers["accept-encoding"] = "identity";
+    Object.assign(headers, NO_CODING);
     const response = new PooledResponse(signal);
     pool.dispatch({ path, method, headers, body }, response);
-    return await response.begun;
+    return decoded(await response.begun);
   }
 
   async close(): Promise<void> {
