@@ -1,5 +1,5 @@
 // Makes the package: `deno task build [FILE]`. It packs a copy that holds only what users need.
-import { cp } from "node:fs/promises";
+import { cp, rm } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import manifest from "../deno.json" with { type: "json" };
 import { copySources, writeJson } from "../lib/operations/deploy/upload.ts";
@@ -9,6 +9,10 @@ const tarball = resolve(Deno.args[0] ?? `dist/${name.slice(1).replace("/", "-")}
 const folder = await Deno.makeTempDir({ prefix: "gateway-build-" });
 try {
   const base = await copySources(folder);
+  // An area's `mod.ts` only describes it. Nothing imports one, so it would be packed uncompiled.
+  for await (const { name } of Deno.readDir(join(folder, "lib"))) {
+    await rm(join(folder, "lib", name, "mod.ts"), { force: true });
+  }
   for (const path of ["README.md", "LICENSE", "docs"]) {
     await cp(new URL(`../${path}`, import.meta.url), join(folder, path), { recursive: true });
   }

@@ -77,8 +77,8 @@ Deno.test("a file opens in another process, which TEST_GATEWAY_DENO may put on a
   await store.put(NOTES, "a", { value: { text: "café" } });
   const script = `
     import { systemClock as clock } from "./lib/base/clock.ts";
-    import { KeyRing } from "./lib/crypto/key_ring.ts";
-    import { openKv, Store } from "./lib/store/mod.ts";
+    import { KeyRing } from "./lib/base/crypto/key_ring.ts";
+    import { openKv, Store } from "./lib/base/store/mod.ts";
     const store = new Store(await openKv(Deno.args[0]), { keys: new KeyRing([Deno.args[1]]), clock });
     await store.update(${
     JSON.stringify(NOTES)

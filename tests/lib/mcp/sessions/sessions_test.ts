@@ -235,6 +235,8 @@ for (const era of ERAS) {
             name: "a_echo",
             _meta: { progressToken: 1 },
           });
+          // A jump of the clock would time out a handshake, whose session nobody could then close.
+          await until(() => a.listeners.size);
           await response.body.cancel();
         }
 
