@@ -15,4 +15,6 @@ export interface Principal {
   readonly ownerGeneration?: number;
   /** Set for a token from a sign-in. `withCurrentOwner` gives it the person's current identity. */
   readonly isFromSignIn?: true;
+  /** For a token from a sign-in: its grant, among those of this person. */
+  readonly grant?: string;
 }

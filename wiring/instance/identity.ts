@@ -25,6 +25,8 @@ export interface IdentityServices {
   /** Loaded on first use, as is `signIn`: most instances only relay calls. */
   readonly oauth: () => Promise<AuthorizationServer>;
   readonly signIn: () => Promise<SignInPages>;
+  /** Has a login's tokens kept with each grant, until `closing` aborts. */
+  keepSubjectTokens(login: string, closing: AbortSignal): void;
 }
 
 /** `endpoints` gives the named endpoints of the configuration that is being served. */
@@ -34,7 +36,11 @@ export async function wireIdentity(
 ): Promise<IdentityServices> {
   const { store, clock, audit, settings: { config } } = core;
   const clientIpOf = createClientIpOf(config.trustedProxies);
-  const providers = await wireProviders(core);
+  const exchanges = new Set<{ login: string }>();
+  const providers = await wireProviders(
+    core,
+    (name) => exchanges.values().some(({ login }) => login === name),
+  );
   const people = new People(store, clock);
   const credentials = await wireCredentials(core, providers);
   const ownKeyRules: OwnKeyRules = {
@@ -61,5 +67,18 @@ export async function wireIdentity(
     (await import("./sign_in.ts")).wireSignIn(core, { providers, oauth: await oauth(), people })
   );
   const { grants } = credentials;
-  return { authenticate, clientIpOf, people, grants, ownKeyRules, oauth, signIn };
+  return {
+    authenticate,
+    clientIpOf,
+    people,
+    grants,
+    ownKeyRules,
+    oauth,
+    signIn,
+    keepSubjectTokens(login, closing): void {
+      const exchange = { login };
+      exchanges.add(exchange);
+      closing.addEventListener("abort", () => exchanges.delete(exchange));
+    },
+  };
 }

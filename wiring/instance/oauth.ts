@@ -9,6 +9,7 @@ import { machineGrant } from "../../lib/identity/oauth/machine_grant.ts";
 import { ProviderRechecks } from "../../lib/identity/oauth/provider_rechecks.ts";
 import { refreshGrant } from "../../lib/identity/oauth/refresh_grant.ts";
 import { tokenRevoker } from "../../lib/identity/oauth/revocation.ts";
+import { SubjectTokens } from "../../lib/identity/oauth/subject_tokens.ts";
 import { TokenIssuer } from "../../lib/identity/oauth/token_issuer.ts";
 import { People } from "../../lib/identity/people/people.ts";
 import type { Core } from "../core.ts";
@@ -32,6 +33,7 @@ export interface AuthorizationServer
   readonly audiences: Audiences;
   readonly codes: Codes;
   readonly grants: Grants;
+  readonly subjectTokens: SubjectTokens;
   readonly refusalAudit: OAuthRefusalAudit;
 }
 
@@ -53,12 +55,10 @@ export function wireOAuth(
   const issuer = new TokenIssuer(store, { clock, limits });
   const people = new People(store, clock);
   const grantServices = { store, grants, people, issuer, audiences, limits, clock, audit };
+  const rechecks = new ProviderRechecks(store, { providers, clock });
   const grantTypes = new Map([
     ["authorization_code", codeGrant(grantServices)],
-    [
-      "refresh_token",
-      refreshGrant(grantServices, new ProviderRechecks(store, { providers, clock })),
-    ],
+    ["refresh_token", refreshGrant(grantServices, rechecks)],
   ]);
   const browserlessServices = {
     store,
@@ -87,6 +87,7 @@ export function wireOAuth(
     mayRedirectTo,
     audiences,
     grants,
+    subjectTokens: new SubjectTokens(store, { grants, rechecks, clock }),
     refusalAudit,
     codes: new Codes(store, { clients: records, clock, limits }),
     routes: () => [

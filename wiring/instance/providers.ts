@@ -2,13 +2,17 @@ import { createLoginProviders, type LoginProviders } from "../../lib/identity/lo
 import type { Core } from "../core.ts";
 
 /** The configured ways to sign in. Every call needs them, to see that its person is still admitted. */
-export async function wireProviders(core: Core): Promise<LoginProviders> {
+export async function wireProviders(
+  core: Core,
+  hasTokenExchange?: (login: string) => boolean,
+): Promise<LoginProviders> {
   const { fetch, clock, secrets, store, settings: { origin, config } } = core;
   const external = await createLoginProviders(config.login, {
     fetch,
     clock,
     secrets,
     store,
+    hasTokenExchange,
     callbackUrl: `${origin}/callback`,
   });
   if (!Object.values(config.login).some(({ type }) => type === "password")) return external;

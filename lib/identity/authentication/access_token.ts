@@ -29,7 +29,7 @@ export function accessTokenCredential(tokens: AccessTokens, clock: Clock): Crede
         identity,
         client: client.id,
         ...machine && { machine },
-        ...isFromSignIn(grant) && { isFromSignIn: true as const },
+        ...isFromSignIn(grant) && { isFromSignIn: true as const, grant: from.grantId[1] },
         scopes: from.scopes,
       };
     principals.set(from.id, { from, principal }, HOUR);

@@ -5,7 +5,7 @@ import { isAdmitted, notAdmitted } from "./admission.ts";
 import { type LazyOidcProvider, lazyOidcProvider } from "./lazy_oidc.ts";
 import type { OidcOptions } from "./oidc.ts";
 import { discoveredServer } from "./oidc_server.ts";
-import type { LoginProvider, SignIn, SignInAttempt } from "./provider.ts";
+import type { LoginProvider, RecheckedSignIn, SignIn, SignInAttempt } from "./provider.ts";
 
 const NAMESPACE = "google";
 /** Stands in for a refresh token that Google withheld, so that admission is still checked again. */
@@ -52,7 +52,7 @@ export class GoogleProvider implements LoginProvider {
   }
 
   async recheck(
-    { identity, providerToken }: Required<SignIn>,
+    { identity, providerToken }: RecheckedSignIn,
     onRotated: (providerToken: string) => void,
   ): Promise<Identity | undefined> {
     if (providerToken === NO_TOKEN) return this.admits(identity) ? identity : undefined;

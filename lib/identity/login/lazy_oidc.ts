@@ -13,6 +13,6 @@ export function lazyOidcProvider(config: OpenIdConfig, options: OidcOptions): La
     label: options.label,
     begin: async (attempt) => (await provider()).begin(attempt),
     finish: async (attempt, answer) => (await provider()).finish(attempt, answer),
-    recheck: async (signIn, onRotated) => (await provider()).recheck(signIn, onRotated),
+    recheck: async (...args) => (await provider()).recheck(...args),
   };
 }

@@ -25,6 +25,8 @@ interface LoginServices {
   readonly clock: Clock;
   readonly secrets: Secrets;
   readonly store: Store;
+  /** Whether any backend exchanges the tokens of the login with this name. */
+  readonly hasTokenExchange?: (login: string) => boolean;
 }
 
 /** Builds a provider for each outside service in `login`. None is contacted until it is needed. */

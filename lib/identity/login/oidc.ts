@@ -10,10 +10,18 @@ import { sha256 } from "../../base/crypto/hash.ts";
 import { hasUnknownGroups, type Identity } from "../identity.ts";
 import type { Secrets } from "../secrets/secrets.ts";
 import { claimAt, identityFromClaims } from "./claims.ts";
+import { issuedTokens } from "./issued_tokens.ts";
 import { type KeySet, remoteKeySet, SIGNING_ALGORITHMS, verifyJwt } from "./key_set.ts";
 import { lacksScope, scopesToAsk } from "./oidc_scopes.ts";
 import type { Discover, OidcServer } from "./oidc_server.ts";
-import { type LoginProvider, type SignIn, type SignInAttempt, SignInError } from "./provider.ts";
+import {
+  type IssuedTokens,
+  type LoginProvider,
+  type RecheckedSignIn,
+  type SignIn,
+  type SignInAttempt,
+  SignInError,
+} from "./provider.ts";
 
 /** Token errors that are about the person. Any other is about the gateway or the provider. */
 const REFUSALS = ["invalid_grant", "access_denied", "login_required", "interaction_required"];
@@ -38,6 +46,8 @@ export interface OidcOptions {
   readonly fetch: BoundedFetch;
   readonly clock: Clock;
   readonly secrets: Secrets;
+  /** Whether any backend exchanges the tokens of the login with this name. */
+  readonly hasTokenExchange?: (login: string) => boolean;
 }
 
 /** Sign-in by OpenID Connect's code flow, with PKCE, state and nonce. */
@@ -102,7 +112,12 @@ export class OidcProvider implements LoginProvider {
         accessToken: tokens.access_token,
         mayOmitGroups: lacksScope(scopesToAsk(this.#config, server), tokens.scope),
       });
-      return { identity, providerToken: tokens.refresh_token };
+      const subjectTokens = this.#subjectTokensOf(tokens);
+      return {
+        identity,
+        providerToken: tokens.refresh_token,
+        ...subjectTokens && { subjectTokens },
+      };
     } catch (error) {
       throw error instanceof UnavailableError || error instanceof SignInError
         ? error
@@ -111,8 +126,9 @@ export class OidcProvider implements LoginProvider {
   }
 
   async recheck(
-    { identity, providerToken }: Required<SignIn>,
+    { identity, providerToken }: RecheckedSignIn,
     onRotated: (providerToken: string) => void,
+    onIssued?: (subjectTokens: IssuedTokens) => void,
   ): Promise<Identity | undefined> {
     try {
       const server = await this.#server();
@@ -133,9 +149,11 @@ export class OidcProvider implements LoginProvider {
       const claims = tokens.id_token === undefined
         ? await this.#userInfo(server, identity.subject, tokens.access_token)
         : await this.#verify(signer, tokens.id_token);
-      if (claims === undefined) return identity;
       // OpenID Connect Core §12.2
-      if (claims.sub !== identity.subject) return undefined;
+      if (claims && claims.sub !== identity.subject) return undefined;
+      const subjectTokens = this.#subjectTokensOf(tokens);
+      if (subjectTokens) onIssued?.(subjectTokens);
+      if (claims === undefined) return identity;
       return await this.#identify(server, claims, {
         accessToken: tokens.id_token && tokens.access_token,
         mayOmitGroups: hasUnknownGroups(identity) ||
@@ -149,6 +167,11 @@ export class OidcProvider implements LoginProvider {
       const cause = withErrorCode(error);
       throw new UnavailableError("The identity provider could not confirm the sign-in", { cause });
     }
+  }
+
+  #subjectTokensOf(response: oauth.TokenEndpointResponse): IssuedTokens | undefined {
+    const { hasTokenExchange, clock } = this.#options;
+    return hasTokenExchange?.(this.name) ? issuedTokens(response, clock.now()) : undefined;
   }
 
   async #server(): Promise<OidcServer & oauth.AuthorizationServer> {

@@ -1,11 +1,24 @@
 import type { Identity } from "../identity.ts";
 
+/** RFC 8693 §3, without `urn:ietf:params:oauth:token-type:`. */
+export type SubjectTokenType = "access_token" | "id_token";
+
+/** The provider's own tokens for a person. */
+export type IssuedTokens = {
+  readonly [Type in SubjectTokenType]?: { readonly token: string; readonly expiresAt: number };
+};
+
 /** What a finished sign-in yields. */
 export interface SignIn {
   readonly identity: Identity;
   /** The provider's refresh token, with which the person can be checked again. */
   readonly providerToken?: string;
+  /** Present only if a backend's credential is got in exchange for them. */
+  readonly subjectTokens?: IssuedTokens;
 }
+
+/** What a provider needs in order to check a person again. */
+export type RecheckedSignIn = Required<Pick<SignIn, "identity" | "providerToken">>;
 
 /** One browser's attempt to sign in. */
 export interface SignInAttempt {
@@ -32,11 +45,12 @@ export interface LoginProvider {
    * Asks whether the person is still admitted, and gives `undefined` if not. If the provider sends
    * no claims, it gives the same object as `signIn.identity`, so that the caller can tell that
    * nothing new was learnt. A new token goes to `onRotated` at once, because the old one is spent
-   * even if a later step fails.
+   * even if a later step fails. New subject tokens go to `onIssued` once they are verified.
    */
   recheck?(
-    signIn: Required<SignIn>,
+    signIn: RecheckedSignIn,
     onRotated: (providerToken: string) => void,
+    onIssued?: (subjectTokens: IssuedTokens) => void,
   ): Promise<Identity | undefined>;
   /** Whether the current configuration admits an identity from an earlier sign-in. Default: yes. */
   admits?(identity: Identity): boolean;

@@ -39,6 +39,7 @@ export class ProviderRechecks {
     const recheck = { holder: randomId(), until: now + LOCK_MS };
     const stored = sha256(grant.providerToken);
     let providerToken = this.#unsaved.get(stored) ?? grant.providerToken;
+    let subjectTokens: Grant["subjectTokens"];
     try {
       unchanged.put(GRANTS, grant.id, { value: { ...grant, recheck }, expiresAt: grant.expiresAt });
       if (!await unchanged.commit()) return CONFLICT;
@@ -49,9 +50,11 @@ export class ProviderRechecks {
           providerToken = rotated;
           this.#unsaved.set(stored, rotated, DAY);
         },
+        // A refresh need not bring an ID token.
+        (issued) => subjectTokens = { ...grant.subjectTokens, ...issued },
       );
       const result = await proceed(
-        identity && { ...grant, identity, providerToken, recheck: undefined },
+        identity && { ...grant, identity, providerToken, subjectTokens, recheck: undefined },
       );
       this.#unsaved.delete(stored);
       return result;

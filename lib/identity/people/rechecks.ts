@@ -13,7 +13,7 @@ function withUpdates(provider: LoginProvider, people: People): Required<LoginPro
     begin: (attempt) => provider.begin(attempt),
     finish: (attempt, answer) => provider.finish(attempt, answer),
     admits: (identity) => provider.admits?.(identity) ?? true,
-    recheck: (signIn, onRotated) =>
-      people.recheck(signIn.identity, async () => await provider.recheck?.(signIn, onRotated)),
+    recheck: (signIn, ...listeners) =>
+      people.recheck(signIn.identity, async () => await provider.recheck?.(signIn, ...listeners)),
   };
 }

@@ -8,7 +8,13 @@ import { inNamespace } from "../../namespaces.ts";
 import type { Secrets } from "../../secrets/secrets.ts";
 import { isAdmitted, notAdmitted } from "../admission.ts";
 import { storableGroups } from "../claims.ts";
-import { type LoginProvider, type SignIn, type SignInAttempt, SignInError } from "../provider.ts";
+import {
+  type LoginProvider,
+  type RecheckedSignIn,
+  type SignIn,
+  type SignInAttempt,
+  SignInError,
+} from "../provider.ts";
 import { apiUrlOf, GitHubApi, unavailable } from "./api.ts";
 
 /** Each scope that is asked for, then the wider ones that GitHub reports in its place. */
@@ -75,7 +81,7 @@ export class GitHubProvider implements LoginProvider {
   }
 
   async recheck(
-    { identity, providerToken }: Required<SignIn>,
+    { identity, providerToken }: RecheckedSignIn,
     onRotated: (providerToken: string) => void,
   ): Promise<Identity | undefined> {
     // The provider's name may have belonged to another type when the person signed in.

@@ -1,9 +1,15 @@
 import type { Identity } from "../../identity.ts";
-import { type LoginProvider, type SignIn, type SignInAttempt, SignInError } from "../provider.ts";
+import {
+  type LoginProvider,
+  type RecheckedSignIn,
+  type SignIn,
+  type SignInAttempt,
+  SignInError,
+} from "../provider.ts";
 import type { PasswordAccount, PasswordAccounts } from "./accounts.ts";
 
 /** The sign-in for a correct password. The account's stamp serves as the provider's token. */
-export function signInOf(accounts: PasswordAccounts, account: PasswordAccount): Required<SignIn> {
+export function signInOf(accounts: PasswordAccounts, account: PasswordAccount): RecheckedSignIn {
   return { identity: accounts.identityOf(account), providerToken: account.stamp };
 }
 
@@ -32,7 +38,7 @@ export class PasswordProvider implements LoginProvider {
     return Promise.reject(new SignInError("invalid", "No password was given"));
   }
 
-  async recheck({ identity, providerToken }: Required<SignIn>): Promise<Identity | undefined> {
+  async recheck({ identity, providerToken }: RecheckedSignIn): Promise<Identity | undefined> {
     const account = await this.#accounts.get(identity.subject);
     return account?.stamp === providerToken ? this.#accounts.identityOf(account) : undefined;
   }
