@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
+import { isDeepStrictEqual } from "node:util";
 import { Connection, type Reply } from "./connection.ts";
-import { largeText } from "./servers/payload.ts";
+import { LARGE_RESULTS, type LargeResult } from "./servers/payload.ts";
 
 export const ERAS = ["modern", "legacy"] as const;
 export type Era = typeof ERAS[number];
@@ -101,17 +102,19 @@ export function echoes(callers: Caller[], tools: string[]): Workload {
 }
 
 /** Calls with a 4 MiB result, which is compared as bytes: parsing it would hide a relay's cost. */
-export function largeResults(caller: Caller, tool: string): Workload {
-  const large = Buffer.from(largeText());
+export function largeResults(caller: Caller, tool: string, kind: LargeResult): Workload {
+  const { bulk, around } = LARGE_RESULTS[kind];
+  const large = Buffer.from(bulk());
   return {
     ...echoes([caller], [tool]),
     isCorrect({ status, body }, id) {
-      const start = body.indexOf(large.subarray(0, 16));
+      const start = body.indexOf(large.subarray(0, 32));
       const end = start + large.length;
       if (start < 0 || !large.equals(body.subarray(start, end))) return false;
-      const rest = Buffer.concat([body.subarray(0, start), body.subarray(end)]);
-      const content = resultOf({ status, body: rest }, id)?.content;
-      return content?.[0]?.text === `call ${id}` && content[1]?.text === "";
+      const rest = Buffer.from(`${body.subarray(0, start)}"@"${body.subarray(end)}`);
+      const result = resultOf({ status, body: rest }, id);
+      return Object.entries(around({ type: "text", text: `call ${id}` }))
+        .every(([key, value]) => isDeepStrictEqual(result?.[key], value));
     },
   };
 }

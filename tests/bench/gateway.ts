@@ -17,6 +17,8 @@ export interface Setup {
   readonly people?: number;
   /** What `deno run` runs. Default: `main.ts`. */
   readonly entry?: string[];
+  /** Whether it reaches backends with `fetch`, as on Deno Deploy. Default: `--fetch`. */
+  readonly onFetch?: boolean;
   readonly v8Flags?: string[];
   readonly env?: Record<string, string>;
 }
@@ -60,7 +62,7 @@ export async function prepareGateway(bench: Bench, setup: Setup = {}) {
     GATEWAY_CONFIG: JSON.stringify(configOf(backend.url, backends)),
     CONTROL_PORT: `${controlPort}`,
     // Any proxy variable selects fetch. This one applies to no request, since all are plain HTTP.
-    ...options.fetch && { HTTPS_PROXY: backend.url },
+    ...(setup.onFetch ?? options.fetch) && { HTTPS_PROXY: backend.url },
     ...setup.env,
   };
   const tokens = await mintTokens(env, setup.people ?? 1);

@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { ERAS } from "./calls.ts";
 
-export const CONTENDERS = ["backend", "bare", "sdk", "workers", "gateway"] as const;
+export const CONTENDERS = ["backend", "bare", "sdk", "workers", "fetch", "pool"] as const;
 export type Contender = typeof CONTENDERS[number];
 export type Options = ReturnType<typeof readOptions>;
 
@@ -15,9 +15,11 @@ Groups: ${groups.join(", ")} (default: all)
   --seconds S        The length of a round (1); latency rounds take half of it
   --warm-up S        Load before the first round, for V8 to finish optimising (6)
   --contenders A,B   Of ${CONTENDERS.join(", ")}; for throughput, latency, paid and large
+                     "fetch" is the gateway as on Deno Deploy, and "pool" as self-hosted
   --eras A,B         Of ${ERAS.join(", ")}
   --calls N          Where the memory group stops; it first measures at a tenth (1000000)
-  --fetch            Make the gateway reach backends with fetch, as it does on Deno Deploy
+  --match TEXT       Of the large results, only those whose title has this text
+  --fetch            In the other groups too, make the gateway reach backends with fetch
   --profile DIR      Write a CPU profile of each gateway process, with a Markdown summary
   --v8-flags=A,B     V8 flags for the gateway
   --deno-flag=F      One more flag for the gateway's "deno run"; may be repeated
@@ -51,6 +53,7 @@ export function readOptions(args: string[], groups: string[]) {
       contenders: { type: "string" },
       eras: { type: "string" },
       calls: { type: "string", default: "1000000" },
+      match: { type: "string", default: "" },
       fetch: { type: "boolean" },
       profile: { type: "string" },
       "v8-flags": { type: "string" },
@@ -68,6 +71,7 @@ export function readOptions(args: string[], groups: string[]) {
     contenders: choose(values.contenders?.split(","), CONTENDERS),
     eras: choose(values.eras?.split(","), ERAS),
     calls: Math.ceil(positive("calls", values.calls, 5_000_000) / 10) * 10,
+    match: values.match,
     fetch: values.fetch,
     profile: values.profile && resolve(values.profile),
     v8Flags: values["v8-flags"]?.split(",") ?? [],

@@ -1,14 +1,15 @@
 // The least that passes for an MCP server of both eras. The URL's query shapes it: `legacy` hides
 // the modern era, `tools=N` lists N plain tools instead of the usual ones, `news` offers streams.
 import { Buffer } from "node:buffer";
-import { FLOOD_BYTES, largeText } from "./payload.ts";
+import { FLOOD_BYTES, LARGE_RESULTS, type LargeResult } from "./payload.ts";
 
 const MODERN = "2026-07-28";
-const TOOLS = ["echo", "write", "large", "streamed", "hold", "flood", "identity", "denied"];
+const TOOLS = ["echo", "write", "hold", "flood", "identity", "denied"]
+  .concat(Object.keys(LARGE_RESULTS).flatMap((kind) => [kind, `${kind}_event`]));
 // Compressing would cost every relay the same, and so bring their figures closer.
 const JSON_HEADERS = { "content-type": "application/json", "cache-control": "no-transform" };
 const STREAM_HEADERS = { ...JSON_HEADERS, "content-type": "text/event-stream" };
-const LARGE = largeText();
+const bulks: Partial<Record<LargeResult, Uint8Array>> = {};
 const sessions = new Set<string>();
 let flooded = 0;
 
@@ -57,15 +58,16 @@ function callTool(request: Request, { id, params }, resultType?: string): Respon
     return openStream(event("notifications/progress", { progressToken, progress: 1 }));
   }
   const said = name === "identity" ? request.headers.get("x-gateway-identity") ?? "" : text;
-  const content = [{ type: "text", text: said }];
-  const message = { jsonrpc: "2.0", id, result: { resultType, content } };
-  if (name !== "large" && name !== "streamed") return json(message);
-  content.push({ type: "text", text: "@" });
-  const [frame, headers] = name === "large"
+  const block = { type: "text", text: said };
+  const [kind, asEvent]: [LargeResult, string?] = name.split("_");
+  const large = LARGE_RESULTS[kind];
+  if (!large) return json({ jsonrpc: "2.0", id, result: { resultType, content: [block] } });
+  const message = { jsonrpc: "2.0", id, result: { resultType, ...large.around(block) } };
+  const [frame, headers] = !asEvent
     ? [JSON.stringify(message), JSON_HEADERS]
     : [`event: message\ndata: ${JSON.stringify(message)}\n\n`, STREAM_HEADERS];
-  const [before, after] = frame.split("@").map((part) => Buffer.from(part));
-  return new Response(Buffer.concat([before, LARGE, after]), { headers });
+  const [before, after] = frame.split('"@"').map((part) => Buffer.from(part));
+  return new Response(Buffer.concat([before, bulks[kind] ??= large.bulk(), after]), { headers });
 }
 
 async function handle(request: Request): Promise<Response> {
