@@ -7,6 +7,7 @@ export type Chunks = readonly Uint8Array[];
 const MAX_SPARE_BYTES = 1024;
 
 const decoder = new TextDecoder();
+const latin1Decoder = new TextDecoder("latin1");
 
 /** In bytes. */
 export function sizeOf(chunks: string | Chunks): number {
@@ -29,6 +30,11 @@ export function joined(chunks: Chunks): Uint8Array {
 
 export function textOf(chunks: string | Chunks): string {
   return typeof chunks === "string" ? chunks : decoder.decode(joined(chunks));
+}
+
+/** A character for each byte, so that a pattern of ASCII finds the places that it has in the bytes. */
+export function latin1Of(bytes: Uint8Array): string {
+  return latin1Decoder.decode(bytes);
 }
 
 /** Cuts at each of the rising `positions`, without copying. Gives one part more than there are of them. */

@@ -1,7 +1,7 @@
 import { LimitError } from "./errors.ts";
 
 /** V8 hashes a longer string by its length alone, so such keys take quadratic time. */
-const MAX_HASHED_LENGTH = 16_383;
+export const MAX_HASHED_LENGTH = 16_383;
 const MAX_LONG_KEYS = 256;
 const COLON = /\s*:/y;
 /** Each level lengthens every line within it. */

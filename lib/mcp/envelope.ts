@@ -1,5 +1,5 @@
 import { isObject, type JsonObject, numberOf, type RawNumber } from "../base/json.ts";
-import { hasLongStrings } from "../base/long_strings.ts";
+import { hasLargeValues } from "../base/large_json.ts";
 import { type ErrorBody, invalidRequest } from "./errors.ts";
 
 export type RequestId = string | number | RawNumber;
@@ -20,7 +20,7 @@ export type Outcome =
     /** The size of the backend's message, if that is where this came from. */
     readonly bytes?: number;
     /** Set if the result is best written with `stringifyInPieces`. */
-    readonly hasLongStrings?: true;
+    readonly hasLargeValues?: true;
   };
 
 export interface RpcRequest extends Invocation {
@@ -84,8 +84,8 @@ function readResponse(value: JsonObject, bytes: number | undefined): RpcResponse
     return { kind: "response", id, outcome: { error: error as unknown as ErrorBody, bytes } };
   }
   if (id !== undefined && isObject(result)) {
-    const outcome: Outcome = hasLongStrings(value)
-      ? { result, bytes, hasLongStrings: true }
+    const outcome: Outcome = hasLargeValues(value)
+      ? { result, bytes, hasLargeValues: true }
       : { result, bytes };
     return { kind: "response", id, outcome };
   }

@@ -4,7 +4,7 @@ import {
   callerOf,
   legacyCaller,
 } from "../../lib/backends/caller.ts";
-import { stringifyInPieces } from "../../lib/base/long_strings.ts";
+import { stringifyInPieces } from "../../lib/base/large_json.ts";
 import { isObject, type JsonObject } from "../../lib/base/json.ts";
 import type { Log } from "../../lib/base/log.ts";
 import { LISTS } from "../../lib/backends/catalog/sections.ts";
@@ -45,7 +45,7 @@ export interface AdmittedRequest {
 /** What one message leads to. A notification, a response and a cancelled request have no `response`. */
 interface Answer {
   readonly response?: JsonObject;
-  readonly hasLongStrings?: boolean;
+  readonly hasLargeValues?: boolean;
   readonly status: number;
   readonly headers?: Record<string, string>;
 }
@@ -59,9 +59,9 @@ export async function servePost(admitted: AdmittedRequest, services: PostService
     throw new RpcError(ERROR_CODES.parse, "The body is empty", { status: 400 });
   }
   if (Array.isArray(body)) return await serveBatch(body, admitted, services);
-  const { response, hasLongStrings, status, headers } = await answer(body, admitted, services);
+  const { response, hasLargeValues, status, headers } = await answer(body, admitted, services);
   Object.assign(reply.headers, headers);
-  if (hasLongStrings) reply.finishInPieces(stringifyInPieces(response));
+  if (response && hasLargeValues) reply.finishInPieces(stringifyInPieces(response));
   else reply.finish(response ? JSON.stringify(response) : [], status);
 }
 
@@ -144,7 +144,7 @@ async function answer(
     const outcome = await methods.request({ request: message, caller, reply });
     return {
       response: responseOf(message.id, shapeOutcome(outcome, message.method, caller.era)),
-      hasLongStrings: outcome.hasLongStrings,
+      hasLargeValues: outcome.hasLargeValues,
       status: caller.era === "modern" ? modernStatusOf(outcome) : 200,
     };
   } catch (error) {

@@ -1,4 +1,5 @@
 import { isObject, type JsonObject } from "../../base/json.ts";
+import { mayHaveKey } from "../../base/large_json.ts";
 
 const MAX_META_DEPTH = 4;
 
@@ -22,7 +23,8 @@ export function urisInMeta(meta: unknown, depth = MAX_META_DEPTH): string[] {
 export function urisInResult({ content, messages, _meta }: JsonObject): string[] {
   const uris = urisInMeta(_meta);
   const blocks: unknown = Array.isArray(messages) ? messages.map((one) => one?.content) : content;
-  for (const block of Array.isArray(blocks) ? blocks : []) {
+  if (!Array.isArray(blocks) || !mayHaveKey(blocks, "uri")) return uris;
+  for (const block of blocks) {
     const uri = block?.type === "resource_link" ? block.uri : block?.resource?.uri;
     if (looksLikeUri(uri)) uris.push(uri);
   }

@@ -8,7 +8,7 @@ import {
 import { type Chunks, sizeOf, textOf } from "../../base/chunks.ts";
 import { LimitError } from "../../base/errors.ts";
 import { parseJson } from "../../base/json.ts";
-import { parseAroundLongStrings } from "../../base/long_strings.ts";
+import { parseAroundLargeValues } from "../../base/large_json.ts";
 import { type Message, readMessage } from "../../mcp/envelope.ts";
 import type { ErrorBody } from "../../mcp/errors.ts";
 import type { RecheckCredential } from "../../mcp/exchange.ts";
@@ -62,7 +62,7 @@ export interface MessageHandlers extends Omit<EventHandlers, "onEvent"> {
 
 /** Gives `undefined` if there is only white space. */
 function valueIn(json: string | Chunks): unknown {
-  const parsed = typeof json === "string" ? undefined : parseAroundLongStrings(json, MAX_DEPTH);
+  const parsed = typeof json === "string" ? undefined : parseAroundLargeValues(json, MAX_DEPTH);
   if (parsed !== undefined) return parsed;
   const text = textOf(json);
   return text.trim() === "" ? undefined : parseJson(text, MAX_DEPTH);

@@ -61,6 +61,49 @@ Deno.test("a raw line break in a long string cannot forge an event", async () =>
   assert.ok(answer.length < 1000);
 });
 
+for (const era of ERAS) {
+  Deno.test(`small values reach a ${era} client as they came, in one event`, async () => {
+    const rows = String.raw`{"n":1.0,"big":12345678901234567890,"s":"\/"},`.repeat(2000);
+    const blocks = String.raw`{"type":"text","text":"\/"},`.repeat(2000);
+    const result = `{"resultType":"complete","isError":true,"isError":false,` +
+      `"content":[${blocks}{"type":"text","text":""}],"structuredContent":{"rows":[${rows}\n\n1]}}`;
+    const answer = ({ message: { id } }) =>
+      new Response(`{"jsonrpc":"2.0","id":${JSON.stringify(id)},"result":${result}}`, {
+        headers: { "content-type": "application/json" },
+      });
+    await using relay = await startRelay({ era: "modern", on: { "tools/call": answer } });
+    const client = await relay.connect({ era });
+    const options = { headers: { accept: "text/event-stream" } };
+    const response = await client.send("tools/call", { name: "one_echo" }, options);
+    const sent = await response.clone().text();
+    assert.ok(sent.includes(rows) && sent.includes(blocks));
+    assert.deepEqual(sent.match(/"isError":\w+/g), ['"isError":false']);
+    const [message, ...others] = await Array.fromAsync(messagesOf(response));
+    assert.deepEqual([message.result.structuredContent.rows.length, others], [2001, []]);
+  });
+}
+
+Deno.test("a link among thousands of content blocks can be read", async () => {
+  const uri = "test://linked";
+  const content = Array.from({ length: 2000 }, () => text("row").content[0]);
+  await using backend = startScriptedBackend({
+    capabilities: { tools: {}, resources: {} },
+    on: {
+      "tools/call": () => ({ content: [...content, { type: "resource_link", name: "it", uri }] }),
+      "resources/read": () => ({ contents: [{ uri, text: "found" }] }),
+    },
+  });
+  await using other = startScriptedBackend({ capabilities: { resources: {} } });
+  await using gateway = await startLocalGateway({
+    mcpServers: { other: other.config(), one: backend.config() },
+  });
+  const [[, connect]] = OFFICIAL_CLIENTS;
+  await using connected = await connect(`${gateway.url}/mcp`, holding());
+  await assert.rejects(connected.client.readResource({ uri }));
+  await connected.call({ name: "one_echo" });
+  assert.equal((await connected.client.readResource({ uri })).contents[0].text, "found");
+});
+
 /** No part of it is like another, so a piece that is lost, doubled or moved shows. */
 const LARGE = Array.from({ length: 60_000 }, (_, at) => `${at} "é😀\\\n`).join("");
 const CALL = { name: "one_echo" };
