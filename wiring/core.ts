@@ -5,6 +5,8 @@ import { TrailWriter } from "../lib/audit/trail_writer.ts";
 import type { Transport } from "../lib/backends/transport/http.ts";
 import { chooseTransport } from "../lib/backends/transport/choose_transport.ts";
 import { Background } from "../lib/base/background.ts";
+import { Bus } from "../lib/base/bus/bus.ts";
+import { GlobalRecords } from "../lib/base/bus/global_records.ts";
 import { type Clock, DAY, systemClock } from "../lib/base/clock.ts";
 import type { HostOptions } from "../lib/base/host_options.ts";
 import { LineWriter } from "../lib/base/line_writer.ts";
@@ -19,7 +21,7 @@ import { RateWindows } from "../lib/base/store/rate_windows.ts";
 import { NameHistory } from "../lib/operations/renames/name_history.ts";
 import { Secrets } from "../lib/identity/secrets/secrets.ts";
 import { StoredSecrets } from "../lib/identity/secrets/stored_secrets.ts";
-import { openKv, Store } from "../lib/base/store/mod.ts";
+import { isRemote, openKv, Store } from "../lib/base/store/mod.ts";
 import { RollUps } from "../lib/audit/usage/roll_ups.ts";
 
 /** The lasting services that a gateway and a command both need. Only `wiring/` sees them together. */
@@ -34,6 +36,10 @@ export interface Core {
   readonly background: Background;
   readonly keys: KeyRing;
   readonly store: Store;
+  /** Whether the database may be remote and billed: it is not a file that the gateway opened. */
+  readonly isBilled: boolean;
+  readonly bus: Bus;
+  readonly globalRecords: GlobalRecords;
   readonly secrets: Secrets;
   readonly storedSecrets: StoredSecrets;
   readonly signingKeys: SigningKeys;
@@ -60,6 +66,8 @@ export async function openCore(options: HostOptions = {}): Promise<Core> {
   const background = new Background(log);
   const keys = new KeyRing(settings.keys);
   const store = new Store(kv, { keys, clock });
+  const isBilled = options.kv !== undefined || isRemote(settings.kvLocation);
+  const bus = new Bus(store, { clock, background, isBilled });
   const { config } = settings;
   const retentionMs = config.audit.retentionDays * DAY;
   const outbox = new Outbox(store, { clock, retentionMs });
@@ -90,6 +98,9 @@ export async function openCore(options: HostOptions = {}): Promise<Core> {
     background,
     keys,
     store,
+    isBilled,
+    bus,
+    globalRecords: new GlobalRecords({ store, bus, clock, background }),
     secrets: new Secrets(settings, { storedSecrets, clock, background, audit, fetch: fetcher }),
     storedSecrets,
     signingKeys,
@@ -104,6 +115,7 @@ export async function openCore(options: HostOptions = {}): Promise<Core> {
     apiKeys: new ApiKeys(store, { clock, background, audit }),
     async close(): Promise<void> {
       names.close();
+      bus.close();
       credits.close();
       background.run("store the last audit events", audit.close());
       background.run("store the last usage", rollUps.close());

@@ -1,5 +1,4 @@
 import { ListChanges } from "../lib/backends/catalog/changes.ts";
-import { Bus } from "../lib/base/bus/bus.ts";
 import type { HostOptions } from "../lib/base/host_options.ts";
 import { lazy } from "../lib/base/lazy.ts";
 import type { OperatorServices } from "../lib/operations/services.ts";
@@ -10,9 +9,8 @@ import { type Core, openCore } from "./core.ts";
 /** Opens what commands work on. Nothing is served. @throws {ConfigError} */
 export async function openOperatorServices(options: HostOptions): Promise<Core & OperatorServices> {
   const core = await openCore(options);
-  const { store, clock, background, settings: { config } } = core;
+  const { store, bus, clock, background, settings: { config } } = core;
   const { policy, tiers, tenants } = wireGovernance(config, core);
-  const bus = new Bus(store, { clock, background });
   return {
     settings: core.settings,
     clock,
@@ -30,6 +28,9 @@ export async function openOperatorServices(options: HostOptions): Promise<Core &
     audit: core.audit,
     outbox: core.outbox,
     rollUps: core.rollUps,
+    isBilled: core.isBilled,
+    bus,
+    globalRecords: core.globalRecords,
     credits: core.credits,
     failedCredentials: core.failedCredentials,
     apiKeys: core.apiKeys,
@@ -41,9 +42,6 @@ export async function openOperatorServices(options: HostOptions): Promise<Core &
       const changes = new ListChanges(store, { bus, clock });
       return accountsOf(await openBackendCredentials(config, core, changes));
     }),
-    close(): Promise<void> {
-      bus.close();
-      return core.close();
-    },
+    close: core.close,
   };
 }

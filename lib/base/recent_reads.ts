@@ -22,6 +22,13 @@ interface Found<Value> {
   currentAt: number;
 }
 
+interface Reading<Value> {
+  readonly result: Promise<Value | undefined>;
+  readonly readAt: number;
+  /** Set if `readAhead` began it. */
+  isGuess?: boolean;
+}
+
 /**
  * Gives what a lookup found, as it was at most five seconds ago. A value in use is read again in the
  * background before then, so steady traffic never waits. What was not found is not remembered.
@@ -31,7 +38,7 @@ export class RecentReads<Value> {
   readonly #startCheck: (() => FreshnessCheck<Value>) | undefined;
   readonly #keepMs: number;
   readonly #found: BoundedCache<Found<Value>>;
-  readonly #reading = new Map<string, { result: Promise<Value | undefined>; readAt: number }>();
+  readonly #reading = new Map<string, Reading<Value>>();
 
   /**
    * `startCheck` runs before each lookup. A value that its check finds unchanged is not read again.
@@ -63,6 +70,15 @@ export class RecentReads<Value> {
     return found.value;
   }
 
+  /** Starts a lookup that `get` is likely to need. If it finds nothing, `get` runs its own. */
+  readAhead(key: string, lookUp: () => Promise<Value | undefined>): void {
+    if (this.#reading.has(key)) return;
+    const found = this.get(key, lookUp);
+    if (found instanceof Promise) found.catch(() => {});
+    const reading = this.#reading.get(key);
+    if (reading) reading.isGuess = true;
+  }
+
   /** Records a value that this instance has just written. */
   set(key: string, value: Value): void {
     const now = this.#clock.now();
@@ -85,7 +101,10 @@ export class RecentReads<Value> {
     const underWay = this.#reading.get(key);
     const readAt = this.#clock.now();
     // A stalled read may bring what was true when it began, so it is not shared for ever.
-    if (underWay && readAt - underWay.readAt < MAX_AGE_MS) return underWay.result;
+    if (underWay && readAt - underWay.readAt < MAX_AGE_MS) {
+      const { result, isGuess } = underWay;
+      return isGuess ? result.then((value) => value ?? this.#read(key, lookUp)) : result;
+    }
     const check = this.#startCheck?.();
     const reading: Promise<Value | undefined> = lookUp().then((value) => {
       if (this.#reading.get(key)?.result !== reading) return value;

@@ -1,6 +1,7 @@
 import type { Audit } from "../audit/audit.ts";
 import type { Telemetry } from "../audit/telemetry.ts";
 import type { AuthenticatedRequest } from "../backends/caller.ts";
+import type { GlobalRecords } from "../base/bus/global_records.ts";
 import type { Clock } from "../base/clock.ts";
 import type { RateWindows } from "../base/store/rate_windows.ts";
 import type { Tenants } from "../governance/metering/tenants.ts";
@@ -19,6 +20,7 @@ export interface AdmissionParts {
   readonly authenticate: Authenticate;
   readonly failedCredentials: FailedCredentials;
   readonly tenants: Tenants;
+  readonly globalRecords: GlobalRecords;
   readonly rates: RateWindows;
   readonly policy: Policy;
   readonly audit: Audit;

@@ -1,5 +1,6 @@
 import { CredentialError } from "../identity/authentication/mod.ts";
 import type { Endpoint } from "../backends/caller.ts";
+import type { GlobalRecords } from "../base/bus/global_records.ts";
 import type { Clock } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { USE_WITHIN_MS } from "../base/recent_reads.ts";
@@ -26,7 +27,11 @@ interface FirstCheck {
  */
 export function credentialRecheck(
   { principal: admitted, endpoint, checkedAt, authenticate }: FirstCheck,
-  { tenants, clock }: { tenants: Tenants; clock: Clock },
+  { tenants, globalRecords, clock }: {
+    tenants: Tenants;
+    globalRecords?: GlobalRecords;
+    clock: Clock;
+  },
 ): RecheckCredential {
   function isRecent(time: number): boolean {
     const age = clock.now() - time;
@@ -50,7 +55,11 @@ export function credentialRecheck(
   async function check(mayHaveExpired: boolean): Promise<void> {
     for (let count = 0; count < MAX_CHECKS; count++) {
       const startedAt = clock.now();
-      const [tenant] = await Promise.all([tenants.of(admitted), checkCredential(mayHaveExpired)]);
+      const [tenant] = await Promise.all([
+        tenants.of(admitted),
+        checkCredential(mayHaveExpired),
+        globalRecords?.confirm(),
+      ]);
       if (tenant.suspended) throw suspended(tenant);
       if (!isRecent(startedAt)) continue;
       if (!mayHaveExpired) checkedAt = startedAt;

@@ -25,6 +25,7 @@ export function wirePipeline(
     authenticate: identity.authenticate,
     failedCredentials: core.failedCredentials,
     tenants,
+    globalRecords: core.globalRecords,
     rates: core.rates,
     policy,
     audit,

@@ -2,7 +2,7 @@ import { openTelemetry, type Telemetry } from "../../lib/audit/telemetry.ts";
 import { ListChanges } from "../../lib/backends/catalog/changes.ts";
 import type { BackendSessions } from "../../lib/backends/sessions/backend_sessions.ts";
 import { BackendSessionStore } from "../../lib/backends/sessions/session_store.ts";
-import { Bus } from "../../lib/base/bus/bus.ts";
+import type { Bus } from "../../lib/base/bus/bus.ts";
 import { every, MINUTE, SECOND } from "../../lib/base/clock.ts";
 import { UnavailableError } from "../../lib/base/errors.ts";
 import { SingleFlight } from "../../lib/base/single_flight.ts";
@@ -37,14 +37,15 @@ export interface RelayState {
 
 /** `backendSessions` gives those of the configuration that is being served. */
 export async function openRelayState(
-  { store, keys, clock, log, background, audit, names, settings: { origin, env, config } }: Core,
+  core: Core,
   backendSessions: () => BackendSessions | undefined,
 ): Promise<RelayState> {
+  const { store, bus, keys, clock, log, background, audit, names } = core;
+  const { origin, env, config } = core.settings;
   const { limits } = config;
   const waitMs = limits.inputSeconds * SECOND;
   const telemetry = await openTelemetry(env);
   const closing = new AbortController();
-  const bus = new Bus(store, { clock, background });
   const sessions = new Sessions(store, {
     clock,
     background,

@@ -41,7 +41,7 @@ export class MessageLog {
   async readNew(): Promise<BusMessage[]> {
     const at = this.#clock.now();
     let number = this.#position?.number ?? 0;
-    if (this.#position === undefined || at - this.#position.at > LIFETIME_MS / 10) {
+    if (this.#position === undefined || at - this.#position.at > LIFETIME_MS / 2) {
       number = Math.max(number, (await this.#store.get(HEAD, []) ?? 0) - PAGE);
     }
     const rows = await Array.fromAsync(
@@ -49,6 +49,11 @@ export class MessageLog {
     );
     this.#position = { number: Number(rows.at(-1)?.id[0] ?? number), at };
     return rows.map(({ value }) => value);
+  }
+
+  /** As `Store.watch`, for new messages. */
+  watch(onChange: () => void, signal: AbortSignal): Promise<void> {
+    return this.#store.watch(HEAD, [], { onChange, signal });
   }
 
   textOf(message: BusMessage): Promise<string | undefined> {

@@ -76,6 +76,26 @@ export class Database {
     return this.#reads.run(() => Array.fromAsync(this.#kv.list<Uint8Array>(selector, options)));
   }
 
+  /**
+   * Calls `onChange` whenever KV reports that a key has changed, until `signal` aborts. It rejects if
+   * this KV cannot watch, and it may also stay silent.
+   */
+  async watch(key: Deno.KvKey, onChange: () => void, signal: AbortSignal): Promise<void> {
+    const reader = this.#kv.watch([key]).getReader();
+    signal.addEventListener("abort", () => void reader.cancel().catch(() => {}));
+    while (!(await reader.read()).done) onChange();
+  }
+
+  /** Sends a commit that has no receipt. So if it gives `undefined`, it may yet have been written. */
+  async commitWithoutReceipt({ checks, write }: Commit): Promise<string | undefined> {
+    const result = await this.#writes.run(() => {
+      const atomic = this.#kv.atomic().check(...checks);
+      write(atomic);
+      return atomic.commit();
+    });
+    return result.ok ? result.versionstamp : undefined;
+  }
+
   /** Gives the version of what it wrote, or `undefined` if a check failed and it wrote nothing. */
   async commit({ checks, write, isRepeatable = false }: Commit): Promise<string | undefined> {
     if (this.#inDoubt.size > 0) await Promise.all([...this.#inDoubt].map((it) => this.#settle(it)));

@@ -13,6 +13,11 @@ function hasAssignedDatabase(): boolean {
   return !!path && /^https?:\/\//.test((Deno.env.get("DENO_KV_PATH_PREFIX") ?? "") + path);
 }
 
+/** Whether {@link openKv} would reach this location over the network. */
+export function isRemote(location: string | undefined): boolean {
+  return location === undefined || /^https?:/.test(location);
+}
+
 /** Opens a KV file or a KV Connect URL; with no location, the database that Deploy assigns. */
 export async function openKv(location: string | undefined): Promise<Deno.Kv> {
   if (typeof Deno.openKv !== "function") {
@@ -26,7 +31,7 @@ export async function openKv(location: string | undefined): Promise<Deno.Kv> {
         "Assign a Deno KV database to the app, and release it again",
     );
   }
-  const isFile = location !== undefined && location !== ":memory:" && !/^https?:/.test(location);
+  const isFile = location !== undefined && location !== ":memory:" && !isRemote(location);
   try {
     if (isFile) await Deno.mkdir(dirname(location), { recursive: true, mode: 0o700 });
     return await attempt(() => Deno.openKv(location));

@@ -1,7 +1,8 @@
 import { BoundedCache } from "../bounded_cache.ts";
 import { type Clock, MINUTE } from "../clock.ts";
 import { sha256 } from "../crypto/hash.ts";
-import type { Store, Table } from "./mod.ts";
+import { CONFLICT, type Entry, type Store, type Table } from "./mod.ts";
+import { keyOf } from "./table.ts";
 
 /** How many of a minute's permits all instances together have leased. */
 const WINDOWS: Table<number> = { name: "rate", version: 1 };
@@ -22,11 +23,15 @@ export interface RateDecision {
 }
 
 interface Lease {
-  readonly subject: string;
+  readonly id: readonly [string, number];
   readonly resetAt: number;
   /** Permits that this instance holds and has not used. */
   held: number;
-  /** The window's total when it was last read. */
+  /** The window's record as it was last seen. It is taken to be absent until it is read. */
+  window: Entry<number>;
+  /** A read of the window that the next lease can use. */
+  reading?: Promise<Entry<number>>;
+  /** The window's total when a lease was last tried. */
   leased: number;
   lastBlock: number;
   waiting: number;
@@ -72,36 +77,100 @@ export class RateWindows {
     return { allowed: true, limit, remaining: limit - lease.leased + lease.held, resetAt };
   }
 
+  /** Starts the read that a lease begins with. Gives how many permits are leased, as far as known. */
+  async readAhead(subject: string): Promise<number> {
+    const lease = this.#leaseOf(subject);
+    if (lease.held > 0 || lease.renewal || lease.leased > 0) return lease.leased;
+    lease.reading ??= this.#store.read(WINDOWS, lease.id);
+    try {
+      return (await lease.reading).value ?? 0;
+    } catch (error) {
+      lease.reading = undefined;
+      throw error;
+    }
+  }
+
+  /**
+   * Calls `startReads`. If the next `take` would have to wait for a lease, that lease is begun now,
+   * and its commit checks those records (see `Store.replace`).
+   */
+  leaseAhead(subject: string, limit: number, startReads: () => void): void {
+    const lease = this.#leaseOf(subject);
+    const block = blockOf(lease, limit);
+    if (lease.held > 0 || lease.renewal || block === 0) return startReads();
+    // If it fails, the request that finds no permit tries again and reports it.
+    this.#track(lease, this.#leaseUnread(lease, block, startReads)).catch(() => {});
+  }
+
   #leaseOf(subject: string): Lease {
     let lease = this.#leases.get(subject);
     if (lease === undefined) {
       const now = this.#clock.now();
       const resetAt = (Math.floor(now / MINUTE) + 1) * MINUTE;
-      lease = { subject, resetAt, held: 0, leased: 0, lastBlock: 0, waiting: 0 };
+      const id = [sha256(subject), resetAt] as const;
+      const key = keyOf(WINDOWS, id);
+      const window = { key, versionstamp: null, value: undefined, expiresAt: undefined };
+      lease = { id, resetAt, window, held: 0, leased: 0, lastBlock: 0, waiting: 0 };
       this.#leases.set(subject, lease, resetAt - now);
     }
     return lease;
   }
 
   #renew(lease: Lease, limit: number): Promise<void> {
-    return lease.renewal ??= this.#leaseBlock(lease, limit).finally(() => {
-      lease.renewal = undefined;
-    });
+    return lease.renewal ?? this.#track(lease, this.#leaseBlock(lease, limit));
   }
 
-  async #leaseBlock(lease: Lease, limit: number): Promise<void> {
-    let block = 0;
-    const id = [sha256(lease.subject), lease.resetAt];
-    const leased = await this.#store.update(WINDOWS, id, ({ value = 0 }) => {
-      const left = Math.max(0, limit - value);
-      const wanted = lease.lastBlock * 2 || Math.min(limit * FIRST_BLOCK.share, FIRST_BLOCK.most);
-      const speculative = Math.floor(Math.min(wanted, left * MAX_SHARE));
-      // Permits for requests that are already waiting cannot be stranded.
-      block = Math.min(left, Math.max(1, lease.waiting, speculative));
-      return block === 0 ? undefined : { value: value + block, expiresAt: lease.resetAt + MINUTE };
-    });
-    lease.leased = leased ?? 0;
-    lease.held += block;
-    lease.lastBlock = block;
+  #track(lease: Lease, renewal: Promise<void>): Promise<void> {
+    return lease.renewal = renewal.finally(() => lease.renewal = undefined);
   }
+
+  /** Succeeds only if no other instance has leased since this one last saw the window. */
+  async #leaseUnread(lease: Lease, block: number, startReads: () => void): Promise<void> {
+    lease.reading = undefined;
+    const { isWritten, entry } = await this.#store.replace(WINDOWS, lease.window, {
+      ...withBlock(lease, block),
+      startReads,
+    });
+    if (isWritten) return noteLeased(lease, entry, block);
+    lease.window = entry;
+    lease.reading = Promise.resolve(entry);
+  }
+
+  #leaseBlock(lease: Lease, limit: number): Promise<void> {
+    return this.#store.contend(lease.id.join(), async () => {
+      const reading = lease.reading ?? this.#store.read(WINDOWS, lease.id);
+      lease.reading = undefined;
+      const window = lease.window = await reading;
+      const block = blockOf(lease, limit);
+      if (block === 0) return noteLeased(lease, window, 0);
+      const stored = withBlock(lease, block);
+      const versionstamp = await this.#store.transaction().check(window)
+        .put(WINDOWS, lease.id, stored).commitVersion();
+      if (versionstamp === undefined) return CONFLICT;
+      noteLeased(lease, { key: window.key, versionstamp, ...stored }, block);
+    });
+  }
+}
+
+/** How many permits to lease next. */
+function blockOf({ window, lastBlock, waiting }: Lease, limit: number): number {
+  const left = Math.max(0, limit - (window.value ?? 0));
+  const wanted = lastBlock * 2 || Math.min(limit * FIRST_BLOCK.share, FIRST_BLOCK.most);
+  const speculative = Math.floor(Math.min(wanted, left * MAX_SHARE));
+  // Permits for requests that are already waiting cannot be stranded.
+  return Math.min(left, Math.max(1, waiting, speculative));
+}
+
+function withBlock(
+  { window, resetAt }: Lease,
+  block: number,
+): { value: number; expiresAt: number } {
+  return { value: (window.value ?? 0) + block, expiresAt: resetAt + MINUTE };
+}
+
+function noteLeased(lease: Lease, window: Entry<number>, block: number): void {
+  lease.window = window;
+  lease.leased = window.value ?? 0;
+  lease.held += block;
+  lease.lastBlock = block;
 }

@@ -7,10 +7,13 @@ import { type Backup, backUp, type BackupHooks } from "./backup.ts";
 import { ChangeMarks } from "./change_marks.ts";
 import { Database } from "./database.ts";
 import { KeyQueue } from "./key_queue.ts";
-import { decodeRecord, unreadable } from "./record.ts";
+import { KnownRecords } from "./known_records.ts";
+import { holdsReceipt } from "./receipt.ts";
+import { decodeRecord, encodeRecord, unreadable } from "./record.ts";
 import { reseal, type ResealHooks, type Resealing } from "./reseal.ts";
 import { type Restoration, restore, type RestoreOptions } from "./restore.ts";
 import {
+  changesRarely,
   type Entry,
   keyOf,
   type RecordId,
@@ -18,7 +21,7 @@ import {
   type Table,
   type WatchedTable,
 } from "./table.ts";
-import { type Stored, Transaction } from "./transaction.ts";
+import { expireInOf, type Stored, Transaction } from "./transaction.ts";
 
 /** What a round of {@link Store.contend} returns when its transaction lost a race. */
 export const CONFLICT: unique symbol = Symbol("conflict");
@@ -31,6 +34,8 @@ export interface ScanOptions {
   readonly prefix?: readonly (string | number)[];
   /** Start past this id, in the direction of the scan. */
   readonly after?: readonly (string | number)[];
+  /** Stop before this id. Only for a forward scan. */
+  readonly before?: readonly (string | number)[];
   readonly reverse?: boolean;
   readonly limit?: number;
 }
@@ -46,6 +51,7 @@ export class Store {
   readonly #keys: KeyRing;
   readonly #clock: Clock;
   readonly #marks: ChangeMarks;
+  readonly #known: KnownRecords;
   readonly #queue = new KeyQueue();
 
   constructor(kv: Deno.Kv, { keys, clock }: { keys: KeyRing; clock: Clock }) {
@@ -53,6 +59,7 @@ export class Store {
     this.#database = new Database(kv, keys);
     this.#keys = keys;
     this.#clock = clock;
+    this.#known = new KnownRecords(this.#database, clock);
     this.#marks = new ChangeMarks(this.#database, clock);
   }
 
@@ -62,7 +69,47 @@ export class Store {
 
   /** Reads a record together with the version that a transaction can check. */
   async read<Value>(table: Table<Value>, id: RecordId): Promise<Entry<Value>> {
-    return this.#decode(table, await this.#database.get(keyOf(table, id)));
+    const source = changesRarely(table) ? this.#known : this.#database;
+    return this.#decode(table, await source.get(keyOf(table, id)));
+  }
+
+  /**
+   * Replaces a small record in one round trip, if it is still as `before`. Each rarely changing
+   * record that `startReads` asks for, before it returns, is checked by the same commit instead of
+   * being read. If any has changed, nothing is written and they are read after all.
+   */
+  async replace<Value>(
+    table: Table<Value>,
+    before: Entry<Value>,
+    { value, expiresAt, startReads }: Stored<Value> & { startReads: () => void },
+  ): Promise<{ isWritten: boolean; entry: Entry<Value> }> {
+    const { key } = before;
+    const json = JSON.stringify(value);
+    const bytes = encodeRecord(this.#keys, key, { version: table.version, expiresAt, json });
+    const expireIn = expireInOf(expiresAt, this.#clock.now());
+    const checks = [{ key, versionstamp: before.versionstamp }];
+    const { promise: passed, resolve } = Promise.withResolvers<boolean>();
+    passed.catch(() => {});
+    this.#known.checkIn({ checks, passed }, startReads);
+    const sending = this.#database.commitWithoutReceipt({
+      checks,
+      write: (atomic) => atomic.set(key, bytes, { expireIn }),
+    });
+    resolve(sending.then((version) => version !== undefined));
+    const versionstamp = await sending;
+    if (versionstamp) return { isWritten: true, entry: { key, versionstamp, value, expiresAt } };
+    // No other write has these bytes, so the record is its own receipt until it is replaced again.
+    const found = await this.#database.get(key);
+    return { isWritten: holdsReceipt(found, bytes), entry: this.#decode(table, found) };
+  }
+
+  /** As `Database.watch`. */
+  watch(
+    table: Table<unknown>,
+    id: RecordId,
+    { onChange, signal }: { onChange: () => void; signal: AbortSignal },
+  ): Promise<void> {
+    return this.#database.watch(keyOf(table, id), onChange, signal);
   }
 
   /**
@@ -91,7 +138,11 @@ export class Store {
   }
 
   transaction(): Transaction {
-    return new Transaction(this.#database, { keys: this.#keys, clock: this.#clock });
+    return new Transaction(this.#database, {
+      keys: this.#keys,
+      clock: this.#clock,
+      known: this.#known,
+    });
   }
 
   /**
@@ -150,7 +201,10 @@ export class Store {
     for (let limit = Math.min(wanted, PAGE_SIZE); wanted > 0; limit = PAGE_SIZE) {
       // `start` is inclusive, and the empty byte string is the lowest key part that can follow.
       const range = last && (reverse ? { end: last } : { start: [...last, new Uint8Array()] });
-      const page = await this.#database.list({ prefix, ...range }, { limit, reverse });
+      const selector = options.before
+        ? { start: prefix, ...range, end: keyOf(table, options.before) }
+        : { prefix, ...range };
+      const page = await this.#database.list(selector, { limit, reverse });
       for (const stored of page) {
         const { value, ...entry } = this.#decode(table, stored);
         if (value === undefined) continue;

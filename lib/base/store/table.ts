@@ -7,11 +7,19 @@ export interface Table<Value> {
   readonly migrate?: (stored: unknown, version: number) => Value;
   /** Whether its changes leave a mark, which `Store.freshnessCheck` needs. */
   readonly isWatched?: boolean;
+  /** Whether `Store.replace` may check a record instead of reading it. A watched table's may be. */
+  readonly changesRarely?: boolean;
+  /** Whether making a checked change twice does no harm, so that it needs no receipt. */
+  readonly hasIdempotentChanges?: boolean;
   /**
    * Whether a record is changed only by the instance that made it, one commit after another. Then
    * an unchecked write that arrives twice does no harm, and needs no receipt.
    */
   readonly hasOneWriter?: boolean;
+}
+
+export function changesRarely(table: Table<unknown>): boolean {
+  return table.changesRarely ?? table.isWatched ?? false;
 }
 
 export type WatchedTable<Value = unknown> = Table<Value> & { readonly isWatched: true };

@@ -3,8 +3,9 @@ import { LimitError } from "../errors.ts";
 import type { KeyRing } from "../crypto/key_ring.ts";
 import { CHANGE_MARKS, MARK_LIFE_MS, markOf } from "./change_marks.ts";
 import { type Database, MAX_CHECKS } from "./database.ts";
+import type { KnownRecords } from "./known_records.ts";
 import { encodeRecord } from "./record.ts";
-import { type Entry, keyOf, type RecordId, type Table } from "./table.ts";
+import { changesRarely, type Entry, keyOf, type RecordId, type Table } from "./table.ts";
 
 const MAX_RECORD_BYTES = 64 * 1024;
 
@@ -26,9 +27,15 @@ export class Transaction {
   readonly #clock: Clock;
   readonly #checks: Deno.AtomicCheck[] = [];
   readonly #writes: ((atomic: Deno.AtomicOperation) => void)[] = [];
-  #hasSharedRecords = false;
+  readonly #tables: Table<unknown>[] = [];
+  readonly #known: KnownRecords;
+  readonly #toRemember: { key: Deno.KvKey; value: Uint8Array }[] = [];
 
-  constructor(database: Database, { keys, clock }: { keys: KeyRing; clock: Clock }) {
+  constructor(
+    database: Database,
+    { keys, clock, known }: { keys: KeyRing; clock: Clock; known: KnownRecords },
+  ) {
+    this.#known = known;
     this.#database = database;
     this.#keys = keys;
     this.#clock = clock;
@@ -59,14 +66,15 @@ export class Transaction {
     }
     const expireIn = expireInOf(expiresAt, this.#clock.now());
     this.#writes.push((atomic) => atomic.set(key, bytes, { expireIn }));
-    this.#hasSharedRecords ||= !table.hasOneWriter;
+    this.#tables.push(table);
+    if (changesRarely(table)) this.#toRemember.push({ key, value: bytes });
     return table.isWatched ? this.#mark(key) : this;
   }
 
   delete(table: Table<unknown>, id: RecordId): this {
     const key = keyOf(table, id);
     this.#writes.push((atomic) => atomic.delete(key));
-    this.#hasSharedRecords ||= !table.hasOneWriter;
+    this.#tables.push(table);
     return table.isWatched ? this.#mark(key) : this;
   }
 
@@ -76,13 +84,18 @@ export class Transaction {
   }
 
   /** As `commit`, but gives the version of what it wrote, which a later transaction can check. */
-  commitVersion(): Promise<string | undefined> {
+  async commitVersion(): Promise<string | undefined> {
     const isUnchecked = this.#checks.length === 0;
-    return this.#database.commit({
+    const versionstamp = await this.#database.commit({
       checks: this.#checks,
       write: (atomic) => this.#writes.forEach((write) => write(atomic)),
-      isRepeatable: this.#writes.length === 0 || (isUnchecked && !this.#hasSharedRecords),
+      isRepeatable: this.#tables.every((table) =>
+        isUnchecked ? table.hasOneWriter : table.hasIdempotentChanges
+      ),
     });
+    if (versionstamp === undefined) return undefined;
+    for (const written of this.#toRemember) this.#known.note({ ...written, versionstamp });
+    return versionstamp;
   }
 
   #mark(key: Deno.KvKey): this {

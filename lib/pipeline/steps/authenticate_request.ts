@@ -1,5 +1,6 @@
 import type { Telemetry } from "../../audit/telemetry.ts";
 import type { AuthenticatedRequest } from "../../backends/caller.ts";
+import type { GlobalRecords } from "../../base/bus/global_records.ts";
 import type { Clock } from "../../base/clock.ts";
 import type { Tenants } from "../../governance/metering/tenants.ts";
 import type { FailedCredentials } from "../../identity/failed_credentials.ts";
@@ -23,10 +24,11 @@ export type AuthenticateRequest = (incoming: IncomingRequest) => Promise<Authent
 
 /** Finds a request's principal and tenant, or refuses its credential. */
 export function authenticateRequest(
-  { authenticate, failedCredentials, tenants, telemetry, clock }: {
+  { authenticate, failedCredentials, tenants, globalRecords, telemetry, clock }: {
     authenticate: Authenticate;
     failedCredentials: FailedCredentials;
     tenants: Tenants;
+    globalRecords: GlobalRecords;
     telemetry: Telemetry;
     clock: Clock;
   },
@@ -49,6 +51,9 @@ export function authenticateRequest(
     const identify = (): Principal | Promise<Principal> =>
       endpoint.local ? LOCAL_PRINCIPAL : authenticate(request, endpoint.audience, traceId);
     const checkedAt = clock.now();
+    const confirming = globalRecords.confirm();
+    // It is awaited below, unless the credential is refused first.
+    confirming?.catch(() => {});
     let principal: Principal;
     try {
       principal = await identify();
@@ -56,10 +61,11 @@ export function authenticateRequest(
       throw error instanceof CredentialError ? await refusalOf(error, incoming) : error;
     }
     const tenant = await tenants.of(principal);
+    if (confirming) await confirming;
     const headers = telemetry.withoutTracedHeaders(request.headers);
     const confirm = credentialRecheck(
       { principal, endpoint, checkedAt, authenticate: identify },
-      { tenants, clock },
+      { tenants, globalRecords, clock },
     );
     return { principal, tenant, endpoint, traceId, headers, confirm };
   };
