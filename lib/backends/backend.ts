@@ -1,6 +1,7 @@
 import { SECOND } from "../base/clock.ts";
 import type { BackendConfig } from "../base/config/mod.ts";
 import { withSharedTimers } from "../base/shared_timers.ts";
+import type { Caller } from "./caller.ts";
 import type { BackendCredential } from "./credentials/credential.ts";
 import type { PersonalAccounts } from "./credentials/personal_accounts.ts";
 import type { HeadersFor } from "./headers.ts";
@@ -17,6 +18,7 @@ export interface Backend extends BackendClient {
   readonly prefix: string;
   /** Present if each person uses an account of their own there. */
   readonly accounts: PersonalAccounts | undefined;
+  eraFor(caller: Caller): BackendClient["era"];
 }
 
 export interface BackendServices extends Omit<KindServices, "callOptions" | "channelTo"> {
@@ -57,6 +59,7 @@ export async function openBackend(
     get keepsState(): boolean {
       return client.keepsState;
     },
+    eraFor: (caller) => client.eraFor?.(caller) ?? client.era,
     describe: (caller, signal) => client.describe(caller, signal),
     request: (request, caller, exchange) => client.request(request, caller, exchange),
     watch: (caller, listener) => client.watch(caller, listener),

@@ -79,7 +79,7 @@ async function fetchPages(
     if (typeof nextCursor !== "string") return whole;
     if (cursors.has(nextCursor)) return whole;
     // Since 2026-07-28 an empty cursor is a cursor.
-    if (nextCursor === "" && backend.era !== "modern") return whole;
+    if (nextCursor === "" && backend.eraFor(caller) !== "modern") return whole;
     size += JSON.stringify(entries).length;
     if (size > limits.backendMessageBytes) throw tooMany("backendMessageBytes", "bytes");
     for (const entry of entries) listed.add(JSON.stringify(entry));

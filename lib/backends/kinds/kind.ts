@@ -36,8 +36,10 @@ export interface KindServices {
 
 /** The gateway's client for one backend, of any kind. */
 export interface BackendClient extends ProtocolClient {
-  /** What the backend was last found to speak; `undefined` before the first contact. */
+  /** The newest era that the backend was found to speak; `undefined` before the first contact. */
   readonly era: "modern" | "legacy" | "sse" | undefined;
+  /** Present if the era that is spoken can depend on the caller. For a modern one it is `era`. */
+  eraFor?(caller: Caller): BackendClient["era"];
   /** Present if the kind has to ask a backend which eras it speaks. */
   readonly eraProbe?: EraProbe;
   /** Present if the kind has sessions that are kept in KV, which any instance can use. */

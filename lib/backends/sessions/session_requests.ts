@@ -18,11 +18,15 @@ export function sessionOf(caller: Caller, sessions: Sessions): Session | Promise
   });
 }
 
-/** Whether a backend may have something to say to this caller in the course of a request. */
-export function mayReceiveMessages(caller: Caller, { method }: Invocation): boolean {
-  const runsServerCode = method === "tools/call" || method === "prompts/get" ||
-    method === "resources/read";
-  return runsServerCode && (caller.logLevel !== undefined || isInteractive(caller.capabilities));
+export function runsServerCode({ method }: Invocation): boolean {
+  return method === "tools/call" || method === "prompts/get" || method === "resources/read";
+}
+
+/** Whether a backend may have something to say to this client in the course of a call. */
+export function mayReceiveMessages(
+  { logLevel, capabilities }: Pick<Caller, "logLevel" | "capabilities">,
+): boolean {
+  return logLevel !== undefined || isInteractive(capabilities);
 }
 
 export function wantsLogs(caller: Caller, backendCapabilities: JsonObject): boolean {

@@ -4,6 +4,7 @@ import { randomId } from "../../base/crypto/random.ts";
 import type { Principal } from "../../identity/principal.ts";
 import type { Session, Sessions } from "../../mcp/sessions/sessions.ts";
 import type { Row, Store, Table } from "../../base/store/mod.ts";
+import type { Cookies } from "../transport/cookie_jar.ts";
 import type { Handshake } from "./handshake.ts";
 
 /** A session at a legacy backend, opened on behalf of one client session. */
@@ -21,6 +22,7 @@ export interface BackendSession extends Handshake {
   readonly connection?: string;
   /** Absent if the backend keeps no sessions. */
   readonly backendSessionId?: string;
+  readonly cookies?: Cookies;
 }
 
 /** By session key, epoch and backend. */
@@ -44,7 +46,7 @@ export class BackendSessionStore {
   readonly #store: Store;
   readonly #clock: Clock;
   readonly #sessions: Sessions;
-  /** Cached for long: a record never changes, and the backend reports a session that has ended. */
+  /** Cached for long: only cookies change, and the backend rejects a record that is out of date. */
   readonly #known: BoundedCache<BackendSession>;
 
   constructor(store: Store, { clock, sessions }: { clock: Clock; sessions: Sessions }) {
@@ -87,6 +89,20 @@ export class BackendSessionStore {
       .put(IDLE_CHECKS, [this.#sessions.idleAt(session), ...idOf(backendSession)], { value: null })
       .commit();
     return added ? this.#remember(backendSession) : undefined;
+  }
+
+  async storeCookies(
+    backendSession: BackendSession,
+    latest: () => Cookies | undefined,
+  ): Promise<void> {
+    await this.#store.update(BACKEND_SESSIONS, idOf(backendSession), ({ value }) => {
+      if (value?.id === backendSession.id) return { value: { ...value, cookies: latest() } };
+    });
+  }
+
+  async storedCookies(backendSession: BackendSession): Promise<Cookies | undefined> {
+    const stored = await this.#store.get(BACKEND_SESSIONS, idOf(backendSession));
+    return stored?.id === backendSession.id ? stored.cookies : undefined;
   }
 
   /** Removes a backend session, unless it has been replaced. Only one instance gets `true`. */

@@ -36,6 +36,13 @@ export class CookieJar {
     return this.#cookies.size === 0 ? undefined : Object.fromEntries(this.#cookies);
   }
 
+  /** Gives `false` if the jar held these already. */
+  replace(cookies: Cookies): boolean {
+    const before = headerOf(this.#cookies);
+    this.#cookies = new Map(Object.entries(cookies));
+    return headerOf(this.#cookies) !== before;
+  }
+
   /** Adds to a request's `Cookie` header. A cookie that is configured there is not replaced. */
   addTo(headers: Record<string, string>): void {
     if (this.#cookies.size === 0) return;

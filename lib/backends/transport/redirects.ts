@@ -22,7 +22,7 @@ export function redirectTarget(
   }
   if (target.origin !== new URL(from).origin) {
     const cause = new Error(`It redirects to ${target.origin}. If that is right, change its "url"`);
-    throw refusal("for another origin, and the gateway follows no such redirects", cause);
+    throw refusal("for another origin, and the gateway follows no redirects there", cause);
   }
   if (followed === MAX_REDIRECTS) throw refusal(`after ${MAX_REDIRECTS} redirects`);
   return target.href;

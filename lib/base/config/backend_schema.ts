@@ -67,6 +67,7 @@ const overHttp = {
 const httpSchema = z.strictObject({
   type: z.enum(["http", "streamable-http", "sse"]).default("http"),
   url: httpUrl,
+  protocol: z.enum(["auto", "legacy", "modern"]).default("auto"),
   ...overHttp,
   ...anyBackend,
 });
@@ -108,6 +109,9 @@ export const backendSchema = z.preprocess(withType, anyKind).refine(
     path: ["sharedCatalog"],
     error: 'cannot go with "auth": it would show one person\'s catalog to another. Remove it.',
   },
+).refine(
+  (backend) => !(backend.type === "sse" && backend.protocol === "modern"),
+  { path: ["protocol"], error: 'cannot be "modern" with "type": "sse". Remove one of them.' },
 ).refine(
   ({ auth, headers }) =>
     !auth || Object.keys(headers).every((name) => name.toLowerCase() !== credentialHeader(auth)),

@@ -7,6 +7,7 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
 
   "mcpServers": "The backends, by name.",
   "mcpServers.*.type": "Default: stdio with a command, else Streamable HTTP. sse is HTTP+SSE.",
+  "protocol": "The era of MCP to speak. auto: the client's, if the backend has it.",
   "mcpServers.*.url": "The server's MCP endpoint.",
   "command": "The program of a stdio server: a name on PATH, or a path. No shell reads it.",
   "args": "The program's arguments.",

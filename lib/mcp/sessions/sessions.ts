@@ -155,7 +155,7 @@ export class Sessions {
   }
 
   /** When the backend sessions behind a session are to be closed, unless it is used before. */
-  idleAt(session: Session): number {
+  idleAt(session: Pick<Session, "usedAt">): number {
     return session.usedAt + this.#idleMs;
   }
 

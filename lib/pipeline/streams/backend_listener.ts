@@ -28,7 +28,8 @@ function sendsNotifications(
     return true;
   }
   const mayAskOrLog = isInteractive(caller.capabilities) || declared(capabilities, "logging");
-  return backend.era !== "modern" && backend.keepsState && listener.canBeAsked && !!mayAskOrLog;
+  return backend.eraFor(caller) !== "modern" && backend.keepsState && listener.canBeAsked &&
+    !!mayAskOrLog;
 }
 
 /**

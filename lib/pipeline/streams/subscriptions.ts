@@ -58,7 +58,7 @@ export class Subscriptions {
     const uri = readRequestedName(request).name;
     this.#checkCount(session.subscriptions.filter((one) => one.uri !== uri).length + 1);
     const backend = await this.#backendFor(request, caller);
-    if (backend.era !== "modern") {
+    if (backend.eraFor(caller) !== "modern") {
       const outcome = await this.#send(subscribeTo(uri), backend, caller);
       if (outcome.error) return outcome;
     }
@@ -71,7 +71,7 @@ export class Subscriptions {
     const uri = readRequestedName(request).name;
     await this.#replace(session, uri, []);
     const { backend } = await this.#options.dispatcher.authorize(request, caller);
-    if (backend.era === "modern") return { result: {} };
+    if (backend.eraFor(caller) === "modern") return { result: {} };
     const unsubscribe = { method: request.method, params: { uri } };
     return await this.#send(unsubscribe, backend, caller);
   }

@@ -103,7 +103,7 @@ for (const era of ERAS) {
       relay.clock.advance(100_000);
       return Promise.race([failing, new Promise((resolve) => setTimeout(resolve, 300))]);
     });
-    await until(() => a.openRequests === 0);
+    await until(() => a.openRequests === a.listeners.size);
 
     assert.match((await failing).message, /no sign of life for 300 s \(limits.callIdleSeconds\)/);
     if (era === "modern") return assert.ok(call.hungUp);

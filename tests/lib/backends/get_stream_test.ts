@@ -27,7 +27,7 @@ function openStream() {
       return new Promise((resolve) => signal.addEventListener("abort", resolve));
     },
     closed() {},
-  }, { bus, clock, background });
+  }, { bus, clock, background, sessions: { peek: () => ({ stream: "elsewhere" }) } });
   return {
     stream,
     forwarded,

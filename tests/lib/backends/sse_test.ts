@@ -122,7 +122,9 @@ Deno.test("a lost stream fails its calls; the next call gets a new one and runs 
   await client.call("old_count");
 
   old.streams.clear();
-  assert.deepEqual(await client.call("old_count"), text("1"));
+  const [count, note] = (await client.call("old_count")).content;
+  assert.equal(count.text, "1");
+  assert.match(note.text, /"old" lost its session/);
   assert.equal(old.state.runs, 2);
 });
 
@@ -144,7 +146,9 @@ Deno.test("past its share of streams, a principal's oldest unused one is closed"
   await first.call("old_count");
   for (let more = 0; more < 200; more++) await connect(old.gateway);
   await until(() => old.streams.size === 200);
-  assert.deepEqual(await first.call("old_count"), text("1"));
+  const [count, note] = (await first.call("old_count")).content;
+  assert.equal(count.text, "1");
+  assert.match(note.text, /"old" lost its session/);
 });
 
 Deno.test("large results that share the one stream each arrive whole", async () => {

@@ -33,7 +33,7 @@ Deno.test("a GET stream opened for a call that is cancelled meanwhile is closed"
   };
   await client.request("tools/call", CALL, { id: "call" });
   await until(() => backend.listeners.size === 1);
-  relay.clock.advance(10_000);
+  relay.clock.advance(31 * 60_000);
   await until(() => backend.listeners.size === 0);
 });
 

@@ -193,6 +193,7 @@ Deno.test("a client that hangs up before or within a large result leaves nothing
     );
     result = Promise.withResolvers();
   }
+  await client.end();
   // The sweep of backend sessions is the one timer of a gateway at rest.
   await until(() => (relay.clock.advance(SECOND), relay.clock.pendingTimers === 1));
   assert.equal(relay.gateway.log, "");

@@ -1,15 +1,17 @@
 import type { Background } from "../../../base/background.ts";
-import { type Clock, MINUTE, pause, SECOND, waitAtMost } from "../../../base/clock.ts";
+import { type Clock, DAY, MINUTE, pause, SECOND, waitAtMost } from "../../../base/clock.ts";
 import type { Bus, Topic } from "../../../base/bus/bus.ts";
 import { randomId } from "../../../base/crypto/random.ts";
 import { isInputRequest } from "../../../mcp/capabilities.ts";
 import type { Invocation, Message } from "../../../mcp/envelope.ts";
+import type { Sessions } from "../../../mcp/sessions/sessions.ts";
 import type { Store, Table } from "../../../base/store/mod.ts";
 import type { NotificationListener } from "../../client.ts";
 import { RequestRejectedError } from "../../errors.ts";
 import type { BackendSession } from "../../sessions/session_store.ts";
 import { PendingCall } from "../../pending_call.ts";
 import { type PostMessage, ServerRequests } from "../../sessions/server_requests.ts";
+import { mayReceiveMessages } from "../../sessions/session_requests.ts";
 import { isForListeners, StreamRouter } from "../../sessions/stream_router.ts";
 
 /** Records that one instance has taken a backend's request that was offered to all. */
@@ -27,6 +29,7 @@ interface GetStreamServices {
   readonly bus: Bus;
   readonly clock: Clock;
   readonly background: Background;
+  readonly sessions: Sessions;
 }
 
 interface GetStreamChannel {
@@ -50,6 +53,9 @@ export class GetStream {
   /** Resolves once the stream is open, is held elsewhere, or is unavailable. */
   readonly ready: Promise<void>;
   readonly ended: Promise<void>;
+  /** When `hold` was last called, or 0 if the stream is not held. */
+  heldAt = 0;
+  wasPinged = false;
   readonly #backendSession: BackendSession;
   readonly #channel: GetStreamChannel;
   readonly #services: GetStreamServices;
@@ -59,6 +65,7 @@ export class GetStream {
   readonly #closing = new AbortController();
   #cancelLinger: (() => void) | undefined;
   #isHeldElsewhere = false;
+  #wasJoined = false;
   #stopListening: (() => void) | undefined;
   #relaying = 0;
   #forwarding: Promise<void> = Promise.resolve();
@@ -77,7 +84,7 @@ export class GetStream {
     this.#router = new StreamRouter(this.#serverRequests);
     const opened = Promise.withResolvers<void>();
     this.ready = waitAtMost(services.clock, OPENING_MS, opened.promise);
-    this.ended = this.#hold(opened.resolve).then((lost) => {
+    this.ended = this.#keepOpen(opened.resolve).then((lost) => {
       this.close();
       opened.resolve();
       channel.closed(lost);
@@ -91,9 +98,28 @@ export class GetStream {
     return this.#closing.signal.aborted;
   }
 
+  get isHeld(): boolean {
+    return this.heldAt > 0 && !this.isClosed;
+  }
+
+  get principalId(): string {
+    return this.#backendSession.principal.id;
+  }
+
+  /** Keeps the stream open with no call or listener, until the client's session goes idle. */
+  hold(): void {
+    this.heldAt = this.#services.clock.now();
+  }
+
+  release(): void {
+    this.heldAt = 0;
+    if (this.#router.isEmpty) this.close();
+  }
+
   /** Lets a call or a listener receive from the stream until the returned function is called. */
   join(member: PendingCall | NotificationListener): () => void {
     const { calls, listeners } = this.#router;
+    this.#wasJoined = true;
     if (member instanceof PendingCall) calls.set(member.id, member);
     else listeners.add(member);
     this.#membersChanged();
@@ -111,12 +137,12 @@ export class GetStream {
   }
 
   #membersChanged(): void {
-    const { bus, clock, background } = this.#services;
+    const { bus, background } = this.#services;
     this.#cancelLinger?.();
     this.#stopListening?.();
     if (this.isClosed) return;
     if (this.#router.isEmpty) {
-      this.#cancelLinger = clock.after(LINGER_MS, () => this.close());
+      this.#linger(LINGER_MS);
     } else if (this.#isHeldElsewhere) {
       this.#stopListening = bus.listen(this.#topic, ({ ticket, message }) => {
         background.run("take a message from another instance", this.#take(ticket, message));
@@ -124,8 +150,39 @@ export class GetStream {
     }
   }
 
+  #linger(ms: number): void {
+    const { clock, background } = this.#services;
+    this.#cancelLinger?.();
+    this.#cancelLinger = clock.after(ms, () => {
+      if (!this.isHeld) return this.close();
+      if (!this.#isHeldElsewhere) {
+        return background.run("read a held stream's session", this.#closeIfIdle());
+      }
+      // Another instance answers the pings. This one waits to take over only while it gets calls.
+      if (clock.now() - this.heldAt < LINGER_MS) this.#linger(LINGER_MS);
+      else this.close();
+    });
+  }
+
+  /** Reads the client's session, which other instances may be using, when it is due to be idle. */
+  async #closeIfIdle(): Promise<void> {
+    const { sessions, clock } = this.#services;
+    const { sessionKey, epoch } = this.#backendSession;
+    let heldUntil = sessions.idleAt({ usedAt: this.heldAt });
+    try {
+      const session = heldUntil > clock.now() ? undefined : await sessions.peek(sessionKey);
+      if (session?.epoch === epoch) heldUntil = sessions.idleAt(session);
+    } finally {
+      const left = Math.max(heldUntil, sessions.idleAt({ usedAt: this.heldAt })) - clock.now();
+      if (!this.isClosed && this.#router.isEmpty) {
+        if (left > 0) this.#linger(Math.min(left, DAY));
+        else this.close();
+      }
+    }
+  }
+
   /** Keeps the stream open until closed. Gives `true` if the backend has forgotten the session. */
-  async #hold(settled: () => void): Promise<boolean> {
+  async #keepOpen(settled: () => void): Promise<boolean> {
     const { signal } = this.#closing;
     const { clock } = this.#services;
     const setHeldElsewhere = (isHeldElsewhere: boolean): void => {
@@ -159,13 +216,16 @@ export class GetStream {
 
   async #receive(message: Message): Promise<void> {
     const { background } = this.#services;
+    if (message.kind === "request" && message.method === "ping") this.wasPinged = true;
     if (message.kind === "request" && isInputRequest(message.method) && !this.#router.requester) {
       if (this.#relaying < MAX_RELAYING) {
         return background.run("offer a request to other instances", this.#relay(message));
       }
     }
     if (message.kind === "notification" && this.#mayConcernOthers(message)) {
-      await this.#forward(message);
+      const isWanted = this.#wasJoined || isForListeners(message.method) ||
+        await this.#clientTakesMessages();
+      if (isWanted) await this.#forward(message);
     }
     await this.#router.route(message);
   }
@@ -190,6 +250,17 @@ export class GetStream {
     // Several clients may share an implicit session, each listening on its own instance.
     if (isForListeners(method)) return this.#backendSession.implicit || listeners.size === 0;
     return isEmpty || method === "notifications/cancelled";
+  }
+
+  /** A stream that is held only for pings must not cost a write to KV for each line of a log. */
+  async #clientTakesMessages(): Promise<boolean> {
+    try {
+      const session = await this.#services.sessions.peek(this.#backendSession.sessionKey);
+      return session !== undefined && (session.stream !== undefined || mayReceiveMessages(session));
+    } catch {
+      // KV is failing, so the message could not be passed on either.
+      return false;
+    }
   }
 
   /** Offers a request to the other instances, and handles it here if none takes it. */

@@ -1,4 +1,5 @@
 import { type Clock, SECOND, waitAtMost } from "../../../base/clock.ts";
+import type { HttpBackendConfig } from "../../../base/config/mod.ts";
 import type { JsonObject } from "../../../base/json.ts";
 import type { Outcome } from "../../../mcp/envelope.ts";
 import { ERROR_CODES } from "../../../mcp/errors.ts";
@@ -15,6 +16,7 @@ import { RequestRejectedError } from "../../errors.ts";
 import type { HttpChannel } from "../../transport/http_channel.ts";
 import type { BackendClient, EraProbe, KindServices, StoredSessions } from "../kind.ts";
 import { LegacyClient } from "./legacy_client.ts";
+import { LegacySupport } from "./legacy_support.ts";
 import { ModernClient } from "./modern_client.ts";
 
 /**
@@ -25,31 +27,56 @@ const MODERN_ERRORS: readonly unknown[] = [
   ERROR_CODES.missingCapability,
 ];
 
-/** Finds out which era a Streamable HTTP backend speaks, and again when it rejects a request. */
+/** With "modern", no legacy client has come yet. */
+const FINDINGS = ["legacy", "modern", "modern only", "both"];
+
+/**
+ * Finds out which eras a Streamable HTTP backend speaks, and again when it rejects a request. One
+ * that speaks both is used in the client's era, because it may offer a feature in only one.
+ */
 export class HttpClient implements BackendClient {
   readonly storedSessions: StoredSessions;
   readonly #legacy: LegacyClient;
   readonly #modern: ModernClient;
   readonly #clock: Clock;
   readonly #probeMs: number;
+  readonly #legacySupport: LegacySupport;
+  readonly #isPinned: boolean;
+  /** The client of the newest era that the backend speaks. */
   #current: ProtocolClient | undefined;
   /** `assumed` while the era is another instance's finding, which no answer has confirmed here. */
   #source: "assumed" | "probed" | undefined;
 
   readonly eraProbe: EraProbe = {
-    found: () => this.era,
+    found: () => {
+      if (this.#isPinned) return undefined;
+      const { found, isCertain } = this.#legacySupport;
+      if (this.era !== "modern" || found === undefined || !isCertain) return this.era;
+      return found ? "both" : "modern only";
+    },
     assume: (found) => {
-      if (this.#source !== undefined || (found !== "modern" && found !== "legacy")) return;
-      this.#current = found === "modern" ? this.#modern : this.#legacy;
+      if (this.#isPinned || this.#source !== undefined || !FINDINGS.includes(found)) return;
+      this.#current = found === "legacy" ? this.#legacy : this.#modern;
+      if (found === "both" || found === "modern only") this.#legacySupport.found = found === "both";
       this.#source = "assumed";
     },
   };
 
-  constructor(channel: HttpChannel, services: KindServices) {
+  constructor(
+    channel: HttpChannel,
+    protocol: HttpBackendConfig["protocol"],
+    services: KindServices,
+  ) {
     this.storedSessions = this.#legacy = new LegacyClient(channel, services);
     this.#modern = new ModernClient(channel, services.callOptions);
     this.#clock = services.clock;
     this.#probeMs = services.limits.listSeconds * SECOND / 2;
+    this.#legacySupport = new LegacySupport(this.#legacy, {
+      clock: this.#clock,
+      probeMs: this.#probeMs,
+    });
+    this.#isPinned = protocol === "legacy" || protocol === "modern";
+    if (this.#isPinned) this.#current = protocol === "modern" ? this.#modern : this.#legacy;
   }
 
   get era(): BackendClient["era"] {
@@ -57,11 +84,22 @@ export class HttpClient implements BackendClient {
   }
 
   get keepsState(): boolean {
-    return this.#current?.keepsState ?? true;
+    return this.#current === this.#modern
+      ? this.#legacySupport.found === true
+      : this.#legacy.keepsState;
+  }
+
+  eraFor(caller: Caller): BackendClient["era"] {
+    return this.#mayPreferLegacy(caller) && this.#legacySupport.found !== false
+      ? "legacy"
+      : this.era;
   }
 
   async describe(caller: Caller, signal: AbortSignal): Promise<JsonObject> {
-    if (this.era === undefined) return (await this.#probe(caller, signal)).description;
+    if (this.era === undefined) {
+      const { client, description } = await this.#probe(caller, signal);
+      if (client === await this.#clientFor(caller, client, signal)) return description;
+    }
     return await this.#inCurrentEra(caller, signal, (client) => client.describe(caller, signal));
   }
 
@@ -82,19 +120,40 @@ export class HttpClient implements BackendClient {
     signal: AbortSignal,
     work: (client: ProtocolClient) => Promise<Result>,
   ): Promise<Result> {
-    const assumed = this.#current ?? (await this.#probe(caller, signal)).client;
+    const newest = this.#current ?? (await this.#probe(caller, signal)).client;
+    if (this.#isPinned) return await work(newest);
+    const assumed = await this.#clientFor(caller, newest, signal);
     try {
       const result = await work(assumed);
-      if (this.#current === assumed) this.#source = "probed";
+      if (this.#current === newest) this.#source = "probed";
       return result;
     } catch (error) {
       // A backend that has changed its era may fail in any way, so the next request probes.
       if (this.#source === "assumed") this.#current = undefined;
       if (!(error instanceof RequestRejectedError)) throw error;
-      const { client } = await this.#probe(caller, signal);
+      if (assumed === this.#legacy) this.#legacySupport.found = undefined;
+      const client = await this.#clientFor(
+        caller,
+        (await this.#probe(caller, signal)).client,
+        signal,
+      );
       if (client === assumed) throw error;
       return await work(client);
     }
+  }
+
+  #mayPreferLegacy({ era }: Caller): boolean {
+    return era === "legacy" && this.#current === this.#modern && !this.#isPinned;
+  }
+
+  async #clientFor(
+    caller: Caller,
+    newest: ProtocolClient,
+    signal: AbortSignal,
+  ): Promise<ProtocolClient> {
+    if (!this.#mayPreferLegacy(caller)) return newest;
+    const hasLegacy = this.#legacySupport.found ?? await this.#legacySupport.probe(caller, signal);
+    return hasLegacy ? this.#legacy : this.#modern;
   }
 
   /** MCP 2026-07-28, Streamable HTTP, "Backward Compatibility". Only a success is remembered. */

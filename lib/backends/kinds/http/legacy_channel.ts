@@ -4,6 +4,7 @@ import type { Invocation, Message, Outcome } from "../../../mcp/envelope.ts";
 import type { RecheckCredential } from "../../../mcp/exchange.ts";
 import { BackendError } from "../../errors.ts";
 import type { HeaderContext } from "../../headers.ts";
+import type { CookieJar } from "../../transport/cookie_jar.ts";
 import type { HttpResponse } from "../../transport/http.ts";
 import type { PendingCall } from "../../pending_call.ts";
 import { type PostMessage, ServerRequests } from "../../sessions/server_requests.ts";
@@ -20,17 +21,23 @@ export interface SessionHeaders {
 export class LegacyChannel {
   readonly #channel: HttpChannel;
   readonly #sender: HeaderContext;
+  readonly #cookies: CookieJar;
   readonly #clock: Clock;
   readonly #background: Background;
   readonly #headers: Record<string, string> = {};
 
   constructor(
     channel: HttpChannel,
-    { sender, session }: { sender: HeaderContext; session: SessionHeaders },
+    { sender, session, cookies }: {
+      sender: HeaderContext;
+      session: SessionHeaders;
+      cookies: CookieJar;
+    },
     { clock, background }: { clock: Clock; background: Background },
   ) {
     this.#channel = channel;
     this.#sender = sender;
+    this.#cookies = cookies;
     this.#clock = clock;
     this.#background = background;
     if (session.protocolVersion) this.#headers["mcp-protocol-version"] = session.protocolVersion;
@@ -58,17 +65,17 @@ export class LegacyChannel {
     opened: () => void,
     onMessage: (message: Message) => Promise<void>,
   ): Promise<void> {
-    const headers = this.#headers;
-    const response = await this.#channel.send(this.#sender, { method: "GET", headers, signal });
+    const get = { method: "GET", headers: this.#headers, cookies: this.#cookies, signal } as const;
+    const response = await this.#channel.send(this.#sender, get);
     opened();
     await this.#channel.read(response, { onMessage });
   }
 
   #deliver(method: "POST" | "DELETE", body?: string, confirm?: RecheckCredential): Promise<void> {
-    const headers = this.#headers;
+    const request = { method, headers: this.#headers, cookies: this.#cookies, body, confirm };
     return sendWithTimeout(
       this.#clock,
-      (signal) => this.#channel.deliver(this.#sender, { method, headers, body, signal, confirm }),
+      (signal) => this.#channel.deliver(this.#sender, { ...request, signal }),
     );
   }
 
@@ -80,7 +87,14 @@ export class LegacyChannel {
     const { signal, exchange: { confirm } } = call;
     const headers = this.#headers;
     const body = call.write(request);
-    const post = { method: "POST", headers, body, signal, confirm } as const;
+    const post = {
+      method: "POST",
+      headers,
+      cookies: this.#cookies,
+      body,
+      signal,
+      confirm,
+    } as const;
     let response = await this.#channel.send(this.#sender, post);
     if (request.method === "initialize") {
       const assigned = response.headers.get("mcp-session-id");
@@ -123,7 +137,8 @@ export class LegacyChannel {
   async #resume(lastEventId: string, signal: AbortSignal): Promise<HttpResponse> {
     const headers = { ...this.#headers, "last-event-id": lastEventId };
     try {
-      return await this.#channel.send(this.#sender, { method: "GET", headers, signal });
+      const cookies = this.#cookies;
+      return await this.#channel.send(this.#sender, { method: "GET", headers, cookies, signal });
     } catch (cause) {
       // Never a RequestRejectedError: this call has begun, and must not be sent again.
       throw new BackendError(this.#channel.backend, "broke off its answer", { cause });

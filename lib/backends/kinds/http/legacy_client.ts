@@ -27,10 +27,14 @@ import type { BackendSession } from "../../sessions/session_store.ts";
 import { PendingCall } from "../../pending_call.ts";
 import { isStillConnected } from "../../credentials/personal_accounts.ts";
 import type { KindServices, StoredSessions } from "../kind.ts";
-import { GetStream } from "./get_stream.ts";
+import { GetStreams } from "./get_streams.ts";
+import { SessionCookies } from "./session_cookies.ts";
+import { StateLoss } from "../../sessions/state_loss.ts";
+import { CookieJar } from "../../transport/cookie_jar.ts";
 import {
   listenUntilClosed,
   mayReceiveMessages,
+  runsServerCode,
   sendInSession,
   sessionOf,
   subscribeTo,
@@ -55,15 +59,20 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
   readonly #channel: HttpChannel;
   readonly #services: KindServices;
   readonly #opening = new SingleFlight<BackendSession>();
-  readonly #getStreams = new Map<string, GetStream>();
+  readonly #getStreams: GetStreams;
+  readonly #cookies: SessionCookies;
+  readonly #stateLoss: StateLoss;
+  readonly #openedHere = new WeakSet<BackendSession>();
   readonly #logging = new WeakSet<BackendSession>();
 
   constructor(channel: HttpChannel, services: KindServices) {
     this.#channel = channel;
     this.#services = services;
     channel.accounts?.beforeEnd((connection) => this.#closeSessionsOf(connection));
-    services.closing.addEventListener("abort", () => {
-      for (const stream of this.#getStreams.values()) stream.close();
+    this.#cookies = new SessionCookies(services);
+    this.#stateLoss = new StateLoss(channel.backend, services.clock);
+    this.#getStreams = new GetStreams(services, (lost) => {
+      services.background.run("forget a backend session", this.#discard(lost));
     });
   }
 
@@ -82,7 +91,9 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
         });
         this.#logging.add(backendSession);
       }
-      return await this.#send(request, { backendSession, caller, exchange });
+      const outcome = await this.#send(request, { backendSession, caller, exchange });
+      if (backendSession.backendSessionId === undefined) return outcome;
+      return this.#stateLoss.reported(request, outcome, backendSession);
     });
   }
 
@@ -94,7 +105,10 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
       }
       const { sessions } = this.#services;
       const session = await sessionOf(caller, sessions);
-      const stream = this.#getStreamOf(backendSession, caller);
+      const stream = this.#getStreams.open(
+        backendSession,
+        this.#channelFor(backendSession, caller),
+      );
       const leave = stream.join(listener);
       await stream.ready;
       return {
@@ -116,7 +130,7 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
   }
 
   async close(backendSession: BackendSession): Promise<void> {
-    this.#getStreams.get(backendSession.id)?.close();
+    this.#getStreams.close(backendSession);
     if (!await this.#isUsable(backendSession)) return;
     const traceId = newTraceId(this.#services.clock.now());
     await this.#end(
@@ -155,20 +169,26 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
     work: (backendSession: BackendSession) => Promise<Result>,
   ): Promise<Result> {
     const backendSession = await this.#backendSessionOf(caller, signal);
-    try {
-      return await work(backendSession);
-    } catch (error) {
-      if (!(error instanceof RequestRejectedError)) throw error;
-      await this.#discard(backendSession);
-      return await work(await this.#backendSessionOf(caller, signal));
+    for (let isRetry = false;; isRetry = true) {
+      try {
+        return await work(backendSession);
+      } catch (error) {
+        if (!(error instanceof RequestRejectedError)) throw error;
+      }
+      // An outdated cookie may have led to a replica that never had the session.
+      if (isRetry || !await this.#cookies.reload(backendSession)) break;
     }
+    await this.#discard(backendSession);
+    return await work(await this.#backendSessionOf(caller, signal));
   }
 
   async #discard(backendSession: BackendSession): Promise<void> {
     const { sessionStore, background } = this.#services;
-    this.#getStreams.get(backendSession.id)?.close();
+    this.#getStreams.close(backendSession);
     // Behind a load balancer, the session may still be open on another of the backend's machines.
     if (await sessionStore.remove(backendSession)) {
+      // Another instance's session may have run tools there.
+      if (!this.#openedHere.has(backendSession)) this.#stateLoss.noteUse(backendSession);
       background.run("close a backend session", this.close(backendSession));
     }
   }
@@ -183,11 +203,13 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
   ): Promise<Outcome> {
     const { sessions, background } = this.#services;
     const channel = this.#channelFor(backendSession, caller);
-    const stream =
-      backendSession.backendSessionId !== undefined && mayReceiveMessages(caller, request)
-        ? this.#getStreamOf(backendSession, caller)
-        : undefined;
-    if (stream) await stream.ready;
+    const usesStream = backendSession.backendSessionId !== undefined && runsServerCode(request);
+    const held = usesStream ? this.#getStreams.hold(backendSession, channel) : undefined;
+    const stream = usesStream && mayReceiveMessages(caller)
+      ? this.#getStreams.open(backendSession, channel)
+      : undefined;
+    // What a backend sends before the stream is open is lost.
+    if (usesStream) await (stream ?? held)?.ready;
     const call = new PendingCall(exchange, this.#services.callOptions);
     const leave = stream?.join(call);
     try {
@@ -214,7 +236,7 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
     const known = this.#services.sessionStore.known(session, this.#channel.backend);
     const { accounts } = this.#channel;
     if (known && (accounts === undefined || await this.#isUsable(known))) return known;
-    if (known) this.#getStreams.get(known.id)?.close();
+    if (known) this.#getStreams.close(known);
     const opening = this.#opening.run(session.epoch, () => this.#findOrOpen(session, caller));
     return await unlessAborted(signal, opening);
   }
@@ -242,7 +264,10 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
     const { backend, url } = this.#channel;
     const { principal } = caller;
     const connection = await this.#channel.accounts?.connectionOf(principal);
-    const channel = this.#channelFor({}, caller);
+    const jar = new CookieJar(this.#services.clock);
+    const channelIn = (session: SessionHeaders): LegacyChannel =>
+      new LegacyChannel(this.#channel, { sender: caller, session, cookies: jar }, this.#services);
+    const channel = channelIn({});
     const options = { ...this.#services.callOptions, idleMs: HANDSHAKE_MS };
     let backendSession: BackendSession | undefined;
     try {
@@ -250,11 +275,14 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
       const handshake = readHandshake(backend, await channel.request(call, initializeFor(caller)));
       const backendSessionId = channel.sessionId;
       const opened = { ...handshake, backend, url, principal, connection, backendSessionId };
-      await this.#channelFor(opened, caller).post(writeInvocation(INITIALIZED));
-      return backendSession = await sessionStore.add(session, opened).catch((cause) => {
+      await channelIn(opened).post(writeInvocation(INITIALIZED));
+      const { cookies } = jar;
+      backendSession = await sessionStore.add(session, { ...opened, cookies }).catch((cause) => {
         if (!(cause instanceof LimitError)) throw cause;
         throw new BackendError(backend, "describes itself at too great a length", { cause });
       });
+      if (backendSession) this.#openedHere.add(backendSession);
+      return backendSession;
     } finally {
       const cleanup = backendSession ? this.#discardIfOrphaned(backendSession) : this.#end(channel);
       background.run("close a backend session", cleanup);
@@ -268,28 +296,8 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
     }
   }
 
-  #getStreamOf(backendSession: BackendSession, sender: HeaderContext): GetStream {
-    const open = this.#getStreams.get(backendSession.id);
-    if (open !== undefined && !open.isClosed) return open;
-    const channel = this.#channelFor(backendSession, sender);
-    const stream: GetStream = new GetStream(backendSession, {
-      listen: (signal, opened, receive) => channel.listen(signal, opened, receive),
-      post: channel.post,
-      closed: (lost) => {
-        if (this.#getStreams.get(backendSession.id) === stream) {
-          this.#getStreams.delete(backendSession.id);
-        }
-        if (lost) {
-          this.#services.background.run("forget a backend session", this.#discard(backendSession));
-        }
-      },
-    }, this.#services);
-    this.#getStreams.set(backendSession.id, stream);
-    if (this.#services.closing.aborted) stream.close();
-    return stream;
-  }
-
-  #channelFor(session: SessionHeaders, sender: HeaderContext): LegacyChannel {
-    return new LegacyChannel(this.#channel, { sender, session }, this.#services);
+  #channelFor(backendSession: BackendSession, sender: HeaderContext): LegacyChannel {
+    const parts = { sender, session: backendSession, cookies: this.#cookies.of(backendSession) };
+    return new LegacyChannel(this.#channel, parts, this.#services);
   }
 }

@@ -30,6 +30,8 @@ const ANSWERING_ERRORS: readonly number[] = [
   ERROR_CODES.missingCapability,
 ];
 
+const LEGACY_SUBSCRIPTIONS = ["resources/subscribe", "resources/unsubscribe"];
+
 /** MCP 2026-07-28: every request stands alone, and closing its response cancels it. */
 export class ModernClient implements ProtocolClient {
   readonly keepsState = false;
@@ -50,6 +52,8 @@ export class ModernClient implements ProtocolClient {
   }
 
   request(request: BackendRequest, caller: Caller, exchange: Exchange): Promise<Outcome> {
+    // In this era, `watch` alone subscribes.
+    if (LEGACY_SUBSCRIPTIONS.includes(request.method)) return Promise.resolve({ result: {} });
     const call = new PendingCall(exchange, this.#callOptions);
     return call.follow(this.#post(call, request, caller));
   }

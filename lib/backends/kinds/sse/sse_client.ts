@@ -18,6 +18,7 @@ import {
   subscribeTo,
   wantsLogs,
 } from "../../sessions/session_requests.ts";
+import { StateLoss } from "../../sessions/state_loss.ts";
 import type { HttpChannel } from "../../transport/http_channel.ts";
 
 const MAX_SESSIONS = 2000;
@@ -35,11 +36,13 @@ export class SseClient implements BackendClient, LocalSessions {
   readonly #services: KindServices;
   /** By the client session's key. */
   readonly #open = new Map<string, { stream: SseSession; epoch: string; principalId: string }>();
+  readonly #stateLoss: StateLoss;
   readonly #logging = new WeakSet<SseSession>();
 
   constructor(channel: HttpChannel, services: KindServices) {
     this.#channel = channel;
     this.#services = services;
+    this.#stateLoss = new StateLoss(channel.backend, services.clock);
     services.closing.addEventListener("abort", () => {
       for (const { stream } of this.#open.values()) stream.close();
     });
@@ -57,7 +60,9 @@ export class SseClient implements BackendClient, LocalSessions {
         await sendInSession(SET_DEBUG_LOG_LEVEL, send);
         this.#logging.add(stream);
       }
-      return await sendInSession(request, send);
+      const { epoch } = await sessionOf(caller, this.#services.sessions);
+      const outcome = await sendInSession(request, send);
+      return this.#stateLoss.reported(request, outcome, { epoch, id: stream.id });
     };
     const stream = await this.#streamOf(caller, exchange.signal);
     try {

@@ -1,5 +1,6 @@
 import type { Background } from "../../../base/background.ts";
 import { SECOND, within } from "../../../base/clock.ts";
+import { randomId } from "../../../base/crypto/random.ts";
 import { type Invocation, type Outcome, writeInvocation } from "../../../mcp/envelope.ts";
 import { type Exchange, type RecheckCredential, silentExchange } from "../../../mcp/exchange.ts";
 import type { Caller } from "../../caller.ts";
@@ -16,6 +17,7 @@ import { sendWithTimeout } from "../../transport/send_with_timeout.ts";
 import { type CallOptions, PendingCall } from "../../pending_call.ts";
 import { ServerRequests } from "../../sessions/server_requests.ts";
 import { StreamRouter } from "../../sessions/stream_router.ts";
+import { CookieJar } from "../../transport/cookie_jar.ts";
 import type { ChannelRequest, HttpChannel } from "../../transport/http_channel.ts";
 
 const HANDSHAKE_MS = 30 * SECOND;
@@ -24,10 +26,12 @@ const HANDSHAKE_MS = 30 * SECOND;
  * One session of the 2024-11-05 transport: messages are posted, and all replies share one stream.
  */
 export class SseSession {
+  readonly id: string = randomId();
   readonly handshake: Promise<Handshake>;
   readonly ended: Promise<void>;
   readonly router: StreamRouter;
   readonly #channel: HttpChannel;
+  readonly #cookies: CookieJar;
   readonly #options: CallOptions;
   readonly #background: Background;
   readonly #closing = new AbortController();
@@ -39,6 +43,7 @@ export class SseSession {
     { callOptions, background }: { callOptions: CallOptions; background: Background },
   ) {
     this.#channel = channel;
+    this.#cookies = new CookieJar(callOptions.clock);
     this.#options = callOptions;
     this.#background = background;
     const serverRequests = new ServerRequests(
@@ -101,7 +106,8 @@ export class SseSession {
     sender: HeaderContext,
     message: Pick<ChannelRequest, "body" | "signal" | "confirm">,
   ): Promise<void> {
-    return this.#channel.deliver(sender, { method: "POST", url: this.#postUrl, ...message });
+    const post = { method: "POST", url: this.#postUrl, cookies: this.#cookies } as const;
+    return this.#channel.deliver(sender, { ...post, ...message });
   }
 
   async #initialize(caller: Caller): Promise<Handshake> {
@@ -115,8 +121,8 @@ export class SseSession {
   async #read(sender: HeaderContext, announced: () => void): Promise<unknown> {
     const { backend, url } = this.#channel;
     try {
-      const { signal } = this.#closing;
-      await this.#channel.read(await this.#channel.send(sender, { method: "GET", signal }), {
+      const get = { method: "GET", cookies: this.#cookies, signal: this.#closing.signal } as const;
+      await this.#channel.read(await this.#channel.send(sender, get), {
         onMessage: (message) => this.router.route(message),
         onEndpoint: (reference) => {
           const endpoint = URL.parse(reference, url);
