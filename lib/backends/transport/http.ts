@@ -18,7 +18,25 @@ export interface HttpResponse extends HttpMessage {
  * Carries requests to backends. It sends each at most once: a call that may have run must not be
  * repeated. A compressed reply is decoded.
  */
-export interface Transport {
+export interface Connections {
   send(url: string, request: HttpRequest): Promise<HttpResponse>;
   close(): Promise<void>;
+}
+
+/** A backend's `tls`, as PEM. `ca` is trusted beside the runtime's own authorities. */
+export interface TlsFiles {
+  readonly ca?: string;
+  readonly cert?: string;
+  readonly key?: string;
+}
+
+/** How one backend is reached: `send` for the backend itself, `fetch` for its token endpoint. */
+export interface BackendNetwork extends Pick<Connections, "send"> {
+  readonly fetch: typeof fetch;
+}
+
+/** All of a process's connections to backends. */
+export interface Transport extends Connections {
+  /** Connections that are used with these certificates alone. `close` closes them too. */
+  withTls(tls: TlsFiles): BackendNetwork;
 }

@@ -3,7 +3,7 @@ import { BoundedCache } from "../../base/bounded_cache.ts";
 import { DAY, systemClock } from "../../base/clock.ts";
 import { GATEWAY_INFO } from "../../mcp/protocol.ts";
 import { decoded, NO_CODING } from "./content_coding.ts";
-import type { HttpRequest, HttpResponse, Transport } from "./http.ts";
+import type { Connections, HttpRequest, HttpResponse, TlsFiles } from "./http.ts";
 import { PooledResponse } from "./pooled_response.ts";
 
 const USER_AGENT = `${GATEWAY_INFO.name}/${GATEWAY_INFO.version}`;
@@ -16,9 +16,12 @@ interface Destination {
 }
 
 /** Holds `node:tls` to the rules of the runtime's `fetch`, where its own are looser. */
-async function strictTls(): Promise<Pool.Options["connect"]> {
-  const { checkServerIdentity } = await import("node:tls");
+async function strictTls({ ca, cert, key }: TlsFiles): Promise<Pool.Options["connect"]> {
+  const { checkServerIdentity, getCACertificates } = await import("node:tls");
   return {
+    // By itself, `ca` would replace the runtime's authorities.
+    ...ca && { ca: [...getCACertificates("default"), ca] },
+    ...cert && { cert, key },
     // Left unset, it would follow NODE_TLS_REJECT_UNAUTHORIZED.
     rejectUnauthorized: true,
     // RFC 9525 §2: the common name identifies no server.
@@ -28,9 +31,14 @@ async function strictTls(): Promise<Pool.Options["connect"]> {
 }
 
 /** HTTP/1.1 through undici, with a pool of connections for each backend's origin. */
-export class PooledTransport implements Transport {
+export class PooledTransport implements Connections {
   readonly #pools = new Map<string, Dispatcher>();
   readonly #destinations = new BoundedCache<Destination>(systemClock, 5000);
+  readonly #tls: TlsFiles;
+
+  constructor(tls: TlsFiles = {}) {
+    this.#tls = tls;
+  }
 
   async send(url: string, { method, headers, body, signal }: HttpRequest): Promise<HttpResponse> {
     const { pool, path } = this.#destinations.get(url) ?? await this.#locate(url);
@@ -50,7 +58,7 @@ export class PooledTransport implements Transport {
     // The package's entry point would also load its fetch, WebSocket, cache and mocks.
     const loaded: { default: typeof Pool } = await import("undici/lib/dispatcher/pool.js");
     const { protocol, origin, pathname, search } = new URL(url);
-    const connect = protocol === "https:" ? await strictTls() : undefined;
+    const connect = protocol === "https:" ? await strictTls(this.#tls) : undefined;
     const pool = this.#pools.get(origin) ?? new loaded.default(origin, { ...NO_TIMEOUTS, connect });
     const destination = { pool, path: pathname + search };
     this.#pools.set(origin, pool);
