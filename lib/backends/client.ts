@@ -32,6 +32,8 @@ export function readServerDescription(
 
 export interface BackendRequest extends Invocation {
   readonly mirrored?: readonly MirroredParameter[];
+  /** For a call, the tool that the policy and the pins judged, as the backend listed it. */
+  readonly tool?: JsonObject;
 }
 
 /** Receives what a backend sends outside of any request. */

@@ -51,17 +51,38 @@ export function offeredNames(
   return offered;
 }
 
-/** The operator's rule for a tool: its exact name wins, then the longest glob. */
+/** Whether a key of `tools` has the form `GET /pets/*`, which declares OpenAPI operations. */
+function isRoutePattern(pattern: string): boolean {
+  return /^(GET|HEAD|OPTIONS|POST|PUT|PATCH|DELETE|\*) [/*]/.test(pattern);
+}
+
+/**
+ * Whether a key of `tools` matches a tool. `route` is an OpenAPI operation's method and path
+ * template. A route pattern never matches its name, so no `operationId` can pass for a route.
+ */
+export function declares(pattern: string, name: string, route?: string): boolean {
+  return matchesGlob(pattern, route !== undefined && isRoutePattern(pattern) ? route : name);
+}
+
+/** The operator's rule for a tool: its exact name wins, then its route, then the longest glob. */
 export function ruleFor(
   rules: Readonly<Record<string, ToolConfig>>,
   name: string,
+  route?: string,
 ): ToolConfig | undefined {
-  if (Object.hasOwn(rules, name)) return rules[name];
+  for (const exact of route === undefined ? [name] : [name, route]) {
+    if (Object.hasOwn(rules, exact) && declares(exact, name, route)) return rules[exact];
+  }
   let best = "";
   for (const pattern of Object.keys(rules)) {
-    if (pattern.length > best.length && matchesGlob(pattern, name)) best = pattern;
+    if (pattern.length > best.length && declares(pattern, name, route)) best = pattern;
   }
   return best === "" ? undefined : rules[best];
+}
+
+/** Whether a tool's rule cannot be told from its name, because it may be declared by its route. */
+export function needsRoute(rules: Readonly<Record<string, ToolConfig>>, name: string): boolean {
+  return !Object.hasOwn(rules, name) && Object.keys(rules).some(isRoutePattern);
 }
 
 /** Whether any tool that the rules declare could be offered under `offered`, without asking for it. */
@@ -72,6 +93,7 @@ export function couldBeDeclared(
   const rest = offered.slice(prefix.length);
   const stem = rest.at(-HASH_LENGTH - 1) === "_" ? rest.slice(0, -HASH_LENGTH - 1) : undefined;
   return Object.keys(rules).some((pattern) => {
+    if (isRoutePattern(pattern)) return true;
     const parts = pattern.split("*").map(sanitized);
     if (matchesGlob(parts.join("*"), rest)) return true;
     return stem !== undefined && (parts[0].startsWith(stem) || stem.startsWith(parts[0]));

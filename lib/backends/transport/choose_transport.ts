@@ -15,7 +15,7 @@ function fetchTransport(fetcher: typeof fetch): Connections {
       fetcher(url, {
         ...request,
         headers: { ...headers, ...NO_CODING },
-        body: body && new Blob([body]),
+        body: body && new Blob([body as BlobPart]),
         redirect: "manual",
       }).then(decoded),
     close: () => Promise.resolve(),

@@ -2,6 +2,7 @@ import {
   type ByteLimit,
   type ChunkReader,
   mediaType,
+  readBytes,
   readChunks,
   readText,
 } from "../../base/body.ts";
@@ -21,7 +22,7 @@ import {
 } from "../errors.ts";
 import type { HeaderContext, HeadersFor } from "../headers.ts";
 import type { CookieJar } from "./cookie_jar.ts";
-import type { HttpResponse, Transport } from "./http.ts";
+import type { HttpRequest, HttpResponse, Transport } from "./http.ts";
 import { keepsMethod, redirectTarget } from "./redirects.ts";
 import type { BackendCredential, CredentialHeaders } from "../credentials/credential.ts";
 import { isStillConnected, type PersonalAccounts } from "../credentials/personal_accounts.ts";
@@ -41,11 +42,8 @@ interface HttpChannelOptions {
   readonly maxMessageBytes: number;
 }
 
-export interface ChannelRequest {
-  readonly method: "GET" | "POST" | "DELETE";
-  readonly signal: AbortSignal;
+export interface ChannelRequest extends Omit<HttpRequest, "headers"> {
   readonly headers?: Record<string, string>;
-  readonly body?: string;
   /** Default: the backend's URL. */
   readonly url?: string;
   /** Present for what is sent at a client's request. */
@@ -118,6 +116,31 @@ export class HttpChannel {
   }
 
   /**
+   * Sends a request that is not MCP, and gives the response whatever its status. The request's
+   * headers replace neither the credential nor the identity, and no redirect is followed.
+   */
+  async sendPlain(sender: HeaderContext, request: ChannelRequest): Promise<HttpResponse> {
+    let sent = await this.#credential?.headersFor(sender);
+    for (let isRetry = false;; isRetry = true) {
+      const headers = { ...request.headers, ...await this.#headersFor(sender), ...sent };
+      const response = await this.#transmit(request, headers);
+      const { status } = response;
+      if (!sent || (status !== 401 && status !== 403)) return response;
+      // Read first, so that the connection is free whatever comes of the renewal.
+      const bytes = await readBytes(response, ERROR_BODY).catch(() => new Uint8Array());
+      const challenge = response.headers.get("www-authenticate");
+      sent = await this.#credential?.renew?.(sender, { sent, status, challenge, isRetry });
+      if (sent !== undefined && !isRetry) continue;
+      return { status, headers: response.headers, body: new Blob([bytes as BlobPart]).stream() };
+    }
+  }
+
+  /** Throws what a request would, if the sender has no credential for the backend. */
+  async requireCredential(sender: HeaderContext): Promise<void> {
+    await this.#credential?.headersFor(sender);
+  }
+
+  /**
    * A backend checks a token only as a stream opens, so the stream could outlast the connection.
    */
   #whileConnected(
@@ -147,11 +170,16 @@ export class HttpChannel {
     request: ChannelRequest,
     credential: CredentialHeaders | undefined,
   ): Promise<HttpResponse> {
-    const { method, body, signal, url = this.url } = request;
+    const { method, body } = request;
     const headers = Object.assign(await this.#headersFor(sender), credential, request.headers);
     headers.accept = method === "GET" ? EVENT_STREAM : `application/json, ${EVENT_STREAM}`;
     if (body !== undefined) headers["content-type"] = "application/json";
     request.cookies?.addTo(headers);
+    return await this.#transmit(request, headers);
+  }
+
+  async #transmit(request: ChannelRequest, headers: Record<string, string>): Promise<HttpResponse> {
+    const { method, body, signal, url = this.url } = request;
     // Last, because a token, a secret or a signing key may have been waited for.
     await request.confirm?.();
     try {

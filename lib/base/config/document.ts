@@ -3,11 +3,18 @@ import { type Env, variable } from "./environment.ts";
 import type { Problem } from "./problems.ts";
 
 const DEFAULT_FILES = ["gateway.jsonc", "gateway.json"];
+const INLINE = /^(\{|\/\/|\/\*)/;
+
+/** The configuration file, if `GATEWAY_CONFIG` names one. */
+export function namedConfigFile(env: Env): string | undefined {
+  const given = variable(env, "GATEWAY_CONFIG");
+  return given === undefined || INLINE.test(given) ? undefined : given;
+}
 
 /** Finds and parses the configuration. Gives `undefined`, and a problem, if that fails. */
 export async function readDocument(env: Env, problems: Problem[]): Promise<unknown> {
   const given = variable(env, "GATEWAY_CONFIG");
-  if (given !== undefined && /^(\{|\/\/|\/\*)/.test(given)) {
+  if (given !== undefined && INLINE.test(given)) {
     return await parse(given, "GATEWAY_CONFIG", problems);
   }
   // What is no path may be mistyped JSON with secrets in it, so it must not be quoted as a path.
