@@ -1,9 +1,11 @@
 import type { Audit } from "../../audit/audit.ts";
 import type { Background } from "../../base/background.ts";
 import type { Clock } from "../../base/clock.ts";
+import type { Config } from "../../base/config/mod.ts";
 import type { KeyRing } from "../../base/crypto/key_ring.ts";
 import type { Log } from "../../base/log.ts";
 import type { Store } from "../../base/store/mod.ts";
+import type { SubjectTokens } from "../../identity/oauth/subject_tokens.ts";
 import type { Secrets } from "../../identity/secrets/secrets.ts";
 import type { HeaderContext } from "../headers.ts";
 import type { PersonalAccounts } from "./personal_accounts.ts";
@@ -41,11 +43,15 @@ export interface CredentialServices {
   readonly audit: Audit;
   readonly log: Log;
   readonly background: Background;
+  /** Uses the backend's `tls`. */
   readonly fetch: typeof fetch;
   /** The gateway's public origin. */
   readonly origin: string;
   /** The names of the configured sign-in providers. */
   readonly providers: readonly string[];
+  readonly logins: Config["login"];
+  /** Has the tokens of a login's sign-ins kept from now on, and gives access to them. */
+  readonly subjectTokensOf: (login: string) => SubjectTokens["get"];
   /** Whether the backend has been configured, at one URL, ever since `time`. */
   readonly isConfiguredSince: (time: number) => boolean;
   /** Tells a person's clients that their connection has begun or ended. */

@@ -1,22 +1,26 @@
-import type { BackendAuth } from "../../base/config/backend_auth_schema.ts";
+import type { AnyBackendAuth } from "../../base/config/backend_auth_schema.ts";
 import type { BackendConfig } from "../../base/config/mod.ts";
 import type { BackendCredential, CredentialHeaders, CredentialServices } from "./credential.ts";
 import { configuredHeaders } from "./headers/mod.ts";
 import type { ConnectedAccounts } from "./personal/connected_accounts.ts";
 
 /** What the `mod.ts` of each folder in the table exports. */
-interface CredentialSource {
+interface CredentialSource<Auth = AnyBackendAuth> {
   createCredential(
     backend: string,
-    config: BackendConfig & { url: string; auth: BackendAuth },
+    config: BackendConfig & { url: string; auth: Auth },
     services: CredentialServices,
   ): BackendCredential<ConnectedAccounts>;
 }
 
 /** The folder for each `auth.type`. It is loaded only if a backend has that type. */
-const SOURCES: Record<BackendAuth["type"], () => Promise<CredentialSource>> = {
+const SOURCES: {
+  [Auth in AnyBackendAuth as Auth["type"]]: () => Promise<CredentialSource<Auth>>;
+} = {
   oauth: () => import("./personal/mod.ts"),
   userToken: () => import("./personal/mod.ts"),
+  clientCredentials: () => import("./client_credentials/mod.ts"),
+  tokenExchange: () => import("./token_exchange/mod.ts"),
 };
 
 /** A backend's credential: its configured `headers`, together with what its `auth` provides. */
@@ -28,7 +32,7 @@ export async function openCredential(
   const configured = configuredHeaders(config.headers, services.secrets);
   if (config.auth === undefined) return configured;
   const { auth } = config;
-  const source = await SOURCES[auth.type]();
+  const source: CredentialSource = await SOURCES[auth.type]();
   const credential = source.createCredential(backend, { ...config, auth }, services);
   return {
     accounts: credential.accounts,

@@ -1,12 +1,16 @@
 import { z } from "zod";
 import { configuredHeader } from "./backend_header.ts";
+import {
+  clientCredentialsSchema,
+  SCOPE_TOKEN,
+  tokenExchangeSchema,
+} from "./backend_token_schema.ts";
 import { secret, secureUrl, text } from "./fields.ts";
 
 /** Where a pasted token goes in a header's value. */
 export const TOKEN_PLACEHOLDER = "{token}";
 
-/** RFC 6749 §3.3. */
-export const SCOPE_TOKEN = /^[\x21\x23-\x5b\x5d-\x7e]{1,200}$/;
+export { SCOPE_TOKEN };
 
 const oauthSchema = z.strictObject({
   type: z.literal("oauth"),
@@ -34,13 +38,25 @@ const userTokenSchema = z.strictObject({
   ).optional(),
 });
 
-/** How each person brings their own account to a backend. */
-export const backendAuthSchema = z.discriminatedUnion("type", [oauthSchema, userTokenSchema]);
+/** How the gateway gets a backend's credential, beside its `headers`. */
+export const backendAuthSchema = z.discriminatedUnion("type", [
+  oauthSchema,
+  userTokenSchema,
+  clientCredentialsSchema,
+  tokenExchangeSchema,
+]);
 
-export type BackendAuth = z.output<typeof backendAuthSchema>;
+export type AnyBackendAuth = z.output<typeof backendAuthSchema>;
+/** How each person brings their own account to a backend. */
+export type BackendAuth = z.output<typeof oauthSchema | typeof userTokenSchema>;
 export type OAuthBackendAuth = z.output<typeof oauthSchema>;
 
-/** The header that carries the person's credential, in lower case. */
-export function credentialHeader(auth: BackendAuth): string {
-  return auth.type === "oauth" ? "authorization" : auth.header.toLowerCase();
+/** The header that carries the credential, in lower case. */
+export function credentialHeader(auth: AnyBackendAuth): string {
+  return auth.type === "userToken" ? auth.header.toLowerCase() : "authorization";
+}
+
+/** Whether the backend gets another credential for each person. */
+export function isPerPerson(auth: AnyBackendAuth | undefined): boolean {
+  return auth !== undefined && auth.type !== "clientCredentials";
 }

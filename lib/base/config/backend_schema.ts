@@ -1,7 +1,8 @@
 import { z } from "zod";
 import { isObject } from "../json.ts";
-import { backendAuthSchema, credentialHeader } from "./backend_auth_schema.ts";
+import { backendAuthSchema, credentialHeader, isPerPerson } from "./backend_auth_schema.ts";
 import { configuredHeader } from "./backend_header.ts";
+import { backendTlsSchema } from "./backend_tls_schema.ts";
 import { httpUrl, text } from "./fields.ts";
 import { argumentRulesSchema } from "./governance_schema.ts";
 
@@ -58,6 +59,7 @@ const overHttp = {
     z.string().regex(/^[\t\x20-\x7e]*$/, "must be one line of ASCII text."),
   ).refine(hasDistinctNames, "names one header twice, in different case. Keep one.").default({}),
   auth: backendAuthSchema.optional(),
+  tls: backendTlsSchema.optional(),
   identityHeaders: z.preprocess(
     (value) => value === false ? NO_IDENTITY_HEADERS : value === true ? {} : value,
     identityHeadersSchema,
@@ -91,6 +93,7 @@ const stdioSchema = z.strictObject({
   // A process is sent no HTTP, so code that reads these needs no case for it.
   url: "",
   auth: undefined,
+  tls: undefined,
   headers: overHttp.headers.parse({}),
   identityHeaders: overHttp.identityHeaders.parse(false),
 }));
@@ -104,7 +107,7 @@ function withType(entry: unknown): unknown {
 const anyKind = z.discriminatedUnion("type", [httpSchema, stdioSchema]);
 
 export const backendSchema = z.preprocess(withType, anyKind).refine(
-  ({ auth, sharedCatalog }) => !(auth && sharedCatalog),
+  ({ auth, sharedCatalog }) => !(isPerPerson(auth) && sharedCatalog),
   {
     path: ["sharedCatalog"],
     error: 'cannot go with "auth": it would show one person\'s catalog to another. Remove it.',
@@ -115,7 +118,7 @@ export const backendSchema = z.preprocess(withType, anyKind).refine(
 ).refine(
   ({ auth, headers }) =>
     !auth || Object.keys(headers).every((name) => name.toLowerCase() !== credentialHeader(auth)),
-  { path: ["headers"], error: 'sets the header that "auth" fills for each person. Remove it.' },
+  { path: ["headers"], error: 'sets the header that "auth" fills. Remove it.' },
 ).refine(
   ({ auth, identityHeaders }) =>
     !auth ||

@@ -1,4 +1,5 @@
 import { isObject, type JsonObject } from "../json.ts";
+import { tokenExchangeProblems } from "./backend_token_schema.ts";
 import { endpointProblems } from "./endpoint_checks.ts";
 import { type Env, variable } from "./environment.ts";
 import { BUILT_IN_TIERS, WEBHOOK_SECRET_RULE, webhookKeyOf } from "./governance_schema.ts";
@@ -41,6 +42,7 @@ export function crossCheck(document: JsonObject, env: Env): Problem[] {
     ...unknownTiers(document),
     ...malformedWebhookSecret(document, env),
     ...endpointProblems(document),
+    ...tokenExchangeProblems(document),
   ];
 }
 

@@ -55,7 +55,8 @@ function takenNames({ search, overrides }: EndpointConfig, servers: JsonObject):
   const holders = new Map<string, string>();
   for (const name of search ? [SEARCH_TOOL, CALL_TOOL] : []) holders.set(name, '"search"');
   for (const [backend, server] of Object.entries(servers)) {
-    if (!isObject(server) || server.auth === undefined) continue;
+    if (!isObject(server) || !isObject(server.auth)) continue;
+    if (server.auth.type !== "oauth" && server.auth.type !== "userToken") continue;
     holders.set(`${server.prefix ?? `${backend}_`}connect`, `the tool that connects "${backend}"`);
   }
   return Object.entries(overrides).flatMap(([tool, { name }]): EndpointProblem[] => {

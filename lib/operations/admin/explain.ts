@@ -1,3 +1,4 @@
+import { isPerPerson } from "../../base/config/backend_auth_schema.ts";
 import { AdminError } from "../../base/admin_error.ts";
 import type { JsonObject } from "../../base/json.ts";
 import { ruleFor } from "../../backends/catalog/names.ts";
@@ -62,7 +63,13 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
     ...rule && {
       ...scopeAndTier({ principal, tenant }, target, given),
       "Pin": pin(server, await countDefinitions(store, backend, { kind: "tool", name })),
-      "Own account": server.auth && depends(`They must have connected an account at ${backend}.`),
+      "Own account": isPerPerson(server.auth)
+        ? depends(
+          server.auth?.type === "tokenExchange"
+            ? `They must have signed in with OAuth, at a provider that gives them a token for ${backend}.`
+            : `They must have connected an account at ${backend}.`,
+        )
+        : undefined,
       "Approval": approval(rule),
       "Credits": balance(decision.price, tenant, (await credits.usageOf(tenant.id)).used),
     },
