@@ -1,4 +1,4 @@
-import { type BodyLimit, mediaType, readRequestText } from "../lib/base/body.ts";
+import { type BodyLimit, mediaType, readRequestText, tooLarge } from "../lib/base/body.ts";
 import type { Clock } from "../lib/base/clock.ts";
 import { JsonDepthError, parseJson } from "../lib/base/json.ts";
 import { withSharedTimers } from "../lib/base/shared_timers.ts";
@@ -23,6 +23,8 @@ export function jsonBodyReader(
 }
 
 async function readJson(request: Request, limit: BodyLimit, depth: number): Promise<unknown> {
+  // Left unread, so that the refusal can still look for the request's id.
+  if (Number(request.headers.get("content-length")) > limit.bytes) throw tooLarge(limit);
   try {
     const text = await readRequestText(request, limit);
     if (text === "") return undefined;

@@ -9,6 +9,15 @@ import { accountRefusal } from "./refusals.ts";
 /** How long a client is asked to wait after a 503. */
 export const RETRY_AFTER_SECONDS = "5";
 
+/** An outage ended a call that its backend may already have, so a retry could run it twice. */
+export class InterruptedCallError extends UnavailableError {
+  constructor(backend: string, { message, cause }: UnavailableError) {
+    const advice = `The call was forwarded to backend "${backend}" and may have run. ` +
+      "Check its effect before you repeat it";
+    super(`${message}. ${advice}`, { cause });
+  }
+}
+
 /** The one place where a failure becomes what the client is told. The details go to the log. */
 export function toRpcError(
   error: unknown,
@@ -25,6 +34,10 @@ export function toRpcError(
   }
   if (error instanceof UnavailableError) {
     log.warn(describeError(error), { traceId });
+    if (error instanceof InterruptedCallError) {
+      const options = { status: 503, data: { traceId } };
+      return new RpcError(code, `${error.message}. Trace id: ${traceId}`, options);
+    }
     return new RpcError(code, `${error.message}. Try again shortly. Trace id: ${traceId}`, {
       status: 503,
       headers: { "retry-after": RETRY_AFTER_SECONDS },

@@ -1,11 +1,13 @@
 import type { Caller } from "../backends/caller.ts";
 import { BackendError } from "../backends/errors.ts";
 import { type Clock, pause } from "../base/clock.ts";
+import { UnavailableError } from "../base/errors.ts";
 import { type JsonObject, numberOf } from "../base/json.ts";
 import { type Invocation, metaOf, type Outcome } from "../mcp/envelope.ts";
 import { ERROR_CODES } from "../mcp/errors.ts";
 import type { Exchange } from "../mcp/exchange.ts";
 import { LIST_CHANGES, META } from "../mcp/protocol.ts";
+import { InterruptedCallError } from "./failures.ts";
 import { gatherInput, urlElicitationsAsInput } from "./input/input_requests.ts";
 import type { RequestState, RoundResult } from "./input/request_state.ts";
 import { type Target, withBackendName } from "./targets.ts";
@@ -79,9 +81,14 @@ export class Forwarder {
       ask: (question, withdrawn) => client.ask(question, withdrawn),
       notify: (notification) => client.notify(notification),
     };
-    return call.caller.era === "modern"
+    const forwarding = call.caller.era === "modern"
       ? this.#oneRound(call, exchange)
       : this.#allRounds(call, exchange);
+    if (call.request.method !== "tools/call" || client.signal.aborted) return forwarding;
+    return forwarding.catch((error) => {
+      const isInterrupted = error instanceof UnavailableError && error === client.signal.reason;
+      throw isInterrupted ? new InterruptedCallError(call.target.backend.name, error) : error;
+    });
   }
 
   async #send(

@@ -66,17 +66,17 @@ export class ClientDocuments {
 
   async #download(url: string): Promise<Response> {
     const { fetch, rates } = this.#services;
-    const { allowed } = await rates.take(`documents ${new URL(url).host}`, FETCHES_PER_MINUTE);
+    const { host } = new URL(url);
+    const { allowed } = await rates.take(`documents ${host}`, FETCHES_PER_MINUTE);
     if (!allowed) throw new UnavailableError("Too many client metadata documents were asked for");
-    const response = await fetch(url, { headers: { accept: "application/json" } });
+    const response = await fetch(url, { headers: { accept: "application/json" } })
+      .catch((cause) => Promise.reject(notFetchedFrom(host, cause)));
     if (response.status === 404 || response.status === 410) {
       throw new OAuthError("invalid_client", "There is no metadata document at the client's id");
     }
     // A bot filter may answer with a page and a success status.
     if (response.status === 200 && mediaType(response) !== "text/html") return response;
-    throw new UnavailableError("The client's metadata document could not be fetched", {
-      cause: new Error(`${url} answered ${response.status}. It can be pinned under "clients"`),
-    });
+    throw notFetchedFrom(host, new Error(`${url} answered ${response.status}`));
   }
 
   #clientOf(url: string, text: string): Client {
@@ -106,6 +106,14 @@ export class ClientDocuments {
       ...signs && { jwks, jwksUrl },
     };
   }
+}
+
+function notFetchedFrom(host: string, cause: unknown): UnavailableError {
+  return new UnavailableError(
+    `The client's metadata document could not be fetched from ${host}. If this lasts, the ` +
+      "gateway's operator can let it reach that host, or pin the document under clients",
+    { cause },
+  );
 }
 
 function methodsOf(metadata: ClientMetadata): string[] {

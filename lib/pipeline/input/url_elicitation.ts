@@ -49,7 +49,7 @@ export async function withUrlElicitation(
   const elicited = action === undefined ? elicit(outcome, request, context.caller) : undefined;
   if (elicited) return elicited;
   if (request.method !== "tools/call") throw outcome;
-  return toolError(forModel(outcome, action !== undefined && action !== "accept"));
+  return toolError(forModel(outcome, action === "decline"));
 }
 
 /** Takes the answer to the gateway's question out of a request, since no backend asked it. */
@@ -60,7 +60,8 @@ function takeAnswer(asked: Invocation): { request: Invocation; action?: string }
   }
   const { inputResponses: _ours, ...params } = asked.params;
   const answer = inputResponses[INPUT_KEY];
-  const action = isObject(answer) && answer.action === "accept" ? "accept" : "decline";
+  // Only "decline" is the user's refusal. A headless client answers "cancel" by itself.
+  const action = isObject(answer) && typeof answer.action === "string" ? answer.action : "cancel";
   return { request: { ...asked, params }, action };
 }
 
