@@ -1,3 +1,4 @@
+import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
 import type { ServerDescription } from "../backends/client.ts";
 import type { JsonObject } from "../base/json.ts";
@@ -9,6 +10,14 @@ function blockQuote(text: string): string {
   // deno-lint-ignore no-control-regex
   const lines = text.trim().split(/\r\n|[\n-\r\x1c-\x1e\x85\u2028\u2029]/);
   return lines.map((line) => `> ${line}`).join("\n");
+}
+
+function unavailableNotice(backends: readonly Backend[]): string {
+  const lines = backends.map(({ name, prefix }) =>
+    `- "${name}"${prefix === "" ? "" : ` (its tools begin with "${prefix}")`}`
+  );
+  return "# Unavailable servers\n\nThese servers were not answering when this connection began. " +
+    `Their tools may be missing or fail until they recover.\n\n${lines.join("\n")}`;
 }
 
 /** What the gateway says of itself to a caller: only what some backend behind it can really do. */
@@ -36,5 +45,7 @@ export async function describeGateway(
       instructions.push(`# Server "${name}"${naming}\n\n${blockQuote(description.instructions)}`);
     }
   }
+  const unavailable = catalog.unavailableTo(caller);
+  if (unavailable.length > 0) instructions.push(unavailableNotice(unavailable));
   return { capabilities, instructions: instructions.join("\n\n") || undefined };
 }

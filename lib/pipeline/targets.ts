@@ -83,9 +83,15 @@ export class UnknownNameError extends RpcError {
   override readonly name = "UnknownNameError";
 }
 
-export function notFound({ kind, name }: RequestedName): RpcError {
+/** `unavailable` are the caller's backends that are failing. One that fits the name is mentioned. */
+export function notFound(
+  { kind, name }: RequestedName,
+  unavailable: readonly Backend[] = [],
+): RpcError {
   if (kind !== "resources") {
-    const message = `Unknown ${kind.slice(0, -1)}: ${quoted(name)}`;
+    const owner = unavailable.find(({ prefix }) => name.startsWith(prefix));
+    const hint = owner ? `. It may belong to backend "${owner.name}", which is unavailable` : "";
+    const message = `Unknown ${kind.slice(0, -1)}: ${quoted(name)}${hint}`;
     return new UnknownNameError(ERROR_CODES.invalidParams, message, { restStatus: 404 });
   }
   return new RpcError(ERROR_CODES.resourceNotFound, "Resource not found", { data: { uri: name } });

@@ -1,9 +1,11 @@
 import { type Backend, openBackend } from "../../lib/backends/backend.ts";
+import { createBindingOf } from "../../lib/backends/catalog/backend_profile.ts";
 import { CatalogCache } from "../../lib/backends/catalog/catalog_cache.ts";
 import { MergedCatalog } from "../../lib/backends/catalog/merged_catalog.ts";
 import { PinGuard } from "../../lib/backends/catalog/pin_guard.ts";
 import { ResourceOwners } from "../../lib/backends/catalog/resource_owners.ts";
 import { LISTS } from "../../lib/backends/catalog/sections.ts";
+import { StoredCatalogs } from "../../lib/backends/catalog/stored_catalogs.ts";
 import type { ConnectedAccounts } from "../../lib/backends/credentials/personal/connected_accounts.ts";
 import { createHeadersFor } from "../../lib/backends/headers.ts";
 import { BackendSessions } from "../../lib/backends/sessions/backend_sessions.ts";
@@ -21,6 +23,7 @@ export interface Backends {
   readonly sessions: BackendSessions;
   /** People's own accounts, by backend. */
   readonly accounts: ReadonlyMap<string, ConnectedAccounts>;
+  readonly storedCatalogs: StoredCatalogs;
   readonly catalogCache: CatalogCache;
   readonly catalog: MergedCatalog;
   readonly resourceOwners: ResourceOwners;
@@ -56,22 +59,32 @@ export async function wireBackends(
   const accounts = accountsOf(credentials);
   const unclosed = new UnclosedSessions(store, clock);
   const sessions = new BackendSessions(all, { sessionStore, unclosed, background });
-  const catalogCache = new CatalogCache({
+  const bindingOf = createBindingOf(core.secrets);
+  const storedCatalogs = new StoredCatalogs(store, { clock, log, bindingOf });
+  background.run("read the stored catalogs", storedCatalogs.preload(all));
+  const catalogCache: CatalogCache = new CatalogCache({
+    stored: storedCatalogs,
+    background,
     clock,
     log,
     limits,
     closing,
-    onChange({ backend, section, caller }, isShared): void {
-      if (section === "description" || closing.aborted) return;
-      const change = { backend: backend.name, feature: LISTS[section].feature };
+    onChange(request, { meta: { isShared, receivedAt }, listing }): void {
+      const { backend, section, caller } = request;
+      if (closing.aborted) return;
+      // This audits the change, even if the instance never uses the new list.
+      pins.withheldNow(request, listing);
+      if (section === "description") return;
+      const change = { backend: backend.name, feature: LISTS[section].feature, at: receivedAt };
       const announced = changes.announce(change, isShared ? undefined : caller);
       background.run("announce a changed list", announced);
     },
   });
+  const pins = new PinGuard({ catalog: catalogCache, store, clock, audit, background, closing });
   const catalog = new MergedCatalog(all, {
     catalog: catalogCache,
     changes,
-    pins: new PinGuard({ catalog: catalogCache, store, clock, audit, background, closing }),
+    pins,
     clock,
     log,
     mayKnowOf: (caller, entry) =>
@@ -80,5 +93,5 @@ export async function wireBackends(
       (endpoint.serves?.(name) ?? true) && policy.mayReach(principal, name),
   });
   const resourceOwners = new ResourceOwners(catalog, { store, clock, log });
-  return { all, sessions, accounts, catalogCache, catalog, resourceOwners };
+  return { all, sessions, accounts, storedCatalogs, catalogCache, catalog, resourceOwners };
 }

@@ -1,10 +1,16 @@
 import type { Backend } from "../backend.ts";
+import type { Caller } from "../caller.ts";
+import { BackendUnreachableError } from "../errors.ts";
 import { BoundedCache } from "../../base/bounded_cache.ts";
 import { type Clock, HOUR } from "../../base/clock.ts";
 import type { SectionRequest } from "./listing_cache.ts";
 
 function listKey({ backend, section }: SectionRequest): string {
   return `${backend.name} ${section}`;
+}
+
+function callerKey({ backend, caller }: Pick<SectionRequest, "backend" | "caller">): string {
+  return `${backend.name} ${caller.principal.id}`;
 }
 
 /** Unlike a listing's cache key, this does not change when a backend's era becomes known. */
@@ -21,8 +27,11 @@ export class CatalogBackoff {
   readonly #late = new Set<string>();
   /** The callers who did not get a list. Other failures may affect one caller only. */
   readonly #missed: BoundedCache<true>;
+  /** By backend and caller: the last fetch of the description or the tools failed. */
+  readonly #failed: BoundedCache<true>;
 
   constructor(clock: Clock) {
+    this.#failed = new BoundedCache(clock, 10_000);
     this.#missed = new BoundedCache(clock, 10_000);
   }
 
@@ -31,12 +40,18 @@ export class CatalogBackoff {
       this.wasMissed(request);
   }
 
+  isUnavailable(backend: Backend, caller: Caller): boolean {
+    return this.#down.has(backend) || this.#failed.get(callerKey({ backend, caller })) === true;
+  }
+
   wasMissed(request: SectionRequest): boolean {
     return this.#missed.get(readerKey(request)) === true;
   }
 
-  noteUnreachable({ backend }: SectionRequest): void {
-    this.#down.add(backend);
+  noteFailed(request: SectionRequest, error: unknown): void {
+    if (error instanceof BackendUnreachableError) this.#down.add(request.backend);
+    const isNeeded = request.section === "description" || request.section === "tools";
+    if (isNeeded) this.#failed.set(callerKey(request), true, HOUR);
   }
 
   noteLate(request: SectionRequest): void {
@@ -47,6 +62,7 @@ export class CatalogBackoff {
   noteAnswered(request: SectionRequest): void {
     this.#down.delete(request.backend);
     this.#late.delete(listKey(request));
+    this.#failed.delete(callerKey(request));
   }
 
   noteMissed(request: SectionRequest): void {

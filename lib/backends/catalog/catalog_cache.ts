@@ -1,47 +1,43 @@
 import type { Backend } from "../backend.ts";
 import type { Caller } from "../caller.ts";
-import { BackendDeniedError, BackendError, BackendUnreachableError } from "../errors.ts";
+import { BackendDeniedError, BackendError } from "../errors.ts";
 import { AccountNeededError } from "../credentials/personal_accounts.ts";
-import { type Clock, SECOND, waitAtMost } from "../../base/clock.ts";
-import { describeError } from "../../base/errors.ts";
-import type { Log } from "../../base/log.ts";
-import { SingleFlight } from "../../base/single_flight.ts";
-import type { Limits } from "../../base/config/mod.ts";
-import { declared } from "../../mcp/capabilities.ts";
-import { EMPTY_SECTION, fetchSection } from "./fetch_section.ts";
+import { pause, SECOND, waitAtMost } from "../../base/clock.ts";
+import { CatalogFetcher, type Fetched, type FetcherOptions } from "./catalog_fetcher.ts";
+import { LastCopies } from "./last_copies.ts";
 import type { Listing } from "./listing.ts";
-import { LIST_KINDS, LISTS } from "./sections.ts";
+import { LIST_KINDS } from "./sections.ts";
 import { CatalogBackoff } from "./backoff.ts";
-import {
-  type CachedListingRef,
-  cacheKeyOf,
-  ListingCache,
-  type SectionRequest,
-} from "./listing_cache.ts";
+import { type CachedListingRef, ListingCache, type SectionRequest } from "./listing_cache.ts";
 
 /**
  * How long a list waits for a backend that failed last time. It is enough for one that has
  * recovered.
  */
 const GRACE_MS = 100;
-/** A fetch may run this many times longer than a caller waits, so a slow list is still cached. */
-const OVERTIME = 6;
+/** How long it waits if there is a copy. Some clients give the handshake and the list 1 s in all. */
+const COPY_WAIT_MS = 250;
+/** A list this soon after a change was asked for because of it, so an older copy is of no use. */
+const JUST_CHANGED_MS = 5 * SECOND;
+/** A call that uses a stored copy goes to the backend before the list that checks the copy. */
+const CHECK_DELAY_MS = SECOND;
 const RETRY_MS = 2 * SECOND;
 
-export interface CatalogCacheOptions {
-  readonly clock: Clock;
-  readonly log: Log;
-  readonly limits: Limits;
-  readonly closing: AbortSignal;
+export interface CatalogCacheOptions extends FetcherOptions {
   /** Called when a list turns out to differ from what the caller (or, if shared, anyone) was shown. */
-  readonly onChange: (request: SectionRequest, isShared: boolean) => void;
+  readonly onChange: (request: SectionRequest, fresh: CachedListingRef) => void;
 }
 
 export interface ReadOptions {
   /** A copy requested at or before this time is fetched again. It is still used if that fails. */
   readonly changedAt?: number;
-  /** Whether to wait even for a backend that failed last time. A call to it does; a list does not. */
+  /**
+   * Whether to wait for the backend even if it failed last time or KV has a copy. A call to it
+   * does; a list does not.
+   */
   readonly insist?: boolean;
+  /** With `insist`: a stored copy will do after all, unless the backend's pins are enforced. */
+  readonly acceptsStored?: boolean;
 }
 
 async function withConnection(request: SectionRequest): Promise<SectionRequest> {
@@ -49,33 +45,43 @@ async function withConnection(request: SectionRequest): Promise<SectionRequest> 
   return { ...request, connection };
 }
 
+/** A stored copy may be days old, and would let a tool run that has changed since. */
+function mayCallFromStored({ backend }: SectionRequest): boolean {
+  return backend.config.pin !== "enforce";
+}
+
 /** Each backend's catalog, cached for whoever may see it and refreshed in the background. */
 export class CatalogCache {
   readonly #options: CatalogCacheOptions;
   readonly #cache: ListingCache;
-  readonly #fetches = new SingleFlight<CachedListingRef>();
-  readonly #underWay = new Set<AbortController>();
+  readonly #copies: LastCopies;
   readonly #backoff: CatalogBackoff;
+  readonly #fetcher: CatalogFetcher;
 
   constructor(options: CatalogCacheOptions) {
-    const { clock, log, limits, closing } = options;
+    const { clock, log, limits, stored } = options;
     this.#options = options;
     this.#cache = new ListingCache({ clock, log, freshMs: limits.catalogSeconds * SECOND });
+    this.#copies = new LastCopies(stored, this.#cache, log);
     this.#backoff = new CatalogBackoff(clock);
-    closing.addEventListener(
-      "abort",
-      () => this.#underWay.forEach((one) => one.abort(closing.reason)),
-    );
+    this.#fetcher = new CatalogFetcher(options, {
+      cache: this.#cache,
+      copies: this.#copies,
+      backoff: this.#backoff,
+      describe: async (request) =>
+        this.#confirmed(request) ?? (await this.#fetcher.fetch(request)).listing,
+    });
   }
 
-  /** The cached listing if there is one, which is then refreshed if stale. Never waits. */
+  /** The listing in memory, if a call may use it. It is then refreshed if stale. Never waits. */
   cached(request: SectionRequest): Listing | undefined {
     const found = this.#cache.find(request);
-    if (found !== undefined && found.meta.staleAt <= this.#options.clock.now()) {
-      found.meta.staleAt = this.#options.clock.now() + RETRY_MS;
-      this.#refresh(request, found);
-    }
-    return found?.listing;
+    if (found === undefined || (found.meta.isStored && !mayCallFromStored(request))) return;
+    return this.#use(request, found);
+  }
+
+  isUnavailable(backend: Backend, caller: Caller): boolean {
+    return this.#backoff.isUnavailable(backend, caller);
   }
 
   /**
@@ -85,43 +91,6 @@ export class CatalogCache {
   read(request: SectionRequest, options: ReadOptions = {}): Promise<Listing> {
     if (request.backend.accounts === undefined) return this.#read(request, options);
     return withConnection(request).then((own) => this.#read(own, options));
-  }
-
-  async #read(
-    request: SectionRequest,
-    { changedAt = 0, insist = false }: ReadOptions,
-  ): Promise<Listing> {
-    const { clock, limits } = this.#options;
-    const { backend } = request;
-    const old = this.#cache.find(request);
-    if (old !== undefined && old.meta.askedAt > changedAt) {
-      this.#backoff.noteServed(request);
-      return this.cached(request) ?? old.listing;
-    }
-    const isSuspect = !insist && this.#backoff.isSuspect(request);
-    const waitMs = isSuspect ? GRACE_MS : limits.listSeconds * SECOND;
-    // A fetch that was already under way may have begun before the change.
-    const fetching = this.#fetch(request)
-      .then((found) => found.meta.askedAt >= changedAt ? found : this.#fetch(request));
-    try {
-      const found = await waitAtMost(clock, waitMs, fetching);
-      if (found !== undefined) {
-        this.#backoff.noteServed(request);
-        return found.listing;
-      }
-      if (!isSuspect) this.#backoff.noteLate(request);
-      this.#announceIfNew(fetching, request, old);
-      const problem = `did not list its ${request.section} within ${limits.listSeconds} s`;
-      throw new BackendError(
-        backend.name,
-        isSuspect ? "is down" : `${problem} (limits.listSeconds)`,
-      );
-    } catch (error) {
-      if (error instanceof AccountNeededError) throw error;
-      this.#backoff.noteMissed(request);
-      if (old === undefined || error instanceof BackendDeniedError) throw error;
-      return old.listing;
-    }
   }
 
   /** Fetches again whatever the caller has seen or missed of a backend, in case a notification was lost. */
@@ -134,66 +103,133 @@ export class CatalogCache {
     }
   }
 
-  #refresh(request: SectionRequest, old: CachedListingRef | undefined): void {
-    this.#announceIfNew(this.#fetch(request), request, old);
-  }
-
-  #announceIfNew(
-    fetching: Promise<CachedListingRef>,
+  async #read(
     request: SectionRequest,
-    old: CachedListingRef | undefined,
-  ): void {
-    fetching.then(({ meta, listing }) => {
+    { changedAt = 0, insist = false, acceptsStored = false }: ReadOptions,
+  ): Promise<Listing> {
+    let old = this.#cache.find(request);
+    if (old !== undefined && old.meta.askedAt > changedAt) {
       this.#backoff.noteServed(request);
-      const isNew = old === undefined ? listing.entries.size > 0 : old.meta.digest !== meta.digest;
-      if (isNew) this.#options.onChange(request, meta.isShared);
-    }, () => {});
+      return this.#use(request, old);
+    }
+    if (!insist) return await this.#readForList(request, changedAt);
+    if (!acceptsStored || !mayCallFromStored(request)) {
+      if (old?.meta.isStored) old = undefined;
+    } else if (changedAt === 0) {
+      old ??= await this.#copies.forCall(request);
+      if (old !== undefined) return this.#use(request, old);
+    }
+    return await this.#waitFor(this.#fetchSince(request, changedAt), request, { old });
   }
 
-  #fetch(request: SectionRequest): Promise<CachedListingRef> {
-    const { clock, limits, log, closing } = this.#options;
-    const { backend, section } = request;
-    return this.#fetches.run(cacheKeyOf(request), async () => {
-      closing.throwIfAborted();
-      const abort = new AbortController();
-      const cancel = clock.after(OVERTIME * limits.listSeconds * SECOND, () => {
-        const problem = `never finished listing its ${section} (${OVERTIME} × limits.listSeconds)`;
-        abort.abort(new BackendError(backend.name, problem));
-      });
-      this.#underWay.add(abort);
-      try {
-        return await this.#fetchAndStore(request, abort.signal);
-      } catch (error) {
-        if (error instanceof BackendUnreachableError) this.#backoff.noteUnreachable(request);
-        const needsAccount = error instanceof AccountNeededError;
-        if (needsAccount || error instanceof BackendDeniedError) this.#cache.forget(request);
-        if (!closing.aborted && !needsAccount) {
-          log.report(`Could not list backend "${backend.name}": ${describeError(error)}`);
-        }
-        throw error;
-      } finally {
-        cancel();
-        this.#underWay.delete(abort);
-      }
+  /** Asks the backend and KV at once, and prefers the backend if it is quick. */
+  async #readForList(request: SectionRequest, changedAt: number): Promise<Listing> {
+    const { clock } = this.#options;
+    const startedAt = clock.now();
+    const isSuspect = this.#backoff.isSuspect(request);
+    const fetching = this.#fetchSince(request, changedAt);
+    const loading = this.#copies.forList(request);
+    const quick = waitAtMost(clock, isSuspect ? GRACE_MS : COPY_WAIT_MS, fetching);
+    const fresh = await quick.catch(() => undefined);
+    // The backend may still be quicker than KV.
+    const old = fresh ? undefined : await Promise.race([loading, fetching.catch(() => loading)]);
+    const common = !fresh && !old && request.section === "description"
+      ? await this.#copies.commonDescription(request)
+      : undefined;
+    const isOutdated = old !== undefined && old.meta.receivedAt < changedAt &&
+      startedAt - changedAt < JUST_CHANGED_MS;
+    const hasCopy = common !== undefined || (old !== undefined && !isOutdated);
+    const spentMs = clock.now() - startedAt;
+    return await this.#waitFor(fetching, request, {
+      old,
+      common,
+      spentMs,
+      mayLeave: isSuspect || hasCopy,
     });
   }
 
-  async #fetchAndStore(request: SectionRequest, signal: AbortSignal): Promise<CachedListingRef> {
+  /** Waits until `limits.listSeconds` is spent, or with `mayLeave` no longer. Then uses a copy. */
+  async #waitFor(
+    fetching: Promise<Fetched>,
+    request: SectionRequest,
+    { old, common, spentMs = 0, mayLeave = false }: {
+      old: CachedListingRef | undefined;
+      common?: Listing;
+      spentMs?: number;
+      mayLeave?: boolean;
+    },
+  ): Promise<Listing> {
     const { clock, limits } = this.#options;
-    const { backend, section, caller } = request;
-    const askedAt = clock.now();
-    if (!await this.#mayHave(request)) return this.#cache.keep(request, EMPTY_SECTION, askedAt);
-    const fetched = await fetchSection(backend, section, { caller, signal, limits });
-    this.#backoff.noteAnswered(request);
-    return this.#cache.keep(request, fetched, askedAt);
+    const copy = old?.listing ?? common;
+    const waitMs = mayLeave ? 0 : Math.max(0, limits.listSeconds * SECOND - spentMs);
+    try {
+      const found = await waitAtMost(clock, waitMs, fetching);
+      if (found !== undefined) {
+        this.#backoff.noteServed(request);
+        return found.listing;
+      }
+      if (!mayLeave) this.#backoff.noteLate(request);
+      this.#announceIfNew(fetching, request, old);
+      if (copy !== undefined && mayLeave) return copy;
+      const problem = `did not list its ${request.section} within ${limits.listSeconds} s`;
+      throw new BackendError(
+        request.backend.name,
+        mayLeave ? "is down" : `${problem} (limits.listSeconds)`,
+      );
+    } catch (error) {
+      const needsAccount = error instanceof AccountNeededError;
+      const isRefused = needsAccount || error instanceof BackendDeniedError;
+      // A stored copy may have arrived after the refusal.
+      if (isRefused) this.#cache.forget(request);
+      if (!needsAccount) this.#backoff.noteMissed(request);
+      if (copy === undefined || isRefused) throw error;
+      return copy;
+    }
   }
 
-  /** Tools are always asked for: some servers forget to declare them. */
-  async #mayHave(wanted: SectionRequest): Promise<boolean> {
-    const { section } = wanted;
-    if (section === "description" || section === "tools") return true;
-    const request = { ...wanted, section: "description" } as const;
-    const { description } = this.cached(request) ?? (await this.#fetch(request)).listing;
-    return declared(description?.capabilities, LISTS[section].feature) !== undefined;
+  /** A fetch that was already under way may have begun before the change. */
+  #fetchSince(request: SectionRequest, changedAt: number): Promise<Fetched> {
+    return this.#fetcher.fetch(request)
+      .then((found) => found.meta.askedAt >= changedAt ? found : this.#fetcher.fetch(request));
+  }
+
+  #confirmed(request: SectionRequest): Listing | undefined {
+    const found = this.#cache.find(request);
+    return found && !found.meta.isStored ? this.#use(request, found) : undefined;
+  }
+
+  /** Gives a copy's listing, and refreshes the copy if it is stale. */
+  #use(request: SectionRequest, copy: CachedListingRef): Listing {
+    const { clock, closing } = this.#options;
+    if (copy.meta.staleAt > clock.now()) return copy.listing;
+    copy.meta.staleAt = clock.now() + RETRY_MS;
+    if (!copy.meta.isStored) this.#refresh(request, copy);
+    else {
+      pause(clock, CHECK_DELAY_MS, closing).then(() => {
+        if (!closing.aborted && this.#confirmed(request) === undefined) {
+          this.#refresh(request, copy);
+        }
+      });
+    }
+    return copy.listing;
+  }
+
+  #refresh(request: SectionRequest, old: CachedListingRef | undefined): void {
+    this.#announceIfNew(this.#fetcher.fetch(request), request, old);
+  }
+
+  #announceIfNew(
+    fetching: Promise<Fetched>,
+    request: SectionRequest,
+    old: CachedListingRef | undefined,
+  ): void {
+    fetching.then(async ({ meta, listing, saved }) => {
+      this.#backoff.noteServed(request);
+      const isNew = old === undefined ? listing.entries.size > 0 : old.meta.digest !== meta.digest;
+      if (!isNew) return;
+      // The client's next list may go to another instance.
+      await saved;
+      this.#options.onChange(request, { meta, listing });
+    }, () => {});
   }
 }

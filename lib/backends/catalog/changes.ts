@@ -9,6 +9,8 @@ import type { Store, Table } from "../../base/store/mod.ts";
 export interface ListChange {
   readonly backend: string;
   readonly feature: Feature;
+  /** When the gateway received the new list, if it noticed the change itself. */
+  readonly at?: number;
 }
 
 /** By principal: when it was last told of a change at each backend. */
@@ -62,16 +64,15 @@ export class ListChanges {
   }
 
   /** Await this before notifying a client, so that no instance answers its next list from cache. */
-  note({ backend }: ListChange, { principal }: Caller): Promise<void> {
-    return this.#note(backend, principal.id);
+  note({ backend, at }: ListChange, { principal }: Caller): Promise<void> {
+    return this.#note(backend, principal.id, at);
   }
 
-  async #note(backend: string, principalId: string): Promise<void> {
-    const now = this.#clock.now();
+  async #note(backend: string, principalId: string, at = this.#clock.now()): Promise<void> {
     await this.#store.update(LIST_CHANGE_TIMES, principalId, ({ value = {} }) => {
-      return value[backend] >= now
+      return value[backend] >= at
         ? undefined
-        : { value: { ...value, [backend]: now }, expiresAt: now + HOUR };
+        : { value: { ...value, [backend]: at }, expiresAt: at + HOUR };
     });
   }
 

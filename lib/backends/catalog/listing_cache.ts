@@ -40,6 +40,9 @@ export interface ListingMeta {
   readonly isShared: boolean;
   /** When the fetch began: a change after that may be missing. */
   readonly askedAt: number;
+  readonly receivedAt: number;
+  /** It was read from KV, and the backend has yet to confirm it to this instance. */
+  readonly isStored?: boolean;
   /** When to fetch it again in the background. */
   staleAt: number;
 }
@@ -63,6 +66,7 @@ export function cacheKeyOf(request: SectionRequest): string {
 
 /** Remembers who saw which listing. Equal listings are held once, however many callers saw them. */
 export class ListingCache {
+  readonly #clock: Clock;
   readonly #log: Log;
   readonly #freshMs: number;
   readonly #metaByKey: BoundedCache<ListingMeta>;
@@ -70,6 +74,7 @@ export class ListingCache {
   readonly #shares: BoundedCache<Share>;
 
   constructor({ clock, log, freshMs }: { clock: Clock; log: Log; freshMs: number }) {
+    this.#clock = clock;
     this.#log = log;
     this.#freshMs = freshMs;
     this.#metaByKey = new BoundedCache(clock, META_WEIGHT);
@@ -98,16 +103,44 @@ export class ListingCache {
     // Most backends send 0 by default, and honouring it would cost a fetch for every call.
     const freshMs = ttlMs > 0 ? Math.min(Math.max(ttlMs, SECOND), this.#freshMs) : this.#freshMs;
     const isShared = (isPublic && !backend.accounts) || backend.config.sharedCatalog;
-    const meta = { digest, isShared, askedAt, staleAt: askedAt + freshMs };
-    const key = isShared ? sharedKey(request) : cacheKeyOf(request);
+    const receivedAt = this.#clock.now();
+    const meta = { digest, isShared, askedAt, receivedAt, staleAt: askedAt + freshMs };
     this.forget(request);
-    this.#makeRoom(request.caller.principal.id, key);
-    this.#metaByKey.set(key, meta, KEEP_MS, weightOf(key));
+    this.#file(request, isShared ? sharedKey(request) : cacheKeyOf(request), meta);
+    return { meta, listing };
+  }
+
+  listingOf(digest: string): Listing | undefined {
+    return this.#listings.get(digest);
+  }
+
+  /** Keeps a copy from KV, unless the one in memory is equal or newer. Gives the one that stays. */
+  keepStored(
+    request: SectionRequest,
+    { digest, isShared, receivedAt }: Pick<ListingMeta, "digest" | "isShared" | "receivedAt">,
+    content: Listing | unknown[],
+  ): CachedListingRef {
+    const old = this.find(request);
+    if (old && (old.meta.digest === digest || old.meta.receivedAt >= receivedAt)) return old;
+    const { backend, section } = request;
+    let listing = this.#listings.get(digest);
+    if (!Array.isArray(content)) listing = content;
+    else if (listing === undefined) {
+      listing = buildListing(content, { backend, section, log: this.#log });
+      this.#listings.set(digest, listing, KEEP_MS, JSON.stringify(content).length);
+    }
+    const meta = { digest, isShared, receivedAt, isStored: true, askedAt: 0, staleAt: 0 };
+    this.#file(request, cacheKeyOf(request), meta);
     return { meta, listing };
   }
 
   forget(request: SectionRequest): void {
     this.#metaByKey.delete(cacheKeyOf(request));
+  }
+
+  #file({ caller }: SectionRequest, key: string, meta: ListingMeta): void {
+    this.#makeRoom(caller.principal.id, key);
+    this.#metaByKey.set(key, meta, KEEP_MS, weightOf(key));
   }
 
   #makeRoom(principalId: string, key: string): void {

@@ -66,6 +66,13 @@ export class MergedCatalog {
     return this.backends.filter((backend) => this.#options.mayReach(caller, backend));
   }
 
+  /** Those of the caller's backends that this instance last found to be failing. */
+  unavailableTo(caller: Caller): Backend[] {
+    return this.backendsOf(caller).filter((one) =>
+      this.#options.catalog.isUnavailable(one, caller)
+    );
+  }
+
   hidesAnyFrom(caller: Caller): boolean {
     return this.backendsOf(caller).length < this.backends.length;
   }
@@ -222,6 +229,8 @@ export class MergedCatalog {
           catalog.read({ backend, section: kind, caller }, {
             changedAt: changedAt(backend),
             insist: true,
+            // Where backends compete for a name, an old list could send the call to the wrong one.
+            acceptsStored: candidates.length === 1,
           })
         );
         for (const pending of reads) pending.catch(() => {});
@@ -245,6 +254,7 @@ export class MergedCatalog {
       const listing = await this.#options.catalog.read({ backend, section: "tools", caller }, {
         changedAt: changedAt(backend),
         insist: true,
+        acceptsStored: true,
       });
       const entry = listing.entries.values().find((one) => one.name === name);
       return entry && { listing, entry };

@@ -72,7 +72,7 @@ export class PinGuard {
   async withheld(request: SectionRequest, listing: Listing): Promise<ReadonlySet<string>> {
     if (!this.#enforces(request, listing)) return NONE;
     const digests = await this.#approved.latest(request.backend.name) ??
-      await this.#pinFirst(request, listing);
+      await this.#pinFirst(request);
     return this.#check(request, listing, digests);
   }
 
@@ -94,7 +94,7 @@ export class PinGuard {
     const digests = await this.#approved.recent(request.backend.name);
     // A handshake alone must not cause the whole catalog to be fetched.
     if (digests === undefined && request.section === "description") return;
-    this.#check(request, listing, digests ?? await this.#pinFirst(request, listing));
+    this.#check(request, listing, digests ?? await this.#pinFirst(request));
   }
 
   #check(
@@ -133,16 +133,13 @@ export class PinGuard {
 
   /**
    * Pins tools, prompts and instructions together, so that trust on first use happens only once.
+   * They come from the backend, never from a stored copy.
    */
-  #pinFirst(request: SectionRequest, listing: Listing): Promise<ApprovedDigests> {
+  #pinFirst(request: SectionRequest): Promise<ApprovedDigests> {
     const { audit } = this.#services;
     const { backend: { name: backend }, caller: { traceId } } = request;
     return this.#firstPins.run(backend, async () => {
-      const sections = PINNED.map((section) =>
-        section === request.section
-          ? allDefinitions(listing)
-          : this.#firstDefinitions({ ...request, section })
-      );
+      const sections = PINNED.map((section) => this.#firstDefinitions({ ...request, section }));
       const definitions = (await Promise.all(sections)).flat();
       if (await this.#approved.pinFirst(backend, definitions)) {
         const detail = `entries: ${definitions.length}`;

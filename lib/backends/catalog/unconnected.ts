@@ -4,8 +4,8 @@ import type { CatalogEntry, Listing } from "./listing.ts";
 import { CONNECT_TOOL } from "./names.ts";
 import type { Section } from "./sections.ts";
 
-/** A client learns capabilities once, so it is promised whatever connecting may bring. */
-const POSSIBLE = { tools: {}, prompts: {}, resources: {} };
+/** A client learns capabilities once, so it is promised whatever a backend may turn out to have. */
+export const POSSIBLE_CAPABILITIES = { tools: {}, prompts: {}, resources: {} };
 
 function connectTool(backend: Backend): CatalogEntry {
   const offeredAs = backend.prefix + CONNECT_TOOL;
@@ -43,6 +43,8 @@ export function unconnectedListing(
     undeclared: [],
     dropped: new Set(),
     namedUris: new Set(),
-    description: remedy && section === "description" ? { capabilities: POSSIBLE } : undefined,
+    description: remedy && section === "description"
+      ? { capabilities: POSSIBLE_CAPABILITIES }
+      : undefined,
   };
 }

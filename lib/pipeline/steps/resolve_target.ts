@@ -27,7 +27,7 @@ export function resolveTarget({ catalog, owners, policy, rules }: {
       if (target === undefined) {
         throw mayBeHidden(requested, caller, catalog)
           ? policy.refuseHidden(caller.principal, requested.name)
-          : notFound(requested);
+          : notFound(requested, catalog.unavailableTo(caller));
       }
       access.target = target;
     },

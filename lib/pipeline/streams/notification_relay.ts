@@ -40,7 +40,7 @@ export class NotificationRelay {
   readonly #services: NotificationRelayServices;
   readonly #watches = new Map<Backend, { key: string; stop: AbortController }>();
   /** List changes that are being sent. A burst of the same change is sent once. */
-  readonly #pending = new Map<string, { again: boolean }>();
+  readonly #pending = new Map<string, { again: boolean; at: number }>();
   readonly #stopListening: readonly (() => void)[];
   #caller: Caller;
   #subscriptions: readonly Subscription[] = [];
@@ -128,21 +128,23 @@ export class NotificationRelay {
   }
 
   #changed(change: ListChange): void {
-    const { catalog, background } = this.#services;
+    const { catalog, background, clock } = this.#services;
     if (!catalog.backendsOf(this.#caller).some(({ name }) => name === change.backend)) return;
     const key = `${change.backend} ${change.feature}`;
     const pending = this.#pending.get(key);
-    if (pending !== undefined) pending.again = true;
-    else background.run("tell a client of a changed list", this.#sendChange(key, change));
+    const at = change.at ?? clock.now();
+    if (pending !== undefined) {
+      Object.assign(pending, { again: true, at: Math.max(pending.at, at) });
+    } else background.run("tell a client of a changed list", this.#sendChange(key, change, at));
   }
 
-  async #sendChange(key: string, change: ListChange): Promise<void> {
-    const pending = { again: true };
+  async #sendChange(key: string, change: ListChange, at: number): Promise<void> {
+    const pending = { again: true, at };
     this.#pending.set(key, pending);
     try {
       while (pending.again && !this.#isClosed) {
         pending.again = false;
-        await this.#services.changes.note(change, this.#caller);
+        await this.#services.changes.note({ ...change, at: pending.at }, this.#caller);
         if (!this.#sink.features.includes(change.feature)) continue;
         await this.#sink.send({ method: LIST_CHANGES[change.feature].method, params: {} });
       }

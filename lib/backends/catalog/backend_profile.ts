@@ -1,0 +1,40 @@
+import { secretSettings } from "../../base/config/expand.ts";
+import { sha256 } from "../../base/crypto/hash.ts";
+import { canonicalJson, type JsonObject } from "../../base/json.ts";
+import type { Secrets } from "../../identity/secrets/secrets.ts";
+import { APPS_EXTENSION, declared } from "../../mcp/capabilities.ts";
+import type { Backend } from "../backend.ts";
+
+const FLAGS = ["tools", "prompts", "resources", "completions", "logging"];
+
+/** @throws {UnavailableError} if one of the backend's secrets cannot be had. */
+export type BindingOf = (backend: Backend) => Promise<string>;
+
+/**
+ * Hashes all that decides which server is asked and with what credential, secrets' values included.
+ * It leaves out the settings that are applied to a list after it is read.
+ */
+export function createBindingOf(secrets: Secrets): BindingOf {
+  return async ({ name, config }) => {
+    const { tools: _tools, prefix: _prefix, pin: _pin, resources: _resources, ...source } = config;
+    const values = await Promise.all(
+      secretSettings({ mcpServers: { [name]: source } })
+        .map(({ template }) => secrets.resolve(template)),
+    );
+    return sha256(canonicalJson(JSON.parse(JSON.stringify([source, values]))));
+  };
+}
+
+/** The features that either set declares, with nothing that could be one caller's own. */
+export function featureFlags(first: JsonObject, second: JsonObject = {}): JsonObject {
+  const either = (has: (capabilities: JsonObject) => unknown): boolean => [first, second].some(has);
+  const flags: JsonObject = {};
+  for (const name of FLAGS) if (either((one) => declared(one, name))) flags[name] = {};
+  if (either((one) => declared(one, "resources")?.subscribe === true)) {
+    flags.resources = { subscribe: true };
+  }
+  if (either((one) => declared(declared(one, "extensions"), APPS_EXTENSION))) {
+    flags.extensions = { [APPS_EXTENSION]: {} };
+  }
+  return flags;
+}
