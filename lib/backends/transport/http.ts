@@ -25,7 +25,7 @@ export interface Connections {
   close(): Promise<void>;
 }
 
-/** A backend's `tls`, as PEM. `ca` is trusted beside the runtime's own authorities. */
+/** A backend's `tls`, as PEM. */
 export interface TlsFiles {
   readonly ca?: string;
   readonly cert?: string;

@@ -17,10 +17,10 @@ interface Destination {
 
 /** Holds `node:tls` to the rules of the runtime's `fetch`, where its own are looser. */
 async function strictTls({ ca, cert, key }: TlsFiles): Promise<Pool.Options["connect"]> {
-  const { checkServerIdentity, getCACertificates } = await import("node:tls");
+  const { checkServerIdentity } = await import("node:tls");
   return {
-    // By itself, `ca` would replace the runtime's authorities.
-    ...ca && { ca: [...getCACertificates("default"), ca] },
+    // Here `ca` replaces the runtime's authorities, which cannot be listed without --allow-sys.
+    ...ca && { ca },
     ...cert && { cert, key },
     // Left unset, it would follow NODE_TLS_REJECT_UNAUTHORIZED.
     rejectUnauthorized: true,
