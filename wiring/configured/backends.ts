@@ -10,6 +10,7 @@ import type { ConnectedAccounts } from "../../lib/backends/credentials/personal/
 import { createHeadersFor } from "../../lib/backends/headers.ts";
 import { BackendSessions } from "../../lib/backends/sessions/backend_sessions.ts";
 import { UnclosedSessions } from "../../lib/backends/sessions/unclosed_sessions.ts";
+import { networkOf } from "../../lib/backends/transport/backend_tls.ts";
 import type { Config } from "../../lib/base/config/mod.ts";
 import type { Policy } from "../../lib/governance/policy/policy.ts";
 import { existsFor } from "../../lib/pipeline/targets.ts";
@@ -32,13 +33,16 @@ export interface Backends {
 /** Whatever the backends hold open is released when `closing` aborts. */
 export async function wireBackends(
   config: Config,
-  { core, relay }: Instance,
+  { core, identity, relay }: Instance,
   { policy, closing }: { policy: Policy; closing: AbortSignal },
 ): Promise<Backends> {
-  const { store, clock, background, log, audit, transport, identityTokens } = core;
+  const { store, clock, background, log, audit, identityTokens } = core;
   const { bus, backendSessionStore: sessionStore, listChanges: changes } = relay;
   const { limits, mcpServers } = config;
-  const credentials = await openBackendCredentials(config, core, changes);
+  const credentials = await openBackendCredentials(config, core, changes, (login) => {
+    identity.keepSubjectTokens(login, closing);
+    return async (request) => (await identity.oauth()).subjectTokens.get(request);
+  });
   const all = await Promise.all(
     [...credentials].map(([name, credential]) =>
       openBackend(name, mcpServers[name], {
@@ -49,7 +53,7 @@ export async function wireBackends(
         sessions: relay.sessions,
         sessionStore,
         closing,
-        transport,
+        transport: networkOf(mcpServers[name], core),
         limits,
         credential,
         headersFor: createHeadersFor(mcpServers[name], { identityTokens, log }),

@@ -2,6 +2,7 @@ import type { Backend } from "../backend.ts";
 import type { Caller } from "../caller.ts";
 import { BoundedCache } from "../../base/bounded_cache.ts";
 import { type Clock, HOUR, SECOND } from "../../base/clock.ts";
+import { isPerPerson } from "../../base/config/backend_auth_schema.ts";
 import type { Log } from "../../base/log.ts";
 import { sha256 } from "../../base/crypto/hash.ts";
 import type { FetchedSection } from "./fetch_section.ts";
@@ -102,7 +103,8 @@ export class ListingCache {
     this.#listings.set(digest, listing, KEEP_MS, text.length);
     // Most backends send 0 by default, and honouring it would cost a fetch for every call.
     const freshMs = ttlMs > 0 ? Math.min(Math.max(ttlMs, SECOND), this.#freshMs) : this.#freshMs;
-    const isShared = (isPublic && !backend.accounts) || backend.config.sharedCatalog;
+    const isShared = (isPublic && !isPerPerson(backend.config.auth)) ||
+      backend.config.sharedCatalog;
     const receivedAt = this.#clock.now();
     const meta = { digest, isShared, askedAt, receivedAt, staleAt: askedAt + freshMs };
     this.forget(request);

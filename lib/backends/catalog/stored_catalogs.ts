@@ -1,4 +1,5 @@
 import type { Clock } from "../../base/clock.ts";
+import { isPerPerson } from "../../base/config/backend_auth_schema.ts";
 import { sha256 } from "../../base/crypto/hash.ts";
 import type { JsonObject } from "../../base/json.ts";
 import type { Log } from "../../base/log.ts";
@@ -93,7 +94,10 @@ export class StoredCatalogs {
     currency: Currency,
   ): Promise<CopyRef & { isShared: boolean } | undefined> {
     const { backend } = request;
-    const places = [ownPlace(request), ...backend.accounts ? [] : [sharedPlace(request)]];
+    const places = [
+      ownPlace(request),
+      ...isPerPerson(backend.config.auth) ? [] : [sharedPlace(request)],
+    ];
     const copies = await Promise.all(places.map(async ({ owner, key }) => {
       const index = await this.#indexOf(backend, owner, currency);
       const copy = index?.copies.find((one) => one.key === key && this.#isLive(one));
