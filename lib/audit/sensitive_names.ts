@@ -24,3 +24,8 @@ export function isSensitiveName(name: string): boolean {
 export function isOpaque(text: string): boolean {
   return text.length >= 16 && (/\d/.test(text) || /[a-z][A-Z]/.test(text));
 }
+
+/** As {@link isOpaque}, for a word of a command line, where paths and packages have digits too. */
+export function isOpaqueWord(word: string): boolean {
+  return /^\w[\w+=-]*$/.test(word) && !/^([a-z]+\d*-)+[a-z]*\d*$/.test(word) && isOpaque(word);
+}

@@ -55,6 +55,8 @@ export async function wireBackends(
         closing,
         transport: networkOf(mcpServers[name], core),
         limits,
+        log,
+        secrets: core.secrets,
         credential,
         headersFor: createHeadersFor(mcpServers[name], { identityTokens, log }),
       })

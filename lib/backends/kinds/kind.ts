@@ -2,7 +2,9 @@ import type { Background } from "../../base/background.ts";
 import type { Bus } from "../../base/bus/bus.ts";
 import type { Clock } from "../../base/clock.ts";
 import type { BackendConfig, Limits } from "../../base/config/mod.ts";
+import type { Log } from "../../base/log.ts";
 import type { Store } from "../../base/store/mod.ts";
+import type { Secrets } from "../../identity/secrets/secrets.ts";
 import type { Invocation } from "../../mcp/envelope.ts";
 import type { Sessions } from "../../mcp/sessions/sessions.ts";
 import type { Caller } from "../caller.ts";
@@ -23,7 +25,9 @@ export interface KindServices {
   readonly bus: Bus;
   readonly clock: Clock;
   readonly background: Background;
+  readonly log: Log;
   readonly limits: Limits;
+  readonly secrets: Pick<Secrets, "resolve">;
   /** The clients' sessions. */
   readonly sessions: Sessions;
   readonly sessionStore: BackendSessionStore;

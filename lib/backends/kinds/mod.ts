@@ -10,5 +10,5 @@ export const KINDS: {
   "http": () => import("./http/mod.ts"),
   "streamable-http": () => import("./http/mod.ts"),
   "sse": () => import("./sse/mod.ts"),
-  "stdio": () => Promise.reject(new TypeError("The loader refuses stdio backends")),
+  "stdio": () => import("./stdio/mod.ts"),
 };

@@ -20,7 +20,7 @@ export interface Handshake extends ServerDescription {
   readonly protocolVersion: string;
 }
 
-export function initializeFor({ capabilities }: Caller): Invocation {
+export function initializeFor({ capabilities }: Pick<Caller, "capabilities">): Invocation {
   const params = { protocolVersion: LEGACY_VERSIONS[0], capabilities, clientInfo: GATEWAY_INFO };
   return { method: "initialize", params };
 }

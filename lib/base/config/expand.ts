@@ -9,9 +9,14 @@ function isBackendHeader(path: Path): boolean {
   return path.length === 4 && path[0] === "mcpServers" && path[2] === "headers";
 }
 
+function isProgramVariable(path: Path): boolean {
+  return path.length === 4 && path[0] === "mcpServers" && path[2] === "env";
+}
+
 /** Secrets stay templates, so that the configuration in memory can be shown without them. */
 function holdsSecret(path: Path): boolean {
-  return isBackendHeader(path) || path.at(-1) === "clientSecret" || path.at(-1) === "secret";
+  return isBackendHeader(path) || isProgramVariable(path) || path.at(-1) === "clientSecret" ||
+    path.at(-1) === "secret";
 }
 
 /** The stores that a setting may name. Infisical's own credential cannot be kept in Infisical. */
@@ -24,14 +29,16 @@ function storesFor(path: Path): string[] {
 export interface SecretSetting {
   readonly setting: string;
   readonly template: string;
-  /** The header's name, if it is one of a backend's. */
+  /** Its name, if it is one of a backend's headers or variables. */
   readonly header?: string;
 }
 
 /** Every secret setting of a loaded configuration. */
 export function secretSettings(value: unknown, path: Path = []): SecretSetting[] {
   if (typeof value === "string" && holdsSecret(path)) {
-    const header = isBackendHeader(path) ? String(path.at(-1)) : undefined;
+    const header = isBackendHeader(path) || isProgramVariable(path)
+      ? String(path.at(-1))
+      : undefined;
     return [{ setting: formatPath(path), template: value, header }];
   }
   const members = Array.isArray(value)

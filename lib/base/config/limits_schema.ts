@@ -34,6 +34,8 @@ export const limitsSchema = z.strictObject({
   approvalSeconds: z.int().min(1).max(DAY_SECONDS).default(600),
   openApprovals: z.int().min(1).max(200).default(20),
   callIdleSeconds: wait(300),
+  processes: count(32),
+  processStartSeconds: wait(120),
   keepAliveSeconds: wait(3),
   registrationsPerMinute: count(120),
   failedCredentialsPerMinute: count(10),

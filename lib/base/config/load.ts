@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from "../json.ts";
+import { isObject } from "../json.ts";
 import { crossCheck } from "./cross_checks.ts";
 import { readDocument } from "./document.ts";
 import {
@@ -44,17 +44,17 @@ export async function inspectSettings(
     const message = "needs no sign-in, so it is refused on Deno Deploy. Remove it there.";
     problems.push({ path: "local", message });
   }
+  if (environment.onDeploy) problems.push(...stdioOnDeploy(source));
   return { environment, config, problems };
 }
 
 function validate(source: unknown, env: Env, problems: Problem[]): Config | undefined {
   const document = expandReferences(source, env, problems);
   if (isObject(document)) {
-    const { login = {}, mcpServers } = document;
+    const { login = {} } = document;
     if (isObject(login) && Object.keys(login).length === 0) {
       document.login = loginFromEnvironment(env, problems);
     }
-    if (isObject(mcpServers)) document.mcpServers = withoutStdioServers(mcpServers, problems);
     problems.push(...crossCheck(document, env));
     // Parsed apart, so that a mistake in another section does not hide theirs.
     const credentials = configSchema.shape.credentials.safeParse(document.credentials).data;
@@ -70,17 +70,12 @@ function validate(source: unknown, env: Env, problems: Problem[]): Config | unde
   return result.data;
 }
 
-/** A pasted stdio entry gets one message that helps, in place of one for each of its keys. */
-function withoutStdioServers(servers: JsonObject, problems: Problem[]): JsonObject {
-  return Object.fromEntries(
-    Object.entries(servers).filter(([name, server]) => {
-      if (!isObject(server) || !("command" in server || server.type === "stdio")) return true;
-      problems.push({
-        path: formatPath(["mcpServers", name, "command"]),
-        message: "describes a stdio server, and the gateway starts no processes. Put an HTTP " +
-          'bridge in front of it (supergateway or mcp-proxy, say) and give the bridge\'s "url".',
-      });
-      return false;
-    }),
-  );
+function stdioOnDeploy(source: unknown): Problem[] {
+  const servers = isObject(source) && isObject(source.mcpServers) ? source.mcpServers : {};
+  return Object.entries(servers).filter(([, server]) => isObject(server) && "command" in server)
+    .map(([name]) => ({
+      path: formatPath(["mcpServers", name, "command"]),
+      message: "starts a process, so it is refused on Deno Deploy. Run it under a gateway on a " +
+        'machine of yours, and give that gateway\'s "url" here: see docs/how-to/run-stdio-servers.md.',
+    }));
 }

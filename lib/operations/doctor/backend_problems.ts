@@ -3,13 +3,14 @@ import {
   BackendUnreachableError,
   RequestRejectedError,
 } from "../../backends/errors.ts";
-import { UnavailableError } from "../../base/errors.ts";
+import { describeError, UnavailableError } from "../../base/errors.ts";
 import { boundedFetch } from "../../base/bounded_fetch.ts";
 import { SECOND } from "../../base/clock.ts";
 import type { BackendConfig } from "../../base/config/mod.ts";
 import type { OperatorServices } from "../services.ts";
 import { reasonOf } from "./finding.ts";
 import type { FailedProbe } from "./probe_backend.ts";
+import { fixForProcess } from "./process_problems.ts";
 
 /** Why a backend could not be listed, and what to do. */
 export interface BackendProblem {
@@ -25,6 +26,9 @@ export async function diagnoseBackend(
   config: BackendConfig,
   core: Pick<OperatorServices, "fetch" | "clock">,
 ): Promise<BackendProblem> {
+  if (config.type === "stdio") {
+    return { message: describeError(error), fix: fixForProcess(error, config) };
+  }
   // Some servers take their secret in the path.
   const message = reasonOf(error).replace(/(https?:\/\/[^\s/]+)\/[^\s)]*/g, "$1");
   if (!(error instanceof BackendDeniedError)) return { message, fix: fixFor(error, config) };

@@ -48,7 +48,10 @@ export async function checkBackend(
   const { listSeconds } = core.settings.config.limits;
   if (probe.ms > listSeconds * SECOND) {
     const message = `That is longer than the ${listSeconds} s that the gateway waits for a list`;
-    findings.push(warn(subject, message, "Raise limits.listSeconds."));
+    const fix = config.type === "stdio"
+      ? "Install the program beforehand, or raise limits.listSeconds. Else its tools come late."
+      : "Raise limits.listSeconds.";
+    findings.push(warn(subject, message, fix));
   }
   if (undeclared.length > 0) {
     findings.push(warn(

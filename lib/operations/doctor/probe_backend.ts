@@ -65,6 +65,8 @@ export async function probeBackend(
   const services = { store, bus, clock, background, sessions, sessionStore, limits };
   const backend = await openBackend(name, { ...config, prefix: "", tools: {} }, {
     ...services,
+    log,
+    secrets: core.secrets,
     closing: closing.signal,
     credential: configuredHeaders(config.headers, core.secrets),
     headersFor: createHeadersFor(config, core),
@@ -78,7 +80,8 @@ export async function probeBackend(
   });
   const caller = commandLineCaller(origin, newTraceId(clock.now()));
 
-  const waitMs = limits.listSeconds * SECOND + EXTRA_WAIT_MS;
+  const startSeconds = config.type === "stdio" ? limits.processStartSeconds : 0;
+  const waitMs = (startSeconds + limits.listSeconds) * SECOND + EXTRA_WAIT_MS;
   const timeout = new AbortController();
   const cancel = clock.after(waitMs, () => {
     timeout.abort(new BackendError(name, `gave no list within ${waitMs / SECOND} seconds`));
@@ -108,6 +111,7 @@ export async function probeBackend(
     await waitAtMost(clock, CLOSE_WAIT_MS, background.idle());
     closing.abort();
     bus.close();
+    await waitAtMost(clock, CLOSE_WAIT_MS, background.idle());
   }
 }
 

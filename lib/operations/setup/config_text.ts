@@ -1,7 +1,9 @@
 import { printable } from "../../base/printable.ts";
 import type { ProbedBackend } from "./probe_draft.ts";
 import type { Plan } from "./plan.ts";
+import type { RemoteEntry } from "./remote_entry.ts";
 import type { RiskProposal } from "./risks.ts";
+import type { StdioEntry } from "./stdio_entry.ts";
 
 export const CONFIG_FILE = "gateway.jsonc";
 export const SCHEMA_FILE = "gateway.schema.json";
@@ -90,17 +92,37 @@ function loginLines({ access, origin }: Plan): string[] {
 }
 
 function backendLines(backend: ProbedBackend): string[] {
-  const headers = Object.entries(backend.headers)
-    .map(([name, value]) => `${literal(name)}: ${literal(value)},`);
   return block(backend.name, [
     ...backend.notes.map(comment),
-    ...backend.transport === "sse" ? ['"type": "sse",'] : [],
-    `"url": ${literal(backend.url)},`,
-    ...headers.length > 0 ? block("headers", headers) : [],
-    ...backend.wantsOAuth ? ['"auth": { "type": "oauth" },'] : [],
-    '// "identityHeaders": false, // keeps callers\' addresses and groups from a third party',
+    ..."command" in backend ? programLines(backend) : remoteLines(backend),
     ...block("tools", toolLines(backend.proposals)),
   ]);
+}
+
+/** Nothing, if there are no members. */
+function textsBlock(key: string, texts: Readonly<Record<string, string>>): string[] {
+  const lines = Object.entries(texts).map(([name, text]) => `${literal(name)}: ${literal(text)},`);
+  return lines.length > 0 ? block(key, lines) : [];
+}
+
+function programLines({ command, args, env, cwd }: StdioEntry): string[] {
+  return [
+    `"command": ${literal(command)},`,
+    ...args.length > 0 ? [`"args": [${args.map(literal).join(", ")}],`] : [],
+    ...textsBlock("env", env),
+    ...cwd ? [`"cwd": ${literal(cwd)},`] : [],
+    '// "shared": true, // one process for everybody, in place of one for each',
+  ];
+}
+
+function remoteLines(backend: ProbedBackend & RemoteEntry): string[] {
+  return [
+    ...backend.transport === "sse" ? ['"type": "sse",'] : [],
+    `"url": ${literal(backend.url)},`,
+    ...textsBlock("headers", backend.headers),
+    ...backend.wantsOAuth ? ['"auth": { "type": "oauth" },'] : [],
+    '// "identityHeaders": false, // keeps callers\' addresses and groups from a third party',
+  ];
 }
 
 function toolLines(proposals: readonly RiskProposal[] | undefined): string[] {

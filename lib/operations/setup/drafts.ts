@@ -3,15 +3,16 @@ import { configuredHeader } from "../../base/config/backend_header.ts";
 import type { Env } from "../../base/config/mod.ts";
 import type { ClientEntry } from "./client_files.ts";
 import type { Variable } from "./env_file.ts";
-import { readRemoteEntry, type RemoteEntry } from "./remote_entry.ts";
-import { moveSecrets } from "./secret_moves.ts";
+import { readEntry, type RemoteEntry } from "./remote_entry.ts";
+import { moveProgramSecrets, moveSecrets } from "./secret_moves.ts";
+import type { StdioEntry } from "./stdio_entry.ts";
 import { Variables } from "./variables.ts";
 
 /** A backend on its way into the configuration. Its texts hold references, and no secrets. */
-export interface BackendDraft extends RemoteEntry {
+export type BackendDraft = (RemoteEntry | StdioEntry) & {
   readonly name: string;
   readonly variables: readonly Variable[];
-}
+};
 
 /** An entry that is left out. */
 export interface Skipped {
@@ -28,31 +29,37 @@ export function draftBackends(
   const skipped: Skipped[] = [];
   const seen = new Set<string>();
   for (const entry of entries) {
-    const remote = readRemoteEntry(entry.settings);
+    const server = usable(readEntry(entry.settings));
     // People have one server in several clients, and in several projects.
     const duplicateKey = JSON.stringify(
-      typeof remote === "string" ? entry.name : [remote.url, remote.headers],
+      typeof server === "string" ? entry.name : { ...server, transport: undefined },
     );
     if (seen.has(duplicateKey)) continue;
     seen.add(duplicateKey);
-    if (typeof remote === "string" || !/^(https?:\/\/|\$\{)/i.test(remote.url)) {
-      const reason = typeof remote === "string"
-        ? remote
-        : "Its URL does not begin with https:// or http://.";
-      skipped.push({ name: entry.name, reason });
+    if (typeof server === "string") {
+      skipped.push({ name: entry.name, reason: server });
       continue;
     }
     const name = usableName(entry.name, drafts.map((draft) => draft.name));
     const earlier = drafts.flatMap((draft) => draft.variables);
     const variables = new Variables(name, { env, earlier });
-    // The others are those that the gateway sets itself, such as Accept.
-    const headers = Object.fromEntries(
-      Object.entries(remote.headers).filter(([one]) => configuredHeader.safeParse(one).success),
-    );
-    const moved = moveSecrets({ ...remote, headers }, variables);
-    drafts.push({ name, transport: remote.transport, ...moved, variables: variables.collected });
+    const moved = "command" in server
+      ? moveProgramSecrets(server, variables)
+      : { ...server, ...moveSecrets(server, variables) };
+    drafts.push({ name, ...moved, variables: variables.collected });
   }
   return { drafts, skipped };
+}
+
+function usable(server: ReturnType<typeof readEntry>): ReturnType<typeof readEntry> {
+  if (typeof server === "string" || "command" in server) return server;
+  if (!/^(https?:\/\/|\$\{)/i.test(server.url)) {
+    return "Its URL does not begin with https:// or http://.";
+  }
+  // The others are those that the gateway sets itself, such as Accept.
+  const headers = Object.entries(server.headers)
+    .filter(([name]) => configuredHeader.safeParse(name).success);
+  return { ...server, headers: Object.fromEntries(headers) };
 }
 
 function usableName(given: string, taken: readonly string[]): string {

@@ -1,6 +1,5 @@
-import type { HttpBackendConfig } from "../../base/config/mod.ts";
 import { RequestRejectedError } from "../../backends/errors.ts";
-import { ConfigError, type Env } from "../../base/config/mod.ts";
+import { ConfigError, type Env, type HttpBackendConfig } from "../../base/config/mod.ts";
 import { diagnoseBackend } from "../doctor/backend_problems.ts";
 import { probeBackend } from "../doctor/probe_backend.ts";
 import type { HostOptions } from "../../base/host_options.ts";
@@ -9,13 +8,13 @@ import type { BackendDraft, Skipped } from "./drafts.ts";
 import { isDeclarable, proposeRisk, type RiskProposal } from "./risks.ts";
 
 /** A backend as it will be written. */
-export interface ProbedBackend extends BackendDraft {
+export type ProbedBackend = BackendDraft & {
   readonly wantsOAuth?: boolean;
   /** Absent if its tools could not be listed. */
   readonly proposals?: readonly RiskProposal[];
   /** What the operator should know. It may quote the backend. */
   readonly notes: readonly string[];
-}
+};
 
 export interface ProbeOptions extends Pick<HostOptions, "clock" | "fetch"> {
   /** The process's variables, under the new gateway's URL and key. */
@@ -35,7 +34,10 @@ export async function probeDraft(
   options: ProbeOptions,
   open: OpenServices,
 ): Promise<ProbedBackend | Skipped> {
-  const { name, url, headers, transport, variables } = draft;
+  const { name, variables } = draft;
+  const server = "command" in draft
+    ? { command: draft.command, args: draft.args, env: draft.env, cwd: draft.cwd }
+    : { url: draft.url, headers: draft.headers, type: draft.transport };
   const blanks = unsetVariablesOf(draft);
   const values = variables.filter(({ value }) => value).map(({ name, value }) => [name, value]);
   let core: OperatorServices;
@@ -45,7 +47,7 @@ export async function probeDraft(
       env: { ...options.env, ...Object.fromEntries(values), GATEWAY_KV: ":memory:" },
       config: {
         login: { password: { type: "password" } },
-        mcpServers: { [name]: { url, headers, type: transport } },
+        mcpServers: { [name]: server },
       },
       stdout() {},
       stderr() {},
@@ -68,22 +70,24 @@ export async function probeDraft(
 }
 
 function withGuessedTransport(draft: BackendDraft): BackendDraft {
-  return /\/sse\/?(\?|$)/.test(draft.url) ? { ...draft, transport: "sse" } : draft;
+  return "url" in draft && /\/sse\/?(\?|$)/.test(draft.url)
+    ? { ...draft, transport: "sse" }
+    : draft;
 }
 
 async function listTools(draft: BackendDraft, core: OperatorServices): Promise<ProbedBackend> {
   const config = core.settings.config.mcpServers[draft.name];
-  let { transport } = draft;
+  let found = draft;
   let probe = await probeBackend(draft.name, config, core);
   // Clients try one transport after the other, so their files seldom say which.
-  if ("error" in probe && probe.error instanceof RequestRejectedError) {
-    const other = transport === "sse" ? "http" : "sse";
+  if ("url" in draft && "error" in probe && probe.error instanceof RequestRejectedError) {
+    const other = draft.transport === "sse" ? "http" : "sse";
     const second = await probeBackend(
       draft.name,
       { ...config as HttpBackendConfig, type: other },
       core,
     );
-    if (!("error" in second)) [probe, transport] = [second, other];
+    if (!("error" in second)) [probe, found] = [second, { ...draft, transport: other }];
   }
   if ("error" in probe) {
     const { message, fix, wantsOAuth } = await diagnoseBackend(probe, config, core);
@@ -100,8 +104,7 @@ async function listTools(draft: BackendDraft, core: OperatorServices): Promise<P
     ),
   ];
   return {
-    ...draft,
-    transport,
+    ...found,
     proposals: proposals.filter(({ tool }) => isDeclarable(tool)),
     notes: notes.slice(0, 20),
   };

@@ -9,7 +9,7 @@ import type { BackendDraft } from "./drafts.ts";
 import { type ProbedBackend, unsetVariablesOf } from "./probe_draft.ts";
 import { accessSteps } from "./guide.ts";
 import type { AccessApplication, GatewayAnswers } from "./plan.ts";
-import { readRemoteEntry } from "./remote_entry.ts";
+import { readEntry } from "./remote_entry.ts";
 import type { RiskProposal } from "./risks.ts";
 import type { Terminal } from "./terminal.ts";
 
@@ -73,11 +73,18 @@ export class InitPrompts {
     const entries: ClientEntry[] = [];
     for (const path of this.#terminal ? findClientFiles(dir, this.#env) : []) {
       const found = await readClientFile(path).catch(() => []);
-      const remote = found.filter(({ settings }) => typeof readRemoteEntry(settings) !== "string");
-      if (remote.length === 0) continue;
-      const names = excerpt(remote.map(({ name }) => name).join(", "), 200);
-      this.#say(`${path} has ${pluralize(remote.length, "remote server")}: ${names}`);
-      if (await this.#ask("Import and contact them? [Y/n]", oneOf(["yes", "no"])) !== "no") {
+      const usable = found.map(({ name, settings }) => ({ name, server: readEntry(settings) }))
+        .flatMap(({ name, server }) => typeof server === "string" ? [] : [{ name, server }]);
+      if (usable.length === 0) continue;
+      const names = excerpt(usable.map(({ name }) => name).join(", "), 200);
+      this.#say(`${path} has ${pluralize(usable.length, "server")}: ${names}`);
+      // The file may have come with a cloned project, so its commands run only after a yes.
+      const runs = usable.some(({ server }) => "command" in server);
+      const question = runs
+        ? "Import them and run their commands? [y/N]"
+        : "Import and contact them? [Y/n]";
+      const answer = await this.#ask(question, oneOf(["yes", "no"]));
+      if (answer === "yes" || (answer !== "no" && !runs)) {
         entries.push(...found);
       }
     }

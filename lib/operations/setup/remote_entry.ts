@@ -1,4 +1,5 @@
 import { isObject, type JsonObject } from "../../base/json.ts";
+import { readStdioEntry, type StdioEntry } from "./stdio_entry.ts";
 
 /** A server that is reached by URL, still in its client's notation. */
 export interface RemoteEntry {
@@ -8,16 +9,15 @@ export interface RemoteEntry {
   readonly headers: Readonly<Record<string, string>>;
 }
 
-const STDIO = "It is a stdio server, and the gateway starts no processes. Put an HTTP bridge in " +
-  "front of it (supergateway or mcp-proxy, say), and add the bridge's URL.";
-
 /** Reads a client's entry, or says why the gateway cannot use it. */
-export function readRemoteEntry(settings: unknown): RemoteEntry | string {
+export function readEntry(settings: unknown): RemoteEntry | StdioEntry | string {
   if (!isObject(settings)) return "It is not an object in { }.";
   if (settings.disabled === true || settings.enabled === false) return "It is disabled there.";
   const url = settings.url ?? settings.serverUrl ?? settings.httpUrl;
   if (typeof url !== "string") {
-    return "command" in settings ? throughMcpRemote(settings) ?? STDIO : 'It has no "url".';
+    return "command" in settings
+      ? throughMcpRemote(settings) ?? readStdioEntry(settings)
+      : 'It has no "url".';
   }
   const type = String(settings.type ?? settings.transport).toLowerCase();
   const headers = Object.entries(isObject(settings.headers) ? settings.headers : {})

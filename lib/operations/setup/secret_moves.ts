@@ -1,6 +1,8 @@
 import { Buffer } from "node:buffer";
-import { isOpaque, isSensitiveName } from "../../audit/sensitive_names.ts";
+import { redactText } from "../../audit/redact.ts";
+import { isOpaque, isOpaqueWord, isSensitiveName } from "../../audit/sensitive_names.ts";
 import type { RemoteEntry } from "./remote_entry.ts";
+import type { StdioEntry } from "./stdio_entry.ts";
 import type { Variables } from "./variables.ts";
 
 const REFERENCE = /(\$\{[^}]*\})/;
@@ -9,11 +11,20 @@ const PLAIN_HEADER = /^(user-agent|accept-language)$|-(version|region|toolsets|r
 const PLAIN_PARAMETER = /^(transport|version|region|features|tools|toolsets|read_?only|mode)$/i;
 const SCHEME = /^(Bearer|Basic|Token)\s+/i;
 
-/** Rewrites an entry in the gateway's notation, with whatever may be secret moved to `variables`. */
-export function moveSecrets(
-  entry: RemoteEntry,
-  variables: Variables,
-): Pick<RemoteEntry, "url" | "headers"> {
+/** A path, a switch, a small number or a word. Any other value of a variable is taken for a secret. */
+const PLAIN_VALUE = /^([.~]{0,2}\/[\w ./-]*|\d{1,5}|[a-z]{1,12})$/;
+const URL_WITH_SECRET = /:\/\/[^/]*@|:\/\/.*\?/;
+
+interface Rewriter {
+  /** A reference to a new variable with this value. */
+  moved(role: string, value?: string): string;
+  /** Translates a text's references, and passes the pieces between them through `literal`. */
+  rewrite(text: string, literal: (piece: string) => string): string;
+  /** Translates a text's references, and moves the rest unless it is plain. */
+  hidden(role: string, text: string, isPlain: boolean): string;
+}
+
+function rewriterFor(variables: Variables): Rewriter {
   const moved = (role: string, value?: string): string => `\${env:${variables.add(role, value)}}`;
 
   /** `${env:X}` is Cursor's and VS Code's, `${X}` and `${X:-default}` are Claude Code's. */
@@ -41,6 +52,49 @@ export function moveSecrets(
     });
   }
 
+  return { moved, rewrite, hidden };
+}
+
+/** As {@link moveSecrets}, for a program. */
+export function moveProgramSecrets(entry: StdioEntry, variables: Variables): StdioEntry {
+  const { rewrite, hidden } = rewriterFor(variables);
+  // A program is given HOME and PATH anyway.
+  const keepingInherited = (text: string, move: (piece: string) => string): string =>
+    text.replaceAll("${userHome}", "${HOME}").split(/\$\{(?:env:)?(HOME|PATH)\}/)
+      .map((piece, at) => at % 2 ? `\${env:${piece}}` : move(piece)).join("");
+  const plain = (text: string): string =>
+    keepingInherited(text, (piece) => rewrite(piece, (literal) => literal));
+
+  const args = entry.args.map((word, at) => {
+    const [, assignment = "", value] = /^([\w-]+=)?(.*)$/s.exec(word)!;
+    const flag = /^-[\w-]+$/.exec(entry.args[at - 1] ?? "")?.[0] ?? "";
+    const name = assignment ? assignment.slice(0, -1) : value.startsWith("-") ? "" : flag;
+    const isSecret = isSensitiveName(name) || URL_WITH_SECRET.test(value) || holdsSecret(value);
+    const role = name.replace(/^-+/, "") || "argument";
+    return assignment + (isSecret ? hidden(role, value, false) : plain(value));
+  });
+  const env = Object.entries(entry.env).map(([name, value]) => [
+    name,
+    keepingInherited(value, (piece) => {
+      const isPlain = name === "PATH" ||
+        (!isSensitiveName(name) && PLAIN_VALUE.test(piece) && !holdsSecret(piece));
+      return hidden(name, piece, isPlain);
+    }),
+  ]);
+  const cwd = entry.cwd && plain(entry.cwd);
+  return { command: plain(entry.command), args, env: Object.fromEntries(env), cwd };
+}
+
+function holdsSecret(word: string): boolean {
+  return isOpaqueWord(word) || redactText(word).includes("[redacted]");
+}
+
+/** Rewrites an entry in the gateway's notation, with whatever may be secret moved to `variables`. */
+export function moveSecrets(
+  entry: RemoteEntry,
+  variables: Variables,
+): Pick<RemoteEntry, "url" | "headers"> {
+  const { moved, rewrite, hidden } = rewriterFor(variables);
   const headers = Object.entries(entry.headers).map(([name, value]) => {
     const scheme = SCHEME.exec(value)?.[0] ?? "";
     const role = /^authorization$/i.test(name) ? "token" : name.replace(/^x-/i, "");

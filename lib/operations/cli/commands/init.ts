@@ -2,6 +2,7 @@ import { pluralize } from "../../doctor/finding.ts";
 import { mapConcurrently } from "../../doctor/map_concurrently.ts";
 import { readServer } from "../../setup/answers.ts";
 import { readClientFile } from "../../setup/client_files.ts";
+import { excerpt } from "../../setup/config_text.ts";
 import { draftBackends } from "../../setup/drafts.ts";
 import { type ProbedBackend, probeDraft } from "../../setup/probe_draft.ts";
 import { assertNotSetUp, renderSchema, writeFiles } from "../../setup/files.ts";
@@ -55,6 +56,11 @@ export const command = defineCommand({
     const probeEnv = { ...env, GATEWAY_URL: basics.origin, GATEWAY_KEY: key, PORT: undefined };
     if (!isOffline && filled.length > 0) {
       say(`Asking ${pluralize(filled.length, "backend")} for tools…`);
+      for (const draft of filled) {
+        if ("command" in draft) {
+          say(`  Running ${excerpt([draft.command, ...draft.args].join(" "), 200)}`);
+        }
+      }
     }
     const results = await mapConcurrently(
       filled,

@@ -35,9 +35,9 @@ const REFUSED: [string, unknown, RegExp][] = [
   ["an unknown limit", { ...MINIMAL, limits: { size: 1 } }, /^limits\.size: is not a known/],
   ["an unknown login", { ...MINIMAL, login: { a: { type: "x" } } }, /^login\.a\.type: .*"oidc"/],
   [
-    "a stdio entry",
-    { mcpServers: { files: { command: "npx", args: ["-y", "server"], env: {} } } },
-    /^mcpServers\.files\.command: .*HTTP bridge/,
+    "a command beside a URL",
+    { mcpServers: { files: { command: "npx", url: "https://example.com" } } },
+    /^mcpServers\.files\.url: is not a known setting/,
   ],
   ["a password in a URL", withBackend({ url: "https://a:b@example.com" }), /user name or password/],
   ["a space after a URL", withBackend({ url: "https://example.com/mcp " }), /space at one end/],

@@ -124,7 +124,7 @@ Deno.test("names are made usable, and what is skipped is explained", async () =>
       "Cafe/notes": { url: `${URL_}/2` },
       "日本": { url: "https://old.example.com/sse" },
       ["x".repeat(90)]: { url: `${URL_}/3` },
-      'files\n"evil": 1,': { command: "npx", args: ["server-filesystem"], env: { A: "SECRET" } },
+      'files\n"evil": 1,': { command: "npx", args: "server-filesystem", env: { A: "SECRET" } },
       "socket": { url: "wss://ws.example.com" },
       "off": { url: `${URL_}/4`, disabled: true },
       "accent": { url: `${URL_}/5`, headers: { "X-Key": "é" } },
@@ -133,7 +133,7 @@ Deno.test("names are made usable, and what is skipped is explained", async () =>
   });
   assert.deepEqual(Object.keys(servers), ["Cafe-notes", "Cafe-notes-2", "server", "x".repeat(36)]);
   assert.equal(servers.server.type, "sse");
-  for (const words of [/stdio server.*bridge/, /does not begin with https/, /disabled/, /ASCII/]) {
+  for (const words of [/"args" is not a list/, /does not begin with https/, /disabled/, /ASCII/]) {
     assert.match(said, words);
     assert.match(text, words);
   }

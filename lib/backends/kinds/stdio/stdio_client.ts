@@ -1,0 +1,155 @@
+import { BoundedCache } from "../../../base/bounded_cache.ts";
+import { MINUTE, SECOND } from "../../../base/clock.ts";
+import type { StdioBackendConfig } from "../../../base/config/mod.ts";
+import type { JsonObject } from "../../../base/json.ts";
+import type { Invocation, Outcome } from "../../../mcp/envelope.ts";
+import { type Exchange, silentExchange } from "../../../mcp/exchange.ts";
+import { changedFeature, FEATURES, LIST_CHANGES } from "../../../mcp/protocol.ts";
+import type { Caller } from "../../caller.ts";
+import {
+  type NotificationListener,
+  type NotificationSubscription,
+  untilAborted,
+} from "../../client.ts";
+import type { BackendClient, KindServices } from "../kind.ts";
+import { capabilitiesForProcess } from "./capabilities.ts";
+import { Launcher } from "./launcher.ts";
+import { type Audience, ProcessPool } from "./process_pool.ts";
+import type { ServerProcess } from "./server_process.ts";
+import { listenForListChanges, subscribeToResources } from "./subscriptions.ts";
+
+const EVERYONE: Audience = { owner: "", capabilities: {} };
+const KEEP_LISTS_MS = 10 * MINUTE;
+const KEEP_LISTS_BYTES = 16 * 1024 * 1024;
+
+/**
+ * MCP over the standard streams of child processes. A process is told nothing of who calls, so every
+ * new one lists the same. Callers who have none get that list, and only a call starts their own.
+ */
+export class StdioClient implements BackendClient {
+  readonly keepsState: boolean;
+  readonly #isShared: boolean;
+  readonly #services: KindServices;
+  readonly #launcher: Launcher;
+  readonly #pool: ProcessPool;
+  readonly #listeners = new Map<NotificationListener, Audience>();
+  /** What a process that has served no call answered to each list request. */
+  #freshLists: BoundedCache<Outcome>;
+
+  constructor(config: StdioBackendConfig, services: KindServices) {
+    this.#isShared = config.shared;
+    this.keepsState = !config.shared;
+    this.#services = services;
+    this.#freshLists = new BoundedCache(services.clock, KEEP_LISTS_BYTES);
+    this.#launcher = new Launcher(config, services);
+    this.#pool = new ProcessPool({
+      ...services,
+      launcher: this.#launcher,
+      listenersOf: (audience) => this.#listenersOf(audience),
+      onStarted: (process, audience, tookMs) => this.#started(process, audience, tookMs),
+    });
+  }
+
+  get era(): BackendClient["era"] {
+    return this.#launcher.era;
+  }
+
+  async describe(caller: Caller, signal: AbortSignal): Promise<JsonObject> {
+    const { result } = await this.#list("description", caller, signal, async ({ greeting }) => {
+      const { description } = await greeting;
+      return { result: description, bytes: JSON.stringify(description).length };
+    });
+    return result!;
+  }
+
+  request(request: Invocation, caller: Caller, exchange: Exchange): Promise<Outcome> {
+    const { signal } = exchange;
+    if (request.method.endsWith("/list")) {
+      const list = (process: ServerProcess) => process.request(request, caller, exchange);
+      return this.#list(JSON.stringify(request), caller, signal, list);
+    }
+    const call = (process: ServerProcess) => process.call(request, caller, exchange);
+    return this.#pool.use(this.#audienceOf(caller), signal, call);
+  }
+
+  /** Only a subscription to a resource starts a process, or keeps one running. */
+  async watch(caller: Caller, listener: NotificationListener): Promise<NotificationSubscription> {
+    const { signal, uris } = listener;
+    const audience = this.#audienceOf(caller);
+    const subscribed = Promise.withResolvers<void>();
+    this.#listeners.set(listener, audience);
+    const listening = uris.length === 0
+      ? untilAborted(signal)
+      : this.#pool.use(audience, signal, async (process) => {
+        await subscribeToResources(process, caller, listener);
+        subscribed.resolve();
+        await untilAborted(signal, process.ended.then(() => {}));
+      });
+    const ended = listening.finally(() => this.#listeners.delete(listener));
+    if (uris.length > 0) await Promise.race([subscribed.promise, ended]);
+    return { ended };
+  }
+
+  #audienceOf({ principal, capabilities }: Caller): Audience {
+    if (this.#isShared) return EVERYONE;
+    return { owner: principal.id, capabilities: capabilitiesForProcess(capabilities) };
+  }
+
+  async #list(
+    what: string,
+    caller: Caller,
+    signal: AbortSignal,
+    ask: (process: ServerProcess) => Promise<Outcome>,
+  ): Promise<Outcome> {
+    const own = this.#audienceOf(caller);
+    if (this.#isShared || this.#pool.has(own)) return await this.#pool.use(own, signal, ask);
+    const key = JSON.stringify(own.capabilities) + what;
+    const lists = this.#freshLists;
+    const kept = lists.get(key);
+    if (kept !== undefined) return kept;
+    const outcome = await this.#pool.use({ ...own, owner: undefined }, signal, ask);
+    if (outcome.result) lists.set(key, outcome, KEEP_LISTS_MS, key.length + (outcome.bytes ?? 0));
+    return outcome;
+  }
+
+  #listenersOf({ owner, capabilities }: Audience): NotificationListener[] {
+    const key = JSON.stringify(capabilities);
+    const listeners = [...this.#listeners]
+      .filter(([, audience]) => this.#pool.suits(key, audience))
+      .filter(([, audience]) => owner === undefined || owner === audience.owner)
+      .map(([listener]) => listener);
+    if (owner !== undefined) return listeners;
+    // A process that is nobody's has nothing to tell anybody but that its lists have changed.
+    return [{
+      ...silentExchange(),
+      uris: [],
+      canBeAsked: false,
+      notify: (notification) => {
+        if (changedFeature(notification.method) === undefined) return;
+        this.#forgetLists();
+        this.#notifyAll(listeners, notification);
+      },
+    }];
+  }
+
+  #started(process: ServerProcess, audience: () => Audience, tookMs: number): void {
+    const notify = (notification: Invocation): void =>
+      this.#notifyAll(this.#listenersOf(audience()), notification);
+    // It fails only if the process has ended, which is reported by itself.
+    listenForListChanges(process, notify).catch(() => {});
+    // The program may be replaced before its next start.
+    process.ended.then((crash) => crash && this.#forgetLists());
+    // Clients that were connected meanwhile have been sent lists without this backend.
+    if (tookMs < this.#services.limits.listSeconds * SECOND) return;
+    for (const feature of FEATURES) notify({ method: LIST_CHANGES[feature].method, params: {} });
+  }
+
+  #notifyAll(listeners: readonly NotificationListener[], notification: Invocation): void {
+    const sending = Promise.all(listeners.map((listener) => listener.notify(notification)));
+    this.#services.background.run("tell a client of a changed list", sending);
+  }
+
+  #forgetLists(): void {
+    this.#freshLists = new BoundedCache(this.#services.clock, KEEP_LISTS_BYTES);
+  }
+}
