@@ -40,9 +40,9 @@ export function connectionRoutes(
         throw new ConnectError("person", "The access rules do not let you use this backend");
       } catch (error) {
         if (!(error instanceof ConnectError)) throw error;
-        const { fault, message } = error;
+        const { fault, message, fix } = error;
         connections.recordRefusal(ownerOf(viewer), message);
-        if (fault === "backend") log.warn(message, { backend, traceId: viewer.traceId });
+        if (fault === "backend" || fix) log.warn(message, { backend, traceId: viewer.traceId });
         throw new PageError({ request: 400, person: 403, backend: 502 }[fault], {
           title: `${label} was not connected`,
           message: `${message}.`,

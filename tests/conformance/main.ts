@@ -2,6 +2,7 @@
 // whose titles hold them all: `deno task conformance 2026 legacy`.
 import { hideKnownNotices } from "../../scripts/known_notices.ts";
 import { runAuthorizationScenarios } from "./authorization_run.ts";
+import { runClientScenarios } from "./client_run.ts";
 import { type Requirements, runServerScenarios } from "./server_run.ts";
 import { brokenRun, type Verdict } from "./verdict.ts";
 
@@ -43,6 +44,7 @@ const runs = [
     }))
   ),
   { title: "The authorization server", run: runAuthorizationScenarios },
+  { title: "The gateway as an OAuth client of backends", run: runClientScenarios },
 ].filter(({ title }) => Deno.args.every((word) => title.includes(word)));
 
 /** The gateway's ports are picked before it starts, so something else may take one first. */

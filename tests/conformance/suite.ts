@@ -1,11 +1,13 @@
-import { join } from "node:path";
+import { readdir } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
 import { z } from "zod";
 import { type Child, spawnDeno } from "../support/child_process.ts";
 import { tempDir } from "../support/temp_dir.ts";
 
 const TIMEOUT_MS = 150_000;
 const ANNOUNCEMENT = /^=== Running scenario: (\S+) ===$/gm;
-const RESULT_FOLDER = /^(?:authorization-)?server-(.+)-\d{4}-\d\d-\d\dT[\d-]+Z$/;
+const LISTEN_ON_LOOPBACK = import.meta.resolve("./listen_on_loopback.ts");
+const RESULT_FOLDER = /^(?:(?:authorization-)?server-)?(.+)-\d{4}-\d\d-\d\dT[\d-]+Z$/;
 
 const checksSchema = z.array(z.object({
   id: z.string(),
@@ -33,7 +35,9 @@ export async function runSuite(
   await using suite = spawnDeno([
     "run",
     "--no-prompt",
-    "--allow-net=127.0.0.1",
+    "--allow-net=127.0.0.1,localhost",
+    // It starts a client with the shell.
+    ...args[0] === "client" ? ["--allow-run=/bin/sh", `--preload=${LISTEN_ON_LOOPBACK}`] : [],
     "--allow-env",
     "--allow-read",
     "--allow-sys",
@@ -51,18 +55,11 @@ export async function runSuite(
   const output = suite.output();
   const scenarios = new Map<string, Check[]>();
   for (const [, name] of output.matchAll(ANNOUNCEMENT)) scenarios.set(name!, []);
-  for await (const folder of Deno.readDir(results.path)) {
-    const name = RESULT_FOLDER.exec(folder.name)?.[1] ?? folder.name;
-    scenarios.set(name, await readChecks(join(results.path, folder.name, "checks.json")));
+  for (const file of await readdir(results.path, { recursive: true })) {
+    if (basename(file) !== "checks.json") continue;
+    const name = RESULT_FOLDER.exec(dirname(file))?.[1] ?? dirname(file);
+    const checks = JSON.parse(await Deno.readTextFile(join(results.path, file)));
+    scenarios.set(name, checksSchema.parse(checks));
   }
   return { scenarios, exitCode: code, output };
-}
-
-async function readChecks(path: string): Promise<Check[]> {
-  try {
-    return checksSchema.parse(JSON.parse(await Deno.readTextFile(path)));
-  } catch (error) {
-    if (error instanceof Deno.errors.NotFound) return [];
-    throw error;
-  }
 }

@@ -12,6 +12,17 @@ export const TOKEN_PLACEHOLDER = "{token}";
 
 export { SCOPE_TOKEN };
 
+/** The parameters of an authorization request that its safety rests on, or that have a setting. */
+const RESERVED_PARAMETER =
+  /^(response_(type|mode)|client_(id|secret)|redirect_uri|state|code_challenge(_method)?|request(_uri)?|resource|scope)$/i;
+
+const authorizationParameters = z.record(text, z.string()).superRefine((parameters, context) => {
+  for (const name of Object.keys(parameters).filter((one) => RESERVED_PARAMETER.test(one))) {
+    const message = 'is set by the gateway itself. See "scopes", "resource" and "clientId".';
+    context.addIssue({ code: "custom", path: [name], message });
+  }
+});
+
 const oauthSchema = z.strictObject({
   type: z.literal("oauth"),
   label: text.optional(),
@@ -19,9 +30,21 @@ const oauthSchema = z.strictObject({
   issuer: secureUrl.optional(),
   clientId: text.optional(),
   clientSecret: secret.optional(),
-}).refine(({ clientId, issuer }) => clientId === undefined || issuer !== undefined, {
+  clientAuth: z.enum(["client_secret_basic", "client_secret_post"]).optional(),
+  authorizationUrl: secureUrl.optional(),
+  tokenUrl: secureUrl.optional(),
+  authorizationParameters: authorizationParameters.optional(),
+  resource: z.union([z.literal(false), text], "must be the value to send, or false.").optional(),
+}).refine(({ authorizationUrl, tokenUrl }) => !authorizationUrl || tokenUrl, {
+  path: ["tokenUrl"],
+  error: 'is needed with "authorizationUrl".',
+}).refine(({ authorizationUrl, tokenUrl }) => !tokenUrl || authorizationUrl, {
+  path: ["authorizationUrl"],
+  error: 'is needed with "tokenUrl".',
+}).refine(({ clientId, issuer, tokenUrl }) => !clientId || issuer || tokenUrl, {
   path: ["issuer"],
-  error: 'is needed with "clientId", so that the client is presented to no other server.',
+  error: 'is needed with "clientId", so that the client is presented to no other server. ' +
+    'Or else set "authorizationUrl" and "tokenUrl".',
 }).refine(({ clientId, clientSecret }) => clientSecret === undefined || clientId !== undefined, {
   path: ["clientId"],
   error: 'is needed with "clientSecret".',

@@ -8,6 +8,7 @@ import { checkDatabase, databaseFailure } from "./database.ts";
 import { type Finding, warn } from "./finding.ts";
 import { mapConcurrently } from "./map_concurrently.ts";
 import { issuerChecks } from "./issuers.ts";
+import { checkPersonalOAuth } from "./personal_oauth.ts";
 import { checkProvider } from "./providers.ts";
 import { checkSecret } from "./secrets.ts";
 import { settingWarnings } from "./warnings.ts";
@@ -60,6 +61,8 @@ async function checkServices(core: OperatorServices): Promise<Finding[]> {
     ...Object.entries(config.login).map(([name, one]) => () => checkProvider(name, one, core)),
     ...issuerChecks(core),
     ...Object.entries(config.mcpServers).map(([name, one]) => () => checkBackend(name, one, core)),
+    ...Object.entries(config.mcpServers).filter(([, one]) => one.auth?.type === "oauth")
+      .map(([name]) => async () => [await checkPersonalOAuth(name, core)]),
   ];
   return (await mapConcurrently(checks, (check) => check())).flat();
 }

@@ -60,10 +60,10 @@ function depthOfBackend(url: URL): number {
  * that resolves differently a moment later leads only to a host that has its certificate.
  */
 export function addressGuard(
-  { url: backendUrl, issuer }: { url: string; issuer?: string },
+  { url: backendUrl, issuer, tokenUrl }: { url: string; issuer?: string; tokenUrl?: string },
   resolve: Resolve,
 ): AddressGuard {
-  const configured = [backendUrl, issuer ?? backendUrl].map((one) => new URL(one).origin);
+  const configured = [backendUrl, issuer, tokenUrl].map((one) => one && new URL(one).origin);
   const deepest = depthOfBackend(new URL(backendUrl));
   return async (given) => {
     const url = URL.parse(given);
@@ -83,8 +83,8 @@ export function addressGuard(
     if (addresses.length > 0 && addresses.every((one) => depthOf(one) <= deepest)) return;
     throw new ConnectError(
       "backend",
-      `The backend's metadata names ${url.origin}, which is an internal address. If that is its ` +
-        'authorization server, the operator can set it as "issuer"',
+      `The backend's metadata names ${url.origin}, which is an internal address`,
+      'set it as "issuer", if that is its authorization server',
     );
   };
 }

@@ -12,7 +12,10 @@ import type { OAuthClient } from "./oauth_client.ts";
 /** Hashes the settings under which a connection is valid. If one changes, people connect again. */
 function bindingOf(url: string, auth: BackendAuth): string {
   const terms = auth.type === "oauth" ? [auth.issuer, auth.clientId] : [credentialHeader(auth)];
-  return sha256(JSON.stringify([url, auth.type, ...terms]));
+  // Only if one is set, so that the hash of a connection that was made without them stays the same.
+  const overrides = auth.type === "oauth" ? [auth.tokenUrl, auth.resource] : [];
+  const more = overrides.some((one) => one !== undefined) ? overrides : [];
+  return sha256(JSON.stringify([url, auth.type, ...terms, ...more]));
 }
 
 /** Each person's own account at the backend, connected by OAuth or with a pasted token. */

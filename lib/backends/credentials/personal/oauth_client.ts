@@ -1,29 +1,32 @@
-import * as oauth from "oauth4webapi";
 import { type BoundedFetch, boundedFetch } from "../../../base/bounded_fetch.ts";
 import { type Clock, MINUTE, SECOND, within } from "../../../base/clock.ts";
 import { UnavailableError } from "../../../base/errors.ts";
 import type { OAuthBackendAuth } from "../../../base/config/backend_auth_schema.ts";
 import type { BackendConfig } from "../../../base/config/mod.ts";
-import { secretsEqual, sha256 } from "../../../base/crypto/hash.ts";
+import { secretsEqual } from "../../../base/crypto/hash.ts";
 import { randomSecret } from "../../../base/crypto/random.ts";
 import type { Secrets } from "../../../identity/secrets/secrets.ts";
 import type { Store } from "../../../base/store/mod.ts";
 import { addressGuard, type Resolve } from "./address_guard.ts";
+import { authorizationCode, authorizationUrl } from "./authorization_request.ts";
 import type { CallbackUrls } from "./callback_urls.ts";
-import { discover } from "./discovery.ts";
+import { type AuthorizationMetadata, discover } from "./discovery.ts";
 import { ConnectError } from "./errors.ts";
 import { ClientRegistrations } from "./client_registrations.ts";
+import { fetchWithinOrigin } from "./metadata_documents.ts";
 import {
   PENDING_AUTHORIZATIONS,
   type PendingAuthorization,
   type Tokens,
   type TokenSource,
 } from "./records.ts";
+import { refusalError } from "./server_errors.ts";
 import { TokenEndpoint } from "./token_endpoint.ts";
 
 const PENDING_MS = 15 * MINUTE;
 const TIMEOUT_MS = 8 * SECOND;
-const PING = JSON.stringify({ jsonrpc: "2.0", id: 0, method: "ping" });
+/** Requests that draw a backend's challenge and do nothing. No tool has an empty name. */
+const PROBES = { "ping": {}, "tools/call": { params: { name: "", arguments: {} } } };
 
 interface OAuthClientOptions {
   readonly backend: string;
@@ -56,7 +59,7 @@ export class OAuthClient {
     });
     const timeout = (): Error => new Error("The name was not resolved in time");
     const guard = addressGuard(
-      { url, issuer: auth.issuer },
+      { ...auth, url },
       (host) => within(resolve(host), { clock, ms: TIMEOUT_MS, timeout }),
     );
     const fetch: BoundedFetch = async (target, init) => {
@@ -64,7 +67,12 @@ export class OAuthClient {
       return await send(target, init);
     };
     const configuredSecret = (): Promise<string> => secrets.resolve(auth.clientSecret ?? "");
-    this.tokens = new TokenEndpoint({ fetch, clock, configuredSecret });
+    this.tokens = new TokenEndpoint({
+      fetch,
+      clock,
+      configuredSecret,
+      clientAuth: auth.clientAuth,
+    });
     this.#options = options;
     this.#fetch = fetch;
     this.#clients = new ClientRegistrations({ ...options, fetch, tokens: this.tokens });
@@ -74,9 +82,8 @@ export class OAuthClient {
    * Gives the URL at which a person authorizes the gateway, for `moreScopes` and the usual scopes.
    */
   async begin(personId: string, moreScopes: readonly string[]): Promise<string> {
-    const { backend, config: { url }, auth, binding, urls, store, clock } = this.#options;
-    const challenge = (): Promise<string | null> => this.#challenge();
-    const discovered = await discover({ url, issuer: auth.issuer, fetch: this.#fetch, challenge });
+    const { backend, auth, binding, urls, store, clock } = this.#options;
+    const discovered = await this.#discover();
     const { server, resource } = discovered;
     const client = await this.#clients.clientAt(discovered);
     const offline = server.scopes_supported?.filter((one) => one === "offline_access") ?? [];
@@ -84,27 +91,29 @@ export class OAuthClient {
     // Alone, offline_access would take the place of the server's default scopes.
     const scopes = needed.length > 0 ? [...new Set([...needed, ...offline])] : [];
     const [state, verifier] = [randomSecret(), randomSecret()];
-    await store.put(PENDING_AUTHORIZATIONS, [personId, backend], {
-      value: { state, verifier, binding, scopes, authority: { server, client, resource } },
-      expiresAt: clock.now() + PENDING_MS,
+    const value = { state, verifier, binding, scopes, authority: { server, client, resource } };
+    const expiresAt = clock.now() + PENDING_MS;
+    await store.put(PENDING_AUTHORIZATIONS, [personId, backend], { value, expiresAt });
+    return authorizationUrl(value, urls.callback, auth.authorizationParameters);
+  }
+
+  /**
+   * Finds what would stop a person from connecting, as far as it can without registering a client.
+   * Gives the issuer. @throws {ConnectError}
+   */
+  async check(): Promise<string> {
+    const { server, resource } = await this.#discover();
+    const client = this.#clients.unregisteredAt(server);
+    if (client?.source !== "configured") return server.issuer;
+    // A refresh token that nobody has shows whether the client and the resource are accepted.
+    const authority = { server, client, resource };
+    const answer = await this.tokens.refresh(authority, randomSecret()).catch((error) => {
+      if (!(error instanceof UnavailableError) || error.cause) throw error;
     });
-    const target = new URL(server.authorization_endpoint ?? "");
-    const parameters = {
-      response_type: "code",
-      client_id: client.id,
-      redirect_uri: urls.callback,
-      state,
-      code_challenge: sha256(verifier),
-      code_challenge_method: "S256",
-      resource,
-      scope: scopes.join(" "),
-      // OpenID Connect Core §11.
-      prompt: scopes.includes("offline_access") ? "consent" : "",
-    };
-    for (const [name, value] of Object.entries(parameters)) {
-      if (value !== "") target.searchParams.set(name, value);
+    if (answer && "refusal" in answer && /^invalid_(client|target)$/.test(answer.refusal)) {
+      throw refusalError("refuses the gateway's requests", answer.refusal, authority);
     }
-    return target.href;
+    return server.issuer;
   }
 
   /** Redeems the response to this person's authorization request, once. @throws {ConnectError} */
@@ -112,23 +121,30 @@ export class OAuthClient {
     personId: string,
     query: URLSearchParams,
   ): Promise<{ tokens: Tokens & { authority: TokenSource }; verifier: string }> {
-    const { authority, verifier, state, scopes } = await this.#takePending(personId, query);
-    const answer = validated(query, authority, state);
-    const redirectUri = this.#options.urls.callback;
-    const tokens = await this.tokens.redeem(authority, { answer, redirectUri, verifier })
+    const { auth, urls } = this.#options;
+    const pending = await this.#takePending(personId, query);
+    const { authority, verifier, scopes } = pending;
+    const code = authorizationCode(query, pending, auth);
+    const grant = { code, redirect_uri: urls.callback, code_verifier: verifier };
+    const tokens = await this.tokens.redeem(authority, grant)
       .catch((error) => {
         // Reloading the page would not help, since the attempt is used up.
         throw error instanceof UnavailableError
           ? new ConnectError("backend", error.message)
           : error;
       });
-    if ("refusal" in tokens) {
-      throw new ConnectError(
-        "backend",
-        `The authorization server gave no token (${tokens.refusal})`,
-      );
-    }
-    return { tokens: { ...tokens, scopes: tokens.scopes ?? scopes, authority }, verifier };
+    if ("refusal" in tokens) throw refusalError("gave no token", tokens.refusal, authority);
+    return { tokens: { ...tokens, scopes: tokens.scopes ?? scopes }, verifier };
+  }
+
+  #discover(): Promise<AuthorizationMetadata> {
+    const { config: { url }, auth } = this.#options;
+    return discover({
+      ...auth,
+      url,
+      fetch: this.#fetch,
+      challenge: (method) => this.#challenge(method),
+    });
   }
 
   async #takePending(personId: string, query: URLSearchParams): Promise<PendingAuthorization> {
@@ -149,53 +165,31 @@ export class OAuthClient {
   }
 
   /** Asks with the configured headers, which a proxy in front may want, and with nobody's token. */
-  async #challenge(): Promise<string | null> {
+  async #challenge(method: keyof typeof PROBES): Promise<string | null> {
     const { config, secrets, fetch, clock } = this.#options;
     const headers = new Headers({ accept: "application/json, text/event-stream" });
     for (const [name, template] of Object.entries(config.headers)) {
       headers.set(name, await secrets.resolveHeader(name, template));
     }
-    const post = config.type === "sse" ? undefined : { method: "POST", body: PING };
+    const body = JSON.stringify({ jsonrpc: "2.0", id: 0, method, ...PROBES[method] });
+    const post = config.type === "sse" ? undefined : { method: "POST", body };
     if (post) headers.set("content-type", "application/json");
     const abort = new AbortController();
     const cancel = clock.after(TIMEOUT_MS, () => abort.abort());
     try {
-      const response = await fetch(config.url, {
-        ...post,
-        headers,
-        redirect: "manual",
-        signal: abort.signal,
+      const init = { ...post, headers, redirect: "manual", signal: abort.signal } as const;
+      const response = await fetchWithinOrigin(config.url, async (url) => {
+        const answer = await fetch(url, init);
+        await answer.body?.cancel();
+        return answer;
       });
-      await response.body?.cancel();
-      return response.headers.get("www-authenticate");
+      // Amazon's API Gateway renames the header.
+      return response.headers.get("www-authenticate") ??
+        response.headers.get("x-amzn-remapped-www-authenticate");
     } catch (cause) {
       throw new UnavailableError("The backend cannot be reached", { cause });
     } finally {
       cancel();
     }
   }
-}
-
-/** RFC 9207 §2.4: `iss` is checked first, so that another server's error is not shown either. */
-function validated(
-  query: URLSearchParams,
-  { server, client }: TokenSource,
-  state: string,
-): URLSearchParams {
-  try {
-    const answer = oauth.validateAuthResponse(server, { client_id: client.id }, query, state);
-    if (answer.getAll("code").length === 1 && answer.get("code")) return answer;
-  } catch (error) {
-    if (error instanceof oauth.AuthorizationResponseError) {
-      if (error.error === "access_denied") {
-        throw new ConnectError("request", "Access was not granted");
-      }
-      const code = /^\w{1,40}$/.test(error.error) ? error.error : "unknown error";
-      throw new ConnectError("backend", `The authorization server refused the request (${code})`);
-    }
-  }
-  throw new ConnectError(
-    "request",
-    "This answer is malformed, or not from the server that was asked",
-  );
 }

@@ -16,8 +16,8 @@ export interface ClientCredentials {
 export interface TokenSource {
   readonly server: AuthorizationServer;
   readonly client: ClientCredentials;
-  /** RFC 8707. */
-  readonly resource: string;
+  /** RFC 8707. Absent if none is sent. */
+  readonly resource?: string;
 }
 
 export interface Tokens {

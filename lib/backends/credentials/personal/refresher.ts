@@ -57,7 +57,11 @@ export class Refresher {
       });
       try {
         if (!await leased.commit()) return CONFLICT;
-        const answer = await this.#requestTokens(connection.authority, connection.refreshToken);
+        const answer = await this.#requestTokens(
+          connection.authority,
+          connection.refreshToken,
+          connection.scopes,
+        );
         if ("refusal" in answer) return await this.#end(id, connection, answer);
         this.#unsaved.set(connection.id, {
           replaces: connection.token,
@@ -79,8 +83,10 @@ export class Refresher {
   async #requestTokens(
     authority: TokenSource,
     refreshToken: string,
+    scopes?: readonly string[],
   ): Promise<Tokens | TokenRequestRefused> {
-    const answer = await (await this.#options.endpoint()).refresh(authority, refreshToken).catch(
+    const endpoint = await this.#options.endpoint();
+    const answer = await endpoint.refresh(authority, refreshToken, scopes).catch(
       (cause) => {
         throw new UnavailableError("Your account at the backend cannot be refreshed", { cause });
       },

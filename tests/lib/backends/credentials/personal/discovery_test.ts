@@ -163,6 +163,13 @@ Deno.test("settings that cannot go with personal accounts are refused", async ()
       [{ auth: { type: "userToken", header: "x-forwarded-email" } }, /auth.header: is an identity/],
       [{ auth: { ...auth, clientId: "gateway" } }, /issuer: is needed/],
       [{ auth: { ...auth, clientSecret: "secret" } }, /clientId: is needed/],
+      [{ auth: { ...auth, tokenUrl: ISSUER } }, /authorizationUrl: is needed/],
+      [{ auth: { ...auth, authorizationUrl: ISSUER } }, /tokenUrl: is needed/],
+      [
+        { auth: { ...auth, authorizationParameters: { state: "x" } } },
+        /state: is set by the gateway/,
+      ],
+      [{ auth: { ...auth, resource: true } }, /resource: .*false/],
       [{ auth: { type: "userToken", template: "Bearer" } }, /must hold \{token\} once/],
       [{ auth: { type: "userToken", header: "Host" } }, /set by the gateway itself/],
     ]
