@@ -41,7 +41,6 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "auth.scopes": "What to ask the backend's authorization server for.",
   "auth.issuer": "The only authorization server to accept.",
   "authorizationParameters": "More parameters for the authorization request.",
-  "auth.resource": "The resource to ask a token for, or false to name none.",
   "auth.grant": "How a token from the sign-in is exchanged. on-behalf-of is Entra's.",
   "auth.login": "The login whose tokens are exchanged. Needed if there are several.",
   "auth.audience": "Sent as audience: the backend's name at the authorization server.",
