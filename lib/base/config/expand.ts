@@ -13,9 +13,15 @@ function isProgramVariable(path: Path): boolean {
   return path.length === 4 && path[0] === "mcpServers" && path[2] === "env";
 }
 
+function isBackendKey(path: Path): boolean {
+  return path[0] === "mcpServers" &&
+    ["tls.key", "auth.privateKey"].includes(path.slice(2).join("."));
+}
+
 /** Secrets stay templates, so that the configuration in memory can be shown without them. */
 function holdsSecret(path: Path): boolean {
-  return isBackendHeader(path) || isProgramVariable(path) || path.at(-1) === "clientSecret" ||
+  return isBackendHeader(path) || isBackendKey(path) || isProgramVariable(path) ||
+    path.at(-1) === "clientSecret" ||
     path.at(-1) === "secret";
 }
 

@@ -8,6 +8,7 @@ import { boundedFetch } from "../../base/bounded_fetch.ts";
 import { SECOND } from "../../base/clock.ts";
 import type { BackendConfig } from "../../base/config/mod.ts";
 import type { OperatorServices } from "../services.ts";
+import { credentialFix } from "./credential_problems.ts";
 import { reasonOf } from "./finding.ts";
 import type { FailedProbe } from "./probe_backend.ts";
 import { fixForProcess } from "./process_problems.ts";
@@ -31,7 +32,14 @@ export async function diagnoseBackend(
   }
   // Some servers take their secret in the path.
   const message = reasonOf(error).replace(/(https?:\/\/[^\s/]+)\/[^\s)]*/g, "$1");
-  if (!(error instanceof BackendDeniedError)) return { message, fix: fixFor(error, config) };
+  if (!(error instanceof BackendDeniedError)) {
+    return { message, fix: credentialFix(error, config) ?? fixFor(error, config) };
+  }
+  if (config.auth?.type === "clientCredentials") {
+    const fix = 'It refuses the token that was issued. Check "auth.scopes", "auth.resource" and ' +
+      '"auth.audience", and that it trusts that authorization server.';
+    return { message, fix };
+  }
   const hasCredential = Object.keys(config.headers).some((name) => /auth|key|token/i.test(name));
   if (!hasCredential && config.url && await offersOAuth(config.url, challenge, core)) {
     return {
@@ -59,7 +67,7 @@ function fixFor(error: unknown, { type }: BackendConfig): string {
         : 'If it speaks the older HTTP+SSE, add "type": "sse".');
   }
   const text = error instanceof Error ? error.message : "";
-  if (/no redirects/.test(text)) {
+  if (/redirect/.test(text)) {
     return 'Put the final address in "url": it may differ by https:// or a last slash.';
   }
   if (/limits\./.test(text)) return "Raise that limit, or have the backend list less.";

@@ -2,6 +2,7 @@ import { BackendDeniedError } from "../../backends/errors.ts";
 import { SECOND } from "../../base/clock.ts";
 import { matchesGlob } from "../../base/glob.ts";
 import { ruleFor } from "../../backends/catalog/names.ts";
+import { isPerPerson } from "../../base/config/backend_auth_schema.ts";
 import type { BackendConfig } from "../../base/config/mod.ts";
 import type { OperatorServices } from "../services.ts";
 import { diagnoseBackend } from "./backend_problems.ts";
@@ -30,8 +31,9 @@ export async function checkBackend(
   const subject = `backend ${name}`;
   const probe = await probeBackend(name, config, core);
   if ("error" in probe) {
-    if (config.auth && probe.error instanceof BackendDeniedError) {
-      return [ok(subject, "Answers; its tools are shown only to a person who has connected")];
+    if (isPerPerson(config.auth) && probe.error instanceof BackendDeniedError) {
+      const done = config.auth?.type === "tokenExchange" ? "signed in" : "connected";
+      return [ok(subject, `Answers; its tools are shown only to a person who has ${done}`)];
     }
     const { message, fix } = await diagnoseBackend(probe, config, core);
     return [fail(subject, message, fix)];

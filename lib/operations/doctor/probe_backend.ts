@@ -1,9 +1,10 @@
 import { type Backend, openBackend } from "../../backends/backend.ts";
-import { configuredHeaders } from "../../backends/credentials/headers/mod.ts";
+import type { BackendCredential } from "../../backends/credentials/credential.ts";
 import { type Caller, callerOf } from "../../backends/caller.ts";
 import { unlessAborted } from "../../backends/client.ts";
 import { BackendError } from "../../backends/errors.ts";
 import { createHeadersFor } from "../../backends/headers.ts";
+import { networkOf } from "../../backends/transport/backend_tls.ts";
 import type { Transport } from "../../backends/transport/http.ts";
 import { BackendSessionStore } from "../../backends/sessions/session_store.ts";
 import { internalRequest } from "../../backends/internal_request.ts";
@@ -21,6 +22,7 @@ import { declared } from "../../mcp/capabilities.ts";
 import type { OperatorServices } from "../services.ts";
 import { Sessions } from "../../mcp/sessions/sessions.ts";
 import { openKv, Store } from "../../base/store/mod.ts";
+import { probeCredential } from "./probe_credential.ts";
 
 /** More than the gateway waits, so that a slow backend can be told from a dead one. */
 const EXTRA_WAIT_MS = 5 * SECOND;
@@ -55,6 +57,14 @@ export async function probeBackend(
   const { clock, keys, settings: { origin, config: { limits } } } = core;
   using kv = await openKv(":memory:");
   const store = new Store(kv, { keys, clock });
+  const caller = commandLineCaller(origin, newTraceId(clock.now()));
+  const network = networkOf(config, core);
+  let credential: BackendCredential;
+  try {
+    credential = await probeCredential({ name, config, store }, caller, core);
+  } catch (error) {
+    return { error };
+  }
   const log = new Log(clock, () => {});
   const background = new Background(log);
   const sessions = new Sessions(store, { clock, background, limits });
@@ -68,17 +78,16 @@ export async function probeBackend(
     log,
     secrets: core.secrets,
     closing: closing.signal,
-    credential: configuredHeaders(config.headers, core.secrets),
+    credential,
     headersFor: createHeadersFor(config, core),
     transport: {
       async send(url, request): ReturnType<Transport["send"]> {
-        const response = await core.transport.send(url, request);
+        const response = await network.send(url, request);
         challenge = response.headers.get("www-authenticate") ?? challenge;
         return response;
       },
     },
   });
-  const caller = commandLineCaller(origin, newTraceId(clock.now()));
 
   const startSeconds = config.type === "stdio" ? limits.processStartSeconds : 0;
   const waitMs = (startSeconds + limits.listSeconds) * SECOND + EXTRA_WAIT_MS;

@@ -1,0 +1,128 @@
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { createServer } from "node:https";
+import { join } from "node:path";
+import { text } from "node:stream/consumers";
+import { createApiKey } from "../../support/api_key.ts";
+import { cli } from "../../support/cli.ts";
+import { UNUSED_LOGIN } from "../../support/environment.ts";
+import { startGateway } from "../../support/gateway.ts";
+import { startScriptedBackend } from "../../support/scripted_backend.ts";
+import { tempDir } from "../../support/temp_dir.ts";
+
+const LOOPBACK = "-subj /CN=localhost -addext subjectAltName=IP:127.0.0.1";
+const LEAF = "-addext basicConstraints=critical,CA:FALSE";
+const SIGNED = `${LEAF} -CA ca.pem -CAkey ca.key`;
+
+async function makeCertificates() {
+  await using dir = await tempDir();
+  const made = {};
+  for (
+    const [name, options] of Object.entries({
+      ca: "-subj /CN=ca",
+      server: `${LOOPBACK} ${SIGNED}`,
+      misnamed: `-subj /CN=other -addext subjectAltName=DNS:other.example ${SIGNED}`,
+      client: `-subj /CN=gateway ${SIGNED}`,
+      stranger: `-subj /CN=stranger ${LEAF}`,
+      selfSigned: LOOPBACK,
+      reissued: `${LOOPBACK} ${LEAF}`,
+    })
+  ) {
+    const args = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes ${options}`
+      .split(" ").concat("-keyout", `${name}.key`, "-out", `${name}.pem`);
+    assert.ok((await new Deno.Command("openssl", { args, cwd: dir.path }).output()).success);
+    const read = (ending) => Deno.readTextFile(join(dir.path, name + ending));
+    made[name] = { cert: await read(".pem"), key: await read(".key") };
+  }
+  return made;
+}
+
+/** HTTPS in front of a backend, with a token endpoint. With `ca`, it demands a client certificate. */
+async function startProxy(backend, options) {
+  const server = createServer(
+    { ...options, requestCert: !!options.ca },
+    async (request, response) => {
+      const body = await text(request);
+      const answer = request.url === "/token"
+        ? Response.json({ access_token: "issued", token_type: "Bearer" })
+        : await fetch(backend.url, { method: "POST", headers: request.headers, body });
+      response.writeHead(answer.status, {
+        "content-type": answer.headers.get("content-type") ?? "text/plain",
+      })
+        .end(await answer.text());
+    },
+  ).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  return {
+    origin: `https://127.0.0.1:${server.address().port}`,
+    [Symbol.dispose]: () => server.close().closeAllConnections(),
+  };
+}
+
+for (const [transport, hostFetch] of [["the pool", undefined], ["fetch", fetch]]) {
+  Deno.test(`a backend's tls applies to it alone, and doctor names each fix, on ${transport}`, async () => {
+    await using stack = new AsyncDisposableStack();
+    const { ca, server, misnamed, client, stranger, selfSigned, reissued } =
+      await makeCertificates();
+    const backend = stack.use(startScriptedBackend({ era: "modern" }));
+    const serve = async (options) => stack.use(await startProxy(backend, options)).origin;
+    const mutual = await serve({ ...server, ca: ca.cert });
+    const marked = await serve(selfSigned);
+    const tls = { ca: ca.cert, cert: client.cert, key: "${env:CLIENT_KEY}" };
+    const auth = { type: "clientCredentials", tokenUrl: `${mutual}/token`, clientId: "gateway" };
+    const reissue = /CA:TRUE.*Reissue it.*CA:FALSE/;
+    const cases = {
+      mutual: [mutual, { tls }],
+      token: [mutual, { tls, auth }],
+      reissued: [await serve(reissued), { tls: { ca: reissued.cert } }],
+      marked: [marked, { tls: { ca: selfSigned.cert } }, hostFetch && reissue],
+      markedToken: [marked, {
+        tls: { ca: selfSigned.cert },
+        auth: { ...auth, tokenUrl: `${marked}/token` },
+      }, reissue],
+      untrusted: [mutual, {}, /certificate of its authority/],
+      anonymous: [mutual, { tls: { ca: ca.cert } }, /client certificate/],
+      stranger: [mutual, { tls: { ca: ca.cert, ...stranger } }, /client certificate/],
+      // With `tls` itself, it would resume a TLS session of `mutual`, whose ticket key it shares.
+      misnamed: [
+        await serve(misnamed),
+        { tls: { ca: `${ca.cert}\n` } },
+        /host name that its certificate lists/,
+      ],
+      mismatch: [
+        mutual,
+        { tls: { ...tls, key: stranger.key } },
+        /not the key of tls.cert.*Correct "tls"/,
+      ],
+      garbled: [mutual, { tls: { ca: "-----BEGIN CERTIFICATE-----" } }, /tls.ca is no certificate/],
+    };
+    const mcpServers = Object.fromEntries(
+      Object.entries(cases).map((
+        [name, [origin, settings]],
+      ) => [name, backend.config({ url: `${origin}/mcp`, ...settings })]),
+    );
+    const config = { login: { unused: UNUSED_LOGIN }, mcpServers };
+    const env = { CLIENT_KEY: client.key.replaceAll("\n", "\\n") };
+    const gateway = stack.use(await startGateway({ config, env, fetch: hostFetch, access: false }));
+
+    const headers = { authorization: `Bearer ${(await createApiKey(gateway)).key}` };
+    const { tools } = await (await gateway.fetch("/api/tools", { headers })).json();
+    assert.deepEqual(
+      [...new Set(tools.map(({ name }) => name.split("_")[0]))].sort(),
+      Object.keys(cases).filter((name) => !cases[name][2]).sort(),
+    );
+    const { stdout } = await cli(
+      { env: gateway.env, kv: gateway.kv, config, fetch: hostFetch },
+      "doctor --json",
+    );
+    const { findings } = JSON.parse(stdout.join(""));
+    for (const [name, [, , words]] of Object.entries(cases)) {
+      const { status, message, fix } = findings.find(({ subject }) =>
+        subject === `backend ${name}`
+      );
+      assert.equal(status, words ? "fail" : "ok", `${name}: ${message}`);
+      if (words) assert.match(`${message} ${fix}`, words, `${name}: ${message} ${fix}`);
+    }
+    assert.ok(![...stdout, ...gateway.stderr].join().includes(client.key.split("\n")[1]));
+  });
+}
