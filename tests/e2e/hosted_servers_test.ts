@@ -238,3 +238,21 @@ Deno.test("configured endpoints replace discovery, and changing them ends connec
   await hosted.configure((urls) => ({ ...auth(urls), tokenUrl: `${urls.as}/token?v=2` }));
   assert.equal(await hosted.call(), "not_connected");
 });
+
+Deno.test("a dead refresh token ends the connection, and an unknown error does not", async () => {
+  let reply;
+  await using hosted = await startHosted({ error: () => Response.json(reply, { status: 400 }) });
+  for (
+    const [body, isEnded] of [
+      [{ error: "invalid_token" }, true],
+      [{ error: "invalid_request", error_description: "The refresh token is invalid." }, true],
+      [{ error: "invalid_request" }, false],
+    ]
+  ) {
+    reply = body;
+    assert.match(await hosted.connect(), CONNECTED);
+    hosted.state.accessTokens.clear();
+    hosted.state.refreshTokens.clear();
+    assert.equal(await hosted.call() === "not_connected", isEnded);
+  }
+});

@@ -1,14 +1,17 @@
 import { ConnectError, quoted } from "./errors.ts";
 import type { TokenSource } from "./records.ts";
 
-/** GitHub's and Slack's names for the errors of RFC 6749 §5.2. */
+/** GitHub's, Slack's and other servers' names for the errors of RFC 6749 §5.2. */
 const ALIASES: ReadonlyMap<string, string> = new Map([
   ["bad_refresh_token", "invalid_grant"],
   ["bad_verification_code", "invalid_grant"],
   ["invalid_refresh_token", "invalid_grant"],
   ["invalid_code", "invalid_grant"],
+  ["invalid_token", "invalid_grant"],
+  ["expired_token", "invalid_grant"],
   ["token_expired", "invalid_grant"],
   ["token_revoked", "invalid_grant"],
+  ["invalid_resource", "invalid_target"],
   ["incorrect_client_credentials", "invalid_client"],
   ["bad_client_secret", "invalid_client"],
   ["invalid_client_id", "invalid_client"],
@@ -17,10 +20,11 @@ const ALIASES: ReadonlyMap<string, string> = new Map([
 /** The standard code for an error. Its description is never shown, since it may echo a secret. */
 export function errorCode(error: unknown, description?: unknown): string {
   if (typeof error !== "string" || !/^\w{1,40}$/.test(error)) return "unknown error";
-  // Entra's AADSTS901002.
-  const isAboutResource = /^invalid_(request|resource)$/.test(error) &&
-    /resource/i.test(`${error} ${String(description)}`);
-  return isAboutResource ? "invalid_target" : ALIASES.get(error) ?? error;
+  if (error !== "invalid_request") return ALIASES.get(error) ?? error;
+  // Some servers give this one code for everything, as Entra does in AADSTS901002.
+  const text = String(description);
+  if (/refresh.token/i.test(text) && /invalid|expired|revoked/i.test(text)) return "invalid_grant";
+  return /resource/i.test(text) ? "invalid_target" : error;
 }
 
 /** Words a refusal by the authorization server, with the setting that bears on it. */
