@@ -96,9 +96,11 @@ export class Forwarder {
     params: JsonObject,
     exchange: Exchange,
   ): Promise<Outcome> {
-    const mirrored = request.method === "tools/call" ? target.entry?.mirrored : undefined;
     const { method } = request;
-    const outcome = await target.backend.request({ method, params, mirrored }, caller, exchange);
+    const entry = method === "tools/call" ? target.entry : undefined;
+    const mirrored = entry?.mirrored;
+    const forwarded = { method, params, mirrored, tool: entry?.sent };
+    const outcome = await target.backend.request(forwarded, caller, exchange);
     if (mirrored && outcome.error?.code === ERROR_CODES.headerMismatch) {
       // The headers follow the cached schema, so the client's next list must not come from the cache.
       await exchange.notify({ method: LIST_CHANGES.tools.method, params: {} });

@@ -3,7 +3,7 @@ import type { Caller } from "../backends/caller.ts";
 import { isObject, type JsonObject } from "../base/json.ts";
 import type { MergedCatalog } from "../backends/catalog/merged_catalog.ts";
 import type { CatalogEntry } from "../backends/catalog/listing.ts";
-import { ruleFor } from "../backends/catalog/names.ts";
+import { needsRoute, ruleFor } from "../backends/catalog/names.ts";
 import { WithheldRefusal } from "../backends/catalog/pinned_definitions.ts";
 import type { ToolConfig } from "../base/config/mod.ts";
 import type { ResourceOwners } from "../backends/catalog/resource_owners.ts";
@@ -120,6 +120,7 @@ export function presumeTarget(
     const former = originalName(tool, caller, catalog);
     if (!former || catalog.cached("tools", former.offeredAs, caller)) return undefined;
     const { backend } = former;
+    if (needsRoute(backend.config.tools, tool.name)) return undefined;
     const rule = ruleFor(backend.config.tools, tool.name);
     const target = { kind, name: tool.name, backend, rule };
     return rule && existsFor(target, caller) ? target : undefined;
@@ -132,7 +133,7 @@ export function presumeTarget(
   const { tools } = backend.config;
   // An underscore may stand for another character of the backend's own name.
   const isCertain = /^[A-Za-z0-9-]+$/.test(own) || (kind === "tools" && Object.hasOwn(tools, own));
-  if (!isCertain) return undefined;
+  if (!isCertain || (kind === "tools" && needsRoute(tools, own))) return undefined;
   const rule = kind === "tools" ? ruleFor(tools, own) : undefined;
   const target = { kind, name: own, backend, rule };
   return (kind === "prompts" || rule !== undefined) && keepsItsName(target, caller)

@@ -1,6 +1,6 @@
 import { isObject } from "../json.ts";
 import { crossCheck } from "./cross_checks.ts";
-import { readDocument } from "./document.ts";
+import { namedConfigFile, readDocument } from "./document.ts";
 import {
   type Env,
   type Environment,
@@ -12,6 +12,7 @@ import { namespaceProblems } from "./github_namespaces.ts";
 import { credentialProblems } from "./issuer_logins.ts";
 import { ConfigError, describeIssue, formatPath, type Problem, problemsOf } from "./problems.ts";
 import { type Config, configSchema } from "./schema.ts";
+import { backendsWithSpecFile, specPath } from "./spec_paths.ts";
 
 /** Everything that the operator has said, validated. */
 export interface Settings extends Environment {
@@ -45,6 +46,9 @@ export async function inspectSettings(
     problems.push({ path: "local", message });
   }
   if (environment.onDeploy) problems.push(...stdioOnDeploy(source));
+  for (const [, backend] of backendsWithSpecFile(config)) {
+    backend.spec = specPath(backend.spec, namedConfigFile(env));
+  }
   return { environment, config, problems };
 }
 

@@ -1,7 +1,7 @@
 import { isPerPerson } from "../../base/config/backend_auth_schema.ts";
 import { AdminError } from "../../base/admin_error.ts";
 import type { JsonObject } from "../../base/json.ts";
-import { ruleFor } from "../../backends/catalog/names.ts";
+import { needsRoute, ruleFor } from "../../backends/catalog/names.ts";
 import type { BackendConfig, Config, ToolConfig } from "../../base/config/mod.ts";
 import type { Principal } from "../../identity/principal.ts";
 import { SCOPES } from "../../identity/scopes.ts";
@@ -47,7 +47,8 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
     throw new AdminError("not_found", `No backend is named ${quoted(backend)}`);
   }
   const server = config.mcpServers[backend];
-  const rule = ruleFor(server.tools, name);
+  const isByRoute = needsRoute(server.tools, name);
+  const rule = isByRoute ? undefined : ruleFor(server.tools, name);
   const target: PolicyTarget = { kind: "tools", backend: { name: backend }, name, rule };
   const tenant = await services.tenants.peek(principal);
   const decision = policy.decide({ principal, tenant }, target, given);
@@ -58,7 +59,9 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
       ? refuses(`They would be told: ${unverified.message}.`)
       : passes(`The provider has verified ${principal.identity.email}.`),
     "Name": prefixWarning(name, server.prefix ?? `${backend}_`),
-    "Declared risk": declaration(backend, rule),
+    "Declared risk": isByRoute
+      ? depends("Its method and path may decide that. The catalog shows its risk.")
+      : declaration(backend, rule),
     "Access rules": access(decision, config),
     ...rule && {
       ...scopeAndTier({ principal, tenant }, target, given),

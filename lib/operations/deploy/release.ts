@@ -11,12 +11,15 @@ import {
 } from "../../base/config/mod.ts";
 import type { Problem } from "../../base/config/problems.ts";
 import { KeyRing } from "../../base/crypto/key_ring.ts";
+import { takeSpecFiles } from "./spec_files.ts";
 import { variableProblem } from "./variables.ts";
 
 /** What an app needs besides the code. */
 export interface Release {
   /** The configuration, with its references unresolved. It is uploaded as a file. */
   readonly document: unknown;
+  /** The OpenAPI documents that it names, by their paths in the app. */
+  readonly files: ReadonlyMap<string, string>;
   readonly origin: string;
   /** The variables that the configuration needs, and the key unless the deployed one is kept. */
   readonly secrets: ReadonlyMap<string, string>;
@@ -41,6 +44,7 @@ export async function prepareRelease(
     if (message) problems.push({ path: name, message });
   }
   problems.push(...literalSecrets(document));
+  const files = await takeSpecFiles(document, env, problems);
 
   // The deployed key cannot be read back, so any key stands in for it while the rest is validated.
   const key = keepKey
@@ -56,7 +60,7 @@ export async function prepareRelease(
   if (problems.length > 0) throw new ConfigError(problems);
   if (!keepKey) secrets.set("GATEWAY_KEY", settings.keys.join(","));
   const keyIds = keepKey ? [] : new KeyRing(settings.keys).keyIds;
-  return { document, origin: settings.origin, secrets, keyIds };
+  return { document, files, origin: settings.origin, secrets, keyIds };
 }
 
 function namedVariables(value: unknown): string[] {
