@@ -11,7 +11,9 @@ import { createHeadersFor } from "../../lib/backends/headers.ts";
 import { BackendSessions } from "../../lib/backends/sessions/backend_sessions.ts";
 import { UnclosedSessions } from "../../lib/backends/sessions/unclosed_sessions.ts";
 import { networkOf } from "../../lib/backends/transport/backend_tls.ts";
+import type { Background } from "../../lib/base/background.ts";
 import type { Config } from "../../lib/base/config/mod.ts";
+import type { Authenticate } from "../../lib/identity/authentication/mod.ts";
 import type { Policy } from "../../lib/governance/policy/policy.ts";
 import { existsFor } from "../../lib/pipeline/targets.ts";
 import type { Instance } from "../instance/mod.ts";
@@ -67,7 +69,6 @@ export async function wireBackends(
   const sessions = new BackendSessions(all, { sessionStore, unclosed, background });
   const bindingOf = createBindingOf(core.secrets);
   const storedCatalogs = new StoredCatalogs(store, { clock, log, bindingOf });
-  background.run("read the stored catalogs", storedCatalogs.preload(all));
   const catalogCache: CatalogCache = new CatalogCache({
     stored: storedCatalogs,
     background,
@@ -100,4 +101,23 @@ export async function wireBackends(
   });
   const resourceOwners = new ResourceOwners(catalog, { store, clock, log });
   return { all, sessions, accounts, storedCatalogs, catalogCache, catalog, resourceOwners };
+}
+
+/**
+ * Reads stored catalogs beside the reads that admit a request, so that a first call does not wait
+ * for them. An instance that serves only pages or OAuth reads none.
+ */
+export function withCatalogPreload(
+  authenticate: Authenticate,
+  { all, storedCatalogs }: Backends,
+  background: Background,
+): Authenticate {
+  let isFirst = true;
+  return async (request, audience, traceId) => {
+    if (isFirst) background.run("read the stored catalogs", storedCatalogs.preload(all));
+    isFirst = false;
+    const principal = await authenticate(request, audience, traceId);
+    storedCatalogs.preloadFor(principal);
+    return principal;
+  };
 }

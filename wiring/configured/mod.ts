@@ -11,7 +11,7 @@ import { createRouter, type FetchHandler } from "../../routes/mod.ts";
 import type { Route } from "../../routes/route.ts";
 import type { Core } from "../core.ts";
 import type { Instance, ServedConfig } from "../instance/mod.ts";
-import { wireBackends } from "./backends.ts";
+import { wireBackends, withCatalogPreload } from "./backends.ts";
 import { wireGovernance } from "./governance.ts";
 import { wireMcpRoutes } from "./mcp_routes.ts";
 import { wirePipeline } from "./pipeline.ts";
@@ -43,7 +43,9 @@ export async function buildFromConfig(
   const governance = wireGovernance(config, core);
   const { policy, tenants } = governance;
   const backends = await wireBackends(config, instance, { policy, closing });
-  const pipeline = wirePipeline(instance, governance, backends);
+  const authenticate = withCatalogPreload(identity.authenticate, backends, core.background);
+  const admitting = { ...instance, identity: { ...identity, authenticate } };
+  const pipeline = wirePipeline(admitting, governance, backends);
   const inspector = new BackendInspector(backends.all, { settings, clock, log, tenants });
   closing.addEventListener("abort", () => inspector.close());
 

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { DAY, HOUR } from "../../../../lib/base/clock.ts";
 import { TestClock } from "../../../support/clock.ts";
+import { clientAt } from "../../../support/endpoints.ts";
 import { startGateway } from "../../../support/gateway.ts";
 import { connect, ERAS, McpClient, startLocalGateway, until } from "../../../support/mcp.ts";
 import { signIn } from "../../../support/oauth_client.ts";
@@ -272,4 +273,39 @@ Deno.test("the model is told which of its own backends are unavailable", async (
   assert.doesNotMatch(await messageOf("two_new"), /unavailable/);
   site.backend.script.intercept = undefined;
   assert.equal((await connect(gateway, { era: "modern" })).introduction.instructions, undefined);
+});
+
+Deno.test("a first call's three catalog reads have all begun before its body arrives", async () => {
+  await using backend = startScriptedBackend({ era: "modern" });
+  const mcpServers = { one: backend.config({ pin: "off" }) };
+  await using gateway = await startGateway({ config: { mcpServers } });
+  const options = { era: "modern", token: (await signIn(gateway)).access_token };
+  await (await connect(gateway, options)).toolNames();
+  await gateway.restart();
+  const reads = [];
+  const list = gateway.kv.list.bind(gateway.kv);
+  gateway.kv.list = (selector, ...rest) => {
+    const table = String(selector.prefix?.[0]);
+    if (table.startsWith("catalog_")) reads.push(table);
+    return list(selector, ...rest);
+  };
+  const client = new McpClient(gateway, options);
+  // Its body is of no use, so what is read for it does not depend on the body.
+  await (await client.fetch("POST", {})).body?.cancel();
+  await until(() => reads.length === 3);
+  await client.call("one_echo");
+  assert.deepEqual(reads.toSorted(), ["catalog_index", "catalog_index", "catalog_part"]);
+});
+
+Deno.test("a failing backend is not named to a caller who may not use it", async () => {
+  await using backend = startScriptedBackend({ era: "modern" });
+  backend.script.intercept = () => new Response(null, { status: 500 });
+  await using working = startScriptedBackend({ era: "modern" });
+  const mcpServers = { secret: backend.config(), open: working.config() };
+  const endpoints = { narrow: { tools: ["open.*"] } };
+  await using gateway = await startLocalGateway({ mcpServers, endpoints });
+  const introduce = async (name?) =>
+    (await clientAt(gateway, name, { era: "modern" }).result("server/discover")).instructions;
+  assert.match(await introduce(), /"secret"/);
+  assert.equal(await introduce("narrow"), undefined);
 });
