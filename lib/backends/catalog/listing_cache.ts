@@ -54,7 +54,9 @@ export interface CachedListingRef {
 }
 
 function sharedKey({ backend, section, caller }: SectionRequest): string {
-  return `${backend.name} ${section} ${caller.capabilitiesKey}`;
+  // A backend that speaks both eras may offer different things in each.
+  const era = backend.eraFor(caller) === backend.era ? "" : " legacy";
+  return `${backend.name} ${section} ${caller.capabilitiesKey}${era}`;
 }
 
 /** Equal for two requests only if they may share a listing that the backend did not mark public. */

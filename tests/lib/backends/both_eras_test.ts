@@ -42,7 +42,7 @@ async function start({ fetch: hostFetch, protocol, keepsSessions = true, hints =
 for (const [transport, fetch] of Object.entries(TRANSPORTS)) {
   for (const order of [ERAS, ERAS.toReversed()]) {
     Deno.test(`${transport}: a backend of both eras is used in the client's (${order})`, async () => {
-      await using site = await start({ fetch });
+      await using site = await start({ fetch, hints: { cacheScope: "public", ttlMs: 60_000 } });
       for (const era of [...order, ...order]) assert.equal(await site.eraUsedFor(era), era);
 
       await (await connect(site.gateway)).result("resources/subscribe", { uri: "a://r" });
