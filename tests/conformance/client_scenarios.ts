@@ -1,3 +1,5 @@
+import assert from "node:assert/strict";
+import { decodeJwt } from "jose";
 import type { GatewayOptions } from "../support/gateway.ts";
 
 /** What the suite tells its client. */
@@ -18,16 +20,46 @@ export interface ClientScenario {
   refusal?: RegExp;
 }
 
+/** The suite does not say which server a client is registered at, as an operator would know. */
+async function registeredClient({ url, context }: ScenarioInput) {
+  const metadata = await fetch(new URL("/.well-known/oauth-protected-resource/mcp", url));
+  const [issuer] = (await metadata.json()).authorization_servers;
+  const { client_id: clientId, client_secret: clientSecret, private_key_pem: privateKey } = context;
+  return { issuer, clientId, ...privateKey ? { privateKey } : { clientSecret } };
+}
+
+async function clientCredentials(input: ScenarioInput) {
+  return { type: "clientCredentials", ...await registeredClient(input) };
+}
+
+/**
+ * Nobody can sign in at the suite's identity provider. So the person signs in at the stand-in, and
+ * the exchange goes to the suite's, with the suite's ID token in place of the stand-in's.
+ */
+function exchangingAtSuite({ context }: ScenarioInput): typeof fetch {
+  return async (url, init) => {
+    const form = new URLSearchParams(await new Response(init?.body).text());
+    if (!form.has("subject_token")) return fetch(url, init);
+    assert.ok(decodeJwt(form.get("subject_token")!).nonce, "The subject token is no ID token");
+    form.set("subject_token", context.idp_id_token);
+    return fetch(context.idp_token_endpoint, { ...init, body: form });
+  };
+}
+
 /** Every `auth/` scenario of the suite that is not excluded runs, with these or the defaults. */
 export const SCENARIOS: Record<string, ClientScenario> = {
   "auth/pre-registration": {
-    // The suite does not say which server the client is registered at, as an operator would know.
-    async auth({ url, context }) {
-      const metadata = await fetch(new URL("/.well-known/oauth-protected-resource/mcp", url));
-      const [issuer] = (await metadata.json()).authorization_servers;
-      return { type: "oauth", issuer, clientId: context.client_id, clientSecret: "${env:SECRET}" };
-    },
-    options: ({ context }) => ({ env: { SECRET: context.client_secret } }),
+    auth: async (input) => ({ type: "oauth", ...await registeredClient(input) }),
+  },
+  "auth/client-credentials-basic": { auth: clientCredentials },
+  "auth/client-credentials-jwt": { auth: clientCredentials },
+  "auth/enterprise-managed-authorization": {
+    auth: async (input) => ({
+      type: "tokenExchange",
+      grant: "id-jag",
+      ...await registeredClient(input),
+    }),
+    options: (input) => ({ fetch: exchangingAtSuite(input) }),
   },
   "auth/scope-retry-limit": { refusal: /HTTP 403|more permissions/ },
   "auth/resource-mismatch": { refusal: /describes another resource/ },
@@ -46,7 +78,4 @@ export const EXCLUDED: Record<string, string> = {
   "auth/dpop": "The gateway sends only bearer tokens",
   "auth/dpop-nonce": "The gateway sends only bearer tokens",
   "auth/wif-jwt-bearer": "The gateway has no workload identity to present",
-  "auth/client-credentials-basic": "It is not about a person's account",
-  "auth/client-credentials-jwt": "It is not about a person's account",
-  "auth/enterprise-managed-authorization": "It needs a token exchange",
 };

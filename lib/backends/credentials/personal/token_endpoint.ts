@@ -2,6 +2,7 @@ import * as oauth from "oauth4webapi";
 import type { BoundedFetch } from "../../../base/bounded_fetch.ts";
 import type { Clock } from "../../../base/clock.ts";
 import { UnavailableError } from "../../../base/errors.ts";
+import { clientSecretBasic } from "../tokens/client_secret_basic.ts";
 import type { ClientCredentials, Tokens, TokenSource } from "./records.ts";
 import { errorCode } from "./server_errors.ts";
 import { readTokenBody, readTokens } from "./token_response.ts";
@@ -47,17 +48,6 @@ export function requestOptions(
   return {
     [oauth.allowInsecureRequests]: true,
     [oauth.customFetch]: (url, { method, headers, body }) => fetch(url, { method, headers, body }),
-  };
-}
-
-/**
- * RFC 6749 §2.3.1. The library also escapes "-", "_" and ".", which fails at the many servers that
- * do not decode. Left as they are, they work at both kinds.
- */
-function clientSecretBasic(secret: string): oauth.ClientAuth {
-  return (_server, { client_id }, _body, headers) => {
-    const pair = [client_id, secret].map(encodeURIComponent).join(":");
-    headers.set("authorization", `Basic ${btoa(pair)}`);
   };
 }
 

@@ -4,6 +4,7 @@ import type { TokenRequestConfig } from "../../../base/config/backend_token_sche
 import { UnavailableError } from "../../../base/errors.ts";
 import { isObject, type JsonObject } from "../../../base/json.ts";
 import type { Secrets } from "../../../identity/secrets/secrets.ts";
+import { clientSecretBasic } from "./client_secret_basic.ts";
 import { TokenRefusedError } from "./errors.ts";
 
 const MAX_TOKEN_LENGTH = 16_000;
@@ -115,7 +116,7 @@ export class TokenClient {
       throw new TokenRefusedError(backend, "invalid_client", detail);
     }
     if (!clientSecret) return oauth.None();
-    const send = method === "client_secret_post" ? oauth.ClientSecretPost : oauth.ClientSecretBasic;
+    const send = method === "client_secret_post" ? oauth.ClientSecretPost : clientSecretBasic;
     return send(await secrets.resolve(clientSecret));
   }
 
