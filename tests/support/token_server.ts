@@ -156,7 +156,10 @@ export async function startTokenServer({ clients, refreshTokens = true, knowsRes
 /** An official MCP server that takes `authority`'s tokens. `whoami` tells whose it got, and for what. */
 export function startProtectedBackend(authority) {
   const state = { tokens: [], refuses: (_token) => false };
-  const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, async (request) => {
+  // On Deno 2.5, `shutdown()` may wait for ever for a connection that the gateway keeps open.
+  const stop = new AbortController();
+  const options = { hostname: "127.0.0.1", port: 0, onListen() {}, signal: stop.signal };
+  const server = Deno.serve(options, async (request) => {
     const token = request.headers.get("authorization")?.slice("Bearer ".length) ?? "none";
     state.tokens.push(token);
     const { AccessToken, ClientCredentials } = authority.provider;
@@ -179,7 +182,7 @@ export function startProtectedBackend(authority) {
     });
   });
   const url = `http://127.0.0.1:${server.addr.port}/mcp`;
-  return { url, state, [Symbol.asyncDispose]: () => server.shutdown() };
+  return { url, state, [Symbol.dispose]: () => stop.abort() };
 }
 
 /** Calls `crm_whoami` over REST. Gives its text, or else the status and the body. */
