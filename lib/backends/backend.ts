@@ -56,6 +56,9 @@ export async function openBackend(
     get era(): Backend["era"] {
       return client.era;
     },
+    get isStarting(): boolean | undefined {
+      return client.isStarting;
+    },
     get keepsState(): boolean {
       return client.keepsState;
     },

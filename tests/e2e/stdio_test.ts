@@ -68,6 +68,17 @@ for (const [name, setUp] of Object.entries(SERVERS)) {
   });
 }
 
+Deno.test("people who only list share one start of server-everything", async () => {
+  await using rig = await startStdio({ entry: reference("everything"), config: PATIENT });
+  const ann = await rig.person("ann");
+  await ann.tools();
+  await ann.call({ name: "p_echo", arguments: { message: "mine now" } });
+  for (const name of ["bob", "cat"]) {
+    assert.ok((await (await rig.person(name)).tools()).includes("p_echo"));
+  }
+  assert.equal(rig.gateway.stderr.filter((line) => /Starting default/.test(line)).length, 1);
+});
+
 Deno.test("server-filesystem is not told that a client has roots", async () => {
   await using folder = await tempDir();
   await using rig = await startStdio({

@@ -15,6 +15,8 @@ import { type CachedListingRef, ListingCache, type SectionRequest } from "./list
  * recovered.
  */
 const GRACE_MS = 100;
+/** Many clients list only once, so a process that is starting gets this many more waits. */
+const START_WAITS = 4;
 /** How long it waits if there is a copy. Some clients give the handshake and the list 1 s in all. */
 const COPY_WAIT_MS = 250;
 /** A list this soon after a change was asked for because of it, so an older copy is of no use. */
@@ -163,7 +165,10 @@ export class CatalogCache {
     const copy = old?.listing ?? common;
     const waitMs = mayLeave ? 0 : Math.max(0, limits.listSeconds * SECOND - spentMs);
     try {
-      const found = await waitAtMost(clock, waitMs, fetching);
+      let found = await waitAtMost(clock, waitMs, fetching);
+      if (found === undefined && !mayLeave && copy === undefined && request.backend.isStarting) {
+        found = await waitAtMost(clock, START_WAITS * limits.listSeconds * SECOND, fetching);
+      }
       if (found !== undefined) {
         this.#backoff.noteServed(request);
         return found.listing;

@@ -44,6 +44,8 @@ export interface BackendClient extends ProtocolClient {
   readonly era: "modern" | "legacy" | "sse" | undefined;
   /** Present if the era that is spoken can depend on the caller. For a modern one it is `era`. */
   eraFor?(caller: Caller): BackendClient["era"];
+  /** Whether the gateway is starting the backend itself, which may take a download. */
+  readonly isStarting?: boolean;
   /** Present if the kind has to ask a backend which eras it speaks. */
   readonly eraProbe?: EraProbe;
   /** Present if the kind has sessions that are kept in KV, which any instance can use. */

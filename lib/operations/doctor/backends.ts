@@ -51,7 +51,7 @@ export async function checkBackend(
   if (probe.ms > listSeconds * SECOND) {
     const message = `That is longer than the ${listSeconds} s that the gateway waits for a list`;
     const fix = config.type === "stdio"
-      ? "Install the program beforehand, or raise limits.listSeconds. Else its tools come late."
+      ? "If it was downloading, the next start is quicker. Otherwise raise limits.listSeconds."
       : "Raise limits.listSeconds.";
     findings.push(warn(subject, message, fix));
   }

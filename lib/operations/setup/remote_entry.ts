@@ -17,7 +17,7 @@ export function readEntry(settings: unknown): RemoteEntry | StdioEntry | string 
   if (typeof url !== "string") {
     return "command" in settings
       ? throughMcpRemote(settings) ?? readStdioEntry(settings)
-      : 'It has no "url".';
+      : 'It has no "url" or "command".';
   }
   const type = String(settings.type ?? settings.transport).toLowerCase();
   const headers = Object.entries(isObject(settings.headers) ? settings.headers : {})

@@ -63,10 +63,10 @@ export class MessageRouter {
     const isProgress = method === "notifications/progress";
     const id = isProgress ? params.progressToken : metaOf(params)[META.subscriptionId];
     if (isProgress || id !== undefined) return [this.requests.get(id) ?? []].flat();
-    if (isForListeners(method)) return listeners();
-    if (isShared) return [];
+    const streams = listeners();
+    if (isShared) return isForListeners(method) ? streams : [];
     const latest = this.#latestCall();
-    return latest ? [latest] : listeners();
+    return latest && (streams.length === 0 || !isForListeners(method)) ? [latest] : streams;
   }
 
   async #send(recipient: Recipient, notification: Invocation): Promise<void> {

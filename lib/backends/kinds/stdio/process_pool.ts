@@ -1,4 +1,4 @@
-import { MINUTE, SECOND } from "../../../base/clock.ts";
+import { MINUTE, SECOND, waitAtMost } from "../../../base/clock.ts";
 import type { JsonObject } from "../../../base/json.ts";
 import { type NotificationListener, unlessAborted } from "../../client.ts";
 import { BackendError } from "../../errors.ts";
@@ -27,6 +27,8 @@ interface Member {
   process?: ServerProcess;
   users: number;
   usedAt: number;
+  /** Present while a caller waits for the last user to finish. */
+  unused?: PromiseWithResolvers<void>;
   cancelTimer?: () => void;
 }
 
@@ -49,6 +51,10 @@ export class ProcessPool {
     });
   }
 
+  get isStarting(): boolean {
+    return this.#members.values().some(({ process }) => process === undefined);
+  }
+
   has(audience: Audience): boolean {
     return this.#find(audience) !== undefined;
   }
@@ -65,6 +71,8 @@ export class ProcessPool {
     signal: AbortSignal,
     work: (process: ServerProcess) => Promise<Result>,
   ): Promise<Result> {
+    const listing = !this.has(audience) && this.#find({ ...audience, owner: undefined });
+    if (listing && listing.users > 0) await unlessAborted(signal, this.#untilUnused(listing));
     signal.throwIfAborted();
     const member = this.#find(audience) ?? this.#adopt(audience) ?? this.#add(audience);
     member.users++;
@@ -73,7 +81,16 @@ export class ProcessPool {
     } finally {
       member.users--;
       member.usedAt = this.#options.callOptions.clock.now();
+      if (member.users === 0) member.unused?.resolve();
     }
+  }
+
+  /** Waiting for a list to end is cheaper than starting a second process. */
+  async #untilUnused(member: Member): Promise<void> {
+    const { limits, callOptions: { clock } } = this.#options;
+    member.unused ??= Promise.withResolvers();
+    await waitAtMost(clock, limits.listSeconds * SECOND, member.unused.promise);
+    member.unused = undefined;
   }
 
   #find(audience: Audience): Member | undefined {

@@ -1,5 +1,4 @@
-import { BoundedCache } from "../../../base/bounded_cache.ts";
-import { MINUTE, SECOND } from "../../../base/clock.ts";
+import { SECOND } from "../../../base/clock.ts";
 import type { StdioBackendConfig } from "../../../base/config/mod.ts";
 import type { JsonObject } from "../../../base/json.ts";
 import type { Invocation, Outcome } from "../../../mcp/envelope.ts";
@@ -13,14 +12,14 @@ import {
 } from "../../client.ts";
 import type { BackendClient, KindServices } from "../kind.ts";
 import { capabilitiesForProcess } from "./capabilities.ts";
+import { FreshLists } from "./fresh_lists.ts";
 import { Launcher } from "./launcher.ts";
 import { type Audience, ProcessPool } from "./process_pool.ts";
 import type { ServerProcess } from "./server_process.ts";
 import { listenForListChanges, subscribeToResources } from "./subscriptions.ts";
 
+const DESCRIBE: Invocation = { method: "server/discover", params: {} };
 const EVERYONE: Audience = { owner: "", capabilities: {} };
-const KEEP_LISTS_MS = 10 * MINUTE;
-const KEEP_LISTS_BYTES = 16 * 1024 * 1024;
 
 /**
  * MCP over the standard streams of child processes. A process is told nothing of who calls, so every
@@ -33,14 +32,13 @@ export class StdioClient implements BackendClient {
   readonly #launcher: Launcher;
   readonly #pool: ProcessPool;
   readonly #listeners = new Map<NotificationListener, Audience>();
-  /** What a process that has served no call answered to each list request. */
-  #freshLists: BoundedCache<Outcome>;
+  readonly #freshLists: FreshLists;
 
   constructor(config: StdioBackendConfig, services: KindServices) {
     this.#isShared = config.shared;
     this.keepsState = !config.shared;
     this.#services = services;
-    this.#freshLists = new BoundedCache(services.clock, KEEP_LISTS_BYTES);
+    this.#freshLists = new FreshLists(services.clock);
     this.#launcher = new Launcher(config, services);
     this.#pool = new ProcessPool({
       ...services,
@@ -54,8 +52,12 @@ export class StdioClient implements BackendClient {
     return this.#launcher.era;
   }
 
+  get isStarting(): boolean {
+    return this.#pool.isStarting;
+  }
+
   async describe(caller: Caller, signal: AbortSignal): Promise<JsonObject> {
-    const { result } = await this.#list("description", caller, signal, async ({ greeting }) => {
+    const { result } = await this.#list(DESCRIBE, caller, signal, async ({ greeting }) => {
       const { description } = await greeting;
       return { result: description, bytes: JSON.stringify(description).length };
     });
@@ -66,7 +68,7 @@ export class StdioClient implements BackendClient {
     const { signal } = exchange;
     if (request.method.endsWith("/list")) {
       const list = (process: ServerProcess) => process.request(request, caller, exchange);
-      return this.#list(JSON.stringify(request), caller, signal, list);
+      return this.#list(request, caller, signal, list);
     }
     const call = (process: ServerProcess) => process.call(request, caller, exchange);
     return this.#pool.use(this.#audienceOf(caller), signal, call);
@@ -96,20 +98,18 @@ export class StdioClient implements BackendClient {
   }
 
   async #list(
-    what: string,
+    request: Invocation,
     caller: Caller,
     signal: AbortSignal,
     ask: (process: ServerProcess) => Promise<Outcome>,
   ): Promise<Outcome> {
     const own = this.#audienceOf(caller);
     if (this.#isShared || this.#pool.has(own)) return await this.#pool.use(own, signal, ask);
-    const key = JSON.stringify(own.capabilities) + what;
-    const lists = this.#freshLists;
-    const kept = lists.get(key);
-    if (kept !== undefined) return kept;
-    const outcome = await this.#pool.use({ ...own, owner: undefined }, signal, ask);
-    if (outcome.result) lists.set(key, outcome, KEEP_LISTS_MS, key.length + (outcome.bytes ?? 0));
-    return outcome;
+    return await this.#freshLists.read(
+      request.method.split("/")[0],
+      JSON.stringify([own.capabilities, request]),
+      () => this.#pool.use({ ...own, owner: undefined }, signal, ask),
+    );
   }
 
   #listenersOf({ owner, capabilities }: Audience): NotificationListener[] {
@@ -125,8 +125,9 @@ export class StdioClient implements BackendClient {
       uris: [],
       canBeAsked: false,
       notify: (notification) => {
-        if (changedFeature(notification.method) === undefined) return;
-        this.#forgetLists();
+        const feature = changedFeature(notification.method);
+        if (feature === undefined) return;
+        this.#freshLists.forget(feature);
         this.#notifyAll(listeners, notification);
       },
     }];
@@ -138,7 +139,7 @@ export class StdioClient implements BackendClient {
     // It fails only if the process has ended, which is reported by itself.
     listenForListChanges(process, notify).catch(() => {});
     // The program may be replaced before its next start.
-    process.ended.then((crash) => crash && this.#forgetLists());
+    process.ended.then((crash) => crash && this.#freshLists.forget());
     // Clients that were connected meanwhile have been sent lists without this backend.
     if (tookMs < this.#services.limits.listSeconds * SECOND) return;
     for (const feature of FEATURES) notify({ method: LIST_CHANGES[feature].method, params: {} });
@@ -147,9 +148,5 @@ export class StdioClient implements BackendClient {
   #notifyAll(listeners: readonly NotificationListener[], notification: Invocation): void {
     const sending = Promise.all(listeners.map((listener) => listener.notify(notification)));
     this.#services.background.run("tell a client of a changed list", sending);
-  }
-
-  #forgetLists(): void {
-    this.#freshLists = new BoundedCache(this.#services.clock, KEEP_LISTS_BYTES);
   }
 }

@@ -70,7 +70,19 @@ for (const PROBE of ["exit", "ignore"]) {
   });
 }
 
-Deno.test("the tools of a slow start arrive late, and connected clients are told", async () => {
+Deno.test("a first list waits beyond limits.listSeconds for a process that is starting", async () => {
+  await using rig = await startStdio({ env: { GATE: "downloaded" } });
+  const connecting = rig.person().then((ann) => ann.tools());
+  await until(() => rig.starts().length > 0);
+  for (let waits = 0; waits < 3; waits++) {
+    rig.gateway.clock.advance(6000);
+    await new Promise((resolve) => setTimeout(resolve, 50));
+  }
+  await Deno.writeTextFile(join(rig.folder, "downloaded"), "");
+  assert.ok((await connecting).includes("p_pid"));
+});
+
+Deno.test("the tools of a very slow start arrive late, and connected clients are told", async () => {
   const config = { limits: { listSeconds: 0.1 } };
   await using rig = await startStdio({ env: { GATE: "downloaded" }, config });
   const ann = await rig.person();
