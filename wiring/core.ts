@@ -5,7 +5,7 @@ import { TrailWriter } from "../lib/audit/trail_writer.ts";
 import type { Transport } from "../lib/backends/transport/http.ts";
 import { chooseTransport } from "../lib/backends/transport/choose_transport.ts";
 import { Background } from "../lib/base/background.ts";
-import { Bus } from "../lib/base/bus/bus.ts";
+import { Bus, type Topic } from "../lib/base/bus/bus.ts";
 import { GlobalRecords } from "../lib/base/bus/global_records.ts";
 import { type Clock, DAY, systemClock } from "../lib/base/clock.ts";
 import type { HostOptions } from "../lib/base/host_options.ts";
@@ -23,6 +23,9 @@ import { Secrets } from "../lib/identity/secrets/secrets.ts";
 import { StoredSecrets } from "../lib/identity/secrets/stored_secrets.ts";
 import { isRemote, openKv, Store } from "../lib/base/store/mod.ts";
 import { RollUps } from "../lib/audit/usage/roll_ups.ts";
+
+/** Carries the id of a principal or a tenant, whose streams are then checked. */
+export const ACCESS_CHANGED: Topic<string> = "access changed";
 
 /** The lasting services that a gateway and a command both need. Only `wiring/` sees them together. */
 export interface Core {
@@ -65,15 +68,20 @@ export async function openCore(options: HostOptions = {}): Promise<Core> {
   const log = new Log(clock, stderr);
   const background = new Background(log);
   const keys = new KeyRing(settings.keys);
-  const store = new Store(kv, { keys, clock });
+  const store = new Store(kv, {
+    keys,
+    clock,
+    onAccessChange: (id): void =>
+      background.run("announce a change", bus.broadcast(ACCESS_CHANGED, id)),
+  });
   const isBilled = options.kv !== undefined || isRemote(settings.kvLocation);
-  const bus = new Bus(store, { clock, background, isBilled });
+  const bus: Bus = new Bus(store, { clock, background, isBilled });
   const { config } = settings;
   const retentionMs = config.audit.retentionDays * DAY;
   const outbox = new Outbox(store, { clock, retentionMs });
   const followers = config.audit.webhook ? [outbox] : [];
   const trail = new TrailWriter(store, { clock, log, background, retentionMs, followers });
-  const rollUps = new RollUps(store, { clock, background });
+  const rollUps = new RollUps(store, { clock, background, isBilled });
   const lines = new LineWriter(log);
   const audit = new Audit(trail, {
     clock,

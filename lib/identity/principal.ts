@@ -11,6 +11,8 @@ export interface Principal {
   /** For a program that acts for nobody: the name by which an access rule's `clients` admits it. */
   readonly machine?: string;
   readonly scopes: readonly Scope[];
+  /** When the credential expires, if it does. */
+  readonly expiresAt?: number;
   /** Set for a key that a person made, until `withCurrentOwner` has checked its owner. */
   readonly ownerGeneration?: number;
   /** Set for a token from a sign-in. `withCurrentOwner` gives it the person's current identity. */

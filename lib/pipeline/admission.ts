@@ -4,7 +4,7 @@ import type { AuthenticatedRequest } from "../backends/caller.ts";
 import type { GlobalRecords } from "../base/bus/global_records.ts";
 import type { Clock } from "../base/clock.ts";
 import type { RateWindows } from "../base/store/rate_windows.ts";
-import type { Tenants } from "../governance/metering/tenants.ts";
+import type { Tenant, Tenants } from "../governance/metering/tenants.ts";
 import type { Policy } from "../governance/policy/policy.ts";
 import type { FailedCredentials } from "../identity/failed_credentials.ts";
 import type { Authenticate } from "../identity/authentication/mod.ts";
@@ -12,6 +12,7 @@ import { SuspendedRefusal } from "../identity/authentication/suspension.ts";
 import { Refusal } from "../mcp/refusal.ts";
 import { factsOf } from "./call_record.ts";
 import type { IncomingRequest } from "./incoming_request.ts";
+import type { ReadAhead } from "./read_ahead.ts";
 import { suspended } from "./refusals.ts";
 import { type AuthenticateRequest, authenticateRequest } from "./steps/authenticate_request.ts";
 import { type LimitRate, limitRate } from "./steps/limit_rate.ts";
@@ -22,6 +23,7 @@ export interface AdmissionParts {
   readonly tenants: Tenants;
   readonly globalRecords: GlobalRecords;
   readonly rates: RateWindows;
+  readonly readAhead: ReadAhead;
   readonly policy: Policy;
   readonly audit: Audit;
   readonly telemetry: Telemetry;
@@ -30,7 +32,7 @@ export interface AdmissionParts {
 
 /** Decides who sent an HTTP request, and whether they may make one at all. */
 export class Admission {
-  readonly #parts: Pick<AdmissionParts, "policy" | "audit" | "telemetry">;
+  readonly #parts: Pick<AdmissionParts, "readAhead" | "rates" | "policy" | "audit" | "telemetry">;
   readonly #authenticate: AuthenticateRequest;
   readonly #limitRate: LimitRate;
 
@@ -40,9 +42,22 @@ export class Admission {
     this.#limitRate = limitRate(parts.rates, parts.clock);
   }
 
-  /** The steps before the body is read, in order. */
-  async admit(incoming: IncomingRequest): Promise<AuthenticatedRequest> {
-    const sender = await this.#authenticate(incoming);
+  /**
+   * The steps before the body is read, in order. `prepare` runs while the permit is leased, at a
+   * credential's first request here, and only if that request is likely to be admitted.
+   */
+  async admit(
+    incoming: IncomingRequest,
+    prepare?: (sender: AuthenticatedRequest) => void,
+  ): Promise<AuthenticatedRequest> {
+    const guess = this.#parts.readAhead.begin(incoming);
+    let sender: AuthenticatedRequest | undefined;
+    try {
+      sender = await this.#authenticate(incoming);
+    } finally {
+      guess.settle(sender);
+    }
+    if (prepare && guess.isFirstUse && await this.#hasRoom(sender.tenant)) prepare(sender);
     await this.takePermit(sender, incoming.replyHeaders);
     if (sender.tenant.suspended) throw this.audited(suspended(sender.tenant), sender);
     // No GET is a handshake, and a client would take a 200 for an open stream.
@@ -81,5 +96,9 @@ export class Admission {
     this.#parts.audit.refusal(facts);
     this.#parts.telemetry.count(facts);
     return refusal;
+  }
+
+  async #hasRoom({ id, suspended, tier: { requestsPerMinute: limit } }: Tenant): Promise<boolean> {
+    return !suspended && (limit === undefined || await this.#parts.rates.readAhead(id) < limit);
   }
 }

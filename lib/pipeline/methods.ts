@@ -8,7 +8,13 @@ import { relayableCapabilities } from "../mcp/capabilities.ts";
 import { readLogLevel } from "../mcp/client_profile.ts";
 import type { Outcome, RpcNotification, RpcResponse } from "../mcp/envelope.ts";
 import { ERROR_CODES, invalidParams, quoted, RpcError } from "../mcp/errors.ts";
-import { type Era, GATEWAY_INFO, LEGACY_VERSIONS, MODERN_VERSION } from "../mcp/protocol.ts";
+import {
+  type Era,
+  FEATURES,
+  GATEWAY_INFO,
+  LEGACY_VERSIONS,
+  MODERN_VERSION,
+} from "../mcp/protocol.ts";
 import { toLegacyTool } from "../mcp/results.ts";
 import type { Session } from "../mcp/sessions/sessions.ts";
 import { withUrlElicitation } from "./input/url_elicitation.ts";
@@ -42,6 +48,13 @@ export interface MethodServices extends ListenServices, SessionStreamServices {
 
 type Handler = (served: ServedRequest) => Outcome | Promise<Outcome>;
 
+/** Leaves out the capabilities that would make a client open a stream. */
+function withoutNotifications(description: ServerDescription): ServerDescription {
+  const capabilities = { ...description.capabilities };
+  for (const feature of FEATURES) if (feature in capabilities) capabilities[feature] = {};
+  return { ...description, capabilities };
+}
+
 /** The MCP methods that the gateway serves, in each era. */
 export class Methods {
   readonly #services: MethodServices;
@@ -61,6 +74,10 @@ export class Methods {
       ["resources/read", (served) => this.#call(served)],
       ["completion/complete", (served) => this.#complete(served)],
     ];
+    const listen: [string, Handler] = [
+      "subscriptions/listen",
+      async (served) => ({ result: await serveListen(served, services) }),
+    ];
     this.#services = services;
     this.#named = named;
     this.#handlers = {
@@ -78,10 +95,7 @@ export class Methods {
       modern: new Map([
         ...inBothEras,
         ["server/discover", (served) => this.#discover(served)],
-        [
-          "subscriptions/listen",
-          async (served) => ({ result: await serveListen(served, services) }),
-        ],
+        ...services.streams.areDeclined ? [] : [listen],
       ]),
     };
   }
@@ -162,7 +176,7 @@ export class Methods {
     const { catalog, admission } = this.#services;
     const description = await (this.#named?.describe(caller) ?? describeGateway(caller, catalog));
     await admission.readmit(caller);
-    return description;
+    return this.#services.streams.areDeclined ? withoutNotifications(description) : description;
   }
 
   async #list(kind: ListKind, { request, caller }: ServedRequest): Promise<Outcome> {

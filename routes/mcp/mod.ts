@@ -3,6 +3,7 @@ import { withSharedTimers } from "../../lib/base/shared_timers.ts";
 import type { IncomingRequest } from "../../lib/pipeline/incoming_request.ts";
 import { outcomeOf, toRpcError } from "../../lib/pipeline/failures.ts";
 import type { Methods, MethodServices } from "../../lib/pipeline/methods.ts";
+import { inBackground } from "../../lib/pipeline/read_ahead.ts";
 import { serveSessionStream } from "../../lib/pipeline/streams/session_stream.ts";
 import { writeResponse } from "../../lib/mcp/envelope.ts";
 import { ERROR_CODES, invalidRequest, RpcError } from "../../lib/mcp/errors.ts";
@@ -11,7 +12,7 @@ import { Reply } from "../../lib/mcp/reply.ts";
 import { commonHeaders } from "../common_headers.ts";
 import { type EndpointMount, incomingRequest } from "../endpoint_mount.ts";
 import type { Route } from "../route.ts";
-import { type AdmittedRequest, type PostServices, servePost } from "./post.ts";
+import { type AdmittedRequest, type PostServices, receiveEarly, servePost } from "./post.ts";
 import { readLegacyCaller } from "./session_header.ts";
 
 export type McpServices = PostServices & MethodServices;
@@ -32,8 +33,11 @@ export function mcpRoutes(mount: EndpointMount, methods: Methods, services: McpS
       mount.guardOrigin(request);
       const serveMethod = servers[request.method as keyof typeof servers];
       if (serveMethod === undefined) throw methodNotAllowed("POST, GET, DELETE");
-      const sender = await admission.admit(incoming);
-      await serveMethod({ request, sender, reply, methods }, services);
+      let body: Promise<unknown> | undefined;
+      const sender = await admission.admit(incoming, (likely) => {
+        if (request.method === "POST") inBackground(body = receiveEarly(request, likely, services));
+      });
+      await serveMethod({ request, sender, reply, methods, body }, services);
     } catch (error) {
       const refusal = toRpcError(error, { traceId, log });
       Object.assign(reply.headers, refusal.headers);
@@ -77,6 +81,8 @@ async function serveGet(
   services: McpServices,
 ): Promise<void> {
   refuseModern(request);
+  // Streamable HTTP: 405 says that the server offers no stream at this endpoint.
+  if (services.streams.areDeclined) throw methodNotAllowed("POST, DELETE");
   const caller = await readLegacyCaller(sender, services.sessions);
   if (!reply.toleratesStream) throw invalidRequest("Accept must allow text/event-stream", 406);
   await services.admission.readmit(sender);

@@ -24,8 +24,11 @@ import type { Sessions } from "../../lib/mcp/sessions/sessions.ts";
 import type { ReadJsonBody } from "../json_body.ts";
 import { readLegacyCaller } from "./session_header.ts";
 
+const CALLS: readonly string[] = ["tools/call", "prompts/get", "resources/read"];
+
 export interface PostServices {
   readonly admission: Admission;
+  readonly prepareFirstCall: (caller: Caller) => Promise<unknown>;
   readonly principalLimits: PrincipalLimits;
   readonly sessions: Sessions;
   readonly readJsonBody: ReadJsonBody;
@@ -40,6 +43,8 @@ export interface AdmittedRequest {
   readonly reply: Reply;
   /** Those of the endpoint at which the request arrived. */
   readonly methods: Methods;
+  /** Present if {@link receiveEarly} has begun. */
+  readonly body?: Promise<unknown>;
 }
 
 /** What one message leads to. A notification, a response and a cancelled request have no `response`. */
@@ -50,11 +55,37 @@ interface Answer {
   readonly headers?: Record<string, string>;
 }
 
+function receive(
+  request: Request,
+  sender: AuthenticatedRequest,
+  { principalLimits, readJsonBody }: PostServices,
+): Promise<unknown> {
+  return principalLimits.receive(sender, () => readJsonBody(request));
+}
+
+/** Reads the body while admission still waits for KV, and with it the records that a call needs. */
+export async function receiveEarly(
+  request: Request,
+  sender: AuthenticatedRequest,
+  services: PostServices,
+): Promise<unknown> {
+  const body = await receive(request, sender, services);
+  try {
+    const message = readMessage(body);
+    if (message.kind === "request" && CALLS.includes(message.method)) {
+      await services.prepareFirstCall(await callerFor(message, sender, services.sessions));
+    }
+  } catch {
+    // Serving the message meets the same failure, and reports it.
+  }
+  return body;
+}
+
 /** Serves a POST, which holds one message or a batch. */
 export async function servePost(admitted: AdmittedRequest, services: PostServices): Promise<void> {
   const { request, sender, reply } = admitted;
   reply.checkAcceptable();
-  const body = await services.principalLimits.receive(sender, () => services.readJsonBody(request));
+  const body = await (admitted.body ?? receive(request, sender, services));
   if (body === undefined) {
     throw new RpcError(ERROR_CODES.parse, "The body is empty", { status: 400 });
   }

@@ -27,6 +27,7 @@ export interface Backends {
   /** People's own accounts, by backend. */
   readonly accounts: ReadonlyMap<string, ConnectedAccounts>;
   readonly storedCatalogs: StoredCatalogs;
+  readonly pins: PinGuard;
   readonly catalogCache: CatalogCache;
   readonly catalog: MergedCatalog;
   readonly resourceOwners: ResourceOwners;
@@ -100,7 +101,7 @@ export async function wireBackends(
       (endpoint.serves?.(name) ?? true) && policy.mayReach(principal, name),
   });
   const resourceOwners = new ResourceOwners(catalog, { store, clock, log });
-  return { all, sessions, accounts, storedCatalogs, catalogCache, catalog, resourceOwners };
+  return { all, sessions, accounts, storedCatalogs, pins, catalogCache, catalog, resourceOwners };
 }
 
 /**

@@ -9,24 +9,28 @@ import { Subscriptions } from "../../lib/pipeline/streams/subscriptions.ts";
 import { jsonBodyReader } from "../../routes/json_body.ts";
 import type { McpServices } from "../../routes/mcp/mod.ts";
 import type { Instance } from "../instance/mod.ts";
-import type { Backends } from "./backends.ts";
+import { type Backends, withCatalogPreload } from "./backends.ts";
 import type { Governance } from "./governance.ts";
+import { wireReadAhead } from "./read_ahead.ts";
 
 /** The request pipeline, and what the MCP methods need beside it. */
 export function wirePipeline(
-  { core, identity, relay }: Instance,
+  instance: Instance,
   { policy, tenants }: Governance,
   backends: Backends,
 ): McpServices {
+  const { core, identity, relay } = instance;
   const { clock, log, background, audit, settings: { config: { limits } } } = core;
   const { bus, sessions, telemetry, listChanges: changes } = relay;
   const { catalogCache, catalog, resourceOwners: owners } = backends;
+  const { readAhead, prepareFirstCall } = wireReadAhead(instance, tenants, backends);
   const admission = new Admission({
-    authenticate: identity.authenticate,
+    authenticate: withCatalogPreload(identity.authenticate, backends, background),
     failedCredentials: core.failedCredentials,
     tenants,
     globalRecords: core.globalRecords,
     rates: core.rates,
+    readAhead,
     policy,
     audit,
     telemetry,
@@ -60,6 +64,7 @@ export function wirePipeline(
   const maxInFlight = limits.requestsInFlight;
   return {
     admission,
+    prepareFirstCall,
     dispatcher,
     policy,
     catalogCache,

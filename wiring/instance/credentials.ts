@@ -5,6 +5,9 @@ import {
   type Authenticate,
   authenticator,
 } from "../../lib/identity/authentication/mod.ts";
+import { presentedKey } from "../../lib/identity/authentication/api_key.ts";
+import { bearerToken } from "../../lib/identity/authentication/bearer.ts";
+import { isToken } from "../../lib/identity/token_format.ts";
 import { isStillAdmitted, type LoginProviders } from "../../lib/identity/login/mod.ts";
 import type { ConfiguredName } from "../../lib/operations/renames/names.ts";
 import { AccessTokens } from "../../lib/identity/oauth/access_tokens.ts";
@@ -18,6 +21,8 @@ import type { Issuers } from "./issuers.ts";
 /** What checks a request's credential. The authorization server is built on the same parts. */
 export interface Credentials {
   readonly authenticate: Authenticate;
+  /** Starts the lookup that `authenticate` is about to make, for the gateway's own credentials. */
+  readonly readCredential: (request: Request, onOwner?: (id: string) => void) => void;
   readonly grants: Grants;
   readonly accessTokens: AccessTokens;
   /** Whether, since a key was made, keys were switched off or its owner's login was removed. */
@@ -69,5 +74,14 @@ export async function wireCredentials(core: Core, providers: LoginProviders): Pr
     apiKeyCredential(core.apiKeys, { mode, audit, clock, hasEnded: hasKeyEnded }),
     ...issuers?.proxyHeaders ?? [],
   ]);
-  return { authenticate, grants, accessTokens, hasKeyEnded, issuers };
+
+  const readCredential: Credentials["readCredential"] = (request, onOwner) => {
+    const token = bearerToken(request) ?? "";
+    // `authenticate` reports a failure.
+    if (isToken("access", token)) return void accessTokens.find(token, onOwner).catch(() => {});
+    const secret = presentedKey(request) ?? "";
+    const found = mode !== "off" && isToken("apiKey", secret) && core.apiKeys.find(secret);
+    if (found instanceof Promise) found.then((key) => key && onOwner?.(key.owner), () => {});
+  };
+  return { authenticate, readCredential, grants, accessTokens, hasKeyEnded, issuers };
 }

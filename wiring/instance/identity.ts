@@ -10,7 +10,7 @@ import { People } from "../../lib/identity/people/people.ts";
 import { withPersonUpdates } from "../../lib/identity/people/rechecks.ts";
 import { type ClientIpOf, createClientIpOf } from "../../routes/client_ip.ts";
 import type { Core } from "../core.ts";
-import { wireCredentials } from "./credentials.ts";
+import { type Credentials, wireCredentials } from "./credentials.ts";
 import type { AuthorizationServer } from "./oauth.ts";
 import { wireProviders } from "./providers.ts";
 import type { SignInPages } from "./sign_in.ts";
@@ -18,6 +18,7 @@ import type { SignInPages } from "./sign_in.ts";
 /** All that finds out who is calling. */
 export interface IdentityServices {
   readonly authenticate: Authenticate;
+  readonly readCredential: Credentials["readCredential"];
   readonly clientIpOf: ClientIpOf;
   readonly people: People;
   readonly grants: Grants;
@@ -66,9 +67,10 @@ export async function wireIdentity(
   const signIn = lazy(async () =>
     (await import("./sign_in.ts")).wireSignIn(core, { providers, oauth: await oauth(), people })
   );
-  const { grants } = credentials;
+  const { grants, readCredential } = credentials;
   return {
     authenticate,
+    readCredential,
     clientIpOf,
     people,
     grants,

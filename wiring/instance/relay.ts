@@ -14,7 +14,8 @@ import { ClientRequests } from "../../lib/pipeline/input/client_requests.ts";
 import { HeldCalls } from "../../lib/pipeline/input/held_calls.ts";
 import { RequestStates } from "../../lib/pipeline/input/request_state.ts";
 import { OpenStreams } from "../../lib/pipeline/streams/open_streams.ts";
-import type { Core } from "../core.ts";
+import { announceChange } from "../../lib/pipeline/streams/session_stream.ts";
+import { ACCESS_CHANGED, type Core } from "../core.ts";
 
 /** The state of clients' sessions, calls in flight and open streams. */
 export interface RelayState {
@@ -50,6 +51,7 @@ export async function openRelayState(
     clock,
     background,
     limits,
+    onResumed: (session) => background.run("wake a session's stream", announceChange(session, bus)),
     onEvicted(key): void {
       const closed = backendSessions()?.closeAll(key);
       if (closed) background.run("close an evicted session's backend sessions", closed);
@@ -59,7 +61,8 @@ export async function openRelayState(
   const orphanMs = limits.callIdleSeconds * SECOND;
   const exchanges = new Exchanges({ bus, clock, clientRequests, orphanMs });
   const heldCalls = new HeldCalls({ bus, clock, log, background, waitMs });
-  const streams = new OpenStreams(clock);
+  const streams = new OpenStreams(clock, limits.streams);
+  bus.overhear(ACCESS_CHANGED, (id) => streams.recheck(id));
 
   // Instances may live only seconds, so the first sweep does not wait for the interval.
   const sweeps = new SingleFlight<void>();
@@ -68,7 +71,10 @@ export async function openRelayState(
       "close idle backend sessions",
       sweeps.run("", async () => await backendSessions()?.closeIdle()),
     );
-  const sweepMs = Math.min(MINUTE, limits.backendSessionIdleSeconds * SECOND / 2);
+  const sweepMs = Math.min(
+    (core.isBilled ? 5 : 1) * MINUTE,
+    limits.backendSessionIdleSeconds * SECOND / 2,
+  );
   const stopSweeps = [clock.after(3 * SECOND, sweep), every(clock, sweepMs, sweep)];
 
   return {

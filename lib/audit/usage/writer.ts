@@ -1,21 +1,29 @@
 import { DAY } from "../../base/clock.ts";
 import { CommitInDoubtError, CONFLICT, type Entry, type Store } from "../../base/store/mod.ts";
 import { periodStart, SHARDS, USAGE_RANGES, USAGE_TOTALS } from "./records.ts";
-import { addToStored, emptyTotals, type UsageTotals } from "./totals.ts";
+import { addToStored, emptyTotals, sumOf, type UsageTotals } from "./totals.ts";
 
 /** A batch must not be tried for longer than this, since its commit's receipt might be gone. */
 export const MAX_BATCH_AGE_MS = DAY;
 
-/** What one instance counted within one minute. */
+/** With their hour and day and a receipt, this many fit the checks of one commit. */
+export const MAX_BATCH_MINUTES = 7;
+
+/** What one instance counted in some minutes of one hour. */
 export interface Batch {
   /** Higher than that of each earlier batch. */
   readonly number: number;
-  readonly minute: number;
-  readonly totals: UsageTotals;
+  readonly minutes: readonly { readonly minute: number; readonly totals: UsageTotals }[];
 }
 
 function anyShard(): number {
   return Math.floor(Math.random() * SHARDS);
+}
+
+/** A guess, which the commit checks. */
+function absent(id: readonly number[]): Entry<UsageTotals> {
+  const key = [USAGE_TOTALS.name, ...id];
+  return { key, versionstamp: null, value: undefined, expiresAt: undefined };
 }
 
 /** Adds batches to the records of their minute, hour and day, exactly once despite retries. */
@@ -42,19 +50,25 @@ export class UsageWriter {
     }
   }
 
-  async #tryAdding({ minute, totals }: Batch): Promise<void | typeof CONFLICT> {
+  async #tryAdding({ minutes }: Batch): Promise<void | typeof CONFLICT> {
     const known = this.#written;
     this.#written = new Map();
-    const periods = Object.values(USAGE_RANGES).map(({ periodMs, periods }) => {
-      const start = periodStart(minute, periodMs);
-      return { id: [periodMs, start, this.#shard], expiresAt: start + (periods + 1) * periodMs };
-    });
+    const periods = Object.values(USAGE_RANGES).flatMap(({ periodMs, periods }) =>
+      [...Map.groupBy(minutes, ({ minute }) => periodStart(minute, periodMs))]
+        .map(([start, group]) => ({
+          id: [periodMs, start, this.#shard],
+          expiresAt: start + (periods + 1) * periodMs,
+          parts: group.map(({ totals }) => totals),
+        }))
+    );
     const stored = await Promise.all(
-      periods.map(({ id }) => known.get(id.join()) ?? this.#store.read(USAGE_TOTALS, id)),
+      periods.map(({ id }) =>
+        known.get(id.join()) ?? (known.size > 0 ? absent(id) : this.#store.read(USAGE_TOTALS, id))
+      ),
     );
     const transaction = this.#store.transaction();
-    const sums = periods.map(({ id, expiresAt }, index) => {
-      const value = addToStored(stored[index].value ?? emptyTotals(), totals);
+    const sums = periods.map(({ id, expiresAt, parts }, index) => {
+      const value = addToStored(stored[index].value ?? emptyTotals(), sumOf(parts));
       transaction.check(stored[index]).put(USAGE_TOTALS, id, { value, expiresAt });
       return { ...stored[index], value };
     });

@@ -56,6 +56,11 @@ export class PinGuard {
     this.#pending = new PendingDefinitionStore(services);
   }
 
+  /** Starts the read that {@link withheldNow} is about to need. */
+  readAhead(backend: string): unknown {
+    return this.#approved.recent(backend);
+  }
+
   /** Uses cached pins, at most five seconds old. Gives `undefined` if none are cached. */
   withheldNow(request: SectionRequest, listing: Listing): ReadonlySet<string> | undefined {
     if (!this.#enforces(request, listing)) return NONE;

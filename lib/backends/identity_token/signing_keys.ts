@@ -20,7 +20,7 @@ interface StoredKey {
 }
 
 /** One record holds all the keys, so racing instances agree on them by one check-and-set. */
-const KEYS: Table<readonly StoredKey[]> = { name: "signing_keys", version: 1 };
+const KEYS: Table<readonly StoredKey[]> = { name: "signing_keys", version: 1, changesRarely: true };
 
 function periodAt(time: number): number {
   return Math.floor(time / KEY_PERIOD_MS);

@@ -15,7 +15,7 @@ export function sessionOf(caller: Caller, sessions: Sessions): Session | Promise
     audience: caller.endpoint.audience,
     protocolVersion: LEGACY_VERSIONS[0],
     capabilities: caller.capabilities,
-  });
+  }, caller.principal.client);
 }
 
 export function runsServerCode({ method }: Invocation): boolean {

@@ -1,5 +1,5 @@
 import { BoundedCache } from "../../base/bounded_cache.ts";
-import { type Clock, MINUTE } from "../../base/clock.ts";
+import { type Clock, DAY, SECOND } from "../../base/clock.ts";
 import { randomId } from "../../base/crypto/random.ts";
 import type { Principal } from "../../identity/principal.ts";
 import type { Session, Sessions } from "../../mcp/sessions/sessions.ts";
@@ -28,7 +28,7 @@ export interface BackendSession extends Handshake {
 /** By session key, epoch and backend. */
 const BACKEND_SESSIONS: Table<BackendSession> = { name: "link", version: 1 };
 /** By the time of the next check for idleness, then by the backend session's key. */
-const IDLE_CHECKS: Table<null> = { name: "link_check", version: 1 };
+const IDLE_CHECKS: Table<null> = { name: "link_check", version: 1, hasIdempotentChanges: true };
 /** By a person's connection, then by the key of a backend session that was opened under it. */
 const BY_CONNECTION: Table<null> = { name: "link_connection", version: 1 };
 
@@ -48,11 +48,14 @@ export class BackendSessionStore {
   readonly #sessions: Sessions;
   /** Cached for long: only cookies change, and the backend rejects a record that is out of date. */
   readonly #known: BoundedCache<BackendSession>;
+  /** By session key, what {@link readAhead} is finding. */
+  readonly #readingAhead: BoundedCache<Promise<BackendSession[]>>;
 
   constructor(store: Store, { clock, sessions }: { clock: Clock; sessions: Sessions }) {
     this.#store = store;
     this.#clock = clock;
     this.#sessions = sessions;
+    this.#readingAhead = new BoundedCache(clock, 1000);
     this.#known = new BoundedCache(clock, 16 * 1024 * 1024);
   }
 
@@ -60,8 +63,18 @@ export class BackendSessionStore {
     return this.#known.get(epoch + backend);
   }
 
+  /** Starts to read a session's backend sessions, for the next {@link find}. */
+  readAhead(sessionKey: string): void {
+    this.#readingAhead.set(sessionKey, this.of(sessionKey).catch(() => []), 2 * SECOND);
+  }
+
   async find(session: Session, backend: string): Promise<BackendSession | undefined> {
-    const backendSession = await this.#store.get(BACKEND_SESSIONS, [
+    const reading = this.#readingAhead.get(session.key);
+    this.#readingAhead.delete(session.key);
+    const early = (await reading)?.find((one) =>
+      one.epoch === session.epoch && one.backend === backend
+    );
+    const backendSession = early ?? await this.#store.get(BACKEND_SESSIONS, [
       session.key,
       session.epoch,
       backend,
@@ -144,8 +157,8 @@ export class BackendSessionStore {
    * closing.
    */
   async *takeIdle(): AsyncGenerator<BackendSession> {
-    for await (const check of this.#store.scan(IDLE_CHECKS, { limit: CHECKS_PER_SWEEP })) {
-      if (Number(check.id[0]) > this.#clock.now()) return;
+    const due = { before: [this.#clock.now() + 1], limit: CHECKS_PER_SWEEP };
+    for await (const check of this.#store.scan(IDLE_CHECKS, due)) {
       const idle = await this.#examine(check);
       if (idle !== undefined) yield idle;
     }
@@ -170,7 +183,7 @@ export class BackendSessionStore {
     this.#known.set(
       backendSession.epoch + backendSession.backend,
       backendSession,
-      30 * MINUTE,
+      DAY,
       JSON.stringify(backendSession).length,
     );
     return backendSession;

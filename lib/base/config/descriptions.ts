@@ -175,6 +175,7 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "batchSize": "Messages in a JSON-RPC batch.",
   "requestsInFlight": "A principal's requests under way at one instance.",
   "sessions": "A principal's MCP sessions. The oldest that is not in use gives way.",
+  "streams": "Listening streams at one instance. 0 declines them all.",
   "subscriptions": "Resource subscriptions of a session or stream.",
   "backendMessageBytes": "The largest message, or whole list, from a backend.",
   "catalogEntries": "Entries in one list of a backend.",

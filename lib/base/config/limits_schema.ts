@@ -28,6 +28,7 @@ export const limitsSchema = z.strictObject({
   requestsInFlight: count(250),
   // Their keys share one record.
   sessions: z.int().min(1).max(1000).default(200),
+  streams: z.int().min(0).default(10_000),
   subscriptions: count(100),
   inputRounds: count(16),
   inputSeconds: wait(600),

@@ -54,7 +54,18 @@ export class Store {
   readonly #known: KnownRecords;
   readonly #queue = new KeyQueue();
 
-  constructor(kv: Deno.Kv, { keys, clock }: { keys: KeyRing; clock: Clock }) {
+  /** To be called after a write that may end the access of a principal or a tenant, with its id. */
+  readonly announceAccessChange: (id: string) => void;
+
+  constructor(
+    kv: Deno.Kv,
+    { keys, clock, onAccessChange = () => {} }: {
+      keys: KeyRing;
+      clock: Clock;
+      onAccessChange?: (id: string) => void;
+    },
+  ) {
+    this.announceAccessChange = onAccessChange;
     this.#kv = kv;
     this.#database = new Database(kv, keys);
     this.#keys = keys;

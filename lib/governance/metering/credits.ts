@@ -1,5 +1,5 @@
 import { BoundedCache } from "../../base/bounded_cache.ts";
-import { every, MINUTE } from "../../base/clock.ts";
+import { every, HOUR, MINUTE } from "../../base/clock.ts";
 import { randomId } from "../../base/crypto/random.ts";
 import { Refusal } from "../../mcp/refusal.ts";
 import { applyChanges, EMPTY_LEDGER, usedIn } from "./ledger.ts";
@@ -57,7 +57,7 @@ export class Credits {
       hold: { credits, expiresAt: now + HOLD_MS },
       allowance: tier.creditsPerMonth,
     });
-    if (balance === undefined) this.#covered.set(tenantId, true, MINUTE);
+    if (balance === undefined) this.#covered.set(tenantId, true, HOUR);
     else {
       this.#covered.delete(tenantId);
       const explanation = `this call costs ${credits} credits, and the balance is ${balance}. ` +
@@ -70,7 +70,22 @@ export class Credits {
     return reservation;
   }
 
-  /** Whether the tenant's last reservation on this instance, within a minute, went through. */
+  /** Whether this instance has handled the tenant's credits this month. */
+  hasCharged({ id }: Tenant): boolean {
+    return this.#writers.has([id, monthOf(this.#services.clock.now()).month].join());
+  }
+
+  /** Reads the tenant's ledger, so that a reservation of about `credits` takes one round trip. */
+  async readAhead({ id, tier }: Tenant, credits: number): Promise<void> {
+    const { month } = monthOf(this.#services.clock.now());
+    const entry = await this.#writerOf({ ledger: [id, month] }).readAhead();
+    if (entry === undefined) return;
+    const balance = (tier.creditsPerMonth ?? Infinity) - usedIn(entry.value ?? EMPTY_LEDGER);
+    if (balance >= credits) this.#covered.set(id, true, HOUR);
+    else this.#covered.delete(id);
+  }
+
+  /** Whether the tenant's last reservation went through, or its balance was last seen to suffice. */
   wasCoveredLately({ id }: Tenant): boolean {
     return this.#covered.get(id) ?? false;
   }
@@ -134,7 +149,7 @@ export class Credits {
     });
   }
 
-  #writerOf({ ledger }: Reservation): LedgerWriter {
+  #writerOf({ ledger }: Pick<Reservation, "ledger">): LedgerWriter {
     const key = ledger.join();
     let writer = this.#writers.get(key);
     if (writer === undefined) {

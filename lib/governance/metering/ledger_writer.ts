@@ -37,6 +37,7 @@ export class LedgerWriter {
   readonly #services: WriterServices;
   readonly #queue: Queued[] = [];
   #known: Entry<Ledger> | undefined;
+  #readingAhead: Promise<Entry<Ledger> | undefined> | undefined;
   #isWriting = false;
   #isClosing = false;
   #cancelTimer: (() => void) | undefined;
@@ -49,6 +50,12 @@ export class LedgerWriter {
 
   get isIdle(): boolean {
     return !this.#isWriting && this.#queue.length === 0 && this.#cancelExpiry === undefined;
+  }
+
+  /** Reads the ledger for the next write, unless a write is under way. It never fails. */
+  readAhead(): Promise<Entry<Ledger> | undefined> | undefined {
+    if (this.#isWriting) return undefined;
+    return this.#readingAhead = this.#services.store.read(LEDGERS, this.#id).catch(() => undefined);
   }
 
   /** Writes a change now. Gives the balance if it is a reservation that was refused. */
@@ -137,8 +144,10 @@ export class LedgerWriter {
 
   async #attempt(changes: LedgerChange[]): Promise<Map<string, number> | typeof CONFLICT> {
     const { store, clock, audit } = this.#services;
-    const entry = this.#known ?? await store.read(LEDGERS, this.#id);
-    const wasRead = entry !== this.#known;
+    const known = await this.#readingAhead ?? this.#known;
+    this.#readingAhead = undefined;
+    const entry = known ?? await store.read(LEDGERS, this.#id);
+    const wasRead = entry !== known;
     this.#known = undefined;
     const { ledger, refused, abandoned } = applyChanges(
       entry.value ?? EMPTY_LEDGER,

@@ -32,6 +32,8 @@ export interface Tenant {
 
 const TENANTS: WatchedTable<TenantRecord> = { name: "tenant", version: 1, isWatched: true };
 
+const MAX_SHARED_READ_AHEAD = 3;
+
 /** The loopback listener has no limits until the operator gives its tenant a tier. */
 const LOCAL_TIER: Tier = { name: "local" };
 
@@ -89,6 +91,13 @@ export class Tenants {
     return this.#tenantOf(membership, record, others);
   }
 
+  /** Starts to read the tenants that a principal with this id is likely to be in, and names them. */
+  readAhead(principalId: string): string[] {
+    const ids = [principalId, ...Object.keys(this.#shared).slice(0, MAX_SHARED_READ_AHEAD)];
+    for (const id of ids) this.#recent.readAhead(id, () => this.get(id));
+    return ids;
+  }
+
   /** The tenant that a principal has now, or would get at their first request. It makes none. */
   async peek(principal: Principal): Promise<Tenant> {
     const membership = this.#place(principal);
@@ -118,12 +127,13 @@ export class Tenants {
         value && { value: { ...value, ...changes, revision: (value.revision ?? 0) + 1 } },
     );
     this.#recent.forget(id);
+    this.#store.announceAccessChange(id);
     return record;
   }
 
   #recentRecord(id: string, label: string): TenantRecord | Promise<TenantRecord | undefined> {
-    return this.#recent.get(id, () =>
-      this.#store.update(
+    return this.#recent.get(id, async () =>
+      await this.get(id) ?? await this.#store.update(
         TENANTS,
         id,
         ({ value }) => value ? undefined : { value: { id, label, createdAt: this.#clock.now() } },

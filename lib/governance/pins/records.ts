@@ -35,7 +35,7 @@ export interface PinEntry extends EntryName {
 }
 
 /** By backend. */
-export const HEADS: Table<PinHead> = { name: "pin", version: 1 };
+export const HEADS: Table<PinHead> = { name: "pin", version: 1, changesRarely: true };
 /** By backend, and hash of kind and name. */
 export const ENTRIES: Table<PinEntry> = { name: "pin_entry", version: 1 };
 

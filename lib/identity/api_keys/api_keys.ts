@@ -162,6 +162,7 @@ export class ApiKeys {
     await this.#store.transaction()
       .delete(API_KEYS, id).delete(KEYS_BY_OWNER, [key.owner, id]).commit();
     this.#recent.forget(hash);
+    this.#store.announceAccessChange(key.owner);
     this.#record("key.revoke", key, actor);
     return key;
   }

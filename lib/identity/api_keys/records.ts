@@ -27,7 +27,7 @@ export interface KeyRecord {
   readonly key: ApiKey;
 }
 
-export const API_KEYS: Table<KeyRecord> = { name: "api_key", version: 1 };
+export const API_KEYS: Table<KeyRecord> = { name: "api_key", version: 1, changesRarely: true };
 /** By owner, then key id, so that one scan finds all of somebody's keys. */
 export const KEYS_BY_OWNER: Table<true> = { name: "api_key_owner", version: 1 };
 /** By person: how many keys they have ever made. One check-and-set on it decides the next. */

@@ -31,6 +31,7 @@ export function accessTokenCredential(tokens: AccessTokens, clock: Clock): Crede
         ...machine && { machine },
         ...isFromSignIn(grant) && { isFromSignIn: true as const, grant: from.grantId[1] },
         scopes: from.scopes,
+        expiresAt: from.expiresAt,
       };
     principals.set(from.id, { from, principal }, HOUR);
     return principal;

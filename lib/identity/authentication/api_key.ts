@@ -30,11 +30,19 @@ export function apiKeyCredential(
 
   /** A key never changes, so it keeps one Principal object, and callers can cache by it. */
   function principalOf(key: ApiKey): Principal {
-    const { id, owner, identity, machine, scopes, ownerGeneration } = key;
+    const { id, owner, identity, machine, scopes, expiresAt, ownerGeneration } = key;
     let principal = principals.get(id);
     if (principal === undefined) {
       const own = ownerGeneration !== undefined && { ownerGeneration };
-      principal = { id: owner, identity, client: id, machine, scopes, ...own };
+      principal = {
+        id: owner,
+        identity,
+        client: id,
+        machine,
+        scopes,
+        ...expiresAt && { expiresAt },
+        ...own,
+      };
       principals.set(id, principal, DAY);
     }
     return principal;
@@ -72,7 +80,7 @@ export function apiKeyCredential(
   };
 }
 
-function presentedKey(request: Request): string | undefined {
+export function presentedKey(request: Request): string | undefined {
   const bearer = bearerToken(request);
   if (bearer !== undefined && isToken("apiKey", bearer)) return bearer;
   return request.headers.get("x-api-key") || undefined;

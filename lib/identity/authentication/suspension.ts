@@ -7,7 +7,7 @@ import type { Authenticate } from "./credential.ts";
 /** A refusal that has already been written to the audit log. */
 export class SuspendedRefusal extends Refusal {}
 
-/** Refuses a suspended person, whatever their credential. Open streams are checked each second. */
+/** Refuses a suspended person, whatever their credential. */
 export function withSuspensionCheck(
   authenticate: Authenticate,
   { people, audit }: { people: People; audit: Audit },

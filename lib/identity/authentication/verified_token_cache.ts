@@ -93,7 +93,7 @@ export class VerifiedTokenCache {
       const startedAt = clock.now();
       try {
         const verified = keepingPrincipal(
-          await this.#verifyToken(token, earlier !== undefined),
+          withExpiry(await this.#verifyToken(token, earlier !== undefined)),
           earlier,
         );
         const renewAt = startedAt + maxAgeMs * RENEW_AFTER;
@@ -109,6 +109,11 @@ export class VerifiedTokenCache {
       }
     });
   }
+}
+
+function withExpiry(verified: VerifiedToken): VerifiedToken {
+  const { principal, expiresAt } = verified;
+  return { ...verified, principal: { ...principal, expiresAt } };
 }
 
 function keepingPrincipal(

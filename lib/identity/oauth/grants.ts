@@ -117,6 +117,7 @@ export class Grants {
   ): void {
     this.#justRevoked.set(id[1], true, MINUTE);
     if (grant === undefined) return;
+    this.#store.announceAccessChange(id[0]);
     this.#audit.record(grantEvent(grant, { action: "grant.revoke", traceId, detail: reason }));
   }
 }

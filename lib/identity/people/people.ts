@@ -56,18 +56,23 @@ export class People {
   recent(
     { id, identity }: Pick<Person, "id" | "identity">,
   ): Person | Promise<Person | undefined> {
-    return this.#recent.get(
-      id,
-      () =>
-        this.#store.update(
-          PEOPLE,
-          id,
-          ({ value }) => {
-            if (!value) return { value: this.#newPerson(id, identity) };
-            return hasNewEmail(value, identity) ? { value: { ...value, identity } } : undefined;
-          },
-        ),
-    );
+    const lookUp = async (): Promise<Person | undefined> => {
+      const known = await this.get(id);
+      if (known && !hasNewEmail(known, identity)) return known;
+      return await this.#store.update(PEOPLE, id, ({ value }) => {
+        if (!value) return { value: this.#newPerson(id, identity) };
+        return hasNewEmail(value, identity) ? { value: { ...value, identity } } : undefined;
+      });
+    };
+    return this.#recent.get(id, lookUp);
+  }
+
+  /** Starts the read that {@link recent} is about to need. */
+  readAhead(id: string, identity?: Identity): void {
+    this.#recent.readAhead(id, async () => {
+      const known = await this.get(id);
+      return known && identity && hasNewEmail(known, identity) ? undefined : known;
+    });
   }
 
   /** In the order of their ids, beginning past `after`. */
@@ -141,6 +146,7 @@ export class People {
       const isStored = await this.#store.transaction().check(entry).put(PEOPLE, id, { value })
         .commit();
       this.#recent.forget(id);
+      if (isStored) this.#store.announceAccessChange(id);
       return isStored ? value : CONFLICT;
     });
   }
@@ -156,11 +162,14 @@ export class People {
   async #change(identity: Identity, changes: (was: Person) => Partial<Person>): Promise<Person> {
     const id = personId(identity);
     let person = this.#newPerson(id, identity);
+    let was = person;
     await this.#store.update(PEOPLE, id, ({ value = this.#newPerson(id, identity) }) => {
+      was = value;
       person = { ...value, ...changes(value) };
       return { value: person };
     });
     this.#recent.forget(id);
+    if (accessOf(was) !== accessOf(person)) this.#store.announceAccessChange(id);
     return person;
   }
 
@@ -172,6 +181,11 @@ export class People {
     const now = this.#clock.now();
     return { id, identity, firstSeenAt: now, lastSeenAt: now, suspended: false, generation: 0 };
   }
+}
+
+/** The part of a record that decides what its person may do. */
+function accessOf({ identity, suspended, refused, generation }: Person): string {
+  return JSON.stringify([identity, suspended, refused, generation]);
 }
 
 export function isSameIdentity(one: Identity, other: Identity | undefined): boolean {

@@ -1,6 +1,6 @@
 import type { Background } from "../../base/background.ts";
 import { BoundedCache } from "../../base/bounded_cache.ts";
-import { type Clock, every, MINUTE, SECOND } from "../../base/clock.ts";
+import { type Clock, DAY, every, MINUTE, SECOND } from "../../base/clock.ts";
 import type { JsonObject } from "../../base/json.ts";
 import { RecentReads } from "../../base/recent_reads.ts";
 import type { Limits } from "../../base/config/mod.ts";
@@ -37,7 +37,7 @@ export interface Session extends SessionParameters {
   readonly stream?: string;
 }
 
-const SESSIONS: Table<Session> = { name: "session", version: 1 };
+const SESSIONS: Table<Session> = { name: "session", version: 1, hasIdempotentChanges: true };
 const CACHED_SESSIONS = 20_000;
 
 interface SessionsOptions {
@@ -46,6 +46,8 @@ interface SessionsOptions {
   readonly limits: Pick<Limits, "sessions" | "sessionIdleSeconds" | "backendSessionIdleSeconds">;
   /** Hears of each session that this instance ends to make room for a newer one. */
   readonly onEvicted?: (key: string) => void;
+  /** Hears of each idle session with a stream that this instance puts back in use. */
+  readonly onResumed?: (session: Session) => void;
 }
 
 /** Clients' sessions. They live in KV, so any instance serves them. */
@@ -59,8 +61,13 @@ export class Sessions {
   readonly #recent: RecentReads<Session>;
   readonly #touched: BoundedCache<true>;
   readonly #index: SessionIndex;
+  readonly #onResumed: SessionsOptions["onResumed"];
+  /** By principal and client: the key of the implicit session that was last used. */
+  readonly #lastImplicit: BoundedCache<string>;
 
-  constructor(store: Store, { clock, background, limits, onEvicted }: SessionsOptions) {
+  constructor(store: Store, { clock, background, limits, onEvicted, onResumed }: SessionsOptions) {
+    this.#onResumed = onResumed;
+    this.#lastImplicit = new BoundedCache(clock, CACHED_SESSIONS);
     this.#store = store;
     this.#clock = clock;
     this.#background = background;
@@ -91,14 +98,16 @@ export class Sessions {
     id: string,
     { principalId, audience }: Pick<SessionParameters, "principalId" | "audience">,
   ): Promise<Session | undefined> {
-    const session = await this.peek(this.#hashes.of(id));
+    const session = await this.peekById(id);
     if (session?.principalId !== principalId || session.audience !== audience) return undefined;
     return session.implicit ? undefined : this.#use(session);
   }
 
   /** The session that stands in for a caller who has none. It is made at first need. */
-  async implicit(callerKey: string, parameters: SessionParameters): Promise<Session> {
-    const key = sha256(callerKey);
+  async implicit(callerKey: string, parameters: SessionParameters, client = ""): Promise<Session> {
+    const key = this.implicitKeyOf(callerKey);
+    const user = `${parameters.principalId} ${client}`;
+    if (this.#lastImplicit.get(user) !== key) this.#lastImplicit.set(user, key, DAY);
     const found = await this.peek(key);
     const session = found && await this.#use(found);
     if (session !== undefined) return session;
@@ -114,6 +123,22 @@ export class Sessions {
   /** A session as it was at most five seconds ago, without counting as a use. */
   peek(key: string): Session | Promise<Session | undefined> {
     return this.#recent.get(key, () => this.#store.get(SESSIONS, key));
+  }
+
+  peekById(id: string): Session | Promise<Session | undefined> {
+    return this.peek(this.#hashes.of(id));
+  }
+
+  /** As {@link peek}, for the implicit session that a principal's client last used here. */
+  peekImplicit(
+    { id, client }: { id: string; client: string },
+  ): Session | Promise<Session | undefined> | undefined {
+    const key = this.#lastImplicit.get(`${id} ${client}`);
+    return key === undefined ? undefined : this.peek(key);
+  }
+
+  implicitKeyOf(callerKey: string): string {
+    return sha256(callerKey);
   }
 
   /** A session as it is now. */
@@ -151,7 +176,7 @@ export class Sessions {
 
   /** Counts as use until the returned function is called. */
   keepInUse(key: string): () => void {
-    return every(this.#clock, Math.min(5 * MINUTE, this.#idleMs / 4), () => this.touch(key));
+    return every(this.#clock, Math.min(10 * MINUTE, this.#idleMs / 3), () => this.touch(key));
   }
 
   /** When the backend sessions behind a session are to be closed, unless it is used before. */
@@ -183,7 +208,10 @@ export class Sessions {
     return this.change(
       session.key,
       (current) => this.isIdle(current) ? { epoch: randomId(), usedAt } : undefined,
-    );
+    ).then((resumed) => {
+      if (resumed?.stream !== undefined) this.#onResumed?.(resumed);
+      return resumed;
+    });
   }
 
   #noteOpened(session: Session): void {

@@ -53,13 +53,16 @@ export async function serveListen(
 
   const mayContinue = async (): Promise<boolean> => (await caller.confirm(), true);
   await services.streams.run(
-    { reply, principalId: caller.principal.id, mayContinue },
-    async (end) => {
+    { reply, caller, mayContinue },
+    async (guard) => {
       // The acknowledgement comes first, and not before the backends are being listened to.
       const acknowledged = Promise.withResolvers<void>();
       const relay = new NotificationRelay(caller, {
         features,
-        send: (notification) => acknowledged.promise.then(() => send(notification)),
+        async send(notification): Promise<void> {
+          await acknowledged.promise;
+          if (await guard.check()) await send(notification);
+        },
       }, services);
       try {
         await relay.watch(caller, subscriptions);
@@ -69,7 +72,7 @@ export async function serveListen(
           params: { notifications: granted },
         });
         acknowledged.resolve();
-        await untilAborted(end.signal);
+        await untilAborted(guard.end.signal);
       } finally {
         relay.close();
       }

@@ -1,9 +1,10 @@
 import { type Caller, legacyCaller } from "../../backends/caller.ts";
 import { untilAborted } from "../../backends/client.ts";
-import { SECOND, waitAtMost } from "../../base/clock.ts";
+import { DAY, SECOND, waitAtMost } from "../../base/clock.ts";
 import type { Bus, Topic } from "../../base/bus/bus.ts";
 import { randomId } from "../../base/crypto/random.ts";
 import { writeInvocation } from "../../mcp/envelope.ts";
+import { unanswered } from "../../mcp/exchange.ts";
 import { FEATURES } from "../../mcp/protocol.ts";
 import type { Reply } from "../../mcp/reply.ts";
 import type { Session, Sessions } from "../../mcp/sessions/sessions.ts";
@@ -22,8 +23,8 @@ function causeOf(principalId: string): string {
   return `sessions of ${principalId}`;
 }
 
-/** If the principal is over the bus's rate limit, the stream reads the change from KV later. */
-function announceChange(
+/** If the principal is over the bus's rate limit, the stream reads the change at its next check. */
+export function announceChange(
   { key, principalId }: Session,
   bus: Bus,
   replyTo?: Topic<null>,
@@ -66,11 +67,15 @@ export function serveSessionStream(
   { caller, reply }: { caller: Caller; reply: Reply },
   services: SessionStreamServices,
 ): Promise<void> {
-  const { sessions, bus, streams, clientRequests, background } = services;
+  const { sessions, bus, streams, clientRequests, background, clock } = services;
   const streamId = randomId();
   const key = caller.session?.key;
   let relay: NotificationRelay | undefined;
   let isCurrent = key === undefined;
+  /** Whether the client has had another stream beside this one, which may still be open. */
+  let hasRival = false;
+  let followed: Session | undefined;
+  let cancelIdleTimer: (() => void) | undefined;
 
   /** Brings the relay in line with the session. Gives `false` if the session has ended. */
   async function follow(found: Session | undefined): Promise<boolean> {
@@ -79,15 +84,27 @@ export function serveSessionStream(
       ? await sessions.change(found.key, ({ stream }) => stream ? undefined : { stream: streamId })
       : found;
     if (session === undefined) return false;
+    followed = session;
     isCurrent = session.stream === streamId;
+    hasRival ||= !isCurrent;
+    cancelIdleTimer?.();
     if (!isCurrent || sessions.isIdle(session)) relay?.pause();
-    else await relay?.watch(legacyCaller(caller, session), session.subscriptions);
+    else if (relay) {
+      cancelIdleTimer = clock.after(Math.min(sessions.idleAt(session) - clock.now(), DAY), () => {
+        background.run("pause an idle session's stream", sessions.reread(session.key).then(follow));
+      });
+      await relay.watch(legacyCaller(caller, session), session.subscriptions);
+    }
     return true;
   }
 
   async function mayContinue(): Promise<boolean> {
+    if (key !== undefined) {
+      const [session] = await Promise.all([sessions.peek(key), caller.confirm()]);
+      if (session === undefined || (session !== followed && !await follow(session))) return false;
+    }
     await caller.confirm();
-    return key === undefined || await follow(await sessions.peek(key));
+    return true;
   }
 
   async function serveSession(sessionKey: string, end: AbortController): Promise<void> {
@@ -105,7 +122,8 @@ export function serveSessionStream(
         return { stream: streamId };
       });
       // A message may go to only one of a client's streams, so the older one must stop sending.
-      if (session && displaced !== undefined) await announceChange(session, bus);
+      hasRival = displaced !== undefined;
+      if (session && hasRival) await announceChange(session, bus);
       reply.open();
       if (await follow(session)) await untilAborted(end.signal);
     } finally {
@@ -113,13 +131,17 @@ export function serveSessionStream(
     }
   }
 
-  return streams.run({ reply, principalId: caller.principal.id, mayContinue }, async (end) => {
+  return streams.run({ reply, caller, mayContinue }, async (guard) => {
+    const { end } = guard;
     relay = new NotificationRelay(caller, {
       features: FEATURES,
-      send: (notification) => isCurrent ? reply.send(writeInvocation(notification)) : undefined,
-      ask: (question, withdrawn) => {
+      async send(notification): Promise<void> {
+        if (await guard.check() && isCurrent) await reply.send(writeInvocation(notification));
+      },
+      ask: async (question, withdrawn) => {
+        if (!await guard.check()) return unanswered("The client cannot be asked");
         const signal = AbortSignal.any([withdrawn, end.signal]);
-        return clientRequests.ask(question, { caller, reply, withdrawn: signal });
+        return await clientRequests.ask(question, { caller, reply, withdrawn: signal });
       },
     }, services);
     try {
@@ -130,11 +152,12 @@ export function serveSessionStream(
     } finally {
       relay.close();
       relay = undefined;
+      cancelIdleTimer?.();
       if (key !== undefined) {
         const released = sessions.change(
           key,
           ({ stream }) => stream === streamId ? { stream: undefined } : undefined,
-        );
+        ).then((session) => session && hasRival && announceChange(session, bus));
         background.run("note that a stream has closed", released);
       }
     }

@@ -26,6 +26,8 @@ export class KvMeter {
     delayedMs: 0,
   };
   delayMs = 0;
+  /** If set, each operation waits for it. */
+  gate: (() => Promise<unknown>) | undefined;
   #underWay = 0;
 
   /** The result has only the methods that are counted, so the use of any other fails loudly. */
@@ -85,6 +87,7 @@ export class KvMeter {
   async #roundTrip<Result>(work: () => Promise<Result>): Promise<Result> {
     this.#underWay++;
     try {
+      if (this.gate) await this.gate();
       if (this.delayMs > 0) {
         const began = performance.now();
         await sleep(this.delayMs);

@@ -137,11 +137,11 @@ Deno.test("a legacy backend can ask outside of a call, and hears that roots chan
 });
 
 Deno.test("an instance keeps 10,000 streams, and 2,000 of one principal", async () => {
-  const streams = new OpenStreams({ after: () => () => {} });
+  const streams = new OpenStreams({ after: () => () => {} }, 10_000);
   const open = (principalId) =>
     streams.run(
-      { reply: { onHangUp() {} }, principalId },
-      ({ signal }) => new Promise((resolve) => signal.addEventListener("abort", resolve)),
+      { reply: { onHangUp() {} }, caller: { principal: { id: principalId } } },
+      ({ end: { signal } }) => new Promise((resolve) => signal.addEventListener("abort", resolve)),
     );
   const isRefused = (principalId) =>
     Promise.race([

@@ -1,3 +1,4 @@
+import { HOUR } from "../../../base/clock.ts";
 import type { JsonObject } from "../../../base/json.ts";
 import { metaOf, type Outcome } from "../../../mcp/envelope.ts";
 import { ERROR_CODES } from "../../../mcp/errors.ts";
@@ -32,6 +33,9 @@ const ANSWERING_ERRORS: readonly number[] = [
 
 const LEGACY_SUBSCRIPTIONS = ["resources/subscribe", "resources/unsubscribe"];
 
+/** A listen may rightly be silent, and each new one costs a check of its caller's credential. */
+const LISTEN_IDLE_MS = 6 * HOUR;
+
 /** MCP 2026-07-28: every request stands alone, and closing its response cancels it. */
 export class ModernClient implements ProtocolClient {
   readonly keepsState = false;
@@ -62,9 +66,8 @@ export class ModernClient implements ProtocolClient {
     const notifications: JsonObject = { resourceSubscriptions: listener.uris };
     for (const feature of FEATURES) notifications[LIST_CHANGES[feature].filter] = true;
     const acknowledged = Promise.withResolvers<undefined>();
-    const listening = this.request(
-      { method: "subscriptions/listen", params: { notifications } },
-      caller,
+    const listen = { method: "subscriptions/listen", params: { notifications } };
+    const call = new PendingCall(
       {
         ...silentExchange(listener.signal, listener.confirm),
         notify({ method, params }): void | Promise<void> {
@@ -75,7 +78,9 @@ export class ModernClient implements ProtocolClient {
           return listener.notify({ method, params: { ...params, _meta } });
         },
       },
+      { ...this.#callOptions, idleMs: LISTEN_IDLE_MS },
     );
+    const listening = call.follow(this.#post(call, listen, caller));
     const refusal = (await Promise.race([acknowledged.promise, listening]))?.error;
     if (refusal?.code === ERROR_CODES.methodNotFound) {
       return { ended: untilAborted(listener.signal) };

@@ -1,0 +1,99 @@
+// What the hosted benchmark reports and its tests assert.
+import assert from "node:assert/strict";
+import { DAY, HOUR, MINUTE, SECOND } from "../../lib/base/clock.ts";
+import { startHosted, TOOLS } from "./hosted.ts";
+import { connect } from "./mcp.ts";
+import { expectJson, refresh } from "./oauth_client.ts";
+
+const MONTH_MS = 30 * DAY;
+
+/** By tool: the round trips of a call after a pause of 20 s, and of a new instance's first call. */
+export async function roundTripsOfCalls({ era, credential, tools = Object.keys(TOOLS), ...setup }) {
+  await using hosted = await startHosted(setup);
+  const token = await hosted.credential(credential);
+  const client = await hosted.connect(await hosted.addInstance(), { era, token });
+  const trips: Record<string, { afterPause: number; onNewInstance: number }> = {};
+  for (const tool of tools) {
+    const call = (caller) => hosted.roundTrips(() => caller.call(`one_${tool}`));
+    await hosted.pass(MINUTE);
+    await client.call(`one_${tool}`);
+    await hosted.pass(20 * SECOND);
+    const afterPause = await call(client);
+    await hosted.pass(SECOND);
+    trips[tool] = { afterPause, onNewInstance: await call(client.at(await hosted.addInstance())) };
+  }
+  return trips;
+}
+
+/** The units of a month, from those that `work` uses in `ms`. */
+async function perMonth({ meter: { counts } }, ms: number, work: () => Promise<void>) {
+  const before = structuredClone(counts);
+  await work();
+  const scaled = (name) => Math.round((counts[name] - before[name]) * MONTH_MS / ms);
+  return { readUnits: scaled("readUnits"), writeUnits: scaled("writeUnits") };
+}
+
+/** A month of idle streams on one instance, each of another person. It is measured over `ms`. */
+export async function idleStreams({ count, ms, era = "legacy", credential = "key", ...setup }) {
+  await using hosted = await startHosted(setup);
+  await using streams = new AsyncDisposableStack();
+  const instance = await hosted.addInstance();
+  let ended = 0;
+  for (let index = 0; index < count; index++) {
+    const token = await hosted.credential(credential, `person${index}@example.com`);
+    const stream = streams.use(await (await connect(instance, { era, token })).listen());
+    stream.ended.then(() => ended++);
+  }
+  await hosted.pass(MINUTE);
+  const units = await perMonth(hosted, ms, () => hosted.pass(ms));
+  assert.equal(ended, 0);
+  return units;
+}
+
+/**
+ * A month of people who are connected around the clock, each making 100 calls a day, a fifth of
+ * them mutating. The calls are evenly spaced and go to either of two instances. Each client
+ * refreshes its token when it expires, and then opens its stream again.
+ */
+export async function teamMonth({ people, hours, era, credential, ...setup }) {
+  const tools = { free: TOOLS.free, mutating: TOOLS.mutating };
+  await using hosted = await startHosted({ tools, ...setup });
+  await using streams = new AsyncDisposableStack();
+  const instances = [await hosted.addInstance(), await hosted.addInstance()];
+  const members = [];
+  for (let index = 0; index < people; index++) {
+    const email = `person${index}@example.com`;
+    const tokens = credential === "oauth" ? await hosted.signIn(email) : undefined;
+    const token = tokens?.access_token ?? await hosted.credential("key", email);
+    const home = instances[index % 2];
+    const client = await hosted.connect(home, { era, token });
+    await client.at(instances[1 - index % 2]).call("one_free");
+    members.push({ client, tokens, home, stream: streams.use(await client.listen()) });
+  }
+
+  async function renewTokens() {
+    for (const member of members.filter(({ tokens }) => tokens)) {
+      const renewed = await expectJson(await refresh(member.home, member.tokens), 200);
+      member.client.options.token = Object.assign(member.tokens, renewed).access_token;
+      await member.stream[Symbol.asyncDispose]();
+      member.stream = streams.use(await member.client.listen());
+    }
+  }
+
+  const callsPerHour = Math.ceil(people * 100 / 24);
+  let calls = 0;
+  async function passHour() {
+    for (let index = 0; index < callsPerHour; index++, calls++) {
+      const round = Math.floor(calls / people);
+      const client = members[calls % people].client.at(instances[(calls + round) % 2]);
+      await client.call((calls + round) % 5 === 0 ? "one_mutating" : "one_free");
+      await hosted.pass(HOUR / callsPerHour);
+    }
+    await renewTokens();
+  }
+
+  await passHour();
+  return await perMonth(hosted, hours * HOUR, async () => {
+    for (let hour = 0; hour < hours; hour++) await passHour();
+  });
+}
