@@ -2,7 +2,8 @@ import type { Audit } from "../audit/audit.ts";
 import type { Telemetry } from "../audit/telemetry.ts";
 import type { AuthenticatedRequest } from "../backends/caller.ts";
 import type { GlobalRecords } from "../base/bus/global_records.ts";
-import type { Clock } from "../base/clock.ts";
+import { type Clock, MINUTE } from "../base/clock.ts";
+import { LocalRateLimit } from "../base/local_rate_limit.ts";
 import type { RateWindows } from "../base/store/rate_windows.ts";
 import type { Tenant, Tenants } from "../governance/metering/tenants.ts";
 import type { Policy } from "../governance/policy/policy.ts";
@@ -13,9 +14,22 @@ import { Refusal } from "../mcp/refusal.ts";
 import { factsOf } from "./call_record.ts";
 import type { IncomingRequest } from "./incoming_request.ts";
 import type { ReadAhead } from "./read_ahead.ts";
-import { suspended } from "./refusals.ts";
+import { limitExceeded, suspended } from "./refusals.ts";
 import { type AuthenticateRequest, authenticateRequest } from "./steps/authenticate_request.ts";
 import { type LimitRate, limitRate } from "./steps/limit_rate.ts";
+
+/** Each principal's cancellations and `DELETE`s at one instance. */
+const ENDINGS = { most: 600, windowMs: MINUTE };
+
+interface AdmissionHooks {
+  /**
+   * Runs while the permit is leased, at a credential's first request here, and only if that request
+   * is likely to be admitted.
+   */
+  prepare?(sender: AuthenticatedRequest): void;
+  /** Whether the request only ends a call or a session, which a caller past their rate may do. */
+  onlyEnds?(sender: AuthenticatedRequest): boolean | Promise<boolean>;
+}
 
 export interface AdmissionParts {
   readonly authenticate: Authenticate;
@@ -35,20 +49,19 @@ export class Admission {
   readonly #parts: Pick<AdmissionParts, "readAhead" | "rates" | "policy" | "audit" | "telemetry">;
   readonly #authenticate: AuthenticateRequest;
   readonly #limitRate: LimitRate;
+  readonly #endings: LocalRateLimit;
 
   constructor(parts: AdmissionParts) {
     this.#parts = parts;
     this.#authenticate = authenticateRequest(parts);
     this.#limitRate = limitRate(parts.rates, parts.clock);
+    this.#endings = new LocalRateLimit(parts.clock, ENDINGS);
   }
 
-  /**
-   * The steps before the body is read, in order. `prepare` runs while the permit is leased, at a
-   * credential's first request here, and only if that request is likely to be admitted.
-   */
+  /** The steps before a request is served, in order. */
   async admit(
     incoming: IncomingRequest,
-    prepare?: (sender: AuthenticatedRequest) => void,
+    { prepare, onlyEnds }: AdmissionHooks = {},
   ): Promise<AuthenticatedRequest> {
     const guess = this.#parts.readAhead.begin(incoming);
     let sender: AuthenticatedRequest | undefined;
@@ -58,7 +71,9 @@ export class Admission {
       guess.settle(sender);
     }
     if (prepare && guess.isFirstUse && await this.#hasRoom(sender.tenant)) prepare(sender);
-    await this.takePermit(sender, incoming.replyHeaders);
+    if (!await this.#admitsEnding(sender, onlyEnds)) {
+      await this.takePermit(sender, incoming.replyHeaders);
+    }
     if (sender.tenant.suspended) throw this.audited(suspended(sender.tenant), sender);
     // No GET is a handshake, and a client would take a 200 for an open stream.
     if (incoming.request.method === "GET") this.refuseUnverified("request", sender, 403);
@@ -96,6 +111,19 @@ export class Admission {
     this.#parts.audit.refusal(facts);
     this.#parts.telemetry.count(facts);
     return refusal;
+  }
+
+  /** Gives `false` if the request needs one of the tier's permits. */
+  async #admitsEnding(
+    sender: AuthenticatedRequest,
+    onlyEnds: AdmissionHooks["onlyEnds"],
+  ): Promise<boolean> {
+    const { suspended, tier: { requestsPerMinute } } = sender.tenant;
+    if (suspended || requestsPerMinute === undefined || !await onlyEnds?.(sender)) return false;
+    if (this.#endings.take(sender.principal.id)) return true;
+    // A tier that allows more calls than this may need as many endings.
+    if (requestsPerMinute > ENDINGS.most) return false;
+    throw this.audited(limitExceeded("cancellations and DELETEs", ENDINGS.windowMs), sender);
   }
 
   async #hasRoom({ id, suspended, tier: { requestsPerMinute: limit } }: Tenant): Promise<boolean> {

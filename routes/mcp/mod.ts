@@ -12,7 +12,16 @@ import { Reply } from "../../lib/mcp/reply.ts";
 import { commonHeaders } from "../common_headers.ts";
 import { type EndpointMount, incomingRequest } from "../endpoint_mount.ts";
 import type { Route } from "../route.ts";
-import { type AdmittedRequest, type PostServices, receiveEarly, servePost } from "./post.ts";
+import {
+  type AdmittedRequest,
+  isCancellation,
+  mayBeCancellation,
+  type PostServices,
+  receive,
+  receiveEarly,
+  servePost,
+} from "./post.ts";
+import { refusedIdOf } from "./refused_id.ts";
 import { readLegacyCaller } from "./session_header.ts";
 
 export type McpServices = PostServices & MethodServices;
@@ -29,19 +38,28 @@ export function mcpRoutes(mount: EndpointMount, methods: Methods, services: McpS
 
   async function serve(incoming: IncomingRequest, reply: Reply): Promise<void> {
     const { request, traceId } = incoming;
+    let body: Promise<unknown> | undefined;
     try {
       mount.guardOrigin(request);
       const serveMethod = servers[request.method as keyof typeof servers];
       if (serveMethod === undefined) throw methodNotAllowed("POST, GET, DELETE");
-      let body: Promise<unknown> | undefined;
-      const sender = await admission.admit(incoming, (likely) => {
-        if (request.method === "POST") inBackground(body = receiveEarly(request, likely, services));
+      const sender = await admission.admit(incoming, {
+        prepare(likely): void {
+          if (request.method !== "POST") return;
+          inBackground(body = receiveEarly(request, likely, services));
+        },
+        onlyEnds(sender): boolean | Promise<boolean> {
+          if (!mayBeCancellation(request)) return request.method === "DELETE";
+          body ??= receive(request, sender, services);
+          return body.then(isCancellation, () => false);
+        },
       });
       await serveMethod({ request, sender, reply, methods, body }, services);
     } catch (error) {
       const refusal = toRpcError(error, { traceId, log });
       Object.assign(reply.headers, refusal.headers);
-      reply.finish(writeResponse(undefined, outcomeOf(refusal)), refusal.status);
+      const id = await refusedIdOf(request, body, clock);
+      reply.finish(writeResponse(id, outcomeOf(refusal)), refusal.status);
     }
   }
 

@@ -26,6 +26,8 @@ import { readLegacyCaller } from "./session_header.ts";
 
 const CALLS: readonly string[] = ["tools/call", "prompts/get", "resources/read"];
 
+const MAX_CANCELLATION_BYTES = 1024;
+
 export interface PostServices {
   readonly admission: Admission;
   readonly prepareFirstCall: (caller: Caller) => Promise<unknown>;
@@ -43,7 +45,7 @@ export interface AdmittedRequest {
   readonly reply: Reply;
   /** Those of the endpoint at which the request arrived. */
   readonly methods: Methods;
-  /** Present if {@link receiveEarly} has begun. */
+  /** Present if its reading began during admission. */
   readonly body?: Promise<unknown>;
 }
 
@@ -55,7 +57,17 @@ interface Answer {
   readonly headers?: Record<string, string>;
 }
 
-function receive(
+/** Whether a request is small enough to be read before it is known to be within its rate. */
+export function mayBeCancellation({ method, headers }: Request): boolean {
+  return method === "POST" &&
+    Number(headers.get("content-length") ?? Infinity) <= MAX_CANCELLATION_BYTES;
+}
+
+export function isCancellation(body: unknown): boolean {
+  return isObject(body) && body.method === "notifications/cancelled" && !("id" in body);
+}
+
+export function receive(
   request: Request,
   sender: AuthenticatedRequest,
   { principalLimits, readJsonBody }: PostServices,
