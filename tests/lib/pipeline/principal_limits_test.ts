@@ -108,7 +108,7 @@ Deno.test("endless new capabilities stop causing fetches, and known ones still w
 
 Deno.test("one principal's catalogs push out only their own", () => {
   const views = new ListingCache({ clock: new TestClock(), log: console, freshMs: MINUTE });
-  const backend = { name: "one", config: {} };
+  const backend = { eraFor() {}, name: "one", config: {} };
   const subjectOf = (id, key) => ({
     backend,
     section: "tools",
