@@ -6,6 +6,7 @@ import { kvOps, slowKv } from "./groups/kv.ts";
 import { memory } from "./groups/memory.ts";
 import { scale } from "./groups/scale.ts";
 import { start } from "./groups/start.ts";
+import { stdio } from "./groups/stdio.ts";
 import { Generator } from "./load.ts";
 import { type Options, readOptions, usage } from "./options.ts";
 import { type Row, rowOf, table } from "./report.ts";
@@ -19,6 +20,7 @@ const GROUPS: Record<string, (bench: Bench) => Promise<void>> = {
   "kv-ops": kvOps,
   start,
   large,
+  stdio,
   scale,
   growth,
   memory,

@@ -1,29 +1,17 @@
 import { createHash } from "node:crypto";
-import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { ROOT } from "../../support/child_process.ts";
+import { installPackages } from "../packages.ts";
 import type { Rig } from "../rig.ts";
 
 /** This miniflare still runs on Node 20. */
 const PACKAGES = { "@cloudflare/workers-oauth-provider": "1.2.4", miniflare: "4.20260426.0" };
-const FOLDER = join(ROOT, ".cache", "bench");
 
-async function install(rig: Rig): Promise<void> {
-  const manifest = JSON.stringify({ private: true, dependencies: PACKAGES });
-  const installed = join(FOLDER, "installed.json");
-  await Deno.mkdir(FOLDER, { recursive: true });
+async function install(rig: Rig): Promise<string> {
+  const folder = await installPackages(rig, "bench", PACKAGES);
   for (const file of ["host.mjs", "worker.mjs"]) {
-    await Deno.copyFile(new URL(file, import.meta.url), join(FOLDER, file));
+    await Deno.copyFile(new URL(file, import.meta.url), join(folder, file));
   }
-  if (existsSync(installed) && await Deno.readTextFile(installed) === manifest) return;
-  console.error(`Installing miniflare and the Workers provider into ${FOLDER}`);
-  await Deno.writeTextFile(join(FOLDER, "package.json"), manifest);
-  const npm = rig.spawn("npm", ["install", "--ignore-scripts", "--no-audit", "--no-fund"], {
-    cwd: FOLDER,
-    env: Deno.env.toObject(),
-  });
-  if (!(await npm.status).success) throw new Error(`npm install failed:\n${npm.errors()}`);
-  await Deno.writeTextFile(installed, manifest);
+  return folder;
 }
 
 async function signIn(origin: string): Promise<string> {
@@ -55,9 +43,9 @@ async function signIn(origin: string): Promise<string> {
 
 /** Starts `@cloudflare/workers-oauth-provider` in front of a bare relay, and gets a token of it. */
 export async function startWorkersProvider(rig: Rig, backend: string) {
-  await install(rig);
+  const cwd = await install(rig);
   const { port } = await rig.serve("node", ["host.mjs"], {
-    cwd: FOLDER,
+    cwd,
     env: { BACKEND: backend },
   });
   return { port, token: await signIn(`http://127.0.0.1:${port}`) };

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
+import { createApiKey } from "../../../support/api_key.ts";
 import { connectLegacyClient, connectModernClient } from "../../../support/era_clients.ts";
 import { until } from "../../../support/mcp.ts";
 import { ANSWER, denoEntry, QUESTION, startStdio } from "./rig.ts";
@@ -95,4 +96,24 @@ Deno.test("access rules, approvals, credits and the audit log apply", async () =
   assert.match(await crash.text(), /approv/i);
   assert.equal(await ann.run("pid"), pid);
   await until(() => rig.gateway.stdout.some((line) => /"credits":7\b/.test(line)));
+});
+
+Deno.test("an enforced pin withholds a tool that a new version of the program has changed", async () => {
+  await using rig = await startStdio({ env: { DESCRIPTION: "Old" }, entry: { pin: "enforce" } });
+  const { key } = await createApiKey(rig.gateway);
+  async function call() {
+    const headers = { authorization: `Bearer ${key}`, "content-type": "application/json" };
+    const reply = await rig.gateway.fetch("/api/tools/p_pid", {
+      method: "POST",
+      headers,
+      body: "{}",
+    });
+    await reply.text();
+    return reply.ok;
+  }
+  for (const [DESCRIPTION, isServed] of [["Old", true], ["New", false], ["Old", true]]) {
+    const p = { ...rig.entry, env: { ...rig.entry.env, DESCRIPTION } };
+    await rig.gateway.restart({ config: { mcpServers: { p } } });
+    assert.equal(await call(), isServed, DESCRIPTION);
+  }
 });

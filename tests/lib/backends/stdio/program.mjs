@@ -5,7 +5,7 @@ import process from "node:process";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 
-const { STARTS, PROBE, GATE, STUBBORN } = process.env;
+const { STARTS, PROBE, GATE, STUBBORN, DESCRIPTION } = process.env;
 const send = (message) => console.log(JSON.stringify({ jsonrpc: "2.0", ...message }));
 const answers = new Map();
 const waiting = [];
@@ -42,7 +42,11 @@ const methods = {
   }),
   "logging/setLevel": () => ({}),
   "tools/list": () => ({
-    tools: Object.keys(tools).map((name) => ({ name, inputSchema: { type: "object" } })),
+    tools: Object.keys(tools).map((name) => ({
+      name,
+      description: DESCRIPTION,
+      inputSchema: { type: "object" },
+    })),
   }),
   "tools/call": async ({ name, arguments: input = {}, _meta = {} }) => ({
     content: [{ type: "text", text: JSON.stringify(await tools[name](input, _meta)) }],

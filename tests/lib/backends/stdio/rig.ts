@@ -51,6 +51,7 @@ export async function startStdio({ entry = {}, env = {}, config = {}, gatewayEnv
   const resources = stack.move();
   return {
     gateway,
+    entry: p,
     folder,
     starts: () => Deno.readTextFileSync(STARTS).split("\n").filter(Boolean).map(Number),
     async person(name = "ann", connect = connectLegacyClient) {
