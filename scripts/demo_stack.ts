@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { type AccessStandIn, startAccessStandIn } from "../examples/demo/access_stand_in.ts";
 import { type DemoBackends, startDemoBackends } from "../examples/demo/backends.ts";
+import { startTicketsApi } from "../examples/demo/tickets_api.ts";
 import { createGateway } from "../gateway.ts";
 import { localKey } from "./local_key.ts";
 import { stopSignal } from "./stop_signal.ts";
@@ -9,7 +10,7 @@ const ADMIN = "ops@example.com";
 const PROVIDER_PORT_FILE = ".data/demo.port";
 
 /**
- * Runs a gateway with a stand-in provider and two backends, until a signal stops it.
+ * Runs a gateway with a stand-in provider and three backends, until a signal stops it.
  *
  * Anyone can sign in to it, so it listens on loopback alone and takes no settings from the
  * environment: it cannot be pointed at a real database or key by accident.
@@ -52,7 +53,7 @@ async function startProvider(url: string): Promise<AccessStandIn> {
   return access;
 }
 
-/** The two backends, with a price, both kinds of approval and a named endpoint to try. */
+/** The backends, with a price, both kinds of approval and a named endpoint to try. */
 function demoConfig({ mcpServers: { everything, notes } }: DemoBackends): Record<string, unknown> {
   const withRules = (backend: typeof notes, rules: object): object => ({
     ...backend,
@@ -69,6 +70,7 @@ function demoConfig({ mcpServers: { everything, notes } }: DemoBackends): Record
         "toggle-simulated-logging": { risk: "LOCAL_MUTATION", approval: "admin" },
       }),
       notes: withRules(notes, { add: { risk: "LOCAL_MUTATION", cost: 5, approval: "user" } }),
+      tickets: startTicketsApi().backend,
     },
   };
 }
@@ -79,7 +81,8 @@ function welcome(url: string, { accounts, origin }: AccessStandIn): string {
   const port = Deno.env.get("PORT");
   return `
 The demo gateway is at ${url}/mcp
-It serves two backends, "everything" and "notes". ${url}/mcp/notes serves the second alone.
+It serves two MCP servers, "everything" and "notes", and a REST API, "tickets".
+${url}/mcp/notes serves "notes" alone.
 People sign in with a stand-in for Cloudflare Access at ${origin}
 
 Demo logins (pick one on the sign-in page; there is no password):

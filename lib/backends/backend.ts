@@ -2,6 +2,7 @@ import { SECOND } from "../base/clock.ts";
 import type { BackendConfig } from "../base/config/mod.ts";
 import { withSharedTimers } from "../base/shared_timers.ts";
 import type { Caller } from "./caller.ts";
+import { CONNECT_TOOL, offeredNames } from "./catalog/names.ts";
 import type { BackendCredential } from "./credentials/credential.ts";
 import type { PersonalAccounts } from "./credentials/personal_accounts.ts";
 import type { HeadersFor } from "./headers.ts";
@@ -21,7 +22,8 @@ export interface Backend extends BackendClient {
   eraFor(caller: Caller): BackendClient["era"];
 }
 
-export interface BackendServices extends Omit<KindServices, "callOptions" | "channelTo"> {
+export interface BackendServices
+  extends Omit<KindServices, "callOptions" | "prefix" | "offeredNames" | "channelTo"> {
   readonly transport: Pick<Transport, "send">;
   readonly headersFor: HeadersFor;
   readonly credential: BackendCredential;
@@ -39,8 +41,12 @@ export async function openBackend(
   const { callIdleSeconds, backendMessageBytes: maxMessageBytes } = services.limits;
   const clock = withSharedTimers(services.clock);
   const kind: BackendKind = await KINDS[config.type]();
+  const prefix = config.prefix ?? `${name}_`;
   const client = kind.createClient(config, {
     ...services,
+    prefix,
+    offeredNames: (names) =>
+      offeredNames(prefix, names, () => {}, credential.accounts && CONNECT_TOOL),
     callOptions: { backend: name, clock, idleMs: callIdleSeconds * SECOND },
     channelTo: (url) =>
       new HttpChannel(name, { url, headersFor, credential, transport, maxMessageBytes }),
@@ -48,9 +54,10 @@ export async function openBackend(
   return {
     name,
     config,
-    prefix: config.prefix ?? `${name}_`,
+    prefix,
     accounts: credential.accounts,
     eraProbe: client.eraProbe,
+    findTool: client.findTool,
     storedSessions: client.storedSessions,
     localSessions: client.localSessions,
     get era(): Backend["era"] {

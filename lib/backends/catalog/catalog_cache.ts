@@ -5,7 +5,7 @@ import { AccountNeededError } from "../credentials/personal_accounts.ts";
 import { pause, SECOND, waitAtMost } from "../../base/clock.ts";
 import { CatalogFetcher, type Fetched, type FetcherOptions } from "./catalog_fetcher.ts";
 import { LastCopies } from "./last_copies.ts";
-import type { Listing } from "./listing.ts";
+import { buildListing, type Listing } from "./listing.ts";
 import { LIST_KINDS } from "./sections.ts";
 import { CatalogBackoff } from "./backoff.ts";
 import { type CachedListingRef, ListingCache, type SectionRequest } from "./listing_cache.ts";
@@ -40,6 +40,8 @@ export interface ReadOptions {
   readonly insist?: boolean;
   /** With `insist`: a stored copy will do after all, unless the backend's pins are enforced. */
   readonly acceptsStored?: boolean;
+  /** With `acceptsStored`: the one name that is wanted, so the listing may lack the others. */
+  readonly only?: string;
 }
 
 async function withConnection(request: SectionRequest): Promise<SectionRequest> {
@@ -47,9 +49,12 @@ async function withConnection(request: SectionRequest): Promise<SectionRequest> 
   return { ...request, connection };
 }
 
-/** A stored copy may be days old, and would let a tool run that has changed since. */
+/**
+ * A stored copy may be days old, and would let a tool run that has changed since. A kind with
+ * `findTool` has a quicker source, and knows when that is out of date.
+ */
 function mayCallFromStored({ backend }: SectionRequest): boolean {
-  return backend.config.pin !== "enforce";
+  return backend.config.pin !== "enforce" && !backend.findTool;
 }
 
 /** Each backend's catalog, cached for whoever may see it and refreshed in the background. */
@@ -107,7 +112,7 @@ export class CatalogCache {
 
   async #read(
     request: SectionRequest,
-    { changedAt = 0, insist = false, acceptsStored = false }: ReadOptions,
+    { changedAt = 0, insist = false, acceptsStored = false, only }: ReadOptions,
   ): Promise<Listing> {
     let old = this.#cache.find(request);
     if (old !== undefined && old.meta.askedAt > changedAt) {
@@ -115,6 +120,11 @@ export class CatalogCache {
       return this.#use(request, old);
     }
     if (!insist) return await this.#readForList(request, changedAt);
+    if (request.backend.findTool) {
+      const alone = acceptsStored && only && changedAt === 0 &&
+        await this.#readAlone(request, only);
+      if (alone) return alone;
+    }
     if (!acceptsStored || !mayCallFromStored(request)) {
       if (old?.meta.isStored) old = undefined;
     } else if (changedAt === 0) {
@@ -122,6 +132,22 @@ export class CatalogCache {
       if (old !== undefined) return this.#use(request, old);
     }
     return await this.#waitFor(this.#fetchSince(request, changedAt), request, { old });
+  }
+
+  /** A listing of one tool, which takes no longer for a large catalog. The whole is fetched later. */
+  async #readAlone(request: SectionRequest, offeredAs: string): Promise<Listing | undefined> {
+    const { backend, section } = request;
+    if (section !== "tools") return undefined;
+    // Listing them all meets the same failure, and reports it.
+    const tool = await backend.findTool?.(offeredAs).catch(() => undefined);
+    const listing = tool && buildListing([tool], { backend, section, log: this.#options.log });
+    if (!listing?.entries.has(offeredAs)) return undefined;
+    const { clock, closing } = this.#options;
+    pause(clock, CHECK_DELAY_MS, closing).then(() => {
+      if (closing.aborted || this.#confirmed(request)) return;
+      this.#fetcher.fetch(request).catch(() => {});
+    });
+    return listing;
   }
 
   /** Asks the backend and KV at once, and prefers the backend if it is quick. */

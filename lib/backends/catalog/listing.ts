@@ -5,6 +5,7 @@ import type { Log } from "../../base/log.ts";
 import type { ToolConfig } from "../../base/config/mod.ts";
 import { quoted } from "../../mcp/errors.ts";
 import type { MirroredParameter } from "../../mcp/mirrored_headers.ts";
+import { type OperationTool, routeOf } from "../kinds/openapi/operation.ts";
 import { urisInMeta } from "./named_uris.ts";
 import { CONNECT_TOOL, offeredNames, ruleFor } from "./names.ts";
 import { repaired } from "./repairs.ts";
@@ -64,7 +65,8 @@ export function buildListing(
     };
   }
   const report = (text: string): void => log.report(`Backend "${backend.name}": ${text}`);
-  const { usable, malformed } = usableEntries(listed, section, report);
+  const isOpenApi = backend.config.type === "openapi";
+  const { usable, malformed } = usableEntries(listed, { kind: section, isOpenApi }, report);
   const isNamed = LISTS[section].identifiedBy === "name";
   const names = isNamed &&
     offeredNames(backend.prefix, usable.map(({ name }) => name), (rivals) => {
@@ -73,10 +75,12 @@ export function buildListing(
   const offered: CatalogEntry[] = [];
   for (const { name, sent, mirrored } of usable) {
     const offeredAs = names ? names.get(name) : name;
-    const rule = section === "tools" ? ruleFor(backend.config.tools, name) : undefined;
+    const route = isOpenApi ? routeOf(sent) : undefined;
+    const rule = section === "tools" ? ruleFor(backend.config.tools, name, route) : undefined;
     if (section === "tools" && rule === undefined) {
       undeclared.push(sent);
-      report(undeclaredAdvice(backend.name, name));
+      // An API may have thousands of operations, of which a team wants a few.
+      if (!isOpenApi) report(undeclaredAdvice(backend.name, name));
     } else if (offeredAs !== undefined) {
       const { definition, removed } = repaired(sent, section);
       if (removed.length > 0) {
@@ -85,7 +89,8 @@ export function buildListing(
             "which clients could not take safely",
         );
       }
-      const renamed = names ? { ...definition, name: offeredAs } : definition;
+      const renamed: JsonObject = names ? { ...definition, name: offeredAs } : definition;
+      if (isOpenApi) delete renamed.operation;
       offered.push({
         backend,
         kind: section,
@@ -113,7 +118,7 @@ function undeclaredAdvice(backend: string, tool: string): string {
 
 function usableEntries(
   entries: readonly unknown[],
-  kind: ListKind,
+  { kind, isOpenApi }: { kind: ListKind; isOpenApi: boolean },
   report: (text: string) => void,
 ): { usable: Usable[]; malformed: string[] } {
   const malformed: string[] = [];
@@ -122,6 +127,8 @@ function usableEntries(
     const name = isObject(entry) ? entry[LISTS[kind].identifiedBy] : undefined;
     try {
       if (usable.has(name as string)) throw new MalformedEntryError("is listed twice");
+      const problem = isOpenApi && (entry as OperationTool).problem;
+      if (problem) throw new MalformedEntryError(problem);
       usable.set(name as string, inspect(entry, kind));
     } catch (error) {
       if (!(error instanceof MalformedEntryError)) throw error;

@@ -231,6 +231,7 @@ export class MergedCatalog {
             insist: true,
             // Where backends compete for a name, an old list could send the call to the wrong one.
             acceptsStored: candidates.length === 1,
+            only: name,
           })
         );
         for (const pending of reads) pending.catch(() => {});

@@ -3,6 +3,7 @@ import type { Bus } from "../../base/bus/bus.ts";
 import type { Clock } from "../../base/clock.ts";
 import type { BackendConfig, Limits } from "../../base/config/mod.ts";
 import type { Log } from "../../base/log.ts";
+import type { JsonObject } from "../../base/json.ts";
 import type { Store } from "../../base/store/mod.ts";
 import type { Secrets } from "../../identity/secrets/secrets.ts";
 import type { Invocation } from "../../mcp/envelope.ts";
@@ -27,6 +28,11 @@ export interface KindServices {
   readonly background: Background;
   readonly log: Log;
   readonly limits: Limits;
+  /** For requests that carry neither a credential nor an identity. */
+  readonly fetch: typeof fetch;
+  readonly prefix: string;
+  /** The names under which the backend's tools are offered, by their own names. */
+  readonly offeredNames: (names: readonly string[]) => ReadonlyMap<string, string>;
   readonly secrets: Pick<Secrets, "resolve">;
   /** The clients' sessions. */
   readonly sessions: Sessions;
@@ -41,13 +47,15 @@ export interface KindServices {
 /** The gateway's client for one backend, of any kind. */
 export interface BackendClient extends ProtocolClient {
   /** The newest era that the backend was found to speak; `undefined` before the first contact. */
-  readonly era: "modern" | "legacy" | "sse" | undefined;
+  readonly era: "modern" | "legacy" | "sse" | "openapi" | undefined;
   /** Present if the era that is spoken can depend on the caller. For a modern one it is `era`. */
   eraFor?(caller: Caller): BackendClient["era"];
   /** Whether the gateway is starting the backend itself, which may take a download. */
   readonly isStarting?: boolean;
   /** Present if the kind has to ask a backend which eras it speaks. */
   readonly eraProbe?: EraProbe;
+  /** Present if the kind can sometimes give one tool, as it lists it, without listing them all. */
+  readonly findTool?: (offeredAs: string) => Promise<JsonObject | undefined>;
   /** Present if the kind has sessions that are kept in KV, which any instance can use. */
   readonly storedSessions?: StoredSessions;
   /** Present if the kind has sessions that only this instance can use, such as open streams. */

@@ -9,6 +9,7 @@ export const KINDS: {
 } = {
   "http": () => import("./http/mod.ts"),
   "streamable-http": () => import("./http/mod.ts"),
+  "openapi": () => import("./openapi/mod.ts"),
   "sse": () => import("./sse/mod.ts"),
   "stdio": () => import("./stdio/mod.ts"),
 };

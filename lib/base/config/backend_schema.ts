@@ -5,6 +5,7 @@ import { configuredHeader } from "./backend_header.ts";
 import { backendTlsSchema } from "./backend_tls_schema.ts";
 import { httpUrl, text } from "./fields.ts";
 import { argumentRulesSchema } from "./governance_schema.ts";
+import { isSpecUrl } from "./spec_paths.ts";
 
 export const RISKS = ["READ_ONLY", "LOCAL_MUTATION", "EXTERNAL_MUTATION", "DESTRUCTIVE"] as const;
 export type Risk = typeof RISKS[number];
@@ -74,6 +75,25 @@ const httpSchema = z.strictObject({
   ...anyBackend,
 });
 
+const openApiSchema = z.strictObject({
+  type: z.literal("openapi"),
+  spec: text.refine(
+    (spec) => isSpecUrl(spec) ? httpUrl.safeParse(spec).success : !spec.includes("://"),
+    "must be a file's path, or an https:// or http:// URL with no user name or password.",
+  ),
+  url: httpUrl.optional(),
+  ...overHttp,
+  ...anyBackend,
+}).refine(({ url, auth, headers }) => url || !(auth || Object.keys(headers).length > 0), {
+  path: ["url"],
+  error: 'is needed with "auth" or "headers", so that the document cannot choose where they go.',
+}).transform(({ url = "", identityHeaders, ...config }) => ({
+  ...config,
+  url,
+  // A host that only the document names is not told who is calling.
+  identityHeaders: url ? identityHeaders : overHttp.identityHeaders.parse(false),
+}));
+
 const processText = z.string().regex(/^[^\0]*$/, "must not hold a NUL character.");
 
 const stdioSchema = z.strictObject({
@@ -101,10 +121,10 @@ const stdioSchema = z.strictObject({
 /** As in clients' own files, an entry with no `type` is told by whether it has a `command`. */
 function withType(entry: unknown): unknown {
   if (!isObject(entry) || entry.type !== undefined) return entry;
-  return { ...entry, type: "command" in entry ? "stdio" : "http" };
+  return { ...entry, type: "command" in entry ? "stdio" : "spec" in entry ? "openapi" : "http" };
 }
 
-const anyKind = z.discriminatedUnion("type", [httpSchema, stdioSchema]);
+const anyKind = z.discriminatedUnion("type", [httpSchema, stdioSchema, openApiSchema]);
 
 export const backendSchema = z.preprocess(withType, anyKind).refine(
   ({ auth, sharedCatalog }) => !(isPerPerson(auth) && sharedCatalog),
@@ -134,4 +154,5 @@ export const backendSchema = z.preprocess(withType, anyKind).refine(
 export type BackendConfig = z.output<typeof backendSchema>;
 export type HttpBackendConfig = z.output<typeof httpSchema>;
 export type StdioBackendConfig = z.output<typeof stdioSchema>;
+export type OpenApiBackendConfig = z.output<typeof openApiSchema>;
 export type ToolConfig = z.output<typeof toolSchema>;

@@ -8,7 +8,8 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "mcpServers": "The backends, by name.",
   "mcpServers.*.type": "Default: stdio with a command, else Streamable HTTP. sse is HTTP+SSE.",
   "protocol": "The era of MCP to speak. auto: the client's, if the backend has it.",
-  "mcpServers.*.url": "The server's MCP endpoint.",
+  "mcpServers.*.url": "The server's MCP endpoint, or a REST API's base URL.",
+  "spec": "The path or URL of a REST API's OpenAPI document.",
   "command": "The program of a stdio server: a name on PATH, or a path. No shell reads it.",
   "args": "The program's arguments.",
   "env": "The program's variables. Write secrets as ${env:NAME}, ${kv:NAME} or ${infisical:NAME}.",
@@ -27,7 +28,7 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "pin": "When a tool's definition changes: nothing, a warning, or it is withheld until approved.",
   "sharedCatalog": "The backend lists the same to everyone, so one copy may serve all callers.",
   "mcpServers.*.tools":
-    "By the backend's own name, or a pattern with *. Other tools are not offered.",
+    'By the backend\'s own name, a pattern with *, or "GET /pets/*". Others are not offered.',
   "risk": "What the tool can do. READ_ONLY needs the scope mcp:read; the others need mcp:write.",
   "cost": "Credits for one call.",
   "arguments": "By argument and value: what passing it costs, and who may.",

@@ -3,6 +3,7 @@ import {
   BackendUnreachableError,
   RequestRejectedError,
 } from "../../backends/errors.ts";
+import { DocumentError } from "../../backends/kinds/openapi/errors.ts";
 import { describeError, UnavailableError } from "../../base/errors.ts";
 import { boundedFetch } from "../../base/bounded_fetch.ts";
 import { SECOND } from "../../base/clock.ts";
@@ -29,6 +30,9 @@ export async function diagnoseBackend(
 ): Promise<BackendProblem> {
   if (config.type === "stdio") {
     return { message: describeError(error), fix: fixForProcess(error, config) };
+  }
+  if (error instanceof Error && error.cause instanceof DocumentError) {
+    return { message: describeError(error.cause), fix: error.cause.fix };
   }
   // Some servers take their secret in the path.
   const message = reasonOf(error).replace(/(https?:\/\/[^\s/]+)\/[^\s)]*/g, "$1");

@@ -1,12 +1,13 @@
 import { BackendDeniedError } from "../../backends/errors.ts";
 import { SECOND } from "../../base/clock.ts";
-import { matchesGlob } from "../../base/glob.ts";
-import { ruleFor } from "../../backends/catalog/names.ts";
+import { routeOf } from "../../backends/kinds/openapi/operation.ts";
+import { declares, ruleFor } from "../../backends/catalog/names.ts";
 import { isPerPerson } from "../../base/config/backend_auth_schema.ts";
 import type { BackendConfig } from "../../base/config/mod.ts";
 import type { OperatorServices } from "../services.ts";
 import { diagnoseBackend } from "./backend_problems.ts";
 import { fail, type Finding, ok, pluralize, warn } from "./finding.ts";
+import { checkApi } from "./openapi.ts";
 import { type BackendProbe, probeBackend } from "./probe_backend.ts";
 
 const MAX_NAMED = 20;
@@ -15,6 +16,7 @@ const ERAS: Readonly<Record<BackendProbe["era"], string>> = {
   modern: "MCP 2026-07-28",
   legacy: "MCP 2025",
   sse: "HTTP+SSE",
+  openapi: "OpenAPI",
 };
 
 function listed(names: readonly string[]): string {
@@ -39,12 +41,14 @@ export async function checkBackend(
     return [fail(subject, message, fix)];
   }
 
-  const names = probe.tools.map((tool) => String(tool.name));
-  const undeclared = names.filter((tool) => ruleFor(config.tools, tool) === undefined);
+  const isOpenApi = config.type === "openapi";
+  const tools = probe.tools
+    .map((tool) => [String(tool.name), isOpenApi ? routeOf(tool) : undefined] as const);
+  const undeclared = tools.filter((tool) => !ruleFor(config.tools, ...tool)).map(([name]) => name);
   const idle = Object.keys(config.tools)
-    .filter((pattern) => !names.some((tool) => matchesGlob(pattern, tool)));
-  const offered = `${names.length - undeclared.length} of ${
-    pluralize(names.length, "tool")
+    .filter((pattern) => !tools.some((tool) => declares(pattern, ...tool)));
+  const offered = `${tools.length - undeclared.length} of ${
+    pluralize(tools.length, "tool")
   } declared`;
   const findings = [ok(subject, `${ERAS[probe.era]}, listed in ${probe.ms} ms; ${offered}`)];
   const { listSeconds } = core.settings.config.limits;
@@ -70,7 +74,11 @@ export async function checkBackend(
     ));
   }
   for (const reason of probe.dropped.slice(0, MAX_NAMED)) {
-    findings.push(warn(subject, reason, "Correct that tool's definition at the backend."));
+    const fix = isOpenApi
+      ? "Correct that operation in the document. The others are not affected."
+      : "Correct that tool's definition at the backend.";
+    findings.push(warn(subject, reason, fix));
   }
+  if (isOpenApi && config.url) findings.push(await checkApi(subject, config.url, core));
   return findings;
 }

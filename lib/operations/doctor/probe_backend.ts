@@ -77,6 +77,7 @@ export async function probeBackend(
     ...services,
     log,
     secrets: core.secrets,
+    fetch: core.fetch,
     closing: closing.signal,
     credential,
     headersFor: createHeadersFor(config, core),

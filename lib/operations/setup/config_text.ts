@@ -118,6 +118,7 @@ function programLines({ command, args, env, cwd }: StdioEntry): string[] {
 function remoteLines(backend: ProbedBackend & RemoteEntry): string[] {
   return [
     ...backend.transport === "sse" ? ['"type": "sse",'] : [],
+    ...backend.spec ? ['"type": "openapi",', `"spec": ${literal(backend.spec)},`] : [],
     `"url": ${literal(backend.url)},`,
     ...textsBlock("headers", backend.headers),
     ...backend.wantsOAuth ? ['"auth": { "type": "oauth" },'] : [],

@@ -5,6 +5,7 @@ import { probeBackend } from "../doctor/probe_backend.ts";
 import type { HostOptions } from "../../base/host_options.ts";
 import type { OpenServices, OperatorServices } from "../services.ts";
 import type { BackendDraft, Skipped } from "./drafts.ts";
+import { MISSING_URL } from "./openapi_entry.ts";
 import { isDeclarable, proposeRisk, type RiskProposal } from "./risks.ts";
 
 /** A backend as it will be written. */
@@ -37,6 +38,8 @@ export async function probeDraft(
   const { name, variables } = draft;
   const server = "command" in draft
     ? { command: draft.command, args: draft.args, env: draft.env, cwd: draft.cwd }
+    : draft.spec
+    ? { url: draft.url, headers: draft.headers, spec: draft.spec }
     : { url: draft.url, headers: draft.headers, type: draft.transport };
   const blanks = unsetVariablesOf(draft);
   const values = variables.filter(({ value }) => value).map(({ name, value }) => [name, value]);
@@ -98,6 +101,9 @@ async function listTools(draft: BackendDraft, core: OperatorServices): Promise<P
   }
   const proposals = probe.tools.map(proposeRisk);
   const notes = [
+    ...config.url === MISSING_URL
+      ? ['The document names no server. Put its base URL in "url".']
+      : [],
     ...probe.dropped.map((reason) => `${reason}.`),
     ...proposals.filter(({ tool }) => !isDeclarable(tool)).map(({ tool }) =>
       `${JSON.stringify(tool)} is left out: its name cannot be declared by itself.`

@@ -4,6 +4,8 @@ import { readStdioEntry, type StdioEntry } from "./stdio_entry.ts";
 /** A server that is reached by URL, still in its client's notation. */
 export interface RemoteEntry {
   readonly url: string;
+  /** Present for a REST API: its OpenAPI document. */
+  readonly spec?: string;
   /** Absent where the client finds out by trying. */
   readonly transport?: "http" | "sse";
   readonly headers: Readonly<Record<string, string>>;
@@ -25,6 +27,7 @@ export function readEntry(settings: unknown): RemoteEntry | StdioEntry | string 
     .map(([name, value]) => [name.trim(), String(value).trim()]);
   return {
     url: url.trim(),
+    ...typeof settings.spec === "string" && { spec: settings.spec },
     transport: type === "sse" ? "sse" : undefined,
     headers: Object.fromEntries(headers),
   };

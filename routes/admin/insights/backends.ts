@@ -22,7 +22,7 @@ import { duration, NONE, pathWith } from "./format.ts";
 import type { InsightServices } from "./services.ts";
 import { INSIGHTS_SHEET } from "./style.ts";
 
-const ERAS = { modern: "Modern", legacy: "Legacy", sse: "HTTP+SSE" };
+const ERAS = { modern: "Modern", legacy: "Legacy", openapi: "OpenAPI", sse: "HTTP+SSE" };
 
 export async function backendsPage(
   viewer: SignedInPerson,

@@ -1,12 +1,13 @@
+import { join } from "node:path";
 import { pluralize } from "../../doctor/finding.ts";
 import { mapConcurrently } from "../../doctor/map_concurrently.ts";
 import { readServer } from "../../setup/answers.ts";
-import { readClientFile } from "../../setup/client_files.ts";
-import { excerpt } from "../../setup/config_text.ts";
+import { CONFIG_FILE, excerpt } from "../../setup/config_text.ts";
 import { draftBackends } from "../../setup/drafts.ts";
 import { type ProbedBackend, probeDraft } from "../../setup/probe_draft.ts";
 import { assertNotSetUp, renderSchema, writeFiles } from "../../setup/files.ts";
 import { accessSteps, backendSummary, manualStepsOf, nextCommands } from "../../setup/guide.ts";
+import { readImport } from "../../setup/openapi_entry.ts";
 import { InitPrompts } from "../../setup/prompts.ts";
 import { newKey, type Plan } from "../../setup/plan.ts";
 import type { Env } from "../../../base/config/mod.ts";
@@ -18,7 +19,10 @@ export const command = defineCommand({
   flags: {
     "dir": { value: "FOLDER", help: "Where to write. Default: here" },
     "url": { value: "URL", help: "The gateway's public origin. Default: http://localhost:8000" },
-    "import": { value: "FILE,FILE", help: "MCP files of Claude, Claude Code, Cursor or VS Code" },
+    "import": {
+      value: "FILE,FILE",
+      help: "MCP files of Claude, Cursor or VS Code; OpenAPI files or URLs",
+    },
     "server": { value: "NAME=URL,…", help: "Backends that are in no such file" },
     "accept-risks": { help: "Believe the backends' annotations, and offer all of their tools" },
     "login": { value: "KIND", help: "password (the default), or access for Cloudflare Access" },
@@ -39,8 +43,10 @@ export const command = defineCommand({
     }
     const { dir = "." } = flags;
     await assertNotSetUp(dir);
+    const imports = parseList(flags.import) ?? [];
+    const reading = { dir, clock, fetch: host.fetch ?? fetch };
     const entries = [
-      ...(await Promise.all(parseList(flags.import)?.map(readClientFile) ?? [])).flat(),
+      ...(await Promise.all(imports.map((source) => readImport(source, reading)))).flat(),
       // A comma may also be part of a URL's query.
       ...flags.server?.split(/,\s*(?=(?:[^=:/,&]+=)?https?:\/\/)/).map(readServer) ?? [],
     ];
@@ -53,7 +59,14 @@ export const command = defineCommand({
 
     const key = newKey();
     const isOffline = flags.offline ?? false;
-    const probeEnv = { ...env, GATEWAY_URL: basics.origin, GATEWAY_KEY: key, PORT: undefined };
+    const probeEnv = {
+      ...env,
+      GATEWAY_URL: basics.origin,
+      GATEWAY_KEY: key,
+      // A relative `spec` starts at its folder.
+      GATEWAY_CONFIG: join(dir, CONFIG_FILE),
+      PORT: undefined,
+    };
     if (!isOffline && filled.length > 0) {
       say(`Asking ${pluralize(filled.length, "backend")} for tools…`);
       for (const draft of filled) {
