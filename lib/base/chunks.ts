@@ -1,4 +1,4 @@
-import { Buffer, isUtf8 } from "node:buffer";
+import { Buffer, isAscii, isUtf8 } from "node:buffer";
 
 /** Bytes in the pieces in which they came. Joining megabytes costs more than reading them. */
 export type Chunks = readonly Uint8Array[];
@@ -34,7 +34,8 @@ export function textOf(chunks: string | Chunks): string {
 
 /** A character for each byte, so that a pattern of ASCII finds the places that it has in the bytes. */
 export function latin1Of(bytes: Uint8Array): string {
-  return latin1Decoder.decode(bytes);
+  // The UTF-8 decoder copies ASCII many times faster.
+  return (isAscii(bytes) ? decoder : latin1Decoder).decode(bytes);
 }
 
 /** Cuts at each of the rising `positions`, without copying. Gives one part more than there are of them. */

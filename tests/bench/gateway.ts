@@ -17,6 +17,8 @@ export interface Setup {
   readonly people?: number;
   /** What `deno run` runs. Default: `main.ts`. */
   readonly entry?: string[];
+  /** Where it runs. Default: the checkout. */
+  readonly cwd?: string;
   /** Whether it reaches backends with `fetch`, as on Deno Deploy. Default: `--fetch`. */
   readonly onFetch?: boolean;
   readonly v8Flags?: string[];
@@ -83,7 +85,8 @@ export async function prepareGateway(bench: Bench, setup: Setup = {}) {
 
   return async (): Promise<Gateway> => {
     const args = ["run", "-A", ...flags, ...entry];
-    return { ...await rig.serve(Deno.execPath(), args, { port, env, keepAs }), tokens, control };
+    const server = await rig.serve(Deno.execPath(), args, { port, env, keepAs, cwd: setup.cwd });
+    return { ...server, tokens, control };
   };
 }
 

@@ -14,11 +14,12 @@ Groups: ${groups.join(", ")} (default: all)
   --rounds N         Rounds for each figure (5)
   --seconds S        The length of a round (1); latency rounds take half of it
   --warm-up S        Load before the first round, for V8 to finish optimising (6)
-  --contenders A,B   Of ${CONTENDERS.join(", ")}; for throughput, latency, paid and large
+  --contenders A,B   Of ${CONTENDERS.join(", ")}
                      "fetch" is the gateway as on Deno Deploy, and "pool" as self-hosted
   --eras A,B         Of ${ERAS.join(", ")}
   --calls N          Where the memory group stops; it first measures at a tenth (1000000)
-  --match TEXT       Of the large results, only those whose title has this text
+  --match TEXT       Only the measures whose name has this text: in large, "one string", "small
+                     values" or "blocks"; in memory, "slow reader", "streams" or "growth"
   --fetch            In the other groups too, make the gateway reach backends with fetch
   --profile DIR      Write a CPU profile of each gateway process, with a Markdown summary
   --v8-flags=A,B     V8 flags for the gateway

@@ -1,6 +1,10 @@
 import assert from "node:assert/strict";
 import { createGateway } from "../../gateway.ts";
-import { stageUpload } from "../../lib/operations/deploy/upload.ts";
+import {
+  copyBundle,
+  copyBundleOrSources,
+  stageUpload,
+} from "../../lib/operations/deploy/upload.ts";
 import { ENV } from "../lib/base/config/settings.ts";
 import { freePort, isHealthy, ROOT, spawnDeno } from "../support/child_process.ts";
 import { tempDir } from "../support/temp_dir.ts";
@@ -27,7 +31,7 @@ function startAsDeploy(cwd: string, env: Record<string, string>) {
 
 Deno.test("what deploy uploads starts in production, and listens in a preview", async () => {
   await using dir = await tempDir();
-  await stageUpload(dir.path, { org: "acme", app: "mcp", document });
+  await stageUpload(dir.path, { org: "acme", app: "mcp", document, copyCode: copyBundle });
   const production = { DENO_DEPLOY: "true", DENO_TIMELINE: "production" };
   const GATEWAY_KEY = `${"aa".repeat(32)},${"bb".repeat(32)}`;
   await using child = startAsDeploy(dir.path, { ...ENV, ...production, ...ASSIGNED, GATEWAY_KEY });
@@ -42,6 +46,17 @@ Deno.test("what deploy uploads starts in production, and listens in a preview", 
 
   await using unconfigured = startAsDeploy(dir.path, production);
   await assert.rejects(unconfigured.until(() => isHealthy(unconfigured.origin)), /ended \(1\)/);
+});
+
+Deno.test("if the bundler fails, the sources are uploaded with a warning, and start", async () => {
+  await using dir = await tempDir();
+  const warnings: string[] = [];
+  const copyCode = (folder: string) =>
+    copyBundleOrSources(folder, (line) => warnings.push(line), "/nonexistent");
+  await stageUpload(dir.path, { org: "acme", app: "mcp", document, copyCode });
+  assert.match(warnings.join(), /"deno bundle" failed.*nonexistent/);
+  await using child = startAsDeploy(dir.path, { ...ENV, DENO_DEPLOY: "true", ...ASSIGNED });
+  await child.until(() => isHealthy(child.origin));
 });
 
 Deno.test("the checkout starts as deployctl would run it, where there are no signals", async () => {

@@ -1,10 +1,12 @@
 import assert from "node:assert/strict";
+import { copyBundle, stageUpload } from "../../lib/operations/deploy/upload.ts";
 import { spawnDeno } from "../support/child_process.ts";
 import { randomKey } from "../support/environment.ts";
 import { startGatewayProcess } from "../support/gateway_process.ts";
 import { register } from "../support/oauth_client.ts";
 import { answerRequest, newCertificate, samlLogin } from "../support/saml_idp.ts";
 import { leaveForProvider, tokensFrom } from "../support/sign_in_steps.ts";
+import { tempDir } from "../support/temp_dir.ts";
 
 const signer = await newCertificate();
 const saml = samlLogin(signer);
@@ -41,9 +43,9 @@ Deno.test("only a gateway that uses SAML loads its library", async () => {
   assert.match(await probe(saml), /loaded: true/);
 });
 
-Deno.test("main.ts signs in by SAML", async () => {
+async function signInBySaml(entry?: string) {
   const config = { login: { corp: saml } };
-  await using gateway = await startGatewayProcess({ access: false, config });
+  await using gateway = await startGatewayProcess({ access: false, config, entry });
   const metadata = await (await fetch(`${gateway.url}/saml/corp/metadata`)).text();
   const { browser, request, providerUrl } = await leaveForProvider(
     gateway,
@@ -52,4 +54,12 @@ Deno.test("main.ts signs in by SAML", async () => {
   const { action, fields } = await answerRequest(metadata, providerUrl, signer);
   const page = await browser.open(action, { method: "POST", body: new URLSearchParams(fields) });
   assert.ok((await tokensFrom(gateway, { request, page })).access_token);
+}
+
+Deno.test("main.ts signs in by SAML", () => signInBySaml());
+
+Deno.test("so does the bundle that deploy uploads, though the library is CommonJS", async () => {
+  await using dir = await tempDir();
+  await stageUpload(dir.path, { org: "acme", app: "mcp", document: {}, copyCode: copyBundle });
+  await signInBySaml(`${dir.path}/main.ts`);
 });

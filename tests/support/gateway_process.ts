@@ -23,7 +23,7 @@ export interface GatewayProcess extends AsyncDisposable {
  * and `TEST_GATEWAY_ENTRY` another file, so that these tests can try another version, or the bundle.
  */
 export async function startGatewayProcess(
-  options: Setup & { kvPath?: string } = {},
+  options: Setup & { kvPath?: string; entry?: string } = {},
 ): Promise<GatewayProcess> {
   await using stack = new AsyncDisposableStack();
   const kvPath = options.kvPath ??
@@ -33,10 +33,11 @@ export async function startGatewayProcess(
   const environment = stack.use(await startEnvironment(url, options));
   const children = stack.use(new AsyncDisposableStack());
   const { config, env } = environment.resolve(options);
+  const { entry = Deno.env.get("TEST_GATEWAY_ENTRY") ?? "main.ts" } = options;
 
   async function start(port: number) {
     const child = children.use(
-      spawnDeno(["run", "-A", Deno.env.get("TEST_GATEWAY_ENTRY") ?? "main.ts"], {
+      spawnDeno(["run", "-A", entry], {
         deno: Deno.env.get("TEST_GATEWAY_DENO"),
         env: {
           GATEWAY_CONFIG: JSON.stringify(config),

@@ -14,6 +14,9 @@ import { ConfigError, describeIssue, formatPath, type Problem, problemsOf } from
 import { type Config, configSchema } from "./schema.ts";
 import { backendsWithSpecFile, specPath } from "./spec_paths.ts";
 
+/** Compiling a schema costs more than it saves in one use. */
+const ONCE = { jitless: true };
+
 /** Everything that the operator has said, validated. */
 export interface Settings extends Environment {
   readonly config: Config;
@@ -61,12 +64,12 @@ function validate(source: unknown, env: Env, problems: Problem[]): Config | unde
     }
     problems.push(...crossCheck(document, env));
     // Parsed apart, so that a mistake in another section does not hide theirs.
-    const credentials = configSchema.shape.credentials.safeParse(document.credentials).data;
-    const logins = configSchema.shape.login.safeParse(document.login).data;
+    const credentials = configSchema.shape.credentials.safeParse(document.credentials, ONCE).data;
+    const logins = configSchema.shape.login.safeParse(document.login, ONCE).data;
     if (logins) problems.push(...namespaceProblems(logins));
     if (credentials && logins) problems.push(...credentialProblems({ credentials, login: logins }));
   }
-  const result = configSchema.safeParse(document, { error: describeIssue });
+  const result = configSchema.safeParse(document, { ...ONCE, error: describeIssue });
   // A setting whose reference failed is not blamed again for the gap that this left.
   const reported = new Set(problems.map(({ path }) => path));
   const found = result.error?.issues.flatMap(problemsOf) ?? [];

@@ -14,7 +14,7 @@ import {
 import type { Release } from "./release.ts";
 import { setVariables } from "./set_variables.ts";
 import { DeployCli, type RunDeployCli } from "./deploy_cli.ts";
-import { ENTRYPOINT, INSTALL_COMMAND, stageUpload } from "./upload.ts";
+import { ENTRYPOINT, INSTALL_COMMAND, stageUpload, type Upload } from "./upload.ts";
 
 export interface DeployOptions {
   readonly org: string;
@@ -28,6 +28,7 @@ export interface DeployOptions {
   readonly keepOrigin: boolean;
   /** Absent in a dry run, which shows the commands of a first deployment. */
   readonly run?: RunDeployCli;
+  readonly copyCode?: Upload["copyCode"];
   readonly show: (line: string) => void;
 }
 
@@ -61,9 +62,9 @@ async function deployFrom(
   release: Release,
   options: DeployOptions,
 ): Promise<Deployment> {
-  const { org, app, run, show } = options;
+  const { org, app, run, show, copyCode } = options;
   const cwd = join(workspace, "app");
-  const resetManifest = await stageUpload(cwd, { org, app, document: release.document });
+  const resetManifest = await stageUpload(cwd, { org, app, document: release.document, copyCode });
   const keys = release.secrets.get("GATEWAY_KEY")?.split(",") ?? [];
   const cli = new DeployCli({ run, cwd, show, secrets: [...release.secrets.values(), ...keys] });
   const target = ["--org", org, "--app", app];

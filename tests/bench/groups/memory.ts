@@ -3,6 +3,7 @@ import type { Bench } from "../bench.ts";
 import { type Caller, connect, echoes, type Era, post, toolCall } from "../calls.ts";
 import { Connection } from "../connection.ts";
 import { startGateway } from "../gateway.ts";
+import { type Host, hostsOf } from "../hosts.ts";
 import { FLOOD_BYTES } from "../servers/payload.ts";
 
 const MB = 1e6;
@@ -46,9 +47,18 @@ function listener(caller: Caller): [request: string, awaited: string] {
   return [post(caller, { id: 1, method: "subscriptions/listen", params }), "acknowledged"];
 }
 
-async function openStreams(bench: Bench, kind: "listeners" | "running calls"): Promise<void> {
+async function openStreams(
+  bench: Bench,
+  kind: "listeners" | "running calls",
+  host: Host,
+): Promise<void> {
   const { eras } = bench.options;
-  const setup = { name: kind.replace(" ", "-"), backends, people: STREAMS };
+  const setup = {
+    ...host.setup,
+    name: `${kind.replace(" ", "-")}-${host.setup.name}`,
+    backends,
+    people: STREAMS,
+  };
   const gateway = await startGateway(bench, setup);
   using stack = new DisposableStack();
   let ended = 0;
@@ -74,7 +84,9 @@ async function openStreams(bench: Bench, kind: "listeners" | "running calls"): P
   const rss = await rssOf(gateway);
   const isAll = opened - ended === STREAMS;
   if (!isAll) bench.record(`RSS with ${opened} ${kind} opened, ${ended} of them lost`, [rss], "MB");
-  bench.record(`RSS with 1,000 people's ${kind}`, [isAll ? rss : NaN], "MB", { atMost: 256 });
+  bench.record(`RSS with 1,000 people's ${kind}: ${host.label}`, [isAll ? rss : NaN], "MB", {
+    atMost: 256,
+  });
   stack.dispose();
   await gateway.stop();
 }
@@ -138,10 +150,15 @@ async function growth(bench: Bench): Promise<void> {
 }
 
 export async function memory(bench: Bench): Promise<void> {
-  for (const era of bench.options.eras) await slowReader(bench, era);
-  await openStreams(bench, "running calls");
-  await openStreams(bench, "listeners");
-  await growth(bench);
+  const { eras, match } = bench.options;
+  if ("slow reader".includes(match)) { for (const era of eras) await slowReader(bench, era); }
+  if ("streams".includes(match)) {
+    for (const host of await hostsOf(bench)) {
+      await openStreams(bench, "running calls", host);
+      await openStreams(bench, "listeners", host);
+    }
+  }
+  if ("growth".includes(match)) await growth(bench);
   bench.note(
     "Memory is measured once, with the eras mixed. Listeners follow two backends that announce " +
       "changes. No growth means within 10% of RSS and 5% of " +

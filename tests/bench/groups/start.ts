@@ -1,6 +1,7 @@
 import type { Bench } from "../bench.ts";
 import { ask, connect, echoes } from "../calls.ts";
 import { prepareGateway } from "../gateway.ts";
+import { hostsOf } from "../hosts.ts";
 import { alternate } from "../load.ts";
 import { differences } from "../report.ts";
 import type { Server } from "../rig.ts";
@@ -22,17 +23,11 @@ async function timeStart<Started extends Server>(
   return times;
 }
 
-async function bundle({ rig }: Bench): Promise<string> {
-  const bundler = rig.spawn(Deno.execPath(), ["task", "bundle"]);
-  if (!(await bundler.status).success) throw new Error(`No bundle was made:\n${bundler.errors()}`);
-  return "dist/bundle/main.js";
-}
-
 export async function start(bench: Bench): Promise<void> {
-  const entries = { source: "main.ts", bundle: await bundle(bench) };
+  const hosts = await hostsOf(bench);
   const trials = [() => timeStart(() => bench.rig.serveScript("bare_server"))];
-  for (const [name, entry] of Object.entries(entries)) {
-    const launch = await prepareGateway(bench, { name, entry: [entry] });
+  for (const { setup } of hosts) {
+    const launch = await prepareGateway(bench, setup);
     trials.push(() =>
       timeStart(launch, async ({ port, tokens }) => {
         const workload = echoes([await connect(port, "modern", tokens[0])], ["modern_echo"]);
@@ -45,12 +40,12 @@ export async function start(bench: Bench): Promise<void> {
   const [bareRounds, ...results] = await alternate(bench.options.rounds, trials);
   const bare = bareRounds.map(({ answer }) => answer);
   bench.record("To the first answer: bare Deno.serve", bare, "ms");
-  for (const [index, name] of Object.keys(entries).entries()) {
+  for (const [index, { label, setup }] of hosts.entries()) {
     const ours = results[index].map(({ answer }) => answer);
     const toResult = results[index].map(({ then }) => then);
-    bench.record(`To the first answer: ${name} − bare`, differences(ours, bare), "ms", {
-      atMost: 200,
+    bench.record(`To the first answer: ${label} − bare`, differences(ours, bare), "ms", {
+      atMost: setup.onFetch ? 150 : 200,
     });
-    bench.record(`To the first tool's result: ${name}`, toResult, "ms");
+    bench.record(`To the first tool's result: ${label}`, toResult, "ms");
   }
 }

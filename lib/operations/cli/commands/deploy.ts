@@ -4,6 +4,7 @@ import { type Env, variable } from "../../../base/config/mod.ts";
 import { deploy, type Deployment } from "../../deploy/deploy.ts";
 import { prepareRelease } from "../../deploy/release.ts";
 import { deployCliProcess } from "../../deploy/deploy_cli.ts";
+import { copyBundleOrSources } from "../../deploy/upload.ts";
 import { defineCommand, UsageError } from "../command.ts";
 
 const REGIONS = ["us", "eu", "global"];
@@ -47,6 +48,9 @@ export const command = defineCommand({
       key,
       keepOrigin: given === undefined,
       run: dryRun ? undefined : deployCliProcess(deno, without(env, release.secrets)),
+      copyCode: dryRun
+        ? undefined
+        : (folder) => copyBundleOrSources(folder, (line) => output.note(line)),
       show: (line) => dryRun ? commands.push(line) : output.note(line),
     });
     if (dryRun) return output.result({ org, app, ...deployment, commands }, commands);

@@ -96,11 +96,11 @@ Deno.test("deploy makes the app, its database and its secrets, and releases", as
 
   assert.equal(platform.uploads.length, 2);
   for (const { files, manifest, config } of platform.uploads) {
-    const others = files.filter((path) => !/^((lib|routes|wiring)\/.*|\w+)\.ts$/.test(path));
-    assert.deepEqual(others.sort(), ["deno.json", "deno.lock", "gateway.json"]);
+    const others = files.filter((path) => !/^bundle\/[\w-]+\.js$/.test(path));
+    assert.deepEqual(others.sort(), ["deno.json", "gateway.json", "main.ts"]);
     assert.deepEqual(config, JSON.parse(ENV.GATEWAY_CONFIG));
     assert.equal(manifest.deploy.runtime.entrypoint, "main.ts");
-    assert.ok(manifest.imports.hono && manifest.imports["@node-saml/node-saml"]);
+    assert.ok(files.includes("bundle/main.js"));
     assert.doesNotMatch(JSON.stringify(manifest), /playwright|oidc-provider|server-everything/);
   }
   assert.equal(await Deno.readTextFile(`${ROOT}deno.json`), manifest);
