@@ -4,13 +4,20 @@ import type { Invocation, Outcome } from "../../mcp/envelope.ts";
 
 const REMEMBERED_SESSIONS = 20_000;
 
+interface UsedSession {
+  readonly id: string;
+  readonly epoch: string;
+  /** A person who connects another account has started afresh, and has lost nothing. */
+  readonly connection?: string;
+}
+
 /**
  * Tells a model when its tool call ran in another backend session than its last one. It would
  * otherwise go on relying on a page, a transaction or a directory that is gone.
  */
 export class StateLoss {
   readonly #text: string;
-  /** By the epoch of a client's session, the id of the backend session that last ran a tool. */
+  /** By epoch and connection, the id of the backend session that last ran a tool. */
   readonly #lastUsed: BoundedCache<string>;
 
   constructor(backend: string, clock: Clock) {
@@ -19,15 +26,15 @@ export class StateLoss {
     this.#lastUsed = new BoundedCache(clock, REMEMBERED_SESSIONS);
   }
 
-  noteUse({ epoch, id }: { epoch: string; id: string }): void {
-    this.#lastUsed.set(epoch, id, DAY);
+  noteUse({ id, epoch, connection = "" }: UsedSession): void {
+    this.#lastUsed.set(epoch + connection, id, DAY);
   }
 
   /** Adds the note to the first tool result of a backend session that replaces a used one. */
-  reported(request: Invocation, outcome: Outcome, ranIn: { epoch: string; id: string }): Outcome {
+  reported(request: Invocation, outcome: Outcome, ranIn: UsedSession): Outcome {
     const { result } = outcome;
     if (request.method !== "tools/call" || !Array.isArray(result?.content)) return outcome;
-    const last = this.#lastUsed.get(ranIn.epoch);
+    const last = this.#lastUsed.get(ranIn.epoch + (ranIn.connection ?? ""));
     if (last === ranIn.id) return outcome;
     this.noteUse(ranIn);
     if (last === undefined) return outcome;

@@ -61,8 +61,9 @@ export class SseClient implements BackendClient, LocalSessions {
         this.#logging.add(stream);
       }
       const { epoch } = await sessionOf(caller, this.#services.sessions);
+      const connection = await this.#channel.accounts?.connectionOf(caller.principal);
       const outcome = await sendInSession(request, send);
-      return this.#stateLoss.reported(request, outcome, { epoch, id: stream.id });
+      return this.#stateLoss.reported(request, outcome, { id: stream.id, epoch, connection });
     };
     const stream = await this.#streamOf(caller, exchange.signal);
     try {
