@@ -4,6 +4,7 @@ import { large, latency, paid, throughput } from "./groups/comparisons.ts";
 import { growth } from "./groups/growth.ts";
 import { kvOps, slowKv } from "./groups/kv.ts";
 import { memory } from "./groups/memory.ts";
+import { openapi } from "./groups/openapi.ts";
 import { scale } from "./groups/scale.ts";
 import { start } from "./groups/start.ts";
 import { stdio } from "./groups/stdio.ts";
@@ -23,6 +24,7 @@ const GROUPS: Record<string, (bench: Bench) => Promise<void>> = {
   stdio,
   scale,
   growth,
+  openapi,
   memory,
 };
 

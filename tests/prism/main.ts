@@ -15,6 +15,8 @@ const DOCUMENTS = [
   "3.1/json/petstore.json",
   "3.1/json/train-travel.json",
 ];
+/** It takes a list of files, and Prism keeps only the last part of each name. */
+const UNCHECKABLE = "api_put_anything_multipart-formdata";
 const BY_FORMAT = {
   "date-time": "2026-01-01T00:00:00Z",
   date: "2026-01-01",
@@ -28,13 +30,13 @@ function sample(schema, root = schema) {
   const [choice] = schema.oneOf ?? schema.anyOf ?? [];
   if (choice) return sample(choice, root);
   if (schema.contentEncoding === "base64") return btoa("file");
-  const given = schema.const ?? schema.enum?.[0] ?? schema.examples?.[0];
+  const given = schema.const ?? schema.enum?.[0] ?? BY_FORMAT[schema.format] ??
+    schema.examples?.[0];
   if (given !== undefined) return schema.type === "string" ? String(given) : given;
   const [type] = [schema.type ?? (schema.properties ? "object" : "string")].flat();
   if (type === "array") return [sample(schema.items, root), sample(schema.items, root)];
   if (type === "string") {
-    return BY_FORMAT[schema.format] ??
-      "a&b".padEnd(schema.minLength ?? 0, "c").slice(0, schema.maxLength);
+    return "a&b".padEnd(schema.minLength ?? 0, "c").slice(0, schema.maxLength);
   }
   if (type !== "object") return type === "boolean" || (schema.minimum ?? 1);
   const properties = Object.entries(schema.properties ?? {});
@@ -67,7 +69,9 @@ for (const document of DOCUMENTS) {
     { fetch: async (url, init) => last = await fetch(url, init) },
   );
   const client = await connect(gateway);
-  const listed = (await client.result("tools/list")).tools;
+  const listed = (await client.result("tools/list")).tools.filter(({ name }) =>
+    name !== UNCHECKABLE
+  );
   for (const { name, inputSchema } of listed) {
     last = undefined;
     const { content } = await client.call(name, sample(inputSchema));

@@ -64,7 +64,8 @@ async function deployFrom(
 ): Promise<Deployment> {
   const { org, app, run, show, copyCode } = options;
   const cwd = join(workspace, "app");
-  const resetManifest = await stageUpload(cwd, { org, app, document: release.document, copyCode });
+  const { document, files } = release;
+  const resetManifest = await stageUpload(cwd, { org, app, document, files, copyCode });
   const keys = release.secrets.get("GATEWAY_KEY")?.split(",") ?? [];
   const cli = new DeployCli({ run, cwd, show, secrets: [...release.secrets.values(), ...keys] });
   const target = ["--org", org, "--app", app];

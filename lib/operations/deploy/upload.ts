@@ -66,6 +66,8 @@ export interface Upload {
   readonly org: string;
   readonly app: string;
   readonly document: unknown;
+  /** The files that it names, by their paths in the app. */
+  readonly files?: ReadonlyMap<string, string>;
   /** Puts the code in the folder, and gives its `deno.json`. Default: `copySources`. */
   readonly copyCode?: (folder: string) => Promise<object>;
 }
@@ -76,7 +78,7 @@ export interface Upload {
  */
 export async function stageUpload(
   folder: string,
-  { org, app, document, copyCode = copySources }: Upload,
+  { org, app, document, files, copyCode = copySources }: Upload,
 ): Promise<() => Promise<void>> {
   const base = await copyCode(folder);
   const runtime = { type: "dynamic", entrypoint: ENTRYPOINT };
@@ -84,6 +86,10 @@ export async function stageUpload(
   const writeManifest = (): Promise<void> =>
     writeJson(join(folder, "deno.json"), { ...base, deploy });
   await writeJson(join(folder, "gateway.json"), document);
+  for (const [path, text] of files ?? []) {
+    await Deno.mkdir(dirname(join(folder, path)), { recursive: true });
+    await Deno.writeTextFile(join(folder, path), text);
+  }
   await writeManifest();
   return writeManifest;
 }
