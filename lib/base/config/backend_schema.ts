@@ -84,10 +84,13 @@ const openApiSchema = z.strictObject({
   url: httpUrl.optional(),
   ...overHttp,
   ...anyBackend,
-}).refine(({ url, auth, headers }) => url || !(auth || Object.keys(headers).length > 0), {
-  path: ["url"],
-  error: 'is needed with "auth" or "headers", so that the document cannot choose where they go.',
-}).transform(({ url = "", identityHeaders, ...config }) => ({
+}).refine(
+  ({ url, auth, headers, tls }) => url || !(auth || tls || Object.keys(headers).length > 0),
+  {
+    path: ["url"],
+    error: 'is needed with "auth", "headers" or "tls", so that no document chooses where they go.',
+  },
+).transform(({ url = "", identityHeaders, ...config }) => ({
   ...config,
   url,
   // A host that only the document names is not told who is calling.

@@ -79,6 +79,6 @@ export async function checkBackend(
       : "Correct that tool's definition at the backend.";
     findings.push(warn(subject, reason, fix));
   }
-  if (isOpenApi && config.url) findings.push(await checkApi(subject, config.url, core));
+  if (isOpenApi && config.url) findings.push(await checkApi(subject, config, core));
   return findings;
 }

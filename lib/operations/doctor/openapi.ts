@@ -1,5 +1,8 @@
+import { networkOf } from "../../backends/transport/backend_tls.ts";
 import { sendWithTimeout } from "../../backends/transport/send_with_timeout.ts";
+import type { BackendConfig } from "../../base/config/mod.ts";
 import type { OperatorServices } from "../services.ts";
+import { credentialFix } from "./credential_problems.ts";
 import { fail, type Finding, ok, reasonOf } from "./finding.ts";
 
 /**
@@ -8,17 +11,28 @@ import { fail, type Finding, ok, reasonOf } from "./finding.ts";
  */
 export async function checkApi(
   subject: string,
-  url: string,
-  { transport, clock }: Pick<OperatorServices, "transport" | "clock">,
+  config: BackendConfig,
+  core: OperatorServices,
 ): Promise<Finding> {
   try {
-    await sendWithTimeout(clock, async (signal) => {
-      const { body } = await transport.send(url, { method: "HEAD", headers: {}, signal });
+    await sendWithTimeout(core.clock, async (signal) => {
+      const { body } = await networkOf(config, core).send(config.url, {
+        method: "HEAD",
+        headers: {},
+        signal,
+      });
       await body?.getReader().cancel();
     });
-    return ok(subject, "The API answers. No operation was called, so no credential was tried");
+    return ok(
+      subject,
+      "The API answers. No operation was called, so it has not checked the credential",
+    );
   } catch (error) {
     const message = `The API could not be reached: ${reasonOf(error)}`;
-    return fail(subject, message, 'Start it, or correct its "url".');
+    return fail(
+      subject,
+      message,
+      credentialFix(error, config) ?? 'Start it, or correct its "url".',
+    );
   }
 }

@@ -21,6 +21,7 @@ const SAFE_METHODS = ["GET", "HEAD", "OPTIONS"];
 const MAX_OPERATIONS = 10_000;
 const MAX_TOOL_LENGTH = 512 * 1024;
 const MAX_TOTAL_LENGTH = 32 * 1024 * 1024;
+const MAX_TITLE_LENGTH = 100;
 const MAX_DESCRIPTION_LENGTH = 4000;
 const TOO_LARGE = "Remove the operations that you do not need from a copy of it.";
 
@@ -138,6 +139,9 @@ function toolOf(name: string, declared: Declared, conversion: Conversion): Opera
   if (!path.startsWith("/") || hasDotSegment(path) || /[\p{Cc}\\]/u.test(path)) {
     throw new OperationError("has a path that could lead out of the API's base URL");
   }
+  if (/[{}]/.test(path.replace(/\{[^{}?#]+\}/g, ""))) {
+    throw new OperationError("has a path with a malformed {parameter}");
+  }
   const all = declaredParameters(document, pathItem.parameters, source.parameters);
   const { parameters, requestBody } = document.isSwagger
     ? upgradeParameters(all, listOf(source.consumes ?? document.root.consumes).map(String))
@@ -167,8 +171,10 @@ function toolOf(name: string, declared: Declared, conversion: Conversion): Opera
     ...otherPaths.length > 0 && { otherPaths },
     ...reserved.query.size > 0 && { credentialParameters: [...reserved.query] },
   };
+  const title = textOf(source.summary)?.trim();
   return {
     name,
+    ...title && title.length <= MAX_TITLE_LENGTH && { title },
     description: descriptionOf(declared),
     inputSchema: selfContained(
       { type: "object", properties, required, additionalProperties: false },

@@ -103,7 +103,11 @@ function jsonIn(text: string): unknown {
 
 async function yamlIn(text: string): Promise<unknown> {
   const { parseDocument, visit } = await import("yaml");
-  const parsed = parseDocument(text, { merge: true, uniqueKeys: false, stringKeys: true });
+  const parsed = parseDocument(text.replace(/\r\n?/g, "\n"), {
+    merge: true,
+    uniqueKeys: false,
+    stringKeys: true,
+  });
   const [error] = parsed.errors;
   if (error) {
     const place = error.linePos ? ` at line ${error.linePos[0].line}` : "";

@@ -69,9 +69,12 @@ export function fillTemplate(template: string, valueOf: (name: string) => string
   return template.replace(/\{([^{}]*)\}/g, (_, name) => valueOf(name));
 }
 
-/** Many servers tell neither case nor `_` from `-` in a name. */
+/** Several frameworks let this member of a query or a body replace the request's method. */
+export const METHOD_OVERRIDE = "_method";
+
+/** Many servers ignore case in a name, and read `-`, `.` or a space as `_`. */
 export function foldName(name: string): string {
-  return name.toLowerCase().replaceAll("_", "-");
+  return name.toLowerCase().replace(/[_. ]/g, "-");
 }
 
 /** Whether a server could read `.` or `..` in this path, even one that decodes it twice. */

@@ -2,7 +2,13 @@ import type { JsonObject } from "../../../base/json.ts";
 import { quoted } from "../../../mcp/errors.ts";
 import { listOf, objectOf, type OpenApiDocument, textOf } from "./document.ts";
 import { OperationError } from "./errors.ts";
-import { fillTemplate, foldName, type Location, type Parameter } from "./operation.ts";
+import {
+  fillTemplate,
+  foldName,
+  type Location,
+  METHOD_OVERRIDE,
+  type Parameter,
+} from "./operation.ts";
 
 /** In the order in which they keep a name that several have. */
 const LOCATIONS: readonly Location[] = ["path", "query", "header", "cookie"];
@@ -57,7 +63,11 @@ export function parameterInputs(
   const stray = declared.find((one) =>
     !LOCATIONS.includes(one.in as Location) || !textOf(one.name)
   );
-  if (stray) throw new OperationError('has a parameter with no usable "name" or "in"');
+  if (stray) {
+    throw new OperationError(
+      'has a parameter with no "name", or whose "in" is not path, query, header or cookie',
+    );
+  }
   // The template decides which path parameters there are. Documents often forget to declare one.
   const inPath = new Map<string, JsonObject>();
   fillTemplate(path, (name) => {
@@ -98,7 +108,9 @@ function isReserved(parameter: JsonObject, reserved: ReservedNames): boolean {
   const name = textOf(parameter.name) ?? "";
   const location = parameter.in as Location;
   if (reserved[location].has(foldName(name))) return true;
-  if (location === "path" || location === "query") return false;
+  if (location === "path" || location === "query") {
+    return location === "query" && name === METHOD_OVERRIDE;
+  }
   if (!HEADER_NAME.test(name)) {
     if (parameter.required !== true) return true;
     throw new OperationError(

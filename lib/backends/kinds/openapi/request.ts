@@ -7,6 +7,7 @@ import {
   foldName,
   hasDotSegment,
   type Location,
+  METHOD_OVERRIDE,
   type Operation,
   type Parameter,
 } from "./operation.ts";
@@ -14,8 +15,6 @@ import { fitsTemplate } from "./paths.ts";
 import { encodeBody } from "./request_body.ts";
 import { expand, joinPairs, type Pair, pairsOf, percentEncoded } from "./styles.ts";
 
-/** Several frameworks let this query parameter replace the request's method. */
-const METHOD_OVERRIDE = "_method";
 /** Servers commonly refuse a longer request line. */
 const MAX_URL_LENGTH = 8192;
 

@@ -3,7 +3,7 @@ import { isObject } from "../../../base/json.ts";
 import { quoted } from "../../../mcp/errors.ts";
 import { ArgumentError } from "./errors.ts";
 import { essenceOf, isJsonType } from "./media_types.ts";
-import type { BodyField, RequestBody } from "./operation.ts";
+import { type BodyField, METHOD_OVERRIDE, type RequestBody } from "./operation.ts";
 import { joinPairs, type Pair, pairsOf, scalarText } from "./styles.ts";
 
 export interface EncodedBody {
@@ -14,6 +14,7 @@ export interface EncodedBody {
 /** Writes the `body` argument in the operation's media type. @throws {ArgumentError} */
 export function encodeBody(value: unknown, declared: RequestBody): EncodedBody {
   const { format, mediaType: contentType, fields = [] } = declared;
+  if (isObject(value)) refuseMethodOverride(Object.keys(value));
   if (format === "json") return { contentType, body: JSON.stringify(value) };
   if (format === "binary") return { contentType, body: bytesOf(value, "body") };
   if (format === "text") {
@@ -25,7 +26,9 @@ export function encodeBody(value: unknown, declared: RequestBody): EncodedBody {
     [fields.find((field) => field.name === name) ?? { name }, one] as const
   );
   if (format === "form") {
-    return { contentType, body: joinPairs(members.flatMap((one) => formPairs(...one)), "&") };
+    const pairs = members.flatMap((one) => formPairs(...one));
+    refuseMethodOverride(pairs.map(([name]) => name));
+    return { contentType, body: joinPairs(pairs, "&") };
   }
   const boundary = crypto.randomUUID();
   const parts = members.flatMap((one) => partsOf(...one))
@@ -34,6 +37,12 @@ export function encodeBody(value: unknown, declared: RequestBody): EncodedBody {
     contentType: `${essenceOf(contentType)}; boundary=${boundary}`,
     body: Buffer.concat([...parts, Buffer.from(`--${boundary}--\r\n`)]),
   };
+}
+
+/** PHP reads a dot in a name as an underscore. */
+function refuseMethodOverride(names: readonly string[]): void {
+  if (!names.some((name) => name.trim().replace(".", "_") === METHOD_OVERRIDE)) return;
+  throw new ArgumentError(`"body" must not set "${METHOD_OVERRIDE}"`);
 }
 
 /** `Buffer` skips what is not base64, and would send a damaged file. */

@@ -64,6 +64,27 @@ Deno.test("OpenAPI: no argument fills a credential, an identity or another param
   assert(headers.get("x-who") && headers.get("x-gateway-identity"));
 });
 
+Deno.test("OpenAPI: a body cannot replace the request's method", async () => {
+  const post = (operationId, type) => ({
+    post: {
+      operationId,
+      requestBody: bodyOf(type, { properties: { more: {} } }, {
+        encoding: { more: { explode: true } },
+      }),
+    },
+  });
+  await using rig = await startRig(documentOf({
+    "/a": post("json", "application/json"),
+    "/b": post("form", "application/x-www-form-urlencoded"),
+    "/c": post("parts", "multipart/form-data"),
+  }));
+  const override = { _method: "DELETE" };
+  for (const name of ["json", "form", "parts"]) {
+    assert.match(await rig.refusal(name, { body: override }), /must not set "_method"/);
+  }
+  assert.match(await rig.refusal("form", { body: { more: override } }), /must not set "_method"/);
+});
+
 Deno.test("OpenAPI: an operation that cannot be offered is reported, and harms no other", async () => {
   await using other = startApi();
   const post = (operationId, $ref) => ({
@@ -78,12 +99,13 @@ Deno.test("OpenAPI: an operation that cannot be offered is reported, and harms n
     "/item": { $ref: "other.yaml" },
     "/../up": get("up"),
     "@host/x": get("host"),
+    "/braces{?q}": get("braces"),
     "/trace": { trace: { operationId: "trace" } },
     "/nameless": get("nameless", [{ in: "query" }]),
     "/body": { get: { operationId: "body", requestBody: bodyOf("application/json", {}) } },
   }, { components: { schemas: { Loop: { $ref: "#/components/schemas/Loop" } } } }));
   assert.deepEqual(await rig.client.toolNames(), ["api_good"]);
-  for (const name of "url file missing loop /item up host trace nameless body".split(" ")) {
+  for (const name of "url file missing loop /item up host braces trace nameless body".split(" ")) {
     assert(rig.gateway.log.includes(`"${name}" is dropped`), name);
   }
   assert.deepEqual(other.requests, []);
@@ -100,7 +122,11 @@ Deno.test("OpenAPI: with no url, the document's server is told nothing of the ca
   const { target, headers } = await rig.sent("op");
   assert.equal(target, "/v2/n");
   assert.deepEqual([...headers.keys()].filter((name) => name.startsWith("x-")), []);
-  for (const credential of [{ headers: { "X-Token": "a" } }, { auth: { type: "userToken" } }]) {
+  for (
+    const credential of [{ headers: { "X-Token": "a" } }, { auth: { type: "userToken" } }, {
+      tls: { ca: "${kv:CA}" },
+    }]
+  ) {
     const api = { type: "openapi", spec: "api.json", ...credential };
     await assert.rejects(startLocalGateway({ mcpServers: { api } }), /url: is needed with "auth"/);
   }
