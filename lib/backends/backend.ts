@@ -8,7 +8,7 @@ import type { PersonalAccounts } from "./credentials/personal_accounts.ts";
 import type { HeadersFor } from "./headers.ts";
 import type { BackendClient, BackendKind, KindServices } from "./kinds/kind.ts";
 import { KINDS } from "./kinds/mod.ts";
-import type { Transport } from "./transport/http.ts";
+import type { BackendNetwork } from "./transport/http.ts";
 import { HttpChannel } from "./transport/http_channel.ts";
 
 /** One configured backend, of any kind. */
@@ -23,8 +23,8 @@ export interface Backend extends BackendClient {
 }
 
 export interface BackendServices
-  extends Omit<KindServices, "callOptions" | "prefix" | "offeredNames" | "channelTo"> {
-  readonly transport: Pick<Transport, "send">;
+  extends Omit<KindServices, "callOptions" | "fetch" | "prefix" | "offeredNames" | "channelTo"> {
+  readonly transport: BackendNetwork;
   readonly headersFor: HeadersFor;
   readonly credential: BackendCredential;
 }
@@ -44,6 +44,7 @@ export async function openBackend(
   const prefix = config.prefix ?? `${name}_`;
   const client = kind.createClient(config, {
     ...services,
+    fetch: transport.fetch,
     prefix,
     offeredNames: (names) =>
       offeredNames(prefix, names, () => {}, credential.accounts && CONNECT_TOOL),

@@ -55,7 +55,6 @@ export async function wireBackends(
         background,
         sessions: relay.sessions,
         sessionStore,
-        fetch: core.fetch,
         closing,
         transport: networkOf(mcpServers[name], core),
         limits,

@@ -28,7 +28,7 @@ export interface KindServices {
   readonly background: Background;
   readonly log: Log;
   readonly limits: Limits;
-  /** For requests that carry neither a credential nor an identity. */
+  /** Uses the backend's `tls`, and adds neither a credential nor an identity. */
   readonly fetch: typeof fetch;
   readonly prefix: string;
   /** The names under which the backend's tools are offered, by their own names. */

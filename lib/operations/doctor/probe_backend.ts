@@ -77,11 +77,11 @@ export async function probeBackend(
     ...services,
     log,
     secrets: core.secrets,
-    fetch: core.fetch,
     closing: closing.signal,
     credential,
     headersFor: createHeadersFor(config, core),
     transport: {
+      fetch: network.fetch,
       async send(url, request): ReturnType<Transport["send"]> {
         const response = await network.send(url, request);
         challenge = response.headers.get("www-authenticate") ?? challenge;
