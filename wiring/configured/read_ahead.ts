@@ -39,8 +39,15 @@ export function wireReadAhead(
     if (credits.hasCharged(tenant)) inBackground(credits.readAhead(tenant, highestCost));
   }
 
-  function prepareFirstCall({ principal, tenant, session, key }: Caller): Promise<unknown> {
+  function prepareFirstCall(
+    { principal, tenant, session, key, headers }: Caller,
+  ): Promise<unknown> {
     readForBackends(principal);
+    // Only a modern client names its tool ahead of the body.
+    const name = headers.get("mcp-name");
+    for (const { findTool, prefix } of all) {
+      if (findTool && name?.startsWith(prefix)) inBackground(findTool(name));
+    }
     if (all.some(({ era }) => era !== "modern")) {
       const sessionKey = session?.key ?? sessions.implicitKeyOf(key);
       inBackground(sessions.peek(sessionKey));

@@ -1,5 +1,6 @@
 import type { Background } from "../../../base/background.ts";
-import { DAY, MINUTE } from "../../../base/clock.ts";
+import { BoundedCache } from "../../../base/bounded_cache.ts";
+import { DAY, MINUTE, SECOND } from "../../../base/clock.ts";
 import { isSpecUrl } from "../../../base/config/spec_paths.ts";
 import { sha256 } from "../../../base/crypto/hash.ts";
 import { SingleFlight } from "../../../base/single_flight.ts";
@@ -13,6 +14,8 @@ import { type ConvertedDocument, ToolStore } from "./tool_store.ts";
 const CONVERTER_VERSION = 1;
 /** How often, among all instances, a document at a URL is fetched to see whether it has changed. */
 const REFETCH_MS = 5 * MINUTE;
+/** A tool that was read ahead of its call is kept this long. */
+const READ_AHEAD_MS = 2 * SECOND;
 const KEEP_MS = 60 * DAY;
 
 export interface ConvertedToolsOptions extends SpecServices {
@@ -38,18 +41,25 @@ export class ConvertedTools {
   readonly #options: ConvertedToolsOptions;
   readonly #stored: ToolStore;
   readonly #work = new SingleFlight<Converted>();
+  readonly #reads: BoundedCache<ReturnType<ToolStore["one"]>>;
   #held: Converted | undefined;
   #refetchAt = 0;
 
   constructor(options: ConvertedToolsOptions) {
     const { store, spec, settings, prefix } = options;
     this.#options = options;
+    this.#reads = new BoundedCache(options.clock, 100);
     this.#stored = new ToolStore(store, [CONVERTER_VERSION, spec, settings, prefix]);
   }
 
-  /** One tool, if it can be had without the others. */
+  /** One tool from KV. Once this instance has them all, listing them is quicker. */
   async one(offeredAs: string): Promise<OperationTool | undefined> {
-    const [stamp, found] = await Promise.all([this.#stamp(), this.#stored.one(offeredAs)]);
+    if (this.#held) return undefined;
+    let reading = this.#reads.get(offeredAs);
+    if (reading === undefined) {
+      this.#reads.set(offeredAs, reading = this.#stored.one(offeredAs), READ_AHEAD_MS);
+    }
+    const [stamp, found] = await Promise.all([this.#stamp(), reading]);
     return found?.document.stamp === stamp ? found?.tool : undefined;
   }
 

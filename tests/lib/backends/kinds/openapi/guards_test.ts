@@ -122,13 +122,17 @@ Deno.test("OpenAPI: with no url, the document's server is told nothing of the ca
   const { target, headers } = await rig.sent("op");
   assert.equal(target, "/v2/n");
   assert.deepEqual([...headers.keys()].filter((name) => name.startsWith("x-")), []);
+  using kv = await Deno.openKv(":memory:");
   for (
     const credential of [{ headers: { "X-Token": "a" } }, { auth: { type: "userToken" } }, {
       tls: { ca: "${kv:CA}" },
     }]
   ) {
     const api = { type: "openapi", spec: "api.json", ...credential };
-    await assert.rejects(startLocalGateway({ mcpServers: { api } }), /url: is needed with "auth"/);
+    await assert.rejects(
+      startLocalGateway({ mcpServers: { api } }, { kv }),
+      /url: is needed with "auth"/,
+    );
   }
 });
 
