@@ -3,7 +3,7 @@ import { sha256 } from "../../base/crypto/hash.ts";
 import { decoded, NO_CODING } from "./content_coding.ts";
 import type { BackendNetwork, Connections, TlsFiles, Transport } from "./http.ts";
 import { PooledTransport } from "./pooled_transport.ts";
-import { readAtOnceIfSmall } from "./small_response.ts";
+import { withCheapReader } from "./fetched_response.ts";
 
 /** What only the runtime's own `fetch` honours: proxies, and spans for outgoing requests. */
 const NEEDS_FETCH = ["DENO_DEPLOY", "OTEL_DENO", "HTTP_PROXY", "HTTPS_PROXY", "ALL_PROXY"];
@@ -18,7 +18,7 @@ function fetchTransport(fetcher: typeof fetch): Connections {
         headers: { ...headers, ...NO_CODING },
         body: body && new Blob([body as BlobPart]),
         redirect: "manual",
-      }).then((response) => decoded(readAtOnceIfSmall(response))),
+      }).then((response) => decoded(withCheapReader(response))),
     close: () => Promise.resolve(),
   };
 }

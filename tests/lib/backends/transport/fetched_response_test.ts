@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { readText } from "../../../../lib/base/body.ts";
 import { LimitError } from "../../../../lib/base/errors.ts";
-import { readAtOnceIfSmall } from "../../../../lib/backends/transport/small_response.ts";
+import { withCheapReader } from "../../../../lib/backends/transport/fetched_response.ts";
 
 const LIMIT = { bytes: 100, name: "test" };
 const JSON_TYPE = "content-type: application/json\r\n";
@@ -13,7 +13,8 @@ async function fetchRaw(head: string, body: string) {
     using _ = connection;
     await connection.read(new Uint8Array(4096));
     const text = `HTTP/1.1 200 OK\r\nconnection: close\r\n${head}\r\n${body}`;
-    await connection.write(new TextEncoder().encode(text));
+    let rest = new TextEncoder().encode(text);
+    while (rest.length > 0) rest = rest.subarray(await connection.write(rest));
     while (await connection.read(new Uint8Array(4096)).catch(() => null) !== null);
   });
   const abort = new AbortController();
@@ -23,39 +24,50 @@ async function fetchRaw(head: string, body: string) {
 
 Deno.test("a small JSON body is read in one piece, and no further than its length", async () => {
   const { response, closed } = await fetchRaw(`${JSON_TYPE}content-length: 2\r\n`, "{}more");
-  const small = readAtOnceIfSmall(response);
-  assert.notEqual(small, response);
+  const small = withCheapReader(response);
   assert.equal(await readText(small, LIMIT), "{}");
   await closed;
 });
 
 Deno.test("a small body that stalls ends with its request, or at the limit", async () => {
   const stalled = await fetchRaw(`${JSON_TYPE}content-length: 50\r\n`, "{");
-  const reading = readText(readAtOnceIfSmall(stalled.response), LIMIT);
+  const reading = readText(withCheapReader(stalled.response), LIMIT);
   stalled.abort.abort();
   await assert.rejects(reading, { name: "AbortError" });
   await stalled.closed;
 
   const tooLarge = await fetchRaw(`${JSON_TYPE}content-length: 101\r\n`, "{");
-  await assert.rejects(readText(readAtOnceIfSmall(tooLarge.response), LIMIT), LimitError);
+  await assert.rejects(readText(withCheapReader(tooLarge.response), LIMIT), LimitError);
   await tooLarge.closed;
 });
 
 Deno.test("a body that may be large, or is a stream of events, is read as it comes", async () => {
-  const heads = [
-    JSON_TYPE,
-    `${JSON_TYPE}content-length: 16385\r\n`,
-    `${JSON_TYPE}content-length: 2\r\ntransfer-encoding: chunked\r\n`,
-    `${JSON_TYPE}content-length: 2\r\ncontent-encoding: gzip\r\n`,
-    "content-type: text/event-stream\r\ncontent-length: 2\r\n",
+  const responses = [
+    [JSON_TYPE, "{"],
+    [`${JSON_TYPE}content-length: 16385\r\n`, "{"],
+    [`${JSON_TYPE}content-length: 2\r\ntransfer-encoding: chunked\r\n`, "1\r\n{\r\n"],
+    ["content-type: text/event-stream\r\ncontent-length: 2\r\n", "{"],
   ];
-  for (const head of heads) {
-    const { response, closed } = await fetchRaw(head, "");
-    assert.equal(readAtOnceIfSmall(response), response, head);
-    await response.body.cancel();
+  for (const [head, body] of responses) {
+    const { response, closed } = await fetchRaw(head, body);
+    const reader = withCheapReader(response).body.getReader();
+    const { value } = await reader.read();
+    assert.deepEqual([value.length, value.buffer.byteLength], [1, 1024], head);
+    const waiting = reader.read();
+    await reader.cancel();
+    assert.ok((await waiting).done);
     await closed;
   }
+});
+
+Deno.test("a long body arrives whole, and one made in code is not trusted", async () => {
+  const text = Array.from({ length: 40_000 }, (_, index) => index).join();
+  const { response, closed } = await fetchRaw(`content-length: ${text.length}\r\n`, text);
+  assert.equal(await readText(withCheapReader(response), { ...LIMIT, bytes: 1e6 }), text);
+  await closed;
+
   const headers = { "content-type": "application/json", "content-length": "2" };
-  const made = new Response("[1, 2, 3]", { headers });
-  assert.equal(readAtOnceIfSmall(made), made);
+  const endless = new ReadableStream({ pull: (stream) => stream.enqueue(new Uint8Array(10)) });
+  const made = withCheapReader(new Response(endless, { headers }));
+  await assert.rejects(readText(made, LIMIT), LimitError);
 });
