@@ -24,7 +24,16 @@ function jsonError(
   return Response.json(body, { status, headers });
 }
 
-function noSuchPath(): Response {
+function isFromBrowser({ method, headers }: Request): boolean {
+  return (method === "GET" || method === "HEAD") && !!headers.get("accept")?.includes("text/html");
+}
+
+async function noPageHere(status: 404 | 405): Promise<Response> {
+  return await (await import("./pages/error.ts")).noPageHere(status);
+}
+
+function noSuchPath({ req }: RouteContext): Response | Promise<Response> {
+  if (isFromBrowser(req.raw)) return noPageHere(404);
   return jsonError(404, { error: "not_found", error_description: "No such path" });
 }
 
@@ -50,9 +59,14 @@ function otherMethodsAt(served: readonly Route[]): Pick<Route, "kind" | "handle"
   const kind = served.some((row) => row.kind === "api") ? "api" : "page";
   return {
     kind,
-    handle({ req }): Response {
+    async handle({ req }): Promise<Response> {
       if (req.method === "OPTIONS" && kind === "api") return preflight(req.raw, methods);
       const allow = methods.join(", ");
+      if (isFromBrowser(req.raw)) {
+        const page = await noPageHere(405);
+        page.headers.set("allow", allow);
+        return page;
+      }
       const body = { error: "method_not_allowed", error_description: `Use one of: ${allow}` };
       return jsonError(405, body, { allow });
     },

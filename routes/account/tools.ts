@@ -9,13 +9,13 @@ import type { Dispatcher } from "../../lib/pipeline/dispatcher.ts";
 import { toRpcError } from "../../lib/pipeline/failures.ts";
 import type { Tenants } from "../../lib/governance/metering/tenants.ts";
 import type { Policy } from "../../lib/governance/policy/policy.ts";
-import { riskTag } from "../approvals/page.ts";
 import type { AccountSection } from "../pages/account/mod.ts";
 import { badge, count, emptyState, filterForm, pager, table } from "../pages/components.ts";
 import { framedPage, section } from "../pages/frame.ts";
 import { type Html, notice } from "../pages/layout.ts";
 import { searchIn } from "../pages/outcome.ts";
 import type { SignedIn, SignedInPerson } from "../pages/signed_in.ts";
+import { riskTag } from "../pages/tool_labels.ts";
 import type { Route } from "../route.ts";
 
 const PATH = "/account/tools";

@@ -2,19 +2,12 @@ import { html } from "hono/html";
 import type { ClientName } from "../../lib/operations/admin/clients.ts";
 import type { Approval } from "../../lib/governance/approvals/records.ts";
 import { permissionOf } from "../../lib/governance/approvals/permissions.ts";
-import type { Risk } from "../../lib/base/config/mod.ts";
 import { facts } from "../pages/components.ts";
 import { framedPage, moment, section } from "../pages/frame.ts";
 import { type Html, notice } from "../pages/layout.ts";
 import type { SignedInPerson } from "../pages/signed_in.ts";
+import { riskTag } from "../pages/tool_labels.ts";
 import { cautionAbout, exactJson, exactText } from "./exact_text.ts";
-
-const RISKS: Record<Risk, readonly [tone: string, words: string]> = {
-  READ_ONLY: ["good", "Read-only"],
-  LOCAL_MUTATION: ["warn", "Changes data"],
-  EXTERNAL_MUTATION: ["warn", "Acts on outside systems"],
-  DESTRUCTIVE: ["bad", "Destructive"],
-};
 
 const TITLES: Record<Approval["state"], string> = {
   pending: "Approve this call?",
@@ -28,11 +21,6 @@ const NAME_SOURCES: Record<ClientName["namedBy"], string> = {
   itself: "The name is the client's own claim",
   key: "An API key",
 };
-
-export function riskTag(risk: Risk): Html {
-  const [tone, words] = RISKS[risk];
-  return html`<span class="tag ${tone}" title="${risk}">${words}</span>`;
-}
 
 export function toolName({ backend, tool }: Approval): Html {
   return html`<code>${exactText(`${backend}.${tool}`)}</code>`;
@@ -61,7 +49,7 @@ export function approvalPage(
     )}
   `;
   const title = isPending && !mayApprove ? "Waiting for an administrator" : TITLES[approval.state];
-  return framedPage(viewer, { title, content });
+  return framedPage(viewer, { title, content, isDecision: true });
 }
 
 function status({ state, decidedBy = "" }: Approval, mayApprove: boolean): Html {

@@ -7,7 +7,8 @@ import type { AccountSection } from "../pages/account/mod.ts";
 import { moment, section } from "../pages/frame.ts";
 import type { Html } from "../pages/layout.ts";
 import { exactText } from "./exact_text.ts";
-import { riskTag, toolName } from "./page.ts";
+import { riskTag } from "../pages/tool_labels.ts";
+import { toolName } from "./page.ts";
 
 /** The viewer's own waiting calls and, for an admin, those that they could approve. */
 export function approvalsSection(store: Store): AccountSection {

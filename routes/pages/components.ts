@@ -92,27 +92,53 @@ export function count(value: number): string {
 export interface Field {
   readonly name: string;
   readonly label: string;
-  readonly type?: "text" | "search" | "email" | "number" | "date" | "datetime-local";
+  /** `lines` and `json` are text areas. */
+  readonly type?:
+    | "text"
+    | "search"
+    | "email"
+    | "number"
+    | "date"
+    | "datetime-local"
+    | "lines"
+    | "json";
+  /** Shown under the label. */
+  readonly hint?: Content;
   readonly placeholder?: string;
   readonly required?: boolean;
   /** Makes it a choice among these: a value, or a value and its text. */
   readonly options?: readonly (string | readonly [value: string, text: string])[];
 }
 
-export function field(
-  { name, label, type = "text", placeholder, required, options }: Field,
-  value = "",
+export function field(spec: Field, value = ""): Html {
+  const { label, hint } = spec;
+  return html`<label>${label}${hint && html`<small>${hint}</small>`}${
+    control(spec, value)
+  }</label>`;
+}
+
+function control(
+  { name, type = "text", placeholder, required, options }: Field,
+  value: string,
 ): Html {
-  if (!options) {
-    return html`<label>${label}<input name="${name}" type="${type}" value="${value}" placeholder="${placeholder}" autocomplete="off" ${
-      required && "required"
-    }></label>`;
+  const common = html`name="${name}" ${required && "required"}`;
+  if (options) {
+    const choices = options.map((option) => {
+      const [key, text] = typeof option === "string" ? [option, option] : option;
+      return html`<option value="${key}" ${key === value && "selected"}>${text}</option>`;
+    });
+    return html`<select ${common}>${choices}</select>`;
   }
-  const choices = options.map((option) => {
-    const [key, text] = typeof option === "string" ? [option, option] : option;
-    return html`<option value="${key}" ${key === value && "selected"}>${text}</option>`;
-  });
-  return html`<label>${label}<select name="${name}">${choices}</select></label>`;
+  const typed = html`${common} placeholder="${placeholder}" autocomplete="off"`;
+  if (type !== "lines" && type !== "json") {
+    return html`<input ${typed} type="${type}" value="${value}">`;
+  }
+  const rows = Math.min(12, Math.max(type === "json" ? 3 : 1, value.split("\n").length));
+  // A parser drops one line break after the start tag, so the value's own first one is kept.
+  return html`
+    <textarea ${typed} class="${type}" rows="${rows}"
+      spellcheck="false">${`\n${value}`}</textarea>
+  `;
 }
 
 /** A form that asks for the page at `url` again, and shows that URL's query as its values. */
@@ -167,7 +193,7 @@ export function actionButton(
   `;
 }
 
-/** Text to be copied. One click selects all of it. */
+/** Text to be copied. Like any `.copy` element, it gets a button on a wide page. */
 export function copyBox(text: string): Html {
   return html`<p class="box"><code class="copy">${text}</code></p>`;
 }

@@ -27,6 +27,7 @@ export function consentPage(view: ConsentView): Promise<Response> {
   const inputs = Object.entries(fields).map(([field, value]) =>
     html`<input type="hidden" name="${field}" value="${value}">`
   );
+  const isLoopback = redirectKind(request.redirectUri) === "loopback";
   const next = `Next, you sign in${providerLabel ? ` with ${providerLabel}` : ""}.` +
     (isRemembered ? " This browser will remember your approval." : "");
   return page(
@@ -34,11 +35,11 @@ export function consentPage(view: ConsentView): Promise<Response> {
     html`
       <h1>Connect ${name}?</h1>
       <p class="muted">It asks to use your tools at <strong>${resourceNameOf(request)}</strong>.</p>
-      ${provenance(client)}
+      ${!isLoopback && provenance(client)}
       <h2>It will be able to</h2>
       <ul>${request.scopes.map(permission)}</ul>
       <h2>The code that grants this access goes to</h2>
-      ${destination(request.redirectUri)}
+      ${destination(request.redirectUri)} ${isLoopback && loopbackNotice(client)}
       <form method="post" action="/authorize">
         ${inputs}
         <div class="actions">
@@ -57,16 +58,27 @@ function resourceNameOf({ audience }: AuthorizationRequest): string {
   return pathname === "/mcp" ? host : host + pathname;
 }
 
-function provenance({ id, source, isConfigured }: Client): Html {
-  if (isConfigured) {
-    return notice("good", "The operator of this gateway registered this application.");
-  }
-  if (source === "document") {
-    return notice("good", html`This name is published by <strong>${new URL(id).host}</strong>.`);
-  }
-  return notice(
+/** Who stands behind the client's name, if anybody does. */
+function nameSource({ id, source, isConfigured }: Client): Html | undefined {
+  if (isConfigured) return html`The operator of this gateway registered this application.`;
+  if (source !== "document") return undefined;
+  return html`This name is published by <strong>${new URL(id).host}</strong>.`;
+}
+
+function provenance(client: Client): Html {
+  const source = nameSource(client);
+  return source ? notice("good", source) : notice(
     "warn",
     html`<strong>This name is not verified.</strong> Anybody can use it, so check the URL below.`,
+  );
+}
+
+/** Most desktop clients connect this way, and a warning at every consent would be ignored. */
+function loopbackNotice(client: Client): Html {
+  const source = nameSource(client) ?? "This name is not verified.";
+  return notice(
+    "info",
+    html`${source} Any program on this device can use a local URL, so the gateway cannot tell which one is asking.`,
   );
 }
 
@@ -90,11 +102,7 @@ function describeRedirect(uri: string): { recipient: string; warning?: string } 
     case "web":
       return { recipient: host };
     case "loopback":
-      return {
-        recipient: "A program on this device",
-        warning: "Any program on this device can use a local address. " +
-          "The gateway cannot tell which one is asking.",
-      };
+      return { recipient: "A program on this device" };
     case "app":
       return {
         recipient: `The app that opens ${protocol} links`,

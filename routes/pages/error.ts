@@ -53,6 +53,23 @@ export async function errorPage(error: unknown, traceId: string): Promise<Respon
   return response;
 }
 
+/** What a browser is shown at a path that serves it no page. */
+export function noPageHere(status: 404 | 405): Promise<Response> {
+  const [title, message] = status === 404
+    ? ["Page not found", "There is no page at this URL."]
+    : ["This URL is not a page", "It takes only a form, or a program's request."];
+  return page(
+    title,
+    html`
+      <div class="emblem info">${icon("info")}</div>
+      <h1>${title}</h1>
+      <p class="muted">${message}</p>
+      <p><a href="/">Connect a client</a>, or go to <a href="/account">your account</a>.</p>
+    `,
+    status,
+  );
+}
+
 function asPageError(error: unknown): PageError {
   if (error instanceof PageError) return error;
   if (error instanceof AdminError) {

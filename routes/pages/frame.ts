@@ -1,6 +1,6 @@
 import { html } from "hono/html";
 import type { Content } from "./components.ts";
-import { brand, documentOf, type Html, type StyleSheet } from "./layout.ts";
+import { brand, documentOf, type Html, icon, type StyleSheet } from "./layout.ts";
 import { outcomeNotice } from "./outcome.ts";
 import type { SignedInPerson } from "./signed_in.ts";
 import { WIDE_SHEET } from "./wide_style.ts";
@@ -15,6 +15,10 @@ export interface WidePage {
   readonly sheet?: StyleSheet;
   /** A second navigation, beside the content. */
   readonly menu?: Html;
+  /** Set on a page that asks for a decision, which then runs no script. */
+  readonly isDecision?: boolean;
+  /** Whether it shows images from `data:` URLs. */
+  readonly hasImages?: boolean;
 }
 
 export function navLink(path: string, name: string, isHere: boolean): Html {
@@ -24,7 +28,7 @@ export function navLink(path: string, name: string, isHere: boolean): Html {
 /** A wide page with navigation. With no user it is the public one, at `/`. */
 export function framedPage(
   user: SignedInPerson | undefined,
-  { title, lead, content, status = 200, sheet, menu }: WidePage,
+  { title, lead, content, status = 200, sheet, menu, isDecision, hasImages }: WidePage,
 ): Promise<Response> {
   const here = `${user?.url.pathname ?? "/"}/`;
   const places = [["/", "Connect"], ["/account", "Account"]];
@@ -34,12 +38,17 @@ export function framedPage(
     html`<button type="submit" form="sign-out" class="small">Sign out</button>`;
   const signOutForm = user &&
     html`<form id="sign-out" method="post" action="/logout" hidden>${user.csrfField}</form>`;
+  const pages = html`<nav aria-label="Pages">${links}</nav>`;
+  // The style sheet shows either this, or the same links in the bar and beside the content.
+  const phoneMenu = html`<details class="menu"><summary>${
+    icon("menu")
+  } Menu</summary>${pages}${menu}${signOut}</details>`;
   return documentOf(
     title,
     html`
       <body class="wide ${menu && "console"}">
         <header>
-          <div class="bar">${brand()}<nav aria-label="Pages">${links}</nav>${signOut}</div>
+          <div class="bar">${brand()}${pages}${signOut}${phoneMenu}</div>
         </header>
         <div class="shell">
           ${menu}
@@ -52,7 +61,7 @@ export function framedPage(
       </body>
     `,
     status,
-    sheet ? [WIDE_SHEET, sheet] : [WIDE_SHEET],
+    { sheets: sheet ? [WIDE_SHEET, sheet] : [WIDE_SHEET], hasCopyButtons: !isDecision, hasImages },
   );
 }
 
@@ -66,7 +75,7 @@ export function section(title: string, content: Html): Html {
   `;
 }
 
-/** A moment, to the minute. With no script, a page cannot know the reader's time zone. */
+/** A moment, to the minute. The server does not know the reader's time zone. */
 export function moment(time: number): Html {
   const iso = new Date(time).toISOString();
   return html`<time datetime="${iso}">${iso.slice(0, 16).replace("T", " ")} UTC</time>`;

@@ -42,6 +42,8 @@ small { display: block; font-size: .875rem; color: var(--muted); }
 .box code { display: block; white-space: pre-wrap; }
 .copy { user-select: all; }
 .notice { margin-top: .625rem; padding: .625rem .875rem; border-radius: .625rem; font-size: .875rem; }
+.info { color: var(--text); background: var(--inset); }
+.info svg { color: var(--muted); }
 .good { color: var(--good); background: var(--good-bg); }
 .warn { color: var(--warn); background: var(--warn-bg); }
 .bad { color: var(--bad); background: var(--bad-bg); }

@@ -8,7 +8,8 @@ export const WIDE_SHEET = styleSheet(`
 .console .bar, .console .shell { max-width: 78rem; }
 .bar { display: flex; flex-wrap: wrap; align-items: center; justify-content: space-between; gap: .25rem 1.5rem; min-height: 3.75rem; }
 .bar .brand { min-height: 3.25rem; }
-.bar nav { flex: 1; }
+.bar > nav { flex: 1; }
+.menu { display: none; }
 nav { display: flex; flex-wrap: wrap; gap: .25rem; }
 nav a { padding: .375rem .75rem; color: var(--muted); font-weight: 500; text-decoration: none; border-radius: .5rem; white-space: nowrap; }
 nav a:hover { color: var(--text); }
@@ -48,6 +49,13 @@ button.danger { color: var(--bad); border-color: currentColor; }
 button.danger:hover { background: var(--bad-bg); }
 .wide input, select { min-height: 2.5rem; border-radius: .5rem; }
 select { width: 100%; padding: 0 .5rem; font: inherit; font-size: 1rem; font-weight: 400; color: inherit; background: var(--card); border: 1px solid var(--muted); }
+textarea { width: 100%; padding: .5rem .75rem; font: 400 1rem/1.5 system-ui, sans-serif; color: inherit; background: var(--card); border: 1px solid var(--muted); border-radius: .5rem; resize: vertical; }
+textarea.json { font-family: ui-monospace, SFMono-Regular, Menlo, Consolas, monospace; font-size: .875rem; }
+.box:has(> .copier) { display: flex; align-items: start; gap: .75rem; }
+.box > .copy { flex: 1; min-width: 0; align-self: center; }
+.wide button.copier { min-height: 1.625rem; padding: 0 .5rem; font-size: .8125rem; }
+:not(.box) > .copy:not(.line) + .copier { margin-left: .5rem; }
+.line + .copier { margin-top: .375rem; }
 .fields { display: flex; flex-wrap: wrap; align-items: end; gap: .75rem; }
 .fields label { flex: 1 1 10rem; min-width: 0; }
 section .fields:not(:last-child) { margin-bottom: 1.25rem; }
@@ -67,10 +75,15 @@ progress { display: block; width: 100%; margin-top: .25rem; accent-color: var(--
   .shell > nav { position: sticky; top: 1rem; flex-direction: column; }
 }
 @media (max-width: 46rem) {
-  .bar nav { order: 1; flex-basis: 100%; padding-bottom: .5rem; }
+  .bar { position: relative; min-height: 3.25rem; }
+  .bar > :is(nav, button), .shell > nav { display: none; }
+  .menu { display: block; flex-basis: 100%; margin-top: -.25rem; }
+  .menu[open] { padding-bottom: 1rem; }
+  .menu summary { position: absolute; top: .25rem; right: .5rem; display: flex; align-items: center; gap: .375rem; min-height: 2.75rem; padding: 0 .5rem; list-style: none; }
+  .menu summary::-webkit-details-marker { display: none; }
+  .menu nav { display: grid; grid-template-columns: 1fr 1fr; padding: .5rem 0; border-top: 1px solid var(--line); }
+  .menu nav a { padding: .625rem .75rem; }
   .shell { margin-top: 1rem; }
-  .shell > nav { gap: 0; padding-bottom: .75rem; font-size: .875rem; border-bottom: 1px solid var(--line); }
-  .shell > nav a { padding: .375rem .5rem; }
   .tiles { grid-template-columns: repeat(auto-fit, minmax(8rem, 1fr)); }
   .tiles > div { padding: .75rem; }
   form[method=post].fields label { flex-basis: 100%; }

@@ -27,9 +27,10 @@ export async function openAs(
  * if the page is wider than the screen, or if text has become markup.
  */
 export async function assertSoundPage(page: Page): Promise<void> {
-  // Evaluated through the debugger, since the page's CSP allows no script.
+  // Evaluated through the debugger, since the page's CSP allows no inline script.
   await page.evaluate(axe.source);
-  assert.equal(await page.locator("script, button#x, [style]").count(), 0, page.url());
+  const injected = page.locator("script:not(head > [src='/copy.js']), button#x, [style]");
+  assert.equal(await injected.count(), 0, page.url());
   for (const [colorScheme, viewport] of [["dark", PHONE], ["light", DESKTOP]] as const) {
     await page.emulateMedia({ colorScheme });
     await page.setViewportSize(viewport);

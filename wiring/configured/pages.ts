@@ -24,6 +24,7 @@ import { approvalRoutes } from "../../routes/approvals/mod.ts";
 import { approvalsSection } from "../../routes/approvals/section.ts";
 import type { McpServices } from "../../routes/mcp/mod.ts";
 import { accountRoute } from "../../routes/pages/account/mod.ts";
+import { copyScriptRoute } from "../../routes/pages/copy_script.ts";
 import type { Route } from "../../routes/route.ts";
 import type { Instance } from "../instance/mod.ts";
 import type { Backends } from "./backends.ts";
@@ -93,6 +94,7 @@ export async function wirePages(
     ...clientRoutes(signedIn, { clients, grants }),
     ...allKeyRoutes(signedIn, { keys, apiKeys }),
     ...signInRoutes,
+    copyScriptRoute(),
     ...insightRoutes(signedIn, {
       settings,
       store,
