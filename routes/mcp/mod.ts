@@ -101,7 +101,7 @@ async function serveGet(
   refuseModern(request);
   // Streamable HTTP: 405 says that the server offers no stream at this endpoint.
   if (services.streams.areDeclined) throw methodNotAllowed("POST, DELETE");
-  const caller = await readLegacyCaller(sender, services.sessions);
+  const caller = await readLegacyCaller(sender, services.sessions, { willStoreUse: true });
   if (!reply.toleratesStream) throw invalidRequest("Accept must allow text/event-stream", 406);
   await services.admission.readmit(sender);
   await serveSessionStream({ caller, reply }, services);

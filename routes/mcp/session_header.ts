@@ -8,6 +8,7 @@ import type { Sessions } from "../../lib/mcp/sessions/sessions.ts";
 export async function readLegacyCaller(
   sender: AuthenticatedRequest,
   sessions: Sessions,
+  options?: { willStoreUse: boolean },
 ): Promise<Caller> {
   const version = sender.headers.get("mcp-protocol-version");
   if (version === MODERN_VERSION) return legacyCaller(sender, undefined);
@@ -15,7 +16,7 @@ export async function readLegacyCaller(
   const id = sender.headers.get("mcp-session-id");
   if (!id) return legacyCaller(sender, undefined);
   const owner = { principalId: sender.principal.id, audience: sender.endpoint.audience };
-  const session = await sessions.resume(id, owner);
+  const session = await sessions.resume(id, owner, options);
   // 404 is what makes a client initialize again.
   if (session === undefined) throw invalidRequest("Session not found: send initialize again", 404);
   return legacyCaller(sender, session);

@@ -2,6 +2,7 @@ import { cpus, loadavg, totalmem } from "node:os";
 import type { Bench } from "./bench.ts";
 import { large, latency, paid, throughput } from "./groups/comparisons.ts";
 import { growth } from "./groups/growth.ts";
+import { hosted } from "./groups/hosted.ts";
 import { kvOps, slowKv } from "./groups/kv.ts";
 import { memory } from "./groups/memory.ts";
 import { openapi } from "./groups/openapi.ts";
@@ -19,6 +20,7 @@ const GROUPS: Record<string, (bench: Bench) => Promise<void>> = {
   paid,
   "slow-kv": slowKv,
   "kv-ops": kvOps,
+  hosted,
   start,
   large,
   stdio,

@@ -59,9 +59,15 @@ export async function startHosted(
     startScriptedBackend({ era: backendEra, tools: Object.keys(tools).map((name) => tool(name)) }),
   );
   const mcpServers = { one: backend.config({ tools, ...settings }) };
-  const configured = { mcpServers, ...config };
-  // Signs people in, unmetered. It is not one of the instances.
-  const site = await startGateway({ config: configured, kv: real, clock });
+  // Keep-alives ask nothing of the database, and sending hours of them takes real time.
+  const limits = { keepAliveSeconds: 3600, registrationsPerMinute: 1000, ...config.limits };
+  const configured = { mcpServers, ...config, limits };
+  // Signs people in, unmetered. Its timers never fire, so it takes no work from the instances.
+  const site = await startGateway({
+    config: configured,
+    kv: real,
+    clock: { now: clock.now, after: () => () => {} },
+  });
   stack.use(site);
   let fetching = 0;
 

@@ -59,7 +59,10 @@ export async function teamMonth({ people, hours, era, credential, ...setup }) {
   const tools = { free: TOOLS.free, mutating: TOOLS.mutating };
   await using hosted = await startHosted({ tools, ...setup });
   await using streams = new AsyncDisposableStack();
-  const instances = [await hosted.addInstance(), await hosted.addInstance()];
+  const instances = [await hosted.addInstance()];
+  // Real instances do not start, and so do not sweep, at the same instant.
+  await hosted.pass(10 * SECOND);
+  instances.push(await hosted.addInstance());
   const members = [];
   for (let index = 0; index < people; index++) {
     const email = `person${index}@example.com`;
@@ -72,10 +75,12 @@ export async function teamMonth({ people, hours, era, credential, ...setup }) {
   }
 
   async function renewTokens() {
-    for (const member of members.filter(({ tokens }) => tokens)) {
+    const signedIn = members.filter(({ tokens }) => tokens);
+    for (const { stream } of signedIn) await stream[Symbol.asyncDispose]();
+    await hosted.pass(SECOND);
+    for (const member of signedIn) {
       const renewed = await expectJson(await refresh(member.home, member.tokens), 200);
       member.client.options.token = Object.assign(member.tokens, renewed).access_token;
-      await member.stream[Symbol.asyncDispose]();
       member.stream = streams.use(await member.client.listen());
     }
   }
@@ -87,7 +92,7 @@ export async function teamMonth({ people, hours, era, credential, ...setup }) {
       const round = Math.floor(calls / people);
       const client = members[calls % people].client.at(instances[(calls + round) % 2]);
       await client.call((calls + round) % 5 === 0 ? "one_mutating" : "one_free");
-      await hosted.pass(HOUR / callsPerHour);
+      await hosted.pass((HOUR - SECOND) / callsPerHour);
     }
     await renewTokens();
   }

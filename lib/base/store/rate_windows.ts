@@ -33,6 +33,8 @@ interface Lease {
   reading?: Promise<Entry<number>>;
   /** The window's total when a lease was last tried. */
   leased: number;
+  /** Set once a lease without a receipt has failed. Later ones retry with a backoff. */
+  hasConflicted?: boolean;
   lastBlock: number;
   waiting: number;
   renewal?: Promise<void>;
@@ -99,7 +101,7 @@ export class RateWindows {
     const block = blockOf(lease, limit);
     if (lease.held > 0 || lease.renewal || block === 0) return startReads();
     // If it fails, the request that finds no permit tries again and reports it.
-    this.#track(lease, this.#leaseUnread(lease, block, startReads)).catch(() => {});
+    this.#track(lease, this.#leaseWithoutReceipt(lease, block, startReads)).catch(() => {});
   }
 
   #leaseOf(subject: string): Lease {
@@ -125,24 +127,30 @@ export class RateWindows {
   }
 
   /** Succeeds only if no other instance has leased since this one last saw the window. */
-  async #leaseUnread(lease: Lease, block: number, startReads: () => void): Promise<void> {
+  async #leaseWithoutReceipt(lease: Lease, block: number, startReads: () => void): Promise<void> {
     lease.reading = undefined;
     const { isWritten, entry } = await this.#store.replace(WINDOWS, lease.window, {
       ...withBlock(lease, block),
       startReads,
     });
     if (isWritten) return noteLeased(lease, entry, block);
+    lease.hasConflicted = true;
     lease.window = entry;
     lease.reading = Promise.resolve(entry);
   }
 
   #leaseBlock(lease: Lease, limit: number): Promise<void> {
     return this.#store.contend(lease.id.join(), async () => {
+      const wasReadAhead = lease.reading !== undefined && !lease.hasConflicted;
       const reading = lease.reading ?? this.#store.read(WINDOWS, lease.id);
       lease.reading = undefined;
       const window = lease.window = await reading;
       const block = blockOf(lease, limit);
       if (block === 0) return noteLeased(lease, window, 0);
+      // A single permit is not worth the write of a receipt. If this fails, `take` asks again.
+      if (wasReadAhead && block === 1) {
+        return await this.#leaseWithoutReceipt(lease, block, () => {});
+      }
       const stored = withBlock(lease, block);
       const versionstamp = await this.#store.transaction().check(window)
         .put(WINDOWS, lease.id, stored).commitVersion();

@@ -53,6 +53,11 @@ export class Transaction {
     return this.putJson(table, id, { json: JSON.stringify(value), expiresAt });
   }
 
+  /** As `put`, under a random id that is new. No instance can have cached it, so it needs no mark. */
+  add<Value>(table: Table<Value>, id: RecordId, stored: Stored<Value>): this {
+    return this.put({ ...table, isWatched: false, changesRarely: false }, id, stored);
+  }
+
   /** As `put`, for a caller that has the value's JSON already. */
   putJson(
     table: Table<unknown>,

@@ -64,7 +64,7 @@ export class TokenIssuer {
     const refreshMs = this.#limits.refreshTokenSeconds * SECOND;
     transaction
       .put(GRANTS, grant.id, { value: grant, expiresAt: grant.expiresAt })
-      .put(ACCESS_TOKENS, accessId, {
+      .add(ACCESS_TOKENS, accessId, {
         value: { grantId: grant.id, scopes: tokenSeed.scopes, expiresAt },
         expiresAt: expiresAt + refreshMs,
       })
@@ -88,7 +88,7 @@ export class TokenIssuer {
     });
     transaction
       .put(GRANTS, grantId, { value: grant, expiresAt })
-      .put(ACCESS_TOKENS, sha256(tokens.access_token), {
+      .add(ACCESS_TOKENS, sha256(tokens.access_token), {
         value: { grantId, scopes, expiresAt },
         expiresAt: expiresAt + DAY,
       });

@@ -7,7 +7,7 @@ import type { Limits } from "../../base/config/mod.ts";
 import { sha256 } from "../../base/crypto/hash.ts";
 import { randomId, randomSecret } from "../../base/crypto/random.ts";
 import { RecentHashes } from "../../base/crypto/recent_hashes.ts";
-import type { Store, Stored, Table } from "../../base/store/mod.ts";
+import type { Entry, Store, Stored, Table } from "../../base/store/mod.ts";
 import { SessionIndex } from "./session_index.ts";
 
 export interface Subscription {
@@ -59,6 +59,8 @@ export class Sessions {
   readonly #idleMs: number;
   readonly #hashes: RecentHashes;
   readonly #recent: RecentReads<Session>;
+  /** How each cached session was read, so that noting its use needs no second read. */
+  readonly #entries = new WeakMap<Session, Entry<Session>>();
   readonly #touched: BoundedCache<true>;
   readonly #index: SessionIndex;
   readonly #onResumed: SessionsOptions["onResumed"];
@@ -93,14 +95,19 @@ export class Sessions {
     return { id, session };
   }
 
-  /** Finds a session and counts it as used. Another principal's session is not found. */
+  /**
+   * Finds a session and counts it as used. Another principal's session is not found. With
+   * `willStoreUse`, the caller is about to change the session, and sets `usedAt` in the same write.
+   */
   async resume(
     id: string,
     { principalId, audience }: Pick<SessionParameters, "principalId" | "audience">,
+    { willStoreUse = false } = {},
   ): Promise<Session | undefined> {
     const session = await this.peekById(id);
     if (session?.principalId !== principalId || session.audience !== audience) return undefined;
-    return session.implicit ? undefined : this.#use(session);
+    if (session.implicit) return undefined;
+    return willStoreUse && !this.isIdle(session) ? session : this.#use(session);
   }
 
   /** The session that stands in for a caller who has none. It is made at first need. */
@@ -122,7 +129,11 @@ export class Sessions {
 
   /** A session as it was at most five seconds ago, without counting as a use. */
   peek(key: string): Session | Promise<Session | undefined> {
-    return this.#recent.get(key, () => this.#store.get(SESSIONS, key));
+    return this.#recent.get(key, async () => {
+      const entry = await this.#store.read(SESSIONS, key);
+      if (entry.value) this.#entries.set(entry.value, entry);
+      return entry.value;
+    });
   }
 
   peekById(id: string): Session | Promise<Session | undefined> {
@@ -167,11 +178,10 @@ export class Sessions {
   }
 
   /** Counts as a use. The write is in the background, and made at most twice a minute. */
-  touch(key: string): void {
+  touch(key: string, known?: Session): void {
     if (this.#touched.get(key)) return;
     this.#noteTouched(key);
-    const usedAt = this.#clock.now();
-    this.#background.run("note a session's use", this.change(key, () => ({ usedAt })));
+    this.#background.run("note a session's use", this.#storeUse(key, known));
   }
 
   /** Counts as use until the returned function is called. */
@@ -201,7 +211,7 @@ export class Sessions {
 
   #use(session: Session): Session | Promise<Session | undefined> {
     if (!this.isIdle(session)) {
-      this.touch(session.key);
+      this.touch(session.key, session);
       return session;
     }
     const usedAt = this.#clock.now();
@@ -212,6 +222,23 @@ export class Sessions {
       if (resumed?.stream !== undefined) this.#onResumed?.(resumed);
       return resumed;
     });
+  }
+
+  async #storeUse(key: string, known: Session | undefined): Promise<void> {
+    const usedAt = this.#clock.now();
+    const entry = known && this.#entries.get(known);
+    if (entry) {
+      const used = { ...known, usedAt };
+      const writing = this.#store.transaction().check(entry).put(SESSIONS, key, this.#stored(used));
+      // A change by this instance must come after this write, and so must its cached result.
+      const isWritten = await this.#store.contend(JSON.stringify(entry.key), async () => {
+        const isUnchanged = await writing.commit();
+        if (isUnchanged) this.#recent.set(key, used);
+        return isUnchanged;
+      });
+      if (isWritten) return;
+    }
+    await this.change(key, () => ({ usedAt }));
   }
 
   #noteOpened(session: Session): void {

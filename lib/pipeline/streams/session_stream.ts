@@ -119,7 +119,7 @@ export function serveSessionStream(
       let displaced: string | undefined;
       const session = await sessions.change(sessionKey, ({ stream }) => {
         displaced = stream;
-        return { stream: streamId };
+        return { stream: streamId, usedAt: clock.now() };
       });
       // A message may go to only one of a client's streams, so the older one must stop sending.
       hasRival = displaced !== undefined;
