@@ -102,7 +102,8 @@ export class ReadAhead {
       if (request.method === "POST") readForCall(principal, tenant);
     };
     const limit = tenant.tier.requestsPerMinute;
-    if (limit === undefined) startReads();
+    // A DELETE takes no permit.
+    if (limit === undefined || request.method === "DELETE") startReads();
     else rates.leaseAhead(tenant.id, limit, startReads);
   }
 

@@ -17,8 +17,8 @@ import {
   isCancellation,
   mayBeCancellation,
   type PostServices,
+  prepareEarly,
   receive,
-  receiveEarly,
   servePost,
 } from "./post.ts";
 import { refusedIdOf } from "./refused_id.ts";
@@ -43,10 +43,12 @@ export function mcpRoutes(mount: EndpointMount, methods: Methods, services: McpS
       mount.guardOrigin(request);
       const serveMethod = servers[request.method as keyof typeof servers];
       if (serveMethod === undefined) throw methodNotAllowed("POST, GET, DELETE");
+      let prepared: Promise<unknown> | undefined;
       const sender = await admission.admit(incoming, {
         prepare(likely): void {
           if (request.method !== "POST") return;
-          inBackground(body = receiveEarly(request, likely, services));
+          body = receive(request, likely, services);
+          inBackground(prepared = body.then((value) => prepareEarly(value, likely, services)));
         },
         onlyEnds(sender): boolean | Promise<boolean> {
           if (!mayBeCancellation(request)) return request.method === "DELETE";
@@ -54,7 +56,7 @@ export function mcpRoutes(mount: EndpointMount, methods: Methods, services: McpS
           return body.then(isCancellation, () => false);
         },
       });
-      await serveMethod({ request, sender, reply, methods, body }, services);
+      await serveMethod({ request, sender, reply, methods, body: prepared ?? body }, services);
     } catch (error) {
       const refusal = toRpcError(error, { traceId, log });
       Object.assign(reply.headers, refusal.headers);

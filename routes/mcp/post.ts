@@ -75,13 +75,12 @@ export function receive(
   return principalLimits.receive(sender, () => readJsonBody(request));
 }
 
-/** Reads the body while admission still waits for KV, and with it the records that a call needs. */
-export async function receiveEarly(
-  request: Request,
+/** Reads the records that a call needs, while admission still waits for KV. Gives `body` back. */
+export async function prepareEarly(
+  body: unknown,
   sender: AuthenticatedRequest,
   services: PostServices,
 ): Promise<unknown> {
-  const body = await receive(request, sender, services);
   try {
     const message = readMessage(body);
     if (message.kind === "request" && CALLS.includes(message.method)) {

@@ -33,8 +33,13 @@ async function perMonth({ meter: { counts } }, ms: number, work: () => Promise<v
   return { readUnits: scaled("readUnits"), writeUnits: scaled("writeUnits") };
 }
 
-/** A month of idle streams on one instance, each of another person. It is measured over `ms`. */
-export async function idleStreams({ count, ms, era = "legacy", credential = "key", ...setup }) {
+/**
+ * A month of idle streams on one instance, each of another person. It is measured over `ms`,
+ * from `after` on.
+ */
+export async function idleStreams(
+  { count, ms, after = MINUTE, era = "legacy", credential = "key", ...setup },
+) {
   await using hosted = await startHosted(setup);
   await using streams = new AsyncDisposableStack();
   const instance = await hosted.addInstance();
@@ -44,7 +49,7 @@ export async function idleStreams({ count, ms, era = "legacy", credential = "key
     const stream = streams.use(await (await connect(instance, { era, token })).listen());
     stream.ended.then(() => ended++);
   }
-  await hosted.pass(MINUTE);
+  await hosted.pass(after);
   const units = await perMonth(hosted, ms, () => hosted.pass(ms));
   assert.equal(ended, 0);
   return units;

@@ -24,7 +24,8 @@ async function roundTrips({ options, record }: Bench): Promise<void> {
 
 async function months({ options, record }: Bench): Promise<void> {
   for (const count of [20, 200]) {
-    const { readUnits } = await idleStreams({ count, ms: HOUR });
+    // In the first hour each backend session is closed, which happens once and must not be scaled.
+    const { readUnits } = await idleStreams({ count, after: HOUR, ms: HOUR });
     record(`A month of ${count} idle legacy streams`, [readUnits], "read units", {
       atMost: 400_000,
     });
