@@ -5,6 +5,7 @@ import type { OperatorServices } from "../lib/operations/services.ts";
 import { accountsOf, openBackendCredentials } from "./configured/backend_credentials.ts";
 import { wireGovernance } from "./configured/governance.ts";
 import { type Core, openCore } from "./core.ts";
+import { openRevisions } from "./revisions.ts";
 
 /** Opens what commands work on. Nothing is served. @throws {ConfigError} */
 export async function openOperatorServices(options: HostOptions): Promise<Core & OperatorServices> {
@@ -35,6 +36,7 @@ export async function openOperatorServices(options: HostOptions): Promise<Core &
     failedCredentials: core.failedCredentials,
     apiKeys: core.apiKeys,
     names: core.names,
+    revisions: lazy(() => openRevisions(core)),
     policy,
     tiers,
     tenants,

@@ -17,6 +17,7 @@ import type { Policy } from "../governance/policy/policy.ts";
 import type { ApiKeys } from "../identity/api_keys/api_keys.ts";
 import type { Secrets } from "../identity/secrets/secrets.ts";
 import type { StoredSecrets } from "../identity/secrets/stored_secrets.ts";
+import type { Revisions } from "./revisions/revisions.ts";
 
 /** What an operator's commands work on. Each picks the few that it needs. */
 export interface OperatorServices {
@@ -40,6 +41,7 @@ export interface OperatorServices {
   readonly tenants: Tenants;
   /** People's own accounts, by backend. They are loaded on first use. */
   connectedAccounts(): Promise<ReadonlyMap<string, ConnectedAccounts>>;
+  revisions(): Promise<Revisions>;
   /** Writes what is queued, then closes the database. */
   close(): Promise<void>;
 }

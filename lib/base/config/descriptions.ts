@@ -135,6 +135,8 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "emails": "Email addresses, or patterns such as *@example.com.",
   "access.clients": "Machines, by their client id.",
   "admins": "Who may run the gateway from its pages, and approve calls.",
+  "editors": "Who may change the configuration in the console.",
+  "editorNetworks": "Private IP addresses and ranges at which editors may add backends.",
   "tiers": "Rates and monthly credits by name, beside free, hobby, pro and enterprise.",
   "tier": "The name of the tier that applies.",
   "defaultTier": "The tier of whoever has no other.",

@@ -13,6 +13,16 @@ export function namedConfigFile(env: Env): string | undefined {
 
 /** Finds and parses the configuration. Gives `undefined`, and a problem, if that fails. */
 export async function readDocument(env: Env, problems: Problem[]): Promise<unknown> {
+  return (await readSource(env, problems))?.document;
+}
+
+interface Source {
+  readonly document: unknown;
+  readonly text: string;
+}
+
+/** As {@link readDocument}, with the text. */
+export async function readSource(env: Env, problems: Problem[]): Promise<Source | undefined> {
   const given = variable(env, "GATEWAY_CONFIG");
   if (given !== undefined && INLINE.test(given)) {
     return await parse(given, "GATEWAY_CONFIG", problems);
@@ -42,8 +52,10 @@ export async function readDocument(env: Env, problems: Problem[]): Promise<unkno
 }
 
 /** `deploy` uploads plain JSON, which spares each start the loading of a parser. */
-async function parse(text: string, source: string, problems: Problem[]): Promise<unknown> {
-  return plainJson(text) ?? (await import("./jsonc.ts")).parseDocument(text, source, problems);
+async function parse(text: string, source: string, problems: Problem[]): Promise<Source> {
+  const document = plainJson(text) ??
+    (await import("./jsonc.ts")).parseDocument(text, source, problems);
+  return { document, text };
 }
 
 /** Gives `undefined` for all that the full parser might object to. */

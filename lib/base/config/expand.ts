@@ -19,7 +19,7 @@ function isBackendKey(path: Path): boolean {
 }
 
 /** Secrets stay templates, so that the configuration in memory can be shown without them. */
-function holdsSecret(path: Path): boolean {
+export function holdsSecret(path: Path): boolean {
   return isBackendHeader(path) || isBackendKey(path) || isProgramVariable(path) ||
     path.at(-1) === "clientSecret" ||
     path.at(-1) === "secret";

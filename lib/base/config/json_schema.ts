@@ -10,6 +10,7 @@ const SHORT_FORMS: Readonly<Record<string, (full: JsonObject) => unknown>> = {
   "identityHeaders": () => ({ type: "boolean" }),
   "machine": () => ({ type: "boolean" }),
   "admins": ({ items }) => items,
+  "editors": ({ items }) => items,
   "audience": ({ items }) => items,
   "endpointAudiences.*": ({ items }) => items,
 };

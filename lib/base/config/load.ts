@@ -1,6 +1,6 @@
-import { isObject } from "../json.ts";
+import { isObject, type JsonObject } from "../json.ts";
 import { crossCheck } from "./cross_checks.ts";
-import { namedConfigFile, readDocument } from "./document.ts";
+import { namedConfigFile, readSource } from "./document.ts";
 import {
   type Env,
   type Environment,
@@ -22,6 +22,10 @@ export interface Settings extends Environment {
   readonly config: Config;
   /** The variables that secret references are resolved against. */
   readonly env: Env;
+  /** What `config` was made from, with its references as written. A host program gives no text. */
+  readonly file: { readonly document: JsonObject; readonly text?: string };
+  /** Each `backend <name>` and `hook <url>` whose addresses an editor chose in the console. */
+  readonly guarded: readonly string[];
 }
 
 /**
@@ -30,19 +34,29 @@ export interface Settings extends Environment {
  * @throws {ConfigError} with every mistake that was found.
  */
 export async function loadSettings(env: Env, document?: unknown): Promise<Settings> {
-  const { environment, config, problems } = await inspectSettings(env, document);
+  const { environment, config, file, problems } = await inspectSettings(env, document);
   if (config === undefined || problems.length > 0) throw new ConfigError(problems);
-  return { ...environment, config, env };
+  return { ...environment, config, env, file, guarded: [] };
+}
+
+interface Inspection {
+  readonly environment: Environment;
+  readonly config: Config | undefined;
+  readonly file: Settings["file"];
+  readonly problems: Problem[];
 }
 
 /** As much of the settings as could be read, with every mistake. */
 export async function inspectSettings(
   env: Env,
   document?: unknown,
-): Promise<{ environment: Environment; config: Config | undefined; problems: Problem[] }> {
+): Promise<Inspection> {
   const problems: Problem[] = [];
   const environment = readEnvironment(env, problems);
-  const source = document ?? await readDocument(env, problems);
+  const read = document === undefined || document === null
+    ? await readSource(env, problems)
+    : undefined;
+  const source = document ?? read?.document;
   const config = source === undefined ? undefined : validate(source, env, problems);
   if (environment.onDeploy && isObject(source) && source.local !== undefined) {
     const message = "needs no sign-in, so it is refused on Deno Deploy. Remove it there.";
@@ -52,7 +66,8 @@ export async function inspectSettings(
   for (const [, backend] of backendsWithSpecFile(config)) {
     backend.spec = specPath(backend.spec, namedConfigFile(env));
   }
-  return { environment, config, problems };
+  const file = { document: isObject(source) ? source : {}, text: read?.text };
+  return { environment, config, file, problems };
 }
 
 function validate(source: unknown, env: Env, problems: Problem[]): Config | undefined {

@@ -43,6 +43,8 @@ export const configSchema = z.strictObject({
   access: z.array(accessRuleSchema).optional(),
   accessMode: z.enum(["enforce", "shadow"]).default("enforce"),
   admins: adminsSchema.default([]),
+  editors: adminsSchema.default([]),
+  editorNetworks: z.array(addressRange).default([]),
   tiers: z.record(name, tierSchema).default({}),
   defaultTier: name.default("pro"),
   tenants: z.record(tenantName, tenantSchema).default({}),

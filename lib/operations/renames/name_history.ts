@@ -3,6 +3,7 @@ import { UnavailableError } from "../../base/errors.ts";
 import { lazy } from "../../base/lazy.ts";
 import type { Log } from "../../base/log.ts";
 import { ConfigError, type Settings } from "../../base/config/mod.ts";
+import type { Problem } from "../../base/config/problems.ts";
 import { CONFLICT } from "../../base/store/mod.ts";
 import type { StoredCounts, StoredCountSources } from "./stored_counts.ts";
 import { type ConfiguredName, digestOf, namesOf } from "./names.ts";
@@ -66,6 +67,19 @@ export class NameHistory {
 
   wasRemovedAfter(name: ConfiguredName, time: number): boolean {
     return (this.#record?.names[name]?.removedAt ?? -Infinity) >= time;
+  }
+
+  /** Why a start with these live settings would be refused. It records nothing. */
+  async problemsOfRevision(settings: Settings): Promise<Problem[]> {
+    const record = await this.#services.store.get(NAMES, []);
+    const changes = (record ? changesTo(record, namesOf(settings)) : [])
+      .filter(({ name }) => /^(backend |tenant |tier |membership$)/.test(name));
+    if (changes.length === 0) return [];
+    const { config } = settings;
+    const { countStoredRecords } = await import("./stored_counts.ts");
+    const { unacceptedChanges } = await import("./unaccepted_changes.ts");
+    const stored = await countStoredRecords(this.#services, config);
+    return unacceptedChanges(changes, { stored, config });
   }
 
   close(): void {

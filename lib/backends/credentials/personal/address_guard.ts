@@ -44,7 +44,11 @@ function depthOf(address: string): number {
   return isGlobalV6(address) && !isTunnelV6(address) ? DEPTH.public : DEPTH.never;
 }
 
-function hostOf({ hostname }: URL): string {
+export function isPublicAddress(address: string): boolean {
+  return depthOf(address) === DEPTH.public;
+}
+
+export function hostOf({ hostname }: URL): string {
   return hostname.replace(/^\[|\]$/g, "");
 }
 

@@ -1,0 +1,66 @@
+import { Buffer } from "node:buffer";
+import type { Table } from "../../base/store/mod.ts";
+import { AdminError } from "../../base/admin_error.ts";
+
+/** Older revisions are deleted. */
+export const MAX_REVISIONS = 100;
+export const MAX_TEXT_BYTES = 1024 * 1024;
+/** In base64 this leaves room, in a record of 64 KiB, for the rest of a revision. */
+const MAX_PACKED_BYTES = 40 * 1024;
+
+/** Which revision is in force, and which file it rests on. */
+export interface Head {
+  /** 0 until the first live change. Until then each gateway serves its own file. */
+  readonly revision: number;
+  /** The last revision that a person made, as opposed to a deployed file. */
+  readonly lastLive: number;
+  /** The digest of the newest deployed file. */
+  readonly file: string;
+  /** The files before it, by digest: when each was replaced, and by which revision. */
+  readonly replaced: Readonly<Record<string, { readonly at: number; readonly revision: number }>>;
+}
+
+export interface RevisionInfo {
+  /** Revision 0 is the file as it was before the first live change. */
+  readonly number: number;
+  readonly at: number;
+  readonly author: string;
+  readonly source: "file" | "command line" | "console";
+  /** The settings that it changed, or the first of them. */
+  readonly summary: string;
+  /** The revision that it went back to, if it is a rollback. */
+  readonly restores?: number;
+}
+
+export interface StoredRevision extends RevisionInfo {
+  readonly packedText: string;
+  /** As `Settings.guarded`. */
+  readonly guarded: readonly string[];
+}
+
+export const HEAD: Table<Head> = { name: "config_head", version: 1 };
+export const REVISIONS: Table<StoredRevision> = { name: "config_revision", version: 1 };
+/** The newest deployed file, against which the next one is merged. */
+export const DEPLOYED_FILE: Table<{ readonly packedText: string }> = {
+  name: "config_file",
+  version: 1,
+};
+
+/** Compressed, a revision is one record and one read. @throws {AdminError} if it is too large. */
+export async function packText(text: string): Promise<string> {
+  const plain = new Blob([text]);
+  const packed = plain.size > MAX_TEXT_BYTES
+    ? undefined
+    : await new Response(plain.stream().pipeThrough(new CompressionStream("deflate"))).bytes();
+  if (packed && packed.length <= MAX_PACKED_BYTES) return Buffer.from(packed).toString("base64");
+  throw new AdminError(
+    "invalid",
+    `The configuration is too large for a revision, which holds ${MAX_TEXT_BYTES / 1024} KiB of ` +
+      `text that compresses to ${MAX_PACKED_BYTES / 1024} KiB. Use patterns in "tools".`,
+  );
+}
+
+export function unpackText({ packedText }: { packedText: string }): Promise<string> {
+  const packed = new Blob([Buffer.from(packedText, "base64")]);
+  return new Response(packed.stream().pipeThrough(new DecompressionStream("deflate"))).text();
+}
