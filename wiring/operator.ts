@@ -11,7 +11,7 @@ import { openRevisions } from "./revisions.ts";
 export async function openOperatorServices(options: HostOptions): Promise<Core & OperatorServices> {
   const core = await openCore(options);
   const { store, bus, clock, background, settings: { config } } = core;
-  const { policy, tiers, tenants } = wireGovernance(config, core);
+  const { policy, tiers, tenants } = await wireGovernance(config, core);
   return {
     settings: core.settings,
     clock,

@@ -1,10 +1,6 @@
 import type { JsonObject } from "../base/json.ts";
+import { foldCase } from "../base/unicode.ts";
 import { invalidParams, quoted } from "./errors.ts";
-
-/** Folds case as lenient JSON decoders do, for which "ſ" is "s" and the Kelvin sign is "k". */
-export function foldCase(key: string): string {
-  return key.toLowerCase().toUpperCase().replaceAll("I\u0307", "I");
-}
 
 /**
  * Refuses a key that a case-insensitive backend would take for one of `checked`. It could carry a

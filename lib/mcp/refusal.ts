@@ -13,6 +13,8 @@ const REASONS = {
   suspended: { code: -31006, mcpStatus: 403, restStatus: 403 },
   invalid_token: { code: ERROR_CODES.invalidRequest, mcpStatus: 401, restStatus: 401 },
   withheld: { code: -31020, mcpStatus: 200, restStatus: 403 },
+  condition_failed: { code: -31031, mcpStatus: 200, restStatus: 403 },
+  blocked: { code: -31030, mcpStatus: 200, restStatus: 403 },
   unverified: { code: ERROR_CODES.invalidRequest, mcpStatus: 200, restStatus: 403 },
 } as const;
 

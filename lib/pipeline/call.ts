@@ -1,4 +1,5 @@
 import type { Caller } from "../backends/caller.ts";
+import type { UntrustedRead } from "../governance/untrusted/untrusted_reads.ts";
 import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import type { CallAccounting } from "./call_accounting.ts";
 import type { CallRecord } from "./call_record.ts";
@@ -50,6 +51,8 @@ export class Call extends AccessRequest {
   /** What the previous round left for this one. */
   state: RequestState | undefined;
   approval: CallApproval | undefined;
+  /** What the client has lately read from untrusted tools, if that bears on this call. */
+  untrustedReads: Promise<readonly UntrustedRead[]> | undefined;
   /** A step sets this to answer in place of a backend. No further step or hook then runs. */
   answer: Outcome | undefined;
 

@@ -12,7 +12,7 @@ import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import { RpcError } from "../mcp/errors.ts";
 import { CancelledError } from "../mcp/exchange.ts";
 import type { Decision } from "../governance/policy/policy.ts";
-import { Refusal } from "../mcp/refusal.ts";
+import { Refusal, type RefusalReason } from "../mcp/refusal.ts";
 import { UrlRequiredError } from "./input/url_required_error.ts";
 import type { Target } from "./targets.ts";
 
@@ -61,6 +61,7 @@ export class CallRecord {
   #started: StartedCall | undefined;
   #final: AuditFacts | undefined;
   #listedTool: string | undefined;
+  #notes: Set<string> | undefined;
 
   constructor(
     { method, params }: Invocation,
@@ -91,14 +92,42 @@ export class CallRecord {
   }
 
   /** Notes what the request turned out to name, and what the access rules said. */
-  judged({ backend, kind, name, rule, entry }: Target, { access, refusal }: Decision): void {
+  judged({ backend, kind, name, rule, entry }: Target, decision: Decision): void {
+    const { access, refusal, refusals, condition } = decision;
     this.#facts.backend = backend.name;
     // Until a catalog confirms it, a name is the client's text.
     this.#facts.tool = entry ? name : redactText(name);
     if (entry && kind === "tools") this.#listedTool = name;
     this.#facts.risk = rule?.risk;
-    if (!access.allowed && refusal === undefined) this.#facts.shadow = "forbidden_scope";
+    if (!access.allowed && refusal === undefined) {
+      this.wouldRefuse(access.condition ? "condition_failed" : "forbidden_scope");
+    }
     this.#facts.detail = access.unknownGroupsReason;
+    if (access.condition) {
+      this.note(
+        `access[${access.because?.rule}].when: ${
+          access.condition.problem ?? access.condition.result
+        }`,
+      );
+    }
+    if (refusals.fixed) this.note("the caller lacks a field that a fixed argument needs");
+    if (refusals.condition) this.note(`when: ${condition?.problem ?? false}`);
+  }
+
+  /** The event shows the arguments that the backend gets. */
+  hasFixedArguments(sent: unknown): void {
+    this.#facts.input = redactJson(sent);
+    this.note("fixed arguments");
+  }
+
+  /** Adds to the event's `detail`. The text must hold nothing of the call's content. */
+  note(text: string): void {
+    (this.#notes ??= new Set()).add(text);
+  }
+
+  /** Notes the refusal of a rule that only observes. */
+  wouldRefuse(reason: RefusalReason): void {
+    this.#facts.shadow ??= reason;
   }
 
   /** Resolves once the call's start is in KV. */
@@ -139,13 +168,14 @@ export class CallRecord {
 
   #finalFacts(callResult: CallResult, credits: number): AuditFacts {
     const outcome = outcomeName(callResult);
+    const detail = outcome === "error" ? detailOf(callResult) : this.#facts.detail;
     return this.#final = {
       ...this.#facts,
       outcome,
       durationMs: this.#clock.now() - this.#startedAt,
       responseBytes: "outcome" in callResult ? callResult.outcome.bytes ?? 0 : 0,
       credits,
-      detail: outcome === "error" ? detailOf(callResult) : this.#facts.detail,
+      detail: this.#notes ? [detail ?? [], ...this.#notes].flat().join("; ") : detail,
     };
   }
 }

@@ -5,6 +5,8 @@ import type { MergedCatalog } from "../backends/catalog/merged_catalog.ts";
 import type { ResourceOwners } from "../backends/catalog/resource_owners.ts";
 import type { Background } from "../base/background.ts";
 import type { Clock } from "../base/clock.ts";
+import type { AfterUntrusted } from "../base/config/call_rules_schema.ts";
+import type { UntrustedReads } from "../governance/untrusted/untrusted_reads.ts";
 import type { Approvals } from "../governance/approvals/approvals.ts";
 import type { Policy } from "../governance/policy/policy.ts";
 import type { StepUps } from "../identity/oauth/step_ups.ts";
@@ -16,6 +18,8 @@ import { carryRequestState } from "./steps/carry_request_state.ts";
 import { checkMirroredHeaders } from "./steps/check_mirrored_headers.ts";
 import { enforcePolicy } from "./steps/enforce_policy.ts";
 import { filterResourceUpdates } from "./steps/filter_resource_updates.ts";
+import { limitResultSize } from "./steps/limit_result_size.ts";
+import { markUntrusted } from "./steps/mark_untrusted.ts";
 import { noteResourceLinks } from "./steps/note_resource_links.ts";
 import { recheckBeforeResuming, recheckCredential } from "./steps/recheck_credential.ts";
 import { refuseUnverified } from "./steps/refuse_unverified.ts";
@@ -23,6 +27,7 @@ import { requireAccount } from "./steps/require_account.ts";
 import { requireApproval } from "./steps/require_approval.ts";
 import { reserveCredits } from "./steps/reserve_credits.ts";
 import { resolveTarget } from "./steps/resolve_target.ts";
+import { lookUpUntrustedReads, restrictAfterUntrusted } from "./steps/restrict_after_untrusted.ts";
 import { spendApproval } from "./steps/spend_approval.ts";
 
 export interface CallStepsParts {
@@ -34,6 +39,8 @@ export interface CallStepsParts {
   readonly policy: Policy;
   readonly stepUps: StepUps;
   readonly approvals: Approvals;
+  readonly untrustedReads: UntrustedReads;
+  readonly afterUntrusted: AfterUntrusted;
   readonly states: RequestStates;
   readonly clock: Clock;
   readonly background: Background;
@@ -50,9 +57,10 @@ export interface CallSteps {
 export function callSteps(parts: CallStepsParts): CallSteps {
   const { backends, catalogCache, catalog, owners, changes, policy, clock } = parts;
   const hasAccounts = backends.some(({ accounts }) => accounts);
-  const hasApprovals = backends.some(({ config }) =>
-    Object.values(config.tools).some(({ approval }) => approval)
-  );
+  const tools = backends.flatMap(({ config }) => Object.values(config.tools));
+  const hasSizeLimits = tools.some(({ maxResultBytes }) => maxResultBytes);
+  const hasUntrusted = tools.some(({ untrusted }) => untrusted);
+  const hasApprovals = hasUntrusted || tools.some(({ approval }) => approval);
 
   // `resolveTarget` also runs these early if it can, so that a refused call contacts no backend.
   const rules = [
@@ -65,13 +73,17 @@ export function callSteps(parts: CallStepsParts): CallSteps {
     checkMirroredHeaders(),
   ];
   const call = [
+    hasSizeLimits && limitResultSize(),
     hasAccounts && answerConnectTool({ catalog, catalogCache, clock }),
     ...access,
     hasAccounts && requireAccount(),
     recheckCredential(),
     carryRequestState(parts.states),
+    hasUntrusted && lookUpUntrustedReads(parts.untrustedReads),
     hasApprovals && requireApproval(parts.approvals),
     reserveCredits(),
+    hasUntrusted && restrictAfterUntrusted(parts.afterUntrusted, parts.approvals),
+    hasUntrusted && markUntrusted(parts.untrustedReads, clock),
     hasApprovals && spendApproval(),
     recheckBeforeResuming(),
     announceListChanges(changes, parts.background),

@@ -3,7 +3,8 @@ import type { CatalogEntry } from "../backends/catalog/listing.ts";
 import type { MergedCatalog } from "../backends/catalog/merged_catalog.ts";
 import type { ResourceOwners } from "../backends/catalog/resource_owners.ts";
 import { type ListKind, LISTS } from "../backends/catalog/sections.ts";
-import type { Policy } from "../governance/policy/policy.ts";
+import { schemaWithoutFixed } from "../governance/policy/fixed_arguments.ts";
+import { fixedArgumentsOf, type Policy } from "../governance/policy/policy.ts";
 import type { Admission } from "./admission.ts";
 import { existsFor } from "./targets.ts";
 
@@ -23,6 +24,13 @@ export function listVisible({ admission, catalog, owners, policy }: {
       .finally(() => admission.readmit(caller));
     return entries.filter((entry) =>
       entry.isGatewaysOwn || (existsFor(entry, caller) && policy.mayList(caller.principal, entry))
-    );
+    ).map((entry) => withoutFixedArguments(entry, caller));
   };
+}
+
+function withoutFixedArguments(entry: CatalogEntry, caller: Caller): CatalogEntry {
+  const fixed = entry.isGatewaysOwn ? undefined : fixedArgumentsOf(caller, entry);
+  if (fixed === undefined) return entry;
+  const inputSchema = schemaWithoutFixed(entry.definition.inputSchema, fixed);
+  return { ...entry, definition: { ...entry.definition, inputSchema } };
 }

@@ -37,7 +37,8 @@ export function approvalPage(
   const caution = cautionAbout(json);
   const shown = html`<code id="arguments">${exactJson(json)}</code>`;
   const content = html`
-    ${status(approval, mayApprove)} ${section("The call", details(approval, client))}
+    ${status(approval, mayApprove)} ${untrustedContent(approval)}
+    ${section("The call", details(approval, client))}
     ${section(
       "Its arguments, in full",
       html`
@@ -69,6 +70,23 @@ function status({ state, decidedBy = "" }: Approval, mayApprove: boolean): Html 
           : "Nobody approves their own call. Send this page's URL to an administrator.",
       );
   }
+}
+
+function untrustedContent({ untrustedReads }: Approval): Html | undefined {
+  if (untrustedReads === undefined) return undefined;
+  const reads = untrustedReads.map(({ tool, at }) =>
+    html`<li><code>${exactText(tool)}</code>, ${moment(at)}</li>`
+  );
+  return section(
+    "Untrusted content was read first",
+    html`
+      ${notice(
+        "warn",
+        "Text from these tools may have steered this call. Approve it only if it is what was asked for.",
+      )}
+      <ul id="untrusted">${reads}</ul>
+    `,
+  );
 }
 
 function details(approval: Approval, client: ClientName | undefined): Html {

@@ -40,7 +40,7 @@ export async function buildFromConfig(
   const { clock, log, names } = core;
   for (const warning of [...ruleWarnings(config), ...approvalWarnings(config)]) log.warn(warning);
 
-  const governance = wireGovernance(config, core);
+  const governance = await wireGovernance(config, core);
   const { policy, tenants } = governance;
   const backends = await wireBackends(config, instance, { policy, closing });
   const authenticate = withCatalogPreload(identity.authenticate, backends, core.background);

@@ -16,7 +16,7 @@ import { wireReadAhead } from "./read_ahead.ts";
 /** The request pipeline, and what the MCP methods need beside it. */
 export function wirePipeline(
   instance: Instance,
-  { policy, tenants }: Governance,
+  { policy, afterUntrusted, untrustedReads, tenants }: Governance,
   backends: Backends,
 ): McpServices {
   const { core, identity, relay } = instance;
@@ -45,6 +45,8 @@ export function wirePipeline(
     policy,
     stepUps: relay.stepUps,
     approvals: relay.approvals,
+    afterUntrusted,
+    untrustedReads,
     states: relay.requestStates,
     clock,
     background,

@@ -3,6 +3,7 @@ import { isObject } from "../json.ts";
 import { backendAuthSchema, credentialHeader, isPerPerson } from "./backend_auth_schema.ts";
 import { configuredHeader } from "./backend_header.ts";
 import { backendTlsSchema } from "./backend_tls_schema.ts";
+import { conditionSchema, fixedSchema } from "./call_rules_schema.ts";
 import { httpUrl, text } from "./fields.ts";
 import { argumentRulesSchema } from "./governance_schema.ts";
 import { isSpecUrl } from "./spec_paths.ts";
@@ -16,6 +17,10 @@ const toolSchema = z.strictObject({
   arguments: argumentRulesSchema.optional(),
   approval: z.enum(["user", "admin"]).optional(),
   localOnly: z.boolean().default(false),
+  when: conditionSchema.optional(),
+  fixed: fixedSchema.optional(),
+  untrusted: z.boolean().optional(),
+  maxResultBytes: z.int().min(1).optional(),
 });
 
 function identityHeader(fallback: string): z.ZodType<string | false> {

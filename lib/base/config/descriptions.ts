@@ -35,6 +35,10 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "multiplier": "Multiplies the tool's cost.",
   "arguments.*.*.tiers": "The only tiers that may pass this value.",
   "approval": "Who must approve each call: the caller, or an admin.",
+  "when": "A condition in CEL, over args, user, client and tool. It is judged at each call.",
+  "fixed": "Arguments that the gateway sets and does not offer: constants, or ${user:email}.",
+  "untrusted": "Outsiders can write what the tool returns. See afterUntrusted.",
+  "maxResultBytes": "A larger result is cut, and the model is told how to ask for less.",
   "localOnly": "Offer the tool only on the local listener.",
   "auth": "How the gateway gets this backend's credential.",
   "auth.type": "oauth: each person signs in there. userToken: each pastes a token. " +
@@ -128,6 +132,9 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
 
   "access": "Who may use what. A deny wins. With none, everyone with an email may use everything.",
   "accessMode": "shadow only records what the rules would refuse.",
+  "afterUntrusted": "What holds for a person's client once it has called an untrusted tool.",
+  "afterUntrusted.action": "What happens to its EXTERNAL_MUTATION and DESTRUCTIVE calls.",
+  "afterUntrusted.seconds": "For how long after the last untrusted content.",
   "allow": 'Patterns such as "image.*" or "image.generate", with the backend\'s own names.',
   "deny": "Patterns that are refused, whatever another rule allows.",
   "provider": "Only those who came by this login or kind of credential.",

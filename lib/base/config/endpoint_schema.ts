@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { fixedSchema } from "./call_rules_schema.ts";
 import { text } from "./fields.ts";
 import { accessRuleSchema } from "./governance_schema.ts";
 
@@ -16,9 +17,10 @@ const oneTool = text.regex(
 const overrideSchema = z.strictObject({
   name: z.string().regex(/^[\w-]{1,64}$/, "must be 1 to 64 letters, digits, _ and -.").optional(),
   description: z.string().min(1).optional(),
+  fixed: fixedSchema.optional(),
 }).refine(
-  ({ name, description }) => name !== undefined || description !== undefined,
-  'does nothing. Give it "name" or "description".',
+  ({ name, description, fixed }) => (name ?? description ?? fixed) !== undefined,
+  'does nothing. Give it "name", "description" or "fixed".',
 );
 
 export const endpointSchema = z.strictObject({

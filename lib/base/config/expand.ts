@@ -1,4 +1,5 @@
 import { isObject } from "../json.ts";
+import { IDENTITY_FIELDS } from "./call_rules_schema.ts";
 import { type Env, variable } from "./environment.ts";
 import { formatPath, type Problem } from "./problems.ts";
 import { parseTemplate, type Reference, ReferenceSyntaxError } from "./references.ts";
@@ -18,8 +19,14 @@ function isBackendKey(path: Path): boolean {
     ["tls.key", "auth.privateKey"].includes(path.slice(2).join("."));
 }
 
+function isFixedArgument([section, , group, , setting]: Path): boolean {
+  return setting === "fixed" &&
+    (section === "mcpServers" ? group === "tools" : section === "endpoints");
+}
+
 /** Secrets stay templates, so that the configuration in memory can be shown without them. */
 export function holdsSecret(path: Path): boolean {
+  if (isFixedArgument(path)) return false;
   return isBackendHeader(path) || isBackendKey(path) || isProgramVariable(path) ||
     path.at(-1) === "clientSecret" ||
     path.at(-1) === "secret";
@@ -77,9 +84,19 @@ export function expandReferences(document: unknown, env: Env, problems: Problem[
 
   function expandText(template: string, path: Path): string {
     const report = (message: string): number => problems.push({ path: formatPath(path), message });
+    // A fixed argument is read as a template once more, at each call.
+    const isFixed = isFixedArgument(path);
+    const literal = (text: string): string =>
+      isFixed ? text.replace(/\$\{[^}]*\}?/g, "$$$&") : text;
     try {
       const expanded = parseTemplate(template).map((part) => {
-        if (typeof part === "string") return part;
+        if (typeof part === "string") return literal(part);
+        if (isFixed && part.every(({ store }) => store === "user")) {
+          if (!part.every(({ name }) => IDENTITY_FIELDS.includes(name))) {
+            report(`names no field of the user. Use one of: ${IDENTITY_FIELDS.join(", ")}.`);
+          }
+          return `\${${part.map(({ name }) => `user:${name}`).join("|")}}`;
+        }
         const problem = referenceProblem(part, env, storesFor(path));
         if (problem) report(problem);
         else if (!hasInfisical && part.some(({ store }) => store === "infisical")) {
@@ -91,7 +108,7 @@ export function expandReferences(document: unknown, env: Env, problems: Problem[
         if (isBackendHeader(path) && /[^\t\x20-\x7e]/.test(value)) {
           report(`needs ${set?.name} to be one line of ASCII text. Set it again.`);
         }
-        return value;
+        return literal(value);
       });
       return holdsSecret(path) ? template : expanded.join("");
     } catch (error) {

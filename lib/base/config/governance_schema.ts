@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import { z } from "zod";
+import { conditionSchema } from "./call_rules_schema.ts";
 import { name, secret, secureUrl, text } from "./fields.ts";
 
 const names = z.array(text).default([]);
@@ -17,6 +18,7 @@ export const accessRuleSchema = z.strictObject({
   clients: names,
   allow: z.array(pattern).default([]),
   deny: z.array(pattern).default([]),
+  when: conditionSchema.optional(),
 }).refine(
   ({ allow, deny }) => allow.length + deny.length > 0,
   'does nothing. Give it "allow" or "deny".',

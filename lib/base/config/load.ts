@@ -1,4 +1,5 @@
 import { isObject, type JsonObject } from "../json.ts";
+import { conditionProblems } from "./conditions.ts";
 import { crossCheck } from "./cross_checks.ts";
 import { namedConfigFile, readSource } from "./document.ts";
 import {
@@ -58,6 +59,7 @@ export async function inspectSettings(
     : undefined;
   const source = document ?? read?.document;
   const config = source === undefined ? undefined : validate(source, env, problems);
+  if (config) problems.push(...await conditionProblems(config));
   if (environment.onDeploy && isObject(source) && source.local !== undefined) {
     const message = "needs no sign-in, so it is refused on Deno Deploy. Remove it there.";
     problems.push({ path: "local", message });

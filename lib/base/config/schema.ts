@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { backendSchema } from "./backend_schema.ts";
+import { afterUntrustedSchema } from "./call_rules_schema.ts";
 import { clientSchema, redirectUri } from "./client_schema.ts";
 import { credentialsSchema } from "./credentials_schema.ts";
 import { endpointSchema } from "./endpoint_schema.ts";
@@ -42,6 +43,7 @@ export const configSchema = z.strictObject({
   infisical: infisicalSchema.optional(),
   access: z.array(accessRuleSchema).optional(),
   accessMode: z.enum(["enforce", "shadow"]).default("enforce"),
+  afterUntrusted: afterUntrustedSchema.prefault({}),
   admins: adminsSchema.default([]),
   editors: adminsSchema.default([]),
   editorNetworks: z.array(addressRange).default([]),

@@ -105,7 +105,7 @@ export class Approvals {
   #findOrMake(call: CallToApprove, id: string): Promise<Approval> {
     const { clock, logins, lifetimeMs, maxOpen } = this.#options;
     const store = this.#store;
-    const { backend, tool, risk, price } = call;
+    const { backend, tool, risk, price, untrustedReads } = call;
     const fingerprint = fingerprintOf(call);
     const requester = requesterOf(call.principal, logins);
     const key = [indexPrefixOf(requester), requester.id];
@@ -132,7 +132,7 @@ export class Approvals {
         );
       }
       const approval: Approval = {
-        ...{ id, requester, backend, tool, risk, price, requestedAt, expiresAt },
+        ...{ id, requester, backend, tool, risk, price, untrustedReads, requestedAt, expiresAt },
         approver: approverFor(call.approver, requester),
         arguments: blob ??= await writeBlob(store, call.arguments, expiresAt),
         state: "pending",

@@ -1,6 +1,7 @@
 import type { Risk } from "../../base/config/mod.ts";
 import { sha256 } from "../../base/crypto/hash.ts";
 import type { Blob, Table } from "../../base/store/mod.ts";
+import type { UntrustedRead } from "../untrusted/untrusted_reads.ts";
 
 /** Who made a call. */
 export interface Requester {
@@ -27,6 +28,8 @@ export interface Approval {
   readonly price: number;
   /** Canonical JSON. */
   readonly arguments: Blob;
+  /** What the client had lately read from untrusted tools when it made the call. */
+  readonly untrustedReads?: readonly UntrustedRead[];
   readonly requestedAt: number;
   readonly expiresAt: number;
   readonly state: "pending" | "approved" | "denied" | "used";

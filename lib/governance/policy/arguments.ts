@@ -1,7 +1,6 @@
 import { type JsonObject, numberOf } from "../../base/json.ts";
-import { normalized } from "../../base/unicode.ts";
+import { foldCase, looseKey, normalized } from "../../base/unicode.ts";
 import type { ArgumentRules } from "../../base/config/mod.ts";
-import { foldCase } from "../../mcp/case_variants.ts";
 
 /** A configured value that a call's arguments hold. */
 export interface MatchedValue {
@@ -22,10 +21,6 @@ function leniently(value: unknown): string | undefined {
   if (literal === undefined) return undefined;
   const text = normalized(literal, "NFKC").trim();
   return text !== "" && Number.isFinite(Number(text)) ? String(Number(text)) : foldCase(text);
-}
-
-function looseKey(key: string): string {
-  return foldCase(normalized(key, "NFKC")).replace(/[\s_-]/g, "");
 }
 
 /** The configured values among a call's arguments, under any spelling, alone or in a list. */

@@ -4,11 +4,16 @@ import type { JsonObject } from "../../base/json.ts";
 import { needsRoute, ruleFor } from "../../backends/catalog/names.ts";
 import type { BackendConfig, Config, ToolConfig } from "../../base/config/mod.ts";
 import type { Principal } from "../../identity/principal.ts";
-import { SCOPES } from "../../identity/scopes.ts";
 import { quoted } from "../../mcp/errors.ts";
 import type { Tenant } from "../../governance/metering/tenants.ts";
-import { type Decision, Policy, type PolicyTarget } from "../../governance/policy/policy.ts";
+import {
+  type Decision,
+  type PolicyTarget,
+  reservesValues,
+} from "../../governance/policy/policy.ts";
 import type { OperatorServices } from "../services.ts";
+import { callRuleChecks, describeResult } from "./explain_call_rules.ts";
+import { depends, passes, type PolicyVerdict, refuses, told, UNJUDGED } from "./policy_verdict.ts";
 import { countDefinitions } from "./pending_definitions.ts";
 
 /** A hypothetical call at `/mcp`. */
@@ -18,26 +23,19 @@ export interface ExplainQuery {
   readonly backend: string;
   /** The backend's own name for it. */
   readonly tool: string;
-  readonly given: JsonObject;
-}
-
-export interface PolicyVerdict {
-  /** `depends`: on something that the gateway learns only when the call is made. */
-  readonly result: "passes" | "refuses" | "depends";
-  readonly why: string;
+  /** Absent if the arguments are not known. A check that needs them then cannot be judged. */
+  readonly given?: JsonObject;
 }
 
 export interface Explanation {
   /** Every check, in the order of a call. A real call stops at the first that refuses. */
   readonly checks: readonly (PolicyVerdict & { readonly name: string })[];
   readonly tenant: Tenant;
+  /** Set if the policy refuses nothing, but cannot be judged without the call's arguments. */
+  readonly dependsOnArguments: boolean;
 }
 
 type Services = Pick<OperatorServices, "settings" | "store" | "policy" | "credits" | "tenants">;
-
-const passes = (why: string): PolicyVerdict => ({ result: "passes", why });
-const refuses = (why: string): PolicyVerdict => ({ result: "refuses", why });
-const depends = (why: string): PolicyVerdict => ({ result: "depends", why });
 
 /** Checks a hypothetical call against the real policy. It writes nothing, and asks no backend. */
 export async function explain(query: ExplainQuery, services: Services): Promise<Explanation> {
@@ -52,11 +50,11 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
   const target: PolicyTarget = { kind: "tools", backend: { name: backend }, name, rule };
   const tenant = await services.tenants.peek(principal);
   const decision = policy.decide({ principal, tenant }, target, given);
-  const unverified = policy.refuseUnverified(principal);
+  const { verified: unverified, scope, tier } = decision.refusals;
   const checks: Record<string, PolicyVerdict | undefined> = {
     "Suspension": suspension(query, tenant),
     "Verified email": unverified
-      ? refuses(`They would be told: ${unverified.message}.`)
+      ? told(unverified)
       : passes(`The provider has verified ${principal.identity.email}.`),
     "Name": prefixWarning(name, server.prefix ?? `${backend}_`),
     "Declared risk": isByRoute
@@ -64,7 +62,13 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
       : declaration(backend, rule),
     "Access rules": access(decision, config),
     ...rule && {
-      ...scopeAndTier({ principal, tenant }, target, given),
+      ...callRuleChecks(rule, decision, config),
+      "Scope": scope ? told(scope) : passes(`It is covered by ${principal.scopes.join(" and ")}.`),
+      "Tier": tier
+        ? told(tier)
+        : given === undefined && reservesValues(target, tenant.tier.name)
+        ? UNJUDGED
+        : passes(`Their tier, ${tenant.tier.name}, may use these arguments.`),
       "Pin": pin(server, await countDefinitions(store, backend, { kind: "tool", name })),
       "Own account": isPerPerson(server.auth)
         ? depends(
@@ -79,6 +83,7 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
   };
   return {
     tenant,
+    dependsOnArguments: decision.dependsOnArguments,
     checks: Object.entries(checks).flatMap(([name, one]) => one ? [{ name, ...one }] : []),
   };
 }
@@ -110,14 +115,18 @@ function declaration(backend: string, rule: ToolConfig | undefined): PolicyVerdi
 }
 
 function access(
-  { access: { allowed, because, unknownGroupsReason } }: Decision,
+  { access: { allowed, because, unknownGroupsReason, condition } }: Decision,
   config: Config,
 ): PolicyVerdict {
   if (config.access === undefined) return passes("There are no rules, so none stands in the way.");
   const unsure = unknownGroupsReason
     ? ` to a group that they may be in: ${unknownGroupsReason}`
     : "";
-  const why = because
+  if (condition?.result === "unknown" && config.accessMode === "enforce") return UNJUDGED;
+  const why = condition
+    ? `The rule access[${because?.rule}] ${condition.isDeny ? "denies" : "allows"} ` +
+      `"${because?.pattern}" when ${condition.condition.source}. ${describeResult(condition)}`
+    : because
     ? `The rule access[${because.rule}] ${
       allowed ? "allows" : "denies"
     } "${because.pattern}"${unsure}.`
@@ -125,27 +134,6 @@ function access(
   if (allowed) return passes(why);
   if (config.accessMode === "enforce") return refuses(why);
   return passes(`${why} In shadow mode that refuses nothing, and is noted in the audit event.`);
-}
-
-/** A decision names only its first refusal, so scope and tier are each checked in isolation. */
-function scopeAndTier(
-  { principal, tenant }: { principal: Principal; tenant: Tenant },
-  target: PolicyTarget,
-  given: JsonObject,
-): Record<string, PolicyVerdict> {
-  const open = new Policy({ access: undefined, accessMode: "enforce" });
-  const known = { ...principal, identity: { ...principal.identity, email: "" } };
-  const scope = open.decide({ principal: known, tenant }, target, {}).refusal;
-  const tier =
-    open.decide({ principal: { ...known, scopes: SCOPES }, tenant }, target, given).refusal;
-  return {
-    "Scope": scope
-      ? refuses(`They would be told: ${scope.message}.`)
-      : passes(`It is covered by ${principal.scopes.join(" and ")}.`),
-    "Tier": tier
-      ? refuses(`They would be told: ${tier.message}.`)
-      : passes(`Their tier, ${tenant.tier.name}, may use these arguments.`),
-  };
 }
 
 function pin(

@@ -22,6 +22,7 @@ export function withOverrides(
     }
     if (override === undefined) return entry;
     const offeredAs = override.name ?? entry.offeredAs;
-    return { ...entry, offeredAs, definition: { ...entry.definition, ...override } };
+    const { fixed: _fixed, ...offered } = override;
+    return { ...entry, offeredAs, definition: { ...entry.definition, ...offered } };
   });
 }

@@ -7,7 +7,10 @@ import { knownScopes } from "../../identity/scopes.ts";
 import type { Refusal } from "../../mcp/refusal.ts";
 import type { AccessStep } from "../step.ts";
 
-/** Applies the access rules, the token's scopes and the tenant's tier, and sets the call's price. */
+/**
+ * Sets a call's fixed arguments and its price, and applies the access rules, the conditions, the
+ * token's scopes and the tenant's tier.
+ */
 export function enforcePolicy(policy: Policy, stepUps: StepUps): AccessStep {
   /** The challenge makes a client ask its user for the missing scope. */
   async function demandStepUp(refusal: Refusal, { principal, endpoint }: Caller): Promise<never> {
@@ -23,11 +26,15 @@ export function enforcePolicy(policy: Policy, stepUps: StepUps): AccessStep {
   return {
     before(access): void | Promise<void> {
       const { request, caller, target, record } = access;
-      const decision = policy.decide(
-        caller,
-        target,
-        (request.params.arguments ?? {}) as JsonObject,
-      );
+      const { method, params } = request;
+      // A backend ignores the `arguments` of other methods, so they must not satisfy a condition.
+      const takesArguments = method === "tools/call" || method === "prompts/get";
+      const given = ((takesArguments && params.arguments) || {}) as JsonObject;
+      const decision = policy.decide(caller, target, given);
+      if (decision.arguments !== given) {
+        access.request = { ...request, params: { ...params, arguments: decision.arguments } };
+        record.hasFixedArguments(decision.arguments);
+      }
       record.judged(target, decision);
       const { refusal, price } = decision;
       if (refusal?.reason === "insufficient_scope") return demandStepUp(refusal, caller);

@@ -11,6 +11,8 @@ import type { Call, CallApproval } from "../call.ts";
 import type { RoundResult } from "../input/request_state.ts";
 import type { Step } from "../step.ts";
 
+const MAX_READS_SHOWN = 10;
+
 /**
  * Lets a call of a tool that needs approval go on only if a person has approved this very call.
  * Otherwise it throws {@link UrlRequiredError} or {@link ApprovalRefusal}.
@@ -18,17 +20,8 @@ import type { Step } from "../step.ts";
 export function requireApproval(approvals: Approvals): Step {
   return {
     before(call): void | Promise<void> {
-      const { request, caller: { principal }, target: { backend, name, rule }, price } = call;
-      if (!rule?.approval) return;
-      return findApproval(call, approvals, {
-        principal,
-        approver: rule.approval,
-        backend: backend.name,
-        tool: name,
-        risk: rule.risk,
-        price,
-        arguments: canonicalJson(request.params.arguments ?? {}),
-      }).then((approval) => void (call.approval = approval));
+      const approver = call.target.rule?.approval;
+      if (approver) return demandApproval(call, approvals, approver);
     },
     /** The approval also covers the next round, if the backend has asked for one. */
     onReply({ approval }, round): RoundResult {
@@ -40,6 +33,27 @@ export function requireApproval(approvals: Approvals): Step {
       return { outcome, state: { ...state, approved } };
     },
   };
+}
+
+/** Gives the call its approval, or throws. */
+export async function demandApproval(
+  call: Call,
+  approvals: Approvals,
+  approver: Approval["approver"],
+): Promise<void> {
+  const { request, caller: { principal }, target: { backend, name, rule }, price } = call;
+  if (rule === undefined) throw new Error("Only a tool's call can be approved");
+  const reads = await call.untrustedReads;
+  call.approval = await findApproval(call, approvals, {
+    principal,
+    approver,
+    backend: backend.name,
+    tool: name,
+    risk: rule.risk,
+    price,
+    arguments: canonicalJson(request.params.arguments ?? {}),
+    untrustedReads: reads?.length ? reads.slice(0, MAX_READS_SHOWN) : undefined,
+  });
 }
 
 async function findApproval(
@@ -58,10 +72,11 @@ async function findApproval(
     const name = quoted(String(request.params.name));
     if (approval.state === "denied") throw denial(name);
     const whose = approval.approver === "admin" ? "an administrator's" : "the user's";
+    const why = call.untrustedReads ? " This client has read untrusted content." : "";
     throw new UrlRequiredError("approval_required", {
       url: approvals.linkTo(approval),
       explanation: `This call of ${name} needs ${whose} approval, which holds for exactly these ` +
-        "arguments.",
+        `arguments.${why}`,
       wasOffered: !isNew,
       isDone: async () => (await approvals.find(approval.id))?.state !== "pending",
     });
