@@ -33,7 +33,7 @@ export class FailedCredentials {
     audit.refusal({ ...attempt, outcome: allowed ? "invalid_credential" : "rate_limited" });
     if (allowed) return undefined;
     return {
-      message: `more than ${perMinute} failed credentials a minute from this address ` +
+      message: `more than ${perMinute} failed credentials a minute from this IP address ` +
         "(limits.failedCredentialsPerMinute)",
       retryAfter: String(Math.max(1, Math.ceil((resetAt - clock.now()) / SECOND))),
     };

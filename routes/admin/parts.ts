@@ -62,3 +62,9 @@ export function tenantPath(id: string): string {
 export function clientPath(id: string): string {
   return `/admin/clients/show?${new URLSearchParams({ id })}`;
 }
+
+export const GROUPS_FIELD = { name: "groups", label: "Groups, separated by commas" } as const;
+
+export function groupsIn(text = ""): string[] {
+  return text.split(",").map((group) => group.trim()).filter(Boolean);
+}

@@ -35,15 +35,18 @@ export function peopleRoutes(
       columns: [
         {
           heading: "Person",
-          cell: (person) =>
+          cell: ([person]) =>
             html`<strong><a href="${personPath(person.id)}"><bdi>${
               nameOf(person)
             }</bdi></a></strong><small><bdi>${person.identity.name}</bdi></small>`,
         },
-        { heading: "Provider", cell: providerOf },
+        { heading: "Provider", cell: providersOf },
         { heading: "Groups", cell: someGroups },
-        { heading: "Last seen", cell: ({ lastSeenAt }) => day(lastSeenAt) },
-        { heading: "State", kind: "tight", cell: statusBadge },
+        {
+          heading: "Last seen",
+          cell: (records) => day(Math.max(...records.map((one) => one.lastSeenAt))),
+        },
+        { heading: "State", kind: "tight", cell: stateOf },
       ],
     });
     return adminPage(viewer, {
@@ -56,7 +59,21 @@ export function peopleRoutes(
   return adminRoutes(signedIn, { "GET /admin/people": list });
 }
 
-function someGroups({ identity: { groups } }: PersonReport): Content {
+/** Each provider's record has a page of its own, since it is suspended on its own. */
+function providersOf(records: readonly PersonReport[]): Content {
+  if (records.length === 1) return providerOf(records[0]);
+  return records.map((one) =>
+    html`<div><a href="${personPath(one.id)}">${providerOf(one)}</a></div>`
+  );
+}
+
+function stateOf(records: readonly PersonReport[]): Content {
+  const isMixed = records.some(({ suspended }) => suspended !== records[0].suspended);
+  return isMixed ? badge("Partly suspended", "warn") : statusBadge(records[0]);
+}
+
+function someGroups(records: readonly PersonReport[]): Content {
+  const groups = [...new Set(records.flatMap(({ identity }) => identity.groups))];
   const more = groups.length - GROUPS_IN_A_ROW;
   return [
     groups.slice(0, GROUPS_IN_A_ROW).map((group) => badge(group)),

@@ -22,6 +22,7 @@ import { done, type FormOutcome, searchIn } from "../pages/outcome.ts";
 import type { PageHandler, SignedIn, SignedInPerson } from "../pages/signed_in.ts";
 import type { Route, RouteContext } from "../route.ts";
 import { adminPage } from "./frame.ts";
+import type { GroupsSection } from "./groups.ts";
 import { adminRoutes, clientPath, personPath, statusBadge, tenantPath } from "./parts.ts";
 import { nameOf, providerOf } from "./people.ts";
 
@@ -32,6 +33,7 @@ interface Services {
   readonly tenants: Tenants;
   readonly suspensions: Suspensions;
   readonly revokeEverything: RevokePerson;
+  readonly groupsSection?: GroupsSection;
 }
 
 /** One person's page: their profile, grants and keys, with suspension and revocation. */
@@ -80,9 +82,10 @@ export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
       path: "/admin/people",
       body: html`
         <div class="columns">
-          ${section("Who they are", await profile(person))}
+          ${section("Profile", await profile(person))}
           ${section("Access", controls(viewer, person))}
         </div>
+        ${services.groupsSection?.(viewer, person)}
         ${section("Connected clients", html`${grantTable}${pager(viewer.url, given.next)}`)}
         ${section("API keys", keyTable)}
       `,

@@ -23,7 +23,7 @@ const MAX_PATH_LENGTH = 2000;
 /** A provider whose form is shown on `/login` itself. */
 export interface InlineProvider {
   readonly name: string;
-  readonly form: (flowId: string) => Html;
+  readonly form: (flowId: string, cookies: Cookies) => Promise<Html>;
 }
 
 /** `/login`: begins a sign-in to the pages, and is where a person picks among providers. */
@@ -42,7 +42,9 @@ export function loginRoutes(
       const flowId = req.query("flow");
       if (flowId !== undefined) {
         const flow = openFlow(services, cookies, flowId);
-        return flow.finished ? resumeFinished(services, flow) : loginPage(services, flow, inline);
+        return flow.finished
+          ? resumeFinished(services, flow)
+          : loginPage(services, { flow, cookies }, inline);
       }
       const returnTo = localPath(req.query("next"), origin);
       if (await sessionCookie.find(cookies)) return redirect(origin + returnTo);
@@ -78,9 +80,9 @@ export async function readFlowForm(
 }
 
 /** Every way to sign in. */
-export function loginPage(
+export async function loginPage(
   { origin, providers }: FlowServices,
-  flow: OpenFlow,
+  { flow, cookies }: { flow: OpenFlow; cookies: Cookies },
   inline?: InlineProvider,
   status = 200,
 ): Promise<Response> {
@@ -100,7 +102,7 @@ export function loginPage(
     html`
       <h1>Sign in</h1>
       <p class="muted">to your tools at <strong>${new URL(origin).host}</strong></p>
-      ${inline?.form(flow.id)} ${picker}
+      ${await inline?.form(flow.id, cookies)} ${picker}
     `,
     status,
   );

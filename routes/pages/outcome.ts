@@ -13,6 +13,8 @@ const OUTCOMES = {
   "all-revoked": "Grants, keys, browser sessions, connected accounts and approvals have ended.",
   "tier-set": "The tier is set.",
   "confirmed": "The email address is confirmed.",
+  "uninvited": "The invitation is cancelled, and its link no longer works.",
+  "groups-set": "The groups are saved.",
   "sign-up-set": "The sign-up setting is saved.",
   "client-deleted": "The client is deleted, and its grants have ended.",
 } as const;

@@ -87,7 +87,7 @@ const REFUSED = {
   ],
   "a renamed backend": [
     { mcpServers: { docs: wiki } },
-    /backend wiki: .*pinned catalogs: 1; withdrawn forms: 1/,
+    /backend wiki: .*pinned catalogs: 1; withdrawn definitions: 1/,
   ],
   "a renamed tenant": [
     { tenants: { science: { groups: ["research"] } } },

@@ -64,7 +64,7 @@ chromiumTest("an administrator watches the gateway, amid hostile text", async (c
     assert.match(await textOf(".diff .good"), /<button id=x>\\u\{202E\}/);
     await assertSoundPage(page);
     await page.getByRole("button", { name: /^Approve: one.echo/ }).click();
-    await page.getByText("The form is approved").waitFor();
+    await page.getByText("This version is approved").waitFor();
     assert.ok((await call("one_echo")).ok);
   });
 
@@ -88,9 +88,9 @@ chromiumTest("an administrator watches the gateway, amid hostile text", async (c
   await t.step("a call is explained", async () => {
     await go("Explain access");
     await page.getByLabel("Email or id").fill("new@example.com");
-    await page.getByLabel("Who that is").selectOption({ index: 1 });
+    await page.getByLabel("Kind of person").selectOption({ index: 1 });
     await page.getByLabel("Groups").fill(HOSTILE);
-    await page.getByLabel("Their client may").selectOption("Only read");
+    await page.getByLabel("Client's access").selectOption("Read only");
     await page.getByLabel("Its name for the tool").fill("fail");
     await page.getByLabel("Arguments").fill(JSON.stringify({ text: HOSTILE }));
     await page.getByRole("button", { name: "Explain" }).click();

@@ -30,7 +30,7 @@ Deno.test("an invited person's password", async (t) => {
     const answers = [];
     for (const email of [ANALYST, "nobody@example.com"]) {
       const { page, browser } = await gateway.logIn(email, NEW_PASSWORD);
-      assertPage(page, 400, /address or the password is wrong/);
+      assertPage(page, 400, /email or the password is wrong/);
       assert.ok(!await gateway.isSignedIn(browser));
       const flow = readForm(page).body.get("flow");
       answers.push([[...page.headers.keys()], page.html.replaceAll(flow, "").replace(email, "")]);
@@ -134,7 +134,7 @@ Deno.test("an invited person's password", async (t) => {
 
   await t.step("the commands refuse what makes no sense", async () => {
     await assertFails(operator, `users invite ${ANALYST}`, 2, /has an account/);
-    await assertFails(operator, "users invite analyst", 2, /no email address/);
+    await assertFails(operator, "users invite analyst", 2, /not an email address/);
     await assertFails(operator, `users set-groups ${ANALYST} a,,b`, 2, /printable/);
     await assertFails(operator, "users reset nobody@example.com", 3, /no password account/);
     await assertFails(operator, "users signup maybe", 2, /open or close/);
@@ -167,7 +167,7 @@ Deno.test("signing up", async (t) => {
         [ANALYST, "too short", /at least 15/],
         [ANALYST, PASSWORD.repeat(20), /at most 256/],
         [ANALYST, "ab".repeat(10), /different characters/],
-        [ANALYST, `${ANALYST}1`, /contain your address/],
+        [ANALYST, `${ANALYST}1`, /contain your email/],
       ]
     ) assertPage((await gateway.signUp(email, password)).page, 400, words);
   });

@@ -14,6 +14,7 @@ import { toolsRoute, toolsSection } from "../../routes/account/tools.ts";
 import { usageSection } from "../../routes/account/usage.ts";
 import { pendingApprovalRoutes } from "../../routes/admin/approvals.ts";
 import { clientRoutes } from "../../routes/admin/clients.ts";
+import { groupRoutes, groupsSection } from "../../routes/admin/groups.ts";
 import { insightRoutes } from "../../routes/admin/insights/mod.ts";
 import { allKeyRoutes } from "../../routes/admin/keys.ts";
 import { passwordRoutes } from "../../routes/admin/passwords.ts";
@@ -57,6 +58,7 @@ export async function wirePages(
   const revokeEverything = fullRevoker(admin, { grants, accounts, people: identity.people });
   const hasPasswords = Object.values(config.login).some(({ type }) => type === "password");
   const passwords = hasPasswords ? new PasswordAdmin(admin) : undefined;
+  const accountServices = passwords && { passwords, people, roles: config };
   const connections = wireConnections(core, { accounts, policy, signedIn });
   const toolServices = { origin, dispatcher, tenants, policy, clock, log };
   const keyServices = { apiKeys, keys, clock, mode: config.credentials.apiKeys };
@@ -85,8 +87,11 @@ export async function wirePages(
       tenants,
       suspensions,
       revokeEverything,
+      groupsSection: accountServices && groupsSection(accountServices),
     }),
-    ...passwords ? passwordRoutes(signedIn, passwords) : [],
+    ...accountServices
+      ? [...passwordRoutes(signedIn, accountServices), ...groupRoutes(signedIn, accountServices)]
+      : [],
     ...tenantRoutes(signedIn, {
       tenants: new TenantAdmin({ tenants, tiers, credits, audit }),
       tiers,

@@ -12,6 +12,7 @@ import {
   passwordSection,
 } from "../../routes/pages/password/change.ts";
 import type { PasswordPageServices } from "../../routes/pages/password/services.ts";
+import { JustSetPasswords } from "../../routes/pages/password/just_set.ts";
 import { KnownBrowsers } from "../../routes/pages/password/known_browsers.ts";
 import { linkRoutes } from "../../routes/pages/password/link.ts";
 import { passwordForm, passwordSignInRoute } from "../../routes/pages/password/sign_in.ts";
@@ -57,6 +58,12 @@ export function wirePasswordPages(
     hasher: new PasswordHasher(passwords.config),
     attempts: new PasswordAttempts(core.rates, passwords.config),
     knownBrowsers: new KnownBrowsers({ keys: core.keys, clock: core.clock }),
+    justSet: new JustSetPasswords({
+      keys: core.keys,
+      clock: core.clock,
+      sessionCookie: flow.sessionCookie,
+      accounts: passwords.accounts,
+    }),
     signOutEverywhere: signOutEverywhere(core.store, { people: flow.people, grants }),
   };
   return {

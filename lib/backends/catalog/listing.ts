@@ -11,6 +11,7 @@ import { CONNECT_TOOL, offeredNames, ruleFor } from "./names.ts";
 import { repaired } from "./repairs.ts";
 import { type ListKind, LISTS, type Section } from "./sections.ts";
 import { inspectSchema, MalformedEntryError } from "./tool_schema.ts";
+import { basisOf, proposeRisk } from "./risk_proposal.ts";
 
 /** A tool, prompt, resource or template as the gateway offers it. */
 export interface CatalogEntry {
@@ -80,7 +81,7 @@ export function buildListing(
     if (section === "tools" && rule === undefined) {
       undeclared.push(sent);
       // An API may have thousands of operations, of which a team wants a few.
-      if (!isOpenApi) report(undeclaredAdvice(backend.name, name));
+      if (!isOpenApi) report(undeclaredAdvice(backend.name, sent));
     } else if (offeredAs !== undefined) {
       const { definition, removed } = repaired(sent, section);
       if (removed.length > 0) {
@@ -110,10 +111,11 @@ export function buildListing(
   return { entries, undeclared, dropped: new Set(dropped), namedUris };
 }
 
-function undeclaredAdvice(backend: string, tool: string): string {
-  return `tool ${quoted(tool)} has no declared risk, so it is not offered. To offer it, add ` +
-    `${quoted(tool)}: { "risk": "READ_ONLY" } to mcpServers.${backend}.tools, with ` +
-    "LOCAL_MUTATION, EXTERNAL_MUTATION or DESTRUCTIVE in place of READ_ONLY if it changes anything";
+function undeclaredAdvice(backend: string, definition: JsonObject): string {
+  const proposal = proposeRisk(definition);
+  const tool = quoted(proposal.tool);
+  return `tool ${tool} has no declared risk, so it is not offered. To offer it, add ` +
+    `${tool}: { "risk": "${proposal.risk}" } to mcpServers.${backend}.tools. ${basisOf(proposal)}`;
 }
 
 function usableEntries(

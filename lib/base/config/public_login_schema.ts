@@ -7,7 +7,9 @@ const publicClient = {
   ...anyLogin,
   clientId: text,
   clientSecret: secret,
-  emails: z.array(text.includes("@", "must be an address, or a pattern such as *@example.com."))
+  emails: z.array(
+    text.includes("@", "must be an email address, or a pattern such as *@example.com."),
+  )
     .default([]),
   everyone: z.boolean().default(false),
 };

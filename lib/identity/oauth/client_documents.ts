@@ -40,7 +40,7 @@ export class ClientDocuments {
     if (!this.#services.mayFetch(url)) {
       throw new OAuthError(
         "invalid_client",
-        "The client's metadata document is not at an allowed address. The gateway's operator " +
+        "The client's metadata document is not on an allowed host. The gateway's operator " +
           "can add its host to clientMetadataHosts",
       );
     }

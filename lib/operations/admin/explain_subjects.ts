@@ -24,7 +24,7 @@ export async function knownSubjects(people: People, name: string): Promise<Expla
   if (found.length > 0) return found;
   throw new AdminError(
     "not_found",
-    `Nobody has the id or the verified address ${quoted(name)}. Ask about a made-up person instead`,
+    `Nobody has the id or the verified email ${quoted(name)}. Ask about an example person instead`,
   );
 }
 
@@ -37,7 +37,9 @@ export function hypotheticalSubject(
     throw new AdminError("not_found", `No login is named ${quoted(provider)}`);
   }
   const email = normalEmail(typed);
-  if (email === undefined) throw new AdminError("invalid", `${quoted(typed)} is no address`);
+  if (email === undefined) {
+    throw new AdminError("invalid", `${quoted(typed)} is not an email address`);
+  }
   const login = logins[provider];
   const namespace = login.type === "github" ? login.namespace : login.type === "google" && "google";
   let identity: Identity = { provider, subject: randomId(), email, groups };

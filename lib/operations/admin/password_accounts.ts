@@ -1,9 +1,13 @@
 import type { Actor } from "../../audit/event.ts";
 import { AdminError } from "../../base/admin_error.ts";
-import { personId } from "../../identity/identity.ts";
+import { type Identity, personId } from "../../identity/identity.ts";
 import { normalEmail } from "../../identity/login/claims.ts";
 import type { PasswordAccount } from "../../identity/login/password/accounts.ts";
-import { LINK_PATH, type PasswordLinkOptions } from "../../identity/login/password/links.ts";
+import {
+  type Invitation,
+  LINK_PATH,
+  type PasswordLinkOptions,
+} from "../../identity/login/password/links.ts";
 import { openPasswords, type Passwords } from "../../identity/login/password/mod.ts";
 import { People, type Person } from "../../identity/people/people.ts";
 import type { OperatorServices } from "../services.ts";
@@ -48,6 +52,36 @@ export class PasswordAdmin {
       actor,
     );
     return { ...link, replaces: holder && this.#idOf(holder) };
+  }
+
+  invitations(): AsyncGenerator<Invitation> {
+    return this.#passwords.links.invitations();
+  }
+
+  /** Gives the email in its normal spelling. */
+  async cancelInvitation(typed: string, actor: Actor): Promise<string> {
+    const email = parseEmail(typed);
+    if (!await this.#passwords.links.cancelInvitation(email)) {
+      throw new AdminError("not_found", `${email} has no pending invitation`);
+    }
+    this.#services.audit.record({
+      ...actor,
+      action: "user.uninvite",
+      outcome: "success",
+      detail: email,
+    });
+    return email;
+  }
+
+  /** The identity that access rules would see in a confirmed account, but for its subject. */
+  identityFor(typed: string, groups: readonly string[]): Identity {
+    const { provider } = this.#passwords.accounts;
+    return { provider, subject: "", email: parseEmail(typed), groups };
+  }
+
+  /** The email of a confirmed password account. Any other identity gives `undefined`. */
+  emailOf({ provider, email }: Identity): string | undefined {
+    return provider === this.#passwords.accounts.provider ? email : undefined;
   }
 
   /** Not for an unconfirmed account: the email's owner would get an account that another made. */
@@ -126,7 +160,7 @@ function described(
 
 function parseEmail(typed: string): string {
   const email = normalEmail(typed);
-  if (email === undefined) throw new AdminError("invalid", `"${typed}" is no email address`);
+  if (email === undefined) throw new AdminError("invalid", `"${typed}" is not an email address`);
   return email;
 }
 

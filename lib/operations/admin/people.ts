@@ -1,4 +1,4 @@
-import { personHolder } from "../../identity/api_keys/holder.ts";
+import { KEY_PROVIDER, personHolder } from "../../identity/api_keys/holder.ts";
 import { redactText } from "../../audit/redact.ts";
 import { AdminError } from "../../base/admin_error.ts";
 import { type Identity, personId } from "../../identity/identity.ts";
@@ -7,6 +7,8 @@ import { openPasswords, type Passwords } from "../../identity/login/password/mod
 import { People, type Person } from "../../identity/people/people.ts";
 import type { OperatorServices } from "../services.ts";
 import { type Page, pageOf, type PageQuery, wordMatcher } from "./paging.ts";
+
+const MAX_GROUPED = 5000;
 
 type Services = Pick<OperatorServices, "store" | "clock" | "audit" | "settings" | "apiKeys">;
 
@@ -31,18 +33,34 @@ export class PeopleAdmin {
     for await (const person of this.#people.list(after)) yield await this.#report(person);
   }
 
-  search({ text, after }: PageQuery): Promise<Page<PersonReport>> {
-    return pageOf(this.list(after), {
-      cursorOf: ({ id }) => id,
-      isWanted: wordMatcher(
-        text,
-        ({ id, identity: { email, name, provider, groups }, ...person }) => [
-          ...[id, email, name, provider, ...groups],
-          person.suspended && "suspended",
-          person.unconfirmedEmail && `unconfirmed ${person.unconfirmedEmail}`,
-        ],
-      ),
+  /** Gives a row for each person: the records that share a verified email, a sign-in's first. */
+  async search({ text, after }: PageQuery): Promise<Page<readonly PersonReport[]>> {
+    const matches = wordMatcher<PersonReport>(
+      text,
+      ({ id, identity: { email, name, provider, groups }, ...person }) => [
+        ...[id, email, name, provider, ...groups],
+        person.suspended && "suspended",
+        person.unconfirmedEmail && `unconfirmed ${person.unconfirmedEmail}`,
+      ],
+    );
+    const { rows, next } = await pageOf(this.#byEmail(after), {
+      cursorOf: ([{ id }]) => id,
+      isWanted: (records) => records.some(matches),
     });
+    const isForKeys = ({ identity }: Person): number => Number(identity.provider === KEY_PROVIDER);
+    return { rows: rows.map((row) => row.toSorted((a, b) => isForKeys(a) - isForKeys(b))), next };
+  }
+
+  /** Emails have no index, so only the first `MAX_GROUPED` records are grouped. */
+  async *#byEmail(after = ""): AsyncGenerator<PersonReport[]> {
+    const first: Person[] = [];
+    for await (const person of this.#people.list()) if (first.push(person) === MAX_GROUPED) break;
+    for (const records of Map.groupBy(first, ({ id, identity }) => identity.email ?? id).values()) {
+      if (records[0].id > after) yield await Promise.all(records.map((one) => this.#report(one)));
+    }
+    if (first.length < MAX_GROUPED) return;
+    const last = first[MAX_GROUPED - 1].id;
+    for await (const person of this.list(after > last ? after : last)) yield [person];
   }
 
   /** @throws {AdminError} */
@@ -95,6 +113,6 @@ export class PeopleAdmin {
 function nobody(name: string): AdminError {
   return new AdminError(
     "not_found",
-    `Nobody has the id or the verified address "${redactText(name)}"`,
+    `Nobody has the id or the verified email "${redactText(name)}"`,
   );
 }

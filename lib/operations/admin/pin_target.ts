@@ -32,6 +32,6 @@ export function selectOneDefinition<One extends { fingerprint: string }>(
 ): One {
   const [definition, ...others] = selectDefinitions(definitions, target, state);
   if (others.length === 0) return definition;
-  const problem = `${others.length + 1} forms are ${state}. Name one with --form FINGERPRINT`;
+  const problem = `${others.length + 1} versions are ${state}. Name one with --form FINGERPRINT`;
   throw new AdminError("invalid", problem);
 }

@@ -34,6 +34,6 @@ export function printLink(output: Output, link: IssuedLink): void {
   if (output.isJson) return;
   output.note(`Send this to ${link.address} only. It works once, until ${expiresAt}.`);
   if (link.replaces) {
-    output.note(`Somebody has signed up with this address. The link replaces ${link.replaces}.`);
+    output.note(`Somebody has signed up with this email. The link replaces ${link.replaces}.`);
   }
 }

@@ -7,7 +7,7 @@ const MARKS = { added: "+", removed: "-", same: " ", gap: "…" };
 export const PIN_OPERANDS = ["BACKEND.TOOL"];
 
 export const PIN_FLAGS = {
-  form: { value: "FINGERPRINT", help: 'Which definition, as "tools list" shows it' },
+  form: { value: "FINGERPRINT", help: 'Which version of the definition, as "tools list" shows it' },
   prompt: { help: "The name is that of a prompt" },
   instructions: { help: "The backend's instructions. Give only BACKEND" },
 } as const;
@@ -35,7 +35,7 @@ export function titleOf(backend: string, { kind, label }: DefinitionReport): str
 
 export function diffLines({ fingerprint, against, diff }: PendingReport): string[] {
   return [
-    `  form     ${fingerprint}`,
+    `  version  ${fingerprint}`,
     `  against  ${against ?? "nothing: it has no approved definition"}`,
     ...diff.map(({ change, text }) => `  ${MARKS[change]} ${text}`),
   ];

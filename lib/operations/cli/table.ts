@@ -80,6 +80,16 @@ export const COMMANDS: readonly CommandRow[] = [
     load: () => import("./commands/users_invite.ts"),
   },
   {
+    name: "users invitations",
+    summary: "List the invitations that can still be accepted",
+    load: () => import("./commands/users_invitations.ts"),
+  },
+  {
+    name: "users uninvite",
+    summary: "Cancel an invitation",
+    load: () => import("./commands/users_uninvite.ts"),
+  },
+  {
     name: "users reset",
     summary: "Make a one-time link with which someone sets a new password",
     load: () => import("./commands/users_reset.ts"),

@@ -1,3 +1,4 @@
+import { isDeclarable, proposeRisk } from "../../backends/catalog/risk_proposal.ts";
 import { BackendDeniedError } from "../../backends/errors.ts";
 import { SECOND } from "../../base/clock.ts";
 import { routeOf } from "../../backends/kinds/openapi/operation.ts";
@@ -11,6 +12,7 @@ import { checkApi } from "./openapi.ts";
 import { type BackendProbe, probeBackend } from "./probe_backend.ts";
 
 const MAX_NAMED = 20;
+const MAX_NAME_LENGTH = 80;
 
 const ERAS: Readonly<Record<BackendProbe["era"], string>> = {
   modern: "MCP 2026-07-28",
@@ -20,7 +22,9 @@ const ERAS: Readonly<Record<BackendProbe["era"], string>> = {
 };
 
 function listed(names: readonly string[]): string {
-  const shown = names.slice(0, MAX_NAMED).map((name) => JSON.stringify(name.slice(0, 80)));
+  const shown = names.slice(0, MAX_NAMED).map((name) =>
+    JSON.stringify(name.slice(0, MAX_NAME_LENGTH))
+  );
   return shown.join(", ") + (names.length > MAX_NAMED ? ", and more" : "");
 }
 
@@ -44,7 +48,9 @@ export async function checkBackend(
   const isOpenApi = config.type === "openapi";
   const tools = probe.tools
     .map((tool) => [String(tool.name), isOpenApi ? routeOf(tool) : undefined] as const);
-  const undeclared = tools.filter((tool) => !ruleFor(config.tools, ...tool)).map(([name]) => name);
+  const undeclared = probe.tools.filter((_, at) => !ruleFor(config.tools, ...tools[at])).map(
+    proposeRisk,
+  );
   const idle = Object.keys(config.tools)
     .filter((pattern) => !tools.some((tool) => declares(pattern, ...tool)));
   const offered = `${tools.length - undeclared.length} of ${
@@ -60,10 +66,17 @@ export async function checkBackend(
     findings.push(warn(subject, message, fix));
   }
   if (undeclared.length > 0) {
+    const lines = undeclared.filter(({ tool }) =>
+      isDeclarable(tool) && tool.length <= MAX_NAME_LENGTH
+    )
+      .slice(0, MAX_NAMED).map(({ tool, risk }) =>
+        `${JSON.stringify(tool)}: { "risk": "${risk}" }`
+      );
     findings.push(warn(
       subject,
-      `Not offered, for want of a risk: ${listed(undeclared)}`,
-      `To offer one, add "NAME": { "risk": … } to mcpServers.${name}.tools.`,
+      `Not offered, because no risk is declared: ${listed(undeclared.map(({ tool }) => tool))}`,
+      `To offer one, add it to mcpServers.${name}.tools. Check these proposals, which go by the ` +
+        `backend's own hints: ${lines.join(", ") || "none"}.`,
     ));
   }
   if (idle.length > 0) {

@@ -83,8 +83,8 @@ async function* ofPins({ store }: StoredCountSources, config: Config): AsyncGene
     .some(([name, { pin }]) => pin === "enforce" && !pinned.has(name));
   for (const name of trustsAnew ? pinned : []) yield [`backend ${name}`, "pinned catalogs"];
   for await (const { id, value } of store.scan(ENTRIES)) {
-    if (value.withdrawn) yield [`backend ${id[0]}`, "withdrawn forms"];
-    if (value.waiting.length > 0) yield [`backend ${id[0]}`, "forms that wait for approval"];
+    if (value.withdrawn) yield [`backend ${id[0]}`, "withdrawn definitions"];
+    if (value.waiting.length > 0) yield [`backend ${id[0]}`, "definitions that wait for approval"];
   }
 }
 

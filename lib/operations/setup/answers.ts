@@ -37,7 +37,7 @@ export function readLogin(text: string): "password" | "access" {
 /** Narrow enough to be no pattern in `admins`, and to need no quotes in a command. */
 export function readEmail(text: string): string {
   if (/^[\p{L}\d][\p{L}\d_.+'-]*@[\p{L}\d.-]+$/u.test(text)) return text.toLowerCase();
-  refuse("The email must be one address, such as admin@example.com");
+  refuse("Give one email address, such as admin@example.com");
 }
 
 export function readTeam(text: string): string {

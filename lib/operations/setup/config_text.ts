@@ -2,7 +2,7 @@ import { printable } from "../../base/printable.ts";
 import type { ProbedBackend } from "./probe_draft.ts";
 import type { Plan } from "./plan.ts";
 import type { RemoteEntry } from "./remote_entry.ts";
-import type { RiskProposal } from "./risks.ts";
+import type { RiskProposal } from "../../backends/catalog/risk_proposal.ts";
 import type { StdioEntry } from "./stdio_entry.ts";
 
 export const CONFIG_FILE = "gateway.jsonc";
@@ -122,7 +122,7 @@ function remoteLines(backend: ProbedBackend & RemoteEntry): string[] {
     `"url": ${literal(backend.url)},`,
     ...textsBlock("headers", backend.headers),
     ...backend.wantsOAuth ? ['"auth": { "type": "oauth" },'] : [],
-    '// "identityHeaders": false, // keeps callers\' addresses and groups from a third party',
+    '// "identityHeaders": false, // keeps callers\' emails and groups from a third party',
   ];
 }
 

@@ -6,7 +6,11 @@ import type { HostOptions } from "../../base/host_options.ts";
 import type { OpenServices, OperatorServices } from "../services.ts";
 import type { BackendDraft, Skipped } from "./drafts.ts";
 import { MISSING_URL } from "./openapi_entry.ts";
-import { isDeclarable, proposeRisk, type RiskProposal } from "./risks.ts";
+import {
+  isDeclarable,
+  proposeRisk,
+  type RiskProposal,
+} from "../../backends/catalog/risk_proposal.ts";
 
 /** A backend as it will be written. */
 export type ProbedBackend = BackendDraft & {

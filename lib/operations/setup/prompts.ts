@@ -10,7 +10,7 @@ import { type ProbedBackend, unsetVariablesOf } from "./probe_draft.ts";
 import { accessSteps } from "./guide.ts";
 import type { AccessApplication, GatewayAnswers } from "./plan.ts";
 import { readEntry } from "./remote_entry.ts";
-import type { RiskProposal } from "./risks.ts";
+import type { RiskProposal } from "../../backends/catalog/risk_proposal.ts";
 import type { Terminal } from "./terminal.ts";
 
 const DEFAULT_URL = "http://localhost:8000";

@@ -1,11 +1,11 @@
 import { html } from "hono/html";
 import type { BackendReport } from "../../../lib/operations/admin/backend_inspector.ts";
-import { RISKS } from "../../../lib/base/config/backend_schema.ts";
 import { ApprovedDigestCache } from "../../../lib/governance/pins/approved_digests.ts";
 import { type Content, count, type Field, filterForm, pager } from "../../pages/components.ts";
 import { section } from "../../pages/frame.ts";
 import { notice } from "../../pages/layout.ts";
 import type { SignedInPerson } from "../../pages/signed_in.ts";
+import { RISK_OPTIONS } from "../../pages/tool_labels.ts";
 import { adminPage } from "../frame.ts";
 import { offsetOf, plural } from "./format.ts";
 import { pinSection } from "./pins.ts";
@@ -15,8 +15,8 @@ import { type ToolRow, toolTable } from "./tool_table.ts";
 
 const TOOLS_PER_PAGE = 50;
 const DONE = new Map([
-  ["approve", "The form is approved, and clients are told."],
-  ["dismiss", "The form is dismissed. If the backend sends it again, it waits again."],
+  ["approve", "This version is approved, and clients are told."],
+  ["dismiss", "This version is dismissed. If the backend sends it again, it waits again."],
 ]);
 const GAPS = {
   down: "could not be listed",
@@ -69,7 +69,11 @@ function fieldsFor(backends: readonly string[]): Field[] {
   return [
     { name: "q", label: "Name or description", type: "search" },
     { name: "backend", label: "Backend", options: [["", "All"], ...backends] },
-    { name: "risk", label: "Risk", options: [["", "Any"], ...RISKS, ["undeclared", "Undeclared"]] },
+    {
+      name: "risk",
+      label: "Risk",
+      options: [["", "Any"], ...RISK_OPTIONS, ["undeclared", "Undeclared"]],
+    },
   ];
 }
 

@@ -20,6 +20,7 @@ import {
 import { type Html, notice } from "../../pages/layout.ts";
 import type { SignedInPerson } from "../../pages/signed_in.ts";
 import { adminPage } from "../frame.ts";
+import { groupsIn } from "../parts.ts";
 import { untrustedText } from "./format.ts";
 import type { InsightServices } from "./services.ts";
 import { INSIGHTS_SHEET } from "./style.ts";
@@ -57,18 +58,18 @@ export async function explainPage(
 }
 
 function fieldsFor({ login, mcpServers }: Config): Field[] {
-  const madeUp = Object.keys(login).map((name) => [name, `Made up, from ${name}`] as const);
+  const examples = Object.keys(login).map((name) => [name, `Example person from ${name}`] as const);
   return [
     { name: "person", label: "Email or id", required: true, placeholder: "analyst@example.com" },
-    { name: "login", label: "Who that is", options: [["", "A known person"], ...madeUp] },
-    { name: "groups", label: "Groups, if made up", placeholder: "staff, finance" },
+    { name: "login", label: "Kind of person", options: [["", "Has signed in"], ...examples] },
+    { name: "groups", label: "Example person's groups", placeholder: "staff, finance" },
     {
       name: "scope",
-      label: "Their client may",
-      options: [["mcp:write", "Read and write"], ["mcp:read", "Only read"]],
+      label: "Client's access",
+      options: [["mcp:write", "Read and write"], ["mcp:read", "Read only"]],
     },
     { name: "backend", label: "Backend", options: Object.keys(mcpServers) },
-    { name: "tool", label: "Its name for the tool", required: true, placeholder: "search" },
+    { name: "tool", label: "Tool, without prefix", required: true, placeholder: "search" },
     { name: "arguments", label: "Arguments, as JSON", placeholder: "{}" },
   ];
 }
@@ -81,9 +82,12 @@ async function answer(query: URLSearchParams, services: InsightServices): Promis
   }
   const [person, provider, tool] = [text("person").trim(), text("login"), text("tool")];
   if (!person || !tool) return undefined;
-  const groups = text("groups").split(",").map((group) => group.trim()).filter(Boolean);
+  const groups = groupsIn(text("groups"));
   if (!provider && groups.length > 0) {
-    throw new AdminError("invalid", "A known person has their own groups. Choose a made-up one");
+    throw new AdminError(
+      "invalid",
+      "A known person has their own groups. Choose an example person",
+    );
   }
   const call = { backend: text("backend"), tool, given: argumentsIn(text("arguments")) };
   const scopes = knownScopes([text("scope") || "mcp:write"]);

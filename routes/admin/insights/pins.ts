@@ -58,7 +58,7 @@ function change(viewer: SignedInPerson, pending: PendingDefinition, isWithheld: 
   const title = kind === "instructions" ? backend : `${backend}.${label.slice(0, 200)}`;
   // An HTML form would rewrite the line breaks in a name.
   const values = { backend, kind, name: JSON.stringify(name), fingerprint };
-  const about = `${title}, form ${fingerprint.slice(0, 8)}`;
+  const about = `${title}, version ${fingerprint.slice(0, 8)}`;
   const button = (verb: string, text: string, tone?: "primary"): Html =>
     actionButton(viewer, { path: `/admin/catalog/${verb}`, text, about, values, tone });
   const warning = whyNotReviewable(pending);

@@ -1,31 +1,19 @@
 import { html } from "hono/html";
 import type { CatalogEntry } from "../../../lib/backends/catalog/listing.ts";
+import { basisOf, isDeclarable, proposeRisk } from "../../../lib/backends/catalog/risk_proposal.ts";
 import { printable } from "../../../lib/base/printable.ts";
-import type { Risk } from "../../../lib/base/config/mod.ts";
 import { definitionOf } from "../../../lib/governance/pins/definitions.ts";
 import type {
   ApprovedDigestCache,
   ApprovedDigests,
 } from "../../../lib/governance/pins/approved_digests.ts";
-import {
-  badge,
-  type Content,
-  count,
-  emptyState,
-  table,
-  type Tone,
-} from "../../pages/components.ts";
+import { badge, type Content, count, emptyState, table } from "../../pages/components.ts";
 import type { Html } from "../../pages/layout.ts";
+import { riskTag, toolLabel } from "../../pages/tool_labels.ts";
 import { pathWith, untrustedText } from "./format.ts";
 
 const MAX_NAME = 200;
 const MAX_DESCRIPTION = 160;
-const TONES: Record<Risk, Tone> = {
-  READ_ONLY: "plain",
-  LOCAL_MUTATION: "warn",
-  EXTERNAL_MUTATION: "warn",
-  DESTRUCTIVE: "bad",
-};
 
 /** A tool. One that is undeclared has neither a rule nor an offered name. */
 export type ToolRow = Pick<CatalogEntry, "backend" | "name" | "definition" | "rule"> & {
@@ -54,7 +42,8 @@ export async function toolTable(
   });
 }
 
-function described({ backend, name, definition: { description }, rule }: ToolRow): Html {
+function described(row: ToolRow): Html {
+  const { backend, name, definition: { description }, rule } = row;
   const path = pathWith("/admin/explain", { backend: backend.name, tool: name.slice(0, 1000) });
   const text = typeof description === "string" &&
     untrustedText(
@@ -62,27 +51,29 @@ function described({ backend, name, definition: { description }, rule }: ToolRow
       MAX_DESCRIPTION,
     );
   return html`
-    <a href="${path}"><code>${backend.name}.${untrustedText(name, MAX_NAME)}</code></a>
+    <a href="${path}">${toolLabel(backend.name, name)}</a>
     <small class="theirs">${text}</small>
-    ${!rule && html`<small>${lineToAdd(backend.name, name)}</small>`}
+    ${!rule && html`<small>${lineToAdd(row)}</small>`}
   `;
 }
 
-/** The line assumes the worst, since a backend's own annotations cannot be trusted. */
-function lineToAdd(backend: string, name: string): Content {
+export function lineToAdd({ backend, name, definition }: ToolRow): Content {
   // Pasted into the configuration, such a name would declare other tools, or read a secret.
-  if (name.includes("*") || name.includes("${") || name.length > MAX_NAME) {
+  if (!isDeclarable(name) || name.includes("${") || name.length > MAX_NAME) {
     return "Its name is not safe to paste into the configuration.";
   }
-  const line = `${printable(JSON.stringify(name))}: { "risk": "DESTRUCTIVE" },`;
-  return html`To offer it, add this to <code>mcpServers.${backend}.tools</code>, with a lower risk if it has one:
+  const proposal = proposeRisk(definition);
+  const line = `${printable(JSON.stringify(name))}: { "risk": "${proposal.risk}" },`;
+  return html`To offer it, add this to <code>mcpServers.${backend.name}.tools</code>. ${
+    basisOf(proposal)
+  }
     <code class="line copy">${line}</code>`;
 }
 
 function riskOf({ rule }: ToolRow): Content {
   if (rule === undefined) return badge("Undeclared", "bad");
   return [
-    badge(rule.risk, TONES[rule.risk]),
+    riskTag(rule.risk),
     rule.approval && html`<small>Needs ${rule.approval} approval</small>`,
     rule.localOnly && html`<small>Loopback only</small>`,
   ];

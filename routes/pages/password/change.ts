@@ -27,7 +27,7 @@ export function confirmationSection(services: PasswordPageServices): AccountSect
     return notice(
       "warn",
       html`<strong><bdi>${account.address}</bdi> is not confirmed yet.</strong> When the operator
-        writes to that address, answer with your account id:
+        writes to that email, answer with your account id:
         <code class="copy">${user.principal.id}</code>`,
     );
   };

@@ -14,6 +14,7 @@ import type { FlowServices } from "../../oauth/browser_flow.ts";
 import type { RouteContext } from "../../route.ts";
 import type { Cookies } from "../cookies.ts";
 import { PageError } from "../error.ts";
+import type { JustSetPasswords } from "./just_set.ts";
 import type { KnownBrowsers } from "./known_browsers.ts";
 
 /** What the password pages share. */
@@ -23,6 +24,7 @@ export interface PasswordPageServices extends FlowServices, Passwords {
   readonly hasher: PasswordHasher;
   readonly attempts: PasswordAttempts;
   readonly knownBrowsers: KnownBrowsers;
+  readonly justSet: JustSetPasswords;
   readonly signOutEverywhere: SignOutEverywhere;
 }
 
@@ -78,5 +80,7 @@ export async function startNewSession(
     });
   }
   services.knownBrowsers.remember(cookies, account);
-  return await services.sessionCookie.start(context, cookies, person);
+  const session = await services.sessionCookie.start(context, cookies, person);
+  services.justSet.mark(cookies, account, session);
+  return session;
 }

@@ -8,28 +8,39 @@ import { flowNotFound, type OpenFlow, resumeFinished } from "../../oauth/browser
 import { finishSignIn, type SignInCallback, signInFacts } from "../../oauth/finish_sign_in.ts";
 import type { Route } from "../../route.ts";
 import { newFlow } from "../flow_cookies.ts";
+import type { Html } from "../layout.ts";
 import { type InlineProvider, loginPage, readFlowForm } from "../login.ts";
 import { type PasswordPageServices, takeAttempt } from "./services.ts";
 import { emailField, type FormRetry, passwordField, problemNotice } from "./fields.ts";
 
 /** The password form on `/login`. */
 export function passwordForm(
-  { accounts }: PasswordPageServices,
+  { accounts, signUp, justSet }: PasswordPageServices,
   { email, problem }: FormRetry = {},
 ): InlineProvider {
   return {
     name: accounts.provider,
-    form: (flowId) =>
-      html`
+    async form(flowId, cookies): Promise<Html> {
+      const [isOpen, account] = await Promise.all([signUp.isOpen(), justSet.accountOf(cookies)]);
+      const flowField = html`<input type="hidden" name="flow" value="${flowId}">`;
+      const signUpLink = isOpen && html`No account? <a href="/signup?flow=${flowId}">Sign up</a>.`;
+      const typed = html`
         <form method="post" action="/login" class="stack">
-          ${problemNotice(problem)}
-          <input type="hidden" name="flow" value="${flowId}">
+          ${problemNotice(problem)} ${flowField}
           ${emailField(email)} ${passwordField("password", "Password")}
           <button type="submit" class="primary">Sign in</button>
-          <small>No account? <a href="/signup?flow=${flowId}">Sign up</a>.
-            If you forgot your password, ask the gateway's operator for a link.</small>
+          <small>${signUpLink} If you forgot your password, ask the gateway's operator for a link.</small>
         </form>
-      `,
+      `;
+      if (!account || problem) return typed;
+      return html`
+        <form method="post" action="/login" class="stack">
+          ${flowField}
+          <button type="submit" class="primary">Continue as <bdi>${account.address}</bdi></button>
+        </form>
+        <details class="stack"><summary>Use another account</summary>${typed}</details>
+      `;
+    },
   };
 }
 
@@ -50,6 +61,12 @@ export function passwordSignInRoute(services: PasswordPageServices): Route {
         services.formLimit,
       );
       if (flow.finished) return resumeFinished(services, flow);
+      if (form.optional("email") === undefined) {
+        const account = await services.justSet.accountOf(cookies);
+        if (account) return await admitAccount(services, { context, cookies, flow }, account);
+        const problem = "Enter your email and password.";
+        return loginPage(services, { flow, cookies }, passwordForm(services, { problem }), 400);
+      }
       const email = normalEmail(form.optional("email")?.trim() ?? "") ?? "";
       const facts = signInFacts(flow.signIn.purpose);
       const account = await accounts.find(email);
@@ -65,8 +82,13 @@ export function passwordSignInRoute(services: PasswordPageServices): Route {
         outcome: "invalid_credential",
         detail: accounts.provider,
       });
-      const problem = "The address or the password is wrong.";
-      return loginPage(services, flow, passwordForm(services, { email, problem }), 400);
+      const problem = "The email or the password is wrong.";
+      return loginPage(
+        services,
+        { flow, cookies },
+        passwordForm(services, { email, problem }),
+        400,
+      );
     },
   };
 }

@@ -58,7 +58,7 @@ Deno.test("doctor reports operations that are not offered, and an API that is do
     config: { mcpServers: { up: at(host.origin), down: at(stopped.origin) } },
   });
   assert.match(about("backend up"), /ok: OpenAPI, .* 1 of 3 tools declared/);
-  assert.match(about("backend up"), /for want of a risk: "create", "purge"/);
+  assert.match(about("backend up"), /no risk is declared: "create", "purge"/);
   assert.match(about("backend up"), /matching no tool that it lists: "PUT \/t"/);
   assert.match(about("backend up"), /"echo" is dropped .* is a TRACE/);
   assert.match(about("backend up"), /ok: The API answers/);

@@ -26,6 +26,13 @@ export type PasswordLinkOptions =
 
 type PasswordLink = PasswordLinkOptions & { readonly secretHash: string };
 
+/** An invitation that can still be accepted. */
+export interface Invitation {
+  readonly email: string;
+  readonly groups: readonly string[];
+  readonly expiresAt: number;
+}
+
 /** Keyed by email, so that a newer link replaces an older one. */
 const LINKS: Table<PasswordLink> = { name: "password_link", version: 1 };
 
@@ -77,6 +84,26 @@ export class PasswordLinks {
       if (!account || !applies(link, before)) return undefined;
       snapshot.unchanged.check(found.entry).delete(LINKS, found.id);
       return await this.#accounts.commit(snapshot, account) ? { account, before } : CONFLICT;
+    });
+  }
+
+  async *invitations(): AsyncGenerator<Invitation> {
+    const rows = this.#store.scan(LINKS, { prefix: [this.#accounts.provider] });
+    for await (const { value: link, expiresAt = 0 } of rows) {
+      if (link.kind !== "invite" || !applies(link, await this.#accounts.find(link.address))) {
+        continue;
+      }
+      yield { email: link.address, groups: link.groups, expiresAt };
+    }
+  }
+
+  /** Gives `false` if this email has no invitation. A reset's link is left alone. */
+  cancelInvitation(email: string): Promise<boolean> {
+    const id = [this.#accounts.provider, nameOf(this.#accounts.provider, email)];
+    return this.#store.contend(`invitation ${id[1]}`, async () => {
+      const entry = await this.#store.read(LINKS, id);
+      if (entry.value?.kind !== "invite") return false;
+      return await this.#store.transaction().check(entry).delete(LINKS, id).commit() || CONFLICT;
     });
   }
 

@@ -19,6 +19,6 @@ export function passwordProblem(
   if (new Set(characters).size < MIN_DISTINCT_CHARACTERS) {
     return `A password needs at least ${MIN_DISTINCT_CHARACTERS} different characters.`;
   }
-  if (password.toLowerCase().includes(email)) return "A password must not contain your address.";
+  if (password.toLowerCase().includes(email)) return "A password must not contain your email.";
   return undefined;
 }

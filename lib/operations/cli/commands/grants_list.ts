@@ -6,7 +6,7 @@ import { grantLines, viewOfGrant } from "../grant_view.ts";
 
 export const command = defineCommand({
   flags: {
-    user: { value: "PERSON", help: "Only those of this address or id" },
+    user: { value: "PERSON", help: "Only those of this email or id" },
     client: { value: "ID", help: "Only those given to this client" },
   },
   async run({ flags: { user, client }, output, core }): Promise<void> {

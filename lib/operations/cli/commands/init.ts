@@ -28,7 +28,7 @@ export const command = defineCommand({
     "login": { value: "KIND", help: "password (the default), or access for Cloudflare Access" },
     "team": { value: "NAME", help: "The Access team" },
     "client-id": { value: "ID", help: "The Access client. Its secret is in ACCESS_CLIENT_SECRET" },
-    "email": { value: "ADDRESS", help: "The first admin" },
+    "email": { value: "EMAIL", help: "The first admin" },
     "offline": { help: "Contact no backend" },
     "no-input": { help: "Ask nothing, even at a terminal" },
     "print-schema": { help: "Only print the JSON Schema, to renew it after an upgrade" },

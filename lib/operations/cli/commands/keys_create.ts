@@ -6,7 +6,7 @@ import { parseList, parseTime } from "../values.ts";
 
 export const command = defineCommand({
   flags: {
-    email: { value: "ADDRESS", help: "The person whom the key acts as" },
+    email: { value: "EMAIL", help: "The person whom the key acts as" },
     client: { value: "NAME", help: "In place of --email: a machine, as access rules name it" },
     groups: { value: "A,B", help: "The groups that access rules see" },
     tier: { value: "TIER", help: "The key's tier, unless its tenant has been given one" },

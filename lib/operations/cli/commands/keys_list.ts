@@ -3,7 +3,7 @@ import { viewOfKey } from "../key_view.ts";
 import { columns } from "../output.ts";
 
 export const command = defineCommand({
-  flags: { email: { value: "ADDRESS", help: "Only the keys that act as this person" } },
+  flags: { email: { value: "EMAIL", help: "Only the keys that act as this person" } },
   async run({ flags: { email }, output, clock, core }): Promise<void> {
     const keys = (await Array.fromAsync((await core()).apiKeys.list()))
       .filter(({ identity }) => email === undefined || identity.email === email.toLowerCase())

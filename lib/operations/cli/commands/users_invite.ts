@@ -4,7 +4,7 @@ import { printLink } from "../person_view.ts";
 import { parseList } from "../values.ts";
 
 export const command = defineCommand({
-  operands: ["ADDRESS"],
+  operands: ["EMAIL"],
   flags: { groups: { value: "A,B", help: "The groups that access rules see" } },
   async run({ operands: [email], flags, output, actor, core }): Promise<void> {
     const admin = new PasswordAdmin(await core());

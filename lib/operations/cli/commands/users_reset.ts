@@ -3,7 +3,7 @@ import { defineCommand } from "../command.ts";
 import { printLink } from "../person_view.ts";
 
 export const command = defineCommand({
-  operands: ["ADDRESS"],
+  operands: ["EMAIL"],
   async run({ operands: [email], output, actor, core }): Promise<void> {
     printLink(output, await new PasswordAdmin(await core()).reset(email, actor));
   },

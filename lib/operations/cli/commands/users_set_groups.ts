@@ -4,7 +4,7 @@ import { printPeople } from "../person_view.ts";
 import { parseList } from "../values.ts";
 
 export const command = defineCommand({
-  operands: ["ADDRESS", "[A,B]"],
+  operands: ["EMAIL", "[A,B]"],
   async run({ operands: [email, groups], output, actor, core }): Promise<void> {
     const admin = new PasswordAdmin(await core());
     printPeople(output, [

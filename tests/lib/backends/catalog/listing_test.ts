@@ -34,7 +34,10 @@ Deno.test("a tool with no declared risk is not offered, and the log says what to
     assert.match((await client.error("tools/call", { name })).message, /Unknown tool/);
   }
   assert.equal(relay.backends.a.received("tools/call").length, 0);
-  assert.match(relay.gateway.log, /add "purge": \{ "risk": "READ_ONLY" \} to mcpServers\.a\.tools/);
+  assert.match(
+    relay.gateway.log,
+    /add "purge": \{ "risk": "DESTRUCTIVE" \} to mcpServers\.a\.tools/,
+  );
 });
 
 Deno.test("odd, long and colliding names each lead to their own tool", async () => {

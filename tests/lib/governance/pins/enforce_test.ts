@@ -112,7 +112,7 @@ Deno.test("only a definition that was shown is approved; several can be, and eac
   const [second] = (await rig.report()).waiting;
   await isServedWith("Third.");
   await rig.audited("pin.change", 2);
-  await assertFails(rig.setup, "tools approve one.echo", 2, /2 forms are waiting/);
+  await assertFails(rig.setup, "tools approve one.echo", 2, /2 versions are waiting/);
   await assertFails(rig.setup, `tools approve one.echo --form ${"0".repeat(64)}`, 3, /no waiting/);
   await assertFails(rig.setup, "tools approve one.echo --form abc", 2, /whole fingerprint/);
   await assertFails(rig.setup, "tools approve none.echo", 3, /No backend/);
@@ -126,7 +126,7 @@ Deno.test("only a definition that was shown is approved; several can be, and eac
   ];
   assert.deepEqual(await all(), [true, true, false]);
 
-  await assertFails(rig.setup, "tools withdraw one.echo", 2, /2 forms are approved/);
+  await assertFails(rig.setup, "tools withdraw one.echo", 2, /2 versions are approved/);
   await cliJson(rig.setup, `tools withdraw one.echo --form ${original.fingerprint}`);
   assert.deepEqual(await all(), [false, true, false]);
   await cliJson(rig.setup, "tools withdraw one.echo");

@@ -28,7 +28,7 @@ Deno.test("doctor reports each backend's era and tools, and leaves no pin or ses
   );
   assert.match(
     about("backend old"),
-    /^ok: MCP 2025.*1 of 2.*\nwarn: .*risk: "b".*\nwarn: .*"old_b".*\nwarn: "broken" is dropped/,
+    /^ok: MCP 2025.*1 of 2.*\nwarn: .*declared: "b".*"b": \{ "risk": "DESTRUCTIVE".*\nwarn: .*"old_b".*\nwarn: "broken" is dropped/,
   );
   assert.deepEqual([old.sessions.size, old.received("DELETE").length], [0, 1]);
   assert.deepEqual(await tablesOf(kv), ["commit_receipt", "signing_keys"]);

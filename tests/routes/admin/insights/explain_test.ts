@@ -108,7 +108,7 @@ Deno.test("a question that cannot be answered says why, and keeps what was typed
     [{ login: "", groups: "staff" }, /own groups/],
     [{ login: "constructor" }, /No login/],
     [{ backend: "__proto__" }, /No backend/],
-    [{ person: "nobody" }, /is no address/],
+    [{ person: "nobody" }, /is not an email address/],
     [{ arguments: "[]" }, /JSON object/],
     [{ arguments: "{" }, /JSON object/],
     [{ groups: "g".repeat(4001) }, /longer than/],

@@ -19,20 +19,34 @@ export function isDeclarable(name: string): boolean {
   return !name.includes("*") && name !== "__proto__" && text.safeParse(name).success;
 }
 
-/** A missing hint has the default of MCP's `ToolAnnotations`. */
+/**
+ * The proposal that the log, `init`, `doctor` and the console all make. A hint that is missing, or
+ * is no boolean, has the default of MCP's `ToolAnnotations`.
+ */
 export function proposeRisk(
   { name, description, annotations, inputSchema }: JsonObject,
 ): RiskProposal {
   const hints = isObject(annotations) ? annotations : {};
-  const { readOnlyHint = false, destructiveHint = true, openWorldHint = true } = hints;
-  const mutation = openWorldHint ? "EXTERNAL_MUTATION" : "LOCAL_MUTATION";
+  const { readOnlyHint, destructiveHint, openWorldHint } = hints;
+  const mutation = openWorldHint === false ? "LOCAL_MUTATION" : "EXTERNAL_MUTATION";
   const required = isObject(inputSchema) ? inputSchema.required : undefined;
   return {
     tool: String(name),
-    risk: readOnlyHint ? "READ_ONLY" : destructiveHint ? "DESTRUCTIVE" : mutation,
-    isAnnotated: "readOnlyHint" in hints || "destructiveHint" in hints,
+    risk: readOnlyHint === true
+      ? "READ_ONLY"
+      : destructiveHint === false
+      ? mutation
+      : "DESTRUCTIVE",
+    isAnnotated: typeof readOnlyHint === "boolean" || typeof destructiveHint === "boolean",
     description: typeof description === "string" ? description : "",
     needsArguments: Array.isArray(required) && required.length > 0,
     isConfirmed: false,
   };
+}
+
+/** Where a proposal comes from, as a sentence. A backend's hints are only its own claim. */
+export function basisOf({ isAnnotated }: RiskProposal): string {
+  return isAnnotated
+    ? "That risk is the backend's own claim, so check it."
+    : "The backend gives no hints, so that risk assumes the worst.";
 }
