@@ -16,6 +16,7 @@ import { KeyRing } from "../lib/base/crypto/key_ring.ts";
 import { SigningKeys } from "../lib/backends/identity_token/signing_keys.ts";
 import { IdentityTokens } from "../lib/backends/identity_token/tokens.ts";
 import { Credits } from "../lib/governance/metering/credits.ts";
+import { DisabledTools } from "../lib/governance/policy/disabled_tools.ts";
 import { FailedCredentials } from "../lib/identity/failed_credentials.ts";
 import { RateWindows } from "../lib/base/store/rate_windows.ts";
 import { NameHistory } from "../lib/operations/renames/name_history.ts";
@@ -43,6 +44,7 @@ export interface Core {
   readonly isBilled: boolean;
   readonly bus: Bus;
   readonly globalRecords: GlobalRecords;
+  readonly disabledTools: DisabledTools;
   readonly secrets: Secrets;
   readonly storedSecrets: StoredSecrets;
   readonly signingKeys: SigningKeys;
@@ -87,6 +89,7 @@ export async function openCore(options: HostOptions = {}): Promise<Core> {
     clock,
     // Deploy and OpenTelemetry collect what goes through the console.
     stdout: options.stdout ?? (settings.onDeploy || env.OTEL_DENO ? console.log : lines.write),
+    keepsBackendMessages: config.audit.backendMessages,
     observe: (facts) => rollUps.count(facts),
   });
   const rates = new RateWindows(store, clock);
@@ -97,6 +100,7 @@ export async function openCore(options: HostOptions = {}): Promise<Core> {
   const transport = chooseTransport(env, options.fetch);
   const storedSecrets = new StoredSecrets(store, { clock, audit });
   const signingKeys = new SigningKeys(store, { clock, background });
+  const globalRecords = new GlobalRecords({ store, bus, clock, background });
   return {
     settings,
     clock,
@@ -108,7 +112,8 @@ export async function openCore(options: HostOptions = {}): Promise<Core> {
     store,
     isBilled,
     bus,
-    globalRecords: new GlobalRecords({ store, bus, clock, background }),
+    globalRecords,
+    disabledTools: new DisabledTools(globalRecords),
     secrets: new Secrets(settings, { storedSecrets, clock, background, audit, fetch: fetcher }),
     storedSecrets,
     signingKeys,

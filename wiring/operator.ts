@@ -32,6 +32,7 @@ export async function openOperatorServices(options: HostOptions): Promise<Core &
     isBilled: core.isBilled,
     bus,
     globalRecords: core.globalRecords,
+    disabledTools: core.disabledTools,
     credits: core.credits,
     failedCredentials: core.failedCredentials,
     apiKeys: core.apiKeys,

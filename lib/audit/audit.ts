@@ -20,6 +20,7 @@ export interface StartedCall {
 export interface AuditOptions {
   readonly clock: Clock;
   readonly stdout: (line: string) => void;
+  readonly keepsBackendMessages?: boolean;
   /**
    * Called for each event, even a throttled one. Not called for call starts or throttle summaries.
    */
@@ -28,6 +29,8 @@ export interface AuditOptions {
 
 /** Writes the audit log. Each event goes to stdout at once, and to KV within a second. */
 export class Audit {
+  /** Whether the event of a failed call may quote its backend. */
+  readonly keepsBackendMessages: boolean;
   readonly #trail: TrailWriter;
   readonly #clock: Clock;
   readonly #stdout: (line: string) => void;
@@ -35,7 +38,11 @@ export class Audit {
   readonly #refusals: AuditThrottle;
   #stamp = { at: NaN, time: "" };
 
-  constructor(trail: TrailWriter, { clock, stdout, observe }: AuditOptions) {
+  constructor(
+    trail: TrailWriter,
+    { clock, stdout, observe, keepsBackendMessages = false }: AuditOptions,
+  ) {
+    this.keepsBackendMessages = keepsBackendMessages;
     this.#trail = trail;
     this.#clock = clock;
     this.#stdout = stdout;

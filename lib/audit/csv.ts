@@ -1,5 +1,5 @@
 import { printable } from "../base/printable.ts";
-import type { AuditEvent } from "./event.ts";
+import type { NamedEvent } from "./event.ts";
 
 const COLUMNS = [
   "time",
@@ -21,7 +21,8 @@ const COLUMNS = [
   "detail",
   "count",
   "traceId",
-] as const satisfies (keyof AuditEvent)[];
+  "clientName",
+] as const satisfies (keyof NamedEvent)[];
 
 /**
  * Where a spreadsheet could begin a formula: at the start of a cell, or after a semicolon, at which
@@ -38,6 +39,6 @@ function cellOf(value: string | number | undefined): string {
 }
 
 /** One line of RFC 4180, in which no text can become a formula or another line. */
-export function csvRow(event: Partial<AuditEvent>): string {
+export function csvRow(event: Partial<NamedEvent>): string {
   return `${COLUMNS.map((column) => cellOf(event[column])).join()}\r\n`;
 }

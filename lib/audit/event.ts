@@ -37,6 +37,11 @@ export interface AuditEvent extends AuditFacts {
   readonly time: string;
 }
 
+/** An event as it is shown. The name is looked up then, and is not stored. */
+export interface NamedEvent extends AuditEvent {
+  readonly clientName?: string;
+}
+
 /** Who makes a change, and in which request. */
 export type Actor = Pick<AuditFacts, "traceId" | "user" | "userId" | "client">;
 

@@ -1,7 +1,7 @@
 import type { Store } from "../base/store/mod.ts";
 import type { Audit } from "./audit.ts";
 import { CSV_HEADER, csvRow } from "./csv.ts";
-import type { Actor } from "./event.ts";
+import type { Actor, AuditEvent, NamedEvent } from "./event.ts";
 import type { AuditFilter } from "./filter.ts";
 import { type AuditPage, readEvents } from "./reader.ts";
 
@@ -14,6 +14,7 @@ export interface ExportRequest {
   readonly filter: AuditFilter;
   readonly actor: Actor;
   readonly maxPages?: number;
+  readonly withNames?: (events: readonly AuditEvent[]) => Promise<NamedEvent[]>;
 }
 
 /**
@@ -22,7 +23,7 @@ export interface ExportRequest {
  */
 export async function exportEvents(
   { store, audit }: { store: Store; audit: Audit },
-  { filter, actor, maxPages = MAX_PAGES }: ExportRequest,
+  { filter, actor, withNames, maxPages = MAX_PAGES }: ExportRequest,
 ): Promise<ReadableStream<Uint8Array>> {
   const read = (cursor?: string): Promise<AuditPage> =>
     readEvents(store, { filter, cursor, limit: PAGE_EVENTS });
@@ -33,7 +34,8 @@ export async function exportEvents(
   async function* chunks(): AsyncGenerator<string> {
     yield CSV_HEADER;
     for (let count = 1;; count++) {
-      if (page.events.length > 0) yield page.events.map(csvRow).join("");
+      const events = await withNames?.(page.events) ?? page.events;
+      if (events.length > 0) yield events.map(csvRow).join("");
       if (page.cursor === undefined) return;
       if (count >= maxPages) return yield cutShort(page.cursor);
       page = await read(page.cursor);

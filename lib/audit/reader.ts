@@ -36,7 +36,7 @@ interface Found {
 type EventRow = Row<readonly AuditEvent[]>;
 
 /**
- * One page of the trail, newest first. A call that has not ended is among the events, as `started`.
+ * One page of the audit log, newest first. A call that has not ended is among the events, as `started`.
  * The records of several instances overlap in time, so an event is given only once every record
  * that could hold a later one has been read.
  *

@@ -5,6 +5,9 @@ const MASK = "[redacted]";
 const EXCERPT_LENGTH = 200;
 /** No more of one string is looked at, so the work does not grow with the arguments' size. */
 const WINDOW = 4096;
+const MAX_SEARCHED_VALUES = 200;
+/** A shorter value would be found in ordinary words. */
+const MIN_REPEATED_LENGTH = 4;
 
 // Once an alternative has matched its fixed beginning it cannot fail, or fails within a fixed number
 // of characters, so no text makes these backtrack.
@@ -87,6 +90,30 @@ function cut(text: string): string {
 /** The beginning of a text, with whatever looks like a secret masked before it is cut. */
 export function redactText(text: string): string {
   return cut(mask(text));
+}
+
+/** The values under sensitive names, among the first so many in a call's arguments. */
+function sensitiveValues(root: unknown): string[] {
+  const found: string[] = [];
+  const queue: [value: unknown, isSecret: boolean][] = [[root, false]];
+  for (const [value, isSecret] of queue) {
+    if (isObject(value) || Array.isArray(value)) {
+      for (const key of Object.keys(value).slice(0, MAX_SEARCHED_VALUES - queue.length)) {
+        queue.push([Reflect.get(value, key), isSecret || isSensitiveName(key.slice(0, WINDOW))]);
+      }
+    } else if (isSecret) found.push(typeof value === "string" ? value : JSON.stringify(value));
+  }
+  return found.filter(({ length }) => length >= MIN_REPEATED_LENGTH)
+    .sort((a, b) => b.length - a.length);
+}
+
+/** As {@link redactText}, for an error message, which may repeat a secret from the arguments. */
+export function redactMessage(message: string, given: unknown): string {
+  let text = message.slice(0, 2 * WINDOW);
+  for (const secret of sensitiveValues(given)) {
+    text = text.replaceAll(secret.slice(0, WINDOW), MASK).slice(0, 2 * WINDOW);
+  }
+  return redactText(text);
 }
 
 /** The beginning of a value's JSON, with secrets and sensitive fields masked before it is cut. */

@@ -43,6 +43,22 @@ function attributesOf(
   return Object.fromEntries(Object.entries(attributes).filter(([, value]) => value !== undefined));
 }
 
+/** The same telemetry, whose measurements also go to `measure`. */
+export function alsoMeasuring(
+  telemetry: Telemetry,
+  measure: (observed: ObservedRequest) => void,
+): Telemetry {
+  return {
+    ...telemetry,
+    trace: (observed, meta, work) =>
+      telemetry.trace(observed, meta, work).finally(() => measure(observed)),
+    count(facts): void {
+      telemetry.count(facts);
+      measure({ facts });
+    },
+  };
+}
+
 /** Feeds Deno's built-in exporter. Where that is off, the API is not even loaded. */
 export async function openTelemetry(env: Env): Promise<Telemetry> {
   const isOn = ["OTEL_DENO", "DENO_DEPLOY"].some((name) =>

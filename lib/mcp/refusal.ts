@@ -15,6 +15,7 @@ const REASONS = {
   withheld: { code: -31020, mcpStatus: 200, restStatus: 403 },
   condition_failed: { code: -31031, mcpStatus: 200, restStatus: 403 },
   blocked: { code: -31030, mcpStatus: 200, restStatus: 403 },
+  disabled: { code: -31030, mcpStatus: 200, restStatus: 403 },
   unverified: { code: ERROR_CODES.invalidRequest, mcpStatus: 200, restStatus: 403 },
 } as const;
 

@@ -13,6 +13,7 @@ import type { Store } from "../base/store/mod.ts";
 import type { Credits } from "../governance/metering/credits.ts";
 import type { Tenants } from "../governance/metering/tenants.ts";
 import type { Tiers } from "../governance/metering/tiers.ts";
+import type { DisabledTools } from "../governance/policy/disabled_tools.ts";
 import type { Policy } from "../governance/policy/policy.ts";
 import type { ApiKeys } from "../identity/api_keys/api_keys.ts";
 import type { Secrets } from "../identity/secrets/secrets.ts";
@@ -37,6 +38,7 @@ export interface OperatorServices {
   readonly apiKeys: ApiKeys;
   readonly credits: Credits;
   readonly policy: Policy;
+  readonly disabledTools: DisabledTools;
   readonly tiers: Tiers;
   readonly tenants: Tenants;
   /** People's own accounts, by backend. They are loaded on first use. */

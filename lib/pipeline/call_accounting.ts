@@ -2,7 +2,8 @@ import type { Credits, Reservation } from "../governance/metering/credits.ts";
 import type { Tenant } from "../governance/metering/tenants.ts";
 import type { Outcome } from "../mcp/envelope.ts";
 import { Refusal } from "../mcp/refusal.ts";
-import { type CallRecord, type CallResult, outcomeName } from "./call_record.ts";
+import { type CallRecord, outcomeName } from "./call_record.ts";
+import type { CallResult } from "./failure_cause.ts";
 import type { RoundResult } from "./input/request_state.ts";
 
 /** A call's credit reservation and audit record. However it ends, both are closed exactly once. */

@@ -3,21 +3,16 @@ import type { Audit, StartedCall } from "../audit/audit.ts";
 import { actorOf, type AuditFacts } from "../audit/event.ts";
 import { redactJson, redactText } from "../audit/redact.ts";
 import type { AuthenticatedRequest } from "../backends/caller.ts";
-import { BackendError } from "../backends/errors.ts";
 import { AccountNeededError } from "../backends/credentials/personal_accounts.ts";
 import type { Clock } from "../base/clock.ts";
-import { UnavailableError } from "../base/errors.ts";
 import { WithheldRefusal } from "../backends/catalog/pinned_definitions.ts";
-import type { Invocation, Outcome } from "../mcp/envelope.ts";
-import { RpcError } from "../mcp/errors.ts";
+import type { Invocation } from "../mcp/envelope.ts";
 import { CancelledError } from "../mcp/exchange.ts";
 import type { Decision } from "../governance/policy/policy.ts";
 import { Refusal, type RefusalReason } from "../mcp/refusal.ts";
+import { type CallResult, causeOf } from "./failure_cause.ts";
 import { UrlRequiredError } from "./input/url_required_error.ts";
 import type { Target } from "./targets.ts";
-
-/** How a forwarded request ended: with the backend's answer, or with what was thrown. */
-export type CallResult = { readonly outcome: Outcome } | { readonly failure: unknown };
 
 /** The fields that every event about a request has. */
 export function factsOf(
@@ -41,19 +36,11 @@ export function outcomeName(callResult: CallResult): string {
   return result.resultType === "input_required" ? "input_required" : "success";
 }
 
-/** Leaves out a backend's error message, which may repeat an argument. */
-function detailOf(callResult: CallResult): string | undefined {
-  if ("outcome" in callResult) {
-    return callResult.outcome.error && `JSON-RPC error ${callResult.outcome.error.code}`;
-  }
-  const { failure } = callResult;
-  if (failure instanceof RpcError) return `JSON-RPC error ${failure.code}`;
-  const isOurs = failure instanceof BackendError || failure instanceof UnavailableError;
-  return isOurs ? failure.message : undefined;
-}
-
 /** The audit event of a request for a tool, prompt or resource, filled in as the steps run. */
 export class CallRecord {
+  /** Why the request failed, if the audit log may know more than the caller is told. */
+  cause: string | undefined;
+  readonly #given: unknown;
   readonly #audit: Audit;
   readonly #clock: Clock;
   readonly #startedAt: number;
@@ -68,6 +55,7 @@ export class CallRecord {
     sender: AuthenticatedRequest,
     { audit, clock }: { audit: Audit; clock: Clock },
   ) {
+    this.#given = params.arguments;
     this.#audit = audit;
     this.#clock = clock;
     this.#startedAt = clock.now();
@@ -166,9 +154,20 @@ export class CallRecord {
     else this.#audit.record(facts);
   }
 
+  #detailOf(callResult: CallResult, outcome: string): string | undefined {
+    if (this.cause !== undefined) return redactText(this.cause);
+    const { detail } = this.#facts;
+    const isRefusal = "failure" in callResult && callResult.failure instanceof Refusal;
+    if (outcome !== "error" && (!isRefusal || detail !== undefined)) return detail;
+    const withBackendMessage = this.#audit.keepsBackendMessages;
+    const cause = causeOf(callResult, { given: this.#given, withBackendMessage });
+    // A refusal's message begins with its reason, which is already the outcome.
+    return isRefusal ? cause.replace(`${outcome}: `, "") : cause;
+  }
+
   #finalFacts(callResult: CallResult, credits: number): AuditFacts {
     const outcome = outcomeName(callResult);
-    const detail = outcome === "error" ? detailOf(callResult) : this.#facts.detail;
+    const detail = this.#detailOf(callResult, outcome);
     return this.#final = {
       ...this.#facts,
       outcome,

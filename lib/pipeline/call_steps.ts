@@ -8,6 +8,7 @@ import type { Clock } from "../base/clock.ts";
 import type { AfterUntrusted } from "../base/config/call_rules_schema.ts";
 import type { UntrustedReads } from "../governance/untrusted/untrusted_reads.ts";
 import type { Approvals } from "../governance/approvals/approvals.ts";
+import type { DisabledTools } from "../governance/policy/disabled_tools.ts";
 import type { Policy } from "../governance/policy/policy.ts";
 import type { StepUps } from "../identity/oauth/step_ups.ts";
 import type { RequestStates } from "./input/request_state.ts";
@@ -22,6 +23,7 @@ import { limitResultSize } from "./steps/limit_result_size.ts";
 import { markUntrusted } from "./steps/mark_untrusted.ts";
 import { noteResourceLinks } from "./steps/note_resource_links.ts";
 import { recheckBeforeResuming, recheckCredential } from "./steps/recheck_credential.ts";
+import { refuseDisabled } from "./steps/refuse_disabled.ts";
 import { refuseUnverified } from "./steps/refuse_unverified.ts";
 import { requireAccount } from "./steps/require_account.ts";
 import { requireApproval } from "./steps/require_approval.ts";
@@ -37,6 +39,7 @@ export interface CallStepsParts {
   readonly owners: ResourceOwners;
   readonly changes: ListChanges;
   readonly policy: Policy;
+  readonly disabledTools: DisabledTools;
   readonly stepUps: StepUps;
   readonly approvals: Approvals;
   readonly untrustedReads: UntrustedReads;
@@ -55,7 +58,7 @@ export interface CallSteps {
 
 /** The steps of a call, in order, for one configuration. The call is forwarded after the last. */
 export function callSteps(parts: CallStepsParts): CallSteps {
-  const { backends, catalogCache, catalog, owners, changes, policy, clock } = parts;
+  const { backends, catalogCache, catalog, owners, changes, policy, disabledTools, clock } = parts;
   const hasAccounts = backends.some(({ accounts }) => accounts);
   const tools = backends.flatMap(({ config }) => Object.values(config.tools));
   const hasSizeLimits = tools.some(({ maxResultBytes }) => maxResultBytes);
@@ -65,10 +68,11 @@ export function callSteps(parts: CallStepsParts): CallSteps {
   // `resolveTarget` also runs these early if it can, so that a refused call contacts no backend.
   const rules = [
     enforcePolicy(policy, parts.stepUps),
+    refuseDisabled(disabledTools),
   ];
   const access = [
     refuseUnverified(policy),
-    resolveTarget({ catalog, owners, policy, rules }),
+    resolveTarget({ catalog, owners, policy, disabledTools, rules, clock }),
     ...rules,
     checkMirroredHeaders(),
   ];
@@ -86,6 +90,7 @@ export function callSteps(parts: CallStepsParts): CallSteps {
     hasUntrusted && markUntrusted(parts.untrustedReads, clock),
     hasApprovals && spendApproval(),
     recheckBeforeResuming(),
+    refuseDisabled(disabledTools),
     announceListChanges(changes, parts.background),
     filterResourceUpdates(policy),
     noteResourceLinks(owners),

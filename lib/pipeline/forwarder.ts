@@ -3,6 +3,7 @@ import { BackendError } from "../backends/errors.ts";
 import { type Clock, pause } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { type JsonObject, numberOf } from "../base/json.ts";
+import type { DisabledTools } from "../governance/policy/disabled_tools.ts";
 import { type Invocation, metaOf, type Outcome } from "../mcp/envelope.ts";
 import { ERROR_CODES } from "../mcp/errors.ts";
 import type { Exchange } from "../mcp/exchange.ts";
@@ -10,6 +11,7 @@ import { LIST_CHANGES, META } from "../mcp/protocol.ts";
 import { InterruptedCallError } from "./failures.ts";
 import { gatherInput, urlElicitationsAsInput } from "./input/input_requests.ts";
 import type { RequestState, RoundResult } from "./input/request_state.ts";
+import { confirmEnabled } from "./steps/refuse_disabled.ts";
 import { type Target, withBackendName } from "./targets.ts";
 
 /** The pause before a retry, when a backend answers `input_required` with no input requests. */
@@ -32,6 +34,7 @@ export interface AuthorizedCall {
 export interface ForwarderOptions {
   readonly clock: Clock;
   readonly maxRounds: number;
+  readonly disabledTools: DisabledTools;
 }
 
 /** The parameters without what concerns only the hop between client and gateway. */
@@ -77,7 +80,7 @@ export class Forwarder {
     // `confirm` is added here, after the steps have wrapped the exchange, so that none can drop it.
     const exchange: Exchange = {
       signal: client.signal,
-      confirm: call.caller.confirm,
+      confirm: confirmEnabled(call, this.#options.disabledTools),
       ask: (question, withdrawn) => client.ask(question, withdrawn),
       notify: (notification) => client.notify(notification),
     };

@@ -5,25 +5,30 @@ import type { ResourceOwners } from "../backends/catalog/resource_owners.ts";
 import { type ListKind, LISTS } from "../backends/catalog/sections.ts";
 import { schemaWithoutFixed } from "../governance/policy/fixed_arguments.ts";
 import { fixedArgumentsOf, type Policy } from "../governance/policy/policy.ts";
+import type { DisabledTools } from "../governance/policy/disabled_tools.ts";
 import type { Admission } from "./admission.ts";
 import { existsFor } from "./targets.ts";
 
 /** Lists the tools, prompts, resources or templates that a caller may see. */
 export type ListVisible = (kind: ListKind, caller: Caller) => Promise<CatalogEntry[]>;
 
-export function listVisible({ admission, catalog, owners, policy }: {
+export function listVisible({ admission, catalog, owners, policy, disabledTools }: {
   admission: Admission;
   catalog: MergedCatalog;
   owners: ResourceOwners;
   policy: Policy;
+  disabledTools: DisabledTools;
 }): ListVisible {
   return async (kind, caller) => {
     admission.refuseUnverified(LISTS[kind].method, caller);
+    // A page lists tools without the admission that confirms the record.
+    await disabledTools.record.confirm();
     const entries = await catalog.list(kind, caller)
       .then((all) => LISTS[kind].feature === "resources" ? owners.rightful(all, caller) : all)
       .finally(() => admission.readmit(caller));
     return entries.filter((entry) =>
-      entry.isGatewaysOwn || (existsFor(entry, caller) && policy.mayList(caller.principal, entry))
+      !disabledTools.of(entry) &&
+      (entry.isGatewaysOwn || (existsFor(entry, caller) && policy.mayList(caller.principal, entry)))
     ).map((entry) => withoutFixedArguments(entry, caller));
   };
 }

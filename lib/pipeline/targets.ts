@@ -142,25 +142,25 @@ export function presumeTarget(
 }
 
 /**
- * Whether something that was not found could belong to a backend that the caller may not reach.
- * What lies outside the endpoint's subset is not hidden: it does not exist.
+ * The backends to which something that was not found could belong, but which are disabled or which
+ * the caller may not reach. What lies outside the endpoint's subset is not hidden: it does not exist.
  */
-export function mayBeHidden(
+export function hiddenOwners(
   { kind, name }: RequestedName,
   caller: Caller,
   catalog: MergedCatalog,
-): boolean {
+): Backend[] {
   const { subset } = caller.endpoint;
-  const reachable = new Set(catalog.backendsOf(caller).map((backend) => backend.name));
+  const reachable = catalog.backendsOf(caller);
+  const hidden = catalog.backends.filter((backend) => !reachable.includes(backend));
   if (kind === "resources") {
-    if (subset === undefined) return catalog.hidesAnyFrom(caller);
-    return [...subset.backends].some((one) =>
-      !reachable.has(one) && subset.includes({ kind, name, backend: { name: one } })
+    return hidden.filter((backend) =>
+      !subset || (subset.backends.has(backend.name) && subset.includes({ kind, name, backend }))
     );
   }
   const tool = kind === "tools" ? subset?.renamedTo(name) : undefined;
-  if (tool) return !reachable.has(tool.backend.name);
-  return likelyOwners({ kind, name }, caller, catalog).some((one) => !reachable.has(one.name));
+  if (tool) return hidden.filter((backend) => backend.name === tool.backend.name);
+  return likelyOwners({ kind, name }, caller, catalog).filter((one) => hidden.includes(one));
 }
 
 /** The backends that could serve this name at the endpoint, going by its prefix alone. */

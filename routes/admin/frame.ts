@@ -7,12 +7,13 @@ const MENU = {
   "/admin": "Overview",
   "/admin/backends": "Backends",
   "/admin/catalog": "Catalog",
+  "/admin/disabled": "Disabled tools",
   "/admin/approvals": "Approvals",
   "/admin/people": "People",
   "/admin/tenants": "Tenants",
   "/admin/clients": "Clients",
   "/admin/keys": "API keys",
-  "/admin/audit": "Audit trail",
+  "/admin/audit": "Audit log",
   "/admin/explain": "Explain access",
 } as const;
 

@@ -68,8 +68,8 @@ chromiumTest("an administrator watches the gateway, amid hostile text", async (c
     assert.ok((await call("one_echo")).ok);
   });
 
-  await t.step("the audit trail is filtered and exported", async () => {
-    await go("Audit trail");
+  await t.step("the audit log is filtered and exported", async () => {
+    await go("Audit log");
     for (const summary of await page.locator("summary").all()) await summary.click();
     assert.ok((await textOf("tbody")).includes(SHOWN));
     assert.match(await textOf("tbody"), /Arguments \{"text":".*<script>/);

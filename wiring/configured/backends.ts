@@ -97,8 +97,9 @@ export async function wireBackends(
     log,
     mayKnowOf: (caller, entry) =>
       existsFor(entry, caller) && policy.mayList(caller.principal, entry),
-    mayReach: ({ principal, endpoint }, { name }) =>
-      (endpoint.serves?.(name) ?? true) && policy.mayReach(principal, name),
+    mayReach: ({ principal, endpoint }, backend) =>
+      (endpoint.serves?.(backend.name) ?? true) && policy.mayReach(principal, backend.name) &&
+      !core.disabledTools.ofBackend(backend),
   });
   const resourceOwners = new ResourceOwners(catalog, { store, clock, log });
   return { all, sessions, accounts, storedCatalogs, pins, catalogCache, catalog, resourceOwners };

@@ -51,7 +51,7 @@ export async function buildFromConfig(
 
   const endpoints = Object.keys(config.endpoints);
   const mcp = await wireMcpRoutes(settings, instance, pipeline);
-  const service = serviceRoutes(settings, core);
+  const service = [...serviceRoutes(settings, core), ...await metricsRoutes(instance)];
   const routes = [homeRoute(origin, endpoints), ...mcp.authenticated, ...service];
   const oauthRoutes = lazy(async () => (await identity.oauth()).routes());
   const pageRoutes = lazy(async () => {
@@ -82,6 +82,13 @@ function serviceRoutes({ config }: Settings, { store, secrets, signingKeys }: Co
     healthRoute(store, { login, secrets: secrets.stores }),
     jwksRoute(() => signs ? signingKeys.published() : Promise.resolve([])),
   ];
+}
+
+async function metricsRoutes({ core, relay: { metrics } }: Instance): Promise<Route[]> {
+  const token = core.settings.config.metrics?.token;
+  if (metrics === undefined || token === undefined) return [];
+  const { metricsRoute } = await import("../../routes/metrics.ts");
+  return [metricsRoute(metrics, () => core.secrets.resolve(token))];
 }
 
 /** The same routes, answering 503 until the configuration has been compared with the database. */

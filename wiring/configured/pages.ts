@@ -110,6 +110,8 @@ export async function wirePages(
       credits,
       tenants,
       inspector,
+      disabledTools: core.disabledTools,
+      clients,
       people: identity.people,
     }),
   ];

@@ -20,7 +20,7 @@ export function wirePipeline(
   backends: Backends,
 ): McpServices {
   const { core, identity, relay } = instance;
-  const { clock, log, background, audit, settings: { config: { limits } } } = core;
+  const { clock, log, background, audit, disabledTools, settings: { config: { limits } } } = core;
   const { bus, sessions, telemetry, listChanges: changes } = relay;
   const { catalogCache, catalog, resourceOwners: owners } = backends;
   const { readAhead, prepareFirstCall } = wireReadAhead(instance, tenants, backends);
@@ -43,6 +43,7 @@ export function wirePipeline(
     owners,
     changes,
     policy,
+    disabledTools,
     stepUps: relay.stepUps,
     approvals: relay.approvals,
     afterUntrusted,
@@ -53,8 +54,8 @@ export function wirePipeline(
   });
   const dispatcher = new Dispatcher({
     steps,
-    list: listVisible({ admission, catalog, owners, policy }),
-    forwarder: new Forwarder({ clock, maxRounds: limits.inputRounds }),
+    list: listVisible({ admission, catalog, owners, policy, disabledTools }),
+    forwarder: new Forwarder({ clock, maxRounds: limits.inputRounds, disabledTools }),
     heldCalls: relay.heldCalls,
     credits: core.credits,
     inputWaitMs: limits.inputSeconds * SECOND,
@@ -69,6 +70,7 @@ export function wirePipeline(
     prepareFirstCall,
     dispatcher,
     policy,
+    disabledTools,
     catalogCache,
     catalog,
     changes,

@@ -1,4 +1,5 @@
-import { openTelemetry, type Telemetry } from "../../lib/audit/telemetry.ts";
+import type { PrometheusMetrics } from "../../lib/audit/prometheus.ts";
+import { alsoMeasuring, openTelemetry, type Telemetry } from "../../lib/audit/telemetry.ts";
 import { ListChanges } from "../../lib/backends/catalog/changes.ts";
 import type { BackendSessions } from "../../lib/backends/sessions/backend_sessions.ts";
 import { BackendSessionStore } from "../../lib/backends/sessions/session_store.ts";
@@ -31,6 +32,8 @@ export interface RelayState {
   readonly approvals: Approvals;
   readonly streams: OpenStreams;
   readonly telemetry: Telemetry;
+  /** Present if `metrics` is configured. */
+  readonly metrics?: PrometheusMetrics;
   /** Aborts when the instance closes, after its calls in flight have been cancelled. */
   readonly closing: AbortSignal;
   close(): Promise<void>;
@@ -46,6 +49,8 @@ export async function openRelayState(
   const { limits } = config;
   const waitMs = limits.inputSeconds * SECOND;
   const telemetry = await openTelemetry(env);
+  const metrics = config.metrics &&
+    new (await import("../../lib/audit/prometheus.ts")).PrometheusMetrics();
   const closing = new AbortController();
   const sessions = new Sessions(store, {
     clock,
@@ -97,7 +102,8 @@ export async function openRelayState(
       hasEnded: ({ backend, requestedAt }) => !names.hasStood(`backend ${backend}`, requestedAt),
     }),
     streams,
-    telemetry,
+    telemetry: metrics ? alsoMeasuring(telemetry, (one) => metrics.add(one)) : telemetry,
+    metrics,
     closing: closing.signal,
     async close(): Promise<void> {
       const reason = new UnavailableError("The gateway is shutting down");

@@ -28,7 +28,7 @@ function isFixedArgument([section, , group, , setting]: Path): boolean {
 export function holdsSecret(path: Path): boolean {
   if (isFixedArgument(path)) return false;
   return isBackendHeader(path) || isBackendKey(path) || isProgramVariable(path) ||
-    path.at(-1) === "clientSecret" ||
+    path.join(".") === "metrics.token" || path.at(-1) === "clientSecret" ||
     path.at(-1) === "secret";
 }
 

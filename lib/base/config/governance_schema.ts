@@ -66,6 +66,7 @@ export const argumentRulesSchema = z.record(
 
 export const auditSchema = z.strictObject({
   retentionDays: z.int().min(1).max(3650).default(90),
+  backendMessages: z.boolean().default(true),
   webhook: z.strictObject({ url: secureUrl, secret }).optional(),
 });
 

@@ -4,7 +4,7 @@ import { afterUntrustedSchema } from "./call_rules_schema.ts";
 import { clientSchema, redirectUri } from "./client_schema.ts";
 import { credentialsSchema } from "./credentials_schema.ts";
 import { endpointSchema } from "./endpoint_schema.ts";
-import { name, text } from "./fields.ts";
+import { name, secret, text } from "./fields.ts";
 import {
   accessRuleSchema,
   adminsSchema,
@@ -51,6 +51,7 @@ export const configSchema = z.strictObject({
   defaultTier: name.default("pro"),
   tenants: z.record(tenantName, tenantSchema).default({}),
   audit: auditSchema.prefault({}),
+  metrics: z.strictObject({ token: secret }).optional(),
   clients: z.record(text, clientSchema).default({}),
   redirectUris: z.array(redirectUri).default([]),
   clientMetadataHosts: z.array(z.hostname("must be a host name, with no https://.")).default([]),

@@ -1,4 +1,4 @@
-import type { Actor } from "../../audit/event.ts";
+import type { Actor, AuditEvent, NamedEvent } from "../../audit/event.ts";
 import { redactText } from "../../audit/redact.ts";
 import { AdminError } from "../../base/admin_error.ts";
 import { sha256 } from "../../base/crypto/hash.ts";
@@ -8,6 +8,8 @@ import { configuredClient } from "../../identity/oauth/clients.ts";
 import type { OperatorServices } from "../services.ts";
 import type { GrantAdmin } from "./grants.ts";
 import { type Page, pageOf, type PageQuery, wordMatcher } from "./paging.ts";
+
+const LOOKUPS_AT_ONCE = 20;
 
 type Services = Pick<OperatorServices, "store" | "clock" | "audit" | "settings" | "apiKeys">;
 
@@ -70,6 +72,19 @@ export class ClientAdmin {
     if (key !== undefined) return { name: key.name || "Unnamed", namedBy: "key" };
     const { name, source } = await this.#find(id) ?? {};
     return name ? { name, namedBy: source === "configured" ? "operator" : "itself" } : undefined;
+  }
+
+  /** The events, each with its client's present name. */
+  async withNames(events: readonly AuditEvent[]): Promise<NamedEvent[]> {
+    const names = new Map<string | undefined, string | undefined>();
+    const ids = [...new Set(events.flatMap(({ client }) => client ?? []))];
+    for (let start = 0; start < ids.length; start += LOOKUPS_AT_ONCE) {
+      await Promise.all(
+        ids.slice(start, start + LOOKUPS_AT_ONCE)
+          .map(async (id) => names.set(id, (await this.nameOf(id))?.name)),
+      );
+    }
+    return events.map((event) => ({ ...event, clientName: names.get(event.client) }));
   }
 
   /** Gives how many grants ended with it. @throws {AdminError} */

@@ -35,11 +35,14 @@ export interface Explanation {
   readonly dependsOnArguments: boolean;
 }
 
-type Services = Pick<OperatorServices, "settings" | "store" | "policy" | "credits" | "tenants">;
+type Services = Pick<
+  OperatorServices,
+  "settings" | "store" | "policy" | "disabledTools" | "credits" | "tenants"
+>;
 
 /** Checks a hypothetical call against the real policy. It writes nothing, and asks no backend. */
 export async function explain(query: ExplainQuery, services: Services): Promise<Explanation> {
-  const { settings: { config }, policy, store, credits } = services;
+  const { settings: { config }, policy, disabledTools, store, credits } = services;
   const { principal, backend, tool: name, given } = query;
   if (!Object.hasOwn(config.mcpServers, backend)) {
     throw new AdminError("not_found", `No backend is named ${quoted(backend)}`);
@@ -51,6 +54,8 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
   const tenant = await services.tenants.peek(principal);
   const decision = policy.decide({ principal, tenant }, target, given);
   const { verified: unverified, scope, tier } = decision.refusals;
+  await disabledTools.read();
+  const disabled = disabledTools.of({ ...target, backend: { name: backend, config: server } });
   const checks: Record<string, PolicyVerdict | undefined> = {
     "Suspension": suspension(query, tenant),
     "Verified email": unverified
@@ -61,6 +66,9 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
       ? depends("Its method and path may decide that. The catalog shows its risk.")
       : declaration(backend, rule),
     "Access rules": access(decision, config),
+    "Enabled": disabled
+      ? refuses(`It is disabled by ${disabled.pattern}: ${disabled.reason ?? "no reason given"}.`)
+      : passes("It is not disabled."),
     ...rule && {
       ...callRuleChecks(rule, decision, config),
       "Scope": scope ? told(scope) : passes(`It is covered by ${principal.scopes.join(" and ")}.`),

@@ -170,6 +170,21 @@ export const COMMANDS: readonly CommandRow[] = [
     load: () => import("./commands/secrets_rotate.ts"),
   },
   {
+    name: "tools disable",
+    summary: "Stop a tool (wiki.search) or a backend (wiki.*) within 5 seconds",
+    load: () => import("./commands/tools_disable.ts"),
+  },
+  {
+    name: "tools enable",
+    summary: "Let a disabled tool or backend be used again",
+    load: () => import("./commands/tools_enable.ts"),
+  },
+  {
+    name: "tools disabled",
+    summary: "List what is disabled, by whom and why",
+    load: () => import("./commands/tools_disabled.ts"),
+  },
+  {
     name: "tools list",
     summary: "Show the tools, prompts and instructions that wait for approval, as diffs",
     load: () => import("./commands/tools_list.ts"),

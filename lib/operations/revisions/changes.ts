@@ -93,7 +93,7 @@ function kindOf({ before, after, isReordering }: Change): ShownChange["kind"] {
 
 const MAX_SUMMARY_SETTINGS = 5;
 
-/** One line, for the history and the audit trail. */
+/** One line, for the history and the audit log. */
 export function summaryOf(changes: readonly ShownChange[]): string {
   const named = changes.slice(0, MAX_SUMMARY_SETTINGS)
     .map(({ setting, kind }) => `${kind} ${setting.slice(0, 120)}`);

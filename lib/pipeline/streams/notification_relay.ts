@@ -8,6 +8,12 @@ import type { MergedCatalog } from "../../backends/catalog/merged_catalog.ts";
 import type { Invocation } from "../../mcp/envelope.ts";
 import { type Exchange, silentExchange } from "../../mcp/exchange.ts";
 import { changedFeature, type Feature, FEATURES, LIST_CHANGES } from "../../mcp/protocol.ts";
+import {
+  appliesTo,
+  type DisabledPattern,
+  type DisabledTools,
+  isWholeBackend,
+} from "../../governance/policy/disabled_tools.ts";
 import type { Policy } from "../../governance/policy/policy.ts";
 import type { Subscription } from "../../mcp/sessions/sessions.ts";
 import { keepListening } from "./backend_listener.ts";
@@ -16,12 +22,15 @@ import { mayReceiveUpdate, RESOURCE_UPDATED, urisAt } from "./resource_updates.t
 
 /** How long a new relay waits for its backends before it says that it is listening. */
 const SETTLING_MS = SECOND;
+/** By then, every instance knows what is disabled. */
+const RENOTIFY_MS = 5 * SECOND;
 
 export interface NotificationRelayServices {
   readonly catalog: MergedCatalog;
   readonly catalogCache: CatalogCache;
   readonly changes: ListChanges;
   readonly policy: Policy;
+  readonly disabledTools: DisabledTools;
   readonly clock: Clock;
   readonly background: Background;
 }
@@ -42,8 +51,10 @@ export class NotificationRelay {
   /** List changes that are being sent. A burst of the same change is sent once. */
   readonly #pending = new Map<string, { again: boolean; at: number }>();
   readonly #stopListening: readonly (() => void)[];
+  readonly #timers = new Set<() => void>();
   #caller: Caller;
   #subscriptions: readonly Subscription[] = [];
+  #isWatching = false;
   #isClosed = false;
 
   constructor(caller: Caller, sink: NotificationSink, services: NotificationRelayServices) {
@@ -53,6 +64,7 @@ export class NotificationRelay {
     this.#stopListening = [
       services.changes.listen(caller, (change) => this.#changed(change)),
       services.changes.listenForAccounts(caller, (backend) => this.#accountChanged(backend)),
+      services.disabledTools.onChange((patterns) => this.#disabledChanged(patterns)),
     ];
   }
 
@@ -62,8 +74,15 @@ export class NotificationRelay {
     if (this.#isClosed) return;
     this.#caller = caller;
     this.#subscriptions = subscriptions;
+    this.#isWatching = true;
     const attempts: Promise<void>[] = [];
-    for (const backend of catalog.backendsOf(caller)) {
+    const backends = catalog.backendsOf(caller);
+    for (const [backend, { stop }] of this.#watches) {
+      if (backends.includes(backend)) continue;
+      stop.abort();
+      this.#watches.delete(backend);
+    }
+    for (const backend of backends) {
       const uris = urisAt(backend, subscriptions);
       const key = JSON.stringify([caller.session?.epoch, uris]);
       const previous = this.#watches.get(backend);
@@ -86,13 +105,14 @@ export class NotificationRelay {
 
   /** Stops watching until the next `watch`. */
   pause(): void {
+    this.#isWatching = false;
     for (const { stop } of this.#watches.values()) stop.abort();
     this.#watches.clear();
   }
 
   close(): void {
     this.#isClosed = true;
-    for (const stop of this.#stopListening) stop();
+    for (const stop of [...this.#stopListening, ...this.#timers]) stop();
     this.pause();
   }
 
@@ -125,6 +145,29 @@ export class NotificationRelay {
       background.run("watch a backend anew", this.watch(this.#caller, this.#subscriptions));
     }
     for (const feature of FEATURES) this.#changed({ backend: name, feature });
+  }
+
+  /** Tells the client twice, because its next list may go to an instance that has yet to hear. */
+  #disabledChanged(patterns: readonly DisabledPattern[]): void {
+    const { catalog, policy, background, clock } = this.#services;
+    const { principal, endpoint } = this.#caller;
+    const backends = catalog.backends
+      .filter(({ name }) => (endpoint.serves?.(name) ?? true) && policy.mayReach(principal, name));
+    const relevant = patterns.filter((one) => backends.some((backend) => appliesTo(one, backend)));
+    if (relevant.length === 0) return;
+    const isBackend = relevant.some(isWholeBackend);
+    if (isBackend && this.#isWatching) {
+      background.run("watch the enabled backends", this.watch(this.#caller, this.#subscriptions));
+    }
+    const notify = async (): Promise<void> => {
+      for (const feature of this.#sink.features.filter((one) => isBackend || one === "tools")) {
+        await this.#sink.send({ method: LIST_CHANGES[feature].method, params: {} });
+      }
+    };
+    const start = (): void => background.run("tell a client of a changed list", notify());
+    start();
+    const cancel = clock.after(RENOTIFY_MS, () => (this.#timers.delete(cancel), start()));
+    this.#timers.add(cancel);
   }
 
   #changed(change: ListChange): void {

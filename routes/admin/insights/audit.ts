@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import type { AuditEvent } from "../../../lib/audit/event.ts";
+import type { AuditEvent, NamedEvent } from "../../../lib/audit/event.ts";
 import { exportEvents, MAX_EXPORTED_EVENTS } from "../../../lib/audit/export.ts";
 import { readEvents } from "../../../lib/audit/reader.ts";
 import { AdminError } from "../../../lib/base/admin_error.ts";
@@ -50,7 +50,7 @@ export async function auditPage(
   const { retentionDays } = services.settings.config.audit;
   return adminPage(viewer, {
     path: "/admin/audit",
-    title: "Audit trail",
+    title: "Audit log",
     lead: `The last ${retentionDays} days, newest first. In a filter, * stands for any text.`,
     sheet: INSIGHTS_SHEET,
     status,
@@ -66,7 +66,8 @@ export async function exportAuditEvents(
   try {
     const filter = readFilter((name) => form.optional(name));
     const day = new Date(services.clock.now()).toISOString().slice(0, 10);
-    return new Response(await exportEvents(services, { filter, actor }), {
+    const withNames = services.clients.withNames.bind(services.clients);
+    return new Response(await exportEvents(services, { filter, actor, withNames }), {
       headers: {
         "content-type": "text/csv; charset=utf-8",
         "content-disposition": `attachment; filename="audit-${day}.csv"`,
@@ -83,14 +84,17 @@ export async function exportAuditEvents(
   }
 }
 
-async function eventList(viewer: SignedInPerson, { store }: InsightServices): Promise<Html> {
+async function eventList(
+  viewer: SignedInPerson,
+  { store, clients }: InsightServices,
+): Promise<Html> {
   const query = viewer.url.searchParams;
   const { events, cursor } = await readEvents(store, {
     filter: readFilter((name) => query.get(name)),
     limit: EVENTS_PER_PAGE,
     cursor: query.get("after") ?? undefined,
   });
-  const list = table(events, {
+  const list = table(await clients.withNames(events), {
     caption: "Events",
     empty: cursor === undefined
       ? emptyState("No event matches")
@@ -121,11 +125,11 @@ function when({ time }: AuditEvent): Html {
   }</small></time>`;
 }
 
-function who({ user, userId, address, client }: AuditEvent): Content {
+function who({ user, userId, address, client, clientName }: NamedEvent): Content {
   const name = user ?? userId ?? address;
   return [
     name && untrustedText(name),
-    client && html`<small class="theirs">${untrustedText(client, 60)}</small>`,
+    client && html`<small class="theirs">${untrustedText(clientName ?? client, 60)}</small>`,
   ];
 }
 
@@ -135,7 +139,6 @@ function what(event: AuditEvent): Html {
   const code = (text?: string): Content => text && html`<code>${untrustedText(text)}</code>`;
   const details = facts({
     "Arguments": code(event.input),
-    "Detail": event.detail && untrustedText(event.detail),
     "Risk": event.risk,
     "Credits": event.credits,
     "Response": responseBytes !== undefined && `${count(responseBytes)} bytes`,
@@ -147,6 +150,7 @@ function what(event: AuditEvent): Html {
   });
   return html`
     <div class="theirs">${untrustedText(action)} ${code(target)}</div>
+    ${event.detail && html`<small class="theirs">${untrustedText(event.detail)}</small>`}
     <details class="event theirs"><summary>Details</summary>${details}</details>
   `;
 }

@@ -18,6 +18,7 @@ import { section } from "../../pages/frame.ts";
 import type { Html } from "../../pages/layout.ts";
 import type { SignedInPerson } from "../../pages/signed_in.ts";
 import { adminPage } from "../frame.ts";
+import { switchLink } from "./disabled.ts";
 import { duration, NONE, pathWith } from "./format.ts";
 import type { InsightServices } from "./services.ts";
 import { INSIGHTS_SHEET } from "./style.ts";
@@ -26,11 +27,12 @@ const ERAS = { modern: "Modern", legacy: "Legacy", openapi: "OpenAPI", sse: "HTT
 
 export async function backendsPage(
   viewer: SignedInPerson,
-  { inspector, store, clock }: InsightServices,
+  { inspector, store, clock, disabledTools }: InsightServices,
 ): Promise<Response> {
   const [reports, { total }] = await Promise.all([
     inspector.inspect(viewer),
     readUsage(store, USAGE_RANGES.day, clock.now()),
+    disabledTools.read(),
   ]);
   const shares = new Map(total.backends.map((share) => [share.name, share]));
   const number = (...states: BackendCheck["state"][]): number =>
@@ -60,6 +62,11 @@ export async function backendsPage(
           const share = shares.get(backend.name);
           return duration(share && share.totalMs / share.calls);
         },
+      },
+      {
+        heading: "Disable",
+        kind: "action",
+        cell: ({ backend }) => switchLink(`${backend.name}.*`, disabledTools.ofBackend(backend)),
       },
     ],
   });

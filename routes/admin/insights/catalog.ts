@@ -29,12 +29,13 @@ export async function catalogPage(
   services: InsightServices,
 ): Promise<Response> {
   const { url, principal } = viewer;
-  const { inspector, settings, store, clock } = services;
+  const { inspector, settings, store, clock, disabledTools } = services;
   const names = Object.keys(settings.config.mcpServers);
   const only = url.searchParams.get("backend") || undefined;
   const [reports, changes] = await Promise.all([
     inspector.inspect(viewer, only),
     pinSection(viewer, names.filter((name) => name === (only ?? name)), services),
+    disabledTools.read(),
   ]);
   const all = reports.flatMap(rowsOf);
   const matching = all.filter(matcherFor(url.searchParams));
@@ -49,7 +50,7 @@ export async function catalogPage(
       undeclared,
     )} undeclared and so not offered.</p>
     ${filterForm(url, fieldsFor(names))}
-    ${await toolTable(shown, new ApprovedDigestCache(store, clock))}
+    ${await toolTable(shown, new ApprovedDigestCache(store, clock), disabledTools)}
     ${pager(url, end < matching.length ? String(end) : undefined)}
     ${shown.length > 0 && html`<small>${range}</small>`}
   `;

@@ -8,8 +8,10 @@ import type {
   ApprovedDigests,
 } from "../../../lib/governance/pins/approved_digests.ts";
 import { badge, type Content, count, emptyState, table } from "../../pages/components.ts";
+import type { DisabledTools } from "../../../lib/governance/policy/disabled_tools.ts";
 import type { Html } from "../../pages/layout.ts";
 import { riskTag, toolLabel } from "../../pages/tool_labels.ts";
+import { switchLink } from "./disabled.ts";
 import { pathWith, untrustedText } from "./format.ts";
 
 const MAX_NAME = 200;
@@ -23,6 +25,7 @@ export type ToolRow = Pick<CatalogEntry, "backend" | "name" | "definition" | "ru
 export async function toolTable(
   rows: readonly ToolRow[],
   digestCache: ApprovedDigestCache,
+  disabledTools: DisabledTools,
 ): Promise<Html> {
   const backends = [...new Set(rows.map(({ backend }) => backend))];
   const pins = new Map(
@@ -38,6 +41,13 @@ export async function toolTable(
       { heading: "Risk", kind: "tight", cell: riskOf },
       { heading: "Cost", kind: "number", cell: costOf },
       { heading: "Pin", kind: "tight", cell: (row) => pinOf(row, pins.get(row.backend)) },
+      {
+        heading: "Disable",
+        kind: "action",
+        cell: ({ backend, name, rule }) =>
+          rule &&
+          switchLink(`${backend.name}.${name}`, disabledTools.of({ backend, name, kind: "tools" })),
+      },
     ],
   });
 }

@@ -1,18 +1,21 @@
+import { ClientAdmin } from "../../admin/clients.ts";
+import { GrantAdmin } from "../../admin/grants.ts";
 import { TenantAdmin } from "../../admin/tenants.ts";
-import type { AuditEvent } from "../../../audit/event.ts";
+import type { NamedEvent } from "../../../audit/event.ts";
 import { readEvents } from "../../../audit/reader.ts";
 import { defineCommand, UsageError } from "../command.ts";
 import { type Cell, columns } from "../output.ts";
 import { parseCount, parseTime } from "../values.ts";
 
 const MAX_LIMIT = 1_000_000;
-const HEAD = ["TIME", "ACTION", "OUTCOME", "WHO", "TRACE", "WHAT"];
+const HEAD = ["TIME", "ACTION", "OUTCOME", "WHO", "CLIENT", "TRACE", "WHAT"];
 
-function rowOf(event: AuditEvent): Cell[] {
+function rowOf(event: NamedEvent): Cell[] {
   const { time, action, outcome, count, user, address, traceId, backend, tool, detail } = event;
   const target = [backend, tool].filter(Boolean).join(".");
   const what = [target, event.input, detail].filter(Boolean).join(" ");
-  return [time, action, count ? `${outcome} x${count}` : outcome, user ?? address, traceId, what];
+  const result = count ? `${outcome} x${count}` : outcome;
+  return [time, action, result, user ?? address, event.clientName ?? event.client, traceId, what];
 }
 
 export const command = defineCommand({
@@ -41,14 +44,13 @@ export const command = defineCommand({
     const tenant = flags.tenant &&
       ((await new TenantAdmin(services).lookUp(flags.tenant))?.id ?? flags.tenant);
     const filter = { since, until, user, tenant, action, outcome, tool, traceId };
+    const clients = new ClientAdmin(services, new GrantAdmin(services));
     const rows: Cell[][] = [HEAD];
     let cursor: string | undefined;
     do {
       const page = await readEvents(services.store, { filter, limit: left, cursor });
-      for (const event of page.events) {
-        if (output.isJson) output.result(event, []);
-        else rows.push(rowOf(event));
-      }
+      if (output.isJson) page.events.forEach((event) => output.result(event, []));
+      else for (const event of await clients.withNames(page.events)) rows.push(rowOf(event));
       left -= page.events.length;
       cursor = page.cursor;
     } while (cursor !== undefined && left > 0);

@@ -15,7 +15,7 @@ Deno.test("5,000 tools are paged and searched, from one download", async () => {
   const last = await rig.open("/admin/catalog", { after: 4990 });
   assert.match(textOf(last.document), /First page 4,991 to 5,000 of 5,000/);
   const found = rowsOf(await rig.open("/admin/catalog", { q: "T14321" }), "Tools");
-  assert.deepEqual(found, [["one.t14321", "Read-only", "Free", "Not yet pinned"]]);
+  assert.deepEqual(found, [["one.t14321", "Read-only", "Free", "Not yet pinned", "Disable…"]]);
   assert.equal(rig.backend.received("tools/list").length, 1);
 });
 
