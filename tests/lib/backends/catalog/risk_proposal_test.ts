@@ -16,11 +16,12 @@ Deno.test("the log and the console propose the risk that a tool's hints stand fo
   await using backend = startScriptedBackend({ tools });
   await using rig = await startConsole({ mcpServers: { a: backend.config({ tools: {} }) } });
   const page = await rig.open("/admin/catalog");
+  const log = rig.gateway.stderr.map((line) => JSON.parse(line).message).join("\n");
   for (const [at, [, risk]] of CASES.entries()) {
     const line = `"t${at}": { "risk": "${risk}" }`;
     assert.equal(proposeRisk(tools[at]).risk, risk);
     assert.ok(
-      page.document.text.includes(line) && rig.gateway.stderr.join("\n").includes(line),
+      page.document.text.includes(line) && log.includes(line),
       line,
     );
   }
