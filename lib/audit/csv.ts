@@ -22,6 +22,7 @@ const COLUMNS = [
   "count",
   "traceId",
   "clientName",
+  "guardrails",
 ] as const satisfies (keyof NamedEvent)[];
 
 /**

@@ -25,6 +25,8 @@ export interface AuditFacts {
   readonly credits?: number;
   /** In shadow mode, the refusal that the access rules would have given. */
   readonly shadow?: string;
+  /** What guardrails found and did. It never quotes a match. */
+  readonly guardrails?: string;
   /** What an action was done to, or why it ended as it did. */
   readonly detail?: string;
   /** How many similar refusals this event stands for. */

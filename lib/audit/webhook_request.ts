@@ -1,26 +1,20 @@
 import { createHmac } from "node:crypto";
 import { SECOND } from "../base/clock.ts";
 import { WEBHOOK_SECRET_RULE, webhookKeyOf } from "../base/config/governance_schema.ts";
-import type { WebhookMessage } from "./outbox.ts";
 
 /** The signing key in a Standard Webhooks secret. Throws if it holds none. */
-export function signingKeyOf(secret: string): Uint8Array {
+export function signingKeyOf(secret: string, setting: string): Uint8Array {
   const key = webhookKeyOf(secret);
-  if (key === undefined) throw new Error(`audit.webhook.secret ${WEBHOOK_SECRET_RULE}`);
+  if (key === undefined) throw new Error(`${setting} ${WEBHOOK_SECRET_RULE}`);
   return key;
 }
 
 /** One attempt at a message, signed as Standard Webhooks 1.0 specifies. */
 export function signedRequest(
-  { id, events }: WebhookMessage,
+  { id, body }: { id: string; body: string },
   key: Uint8Array,
   now: number,
 ): RequestInit {
-  const body = JSON.stringify({
-    type: "audit.events",
-    timestamp: events[events.length - 1].time,
-    data: { events },
-  });
   const messageId = `msg_${id}`;
   const timestamp = String(Math.floor(now / SECOND));
   const signature = createHmac("sha256", key).update(`${messageId}.${timestamp}.${body}`);

@@ -61,7 +61,7 @@ export class WebhookSender {
 
   /** Throws if it met failures only. */
   async #round(stop: AbortSignal): Promise<{ delivered: boolean; restMs: number }> {
-    const key = signingKeyOf(await this.#options.secret());
+    const key = signingKeyOf(await this.#options.secret(), "audit.webhook.secret");
     const { messages, nextInMs } = await this.#outbox.due(MAX_CONCURRENT);
     if (messages.length === 0) return { delivered: false, restMs: Math.min(nextInMs, POLL_MS) };
     const results = await Promise.allSettled(messages.map((one) => this.#deliver(one, key, stop)));
@@ -77,7 +77,10 @@ export class WebhookSender {
     const leased = signal.aborted ? undefined : await this.#outbox.lease(queued, LEASE_MS);
     if (leased === undefined) return false;
     try {
-      const request = signedRequest(leased.value, key, clock.now());
+      const { id, events } = leased.value;
+      const timestamp = events[events.length - 1].time;
+      const body = JSON.stringify({ type: "audit.events", timestamp, data: { events } });
+      const request = signedRequest({ id, body }, key, clock.now());
       const { ok, status } = await fetch(url, { ...request, signal });
       if (!ok) throw new Error(`The receiver answered ${status}`);
     } catch (error) {

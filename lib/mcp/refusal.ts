@@ -14,7 +14,7 @@ const REASONS = {
   invalid_token: { code: ERROR_CODES.invalidRequest, mcpStatus: 401, restStatus: 401 },
   withheld: { code: -31020, mcpStatus: 200, restStatus: 403 },
   condition_failed: { code: -31031, mcpStatus: 200, restStatus: 403 },
-  blocked: { code: -31030, mcpStatus: 200, restStatus: 403 },
+  blocked: { code: -31032, mcpStatus: 200, restStatus: 403 },
   disabled: { code: -31030, mcpStatus: 200, restStatus: 403 },
   unverified: { code: ERROR_CODES.invalidRequest, mcpStatus: 200, restStatus: 403 },
 } as const;

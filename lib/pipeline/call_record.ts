@@ -8,6 +8,7 @@ import type { Clock } from "../base/clock.ts";
 import { WithheldRefusal } from "../backends/catalog/pinned_definitions.ts";
 import type { Invocation } from "../mcp/envelope.ts";
 import { CancelledError } from "../mcp/exchange.ts";
+import { type Finding, Findings } from "../governance/guardrails/findings.ts";
 import type { Decision } from "../governance/policy/policy.ts";
 import { Refusal, type RefusalReason } from "../mcp/refusal.ts";
 import { type CallResult, causeOf } from "./failure_cause.ts";
@@ -20,6 +21,16 @@ export function factsOf(
   action: string,
 ): Omit<AuditFacts, "outcome"> {
   return { traceId, action, ...actorOf(principal), tenant: tenant.id };
+}
+
+/** The event of a guardrail's finding that belongs to no call's event. */
+export function findingFacts(facts: Omit<AuditFacts, "outcome">, finding: Finding): AuditFacts {
+  return {
+    ...facts,
+    action: "guardrail.finding",
+    outcome: finding.action === "blocked" ? "blocked" : "success",
+    guardrails: String(new Findings().add(finding)),
+  };
 }
 
 /** The `outcome` of a call's audit event. */
@@ -36,6 +47,15 @@ export function outcomeName(callResult: CallResult): string {
   return result.resultType === "input_required" ? "input_required" : "success";
 }
 
+export interface RecordServices {
+  readonly audit: Audit;
+  readonly clock: Clock;
+  /** Takes out of a value whatever the guardrails look for. Absent if there are none. */
+  readonly conceal?: <Value>(value: Value) => Value;
+}
+
+const unchanged = <Value>(value: Value): Value => value;
+
 /** The audit event of a request for a tool, prompt or resource, filled in as the steps run. */
 export class CallRecord {
   /** Why the request failed, if the audit log may know more than the caller is told. */
@@ -43,9 +63,11 @@ export class CallRecord {
   readonly #given: unknown;
   readonly #audit: Audit;
   readonly #clock: Clock;
+  readonly #conceal: <Value>(value: Value) => Value;
   readonly #startedAt: number;
   readonly #facts: { -readonly [Field in keyof Omit<AuditFacts, "outcome">]: AuditFacts[Field] };
   #started: StartedCall | undefined;
+  #findings: Findings | undefined;
   #final: AuditFacts | undefined;
   #listedTool: string | undefined;
   #notes: Set<string> | undefined;
@@ -53,16 +75,17 @@ export class CallRecord {
   constructor(
     { method, params }: Invocation,
     sender: AuthenticatedRequest,
-    { audit, clock }: { audit: Audit; clock: Clock },
+    { audit, clock, conceal = unchanged }: RecordServices,
   ) {
     this.#given = params.arguments;
     this.#audit = audit;
     this.#clock = clock;
+    this.#conceal = conceal;
     this.#startedAt = clock.now();
     this.#facts = factsOf(sender, method);
     const asked = params.name ?? params.uri;
-    if (typeof asked === "string") this.#facts.tool = redactText(asked);
-    this.#facts.input = redactJson(params.arguments ?? {});
+    if (typeof asked === "string") this.#facts.tool = redactText(conceal(asked));
+    this.showInput(params.arguments ?? {});
   }
 
   /** What is known so far. Once the request has ended, that is its whole event. */
@@ -84,7 +107,7 @@ export class CallRecord {
     const { access, refusal, refusals, condition } = decision;
     this.#facts.backend = backend.name;
     // Until a catalog confirms it, a name is the client's text.
-    this.#facts.tool = entry ? name : redactText(name);
+    this.#facts.tool = entry ? name : redactText(this.#conceal(name));
     if (entry && kind === "tools") this.#listedTool = name;
     this.#facts.risk = rule?.risk;
     if (!access.allowed && refusal === undefined) {
@@ -104,7 +127,7 @@ export class CallRecord {
 
   /** The event shows the arguments that the backend gets. */
   hasFixedArguments(sent: unknown): void {
-    this.#facts.input = redactJson(sent);
+    this.showInput(sent);
     this.note("fixed arguments");
   }
 
@@ -116,6 +139,17 @@ export class CallRecord {
   /** Notes the refusal of a rule that only observes. */
   wouldRefuse(reason: RefusalReason): void {
     this.#facts.shadow ??= reason;
+  }
+
+  /** Sets the event's excerpt of the arguments. */
+  showInput(given: unknown): void {
+    this.#facts.input = redactJson(this.#conceal(given));
+  }
+
+  /** Notes what a guardrail did. A question can outlast its call, and then has an event of its own. */
+  found(finding: Finding): void {
+    if (this.#final) return this.#audit.routine(findingFacts(this.#facts, finding));
+    this.#facts.guardrails = String((this.#findings ??= new Findings()).add(finding));
   }
 
   /** Resolves once the call's start is in KV. */
@@ -155,12 +189,12 @@ export class CallRecord {
   }
 
   #detailOf(callResult: CallResult, outcome: string): string | undefined {
-    if (this.cause !== undefined) return redactText(this.cause);
+    if (this.cause !== undefined) return redactText(this.#conceal(this.cause));
     const { detail } = this.#facts;
     const isRefusal = "failure" in callResult && callResult.failure instanceof Refusal;
     if (outcome !== "error" && (!isRefusal || detail !== undefined)) return detail;
     const withBackendMessage = this.#audit.keepsBackendMessages;
-    const cause = causeOf(callResult, { given: this.#given, withBackendMessage });
+    const cause = causeOf(callResult, { given: this.#given, withBackendMessage, conceal: this.#conceal });
     // A refusal's message begins with its reason, which is already the outcome.
     return isRefusal ? cause.replace(`${outcome}: `, "") : cause;
   }

@@ -32,6 +32,12 @@ import { resolveTarget } from "./steps/resolve_target.ts";
 import { lookUpUntrustedReads, restrictAfterUntrusted } from "./steps/restrict_after_untrusted.ts";
 import { spendApproval } from "./steps/spend_approval.ts";
 
+/** Their code is loaded only if `guardrails` is set. */
+export interface GuardrailSteps {
+  arguments(access: readonly AccessStep[]): AccessStep;
+  readonly results: Step;
+}
+
 export interface CallStepsParts {
   readonly backends: readonly Backend[];
   readonly catalogCache: CatalogCache;
@@ -45,6 +51,7 @@ export interface CallStepsParts {
   readonly untrustedReads: UntrustedReads;
   readonly afterUntrusted: AfterUntrusted;
   readonly states: RequestStates;
+  readonly guardrails?: GuardrailSteps;
   readonly clock: Clock;
   readonly background: Background;
 }
@@ -76,6 +83,7 @@ export function callSteps(parts: CallStepsParts): CallSteps {
     ...rules,
     checkMirroredHeaders(),
   ];
+  if (parts.guardrails) access.push(parts.guardrails.arguments([...access]));
   const call = [
     hasSizeLimits && limitResultSize(),
     hasAccounts && answerConnectTool({ catalog, catalogCache, clock }),
@@ -94,6 +102,8 @@ export function callSteps(parts: CallStepsParts): CallSteps {
     announceListChanges(changes, parts.background),
     filterResourceUpdates(policy),
     noteResourceLinks(owners),
+    // Last, so that every other step sees what comes back only after the guardrails.
+    parts.guardrails !== undefined && parts.guardrails.results,
   ];
   return { access, call: call.filter((step) => step !== false) };
 }

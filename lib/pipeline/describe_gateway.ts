@@ -4,6 +4,7 @@ import type { ServerDescription } from "../backends/client.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { MergedCatalog } from "../backends/catalog/merged_catalog.ts";
 import { APPS_EXTENSION, declared } from "../mcp/capabilities.ts";
+import type { GuardOutsideCalls } from "./guard_outside_calls.ts";
 
 /** Every line is marked, so that a backend cannot end its own section and begin another's. */
 function blockQuote(text: string): string {
@@ -23,13 +24,14 @@ function unavailableNotice(backends: readonly Backend[]): string {
 /** What the gateway says of itself to a caller: only what some backend behind it can really do. */
 export async function describeGateway(
   caller: Caller,
-  catalog: MergedCatalog,
+  { catalog, guard }: { catalog: MergedCatalog; guard?: GuardOutsideCalls },
 ): Promise<ServerDescription> {
   const { listings } = await catalog.gather("description", caller);
   // The gateway notices changes itself, so `listChanged` holds whatever the backends say.
   const capabilities: JsonObject = { tools: { listChanged: true } };
   const instructions: string[] = [];
-  for (const [{ name, prefix }, { description }] of listings) {
+  for (const [backend, { description }] of listings) {
+    const { name, prefix } = backend;
     const theirs = description?.capabilities;
     if (declared(theirs, "prompts")) capabilities.prompts = { listChanged: true };
     if (declared(theirs, "completions")) capabilities.completions = {};
@@ -40,9 +42,11 @@ export async function describeGateway(
     } else if (resources) capabilities.resources ??= { listChanged: true };
     const apps = declared(declared(theirs, "extensions"), APPS_EXTENSION);
     if (apps) capabilities.extensions ??= { [APPS_EXTENSION]: apps };
-    if (description?.instructions?.trim()) {
+    const sent = description?.instructions;
+    const text = sent && guard ? guard.instructions(sent, backend, caller) : sent;
+    if (text?.trim()) {
       const naming = prefix === "" ? "" : ` (its tools and prompts begin with "${prefix}")`;
-      instructions.push(`# Server "${name}"${naming}\n\n${blockQuote(description.instructions)}`);
+      instructions.push(`# Server "${name}"${naming}\n\n${blockQuote(text)}`);
     }
   }
   const unavailable = catalog.unavailableTo(caller);

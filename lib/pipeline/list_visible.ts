@@ -7,17 +7,19 @@ import { schemaWithoutFixed } from "../governance/policy/fixed_arguments.ts";
 import { fixedArgumentsOf, type Policy } from "../governance/policy/policy.ts";
 import type { DisabledTools } from "../governance/policy/disabled_tools.ts";
 import type { Admission } from "./admission.ts";
+import type { GuardOutsideCalls } from "./guard_outside_calls.ts";
 import { existsFor } from "./targets.ts";
 
 /** Lists the tools, prompts, resources or templates that a caller may see. */
 export type ListVisible = (kind: ListKind, caller: Caller) => Promise<CatalogEntry[]>;
 
-export function listVisible({ admission, catalog, owners, policy, disabledTools }: {
+export function listVisible({ admission, catalog, owners, policy, disabledTools, guard }: {
   admission: Admission;
   catalog: MergedCatalog;
   owners: ResourceOwners;
   policy: Policy;
   disabledTools: DisabledTools;
+  guard?: GuardOutsideCalls;
 }): ListVisible {
   return async (kind, caller) => {
     admission.refuseUnverified(LISTS[kind].method, caller);
@@ -26,10 +28,11 @@ export function listVisible({ admission, catalog, owners, policy, disabledTools 
     const entries = await catalog.list(kind, caller)
       .then((all) => LISTS[kind].feature === "resources" ? owners.rightful(all, caller) : all)
       .finally(() => admission.readmit(caller));
-    return entries.filter((entry) =>
+    const visible = entries.filter((entry) =>
       !disabledTools.of(entry) &&
       (entry.isGatewaysOwn || (existsFor(entry, caller) && policy.mayList(caller.principal, entry)))
-    ).map((entry) => withoutFixedArguments(entry, caller));
+    );
+    return (guard?.list(visible, caller) ?? visible).map((entry) => withoutFixedArguments(entry, caller));
   };
 }
 

@@ -173,9 +173,9 @@ export class Methods {
   }
 
   async #describe(caller: Caller): Promise<ServerDescription> {
-    const { catalog, admission } = this.#services;
-    const description = await (this.#named?.describe(caller) ?? describeGateway(caller, catalog));
-    await admission.readmit(caller);
+    const services = this.#services;
+    const description = await (this.#named?.describe(caller) ?? describeGateway(caller, services));
+    await services.admission.readmit(caller);
     return this.#services.streams.areDeclined ? withoutNotifications(description) : description;
   }
 

@@ -18,6 +18,8 @@ export interface Step {
   wrapExchange?(call: Call, client: Exchange): Exchange;
   /** Inspects or rewrites the backend's answer, before the call is charged and audited. */
   onResult?(call: Call, result: RoundResult): RoundResult | Promise<RoundResult>;
+  /** Sees what was thrown in place of an answer. It may throw something else. */
+  onFailure?(call: Call, failure: unknown): void;
   /** Completes the reply to each round, also to one that ends while its call is held open. */
   onReply?(call: Call, result: RoundResult): RoundResult;
 }
@@ -43,7 +45,13 @@ export async function runOnResult(
   call: Call,
   forwarding: Promise<RoundResult>,
 ): Promise<RoundResult> {
-  let result = await forwarding;
+  let result: RoundResult;
+  try {
+    result = await forwarding;
+  } catch (failure) {
+    for (const step of steps.toReversed()) step.onFailure?.(call, failure);
+    throw failure;
+  }
   for (let index = steps.length - 1; index >= 0; index--) {
     const next = steps[index].onResult?.(call, result) ?? result;
     result = next instanceof Promise ? await next : next;

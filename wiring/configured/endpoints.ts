@@ -12,12 +12,12 @@ export function wireEndpoints(
   { audit, clock, log }: Core,
   services: McpServices,
 ): { name: string; subset: EndpointSubset; methods: Methods }[] {
-  const { dispatcher, catalog } = services;
-  const searchCalls = new SearchCalls({ audit, clock });
+  const { dispatcher, catalog, guard } = services;
+  const searchCalls = new SearchCalls({ audit, clock, conceal: guard?.conceal });
   return Object.entries(config.endpoints).map(([name, settings]) => {
     const subset = new EndpointSubset(settings, Object.keys(config.mcpServers));
     const search = settings.search ? searchCalls : undefined;
-    const endpoint = new NamedEndpoint({ subset, search, dispatcher, catalog, log });
+    const endpoint = new NamedEndpoint({ subset, search, dispatcher, catalog, guard, log });
     return { name, subset, methods: new Methods(services, endpoint) };
   });
 }

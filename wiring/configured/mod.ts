@@ -45,7 +45,16 @@ export async function buildFromConfig(
   const backends = await wireBackends(config, instance, { policy, closing });
   const authenticate = withCatalogPreload(identity.authenticate, backends, core.background);
   const admitting = { ...instance, identity: { ...identity, authenticate } };
-  const pipeline = wirePipeline(admitting, governance, backends);
+  const guardrails = config.guardrails.length === 0
+    ? undefined
+    : await (await import("./guardrails.ts")).wireGuardrails(config.guardrails, {
+      fetchFor: () => core.fetch,
+      resolveSecret: (template) => core.secrets.resolve(template),
+      audit: core.audit,
+      clock,
+      log,
+    });
+  const pipeline = wirePipeline(admitting, governance, backends, guardrails);
   const inspector = new BackendInspector(backends.all, { settings, clock, log, tenants });
   closing.addEventListener("abort", () => inspector.close());
 

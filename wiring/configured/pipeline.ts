@@ -11,6 +11,7 @@ import type { McpServices } from "../../routes/mcp/mod.ts";
 import type { Instance } from "../instance/mod.ts";
 import { type Backends, withCatalogPreload } from "./backends.ts";
 import type { Governance } from "./governance.ts";
+import type { WiredGuardrails } from "./guardrails.ts";
 import { wireReadAhead } from "./read_ahead.ts";
 
 /** The request pipeline, and what the MCP methods need beside it. */
@@ -18,12 +19,14 @@ export function wirePipeline(
   instance: Instance,
   { policy, afterUntrusted, untrustedReads, tenants }: Governance,
   backends: Backends,
+  guardrails?: WiredGuardrails,
 ): McpServices {
   const { core, identity, relay } = instance;
   const { clock, log, background, audit, disabledTools, settings: { config: { limits } } } = core;
   const { bus, sessions, telemetry, listChanges: changes } = relay;
   const { catalogCache, catalog, resourceOwners: owners } = backends;
   const { readAhead, prepareFirstCall } = wireReadAhead(instance, tenants, backends);
+  const guard = guardrails?.outsideCalls;
   const admission = new Admission({
     authenticate: withCatalogPreload(identity.authenticate, backends, background),
     failedCredentials: core.failedCredentials,
@@ -49,12 +52,14 @@ export function wirePipeline(
     afterUntrusted,
     untrustedReads,
     states: relay.requestStates,
+    guardrails: guardrails?.steps,
     clock,
     background,
   });
   const dispatcher = new Dispatcher({
     steps,
-    list: listVisible({ admission, catalog, owners, policy, disabledTools }),
+    list: listVisible({ admission, catalog, owners, policy, disabledTools, guard }),
+    ...guard && { conceal: guard.conceal },
     forwarder: new Forwarder({ clock, maxRounds: limits.inputRounds, disabledTools }),
     heldCalls: relay.heldCalls,
     credits: core.credits,
@@ -71,6 +76,7 @@ export function wirePipeline(
     dispatcher,
     policy,
     disabledTools,
+    guard,
     catalogCache,
     catalog,
     changes,

@@ -60,7 +60,8 @@ function unknownTiers(document: JsonObject): Problem[] {
 }
 
 function malformedWebhookSecret(document: JsonObject, env: Env): Problem[] {
-  return textsAt(document, "audit.webhook.secret").flatMap(({ path, text }) => {
+  const secrets = ["audit.webhook.secret", "guardrails.*.hook.secret"];
+  return secrets.flatMap((pattern) => textsAt(document, pattern)).flatMap(({ path, text }) => {
     const secret = knownAtStart(text, env);
     if (secret === undefined || webhookKeyOf(secret) !== undefined) return [];
     const message =

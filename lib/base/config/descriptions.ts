@@ -166,6 +166,18 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "local": "A second listener on 127.0.0.1, with no sign-in.",
   "port": "The port to listen on.",
 
+  "guardrails": "Detectors and hooks on what passes between clients and backends, in order.",
+  "guardrails.tools": 'What it covers: "<backend>.<name>" patterns of tools, prompts and URIs.',
+  "guardrails.on": "arguments: what clients send. results: what backends send. Default: both.",
+  "detect": "The built-in detectors to run.",
+  "patterns": "Your own detectors: a regular expression in RE2 syntax for each name.",
+  "guardrails.action": "What happens to a message with a finding. observe only records it.",
+  "hook": "Your own service, which allows, denies or rewrites each message.",
+  "hook.url": "Receives each message by POST.",
+  "hook.secret": 'Signs the requests: "whsec_" and then base64. Write ${env:NAME}.',
+  "hook.timeoutSeconds": "The wait for its whole reply.",
+  "failOpen": "Lets a message pass when the hook fails.",
+
   "audit": "The audit log.",
   "retentionDays": "How long events are kept.",
   "backendMessages": "Whether a failed call's event quotes the backend's message, redacted.",

@@ -5,7 +5,7 @@ import { name, secret, secureUrl, text } from "./fields.ts";
 
 const names = z.array(text).default([]);
 
-const pattern = text.regex(
+export const namePattern = text.regex(
   /^(\*|[\w*-]+\..+)$/s,
   'must be "<backend>.<name>", such as "image.generate" or "image.*".',
 );
@@ -16,8 +16,8 @@ const whoShape = { provider: text.optional(), groups: names, emails: names };
 export const accessRuleSchema = z.strictObject({
   ...whoShape,
   clients: names,
-  allow: z.array(pattern).default([]),
-  deny: z.array(pattern).default([]),
+  allow: z.array(namePattern).default([]),
+  deny: z.array(namePattern).default([]),
   when: conditionSchema.optional(),
 }).refine(
   ({ allow, deny }) => allow.length + deny.length > 0,

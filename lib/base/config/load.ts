@@ -10,6 +10,7 @@ import {
 } from "./environment.ts";
 import { expandReferences } from "./expand.ts";
 import { namespaceProblems } from "./github_namespaces.ts";
+import { patternProblems } from "./guardrail_schema.ts";
 import { credentialProblems } from "./issuer_logins.ts";
 import { ConfigError, describeIssue, formatPath, type Problem, problemsOf } from "./problems.ts";
 import { type Config, configSchema } from "./schema.ts";
@@ -60,6 +61,7 @@ export async function inspectSettings(
   const source = document ?? read?.document;
   const config = source === undefined ? undefined : validate(source, env, problems);
   if (config) problems.push(...await conditionProblems(config));
+  if (config) problems.push(...await patternProblems(config.guardrails));
   if (environment.onDeploy && isObject(source) && source.local !== undefined) {
     const message = "needs no sign-in, so it is refused on Deno Deploy. Remove it there.";
     problems.push({ path: "local", message });

@@ -13,6 +13,7 @@ import {
   tenantSchema,
   tierSchema,
 } from "./governance_schema.ts";
+import { guardrailSchema } from "./guardrail_schema.ts";
 import { infisicalSchema } from "./infisical_schema.ts";
 import { limitsSchema } from "./limits_schema.ts";
 import { loginSchema } from "./login_schema.ts";
@@ -44,6 +45,7 @@ export const configSchema = z.strictObject({
   access: z.array(accessRuleSchema).optional(),
   accessMode: z.enum(["enforce", "shadow"]).default("enforce"),
   afterUntrusted: afterUntrustedSchema.prefault({}),
+  guardrails: z.array(guardrailSchema).default([]),
   admins: adminsSchema.default([]),
   editors: adminsSchema.default([]),
   editorNetworks: z.array(addressRange).default([]),

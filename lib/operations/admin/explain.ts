@@ -14,6 +14,7 @@ import {
 import type { OperatorServices } from "../services.ts";
 import { callRuleChecks, describeResult } from "./explain_call_rules.ts";
 import { depends, passes, type PolicyVerdict, refuses, told, UNJUDGED } from "./policy_verdict.ts";
+import { explainGuardrails } from "./explain_guardrails.ts";
 import { countDefinitions } from "./pending_definitions.ts";
 
 /** A hypothetical call at `/mcp`. */
@@ -78,6 +79,7 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
         ? UNJUDGED
         : passes(`Their tier, ${tenant.tier.name}, may use these arguments.`),
       "Pin": pin(server, await countDefinitions(store, backend, { kind: "tool", name })),
+      "Guardrails": await explainGuardrails(config.guardrails, target, given),
       "Own account": isPerPerson(server.auth)
         ? depends(
           server.auth?.type === "tokenExchange"

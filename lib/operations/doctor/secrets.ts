@@ -21,7 +21,7 @@ export async function checkSecret(
   try {
     const value =
       await (header ? secrets.resolveHeader(header, template) : secrets.resolve(template));
-    if (setting === "audit.webhook.secret" && !webhookKeyOf(value)) {
+    if (setting.endsWith("hook.secret") && !webhookKeyOf(value)) {
       return [fail(subject, `${setting} ${WEBHOOK_SECRET_RULE}`, fix)];
     }
     return [ok(subject, `Is there for ${setting}`)];

@@ -71,10 +71,11 @@ function backendWarnings({ mcpServers }: Config): Warning[] {
   });
 }
 
-function tracedUrlWarnings({ mcpServers, audit }: Config): Warning[] {
+function tracedUrlWarnings({ mcpServers, audit, guardrails }: Config): Warning[] {
   const urls = Object.entries(mcpServers)
     .flatMap(([name, { url }]) => url ? [[`mcpServers.${name}.url`, url]] : []);
   if (audit.webhook) urls.push(["audit.webhook.url", audit.webhook.url]);
+  guardrails.forEach(({ hook }, at) => hook && urls.push([`guardrails[${at}].hook.url`, hook.url]));
   return urls.filter(([, url]) => {
     const { pathname, searchParams } = new URL(url);
     return pathname.split("/").some(isOpaque) ||

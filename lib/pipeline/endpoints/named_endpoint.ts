@@ -12,6 +12,7 @@ import { SEARCH_INSTRUCTIONS, SEARCH_TOOL_NAMES, SEARCH_TOOLS } from "../search/
 import type { Dispatcher } from "../dispatcher.ts";
 import { describeGateway } from "../describe_gateway.ts";
 import type { Dispatch, SearchCalls } from "../search/search_calls.ts";
+import type { GuardOutsideCalls } from "../guard_outside_calls.ts";
 
 export interface NamedEndpointParts {
   readonly subset: EndpointSubset;
@@ -19,6 +20,7 @@ export interface NamedEndpointParts {
   readonly search?: SearchCalls;
   readonly dispatcher: Dispatcher;
   readonly catalog: MergedCatalog;
+  readonly guard?: GuardOutsideCalls;
   readonly log: Log;
 }
 
@@ -32,11 +34,11 @@ export class NamedEndpoint {
 
   /** A backend's instructions describe all its tools, so only an endpoint with all of them shows them. */
   async describe(caller: Caller): Promise<ServerDescription> {
-    const { subset, search, catalog } = this.#parts;
+    const { subset, search } = this.#parts;
     const serves = (backend: string): boolean => subset.hasAllOf(backend);
     const [{ capabilities }, { instructions }] = await Promise.all([
-      describeGateway(caller, catalog),
-      describeGateway({ ...caller, endpoint: { ...caller.endpoint, serves } }, catalog),
+      describeGateway(caller, this.#parts),
+      describeGateway({ ...caller, endpoint: { ...caller.endpoint, serves } }, this.#parts),
     ]);
     const paragraphs = [search && SEARCH_INSTRUCTIONS, instructions].filter(Boolean);
     return { capabilities, instructions: paragraphs.join("\n\n") || undefined };

@@ -1,7 +1,5 @@
 import { Buffer } from "node:buffer";
-import type { Audit } from "../../audit/audit.ts";
 import type { Caller } from "../../backends/caller.ts";
-import type { Clock } from "../../base/clock.ts";
 import type { JsonObject } from "../../base/json.ts";
 import type { CatalogEntry } from "../../backends/catalog/listing.ts";
 import { CALL_TOOL, SEARCH_TOOL } from "../../base/config/endpoint_schema.ts";
@@ -10,7 +8,7 @@ import { mirrorHeaders } from "../../mcp/mirrored_headers.ts";
 import { isForModel, searchResults } from "./results.ts";
 import { readCall, readSearch, SearchArgumentError } from "./search_tools.ts";
 import { ToolIndex } from "./tool_index.ts";
-import { CallRecord } from "../call_record.ts";
+import { CallRecord, type RecordServices } from "../call_record.ts";
 import { readRequestedName, UnknownNameError } from "../targets.ts";
 import { toolError } from "../tool_error.ts";
 
@@ -35,10 +33,10 @@ function callerOfInner(request: Invocation, caller: Caller): Caller {
 
 /** Serves the two fixed tools of search endpoints. */
 export class SearchCalls {
-  readonly #services: { audit: Audit; clock: Clock };
+  readonly #services: RecordServices;
   readonly #index: ToolIndex;
 
-  constructor(services: { audit: Audit; clock: Clock }) {
+  constructor(services: RecordServices) {
     this.#services = services;
     this.#index = new ToolIndex(services.clock);
   }

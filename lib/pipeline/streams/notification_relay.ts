@@ -18,6 +18,7 @@ import type { Policy } from "../../governance/policy/policy.ts";
 import type { Subscription } from "../../mcp/sessions/sessions.ts";
 import { keepListening } from "./backend_listener.ts";
 import { wantsLogMessage } from "../exchanges.ts";
+import type { GuardOutsideCalls } from "../guard_outside_calls.ts";
 import { mayReceiveUpdate, RESOURCE_UPDATED, urisAt } from "./resource_updates.ts";
 
 /** How long a new relay waits for its backends before it says that it is listening. */
@@ -31,6 +32,7 @@ export interface NotificationRelayServices {
   readonly changes: ListChanges;
   readonly policy: Policy;
   readonly disabledTools: DisabledTools;
+  readonly guard?: GuardOutsideCalls;
   readonly clock: Clock;
   readonly background: Background;
 }
@@ -70,7 +72,7 @@ export class NotificationRelay {
 
   /** Watches the caller's backends. A watch restarts only if its session or URIs have changed. */
   async watch(caller: Caller, subscriptions: readonly Subscription[]): Promise<void> {
-    const { catalog, catalogCache, clock } = this.#services;
+    const { catalog, catalogCache, clock, guard } = this.#services;
     if (this.#isClosed) return;
     this.#caller = caller;
     this.#subscriptions = subscriptions;
@@ -90,12 +92,13 @@ export class NotificationRelay {
       previous?.stop.abort();
       const stop = new AbortController();
       this.#watches.set(backend, { key, stop });
+      const ask = this.#sink.ask ?? silentExchange(stop.signal).ask;
       const listener = {
         signal: stop.signal,
         confirm: caller.confirm,
         uris,
         canBeAsked: this.#sink.ask !== undefined,
-        ask: this.#sink.ask ?? silentExchange(stop.signal).ask,
+        ask: guard?.ask(ask, backend, caller) ?? ask,
         notify: (notification: Invocation) => this.#relay(notification, backend, uris),
       };
       attempts.push(keepListening(backend, { caller, listener, catalogCache, clock }));
@@ -126,12 +129,15 @@ export class NotificationRelay {
     if (feature !== undefined) return this.#changed({ backend: backend.name, feature });
     // These name one of the gateway's own requests, which means nothing to the client.
     if (method === "notifications/cancelled" || method === "notifications/progress") return;
-    const { policy } = this.#services;
+    const { policy, guard } = this.#services;
     const isWanted = method === RESOURCE_UPDATED
       ? mayReceiveUpdate(uri, { backend, uris }, { caller: this.#caller, policy })
       : this.#caller.era === "legacy" &&
         (method !== "notifications/message" || wantsLogMessage(this.#caller, notification));
-    if (isWanted) return this.#sink.send(notification);
+    if (!isWanted) return;
+    const send: Exchange["notify"] = (passed) => this.#sink.send(passed);
+    return guard?.notify(notification, { backend, caller: this.#caller, send }) ??
+      send(notification);
   }
 
   /** The watch belonged to the old connection, and every list may differ under the new one. */

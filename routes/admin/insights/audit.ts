@@ -155,10 +155,11 @@ function what(event: AuditEvent): Html {
   `;
 }
 
-function outcomeOf({ outcome, durationMs, shadow, count: times }: AuditEvent): Content {
+function outcomeOf({ outcome, durationMs, shadow, guardrails, count: times }: AuditEvent): Content {
   return [
     badge(outcome, TONES.get(outcome) ?? "warn"),
     durationMs !== undefined && html`<small>${duration(durationMs)}</small>`,
+    guardrails && html`<small>${guardrails}</small>`,
     shadow && html`<small>Shadow: ${shadow}</small>`,
     times !== undefined && html`<small>${count(times)} times</small>`,
   ];
