@@ -1,0 +1,107 @@
+// Each guardrail through each entry point. To cover another guardrail, add a row.
+import assert from "node:assert/strict";
+import { ENTRY_POINTS, startGuarded, startHook } from "../../support/guarded.ts";
+import { ERAS } from "../../support/mcp.ts";
+import { CARD, TOKEN } from "../../support/planted.ts";
+import { text } from "../../support/scripted_backend.ts";
+
+interface Row {
+  /** The gateway's settings, given those of a hook that answers with `decide`. */
+  config(hook: object): object;
+  /** Laid over the backend's settings. */
+  backend?: object;
+  decide?(message): object;
+  /** Whether it bears on tool calls alone. */
+  callsOnly?: boolean;
+  /** What the client sends, or what the backend answers. The other end must not get it. */
+  sends?: string | number;
+  answers?: string | number;
+  /** What the other end gets in its place, or the refusal. */
+  becomes?: string;
+  refusal?: string;
+  /** Is in the call's audit event. */
+  audited: RegExp;
+}
+
+const SAMPLES = [
+  ["secrets", TOKEN],
+  ["credit_card", Number(CARD)],
+  ["iban", "GB82 WEST 1234 5698 7654 32"],
+  ["email", "someone@example.org"],
+  ["employee", "EMP-123456"],
+] as const;
+
+const ROWS: Record<string, Row> = {};
+for (const [on, side] of [["arguments", "sends"], ["results", "answers"]]) {
+  for (const [kind, value] of SAMPLES) {
+    const looks = kind === "employee"
+      ? { patterns: { employee: "EMP-\\d{6}" } }
+      : { detect: [kind] };
+    const config = (action: string) => () => ({ guardrails: [{ on: [on], ...looks, action }] });
+    ROWS[`redact ${kind} in ${on}`] = {
+      config: config("redact"),
+      [side]: value,
+      becomes: `[REDACTED:${kind}]`,
+      audited: new RegExp(`${on}: ${kind} redacted \\(1\\)`),
+    };
+    if (kind !== "secrets") continue;
+    ROWS[`block ${kind} in ${on}`] = {
+      config: config("block"),
+      [side]: value,
+      refusal: "blocked",
+      audited: /secrets blocked/,
+    };
+  }
+  const hooked = {
+    config: (hook) => ({ guardrails: [{ on: [on], hook, action: "block" }] }),
+    [side]: "classified",
+  };
+  ROWS[`a hook denies ${on}`] = {
+    ...hooked,
+    decide: () => ({ decision: "deny" }),
+    refusal: "blocked",
+    audited: /hook blocked/,
+  };
+  ROWS[`a hook rewrites ${on}`] = {
+    ...hooked,
+    decide: ({ data }) => ({
+      decision: "rewrite",
+      payload: JSON.parse(JSON.stringify(data.payload).replaceAll("classified", "harmless")),
+    }),
+    becomes: "harmless",
+    audited: /hook rewritten/,
+  };
+}
+
+for (const [title, row] of Object.entries(ROWS)) {
+  Deno.test(`${title}, at every entry point`, async () => {
+    for (const era of ERAS) {
+      await using hook = startHook(row.decide);
+      const answer = () => ({ ...text("done"), _meta: { answer: row.answers } });
+      const on = Object.fromEntries(
+        Object.values(ENTRY_POINTS).map(({ method }) => [method, answer]),
+      );
+      await using world = await startGuarded(row.config(hook.settings), { era, on }, row);
+      const forbidden = String(row.sends ?? row.answers);
+      for (const [name, { method, calls, send }] of Object.entries(ENTRY_POINTS)) {
+        if (row.callsOnly && !calls) continue;
+        const where = `${name}, to a ${era} backend`;
+        world.backend.requests.length = 0;
+        const { refusal, received } = await send(world.gateway, row.sends ?? "plain");
+        assert.equal(refusal, row.refusal, `${where}: ${received}`);
+        const arrived = row.sends ? world.forwarded() : received;
+        assert.ok(!arrived.includes(forbidden), where);
+        if (row.becomes) assert.ok(arrived.includes(row.becomes), where);
+        assert.equal(
+          world.backend.received(method).length,
+          row.sends && row.refusal ? 0 : 1,
+          where,
+        );
+        const event = world.events().at(-1);
+        assert.equal(event.outcome, row.refusal ?? "success", where);
+        assert.match(JSON.stringify(event), row.audited, where);
+      }
+      assert.ok(!world.written().includes(forbidden));
+    }
+  });
+}
