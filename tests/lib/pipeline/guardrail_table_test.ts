@@ -97,7 +97,7 @@ for (const [title, row] of Object.entries(ROWS)) {
           row.sends && row.refusal ? 0 : 1,
           where,
         );
-        const event = world.events().at(-1);
+        const event = world.events().findLast(({ action }) => action === method);
         assert.equal(event.outcome, row.refusal ?? "success", where);
         assert.match(JSON.stringify(event), row.audited, where);
       }

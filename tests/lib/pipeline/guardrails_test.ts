@@ -6,7 +6,7 @@ import {
 } from "@modelcontextprotocol/client";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { loadSettings } from "../../../lib/base/config/mod.ts";
 import { explainGuardrails } from "../../../lib/operations/admin/explain_guardrails.ts";
 import { startApproving } from "../../support/approvals.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { parseJson } from "../../../../lib/base/json.ts";
 import { loadDetectors } from "../../../../lib/governance/guardrails/detectors/mod.ts";
 import { scan } from "../../../../lib/governance/guardrails/scan.ts";
