@@ -1,6 +1,8 @@
+import type { Audit } from "../audit/audit.ts";
 import type { Telemetry } from "../audit/telemetry.ts";
 import type { Caller } from "../backends/caller.ts";
 import { AccountNeededError } from "../backends/credentials/personal_accounts.ts";
+import type { Clock } from "../base/clock.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Credits } from "../governance/metering/credits.ts";
 import { isInteractive } from "../mcp/capabilities.ts";
@@ -8,7 +10,7 @@ import { type Invocation, metaOf, type Outcome } from "../mcp/envelope.ts";
 import type { Exchange } from "../mcp/exchange.ts";
 import { AccessRequest, Call } from "./call.ts";
 import { CallAccounting } from "./call_accounting.ts";
-import { CallRecord, type RecordServices } from "./call_record.ts";
+import { CallRecord } from "./call_record.ts";
 import type { CallSteps } from "./call_steps.ts";
 import type { ClientExchange } from "./exchanges.ts";
 import type { Forwarder } from "./forwarder.ts";
@@ -19,14 +21,16 @@ import { accountRefusal } from "./refusals.ts";
 import { runBefore, runOnReply, runOnResult, wrapExchange } from "./step.ts";
 import type { Target } from "./targets.ts";
 
-export interface DispatcherParts extends RecordServices {
+export interface DispatcherParts {
   readonly steps: CallSteps;
   readonly list: ListVisible;
   readonly forwarder: Forwarder;
   readonly heldCalls: HeldCalls;
   readonly credits: Credits;
   readonly inputWaitMs: number;
+  readonly audit: Audit;
   readonly telemetry: Telemetry;
+  readonly clock: Clock;
 }
 
 /**
