@@ -194,7 +194,11 @@ export class CallRecord {
     const isRefusal = "failure" in callResult && callResult.failure instanceof Refusal;
     if (outcome !== "error" && (!isRefusal || detail !== undefined)) return detail;
     const withBackendMessage = this.#audit.keepsBackendMessages;
-    const cause = causeOf(callResult, { given: this.#given, withBackendMessage, conceal: this.#conceal });
+    const cause = causeOf(callResult, {
+      given: this.#given,
+      withBackendMessage,
+      conceal: this.#conceal,
+    });
     // A refusal's message begins with its reason, which is already the outcome.
     return isRefusal ? cause.replace(`${outcome}: `, "") : cause;
   }

@@ -33,11 +33,16 @@ function wordsFor(callResult: CallResult): [own: string, backends?: unknown] {
 /** Why a call failed, for its audit event. `given` are its arguments, which a message may repeat. */
 export function causeOf(
   callResult: CallResult,
-  { given, withBackendMessage }: { given: unknown; withBackendMessage: boolean },
+  { given, withBackendMessage, conceal = (text) => text }: {
+    given: unknown;
+    withBackendMessage: boolean;
+    /** Runs before a message is cut, since a part of a match would not be recognised. */
+    conceal?: (text: string) => string;
+  },
 ): string {
   const [own, message] = wordsFor(callResult);
-  const cause = redactMessage(own, given);
+  const cause = redactMessage(conceal(own), given);
   return withBackendMessage && typeof message === "string" && message !== ""
-    ? `${cause}: ${redactMessage(message, given)}`
+    ? `${cause}: ${redactMessage(conceal(message), given)}`
     : cause;
 }

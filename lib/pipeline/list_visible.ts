@@ -32,7 +32,9 @@ export function listVisible({ admission, catalog, owners, policy, disabledTools,
       !disabledTools.of(entry) &&
       (entry.isGatewaysOwn || (existsFor(entry, caller) && policy.mayList(caller.principal, entry)))
     );
-    return (guard?.list(visible, caller) ?? visible).map((entry) => withoutFixedArguments(entry, caller));
+    return (guard?.list(visible, caller) ?? visible).map((entry) =>
+      withoutFixedArguments(entry, caller)
+    );
   };
 }
 

@@ -21,6 +21,8 @@ export interface Setup {
   readonly cwd?: string;
   /** Whether it reaches backends with `fetch`, as on Deno Deploy. Default: `--fetch`. */
   readonly onFetch?: boolean;
+  /** Laid over its configuration. */
+  readonly config?: object;
   readonly v8Flags?: string[];
   readonly env?: Record<string, string>;
 }
@@ -61,7 +63,7 @@ export async function prepareGateway(bench: Bench, setup: Setup = {}) {
     GATEWAY_URL: `http://127.0.0.1:${port}`,
     GATEWAY_KEY: crypto.getRandomValues(new Uint8Array(32)).toHex(),
     GATEWAY_KV: join(rig.folder, `${name}.kv`),
-    GATEWAY_CONFIG: JSON.stringify(configOf(backend.url, backends)),
+    GATEWAY_CONFIG: JSON.stringify({ ...configOf(backend.url, backends), ...setup.config }),
     CONTROL_PORT: `${controlPort}`,
     // Any proxy variable selects fetch. This one applies to no request, since all are plain HTTP.
     ...(setup.onFetch ?? options.fetch) && { HTTPS_PROXY: backend.url },

@@ -3,6 +3,7 @@ import type { Bench } from "./bench.ts";
 import { large, latency, paid, throughput } from "./groups/comparisons.ts";
 import { growth } from "./groups/growth.ts";
 import { hosted } from "./groups/hosted.ts";
+import { guardrails } from "./groups/guardrails.ts";
 import { kvOps, slowKv } from "./groups/kv.ts";
 import { memory } from "./groups/memory.ts";
 import { openapi } from "./groups/openapi.ts";
@@ -28,6 +29,7 @@ const GROUPS: Record<string, (bench: Bench) => Promise<void>> = {
   growth,
   openapi,
   memory,
+  guardrails,
 };
 
 function progress(text: string): void {

@@ -64,7 +64,9 @@ export async function startGuarded(
     gateway,
     connect: (options?) => connect(gateway, options),
     events: () =>
-      gateway.stdout.map((line) => JSON.parse(line)).filter(({ type, tenant }) => type === "audit" && tenant),
+      gateway.stdout.map((line) => JSON.parse(line)).filter(({ type, tenant }) =>
+        type === "audit" && tenant
+      ),
     /** All that the gateway has written, and all that the backend has received. */
     written: () => [...gateway.stdout, ...gateway.stderr].join("\n"),
     forwarded: () => backend.requests.map(({ text, headers }) => text + [...headers]).join("\n"),

@@ -58,7 +58,7 @@ for (const [on, side] of [["arguments", "sends"], ["results", "answers"]]) {
   };
   ROWS[`a hook denies ${on}`] = {
     ...hooked,
-    decide: () => ({ decision: "deny" }),
+    decide: () => ({ decision: "deny", reason: "it says classified" }),
     refusal: "blocked",
     audited: /hook blocked/,
   };
