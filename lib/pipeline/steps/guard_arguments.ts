@@ -1,6 +1,16 @@
-import { canonicalJson } from "../../base/json.ts";
+import { canonicalJson, isObject, type JsonObject } from "../../base/json.ts";
 import { blocked, type Guardrails } from "../../governance/guardrails/guardrails.ts";
+import { fixedArgumentsOf } from "../../governance/policy/policy.ts";
+import type { AccessRequest } from "../call.ts";
 import { type AccessStep, runBefore } from "../step.ts";
+
+/** Fixed arguments are the operator's own, and the access steps set them again after a rewrite. */
+function withoutFixed({ request: { params }, caller, target }: AccessRequest): JsonObject {
+  const fixed = fixedArgumentsOf(caller, target);
+  if (fixed === undefined || !isObject(params.arguments)) return params;
+  const given = Object.entries(params.arguments).filter(([key]) => !Object.hasOwn(fixed, key));
+  return { ...params, arguments: Object.fromEntries(given) };
+}
 
 /**
  * Applies the guardrails to all that a request would take to its backend. If they change it, the
@@ -11,7 +21,7 @@ export function guardArguments(guardrails: Guardrails, access: readonly AccessSt
     async before(call): Promise<void> {
       const { request: { method, params }, target, caller, record } = call;
       // The name has been found in a catalog, and the state is the gateway's own.
-      const { name, requestState, ...rest } = params;
+      const { name, requestState, ...rest } = withoutFixed(call);
       const isNamed = method === "tools/call" || method === "prompts/get";
       const payload = isNamed || name === undefined ? rest : { ...rest, name };
       const guarded = await guardrails.inspect(payload, {

@@ -200,6 +200,20 @@ Deno.test("observing changes nothing, and no event holds the match, whatever the
   assert.ok(!world.written().includes(CARD));
 });
 
+Deno.test("a fixed argument is no finding, and outlasts a redaction", async () => {
+  const tools = { echo: { risk: "READ_ONLY", fixed: { author: "bot@example.org" } } };
+  for (const [action, text] of [["block", "plain"], ["redact", TOKEN]]) {
+    await using world = await startGuarded(all(action, { on: ["arguments"] }), {}, {
+      backend: { tools },
+    });
+    const { structuredContent } = await (await world.connect()).call("one_echo", { text });
+    assert.deepEqual(structuredContent, {
+      text: text.replace(TOKEN, MASK),
+      author: "bot@example.org",
+    });
+  }
+});
+
 Deno.test("a URI with a finding is neither read nor subscribed to", async () => {
   await using world = await startGuarded(all("redact"), {}, { backend: { resources: ["file:*"] } });
   const client = await world.connect();

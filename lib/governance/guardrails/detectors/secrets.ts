@@ -4,12 +4,13 @@ import { vendorTokenFinder } from "./vendor_tokens.ts";
 // In each pattern, a run without a bound either ends the match or can begin only at the start of a
 // word. So no text is read more than a fixed number of times.
 
-/** Tokens that secretlint's rules lack: of AWS, Google, webhooks and this gateway, and JWTs. */
+/** What secretlint misses: tokens of AWS, Google, SendGrid, webhooks and this gateway, and JWTs. */
 const TOKEN = new RegExp(
   `(?<![A-Za-z\\d])(?:${
     [
       /(?:AKIA|ASIA)[A-Z\d]{16}(?![A-Za-z\d])/,
       /AIza[\w-]{35}|ya29\.[\w.-]{20,}|GOCSPX-[\w-]{28}/,
+      /SG\.[\w-]{22}\.[\w-]{43}/,
       /whsec_[A-Za-z\d+/]{22,}=*/,
       /mcpgw_[\w-]{20,}/,
       /(?<![_-])eyJ[\w-]{10,}\.eyJ[\w-]{10,}\.[\w-]{10,}/,

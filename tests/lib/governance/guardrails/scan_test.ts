@@ -42,12 +42,12 @@ const WRAPPERS = [
   [(value) => escapeAll(JSON.stringify(value)), (text) => JSON.parse(JSON.parse(text))],
 ];
 
-Deno.test("a secret is redacted at any depth and under any escapes, and the JSON stays whole", () => {
+Deno.test("a secret is redacted at any depth and under any escapes, and the JSON stays whole", async () => {
   const formats = fc.constantFrom(...Object.values(KNOWN_FORMATS));
   const wrappers = fc.array(fc.constantFrom(...WRAPPERS), { maxLength: 6 })
     .filter((list) => list.filter((one) => one === WRAPPERS[4]).length < 3);
   const before = fc.constantFrom("", "\n", "\t", 'say "', "é", "key=");
-  fc.assert(
+  await fc.assert(
     fc.property(
       formats,
       fc.nat(),
