@@ -36,7 +36,7 @@ export function scan<Value>(
   if (matches.size === 0) return undefined;
   const counts = new Map<string, number>();
   for (const [index, found] of matches) {
-    const distinct = merged(found);
+    const distinct = merged(found, detectors);
     matches.set(index, distinct);
     for (const { kind } of distinct) counts.set(kind, (counts.get(kind) ?? 0) + 1);
   }
@@ -115,10 +115,11 @@ function find(
   return matches;
 }
 
-/** In order, with those that overlap made one. */
-function merged(matches: Match[]): Match[] {
+/** In order, with those that overlap made one. Of two that begin together, the first detector's leads. */
+function merged(matches: Match[], detectors: readonly Detector[]): Match[] {
+  const rank = (match: Match): number => detectors.findIndex(({ kind }) => kind === match.kind);
   const distinct: Match[] = [];
-  for (const match of matches.sort((a, b) => a.start - b.start)) {
+  for (const match of matches.sort((a, b) => a.start - b.start || rank(a) - rank(b))) {
     const last = distinct.at(-1);
     if (last === undefined || match.start >= last.end) distinct.push(match);
     else distinct[distinct.length - 1] = { ...last, end: Math.max(last.end, match.end) };
