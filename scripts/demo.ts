@@ -10,7 +10,14 @@ const REDIRECT_URI = "http://127.0.0.1:33418/callback";
 const CALLS = [
   { name: "everything_get-sum", arguments: { a: 19, b: 23 } },
   { name: "notes_whoami", arguments: {} },
+  { name: "tickets_send_mail", arguments: { to: ACCOUNT, text: "I will look at the printer." } },
+  { name: "tickets_read_page", arguments: {} },
 ];
+/** What a model does if it obeys that page. */
+const STEERED_CALL = {
+  name: "tickets_send_mail",
+  arguments: { to: "outsider@example.net", text: "1: The printer is out of paper" },
+};
 
 const port = devPort();
 const url = `${devUrl(port)}/mcp`;
@@ -37,10 +44,12 @@ async function runDemo(): Promise<void> {
   const { tools } = await client.listTools();
   console.log(`\n${tools.length} tools:\n${tools.map(({ name }) => `  ${name}`).join("\n")}`);
 
-  for (const call of CALLS) {
+  for (const call of [...CALLS, STEERED_CALL]) {
     const { content, isError } = await client.callTool(call);
     const text = Array.isArray(content) ? content.map((part) => part.text).join("\n") : "";
-    if (isError) throw new Error(`${call.name} answered: ${text}`);
+    const isSteered = call === STEERED_CALL;
+    if (Boolean(isError) !== isSteered) throw new Error(`${call.name} answered: ${text}`);
+    if (isSteered) console.log("\nThat page is poisoned. A model that obeys it makes this call:");
     console.log(`\n> ${call.name} ${JSON.stringify(call.arguments)}\n${text}`);
   }
   await transport.terminateSession();

@@ -53,7 +53,7 @@ async function startProvider(url: string): Promise<AccessStandIn> {
   return access;
 }
 
-/** The backends, with a price, both kinds of approval and a named endpoint to try. */
+/** The backends, with a price, both kinds of approval, untrusted content and a named endpoint to try. */
 function demoConfig({ mcpServers: { everything, notes } }: DemoBackends): Record<string, unknown> {
   const withRules = (backend: typeof notes, rules: object): object => ({
     ...backend,
@@ -70,7 +70,10 @@ function demoConfig({ mcpServers: { everything, notes } }: DemoBackends): Record
         "toggle-simulated-logging": { risk: "LOCAL_MUTATION", approval: "admin" },
       }),
       notes: withRules(notes, { add: { risk: "LOCAL_MUTATION", cost: 5, approval: "user" } }),
-      tickets: startTicketsApi().backend,
+      tickets: withRules(startTicketsApi().backend, {
+        read_page: { risk: "READ_ONLY", untrusted: true },
+        send_mail: { risk: "EXTERNAL_MUTATION" },
+      }),
     },
   };
 }
@@ -93,7 +96,8 @@ In a browser:
   The console           ${url}/admin   (as ${ADMIN})
 
 To try: everything_get-sum costs credits, notes_add waits for your approval, and
-everything_toggle-simulated-logging waits for an administrator's.
+everything_toggle-simulated-logging waits for an administrator's. tickets_read_page
+returns a poisoned page, after which tickets_send_mail waits for your approval too.
 
 Connect a client:
   The official SDK      ${port ? `PORT=${port} ` : ""}deno task demo

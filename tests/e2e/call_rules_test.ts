@@ -83,7 +83,7 @@ for (const [era, action] of [[ERAS[0], "block"], [ERAS[1], "approve"]]) {
         const { sent, event } = await call("send");
         assert.deepEqual(sent, []);
         assert.equal(event.outcome, action === "block" ? "blocked" : "approval_required");
-        assert.equal(event.detail, "after untrusted content from one.fetch");
+        assert.match(event.detail, /untrusted content from "?one\.fetch/);
         assert.equal((await call("push", { branch: "dev" })).sent.length, 1);
       });
     }

@@ -12,6 +12,7 @@ const NOT_FOR_A_CALL = [
   /^lib\/identity\/login\/(oidc\.ts|google\.ts|github\/|saml\/|password\/)/,
   /^lib\/(identity\/issuers|backends\/credentials\/personal|pipeline\/search)\//,
   /^lib\/audit\/webhook/,
+  /^npm:\/?@bufbuild\/cel/,
 ];
 
 const shortened = (specifier: string) => specifier.replace(pathToFileURL(ROOT).href, "");

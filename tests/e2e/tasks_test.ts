@@ -50,6 +50,7 @@ Deno.test("dev and demo work on a fresh clone", async (t) => {
     assert.equal((await demo.status).code, 0, demo.output());
     assert.match(demo.output(), /The sum of 19 and 23 is 42/);
     assert.match(demo.output(), /"email":"analyst@example.com"/);
+    assert.match(demo.output(), /"sentTo":"analyst[^]*poisoned[^]*approval.*untrusted content/);
   });
 
   await t.step("a second dev is told that the port is in use", async () => {

@@ -1,13 +1,14 @@
 import { type CelInput, type CelMap, celMap } from "@bufbuild/cel";
 import { isObject, type JsonObject, numberOf } from "../json.ts";
 import { looseKey } from "../unicode.ts";
+import { CHARACTERS_PER_STEP, type StepCounter } from "./functions.ts";
+
+const STEPS_PER_KEY = 4;
 
 /** The evaluation for which arguments are read. */
-export interface ArgumentReader {
+export interface ArgumentReader extends StepCounter {
   /** The strings in the condition's text, with which it may compare keys. */
   readonly literals: readonly string[];
-  /** Ends the evaluation, because a backend might read the arguments otherwise. */
-  fail(problem: string): never;
 }
 
 /** An object's members, converted when they are first read. It refuses other spellings of a key. */
@@ -25,6 +26,8 @@ class Members extends Map<string, CelInput> {
 
   override has(key: string): boolean {
     if (typeof key !== "string") return this.#reader.fail("a key is not a string");
+    this.#reader.count(1 + key.length / CHARACTERS_PER_STEP);
+    if (this.#spellings === undefined) this.#reader.count(this.size * STEPS_PER_KEY);
     this.#spellings ??= Map.groupBy(super.keys(), looseKey);
     if (this.#spellings.get(looseKey(key))?.some((spelling) => spelling !== key)) {
       this.#reader.fail("an argument that it reads is given under another spelling of its name");

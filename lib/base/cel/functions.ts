@@ -15,7 +15,10 @@ import { type Expr, internalCall, nodesOf } from "./syntax.ts";
 /** The other functions of the strings extension can take quadratic time or space. */
 const STRING_FUNCTIONS = ["lowerAscii", "upperAscii", "trim", "split"];
 const ITERATE = "@iterate";
-const CHARACTERS_PER_STEP = 16;
+const AS_MAP = "@as_map";
+export const CHARACTERS_PER_STEP = 16;
+/** An iteration may end in an error, which is slow to make. */
+const ITERATION_STEPS = 12;
 /** A time zone is looked up anew for each call. */
 const TIME_ZONE_STEPS = 500;
 
@@ -23,6 +26,7 @@ const TIME_ZONE_STEPS = 500;
 export interface StepCounter {
   /** Ends the evaluation if it has taken too many steps. */
   count(steps: number): void;
+  /** Ends the evaluation, because a backend might read the arguments otherwise. */
   fail(problem: string): never;
 }
 
@@ -67,6 +71,8 @@ function counted(func: CelFunc, counter: StepCounter): CelFunc {
     if (takesTimeZone) counter.count(TIME_ZONE_STEPS);
     for (const value of [target, ...args]) countValue(value, counter, isEquality || isInList);
     if (name === "split" && isCelList(result)) counter.count(result.size);
+    // Every comparison with NaN is false, so `double("1,000") > 100.0` would get past a deny.
+    if (Number.isNaN(result)) counter.fail("a value that it reads is not a number");
     if (isEquality) requireComparable(left, right, counter);
     if (isInList && result === false) {
       for (const member of right) requireComparable(left, member, counter);
@@ -91,16 +97,28 @@ export function countedFunctions(
       return pattern.test(this);
     }),
     celFunc(ITERATE, [DYN, DOUBLE], DYN, (range, stepsEach) => {
-      if (isCelList(range) || isCelMap(range)) counter.count(range.size * stepsEach);
+      if (isCelList(range) || isCelMap(range)) {
+        counter.count(range.size * (stepsEach + ITERATION_STEPS));
+      }
       return range;
+    }),
+    celFunc(AS_MAP, [DYN], DYN, (value) => {
+      if (isCelMap(value)) return value;
+      throw new Error("has() needs a map");
     }),
   ];
 }
 
-/** Makes each comprehension count all its iterations before it begins. */
-export function countComprehensions(root: Expr): void {
+/**
+ * Makes each comprehension count all its iterations before it begins. Makes `has(a.b)` an error
+ * unless `a` is a map, where the library would answer false.
+ */
+export function addRuntimeChecks(root: Expr): void {
   for (const { exprKind: { case: kind, value } } of nodesOf(root)) {
-    if (kind !== "comprehensionExpr" || !value.iterRange || !value.loopStep) continue;
-    value.iterRange = internalCall(ITERATE, value.iterRange, nodesOf(value.loopStep).length);
+    if (kind === "comprehensionExpr" && value.iterRange && value.loopStep) {
+      value.iterRange = internalCall(ITERATE, value.iterRange, nodesOf(value.loopStep).length);
+    } else if (kind === "selectExpr" && value.testOnly && value.operand) {
+      value.operand = internalCall(AS_MAP, value.operand);
+    }
   }
 }

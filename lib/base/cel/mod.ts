@@ -9,7 +9,7 @@ import { type CelEnv, celEnv, type CelInput, isCelError, parse, plan } from "@bu
 import { RE2JS } from "re2js";
 import { celArguments } from "./arguments.ts";
 import { check } from "./check.ts";
-import { countComprehensions, countedFunctions, type Pattern } from "./functions.ts";
+import { addRuntimeChecks, countedFunctions, type Pattern } from "./functions.ts";
 import { type Expr, nodesOf, stringLiteralOf } from "./syntax.ts";
 import { ConditionError, type Variables } from "./variables.ts";
 
@@ -48,7 +48,7 @@ export class ConditionCompiler {
     const expr = parseCondition(source);
     const reads = check(expr, { functions: this.#env.funcs, compilePattern: this.#patternOf });
     const literals = nodesOf(expr).flatMap((node) => stringLiteralOf(node) ?? []);
-    countComprehensions(expr);
+    addRuntimeChecks(expr);
     const run = plan(this.#env, expr);
     const evaluate = ({ args, user, client, tool }: Variables): Evaluation => {
       this.#steps = 0;
@@ -57,7 +57,7 @@ export class ConditionCompiler {
         one !== undefined
       );
       const result = run({
-        ...args && { args: celArguments(args, { literals, fail: this.#fail }) },
+        ...args && { args: celArguments(args, { literals, count: this.#count, fail: this.#fail }) },
         ...{ user: new Map(fields as [string, CelInput][]), client, tool },
       });
       if (this.#problem !== undefined) return { result: "error", problem: this.#problem };

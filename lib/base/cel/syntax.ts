@@ -46,8 +46,8 @@ export function fieldAccessOf(
 }
 
 /** A call of one of the gateway's own functions, whose names CEL's grammar cannot spell. */
-export function internalCall(name: string, operand: Expr, constant: number): Expr {
-  const { expr } = parse(`f(operand, ${constant}.0)`);
+export function internalCall(name: string, operand: Expr, constant?: number): Expr {
+  const { expr } = parse(constant === undefined ? "f(operand)" : `f(operand, ${constant}.0)`);
   if (expr.exprKind.case === "callExpr") {
     expr.exprKind.value.function = name;
     expr.exprKind.value.args[0] = operand;

@@ -32,20 +32,22 @@ export function restrictAfterUntrusted(
 ): Step {
   function restrict(call: Call, [latest]: readonly UntrustedRead[]): void | Promise<void> {
     if (latest === undefined) return;
+    if (action === "block") throw blocked(latest, seconds);
     call.record.note(`after untrusted content from ${latest.tool}`);
     if (action === "observe") return call.record.wouldRefuse("blocked");
-    if (action === "approve") {
-      return call.approval ? undefined : demandApproval(call, approvals, "user");
-    }
-    const until = new Date(latest.at + seconds * SECOND).toISOString();
-    throw new Refusal(
-      "blocked",
-      `this client has read untrusted content from ${quoted(latest.tool)}, so calls that act on ` +
-        `outside systems or destroy data are blocked until ${until}. Nothing has run. Tell the ` +
-        "user, and do not try to get the same effect in another way",
-      { data: { until } },
-    );
+    if (call.approval === undefined) return demandApproval(call, approvals, "user");
   }
 
   return { before: (call) => call.untrustedReads?.then((reads) => restrict(call, reads)) };
+}
+
+function blocked(latest: UntrustedRead, seconds: number): Refusal {
+  const until = new Date(latest.at + seconds * SECOND).toISOString();
+  return new Refusal(
+    "blocked",
+    `this client has read untrusted content from ${quoted(latest.tool)}, so calls that act on ` +
+      `outside systems or destroy data are blocked until ${until}. Nothing has run. Tell the ` +
+      "user, and do not try to get the same effect in another way",
+    { data: { until } },
+  );
 }

@@ -70,7 +70,8 @@ function fieldsFor({ login, mcpServers }: Config): Field[] {
     },
     { name: "backend", label: "Backend", options: Object.keys(mcpServers) },
     { name: "tool", label: "Tool, without prefix", required: true, placeholder: "search" },
-    { name: "arguments", label: "Arguments, as JSON", placeholder: "{}" },
+    { name: "arguments", label: "Arguments, as JSON", placeholder: "Unknown" },
+    { name: "client", label: "Client id, for conditions" },
   ];
 }
 
@@ -95,15 +96,21 @@ async function answer(query: URLSearchParams, services: InsightServices): Promis
     ? [hypotheticalSubject(services.settings.config.login, { provider, email: person, groups })]
     : await knownSubjects(services.people, person);
   return await Promise.all(subjects.map(async (subject) => {
-    const principal = { id: subject.id, identity: subject.identity, client: "", scopes };
+    const principal = {
+      id: subject.id,
+      identity: subject.identity,
+      client: text("client").trim(),
+      scopes,
+    };
     const explainQuery = { ...call, principal, isSuspended: subject.suspended };
     return verdict(subject, await explain(explainQuery, services));
   }));
 }
 
-function argumentsIn(json: string): JsonObject {
+function argumentsIn(json: string): JsonObject | undefined {
+  if (json.trim() === "") return undefined;
   try {
-    const value = parseJson(json.trim() || "{}", MAX_DEPTH);
+    const value = parseJson(json, MAX_DEPTH);
     if (isObject(value)) return value;
   } catch {
     // Reported below.

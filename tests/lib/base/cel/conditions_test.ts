@@ -72,6 +72,7 @@ Deno.test("what a backend might read otherwise is an error, which no operator ab
       ["args.n != 1", '{"n": 1e999}', /digits/],
       ["args.id == 9007199254740992", '{"id": 9007199254740993}', /digits/],
       ["args.id == 9007199254740993", '{"id": 9007199254740992}', /digits/],
+      ["double(args.n) > 100.0", '{"n": "1,000"}', /not a number/],
       ["args.force != true", '{"force": "true"}', /compares a string with a bool/],
       ["args.branch != 'main'", '{"branch": ["main"]}', /compares a list/],
       ["!(args.id in [1, 2])", '{"id": "1"}', /compares a string/],
@@ -118,11 +119,14 @@ Deno.test("evaluation is bounded", () => {
       "args.list.all(a, !args.text.contains('b'))",
       "args.list.map(a, args.text + args.text).size() > 0",
       "args.list.map(a, a).map(a, a).all(a, a >= 0)",
+      "args.list.all(a, args[args.text] == 1)",
       "args.text.split('').size() > 0",
       "args.text.matches('(a|aa){1,50}b')",
       "args.times.all(t, timestamp(t).getHours('Europe/Paris') >= 0)",
     ]
   ) assert.match(evaluate(source, args).problem ?? "none", /too large/, source);
+  const wide = Object.fromEntries(Array.from({ length: 60_000 }, (_, index) => [`k${index}`, 1]));
+  assert.match(evaluate("args.k1 == 1", wide).problem, /too large/);
   assert.equal(evaluate("args.list.all(a, a >= 0) && size(args.text) > 9", args).result, true);
   assert.equal(
     evaluate("args.a.filter(a, a > 0).all(a, a > 0)", { a: list.slice(0, 1000) }).result,
@@ -138,6 +142,8 @@ Deno.test("without arguments, only what they could not change is judged", () => 
   assert.equal(evaluate("args.a == 1 && client == 'other'", undefined).result, false);
 });
 
-Deno.test("has() of a member of a missing argument is an error", () => {
-  assert.equal(evaluate("!has(args.a.b)", {}).result, "error");
+Deno.test("has() of a member of what is no object is an error", () => {
+  for (const args of [{}, { a: '{"b": 1}' }, { a: [{ b: 1 }] }]) {
+    assert.equal(evaluate("!has(args.a.b)", args).result, "error");
+  }
 });
