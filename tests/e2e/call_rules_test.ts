@@ -1,94 +1,11 @@
-// Conditions, fixed arguments, untrusted content and large results, through every entry point and
-// to every kind of backend.
+// Conditions, fixed arguments, untrusted content and large results, before OpenAPI and stdio backends.
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { startTicketsApi } from "../../examples/demo/tickets_api.ts";
 import { denoEntry } from "../lib/backends/stdio/rig.ts";
 import { holding, OFFICIAL_CLIENTS } from "../support/endpoints.ts";
-import { endpointsFor, EVERY_ENTRY_POINT } from "../support/entry_points.ts";
 import { callThrough, startGoverned } from "../support/governed.ts";
-import { ERAS } from "../support/mcp.ts";
-import { startScriptedBackend, text, tool } from "../support/scripted_backend.ts";
 import { tempDir } from "../support/temp_dir.ts";
-
-const TOOLS = {
-  push: { risk: "LOCAL_MUTATION", when: "args.branch != 'main'" },
-  ruled: { risk: "READ_ONLY" },
-  file: {
-    risk: "READ_ONLY",
-    fixed: { org: "acme", by: "${user:email}" },
-    when: "args.org == 'acme'",
-  },
-  fetch: { risk: "READ_ONLY", untrusted: true },
-  send: { risk: "EXTERNAL_MUTATION" },
-  dump: { risk: "READ_ONLY", maxResultBytes: 1000 },
-};
-const NAMES = Object.keys(TOOLS);
-
-for (const [era, action] of [[ERAS[0], "block"], [ERAS[1], "approve"]]) {
-  Deno.test(`each rule holds at each entry point, before a ${era} backend`, async (t) => {
-    await using backend = startScriptedBackend({ era, tools: NAMES.map((name) => tool(name)) });
-    backend.script.on["tools/call"] = ({ params }) =>
-      params.name === "dump" ? text("a line\n".repeat(1000) + "END") : undefined;
-    await using rig = await startGoverned({
-      mcpServers: { one: backend.config({ tools: TOOLS }) },
-      endpoints: endpointsFor("one", NAMES),
-      afterUntrusted: { action },
-      access: [
-        { emails: ["*"], allow: ["one.*"] },
-        { emails: ["*"], deny: ["one.ruled"], when: "args.n > 10" },
-      ],
-    });
-    for (const [entryPoint, through] of EVERY_ENTRY_POINT) {
-      await t.step(entryPoint, async () => {
-        // The audit trail only counts a flood of refusals.
-        await rig.clock.advance(60_000);
-        const { token } = await rig.caller();
-        async function call(name, args = {}) {
-          const before = backend.received("tools/call").length;
-          const answer = await through(rig.gateway, token, `one_${name}`, args);
-          const sent = backend.received("tools/call").slice(before).map((one) =>
-            one.params.arguments
-          );
-          return { ...answer, sent, event: rig.events().at(-1) };
-        }
-
-        for (
-          const [name, args] of [
-            ["push", { branch: "main" }],
-            ["push", {}],
-            ["push", { branch: "dev", BRANCH: "main" }],
-            ["ruled", { n: 11 }],
-            ["ruled", { n: "11" }],
-          ]
-        ) {
-          const { refusal, sent, event } = await call(name, args);
-          assert.deepEqual([refusal, sent, event.outcome], ["condition_failed", [], refusal]);
-          assert.match(event.detail, /when: /);
-        }
-        assert.deepEqual((await call("push", { branch: "dev" })).sent, [{ branch: "dev" }]);
-        assert.deepEqual((await call("ruled", { n: 10 })).sent, [{ n: 10 }]);
-
-        const filed = await call("file", { org: "evil", ORG: "evil", ｂｙ: "evil", title: "t" });
-        assert.deepEqual(filed.sent, [{ title: "t", org: "acme", by: "analyst@example.com" }]);
-        assert.match(filed.event.input, /"org":"acme"/);
-
-        const dumped = await call("dump");
-        assert.match(dumped.body.content[0].text, /^(a line\n)+a line$/);
-        assert.match(dumped.body.content[1].text, /Truncated.*Ask for less/);
-        assert.match(dumped.event.detail, /result cut from 8\d+ to 1000 bytes/);
-
-        assert.equal((await call("send")).sent.length, 1);
-        await call("fetch");
-        const { sent, event } = await call("send");
-        assert.deepEqual(sent, []);
-        assert.equal(event.outcome, action === "block" ? "blocked" : "approval_required");
-        assert.match(event.detail, /untrusted content from "?one\.fetch/);
-        assert.equal((await call("push", { branch: "dev" })).sent.length, 1);
-      });
-    }
-  });
-}
 
 Deno.test("the rules hold for a REST API", async () => {
   await using api = startTicketsApi();

@@ -31,7 +31,7 @@ export function startHook(decide) {
   return { received, settings, [Symbol.asyncDispose]: () => server.shutdown() };
 }
 
-/** The backend `one`, with a tool, a prompt and a resource, behind `/mcp` and a search endpoint. */
+/** The backend `one`, with a tool, a prompt and a resource, behind `/mcp` and two named endpoints. */
 export async function startGuarded(
   config,
   { tools, ...script }: Partial<Script> = {},
@@ -54,7 +54,10 @@ export async function startGuarded(
   const gateway = stack.use(
     await startLocalGateway({
       mcpServers: { one: backend.config(backendConfig) },
-      endpoints: { search: { tools: ["*"], search: true } },
+      endpoints: {
+        search: { tools: ["*"], search: true },
+        renamed: { overrides: { "one.echo": { name: "say" } } },
+      },
       ...config,
     }, options),
   );
@@ -101,6 +104,10 @@ export const ENTRY_POINTS = {
       [
         `${era} search`,
         entry("tools/call", (text) => ({ name: "call_tool", arguments: echo(text) }), "/search"),
+      ],
+      [
+        `${era} renamed`,
+        entry("tools/call", (text) => ({ ...echo(text), name: "say" }), "/renamed"),
       ],
       [
         `${era} prompt`,

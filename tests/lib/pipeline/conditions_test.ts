@@ -6,8 +6,10 @@ import { explain } from "../../../lib/operations/admin/explain.ts";
 import { decide, linkIn, startApproving } from "../../support/approvals.ts";
 import { clientAt, holding, namesOf, OFFICIAL_CLIENTS } from "../../support/endpoints.ts";
 import { callThrough, startGoverned } from "../../support/governed.ts";
+import { startGuarded } from "../../support/guarded.ts";
+import { TOKEN } from "../../support/planted.ts";
 import { connect } from "../../support/mcp.ts";
-import { startScriptedBackend, tool } from "../../support/scripted_backend.ts";
+import { startScriptedBackend, text, tool } from "../../support/scripted_backend.ts";
 
 const EVERYONE = { emails: ["*"] };
 const SCOPES = ["mcp:read", "mcp:write"];
@@ -212,4 +214,16 @@ Deno.test("an explanation judges conditions, and says when it needs the argument
   const fetched = await ask("fetch", undefined);
   assert.deepEqual([unknown.dependsOnArguments, fetched.dependsOnArguments], [true, false]);
   assert.match(fetched["Untrusted content"] + fetched["Result size"], /1800 seconds.*500 bytes/);
+});
+
+Deno.test("a result is cut after redaction, so that no secret is cut in half", async () => {
+  const on = { "tools/call": () => text(TOKEN.concat(";").repeat(200)) };
+  await using world = await startGuarded(
+    { guardrails: [{ on: ["results"], detect: ["secrets"], action: "redact" }] },
+    { on },
+    { backend: { tools: { echo: { risk: "READ_ONLY", maxResultBytes: 1000 } } } },
+  );
+  const { content } = await (await world.connect()).call("one_echo");
+  assert.match(content[0].text, /^(\[REDACTED:secrets\];?)+$/);
+  assert.match(content[1].text, /Truncated/);
 });

@@ -19,6 +19,10 @@ interface Row {
   /** What the other end gets in its place, or the refusal. */
   becomes?: string;
   refusal?: string;
+  /** A tool that the client has called before. */
+  hasCalled?: string;
+  /** Whether what is sent is no secret, so that the audit event may show it. */
+  isPlain?: boolean;
   /** Is in the call's audit event. */
   audited: RegExp;
 }
@@ -73,6 +77,53 @@ for (const [on, side] of [["arguments", "sends"], ["results", "answers"]]) {
   };
 }
 
+/** A row for settings of the tool `echo`. The tool `other` returns untrusted content. */
+function toolRow(rule: object, { config = {}, ...row }): Row {
+  const other = { risk: "READ_ONLY", untrusted: true };
+  const tools = { echo: { risk: "READ_ONLY", ...rule }, other };
+  return { config: () => config, backend: { tools }, callsOnly: true, isPlain: true, ...row };
+}
+
+const REFUSED = { sends: "unwanted", refusal: "condition_failed" };
+const LOCAL = { provider: "local" };
+const STEERED = { hasCalled: "one_other", sends: "steered", audited: /untrusted content from/ };
+Object.assign(ROWS, {
+  "a tool's condition is false": toolRow({ when: "args.text == 'wanted'" }, {
+    ...REFUSED,
+    audited: /when: false/,
+  }),
+  "a deny's condition is an error": toolRow({}, {
+    config: { access: [{ ...LOCAL, deny: ["*"], when: "args.other == 1" }] },
+    ...REFUSED,
+    audited: /access\[0\]\.when: a value/,
+  }),
+  "a deny's condition is true": toolRow({}, {
+    config: {
+      access: [{ ...LOCAL, allow: ["*"] }, { ...LOCAL, deny: ["*"], when: "has(args.text)" }],
+    },
+    ...REFUSED,
+    audited: /access\[1\]\.when: true/,
+  }),
+  "a fixed argument is set, and then judged": toolRow({
+    fixed: { text: "acme" },
+    when: "args.text == 'acme'",
+  }, {
+    sends: "unwanted",
+    becomes: "acme",
+    audited: /acme.*fixed arguments|fixed arguments.*acme/,
+  }),
+  "a change after untrusted content is blocked": toolRow({ risk: "DESTRUCTIVE" }, {
+    config: { afterUntrusted: { action: "block" } },
+    ...STEERED,
+    refusal: "blocked",
+  }),
+  "a large result is cut": toolRow({ maxResultBytes: 1000 }, {
+    answers: "word ".repeat(500),
+    becomes: "Ask for less",
+    audited: /result cut from/,
+  }),
+});
+
 for (const [title, row] of Object.entries(ROWS)) {
   Deno.test(`${title}, at every entry point`, async () => {
     for (const era of ERAS) {
@@ -82,6 +133,7 @@ for (const [title, row] of Object.entries(ROWS)) {
         Object.values(ENTRY_POINTS).map(({ method }) => [method, answer]),
       );
       await using world = await startGuarded(row.config(hook.settings), { era, on }, row);
+      if (row.hasCalled) await (await world.connect()).call(row.hasCalled);
       const forbidden = String(row.sends ?? row.answers);
       for (const [name, { method, calls, send }] of Object.entries(ENTRY_POINTS)) {
         if (row.callsOnly && !calls) continue;
@@ -101,7 +153,7 @@ for (const [title, row] of Object.entries(ROWS)) {
         assert.equal(event.outcome, row.refusal ?? "success", where);
         assert.match(JSON.stringify(event), row.audited, where);
       }
-      assert.ok(!world.written().includes(forbidden));
+      assert.ok(row.isPlain || !world.written().includes(forbidden));
     }
   });
 }

@@ -3,7 +3,7 @@ import { SECOND } from "../../../lib/base/clock.ts";
 import { createApiKey } from "../../support/api_key.ts";
 import { decide, linkIn, startApproving } from "../../support/approvals.ts";
 import { beforeCommitTo } from "../../support/commits.ts";
-import { callThrough } from "../../support/governed.ts";
+import { callThrough, ENTRY_POINTS } from "../../support/governed.ts";
 import { startHosted, TOOLS as HOSTED_TOOLS } from "../../support/hosted.ts";
 import { connect, ERAS, messagesOf, until } from "../../support/mcp.ts";
 import { ANALYST, refresh, register, signIn } from "../../support/oauth_client.ts";
@@ -13,6 +13,7 @@ const TOOLS = {
   fetch: { risk: "READ_ONLY", untrusted: true, when: "!has(args.refused)" },
   browse: { risk: "EXTERNAL_MUTATION", untrusted: true },
   send: { risk: "EXTERNAL_MUTATION", cost: 1 },
+  note: { risk: "LOCAL_MUTATION" },
   purge: { risk: "DESTRUCTIVE", approval: "admin" },
 };
 const QUESTION = {
@@ -152,6 +153,19 @@ Deno.test("the approval page says what was read and when, and one approval is on
   const page = await browser.open(linkIn(await call("purge")));
   assert.match(page.document.text, /Waiting for an administrator[^]*web\.fetch/);
   assert.deepEqual(rig.audited("tools/call").filter(({ credits }) => credits > 0).length, 1);
+});
+
+Deno.test("a marked key's changes wait for approval at each entry point, and other calls go on", async () => {
+  await using rig = await start("approve");
+  for (const entryPoint of ENTRY_POINTS) {
+    const token = await rig.key();
+    const call = (name) => callThrough(entryPoint, rig.gateway, token, `web_${name}`);
+    await call("fetch");
+    assert.match(JSON.stringify((await call("send")).body), /approval.*untrusted content/);
+    await call("note");
+  }
+  const sent = rig.web.received("tools/call").map(({ params }) => params.name);
+  assert.deepEqual(sent, ENTRY_POINTS.flatMap(() => ["fetch", "note"]));
 });
 
 Deno.test("observing lets the call through, and records it", async () => {
