@@ -1,9 +1,8 @@
+import { PROGRAM, START } from "../program.ts";
 import type { Command } from "./command.ts";
 import { columns, type Output } from "./output.ts";
 import { COMMON_FLAGS } from "./parse.ts";
 import type { CommandRow } from "./table.ts";
-
-export const PROGRAM = "deno task cli";
 
 function indented(rows: readonly (readonly string[])[]): string[] {
   return columns(rows).map((line) => `  ${line}`);
@@ -17,6 +16,7 @@ export function printOverview(output: Output, rows: readonly CommandRow[]): void
     ...indented(rows.map(({ name, summary }) => [name, summary])),
     "",
     "Every command takes --help and --json, and reads the same environment as the gateway.",
+    `"${START}" runs the gateway, and --version prints its version.`,
   ]);
 }
 

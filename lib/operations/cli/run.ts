@@ -1,13 +1,15 @@
+import manifest from "../../../deno.json" with { type: "json" };
 import { systemClock } from "../../base/clock.ts";
 import { UnavailableError } from "../../base/errors.ts";
 import { newTraceId } from "../../base/trace_id.ts";
 import { processEnv } from "../../base/config/process_env.ts";
 import type { HostOptions } from "../../base/host_options.ts";
+import { PROGRAM, START } from "../program.ts";
 import type { OpenServices, OperatorServices } from "../services.ts";
 import type { Terminal } from "../setup/terminal.ts";
 import { type Command, type CommandContext, UsageError } from "./command.ts";
 import { reportFailure } from "./failure.ts";
-import { printHelp, printOverview, PROGRAM } from "./help.ts";
+import { printHelp, printOverview } from "./help.ts";
 import { ignoringClosedPipe, Output } from "./output.ts";
 import { parseArguments } from "./parse.ts";
 import { type CommandRow, COMMANDS } from "./table.ts";
@@ -62,6 +64,16 @@ function answerWithoutCommand(
   commands: readonly CommandRow[],
   { words: [first], wantsHelp }: { words: readonly string[]; wantsHelp: boolean },
 ): number {
+  if (first === "--version") {
+    output.result({ version: manifest.version, deno: Deno.version.deno }, [manifest.version]);
+    return 0;
+  }
+  if (first === "start") {
+    const usage = `"${START}" runs the gateway. It takes no flags, and reads .env`;
+    if (!wantsHelp) throw new UsageError(usage);
+    output.result({ usage }, [usage]);
+    return 0;
+  }
   const isOverview = first === undefined;
   const rows = isOverview ? commands : commands.filter(({ name }) => name.startsWith(`${first} `));
   if (rows.length === 0) throw new UsageError(`"${first}" is not a command`);

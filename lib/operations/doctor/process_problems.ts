@@ -1,12 +1,13 @@
 import { ProcessError, type ProcessFault } from "../../backends/kinds/stdio/errors.ts";
 import type { StdioBackendConfig } from "../../base/config/mod.ts";
 import { UnavailableError } from "../../base/errors.ts";
+import { START } from "../program.ts";
 
 const FIXES: Readonly<Record<ProcessFault, string>> = {
   command: 'Install it, or give its whole path as "command".',
   cwd: 'Create the folder, or correct "cwd". A relative path starts where the gateway runs.',
   executable: 'Make it executable (chmod +x), or name its interpreter as "command".',
-  permission: 'Add its command to --allow-run, as "deno task start" does.',
+  permission: `Add its command to --allow-run, as "${START}" does.`,
   exit: 'Run it by hand to see all that it prints, and correct its "args" or "env". It gets ' +
     "none of your shell's variables but PATH, HOME and a few more.",
   handshake: 'Check that its "args" make it speak MCP on stdin and stdout (often "stdio"), and ' +

@@ -6,6 +6,7 @@ import { decodeFile } from "../../base/decode_file.ts";
 import { offeredNames } from "../../backends/catalog/names.ts";
 import { type Env, variable } from "../../base/config/mod.ts";
 import { pluralize } from "../doctor/finding.ts";
+import { installedCommand } from "../program.ts";
 import { CONFIG_FILE, excerpt } from "./config_text.ts";
 import { type ProbedBackend, unsetVariablesOf } from "./probe_draft.ts";
 import { type Plan, variablesOf } from "./plan.ts";
@@ -36,8 +37,16 @@ function hasTasks(dir: string): boolean {
 }
 
 function programsFor(dir: string): { cli: string; start: string } {
-  if (hasTasks(dir)) return { cli: "deno task cli", start: "deno task start" };
   const root = new URL("../../../", import.meta.url);
+  const installed = installedCommand();
+  if (installed !== undefined) {
+    // Outside the folder that has the package, npx would look the name up in the registry.
+    const isLost = installed === "npx mcp-edge-gateway" && resolve(dir) !== Deno.cwd();
+    const launcher = fileURLToPath(new URL("bin/mcp-edge-gateway.js", root));
+    const cli = isLost ? shellWord(launcher) : installed;
+    return { cli, start: `${cli} start` };
+  }
+  if (hasTasks(dir)) return { cli: "deno task cli", start: "deno task start" };
   const isOnDisk = root.protocol === "file:";
   // Deno finds a checkout's deno.json beside the script, but reads none in a package or at a URL.
   const isCheckout = isOnDisk && extname(import.meta.url) === ".ts";

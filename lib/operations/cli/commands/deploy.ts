@@ -5,6 +5,7 @@ import { deploy, type Deployment } from "../../deploy/deploy.ts";
 import { prepareRelease } from "../../deploy/release.ts";
 import { deployCliProcess } from "../../deploy/deploy_cli.ts";
 import { copyBundleOrSources } from "../../deploy/upload.ts";
+import { PROGRAM } from "../../program.ts";
 import { defineCommand, UsageError } from "../command.ts";
 
 const REGIONS = ["us", "eu", "global"];
@@ -82,7 +83,7 @@ function reportOf({ origin, domains, otherVariables }: Deployment): string[] {
   const lines = [
     `Released. Clients connect to ${origin}/mcp`,
     `The callback URL for your sign-in provider is ${origin}/callback`,
-    `To try it: deno task cli doctor --url ${origin}`,
+    `To try it: ${PROGRAM} doctor --url ${origin}`,
   ];
   if (domains && !domains.includes(origin)) {
     lines.push(`Deploy does not list ${origin} for the app. Add the domain there, or pass --url.`);
