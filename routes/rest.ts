@@ -27,7 +27,7 @@ export interface RestServices {
 }
 
 /** A script relies on the status, so a call sends nothing before its outcome is known. */
-const ALL_AT_ONCE: OpenReply = {
+export const ALL_AT_ONCE: OpenReply = {
   canStream: false,
   send: () => undefined,
   expectDelay: () => {},

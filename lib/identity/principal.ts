@@ -1,6 +1,9 @@
 import type { Identity } from "./identity.ts";
 import type { Scope } from "./scopes.ts";
 
+/** The `client` of a call that a person makes on a tool's page. */
+export const TRY_IT_CLIENT = "try-it";
+
 /** Who makes a request, whatever kind of credential proved it. */
 export interface Principal {
   /** `personId(identity)`: owns sessions and sealed state, and outlives any one token. */

@@ -15,10 +15,13 @@ import { framedPage, section } from "../pages/frame.ts";
 import { type Html, notice } from "../pages/layout.ts";
 import { searchIn } from "../pages/outcome.ts";
 import type { SignedIn, SignedInPerson } from "../pages/signed_in.ts";
-import { riskTag } from "../pages/tool_labels.ts";
+import { riskTag, toolLabel, toolName } from "../pages/tool_labels.ts";
 import type { Route } from "../route.ts";
+import { priceOf } from "../tools/sections.ts";
 
 const PATH = "/account/tools";
+/** A tool's name goes in the query, since it may hold any character. */
+export const TOOL_PATH = `${PATH}/show`;
 const PREVIEWED = 5;
 /** A slow backend must not keep somebody from revoking a key on the same page. */
 const PREVIEW_WAIT_MS = SECOND;
@@ -34,7 +37,7 @@ export interface ToolServices {
 }
 
 /** What `tools/list` gives this person at `/mcp`, or else why it gives nothing. */
-async function toolsOf(
+export async function toolsOf(
   { principal, traceId }: SignedInPerson,
   services: ToolServices,
 ): Promise<CatalogEntry[] | string> {
@@ -76,7 +79,10 @@ export function toolsRoute(signedIn: SignedIn, services: ToolServices): Route {
     const rest = tools.slice(tools.findIndex(({ offeredAs }) => offeredAs === after) + 1);
     const { rows, next } = await pageOf(rest, {
       cursorOf: ({ offeredAs }) => offeredAs,
-      isWanted: wordMatcher(text, (tool) => [tool.offeredAs, descriptionOf(tool)]),
+      isWanted: wordMatcher(
+        text,
+        (tool) => [toolName(tool.backend.name, tool.name), tool.offeredAs, descriptionOf(tool)],
+      ),
     });
     const search = filterForm(
       url,
@@ -93,7 +99,8 @@ export function toolsRoute(signedIn: SignedIn, services: ToolServices): Route {
       const tools = await toolsOf(viewer, services);
       return framedPage(viewer, {
         title: "Your tools",
-        lead: "What a client is offered when you connect it with full access.",
+        lead:
+          "What a client is offered when you connect it with full access. Open a tool to try it.",
         content: typeof tools === "string" ? notice("warn", tools) : await listing(viewer, tools),
       });
     }),
@@ -106,6 +113,11 @@ function descriptionOf({ definition: { description } }: CatalogEntry): string {
   return isLong ? `${description.slice(0, MAX_DESCRIPTION_LENGTH).toWellFormed()}…` : description;
 }
 
+function linkTo({ backend, name, offeredAs }: CatalogEntry): Html {
+  const query = new URLSearchParams({ name: offeredAs });
+  return html`<a href="${TOOL_PATH}?${query}">${toolLabel(backend.name, name)}</a>`;
+}
+
 function toolTable(tools: readonly CatalogEntry[]): Html {
   return table(tools, {
     caption: "Tools",
@@ -114,9 +126,7 @@ function toolTable(tools: readonly CatalogEntry[]): Html {
       {
         heading: "Tool",
         cell: (tool) =>
-          html`<strong><code>${tool.offeredAs}</code></strong><small><bdi>${
-            descriptionOf(tool)
-          }</bdi></small>`,
+          html`<strong>${linkTo(tool)}</strong><small><bdi>${descriptionOf(tool)}</bdi></small>`,
       },
       { heading: "Risk", kind: "tight", cell: ({ rule }) => rule && riskTag(rule.risk) },
       {
@@ -125,12 +135,7 @@ function toolTable(tools: readonly CatalogEntry[]): Html {
         cell: ({ rule }) =>
           rule?.approval && badge(rule.approval === "admin" ? "An admin's" : "Yours"),
       },
-      { heading: "Credits", kind: "number", cell: priceOf },
+      { heading: "Credits", kind: "number", cell: ({ rule }) => priceOf(rule) },
     ],
   });
-}
-
-function priceOf({ rule }: CatalogEntry): string {
-  if (rule?.arguments) return "By arguments";
-  return rule?.cost ? count(rule.cost) : "Free";
 }

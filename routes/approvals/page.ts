@@ -20,6 +20,7 @@ const NAME_SOURCES: Record<ClientName["namedBy"], string> = {
   operator: "Named by the operator",
   itself: "The name is the client's own claim",
   key: "An API key",
+  gateway: "Called from the tool's page",
 };
 
 export function toolName({ backend, tool }: Approval): Html {

@@ -75,7 +75,7 @@ function provenance(client: Client): Html {
 
 /** Most desktop clients connect this way, and a warning at every consent would be ignored. */
 function loopbackNotice(client: Client): Html {
-  const source = nameSource(client) ?? "This name is not verified.";
+  const source = nameSource(client) ?? "The application's name is not verified.";
   return notice(
     "info",
     html`${source} Any program on this device can use a local URL, so the gateway cannot tell which one is asking.`,

@@ -42,8 +42,8 @@ export interface SignedInPerson {
   readonly traceId: string;
   /** Whom the audit log names for a change. */
   readonly actor: Actor;
-  /** Call after a wait. Throws if the session has ended or changed, at most 5 seconds late. */
-  readonly confirm: () => Promise<void>;
+  /** Call after a wait. Throws if the session has ended or changed, by default at most 5 seconds late. */
+  readonly confirm: (maxAgeMs?: number) => Promise<void>;
 }
 
 /** A posted form, of which nothing has been checked. */
@@ -152,8 +152,8 @@ export function createSignedIn(services: Services): SignedIn {
         cookies,
         traceId,
         actor: { traceId, ...actorOf(principal) },
-        async confirm(): Promise<void> {
-          if (clock.now() - foundAt < MAX_STALENESS_MS) return;
+        async confirm(maxAgeMs = MAX_STALENESS_MS): Promise<void> {
+          if (clock.now() - foundAt < maxAgeMs) return;
           const now = (await findSession(cookies))?.person;
           if (
             now?.suspended === false && JSON.stringify(now.identity) === JSON.stringify(identity)

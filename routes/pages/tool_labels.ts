@@ -1,27 +1,25 @@
 import { html } from "hono/html";
 import type { Risk } from "../../lib/base/config/mod.ts";
 import { withVisibleCharacters } from "../../lib/governance/pins/diff.ts";
+import { RISK_LABELS } from "../../lib/governance/policy/risk_labels.ts";
 import type { Tone } from "./components.ts";
 import type { Html } from "./layout.ts";
 
 const MAX_NAME_LENGTH = 200;
 
-const RISKS: Record<Risk, readonly [tone: Tone, words: string]> = {
-  READ_ONLY: ["good", "Read-only"],
-  LOCAL_MUTATION: ["warn", "Changes data"],
-  EXTERNAL_MUTATION: ["warn", "Acts on outside systems"],
-  DESTRUCTIVE: ["bad", "Destructive"],
+const TONES: Record<Risk, Tone> = {
+  READ_ONLY: "good",
+  LOCAL_MUTATION: "warn",
+  EXTERNAL_MUTATION: "warn",
+  DESTRUCTIVE: "bad",
 };
 
 /** For a field's `options`: each risk, and what pages call it. */
-export const RISK_OPTIONS = Object.entries(RISKS).map(([risk, [, words]]) =>
-  [risk, words] as const
-);
+export const RISK_OPTIONS = Object.entries(RISK_LABELS);
 
 /** How every page shows a risk. Its tooltip has the configuration's name for it. */
 export function riskTag(risk: Risk): Html {
-  const [tone, words] = RISKS[risk];
-  return html`<span class="tag ${tone}" title="${risk}">${words}</span>`;
+  return html`<span class="tag ${TONES[risk]}" title="${risk}">${RISK_LABELS[risk]}</span>`;
 }
 
 /** How every page names a tool: `backend.tool`, as access rules and commands do. */

@@ -10,6 +10,7 @@ import { Suspensions } from "../../lib/operations/admin/suspension.ts";
 import { TenantAdmin } from "../../lib/operations/admin/tenants.ts";
 import { clientsSection, revokeClientRoute } from "../../routes/account/clients.ts";
 import { keyRoutes, keysSection } from "../../routes/account/keys.ts";
+import { toolRoutes } from "../../routes/account/tool.ts";
 import { toolsRoute, toolsSection } from "../../routes/account/tools.ts";
 import { usageSection } from "../../routes/account/usage.ts";
 import { pendingApprovalRoutes } from "../../routes/admin/approvals.ts";
@@ -21,12 +22,14 @@ import { passwordRoutes } from "../../routes/admin/passwords.ts";
 import { peopleRoutes } from "../../routes/admin/people.ts";
 import { personRoutes } from "../../routes/admin/person.ts";
 import { tenantRoutes } from "../../routes/admin/tenants.ts";
+import { adminToolRoutes } from "../../routes/admin/tool.ts";
 import { approvalRoutes } from "../../routes/approvals/mod.ts";
 import { approvalsSection } from "../../routes/approvals/section.ts";
 import type { McpServices } from "../../routes/mcp/mod.ts";
 import { accountRoute } from "../../routes/pages/account/mod.ts";
 import { copyScriptRoute } from "../../routes/pages/copy_script.ts";
 import type { Route } from "../../routes/route.ts";
+import { toolRunner } from "../../routes/tools/runner.ts";
 import type { Instance } from "../instance/mod.ts";
 import type { Backends } from "./backends.ts";
 import { wireConnections } from "./connections.ts";
@@ -42,8 +45,8 @@ interface PageParts {
 /** Every page but the home page: sign-in, a person's account, approvals and the admin console. */
 export async function wirePages(
   settings: Settings,
-  { core, identity, relay: { approvals } }: Instance,
-  { governance, backends: { accounts }, pipeline: { dispatcher }, inspector }: PageParts,
+  { core, identity, relay: { approvals, telemetry } }: Instance,
+  { governance, backends: { accounts }, pipeline, inspector }: PageParts,
 ): Promise<Route[]> {
   const { origin, config } = settings;
   const { store, clock, log, background, audit, apiKeys, credits } = core;
@@ -60,7 +63,17 @@ export async function wirePages(
   const passwords = hasPasswords ? new PasswordAdmin(admin) : undefined;
   const accountServices = passwords && { passwords, people, roles: config };
   const connections = wireConnections(core, { accounts, policy, signedIn });
-  const toolServices = { origin, dispatcher, tenants, policy, clock, log };
+  const { dispatcher } = pipeline;
+  const runTool = toolRunner(pipeline, {
+    origin,
+    store,
+    tenants,
+    clock,
+    telemetry,
+    failedCredentials: core.failedCredentials,
+    globalRecords: core.globalRecords,
+  });
+  const toolServices = { origin, dispatcher, tenants, policy, clock, log, store, clients, runTool };
   const keyServices = { apiKeys, keys, clock, mode: config.credentials.apiKeys };
 
   return [
@@ -74,6 +87,14 @@ export async function wirePages(
       ...accountSections,
     ]),
     toolsRoute(signedIn, toolServices),
+    ...toolRoutes(signedIn, toolServices),
+    ...adminToolRoutes(signedIn, {
+      ...toolServices,
+      config,
+      inspector,
+      people: identity.people,
+      disabledTools: core.disabledTools,
+    }),
     revokeClientRoute(signedIn, grants),
     ...keyRoutes(signedIn, keyServices),
     ...connections.routes,

@@ -5,6 +5,7 @@ import { sha256 } from "../../base/crypto/hash.ts";
 import type { Client } from "../../identity/oauth/client.ts";
 import { type ClientRecord, ClientRecords } from "../../identity/oauth/client_records.ts";
 import { configuredClient } from "../../identity/oauth/clients.ts";
+import { TRY_IT_CLIENT } from "../../identity/principal.ts";
 import type { OperatorServices } from "../services.ts";
 import type { GrantAdmin } from "./grants.ts";
 import { type Page, pageOf, type PageQuery, wordMatcher } from "./paging.ts";
@@ -22,7 +23,7 @@ export interface ClientReport
 
 export interface ClientName {
   readonly name: string;
-  readonly namedBy: "operator" | "itself" | "key";
+  readonly namedBy: "operator" | "itself" | "key" | "gateway";
 }
 
 /** What an operator does with OAuth clients. */
@@ -68,6 +69,7 @@ export class ClientAdmin {
 
   /** What to call a principal's `client`, which may be an API key, if it has a name. */
   async nameOf(id: string): Promise<ClientName | undefined> {
+    if (id === TRY_IT_CLIENT) return { name: "Try it", namedBy: "gateway" };
     const key = await this.#services.apiKeys.get(id);
     if (key !== undefined) return { name: key.name || "Unnamed", namedBy: "key" };
     const { name, source } = await this.#find(id) ?? {};

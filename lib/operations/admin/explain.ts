@@ -11,6 +11,7 @@ import {
   type PolicyTarget,
   reservesValues,
 } from "../../governance/policy/policy.ts";
+import { RISK_LABELS } from "../../governance/policy/risk_labels.ts";
 import type { OperatorServices } from "../services.ts";
 import { callRuleChecks, describeResult } from "./explain_call_rules.ts";
 import { depends, passes, type PolicyVerdict, refuses, told, UNJUDGED } from "./policy_verdict.ts";
@@ -121,7 +122,7 @@ function declaration(backend: string, rule: ToolConfig | undefined): PolicyVerdi
   }
   return rule.localOnly
     ? refuses("It is localOnly, so only the loopback listener offers it.")
-    : passes(`It is declared as ${rule.risk}.`);
+    : passes(`It is declared as "${RISK_LABELS[rule.risk]}".`);
 }
 
 function access(

@@ -19,6 +19,7 @@ import { PageError } from "../../pages/error.ts";
 import { section } from "../../pages/frame.ts";
 import { type Html, notice } from "../../pages/layout.ts";
 import type { SignedInPerson } from "../../pages/signed_in.ts";
+import { riskTag } from "../../pages/tool_labels.ts";
 import { adminPage } from "../frame.ts";
 import { AUDIT_FIELDS, readFilter } from "./audit_filter.ts";
 import { duration, pathWith, untrustedText } from "./format.ts";
@@ -139,7 +140,7 @@ function what(event: AuditEvent): Html {
   const code = (text?: string): Content => text && html`<code>${untrustedText(text)}</code>`;
   const details = facts({
     "Arguments": code(event.input),
-    "Risk": event.risk,
+    "Risk": event.risk && riskTag(event.risk),
     "Credits": event.credits,
     "Response": responseBytes !== undefined && `${count(responseBytes)} bytes`,
     "Client": code(event.client),

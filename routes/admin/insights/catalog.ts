@@ -11,7 +11,7 @@ import { offsetOf, plural } from "./format.ts";
 import { pinSection } from "./pins.ts";
 import type { InsightServices } from "./services.ts";
 import { INSIGHTS_SHEET } from "./style.ts";
-import { type ToolRow, toolTable } from "./tool_table.ts";
+import { rowsOf, type ToolRow, toolTable } from "./tool_table.ts";
 
 const TOOLS_PER_PAGE = 50;
 const DONE = new Map([
@@ -75,15 +75,6 @@ function fieldsFor(backends: readonly string[]): Field[] {
       label: "Risk",
       options: [["", "Any"], ...RISK_OPTIONS, ["undeclared", "Undeclared"]],
     },
-  ];
-}
-
-function rowsOf({ backend, check }: BackendReport): ToolRow[] {
-  if (check.state !== "up") return [];
-  const { entries, undeclared } = check.listing;
-  return [
-    ...entries.values(),
-    ...undeclared.map((definition) => ({ backend, name: definition.name as string, definition })),
   ];
 }
 

@@ -1,6 +1,7 @@
 import { html } from "hono/html";
 import type { CatalogEntry } from "../../../lib/backends/catalog/listing.ts";
 import { basisOf, isDeclarable, proposeRisk } from "../../../lib/backends/catalog/risk_proposal.ts";
+import type { BackendReport } from "../../../lib/operations/admin/backend_inspector.ts";
 import { printable } from "../../../lib/base/printable.ts";
 import { definitionOf } from "../../../lib/governance/pins/definitions.ts";
 import type {
@@ -22,6 +23,15 @@ export type ToolRow = Pick<CatalogEntry, "backend" | "name" | "definition" | "ru
   readonly offeredAs?: string;
 };
 
+export function rowsOf({ backend, check }: BackendReport): ToolRow[] {
+  if (check.state !== "up") return [];
+  const { entries, undeclared } = check.listing;
+  return [
+    ...entries.values(),
+    ...undeclared.map((definition) => ({ backend, name: definition.name as string, definition })),
+  ];
+}
+
 export async function toolTable(
   rows: readonly ToolRow[],
   digestCache: ApprovedDigestCache,
@@ -39,7 +49,7 @@ export async function toolTable(
     columns: [
       { heading: "Tool", cell: described },
       { heading: "Risk", kind: "tight", cell: riskOf },
-      { heading: "Cost", kind: "number", cell: costOf },
+      { heading: "Credits", kind: "number", cell: costOf },
       { heading: "Pin", kind: "tight", cell: (row) => pinOf(row, pins.get(row.backend)) },
       {
         heading: "Disable",
@@ -54,7 +64,10 @@ export async function toolTable(
 
 function described(row: ToolRow): Html {
   const { backend, name, definition: { description }, rule } = row;
-  const path = pathWith("/admin/explain", { backend: backend.name, tool: name.slice(0, 1000) });
+  const path = pathWith("/admin/catalog/tool", {
+    backend: backend.name,
+    name: name.slice(0, 1000),
+  });
   const text = typeof description === "string" &&
     untrustedText(
       description.slice(0, 2 * MAX_DESCRIPTION).replace(/[ \t\r\n]+/g, " "),

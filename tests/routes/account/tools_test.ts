@@ -7,7 +7,11 @@ import { startScriptedBackend } from "../../support/scripted_backend.ts";
 import { signedInBrowser } from "../../support/signed_in.ts";
 
 function toolsOn({ document }) {
-  return document.querySelectorAll('[aria-label="Tools"] strong').map(({ text }) => text.trim());
+  return document.querySelectorAll('[aria-label="Tools"] a').map((link) => {
+    const name = link.getAttribute("href").split("=")[1];
+    assert.equal(link.text.trim(), name.replace("_", "."));
+    return name;
+  });
 }
 
 Deno.test("the account pages show the tools that a client gets, and what was spent", async () => {

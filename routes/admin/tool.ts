@@ -1,0 +1,104 @@
+import { html } from "hono/html";
+import { AdminError } from "../../lib/base/admin_error.ts";
+import type { DisabledTools } from "../../lib/governance/policy/disabled_tools.ts";
+import type { BackendInspector } from "../../lib/operations/admin/backend_inspector.ts";
+import type { ToolPageServices } from "../account/tool.ts";
+import { toolsOf } from "../account/tools.ts";
+import { section } from "../pages/frame.ts";
+import type { Html } from "../pages/layout.ts";
+import type { SignedIn, SignedInPerson } from "../pages/signed_in.ts";
+import { toolName } from "../pages/tool_labels.ts";
+import type { Route } from "../route.ts";
+import { callTable } from "../tools/call_table.ts";
+import {
+  aboutSection,
+  recentCalls,
+  schemaSection,
+  type ShownTool,
+  TOOL_SHEET,
+} from "../tools/sections.ts";
+import { type Attempt, attemptCall, tryItSection } from "../tools/try_it.ts";
+import { adminPage } from "./frame.ts";
+import { switchLink } from "./insights/disabled.ts";
+import { pathWith, untrustedText } from "./insights/format.ts";
+import { lineToAdd, rowsOf } from "./insights/tool_table.ts";
+import { adminRoutes } from "./parts.ts";
+import { type CallerServices, callersSection } from "./tool_callers.ts";
+
+const SEARCHED_RECORDS = 1000;
+const NOT_OFFERED = "This tool is not offered to you. Being an admin gives no access to tools.";
+
+interface Services extends ToolPageServices, CallerServices {
+  readonly inspector: BackendInspector;
+  readonly disabledTools: DisabledTools;
+}
+
+/** A tool's page in the console: its definition, who may call it, everybody's calls, and Try it. */
+export function adminToolRoutes(signedIn: SignedIn, services: Services): Route[] {
+  async function find(viewer: SignedInPerson): Promise<ShownTool | undefined> {
+    const query = viewer.url.searchParams;
+    const reports = await services.inspector.inspect(viewer, query.get("backend") ?? "");
+    return reports.flatMap(rowsOf).find(({ name }) => name === query.get("name"));
+  }
+
+  async function controls(tool: ShownTool): Promise<Html> {
+    if (!tool.rule) return html`<p class="muted">${lineToAdd(tool)}</p>`;
+    const { backend, name } = tool;
+    await services.disabledTools.read();
+    const disabled = services.disabledTools.of({ backend, name, kind: "tools" });
+    const link = switchLink(`${backend.name}.${name}`, disabled);
+    return html`<p class="buttons">${link}${
+      disabled?.reason && untrustedText(disabled.reason)
+    }</p>`;
+  }
+
+  async function calls(tool: ShownTool): Promise<Html> {
+    const events = await recentCalls(services.store, tool, { maxRecords: SEARCHED_RECORDS });
+    const list = await callTable(events, services.clients, [
+      { heading: "Who", cell: ({ user, userId = "" }) => untrustedText(user ?? userId) },
+      { heading: "Detail", cell: ({ detail }) => detail && untrustedText(detail, 300) },
+    ]);
+    const all = pathWith("/admin/audit", { tool: `${tool.backend.name}.${tool.name}` });
+    return section(
+      "Recent calls",
+      html`${list}<small><a href="${all}">Search further back in the audit log</a></small>`,
+    );
+  }
+
+  async function show(viewer: SignedInPerson, attempt?: Attempt): Promise<Response> {
+    const [tool, own] = await Promise.all([find(viewer), toolsOf(viewer, services)]);
+    const page = {
+      path: "/admin/catalog",
+      sheet: TOOL_SHEET,
+      hasImages: true,
+      status: attempt?.status,
+    } as const;
+    if (!tool) {
+      const missing = "No backend lists this tool now";
+      if (!attempt) throw new AdminError("not_found", missing);
+      return adminPage(viewer, {
+        ...page,
+        title: "Your call",
+        body: tryItSection(viewer, `${missing}.`, attempt),
+      });
+    }
+    const offered = typeof own === "string"
+      ? own
+      : own.find(({ backend, name }) => backend.name === tool.backend.name && name === tool.name);
+    return adminPage(viewer, {
+      ...page,
+      title: toolName(tool.backend.name, tool.name),
+      body: html`
+        ${aboutSection(tool, await controls(tool))}
+        ${tryItSection(viewer, offered ?? NOT_OFFERED, attempt)}
+        ${await callersSection(tool, services)} ${await calls(tool)} ${schemaSection(tool)}
+      `,
+    });
+  }
+
+  return adminRoutes(signedIn, {
+    "GET /admin/catalog/tool": (viewer) => show(viewer),
+    "POST /admin/catalog/tool": async (viewer) =>
+      show(viewer, await attemptCall(viewer, services.runTool)),
+  });
+}
