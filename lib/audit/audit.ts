@@ -21,6 +21,7 @@ export interface AuditOptions {
   readonly clock: Clock;
   readonly stdout: (line: string) => void;
   readonly keepsBackendMessages?: boolean;
+  readonly secretsInUse?: () => readonly string[];
   /**
    * Called for each event, even a throttled one. Not called for call starts or throttle summaries.
    */
@@ -31,6 +32,8 @@ export interface AuditOptions {
 export class Audit {
   /** Whether the event of a failed call may quote its backend. */
   readonly keepsBackendMessages: boolean;
+  /** The gateway's own secrets, which a backend's message may repeat. */
+  readonly secretsInUse: () => readonly string[];
   readonly #trail: TrailWriter;
   readonly #clock: Clock;
   readonly #stdout: (line: string) => void;
@@ -40,9 +43,10 @@ export class Audit {
 
   constructor(
     trail: TrailWriter,
-    { clock, stdout, observe, keepsBackendMessages = false }: AuditOptions,
+    { clock, stdout, observe, keepsBackendMessages = false, secretsInUse = () => [] }: AuditOptions,
   ) {
     this.keepsBackendMessages = keepsBackendMessages;
+    this.secretsInUse = secretsInUse;
     this.#trail = trail;
     this.#clock = clock;
     this.#stdout = stdout;

@@ -103,14 +103,19 @@ function sensitiveValues(root: unknown): string[] {
       }
     } else if (isSecret) found.push(typeof value === "string" ? value : JSON.stringify(value));
   }
-  return found.filter(({ length }) => length >= MIN_REPEATED_LENGTH)
-    .sort((a, b) => b.length - a.length);
+  return found.filter(({ length }) => length >= MIN_REPEATED_LENGTH);
 }
 
-/** As {@link redactText}, for an error message, which may repeat a secret from the arguments. */
-export function redactMessage(message: string, given: unknown): string {
+/** As {@link redactText}, for an error message, which may repeat one of `secrets` or of the arguments. */
+export function redactMessage(
+  message: string,
+  given: unknown,
+  secrets: readonly string[] = [],
+): string {
   let text = message.slice(0, 2 * WINDOW);
-  for (const secret of sensitiveValues(given)) {
+  for (
+    const secret of [...secrets, ...sensitiveValues(given)].sort((a, b) => b.length - a.length)
+  ) {
     text = text.replaceAll(secret.slice(0, WINDOW), MASK).slice(0, 2 * WINDOW);
   }
   return redactText(text);

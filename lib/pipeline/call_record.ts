@@ -196,6 +196,7 @@ export class CallRecord {
     const withBackendMessage = this.#audit.keepsBackendMessages;
     const cause = causeOf(callResult, {
       given: this.#given,
+      secrets: isRefusal ? [] : this.#audit.secretsInUse(),
       withBackendMessage,
       conceal: this.#conceal,
     });

@@ -33,8 +33,9 @@ function wordsFor(callResult: CallResult): [own: string, backends?: unknown] {
 /** Why a call failed, for its audit event. `given` are its arguments, which a message may repeat. */
 export function causeOf(
   callResult: CallResult,
-  { given, withBackendMessage, conceal = (text) => text }: {
+  { given, secrets, withBackendMessage, conceal = (text) => text }: {
     given: unknown;
+    secrets: readonly string[];
     withBackendMessage: boolean;
     /** Runs before a message is cut, since a part of a match would not be recognised. */
     conceal?: (text: string) => string;
@@ -43,6 +44,6 @@ export function causeOf(
   const [own, message] = wordsFor(callResult);
   const cause = redactMessage(conceal(own), given);
   return withBackendMessage && typeof message === "string" && message !== ""
-    ? `${cause}: ${redactMessage(conceal(message), given)}`
+    ? `${cause}: ${redactMessage(conceal(message), given, secrets)}`
     : cause;
 }

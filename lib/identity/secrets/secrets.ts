@@ -22,6 +22,8 @@ export interface SecretsServices {
   readonly fetch: typeof fetch;
 }
 
+/** A shorter value is more likely a plain header than a secret. */
+const MIN_MASKED_LENGTH = 8;
 const NOT_HEADER_TEXT = /[^\t\x20-\x7e]/;
 
 function unavailable(cause: unknown): UnavailableError {
@@ -36,6 +38,8 @@ export class Secrets {
   readonly #sources = new Map<string, CachedSource>();
   /** Templates come from the configuration alone, which bounds this. */
   readonly #parsed = new Map<string, readonly TemplatePart[]>();
+  /** By template, the values that it last gave. */
+  readonly #resolved = new Map<string, readonly string[]>();
 
   constructor({ env, config }: Pick<Settings, "env" | "config">, services: SecretsServices) {
     this.stores = [...new Set(["env", ...secretReferences(config).map(({ store }) => store)])];
@@ -53,9 +57,19 @@ export class Secrets {
   async resolve(template: string): Promise<string> {
     let parts = this.#parsed.get(template);
     if (parts === undefined) this.#parsed.set(template, parts = parseTemplate(template));
-    let text = "";
-    for (const part of parts) text += typeof part === "string" ? part : await this.#firstOf(part);
-    return text;
+    const values: string[] = [];
+    for (const part of parts) {
+      values.push(typeof part === "string" ? part : await this.#firstOf(part));
+    }
+    this.#resolved.set(template, values);
+    return values.join("");
+  }
+
+  /** The secrets in use, also without a scheme such as `Bearer`, so that a message can be masked. */
+  inUse(): string[] {
+    return [...this.#resolved.values()].flat()
+      .flatMap((value) => [value, value.slice(value.indexOf(" ") + 1)])
+      .filter(({ length }) => length >= MIN_MASKED_LENGTH);
   }
 
   /** The runtime would refuse an unfit value too, but with an error that quotes the secret. */

@@ -34,7 +34,7 @@ details > table { margin-top: 1rem; }
 .theirs { overflow: hidden; }
 .event summary { font-size: .8125rem; font-weight: 400; color: var(--muted); }
 .event dl { gap: .125rem .75rem; margin-top: .375rem; font-size: .8125rem; }
-.events td:nth-child(2) { min-width: 11rem; }
+.events td:nth-child(2) { min-width: 14rem; }
 .filters .fields label { flex-basis: 12.5rem; grid-template-columns: minmax(0, 1fr); }
 .filters .fields label:has([type=datetime-local]) { flex-basis: 15rem; }
 .filters .fields label:has([name=tenant], [name=traceId]) { flex-basis: 8rem; }
