@@ -1,6 +1,7 @@
 import type { Clock } from "../base/clock.ts";
 import { printable } from "../base/printable.ts";
 import type { AuditEvent, AuditFacts } from "./event.ts";
+import { SecretsInUse } from "./secrets_in_use.ts";
 import { AuditThrottle } from "./throttle.ts";
 import type { SerializedEvent } from "./records.ts";
 import type { CallStart, TrailWriter } from "./trail_writer.ts";
@@ -21,7 +22,6 @@ export interface AuditOptions {
   readonly clock: Clock;
   readonly stdout: (line: string) => void;
   readonly keepsBackendMessages?: boolean;
-  readonly secretsInUse?: () => readonly string[];
   /**
    * Called for each event, even a throttled one. Not called for call starts or throttle summaries.
    */
@@ -32,8 +32,7 @@ export interface AuditOptions {
 export class Audit {
   /** Whether the event of a failed call may quote its backend. */
   readonly keepsBackendMessages: boolean;
-  /** The gateway's own secrets, which a backend's message may repeat. */
-  readonly secretsInUse: () => readonly string[];
+  readonly #secrets = new SecretsInUse();
   readonly #trail: TrailWriter;
   readonly #clock: Clock;
   readonly #stdout: (line: string) => void;
@@ -43,10 +42,9 @@ export class Audit {
 
   constructor(
     trail: TrailWriter,
-    { clock, stdout, observe, keepsBackendMessages = false, secretsInUse = () => [] }: AuditOptions,
+    { clock, stdout, observe, keepsBackendMessages = false }: AuditOptions,
   ) {
     this.keepsBackendMessages = keepsBackendMessages;
-    this.secretsInUse = secretsInUse;
     this.#trail = trail;
     this.#clock = clock;
     this.#stdout = stdout;
@@ -80,6 +78,16 @@ export class Audit {
         this.#emit(ending, start);
       },
     };
+  }
+
+  /** Remembers what a secret setting has resolved to. */
+  noteSecret(template: string, parts: readonly string[]): void {
+    this.#secrets.note(template, parts);
+  }
+
+  /** What must be masked in a backend's message before it is recorded. */
+  secretsInUse(): string[] {
+    return this.#secrets.values();
   }
 
   /** Resolves once every event so far is in KV. */

@@ -70,7 +70,7 @@ chromiumTest("an administrator watches the gateway, amid hostile text", async (c
 
   await t.step("the audit log is filtered and exported", async () => {
     await go("Audit log");
-    for (const summary of await page.locator("summary").all()) await summary.click();
+    for (const summary of await page.locator(".event summary").all()) await summary.click();
     assert.ok((await textOf("tbody")).includes(SHOWN));
     assert.match(await textOf("tbody"), /Arguments \{"text":".*<script>/);
     await assertSoundPage(page);
@@ -91,7 +91,7 @@ chromiumTest("an administrator watches the gateway, amid hostile text", async (c
     await page.getByLabel("Kind of person").selectOption({ index: 1 });
     await page.getByLabel("Groups").fill(HOSTILE);
     await page.getByLabel("Client's access").selectOption("Read only");
-    await page.getByLabel("Its name for the tool").fill("fail");
+    await page.getByLabel("Tool, without prefix").fill("fail");
     await page.getByLabel("Arguments").fill(JSON.stringify({ text: HOSTILE }));
     await page.getByRole("button", { name: "Explain" }).click();
     assert.match(await textOf(".verdict .notice"), /^Refused.*mcp:write/);

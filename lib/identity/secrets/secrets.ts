@@ -22,8 +22,6 @@ export interface SecretsServices {
   readonly fetch: typeof fetch;
 }
 
-/** A shorter value is more likely a plain header than a secret. */
-const MIN_MASKED_LENGTH = 8;
 const NOT_HEADER_TEXT = /[^\t\x20-\x7e]/;
 
 function unavailable(cause: unknown): UnavailableError {
@@ -38,12 +36,12 @@ export class Secrets {
   readonly #sources = new Map<string, CachedSource>();
   /** Templates come from the configuration alone, which bounds this. */
   readonly #parsed = new Map<string, readonly TemplatePart[]>();
-  /** By template, the values that it last gave. */
-  readonly #resolved = new Map<string, readonly string[]>();
+  readonly #audit: Audit;
 
   constructor({ env, config }: Pick<Settings, "env" | "config">, services: SecretsServices) {
     this.stores = [...new Set(["env", ...secretReferences(config).map(({ store }) => store)])];
     this.#env = env;
+    this.#audit = services.audit;
     this.#sources.set("kv", new CachedSource("kv", services.storedSecrets, services));
     const { infisical } = config;
     if (infisical) {
@@ -61,15 +59,8 @@ export class Secrets {
     for (const part of parts) {
       values.push(typeof part === "string" ? part : await this.#firstOf(part));
     }
-    this.#resolved.set(template, values);
+    this.#audit.noteSecret(template, values);
     return values.join("");
-  }
-
-  /** The secrets in use, also without a scheme such as `Bearer`, so that a message can be masked. */
-  inUse(): string[] {
-    return [...this.#resolved.values()].flat()
-      .flatMap((value) => [value, value.slice(value.indexOf(" ") + 1)])
-      .filter(({ length }) => length >= MIN_MASKED_LENGTH);
   }
 
   /** The runtime would refuse an unfit value too, but with an error that quotes the secret. */

@@ -14,8 +14,15 @@ async function startFailing(config = {}) {
     tools: [tool("fail"), tool("drop.table")],
     on: { "tools/call": ({ params }) => answers[params.arguments.how](params.arguments) },
   }));
-  const mcpServers = { db: backend.config({ tools: { fail: { risk: "READ_ONLY" } } }) };
-  const gateway = stack.use(await startLocalGateway({ mcpServers, ...config }));
+  const mcpServers = {
+    db: backend.config({
+      headers: { "x-key": "Key ${env:DB_KEY}" },
+      tools: { fail: { risk: "READ_ONLY" } },
+    }),
+  };
+  const gateway = stack.use(
+    await startLocalGateway({ mcpServers, ...config }, { env: { DB_KEY: "plain-words" } }),
+  );
   return {
     async call(given, name = "db_fail") {
       const client = new McpClient(gateway);
@@ -36,6 +43,10 @@ Deno.test("a failed call's event has the backend's message, bounded and redacted
   assert.equal(
     await detailOf({ how: "result", say, login: { password: "hunter2" } }),
     "Tool error: [redacted] and [redacted] failed",
+  );
+  assert.equal(
+    await detailOf({ how: "result", say: "Not plain-words" }),
+    "Tool error: Not [redacted]",
   );
   assert.ok((await detailOf({ how: "result", say: "long ".repeat(50_000) })).length < 250);
 });
