@@ -62,11 +62,7 @@ export async function inspectSettings(
   const config = source === undefined ? undefined : validate(source, env, problems);
   if (config) problems.push(...await conditionProblems(config));
   if (config) problems.push(...await patternProblems(config.guardrails));
-  if (environment.onDeploy && isObject(source) && source.local !== undefined) {
-    const message = "needs no sign-in, so it is refused on Deno Deploy. Remove it there.";
-    problems.push({ path: "local", message });
-  }
-  if (environment.onDeploy) problems.push(...stdioOnDeploy(source));
+  if (environment.onDeploy) problems.push(...refusedOnDeploy(source));
   for (const [, backend] of backendsWithSpecFile(config)) {
     backend.spec = specPath(backend.spec, namedConfigFile(env));
   }
@@ -94,6 +90,13 @@ function validate(source: unknown, env: Env, problems: Problem[]): Config | unde
   const found = result.error?.issues.flatMap(problemsOf) ?? [];
   problems.push(...found.filter(({ path }) => !reported.has(path)));
   return result.data;
+}
+
+/** The settings with which the gateway does not start on Deno Deploy. */
+export function refusedOnDeploy(source: unknown): Problem[] {
+  const message = "needs no sign-in, so it is refused on Deno Deploy. Remove it there.";
+  const local = isObject(source) && source.local !== undefined ? [{ path: "local", message }] : [];
+  return [...local, ...stdioOnDeploy(source)];
 }
 
 function stdioOnDeploy(source: unknown): Problem[] {

@@ -11,7 +11,9 @@ import {
 } from "../../base/config/mod.ts";
 import type { Problem } from "../../base/config/problems.ts";
 import { KeyRing } from "../../base/crypto/key_ring.ts";
+import type { Warning } from "../doctor/warnings.ts";
 import { takeSpecFiles } from "./spec_files.ts";
+import { unreachableFromDeploy } from "./unreachable.ts";
 import { variableProblem } from "./variables.ts";
 
 /** What an app needs besides the code. */
@@ -24,6 +26,7 @@ export interface Release {
   /** The variables that the configuration needs, and the key unless the deployed one is kept. */
   readonly secrets: ReadonlyMap<string, string>;
   readonly keyIds: readonly string[];
+  readonly warnings: readonly Warning[];
 }
 
 /** Validates the settings as the app will see them. @throws {ConfigError} with every mistake. */
@@ -60,7 +63,9 @@ export async function prepareRelease(
   if (problems.length > 0) throw new ConfigError(problems);
   if (!keepKey) secrets.set("GATEWAY_KEY", settings.keys.join(","));
   const keyIds = keepKey ? [] : new KeyRing(settings.keys).keyIds;
-  return { document, files, origin: settings.origin, secrets, keyIds };
+  const readUploaded = (path: string): Promise<string> => Promise.resolve(files.get(path) ?? "");
+  const warnings = await unreachableFromDeploy(settings.config, env, readUploaded);
+  return { document, files, origin: settings.origin, secrets, keyIds, warnings };
 }
 
 function namedVariables(value: unknown): string[] {

@@ -38,6 +38,10 @@ export const command = defineCommand({
     const given = flags.url ?? [variable(env, "GATEWAY_URL")].find(isPublic);
     const origin = given ?? `https://${app}.${org}.deno.net`;
     const release = await prepareRelease(env, { origin, keepKey: key === "keep" });
+    const { warnings } = release;
+    for (const { path, message, fix } of output.isJson ? [] : warnings) {
+      output.note(`warning  ${path}: ${message}. ${fix}`);
+    }
 
     const deno = flags.deno === undefined ? Deno.execPath() : resolve(flags.deno);
     const commands: string[] = [];
@@ -54,8 +58,8 @@ export const command = defineCommand({
         : (folder) => copyBundleOrSources(folder, (line) => output.note(line)),
       show: (line) => dryRun ? commands.push(line) : output.note(line),
     });
-    if (dryRun) return output.result({ org, app, ...deployment, commands }, commands);
-    output.result({ org, app, ...deployment }, reportOf(deployment));
+    if (dryRun) return output.result({ org, app, ...deployment, warnings, commands }, commands);
+    output.result({ org, app, ...deployment, warnings }, reportOf(deployment));
   },
 });
 
