@@ -1,8 +1,8 @@
 import type { HostOptions } from "./lib/base/host_options.ts";
 import type { FetchHandler } from "./routes/mod.ts";
 import type { Route } from "./routes/route.ts";
-import { buildFromConfig, type ConfiguredGateway } from "./wiring/configured/mod.ts";
 import { openInstance } from "./wiring/instance/mod.ts";
+import { ServedConfig } from "./wiring/served_config.ts";
 
 export { ConfigError } from "./lib/base/config/mod.ts";
 
@@ -26,16 +26,23 @@ export interface Gateway {
 
 /** Builds the gateway. @throws {ConfigError} with every mistake in the configuration. */
 export async function createGateway(options: GatewayOptions = {}): Promise<Gateway> {
-  let served: ConfiguredGateway | undefined = undefined;
-  const instance = await openInstance(options, () => served);
+  let served: ServedConfig | undefined = undefined;
+  const instance = await openInstance(options, () => served?.current);
   const { core: { settings }, relay } = instance;
-  served = await buildFromConfig(settings, instance, relay.closing);
+  const serving = served = new ServedConfig(instance);
+  await serving.start().catch(async (error) => {
+    await instance.close();
+    throw error;
+  });
   const { hostname, port, config: { local } } = settings;
   return {
-    fetch: served.fetch,
-    routes: served.routes,
+    fetch: (request, info) => serving.current.fetch(request, info),
+    routes: () => serving.current.routes(),
     address: { hostname, port },
-    local: local && served.localFetch && { port: local.port, fetch: served.localFetch },
+    local: local && {
+      port: local.port,
+      fetch: (request, info) => serving.current.localFetch!(request, info),
+    },
     drain: () => void relay.streams.drain(),
     close: instance.close,
   };

@@ -76,11 +76,11 @@ function otherMethodsAt(served: readonly Route[]): Pick<Route, "kind" | "handle"
 /**
  * Serves a route table: trace ids, CORS, caching, errors and unknown paths are dealt with here.
  * A path that the table lacks is looked for in each of the `later` ones in turn, which loads it. So
- * all the rows of one path belong in one table.
+ * all the rows of one path belong in one table. Before that, `divert` may name another handler.
  */
 export function createRouter(
   routes: readonly Route[],
-  { clock, log }: { clock: Clock; log: Log },
+  { clock, log, divert }: { clock: Clock; log: Log; divert?: () => Promise<FetchHandler | undefined> },
   later: readonly LazyRoutes[] = [],
 ): FetchHandler {
   function guarded(
@@ -133,8 +133,9 @@ export function createRouter(
   else {
     const [load, ...rest] = later;
     const nextRouter = lazy(async () => createRouter(await load(), { clock, log }, rest));
+    const chooseRouter = async (): Promise<FetchHandler> => await divert?.() ?? await nextRouter();
     app.notFound((context) =>
-      nextRouter().then(
+      chooseRouter().then(
         (route) => route(context.req.raw, context.env as ConnectionInfo),
         (error) => guarded({ kind: "api", handle: () => Promise.reject(error) })(context),
       )

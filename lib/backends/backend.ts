@@ -1,5 +1,6 @@
 import { SECOND } from "../base/clock.ts";
 import type { BackendConfig } from "../base/config/mod.ts";
+import { randomId } from "../base/crypto/random.ts";
 import { withSharedTimers } from "../base/shared_timers.ts";
 import type { Caller } from "./caller.ts";
 import { CONNECT_TOOL, offeredNames } from "./catalog/names.ts";
@@ -15,6 +16,8 @@ import { HttpChannel } from "./transport/http_channel.ts";
 export interface Backend extends BackendClient {
   readonly name: string;
   readonly config: BackendConfig;
+  /** Begins its keys in caches. It is new whenever the backend's configuration has changed. */
+  readonly cacheKey: string;
   /** What the names of its tools and prompts begin with. */
   readonly prefix: string;
   /** Present if each person uses an account of their own there. */
@@ -55,6 +58,7 @@ export async function openBackend(
   return {
     name,
     config,
+    cacheKey: randomId(),
     prefix,
     accounts: credential.accounts,
     eraProbe: client.eraProbe,
@@ -75,4 +79,14 @@ export async function openBackend(
     request: (request, caller, exchange) => client.request(request, caller, exchange),
     watch: (caller, listener) => client.watch(caller, listener),
   };
+}
+
+/** The same client, sessions and processes, under a configuration that connects in the same way. */
+export function redeclared(backend: Backend, config: BackendConfig): Backend {
+  if (JSON.stringify(config) === JSON.stringify(backend.config)) return backend;
+  return Object.defineProperties({} as Backend, {
+    ...Object.getOwnPropertyDescriptors(backend),
+    config: { value: config, enumerable: true },
+    cacheKey: { value: randomId(), enumerable: true },
+  });
 }

@@ -34,7 +34,7 @@ interface AdmissionHooks {
 export interface AdmissionParts {
   readonly authenticate: Authenticate;
   readonly failedCredentials: FailedCredentials;
-  readonly tenants: Tenants;
+  readonly tenants: Pick<Tenants, "of">;
   readonly globalRecords: GlobalRecords;
   readonly rates: RateWindows;
   readonly readAhead: ReadAhead;

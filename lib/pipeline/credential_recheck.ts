@@ -28,7 +28,7 @@ interface FirstCheck {
 export function credentialRecheck(
   { principal: admitted, endpoint, checkedAt, authenticate }: FirstCheck,
   { tenants, globalRecords, clock }: {
-    tenants: Tenants;
+    tenants: Pick<Tenants, "of">;
     globalRecords?: GlobalRecords;
     clock: Clock;
   },

@@ -2,7 +2,10 @@ import type { Audit } from "../audit/audit.ts";
 import type { Telemetry } from "../audit/telemetry.ts";
 import type { Caller } from "../backends/caller.ts";
 import { AccountNeededError } from "../backends/credentials/personal_accounts.ts";
+import type { CatalogEntry } from "../backends/catalog/listing.ts";
+import type { ListKind } from "../backends/catalog/sections.ts";
 import type { Clock } from "../base/clock.ts";
+import { UnavailableError } from "../base/errors.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Credits } from "../governance/metering/credits.ts";
 import { isInteractive } from "../mcp/capabilities.ts";
@@ -17,6 +20,7 @@ import type { Forwarder } from "./forwarder.ts";
 import type { HeldCalls } from "./input/held_calls.ts";
 import type { RoundResult } from "./input/request_state.ts";
 import type { ListVisible } from "./list_visible.ts";
+import type { FindNewer } from "./newer_config.ts";
 import { accountRefusal } from "./refusals.ts";
 import { runBefore, runOnReply, runOnResult, wrapExchange } from "./step.ts";
 import type { Target } from "./targets.ts";
@@ -24,6 +28,9 @@ import type { Target } from "./targets.ts";
 export interface DispatcherParts {
   readonly steps: CallSteps;
   readonly list: ListVisible;
+  readonly findNewer: FindNewer<{ readonly dispatcher: Dispatcher }>;
+  /** Equal for two configurations that screen every call in the same way. */
+  readonly screening: string;
   readonly forwarder: Forwarder;
   readonly heldCalls: HeldCalls;
   readonly credits: Credits;
@@ -33,17 +40,38 @@ export interface DispatcherParts {
   readonly clock: Clock;
 }
 
+function termsOf({ backend, name, rule }: Target): string {
+  return JSON.stringify([backend.name, name, rule]);
+}
+
 /**
  * Runs a request through the steps of `call_steps.ts`, forwards it, and closes its charge and its
  * audit event. Every entry point comes through here, so none can skip a check.
  */
 export class Dispatcher {
-  readonly list: ListVisible;
   readonly #parts: DispatcherParts;
+  #running = 0;
 
   constructor(parts: DispatcherParts) {
-    this.list = parts.list;
     this.#parts = parts;
+  }
+
+  /** Whether no call is running or held, so that the backends may be closed. */
+  get isIdle(): boolean {
+    return this.#running === 0;
+  }
+
+  /** What a caller may see, by the configuration that is in force when the list is complete. */
+  async list(kind: ListKind, caller: Caller): Promise<CatalogEntry[]> {
+    const { list, findNewer } = this.#parts;
+    let moving = findNewer(caller);
+    if (moving === undefined) {
+      const entries = await list(kind, caller);
+      moving = findNewer(caller);
+      if (moving === undefined) return entries;
+    }
+    const newer = await moving;
+    return await newer.parts.dispatcher.list(kind, newer.caller);
   }
 
   /** Resolves what a subscription names, and refuses it unless the caller may read it. */
@@ -53,6 +81,7 @@ export class Dispatcher {
     try {
       await runBefore(this.#parts.steps.access, access);
       await caller.confirm();
+      await this.#judgeAgain(access);
       record.allowed();
       return access.target;
     } catch (error) {
@@ -62,26 +91,59 @@ export class Dispatcher {
   }
 
   /** One round of a call, a prompt, a read or a completion. @throws {UrlRequiredError} among others. */
-  call(request: Invocation, caller: Caller, exchange: ClientExchange): Promise<Outcome> {
+  call(request: Invocation, admitted: Caller, exchange: ClientExchange): Promise<Outcome> {
+    const moving = this.#parts.findNewer(admitted);
+    if (moving) {
+      return moving.then((newer) => newer.parts.dispatcher.call(request, newer.caller, exchange));
+    }
+    const confirm: Caller["confirm"] = (options) => {
+      const confirming = admitted.confirm(options);
+      // Such a check is a catalog's, and is followed by one for the call itself.
+      if (options?.mayHaveExpired || !isJudged) return confirming;
+      return confirming?.then(() => this.#judgeAgain(call)) ?? this.#judgeAgain(call);
+    };
+    const caller = { ...admitted, confirm };
+    let isJudged = false;
     const record = new CallRecord(request, caller, this.#parts);
     const accounting = new CallAccounting(record, this.#parts);
     const call = new Call(request, caller, { record, exchange, accounting });
-    return this.#parts.telemetry.trace(record, metaOf(request.params), () => this.#run(call))
+    return this.#parts.telemetry.trace(record, metaOf(request.params), () => this.#run(call, () => isJudged = true))
       .catch((error) => {
         throw error instanceof AccountNeededError ? accountRefusal(error) : error;
       });
   }
 
-  async #run(call: Call): Promise<Outcome> {
+  /** If the configuration changed while a request waited, the new one must allow it in the same way. */
+  #judgeAgain({ received, caller, target }: AccessRequest): Promise<void> | undefined {
+    return this.#parts.findNewer(caller)?.then(async (newer) => {
+      const parts = newer.parts.dispatcher.#parts;
+      // The steps' own checks must not come back here.
+      const asking = { ...newer.caller, confirm: () => undefined };
+      const access = new AccessRequest(received, asking, new CallRecord(received, asking, parts));
+      await runBefore(parts.steps.access, access);
+      if (parts.screening === this.#parts.screening && termsOf(access.target) === termsOf(target)) {
+        return;
+      }
+      throw new UnavailableError("The configuration changed while the request waited");
+    });
+  }
+
+  async #run(call: Call, onJudged: () => void): Promise<Outcome> {
     const steps = this.#parts.steps.call;
     let forwarding: Promise<RoundResult>;
+    this.#running++;
     try {
       await runBefore(steps, call);
       if (call.answer) return await call.accounting.answered(call.answer);
+      onJudged();
+      const judging = this.#judgeAgain(call);
+      if (judging) await judging;
       forwarding = this.#forward(call);
     } catch (error) {
       await call.accounting.refuse(error);
       throw error;
+    } finally {
+      this.#running--;
     }
     call.exchange.expectDelay();
     return runOnReply(steps, call, await forwarding).outcome;
@@ -105,6 +167,9 @@ export class Dispatcher {
   #send(call: Call, client: Exchange, hasHungUp: () => boolean): Promise<RoundResult> {
     const { steps: { call: steps }, forwarder } = this.#parts;
     const forwarding = forwarder.forward(call, wrapExchange(steps, call, client));
+    const ended = (): void => void this.#running--;
+    this.#running++;
+    forwarding.then(ended, ended);
     return call.accounting.settle(runOnResult(steps, call, forwarding), hasHungUp);
   }
 }

@@ -12,6 +12,7 @@ import type { Limits } from "../../lib/base/config/mod.ts";
 import type { Admission } from "../../lib/pipeline/admission.ts";
 import { outcomeOf, toRpcError } from "../../lib/pipeline/failures.ts";
 import type { Methods } from "../../lib/pipeline/methods.ts";
+import type { FindNewer } from "../../lib/pipeline/newer_config.ts";
 import type { PrincipalLimits } from "../../lib/pipeline/principal_limits.ts";
 import { isModern, readModernProfile } from "../../lib/mcp/client_profile.ts";
 import { idOf, type Message, readMessage, responseOf } from "../../lib/mcp/envelope.ts";
@@ -30,6 +31,7 @@ const MAX_CANCELLATION_BYTES = 1024;
 
 export interface PostServices {
   readonly admission: Admission;
+  readonly findNewer: FindNewer<{ readonly methods: Methods }>;
   readonly prepareFirstCall: (caller: Caller) => Promise<unknown>;
   readonly principalLimits: PrincipalLimits;
   readonly sessions: Sessions;
@@ -166,7 +168,7 @@ function callerFor(
 async function answer(
   value: unknown,
   { sender, reply, methods }: AdmittedRequest,
-  { admission, sessions, log }: PostServices,
+  { admission, findNewer, sessions, log }: PostServices,
   batch?: { caller: Caller; index: number },
 ): Promise<Answer> {
   let caller = batch?.caller;
@@ -176,6 +178,8 @@ async function answer(
     const message = readMessage(value);
     caller ??= await callerFor(message, sender, sessions);
     await admission.readmit(sender);
+    const moving = findNewer(caller);
+    if (moving) ({ caller, parts: { methods } } = await moving);
     if (message.kind !== "request") {
       await methods.accept(message, caller);
       return { status: 202 };

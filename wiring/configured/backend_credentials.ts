@@ -6,7 +6,8 @@ import type {
 import { openCredential } from "../../lib/backends/credentials/mod.ts";
 import type { ConnectedAccounts } from "../../lib/backends/credentials/personal/connected_accounts.ts";
 import { networkOf } from "../../lib/backends/transport/backend_tls.ts";
-import type { Config } from "../../lib/base/config/mod.ts";
+import { networkFor } from "../../lib/backends/transport/guarded_network.ts";
+import type { Settings } from "../../lib/base/config/mod.ts";
 import type { Core } from "../core.ts";
 
 type Credential = BackendCredential<ConnectedAccounts>;
@@ -15,42 +16,46 @@ type Credential = BackendCredential<ConnectedAccounts>;
 const noSubjectTokens: CredentialServices["subjectTokensOf"] = () => () =>
   Promise.resolve(undefined);
 
-/** Each backend's credential, by its name and in the configuration's order. */
-export async function openBackendCredentials(
-  { mcpServers, login }: Config,
+export async function openBackendCredential(
+  name: string,
+  settings: Settings,
   core: Core,
-  changes: ListChanges,
-  subjectTokensOf: CredentialServices["subjectTokensOf"] = noSubjectTokens,
-): Promise<ReadonlyMap<string, Credential>> {
+  { changes, subjectTokensOf = noSubjectTokens }: {
+    changes: ListChanges;
+    subjectTokensOf?: CredentialServices["subjectTokensOf"];
+  },
+): Promise<Credential> {
   const { store, keys, secrets, clock, audit, log, background, names } = core;
-  const credentials = new Map<string, Credential>();
-  for (const [name, config] of Object.entries(mcpServers)) {
-    const credential = await openCredential(name, config, {
-      store,
-      keys,
-      secrets,
-      clock,
-      audit,
-      log,
-      background,
-      fetch: networkOf(config, core).fetch,
-      origin: core.settings.origin,
-      logins: login,
-      subjectTokensOf,
-      providers: Object.keys(login),
-      isConfiguredSince: (time) => names.hasStood(`backend ${name}`, time),
-      announce: (personId) => changes.announceAccount(name, personId),
-    });
-    credentials.set(name, credential);
-  }
-  return credentials;
+  const { login, mcpServers: { [name]: config } } = settings.config;
+  const network = await networkFor(`backend ${name}`, settings, core);
+  return await openCredential(name, config, {
+    store,
+    keys,
+    secrets,
+    clock,
+    audit,
+    log,
+    background,
+    fetch: networkOf(config, { ...network, secrets }).fetch,
+    origin: settings.origin,
+    logins: login,
+    subjectTokensOf,
+    providers: Object.keys(login),
+    isConfiguredSince: (time) => names.hasStood(`backend ${name}`, time),
+    announce: (personId) => changes.announceAccount(name, personId),
+  });
 }
 
-/** People's own accounts, for each backend that uses them. */
-export function accountsOf(
-  credentials: ReadonlyMap<string, Credential>,
-): ReadonlyMap<string, ConnectedAccounts> {
-  return new Map(
-    [...credentials].flatMap(([name, { accounts }]) => accounts ? [[name, accounts] as const] : []),
-  );
+/** For commands: people's own accounts, for each backend that uses them. */
+export async function openAccounts(
+  settings: Settings,
+  core: Core,
+  changes: ListChanges,
+): Promise<ReadonlyMap<string, ConnectedAccounts>> {
+  const all = new Map<string, ConnectedAccounts>();
+  for (const name of Object.keys(settings.config.mcpServers)) {
+    const { accounts } = await openBackendCredential(name, settings, core, { changes });
+    if (accounts) all.set(name, accounts);
+  }
+  return all;
 }

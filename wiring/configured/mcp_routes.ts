@@ -8,6 +8,7 @@ import { mcpRoutes, type McpServices } from "../../routes/mcp/mod.ts";
 import { createOriginGuard, guardLoopback, type OriginGuard } from "../../routes/origins.ts";
 import { restRoutes } from "../../routes/rest.ts";
 import type { Route } from "../../routes/route.ts";
+import type { MountedEndpoint } from "./succession.ts";
 
 const LOCAL_AUDIENCE = "local";
 const MCP_PATHS = ["/mcp", ""];
@@ -19,11 +20,17 @@ export async function wireMcpRoutes(
   { origin, config, onDeploy }: Settings,
   { core, identity }: Instance,
   services: McpServices,
-): Promise<{ authenticated: Route[]; local: Route[] }> {
+): Promise<{ authenticated: Route[]; local: Route[]; mounted: MountedEndpoint[] }> {
   const named = Object.keys(config.endpoints).length > 0
     ? (await import("./endpoints.ts")).wireEndpoints(config, core, services)
     : [];
   const allMethods = new Methods(services);
+  const mounted: MountedEndpoint[] = [];
+
+  function mountRoutes(mount: EndpointMount, methods: Methods): Route[] {
+    mounted.push({ endpoint: mount.endpoint, methods });
+    return mcpRoutes(mount, methods, services);
+  }
 
   function toolRoutes(audience: string, guardOrigin: OriginGuard): Route[] {
     const mountAt = (path: string, own?: Partial<Endpoint>): EndpointMount => ({
@@ -33,11 +40,11 @@ export async function wireMcpRoutes(
       maxSilenceMs: onDeploy ? DEPLOY_SILENCE_MS : undefined,
     });
     return [
-      ...MCP_PATHS.flatMap((path) => mcpRoutes(mountAt(path), allMethods, services)),
+      ...MCP_PATHS.flatMap((path) => mountRoutes(mountAt(path), allMethods)),
       ...named.flatMap(({ name, subset, methods }) => {
         const serves = (backend: string): boolean => subset.backends.has(backend);
         const mount = mountAt(`/mcp/${name}`, { audience: `${audience}/${name}`, subset, serves });
-        return mcpRoutes(mount, methods, services);
+        return mountRoutes(mount, methods);
       }),
       ...restRoutes(mountAt("/mcp"), services),
     ];
@@ -45,5 +52,6 @@ export async function wireMcpRoutes(
   return {
     authenticated: toolRoutes(`${origin}/mcp`, createOriginGuard(origin, config)),
     local: toolRoutes(LOCAL_AUDIENCE, guardLoopback),
+    mounted,
   };
 }

@@ -1,5 +1,4 @@
 import type { BackendSessions } from "../../lib/backends/sessions/backend_sessions.ts";
-import { describeError, UnavailableError } from "../../lib/base/errors.ts";
 import type { HostOptions } from "../../lib/base/host_options.ts";
 import { type Core, openCore } from "../core.ts";
 import { type IdentityServices, wireIdentity } from "./identity.ts";
@@ -18,7 +17,7 @@ export interface Instance {
 }
 
 /** All that the lasting services read of the configuration that is being served. */
-export interface ServedConfig {
+export interface ServedParts {
   readonly endpoints: readonly string[];
   readonly backendSessions: BackendSessions;
 }
@@ -26,10 +25,9 @@ export interface ServedConfig {
 /** `served` is asked at each use, and gives nothing until the start is over. @throws {ConfigError} */
 export async function openInstance(
   options: HostOptions,
-  served: () => ServedConfig | undefined,
+  served: () => ServedParts | undefined,
 ): Promise<Instance> {
   const core = await openCore(options);
-  await loadNameHistory(core);
   if (options.kv === undefined && core.settings.kvLocation === ":memory:") {
     core.log.warn("GATEWAY_KV is :memory:, so a restart loses every token, suspension and event");
   }
@@ -49,13 +47,3 @@ export async function openInstance(
   };
 }
 
-/** An outage does not stop the start: the first request tries again. @throws {ConfigError} */
-async function loadNameHistory(core: Core): Promise<void> {
-  try {
-    await core.names.load();
-  } catch (error) {
-    if (error instanceof UnavailableError) return core.log.warn(describeError(error));
-    await core.close();
-    throw error;
-  }
-}

@@ -6,11 +6,11 @@ import { type Clock, HOUR } from "../../base/clock.ts";
 import type { SectionRequest } from "./listing_cache.ts";
 
 function listKey({ backend, section }: SectionRequest): string {
-  return `${backend.name} ${section}`;
+  return `${backend.cacheKey} ${section}`;
 }
 
 function callerKey({ backend, caller }: Pick<SectionRequest, "backend" | "caller">): string {
-  return `${backend.name} ${caller.principal.id}`;
+  return `${backend.cacheKey} ${caller.principal.id}`;
 }
 
 /** Unlike a listing's cache key, this does not change when a backend's era becomes known. */
@@ -22,7 +22,7 @@ function readerKey(request: SectionRequest): string {
 /** Remembers failed catalog fetches, so that no list waits twice for the same failure. */
 export class CatalogBackoff {
   /** Backends that were unreachable or too slow, until they answer anything. */
-  readonly #down = new Set<Backend>();
+  readonly #down = new WeakSet<Backend>();
   /** Lists that timed out, until one arrives. The backend may answer other requests quickly. */
   readonly #late = new Set<string>();
   /** The callers who did not get a list. Other failures may affect one caller only. */

@@ -51,7 +51,7 @@ export class LastCopies {
   ): Promise<CachedListingRef | undefined> {
     const copy = await this.#stored.find(request, currency);
     if (copy === undefined) return undefined;
-    const content = this.#cache.listingOf(copy.digest) ??
+    const content = this.#cache.listingOf(request, copy.digest) ??
       await this.#stored.entriesOf(request, copy.digest);
     return content && this.#cache.keepStored(request, copy, content);
   }

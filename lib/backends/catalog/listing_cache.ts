@@ -56,7 +56,7 @@ export interface CachedListingRef {
 function sharedKey({ backend, section, caller }: SectionRequest): string {
   // A backend that speaks both eras may offer different things in each.
   const era = backend.eraFor(caller) === backend.era ? "" : " legacy";
-  return `${backend.name} ${section} ${caller.capabilitiesKey}${era}`;
+  return `${backend.cacheKey} ${section} ${caller.capabilitiesKey}${era}`;
 }
 
 /** Equal for two requests only if they may share a listing that the backend did not mark public. */
@@ -64,7 +64,7 @@ export function cacheKeyOf(request: SectionRequest): string {
   const { backend, section, caller, connection = "" } = request;
   if (backend.config.sharedCatalog) return sharedKey(request);
   const session = backend.keepsState ? caller.session?.epoch : undefined;
-  return `${backend.name} ${section} ${connection} ${session ?? ""}${caller.key}`;
+  return `${backend.cacheKey} ${section} ${connection} ${session ?? ""}${caller.key}`;
 }
 
 /** Remembers who saw which listing. Equal listings are held once, however many callers saw them. */
@@ -88,7 +88,7 @@ export class ListingCache {
   find(request: SectionRequest): CachedListingRef | undefined {
     const meta = this.#metaByKey.get(cacheKeyOf(request)) ??
       this.#metaByKey.get(sharedKey(request));
-    const listing = meta && this.#listings.get(meta.digest);
+    const listing = meta && this.listingOf(request, meta.digest);
     return listing && { meta, listing };
   }
 
@@ -100,9 +100,9 @@ export class ListingCache {
     const { backend, section } = request;
     const text = JSON.stringify([backend.name, section, entries]);
     const digest = sha256(text);
-    const listing = this.#listings.get(digest) ??
+    const listing = this.listingOf(request, digest) ??
       buildListing(entries, { backend, section, log: this.#log });
-    this.#listings.set(digest, listing, KEEP_MS, text.length);
+    this.#listings.set(backend.cacheKey + digest, listing, KEEP_MS, text.length);
     // Most backends send 0 by default, and honouring it would cost a fetch for every call.
     const freshMs = ttlMs > 0 ? Math.min(Math.max(ttlMs, SECOND), this.#freshMs) : this.#freshMs;
     const isShared = (isPublic && !isPerPerson(backend.config.auth)) ||
@@ -114,8 +114,8 @@ export class ListingCache {
     return { meta, listing };
   }
 
-  listingOf(digest: string): Listing | undefined {
-    return this.#listings.get(digest);
+  listingOf({ backend }: SectionRequest, digest: string): Listing | undefined {
+    return this.#listings.get(backend.cacheKey + digest);
   }
 
   /** Keeps a copy from KV, unless the one in memory is equal or newer. Gives the one that stays. */
@@ -127,11 +127,11 @@ export class ListingCache {
     const old = this.find(request);
     if (old && (old.meta.digest === digest || old.meta.receivedAt >= receivedAt)) return old;
     const { backend, section } = request;
-    let listing = this.#listings.get(digest);
+    let listing = this.listingOf(request, digest);
     if (!Array.isArray(content)) listing = content;
     else if (listing === undefined) {
       listing = buildListing(content, { backend, section, log: this.#log });
-      this.#listings.set(digest, listing, KEEP_MS, JSON.stringify(content).length);
+      this.#listings.set(backend.cacheKey + digest, listing, KEEP_MS, JSON.stringify(content).length);
     }
     const meta = { digest, isShared, receivedAt, isStored: true, askedAt: 0, staleAt: 0 };
     this.#file(request, cacheKeyOf(request), meta);

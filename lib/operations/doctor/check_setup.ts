@@ -1,5 +1,6 @@
+import { networkFor } from "../../backends/transport/guarded_network.ts";
 import { UnavailableError } from "../../base/errors.ts";
-import { type Env, loadSettings, secretSettings } from "../../base/config/mod.ts";
+import { type Env, loadSettings, secretSettings, type Settings } from "../../base/config/mod.ts";
 import type { HostOptions } from "../../base/host_options.ts";
 import type { OpenServices, OperatorServices } from "../services.ts";
 import { openKv } from "../../base/store/mod.ts";
@@ -10,6 +11,7 @@ import { mapConcurrently } from "./map_concurrently.ts";
 import { issuerChecks } from "./issuers.ts";
 import { checkPersonalOAuth } from "./personal_oauth.ts";
 import { checkProvider } from "./providers.ts";
+import { checkRevisions } from "./revisions.ts";
 import { checkSecret } from "./secrets.ts";
 import { settingWarnings } from "./warnings.ts";
 
@@ -19,18 +21,20 @@ export async function checkSetup(
   open: OpenServices,
 ): Promise<Finding[]> {
   const settings = await loadSettings(options.env, options.config);
-  const warnings = settingWarnings(settings.config, settings).map(({ path, message, fix }) =>
-    warn("configuration", `${path}: ${message}`, fix)
-  );
   let database: Finding;
   try {
     using own = options.kv ? undefined : await openKv(settings.kvLocation);
     const kv = options.kv ?? own!;
     const findings = await withServices(open, { ...options, kv }, async (core) => {
       const finding = await checkDatabase(kv, core);
-      return finding.status === "ok" ? [finding, ...await checkServices(core)] : finding;
+      return finding.status !== "ok" ? finding : [
+        ...warningsOf(core.settings),
+        finding,
+        ...await checkRevisions(settings, core.store),
+        ...await checkServices(core),
+      ];
     });
-    if (Array.isArray(findings)) return [...warnings, ...findings];
+    if (Array.isArray(findings)) return findings;
     database = findings;
   } catch (error) {
     if (!(error instanceof UnavailableError)) throw error;
@@ -38,7 +42,13 @@ export async function checkSetup(
   }
   // The rest can still be tried, and nothing must be written under what may be the wrong key.
   using kv = await openKv(":memory:");
-  return [...warnings, database, ...await withServices(open, { ...options, kv }, checkServices)];
+  return [...warningsOf(settings), database, ...await withServices(open, { ...options, kv }, checkServices)];
+}
+
+function warningsOf(settings: Settings): Finding[] {
+  return settingWarnings(settings.config, settings).map(({ path, message, fix }) =>
+    warn("configuration", `${path}: ${message}`, fix)
+  );
 }
 
 async function withServices<Result>(
@@ -56,13 +66,17 @@ async function withServices<Result>(
 
 async function checkServices(core: OperatorServices): Promise<Finding[]> {
   const { config } = core.settings;
+  const servicesFor = async (backend: string): Promise<OperatorServices> => ({
+    ...core,
+    ...await networkFor(`backend ${backend}`, core.settings, core),
+  });
   const checks = [
     ...secretSettings(config).map((setting) => () => checkSecret(setting, core.secrets)),
     ...Object.entries(config.login).map(([name, one]) => () => checkProvider(name, one, core)),
     ...issuerChecks(core),
-    ...Object.entries(config.mcpServers).map(([name, one]) => () => checkBackend(name, one, core)),
+    ...Object.entries(config.mcpServers).map(([name, one]) => async () => checkBackend(name, one, await servicesFor(name))),
     ...Object.entries(config.mcpServers).filter(([, one]) => one.auth?.type === "oauth")
-      .map(([name]) => async () => [await checkPersonalOAuth(name, core)]),
+      .map(([name]) => async () => [await checkPersonalOAuth(name, await servicesFor(name))]),
   ];
   return (await mapConcurrently(checks, (check) => check())).flat();
 }

@@ -1,10 +1,9 @@
 import type { Background } from "../../base/background.ts";
-import { UnavailableError } from "../../base/errors.ts";
 import { lazy } from "../../base/lazy.ts";
 import type { Log } from "../../base/log.ts";
 import { ConfigError, type Settings } from "../../base/config/mod.ts";
 import type { Problem } from "../../base/config/problems.ts";
-import { CONFLICT } from "../../base/store/mod.ts";
+import { CONFLICT, type Entry } from "../../base/store/mod.ts";
 import type { StoredCounts, StoredCountSources } from "./stored_counts.ts";
 import { type ConfiguredName, digestOf, namesOf } from "./names.ts";
 import {
@@ -21,43 +20,49 @@ interface Services extends StoredCountSources {
   readonly background: Background;
 }
 
+interface RecordOptions {
+  readonly revision: number;
+  readonly onlyAdds?: boolean;
+  /** Not for a revision that a running gateway takes on: that was checked before it was stored. */
+  readonly mayRefuse: boolean;
+}
+
 /**
  * Records since when each name has been configured, so that what was issued before a removal
  * stays revoked if the name returns. Only a gateway loads it: a command records and ends nothing.
  */
 export class NameHistory {
-  readonly #settings: Settings;
   readonly #services: Services;
   #record: NamesRecord | undefined;
-  #refusal: ConfigError | undefined;
+  #readingAhead: Promise<Entry<NamesRecord>> | undefined;
+  /** The digest of the configuration that was last recorded. */
+  #recorded: string | undefined;
   #stopWaiting: (() => void) | undefined;
 
-  constructor(settings: Settings, services: Services) {
-    this.#settings = settings;
+  constructor(services: Services) {
     this.#services = services;
   }
 
-  /** Compares the configuration with the record, once. It costs one read unless they differ. */
-  readonly load: () => Promise<void> = lazy(async () => {
-    if (this.#refusal) throw this.#refusal;
-    await this.#reconcile().catch((error) => {
-      if (error instanceof ConfigError) this.#refusal = error;
-      throw error;
-    });
-  });
-
-  get isLoaded(): boolean {
-    return this.#record !== undefined;
+  /** Starts the read that {@link record} is about to need. */
+  readAhead(): void {
+    this.#readingAhead = this.#services.store.read(NAMES, []);
+    this.#readingAhead.catch(() => {});
   }
 
   /**
-   * As `load`, for a request to an instance that started in an outage. @throws {UnavailableError}
+   * Compares a configuration with the record. It costs one read unless they differ.
+   * @throws {ConfigError} if `mayRefuse`, for a change that is not accepted.
    */
-  async require(): Promise<void> {
-    await this.load().catch((cause) => {
-      if (!(cause instanceof ConfigError)) throw cause;
-      throw new UnavailableError("The configuration does not fit the database", { cause });
-    });
+  async record(settings: Settings, options: RecordOptions): Promise<void> {
+    const { origin, config, env } = settings;
+    const { revision } = options;
+    // Deploy's id tells a release that goes back to earlier settings from an old instance, as the
+    // revision does a rollback.
+    const parts = [origin, config, [...namesOf(settings)], env.DENO_DEPLOYMENT_ID];
+    const digest = digestOf(revision > 0 ? [...parts, revision] : parts);
+    if (digest === this.#recorded) return;
+    await this.#reconcile(settings, { ...options, digest });
+    this.#recorded = digest;
   }
 
   /** Whether a name has been configured, with one meaning, ever since `time`. */
@@ -86,22 +91,23 @@ export class NameHistory {
     this.#stopWaiting?.();
   }
 
-  async #reconcile(): Promise<void> {
+  async #reconcile(settings: Settings, options: RecordOptions & { digest: string }): Promise<void> {
     const { store, clock, log, background } = this.#services;
-    const { origin, config, env } = this.#settings;
-    const names = namesOf(this.#settings);
-    // Deploy's id tells a release that goes back to earlier settings from an old instance.
-    const digest = digestOf([origin, config, [...names], env.DENO_DEPLOYMENT_ID]);
+    const { config } = settings;
+    const { digest, revision, onlyAdds, mayRefuse } = options;
+    const names = namesOf(settings);
     const readStoredCounts = lazy<StoredCounts>(async () =>
       (await import("./stored_counts.ts")).countStoredRecords(this.#services, config)
     );
 
     const record = await store.contend(NAMES.name, async () => {
-      const start = { names, digest, now: clock.now() };
-      const entry = await store.read(NAMES, []);
+      const start = { names, digest, now: clock.now(), revision, onlyAdds };
+      const reading = this.#readingAhead ?? store.read(NAMES, []);
+      this.#readingAhead = undefined;
+      const entry = await reading;
       const before = entry.value ?? firstRecord((await readStoredCounts()).keys(), start);
       const changes = changesTo(before, names);
-      if (changes.length > 0) {
+      if (mayRefuse && changes.length > 0) {
         const { unacceptedChanges } = await import("./unaccepted_changes.ts");
         const problems = unacceptedChanges(changes, { stored: await readStoredCounts(), config });
         if (problems.length > 0) throw new ConfigError(problems);
@@ -117,13 +123,14 @@ export class NameHistory {
       return value;
     });
     this.#record = record;
+    this.#stopWaiting?.();
 
     // If this instance still runs after the rollout, its configuration was restored on purpose.
     const waitMs = rolloutLeft(record, { names, digest, now: clock.now() });
     if (waitMs === 0) return;
     this.#stopWaiting = clock.after(
       waitMs,
-      () => background.run("record the configuration's names", this.#reconcile()),
+      () => background.run("record the configuration's names", this.#reconcile(settings, options)),
     );
   }
 }

@@ -5,7 +5,7 @@ import type { ConfiguredName, ConfiguredNames } from "./names.ts";
 /**
  * For this long after a configuration is replaced, an instance that starts with it counts as old.
  */
-const ROLLOUT_MS = HOUR;
+export const ROLLOUT_MS = HOUR;
 const MAX_REMOVED = 100;
 const MAX_REPLACED = 20;
 
@@ -24,6 +24,8 @@ export interface NamesRecord {
   readonly newest: string;
   /** When each of the configurations before it was replaced, by digest. */
   readonly replaced: Readonly<Record<string, number>>;
+  /** The revision of the newest configuration. Absent while there has been no live change. */
+  readonly revision?: number;
 }
 
 export const NAMES: Table<NamesRecord> = { name: "config_names", version: 1 };
@@ -33,6 +35,9 @@ export interface InstanceStart {
   readonly names: ConfiguredNames;
   readonly digest: string;
   readonly now: number;
+  readonly revision?: number;
+  /** Whether the instance knows that its names are not the newest configuration's. */
+  readonly onlyAdds?: boolean;
 }
 
 /** A name that a configuration removes, or gives another meaning. */
@@ -71,8 +76,8 @@ export function rolloutLeft({ replaced }: NamesRecord, { digest, now }: Instance
 
 /** The record after a start. An old instance adds its names, and takes away or changes none. */
 export function recordAfter(record: NamesRecord, start: InstanceStart): NamesRecord {
-  const { names, digest, now } = start;
-  const isOld = rolloutLeft(record, start) > 0;
+  const { names, digest, now, revision = 0, onlyAdds } = start;
+  const isOld = onlyAdds || revision < (record.revision ?? 0) || rolloutLeft(record, start) > 0;
   const next = new Map(entriesOf(record));
   for (const [name, meaning] of names) {
     const entry = next.get(name);
@@ -93,5 +98,6 @@ export function recordAfter(record: NamesRecord, start: InstanceStart): NamesRec
     names: Object.fromEntries(next),
     newest: digest,
     replaced: Object.fromEntries(replaced),
+    ...revision > 0 && { revision },
   };
 }

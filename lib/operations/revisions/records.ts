@@ -1,9 +1,12 @@
 import { Buffer } from "node:buffer";
 import type { Table } from "../../base/store/mod.ts";
+import type { Transaction } from "../../base/store/transaction.ts";
 import { AdminError } from "../../base/admin_error.ts";
+import type { Settings } from "../../base/config/mod.ts";
 
 /** Older revisions are deleted. */
 export const MAX_REVISIONS = 100;
+const MAX_REPLACED = 20;
 export const MAX_TEXT_BYTES = 1024 * 1024;
 /** In base64 this leaves room, in a record of 64 KiB, for the rest of a revision. */
 const MAX_PACKED_BYTES = 40 * 1024;
@@ -45,6 +48,38 @@ export const DEPLOYED_FILE: Table<{ readonly packedText: string }> = {
   name: "config_file",
   version: 1,
 };
+
+/** Adds a revision, and deletes the one that is now too old. */
+export function putRevision(transaction: Transaction, value: StoredRevision): Transaction {
+  if (value.number >= MAX_REVISIONS) transaction.delete(REVISIONS, [value.number - MAX_REVISIONS]);
+  return transaction.put(REVISIONS, [value.number], { value });
+}
+
+/** Stores the file on which the first live change will rest. */
+export function putFirstRevision(transaction: Transaction, packedText: string, at: number): Transaction {
+  const info = { number: 0, at, author: "file", source: "file", summary: "the file" } as const;
+  return putRevision(transaction, { ...info, packedText, guarded: [] })
+    .put(DEPLOYED_FILE, [], { value: { packedText } });
+}
+
+/** The head once the file with this digest has become revision `number`. */
+export function headAfterDeployment(
+  head: Head | undefined,
+  { digest, number, at }: { digest: string; number: number; at: number },
+): Head {
+  const earlier = head ? { ...head.replaced, [head.file]: { at, revision: number } } : {};
+  const replaced = Object.entries(earlier).filter(([one]) => one !== digest).slice(-MAX_REPLACED);
+  return {
+    revision: number,
+    lastLive: head?.lastLive ?? 0,
+    file: digest,
+    replaced: Object.fromEntries(replaced),
+  };
+}
+
+export function textOf({ text, document }: Settings["file"]): string {
+  return text ?? JSON.stringify(document, null, 2);
+}
 
 /** Compressed, a revision is one record and one read. @throws {AdminError} if it is too large. */
 export async function packText(text: string): Promise<string> {

@@ -6,7 +6,7 @@ import { AdminError } from "../../base/admin_error.ts";
 import type { GlobalRecords } from "../../base/bus/global_records.ts";
 import type { Clock } from "../../base/clock.ts";
 import { LIVE_KEYS, livePart, withLivePart } from "../../base/config/live_keys.ts";
-import { loadSettings, type Settings } from "../../base/config/mod.ts";
+import type { Settings } from "../../base/config/mod.ts";
 import { ConfigError, formatPath, type Problem } from "../../base/config/problems.ts";
 import { randomId } from "../../base/crypto/random.ts";
 import type { JsonObject } from "../../base/json.ts";
@@ -20,8 +20,9 @@ import { isSame, keysOf, type ShownChange, shownChanges, summaryOf } from "./cha
 import { addressDigest, destinationsOf, guardedAfter, urlsOf } from "./destinations.ts";
 import { documentOf, rewritten } from "./document_text.ts";
 import { editorProblems, editorSecretPrefix } from "./editor_limits.ts";
-import { DEPLOYED_FILE, HEAD, packText, type RevisionInfo, REVISIONS } from "./records.ts";
-import { findRevision, putRevision, readRevision, type Revision } from "./stored_revisions.ts";
+import { HEAD, packText, putFirstRevision, putRevision, type RevisionInfo, REVISIONS, textOf } from "./records.ts";
+import { settingsWith } from "./revision_settings.ts";
+import { findRevision, readRevision, type Revision } from "./stored_revisions.ts";
 
 export interface RevisionServices {
   /** As at the start: the file's. */
@@ -86,11 +87,11 @@ export class Revisions {
 
   /** The revision in force. Before the first live change it is the deployed file, as number 0. */
   async current(): Promise<Revision> {
-    const { store, settings: { file: { document, text } } } = this.#services;
+    const { store, settings: { file } } = this.#services;
     const number = (await store.get(HEAD, []))?.revision ?? 0;
     if (number > 0) return await readRevision(store, number);
     return await findRevision(store, 0) ??
-      { number, text: text ?? JSON.stringify(document, null, 2), document, guarded: [] };
+      { number, text: textOf(file), document: file.document, guarded: [] };
   }
 
   /** Newest first. It is empty until the first live change. */
@@ -112,7 +113,7 @@ export class Revisions {
 
   /** Runs every check of {@link apply} on the text of a whole file, and stores nothing. */
   async check(text: string, { as }: Pick<Author, "as">, expected?: number): Promise<Candidate> {
-    const { settings: { env, file, config }, names, resolve } = this.#services;
+    const { settings: own, names, resolve } = this.#services;
     const isByEditor = as !== "operator";
     this.#requireEditor(as);
     await packText(text);
@@ -125,9 +126,9 @@ export class Revisions {
       ...isByEditor ? editorProblems(before, after) : [],
     ]);
     const guarded = guardedAfter({ before, after, guarded: base.guarded, isByEditor });
-    const settings = { ...await loadSettings(env, withLivePart(file.document, after)), guarded };
+    const settings = await settingsWith(own, { document, guarded });
     if (isByEditor) {
-      refuse(await addressProblems(before, after, editorAddressCheck(config, resolve)));
+      refuse(await addressProblems(before, after, editorAddressCheck(own.config, resolve)));
     }
     refuse(await names.problemsOfRevision(settings));
     return { base, text, settings, changes: shownChanges(before, after) };
@@ -184,12 +185,7 @@ export class Revisions {
     const [number, at, summary] = [base.number + 1, clock.now(), summaryOf(changes)];
     const transaction = store.transaction().check(entry)
       .put(HEAD, [], { value: { ...head, revision: number, lastLive: number } });
-    if (entry.value === undefined) {
-      const file = { packedText: await packText(base.text) };
-      const first = { number: 0, at, author: "file", summary: "the file", guarded: [] };
-      putRevision(transaction, { ...first, source: "file", ...file })
-        .put(DEPLOYED_FILE, [], { value: file });
-    }
+    if (entry.value === undefined) putFirstRevision(transaction, await packText(base.text), at);
     const source = as === "operator" ? "command line" : "console";
     const author = actor.user ?? source;
     putRevision(transaction, {

@@ -1,9 +1,8 @@
 import { AdminError } from "../../base/admin_error.ts";
 import type { JsonObject } from "../../base/json.ts";
 import type { Store } from "../../base/store/mod.ts";
-import type { Transaction } from "../../base/store/transaction.ts";
 import { documentOf } from "./document_text.ts";
-import { MAX_REVISIONS, REVISIONS, type StoredRevision, unpackText } from "./records.ts";
+import { REVISIONS, unpackText } from "./records.ts";
 
 /** A revision's content. It may hold secrets that the file wrote out: see `withoutSecrets`. */
 export interface Revision {
@@ -29,8 +28,3 @@ export async function readRevision(store: Store, number: number): Promise<Revisi
   throw new AdminError("not_found", `There is no revision ${number}`);
 }
 
-/** Adds a revision, and deletes the one that is now too old. */
-export function putRevision(transaction: Transaction, value: StoredRevision): Transaction {
-  if (value.number >= MAX_REVISIONS) transaction.delete(REVISIONS, [value.number - MAX_REVISIONS]);
-  return transaction.put(REVISIONS, [value.number], { value });
-}

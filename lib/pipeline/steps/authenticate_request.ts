@@ -27,7 +27,7 @@ export function authenticateRequest(
   { authenticate, failedCredentials, tenants, globalRecords, telemetry, clock }: {
     authenticate: Authenticate;
     failedCredentials: FailedCredentials;
-    tenants: Tenants;
+    tenants: Pick<Tenants, "of">;
     globalRecords: GlobalRecords;
     telemetry: Telemetry;
     clock: Clock;

@@ -51,17 +51,23 @@ export async function serveListen(
     return reply.send(writeInvocation({ method, params: { ...params, _meta } }));
   }
 
-  const mayContinue = async (): Promise<boolean> => (await caller.confirm(), true);
+  let relay: NotificationRelay | undefined;
+  async function mayContinue(): Promise<boolean> {
+    await caller.confirm();
+    await relay?.followConfig();
+    return true;
+  }
+
   await services.streams.run(
     { reply, caller, mayContinue },
     async (guard) => {
       // The acknowledgement comes first, and not before the backends are being listened to.
       const acknowledged = Promise.withResolvers<void>();
-      const relay = new NotificationRelay(caller, {
+      relay = new NotificationRelay(caller, {
         features,
-        async send(notification): Promise<void> {
+        async send(notification, isWanted): Promise<void> {
           await acknowledged.promise;
-          if (await guard.check()) await send(notification);
+          if (await guard.check() && isWanted()) await send(notification);
         },
       }, services);
       try {

@@ -127,6 +127,11 @@ export class OpenStreams {
     }
   }
 
+  /** Checks every stream, after a change of configuration. */
+  recheckAll(): void {
+    for (const guard of this.#open.keys()) guard.recheck();
+  }
+
   /** Ends every stream and refuses new ones. Clients reconnect, to another instance. */
   async drain(): Promise<void> {
     this.#isDraining = true;

@@ -104,6 +104,7 @@ export function serveSessionStream(
       if (session === undefined || (session !== followed && !await follow(session))) return false;
     }
     await caller.confirm();
+    await relay?.followConfig();
     return true;
   }
 
@@ -135,11 +136,11 @@ export function serveSessionStream(
     const { end } = guard;
     relay = new NotificationRelay(caller, {
       features: FEATURES,
-      async send(notification): Promise<void> {
-        if (await guard.check() && isCurrent) await reply.send(writeInvocation(notification));
+      async send(notification, isWanted): Promise<void> {
+        if (await guard.check() && isCurrent && isWanted()) await reply.send(writeInvocation(notification));
       },
-      ask: async (question, withdrawn) => {
-        if (!await guard.check()) return unanswered("The client cannot be asked");
+      ask: async (question, withdrawn, isWanted) => {
+        if (!await guard.check() || !isWanted()) return unanswered("The client cannot be asked");
         const signal = AbortSignal.any([withdrawn, end.signal]);
         return await clientRequests.ask(question, { caller, reply, withdrawn: signal });
       },

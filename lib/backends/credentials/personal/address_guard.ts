@@ -48,6 +48,11 @@ export function isPublicAddress(address: string): boolean {
   return depthOf(address) === DEPTH.public;
 }
 
+/** Whether a URL's host is an IP address, or a name that nobody outside can point elsewhere. */
+export function hasFixedAddress(url: URL): boolean {
+  return isIP(hostOf(url)) !== 0 || depthOfBackend(url) !== DEPTH.public;
+}
+
 export function hostOf({ hostname }: URL): string {
   return hostname.replace(/^\[|\]$/g, "");
 }

@@ -1,0 +1,104 @@
+import type { Audit } from "../../audit/audit.ts";
+import { AdminError } from "../../base/admin_error.ts";
+import type { Clock } from "../../base/clock.ts";
+import { livePart, withLivePart } from "../../base/config/live_keys.ts";
+import { ConfigError, type Settings } from "../../base/config/mod.ts";
+import type { Entry, Store } from "../../base/store/mod.ts";
+import { newTraceId } from "../../base/trace_id.ts";
+import { digestOf } from "../renames/names.ts";
+import { shownChanges, summaryOf } from "./changes.ts";
+import { guardedAfter } from "./destinations.ts";
+import { documentOf, rewritten } from "./document_text.ts";
+import { mergeDocuments } from "./merge.ts";
+import {
+  DEPLOYED_FILE,
+  type Head,
+  HEAD,
+  headAfterDeployment,
+  packText,
+  putRevision,
+  textOf,
+  unpackText,
+} from "./records.ts";
+import { findRevision, readRevision, type Revision } from "./stored_revisions.ts";
+
+type File = Settings["file"];
+
+const CONFLICT = "was changed both in this file and by a live change. To keep the live value, " +
+  'copy it from "config export" into the file. To keep the file\'s, run ' +
+  '"config apply FILE --live-only", which replaces all live changes.';
+
+/** The revision that deploying `file` would make. @throws {ConfigError} if they conflict. */
+export async function mergedWithFile(store: Store, head: Head, file: File): Promise<Revision> {
+  const [current, deployed] = await Promise.all([
+    readRevision(store, head.revision),
+    store.get(DEPLOYED_FILE, []),
+  ]);
+  const [before, own] = [livePart(current.document), livePart(file.document)];
+  const base = deployed ? livePart(documentOf(await unpackText(deployed))) : {};
+  const { document: after, conflicts } = mergeDocuments({ base, file: own, live: before });
+  if (conflicts.length > 0) {
+    throw new ConfigError(conflicts.map((path) => ({ path, message: CONFLICT })));
+  }
+  const document = withLivePart(file.document, after);
+  return {
+    number: head.revision + 1,
+    text: rewritten(textOf(file), document),
+    document,
+    guarded: guardedAfter({ before, after, guarded: current.guarded, isByEditor: false, file: own }),
+  };
+}
+
+/** Stores what {@link mergedWithFile} gave. Gives `false` if the head has changed since. */
+export async function storeMerged(
+  { entry, merged, file }: { entry: Entry<Head>; merged: Revision; file: File },
+  { store, clock, audit }: { store: Store; clock: Clock; audit: Audit },
+): Promise<boolean> {
+  const { number, guarded } = merged;
+  const [previous, packedText, packedFile] = await Promise.all([
+    readRevision(store, number - 1),
+    packText(merged.text),
+    packText(textOf(file)),
+  ]).catch((error) => {
+    if (!(error instanceof AdminError)) throw error;
+    throw new ConfigError([{ path: "(top level)", message: error.message }]);
+  });
+  const at = clock.now();
+  const summary = summaryOf(shownChanges(livePart(previous.document), livePart(merged.document)));
+  const value = headAfterDeployment(entry.value, { digest: digestOf(file.document), number, at });
+  const transaction = store.transaction().check(entry).put(HEAD, [], { value })
+    .put(DEPLOYED_FILE, [], { value: { packedText: packedFile } });
+  const info = { number, at, author: "file", source: "file", summary } as const;
+  if (!await putRevision(transaction, { ...info, packedText, guarded }).commit()) return false;
+  const detail = `revision ${number}: ${summary}`;
+  audit.record({ traceId: newTraceId(at), action: "config.deploy", outcome: "success", detail });
+  return true;
+}
+
+/**
+ * What an instance with this file serves. If a newer file has replaced it, that is what it served
+ * then, with the live changes since: the newer file's settings may need that deployment's variables.
+ */
+export async function revisionFor(store: Store, head: Head, file: File): Promise<Revision> {
+  const current = await readRevision(store, head.revision);
+  const replacedBy = head.replaced[digestOf(file.document)]?.revision;
+  if (replacedBy === undefined) return current;
+  const [replacement, served] = await Promise.all([
+    findRevision(store, replacedBy),
+    replacedBy === 0 ? { ...file, guarded: [] } : findRevision(store, replacedBy - 1),
+  ]);
+  if (replacement === undefined || served === undefined) return current;
+  const own = livePart(served.document);
+  const document = head.lastLive < replacedBy ? own : mergeDocuments({
+    base: livePart(replacement.document),
+    file: own,
+    live: livePart(current.document),
+  }).document;
+  return { ...current, document, guarded: [...current.guarded, ...served.guarded] };
+}
+
+/** How a revision differs from the file, in one line. `undefined` if it does not. */
+export function differenceFromFile({ document }: Revision, file: File): string | undefined {
+  const changes = shownChanges(livePart(file.document), livePart(document));
+  return changes.length === 0 ? undefined : summaryOf(changes);
+}

@@ -1,0 +1,41 @@
+import { withLivePart } from "../../base/config/live_keys.ts";
+import { ConfigError, loadSettings, type Settings } from "../../base/config/mod.ts";
+import { formatPath, type Problem } from "../../base/config/problems.ts";
+import { isObject } from "../../base/json.ts";
+import type { Revision } from "./stored_revisions.ts";
+
+/** Keeps a backend's name valid for the settings that refer to it. It is never contacted. */
+const PLACEHOLDER = { url: "https://unusable.invalid" };
+
+/** The file's settings, with a revision's live ones. @throws {ConfigError} */
+export async function settingsWith(
+  { env, file }: Settings,
+  { document, guarded }: Pick<Revision, "document" | "guarded">,
+): Promise<Settings> {
+  return { ...await loadSettings(env, withLivePart(file.document, document)), guarded };
+}
+
+/**
+ * As {@link settingsWith}, without the backends that this instance cannot use. Leaving a backend
+ * out only takes access away, which is not so for any other setting. @throws {ConfigError}
+ */
+export async function usableSettingsWith(
+  own: Settings,
+  revision: Revision,
+): Promise<{ settings: Settings; problems: readonly Problem[] }> {
+  try {
+    return { settings: await settingsWith(own, revision), problems: [] };
+  } catch (error) {
+    const { mcpServers } = revision.document;
+    if (!(error instanceof ConfigError) || !isObject(mcpServers)) throw error;
+    const { problems } = error;
+    const unusable = Object.keys(mcpServers).filter((name) =>
+      problems.some(({ path }) => `${path}.`.startsWith(`${formatPath(["mcpServers", name])}.`))
+    );
+    const placeholders = Object.fromEntries(unusable.map((name) => [name, PLACEHOLDER]));
+    const document = { ...revision.document, mcpServers: { ...mcpServers, ...placeholders } };
+    const settings = await settingsWith(own, { ...revision, document });
+    for (const name of unusable) delete settings.config.mcpServers[name];
+    return { settings, problems };
+  }
+}
