@@ -80,7 +80,11 @@ function otherMethodsAt(served: readonly Route[]): Pick<Route, "kind" | "handle"
  */
 export function createRouter(
   routes: readonly Route[],
-  { clock, log, divert }: { clock: Clock; log: Log; divert?: () => Promise<FetchHandler | undefined> },
+  { clock, log, divert }: {
+    clock: Clock;
+    log: Log;
+    divert?: () => Promise<FetchHandler | undefined>;
+  },
   later: readonly LazyRoutes[] = [],
 ): FetchHandler {
   function guarded(
@@ -129,17 +133,16 @@ export function createRouter(
       return (row?.handle ?? otherMethods)(context);
     });
   }
-  if (later.length === 0) app.notFound(guarded({ kind: "api", handle: noSuchPath }));
-  else {
-    const [load, ...rest] = later;
-    const nextRouter = lazy(async () => createRouter(await load(), { clock, log }, rest));
-    const chooseRouter = async (): Promise<FetchHandler> => await divert?.() ?? await nextRouter();
-    app.notFound((context) =>
-      chooseRouter().then(
-        (route) => route(context.req.raw, context.env as ConnectionInfo),
-        (error) => guarded({ kind: "api", handle: () => Promise.reject(error) })(context),
-      )
-    );
-  }
+  const [load, ...rest] = later;
+  const nextRouter = load && lazy(async () => createRouter(await load(), { clock, log }, rest));
+  const chooseRouter = async (): Promise<FetchHandler | undefined> =>
+    await divert?.() ?? await nextRouter?.();
+  const notFound = guarded({ kind: "api", handle: noSuchPath });
+  app.notFound((context) =>
+    chooseRouter().then(
+      (route) => route?.(context.req.raw, context.env as ConnectionInfo) ?? notFound(context),
+      (error) => guarded({ kind: "api", handle: () => Promise.reject(error) })(context),
+    )
+  );
   return (request, info) => app.fetch(request, info ?? {});
 }

@@ -94,7 +94,7 @@ export async function openCore(options: HostOptions = {}): Promise<Core> {
   });
   const rates = new RateWindows(store, clock);
   const credits = new Credits({ store, clock, background, audit });
-  const names = new NameHistory(settings, { store, clock, log, background, credits });
+  const names = new NameHistory({ store, clock, log, background, credits });
   const perMinute = config.limits.failedCredentialsPerMinute;
   const fetcher = options.fetch ?? fetch;
   const transport = chooseTransport(env, options.fetch);

@@ -1,19 +1,22 @@
 import { ListChanges } from "../lib/backends/catalog/changes.ts";
 import type { HostOptions } from "../lib/base/host_options.ts";
 import { lazy } from "../lib/base/lazy.ts";
+import { settingsForCommand } from "../lib/operations/revisions/command_settings.ts";
 import type { OperatorServices } from "../lib/operations/services.ts";
-import { accountsOf, openBackendCredentials } from "./configured/backend_credentials.ts";
+import { openAccounts } from "./configured/backend_credentials.ts";
 import { wireGovernance } from "./configured/governance.ts";
 import { type Core, openCore } from "./core.ts";
 import { openRevisions } from "./revisions.ts";
 
-/** Opens what commands work on. Nothing is served. @throws {ConfigError} */
+/** Opens what commands work on, under the revision in force. Nothing is served. @throws {ConfigError} */
 export async function openOperatorServices(options: HostOptions): Promise<Core & OperatorServices> {
   const core = await openCore(options);
-  const { store, bus, clock, background, settings: { config } } = core;
+  const { store, bus, clock, background } = core;
+  const settings = await settingsForCommand(core);
+  const { config } = settings;
   const { policy, tiers, tenants } = await wireGovernance(config, core);
   return {
-    settings: core.settings,
+    settings,
     clock,
     fetch: core.fetch,
     transport: core.transport,
@@ -43,7 +46,7 @@ export async function openOperatorServices(options: HostOptions): Promise<Core &
     tenants,
     connectedAccounts: lazy(async () => {
       const changes = new ListChanges(store, { bus, clock });
-      return accountsOf(await openBackendCredentials(config, core, changes));
+      return await openAccounts(settings, core, changes);
     }),
     close: core.close,
   };

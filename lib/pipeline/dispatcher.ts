@@ -107,7 +107,11 @@ export class Dispatcher {
     const record = new CallRecord(request, caller, this.#parts);
     const accounting = new CallAccounting(record, this.#parts);
     const call = new Call(request, caller, { record, exchange, accounting });
-    return this.#parts.telemetry.trace(record, metaOf(request.params), () => this.#run(call, () => isJudged = true))
+    return this.#parts.telemetry.trace(
+      record,
+      metaOf(request.params),
+      () => this.#run(call, () => isJudged = true),
+    )
       .catch((error) => {
         throw error instanceof AccountNeededError ? accountRefusal(error) : error;
       });

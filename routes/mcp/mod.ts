@@ -3,6 +3,7 @@ import { withSharedTimers } from "../../lib/base/shared_timers.ts";
 import type { IncomingRequest } from "../../lib/pipeline/incoming_request.ts";
 import { outcomeOf, toRpcError } from "../../lib/pipeline/failures.ts";
 import type { Methods, MethodServices } from "../../lib/pipeline/methods.ts";
+import type { FindNewer } from "../../lib/pipeline/newer_config.ts";
 import { inBackground } from "../../lib/pipeline/read_ahead.ts";
 import { serveSessionStream } from "../../lib/pipeline/streams/session_stream.ts";
 import { writeResponse } from "../../lib/mcp/envelope.ts";
@@ -24,7 +25,9 @@ import {
 import { refusedIdOf } from "./refused_id.ts";
 import { readLegacyCaller } from "./session_header.ts";
 
-export type McpServices = PostServices & MethodServices;
+export interface McpServices extends Omit<PostServices & MethodServices, "findNewer"> {
+  readonly findNewer: FindNewer<McpServices & { readonly methods: Methods }>;
+}
 
 /** Streamable HTTP, for both eras, at one path. */
 export function mcpRoutes(mount: EndpointMount, methods: Methods, services: McpServices): Route[] {

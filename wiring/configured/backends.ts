@@ -1,4 +1,4 @@
-import { type Backend, openBackend } from "../../lib/backends/backend.ts";
+import type { Backend } from "../../lib/backends/backend.ts";
 import { createBindingOf } from "../../lib/backends/catalog/backend_profile.ts";
 import { CatalogCache } from "../../lib/backends/catalog/catalog_cache.ts";
 import { MergedCatalog } from "../../lib/backends/catalog/merged_catalog.ts";
@@ -7,22 +7,21 @@ import { ResourceOwners } from "../../lib/backends/catalog/resource_owners.ts";
 import { LISTS } from "../../lib/backends/catalog/sections.ts";
 import { StoredCatalogs } from "../../lib/backends/catalog/stored_catalogs.ts";
 import type { ConnectedAccounts } from "../../lib/backends/credentials/personal/connected_accounts.ts";
-import { createHeadersFor } from "../../lib/backends/headers.ts";
 import { BackendSessions } from "../../lib/backends/sessions/backend_sessions.ts";
 import { UnclosedSessions } from "../../lib/backends/sessions/unclosed_sessions.ts";
-import { networkOf } from "../../lib/backends/transport/backend_tls.ts";
 import type { Background } from "../../lib/base/background.ts";
-import type { Config } from "../../lib/base/config/mod.ts";
+import type { Settings } from "../../lib/base/config/mod.ts";
 import type { Authenticate } from "../../lib/identity/authentication/mod.ts";
 import type { Policy } from "../../lib/governance/policy/policy.ts";
 import { existsFor } from "../../lib/pipeline/targets.ts";
 import type { Instance } from "../instance/mod.ts";
-import { accountsOf, openBackendCredentials } from "./backend_credentials.ts";
+import { type OpenBackend, openBackends } from "./open_backends.ts";
 
 /** The backends of one configuration, and what they offer. */
 export interface Backends {
   /** In the configuration's order. */
   readonly all: readonly Backend[];
+  readonly open: readonly OpenBackend[];
   readonly sessions: BackendSessions;
   /** People's own accounts, by backend. */
   readonly accounts: ReadonlyMap<string, ConnectedAccounts>;
@@ -33,41 +32,53 @@ export interface Backends {
   readonly resourceOwners: ResourceOwners;
 }
 
-/** Whatever the backends hold open is released when `closing` aborts. */
+/** Whatever only these backends hold open is released when `closing` aborts. */
 export async function wireBackends(
-  config: Config,
-  { core, identity, relay }: Instance,
-  { policy, closing }: { policy: Policy; closing: AbortSignal },
+  settings: Settings,
+  instance: Instance,
+  { policy, closing, previous }: { policy: Policy; closing: AbortSignal; previous?: Backends },
 ): Promise<Backends> {
-  const { store, clock, background, log, audit, identityTokens } = core;
-  const { bus, backendSessionStore: sessionStore, listChanges: changes } = relay;
-  const { limits, mcpServers } = config;
-  const credentials = await openBackendCredentials(config, core, changes, (login) => {
-    identity.keepSubjectTokens(login, closing);
-    return async (request) => (await identity.oauth()).subjectTokens.get(request);
-  });
-  const all = await Promise.all(
-    [...credentials].map(([name, credential]) =>
-      openBackend(name, mcpServers[name], {
-        store,
-        bus,
-        clock,
-        background,
-        sessions: relay.sessions,
-        sessionStore,
-        closing,
-        transport: networkOf(mcpServers[name], core),
-        limits,
-        log,
-        secrets: core.secrets,
-        credential,
-        headersFor: createHeadersFor(mcpServers[name], { identityTokens, log }),
-      })
-    ),
+  const { core, relay: { backendSessionStore: sessionStore, listChanges: changes } } = instance;
+  const { store, clock, background, log } = core;
+  const open = await openBackends(settings, instance, { closing, previous: previous?.open ?? [] });
+  const all = open.map(({ backend }) => backend);
+  const accounts = new Map(
+    open.flatMap(({ backend, accounts }) => accounts ? [[backend.name, accounts] as const] : []),
   );
-  const accounts = accountsOf(credentials);
   const unclosed = new UnclosedSessions(store, clock);
   const sessions = new BackendSessions(all, { sessionStore, unclosed, background });
+  const { storedCatalogs, catalogCache, pins } = previous ?? openCatalogs(instance);
+  const catalog = new MergedCatalog(all, {
+    catalog: catalogCache,
+    changes,
+    pins,
+    clock,
+    log,
+    mayKnowOf: (caller, entry) =>
+      existsFor(entry, caller) && policy.mayList(caller.principal, entry),
+    mayReach: ({ principal, endpoint }, backend) =>
+      (endpoint.serves?.(backend.name) ?? true) && policy.mayReach(principal, backend.name) &&
+      !core.disabledTools.ofBackend(backend),
+  });
+  const resourceOwners = new ResourceOwners(catalog, { store, clock, log });
+  return {
+    all,
+    open,
+    sessions,
+    accounts,
+    storedCatalogs,
+    pins,
+    catalogCache,
+    catalog,
+    resourceOwners,
+  };
+}
+
+/** These last as long as the instance, so that a change of one backend costs no other its lists. */
+function openCatalogs(
+  { core, relay: { listChanges: changes, closing } }: Instance,
+): Pick<Backends, "storedCatalogs" | "catalogCache" | "pins"> {
+  const { store, clock, background, log, audit, settings: { config: { limits } } } = core;
   const bindingOf = createBindingOf(core.secrets);
   const storedCatalogs = new StoredCatalogs(store, { clock, log, bindingOf });
   const catalogCache: CatalogCache = new CatalogCache({
@@ -89,20 +100,7 @@ export async function wireBackends(
     },
   });
   const pins = new PinGuard({ catalog: catalogCache, store, clock, audit, background, closing });
-  const catalog = new MergedCatalog(all, {
-    catalog: catalogCache,
-    changes,
-    pins,
-    clock,
-    log,
-    mayKnowOf: (caller, entry) =>
-      existsFor(entry, caller) && policy.mayList(caller.principal, entry),
-    mayReach: ({ principal, endpoint }, backend) =>
-      (endpoint.serves?.(backend.name) ?? true) && policy.mayReach(principal, backend.name) &&
-      !core.disabledTools.ofBackend(backend),
-  });
-  const resourceOwners = new ResourceOwners(catalog, { store, clock, log });
-  return { all, sessions, accounts, storedCatalogs, pins, catalogCache, catalog, resourceOwners };
+  return { storedCatalogs, catalogCache, pins };
 }
 
 /**

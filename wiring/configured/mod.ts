@@ -1,23 +1,29 @@
+import { networkFor } from "../../lib/backends/transport/guarded_network.ts";
 import type { Settings } from "../../lib/base/config/mod.ts";
 import { lazy } from "../../lib/base/lazy.ts";
 import { approvalWarnings } from "../../lib/governance/approvals/warnings.ts";
 import { ruleWarnings } from "../../lib/governance/policy/rule_warnings.ts";
 import { BackendInspector } from "../../lib/operations/admin/backend_inspector.ts";
-import type { NameHistory } from "../../lib/operations/renames/name_history.ts";
+import type { ConnectionInfo } from "../../routes/client_ip.ts";
 import { healthRoute } from "../../routes/health.ts";
 import { homeRoute } from "../../routes/home.ts";
 import { jwksRoute } from "../../routes/jwks.ts";
 import { createRouter, type FetchHandler } from "../../routes/mod.ts";
-import type { Route } from "../../routes/route.ts";
+import type { LazyRoutes, Route } from "../../routes/route.ts";
 import type { Core } from "../core.ts";
-import type { Instance, ServedConfig } from "../instance/mod.ts";
-import { wireBackends, withCatalogPreload } from "./backends.ts";
+import type { Instance, ServedParts } from "../instance/mod.ts";
+import { type Backends, wireBackends, withCatalogPreload } from "./backends.ts";
 import { wireGovernance } from "./governance.ts";
 import { wireMcpRoutes } from "./mcp_routes.ts";
 import { wirePipeline } from "./pipeline.ts";
+import { newerThan, type Succession, type ToolServer } from "./succession.ts";
+
+type Listener = "fetch" | "localFetch";
 
 /** The gateway as one configuration defines it. */
-export interface ConfiguredGateway extends ServedConfig {
+export interface ConfiguredGateway extends ServedParts, ToolServer {
+  readonly settings: Settings;
+  readonly backends: Backends;
   readonly fetch: FetchHandler;
   /** The handler of the loopback listener, if `local` is configured. */
   readonly localFetch?: FetchHandler;
@@ -28,33 +34,47 @@ export interface ConfiguredGateway extends ServedConfig {
 /**
  * Builds everything that depends on backends, access rules, tiers, tenants and endpoints. It changes
  * nothing in `instance`, so one instance can have several results at once. Whatever the result holds
- * open is released when `closing` aborts.
+ * open is released when `closing` aborts, but for the backends that a later result has taken over.
  */
 export async function buildFromConfig(
   settings: Settings,
   instance: Instance,
   closing: AbortSignal,
+  { previous, succession }: {
+    previous?: ConfiguredGateway;
+    succession: Succession<ConfiguredGateway>;
+  },
 ): Promise<ConfiguredGateway> {
-  const { origin, config } = settings;
+  const { origin, config, file: { document } } = settings;
   const { core, identity } = instance;
-  const { clock, log, names } = core;
+  const { clock, log } = core;
   for (const warning of [...ruleWarnings(config), ...approvalWarnings(config)]) log.warn(warning);
 
   const governance = await wireGovernance(config, core);
   const { policy, tenants } = governance;
-  const backends = await wireBackends(config, instance, { policy, closing });
+  const backends = await wireBackends(settings, instance, {
+    policy,
+    closing,
+    previous: previous?.backends,
+  });
   const authenticate = withCatalogPreload(identity.authenticate, backends, core.background);
   const admitting = { ...instance, identity: { ...identity, authenticate } };
   const guardrails = config.guardrails.length === 0
     ? undefined
     : await (await import("./guardrails.ts")).wireGuardrails(config.guardrails, {
-      fetchFor: () => core.fetch,
+      fetchFor: (url) => async (input, init) =>
+        (await networkFor(`hook ${url}`, settings, core)).fetch(input, init),
       resolveSecret: (template) => core.secrets.resolve(template),
       audit: core.audit,
       clock,
       log,
     });
-  const pipeline = wirePipeline(admitting, governance, backends, guardrails);
+  const pipeline = wirePipeline(admitting, governance, backends, {
+    findNewer: newerThan(() => gateway, succession),
+    tenantOf: (...given) => succession.current.tenants.of(...given),
+    screening: JSON.stringify([document.guardrails, document.afterUntrusted]),
+    previous: previous?.pipeline,
+  }, guardrails);
   const inspector = new BackendInspector(backends.all, { settings, clock, log, tenants });
   closing.addEventListener("abort", () => inspector.close());
 
@@ -69,18 +89,40 @@ export async function buildFromConfig(
   });
   const later = [oauthRoutes, pageRoutes];
 
-  return {
+  /** Pages and OAuth have no admission to confirm the revision. An outage is theirs to report. */
+  async function divert(listener: Listener): Promise<FetchHandler | undefined> {
+    await succession.confirm()?.catch(() => {});
+    const newest = await succession.newest().catch(() => gateway);
+    return newest === gateway ? undefined : newest[listener];
+  }
+
+  function routerFor(
+    listener: Listener,
+    rows: readonly Route[],
+    tables: readonly LazyRoutes[],
+  ): FetchHandler {
+    const guarded = (all: readonly Route[]): readonly Route[] =>
+      requireStart(all, succession, () => divert(listener));
+    return createRouter(
+      guarded(rows),
+      { clock, log, divert: () => divert(listener) },
+      tables.map((load) => async () => guarded(await load())),
+    );
+  }
+
+  const gateway: ConfiguredGateway = {
+    settings,
+    backends,
+    pipeline,
+    tenants,
+    mounted: mcp.mounted,
     endpoints,
     backendSessions: backends.sessions,
-    fetch: createRouter(
-      requireNameHistory(names, routes),
-      { clock, log },
-      later.map((load) => async () => requireNameHistory(names, await load())),
-    ),
-    localFetch: config.local &&
-      createRouter(requireNameHistory(names, [...mcp.local, ...service]), { clock, log }),
+    fetch: routerFor("fetch", routes, later),
+    localFetch: config.local && routerFor("localFetch", [...mcp.local, ...service], []),
     routes: async () => routes.concat(...await Promise.all(later.map((load) => load()))),
   };
+  return gateway;
 }
 
 /** What every listener serves to anyone, with no credential. */
@@ -100,20 +142,34 @@ async function metricsRoutes({ core, relay: { metrics } }: Instance): Promise<Ro
   return [metricsRoute(metrics, () => core.secrets.resolve(token))];
 }
 
-/** The same routes, answering 503 until the configuration has been compared with the database. */
-function requireNameHistory(names: NameHistory, routes: readonly Route[]): readonly Route[] {
-  if (names.isLoaded) return routes;
-  return routes.map((route) => ({
-    ...route,
-    async handle(context): Promise<Response> {
-      if (route.paths.includes("/health")) {
-        // The health check reports a database outage in its own format.
-        const report = await route.handle(context);
-        if (report.ok) await names.require();
-        return report;
-      }
-      await names.require();
-      return await route.handle(context);
-    },
-  }));
+/**
+ * The same routes, answering 503 until the file has been compared with the database. Those that no
+ * admission guards, and that a revision bears on, also go to the revision in force.
+ */
+function requireStart(
+  routes: readonly Route[],
+  succession: Succession<ConfiguredGateway>,
+  divert: () => Promise<FetchHandler | undefined>,
+): readonly Route[] {
+  return routes.map((route) => {
+    const isHealth = route.paths.includes("/health");
+    const isKeySet = route.paths.includes("/.well-known/jwks.json");
+    if (succession.hasStarted && !isKeySet) return route;
+    return {
+      ...route,
+      hasCommonHeaders: false,
+      async handle(context): Promise<Response> {
+        if (isHealth) {
+          // The health check reports a database outage in its own format.
+          const report = await route.handle(context);
+          if (report.ok) await succession.newest();
+          return report;
+        }
+        if (!succession.hasStarted) await succession.newest();
+        const newer = await divert();
+        return await (newer?.(context.req.raw, context.env as ConnectionInfo) ??
+          route.handle(context));
+      },
+    };
+  });
 }

@@ -60,7 +60,6 @@ async function open(
     background,
     sessions: relay.sessions,
     sessionStore: relay.backendSessionStore,
-    fetch: network.fetch,
     closing: closing.signal,
     transport: networkOf(config, { ...network, secrets }),
     limits,

@@ -1,9 +1,11 @@
 import { SECOND } from "../../lib/base/clock.ts";
+import type { Tenants } from "../../lib/governance/metering/tenants.ts";
 import { Admission } from "../../lib/pipeline/admission.ts";
 import { callSteps } from "../../lib/pipeline/call_steps.ts";
 import { Dispatcher } from "../../lib/pipeline/dispatcher.ts";
 import { Forwarder } from "../../lib/pipeline/forwarder.ts";
 import { listVisible } from "../../lib/pipeline/list_visible.ts";
+import type { FindNewer } from "../../lib/pipeline/newer_config.ts";
 import { PrincipalLimits } from "../../lib/pipeline/principal_limits.ts";
 import { Subscriptions } from "../../lib/pipeline/streams/subscriptions.ts";
 import { jsonBodyReader } from "../../routes/json_body.ts";
@@ -13,12 +15,23 @@ import { type Backends, withCatalogPreload } from "./backends.ts";
 import type { Governance } from "./governance.ts";
 import type { WiredGuardrails } from "./guardrails.ts";
 import { wireReadAhead } from "./read_ahead.ts";
+import type { NewerParts } from "./succession.ts";
+
+/** What joins a pipeline to those of earlier and later configurations. */
+interface Continuity {
+  readonly findNewer: FindNewer<NewerParts>;
+  /** By the configuration that is served now, because a stream outlasts its own. */
+  readonly tenantOf: Tenants["of"];
+  readonly screening: string;
+  readonly previous?: McpServices;
+}
 
 /** The request pipeline, and what the MCP methods need beside it. */
 export function wirePipeline(
   instance: Instance,
   { policy, afterUntrusted, untrustedReads, tenants }: Governance,
   backends: Backends,
+  { findNewer, tenantOf, screening, previous }: Continuity,
   guardrails?: WiredGuardrails,
 ): McpServices {
   const { core, identity, relay } = instance;
@@ -30,7 +43,7 @@ export function wirePipeline(
   const admission = new Admission({
     authenticate: withCatalogPreload(identity.authenticate, backends, background),
     failedCredentials: core.failedCredentials,
-    tenants,
+    tenants: { of: tenantOf },
     globalRecords: core.globalRecords,
     rates: core.rates,
     readAhead,
@@ -58,6 +71,8 @@ export function wirePipeline(
   });
   const dispatcher = new Dispatcher({
     steps,
+    findNewer,
+    screening,
     list: listVisible({ admission, catalog, owners, policy, disabledTools, guard }),
     ...guard && { conceal: guard.conceal },
     forwarder: new Forwarder({ clock, maxRounds: limits.inputRounds, disabledTools }),
@@ -72,6 +87,7 @@ export function wirePipeline(
   const maxInFlight = limits.requestsInFlight;
   return {
     admission,
+    findNewer,
     prepareFirstCall,
     dispatcher,
     policy,
@@ -95,7 +111,8 @@ export function wirePipeline(
       clock,
       limit,
     }),
-    principalLimits: new PrincipalLimits({ admission, clock, maxInFlight }),
+    principalLimits: previous?.principalLimits ??
+      new PrincipalLimits({ admission, clock, maxInFlight }),
     readJsonBody: jsonBodyReader(limits, clock),
     limits,
     clock,

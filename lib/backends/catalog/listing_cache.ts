@@ -131,7 +131,12 @@ export class ListingCache {
     if (!Array.isArray(content)) listing = content;
     else if (listing === undefined) {
       listing = buildListing(content, { backend, section, log: this.#log });
-      this.#listings.set(backend.cacheKey + digest, listing, KEEP_MS, JSON.stringify(content).length);
+      this.#listings.set(
+        backend.cacheKey + digest,
+        listing,
+        KEEP_MS,
+        JSON.stringify(content).length,
+      );
     }
     const meta = { digest, isShared, receivedAt, isStored: true, askedAt: 0, staleAt: 0 };
     this.#file(request, cacheKeyOf(request), meta);

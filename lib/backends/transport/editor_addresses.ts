@@ -46,7 +46,10 @@ export function editorAddressCheck(
 }
 
 /** Checks each request's URL. No redirect is followed, so that the next URL is checked too. */
-export function withAddressCheck({ transport, fetch }: Network, check: EditorAddressCheck): Network {
+export function withAddressCheck(
+  { transport, fetch }: Network,
+  check: EditorAddressCheck,
+): Network {
   function checked(network: BackendNetwork): BackendNetwork {
     return {
       async send(url, request): ReturnType<BackendNetwork["send"]> {
@@ -60,7 +63,10 @@ export function withAddressCheck({ transport, fetch }: Network, check: EditorAdd
       },
     };
   }
-  const plain = checked({ send: (url, request) => transport.send(url, request), fetch: (input, init) => fetch(input, init) });
+  const plain = checked({
+    send: (url, request) => transport.send(url, request),
+    fetch: (input, init) => fetch(input, init),
+  });
   return {
     fetch: plain.fetch,
     transport: {

@@ -30,6 +30,31 @@ export const COMMANDS: readonly CommandRow[] = [
     load: () => import("./commands/deploy.ts"),
   },
   {
+    name: "config apply",
+    summary: "Put a file's backends and rules in force, with no restart",
+    load: () => import("./commands/config_apply.ts"),
+  },
+  {
+    name: "config diff",
+    summary: "Show how a file differs from the configuration in force",
+    load: () => import("./commands/config_diff.ts"),
+  },
+  {
+    name: "config export",
+    summary: "Print the configuration in force, as a file",
+    load: () => import("./commands/config_export.ts"),
+  },
+  {
+    name: "config history",
+    summary: "List the revisions of the configuration",
+    load: () => import("./commands/config_history.ts"),
+  },
+  {
+    name: "config rollback",
+    summary: "Go back to an earlier revision",
+    load: () => import("./commands/config_rollback.ts"),
+  },
+  {
     name: "keys create",
     summary: "Make an API key, and show it once",
     load: () => import("./commands/keys_create.ts"),

@@ -42,7 +42,11 @@ export async function checkSetup(
   }
   // The rest can still be tried, and nothing must be written under what may be the wrong key.
   using kv = await openKv(":memory:");
-  return [...warningsOf(settings), database, ...await withServices(open, { ...options, kv }, checkServices)];
+  return [
+    ...warningsOf(settings),
+    database,
+    ...await withServices(open, { ...options, kv }, checkServices),
+  ];
 }
 
 function warningsOf(settings: Settings): Finding[] {
@@ -74,7 +78,9 @@ async function checkServices(core: OperatorServices): Promise<Finding[]> {
     ...secretSettings(config).map((setting) => () => checkSecret(setting, core.secrets)),
     ...Object.entries(config.login).map(([name, one]) => () => checkProvider(name, one, core)),
     ...issuerChecks(core),
-    ...Object.entries(config.mcpServers).map(([name, one]) => async () => checkBackend(name, one, await servicesFor(name))),
+    ...Object.entries(config.mcpServers).map(([name, one]) => async () =>
+      checkBackend(name, one, await servicesFor(name))
+    ),
     ...Object.entries(config.mcpServers).filter(([, one]) => one.auth?.type === "oauth")
       .map(([name]) => async () => [await checkPersonalOAuth(name, await servicesFor(name))]),
   ];

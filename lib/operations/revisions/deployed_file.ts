@@ -12,8 +12,8 @@ import { documentOf, rewritten } from "./document_text.ts";
 import { mergeDocuments } from "./merge.ts";
 import {
   DEPLOYED_FILE,
-  type Head,
   HEAD,
+  type Head,
   headAfterDeployment,
   packText,
   putRevision,
@@ -45,7 +45,13 @@ export async function mergedWithFile(store: Store, head: Head, file: File): Prom
     number: head.revision + 1,
     text: rewritten(textOf(file), document),
     document,
-    guarded: guardedAfter({ before, after, guarded: current.guarded, isByEditor: false, file: own }),
+    guarded: guardedAfter({
+      before,
+      after,
+      guarded: current.guarded,
+      isByEditor: false,
+      file: own,
+    }),
   };
 }
 

@@ -11,8 +11,8 @@ import type { NameHistory } from "../renames/name_history.ts";
 import { digestOf } from "../renames/names.ts";
 import { ROLLOUT_MS } from "../renames/record.ts";
 import {
-  type Head,
   HEAD,
+  type Head,
   headAfterDeployment,
   packText,
   putFirstRevision,
@@ -146,7 +146,8 @@ export class LiveSettings {
     const merged = await mergedWithFile(store, head, own.file);
     const settings = await settingsWith(own, merged).catch((error) => {
       if (!(error instanceof ConfigError)) throw error;
-      const hint = `This is so with the live changes of revision ${head.revision}: see "config export".`;
+      const hint =
+        `This is so with the live changes of revision ${head.revision}: see "config export".`;
       throw new ConfigError(
         error.problems.map(({ path, message }) => ({ path, message: `${message} ${hint}` })),
       );

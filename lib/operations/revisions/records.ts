@@ -56,7 +56,11 @@ export function putRevision(transaction: Transaction, value: StoredRevision): Tr
 }
 
 /** Stores the file on which the first live change will rest. */
-export function putFirstRevision(transaction: Transaction, packedText: string, at: number): Transaction {
+export function putFirstRevision(
+  transaction: Transaction,
+  packedText: string,
+  at: number,
+): Transaction {
   const info = { number: 0, at, author: "file", source: "file", summary: "the file" } as const;
   return putRevision(transaction, { ...info, packedText, guarded: [] })
     .put(DEPLOYED_FILE, [], { value: { packedText } });

@@ -20,7 +20,15 @@ import { isSame, keysOf, type ShownChange, shownChanges, summaryOf } from "./cha
 import { addressDigest, destinationsOf, guardedAfter, urlsOf } from "./destinations.ts";
 import { documentOf, rewritten } from "./document_text.ts";
 import { editorProblems, editorSecretPrefix } from "./editor_limits.ts";
-import { HEAD, packText, putFirstRevision, putRevision, type RevisionInfo, REVISIONS, textOf } from "./records.ts";
+import {
+  HEAD,
+  packText,
+  putFirstRevision,
+  putRevision,
+  type RevisionInfo,
+  REVISIONS,
+  textOf,
+} from "./records.ts";
 import { settingsWith } from "./revision_settings.ts";
 import { findRevision, readRevision, type Revision } from "./stored_revisions.ts";
 

@@ -27,4 +27,3 @@ export async function readRevision(store: Store, number: number): Promise<Revisi
   if (revision) return revision;
   throw new AdminError("not_found", `There is no revision ${number}`);
 }
-

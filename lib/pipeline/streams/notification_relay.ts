@@ -1,5 +1,6 @@
 import type { Backend } from "../../backends/backend.ts";
 import type { Caller } from "../../backends/caller.ts";
+import type { NotificationListener } from "../../backends/client.ts";
 import type { Background } from "../../base/background.ts";
 import { type Clock, SECOND, waitAtMost } from "../../base/clock.ts";
 import type { CatalogCache } from "../../backends/catalog/catalog_cache.ts";
@@ -16,6 +17,7 @@ import {
 } from "../../governance/policy/disabled_tools.ts";
 import type { Policy } from "../../governance/policy/policy.ts";
 import type { Subscription } from "../../mcp/sessions/sessions.ts";
+import type { FindNewer } from "../newer_config.ts";
 import { keepListening } from "./backend_listener.ts";
 import { wantsLogMessage } from "../exchanges.ts";
 import type { GuardOutsideCalls } from "../guard_outside_calls.ts";
@@ -23,7 +25,7 @@ import { mayReceiveUpdate, RESOURCE_UPDATED, urisAt } from "./resource_updates.t
 
 /** How long a new relay waits for its backends before it says that it is listening. */
 const SETTLING_MS = SECOND;
-/** By then, every instance knows what is disabled. */
+/** By then, every instance knows of a change. */
 const RENOTIFY_MS = 5 * SECOND;
 
 export interface NotificationRelayServices {
@@ -31,6 +33,7 @@ export interface NotificationRelayServices {
   readonly catalogCache: CatalogCache;
   readonly changes: ListChanges;
   readonly policy: Policy;
+  readonly findNewer: FindNewer<NotificationRelayServices>;
   readonly disabledTools: DisabledTools;
   readonly guard?: GuardOutsideCalls;
   readonly clock: Clock;
@@ -40,15 +43,18 @@ export interface NotificationRelayServices {
 /** The stream that a relay writes to, and what its client wants on it. */
 export interface NotificationSink {
   readonly features: readonly Feature[];
-  send(notification: Invocation): void | Promise<void>;
+  /** `isWanted` is to be asked last, because the rules may change while the message waits. */
+  send(notification: Invocation, isWanted: () => boolean): void | Promise<void>;
   /** Absent if the client cannot be asked on this stream. */
-  readonly ask?: Exchange["ask"];
+  readonly ask?: (
+    ...given: [...Parameters<Exchange["ask"]>, isWanted: () => boolean]
+  ) => ReturnType<Exchange["ask"]>;
 }
 
 /** Relays to one client the backends' notifications that belong to none of its requests. */
 export class NotificationRelay {
   readonly #sink: NotificationSink;
-  readonly #services: NotificationRelayServices;
+  #services: NotificationRelayServices;
   readonly #watches = new Map<Backend, { key: string; stop: AbortController }>();
   /** List changes that are being sent. A burst of the same change is sent once. */
   readonly #pending = new Map<string, { again: boolean; at: number }>();
@@ -71,10 +77,12 @@ export class NotificationRelay {
   }
 
   /** Watches the caller's backends. A watch restarts only if its session or URIs have changed. */
-  async watch(caller: Caller, subscriptions: readonly Subscription[]): Promise<void> {
-    const { catalog, catalogCache, clock, guard } = this.#services;
+  async watch(given: Caller, subscriptions: readonly Subscription[]): Promise<void> {
+    const { catalog, catalogCache, clock } = this.#services;
     if (this.#isClosed) return;
-    this.#caller = caller;
+    // A session's stream passes the caller as it was admitted, perhaps under an earlier configuration.
+    const { tenant, endpoint } = this.#caller;
+    const caller = this.#caller = { ...given, tenant, endpoint };
     this.#subscriptions = subscriptions;
     this.#isWatching = true;
     const attempts: Promise<void>[] = [];
@@ -92,18 +100,31 @@ export class NotificationRelay {
       previous?.stop.abort();
       const stop = new AbortController();
       this.#watches.set(backend, { key, stop });
-      const ask = this.#sink.ask ?? silentExchange(stop.signal).ask;
-      const listener = {
+      const listener: NotificationListener = {
         signal: stop.signal,
         confirm: caller.confirm,
         uris,
         canBeAsked: this.#sink.ask !== undefined,
-        ask: guard?.ask(ask, backend, caller) ?? ask,
+        ask: (question, withdrawn) => this.#askerFor(backend, stop.signal)(question, withdrawn),
         notify: (notification: Invocation) => this.#relay(notification, backend, uris),
       };
       attempts.push(keepListening(backend, { caller, listener, catalogCache, clock }));
     }
     if (attempts.length > 0) await waitAtMost(clock, SETTLING_MS, Promise.all(attempts));
+  }
+
+  /** Moves to the configuration in force. It rejects if that no longer has the caller's endpoint. */
+  async followConfig(): Promise<void> {
+    const newer = await this.#services.findNewer(this.#caller);
+    if (newer === undefined || this.#isClosed) return;
+    const { tenant, endpoint } = newer.caller;
+    this.#caller = { ...this.#caller, tenant, endpoint };
+    this.#services = newer.parts;
+    if (this.#isWatching) {
+      const watching = this.watch(this.#caller, this.#subscriptions);
+      this.#services.background.run("watch the configured backends", watching);
+    }
+    this.#notifyTwice(this.#sink.features);
   }
 
   /** Stops watching until the next `watch`. */
@@ -129,15 +150,31 @@ export class NotificationRelay {
     if (feature !== undefined) return this.#changed({ backend: backend.name, feature });
     // These name one of the gateway's own requests, which means nothing to the client.
     if (method === "notifications/cancelled" || method === "notifications/progress") return;
-    const { policy, guard } = this.#services;
-    const isWanted = method === RESOURCE_UPDATED
-      ? mayReceiveUpdate(uri, { backend, uris }, { caller: this.#caller, policy })
-      : this.#caller.era === "legacy" &&
-        (method !== "notifications/message" || wantsLogMessage(this.#caller, notification));
-    if (!isWanted) return;
-    const send: Exchange["notify"] = (passed) => this.#sink.send(passed);
-    return guard?.notify(notification, { backend, caller: this.#caller, send }) ??
+    const isWanted = (): boolean => {
+      const [caller, { policy }] = [this.#caller, this.#services];
+      if (!this.#servesCaller(backend)) return false;
+      if (method === RESOURCE_UPDATED) {
+        return mayReceiveUpdate(uri, { backend, uris }, { caller, policy });
+      }
+      return caller.era === "legacy" &&
+        (method !== "notifications/message" || wantsLogMessage(caller, notification));
+    };
+    if (!isWanted()) return;
+    const send: Exchange["notify"] = (passed) => this.#sink.send(passed, isWanted);
+    return this.#services.guard?.notify(notification, { backend, caller: this.#caller, send }) ??
       send(notification);
+  }
+
+  /** Made for each question, because a watch outlasts the guardrails under which it began. */
+  #askerFor(backend: Backend, signal: AbortSignal): Exchange["ask"] {
+    const { ask: send = silentExchange(signal).ask } = this.#sink;
+    const ask: Exchange["ask"] = (question, withdrawn) =>
+      send(question, withdrawn, () => this.#servesCaller(backend));
+    return this.#services.guard?.ask(ask, backend, this.#caller) ?? ask;
+  }
+
+  #servesCaller({ name }: Backend): boolean {
+    return this.#services.catalog.backendsOf(this.#caller).some((one) => one.name === name);
   }
 
   /** The watch belonged to the old connection, and every list may differ under the new one. */
@@ -153,9 +190,8 @@ export class NotificationRelay {
     for (const feature of FEATURES) this.#changed({ backend: name, feature });
   }
 
-  /** Tells the client twice, because its next list may go to an instance that has yet to hear. */
   #disabledChanged(patterns: readonly DisabledPattern[]): void {
-    const { catalog, policy, background, clock } = this.#services;
+    const { catalog, policy, background } = this.#services;
     const { principal, endpoint } = this.#caller;
     const backends = catalog.backends
       .filter(({ name }) => (endpoint.serves?.(name) ?? true) && policy.mayReach(principal, name));
@@ -165,9 +201,15 @@ export class NotificationRelay {
     if (isBackend && this.#isWatching) {
       background.run("watch the enabled backends", this.watch(this.#caller, this.#subscriptions));
     }
+    this.#notifyTwice(this.#sink.features.filter((one) => isBackend || one === "tools"));
+  }
+
+  /** Twice, because the client's next list may go to an instance that has yet to hear. */
+  #notifyTwice(features: readonly Feature[]): void {
+    const { background, clock } = this.#services;
     const notify = async (): Promise<void> => {
-      for (const feature of this.#sink.features.filter((one) => isBackend || one === "tools")) {
-        await this.#sink.send({ method: LIST_CHANGES[feature].method, params: {} });
+      for (const feature of features) {
+        await this.#sink.send({ method: LIST_CHANGES[feature].method, params: {} }, () => true);
       }
     };
     const start = (): void => background.run("tell a client of a changed list", notify());
@@ -195,7 +237,10 @@ export class NotificationRelay {
         pending.again = false;
         await this.#services.changes.note({ ...change, at: pending.at }, this.#caller);
         if (!this.#sink.features.includes(change.feature)) continue;
-        await this.#sink.send({ method: LIST_CHANGES[change.feature].method, params: {} });
+        await this.#sink.send(
+          { method: LIST_CHANGES[change.feature].method, params: {} },
+          () => true,
+        );
       }
     } finally {
       this.#pending.delete(key);

@@ -137,7 +137,9 @@ export function serveSessionStream(
     relay = new NotificationRelay(caller, {
       features: FEATURES,
       async send(notification, isWanted): Promise<void> {
-        if (await guard.check() && isCurrent && isWanted()) await reply.send(writeInvocation(notification));
+        if (await guard.check() && isCurrent && isWanted()) {
+          await reply.send(writeInvocation(notification));
+        }
       },
       ask: async (question, withdrawn, isWanted) => {
         if (!await guard.check() || !isWanted()) return unanswered("The client cannot be asked");

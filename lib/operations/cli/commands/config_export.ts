@@ -7,9 +7,8 @@ export const command = defineCommand({
   async run({ operands: [wanted], output, core }): Promise<void> {
     const number = wanted === undefined ? undefined : readRevisionNumber(wanted);
     const revisions = await (await core()).revisions();
-    const { text, document } = await (number === undefined
-      ? revisions.current()
-      : revisions.read(number));
+    const { text, document } =
+      await (number === undefined ? revisions.current() : revisions.read(number));
     // Output escapes a tab, as it does every control character. JSON has none inside a string.
     output.result(document, text.trimEnd().replaceAll("\t", "  ").split(/\r\n?|\n/));
     if (!output.isJson && !isSame(document, withoutSecrets(document))) {

@@ -61,7 +61,10 @@ Deno.test("--live-only passes over what needs a restart, and a terminal is asked
     assert.equal((await test.cli(`config apply ${path} --live-only`, { terminal })).code, code);
     assert.equal((await test.revisions.current()).number, 1 - code);
   }
-  assert.deepEqual((await test.revisions.current()).document, { ...test.file, mcpServers: { wiki } });
+  assert.deepEqual((await test.revisions.current()).document, {
+    ...test.file,
+    mcpServers: { wiki },
+  });
 });
 
 Deno.test("of two changes to one revision, one is stored and the other is told", async () => {
@@ -78,9 +81,9 @@ Deno.test("of two changes to one revision, one is stored and the other is told",
 Deno.test("other commands use the revision, and a revision cannot strand a tenant's tier", async () => {
   await using test = await open();
   const gateway = await test.start();
-  await test.apply({ tiers: { gold: {} }, tenants: { ops: { groups: ["ops"] } } });
+  await test.apply({ tiers: { gold: {} } });
   await gateway.tools();
-  await cliJson(test.host, "tenants set-tier ops gold");
+  await cliJson(test.host, "tenants set-tier a@example.com gold");
   await assert.rejects(test.apply({ tiers: {} }), /tier gold: is gone.*acceptChanges/);
   await test.apply({ tiers: {}, acceptChanges: ["tier gold"] });
 });

@@ -28,7 +28,12 @@ const FILE = {
     pasted: { url: at("pasted"), auth: { type: "userToken" } },
     machine: {
       url: at("machine"),
-      auth: { type: "clientCredentials", tokenUrl: at("id"), clientId: "a", clientSecret: "${kv:S}" },
+      auth: {
+        type: "clientCredentials",
+        tokenUrl: at("id"),
+        clientId: "a",
+        clientSecret: "${kv:S}",
+      },
     },
     exchanged: { url: at("exchanged"), auth: { type: "tokenExchange" } },
     api: { type: "openapi", spec: at("spec"), url: at("api"), headers: { "X-Key": "${kv:KEY}" } },
@@ -116,7 +121,9 @@ Deno.test("only an editor may edit, roll back or store a secret", async () => {
 
 Deno.test("an editor may declare any backend's tools, and add or remove a backend", async () => {
   await using test = await openEditing({ editorNetworks: ["10.0.0.0/24"] });
-  for (const name of Object.keys(FILE.mcpServers)) await test.set(`mcpServers.${name}.tools`, READ_ONLY);
+  for (const name of Object.keys(FILE.mcpServers)) {
+    await test.set(`mcpServers.${name}.tools`, READ_ONLY);
+  }
   await test.set("mcpServers.open.url", at("intranet"));
   await test.set("mcpServers.new", { url: ELSEWHERE, auth: { type: "oauth" } });
   await test.set("mcpServers.keyed", undefined);

@@ -10,7 +10,12 @@ const tiers = (...names) => ({ tiers: Object.fromEntries(names.map((name) => [na
 
 const MERGED = {
   "rules that both add": [access("a"), access("a", "b"), access("a", "c"), access("a", "b", "c")],
-  "a rule that one removes": [access("a", "b"), access("a", "b", "c"), access("b"), access("b", "c")],
+  "a rule that one removes": [
+    access("a", "b"),
+    access("a", "b", "c"),
+    access("b"),
+    access("b", "c"),
+  ],
   "the same change": [access("a"), access("b"), access("b"), access("b")],
   "tools that both declare": [
     wiki({}),
@@ -18,7 +23,12 @@ const MERGED = {
     wiki({ tools: { b: 2 } }),
     wiki({ tools: { a: 1, b: 2 } }),
   ],
-  "a new URL and a new tool": [wiki({}), wiki(MOVED), wiki({ pin: "off" }), wiki({ ...MOVED, pin: "off" })],
+  "a new URL and a new tool": [
+    wiki({}),
+    wiki(MOVED),
+    wiki({ pin: "off" }),
+    wiki({ ...MOVED, pin: "off" }),
+  ],
   "a key before another": [tiers("a"), tiers("a", "c"), tiers("b", "a"), tiers("b", "a", "c")],
 };
 
@@ -46,7 +56,10 @@ const CONFLICTS = {
 
 for (const [name, [base, file, live, setting]] of Object.entries(CONFLICTS)) {
   Deno.test(`a merge reports ${name}`, () => {
-    assert.deepEqual(mergeDocuments({ base, file, live }), { document: live, conflicts: [setting] });
+    assert.deepEqual(mergeDocuments({ base, file, live }), {
+      document: live,
+      conflicts: [setting],
+    });
   });
 }
 
