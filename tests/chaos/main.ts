@@ -45,9 +45,9 @@ function readOptions() {
 async function run(options: Options) {
   await using world = await startWorld(options);
   await play(world);
-  const { history, cluster, database } = world;
+  const { history, cluster, database, configChanges } = world;
   const stored = await world.end();
-  const verdicts = [...judge(history, stored), ...database.verdicts()];
+  const verdicts = [...judge(history, stored), ...database.verdicts(), ...configChanges.verdicts()];
   return { stored, history, verdicts, log: cluster.log };
 }
 

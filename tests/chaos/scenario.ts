@@ -98,6 +98,7 @@ export async function play(world: World) {
       (isExercised(history) || Date.now() >= stormEnds + OVERTIME_MS);
   await Promise.all([
     storm(world, isOver),
+    world.configChanges.during(world, people[0].grant, isOver),
     press(people[1], "pay"),
     press(people.at(-1)!, "read"),
     ...people.flatMap((one) =>
@@ -128,6 +129,8 @@ export async function play(world: World) {
       }
     })
   ));
+
+  await world.configChanges.afterwards(world, people[0].grant);
 
   await cluster.order({ ahead: world.ahead = JUMP_MS });
   world.phase = "later";

@@ -8,6 +8,7 @@ import { Store } from "../../lib/base/store/mod.ts";
 import { randomKey } from "../support/environment.ts";
 import { newSigner } from "../support/provider_tap.ts";
 import { Cluster } from "./cluster.ts";
+import { startConfigChanges } from "./config_changes.ts";
 import { type DatabaseKind, startDatabase } from "./database.ts";
 import { emptyHistory, type Phase, type Stored } from "./history.ts";
 import { startBackend, startProvider } from "./parties.ts";
@@ -64,12 +65,14 @@ export async function startWorld(
     },
   };
   const key = randomKey();
-  await stack.use(cluster).start({
+  const env = {
     GATEWAY_URL: cluster.url,
     GATEWAY_KEY: key,
     ...database.env,
     GATEWAY_CONFIG: JSON.stringify(config),
-  });
+  };
+  await stack.use(cluster).start(env);
+  const configChanges = stack.use(await startConfigChanges({ env, open: database.open }));
 
   /** Kills every process, so that nothing is flushed, and reads the database. */
   async function end(): Promise<Stored> {
@@ -101,6 +104,7 @@ export async function startWorld(
     history,
     cluster,
     database,
+    configChanges,
     backends,
     provider,
     signer,

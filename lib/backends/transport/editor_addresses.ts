@@ -8,8 +8,12 @@ import {
   type Resolve,
   resolveHost,
 } from "../credentials/personal/address_guard.ts";
-import type { Network } from "./guarded_network.ts";
-import type { BackendNetwork } from "./http.ts";
+import type { BackendNetwork, Transport } from "./http.ts";
+
+export interface Network {
+  readonly transport: Transport;
+  readonly fetch: typeof fetch;
+}
 
 const familyOf = (address: string): "ipv4" | "ipv6" => isIP(address) === 6 ? "ipv6" : "ipv4";
 

@@ -1,10 +1,5 @@
 import type { Settings } from "../../base/config/mod.ts";
-import type { Transport } from "./http.ts";
-
-export interface Network {
-  readonly transport: Transport;
-  readonly fetch: typeof fetch;
-}
+import type { Network } from "./editor_addresses.ts";
 
 /**
  * The network for a `backend <name>` or a `hook <url>`. If an editor chose its addresses, every
