@@ -87,9 +87,9 @@ export class ServedConfig implements Succession<ConfiguredGateway> {
     const { core, relay } = this.#instance;
     const previous = this.#current;
     const settings = found?.settings ?? previous?.settings ?? core.settings;
-    if (settings !== previous?.settings) {
+    if (settings !== previous?.settings || !this.hasStarted) {
       const closing = new AbortController();
-      const options = { previous, succession: this };
+      const options = { previous, succession: this, isProvisional: found === undefined };
       const next = await buildFromConfig(settings, this.#instance, closing.signal, options)
         .catch((error) => {
           closing.abort();

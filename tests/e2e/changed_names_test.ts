@@ -338,13 +338,15 @@ function observed(kv: Deno.Kv) {
   return Object.assign(state, { kv: proxy });
 }
 
-Deno.test("a start with the recorded configuration costs one small read", async () => {
+Deno.test("a start with the recorded configuration costs two small reads", async () => {
   await using site = await startReleased();
   await site.change();
   const { kv, operations } = observed(site.gateway.kv);
   await (await createGateway({ ...site.operator, config: CONFIG, kv })).close();
-  assert.deepEqual(operations, ["get"]);
-  assert.ok((await kv.get<Uint8Array>(["config_names"])).value!.length < 1024);
+  assert.deepEqual(operations, ["get", "get"]);
+  for (const table of ["config_names", "config_head"]) {
+    assert.ok((await kv.get<Uint8Array>([table])).value!.length < 1024);
+  }
 });
 
 Deno.test("a start in an outage gives 503, and then serves or keeps refusing", async () => {

@@ -40,8 +40,10 @@ export async function buildFromConfig(
   settings: Settings,
   instance: Instance,
   closing: AbortSignal,
-  { previous, succession }: {
+  { previous, succession, isProvisional }: {
     previous?: ConfiguredGateway;
+    /** Built from the file during an outage, before the revision in force is known. */
+    isProvisional: boolean;
     succession: Succession<ConfiguredGateway>;
   },
 ): Promise<ConfiguredGateway> {
@@ -102,7 +104,11 @@ export async function buildFromConfig(
     tables: readonly LazyRoutes[],
   ): FetchHandler {
     const guarded = (all: readonly Route[]): readonly Route[] =>
-      requireStart(all, succession, () => divert(listener));
+      all.map((route) =>
+        isProvisional || route.paths.includes("/.well-known/jwks.json")
+          ? onRevisionInForce(route, succession, () => divert(listener))
+          : route
+      );
     return createRouter(
       guarded(rows),
       { clock, log, divert: () => divert(listener) },
@@ -142,34 +148,26 @@ async function metricsRoutes({ core, relay: { metrics } }: Instance): Promise<Ro
   return [metricsRoute(metrics, () => core.secrets.resolve(token))];
 }
 
-/**
- * The same routes, answering 503 until the file has been compared with the database. Those that no
- * admission guards, and that a revision bears on, also go to the revision in force.
- */
-function requireStart(
-  routes: readonly Route[],
+/** The same route, answering 503 until the revision in force is known, and then by that revision. */
+function onRevisionInForce(
+  route: Route,
   succession: Succession<ConfiguredGateway>,
   divert: () => Promise<FetchHandler | undefined>,
-): readonly Route[] {
-  return routes.map((route) => {
-    const isHealth = route.paths.includes("/health");
-    const isKeySet = route.paths.includes("/.well-known/jwks.json");
-    if (succession.hasStarted && !isKeySet) return route;
-    return {
-      ...route,
-      hasCommonHeaders: false,
-      async handle(context): Promise<Response> {
-        if (isHealth) {
-          // The health check reports a database outage in its own format.
-          const report = await route.handle(context);
-          if (report.ok) await succession.newest();
-          return report;
-        }
-        if (!succession.hasStarted) await succession.newest();
-        const newer = await divert();
-        return await (newer?.(context.req.raw, context.env as ConnectionInfo) ??
-          route.handle(context));
-      },
-    };
-  });
+): Route {
+  return {
+    ...route,
+    hasCommonHeaders: false,
+    async handle(context): Promise<Response> {
+      if (route.paths.includes("/health")) {
+        // The health check reports a database outage in its own format.
+        const report = await route.handle(context);
+        if (report.ok) await succession.newest();
+        return report;
+      }
+      if (!succession.hasStarted) await succession.newest();
+      const newer = await divert();
+      return await (newer?.(context.req.raw, context.env as ConnectionInfo) ??
+        route.handle(context));
+    },
+  };
 }

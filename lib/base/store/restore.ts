@@ -15,8 +15,11 @@ import { decodeRecord, encodeRecord, hasExpired, headerOf } from "./record.ts";
 import { expireInOf } from "./transaction.ts";
 
 const MARKER_KEY = [RESTORE_TABLE];
-/** Written by any gateway that starts, so it does not count as data. A backup brings its own. */
-const NAMES_KEY = ["config_names"];
+/** Written by any gateway that starts, so they do not count as data. A backup brings its own. */
+const START_KEYS: readonly Deno.KvKey[] = [["config_names"], ["config_head"], ["config_file"], [
+  "config_revision",
+  0,
+]];
 const MAX_ROUNDS = 50;
 /** One check is left for the receipt, without which a repeat could bring back a deleted record. */
 const BATCH_SIZE = MAX_CHECKS - 1;
@@ -70,8 +73,10 @@ export async function restore(
 
   if (!options.dryRun) {
     const { database, winner } = options;
-    if (!winner && resumedAfter === 0 && (await database.get(NAMES_KEY)).value !== null) {
-      await database.commit({ checks: [], write: (atomic) => atomic.delete(NAMES_KEY) });
+    if (!winner && resumedAfter === 0 && (await database.get(START_KEYS[0])).value !== null) {
+      const write = (atomic: Deno.AtomicOperation): void =>
+        START_KEYS.forEach((key) => atomic.delete(key));
+      await database.commit({ checks: [], write });
     }
     const batch: SealedRecord[] = [];
     let position = 0;
@@ -136,11 +141,15 @@ async function startingPoint(
 
 async function isEmpty(kv: Deno.Kv, clock: Clock): Promise<boolean> {
   for await (const page of pagesOf(kv)) {
-    if (page.some((entry) => entry.key[0] !== NAMES_KEY[0] && isLive(entry, clock.now()))) {
+    if (page.some((entry) => !isStartKey(entry.key) && isLive(entry, clock.now()))) {
       return false;
     }
   }
   return true;
+}
+
+function isStartKey(key: Deno.KvKey): boolean {
+  return START_KEYS.some((one) => one.every((part, at) => part === key[at]));
 }
 
 function isLive({ value, versionstamp }: Deno.KvEntryMaybe<unknown>, now: number): boolean {

@@ -104,9 +104,12 @@ export class Revisions {
 
   /** Newest first. It is empty until the first live change. */
   async history(): Promise<RevisionInfo[]> {
-    const rows = await Array.fromAsync(this.#services.store.scan(REVISIONS, { reverse: true }));
-    const all = rows.map(({ value: { packedText: _text, guarded: _guarded, ...info } }) => info);
-    return all[0]?.number === 0 ? [] : all;
+    const { store } = this.#services;
+    const last = (await store.get(HEAD, []))?.revision ?? 0;
+    if (last === 0) return [];
+    // A restore of an older backup may leave later revisions behind.
+    const rows = await Array.fromAsync(store.scan(REVISIONS, { reverse: true, after: [last + 1] }));
+    return rows.map(({ value: { packedText: _text, guarded: _guarded, ...info } }) => info);
   }
 
   read(number: number): Promise<Revision> {
