@@ -1,8 +1,7 @@
 import { ConfigError, type Settings } from "../../base/config/mod.ts";
 import type { Store } from "../../base/store/mod.ts";
-import { digestOf } from "../renames/names.ts";
 import { differenceFromFile, mergedWithFile, revisionFor } from "../revisions/deployed_file.ts";
-import { HEAD } from "../revisions/records.ts";
+import { fileDigest, HEAD } from "../revisions/records.ts";
 import { settingsWith } from "../revisions/revision_settings.ts";
 import { fail, type Finding, ok, warn } from "./finding.ts";
 
@@ -13,7 +12,7 @@ export async function checkRevisions(own: Settings, store: Store): Promise<Findi
   const head = await store.get(HEAD, []);
   if (!head?.revision) return [];
   try {
-    const digest = digestOf(own.file.document);
+    const digest = fileDigest(own.file.document);
     const revision = digest === head.file || digest in head.replaced
       ? await revisionFor(store, head, own.file)
       : await mergedWithFile(store, head, own.file);

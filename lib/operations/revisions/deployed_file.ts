@@ -5,13 +5,13 @@ import { livePart, withLivePart } from "../../base/config/live_keys.ts";
 import { ConfigError, type Settings } from "../../base/config/mod.ts";
 import type { Entry, Store } from "../../base/store/mod.ts";
 import { newTraceId } from "../../base/trace_id.ts";
-import { digestOf } from "../renames/names.ts";
 import { shownChanges, summaryOf } from "./changes.ts";
 import { guardedAfter } from "./destinations.ts";
 import { documentOf, rewritten } from "./document_text.ts";
 import { mergeDocuments } from "./merge.ts";
 import {
   DEPLOYED_FILE,
+  fileDigest,
   HEAD,
   type Head,
   headAfterDeployment,
@@ -71,7 +71,7 @@ export async function storeMerged(
   });
   const at = clock.now();
   const summary = summaryOf(shownChanges(livePart(previous.document), livePart(merged.document)));
-  const value = headAfterDeployment(entry.value, { digest: digestOf(file.document), number, at });
+  const value = headAfterDeployment(entry.value, { digest: fileDigest(file.document), number, at });
   const transaction = store.transaction().check(entry).put(HEAD, [], { value })
     .put(DEPLOYED_FILE, [], { value: { packedText: packedFile } });
   const info = { number, at, author: "file", source: "file", summary } as const;
@@ -87,7 +87,7 @@ export async function storeMerged(
  */
 export async function revisionFor(store: Store, head: Head, file: File): Promise<Revision> {
   const current = await readRevision(store, head.revision);
-  const replacedBy = head.replaced[digestOf(file.document)]?.revision;
+  const replacedBy = head.replaced[fileDigest(file.document)]?.revision;
   if (replacedBy === undefined) return current;
   const [replacement, served] = await Promise.all([
     findRevision(store, replacedBy),

@@ -8,9 +8,9 @@ import { describeError, UnavailableError } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import { CONFLICT, type Entry, type Store } from "../../base/store/mod.ts";
 import type { NameHistory } from "../renames/name_history.ts";
-import { digestOf } from "../renames/names.ts";
 import { ROLLOUT_MS } from "../renames/record.ts";
 import {
+  fileDigest,
   HEAD,
   type Head,
   headAfterDeployment,
@@ -48,7 +48,7 @@ export class LiveSettings {
 
   constructor(services: Services) {
     this.#services = services;
-    this.#digest = digestOf(services.settings.file.document);
+    this.#digest = fileDigest(services.settings.file.document);
     this.#head = services.globalRecords.open(HEAD);
   }
 

@@ -3,6 +3,8 @@ import type { Table } from "../../base/store/mod.ts";
 import type { Transaction } from "../../base/store/transaction.ts";
 import { AdminError } from "../../base/admin_error.ts";
 import type { Settings } from "../../base/config/mod.ts";
+import type { JsonObject } from "../../base/json.ts";
+import { digestOf } from "../renames/names.ts";
 
 /** Older revisions are deleted. */
 export const MAX_REVISIONS = 100;
@@ -79,6 +81,11 @@ export function headAfterDeployment(
     file: digest,
     replaced: Object.fromEntries(replaced),
   };
+}
+
+/** Comments, layout and the order of sections make no other file. */
+export function fileDigest(document: JsonObject): string {
+  return digestOf(Object.keys(document).sort().map((key) => [key, document[key]]));
 }
 
 export function textOf({ text, document }: Settings["file"]): string {

@@ -15,12 +15,12 @@ import { isAmong } from "../../governance/policy/people_selector.ts";
 import type { Identity } from "../../identity/identity.ts";
 import type { StoredSecrets } from "../../identity/secrets/stored_secrets.ts";
 import type { NameHistory } from "../renames/name_history.ts";
-import { digestOf } from "../renames/names.ts";
 import { isSame, keysOf, type ShownChange, shownChanges, summaryOf } from "./changes.ts";
 import { addressDigest, destinationsOf, guardedAfter, urlsOf } from "./destinations.ts";
 import { documentOf, rewritten } from "./document_text.ts";
 import { editorProblems, editorSecretPrefix } from "./editor_limits.ts";
 import {
+  fileDigest,
   HEAD,
   packText,
   putFirstRevision,
@@ -188,9 +188,9 @@ export class Revisions {
     const { base, text, settings: { guarded }, changes } = candidate;
     if (changes.length === 0) return { revision: base.number, changes };
     const [entry, packedText] = await Promise.all([store.read(HEAD, []), packText(text)]);
-    const head = entry.value ?? { revision: 0, file: digestOf(base.document), replaced: {} };
+    const head = entry.value ?? { revision: 0, file: fileDigest(base.document), replaced: {} };
     const isStale = head.revision !== base.number ||
-      (base.number === 0 && head.file !== digestOf(base.document));
+      (base.number === 0 && head.file !== fileDigest(base.document));
     if (isStale) throw new StaleRevisionError(base.number);
 
     const [number, at, summary] = [base.number + 1, clock.now(), summaryOf(changes)];
