@@ -193,7 +193,7 @@ chromiumTest("an admin invites somebody, who joins", async (chromium) => {
   await sees(page, "Close sign-up");
   await assertSoundPage(page);
   await page.getByLabel("Email address").fill(ANALYST);
-  await page.getByLabel("Groups, with").fill("finance, legal");
+  await page.getByLabel("Groups, separated").fill("finance, legal");
   await press(page, "Invite");
   await sees(page, "Send this invitation");
   await assertSoundPage(page);
