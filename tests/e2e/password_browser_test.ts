@@ -18,6 +18,7 @@ chromiumTest(
     await page.getByText("This browser").waitFor();
     assert.equal(await page.evaluate("document.documentElement.scrollWidth"), 360);
 
+    await page.getByText("Menu", { exact: true }).click();
     await press("Sign out");
     await page.getByRole("link", { name: "Sign in again" }).click();
     await page.getByLabel("Email address").fill(ANALYST);
