@@ -63,14 +63,14 @@ export class Admission {
     incoming: IncomingRequest,
     { prepare, onlyEnds }: AdmissionHooks = {},
   ): Promise<AuthenticatedRequest> {
-    const guess = this.#parts.readAhead.begin(incoming);
+    const guess = incoming.identify ? undefined : this.#parts.readAhead.begin(incoming);
     let sender: AuthenticatedRequest | undefined;
     try {
       sender = await this.#authenticate(incoming);
     } finally {
-      guess.settle(sender);
+      guess?.settle(sender);
     }
-    if (prepare && guess.isFirstUse && await this.#hasRoom(sender.tenant)) prepare(sender);
+    if (prepare && guess?.isFirstUse && await this.#hasRoom(sender.tenant)) prepare(sender);
     if (!await this.#admitsEnding(sender, onlyEnds)) {
       await this.takePermit(sender, incoming.replyHeaders);
     }

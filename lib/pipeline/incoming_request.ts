@@ -1,4 +1,5 @@
 import type { Endpoint } from "../backends/caller.ts";
+import type { Principal } from "../identity/principal.ts";
 
 /** An HTTP request at an endpoint, before it is authenticated. */
 export interface IncomingRequest {
@@ -9,4 +10,6 @@ export interface IncomingRequest {
   readonly address: () => string;
   /** The response's headers, to which the rate limit adds its own. */
   readonly replyHeaders: Record<string, string>;
+  /** Set for a call from a page: checks its browser session, in place of the request's credential. */
+  readonly identify?: () => Promise<Principal>;
 }

@@ -8,8 +8,6 @@ import { type Principal, TRY_IT_CLIENT } from "../../lib/identity/principal.ts";
 import type { Outcome } from "../../lib/mcp/envelope.ts";
 import type { RpcError } from "../../lib/mcp/errors.ts";
 import { toRpcError } from "../../lib/pipeline/failures.ts";
-import { suspended } from "../../lib/pipeline/refusals.ts";
-import { authenticateRequest } from "../../lib/pipeline/steps/authenticate_request.ts";
 import { PageError } from "../pages/error.ts";
 import type { SignedInPerson } from "../pages/signed_in.ts";
 import { ALL_AT_ONCE, type RestServices } from "../rest.ts";
@@ -37,32 +35,25 @@ type Pipeline = Pick<
   "admission" | "dispatcher" | "principalLimits" | "exchanges" | "log"
 >;
 
-interface Services extends Omit<Parameters<typeof authenticateRequest>[0], "authenticate"> {
-  readonly origin: string;
-  readonly store: Store;
-}
-
 /** Calls a tool as the signed-in person, just as a client with no capabilities would at `/mcp`. */
 export function toolRunner(
   { admission, dispatcher, principalLimits, exchanges, log }: Pipeline,
-  { origin, store, ...checks }: Services,
+  { origin, store }: { origin: string; store: Store },
 ): RunTool {
   const endpoint = { origin, path: "/mcp", audience: `${origin}/mcp`, local: false };
   // After a double click the browser shows only the second response, so that shares the first's call.
   const running = new SingleFlight<RunResult>();
 
   async function dispatch(viewer: SignedInPerson, call: ToolCall): Promise<Outcome> {
-    const authenticate = (): Promise<Principal> => principalOf(viewer);
-    const sender = await authenticateRequest({ ...checks, authenticate })({
+    const sender = await admission.admit({
       // Not the browser's request, whose cookies must reach no backend.
       request: new Request(endpoint.audience, { method: "POST" }),
       endpoint,
       traceId: viewer.traceId,
       address: () => viewer.session.address,
       replyHeaders: {},
+      identify: () => principalOf(viewer),
     });
-    await admission.takePermit(sender, {});
-    if (sender.tenant.suspended) throw admission.audited(suspended(sender.tenant), sender);
     const caller = legacyCaller(sender, undefined);
     const params = { name: call.name, arguments: call.arguments };
     const request = { kind: "request", id: 0, method: "tools/call", params } as const;

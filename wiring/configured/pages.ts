@@ -45,7 +45,7 @@ interface PageParts {
 /** Every page but the home page: sign-in, a person's account, approvals and the admin console. */
 export async function wirePages(
   settings: Settings,
-  { core, identity, relay: { approvals, telemetry } }: Instance,
+  { core, identity, relay: { approvals } }: Instance,
   { governance, backends: { accounts }, pipeline, inspector }: PageParts,
 ): Promise<Route[]> {
   const { origin, config } = settings;
@@ -64,15 +64,7 @@ export async function wirePages(
   const accountServices = passwords && { passwords, people, roles: config };
   const connections = wireConnections(core, { accounts, policy, signedIn });
   const { dispatcher } = pipeline;
-  const runTool = toolRunner(pipeline, {
-    origin,
-    store,
-    tenants,
-    clock,
-    telemetry,
-    failedCredentials: core.failedCredentials,
-    globalRecords: core.globalRecords,
-  });
+  const runTool = toolRunner(pipeline, { origin, store });
   const toolServices = { origin, dispatcher, tenants, policy, clock, log, store, clients, runTool };
   const keyServices = { apiKeys, keys, clock, mode: config.credentials.apiKeys };
 

@@ -48,8 +48,9 @@ export function authenticateRequest(
 
   return async (incoming) => {
     const { request, endpoint, traceId } = incoming;
-    const identify = (): Principal | Promise<Principal> =>
-      endpoint.local ? LOCAL_PRINCIPAL : authenticate(request, endpoint.audience, traceId);
+    const identify = incoming.identify ??
+      ((): Principal | Promise<Principal> =>
+        endpoint.local ? LOCAL_PRINCIPAL : authenticate(request, endpoint.audience, traceId));
     const checkedAt = clock.now();
     const confirming = globalRecords.confirm();
     // It is awaited below, unless the credential is refused first.
