@@ -7,7 +7,11 @@ import { ERROR_CODES } from "./errors.ts";
  * answer: that came with its own credential, and the call's token may have been refreshed since.
  */
 export type RecheckCredential = (
-  options?: { mayHaveExpired: boolean },
+  options?: {
+    readonly mayHaveExpired?: boolean;
+    /** Nothing will be sent after this check, so it need not confirm the global records. */
+    readonly isIdle?: boolean;
+  },
 ) => Promise<void> | undefined;
 
 /** The client's end of a request that a backend is working on, whatever its era or endpoint. */

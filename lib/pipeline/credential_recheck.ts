@@ -52,21 +52,21 @@ export function credentialRecheck(
     }
   }
 
-  async function check(mayHaveExpired: boolean): Promise<void> {
+  async function check({ mayHaveExpired = false, isIdle = false } = {}): Promise<void> {
     for (let count = 0; count < MAX_CHECKS; count++) {
       const startedAt = clock.now();
       const [tenant] = await Promise.all([
         tenants.of(admitted),
         checkCredential(mayHaveExpired),
-        globalRecords?.confirm(),
+        isIdle || globalRecords?.confirm(),
       ]);
       if (tenant.suspended) throw suspended(tenant);
       if (!isRecent(startedAt)) continue;
-      if (!mayHaveExpired) checkedAt = startedAt;
+      if (!mayHaveExpired && !isIdle) checkedAt = startedAt;
       return;
     }
     throw new UnavailableError("The credential could not be confirmed in time");
   }
 
-  return (options) => isRecent(checkedAt) ? undefined : check(options?.mayHaveExpired ?? false);
+  return (options) => isRecent(checkedAt) ? undefined : check(options);
 }

@@ -52,8 +52,8 @@ export async function serveListen(
   }
 
   let relay: NotificationRelay | undefined;
-  async function mayContinue(): Promise<boolean> {
-    await caller.confirm();
+  async function mayContinue(options?: { isIdle: boolean }): Promise<boolean> {
+    await caller.confirm(options);
     await relay?.followConfig();
     return true;
   }

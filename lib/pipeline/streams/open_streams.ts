@@ -14,7 +14,7 @@ export interface LongStream {
   readonly reply: Reply;
   readonly caller: Pick<AuthenticatedRequest, "principal" | "tenant">;
   /** The stream ends when this gives `false` or fails. */
-  readonly mayContinue: () => Promise<boolean>;
+  readonly mayContinue: (options?: { isIdle: boolean }) => Promise<boolean>;
 }
 
 /** The gateway's end of an open stream. */
@@ -49,6 +49,11 @@ export class StreamGuard {
       if (!mayContinue) this.end.abort();
       return !this.end.signal.aborted;
     });
+  }
+
+  /** For the rotation. It reads less than {@link check}, so no message may rely on it. */
+  async checkIdle(): Promise<void> {
+    if (!await this.#mayContinue({ isIdle: true }).catch(() => false)) this.end.abort();
   }
 
   /** Checks now, and again when no cached record can be older than now. */
@@ -143,6 +148,6 @@ export class OpenStreams {
     const [[guard, serving]] = this.#open;
     this.#open.delete(guard);
     this.#open.set(guard, serving);
-    guard.check();
+    guard.checkIdle();
   }
 }

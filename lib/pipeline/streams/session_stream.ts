@@ -98,12 +98,12 @@ export function serveSessionStream(
     return true;
   }
 
-  async function mayContinue(): Promise<boolean> {
+  async function mayContinue(options?: { isIdle: boolean }): Promise<boolean> {
     if (key !== undefined) {
-      const [session] = await Promise.all([sessions.peek(key), caller.confirm()]);
+      const [session] = await Promise.all([sessions.peek(key), caller.confirm(options)]);
       if (session === undefined || (session !== followed && !await follow(session))) return false;
     }
-    await caller.confirm();
+    await caller.confirm(options);
     await relay?.followConfig();
     return true;
   }
