@@ -100,7 +100,8 @@ function scanTimes(bench: Bench, detectors: Detector[], examples: unknown[]): vo
 
 async function throughput(bench: Bench): Promise<void> {
   const { options, generator } = bench;
-  const guardrails = [{ detect: DETECT, action: "redact" }];
+  // The start's own check reads a JWT from another tool.
+  const guardrails = [{ tools: ["*.echo"], detect: DETECT, action: "redact" }];
   const gateways = [
     await startGateway(bench, { name: "plain" }),
     await startGateway(bench, { name: "scanning", config: { guardrails } }),

@@ -8,7 +8,9 @@ const ADDRESS =
 const FILE_TYPE = /^(?:png|jpe?g|gif|svg|webp|js|css|json)$/i;
 
 function confirm({ 0: rest, 1: local, 2: ending, index }: RegExpExecArray): Span | undefined {
-  if (!FILE_TYPE.test(ending)) return { start: index - local.length, end: index + rest.length };
+  // `git@host` is the SSH user of a repository's address.
+  if (local === "git" || FILE_TYPE.test(ending)) return undefined;
+  return { start: index - local.length, end: index + rest.length };
 }
 
 export const detector: Detector = {

@@ -1,6 +1,6 @@
 import { confirmedMatches, type Detector, type Span } from "./detector.ts";
 
-/** The countries of the IBAN registry (ISO 13616), by the length of their numbers. */
+/** The countries of the IBAN registry (ISO 13616) and Iran, by the length of their numbers. */
 const COUNTRIES = {
   15: "NO",
   16: "BE",
@@ -12,7 +12,7 @@ const COUNTRIES = {
   23: "AE GI IL IQ OM SO TL",
   24: "AD CZ ES MD PK RO SA SE SK TN VG",
   25: "LY PT ST",
-  26: "IS TR",
+  26: "IR IS TR",
   27: "BI DJ FR GR IT MC MR SM",
   28: "AL AZ BY CY DO GT HN HU LB NI PL SV",
   29: "BR EG PS QA UA",

@@ -33,8 +33,9 @@ const IN_CONTEXT = [
 const PLACEHOLDER =
   /^(?:[$<{[%*]|(?:your|my)?[_-]?(?:pass(?:word)?|secret)$|your[_-]|x+$|[A-Z]+(?:_[A-Z]+)+$)/;
 
-/** Every vendor's token has a run like this. */
-const LONG_RUN = /[\w+/=.:-]{20,}/g;
+/** Every vendor's token is within a long run, and has a part that most URLs lack. */
+const LONG_RUN = /(?<![\w+/=.:-])[\w+/=.:-]{20,}/g;
+const TOKEN_PART = /_|[\w-]{16}/;
 
 const findVendorTokens = vendorTokenFinder();
 
@@ -43,8 +44,8 @@ const findVendorTokens = vendorTokenFinder();
  * over a token that follows a letter of a script that has no spaces.
  */
 function vendorTokens(text: string): Span[] {
-  const runs = text.match(LONG_RUN);
-  if (runs === null) return [];
+  const runs = text.match(LONG_RUN)?.filter((run) => TOKEN_PART.test(run)) ?? [];
+  if (runs.length === 0) return [];
   const found = findVendorTokens(runs.join(" ")).sort((a, b) => a.start - b.start);
   let run = 0;
   let inRuns = 0;

@@ -69,7 +69,7 @@ Deno.test("a secret is redacted at any depth and under any escapes, and the JSON
 Deno.test("a clean value is left alone", () => {
   const clean = [
     "4111111111111112 0.4111111111111111 1735689600000 a4111111111111111",
-    "GB82WEST12345698765433 logo@2x.png pkg@1.2.3 an EMP-123456",
+    "GB82WEST12345698765433 logo@2x.png pkg@1.2.3 git@example.org:a/b an EMP-123456",
     "postgres://user:password@db/app postgres://user:${PASSWORD}@db/app 100%25 C:\\new",
     `https://app:${MASK}@db/app`,
     { type: "image", data: base64(Buffer.from(`\xff${TOKEN} `.repeat(9), "latin1")) },
