@@ -54,18 +54,20 @@ function add(matches: Matches, index: number, match: Match): void {
   if (!matches.get(index)?.push(match)) matches.set(index, [match]);
 }
 
-/** A text is read both as it is and decoded: `\n` may be an escape, or part of a Windows path. */
+/** A text is read both as it is and fully decoded: `\n` may be an escape, or part of a Windows path. */
 function findThroughEscapes(
   texts: readonly string[],
   leads: readonly string[],
   detectors: readonly Detector[],
   decodingsLeft: number,
 ): Matches {
-  const matches = find(texts, leads, detectors);
   const escaped: number[] = [];
   for (let index = 0; index < texts.length; index++) {
     if (hasEscapes(texts[index])) escaped.push(index);
   }
+  const readable = [...texts];
+  if (decodingsLeft < MAX_DECODINGS) { for (const at of escaped) readable[at] = ""; }
+  const matches = find(readable, leads, detectors);
   if (escaped.length === 0) return matches;
   if (decodingsLeft === 0) {
     for (const at of escaped) add(matches, at, { kind: TOO_DEEP, start: 0, end: texts[at].length });
@@ -92,11 +94,13 @@ function find(
 ): Matches {
   const matches: Matches = new Map();
   const starts: number[] = [];
-  let whole = "";
-  for (let index = 0; index < texts.length; index++) {
-    starts.push(whole.length + leads[index].length);
-    whole += leads[index] + texts[index];
+  const pieces: string[] = [];
+  for (let index = 0, length = 0; index < texts.length; index++) {
+    starts.push(length += leads[index].length);
+    length += texts[index].length;
+    pieces.push(leads[index], texts[index]);
   }
+  const whole = pieces.join("");
   for (const { kind, readsEachString, find } of detectors) {
     if (readsEachString) {
       texts.forEach((text, at) => find(text).forEach((one) => add(matches, at, { kind, ...one })));

@@ -35,7 +35,7 @@ const PLACEHOLDER =
 
 /** Every vendor's token is within a long run, and has a part that most URLs lack. */
 const LONG_RUN = /(?<![\w+/=.:-])[\w+/=.:-]{20,}/g;
-const TOKEN_PART = /_|[\w-]{16}/;
+const TOKEN_PART = /_|(?<![\w-])[\w-]{16}/;
 
 const findVendorTokens = vendorTokenFinder();
 
