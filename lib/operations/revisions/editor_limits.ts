@@ -7,7 +7,7 @@ import {
 } from "../../base/config/references.ts";
 import { isSpecUrl } from "../../base/config/spec_paths.ts";
 import { isObject, type JsonObject } from "../../base/json.ts";
-import { changesBetween, memberOf, type Path } from "./changes.ts";
+import { changesBetween, isSame, memberOf, type Path } from "./changes.ts";
 import { addressDigest, type Destination, destinationsOf } from "./destinations.ts";
 
 /** What an editor may change in any backend. A setting that is not listed counts as a connection's. */
@@ -31,6 +31,7 @@ export function editorProblems(before: JsonObject, after: JsonObject): Problem[]
       connectionProblems(destination, earlier.filter(({ id }) => id === destination.id))
     ),
     ...movedHookSecrets(earlier, destinationsOf(after)),
+    ...hooksSeeingReferences(before, after),
   ];
 }
 
@@ -144,5 +145,19 @@ function movedHookSecrets(before: Destination[], after: Destination[]): Problem[
     return secret !== undefined && owners.length > 0 && !owners.some((owner) => owner.id === id);
   }).map(({ path }) =>
     refusal([...path, "url"], "would get another hook's secret, which an editor may not send on.")
+  );
+}
+
+/** A hook is sent a call's arguments, and a `fixed` argument may come from a variable. */
+function hooksSeeingReferences(before: JsonObject, after: JsonObject): Problem[] {
+  const hasFixedReference = textsIn(after.mcpServers, [])
+    .some(({ path, text }) => path[3] === "fixed" && referencesIn(text).length > 0);
+  if (!hasFixedReference || !Array.isArray(after.guardrails)) return [];
+  const earlier = Array.isArray(before.guardrails) ? before.guardrails : [];
+  const reason = 'could be sent a variable in a "fixed" argument, so an editor may not set it.';
+  return after.guardrails.flatMap((guardrail, at) =>
+    memberOf(guardrail, "hook") === undefined || earlier.some((one) => isSame(one, guardrail))
+      ? []
+      : [refusal(["guardrails", at, "hook"], reason)]
   );
 }

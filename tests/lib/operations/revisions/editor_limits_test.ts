@@ -190,3 +190,11 @@ Deno.test("a gateway holds an editor's backend to its own file's networks", asyn
   assert.deepEqual(backend.requests, []);
   assert.deepEqual(await allowing.tools(), ["one_echo"]);
 });
+
+Deno.test("an editor's hook is not sent a variable through a fixed argument", () => {
+  const guardrails = [{ hook: { url: ELSEWHERE } }];
+  for (const [key, count] of [["${env:TOKEN}", 1], ["${user:email}", 0]]) {
+    const before = { mcpServers: { git: { url: at("git"), tools: { push: { fixed: { key } } } } } };
+    assert.equal(editorProblems(before, { ...before, guardrails }).length, count);
+  }
+});
