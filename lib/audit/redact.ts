@@ -2,7 +2,7 @@ import { isObject } from "../base/json.ts";
 import { isSensitiveName } from "./sensitive_names.ts";
 
 const MASK = "[redacted]";
-const EXCERPT_LENGTH = 200;
+export const EXCERPT_LENGTH = 200;
 /** No more of one string is looked at, so the work does not grow with the arguments' size. */
 const WINDOW = 4096;
 const MAX_SEARCHED_VALUES = 200;

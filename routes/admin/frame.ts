@@ -8,6 +8,7 @@ const MENU = {
   "/admin/backends": "Backends",
   "/admin/catalog": "Catalog",
   "/admin/disabled": "Disabled tools",
+  "/admin/config": "Configuration",
   "/admin/approvals": "Approvals",
   "/admin/people": "People",
   "/admin/tenants": "Tenants",

@@ -97,6 +97,7 @@ export interface Field {
     | "text"
     | "search"
     | "email"
+    | "password"
     | "number"
     | "date"
     | "datetime-local"
@@ -129,7 +130,9 @@ function control(
     });
     return html`<select ${common}>${choices}</select>`;
   }
-  const typed = html`${common} placeholder="${placeholder}" autocomplete="off"`;
+  // Browsers ignore "off" on a password, and would fill in the person's own.
+  const autocomplete = type === "password" ? "new-password" : "off";
+  const typed = html`${common} placeholder="${placeholder}" autocomplete="${autocomplete}"`;
   if (type !== "lines" && type !== "json") {
     return html`<input ${typed} type="${type}" value="${value}">`;
   }
@@ -176,18 +179,21 @@ export interface Action {
   readonly tone?: "danger" | "primary";
 }
 
+export function hiddenFields(values: Readonly<Record<string, string>>): Html[] {
+  return Object.entries(values).map(([name, value]) =>
+    html`<input type="hidden" name="${name}" value="${value}">`
+  );
+}
+
 /** A button that posts `values` with the session's CSRF token. */
 export function actionButton(
   { csrfField }: { csrfField: Html },
   { path, text, about, values = {}, tone }: Action,
 ): Html {
-  const hidden = Object.entries(values).map(([name, value]) =>
-    html`<input type="hidden" name="${name}" value="${value}">`
-  );
   const label = about === undefined ? text : `${text}: ${about}`;
   return html`
     <form method="post" action="${path}">
-      ${csrfField}${hidden}
+      ${csrfField}${hiddenFields(values)}
       <button type="submit" class="small ${tone}" aria-label="${label}">${text}</button>
     </form>
   `;

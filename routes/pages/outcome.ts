@@ -14,6 +14,7 @@ const OUTCOMES = {
   "disabled": "Disabled. Every instance refuses it within 5 seconds.",
   "enabled": "Enabled.",
   "partly-enabled": "The pattern is removed, but another below still disables some of its tools.",
+  "revision-applied": "The change is applied. Every instance has it within 5 seconds.",
   "tier-set": "The tier is set.",
   "confirmed": "The email address is confirmed.",
   "uninvited": "The invitation is cancelled, and its link no longer works.",

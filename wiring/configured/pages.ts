@@ -15,6 +15,7 @@ import { toolsRoute, toolsSection } from "../../routes/account/tools.ts";
 import { usageSection } from "../../routes/account/usage.ts";
 import { pendingApprovalRoutes } from "../../routes/admin/approvals.ts";
 import { clientRoutes } from "../../routes/admin/clients.ts";
+import { configRoutes } from "../../routes/admin/config/mod.ts";
 import { groupRoutes, groupsSection } from "../../routes/admin/groups.ts";
 import { insightRoutes } from "../../routes/admin/insights/mod.ts";
 import { allKeyRoutes } from "../../routes/admin/keys.ts";
@@ -31,6 +32,7 @@ import { copyScriptRoute } from "../../routes/pages/copy_script.ts";
 import type { Route } from "../../routes/route.ts";
 import { toolRunner } from "../../routes/tools/runner.ts";
 import type { Instance } from "../instance/mod.ts";
+import { openRevisions } from "../revisions.ts";
 import type { Backends } from "./backends.ts";
 import { wireConnections } from "./connections.ts";
 import type { Governance } from "./governance.ts";
@@ -111,6 +113,14 @@ export async function wirePages(
     }),
     ...clientRoutes(signedIn, { clients, grants }),
     ...allKeyRoutes(signedIn, { keys, apiKeys }),
+    ...configRoutes(signedIn, {
+      revisions: await openRevisions(core),
+      probing: core,
+      inspector,
+      store,
+      clock,
+      apiKeys,
+    }),
     ...signInRoutes,
     copyScriptRoute(),
     ...insightRoutes(signedIn, {

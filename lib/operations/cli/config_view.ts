@@ -1,9 +1,10 @@
 import { AdminError } from "../../base/admin_error.ts";
 import { withLivePart } from "../../base/config/live_keys.ts";
 import { decodeFile } from "../../base/decode_file.ts";
-import type { ShownChange } from "../revisions/changes.ts";
+import { changedValues, type ShownChange } from "../revisions/changes.ts";
 import { documentOf, rewritten } from "../revisions/document_text.ts";
 import { MAX_TEXT_BYTES } from "../revisions/records.ts";
+import type { Applied } from "../revisions/revisions.ts";
 import type { Revision } from "../revisions/stored_revisions.ts";
 import { UsageError } from "./command.ts";
 
@@ -41,24 +42,18 @@ export function readRevisionNumber(text: string): number {
 }
 
 export function changeLines(changes: readonly ShownChange[]): string[] {
-  const valueLines = (sign: string, value: unknown, other: unknown): string[] => {
-    if (value === undefined) return [];
-    // Of a list such as "access", the items that both sides have would hide the change.
-    const isList = Array.isArray(value) && value.every((item) => typeof item === "object");
-    const kept = Array.isArray(other) ? other.map((item) => JSON.stringify(item)) : [];
-    return (isList && value.length > 0 ? value : [value]).map((item) => JSON.stringify(item))
-      .filter((item) => !isList || !kept.includes(item)).map((item) => `  ${sign} ${item}`);
-  };
-  return changes.flatMap(({ setting, kind, before, after }) => [
-    `${setting} (${kind})`,
-    ...valueLines("-", before, after),
-    ...valueLines("+", after, before),
-  ]);
+  return changes.flatMap((change) => {
+    const { removed, added } = changedValues(change);
+    return [
+      `${change.setting} (${change.kind})`,
+      ...removed.map((json) => `  - ${json}`),
+      ...added.map((json) => `  + ${json}`),
+    ];
+  });
 }
 
-export function appliedLines(revision: number, changes: readonly ShownChange[]): string[] {
-  return changes.length === 0 ? [`Nothing differs from revision ${revision}.`] : [
-    ...changeLines(changes),
-    `Revision ${revision} is in force, on every instance within 5 seconds.`,
-  ];
+export function appliedLine({ revision, changes }: Applied): string {
+  return changes.length === 0
+    ? `Nothing differs from revision ${revision}.`
+    : `Revision ${revision} is in force, on every instance within 5 seconds.`;
 }

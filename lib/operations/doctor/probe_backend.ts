@@ -18,15 +18,22 @@ import { Bus } from "../../base/bus/bus.ts";
 import { fetchSection } from "../../backends/catalog/fetch_section.ts";
 import { buildListing } from "../../backends/catalog/listing.ts";
 import type { BackendConfig } from "../../base/config/mod.ts";
+import type { Principal } from "../../identity/principal.ts";
 import { declared } from "../../mcp/capabilities.ts";
-import type { OperatorServices } from "../services.ts";
 import { Sessions } from "../../mcp/sessions/sessions.ts";
 import { openKv, Store } from "../../base/store/mod.ts";
-import { probeCredential } from "./probe_credential.ts";
+import { probeCredential, type ProbeServices } from "./probe_credential.ts";
 
 /** More than the gateway waits, so that a slow backend can be told from a dead one. */
 const EXTRA_WAIT_MS = 5 * SECOND;
 const CLOSE_WAIT_MS = 2 * SECOND;
+
+const COMMAND_LINE: Principal = {
+  id: "command-line",
+  identity: { provider: "command.line", subject: "command-line", groups: [] },
+  client: "cli",
+  scopes: ["mcp:read"],
+};
 
 /** What a backend showed of its tools. */
 export interface BackendProbe {
@@ -52,12 +59,13 @@ export interface FailedProbe {
 export async function probeBackend(
   name: string,
   config: BackendConfig,
-  core: OperatorServices,
+  core: ProbeServices,
+  principal: Principal = COMMAND_LINE,
 ): Promise<BackendProbe | FailedProbe> {
   const { clock, keys, settings: { origin, config: { limits } } } = core;
   using kv = await openKv(":memory:");
   const store = new Store(kv, { keys, clock });
-  const caller = commandLineCaller(origin, newTraceId(clock.now()));
+  const caller = probingCaller(origin, principal, newTraceId(clock.now()));
   const network = networkOf(config, core);
   let credential: BackendCredential;
   try {
@@ -129,7 +137,7 @@ export async function probeBackend(
 function splitTools(
   entries: readonly unknown[],
   backend: Backend,
-  { clock }: OperatorServices,
+  { clock }: ProbeServices,
 ): Pick<BackendProbe, "tools" | "dropped"> {
   const dropped: string[] = [];
   const log = new Log(clock, (line) => {
@@ -140,11 +148,10 @@ function splitTools(
   return { tools: buildListing(entries, { backend, section: "tools", log }).undeclared, dropped };
 }
 
-function commandLineCaller(origin: string, traceId: string): Caller {
-  const identity = { provider: "command.line", subject: "command-line", groups: [] };
+function probingCaller(origin: string, principal: Principal, traceId: string): Caller {
   const internal = internalRequest(origin, {
-    principal: { id: "command-line", identity, client: "cli", scopes: ["mcp:read"] },
-    tenant: { id: "command-line", tier: { name: "local" }, suspended: false },
+    principal,
+    tenant: { id: principal.id, tier: { name: "local" }, suspended: false },
     traceId,
   });
   return callerOf(internal, { era: "modern", capabilities: {} });

@@ -9,6 +9,20 @@ import type { BackendConfig } from "../../base/config/mod.ts";
 import type { Store } from "../../base/store/mod.ts";
 import type { OperatorServices } from "../services.ts";
 
+export type ProbeServices = Pick<
+  OperatorServices,
+  | "settings"
+  | "clock"
+  | "keys"
+  | "secrets"
+  | "audit"
+  | "log"
+  | "background"
+  | "fetch"
+  | "transport"
+  | "identityTokens"
+>;
+
 const NO_SUBJECT_TOKEN = "not-a-token";
 
 /**
@@ -18,7 +32,7 @@ const NO_SUBJECT_TOKEN = "not-a-token";
 export async function probeCredential(
   { name, config, store }: { name: string; config: BackendConfig; store: Store },
   sender: HeaderContext,
-  core: OperatorServices,
+  core: ProbeServices,
 ): Promise<BackendCredential> {
   const { keys, secrets, clock, audit, log, background } = core;
   const { origin, config: { login: logins } } = core.settings;

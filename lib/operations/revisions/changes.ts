@@ -86,6 +86,20 @@ export function shownChanges(before: JsonObject, after: JsonObject): ShownChange
   }));
 }
 
+/** Each side's JSON. Of a list such as `access`, the items that both have would hide the change. */
+export function changedValues(
+  { before, after }: ShownChange,
+): Record<"removed" | "added", string[]> {
+  function only(value: unknown, other: unknown): string[] {
+    if (value === undefined) return [];
+    const isList = Array.isArray(value) && value.length > 0 && value.every(isObject);
+    if (!isList) return [JSON.stringify(value)];
+    const kept = Array.isArray(other) ? other.map((item) => JSON.stringify(item)) : [];
+    return value.map((item) => JSON.stringify(item)).filter((item) => !kept.includes(item));
+  }
+  return { removed: only(before, after), added: only(after, before) };
+}
+
 function kindOf({ before, after, isReordering }: Change): ShownChange["kind"] {
   if (isReordering) return "reordered";
   return before === undefined ? "added" : after === undefined ? "removed" : "changed";

@@ -73,7 +73,8 @@ export async function backendsPage(
   return adminPage(viewer, {
     path: "/admin/backends",
     title: "Backends",
-    lead: "This instance asked each for its tools, in your name, within the last 30 seconds.",
+    lead: html`This instance asked each for its tools, in your name, within the last 30 seconds.
+      <a href="/admin/config/edit/add-backend">Add a backend</a>`,
     sheet: INSIGHTS_SHEET,
     body: html`${tiles}${section("Health and traffic", list)}`,
   });

@@ -1,6 +1,7 @@
+import { previewOf } from "../../preview/of_candidate.ts";
 import { defineCommand } from "../command.ts";
 import {
-  appliedLines,
+  appliedLine,
   BASE_FLAG,
   changeLines,
   onlyLive,
@@ -8,11 +9,12 @@ import {
   readRevisionNumber,
 } from "../config_view.ts";
 import { EXIT } from "../failure.ts";
+import { previewLines } from "../preview_view.ts";
 
 export const command = defineCommand({
   operands: ["FILE"],
   flags: {
-    "dry-run": { help: "Check the file and show the changes, and store nothing" },
+    "dry-run": { help: "Check the file and show the changes and their effect, and store nothing" },
     "live-only": { help: "Pass over the settings that need a restart" },
     base: BASE_FLAG,
   },
@@ -22,23 +24,25 @@ export const command = defineCommand({
     const revisions = await (await core()).revisions();
     const author = { actor, as: "operator" } as const;
     const text = flags["live-only"] ? onlyLive(given, await revisions.current()) : given;
-    const { base, changes } = await revisions.check(text, author, expected);
+    const candidate = await revisions.check(text, author, expected);
+    const { base, changes } = candidate;
+    const preview = await previewOf(candidate, await core());
+    const shown = [...changeLines(changes), ...previewLines(preview)];
     if (flags["dry-run"]) {
       const summary = changes.length === 0
         ? `Nothing differs from revision ${base.number}.`
         : `This can be applied to revision ${base.number}. Nothing was stored.`;
-      const result = { revision: base.number, changes, dryRun: true };
-      return output.result(result, [...changeLines(changes), summary]);
+      const result = { revision: base.number, changes, preview, dryRun: true };
+      return output.result(result, [...shown, summary]);
     }
     if (terminal && changes.length > 0) {
-      for (const line of changeLines(changes)) output.note(line);
+      for (const line of shown) output.note(line);
       if (!/^y(es)?$/i.test((await terminal.ask("Apply these changes? (y/N)")).trim())) {
         output.note("Nothing was applied.");
         return EXIT.failed;
       }
     }
     const applied = await revisions.apply(text, base.number, author);
-    const lines = appliedLines(applied.revision, applied.changes);
-    output.result(applied, terminal ? lines.slice(-1) : lines);
+    output.result({ ...applied, preview }, [...terminal ? [] : shown, appliedLine(applied)]);
   },
 });

@@ -1,10 +1,15 @@
 import { AdminError } from "../../../base/admin_error.ts";
+import { previewOf } from "../../preview/of_candidate.ts";
 import { defineCommand } from "../command.ts";
-import { appliedLines, BASE_FLAG, readRevisionNumber } from "../config_view.ts";
+import { appliedLine, BASE_FLAG, changeLines, readRevisionNumber } from "../config_view.ts";
+import { previewLines } from "../preview_view.ts";
 
 export const command = defineCommand({
   operands: ["[REVISION]"],
-  flags: { base: BASE_FLAG },
+  flags: {
+    "dry-run": { help: "Show the changes and their effect, and store nothing" },
+    base: BASE_FLAG,
+  },
   async run({ operands: [wanted], flags, output, actor, core }): Promise<void> {
     const [to, expected] = [wanted, flags.base].map((text) =>
       text === undefined ? undefined : readRevisionNumber(text)
@@ -13,7 +18,16 @@ export const command = defineCommand({
     const { number } = await revisions.current();
     if (number === 0) throw new AdminError("not_found", "There has been no live change to undo");
     const author = { actor, as: "operator" } as const;
-    const applied = await revisions.rollback(to ?? number - 1, expected ?? number, author);
-    output.result(applied, appliedLines(applied.revision, applied.changes));
+    const [target, base] = [to ?? number - 1, expected ?? number];
+    const candidate = await revisions.check(await revisions.rollbackText(target), author, base);
+    const { changes } = candidate;
+    const preview = await previewOf(candidate, await core());
+    const shown = [...changeLines(changes), ...previewLines(preview)];
+    if (flags["dry-run"]) {
+      const result = { revision: base, changes, preview, dryRun: true };
+      return output.result(result, [...shown, "Nothing was stored."]);
+    }
+    const applied = await revisions.rollback(target, base, author);
+    output.result({ ...applied, preview }, [...shown, appliedLine(applied)]);
   },
 });
