@@ -16,7 +16,7 @@ const child = new Deno.Command(Deno.execPath(), { args: ["run", ...Deno.args] })
 // On Windows the console gives Ctrl-C to both processes, and `kill` would end the child at once.
 if (Deno.build.os === "windows") Deno.addSignalListener("SIGINT", () => {});
 else {
-  for (const signal of ["SIGINT", "SIGTERM"] as const) {
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const) {
     Deno.addSignalListener(signal, () => child.kill(signal));
   }
 }
