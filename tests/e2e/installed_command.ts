@@ -5,9 +5,12 @@ import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import manifest from "../../deno.json" with { type: "json" };
 import { isRunning, PROGRAM } from "../lib/backends/stdio/rig.ts";
-import { freePort, isHealthy, spawnDeno } from "../support/child_process.ts";
-import { run } from "../support/installed_package.ts";
+import { freePort, isHealthy, ROOT, spawnDeno } from "../support/child_process.ts";
+import { newPlatform } from "../support/deploy_stand_in.ts";
+import { run, USES_REGISTRY } from "../support/installed_package.ts";
+import { serveDeployTool } from "../support/jsr_stand_in.ts";
 import { connect } from "../support/mcp.ts";
+import { newCertificate, samlLogin } from "../support/saml_idp.ts";
 import { startScriptedBackend } from "../support/scripted_backend.ts";
 import { tempDir } from "../support/temp_dir.ts";
 
@@ -39,7 +42,7 @@ export async function tryInstalledCommand(command: string) {
     rest: { type: "openapi", spec: "api.yaml", url: backend.url, tools },
   };
   const guardrails = [{ tools: ["*"], on: ["results"], detect: ["secrets"], action: "redact" }];
-  const config = { login: { password: { type: "password" } }, mcpServers, guardrails };
+  const config = { login: { corp: samlLogin(await newCertificate()) }, mcpServers, guardrails };
   await Deno.writeTextFile(`${cwd}/gateway.jsonc`, JSON.stringify(config));
   await Deno.writeTextFile(`${cwd}/api.yaml`, SPEC);
   const variables = `GATEWAY_URL=${url}\nPORT=${port}\nGATEWAY_KEY=${"ab".repeat(32)}\n`;
@@ -54,6 +57,13 @@ export async function tryInstalledCommand(command: string) {
     await client.call("child_pid");
     const listed = await fetch(`${url}/api/tools`, { headers: { "x-api-key": token } });
     assert.match(await listed.text(), /rest_ping/, gateway.output());
+    // SAML's library is CommonJS, and is loaded only now, under the permissions of `start`.
+    const signIn = await fetch(`${url}/login`, { redirect: "manual" });
+    assert.match(
+      signIn.headers.get("location") + await signIn.text(),
+      /SAMLRequest/,
+      gateway.output(),
+    );
     const processes = await run(cwd, ["ps", "-A", "-ww", "-o", "args="]);
     assert.match(processes, /--allow-read=\S*api.yaml --allow-write=.data --allow-run=node,kill /);
 
@@ -75,5 +85,21 @@ export async function tryInstalledCommand(command: string) {
 
   await Deno.writeTextFile(`${cwd}/gateway.jsonc`, JSON.stringify({ ...config, mcpServers: {} }));
   assert.match(await cli("deploy --org acme --app mcp --dry-run"), / --prod /);
+  if (USES_REGISTRY) await tryDeploy(command, cwd);
   assert.ok(!existsSync(`${cwd}/deno.lock`) && !existsSync(`${cwd}/node_modules`));
+}
+
+/** `deno bundle` takes the packages that `deno.lock` names from Deno's cache, or fetches them. */
+async function tryDeploy(command: string, cwd: string) {
+  const state = `${cwd}/platform.json`;
+  await Deno.writeTextFile(state, JSON.stringify(newPlatform()));
+  const standIn = await Deno.readTextFile(`${ROOT}tests/support/deploy_stand_in.ts`);
+  await using jsr = serveDeployTool(`${standIn}main();`);
+  const env = { JSR_URL: jsr.url, STAND_IN_STATE: state, DENO_DEPLOY_TOKEN: "token" };
+  const said = await run(cwd, [command, "deploy", "--org=acme", "--app=mcp"], { env });
+  assert.ok(said.includes(`To try it: ${command} doctor`), said);
+  const { files, manifest } = JSON.parse(await Deno.readTextFile(state)).uploads.at(-1);
+  for (const path of ["bundle/main.js", manifest.deploy.runtime.entrypoint]) {
+    assert.ok(files.includes(path), said);
+  }
 }

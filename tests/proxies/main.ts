@@ -110,11 +110,27 @@ async function tryStreamsAndCalls(origin, token, fetch, backend) {
   }
 }
 
+/** A client of 2026-07-28 cancels a call by disconnecting, which the proxy must pass on. */
 async function tryHangUp(origin, token, fetch, backend) {
-  const request = { method: "POST", headers: { "x-api-key": token } };
-  await assert.rejects(
-    fetch(`${origin}/api/tools/one_slow`, { ...request, signal: AbortSignal.timeout(5000) }),
-  );
+  const _meta = {
+    "io.modelcontextprotocol/protocolVersion": "2026-07-28",
+    "io.modelcontextprotocol/clientCapabilities": {},
+  };
+  const params = { name: "one_slow", _meta };
+  const call = fetch(`${origin}/mcp`, {
+    method: "POST",
+    headers: {
+      "x-api-key": token,
+      "accept": "application/json, text/event-stream",
+      "content-type": "application/json",
+      "mcp-protocol-version": "2026-07-28",
+      "mcp-method": "tools/call",
+      "mcp-name": params.name,
+    },
+    body: JSON.stringify({ jsonrpc: "2.0", id: 1, method: "tools/call", params }),
+    signal: AbortSignal.timeout(5000),
+  });
+  await assert.rejects(call.then((response) => response.text()), { name: "TimeoutError" });
   await sleep(3000);
   assert.ok(backend.received("tools/call")[0].signal.aborted, "the call was not cancelled");
 }
