@@ -4,7 +4,7 @@ import { LimitError, UnavailableError } from "../base/errors.ts";
 import { isObject, type JsonObject } from "../base/json.ts";
 import type { Outcome } from "../mcp/envelope.ts";
 import { RpcError } from "../mcp/errors.ts";
-import { SearchArgumentError } from "./search/search_tools.ts";
+import { SearchArgumentError } from "./search_argument_error.ts";
 
 /** How a forwarded request ended: with the backend's answer, or with what was thrown. */
 export type CallResult = { readonly outcome: Outcome } | { readonly failure: unknown };

@@ -1,11 +1,11 @@
-import type { AnyBackendAuth } from "../../base/config/backend_auth_schema.ts";
+import type { BackendAuth } from "../../base/config/backend_auth_schema.ts";
 import type { BackendConfig } from "../../base/config/mod.ts";
 import type { BackendCredential, CredentialHeaders, CredentialServices } from "./credential.ts";
 import { configuredHeaders } from "./headers/mod.ts";
 import type { ConnectedAccounts } from "./personal/connected_accounts.ts";
 
 /** What the `mod.ts` of each folder in the table exports. */
-interface CredentialSource<Auth = AnyBackendAuth> {
+interface CredentialSource<Auth = BackendAuth> {
   createCredential(
     backend: string,
     config: BackendConfig & { url: string; auth: Auth },
@@ -15,7 +15,7 @@ interface CredentialSource<Auth = AnyBackendAuth> {
 
 /** The folder for each `auth.type`. It is loaded only if a backend has that type. */
 const SOURCES: {
-  [Auth in AnyBackendAuth as Auth["type"]]: () => Promise<CredentialSource<Auth>>;
+  [Auth in BackendAuth as Auth["type"]]: () => Promise<CredentialSource<Auth>>;
 } = {
   oauth: () => import("./personal/mod.ts"),
   userToken: () => import("./personal/mod.ts"),

@@ -23,7 +23,7 @@ import {
 import type { HeaderContext, HeadersFor } from "../headers.ts";
 import type { CookieJar } from "./cookie_jar.ts";
 import type { HttpRequest, HttpResponse, Transport } from "./http.ts";
-import { keepsMethod, redirectTarget } from "./redirects.ts";
+import { followWithinOrigin, keepsMethod } from "../../base/redirects.ts";
 import type { BackendCredential, CredentialHeaders } from "../credentials/credential.ts";
 import { isStillConnected, type PersonalAccounts } from "../credentials/personal_accounts.ts";
 
@@ -96,12 +96,7 @@ export class HttpChannel {
     const connection = isStream && await accounts.connectionOf(sender.principal);
     let sent = await this.#credential?.headersFor(sender);
     for (let isRetry = false;; isRetry = true) {
-      let response = await this.#sendOnce(sender, request, sent);
-      for (let followed = 0, url = request.url ?? this.url; keepsMethod(response); followed++) {
-        await readText(response, ERROR_BODY).catch(() => {});
-        url = redirectTarget(response, { backend: this.backend, from: url, followed });
-        response = await this.#sendOnce(sender, { ...request, url }, sent);
-      }
+      const response = await this.#sendFollowing(sender, request, sent);
       if (response.status < 300) {
         return connection ? this.#whileConnected(response, sender, connection) : response;
       }
@@ -163,6 +158,26 @@ export class HttpChannel {
       },
     };
     return { status, headers, body: { getReader: () => reader } };
+  }
+
+  async #sendFollowing(
+    sender: HeaderContext,
+    request: ChannelRequest,
+    credential: CredentialHeaders | undefined,
+  ): Promise<HttpResponse> {
+    const send = async (url: string): Promise<HttpResponse> => {
+      const response = await this.#sendOnce(sender, { ...request, url }, credential);
+      if (keepsMethod(response)) await readText(response, ERROR_BODY).catch(() => {});
+      return response;
+    };
+    const { response, unfollowed } = await followWithinOrigin(
+      request.url ?? this.url,
+      send,
+      keepsMethod,
+    );
+    if (unfollowed === undefined) return response;
+    const { problem, cause } = unfollowed;
+    throw new BackendError(this.backend, `answered HTTP ${response.status} ${problem}`, { cause });
   }
 
   async #sendOnce(

@@ -69,17 +69,17 @@ export const backendAuthSchema = z.discriminatedUnion("type", [
   tokenExchangeSchema,
 ]);
 
-export type AnyBackendAuth = z.output<typeof backendAuthSchema>;
+export type BackendAuth = z.output<typeof backendAuthSchema>;
 /** How each person brings their own account to a backend. */
-export type BackendAuth = z.output<typeof oauthSchema | typeof userTokenSchema>;
+export type PersonalAuth = z.output<typeof oauthSchema | typeof userTokenSchema>;
 export type OAuthBackendAuth = z.output<typeof oauthSchema>;
 
 /** The header that carries the credential, in lower case. */
-export function credentialHeader(auth: AnyBackendAuth): string {
+export function credentialHeader(auth: BackendAuth): string {
   return auth.type === "userToken" ? auth.header.toLowerCase() : "authorization";
 }
 
 /** Whether the backend gets another credential for each person. */
-export function isPerPerson(auth: AnyBackendAuth | undefined): boolean {
+export function isPerPerson(auth: BackendAuth | undefined): boolean {
   return auth !== undefined && auth.type !== "clientCredentials";
 }

@@ -1,6 +1,7 @@
 import { isObject, type JsonObject, numberOf } from "../../base/json.ts";
 import { CALL_TOOL, SEARCH_TOOL } from "../../base/config/endpoint_schema.ts";
 import { quoted } from "../../mcp/errors.ts";
+import { SearchArgumentError } from "../search_argument_error.ts";
 
 const MAX_QUERY_LENGTH = 500;
 const MAX_NAME_LENGTH = 64;
@@ -57,11 +58,6 @@ export const SEARCH_TOOLS: readonly JsonObject[] = [
     },
   },
 ];
-
-/** A model used a fixed tool wrongly. It is told so in a result, from which it can try again. */
-export class SearchArgumentError extends Error {
-  override readonly name = "UsageError";
-}
 
 /** Refuses any other key, so that a lenient parser cannot take it for one of these. */
 function refuseOthers(given: JsonObject, known: readonly [string, string], advice = ""): void {

@@ -5,8 +5,8 @@ import { AccountNeededError, type PersonalAccounts } from "../personal_accounts.
 import { BoundedCache } from "../../../base/bounded_cache.ts";
 import { type Clock, MINUTE, SECOND } from "../../../base/clock.ts";
 import {
-  type BackendAuth,
   credentialHeader,
+  type PersonalAuth,
   TOKEN_PLACEHOLDER,
 } from "../../../base/config/backend_auth_schema.ts";
 import type { Tickets } from "../../../base/crypto/tickets.ts";
@@ -30,7 +30,7 @@ const NO_PERSON = "works in each person's own account, and this credential belon
 
 interface ConnectedAccountsOptions {
   readonly backend: string;
-  readonly auth: BackendAuth;
+  readonly auth: PersonalAuth;
   readonly urls: CallbackUrls;
   readonly connections: ConnectionStore;
   readonly oauth: () => Promise<OAuthClient>;
@@ -51,7 +51,7 @@ function ownerOf({ principal, traceId }: HeaderContext): ConnectionOwner {
 export class ConnectedAccounts implements PersonalAccounts {
   readonly backend: string;
   readonly label: string;
-  readonly auth: BackendAuth;
+  readonly auth: PersonalAuth;
   readonly urls: CallbackUrls;
   readonly connections: ConnectionStore;
   readonly oauth: () => Promise<OAuthClient>;

@@ -1,8 +1,8 @@
 import type { BoundedFetch } from "../../../base/bounded_fetch.ts";
 import { UnavailableError } from "../../../base/errors.ts";
 import { isObject, type JsonObject } from "../../../base/json.ts";
+import { followWithinOrigin } from "../../../base/redirects.ts";
 
-const MAX_REDIRECTS = 3;
 export const MAX_URL_LENGTH = 2000;
 
 export function withoutEndSlash(pathname: string): string {
@@ -17,23 +17,6 @@ export function isWithin(url: string, parent: unknown): parent is string {
     `${withoutEndSlash(inner.pathname)}/`.startsWith(`${withoutEndSlash(outer.pathname)}/`);
 }
 
-/** Follows redirects within the origin, since another origin does not speak for this one. */
-export async function fetchWithinOrigin(
-  url: string,
-  send: (url: string) => Promise<Response>,
-): Promise<Response> {
-  for (let redirects = 0;; redirects++) {
-    const response = await send(url);
-    const location = response.status >= 300 && response.status < 400 &&
-      response.headers.get("location");
-    const next = location && URL.parse(location, url);
-    if (!next || next.origin !== new URL(url).origin || redirects === MAX_REDIRECTS) {
-      return response;
-    }
-    url = next.href;
-  }
-}
-
 /**
  * The JSON objects at `urls` that have one of `members`, whatever their content type. Some servers
  * answer 500 for a path that they lack, so that is an outage only if no path has a document.
@@ -46,7 +29,7 @@ export async function* documentsAt(
   let failure: number | undefined;
   let isFound = false;
   for (const url of new Set(urls)) {
-    const response = await fetchWithinOrigin(
+    const { response } = await followWithinOrigin(
       url,
       (target) => fetch(target, { headers: { accept: "application/json" } }),
     );

@@ -1,4 +1,4 @@
-import { type BackendAuth, credentialHeader } from "../../../base/config/backend_auth_schema.ts";
+import { credentialHeader, type PersonalAuth } from "../../../base/config/backend_auth_schema.ts";
 import type { BackendConfig } from "../../../base/config/mod.ts";
 import { sha256 } from "../../../base/crypto/hash.ts";
 import { Tickets } from "../../../base/crypto/tickets.ts";
@@ -10,7 +10,7 @@ import { ConnectionStore } from "./connection_store.ts";
 import type { OAuthClient } from "./oauth_client.ts";
 
 /** Hashes the settings under which a connection is valid. If one changes, people connect again. */
-function bindingOf(url: string, auth: BackendAuth): string {
+function bindingOf(url: string, auth: PersonalAuth): string {
   const terms = auth.type === "oauth" ? [auth.issuer, auth.clientId] : [credentialHeader(auth)];
   // Only if one is set, so that the hash of a connection that was made without them stays the same.
   const overrides = auth.type === "oauth" ? [auth.tokenUrl, auth.resource] : [];
@@ -21,7 +21,7 @@ function bindingOf(url: string, auth: BackendAuth): string {
 /** Each person's own account at the backend, connected by OAuth or with a pasted token. */
 export function createCredential(
   backend: string,
-  config: BackendConfig & { auth: BackendAuth },
+  config: BackendConfig & { auth: PersonalAuth },
   services: CredentialServices,
 ): BackendCredential<ConnectedAccounts> {
   const { store, keys, secrets, clock, audit, log, background, fetch } = services;

@@ -13,7 +13,7 @@ import type { CallbackUrls } from "./callback_urls.ts";
 import { type AuthorizationMetadata, discover } from "./discovery.ts";
 import { ConnectError } from "./errors.ts";
 import { ClientRegistrations } from "./client_registrations.ts";
-import { fetchWithinOrigin } from "./metadata_documents.ts";
+import { followWithinOrigin } from "../../../base/redirects.ts";
 import {
   PENDING_AUTHORIZATIONS,
   type PendingAuthorization,
@@ -178,7 +178,7 @@ export class OAuthClient {
     const cancel = clock.after(TIMEOUT_MS, () => abort.abort());
     try {
       const init = { ...post, headers, redirect: "manual", signal: abort.signal } as const;
-      const response = await fetchWithinOrigin(config.url, async (url) => {
+      const { response } = await followWithinOrigin(config.url, async (url) => {
         const answer = await fetch(url, init);
         await answer.body?.cancel();
         return answer;

@@ -3,9 +3,10 @@ import type { BoundedFetch } from "../../../base/bounded_fetch.ts";
 import type { Clock } from "../../../base/clock.ts";
 import { UnavailableError } from "../../../base/errors.ts";
 import { clientSecretBasic } from "../tokens/client_secret_basic.ts";
+import { readTokenBody } from "../tokens/token_reply.ts";
 import type { ClientCredentials, Tokens, TokenSource } from "./records.ts";
 import { errorCode } from "./server_errors.ts";
-import { readTokenBody, readTokens } from "./token_response.ts";
+import { readTokens } from "./token_response.ts";
 
 type AuthMethod = ClientCredentials["authMethod"];
 

@@ -2,12 +2,12 @@ import * as oauth from "oauth4webapi";
 import type { BoundedFetch } from "../../../base/bounded_fetch.ts";
 import type { TokenRequestConfig } from "../../../base/config/backend_token_schema.ts";
 import { UnavailableError } from "../../../base/errors.ts";
-import { isObject, type JsonObject } from "../../../base/json.ts";
+import type { JsonObject } from "../../../base/json.ts";
 import type { Secrets } from "../../../identity/secrets/secrets.ts";
 import { clientSecretBasic } from "./client_secret_basic.ts";
 import { TokenRefusedError } from "./errors.ts";
+import { isBearer, isToken, lifeSecondsIn, readTokenBody } from "./token_reply.ts";
 
-const MAX_TOKEN_LENGTH = 16_000;
 const TEMPORARY_ERRORS = ["temporarily_unavailable", "server_error"];
 
 type SecretMethod = NonNullable<TokenRequestConfig["clientAuth"]>;
@@ -63,8 +63,7 @@ export class TokenClient {
     const methods = this.#methodsFor(server);
     for (let index = 0;; index++) {
       const response = await this.#send(server, methods[index], grantType, form);
-      const parsed: unknown = await response.json().catch(() => undefined);
-      const body = isObject(parsed) ? parsed : {};
+      const body = await readTokenBody(response);
       const isClientRefused = body.error === "invalid_client" || response.status === 401;
       if (isClientRefused && index + 1 < methods.length) continue;
       if (!response.ok || body.error) throw this.#failure(server, response.status, body);
@@ -137,19 +136,13 @@ export class TokenClient {
   }
 
   #tokenIn(body: JsonObject, requestedType: string | undefined): IssuedToken {
-    const { access_token: token, token_type: type = "bearer", issued_token_type: issued } = body;
+    const { access_token: token, issued_token_type: issued } = body;
     const isAccessToken = requestedType === undefined || requestedType.endsWith(":access_token");
-    const isExpected = isAccessToken
-      ? String(type).toLowerCase() === "bearer"
-      : issued === requestedType;
-    if (
-      !isExpected || typeof token !== "string" || token.length > MAX_TOKEN_LENGTH ||
-      !/^[\x21-\x7e]+$/.test(token)
-    ) {
+    const isExpected = isAccessToken ? isBearer(body) : issued === requestedType;
+    if (!isExpected || !isToken(token)) {
       const detail = `The answer holds no ${isAccessToken ? "bearer token" : requestedType}`;
       throw new TokenRefusedError(this.#options.backend, "invalid_response", detail);
     }
-    const lifeSeconds = Number(body.expires_in);
-    return { token, lifeSeconds: lifeSeconds > 0 ? lifeSeconds : undefined };
+    return { token, lifeSeconds: lifeSecondsIn(body) };
   }
 }
