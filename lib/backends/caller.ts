@@ -52,7 +52,7 @@ export function callerOf(
   session?: Session,
 ): Caller {
   const { principal, tenant, endpoint, traceId, headers, confirm } = request;
-  const { era, capabilities, logLevel } = profile;
+  const { era, capabilities, logLevel, takesTasks } = profile;
   const { email, groups, groupsDoubt } = principal.identity;
   const capabilitiesKey = JSON.stringify(capabilities);
   const who = JSON.stringify([
@@ -73,6 +73,7 @@ export function callerOf(
     era,
     capabilities,
     logLevel,
+    takesTasks,
     session,
     capabilitiesKey,
     key,

@@ -2,12 +2,21 @@ import { isObject, type JsonObject } from "../base/json.ts";
 import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import type { Exchange } from "../mcp/exchange.ts";
 import type { MirroredParameter } from "../mcp/mirrored_headers.ts";
+import { withTasksExtension } from "../mcp/tasks.ts";
 import type { Caller } from "./caller.ts";
 
 // A description is stored with each backend session, and a record holds 64 KiB.
 const MAX_INSTRUCTIONS_LENGTH = 8000;
 const MAX_CAPABILITY_LENGTH = 2000;
-const CAPABILITIES = ["tools", "prompts", "resources", "completions", "logging", "extensions"];
+const CAPABILITIES = [
+  "tools",
+  "prompts",
+  "resources",
+  "completions",
+  "logging",
+  "tasks",
+  "extensions",
+];
 
 /** What a backend says of itself. */
 export interface ServerDescription {
@@ -34,6 +43,13 @@ export interface BackendRequest extends Invocation {
   readonly mirrored?: readonly MirroredParameter[];
   /** For a call, the tool that the policy and the pins judged, as the backend listed it. */
   readonly tool?: JsonObject;
+  /** Whether a modern backend is to be told that the gateway has the tasks extension. */
+  readonly usesTasks?: boolean;
+}
+
+/** The client capabilities that a request to a modern backend declares. */
+export function capabilitiesIn({ usesTasks }: BackendRequest, given: JsonObject): JsonObject {
+  return usesTasks ? withTasksExtension(given) : given;
 }
 
 /** Receives what a backend sends outside of any request. */

@@ -1,4 +1,5 @@
 import { type Clock, SECOND } from "../base/clock.ts";
+import type { JsonObject } from "../base/json.ts";
 import {
   type Invocation,
   metaOf,
@@ -7,6 +8,7 @@ import {
   writeInvocation,
 } from "../mcp/envelope.ts";
 import type { Exchange, RecheckCredential } from "../mcp/exchange.ts";
+import { isTaskNotification, relatedTaskId } from "../mcp/tasks.ts";
 import { BackendError } from "./errors.ts";
 
 /**
@@ -33,6 +35,8 @@ export class PendingCall {
   #cancelTimer: () => void;
   #activeAt: number;
   #openRequests = 0;
+  #isAboutTask = false;
+  #awaitedTask: unknown;
   #state: "pending" | "answered" | "failed" | "abandoned" = "pending";
 
   constructor(exchange: Exchange, options: CallOptions) {
@@ -59,8 +63,20 @@ export class PendingCall {
     return this.#state === "abandoned";
   }
 
+  /** Such a request did not cause a message on a shared stream, unless that names its task. */
+  get isAboutTask(): boolean {
+    return this.#isAboutTask;
+  }
+
+  /** Whether this is the `tasks/result` of the task that a message names. */
+  awaitsTaskOf(params: JsonObject): boolean {
+    return this.#awaitedTask !== undefined && this.#awaitedTask === relatedTaskId(params);
+  }
+
   /** The request as JSON, under this call's id and progress token. */
   write({ method, params }: Invocation, extraMeta?: Record<string, unknown>): string {
+    this.#isAboutTask = method.startsWith("tasks/");
+    if (method === "tasks/result") this.#awaitedTask = params.taskId;
     const meta = metaOf(params);
     const progressToken = meta.progressToken === undefined ? undefined : this.id;
     if (progressToken === undefined && extraMeta === undefined) {
@@ -79,8 +95,9 @@ export class PendingCall {
   notify(notification: Invocation): void | Promise<void> {
     const { method, params } = notification;
     const isLateLog = this.#state === "answered" && method === "notifications/message";
-    if (!this.isPending && !isLateLog) return;
-    if (method === "notifications/progress" && params.progressToken !== this.id) return;
+    if ((!this.isPending && !isLateLog) || isTaskNotification(method)) return;
+    const isOwn = params.progressToken === this.id || this.awaitsTaskOf(params);
+    if (method === "notifications/progress" && !isOwn) return;
     this.noteActivity();
     return this.exchange.notify(notification);
   }

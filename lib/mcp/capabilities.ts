@@ -13,7 +13,10 @@ export function declared(holder: JsonObject | undefined, name: string): JsonObje
   return isObject(member) ? member : undefined;
 }
 
-/** What backends are told of a client's capabilities: nothing that the gateway cannot relay. */
+/**
+ * What backends are told of a client's capabilities: nothing that the gateway cannot relay. The
+ * tasks extension is added to the requests that use it.
+ */
 export function relayableCapabilities(capabilities: JsonObject): JsonObject {
   const { tasks: _tasks, extensions: _extensions, ...relayable } = capabilities;
   const apps = declared(declared(capabilities, "extensions"), APPS_EXTENSION);

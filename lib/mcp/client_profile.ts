@@ -4,6 +4,7 @@ import { metaOf, type RpcRequest } from "./envelope.ts";
 import { ERROR_CODES, invalidParams, quoted, RpcError } from "./errors.ts";
 import { checkStandardHeaders, headerMismatch } from "./mirrored_headers.ts";
 import { type Era, LEGACY_VERSIONS, LOG_LEVELS, META, MODERN_VERSION } from "./protocol.ts";
+import { declaresTasksExtension } from "./tasks.ts";
 
 /** What a client has said of itself, in its session or in this request. */
 export interface ClientProfile {
@@ -11,6 +12,8 @@ export interface ClientProfile {
   readonly capabilities: JsonObject;
   /** The least severe log message that it wants. */
   readonly logLevel?: string;
+  /** Whether this request declares the tasks extension. */
+  readonly takesTasks?: boolean;
 }
 
 export function unsupportedVersion(requested: string): RpcError {
@@ -51,5 +54,6 @@ export function readModernProfile(request: RpcRequest, headers: Headers): Client
     era: "modern",
     capabilities: relayableCapabilities(capabilities),
     logLevel: level === undefined ? undefined : readLogLevel(level, 400),
+    takesTasks: declaresTasksExtension(capabilities),
   };
 }

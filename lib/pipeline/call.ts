@@ -53,6 +53,8 @@ export class Call extends AccessRequest {
   approval: CallApproval | undefined;
   /** What the client has lately read from untrusted tools, if that bears on this call. */
   untrustedReads: Promise<readonly UntrustedRead[]> | undefined;
+  /** Whether a legacy client has asked for a task, and is to get one. */
+  asksForTask = false;
   /** A step sets this to answer in place of a backend. No further step or hook then runs. */
   answer: Outcome | undefined;
 

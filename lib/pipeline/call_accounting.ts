@@ -13,6 +13,7 @@ export class CallAccounting {
   readonly #inputWaitMs: number;
   #reservation: Reservation | undefined;
   #wasForwarded = false;
+  #isHandedOver = false;
 
   constructor(
     record: CallRecord,
@@ -50,6 +51,17 @@ export class CallAccounting {
     this.#credits.resume(reservation);
   }
 
+  get reservation(): Reservation | undefined {
+    return this.#reservation;
+  }
+
+  /** The call has become a task, whose end closes the reservation. After `waitMs` it is charged. */
+  async handOver(taskId: string, waitMs: number): Promise<void> {
+    this.#isHandedOver = true;
+    this.#record.becameTask(taskId);
+    await this.#suspend(waitMs);
+  }
+
   /** Closes a round that was not forwarded. An earlier round of the same call may have been. */
   async refuse(failure: unknown): Promise<void> {
     if (this.#wasForwarded) return await this.#end({ failure }, false);
@@ -78,14 +90,20 @@ export class CallAccounting {
       await this.#end(round, hasHungUp());
       return round;
     }
-    const wait = { waitMs: this.#inputWaitMs, traceId: this.#record.traceId };
-    // If KV fails here, the ledger's writer tries again by itself.
-    await this.#credits.suspend(reservation, wait).catch(() => {});
+    await this.#suspend(this.#inputWaitMs);
     this.#record.ended(round, 0);
     return { ...round, state: { ...round.state, reservation } };
   }
 
+  async #suspend(waitMs: number): Promise<void> {
+    if (this.#reservation === undefined) return;
+    const wait = { waitMs, traceId: this.#record.traceId };
+    // If KV fails here, the ledger's writer tries again by itself.
+    await this.#credits.suspend(this.#reservation, wait).catch(() => {});
+  }
+
   async #end(result: CallResult, hasHungUp: boolean): Promise<void> {
+    if (this.#isHandedOver) return;
     const outcome = outcomeName(result);
     const wasRefused = "failure" in result && result.failure instanceof Refusal;
     const isCharged = !wasRefused && outcome !== "not_connected" &&

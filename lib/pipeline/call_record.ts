@@ -188,6 +188,24 @@ export class CallRecord {
     else this.#audit.record(facts);
   }
 
+  /** The call's event as far as it is known, for the task that will end it. */
+  factsOfTask(taskId: string): Omit<AuditFacts, "outcome"> {
+    const detail = [`task ${taskId}`, this.#facts.detail ?? [], ...this.#notes ?? []].flat();
+    return { ...this.#facts, detail: detail.join("; ") };
+  }
+
+  /** Records a task's start. The call's own event follows when the task ends. */
+  becameTask(taskId: string): void {
+    const facts = this.#final = {
+      ...this.factsOfTask(taskId),
+      outcome: "success",
+      durationMs: this.#clock.now() - this.#startedAt,
+    };
+    const start = { ...facts, action: "task.start" };
+    if (this.#started) this.#started.end(start);
+    else this.#audit.record(start);
+  }
+
   #detailOf(callResult: CallResult, outcome: string): string | undefined {
     if (this.cause !== undefined) return redactText(this.#conceal(this.cause));
     const { detail } = this.#facts;

@@ -13,6 +13,7 @@ import type { Policy } from "../governance/policy/policy.ts";
 import type { StepUps } from "../identity/oauth/step_ups.ts";
 import type { RequestStates } from "./input/request_state.ts";
 import type { AccessStep, Step } from "./step.ts";
+import { acceptTaskRequest } from "./steps/accept_task_request.ts";
 import { announceListChanges } from "./steps/announce_list_changes.ts";
 import { answerConnectTool } from "./steps/answer_connect_tool.ts";
 import { carryRequestState } from "./steps/carry_request_state.ts";
@@ -31,6 +32,7 @@ import { reserveCredits } from "./steps/reserve_credits.ts";
 import { resolveTarget } from "./steps/resolve_target.ts";
 import { lookUpUntrustedReads, restrictAfterUntrusted } from "./steps/restrict_after_untrusted.ts";
 import { spendApproval } from "./steps/spend_approval.ts";
+import type { TaskStore } from "./tasks/task_store.ts";
 
 /** Their code is loaded only if `guardrails` is set. */
 export interface GuardrailSteps {
@@ -51,6 +53,7 @@ export interface CallStepsParts {
   readonly untrustedReads: UntrustedReads;
   readonly afterUntrusted: AfterUntrusted;
   readonly states: RequestStates;
+  readonly tasks: TaskStore;
   readonly guardrails?: GuardrailSteps;
   readonly clock: Clock;
   readonly background: Background;
@@ -91,6 +94,7 @@ export function callSteps(parts: CallStepsParts): CallSteps {
     hasAccounts && requireAccount(),
     recheckCredential(),
     carryRequestState(parts.states),
+    acceptTaskRequest(parts.tasks, catalogCache),
     hasUntrusted && lookUpUntrustedReads(parts.untrustedReads),
     hasApprovals && requireApproval(parts.approvals),
     reserveCredits(),

@@ -4,6 +4,8 @@ import type { ServerDescription } from "../backends/client.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { MergedCatalog } from "../backends/catalog/merged_catalog.ts";
 import { APPS_EXTENSION, declared } from "../mcp/capabilities.ts";
+import { declaresTaskCalls, declaresTasksExtension, withTasksExtension } from "../mcp/tasks.ts";
+import { hasLegacyTasks } from "./tasks/task_support.ts";
 import type { GuardOutsideCalls } from "./guard_outside_calls.ts";
 
 /** Every line is marked, so that a backend cannot end its own section and begin another's. */
@@ -30,12 +32,14 @@ export async function describeGateway(
   // The gateway notices changes itself, so `listChanged` holds whatever the backends say.
   const capabilities: JsonObject = { tools: { listChanged: true } };
   const instructions: string[] = [];
+  let hasTasks = false;
   for (const [backend, { description }] of listings) {
     const { name, prefix } = backend;
     const theirs = description?.capabilities;
     if (declared(theirs, "prompts")) capabilities.prompts = { listChanged: true };
     if (declared(theirs, "completions")) capabilities.completions = {};
     if (declared(theirs, "logging")) capabilities.logging = {};
+    hasTasks ||= declaresTaskCalls(theirs) || declaresTasksExtension(theirs);
     const resources = declared(theirs, "resources");
     if (resources?.subscribe === true) {
       capabilities.resources = { listChanged: true, subscribe: true };
@@ -48,6 +52,12 @@ export async function describeGateway(
       const naming = prefix === "" ? "" : ` (its tools and prompts begin with "${prefix}")`;
       instructions.push(`# Server "${name}"${naming}\n\n${blockQuote(text)}`);
     }
+  }
+  if (hasTasks && caller.era === "modern") {
+    Object.assign(capabilities, withTasksExtension(capabilities));
+  }
+  if (hasTasks && hasLegacyTasks(caller)) {
+    capabilities.tasks = { list: {}, cancel: {}, requests: { tools: { call: {} } } };
   }
   const unavailable = catalog.unavailableTo(caller);
   if (unavailable.length > 0) instructions.push(unavailableNotice(unavailable));

@@ -24,6 +24,7 @@ import type { FindNewer } from "./newer_config.ts";
 import { accountRefusal } from "./refusals.ts";
 import { runBefore, runOnReply, runOnResult, wrapExchange } from "./step.ts";
 import type { Target } from "./targets.ts";
+import { TaskRequest } from "./tasks/task_request.ts";
 
 export interface DispatcherParts {
   readonly steps: CallSteps;
@@ -86,6 +87,30 @@ export class Dispatcher {
       return access.target;
     } catch (error) {
       record.refused(error);
+      throw error;
+    }
+  }
+
+  /** Judges a request about a task by the `name` and `arguments` of the call that started it. */
+  async reauthorize(
+    request: Invocation,
+    caller: Caller,
+    exchange: ClientExchange,
+  ): Promise<TaskRequest> {
+    const { steps, findNewer } = this.#parts;
+    const newer = await findNewer(caller);
+    if (newer) return await newer.parts.dispatcher.reauthorize(request, newer.caller, exchange);
+    const record = new CallRecord(request, caller, this.#parts);
+    const accounting = new CallAccounting(record, this.#parts);
+    const call = new Call(request, caller, { record, exchange, accounting });
+    call.request = { method: "tools/call", params: request.params };
+    try {
+      await runBefore(steps.access, call);
+      await call.target.backend.accounts?.connectionOf(caller.principal);
+      return new TaskRequest(call, steps.call);
+    } catch (error) {
+      // Leaving a task out of a list refuses nothing.
+      if (request.method !== "tasks/list") record.refused(error);
       throw error;
     }
   }

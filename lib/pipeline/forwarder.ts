@@ -1,18 +1,20 @@
-import type { Caller } from "../backends/caller.ts";
 import { BackendError } from "../backends/errors.ts";
 import { type Clock, pause } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import { type JsonObject, numberOf } from "../base/json.ts";
 import type { DisabledTools } from "../governance/policy/disabled_tools.ts";
-import { type Invocation, metaOf, type Outcome } from "../mcp/envelope.ts";
+import { metaOf, type Outcome } from "../mcp/envelope.ts";
 import { ERROR_CODES } from "../mcp/errors.ts";
 import type { Exchange } from "../mcp/exchange.ts";
 import { LIST_CHANGES, META } from "../mcp/protocol.ts";
+import { RELATED_TASK } from "../mcp/tasks.ts";
+import type { Call } from "./call.ts";
 import { InterruptedCallError } from "./failures.ts";
 import { gatherInput, urlElicitationsAsInput } from "./input/input_requests.ts";
-import type { RequestState, RoundResult } from "./input/request_state.ts";
+import type { RoundResult } from "./input/request_state.ts";
 import { confirmEnabled } from "./steps/refuse_disabled.ts";
-import { type Target, withBackendName } from "./targets.ts";
+import { withBackendName } from "./targets.ts";
+import type { TaskCalls } from "./tasks/task_calls.ts";
 
 /** The pause before a retry, when a backend answers `input_required` with no input requests. */
 const RETRY_MS = 250;
@@ -21,24 +23,18 @@ const HOP_META: readonly string[] = [
   META.clientInfo,
   META.capabilities,
   META.logLevel,
+  RELATED_TASK,
 ];
-
-/** A request that has passed every check. */
-export interface AuthorizedCall {
-  readonly request: Invocation;
-  readonly target: Target;
-  readonly caller: Caller;
-  readonly state: RequestState | undefined;
-}
 
 export interface ForwarderOptions {
   readonly clock: Clock;
   readonly maxRounds: number;
+  readonly tasks: TaskCalls;
   readonly disabledTools: DisabledTools;
 }
 
 /** The parameters without what concerns only the hop between client and gateway. */
-function backendParams({ request, target }: AuthorizedCall): JsonObject {
+function backendParams({ request, target }: Call): JsonObject {
   const { requestState: _state, inputResponses: _responses, task: _task, _meta, ...params } =
     withBackendName(request, target);
   const meta = Object.entries(metaOf(request.params)).filter(([key]) => !HOP_META.includes(key));
@@ -76,7 +72,7 @@ export class Forwarder {
     this.#options = options;
   }
 
-  forward(call: AuthorizedCall, client: Exchange): Promise<RoundResult> {
+  forward(call: Call, client: Exchange): Promise<RoundResult> {
     // `confirm` is added here, after the steps have wrapped the exchange, so that none can drop it.
     const exchange: Exchange = {
       signal: client.signal,
@@ -84,7 +80,9 @@ export class Forwarder {
       ask: (question, withdrawn) => client.ask(question, withdrawn),
       notify: (notification) => client.notify(notification),
     };
-    const forwarding = call.caller.era === "modern"
+    const forwarding = call.state?.task
+      ? this.#options.tasks.resume(call, call.state.task, exchange)
+      : call.caller.era === "modern"
       ? this.#oneRound(call, exchange)
       : this.#allRounds(call, exchange);
     if (call.request.method !== "tools/call" || client.signal.aborted) return forwarding;
@@ -95,15 +93,18 @@ export class Forwarder {
   }
 
   async #send(
-    { request, target, caller }: AuthorizedCall,
+    call: Call,
     params: JsonObject,
     exchange: Exchange,
   ): Promise<Outcome> {
-    const { method } = request;
+    const { request: { method }, target, caller } = call;
     const entry = method === "tools/call" ? target.entry : undefined;
     const mirrored = entry?.mirrored;
     const forwarded = { method, params, mirrored, tool: entry?.sent };
-    const outcome = await target.backend.request(forwarded, caller, exchange);
+    const outcome =
+      await (method === "tools/call"
+        ? this.#options.tasks.send(call, forwarded, exchange)
+        : target.backend.request(forwarded, caller, exchange));
     if (mirrored && outcome.error?.code === ERROR_CODES.headerMismatch) {
       // The headers follow the cached schema, so the client's next list must not come from the cache.
       await exchange.notify({ method: LIST_CHANGES.tools.method, params: {} });
@@ -111,8 +112,15 @@ export class Forwarder {
     return outcome;
   }
 
+  /** The backend's last answer to a tool call may stand for a task. */
+  #last(call: Call, outcome: Outcome, exchange: Exchange): RoundResult | Promise<RoundResult> {
+    return call.request.method === "tools/call"
+      ? this.#options.tasks.follow(call, { outcome }, exchange)
+      : { outcome };
+  }
+
   /** A modern client gathers input itself, so the backend's state only has to be wrapped. */
-  async #oneRound(call: AuthorizedCall, exchange: Exchange): Promise<RoundResult> {
+  async #oneRound(call: Call, exchange: Exchange): Promise<RoundResult> {
     const params = backendParams(call);
     if (call.target.backend.era === "modern") {
       params.inputResponses = call.request.params.inputResponses;
@@ -123,20 +131,22 @@ export class Forwarder {
     if (error?.code === ERROR_CODES.urlElicitationRequired) {
       return urlElicitationsAsInput(error, call.request, call.caller);
     }
-    if (result?.resultType !== "input_required") return { outcome };
+    if (result?.resultType !== "input_required") return this.#last(call, outcome, exchange);
     const backendState = typeof result.requestState === "string" ? result.requestState : undefined;
     return { outcome, state: { backendState } };
   }
 
   /** For a legacy client the gateway does the retrying, and asks on the client's stream. */
-  async #allRounds(call: AuthorizedCall, exchange: Exchange): Promise<RoundResult> {
+  async #allRounds(call: Call, exchange: Exchange): Promise<RoundResult> {
     const { clock, maxRounds } = this.#options;
     const { name } = call.target.backend;
     const first = backendParams(call);
     const nextRound = roundsOf(exchange);
     for (let round = 0, params = first;; round++) {
       const outcome = await this.#send(call, params, nextRound());
-      if (outcome.result?.resultType !== "input_required") return { outcome };
+      if (outcome.result?.resultType !== "input_required") {
+        return this.#last(call, outcome, exchange);
+      }
       if (round === maxRounds) {
         throw new BackendError(
           name,

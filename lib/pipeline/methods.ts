@@ -32,6 +32,7 @@ import {
   type SessionStreamServices,
   updateStreamFilter,
 } from "./streams/session_stream.ts";
+import { TASK_METHODS, type TaskMethods } from "./tasks/task_methods.ts";
 
 /** How long a modern client may keep a list. Short, because access can be withdrawn. */
 const LIST_TTL_MS = 30_000;
@@ -43,6 +44,7 @@ export interface MethodServices extends ListenServices, SessionStreamServices {
   readonly dispatcher: Dispatcher;
   readonly principalLimits: PrincipalLimits;
   readonly exchanges: Exchanges;
+  readonly taskMethods: TaskMethods;
   readonly backendSessions: BackendSessions;
 }
 
@@ -78,11 +80,19 @@ export class Methods {
       "subscriptions/listen",
       async (served) => ({ result: await serveListen(served, services) }),
     ];
+    const aboutTasks = (method: string): [string, Handler] => [method, (served) => {
+      const { request, caller } = served;
+      return services.exchanges.run(
+        served,
+        (one) => services.taskMethods.serve(request, caller, one),
+      );
+    }];
     this.#services = services;
     this.#named = named;
     this.#handlers = {
       legacy: new Map([
         ...inBothEras,
+        ...TASK_METHODS.legacy.map(aboutTasks),
         ["initialize", (served) => this.#initialize(served)],
         ["ping", () => ({ result: {} })],
         ["logging/setLevel", (served) => this.#setLevel(served)],
@@ -94,6 +104,7 @@ export class Methods {
       ]),
       modern: new Map([
         ...inBothEras,
+        ...TASK_METHODS.modern.map(aboutTasks),
         ["server/discover", (served) => this.#discover(served)],
         ...services.streams.areDeclined ? [] : [listen],
       ]),

@@ -52,6 +52,8 @@ export async function runOnResult(
     for (const step of steps.toReversed()) step.onFailure?.(call, failure);
     throw failure;
   }
+  // The steps see a task's result when it is collected.
+  if (result.isTask) return result;
   for (let index = steps.length - 1; index >= 0; index--) {
     const next = steps[index].onResult?.(call, result) ?? result;
     result = next instanceof Promise ? await next : next;

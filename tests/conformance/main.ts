@@ -6,6 +6,19 @@ import { runClientScenarios } from "./client_run.ts";
 import { type Requirements, runServerScenarios } from "./server_run.ts";
 import { brokenRun, type Verdict } from "./verdict.ts";
 
+const TASK_SCENARIOS = [
+  "tasks-capability-negotiation",
+  "tasks-lifecycle",
+  "tasks-wire-fields",
+  "tasks-request-state-removal",
+  "tasks-mrtr-input",
+  "tasks-request-headers",
+  "tasks-dispatch-and-envelope",
+  "tasks-status-notifications",
+  "tasks-required-task-error",
+  "tasks-mrtr-composition",
+];
+
 const REQUIREMENTS: Requirements[] = [
   {
     revision: "2025-11-25",
@@ -23,9 +36,11 @@ const REQUIREMENTS: Requirements[] = [
       "http-header-validation",
       "http-custom-header-server-validation",
       "json-schema-2020-12",
+      ...TASK_SCENARIOS,
     ],
-    notOffered: /^tasks-/,
     sameEraOnly: [
+      // These presume the extension's fixtures, which the SDK serves only in 2026-07-28.
+      ...TASK_SCENARIOS,
       // These presume the key "user_name", and a 2025 backend gives its questions no keys.
       "input-required-result-basic-elicitation",
       "input-required-result-ignore-extra-params",

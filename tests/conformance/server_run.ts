@@ -13,7 +13,7 @@ export interface Requirements {
   /** Scenarios that the suite runs without scoring, and that must pass here all the same. */
   unscored: string[];
   /** The other unscored scenarios: optional features that the gateway does not offer. */
-  notOffered: RegExp;
+  notOffered?: RegExp;
   /** Scenarios, or single checks, that presume something which a backend of the other era cannot express. */
   sameEraOnly: string[];
 }
@@ -29,7 +29,15 @@ export async function runServerScenarios(
   await using _gateway = await startGatewayProcess({
     config: {
       mcpServers: {
-        fixture: { url: backend.url, prefix: "", tools: { "*": { risk: "READ_ONLY" } } },
+        fixture: {
+          url: backend.url,
+          prefix: "",
+          tools: {
+            "*": { risk: "READ_ONLY" },
+            // A scenario expects the refusal that the gateway would otherwise spare its client.
+            "failing_job": { risk: "READ_ONLY", pollTask: false },
+          },
+        },
       },
       local: { port },
     },
@@ -41,7 +49,7 @@ export async function runServerScenarios(
   ]);
 
   const ran = [...scenarios.keys()]
-    .filter((name) => !unscored.includes(name) && !notOffered.test(name));
+    .filter((name) => !unscored.includes(name) && !notOffered?.test(name));
   const applies = (name: string) => backendEra === era || !sameEraOnly.includes(name);
   const verdicts = [...ran, ...unscored].filter(applies)
     .map((name) => judge(name, scenarios.get(name)?.filter(({ id }) => applies(id))));

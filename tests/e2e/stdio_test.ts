@@ -53,11 +53,10 @@ for (const [name, setUp] of Object.entries(SERVERS)) {
     await using direct = await connect(
       new StdioClientTransport({ ...setUp(folder.path, "direct")[0], stderr: "ignore" }),
     );
-    // The gateway relays no tasks.
+    // The gateway can poll for a client, so no tool of its own requires a task.
     const toolsOf = async (client) =>
       Object.fromEntries(
         (await client.listTools()).tools
-          .filter(({ execution }) => execution?.taskSupport !== "required")
           .map(({ execution: _, ...tool }) => [tool.name, tool]),
       );
     assert.deepEqual(await toolsOf(relayed), await toolsOf(direct));

@@ -96,7 +96,7 @@ export class McpClient {
       "io.modelcontextprotocol/clientCapabilities": capabilities,
       ...params._meta,
     };
-    const name = params.name ?? params.uri;
+    const name = params.name ?? params.uri ?? params.taskId;
     const headers = { "mcp-method": method, ...name && { "mcp-name": name }, ...options.headers };
     return this.fetch("POST", { ...request, params: { ...params, _meta } }, {
       ...options,

@@ -8,6 +8,9 @@ import { listVisible } from "../../lib/pipeline/list_visible.ts";
 import type { FindNewer } from "../../lib/pipeline/newer_config.ts";
 import { PrincipalLimits } from "../../lib/pipeline/principal_limits.ts";
 import { Subscriptions } from "../../lib/pipeline/streams/subscriptions.ts";
+import { TaskCalls } from "../../lib/pipeline/tasks/task_calls.ts";
+import { TaskMethods } from "../../lib/pipeline/tasks/task_methods.ts";
+import { withTaskSupport } from "../../lib/pipeline/tasks/task_support.ts";
 import { jsonBodyReader } from "../../routes/json_body.ts";
 import type { McpServices } from "../../routes/mcp/mod.ts";
 import type { Instance } from "../instance/mod.ts";
@@ -36,7 +39,7 @@ export function wirePipeline(
 ): McpServices {
   const { core, identity, relay } = instance;
   const { clock, log, background, audit, disabledTools, settings: { config: { limits } } } = core;
-  const { bus, sessions, telemetry, listChanges: changes } = relay;
+  const { bus, sessions, tasks, telemetry, listChanges: changes } = relay;
   const { catalogCache, catalog, resourceOwners: owners } = backends;
   const { readAhead, prepareFirstCall } = wireReadAhead(instance, tenants, backends);
   const guard = guardrails?.outsideCalls;
@@ -65,6 +68,7 @@ export function wirePipeline(
     afterUntrusted,
     untrustedReads,
     states: relay.requestStates,
+    tasks: tasks.store,
     guardrails: guardrails?.steps,
     clock,
     background,
@@ -73,9 +77,17 @@ export function wirePipeline(
     steps,
     findNewer,
     screening,
-    list: listVisible({ admission, catalog, owners, policy, disabledTools, guard }),
+    list: withTaskSupport(
+      listVisible({ admission, catalog, owners, policy, disabledTools, guard }),
+      catalogCache,
+    ),
     ...guard && { conceal: guard.conceal },
-    forwarder: new Forwarder({ clock, maxRounds: limits.inputRounds, disabledTools }),
+    forwarder: new Forwarder({
+      clock,
+      maxRounds: limits.inputRounds,
+      disabledTools,
+      tasks: new TaskCalls({ tasks, catalogCache, limits, clock, background }),
+    }),
     heldCalls: relay.heldCalls,
     credits: core.credits,
     inputWaitMs: limits.inputSeconds * SECOND,
@@ -100,6 +112,7 @@ export function wirePipeline(
     sessions,
     backendSessions: backends.sessions,
     exchanges: relay.exchanges,
+    taskMethods: new TaskMethods({ tasks, dispatcher, clock }),
     clientRequests: relay.clientRequests,
     streams: relay.streams,
     subscriptions: new Subscriptions({

@@ -16,6 +16,7 @@ import { HeldCalls } from "../../lib/pipeline/input/held_calls.ts";
 import { RequestStates } from "../../lib/pipeline/input/request_state.ts";
 import { OpenStreams } from "../../lib/pipeline/streams/open_streams.ts";
 import { announceChange } from "../../lib/pipeline/streams/session_stream.ts";
+import { Tasks } from "../../lib/pipeline/tasks/tasks.ts";
 import { ACCESS_CHANGED, type Core } from "../core.ts";
 
 /** The state of clients' sessions, calls in flight and open streams. */
@@ -28,6 +29,7 @@ export interface RelayState {
   readonly exchanges: Exchanges;
   readonly heldCalls: HeldCalls;
   readonly requestStates: RequestStates;
+  readonly tasks: Tasks;
   readonly stepUps: StepUps;
   readonly approvals: Approvals;
   readonly streams: OpenStreams;
@@ -66,6 +68,17 @@ export async function openRelayState(
   const orphanMs = limits.callIdleSeconds * SECOND;
   const exchanges = new Exchanges({ bus, clock, clientRequests, orphanMs });
   const heldCalls = new HeldCalls({ bus, clock, log, background, waitMs });
+  const tasks = new Tasks({
+    store,
+    bus,
+    sessions,
+    backendNamed: (name) => backendSessions()?.backendNamed(name),
+    credits: core.credits,
+    audit,
+    clock,
+    background,
+    limits,
+  });
   const streams = new OpenStreams(clock, limits.streams);
   bus.overhear(ACCESS_CHANGED, (id) => streams.recheck(id));
 
@@ -85,12 +98,17 @@ export async function openRelayState(
   return {
     bus,
     sessions,
-    backendSessionStore: new BackendSessionStore(store, { clock, sessions }),
+    backendSessionStore: new BackendSessionStore(store, {
+      clock,
+      sessions,
+      checkTask: (due) => tasks.check(due),
+    }),
     listChanges: new ListChanges(store, { bus, clock }),
     clientRequests,
     exchanges,
     heldCalls,
     requestStates: new RequestStates(store, { keys, clock, ttlMs: waitMs }),
+    tasks,
     stepUps: new StepUps(store, clock),
     approvals: new Approvals(store, {
       clock,
@@ -109,7 +127,7 @@ export async function openRelayState(
       const reason = new UnavailableError("The gateway is shutting down");
       for (const stop of stopSweeps) stop();
       heldCalls.abortAll(reason);
-      const ending = [streams.drain(), exchanges.abortAll(reason)];
+      const ending = [streams.drain(), exchanges.abortAll(reason), tasks.close()];
       bus.close();
       closing.abort(reason);
       await Promise.all(ending);

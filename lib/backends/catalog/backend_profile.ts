@@ -3,6 +3,7 @@ import { sha256 } from "../../base/crypto/hash.ts";
 import { canonicalJson, type JsonObject } from "../../base/json.ts";
 import type { Secrets } from "../../identity/secrets/secrets.ts";
 import { APPS_EXTENSION, declared } from "../../mcp/capabilities.ts";
+import { declaresTaskCalls, declaresTasksExtension, withTasksExtension } from "../../mcp/tasks.ts";
 import type { Backend } from "../backend.ts";
 
 const FLAGS = ["tools", "prompts", "resources", "completions", "logging"];
@@ -36,5 +37,6 @@ export function featureFlags(first: JsonObject, second: JsonObject = {}): JsonOb
   if (either((one) => declared(declared(one, "extensions"), APPS_EXTENSION))) {
     flags.extensions = { [APPS_EXTENSION]: {} };
   }
-  return flags;
+  if (either(declaresTaskCalls)) flags.tasks = { requests: { tools: { call: {} } } };
+  return either(declaresTasksExtension) ? withTasksExtension(flags) : flags;
 }

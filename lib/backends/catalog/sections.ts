@@ -30,8 +30,7 @@ export const LISTS = {
       inputSchema: z.object({ type: z.literal("object"), properties }),
       outputSchema: z.object({ properties }).optional(),
       execution: z.object({
-        taskSupport: z.enum(["forbidden", "optional"], "the gateway does not relay tasks")
-          .optional(),
+        taskSupport: z.enum(["forbidden", "optional", "required"]).optional(),
       }).optional(),
     }),
   },

@@ -26,6 +26,10 @@ export class BackendSessions {
     this.#background = background;
   }
 
+  backendNamed(name: string): Backend | undefined {
+    return this.#backends.get(name);
+  }
+
   /** Passes a client's notification to each of its backend sessions, without waiting for them. */
   async notifyAll(notification: Invocation, caller: Caller): Promise<void> {
     const stored = caller.session ? await this.#sessionStore.of(caller.session.key) : [];

@@ -19,7 +19,8 @@ export function sessionOf(caller: Caller, sessions: Sessions): Session | Promise
 }
 
 export function runsServerCode({ method }: Invocation): boolean {
-  return method === "tools/call" || method === "prompts/get" || method === "resources/read";
+  return method === "tools/call" || method === "prompts/get" || method === "resources/read" ||
+    method === "tasks/result";
 }
 
 /** Whether a backend may have something to say to this client in the course of a call. */

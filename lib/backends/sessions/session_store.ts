@@ -5,6 +5,7 @@ import type { Principal } from "../../identity/principal.ts";
 import type { Session, Sessions } from "../../mcp/sessions/sessions.ts";
 import type { Row, Store, Table } from "../../base/store/mod.ts";
 import type { Cookies } from "../transport/cookie_jar.ts";
+import { DUE_CHECKS, TASK_CHECK } from "./due_checks.ts";
 import type { Handshake } from "./handshake.ts";
 
 /** A session at a legacy backend, opened on behalf of one client session. */
@@ -27,13 +28,13 @@ export interface BackendSession extends Handshake {
 
 /** By session key, epoch and backend. */
 const BACKEND_SESSIONS: Table<BackendSession> = { name: "link", version: 1 };
-/** By the time of the next check for idleness, then by the backend session's key. */
-const IDLE_CHECKS: Table<null> = { name: "link_check", version: 1, hasIdempotentChanges: true };
 /** By a person's connection, then by the key of a backend session that was opened under it. */
 const BY_CONNECTION: Table<null> = { name: "link_connection", version: 1 };
 
 const CHECKS_PER_SWEEP = 500;
 const MAX_CLOSED_AT_ONCE = 200;
+
+type CheckTask = (due: Row<null>) => Promise<void>;
 
 function idOf(
   { sessionKey, epoch, backend }: Pick<BackendSession, "sessionKey" | "epoch" | "backend">,
@@ -46,12 +47,17 @@ export class BackendSessionStore {
   readonly #store: Store;
   readonly #clock: Clock;
   readonly #sessions: Sessions;
+  readonly #checkTask: CheckTask | undefined;
   /** Cached for long: only cookies change, and the backend rejects a record that is out of date. */
   readonly #known: BoundedCache<BackendSession>;
   /** By session key, what {@link readAhead} is finding. */
   readonly #readingAhead: BoundedCache<Promise<BackendSession[]>>;
 
-  constructor(store: Store, { clock, sessions }: { clock: Clock; sessions: Sessions }) {
+  constructor(
+    store: Store,
+    { clock, sessions, checkTask }: { clock: Clock; sessions: Sessions; checkTask?: CheckTask },
+  ) {
+    this.#checkTask = checkTask;
     this.#store = store;
     this.#clock = clock;
     this.#sessions = sessions;
@@ -99,7 +105,7 @@ export class BackendSessionStore {
     const added = entry.value === undefined && await transaction
       .check(entry)
       .put(BACKEND_SESSIONS, idOf(backendSession), { value: backendSession })
-      .put(IDLE_CHECKS, [this.#sessions.idleAt(session), ...idOf(backendSession)], { value: null })
+      .put(DUE_CHECKS, [this.#sessions.idleAt(session), ...idOf(backendSession)], { value: null })
       .commit();
     return added ? this.#remember(backendSession) : undefined;
   }
@@ -154,11 +160,15 @@ export class BackendSessionStore {
 
   /**
    * Removes the backend sessions whose client session has ended or gone idle, and yields each for
-   * closing.
+   * closing. The tasks that are due are checked on the way.
    */
   async *takeIdle(): AsyncGenerator<BackendSession> {
     const due = { before: [this.#clock.now() + 1], limit: CHECKS_PER_SWEEP };
-    for await (const check of this.#store.scan(IDLE_CHECKS, due)) {
+    for await (const check of this.#store.scan(DUE_CHECKS, due)) {
+      if (check.id[1] === TASK_CHECK) {
+        await this.#checkTask?.(check);
+        continue;
+      }
       const idle = await this.#examine(check);
       if (idle !== undefined) yield idle;
     }
@@ -167,10 +177,10 @@ export class BackendSessionStore {
   async #examine(check: Row<null>): Promise<BackendSession | undefined> {
     const backendSession = await this.#store.get(BACKEND_SESSIONS, check.id.slice(1));
     const session = backendSession && await this.#sessions.retireIfIdle(backendSession.sessionKey);
-    const transaction = this.#store.transaction().check(check).delete(IDLE_CHECKS, check.id);
+    const transaction = this.#store.transaction().check(check).delete(DUE_CHECKS, check.id);
     const isInUse = backendSession !== undefined && session?.epoch === backendSession.epoch;
     if (isInUse) {
-      transaction.put(IDLE_CHECKS, [this.#sessions.idleAt(session), ...idOf(backendSession)], {
+      transaction.put(DUE_CHECKS, [this.#sessions.idleAt(session), ...idOf(backendSession)], {
         value: null,
       });
     }

@@ -21,6 +21,7 @@ const toolSchema = z.strictObject({
   fixed: fixedSchema.optional(),
   untrusted: z.boolean().optional(),
   maxResultBytes: z.int().min(1).optional(),
+  pollTask: z.boolean().optional(),
 });
 
 function identityHeader(fallback: string): z.ZodType<string | false> {

@@ -39,6 +39,7 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "fixed": "Arguments that the gateway sets and does not offer: constants, or ${user:email}.",
   "untrusted": "Outsiders can write what the tool returns. See afterUntrusted.",
   "maxResultBytes": "A larger result is cut, and the model is told how to ask for less.",
+  "pollTask": "With false, a client without tasks cannot call this tool if it runs only as a task.",
   "localOnly": "Offer the tool only on the local listener.",
   "auth": "How the gateway gets this backend's credential.",
   "auth.type": "oauth: each person signs in there. userToken: each pastes a token. " +
@@ -214,6 +215,9 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "inputSeconds": "The wait for the client's answer.",
   "approvalSeconds": "The life of a request for approval.",
   "openApprovals": "A principal's unused requests for approval.",
+  "tasks": "A principal's stored tasks.",
+  "taskSeconds": "The life of a task and its result.",
+  "taskWaitSeconds": "The wait for a task, on behalf of a client without tasks.",
   "keepAliveSeconds": "The time between keep-alives on a stream.",
   "backendSessionIdleSeconds": "Idleness before backend sessions are closed and processes stopped.",
   "sessionIdleSeconds": "Idleness before a client's session ends.",

@@ -34,6 +34,10 @@ export const limitsSchema = z.strictObject({
   inputSeconds: wait(600),
   approvalSeconds: z.int().min(1).max(DAY_SECONDS).default(600),
   openApprovals: z.int().min(1).max(200).default(20),
+  // Their ids share one record.
+  tasks: z.int().min(1).max(200).default(25),
+  taskSeconds: z.int().min(1).max(7 * DAY_SECONDS).default(DAY_SECONDS),
+  taskWaitSeconds: wait(900),
   callIdleSeconds: wait(300),
   processes: count(32),
   processStartSeconds: wait(120),

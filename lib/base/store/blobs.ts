@@ -19,6 +19,13 @@ export async function writeBlob(store: Store, text: string, expiresAt?: number):
   return { id, parts };
 }
 
+export async function deleteBlob(store: Store, blob: Blob): Promise<void> {
+  if (typeof blob === "string") return;
+  await changeParts(store, blob.parts, (transaction, part) => {
+    transaction.delete(PARTS, [blob.id, part]);
+  });
+}
+
 /** The text, or `undefined` if it has expired or was deleted. */
 export async function readBlob(store: Store, blob: Blob): Promise<string | undefined> {
   if (typeof blob === "string") return blob;

@@ -70,7 +70,7 @@ export async function gatherInput(
   }
 }
 
-function readQuestions(inputRequests: unknown, backend: string): [string, Invocation][] {
+export function readQuestions(inputRequests: unknown, backend: string): [string, Invocation][] {
   const entries = Object.entries(isObject(inputRequests) ? inputRequests : {});
   if (entries.length > MAX_QUESTIONS_PER_ROUND) {
     throw new BackendError(backend, `asked over ${MAX_QUESTIONS_PER_ROUND} questions at once`);

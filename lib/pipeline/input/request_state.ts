@@ -1,4 +1,5 @@
 import type { Caller } from "../../backends/caller.ts";
+import type { TaskHandle } from "../../backends/tasks/backend_task.ts";
 import { LocalRateLimit } from "../../base/local_rate_limit.ts";
 import { type Clock, MINUTE } from "../../base/clock.ts";
 import { canonicalJson } from "../../base/json.ts";
@@ -18,6 +19,8 @@ export interface RequestState {
   readonly backendState?: string;
   /** The id of the held call, at a legacy backend, that is waiting for the input. */
   readonly heldCall?: string;
+  /** The task, at a modern backend, that the gateway polls for a client without tasks. */
+  readonly task?: TaskHandle;
   /** The credits that the first round reserved, so that the call is charged once. */
   readonly reservation?: Reservation;
   /** The call that a person approved, and the keys of the questions that its backend has asked. */
@@ -28,6 +31,8 @@ export interface RequestState {
 export interface RoundResult {
   readonly outcome: Outcome;
   readonly state?: RequestState;
+  /** Set if the outcome is a task of the gateway's. It holds nothing that the backend wrote. */
+  readonly isTask?: true;
 }
 
 const SPENT: Table<null> = { name: "request_state_spent", version: 1 };
@@ -61,7 +66,9 @@ export class RequestStates {
   /** The round's outcome, with its state sealed into it. */
   seal({ outcome, state }: RoundResult, request: Invocation, caller: Caller): Outcome {
     if (state === undefined) return outcome;
-    const nonce = state.heldCall || state.reservation || state.approved ? randomId() : undefined;
+    const nonce = state.heldCall || state.task || state.reservation || state.approved
+      ? randomId()
+      : undefined;
     const requestState = this.#tickets.issue({ ...state, nonce }, {
       binding: bindingOf(request, caller),
       ttlMs: this.#ttlMs,

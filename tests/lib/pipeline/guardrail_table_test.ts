@@ -1,9 +1,10 @@
 // Each guardrail through each entry point. To cover another guardrail, add a row.
 import assert from "node:assert/strict";
 import { ENTRY_POINTS, startGuarded, startHook } from "../../support/guarded.ts";
-import { ERAS } from "../../support/mcp.ts";
+import { ERAS, until } from "../../support/mcp.ts";
 import { CARD, TOKEN } from "../../support/planted.ts";
 import { text } from "../../support/scripted_backend.ts";
+import { TASK_ENTRY_POINTS, taskScript } from "../../support/guarded_tasks.ts";
 
 interface Row {
   /** The gateway's settings, given those of a hook that answers with `decide`. */
@@ -152,6 +153,31 @@ for (const [title, row] of Object.entries(ROWS)) {
         const event = world.events().findLast(({ action }) => action === method);
         assert.equal(event.outcome, row.refusal ?? "success", where);
         assert.match(JSON.stringify(event), row.audited, where);
+      }
+      assert.ok(row.isPlain || !world.written().includes(forbidden));
+    }
+  });
+}
+
+for (const [title, row] of Object.entries(ROWS)) {
+  Deno.test(`${title}, in a task`, async () => {
+    for (const era of ERAS) {
+      await using hook = startHook(row.decide);
+      const script = taskScript(era, { ...text("done"), _meta: { answer: row.answers } });
+      await using world = await startGuarded(row.config(hook.settings), script, row);
+      if (row.hasCalled) await (await world.connect()).call(row.hasCalled);
+      const forbidden = String(row.sends ?? row.answers);
+      for (const [name, send] of Object.entries(TASK_ENTRY_POINTS)) {
+        const where = `${name}, to a ${era} backend`;
+        const earlier = world.events().length;
+        world.backend.requests.length = 0;
+        const { refusal, received } = await send(world.gateway, row.sends ?? "plain");
+        assert.equal(refusal, row.refusal, `${where}: ${received}`);
+        const arrived = row.sends ? world.forwarded() : received;
+        assert.ok(!arrived.includes(forbidden), where);
+        if (row.becomes) assert.ok(arrived.includes(row.becomes), where);
+        const events = () => world.events().slice(earlier).map((one) => JSON.stringify(one));
+        await until(() => events().some((event) => row.audited.test(event)));
       }
       assert.ok(row.isPlain || !world.written().includes(forbidden));
     }

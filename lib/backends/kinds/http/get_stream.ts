@@ -217,7 +217,9 @@ export class GetStream {
   async #receive(message: Message): Promise<void> {
     const { background } = this.#services;
     if (message.kind === "request" && message.method === "ping") this.wasPinged = true;
-    if (message.kind === "request" && isInputRequest(message.method) && !this.#router.requester) {
+    if (
+      message.kind === "request" && isInputRequest(message.method) && !this.#router.takes(message)
+    ) {
       if (this.#relaying < MAX_RELAYING) {
         return background.run("offer a request to other instances", this.#relay(message));
       }
@@ -277,7 +279,7 @@ export class GetStream {
   }
 
   async #take(ticket: string, message: Message): Promise<void> {
-    if (message.kind === "request" && !(this.#router.requester && await this.#claim(ticket))) {
+    if (message.kind === "request" && !(this.#router.takes(message) && await this.#claim(ticket))) {
       return;
     }
     await this.#router.route(message);

@@ -14,6 +14,7 @@ import {
 import type { Caller } from "../../caller.ts";
 import {
   type BackendRequest,
+  capabilitiesIn,
   type NotificationListener,
   type NotificationSubscription,
   type ProtocolClient,
@@ -95,7 +96,7 @@ export class ModernClient implements ProtocolClient {
     const body = call.write(request, {
       [META.version]: MODERN_VERSION,
       [META.clientInfo]: GATEWAY_INFO,
-      [META.capabilities]: caller.capabilities,
+      [META.capabilities]: capabilitiesIn(request, caller.capabilities),
       [META.logLevel]: caller.logLevel,
     });
     try {

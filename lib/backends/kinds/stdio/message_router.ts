@@ -2,10 +2,11 @@ import { type Clock, SECOND, waitAtMost } from "../../../base/clock.ts";
 import { type Invocation, type Message, metaOf } from "../../../mcp/envelope.ts";
 import type { Exchange } from "../../../mcp/exchange.ts";
 import { META } from "../../../mcp/protocol.ts";
+import { isTaskNotification } from "../../../mcp/tasks.ts";
 import type { NotificationListener } from "../../client.ts";
 import type { PendingCall } from "../../pending_call.ts";
 import type { ServerRequests } from "../../sessions/server_requests.ts";
-import { isForListeners } from "../../sessions/stream_router.ts";
+import { awaitingTaskOf, isForListeners } from "../../sessions/stream_router.ts";
 
 /** All callers wait behind one pipe, so a client that is slower than this misses notifications. */
 const SLOW_CLIENT_MS = SECOND / 2;
@@ -43,12 +44,13 @@ export class MessageRouter {
     if (message.kind === "notification") return this.#notify(message);
     const { serverRequests, isShared, listeners } = this.#options;
     const mayAsk = !isShared && message.method !== "roots/list";
-    const client = this.#latestCall() ?? listeners().find(({ canBeAsked }) => canBeAsked);
+    const client = awaitingTaskOf(message, this.calls) ?? this.#latestCall() ??
+      listeners().find(({ canBeAsked }) => canBeAsked);
     return serverRequests.relay(message, mayAsk ? client : undefined);
   }
 
   #latestCall(): PendingCall | undefined {
-    return [...this.calls].findLast(({ isPending }) => isPending);
+    return [...this.calls].findLast(({ isPending, isAboutTask }) => isPending && !isAboutTask);
   }
 
   async #notify(notification: Invocation): Promise<void> {
@@ -60,6 +62,9 @@ export class MessageRouter {
 
   #recipients({ method, params }: Invocation): readonly Recipient[] {
     const { isShared, listeners } = this.#options;
+    if (isTaskNotification(method)) return [];
+    const awaiting = awaitingTaskOf({ method, params }, this.calls);
+    if (awaiting) return [awaiting];
     const isProgress = method === "notifications/progress";
     const id = isProgress ? params.progressToken : metaOf(params)[META.subscriptionId];
     if (isProgress || id !== undefined) return [this.requests.get(id) ?? []].flat();

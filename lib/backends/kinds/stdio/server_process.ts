@@ -3,7 +3,7 @@ import type { JsonObject } from "../../../base/json.ts";
 import { type Invocation, type Outcome, writeInvocation } from "../../../mcp/envelope.ts";
 import { type Exchange, silentExchange } from "../../../mcp/exchange.ts";
 import type { Caller } from "../../caller.ts";
-import type { NotificationListener } from "../../client.ts";
+import { type BackendRequest, capabilitiesIn, type NotificationListener } from "../../client.ts";
 import { BackendError } from "../../errors.ts";
 import { PendingCall } from "../../pending_call.ts";
 import { cancellationOf, INITIALIZED, SET_DEBUG_LOG_LEVEL } from "../../sessions/handshake.ts";
@@ -89,14 +89,14 @@ export class ServerProcess {
 
   /** Sends a request that gets nothing but what names it. */
   async request(
-    request: Invocation,
+    request: BackendRequest,
     { capabilities, logLevel }: Pick<Caller, "capabilities" | "logLevel">,
     exchange: Exchange,
     { isCall = false, idleMs = this.#options.callOptions.idleMs } = {},
   ): Promise<Outcome> {
     const { era } = await this.greeting;
     const meta = era === "modern"
-      ? modernMeta(capabilitiesForProcess(capabilities), logLevel)
+      ? modernMeta(capabilitiesIn(request, capabilitiesForProcess(capabilities)), logLevel)
       : undefined;
     // Last, because the start may have taken long.
     await exchange.confirm?.();

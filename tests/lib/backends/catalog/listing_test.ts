@@ -91,7 +91,7 @@ Deno.test("a malformed entry is dropped alone, so that the official client takes
     output_property: { outputSchema: holding(true) },
     output_pattern: { outputSchema: holding({ type: "string", pattern: "(?P<n>a)" }) },
     output_reference: { outputSchema: holding({ $ref: "other.json" }) },
-    only_as_task: { execution: { taskSupport: "required" } },
+    bad_execution: { execution: { taskSupport: "sometimes" } },
   };
   const good = tool("good", {
     inputSchema: { ...holding({ $ref: "#/$defs/x" }), $defs: { x: { pattern: "(?P<n>a)" } } },
