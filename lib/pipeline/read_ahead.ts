@@ -18,6 +18,10 @@ const CREDENTIAL_HEADERS = ["authorization", "x-api-key", "cf-access-jwt-asserti
 export interface ReadAheadParts {
   /** Starts to look up a token or key. `onOwner` gets its owner's id, if KV had to be asked. */
   readonly readCredential: (request: Request, onOwner?: (id: string) => void) => void;
+  /** Starts the reads that take several round trips and are the same for every caller. */
+  readonly readForEveryone: () => void;
+  /** Starts the reads that need only a principal's id, at a credential's first request here. */
+  readonly readForOwner: (id: string) => void;
   /** Starts the reads that a call of this principal may need after its admission. */
   readonly readForCall: (principal: Principal, tenant: Tenant) => void;
   readonly people: People;
@@ -50,6 +54,7 @@ export class ReadAhead {
   readonly #parts: ReadAheadParts;
   readonly #hashes: RecentHashes;
   readonly #lastUses: BoundedCache<LastUse>;
+  #hasBegun = false;
 
   constructor(parts: ReadAheadParts) {
     this.#parts = parts;
@@ -58,6 +63,9 @@ export class ReadAhead {
   }
 
   begin({ request, endpoint }: IncomingRequest): Guess {
+    // Not at the start, since an instance that serves only pages or OAuth needs none of these.
+    if (!this.#hasBegun) this.#parts.readForEveryone();
+    this.#hasBegun = true;
     const key = endpoint.local ? "local" : this.#hashes.of(credentialOf(request));
     const last = this.#lastUses.get(key);
     const now = this.#parts.clock.now();
@@ -73,6 +81,7 @@ export class ReadAhead {
         if (sender === undefined) return this.#lastUses.delete(key);
         const { principal, tenant } = sender;
         if (last === undefined) {
+          this.#parts.readForOwner(principal.id);
           this.#lastUses.set(key, { principal, tenant, readAheadAt: now }, DAY);
         } else Object.assign(last, { principal, tenant });
       },

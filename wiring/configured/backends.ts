@@ -9,9 +9,7 @@ import { StoredCatalogs } from "../../lib/backends/catalog/stored_catalogs.ts";
 import type { ConnectedAccounts } from "../../lib/backends/credentials/personal/connected_accounts.ts";
 import { BackendSessions } from "../../lib/backends/sessions/backend_sessions.ts";
 import { UnclosedSessions } from "../../lib/backends/sessions/unclosed_sessions.ts";
-import type { Background } from "../../lib/base/background.ts";
 import type { Settings } from "../../lib/base/config/mod.ts";
-import type { Authenticate } from "../../lib/identity/authentication/mod.ts";
 import type { Policy } from "../../lib/governance/policy/policy.ts";
 import { existsFor } from "../../lib/pipeline/targets.ts";
 import type { Instance } from "../instance/mod.ts";
@@ -76,13 +74,14 @@ export async function wireBackends(
 
 /** These last as long as the instance, so that a change of one backend costs no other its lists. */
 function openCatalogs(
-  { core, relay: { listChanges: changes, closing } }: Instance,
+  { core, relay: { listChanges: changes, sessions, closing } }: Instance,
 ): Pick<Backends, "storedCatalogs" | "catalogCache" | "pins"> {
   const { store, clock, background, log, audit, settings: { config: { limits } } } = core;
   const bindingOf = createBindingOf(core.secrets);
   const storedCatalogs = new StoredCatalogs(store, { clock, log, bindingOf });
   const catalogCache: CatalogCache = new CatalogCache({
     stored: storedCatalogs,
+    sessions,
     background,
     clock,
     log,
@@ -101,23 +100,4 @@ function openCatalogs(
   });
   const pins = new PinGuard({ catalog: catalogCache, store, clock, audit, background, closing });
   return { storedCatalogs, catalogCache, pins };
-}
-
-/**
- * Reads stored catalogs beside the reads that admit a request, so that a first call does not wait
- * for them. An instance that serves only pages or OAuth reads none.
- */
-export function withCatalogPreload(
-  authenticate: Authenticate,
-  { all, storedCatalogs }: Backends,
-  background: Background,
-): Authenticate {
-  let isFirst = true;
-  return async (request, audience, traceId) => {
-    if (isFirst) background.run("read the stored catalogs", storedCatalogs.preload(all));
-    isFirst = false;
-    const principal = await authenticate(request, audience, traceId);
-    storedCatalogs.preloadFor(principal);
-    return principal;
-  };
 }

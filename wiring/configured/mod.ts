@@ -12,7 +12,7 @@ import { createRouter, type FetchHandler } from "../../routes/mod.ts";
 import type { LazyRoutes, Route } from "../../routes/route.ts";
 import type { Core } from "../core.ts";
 import type { Instance, ServedParts } from "../instance/mod.ts";
-import { type Backends, wireBackends, withCatalogPreload } from "./backends.ts";
+import { type Backends, wireBackends } from "./backends.ts";
 import { wireGovernance } from "./governance.ts";
 import { wireMcpRoutes } from "./mcp_routes.ts";
 import { wirePipeline } from "./pipeline.ts";
@@ -59,8 +59,6 @@ export async function buildFromConfig(
     closing,
     previous: previous?.backends,
   });
-  const authenticate = withCatalogPreload(identity.authenticate, backends, core.background);
-  const admitting = { ...instance, identity: { ...identity, authenticate } };
   const guardrails = config.guardrails.length === 0
     ? undefined
     : await (await import("./guardrails.ts")).wireGuardrails(config.guardrails, {
@@ -71,7 +69,7 @@ export async function buildFromConfig(
       clock,
       log,
     });
-  const pipeline = wirePipeline(admitting, governance, backends, {
+  const pipeline = wirePipeline(instance, governance, backends, {
     findNewer: newerThan(() => gateway, succession),
     tenantOf: (...given) => succession.current.tenants.of(...given),
     screening: JSON.stringify([document.guardrails, document.afterUntrusted]),

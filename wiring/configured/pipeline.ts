@@ -14,7 +14,7 @@ import { withTaskSupport } from "../../lib/pipeline/tasks/task_support.ts";
 import { jsonBodyReader } from "../../routes/json_body.ts";
 import type { McpServices } from "../../routes/mcp/mod.ts";
 import type { Instance } from "../instance/mod.ts";
-import { type Backends, withCatalogPreload } from "./backends.ts";
+import type { Backends } from "./backends.ts";
 import type { Governance } from "./governance.ts";
 import type { WiredGuardrails } from "./guardrails.ts";
 import { wireReadAhead } from "./read_ahead.ts";
@@ -44,7 +44,7 @@ export function wirePipeline(
   const { readAhead, prepareFirstCall } = wireReadAhead(instance, tenants, backends);
   const guard = guardrails?.outsideCalls;
   const admission = new Admission({
-    authenticate: withCatalogPreload(identity.authenticate, backends, background),
+    authenticate: identity.authenticate,
     failedCredentials: core.failedCredentials,
     tenants: { of: tenantOf },
     globalRecords: core.globalRecords,

@@ -18,14 +18,19 @@ export interface ReadingAhead {
 export function wireReadAhead(
   { core, identity, relay: { sessions, backendSessionStore } }: Instance,
   tenants: Tenants,
-  { all, pins }: Backends,
+  { all, pins, storedCatalogs }: Backends,
 ): ReadingAhead {
-  const { rates, globalRecords, signingKeys, credits, clock } = core;
+  const { rates, globalRecords, signingKeys, credits, clock, background } = core;
   const signs = all.some(({ config }) => config.identityHeaders.token);
   const pinned = all.filter(({ config }) => config.pin === "enforce").slice(0, MAX_BACKENDS);
   const personal = all.flatMap(({ accounts }) => accounts ?? []).slice(0, MAX_BACKENDS);
   const highestCost = all.flatMap(({ config }) => Object.values(config.tools))
     .reduce((highest, { cost = 0 }) => Math.max(highest, cost), 0);
+
+  function readForEveryone(): void {
+    background.run("read the stored catalogs", storedCatalogs.preload(all));
+    for (const { name } of pinned) inBackground(pins.readAhead(name));
+  }
 
   function readForBackends(principal: Principal): void {
     if (signs) inBackground(signingKeys.current());
@@ -59,6 +64,8 @@ export function wireReadAhead(
   const { readCredential, people } = identity;
   const parts = {
     readCredential,
+    readForEveryone,
+    readForOwner: (id: string): void => storedCatalogs.preloadFor(id),
     readForCall,
     people,
     tenants,

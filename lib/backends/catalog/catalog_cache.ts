@@ -3,6 +3,7 @@ import type { Caller } from "../caller.ts";
 import { BackendDeniedError, BackendError } from "../errors.ts";
 import { AccountNeededError } from "../credentials/personal_accounts.ts";
 import { pause, SECOND, waitAtMost } from "../../base/clock.ts";
+import type { Sessions } from "../../mcp/sessions/sessions.ts";
 import { CatalogFetcher, type Fetched, type FetcherOptions } from "./catalog_fetcher.ts";
 import { LastCopies } from "./last_copies.ts";
 import { buildListing, type Listing } from "./listing.ts";
@@ -26,6 +27,7 @@ const CHECK_DELAY_MS = SECOND;
 const RETRY_MS = 2 * SECOND;
 
 export interface CatalogCacheOptions extends FetcherOptions {
+  readonly sessions: Pick<Sessions, "peek">;
   /** Called when a list turns out to differ from what the caller (or, if shared, anyone) was shown. */
   readonly onChange: (request: SectionRequest, fresh: CachedListingRef) => void;
 }
@@ -142,11 +144,7 @@ export class CatalogCache {
     const tool = await backend.findTool?.(offeredAs).catch(() => undefined);
     const listing = tool && buildListing([tool], { backend, section, log: this.#options.log });
     if (!listing?.entries.has(offeredAs)) return undefined;
-    const { clock, closing } = this.#options;
-    pause(clock, CHECK_DELAY_MS, closing).then(() => {
-      if (closing.aborted || this.#confirmed(request)) return;
-      this.#fetcher.fetch(request).catch(() => {});
-    });
+    this.#checkLater(request, () => this.#fetcher.fetch(request).catch(() => {}));
     return listing;
   }
 
@@ -231,18 +229,22 @@ export class CatalogCache {
 
   /** Gives a copy's listing, and refreshes the copy if it is stale. */
   #use(request: SectionRequest, copy: CachedListingRef): Listing {
-    const { clock, closing } = this.#options;
+    const { clock } = this.#options;
     if (copy.meta.staleAt > clock.now()) return copy.listing;
     copy.meta.staleAt = clock.now() + RETRY_MS;
-    if (!copy.meta.isStored) this.#refresh(request, copy);
-    else {
-      pause(clock, CHECK_DELAY_MS, closing).then(() => {
-        if (!closing.aborted && this.#confirmed(request) === undefined) {
-          this.#refresh(request, copy);
-        }
-      });
-    }
+    if (copy.meta.isStored) this.#checkLater(request, () => this.#refresh(request, copy));
+    else this.#refresh(request, copy);
     return copy.listing;
+  }
+
+  /** For a session that has ended meanwhile, a fetch would open a backend session that nobody uses. */
+  #checkLater(request: SectionRequest, check: () => void): void {
+    const { clock, closing, sessions } = this.#options;
+    const { session } = request.caller;
+    pause(clock, CHECK_DELAY_MS, closing).then(async () => {
+      if (closing.aborted || (session && await sessions.peek(session.key) === undefined)) return;
+      if (!closing.aborted && this.#confirmed(request) === undefined) check();
+    }).catch(() => {}); // KV is down. The copy's next use tries again.
   }
 
   #refresh(request: SectionRequest, old: CachedListingRef | undefined): void {

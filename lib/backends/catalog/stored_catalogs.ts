@@ -4,7 +4,6 @@ import { sha256 } from "../../base/crypto/hash.ts";
 import type { JsonObject } from "../../base/json.ts";
 import type { Log } from "../../base/log.ts";
 import type { Store } from "../../base/store/mod.ts";
-import type { Principal } from "../../identity/principal.ts";
 import type { Backend } from "../backend.ts";
 import { type BindingOf, featureFlags } from "./backend_profile.ts";
 import type { CachedListingRef, SectionRequest } from "./listing_cache.ts";
@@ -70,7 +69,7 @@ export class StoredCatalogs {
   }
 
   /** Begins to read which copies a principal has, unless that is known. */
-  preloadFor({ id }: Principal): void {
+  preloadFor(id: string): void {
     // Whoever needs the index reads it again, and reports the failure.
     if (!this.#indexes.isKnown(id)) this.#indexes.latest(id).catch(() => {});
   }

@@ -73,8 +73,12 @@ export class ApprovedDigestCache {
   }
 
   async #load(backend: string, { version, fingerprints }: PinHead): Promise<ApprovedDigests> {
-    const approved = new Set(await readJson<string[]>(this.#store, backend, fingerprints));
-    for await (const { value } of this.#store.scan(ENTRIES, { prefix: [backend] })) {
+    const [first, entries] = await Promise.all([
+      readJson<string[]>(this.#store, backend, fingerprints),
+      Array.fromAsync(this.#store.scan(ENTRIES, { prefix: [backend] })),
+    ]);
+    const approved = new Set(first);
+    for (const { value } of entries) {
       if (value.withdrawn) approved.delete(value.withdrawn);
       for (const { fingerprint } of value.approved) approved.add(fingerprint);
     }

@@ -102,7 +102,11 @@ Deno.test("an HTTP+SSE backend can ask the client, and be cancelled", async () =
 Deno.test("each session has its own stream, closed on DELETE and when idle", async () => {
   await using old = await start();
   const clients = [await connect(old.gateway), await connect(old.gateway)];
-  for (const client of clients) assert.deepEqual(await client.call("old_count"), text("1"));
+  for (const client of clients) {
+    // Otherwise the jump of the clock starts the check of a stored list, which keeps a stream open.
+    await client.toolNames();
+    assert.deepEqual(await client.call("old_count"), text("1"));
+  }
 
   await clients[0].end();
   await until(() => old.streams.size === 1);
