@@ -1,5 +1,5 @@
 import { BoundedCache } from "../bounded_cache.ts";
-import { type Clock, MINUTE } from "../clock.ts";
+import { type Clock, DAY, MINUTE } from "../clock.ts";
 import { sha256 } from "../crypto/hash.ts";
 import { CONFLICT, type Entry, type Store, type Table } from "./mod.ts";
 import { keyOf } from "./table.ts";
@@ -48,11 +48,14 @@ export class RateWindows {
   readonly #store: Store;
   readonly #clock: Clock;
   readonly #leases: BoundedCache<Lease>;
+  /** The subjects, by their hash, for which another instance has lately leased too. */
+  readonly #shared: BoundedCache<true>;
 
   constructor(store: Store, clock: Clock) {
     this.#store = store;
     this.#clock = clock;
     this.#leases = new BoundedCache(clock, 50_000);
+    this.#shared = new BoundedCache(clock, 50_000);
   }
 
   /** Takes one of the `limit` permits that `subject` has this minute. */
@@ -98,10 +101,11 @@ export class RateWindows {
    */
   leaseAhead(subject: string, limit: number, startReads: () => void): void {
     const lease = this.#leaseOf(subject);
-    const block = blockOf(lease, limit);
-    if (lease.held > 0 || lease.renewal || block === 0) return startReads();
+    if (lease.held > 0 || lease.renewal || blockOf(lease, limit) === 0) return startReads();
+    const mayBeOutdated = this.#shared.get(lease.id[0]);
+    const leasing = this.#leaseWithoutReceipt(lease, limit, { startReads, mayBeOutdated });
     // If it fails, the request that finds no permit tries again and reports it.
-    this.#track(lease, this.#leaseWithoutReceipt(lease, block, startReads)).catch(() => {});
+    this.#track(lease, leasing).catch(() => {});
   }
 
   #leaseOf(subject: string): Lease {
@@ -126,17 +130,31 @@ export class RateWindows {
     return lease.renewal = renewal.finally(() => lease.renewal = undefined);
   }
 
-  /** Succeeds only if no other instance has leased since this one last saw the window. */
-  async #leaseWithoutReceipt(lease: Lease, block: number, startReads: () => void): Promise<void> {
+  /** Fails if another instance leases between this one's last read of the window and its commit. */
+  async #leaseWithoutReceipt(
+    lease: Lease,
+    limit: number,
+    options: { startReads: () => void; mayBeOutdated?: boolean },
+  ): Promise<void> {
     lease.reading = undefined;
+    let block = 0;
     const { isWritten, entry } = await this.#store.replace(WINDOWS, lease.window, {
-      ...withBlock(lease, block),
-      startReads,
+      ...options,
+      next: (window) => {
+        this.#noteWindow(lease, window);
+        block = blockOf(lease, limit);
+        return block === 0 ? undefined : withBlock(lease, block);
+      },
     });
     if (isWritten) return noteLeased(lease, entry, block);
     lease.hasConflicted = true;
-    lease.window = entry;
+    this.#noteWindow(lease, entry);
     lease.reading = Promise.resolve(entry);
+  }
+
+  #noteWindow(lease: Lease, window: Entry<number>): void {
+    if (window.versionstamp !== lease.window.versionstamp) this.#shared.set(lease.id[0], true, DAY);
+    lease.window = window;
   }
 
   #leaseBlock(lease: Lease, limit: number): Promise<void> {
@@ -144,12 +162,13 @@ export class RateWindows {
       const wasReadAhead = lease.reading !== undefined && !lease.hasConflicted;
       const reading = lease.reading ?? this.#store.read(WINDOWS, lease.id);
       lease.reading = undefined;
-      const window = lease.window = await reading;
+      const window = await reading;
+      this.#noteWindow(lease, window);
       const block = blockOf(lease, limit);
       if (block === 0) return noteLeased(lease, window, 0);
       // A single permit is not worth the write of a receipt. If this fails, `take` asks again.
       if (wasReadAhead && block === 1) {
-        return await this.#leaseWithoutReceipt(lease, block, () => {});
+        return await this.#leaseWithoutReceipt(lease, limit, { startReads: () => {} });
       }
       const stored = withBlock(lease, block);
       const versionstamp = await this.#store.transaction().check(window)

@@ -88,30 +88,56 @@ export class Store {
    * Replaces a small record in one round trip, if it is still as `before`. Each rarely changing
    * record that `startReads` asks for, before it returns, is checked by the same commit instead of
    * being read. If any has changed, nothing is written and they are read after all.
+   *
+   * With `mayBeOutdated` the record is also read meanwhile, and if it is no longer as `before`, a
+   * second round trip replaces what was read. `next` gives `undefined` to write nothing.
    */
   async replace<Value>(
     table: Table<Value>,
     before: Entry<Value>,
-    { value, expiresAt, startReads }: Stored<Value> & { startReads: () => void },
+    { next, startReads, mayBeOutdated = false }: {
+      next: (current: Entry<Value>) => Stored<Value> | undefined;
+      startReads: () => void;
+      mayBeOutdated?: boolean;
+    },
   ): Promise<{ isWritten: boolean; entry: Entry<Value> }> {
     const { key } = before;
-    const json = JSON.stringify(value);
-    const bytes = encodeRecord(this.#keys, key, { version: table.version, expiresAt, json });
-    const expireIn = expireInOf(expiresAt, this.#clock.now());
     const checks = [{ key, versionstamp: before.versionstamp }];
-    const { promise: passed, resolve } = Promise.withResolvers<boolean>();
+    const { promise: passed, resolve, reject } = Promise.withResolvers<boolean>();
     passed.catch(() => {});
     this.#known.checkIn({ checks, passed }, startReads);
-    const sending = this.#database.commitWithoutReceipt({
-      checks,
-      write: (atomic) => atomic.set(key, bytes, { expireIn }),
-    });
-    resolve(sending.then((version) => version !== undefined));
-    const versionstamp = await sending;
-    if (versionstamp) return { isWritten: true, entry: { key, versionstamp, value, expiresAt } };
-    // No other write has these bytes, so the record is its own receipt until it is replaced again.
-    const found = await this.#database.get(key);
-    return { isWritten: holdsReceipt(found, bytes), entry: this.#decode(table, found) };
+    let meanwhile = mayBeOutdated ? this.#database.get(key).catch(() => undefined) : undefined;
+    try {
+      for (let entry = before;; meanwhile = undefined) {
+        const stored = next(entry);
+        if (stored === undefined) return { isWritten: false, entry };
+        const { value, expiresAt } = stored;
+        const json = JSON.stringify(value);
+        const bytes = encodeRecord(this.#keys, key, { version: table.version, expiresAt, json });
+        const expireIn = expireInOf(expiresAt, this.#clock.now());
+        const versionstamp = await this.#database.commitWithoutReceipt({
+          checks: checks.with(0, { key, versionstamp: entry.versionstamp }),
+          write: (atomic) => atomic.set(key, bytes, { expireIn }),
+        });
+        if (versionstamp) {
+          resolve(true);
+          return { isWritten: true, entry: { key, versionstamp, value, expiresAt } };
+        }
+        const early = await meanwhile;
+        const wasOutdated = early !== undefined && early.versionstamp !== entry.versionstamp;
+        if (!wasOutdated) resolve(false);
+        const found = wasOutdated ? early : await this.#database.get(key);
+        entry = this.#decode(table, found);
+        // No other write has these bytes, so the record is its own receipt until it is replaced.
+        const isWritten = holdsReceipt(found, bytes);
+        if (isWritten || !wasOutdated) return { isWritten, entry };
+      }
+    } catch (error) {
+      reject(error);
+      throw error;
+    } finally {
+      resolve(false);
+    }
   }
 
   /** As `Database.watch`. */
