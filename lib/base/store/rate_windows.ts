@@ -110,8 +110,9 @@ export class RateWindows {
 
   #leaseOf(subject: string): Lease {
     let lease = this.#leases.get(subject);
-    if (lease === undefined) {
-      const now = this.#clock.now();
+    const now = this.#clock.now();
+    // The cache reads the clock a moment later, so it may keep a lease past its minute.
+    if (lease === undefined || lease.resetAt <= now) {
       const resetAt = (Math.floor(now / MINUTE) + 1) * MINUTE;
       const id = [sha256(subject), resetAt] as const;
       const key = keyOf(WINDOWS, id);

@@ -51,6 +51,16 @@ Deno.test("one instance counts down to exactly the limit, and starts anew each m
   });
 });
 
+Deno.test("a full window ends on the minute, even if the clock moved while it was opened", async () => {
+  await using test = await setUp();
+  const rates = test.instance();
+  let now = test.clock.now();
+  test.clock.now = () => now++;
+  const { resetAt } = await rates.take("a", 1);
+  test.clock.now = () => resetAt;
+  assert.equal((await rates.take("a", 1)).allowed, true);
+});
+
 Deno.test("under racing, one instance admits exactly the limit and several never more", async () => {
   const bursts = fc.array(fc.integer({ min: 1, max: 80 }), { minLength: 1, maxLength: 10 });
   await fc.assert(
