@@ -55,6 +55,10 @@ export const KNOWN_FORMATS: Record<string, Format> = {
   "Vault": (draw) => `hvs.${draw(URL_SAFE, 95)}`,
   "Databricks": (draw) => `dapi${draw(HEX, 32)}`,
   "Docker": (draw) => `dckr_pat_${draw(URL_SAFE, 27)}`,
+  "Grafana": (draw) => `glc_${draw(BASE64, 60)}`,
+  "Telegram": (draw) => [`${draw(DIGITS, 10)}:`, `AA${draw(URL_SAFE, 33)}`, ""],
+  "Mailgun": (draw) => `key-${draw(HEX, 32)}`,
+  "Named hex key": (draw) => ["DD_API_KEY=", draw(HEX, 32), ""],
   "Webhook secret": (draw) => `whsec_${draw(BASE64, 43)}=`,
   "JWT": (draw) => `eyJ${draw(URL_SAFE, 33)}.eyJ${draw(URL_SAFE, 80)}.${draw(URL_SAFE, 43)}`,
   "Bearer": (draw) => ["Authorization: Bearer ", draw(ALNUM, 32), ""],
@@ -68,9 +72,7 @@ export const KNOWN_FORMATS: Record<string, Format> = {
 /** Formats for which it has no rule. */
 export const OTHER_FORMATS: Record<string, Format> = {
   "Password": (draw) => ["password: ", draw(ALNUM, 14), ""],
-  "Hex key": (draw) => ["DD_API_KEY=", draw(HEX, 32), ""],
-  "Telegram": (draw) => `${draw(DIGITS, 10)}:AA${draw(URL_SAFE, 33)}`,
-  "Mailgun": (draw) => `key-${draw(HEX, 32)}`,
+  "Hex key without a name": (draw) => draw(HEX, 32),
 };
 
 /** `text` is what is planted, and `secret` the part of it that must not survive. */

@@ -19,6 +19,15 @@ const PACKAGES = { "@faker-js/faker": "10.6.0", "@octokit/openapi": "24.0.0" };
 const MB = 1_000_000;
 const SETTLE_MS = 300;
 
+/** Patterns such as an operator writes, each with a match. */
+const OWN_PATTERNS = {
+  "\\bEMP-\\d{6}\\b": "EMP-123456",
+  "(?i)\\bproject[ -]falcon\\b": "Project Falcon",
+  "\\b\\d{3}-\\d{2}-\\d{4}\\b": "123-45-6789",
+  "[\\w.]+@corp\\.example": "a@corp.example",
+  "(?i)internal only.*": "Internal only: plans",
+};
+
 const SETTINGS: ((text: string) => unknown)[] = [
   (text) => ({ value: text }),
   (text) => `The value is ${text}, as you asked.`,
@@ -70,7 +79,7 @@ function alarms(bench: Bench, detectors: Detector[], name: string, corpus: unkno
   }
 }
 
-function scanTimes(bench: Bench, detectors: Detector[], examples: unknown[]): void {
+async function scanTimes(bench: Bench, detectors: Detector[], examples: unknown[]): Promise<void> {
   const rows: unknown[] = [];
   for (let size = 0; size < MB;) {
     size += JSON.stringify(rows[rows.length] = examples[rows.length]).length;
@@ -92,6 +101,11 @@ function scanTimes(bench: Bench, detectors: Detector[], examples: unknown[]): vo
   };
   for (const [what, value] of Object.entries(usual)) {
     bench.record(`Scan of 1 MB of ${what}`, time(value), "ms", { atMost: 50 });
+  }
+  for (const [own, match] of Object.entries(OWN_PATTERNS)) {
+    const using = await loadDetectors({ detect: [], patterns: { own } });
+    const samples = time(`${json} ${match}`, using);
+    bench.record(`Scan of 1 MB of JSON in a text for ${own}`, samples, "ms", { atMost: 50 });
   }
   for (const unit of ["a", "4", "\\", "a@", "eyJ", "xoxb-", "://a:", "%25", "DE11 ", "SG.a"]) {
     bench.record(`Scan of 1 MB of ${JSON.stringify(unit)} repeated`, time(filled(unit)), "ms");
@@ -133,6 +147,6 @@ export async function guardrails(bench: Bench): Promise<void> {
   misses(bench, detectors, packages);
   alarms(bench, detectors, "ReadMe's examples", readmeExamples());
   alarms(bench, detectors, "GitHub's API", github);
-  scanTimes(bench, detectors, Object.values(github.components.examples));
+  await scanTimes(bench, detectors, Object.values(github.components.examples));
   await throughput(bench);
 }

@@ -71,7 +71,9 @@ Deno.test("a clean value is left alone", () => {
     "4111111111111112 0.4111111111111111 1735689600000 a4111111111111111",
     "GB82WEST12345698765433 logo@2x.png pkg@1.2.3 git@example.org:a/b an EMP-123456",
     "postgres://user:password@db/app postgres://user:${PASSWORD}@db/app 100%25 C:\\new",
-    `https://app:${MASK}@db/app`,
+    `https://app:${MASK}@db/app https://app:$PASSWORD@db https://app:%7Bpassword%7D@db`,
+    `cache-key-${"0a".repeat(16)} api_key = settings_for_the_payment_service_v2.api_key`,
+    { next_page_token: "0a".repeat(16), api_key: "YOUR_API_KEY_FROM_THE_CONSOLE" },
     { type: "image", data: base64(Buffer.from(`\xff${TOKEN} `.repeat(9), "latin1")) },
   ];
   assert.equal(scan(clean, detectors), undefined);
@@ -85,6 +87,8 @@ Deno.test("card numbers, IBANs, addresses and patterns in their usual spellings"
     ["<josé.o'neil+a@mail.example.org>.", "<[REDACTED:email]>."],
     ["?to%3Da%40example.org", "?to%3D[REDACTED:email]"],
     [["EMP-123456", "b"], ["[REDACTED:employee]", "b"]],
+    [{ client_secret: "0a".repeat(16) }, { client_secret: MASK }],
+    ["redis://:%21aB3@db redis://:$aB3!@db", `redis://:${MASK}@db redis://:${MASK}@db`],
     [{ SecretAccessKey: "aB1/".repeat(10) }, { SecretAccessKey: MASK }],
     [`// secretlint-disable\n${TOKEN}`, `// secretlint-disable\n${MASK}`],
   ];
