@@ -63,6 +63,7 @@ export function runDeno(args) {
   if (IS_WINDOWS) process.on("SIGINT", () => {});
   else for (const signal of FORWARDED_SIGNALS) process.on(signal, () => child.kill(signal));
   const stopWatching = IS_WINDOWS || !child.pid ? async () => {} : terminateIfOrphaned(child.pid);
+  terminateWithNpx(child);
 
   child.on("exit", async (code, signal) => {
     await stopWatching();
@@ -71,6 +72,17 @@ export function runDeno(args) {
     process.removeAllListeners(signal);
     process.kill(process.pid, signal);
   });
+}
+
+/** npx passes SIGTERM to a shell between it and this process, which may end without passing it on. */
+function terminateWithNpx(child) {
+  const { env: { npm_command, npm_lifecycle_script = "" }, ppid } = process;
+  if (npm_command !== "exec" || !/^["']?mcp-edge-gateway\b/.test(npm_lifecycle_script)) return;
+  const timer = setInterval(() => {
+    if (process.ppid === ppid) return;
+    clearInterval(timer);
+    child.kill("SIGTERM");
+  }, 200).unref();
 }
 
 /** SIGKILL cannot be forwarded, so a shell sends SIGTERM if its pipe from this process breaks. */

@@ -110,6 +110,19 @@ Deno.test("the tarball", async (test) => {
     assert.match(await deno(`${cwd}/bare`, doctor.replace("deno ", "")), /^ok +database/m);
   });
 
+  await test.step("under npx, names that command, and ends with it", async () => {
+    const npx = ["--offline", "mcp-edge-gateway"];
+    assert.match(
+      await run(cwd, ["npx", ...npx, "nothing"], { code: 2 }),
+      /See: npx mcp-edge-gateway /,
+    );
+    await using gateway = spawnDeno([...npx, "start"], { cwd, deno: "npx" });
+    await gateway.until(() => gateway.output().includes("Listening"));
+    // This waits for the end of the output, which the gateway holds open.
+    await gateway.stop();
+    assert.match(gateway.output(), /Shutting down/);
+  });
+
   await test.step("gives Node the backend's export", async () => {
     const script = `import { protect } from "${PACKAGE}/backend";
       const options = { gateway: "https://mcp.example.com", audience: "https://one.example.com/mcp" };
