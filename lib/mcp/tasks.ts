@@ -1,6 +1,7 @@
 import { isObject, type JsonObject } from "../base/json.ts";
 import { declared } from "./capabilities.ts";
 import { metaOf, type Outcome } from "./envelope.ts";
+import { ERROR_CODES, RpcError } from "./errors.ts";
 import type { Era } from "./protocol.ts";
 
 // Tasks are part of MCP 2025-11-25, and an extension of 2026-07-28 (SEP-2663).
@@ -29,6 +30,12 @@ export function declaresTasksExtension(capabilities: JsonObject | undefined): bo
 export function withTasksExtension(capabilities: JsonObject): JsonObject {
   const extensions = { ...declared(capabilities, "extensions"), [TASKS_EXTENSION]: {} };
   return { ...capabilities, extensions };
+}
+
+export function missingTasksExtension(): RpcError {
+  const message = `This request must declare the extension "${TASKS_EXTENSION}"`;
+  const data = { requiredCapabilities: withTasksExtension({}) };
+  return new RpcError(ERROR_CODES.missingCapability, message, { status: 400, data });
 }
 
 /** Whether a legacy server's capabilities let a tool call ask for a task. */

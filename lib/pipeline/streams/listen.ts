@@ -5,6 +5,7 @@ import { type Invocation, metaOf, type RpcRequest, writeInvocation } from "../..
 import { invalidParams, invalidRequest } from "../../mcp/errors.ts";
 import { FEATURES, LIST_CHANGES, META } from "../../mcp/protocol.ts";
 import type { Reply } from "../../mcp/reply.ts";
+import { missingTasksExtension } from "../../mcp/tasks.ts";
 import { NotificationRelay, type NotificationRelayServices } from "./notification_relay.ts";
 import type { OpenStreams } from "./open_streams.ts";
 import type { Subscriptions } from "./subscriptions.ts";
@@ -39,6 +40,8 @@ export async function serveListen(
 ): Promise<JsonObject> {
   if (!reply.toleratesStream) throw invalidRequest("Accept must allow text/event-stream", 406);
   const { filter, uris } = readFilter(request);
+  // With the extension, `taskIds` is simply not granted.
+  if (filter.taskIds !== undefined && !caller.takesTasks) throw missingTasksExtension();
   const features = FEATURES.filter((feature) => filter[LIST_CHANGES[feature].filter] === true);
   const subscriptions = await services.subscriptions.grantable(uris, caller);
   const granted: JsonObject = {};

@@ -40,16 +40,21 @@ export class TaskBackends {
     this.#options = options;
   }
 
+  /** @throws {TaskLostError} if the configuration has removed it, or names another server. */
+  backendOf(task: Task): Backend {
+    const backend = this.#options.backendNamed(task.backend);
+    if (backend && addressOf(backend) === task.address) return backend;
+    throw new TaskLostError(task.backend);
+  }
+
   /**
    * A backend may bind a task to a session and to an identity, so it is always asked as the caller
    * who started the task. `current` is the request that asks now. @throws {TaskLostError}
    */
   async reach(task: Task, current?: Caller): Promise<BackendTask> {
     const { owner, handle } = task;
-    const backend = this.#options.backendNamed(task.backend);
-    if (!handle || !backend || addressOf(backend) !== task.address) {
-      throw new TaskLostError(task.backend);
-    }
+    const backend = this.backendOf(task);
+    if (handle === undefined) throw new TaskLostError(task.backend);
     const request = {
       ...owner,
       traceId: current?.traceId ?? task.facts.traceId,

@@ -44,6 +44,11 @@ function lacksExtension({ error }: Outcome): boolean {
     declaresTasksExtension(declared(error.data, "requiredCapabilities"));
 }
 
+/** The call has run, so in an outage the client must not simply be told to try again. */
+function afterRunning({ target: { backend } }: Call, error: unknown): unknown {
+  return error instanceof UnavailableError ? new InterruptedCallError(backend.name, error) : error;
+}
+
 export interface TaskCallsOptions {
   readonly tasks: Tasks;
   readonly catalogCache: CatalogCache;
@@ -80,9 +85,10 @@ export class TaskCalls {
 
   /** Gives the client a task of the gateway's, or waits for the backend's task in its place. */
   follow(call: Call, round: RoundResult, exchange: Exchange): RoundResult | Promise<RoundResult> {
-    const { backend } = call.target;
+    const { backend, entry } = call.target;
     const handle = readTaskHandle(round.outcome, backend.name);
-    if (handle === undefined) {
+    // Another legacy tool was not asked for a task, so `task` is just a field of its result.
+    if (handle === undefined || (handle.era === "legacy" && !taskSupportOf(entry?.definition))) {
       return call.asksForTask && round.outcome.result ? this.#finished(call, round) : round;
     }
     const backendTask = new BackendTask(backend, handle, call.caller);
@@ -126,7 +132,9 @@ export class TaskCalls {
   async #finished(call: Call, round: RoundResult): Promise<RoundResult> {
     const task = await this.#create(call);
     if (task === undefined) return round;
-    await this.#options.tasks.finish(task, round.outcome);
+    await this.#options.tasks.finish(task, round.outcome).catch((error) => {
+      throw afterRunning(call, error);
+    });
     return { outcome: createTaskResult(task, call.caller.era), isTask: true };
   }
 
@@ -163,10 +171,7 @@ export class TaskCalls {
       await accounting.handOver(id, lifeMs + SETTLE_MS);
       return task;
     } catch (error) {
-      // The call has run, so the client must not simply be told to try again.
-      throw error instanceof UnavailableError
-        ? new InterruptedCallError(backend.name, error)
-        : error;
+      throw afterRunning(call, error);
     }
   }
 

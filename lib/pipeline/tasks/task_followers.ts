@@ -95,6 +95,8 @@ export class TaskFollowers {
     const over = new AbortController();
 
     async function onState({ statusMessage }: TaskState): Promise<void> {
+      // The configuration may have changed since the last poll.
+      backends.backendOf(task);
       // A failure of KV must not cost the outcome, so the next poll simply tries again.
       const current = await store.reread(task).catch(() => task);
       if (current === undefined || hasEnded(current) || current.expiresAt <= clock.now()) {

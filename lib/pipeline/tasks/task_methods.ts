@@ -6,7 +6,7 @@ import type { Invocation, Outcome } from "../../mcp/envelope.ts";
 import { ERROR_CODES, invalidParams, RpcError } from "../../mcp/errors.ts";
 import { CancelledError, type Exchange, silentExchange } from "../../mcp/exchange.ts";
 import { Refusal } from "../../mcp/refusal.ts";
-import { hasEnded, withRelatedTask, withTasksExtension, writeTask } from "../../mcp/tasks.ts";
+import { hasEnded, missingTasksExtension, withRelatedTask, writeTask } from "../../mcp/tasks.ts";
 import type { Dispatcher } from "../dispatcher.ts";
 import type { ClientExchange } from "../exchanges.ts";
 import { outcomeOf } from "../failures.ts";
@@ -46,16 +46,7 @@ export class TaskMethods {
   }
 
   async serve(asked: Invocation, caller: Caller, client: ClientExchange): Promise<Outcome> {
-    if (caller.era === "modern" && !caller.takesTasks) {
-      throw new RpcError(
-        ERROR_CODES.missingCapability,
-        `${asked.method} needs the tasks extension`,
-        {
-          status: 400,
-          data: { requiredCapabilities: withTasksExtension({}) },
-        },
-      );
-    }
+    if (caller.era === "modern" && !caller.takesTasks) throw missingTasksExtension();
     try {
       if (asked.method === "tasks/list") return await this.#list(asked, caller, client);
       if (asked.method === "tasks/result") return await this.#result(asked, caller, client);

@@ -173,7 +173,8 @@ export class Tasks {
 
   #cancelAtBackend(task: Task, caller?: Caller): void {
     this.#followers.stop(task);
-    const cancel = (backendTask: BackendTask): Promise<void> => backendTask.cancel();
+    const cancel = (backendTask: BackendTask): Promise<void> =>
+      backendTask.cancel(this.#closing.signal);
     this.#background.run(
       "cancel a task at its backend",
       this.#backends.reach(task, caller).then(cancel),

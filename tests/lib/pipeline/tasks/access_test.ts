@@ -1,10 +1,15 @@
 import assert from "node:assert/strict";
 import { createApiKey } from "../../../support/api_key.ts";
+import { decide, linkIn } from "../../../support/approvals.ts";
+import { startGateway } from "../../../support/gateway.ts";
+import { openDeployment } from "../../../support/live_config.ts";
+import { ANALYST, signIn } from "../../../support/oauth_client.ts";
+import { signedInBrowser } from "../../../support/signed_in.ts";
 import { ERAS, McpClient, until } from "../../../support/mcp.ts";
 import { TOKEN } from "../../../support/planted.ts";
 import { textOf } from "../../../support/sdk_client.ts";
 import { startTaskBackend } from "../../../support/task_backends.ts";
-import { ANSWER, startTasks } from "../../../support/tasks.ts";
+import { ANSWER, startTasks, TASKS } from "../../../support/tasks.ts";
 import { ToolSwitch } from "../../../../lib/operations/admin/tool_switch.ts";
 
 const METHODS = {
@@ -151,4 +156,35 @@ Deno.test("a task is not asked for at a backend that has been moved or removed",
   world.clock.advance(6 * 60_000);
   await until(async () => await world.used() === 0);
   assert.deepEqual(world.events().map(({ outcome }) => outcome), ["error", "error"]);
+});
+
+Deno.test("an approval is spent by a task's start, and none is needed to collect it", async () => {
+  await using backend = startTaskBackend("modern");
+  const b = { ...backend.config, tools: { job: { risk: "EXTERNAL_MUTATION", approval: "user" } } };
+  await using gateway = await startGateway({ config: { mcpServers: { b } } });
+  const token = (await signIn(gateway, ANALYST)).access_token;
+  const client = new McpClient(gateway, { token });
+  const start = () => client.result("tools/call", { name: "b_job", arguments: {}, task: {} });
+  const link = linkIn(await start());
+  await decide(await signedInBrowser(gateway, ANALYST), link);
+  const { taskId } = (await start()).task;
+  assert.notEqual(linkIn(await start()), link);
+  assert.equal(textOf(await client.result("tasks/result", { taskId })), "done");
+  assert.equal(backend.ids.length, 1);
+});
+
+Deno.test("a task follows the live configuration", async () => {
+  await using backend = startTaskBackend("modern");
+  const b = { ...backend.config, tools: { job: { risk: "READ_ONLY" } } };
+  await using live = await openDeployment({ mcpServers: { b } });
+  const client = new McpClient(await live.start(), {
+    token: live.token,
+    era: "modern",
+    capabilities: TASKS,
+  });
+  const { taskId } = await client.call("b_job", { until: "never" });
+  await live.apply({ mcpServers: { b, c: b } });
+  assert.equal((await client.result("tasks/get", { taskId })).status, "working");
+  await live.apply({ access: [{ emails: ["*"], allow: ["c.*"] }] });
+  assert.equal((await client.error("tasks/get", { taskId })).data.error, "forbidden_scope");
 });
