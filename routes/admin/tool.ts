@@ -42,12 +42,19 @@ export function adminToolRoutes(signedIn: SignedIn, services: Services): Route[]
   }
 
   async function controls(tool: ShownTool): Promise<Html> {
-    if (!tool.rule) return html`<p class="muted">${lineToAdd(tool)}</p>`;
     const { backend, name } = tool;
+    const path = pathWith("/admin/config/tools", { backend: backend.name });
+    const declarations = html`<a class="button" href="${path}">Declarations</a>`;
+    if (!tool.rule) {
+      return html`
+        <p class="muted">${lineToAdd(tool)}</p>
+        <p>${declarations}</p>
+      `;
+    }
     await services.disabledTools.read();
     const disabled = services.disabledTools.of({ backend, name, kind: "tools" });
     const link = switchLink(`${backend.name}.${name}`, disabled);
-    return html`<p class="buttons">${link}${
+    return html`<p class="buttons">${declarations}${link}${
       disabled?.reason && untrustedText(disabled.reason)
     }</p>`;
   }

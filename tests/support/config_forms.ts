@@ -8,6 +8,11 @@ export const EDITORS = { editors: { emails: [ADMIN] }, editorNetworks: ["127.0.0
 
 export const textOf = (page) => page.document.querySelector("main").text.replace(/\s+/g, " ");
 
+/** Compares the members that `expected` has. */
+export function assertHas(actual, expected) {
+  assert.deepEqual(actual, { ...actual, ...expected });
+}
+
 /** What a browser would post for a form, if nobody typed in it. */
 export function valuesOf(form) {
   return Object.fromEntries(

@@ -8,7 +8,7 @@ import type { Detector } from "../../governance/guardrails/detectors/detector.ts
 import { loadDetectors } from "../../governance/guardrails/detectors/mod.ts";
 import { scan } from "../../governance/guardrails/scan.ts";
 import type { Tenant } from "../../governance/metering/tenants.ts";
-import type { PolicyTarget } from "../../governance/policy/policy.ts";
+import type { Decision, PolicyTarget } from "../../governance/policy/policy.ts";
 import type { Principal } from "../../identity/principal.ts";
 import { type Governed, offeredTool } from "./governed.ts";
 import { backendOf, type KnownTools } from "./known_tools.ts";
@@ -25,7 +25,7 @@ interface ArgumentGuardrail {
   readonly detectors: readonly Detector[];
 }
 
-/** The arguments, unless the trail has cut them or masked any. */
+/** The arguments, unless the audit log has cut them or masked any. */
 function keptArguments({ input = "" }: RecordedCall): JsonObject | undefined {
   if (input.length >= EXCERPT_LENGTH || /\[redacted[\]:]/i.test(input)) return undefined;
   try {
@@ -41,7 +41,7 @@ export class CallJudge {
   readonly #governed: Governed;
   readonly #tools: KnownTools["tools"];
   readonly #guardrails: readonly ArgumentGuardrail[];
-  readonly #tenants = new Map<string, Tenant>();
+  readonly #tenants = new Map<string, Promise<Tenant>>();
   /** By person and client: when they last got untrusted content. */
   readonly #untrustedAt = new Map<string, number>();
 
@@ -83,10 +83,10 @@ export class CallJudge {
     if (target === undefined) return [{ effect: "refused", reason: "the tool is not offered" }];
 
     const given = keptArguments(call);
-    const tenant = await this.#tenantOf(principal);
-    if (tenant.suspended) return [{ effect: "refused", reason: "suspended" }];
+    const tenant = await this.tenantOf(principal);
+    if (tenant.suspended) return [{ effect: "refused", reason: "their tenant is suspended" }];
     const decision = policy.decide({ principal, tenant }, target, given);
-    if (decision.refusal) return [{ effect: "refused", reason: decision.refusal.reason }];
+    if (decision.refusal) return [{ effect: "refused", reason: reasonOf(decision) }];
     const verdicts = [
       ...this.#byGuardrails(target, decision.arguments, call.input),
       ...this.#byRule(call, target),
@@ -129,12 +129,23 @@ export class CallJudge {
     return verdicts;
   }
 
-  async #tenantOf(principal: Principal): Promise<Tenant> {
+  /** Asked early, it reads the tenants of many calls at once. */
+  tenantOf(principal: Principal): Promise<Tenant> {
     const key = JSON.stringify([principal.id, principal.identity]);
-    const tenant = this.#tenants.get(key) ?? await this.#governed.tenants.peek(principal);
+    const tenant = this.#tenants.get(key) ?? this.#governed.tenants.peek(principal);
     this.#tenants.set(key, tenant);
     return tenant;
   }
+}
+
+/** The refusal's outcome, as the audit log would have it, and the setting that decides it. */
+function reasonOf({ refusal, refusals, access: { because } }: Decision): string {
+  const cause = refusal !== refusals.access
+    ? ""
+    : because
+    ? `: by access[${because.rule}]`
+    : ": no rule allows it";
+  return `${refusal?.reason}${cause}`;
 }
 
 function readerOf({ userId, client }: RecordedCall): string {

@@ -1,5 +1,6 @@
 import type { Config } from "../../base/config/mod.ts";
 import { isAmong } from "../../governance/policy/people_selector.ts";
+import { KEY_PROVIDER } from "../../identity/api_keys/holder.ts";
 import { describeUnknownGroups, personId } from "../../identity/identity.ts";
 import { People } from "../../identity/people/people.ts";
 import type { Principal } from "../../identity/principal.ts";
@@ -51,12 +52,11 @@ export async function knownCallers(
   const people = await firstOf(new People(store, clock).list(), MAX_PEOPLE, "people");
   const keys = await firstOf(apiKeys.all(), MAX_KEYS, "API keys");
   const byId = new Map(people.map((person) => [person.id, person]));
-  const operatorKeyOwners = new Set(
-    keys.filter((key) => key.ownerGeneration === undefined).map(({ owner }) => owner),
-  );
 
   // The holder of an operator's key has a person's record too, but only the key can call.
-  const callers = people.filter(({ id, suspended }) => !suspended && !operatorKeyOwners.has(id))
+  const callers = people.filter(({ identity, suspended }) =>
+    !suspended && identity.provider !== KEY_PROVIDER
+  )
     .map((person) => personCaller(config, person));
   for (const { id, owner, identity, machine, scopes, expiresAt, ownerGeneration } of keys) {
     const person = byId.get(owner);

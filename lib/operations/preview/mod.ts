@@ -1,5 +1,6 @@
 import type { Config, ToolConfig } from "../../base/config/mod.ts";
 import { ruleWarnings } from "../../governance/policy/rule_warnings.ts";
+import { isSame } from "../revisions/changes.ts";
 import type { OperatorServices } from "../services.ts";
 import { knownCallers } from "./callers.ts";
 import { governedBy, offeredTool } from "./governed.ts";
@@ -52,13 +53,16 @@ export async function previewChange(
         `The ${role} ${label} would be left with no tools.`
       ),
       ...ruleWarnings(after).filter((warning) => !oldWarnings.includes(warning)),
+      ...after.accessMode === "shadow" && !isSame(before.access, after.access)
+        ? ['With "accessMode": "shadow", the access rules refuse nothing.']
+        : [],
     ],
     tools: compared.changes,
     replayed: replayed.replayed,
     calls: replayed.affected,
     notJudged: [
       ...[known, listed, compared, recent, replayed].flatMap(({ notJudged }) => notJudged),
-      ...beyondTheTrail(before, after, tools),
+      ...beyondTheAuditLog(before, after, tools),
     ],
   };
 }
@@ -73,9 +77,9 @@ export function refusalSummary({ replayed, calls }: Preview): string {
 }
 
 /** The parts of this change whose effect depends on what no audit event holds. */
-function beyondTheTrail(before: Config, after: Config, tools: KnownTools["tools"]): string[] {
+function beyondTheAuditLog(before: Config, after: Config, tools: KnownTools["tools"]): string[] {
   const differs = (part: (config: Config) => unknown): boolean =>
-    JSON.stringify(part(before)) !== JSON.stringify(part(after));
+    !isSame(part(before), part(after));
   const rules = [...tools.values()].flatMap((tool) => {
     const [old, next] = [before, after].map((config) => offeredTool(config, tool)?.rule);
     return old && next ? [{ old, next }] : [];
@@ -87,12 +91,13 @@ function beyondTheTrail(before: Config, after: Config, tools: KnownTools["tools"
     "Rate limits and credits are not replayed.":
       differs(({ tiers, tenants, defaultTier }) => [tiers, tenants, defaultTier]) ||
       rules.some(({ old, next }) => priceOf(old) !== priceOf(next)),
-    "The trail does not say which endpoint a call used, so calls are judged as at /mcp.": differs((
-      { endpoints },
-    ) => Object.entries(endpoints).filter(([name]) => isKept(name))),
-    "The trail does not keep a token's scopes. One with only mcp:read cannot call a tool that is no longer READ_ONLY.":
+    "The audit log does not say which endpoint a call used, so calls are judged as at /mcp.":
+      differs((
+        { endpoints },
+      ) => Object.entries(endpoints).filter(([name]) => isKept(name))),
+    "The audit log does not keep a token's scopes. One with only mcp:read cannot call a tool that is no longer READ_ONLY.":
       rules.some(({ old, next }) => old.risk === "READ_ONLY" && next.risk !== "READ_ONLY"),
-    "The trail keeps no results, so guardrails on results are not replayed.": differs((
+    "The audit log keeps no results, so guardrails on results are not replayed.": differs((
       { guardrails },
     ) => guardrails.filter(({ on }) => on.includes("results"))),
     "Hooks are not asked about past calls.": differs(({ guardrails }) =>

@@ -46,9 +46,9 @@ export async function recentCalls(
   const notJudged = [];
   if (cursor !== undefined) {
     const reached = calls[0] ? `: calls before ${calls[0].time} were not read` : "";
-    notJudged.push(`The audit trail is too long to read whole${reached}.`);
+    notJudged.push(`The audit log is too long to read whole${reached}.`);
   } else if (retentionDays < PREVIEW_DAYS) {
-    notJudged.push(`The audit trail keeps only ${retentionDays} of the ${PREVIEW_DAYS} days.`);
+    notJudged.push(`The audit log keeps only ${retentionDays} of the ${PREVIEW_DAYS} days.`);
   }
   return { calls, notJudged };
 }

@@ -26,12 +26,12 @@ export interface Replay {
 }
 
 const UNKNOWN = {
-  arguments: "a rule reads their arguments, which the trail has cut or masked",
+  arguments: "a rule reads their arguments, which the audit log has cut or masked",
   route: "their tool is declared by a route, and no list is stored that gives it",
-  caller: "their caller is suspended, deleted, or known only from an outside token",
+  caller: "their caller is suspended, a key that has ended, or a machine that has no key",
 } as const;
 
-const CALLS_BETWEEN_PAUSES = 20;
+const BATCH_CALLS = 50;
 
 export function callsText(count: number): string {
   return `${count.toLocaleString("en-US")} ${count === 1 ? "call" : "calls"}`;
@@ -52,8 +52,12 @@ export async function replay(
   const unknown: { reason: keyof typeof UNKNOWN; label: string; count: number }[] = [];
   let replayed = 0;
   for (const [index, call] of calls.entries()) {
-    // The instance serves calls meanwhile.
-    if (index % CALLS_BETWEEN_PAUSES === 0) await setImmediate();
+    if (index % BATCH_CALLS === 0) {
+      const next = calls.slice(index, index + BATCH_CALLS).flatMap((one) => principalOf(one) ?? []);
+      await Promise.all(judges.flatMap((judge) => next.map((one) => judge.tenantOf(one))));
+      // The instance serves calls meanwhile.
+      await setImmediate();
+    }
     const { user: who = "", time: latest, count = 1 } = call;
     const tool = `${call.backend}.${call.tool}`;
     const principal = principalOf(call);

@@ -51,7 +51,7 @@ function connectionFields(typed: (name: string) => string): FormField[] {
       heading: "Credential",
       name: "auth",
       label: "Whose credential",
-      options: [["", "One secret for everyone, or none"], ["oauth", "Each person's, with OAuth"], [
+      options: [["", "One for everyone, or none"], ["oauth", "Each person's, with OAuth"], [
         "userToken",
         "Each person's own token",
       ]],
@@ -62,7 +62,7 @@ function connectionFields(typed: (name: string) => string): FormField[] {
       name: "secret",
       label: "Secret",
       type: "password",
-      hint: "It is stored sealed, and never shown again",
+      hint: "It is stored encrypted, and never shown again",
       setting: [...at, "headers"],
     },
   ];

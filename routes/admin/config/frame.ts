@@ -26,9 +26,16 @@ td .buttons form { margin: 0; }
 @media (min-width: 46.01rem) {
   .row label { grid-template-columns: minmax(0, 1fr) 16rem; column-gap: 1.25rem; }
   .row select { grid-area: 1 / 2 / 3; align-self: center; }
-  td:first-child strong { display: block; min-width: 7rem; }
+  tr:has(.entry) > td:first-child { width: 13rem; }
+  .entry { grid-template-columns: 10rem minmax(0, 1fr); }
 }
-@media (max-width: 46rem) { td.action .buttons { justify-content: start; margin-top: .375rem; } }
+@media (max-width: 46rem) {
+  td.action .buttons { justify-content: start; margin-top: .375rem; }
+  td[data-label=Settings] { display: block; }
+  td[data-label=Settings]::before { content: none; }
+  .entry { grid-template-columns: 7rem minmax(0, 1fr); }
+  .entry dd + dt { margin-top: 0; }
+}
 `);
 
 export function configPage(

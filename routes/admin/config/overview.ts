@@ -68,7 +68,7 @@ function entries(
     adding?: Content;
   },
 ): Html {
-  const { noun, path, keyLabel, fields }: Section = SECTIONS[name];
+  const { noun, lead, path, keyLabel, fields }: Section = SECTIONS[name];
   const rows = Object.entries(valueAt(current.document, path(new URLSearchParams(query))) ?? {})
     .flatMap(([key, entry]) => isObject(entry) ? { key, entry } : []);
   function actions(key: string): Html {
@@ -86,7 +86,10 @@ function entries(
   const isOpen = name === "rule" && current.document.access === undefined;
   const list = table(rows, {
     caption: title,
-    empty: emptyState("None", isOpen && "Everyone who can sign in may use every declared tool."),
+    empty: emptyState(
+      "None",
+      isOpen ? "Everyone who can sign in may use every declared tool." : lead,
+    ),
     columns: [
       {
         heading: keyLabel ?? "Number",

@@ -44,7 +44,7 @@ const groups = lines("groups", "Groups", ONE_TO_A_LINE);
 export const SECTIONS = {
   backend: {
     noun: "backend",
-    lead: "Its other settings are changed in the file.",
+    lead: "A backend is an MCP server or a REST API. The file has more of its settings.",
     path: () => ["mcpServers"],
     recordsUnder: "backend",
     keyLabel: "Name",
@@ -106,7 +106,8 @@ export const SECTIONS = {
   },
   guardrail: {
     noun: "guardrail",
-    lead: "It looks at what goes to backends and what comes back, with detectors or a hook.",
+    lead:
+      "A guardrail looks at what goes to backends and what comes back, with detectors or a hook.",
     path: () => ["guardrails"],
     fields: () => [
       choice("action", "Action", [["", "Choose…"], ["redact", "Redact"], ["block", "Block"], [
@@ -156,7 +157,7 @@ export const SECTIONS = {
   },
   tenant: {
     noun: "shared tenant",
-    lead: "Its members share one rate limit and one balance.",
+    lead: "A shared tenant's members have one rate limit and one balance.",
     path: () => ["tenants"],
     recordsUnder: "tenant",
     keyLabel: "Name",

@@ -23,7 +23,7 @@ export function toolChoices(
 ): { fields: FormField[]; document: JsonObject } {
   const filter = typed?.("filter") ?? "";
   const matching = tools.map(proposeRisk).filter(({ tool }) =>
-    isDeclarable(tool) && tool.length <= MAX_NAME_LENGTH &&
+    isDeclarable(tool) && tool.isWellFormed() && tool.length <= MAX_NAME_LENGTH &&
     tool.toLowerCase().includes(filter.toLowerCase())
   );
   const declared: string[] = [];

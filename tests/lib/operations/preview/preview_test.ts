@@ -64,6 +64,7 @@ Deno.test("a first rule's effect is shown by every command, and is what then hap
     { who: [ANALYST], gains: [], loses: ["crm.find", "crm.purge", "crm.send"] },
   ]);
   assert.deepEqual([preview.replayed, preview.effects], [5, ["refused crm.find 4"]]);
+  assert.equal(preview.calls[0].reason, "forbidden_scope: no rule allows it");
   assert.deepEqual(preview.warnings, [`The admin ${ADMIN} would be left with no tools.`]);
   assert.match(preview.notJudged, /Not signed in yet.*ops@/);
 
@@ -79,7 +80,7 @@ Deno.test("a first rule's effect is shown by every command, and is what then hap
   assert.match(stdout.join("\n"), /gains crm.find[^]*0 would have been refused/);
 });
 
-Deno.test("conditions, guardrails and approvals are replayed as far as the trail allows", async () => {
+Deno.test("conditions, guardrails and approvals are replayed as far as the audit log allows", async () => {
   await using test = await startWithCalls();
   const find = (rule) => ({ find: { risk: "READ_ONLY", cost: 3, ...rule } });
 
@@ -105,6 +106,7 @@ Deno.test("conditions, guardrails and approvals are replayed as far as the trail
   const access = [{ emails: ["*"], deny: ["crm.*"] }];
   const shadow = await test.preview({ access, accessMode: "shadow" });
   assert.deepEqual([shadow.tools, shadow.effects], [[], []]);
+  assert.match(shadow.warnings.join(), /refuse nothing/);
 
   const narrowed = await test.preview({ endpoints: { lookup: { tools: ["crm.send"] } } });
   assert.deepEqual(narrowed.tools, [
@@ -116,7 +118,7 @@ Deno.test("conditions, guardrails and approvals are replayed as far as the trail
   assert.equal((await test.preview({ access })).replayed, 0);
 });
 
-Deno.test("keys are compared, and unknown groups, lists and a long trail are owned up to", async () => {
+Deno.test("keys are compared, and unknown groups, lists and a long audit log are reported", async () => {
   await using test = await startWithCalls();
   await cliJson(test.operator, "keys create --client nightly");
   const core = await openCore({ ...test.operator, stdout() {}, stderr() {} });

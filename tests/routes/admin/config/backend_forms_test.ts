@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { ADMIN } from "../../../support/admin.ts";
-import { startEditing, textOf, valuesOf } from "../../../support/config_forms.ts";
+import { assertHas, startEditing, textOf, valuesOf } from "../../../support/config_forms.ts";
 import { startScriptedBackend, tool } from "../../../support/scripted_backend.ts";
 
 const SECRET = "plain-words-no-pattern-knows";
@@ -28,7 +28,7 @@ Deno.test("a backend is added with its secret, risks and a group, and the secret
   assert.doesNotMatch(wrong.html, /a-wrong-one/);
 
   const listed = await test.send(wrong, { secret: SECRET });
-  assert.partialDeepStrictEqual(valuesOf(listed.document.querySelector("form.setting")), {
+  assertHas(valuesOf(listed.document.querySelector("form.setting")), {
     "risk:search": "READ_ONLY",
     "risk:erase": "DESTRUCTIVE",
   });
@@ -118,4 +118,26 @@ Deno.test("a hook's secret is entered once, and goes with its URL", async () => 
   assert.match(textOf(moved), /an editor may not/);
   await test.change("guardrail?key=0", { "hook.url": "", "detect": "iban" });
   assert.deepEqual((await test.document()).guardrails, [{ action: "observe", detect: ["iban"] }]);
+});
+
+Deno.test("of a long list, only the tools that were shown are declared", async () => {
+  await using test = await startEditing();
+  const tools = Array.from({ length: 250 }, (_, n) => tool(`t${n}_`.padEnd(128, "x")));
+  await using big = startScriptedBackend({ tools });
+  const fields = { name: "big", url: big.config().url };
+  const listed = await test.send(await test.open("/edit/add-backend"), fields);
+  assert.match(textOf(listed), /200 of 250 are shown/);
+  const filtered = await test.send(listed, { filter: "T24" });
+  assert.match(textOf(filtered), /11 of 250 are shown/);
+  await test.apply(await test.send(filtered));
+  assert.equal(Object.keys((await test.document()).mcpServers.big.tools).length, 11);
+});
+
+Deno.test("a backend that takes personal accounts is added without being asked", async () => {
+  await using test = await startEditing();
+  await using wiki = startWiki();
+  const fields = { name: "wiki", url: wiki.config().url, auth: "userToken" };
+  await test.apply(await test.send(await test.send(await test.open("/edit/add-backend"), fields)));
+  assert.match(textOf(await test.open("/edit/declare?backend=wiki")), /Connect your own account/);
+  assert.equal(wiki.requests.length, 0);
 });

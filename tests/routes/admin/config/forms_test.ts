@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { startEditing, textOf, valuesOf } from "../../../support/config_forms.ts";
+import { assertHas, startEditing, textOf, valuesOf } from "../../../support/config_forms.ts";
 import { post } from "../../../support/console_stack.ts";
 
 const FIND = "tool?backend=crm&key=find";
@@ -41,9 +41,9 @@ Deno.test("every form edits its setting, and only after a review", async () => {
     { risk: "LOCAL_MUTATION", cost: 5 },
     { risk: "READ_ONLY" },
   ]);
-  assert.partialDeepStrictEqual(rest, {
+  assertHas(rest, {
     access: [{ groups: ["finance-analyst", "CN=a,DC=b"], allow: ["crm.find"] }],
-    tiers: { bulk: { requestsPerMinute: 5 } },
+    tiers: { ...test.settings.tiers, bulk: { requestsPerMinute: 5 } },
     tenants: { ops: { groups: ["platform"], tier: "bulk" } },
     endpoints: { lookup: { tools: ["crm.find"], search: true } },
     guardrails: [{ action: "block", on: ["arguments"], detect: ["iban"] }],
@@ -67,7 +67,7 @@ Deno.test("a mistake stands at its field, with all that was typed", async () => 
     assert.equal(page.status, 400);
     const { parentNode: { parentNode: place } } = page.document.querySelector(`[name=${name}]`);
     assert.match(place.querySelector("[role=alert]").text, words);
-    assert.partialDeepStrictEqual(shownValues(page), { approval: "admin", [name]: value });
+    assertHas(shownValues(page), { approval: "admin", [name]: value });
   }
   const twice = await test.send(await test.open("/edit/tier"), { name: "team" });
   assert.match(textOf(twice), /exists already/);
@@ -92,7 +92,7 @@ Deno.test("a stale form is refused, and keeps both people's work", async () => {
   const mine = await test.open(`/edit/${FIND}`);
   await test.change(FIND, { cost: "9" });
   const again = await test.send(mine, { approval: "user" });
-  assert.partialDeepStrictEqual(shownValues(again), { approval: "user", cost: "9" });
+  assertHas(shownValues(again), { approval: "user", cost: "9" });
 });
 
 Deno.test("what is applied is what was reviewed", async () => {
