@@ -13,7 +13,7 @@ export const FLUSH_MS = 10 * SECOND;
  * Where writes are billed, rare calls must not cost one each. An instance has `saved` writes in
  * hand, earns one for every `events` that it counts, and with none waits up to `longestWaitMs`.
  */
-const BILLED = { saved: 10, events: 16, longestWaitMs: 10 * MINUTE };
+const BILLED = { saved: 10, events: 16, longestWaitMs: 15 * MINUTE };
 /** While KV is down, the counts of this many minutes are kept. Older ones are dropped. */
 const MAX_WAITING_MINUTES = 120;
 

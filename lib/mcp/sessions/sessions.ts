@@ -184,9 +184,16 @@ export class Sessions {
     this.#background.run("note a session's use", this.#storeUse(key, known));
   }
 
-  /** Counts as use until the returned function is called. */
+  /** Counts as use until the returned function is called. It writes only if no other use has. */
   keepInUse(key: string): () => void {
-    return every(this.#clock, Math.min(10 * MINUTE, this.#idleMs / 3), () => this.touch(key));
+    const everyMs = Math.min(10 * MINUTE, this.#idleMs / 3, this.#lifetimeMs / 3);
+    const touchIfDue = async (): Promise<void> => {
+      const session = await this.peek(key);
+      if (session && this.#clock.now() - session.usedAt >= 1.5 * everyMs) this.touch(key, session);
+    };
+    return every(this.#clock, everyMs, () => {
+      this.#background.run("keep a session in use", touchIfDue());
+    });
   }
 
   /** When the backend sessions behind a session are to be closed, unless it is used before. */

@@ -67,6 +67,8 @@ Deno.test("an instance writes once an interval, with no read when alone, and nev
     atomic: () => (seen.commits++, real.atomic()),
   };
   await using core = await openTestCore({ kv });
+  // Opening reads which revision is in force.
+  seen.reads = 0;
   core.clock.startMinute();
   for (const round of [1, 2, 3]) {
     for (let index = 0; index < 1000; index++) core.rollUps.count(CALL);
