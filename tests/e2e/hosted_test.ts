@@ -2,8 +2,13 @@
 import assert from "node:assert/strict";
 import { MINUTE, SECOND } from "../../lib/base/clock.ts";
 import { startHosted } from "../support/hosted.ts";
-import { idleStreams, roundTripsOfCalls, teamMonth } from "../support/hosted_measures.ts";
-import { ERAS } from "../support/mcp.ts";
+import {
+  idleStreams,
+  roundTripsInTurn,
+  roundTripsOfCalls,
+  teamMonth,
+} from "../support/hosted_measures.ts";
+import { connect, ERAS } from "../support/mcp.ts";
 
 for (const era of ERAS) {
   for (const credential of ["oauth", "key"]) {
@@ -22,6 +27,49 @@ Deno.test("enforced pins, a signed identity and a long pause add no round trip",
   const client = await hosted.connect(await hosted.addInstance(), { token });
   await hosted.pass(10 * MINUTE);
   assert.equal(await hosted.roundTrips(() => client.call("one_free")), 1);
+});
+
+Deno.test("enforced pins add no round trip on a new instance", async () => {
+  const setup = { era: "modern", backendEra: "modern", settings: { pin: "enforce" } };
+  const { free } = await roundTripsOfCalls({ ...setup, credential: "key", tools: ["free"] });
+  assert.deepEqual(free, { afterPause: 1, onNewInstance: 3 });
+});
+
+Deno.test("another instance's lease in the same minute adds one round trip", async () => {
+  const trips = await roundTripsInTurn({ era: "legacy", credential: "oauth" });
+  // The first instance has yet to learn of the other at its second call.
+  assert.deepEqual(trips, [1, 2, 3, 1, 2, 2]);
+});
+
+Deno.test("a key that was deleted unannounced gets no call and no permit from a second commit", async () => {
+  const config = { tiers: { tight: { requestsPerMinute: 7 } }, defaultTier: "tight" };
+  await using hosted = await startHosted({ config });
+  const { kv } = hosted.site;
+  const options = { era: "modern", token: await hosted.credential("key") };
+  const [{ key }] = await Array.fromAsync(kv.list({ prefix: ["api_key"] }));
+  const token = await hosted.credential("key");
+  const other = await hosted.connect(await hosted.addInstance(), { era: "modern", token });
+  const deleted = await hosted.connect(await hosted.addInstance(), options);
+  const statusOf = async (client) =>
+    (await client.request("tools/call", { name: "one_free" })).status;
+  await kv.delete(key);
+  await hosted.pass(2 * MINUTE - hosted.clock.now() % MINUTE);
+  const statuses = [await statusOf(other), await statusOf(deleted)];
+  for (let count = 0; count < 7; count++) statuses.push(await statusOf(other));
+  assert.deepEqual(statuses, [200, 401, ...Array(6).fill(200), 429]);
+});
+
+Deno.test("a session that ends right after its call from a stored list opens no backend session", async () => {
+  await using hosted = await startHosted();
+  const options = { era: "legacy", token: await hosted.credential("key") };
+  await (await hosted.connect(await hosted.addInstance(), options)).end();
+  const client = await connect(await hosted.addInstance(), options);
+  await client.call("one_free");
+  await client.end();
+  const opened = hosted.backend.received("initialize").length;
+  await hosted.pass(5 * SECOND);
+  assert.equal(hosted.backend.received("initialize").length, opened);
+  assert.equal(hosted.backend.sessions.size, 0);
 });
 
 Deno.test("instances that take turns after pauses admit exactly the limit", async () => {
@@ -80,10 +128,28 @@ const IDLE = [
 ];
 for (const { how, ...setup } of IDLE) {
   Deno.test(`${setup.count} idle streams cost under 400,000 reads a month if kv.watch ${how}`, async () => {
-    const { readUnits, writeUnits } = await idleStreams({ ms: 15 * MINUTE, ...setup });
-    assert.ok(readUnits <= 400_000 && writeUnits === 0, `${readUnits} and ${writeUnits}`);
+    const { readUnits, writeUnits, once } = await idleStreams({ ms: 15 * MINUTE, ...setup });
+    assert.ok(readUnits <= 400_000, `${readUnits}`);
+    assert.equal(writeUnits, once.writeUnits);
   });
 }
+
+Deno.test("a modern listen keeps its session at a legacy backend with a write every 20 minutes", async () => {
+  await using hosted = await startHosted();
+  const token = await hosted.credential("oauth");
+  const client = await hosted.connect(await hosted.addInstance(), { era: "modern", token });
+  await using _stream = await client.listen();
+  const versions = new Set();
+  for (let count = 0; count < 5; count++) {
+    await hosted.pass(10 * MINUTE + SECOND);
+    for await (const row of hosted.site.kv.list({ prefix: ["session"] })) {
+      versions.add(row.versionstamp);
+    }
+  }
+  assert.equal(versions.size, 3);
+  assert.equal(hosted.backend.received("initialize").length, 1);
+  assert.equal(hosted.backend.sessions.size, 1);
+});
 
 Deno.test("a month of 20 people on two instances fits the free plan", async () => {
   const team = { people: 20, hours: 1, era: "legacy", credential: "oauth" };

@@ -25,6 +25,22 @@ export async function roundTripsOfCalls({ era, credential, tools = Object.keys(T
   return trips;
 }
 
+/** The round trips of free calls 20 s apart that go to two instances in turn, for two minutes. */
+export async function roundTripsInTurn({ era, credential }) {
+  await using hosted = await startHosted();
+  const token = await hosted.credential(credential);
+  const first = await hosted.connect(await hosted.addInstance(), { era, token });
+  const clients = [first, first.at(await hosted.addInstance())];
+  await clients[1].call("one_free");
+  await hosted.pass(2 * MINUTE - hosted.clock.now() % MINUTE);
+  const trips: number[] = [];
+  for (let turn = 0; turn < 6; turn++) {
+    trips.push(await hosted.roundTrips(() => clients[turn % 2].call("one_free")));
+    await hosted.pass(20 * SECOND);
+  }
+  return trips;
+}
+
 /** The units of a month, from those that `work` uses in `ms`. */
 async function perMonth({ meter: { counts } }, ms: number, work: () => Promise<void>) {
   const before = structuredClone(counts);
@@ -34,8 +50,8 @@ async function perMonth({ meter: { counts } }, ms: number, work: () => Promise<v
 }
 
 /**
- * A month of idle streams on one instance, each of another person. It is measured over `ms`,
- * from `after` on.
+ * A month of idle streams on one instance, each of another person. The time until `after` counts
+ * once, as do the streams' own requests. The `ms` that follow stand for the rest of the month.
  */
 export async function idleStreams(
   { count, ms, after = MINUTE, era = "legacy", credential = "key", ...setup },
@@ -50,9 +66,11 @@ export async function idleStreams(
     stream.ended.then(() => ended++);
   }
   await hosted.pass(after);
-  const units = await perMonth(hosted, ms, () => hosted.pass(ms));
+  const once = { ...hosted.meter.counts };
+  const rest = await perMonth(hosted, ms, () => hosted.pass(ms));
   assert.equal(ended, 0);
-  return units;
+  const total = (name) => once[name] + Math.round(rest[name] * (1 - after / MONTH_MS));
+  return { readUnits: total("readUnits"), writeUnits: total("writeUnits"), once };
 }
 
 /**

@@ -1,6 +1,11 @@
 // Rare calls, new instances and idle streams, on a database that is far away and billed.
 import { HOUR } from "../../../lib/base/clock.ts";
-import { idleStreams, roundTripsOfCalls, teamMonth } from "../../support/hosted_measures.ts";
+import {
+  idleStreams,
+  roundTripsInTurn,
+  roundTripsOfCalls,
+  teamMonth,
+} from "../../support/hosted_measures.ts";
 import type { Bench } from "../bench.ts";
 import { hostedCatalog } from "./hosted_catalog.ts";
 
@@ -18,13 +23,16 @@ async function roundTrips({ options, record }: Bench): Promise<void> {
           atMost: 3 + more,
         });
       }
+      const title = `A free ${era} call with ${named}, after one at another instance`;
+      const trips = Math.max(...await roundTripsInTurn({ era, credential }));
+      record(title, [trips], "round trips", { atMost: 1 });
     }
   }
 }
 
 async function months({ options, record }: Bench): Promise<void> {
   for (const count of [20, 200]) {
-    // In the first hour each backend session is closed, which happens once and must not be scaled.
+    // In the first hour each backend session is closed, so that hour counts once.
     const { readUnits } = await idleStreams({ count, after: HOUR, ms: HOUR });
     record(`A month of ${count} idle legacy streams`, [readUnits], "read units", {
       atMost: 400_000,
@@ -49,6 +57,6 @@ export async function hosted(bench: Bench): Promise<void> {
   await hostedCatalog(bench);
   bench.note(
     "The hosted figures are counts through createGateway on a simulated clock, with no kv.watch. " +
-      "A month is scaled up from 1 to 4 hours. Round trips leave out the one read at the start.",
+      "A month is scaled up from 1 to 4 hours. Round trips leave out the one at the start.",
   );
 }
