@@ -12,12 +12,18 @@ const CAPACITY = 4_000_000;
 /** For one search. Indexes that do not fit the cache together would be built anew for each. */
 const BUDGET = 3_000_000;
 const MAX_DESCRIPTION_LENGTH = 1000;
+const MAX_TITLE_LENGTH = 200;
 const MAX_TEXT_LENGTH = 1800;
 /** Other requests get their turn after so many tools have been indexed. */
 const TOOLS_PER_TURN = 50;
 const MAX_QUERY_WORDS = 16;
 /** How many mentions in the description a word of the name is worth. */
 const NAME_WEIGHT = 4;
+
+/** What a tool's score gains if the query has every word of its name or title. */
+const WHOLE_NAME_WEIGHT = 1;
+/** How many of the best matches can gain that. */
+const RERANKED = 100;
 
 const MATCHING: SearchOptions = {
   prefix: (term) => wordLengthOf(term) >= 3,
@@ -43,6 +49,20 @@ function textOf({ backend, offeredAs, definition }: CatalogEntry): string {
     typeof description === "string" ? description.slice(0, MAX_DESCRIPTION_LENGTH) : "",
     ...Object.keys(isObject(properties) ? properties : {}),
   ].join(" ").slice(0, MAX_TEXT_LENGTH);
+}
+
+/** How much of a tool's name or title a query has. It puts `create_issue` before `create_issue_type`. */
+function shareNamed(
+  query: readonly string[],
+  { offeredAs, backend, definition }: CatalogEntry,
+): number {
+  const name = offeredAs.startsWith(backend.prefix)
+    ? offeredAs.slice(backend.prefix.length)
+    : offeredAs;
+  return Math.max(...[name, definition.title].map((text) => {
+    const words = typeof text === "string" ? wordsOf(text.slice(0, MAX_TITLE_LENGTH)) : [];
+    return words.filter((word) => query.includes(word)).length / (words.length || 1);
+  }));
 }
 
 /** BM25's weight for a word that `matching` of `total` tools have, as MiniSearch computes it. */
@@ -78,6 +98,13 @@ export class ToolIndex {
     }
     const words = [...new Set(wordsOf(query))].slice(0, MAX_QUERY_WORDS);
     const ranked = scored(words.join(" "), shards, tools.length)
+      .sort((a, b) => b.score - a.score)
+      .map(({ tool, score }, place) => ({
+        tool,
+        score: place < RERANKED
+          ? score * (1 + WHOLE_NAME_WEIGHT * shareNamed(words, tool) ** 2)
+          : score,
+      }))
       .sort((a, b) => b.score - a.score).map(({ tool }) => tool);
     const name = query.trim();
     const exact = [

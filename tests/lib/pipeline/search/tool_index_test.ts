@@ -46,6 +46,18 @@ Deno.test("an exact name comes first, with or without its prefix", async () => {
   }
 });
 
+Deno.test("a name that says no more than the query comes before longer ones", async () => {
+  const entries = entriesOf({
+    a: {
+      issues_create: "Anyone who can read the project may do this.",
+      issues_create_comment:
+        "Create a comment on an issue. Creating one notifies the issue's author.",
+      orgs_create_issue_type: "Create an issue type, for issues that are created later.",
+    },
+  });
+  assert.equal((await ranked(newIndex(), "create an issue", entries))[0], "a_issues_create");
+});
+
 Deno.test("a word is as rare at a small backend as it is among all tools", async () => {
   const many = Object.fromEntries(Array.from({ length: 30 }, (_, n) => [`t${n}`, "Other."]));
   const entries = entriesOf({ big: { ...many, misc: "Has an invoice." }, small: { invoice: "" } });
