@@ -33,7 +33,7 @@ export interface KindServices {
   readonly prefix: string;
   /** The names under which the backend's tools are offered, by their own names. */
   readonly offeredNames: (names: readonly string[]) => ReadonlyMap<string, string>;
-  readonly secrets: Pick<Secrets, "resolve">;
+  readonly secrets: Pick<Secrets, "resolveParts">;
   /** The clients' sessions. */
   readonly sessions: Sessions;
   readonly sessionStore: BackendSessionStore;

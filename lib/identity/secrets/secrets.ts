@@ -53,6 +53,11 @@ export class Secrets {
 
   /** @throws {UnavailableError} if a secret cannot be had. */
   async resolve(template: string): Promise<string> {
+    return (await this.resolveParts(template)).join("");
+  }
+
+  /** The template's own text and its references' values, in order. @throws {UnavailableError} */
+  async resolveParts(template: string): Promise<string[]> {
     let parts = this.#parsed.get(template);
     if (parts === undefined) this.#parsed.set(template, parts = parseTemplate(template));
     const values: string[] = [];
@@ -60,7 +65,7 @@ export class Secrets {
       values.push(typeof part === "string" ? part : await this.#firstOf(part));
     }
     this.#audit.noteSecret(template, values);
-    return values.join("");
+    return values;
   }
 
   /** The runtime would refuse an unfit value too, but with an error that quotes the secret. */

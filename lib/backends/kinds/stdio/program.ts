@@ -33,7 +33,10 @@ export async function resolveProgram(
     return (flag.startsWith("-") && isSensitiveName(flag)) || isOpaqueWord(value) ? [value] : [];
   });
   for (const [name, template] of Object.entries(config.env)) {
-    const value = env[name] = await store.resolve(template);
+    const parts = await store.resolveParts(template);
+    const value = env[name] = parts.join("");
+    // A program may print a secret without the text around it, such as `Bearer` or a URL.
+    hidden.push(...parts.filter((part) => !template.includes(part)));
     if (value !== template || isSensitiveName(name) || isOpaqueWord(value)) hidden.push(value);
   }
   const secrets = hidden.flatMap((value) => value.split(/\r?\n/))

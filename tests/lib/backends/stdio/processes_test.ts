@@ -94,6 +94,16 @@ Deno.test("the tools of a very slow start arrive late, and connected clients are
   assert.deepEqual([await ann.run("pid")], rig.starts());
 });
 
+Deno.test("a secret that is only a part of a variable is redacted by itself", async () => {
+  await using rig = await startStdio({
+    env: { HEADERS: '{"Authorization":"Bearer ${env:P_VALUE}"}' },
+    gatewayEnv: { P_VALUE: "open-sesame" },
+  });
+  await (await rig.person()).run("print", { stderr: "open-sesame was refused\n" });
+  await until(() => rig.gateway.stderr.some((line) => line.includes("was refused")));
+  assert.doesNotMatch(rig.gateway.stderr.join(), /open-sesame/);
+});
+
 Deno.test("a process gets its env and not the gateway's, and its output is logged redacted", async () => {
   Deno.env.set("STDIO_TEST_LEAK", "leaked");
   await using rig = await startStdio({
