@@ -12,6 +12,7 @@ import {
   reservesValues,
 } from "../../governance/policy/policy.ts";
 import { RISK_LABELS } from "../../governance/policy/risk_labels.ts";
+import { knownTools } from "../preview/known_tools.ts";
 import type { OperatorServices } from "../services.ts";
 import { callRuleChecks, describeResult } from "./explain_call_rules.ts";
 import { depends, passes, type PolicyVerdict, refuses, told, UNJUDGED } from "./policy_verdict.ts";
@@ -39,7 +40,7 @@ export interface Explanation {
 
 type Services = Pick<
   OperatorServices,
-  "settings" | "store" | "policy" | "disabledTools" | "credits" | "tenants"
+  "settings" | "store" | "clock" | "policy" | "disabledTools" | "credits" | "tenants"
 >;
 
 /** Checks a hypothetical call against the real policy. It writes nothing, and asks no backend. */
@@ -50,8 +51,9 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
     throw new AdminError("not_found", `No backend is named ${quoted(backend)}`);
   }
   const server = config.mcpServers[backend];
-  const isByRoute = needsRoute(server.tools, name);
-  const rule = isByRoute ? undefined : ruleFor(server.tools, name);
+  const route = needsRoute(server.tools, name) ? await storedRoute(query, services) : undefined;
+  const isRouteUnknown = route === undefined && needsRoute(server.tools, name);
+  const rule = isRouteUnknown ? undefined : ruleFor(server.tools, name, route);
   const target: PolicyTarget = { kind: "tools", backend: { name: backend }, name, rule };
   const tenant = await services.tenants.peek(principal);
   const decision = policy.decide({ principal, tenant }, target, given);
@@ -64,8 +66,8 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
       ? told(unverified)
       : passes(`The provider has verified ${principal.identity.email}.`),
     "Name": prefixWarning(name, server.prefix ?? `${backend}_`),
-    "Declared risk": isByRoute
-      ? depends("Its method and path may decide that. The catalog shows its risk.")
+    "Declared risk": isRouteUnknown
+      ? depends("Its method and path may decide that, and no stored list of tools has it.")
       : declaration(backend, rule),
     "Access rules": access(decision, config),
     "Enabled": disabled
@@ -97,6 +99,20 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
     dependsOnArguments: decision.dependsOnArguments,
     checks: Object.entries(checks).flatMap(([name, one]) => one ? [{ name, ...one }] : []),
   };
+}
+
+/** An OpenAPI operation's method and path, from its backend's last stored list. */
+async function storedRoute(
+  { backend, tool }: ExplainQuery,
+  services: Services,
+): Promise<string | undefined> {
+  const { config } = services.settings;
+  const alone = { ...config, mcpServers: { [backend]: config.mcpServers[backend] } };
+  const { tools } = await knownTools(
+    { before: alone, after: alone, lists: new Map(), calls: [] },
+    services,
+  );
+  return tools.get(`${backend}.${tool}`)?.route;
 }
 
 function suspension({ isSuspended }: ExplainQuery, tenant: Tenant): PolicyVerdict {

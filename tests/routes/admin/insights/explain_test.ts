@@ -6,6 +6,8 @@ import { GrantAdmin } from "../../../../lib/operations/admin/grants.ts";
 import { PeopleAdmin } from "../../../../lib/operations/admin/people.ts";
 import { Suspensions } from "../../../../lib/operations/admin/suspension.ts";
 import { People } from "../../../../lib/identity/people/people.ts";
+import { documentOf, startApi } from "../../../lib/backends/kinds/openapi/rig.ts";
+import { until } from "../../../support/mcp.ts";
 import { rowsOf, startConsole, textOf } from "./rig.ts";
 
 const RULES = {
@@ -138,4 +140,20 @@ Deno.test("a deny that rests on unknown groups is explained as that", async () =
   assert.equal(check, "Access rules");
   assert.match(why, /access\[1\] denies .* may be in: .* left the groups out/);
   assert.equal((await ask(rig, { person: identity.email, tool: "echo" })).check, undefined);
+});
+
+Deno.test("an operation that is declared by its route is judged once its backend has been listed", async () => {
+  const paths = { "/t": { get: { operationId: "list" }, post: { operationId: "create" } } };
+  await using api = startApi(() => Response.json(documentOf(paths)));
+  const tools = { "GET *": { risk: "READ_ONLY" } };
+  const entry = { type: "openapi", spec: api.origin, url: api.origin, tools };
+  await using rig = await startConsole({ mcpServers: { api: entry } });
+  const { token } = await rig.caller();
+  const person = await madeUp(rig);
+  const about = (tool) => ask(rig, { ...person, backend: "api", tool });
+  assert.match((await about("list")).headline, /subject to: declared risk/);
+  const headers = { authorization: `Bearer ${token}` };
+  await (await rig.gateway.fetch("/api/tools", { headers })).text();
+  await until(async () => (await about("list")).headline === "Allowed.");
+  assert.equal((await about("create")).check, "Declared risk");
 });
