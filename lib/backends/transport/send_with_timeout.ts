@@ -6,11 +6,11 @@ const ACKNOWLEDGEMENT_MS = 5 * SECOND;
 /**
  * Sends a message that needs no answer, and gives up if the backend does not acknowledge it soon.
  */
-export async function sendWithTimeout(
+export async function sendWithTimeout<Result>(
   clock: Clock,
-  send: (signal: AbortSignal) => Promise<void>,
-): Promise<void> {
+  send: (signal: AbortSignal) => Promise<Result>,
+): Promise<Result> {
   const abort = new AbortController();
   const cancel = clock.after(ACKNOWLEDGEMENT_MS, () => abort.abort());
-  await send(abort.signal).finally(cancel);
+  return await send(abort.signal).finally(cancel);
 }

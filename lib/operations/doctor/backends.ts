@@ -92,6 +92,8 @@ export async function checkBackend(
       : "Correct that tool's definition at the backend.";
     findings.push(warn(subject, reason, fix));
   }
-  if (isOpenApi && config.url) findings.push(await checkApi(subject, config, core));
+  if (isOpenApi && config.url) {
+    findings.push(await checkApi({ name, config, tools: probe.tools }, core));
+  }
   return findings;
 }

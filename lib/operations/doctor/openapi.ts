@@ -1,38 +1,102 @@
+import { ruleFor } from "../../backends/catalog/names.ts";
+import { BackendDeniedError } from "../../backends/errors.ts";
+import { createHeadersFor } from "../../backends/headers.ts";
+import {
+  type Operation,
+  type OperationTool,
+  routeOf,
+} from "../../backends/kinds/openapi/operation.ts";
+import { buildRequest } from "../../backends/kinds/openapi/request.ts";
 import { networkOf } from "../../backends/transport/backend_tls.ts";
+import { HttpChannel } from "../../backends/transport/http_channel.ts";
 import { sendWithTimeout } from "../../backends/transport/send_with_timeout.ts";
+import { isPerPerson } from "../../base/config/backend_auth_schema.ts";
 import type { BackendConfig } from "../../base/config/mod.ts";
+import type { JsonObject } from "../../base/json.ts";
+import { openKv, Store } from "../../base/store/mod.ts";
+import { newTraceId } from "../../base/trace_id.ts";
+import { quoted } from "../../mcp/errors.ts";
 import type { OperatorServices } from "../services.ts";
-import { credentialFix } from "./credential_problems.ts";
-import { fail, type Finding, ok, reasonOf } from "./finding.ts";
+import { diagnoseBackend } from "./backend_problems.ts";
+import { fail, type Finding, ok, warn } from "./finding.ts";
+import { COMMAND_LINE, probingCaller } from "./probe_backend.ts";
+import { probeCredential } from "./probe_credential.ts";
+
+interface ListedApi {
+  readonly name: string;
+  readonly config: BackendConfig;
+  readonly tools: readonly JsonObject[];
+}
 
 /**
  * An OpenAPI backend's tools come from its document, so listing them says nothing of the API. This
- * asks for its base URL with `HEAD`, and takes any status as an answer.
+ * calls one harmless operation. If there is none, it asks for the base URL with `HEAD`.
  */
-export async function checkApi(
-  subject: string,
-  config: BackendConfig,
-  core: OperatorServices,
-): Promise<Finding> {
+export async function checkApi(api: ListedApi, core: OperatorServices): Promise<Finding> {
+  const { name, config } = api;
+  const subject = `backend ${name}`;
+  const operation = isPerPerson(config.auth) ? undefined : harmlessOperation(api);
+  let status: number;
   try {
-    await sendWithTimeout(core.clock, async (signal) => {
-      const { body } = await networkOf(config, core).send(config.url, {
-        method: "HEAD",
-        headers: {},
-        signal,
-      });
-      await body?.getReader().cancel();
-    });
+    status = await statusOf(operation, api, core);
+  } catch (error) {
+    const { message, fix } = await diagnoseBackend({ error }, config, core);
+    return fail(subject, `The API could not be reached: ${message}`, fix);
+  }
+  if (operation === undefined) {
     return ok(
       subject,
       "The API answers. No operation was called, so it has not checked the credential",
     );
-  } catch (error) {
-    const message = `The API could not be reached: ${reasonOf(error)}`;
-    return fail(
-      subject,
-      message,
-      credentialFix(error, config) ?? 'Start it, or correct its "url".',
-    );
   }
+  const message = `The API answers GET ${quoted(operation.path)} with HTTP ${status}`;
+  if (status < 300) return ok(subject, message);
+  if (status !== 401 && status !== 403) {
+    return warn(subject, message, 'Check that "url" is the base URL of the document\'s paths.');
+  }
+  const { fix } = await diagnoseBackend(
+    { error: new BackendDeniedError(name, status) },
+    config,
+    core,
+  );
+  // A right credential may lack the permission for this one operation.
+  return (status === 401 ? fail : warn)(subject, message, fix);
+}
+
+/** A GET that needs no argument, and that is declared READ_ONLY without any restriction. */
+function harmlessOperation({ config, tools }: ListedApi): Operation | undefined {
+  const found = (tools as OperationTool[]).flatMap((tool) => {
+    const { name, operation } = tool;
+    const rule = ruleFor(config.tools, name, routeOf(tool));
+    const isFree = rule?.risk === "READ_ONLY" &&
+      !(rule.approval || rule.when || rule.fixed || rule.cost);
+    return isFree && operation?.method === "GET" && operation.required.length === 0
+      ? [operation]
+      : [];
+  });
+  return found.find(({ isSecured }) => isSecured) ?? found[0];
+}
+
+async function statusOf(
+  operation: Operation | undefined,
+  { name, config }: ListedApi,
+  core: OperatorServices,
+): Promise<number> {
+  const { clock, keys, settings: { origin, config: { limits } } } = core;
+  using kv = await openKv(":memory:");
+  const store = new Store(kv, { keys, clock });
+  const caller = probingCaller(origin, COMMAND_LINE, newTraceId(clock.now()));
+  const channel = new HttpChannel(name, {
+    url: config.url,
+    headersFor: createHeadersFor(config, core),
+    credential: operation && await probeCredential({ name, config, store }, caller, core),
+    transport: networkOf(config, core),
+    maxMessageBytes: limits.backendMessageBytes,
+  });
+  const request = operation ? buildRequest(operation, {}, config.url) : { method: "HEAD" as const };
+  return await sendWithTimeout(clock, async (signal) => {
+    const { status, body } = await channel.sendPlain(caller, { ...request, signal });
+    await body?.getReader().cancel();
+    return status;
+  });
 }

@@ -28,7 +28,7 @@ import { probeCredential, type ProbeServices } from "./probe_credential.ts";
 const EXTRA_WAIT_MS = 5 * SECOND;
 const CLOSE_WAIT_MS = 2 * SECOND;
 
-const COMMAND_LINE: Principal = {
+export const COMMAND_LINE: Principal = {
   id: "command-line",
   identity: { provider: "command.line", subject: "command-line", groups: [] },
   client: "cli",
@@ -148,7 +148,7 @@ function splitTools(
   return { tools: buildListing(entries, { backend, section: "tools", log }).undeclared, dropped };
 }
 
-function probingCaller(origin: string, principal: Principal, traceId: string): Caller {
+export function probingCaller(origin: string, principal: Principal, traceId: string): Caller {
   const internal = internalRequest(origin, {
     principal,
     tenant: { id: principal.id, tier: { name: "local" }, suspended: false },

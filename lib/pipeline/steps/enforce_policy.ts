@@ -1,4 +1,5 @@
 import type { Caller } from "../../backends/caller.ts";
+import { withOfferedNames } from "../../backends/kinds/openapi/operation.ts";
 import type { JsonObject } from "../../base/json.ts";
 import type { Policy } from "../../governance/policy/policy.ts";
 import { bearerChallenge } from "../../identity/authentication/mod.ts";
@@ -6,6 +7,11 @@ import type { StepUps } from "../../identity/oauth/step_ups.ts";
 import { knownScopes } from "../../identity/scopes.ts";
 import type { Refusal } from "../../mcp/refusal.ts";
 import type { AccessStep } from "../step.ts";
+import type { Target } from "../targets.ts";
+
+function underOfferedNames(given: JsonObject, { backend, entry }: Target): JsonObject {
+  return backend.config.type === "openapi" && entry ? withOfferedNames(entry.sent, given) : given;
+}
 
 /**
  * Sets a call's fixed arguments and its price, and applies the access rules, the conditions, the
@@ -30,11 +36,14 @@ export function enforcePolicy(policy: Policy, stepUps: StepUps): AccessStep {
       // A backend ignores the `arguments` of other methods, so they must not satisfy a condition.
       const takesArguments = method === "tools/call" || method === "prompts/get";
       const given = ((takesArguments && params.arguments) || {}) as JsonObject;
-      const decision = policy.decide(caller, target, given);
+      // Before the policy, so that an argument's other name cannot carry a value past a rule.
+      const named = underOfferedNames(given, target);
+      const decision = policy.decide(caller, target, named);
       if (decision.arguments !== given) {
-        access.request = { ...request, params: { ...params, arguments: decision.arguments } };
-        record.hasFixedArguments(decision.arguments);
+        const args = decision.arguments && underOfferedNames(decision.arguments, target);
+        access.request = { ...request, params: { ...params, arguments: args } };
       }
+      if (decision.arguments !== named) record.hasFixedArguments(decision.arguments);
       record.judged(target, decision);
       const { refusal, price } = decision;
       if (refusal?.reason === "insufficient_scope") return demandStepUp(refusal, caller);

@@ -1,14 +1,16 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import { request as forward } from "node:http";
 import { createServer } from "node:https";
 import { join } from "node:path";
-import { text } from "node:stream/consumers";
 import { createApiKey } from "../../support/api_key.ts";
 import { cli } from "../../support/cli.ts";
 import { UNUSED_LOGIN } from "../../support/environment.ts";
 import { startGateway } from "../../support/gateway.ts";
 import { startScriptedBackend } from "../../support/scripted_backend.ts";
 import { tempDir } from "../../support/temp_dir.ts";
+import { whoami } from "../../support/token_server.ts";
+import { startWhoamiBackends } from "../../support/whoami_backends.ts";
 
 const LOOPBACK = "-subj /CN=localhost -addext subjectAltName=IP:127.0.0.1";
 const LEAF = "-addext basicConstraints=critical,CA:FALSE";
@@ -41,15 +43,20 @@ async function makeCertificates() {
 async function startProxy(backend, options) {
   const server = createServer(
     { ...options, requestCert: !!options.ca },
-    async (request, response) => {
-      const body = await text(request);
-      const answer = request.url === "/token"
-        ? Response.json({ access_token: "issued", token_type: "Bearer" })
-        : await fetch(backend.url, { method: "POST", headers: request.headers, body });
-      response.writeHead(answer.status, {
-        "content-type": answer.headers.get("content-type") ?? "text/plain",
-      })
-        .end(await answer.text());
+    (request, response) => {
+      const { url, method, headers } = request;
+      if (url === "/token") return response.end('{"access_token":"issued","token_type":"Bearer"}');
+      const forwarded = forward(new URL(url, backend.url ?? backend.origin), {
+        method,
+        headers,
+        agent: false,
+      });
+      request.pipe(forwarded).on("error", () => response.destroy()).on("response", (answer) => {
+        answer.on("error", () => response.destroy()).pipe(
+          response.writeHead(answer.statusCode, answer.headers),
+        );
+      });
+      response.on("close", () => forwarded.destroy());
     },
   ).listen(0, "127.0.0.1");
   await once(server, "listening");
@@ -60,6 +67,19 @@ async function startProxy(backend, options) {
 }
 
 for (const [transport, hostFetch] of [["the pool", undefined], ["fetch", fetch]]) {
+  for (const type of ["openapi", "sse"]) {
+    Deno.test(`${type}: a client certificate and client credentials are used, on ${transport}`, async () => {
+      const { ca, server, client } = await makeCertificates();
+      using backends = startWhoamiBackends((token) => token === "issued" && "the gateway");
+      using proxy = await startProxy(backends, { ...server, ca: ca.cert });
+      const auth = { type: "clientCredentials", tokenUrl: `${proxy.origin}/token`, clientId: "a" };
+      const crm = { ...backends.entry(type, proxy.origin), auth, tls: { ca: ca.cert, ...client } };
+      const config = { login: { unused: UNUSED_LOGIN }, mcpServers: { crm } };
+      await using gateway = await startGateway({ config, fetch: hostFetch, access: false });
+      assert.equal(await whoami(gateway, (await createApiKey(gateway)).key), "the gateway");
+    });
+  }
+
   Deno.test(`a backend's tls applies to it alone, and doctor names each fix, on ${transport}`, async () => {
     await using stack = new AsyncDisposableStack();
     const { ca, server, misnamed, client, stranger, selfSigned, reissued } =

@@ -12,7 +12,8 @@ const CODINGS = [
   ["deflate", zlib.deflateSync],
   ["deflate", zlib.deflateRawSync],
   ["br", (text) => zlib.brotliCompressSync(text, { params: { 1: 2 } })],
-  ["zstd", zlib.zstdCompressSync],
+  // Deno 2.5 has the function, but not the codec.
+  ...Deno.version.deno.startsWith("2.5.") ? [] : [["zstd", zlib.zstdCompressSync]],
   ["deflate, gzip", (text) => zlib.gzipSync(zlib.deflateSync(text))],
   ["gzip", (text) => text],
   ["utf-8", (text) => text],

@@ -65,6 +65,43 @@ Deno.test("doctor reports operations that are not offered, and an API that is do
   assert.match(about("backend down"), /fail: The API could not be reached.*correct its "url"/);
 });
 
+Deno.test("doctor tries an API's key on one harmless operation, and on no other", async () => {
+  const get = (operationId, more = {}) => ({ get: { operationId, ...more } });
+  const document = documentOf({
+    "/health": get("health", { security: [] }),
+    "/reset": get("reset"),
+    "/held": get("held"),
+    "/t/{id}": get("one"),
+    "/t": { post: { operationId: "create" }, ...get("list") },
+  }, { security: [{ key: [] }] });
+  await using host = startApi(() => Response.json(document));
+  await using api = startApi(({ headers }) =>
+    new Response("private", { status: headers.get("x-api-key") === "right-key" ? 200 : 401 })
+  );
+  const tools = {
+    "*": { risk: "READ_ONLY" },
+    "reset": { risk: "DESTRUCTIVE" },
+    "held": { risk: "READ_ONLY", approval: "user" },
+  };
+  const entry = (key, more = {}) => ({
+    type: "openapi",
+    spec: host.origin,
+    url: api.origin,
+    headers: { "X-Api-Key": key },
+    tools,
+    ...more,
+  });
+  const none = entry("right-key", { tools: { create: { risk: "READ_ONLY" } } });
+  const mcpServers = { right: entry("right-key"), wrong: entry("wrong-key"), none };
+  const about = await doctor({ config: { mcpServers } });
+  assert.match(about("backend right"), /ok: The API answers GET "\/t" with HTTP 200/);
+  assert.match(about("backend wrong"), /fail: .*HTTP 401.*Check the secret in its "headers"/);
+  assert.match(about("backend none"), /No operation was called/);
+  assert.doesNotMatch(about("backend"), /private|-key/);
+  const sent = api.requests.map(({ method, target }) => `${method} ${target}`);
+  assert.deepEqual(sent.sort(), ["GET /t", "GET /t", "HEAD /"]);
+});
+
 Deno.test("init imports OpenAPI files and URLs, and proposes risks by method", async () => {
   await using folder = await startFolder();
   await using host = startApi(() => Response.json(documentOf({ "/a": { get: {} } })));

@@ -6,7 +6,7 @@ import { DocumentError, OperationError } from "./errors.ts";
 import { selfContained } from "./input_schema.ts";
 import { essenceOf, isJsonType, isMediaType } from "./media_types.ts";
 import { hasDotSegment, type Operation, type OperationTool } from "./operation.ts";
-import { narrowerPaths } from "./paths.ts";
+import { overlappingPaths } from "./paths.ts";
 import {
   declaredParameters,
   parameterInputs,
@@ -68,7 +68,7 @@ export async function convertText(
     document,
     serverOf: chooseServers(document, settings),
     reserved: reservedNames(document, { header: settings.ownHeaders, query }),
-    otherPathsOf: narrowerPaths(declared),
+    otherPathsOf: overlappingPaths(declared),
   };
   let total = 0;
   const tools = namesOf(declared).map((name, index) => {
@@ -76,7 +76,8 @@ export async function convertText(
       const tool = toolOf(name, declared[index], conversion);
       if ((total += lengthOf(tool)) <= MAX_TOTAL_LENGTH) return tool;
     } catch (error) {
-      return unusable(name, error);
+      const { method, path } = declared[index];
+      return { ...unusable(name, error), route: { method: method as HttpMethod, path } };
     }
     throw new DocumentError("gives more than 32 MiB of tools", TOO_LARGE);
   });
@@ -169,6 +170,7 @@ function toolOf(name: string, declared: Declared, conversion: Conversion): Opera
     ...body && { body: body.body },
     accept: acceptOf(source, document),
     ...otherPaths.length > 0 && { otherPaths },
+    ...isSecured(source.security ?? document.root.security) && { isSecured: true },
     ...reserved.query.size > 0 && { credentialParameters: [...reserved.query] },
   };
   const title = textOf(source.summary)?.trim();
@@ -186,6 +188,12 @@ function toolOf(name: string, declared: Declared, conversion: Conversion): Opera
       : { readOnlyHint: false, destructiveHint: method !== "POST" },
     operation,
   };
+}
+
+/** An empty requirement among the alternatives makes the credential optional. */
+function isSecured(security: unknown): boolean {
+  const alternatives = listOf(security).map((one) => Object.keys(objectOf(one)));
+  return alternatives.length > 0 && alternatives.every(({ length }) => length > 0);
 }
 
 function descriptionOf({ method, path, pathItem, operation }: Declared): string {

@@ -11,7 +11,7 @@ import { fileStamp, readSpec, type SpecServices } from "./spec.ts";
 import { type ConvertedDocument, ToolStore } from "./tool_store.ts";
 
 /** Raise it when a document would give other tools than before, so that it is converted again. */
-const CONVERTER_VERSION = 1;
+const CONVERTER_VERSION = 2;
 /** How often, among all instances, a document at a URL is fetched to see whether it has changed. */
 const REFETCH_MS = 5 * MINUTE;
 /** A tool that was read ahead of its call is kept this long. */

@@ -1,6 +1,7 @@
 import { isObject, type JsonObject, numberOf, parseJson } from "../../../base/json.ts";
 import { quoted } from "../../../mcp/errors.ts";
 import { DocumentError, OperationError } from "./errors.ts";
+import { percentDecoded } from "./operation.ts";
 
 const MAX_DEPTH = 500;
 const MAX_ALIASES = 10_000;
@@ -74,14 +75,6 @@ export class OpenApiDocument {
       node = { ...objectOf(this.target($ref)), ...beside };
     }
     return node;
-  }
-}
-
-function percentDecoded(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
   }
 }
 

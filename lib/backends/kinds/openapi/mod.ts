@@ -1,4 +1,4 @@
-import { credentialHeader } from "../../../base/config/backend_auth_schema.ts";
+import { credentialHeader, isPerPerson } from "../../../base/config/backend_auth_schema.ts";
 import type { OpenApiBackendConfig } from "../../../base/config/backend_schema.ts";
 import { isSpecUrl } from "../../../base/config/spec_paths.ts";
 import type { BackendClient, KindServices } from "../kind.ts";
@@ -28,5 +28,8 @@ export function createClient(config: OpenApiBackendConfig, services: KindService
     background,
     fetch,
   });
-  return new OpenApiClient(tools, services.channelTo(url), services);
+  return new OpenApiClient(tools, services.channelTo(url), {
+    ...services,
+    isPerPerson: isPerPerson(auth),
+  });
 }

@@ -20,11 +20,16 @@ import type { BackendClient, KindServices } from "../kind.ts";
 import type { ConvertedTools } from "./converted_tools.ts";
 import { ArgumentError, DocumentError } from "./errors.ts";
 import type { Operation, OperationTool } from "./operation.ts";
-import { type ApiRequest, buildRequest } from "./request.ts";
+import { type ApiRequest, buildRequest, checkPath } from "./request.ts";
 import { errorResult, resultOf } from "./result.ts";
 
 /** Every caller is offered the same tools. */
 const PUBLIC = { cacheScope: "public" } as const;
+
+interface ClientOptions extends Pick<KindServices, "callOptions" | "limits"> {
+  /** Whether each person has a credential of their own at the API. */
+  readonly isPerPerson: boolean;
+}
 
 /** Serves a REST API as an MCP server that has only tools, and no sessions. */
 export class OpenApiClient implements BackendClient {
@@ -34,8 +39,14 @@ export class OpenApiClient implements BackendClient {
   readonly #channel: HttpChannel;
   readonly #callOptions: CallOptions;
   readonly #limit: ByteLimit;
+  readonly #isPerPerson: boolean;
 
-  constructor(tools: ConvertedTools, channel: HttpChannel, { callOptions, limits }: KindServices) {
+  constructor(
+    tools: ConvertedTools,
+    channel: HttpChannel,
+    { callOptions, limits, isPerPerson }: ClientOptions,
+  ) {
+    this.#isPerPerson = isPerPerson;
     this.#tools = tools;
     this.#channel = channel;
     this.#callOptions = callOptions;
@@ -51,8 +62,8 @@ export class OpenApiClient implements BackendClient {
 
   async request(request: BackendRequest, caller: Caller, exchange: Exchange): Promise<Outcome> {
     if (request.method === "tools/list") {
-      // As with any backend, a person is offered the `connect` tool until they have an account.
-      if (this.#channel.accounts) await this.#channel.requireCredential(caller);
+      // As with any backend, a person is offered no operation until they have a credential.
+      if (this.#isPerPerson) await this.#channel.requireCredential(caller);
       const tools = await unlessAborted(exchange.signal, this.#explained(this.#tools.all()));
       return { result: { tools, ...PUBLIC } };
     }
@@ -60,7 +71,7 @@ export class OpenApiClient implements BackendClient {
     if (name === undefined || operation === undefined) {
       return { error: { code: ERROR_CODES.methodNotFound, message: "Method not found" } };
     }
-    const built = this.#build(operation, request.params.arguments);
+    const built = await this.#build(operation, request.params.arguments);
     if (built instanceof ArgumentError) return { result: errorResult(`${built.message}.`) };
     const call = new PendingCall(exchange, this.#callOptions);
     return await call.follow(this.#send(call, built, { caller, name }));
@@ -70,13 +81,29 @@ export class OpenApiClient implements BackendClient {
     return Promise.resolve({ ended: untilAborted(signal) });
   }
 
-  #build(operation: Operation, args: unknown): ApiRequest | ArgumentError {
+  async #build(operation: Operation, args: unknown): Promise<ApiRequest | ArgumentError> {
     try {
-      return buildRequest(operation, isObject(args) ? args : {}, this.#channel.url || undefined);
+      const built = buildRequest(
+        operation,
+        isObject(args) ? args : {},
+        this.#channel.url || undefined,
+      );
+      // Many servers decode `%2F` before they route, so a value with a slash can spell any path.
+      if (built.pathWithSlash) {
+        checkPath(built.pathWithSlash, operation, await this.#pathsWith(operation.method));
+      }
+      return built;
     } catch (error) {
       if (error instanceof ArgumentError) return error;
       throw error;
     }
+  }
+
+  async #pathsWith(method: string): Promise<string[]> {
+    const routes = (await this.#explained(this.#tools.all())).map((tool) =>
+      tool.operation ?? tool.route
+    );
+    return routes.flatMap((route) => route?.method === method ? [route.path] : []);
   }
 
   async #send(

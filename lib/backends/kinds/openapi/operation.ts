@@ -10,7 +10,7 @@ export interface Serialization {
 }
 
 export interface Parameter extends Serialization {
-  /** The tool's argument. It differs from `name` only if that name is taken. */
+  /** The tool's argument. It differs from `name` only if that name is taken or unsafe. */
   readonly argument: string;
   readonly name: string;
   readonly in: Location;
@@ -42,6 +42,8 @@ export interface Operation {
   readonly accept: string;
   /** Other operations' templates that a value in this one's path could spell. */
   readonly otherPaths?: readonly string[];
+  /** Whether the document says that it takes a credential. */
+  readonly isSecured?: boolean;
   /** Query parameters that carry credentials. */
   readonly credentialParameters?: readonly string[];
 }
@@ -56,6 +58,8 @@ export interface OperationTool extends JsonObject {
   readonly operation?: Operation;
   /** Why it cannot be offered, in place of `operation`. */
   readonly problem?: string;
+  /** With a `problem`: where it is served, which other tools' arguments must still not reach. */
+  readonly route?: Pick<Operation, "method" | "path">;
 }
 
 /** `GET /pets/{id}`, by which `tools` may declare an operation. */
@@ -64,9 +68,36 @@ export function routeOf(tool: JsonObject): string | undefined {
   return operation && `${operation.method} ${operation.path}`;
 }
 
+/**
+ * Gives the arguments under the names that the tool offers, where a caller used the API's own name
+ * of a renamed parameter. If both are given, both stay, and the request is refused.
+ */
+export function withOfferedNames(tool: JsonObject, given: JsonObject): JsonObject {
+  const { parameters = [], body } = (tool as OperationTool).operation ?? {};
+  const renamed = parameters.filter(({ name, argument }) =>
+    Object.hasOwn(given, name) && !Object.hasOwn(given, argument) && !(body && name === "body") &&
+    !parameters.some((other) => other.argument === name)
+  );
+  if (renamed.length === 0) return given;
+  return Object.fromEntries(
+    Object.entries(given).map(([key, value]) => [
+      renamed.find(({ name }) => name === key)?.argument ?? key,
+      value,
+    ]),
+  );
+}
+
 /** Replaces each `{name}` in a path or server template. */
 export function fillTemplate(template: string, valueOf: (name: string) => string): string {
   return template.replace(/\{([^{}]*)\}/g, (_, name) => valueOf(name));
+}
+
+export function percentDecoded(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
 }
 
 /** Several frameworks let this member of a query or a body replace the request's method. */

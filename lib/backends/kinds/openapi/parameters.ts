@@ -12,6 +12,9 @@ import {
 
 /** In the order in which they keep a name that several have. */
 const LOCATIONS: readonly Location[] = ["path", "query", "header", "cookie"];
+/** A model API may refuse a client's whole list of tools for one argument that has other characters. */
+const SAFE_RUN = /[\w.-]+/g;
+const MAX_ARGUMENT_LENGTH = 64;
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 /** Headers that frame, route or authenticate a request, or that change its method or target. */
 const RESERVED_HEADER = new RegExp(
@@ -82,10 +85,9 @@ export function parameterInputs(
   return kept.map((one) => {
     const name = textOf(one.name) ?? "";
     const location = one.in as Location;
-    let argument = name;
-    while (taken.has(argument) || (argument !== name && ownNames.has(argument))) {
-      argument = `${location}_${argument}`;
-    }
+    const isFree = (one: string): boolean =>
+      !taken.has(one) && (one === name || !ownNames.has(one));
+    const argument = argumentFor(name, location, isFree);
     taken.add(argument);
     const [mediaType, media] = Object.entries(objectOf(one.content))[0] ?? [];
     const usual = location === "query" || location === "cookie" ? "form" : "simple";
@@ -102,6 +104,16 @@ export function parameterInputs(
       isRequired: one.required === true,
     };
   });
+}
+
+/** `$top` becomes `top`, and `filter[owner]` becomes `filter_owner`. */
+function argumentFor(name: string, location: Location, isFree: (one: string) => boolean): string {
+  const stem = name.match(SAFE_RUN)?.join("_") ?? "parameter";
+  for (let count = 0;; count++) {
+    const [start, end] = [count > 0 ? `${location}_` : "", count > 1 ? `_${count}` : ""];
+    const argument = (start + stem).slice(0, MAX_ARGUMENT_LENGTH - end.length) + end;
+    if (isFree(argument)) return argument;
+  }
 }
 
 function isReserved(parameter: JsonObject, reserved: ReservedNames): boolean {

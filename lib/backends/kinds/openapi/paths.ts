@@ -1,9 +1,14 @@
 import { matchesGlob } from "../../../base/glob.ts";
-import { fillTemplate } from "./operation.ts";
+import { fillTemplate, percentDecoded } from "./operation.ts";
 
-/** A template's segments, with `*` for each parameter. Many routers ignore case. */
-function segmentsOf(template: string): string[] {
-  return fillTemplate(template, () => "*").toLowerCase().replace(/\/$/, "").split("/");
+/** As a lenient router reads a path: decoded, in any case, and with no empty segment. */
+function segmentsOf(path: string): string[] {
+  return percentDecoded(path).toLowerCase().split(/[/\\]/).filter(Boolean);
+}
+
+/** A template's segments, with `*` for each parameter. */
+function patternsOf(template: string): string[] {
+  return segmentsOf(fillTemplate(template, () => "*").split(/[?#]/)[0]);
 }
 
 function covers(wide: readonly string[], narrow: readonly string[]): boolean {
@@ -11,27 +16,42 @@ function covers(wide: readonly string[], narrow: readonly string[]): boolean {
     wide.every((segment, index) => matchesGlob(segment, narrow[index]));
 }
 
-/** Whether a request's path is one of a template's. */
-export function fitsTemplate(path: string, template: string): boolean {
-  return covers(segmentsOf(template), segmentsOf(path));
+/** Whether some path fits two templates of the same length. */
+function overlap(one: readonly string[], other: readonly string[]): boolean {
+  return one.every((segment, at) =>
+    matchesGlob(segment, other[at]) || matchesGlob(other[at], segment)
+  );
 }
 
 /**
- * Gives a function that finds the templates which a server prefers to a given one, as it prefers
- * `/users/export` to `/users/{id}`.
+ * The template among `others` to which a server could route a path that was made from `own`. One
+ * that fits every such path is no rival: the server could not serve `own` if it preferred that one.
  */
-export function narrowerPaths(
+export function rivalFor(path: string, own: string, others: readonly string[]): string | undefined {
+  if (others.length === 0) return undefined;
+  const [segments, ownPatterns] = [segmentsOf(path), patternsOf(own)];
+  return others.find((other) => {
+    const patterns = patternsOf(other);
+    return covers(patterns, segments) && !covers(patterns, ownPatterns);
+  });
+}
+
+/**
+ * Gives a function that finds the templates which a value with no slash could spell in a given one,
+ * as `export` spells `/users/export` in `/users/{id}`.
+ */
+export function overlappingPaths(
   operations: readonly { readonly method: string; readonly path: string }[],
 ): (method: string, path: string) => string[] {
   const peers = Map.groupBy(
-    operations.map(({ method, path }) => ({ method, path, segments: segmentsOf(path) })),
-    ({ method, segments }) => `${method} ${segments.length}`,
+    operations.map(({ method, path }) => ({ method, path, patterns: patternsOf(path) })),
+    ({ method, patterns }) => `${method} ${patterns.length}`,
   );
   return (method, path) => {
     if (!path.includes("{")) return [];
-    const own = segmentsOf(path);
+    const own = patternsOf(path);
     return (peers.get(`${method} ${own.length}`) ?? [])
-      .filter(({ segments }) => covers(own, segments) && !covers(segments, own))
+      .filter(({ patterns }) => overlap(own, patterns) && !covers(patterns, own))
       .map((other) => other.path);
   };
 }

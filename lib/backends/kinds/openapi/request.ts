@@ -11,7 +11,7 @@ import {
   type Operation,
   type Parameter,
 } from "./operation.ts";
-import { fitsTemplate } from "./paths.ts";
+import { rivalFor } from "./paths.ts";
 import { encodeBody } from "./request_body.ts";
 import { expand, joinPairs, type Pair, pairsOf, percentEncoded } from "./styles.ts";
 
@@ -20,6 +20,8 @@ const MAX_URL_LENGTH = 8192;
 
 export interface ApiRequest extends Omit<HttpRequest, "signal"> {
   readonly url: string;
+  /** The filled template, if a value in it holds a slash. It must then pass `checkPath`. */
+  readonly pathWithSlash?: string;
 }
 
 type Given = readonly (readonly [parameter: Parameter, value: unknown])[];
@@ -40,11 +42,13 @@ export function buildRequest(operation: Operation, args: JsonObject, url?: strin
   // Some documents tell operations apart by a query or a fragment in the path.
   const [template, fixedQuery] = operation.path.split("#")[0].split("?");
   const base = new URL(operation.server ?? url!);
-  const path = base.pathname.replace(/\/$/, "") + pathOf(template, givenIn("path"), operation);
+  const filled = fill(template, givenIn("path"));
+  checkPath(filled, operation, operation.otherPaths ?? []);
+  const path = base.pathname.replace(/\/$/, "") + filled;
   const query = [
     url && new URL(url).search.slice(1),
     fixedQuery && fill(fixedQuery, givenIn("path")),
-    joinPairs(queryPairs(givenIn("query"), operation), "&"),
+    joinPairs(queryPairs(givenIn("query"), operation, fixedQuery), "&"),
   ].filter(Boolean).join("&");
   if (path.length + query.length > MAX_URL_LENGTH) {
     throw new ArgumentError(`The arguments give a URL of more than ${MAX_URL_LENGTH} characters`);
@@ -67,6 +71,7 @@ export function buildRequest(operation: Operation, args: JsonObject, url?: strin
     url: base.origin + path + (query && `?${query}`),
     headers,
     body: encoded?.body,
+    .../%(2f|5c)/i.test(filled) && { pathWithSlash: filled },
   };
 }
 
@@ -95,20 +100,27 @@ function fill(template: string, given: Given): string {
   });
 }
 
-function pathOf(template: string, given: Given, { otherPaths = [] }: Operation): string {
-  const path = fill(template, given);
+/** Refuses a path that leads out of its operation, or to one of `others`. @throws {ArgumentError} */
+export function checkPath(path: string, operation: Operation, others: readonly string[]): void {
   if (hasDotSegment(path)) {
     throw new ArgumentError('A value in the path must not have a "." or ".." segment');
   }
-  const other = otherPaths.find((one) => fitsTemplate(path, one));
-  if (other === undefined) return path;
+  const other = rivalFor(path, operation.path, others);
+  if (other === undefined) return;
   throw new ArgumentError(`These values give the path of another operation, ${quoted(other)}`);
 }
 
 /** An exploded object's members become parameters, and must not pass for others. */
-function queryPairs(given: Given, { parameters, credentialParameters = [] }: Operation): Pair[] {
+function queryPairs(
+  given: Given,
+  { parameters, credentialParameters = [] }: Operation,
+  fixedQuery?: string,
+): Pair[] {
   const declared = parameters.filter((one) => one.in === "query").map(({ name }) => name);
-  const taken = new Set([METHOD_OVERRIDE, ...declared, ...credentialParameters].map(foldName));
+  const fixed = new URLSearchParams(fixedQuery).keys();
+  const taken = new Set(
+    [METHOD_OVERRIDE, ...declared, ...fixed, ...credentialParameters].map(foldName),
+  );
   return given.flatMap(([parameter, value]) => {
     const pairs = pairsOf(parameter.name, value, parameter);
     const stray = pairs.find(([name]) => {

@@ -15,8 +15,9 @@ import {
   TOKEN_EXCHANGE,
   whoami,
 } from "../../../../support/token_server.ts";
+import { startWhoamiBackends } from "../../../../support/whoami_backends.ts";
 
-async function start({ grant = "rfc8693", refreshTokens = true } = {}) {
+async function start({ grant = "rfc8693", refreshTokens = true, type = "http" } = {}) {
   const stack = new AsyncDisposableStack();
   const gateway = stack.use(
     await startGateway({ access: false, config: { login: { unused: UNUSED_LOGIN } } }),
@@ -42,6 +43,10 @@ async function start({ grant = "rfc8693", refreshTokens = true } = {}) {
   }];
   const authority = grant === "id-jag" ? stack.use(await startTokenServer({ clients })) : idp;
   const backend = stack.use(startProtectedBackend(authority));
+  const holderOf = async (token) => (await authority.provider.AccessToken.find(token))?.accountId;
+  const entry = type === "http"
+    ? { url: backend.url, tools: { "*": { risk: "READ_ONLY" } } }
+    : stack.use(startWhoamiBackends(holderOf)).entry(type);
   const auth = {
     type: "tokenExchange",
     grant,
@@ -51,7 +56,7 @@ async function start({ grant = "rfc8693", refreshTokens = true } = {}) {
     login: {
       company: { type: "oidc", issuer: idp.issuer, clientId: "gateway", clientSecret: "secret" },
     },
-    mcpServers: { crm: { url: backend.url, auth, tools: { "*": { risk: "READ_ONLY" } } } },
+    mcpServers: { crm: { ...entry, auth } },
   };
   await gateway.restart({ config });
   gateway.origins.push(idp.issuer);
@@ -111,6 +116,24 @@ for (const grant of ["rfc8693", "on-behalf-of", "id-jag"]) {
       (await setup.cli("doctor", { login })).stdout.join("\n"),
       /FAIL +backend crm .*invalid_client/,
     );
+  });
+}
+
+for (const type of ["openapi", "sse"]) {
+  Deno.test(`${type}: each person's call carries their own exchanged token, and a key gets none`, async () => {
+    await using setup = await start({ type });
+    const [ann, bob] = [await setup.person("ann"), await setup.person("bob")];
+    for (let round = 0; round < 2; round++) {
+      assert.deepEqual(await Promise.all([ann.call(), bob.call(), ann.call()]), [
+        "ann",
+        "bob",
+        "ann",
+      ]);
+      setup.gateway.clock.advance(601_000);
+    }
+    const { key } = await createApiKey(setup.gateway, { email: "ann@example.com" });
+    assert.match(await whoami(setup.gateway, key), /^403 .*has signed in at/);
+    assert.deepEqual(await toolsOf(setup.gateway, key), []);
   });
 }
 

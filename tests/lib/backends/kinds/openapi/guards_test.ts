@@ -26,6 +26,69 @@ Deno.test("OpenAPI: a path value cannot lead to another path", async () => {
   assert.equal((await rig.sent("user", { id: "a..b" })).target, "/v1/users/a..b");
 });
 
+Deno.test("OpenAPI: a path value cannot spell another operation for a server that decodes", async () => {
+  await using rig = await startRig(documentOf({
+    "/users": get("all"),
+    "/users/{id}": get("user"),
+    "/users/{id}/posts": get("posts"),
+    "/users/admins/{part}": get("admins"),
+    "/users/{id}/keys": get("keys"),
+    "/users/{id}/broken": get("broken", [{ $ref: "other.yaml" }]),
+    "/users/{id}/close": { post: {} },
+    "/users/{id}:export": get("export"),
+    "/users/$count": get("count"),
+    "/users/@me": get("me"),
+    "/users/été": get("summer"),
+    "/users/report?full": get("report"),
+  }));
+  const ids = "1/keys 1\\keys 1//KEYS/ 1/broken / /@me 1:export $count @me été report".split(" ");
+  for (const id of ids) assert.match(await rig.refusal("user", { id }), /another operation/, id);
+  assert.match(await rig.refusal("posts", { id: "admins" }), /another operation/);
+  for (const id of ["group/project", "1/close", "ann@example.com", "urn:x"]) {
+    assert.equal((await rig.sent("user", { id })).target, `/v1/users/${encodeURIComponent(id)}`);
+  }
+});
+
+Deno.test("OpenAPI: an object in the query cannot replace what the path fixes there", async () => {
+  await using rig = await startRig(
+    documentOf({ "/?action=list": get("op", [parameter("filter", "query")]) }),
+  );
+  assert.match(await rig.refusal("op", { filter: { action: "purge" } }), /must not set/);
+});
+
+Deno.test("OpenAPI: an unsafe name is offered as a safe one, and rules hold under both", async () => {
+  const long = "x".repeat(70);
+  const names = ["$top", "filter[owner]", "ids[]", "ids", "名前", "a.b-c", `${long}1`, `${long}2`];
+  const rule = { risk: "READ_ONLY", when: "!has(args.top) || args.top < 10" };
+  const parameters = names.map((name) => parameter(name, "query"));
+  await using rig = await startRig(
+    documentOf({ "/a": get("op", parameters), "/b": get("own", parameters) }),
+    {
+      backend: {
+        tools: { op: rule, own: { risk: "READ_ONLY", fixed: { filter_owner: "me", $top: 1 } } },
+      },
+    },
+  );
+  assert.deepEqual(Object.keys((await rig.tool("op")).inputSchema.properties), [
+    ...["top", "filter_owner", "query_ids", "ids", "parameter", "a.b-c"],
+    ...[long, `query_${long}`].map((name) => name.slice(0, 64)),
+  ]);
+  for (const given of [{ top: 5, query_ids: "1" }, { "$top": 5, "ids[]": "1" }]) {
+    assert.equal((await rig.sent("op", given)).target, "/v1/a?%24top=5&ids%5B%5D=1");
+  }
+  assert.equal(
+    (await rig.sent("own", { "filter[owner]": "you" })).target,
+    "/v1/b?%24top=1&filter%5Bowner%5D=me",
+  );
+  assert.match(await rig.refusal("op", { top: 5, $top: 50 }), /"\$top" is not an argument/);
+  const before = rig.api.requests.length;
+  for (const given of [{ top: 50 }, { $top: 50 }]) {
+    const answer = await rig.client.send("tools/call", { name: "api_op", arguments: given });
+    assert.match(await answer.text(), /condition/);
+  }
+  assert.equal(rig.api.requests.length, before);
+});
+
 Deno.test("OpenAPI: no argument fills a credential, an identity or another parameter", async () => {
   const reserved = "Authorization Host X-Token x_token X-Forwarded-Email X-Who X-Api-Key Cookie " +
     "Content-Length X-HTTP-Method-Override X-Gateway-Identity";
