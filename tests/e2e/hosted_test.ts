@@ -1,6 +1,7 @@
 // What rare calls, new instances and idle streams ask of a database that is distant and billed.
 import assert from "node:assert/strict";
 import { MINUTE, SECOND } from "../../lib/base/clock.ts";
+import { cliJson } from "../support/cli.ts";
 import { startHosted } from "../support/hosted.ts";
 import {
   idleStreams,
@@ -9,6 +10,7 @@ import {
   teamMonth,
 } from "../support/hosted_measures.ts";
 import { connect, ERAS } from "../support/mcp.ts";
+import { ANALYST } from "../support/oauth_client.ts";
 
 for (const era of ERAS) {
   for (const credential of ["oauth", "key"]) {
@@ -104,6 +106,25 @@ for (const table of ["access_token", "grant", "api_key"]) {
       assert.ok(!stream.messages.some(({ method }) => method?.endsWith("list_changed")));
     });
   }
+}
+
+for (const command of ["tools disable one.free", `users suspend ${ANALYST}`]) {
+  Deno.test(`5 s after "${command}", neither of two instances forwards a call`, async () => {
+    await using hosted = await startHosted();
+    const token = await hosted.credential("oauth");
+    const first = await hosted.connect(await hosted.addInstance(), { token });
+    const clients = [first, first.at(await hosted.addInstance())];
+    for (const turn of [1, 0, 1]) {
+      await hosted.pass(6 * SECOND);
+      await clients[turn].call("one_free");
+    }
+    const forwarded = hosted.backend.received("tools/call").length;
+    const { site: { env, kv }, config, clock } = hosted;
+    await cliJson({ env, kv, config, clock }, command);
+    await hosted.pass(5 * SECOND);
+    for (const client of clients) await client.request("tools/call", { name: "one_free" });
+    assert.equal(hosted.backend.received("tools/call").length, forwarded);
+  });
 }
 
 Deno.test("an idle stream is closed when its token expires, or in its turn if it ended unannounced", async () => {

@@ -96,6 +96,7 @@ export async function startHosted(
 
   return {
     site,
+    config: configured,
     backend,
     clock,
     meter,
