@@ -10,6 +10,9 @@ const CACHEABLE: ReadonlySet<string> = new Set([
   "resources/list",
   "resources/templates/list",
   "resources/read",
+  "resources/directory/read",
+  "skills/list",
+  "skills/get",
 ]);
 
 /** Gives an outcome the form that the client's era requires, whichever era it came from. */

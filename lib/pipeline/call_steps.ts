@@ -23,6 +23,7 @@ import { filterResourceUpdates } from "./steps/filter_resource_updates.ts";
 import { limitResultSize } from "./steps/limit_result_size.ts";
 import { markUntrusted } from "./steps/mark_untrusted.ts";
 import { noteResourceLinks } from "./steps/note_resource_links.ts";
+import { pinPages } from "./steps/pin_pages.ts";
 import { recheckBeforeResuming, recheckCredential } from "./steps/recheck_credential.ts";
 import { refuseDisabled } from "./steps/refuse_disabled.ts";
 import { refuseUnverified } from "./steps/refuse_unverified.ts";
@@ -31,7 +32,9 @@ import { requireApproval } from "./steps/require_approval.ts";
 import { reserveCredits } from "./steps/reserve_credits.ts";
 import { resolveTarget } from "./steps/resolve_target.ts";
 import { lookUpUntrustedReads, restrictAfterUntrusted } from "./steps/restrict_after_untrusted.ts";
+import { screenSkillAnswers } from "./steps/screen_skill_answers.ts";
 import { spendApproval } from "./steps/spend_approval.ts";
+import { verifySkillFiles } from "./steps/verify_skill_files.ts";
 import type { TaskStore } from "./tasks/task_store.ts";
 
 /** Their code is loaded only if `guardrails` is set. */
@@ -87,11 +90,14 @@ export function callSteps(parts: CallStepsParts): CallSteps {
     checkMirroredHeaders(),
   ];
   if (parts.guardrails) access.push(parts.guardrails.arguments([...access]));
+  const skillFiles = verifySkillFiles(catalog, clock);
   const call = [
     hasSizeLimits && limitResultSize(),
     hasAccounts && answerConnectTool({ catalog, catalogCache, clock }),
     ...access,
     hasAccounts && requireAccount(),
+    skillFiles.lookUp,
+    screenSkillAnswers({ catalog, owners, policy, disabledTools }),
     recheckCredential(),
     carryRequestState(parts.states),
     acceptTaskRequest(parts.tasks, catalogCache),
@@ -106,8 +112,11 @@ export function callSteps(parts: CallStepsParts): CallSteps {
     announceListChanges(changes, parts.background),
     filterResourceUpdates(policy),
     noteResourceLinks(owners),
-    // Last, so that every other step sees what comes back only after the guardrails.
+    // The steps above see what comes back only after the guardrails.
     parts.guardrails !== undefined && parts.guardrails.results,
+    // Pins and digests cover content as the backend sent it.
+    skillFiles.verify,
+    pinPages(catalog),
   ];
   return { access, call: call.filter((step) => step !== false) };
 }

@@ -4,6 +4,7 @@ import type { ServerDescription } from "../backends/client.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { MergedCatalog } from "../backends/catalog/merged_catalog.ts";
 import { APPS_EXTENSION, declared } from "../mcp/capabilities.ts";
+import { declaredSkills, SKILLS_EXTENSION } from "../mcp/skills.ts";
 import { declaresTaskCalls, declaresTasksExtension, withTasksExtension } from "../mcp/tasks.ts";
 import { hasLegacyTasks } from "./tasks/task_support.ts";
 import type { GuardOutsideCalls } from "./guard_outside_calls.ts";
@@ -32,6 +33,7 @@ export async function describeGateway(
   // The gateway notices changes itself, so `listChanged` holds whatever the backends say.
   const capabilities: JsonObject = { tools: { listChanged: true } };
   const instructions: string[] = [];
+  const extensions: JsonObject = {};
   let hasTasks = false;
   for (const [backend, { description }] of listings) {
     const { name, prefix } = backend;
@@ -45,7 +47,10 @@ export async function describeGateway(
       capabilities.resources = { listChanged: true, subscribe: true };
     } else if (resources) capabilities.resources ??= { listChanged: true };
     const apps = declared(declared(theirs, "extensions"), APPS_EXTENSION);
-    if (apps) capabilities.extensions ??= { [APPS_EXTENSION]: apps };
+    if (apps) extensions[APPS_EXTENSION] ??= apps;
+    const skills = resources && declaredSkills(theirs);
+    if (skills?.directoryRead === true) extensions[SKILLS_EXTENSION] = { directoryRead: true };
+    else if (skills) extensions[SKILLS_EXTENSION] ??= {};
     const sent = description?.instructions;
     const text = sent && guard ? guard.instructions(sent, backend, caller) : sent;
     if (text?.trim()) {
@@ -53,6 +58,7 @@ export async function describeGateway(
       instructions.push(`# Server "${name}"${naming}\n\n${blockQuote(text)}`);
     }
   }
+  if (Object.keys(extensions).length > 0) capabilities.extensions = extensions;
   if (hasTasks && caller.era === "modern") {
     Object.assign(capabilities, withTasksExtension(capabilities));
   }

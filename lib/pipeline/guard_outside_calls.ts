@@ -60,6 +60,8 @@ export class GuardOutsideCalls {
     if (entry.isGatewaysOwn) return [entry];
     const { identifiedBy } = LISTS[entry.kind];
     const definition = this.#detect(this.#withRedactableOutput(entry), entry, caller);
+    // A skill's entry must equal its SKILL.md, which cannot be redacted.
+    if (entry.kind === "skills" && definition !== entry.definition) return [];
     // Under a redacted name or URI, it could not be asked for.
     if (definition?.[identifiedBy] !== entry.definition[identifiedBy] || !definition) return [];
     return [definition === entry.definition ? entry : { ...entry, definition }];

@@ -16,6 +16,7 @@ import {
   MODERN_VERSION,
 } from "../mcp/protocol.ts";
 import { toLegacyTool } from "../mcp/results.ts";
+import { GET_SKILL, READ_DIRECTORY } from "../mcp/skills.ts";
 import type { Session } from "../mcp/sessions/sessions.ts";
 import { withUrlElicitation } from "./input/url_elicitation.ts";
 import type { Admission } from "./admission.ts";
@@ -74,6 +75,8 @@ export class Methods {
       ["tools/call", (served) => this.#call(served)],
       ["prompts/get", (served) => this.#call(served)],
       ["resources/read", (served) => this.#call(served)],
+      [GET_SKILL, (served) => this.#aboutSkill(served)],
+      [READ_DIRECTORY, (served) => this.#aboutSkill(served)],
       ["completion/complete", (served) => this.#complete(served)],
     ];
     const listen: [string, Handler] = [
@@ -212,6 +215,14 @@ export class Methods {
       return this.#named && request.method === "tools/call"
         ? this.#named.callTool(request, caller, dispatch)
         : dispatch(request, caller);
+    });
+  }
+
+  /** In the Skills extension, an unknown URI is an invalid parameter in both eras. */
+  #aboutSkill(served: ServedRequest): Promise<Outcome> {
+    return this.#call(served).catch((error) => {
+      if (!(error instanceof RpcError) || error.code !== ERROR_CODES.resourceNotFound) throw error;
+      throw new RpcError(ERROR_CODES.invalidParams, error.message, { data: error.data });
     });
   }
 

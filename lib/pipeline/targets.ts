@@ -11,6 +11,7 @@ import { findRenamed, isPageOfTool, originalName } from "./endpoints/lookup.ts";
 import type { Invocation } from "../mcp/envelope.ts";
 import { ERROR_CODES, invalidParams, quoted, RpcError } from "../mcp/errors.ts";
 import { refuseCaseVariants } from "../mcp/case_variants.ts";
+import type { SkillFile } from "../mcp/skills.ts";
 import type { PolicyTarget } from "../governance/policy/policy.ts";
 
 /** What a request asks for, under the name that the client uses. */
@@ -29,6 +30,8 @@ export interface Target extends RequestedName {
   readonly entry?: CatalogEntry;
   /** For a tool, the operator's rule. */
   readonly rule?: ToolConfig;
+  /** For a read of a skill's file: the file as each skill that has it lists it. */
+  readonly skillFiles?: readonly SkillFile[];
 }
 
 const CHECKED_PARAMS = [

@@ -38,6 +38,11 @@ const REQUIREMENTS: Requirements[] = [
       "json-schema-2020-12",
       ...TASK_SCENARIOS,
     ],
+    extensions: [
+      "sep-2640-skills-enumeration",
+      "sep-2640-skills-manifest",
+      "sep-2640-skills-directory",
+    ],
     sameEraOnly: [
       // These presume the extension's fixtures, which the SDK serves only in 2026-07-28.
       ...TASK_SCENARIOS,

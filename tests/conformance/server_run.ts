@@ -12,6 +12,8 @@ export interface Requirements {
   scored: number;
   /** Scenarios that the suite runs without scoring, and that must pass here all the same. */
   unscored: string[];
+  /** Scenarios of extensions, which the suite runs only by name. */
+  extensions?: string[];
   /** The other unscored scenarios: optional features that the gateway does not offer. */
   notOffered?: RegExp;
   /** Scenarios, or single checks, that presume something which a backend of the other era cannot express. */
@@ -42,9 +44,9 @@ export async function runServerScenarios(
       local: { port },
     },
   });
+  const command = ["server", `--url=http://127.0.0.1:${port}/mcp`];
   const { scenarios, exitCode, output } = await runSuite([
-    "server",
-    `--url=http://127.0.0.1:${port}/mcp`,
+    ...command,
     `--requirements=${revision}`,
   ]);
 
@@ -53,6 +55,10 @@ export async function runServerScenarios(
   const applies = (name: string) => backendEra === era || !sameEraOnly.includes(name);
   const verdicts = [...ran, ...unscored].filter(applies)
     .map((name) => judge(name, scenarios.get(name)?.filter(({ id }) => applies(id))));
+  for (const name of requirements.extensions ?? []) {
+    const alone = await runSuite([...command, `--scenario=${name}`]);
+    verdicts.push(judge(name, alone.scenarios.get(name)));
+  }
   if (ran.length !== scored) {
     verdicts.push(brokenRun(`${ran.length} scored scenarios ran, not ${scored}:\n${output}`));
   } else if (backendEra === era && exitCode !== 0) {

@@ -3,6 +3,7 @@ import { sha256 } from "../../base/crypto/hash.ts";
 import { canonicalJson, type JsonObject } from "../../base/json.ts";
 import type { Secrets } from "../../identity/secrets/secrets.ts";
 import { APPS_EXTENSION, declared } from "../../mcp/capabilities.ts";
+import { declaredSkills, SKILLS_EXTENSION } from "../../mcp/skills.ts";
 import { declaresTaskCalls, declaresTasksExtension, withTasksExtension } from "../../mcp/tasks.ts";
 import type { Backend } from "../backend.ts";
 
@@ -36,6 +37,10 @@ export function featureFlags(first: JsonObject, second: JsonObject = {}): JsonOb
   }
   if (either((one) => declared(declared(one, "extensions"), APPS_EXTENSION))) {
     flags.extensions = { [APPS_EXTENSION]: {} };
+  }
+  if (either(declaredSkills)) {
+    const directoryRead = either((one) => declaredSkills(one)?.directoryRead === true);
+    flags.extensions = { ...declared(flags, "extensions"), [SKILLS_EXTENSION]: { directoryRead } };
   }
   if (either(declaresTaskCalls)) flags.tasks = { requests: { tools: { call: {} } } };
   return either(declaresTasksExtension) ? withTasksExtension(flags) : flags;

@@ -4,9 +4,10 @@ import { BackendDeniedError, BackendError } from "../errors.ts";
 import { AccountNeededError } from "../credentials/personal_accounts.ts";
 import { pause, SECOND, waitAtMost } from "../../base/clock.ts";
 import type { Sessions } from "../../mcp/sessions/sessions.ts";
+import { declaredSkills } from "../../mcp/skills.ts";
 import { CatalogFetcher, type Fetched, type FetcherOptions } from "./catalog_fetcher.ts";
 import { LastCopies } from "./last_copies.ts";
-import { buildListing, type Listing } from "./listing.ts";
+import { buildListing, type Listing, NO_SKILLS } from "./listing.ts";
 import { LIST_KINDS } from "./sections.ts";
 import { CatalogBackoff } from "./backoff.ts";
 import { type CachedListingRef, ListingCache, type SectionRequest } from "./listing_cache.ts";
@@ -44,6 +45,8 @@ export interface ReadOptions {
   readonly acceptsStored?: boolean;
   /** With `acceptsStored`: the one name that is wanted, so the listing may lack the others. */
   readonly only?: string;
+  /** For skills: a backend that had none when it last described itself is not asked again. */
+  readonly trustsDescription?: boolean;
 }
 
 async function withConnection(request: SectionRequest): Promise<SectionRequest> {
@@ -98,8 +101,17 @@ export class CatalogCache {
    * @throws {AccountNeededError} if the caller has yet to connect an account there.
    */
   read(request: SectionRequest, options: ReadOptions = {}): Promise<Listing> {
-    if (request.backend.accounts === undefined) return this.#read(request, options);
-    return withConnection(request).then((own) => this.#read(own, options));
+    const read = (own: SectionRequest): Promise<Listing> =>
+      own.section === "skills" ? this.#readSkills(own, options) : this.#read(own, options);
+    return request.backend.accounts ? withConnection(request).then(read) : read(request);
+  }
+
+  /** Nothing is fetched, cached or stored for a backend that declares no skills. */
+  async #readSkills(request: SectionRequest, options: ReadOptions): Promise<Listing> {
+    const describing = { ...request, section: "description" } as const;
+    const known = options.trustsDescription ? this.#cache.find(describing)?.listing : undefined;
+    const { description } = known ?? await this.#read(describing, options);
+    return declaredSkills(description?.capabilities) ? this.#read(request, options) : NO_SKILLS;
   }
 
   /** Fetches again whatever the caller has seen or missed of a backend, in case a notification was lost. */

@@ -13,7 +13,7 @@ import { type ListKind, LISTS, type Section } from "./sections.ts";
 import { inspectSchema, MalformedEntryError } from "./tool_schema.ts";
 import { basisOf, proposeRisk } from "./risk_proposal.ts";
 
-/** A tool, prompt, resource or template as the gateway offers it. */
+/** A tool, prompt, resource, template or skill as the gateway offers it. */
 export interface CatalogEntry {
   readonly backend: Backend;
   readonly kind: ListKind;
@@ -45,6 +45,14 @@ export interface Listing {
   /** Present only in the `description` section. */
   readonly description?: ServerDescription;
 }
+
+/** The skills of a backend that does not declare the extension. */
+export const NO_SKILLS: Listing = {
+  entries: new Map(),
+  undeclared: [],
+  dropped: new Set(),
+  namedUris: new Set(),
+};
 
 type Usable = Pick<CatalogEntry, "name" | "sent" | "mirrored">;
 

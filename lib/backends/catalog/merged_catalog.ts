@@ -10,6 +10,7 @@ import type { CatalogCache } from "./catalog_cache.ts";
 import type { ListChanges } from "./changes.ts";
 import type { CatalogEntry, Listing } from "./listing.ts";
 import { type NamedKind, NameOwners, type VisibleListing } from "./name_owners.ts";
+import { isAppPage } from "./named_uris.ts";
 import type { PinGuard } from "./pin_guard.ts";
 import { INSTRUCTIONS, WithheldRefusal, withoutWithheld } from "./pinned_definitions.ts";
 import type { ListKind, Section } from "./sections.ts";
@@ -53,11 +54,13 @@ export type ChangedAt = (backend: Backend) => number;
 /** All backends' catalogs as one. It offers nothing that pinning withholds. */
 export class MergedCatalog {
   readonly backends: readonly Backend[];
+  readonly pins: PinGuard;
   readonly #names: NameOwners;
   readonly #options: MergedCatalogOptions;
 
   constructor(backends: readonly Backend[], options: MergedCatalogOptions) {
     this.backends = backends;
+    this.pins = options.pins;
     this.#names = new NameOwners(backends);
     this.#options = options;
   }
@@ -128,13 +131,18 @@ export class MergedCatalog {
       return { listing, withheld: await this.#options.pins.withheld(request, listing) };
     } catch (failure) {
       if (!isOutage(failure)) throw failure;
-      return { listing, withheld: new Set([INSTRUCTIONS, ...listing.entries.keys()]), failure };
+      const names = [...listing.entries.keys()];
+      // Of resources, only pages are pinned.
+      if (request.section === "resources") {
+        return { listing, withheld: new Set(names.filter(isAppPage)) };
+      }
+      return { listing, withheld: new Set([INSTRUCTIONS, ...names]), failure };
     }
   }
 
   /** One backend's listing, withheld entries included. It decides ownership and is never shown. */
   unscreened(request: SectionRequest, changedAt?: number): Promise<Listing> {
-    return this.#options.catalog.read(request, { changedAt });
+    return this.#options.catalog.read(request, { changedAt, trustsDescription: true });
   }
 
   /** A listing without what pinning withholds. */

@@ -1,4 +1,5 @@
 import type { Audit } from "../../audit/audit.ts";
+import type { Backend } from "../backend.ts";
 import { BackendError } from "../errors.ts";
 import type { Background } from "../../base/background.ts";
 import { type Clock, SECOND } from "../../base/clock.ts";
@@ -8,16 +9,19 @@ import type { DefinitionVersion } from "../../governance/pins/definitions.ts";
 import {
   ApprovedDigestCache,
   type ApprovedDigests,
+  mayTrustPage,
 } from "../../governance/pins/approved_digests.ts";
 import { PendingDefinitionStore } from "../../governance/pins/pending_definitions.ts";
+import { definitionFacts } from "../../governance/pins/records.ts";
 import type { Store } from "../../base/store/mod.ts";
 import type { CatalogCache } from "./catalog_cache.ts";
-import type { Listing } from "./listing.ts";
+import { type Listing, NO_SKILLS } from "./listing.ts";
+import { isAppPage } from "./named_uris.ts";
 import { allDefinitions, offeredDefinitions } from "./pinned_definitions.ts";
 import type { Section } from "./sections.ts";
 import type { SectionRequest } from "./listing_cache.ts";
 
-const PINNED: readonly Section[] = ["tools", "prompts", "description"];
+const FIRST_CATALOG: readonly Section[] = ["tools", "prompts", "description", "skills"];
 const NONE: ReadonlySet<string> = new Set();
 /** With `warn`, how often a listing in use is compared with what is approved. */
 const REVIEW_MS = 30 * SECOND;
@@ -39,6 +43,16 @@ interface Comparison {
   readonly definitions: readonly DefinitionVersion[];
   /** When to store the definitions as pending. `Infinity` once they are stored. */
   recordAt: number;
+}
+
+function isPinned(section: Section, listing: Listing): boolean {
+  if (section === "resources") return listing.entries.keys().some(isAppPage);
+  return FIRST_CATALOG.includes(section) && listing !== NO_SKILLS;
+}
+
+/** Whether a section has yet to be trusted on first use, although a first catalog is pinned. */
+function isUnseen({ lists }: ApprovedDigests, section: Section): section is "skills" | "resources" {
+  return (section === "skills" || section === "resources") && !lists.includes(section);
 }
 
 /** Compares listings with their backends' pins. Answers with the offered names to withhold. */
@@ -65,9 +79,9 @@ export class PinGuard {
   withheldNow(request: SectionRequest, listing: Listing): ReadonlySet<string> | undefined {
     if (!this.#enforces(request, listing)) return NONE;
     const digests = this.#approved.recent(request.backend.name);
-    if (!(digests instanceof Promise)) return this.#check(request, listing, digests);
     // A caller that goes on to await the pins gets the failure there.
-    digests.catch(() => {});
+    if (digests instanceof Promise) digests.catch(() => {});
+    else if (!isUnseen(digests, request.section)) return this.#check(request, listing, digests);
   }
 
   /**
@@ -76,15 +90,49 @@ export class PinGuard {
    */
   async withheld(request: SectionRequest, listing: Listing): Promise<ReadonlySet<string>> {
     if (!this.#enforces(request, listing)) return NONE;
-    const digests = await this.#approved.latest(request.backend.name) ??
-      await this.#pinFirst(request);
-    return this.#check(request, listing, digests);
+    const digests = await this.#approved.latest(request.backend.name);
+    return this.#check(request, listing, await this.#covering(request, digests));
+  }
+
+  /** Compares what a backend has answered with: a skill's entry, or the content of a page. */
+  async withholds(request: SectionRequest, definition: DefinitionVersion): Promise<boolean> {
+    const { pin } = request.backend.config;
+    if (pin === "enforce") return !await this.#isApproved(request, definition);
+    if (pin === "warn") this.#inBackground(this.#isApproved(request, definition));
+    return false;
+  }
+
+  /** The URIs of a backend's pinned skills. With `request`, the backend is pinned if it was not. */
+  async skillsOf(
+    { name, config }: Backend,
+    request?: SectionRequest,
+  ): Promise<ReadonlySet<string>> {
+    if (config.pin === "off") return NONE;
+    const digests = await this.#approved.recent(name);
+    return (request ? await this.#covering(request, digests) : digests)?.skills ?? NONE;
+  }
+
+  async #isApproved(request: SectionRequest, definition: DefinitionVersion): Promise<boolean> {
+    const { backend: { name: backend }, caller: { traceId } } = request;
+    const { kind, name, fingerprint } = definition;
+    if ((await this.#approved.recent(backend))?.approved.has(fingerprint)) return true;
+    let digests = await this.#covering(request, await this.#approved.latest(backend));
+    if (kind === "page" && !digests.approved.has(fingerprint) && mayTrustPage(digests, name)) {
+      if (await this.#approved.pinPage(backend, definition)) {
+        const facts = definitionFacts(backend, definition);
+        this.#services.audit.record({ traceId, action: "pin.first", outcome: "success", ...facts });
+      }
+      digests = await this.#latest(backend);
+    }
+    if (digests.approved.has(fingerprint)) return true;
+    this.#inBackground(this.#record(request, [definition], digests));
+    return false;
   }
 
   /** Whether anything may be withheld. With `warn`, the comparison is begun in the background. */
   #enforces(request: SectionRequest, listing: Listing): boolean {
     const { pin } = request.backend.config;
-    if (pin === "off" || !PINNED.includes(request.section)) return false;
+    if (pin === "off" || !isPinned(request.section, listing)) return false;
     if (pin === "enforce") return true;
     const { clock } = this.#services;
     if ((this.#reviewAt.get(listing) ?? 0) <= clock.now()) {
@@ -99,11 +147,11 @@ export class PinGuard {
     const digests = await this.#approved.recent(request.backend.name);
     // A handshake alone must not cause the whole catalog to be fetched.
     if (digests === undefined && request.section === "description") return;
-    this.#check(request, listing, digests ?? await this.#pinFirst(request));
+    this.#check(request, listing, await this.#covering(request, digests));
   }
 
   #check(
-    { backend, caller }: SectionRequest,
+    request: SectionRequest,
     listing: Listing,
     digests: ApprovedDigests,
   ): ReadonlySet<string> {
@@ -111,15 +159,19 @@ export class PinGuard {
     const comparison = this.#compare(listing, digests);
     if (comparison.definitions.length > 0 && comparison.recordAt <= clock.now()) {
       comparison.recordAt = Infinity;
-      const recorded = this.#pending.record(comparison.definitions, {
-        backend: backend.name,
-        traceId: caller.traceId,
-        outcome: backend.config.pin === "enforce" ? "withheld" : "served",
-        version: digests.version,
-      });
+      const recorded = this.#record(request, comparison.definitions, digests);
       this.#inBackground(recorded, () => comparison.recordAt = clock.now() + RETRY_MS);
     }
     return comparison.names;
+  }
+
+  #record(
+    { backend, caller: { traceId } }: SectionRequest,
+    definitions: readonly DefinitionVersion[],
+    { version }: ApprovedDigests,
+  ): Promise<void> {
+    const outcome = backend.config.pin === "enforce" ? "withheld" : "served";
+    return this.#pending.record(definitions, { backend: backend.name, traceId, outcome, version });
   }
 
   #compare(listing: Listing, digests: ApprovedDigests): Comparison {
@@ -131,20 +183,56 @@ export class PinGuard {
       ),
     );
     const names = new Set(unapproved.keys());
+    for (const { kind, offeredAs, sent } of listing.entries.values()) {
+      // A dynamic skill has no digests, so no approval could cover its files.
+      if (kind === "skills" && sent.resources === "dynamic") names.add(offeredAs);
+    }
     const comparison = { digests, names, definitions: [...unapproved.values()], recordAt: 0 };
     this.#comparisons.set(listing, comparison);
     return comparison;
   }
 
+  /** Pins what is trusted on first use, if the request's section has not been seen before. */
+  async #covering(
+    request: SectionRequest,
+    known: ApprovedDigests | undefined,
+  ): Promise<ApprovedDigests> {
+    const { backend: { name: backend }, caller: { traceId }, section } = request;
+    const digests = known ?? await this.#pinFirst(request);
+    if (!isUnseen(digests, section)) return digests;
+    return await this.#firstPins.run(`${backend} ${section}`, async () => {
+      const definitions = await this.#firstDefinitions(request);
+      if (await this.#approved.pinList(backend, section, definitions) && definitions.length > 0) {
+        const detail = `${section}: ${definitions.length}`;
+        this.#services.audit.record({
+          traceId,
+          action: "pin.first",
+          outcome: "success",
+          backend,
+          detail,
+        });
+      }
+      return await this.#latest(backend);
+    });
+  }
+
+  async #latest(backend: string): Promise<ApprovedDigests> {
+    const digests = await this.#approved.latest(backend);
+    if (digests === undefined) throw new UnavailableError(`The pins of "${backend}" are gone`);
+    return digests;
+  }
+
   /**
-   * Pins tools, prompts and instructions together, so that trust on first use happens only once.
+   * Pins tools, prompts, instructions and skills together, so that trust on first use happens only once.
    * They come from the backend, never from a stored copy.
    */
   #pinFirst(request: SectionRequest): Promise<ApprovedDigests> {
     const { audit } = this.#services;
     const { backend: { name: backend }, caller: { traceId } } = request;
     return this.#firstPins.run(backend, async () => {
-      const sections = PINNED.map((section) => this.#firstDefinitions({ ...request, section }));
+      const sections = FIRST_CATALOG.map((section) =>
+        this.#firstDefinitions({ ...request, section })
+      );
       const definitions = (await Promise.all(sections)).flat();
       if (await this.#approved.pinFirst(backend, definitions)) {
         const detail = `entries: ${definitions.length}`;
@@ -157,7 +245,7 @@ export class PinGuard {
   }
 
   /**
-   * Prompts or instructions that fail to load count as empty, so that a backend cannot prolong
+   * A section other than tools that fails to load counts as empty, so that a backend cannot prolong
    * trust on first use by failing.
    */
   async #firstDefinitions(request: SectionRequest): Promise<DefinitionVersion[]> {
@@ -172,10 +260,10 @@ export class PinGuard {
     }
   }
 
-  #inBackground(work: Promise<void>, onFailure: () => void): void {
+  #inBackground(work: Promise<unknown>, onFailure?: () => void): void {
     const { background, closing } = this.#services;
-    const watched = work.catch((error) => {
-      onFailure();
+    const watched = work.then(() => {}, (error) => {
+      onFailure?.();
       if (!closing.aborted) throw error;
     });
     background.run("compare a catalog with its pins", watched);

@@ -49,6 +49,7 @@ const OPTIONAL: Record<ListKind, readonly Field[]> = {
   prompts: COMMON,
   resources: [...OF_RESOURCES, [["size"], (value) => Number.isFinite(numberOf(value))]],
   resourceTemplates: OF_RESOURCES,
+  skills: [],
 };
 
 /** Gives `holder` unchanged unless it has the field with an invalid value. */

@@ -3,7 +3,8 @@ import type { Caller } from "../caller.ts";
 import { BackendDeniedError } from "../errors.ts";
 import { AccountNeededError } from "../credentials/personal_accounts.ts";
 import { matchesGlob } from "../../base/glob.ts";
-import type { ChangedAt, MergedCatalog } from "./merged_catalog.ts";
+import { enclosingSkillUris } from "../../mcp/skills.ts";
+import { type ChangedAt, isOutage, type MergedCatalog } from "./merged_catalog.ts";
 import type { Listing } from "./listing.ts";
 import { isAppPage } from "./named_uris.ts";
 import type { ListKind } from "./sections.ts";
@@ -13,6 +14,9 @@ type Claim = readonly [ListKind, (uri: string, listing: Listing) => boolean];
 
 const lists = (uri: string, { entries, dropped }: Listing): boolean =>
   entries.has(uri) || dropped.has(uri);
+const isInSkill = (uri: string, listing: Listing): boolean =>
+  listing.entries.size + listing.dropped.size > 0 &&
+  enclosingSkillUris(uri).some((skill) => lists(skill, listing));
 const IS_TEMPLATE: Claim = ["resourceTemplates", lists];
 const IS_NAMED_BY_TOOL: Claim = ["tools", (uri, { namedUris }) => namedUris.has(uri)];
 
@@ -20,6 +24,7 @@ const IS_NAMED_BY_TOOL: Claim = ["tools", (uri, { namedUris }) => namedUris.has(
 const CLAIMS: readonly Claim[] = [
   ["resources", lists],
   IS_NAMED_BY_TOOL,
+  ["skills", isInSkill],
   IS_TEMPLATE,
   ["resourceTemplates", (uri, listing) => globsOf(listing).some((glob) => fits(glob, uri, true))],
 ];
@@ -97,6 +102,37 @@ export class ResourceClaims {
       users[namedUris.has(uri) ? "served" : "withheld"].push(backend);
     }
     return users;
+  }
+
+  /**
+   * The backend in whose skill a URI lies. Among several, one that has the skill pinned goes first.
+   * `null` if that one is down, disabled or closed to the caller, so that no other takes its place.
+   */
+  async bySkill(uri: string): Promise<Backend | null | undefined> {
+    const caller = this.#caller;
+    const { backends, pins } = this.#catalog;
+    const listings = await Promise.all(
+      this.claimants.map((backend) =>
+        this.#read(backend, "skills").catch((error) => {
+          if (!isOutage(error) && !(error instanceof AccountNeededError)) throw error;
+        })
+      ),
+    );
+    const rivals = this.claimants.filter((_, at) => listings[at] && isInSkill(uri, listings[at]));
+    const absent = backends.filter((backend) =>
+      !backend.config.resources && (caller.endpoint.serves?.(backend.name) ?? true) &&
+      !listings[this.claimants.indexOf(backend)]
+    );
+    if (rivals.length <= 1 && absent.length === 0) return rivals[0];
+    const skills = enclosingSkillUris(uri);
+    for (const backend of [...rivals, ...absent]) {
+      const request = rivals.includes(backend)
+        ? { backend, section: "skills", caller } as const
+        : undefined;
+      const pinned = await pins.skillsOf(backend, request);
+      if (skills.some((skill) => pinned.has(skill))) return request ? backend : null;
+    }
+    return rivals[0];
   }
 
   async #first(uri: string, claims: readonly Claim[]): Promise<Backend | undefined> {

@@ -7,6 +7,7 @@ import type { Log } from "../../base/log.ts";
 import { sha256 } from "../../base/crypto/hash.ts";
 import { declared } from "../../mcp/capabilities.ts";
 import { ERROR_CODES, quoted, RpcError } from "../../mcp/errors.ts";
+import { hasSkillScheme, urisOfSkill } from "../../mcp/skills.ts";
 import type { Store, Table } from "../../base/store/mod.ts";
 import { isOutage, type MergedCatalog } from "./merged_catalog.ts";
 import type { CatalogEntry } from "./listing.ts";
@@ -81,7 +82,7 @@ export class ResourceOwners {
     return late ?? undefined;
   }
 
-  /** Listed resources or templates, each once, without those that are another backend's. */
+  /** Listed resources, templates or skills, each once, without those that are another backend's. */
   async rightful(entries: readonly CatalogEntry[], caller: Caller): Promise<CatalogEntry[]> {
     const claims = new ResourceClaims(this.#catalog, caller);
     const owners = new Map<string, Owner>();
@@ -90,12 +91,16 @@ export class ResourceOwners {
       const { backend, name: uri, kind } = entry;
       let owner = owners.get(uri);
       if (owner === undefined) {
-        owner = await this.#reservedFor(uri, caller, claims).catch((error) => {
+        const finding = kind === "skills"
+          ? this.#ownerOfSkill(entry, caller, claims)
+          : this.#reservedFor(uri, caller, claims);
+        owner = await finding.catch((error) => {
           if (isOutage(error) || error instanceof ContestedUriError) return null;
           throw error;
         });
         if (owner === undefined && !backend.config.resources) owner = backend;
-        if (owner !== undefined) owners.set(uri, owner);
+        // Two skills with one URI may differ in their files.
+        if (owner !== undefined && kind !== "skills") owners.set(uri, owner);
       }
       if (owner === backend) rightful.push(entry);
       else if (owner) {
@@ -106,6 +111,21 @@ export class ResourceOwners {
       }
     }
     return rightful;
+  }
+
+  /** A skill is its backend's only if all its files are. Otherwise this gives the first other owner. */
+  async #ownerOfSkill(
+    { backend, sent }: CatalogEntry,
+    caller: Caller,
+    claims: ResourceClaims,
+  ): Promise<Owner | undefined> {
+    for (const uri of urisOfSkill(sent)) {
+      let owner = await this.#reservedFor(uri, caller, claims);
+      if (owner === undefined && !hasSkillScheme(uri)) owner = await claims.strongest(uri);
+      if (owner === undefined && !backend.config.resources) continue;
+      if (owner !== backend) return owner;
+    }
+    return backend;
   }
 
   async #owner(uri: string, caller: Caller, claims: ResourceClaims): Promise<Owner | undefined> {
@@ -125,7 +145,7 @@ export class ResourceOwners {
   }
 
   /**
-   * The owner by configuration, by name or by a tool's page. Listing the URI does not override it.
+   * The owner by configuration, by name, by a skill or by a tool's page. Listing the URI does not override it.
    */
   async #reservedFor(
     uri: string,
@@ -147,6 +167,8 @@ export class ResourceOwners {
       if (await claims.isClaimedBy(namesake, uri)) return namesake;
       if ((await mentioners?.())?.includes(namesake)) return namesake;
     }
+    // In another scheme, a skill must not take the resources that a backend lists.
+    if (hasSkillScheme(uri) && !uri.includes("{")) return await claims.bySkill(uri);
     const { served, withheld } = await claims.usersOfPage(uri);
     if (served.length === 0) return undefined;
     // An unapproved definition cannot contest the page of an approved tool.

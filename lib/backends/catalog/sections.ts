@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { numberOf } from "../../base/json.ts";
+import { skillShape } from "../../mcp/skills.ts";
 
 const words = z.string().optional();
 const flag = z.boolean().optional();
@@ -56,6 +57,8 @@ export const LISTS = {
     identifiedBy: "uriTemplate",
     shape: z.object({ ...resource, uriTemplate: identifier }),
   },
+  // The extension has no notification of its own. Its files are resources.
+  skills: { method: "skills/list", feature: "resources", identifiedBy: "uri", shape: skillShape },
 } as const;
 
 export type ListKind = keyof typeof LISTS;

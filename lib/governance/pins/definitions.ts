@@ -1,9 +1,10 @@
 import { createHash } from "node:crypto";
 import { canonicalJson, type JsonObject } from "../../base/json.ts";
 
-export type PinKind = "tool" | "prompt" | "instructions";
+export const PIN_KINDS = ["tool", "prompt", "instructions", "skill", "page"] as const;
+export type PinKind = typeof PIN_KINDS[number];
 
-/** Something of a backend that is pinned, by the backend's own name. Instructions have none. */
+/** Something of a backend that is pinned, by the backend's own name or URI. Instructions have none. */
 export interface EntryName {
   readonly kind: PinKind;
   readonly name: string;
@@ -21,15 +22,21 @@ export function digestOf(text: string): string {
   return createHash("sha256").update(text).digest("hex");
 }
 
+function isUri(kind: PinKind): boolean {
+  return kind === "skill" || kind === "page";
+}
+
 /** Every field counts, because the gateway relays every field and cannot know which a host shows. */
 export function definitionOf({ kind, name }: EntryName, definition: JsonObject): DefinitionVersion {
-  const text = canonicalJson(kind === "instructions" ? definition : { ...definition, name });
+  const text = canonicalJson(
+    kind === "instructions" ? definition : { ...definition, [isUri(kind) ? "uri" : "name"]: name },
+  );
   return { kind, name, text, fingerprint: digestOf(`${kind}\n${text}`) };
 }
 
 /** An entry as the command line's operand and flag. A name that a shell would interpret is left out. */
 export function operandOf(backend: string, { kind, name }: EntryName): string {
   if (kind === "instructions") return `${backend} --instructions`;
-  const safe = /^[\w./-]{1,64}$/.test(name) ? name : "NAME";
-  return `${backend}.${safe}${kind === "prompt" ? " --prompt" : ""}`;
+  const safe = (isUri(kind) ? /^[\w:./-]{1,128}$/ : /^[\w./-]{1,64}$/).test(name) ? name : "NAME";
+  return `${backend}.${safe}${kind === "tool" ? "" : ` --${kind}`}`;
 }

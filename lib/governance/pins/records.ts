@@ -4,14 +4,21 @@ import type { RecordId, Table } from "../../base/store/mod.ts";
 import type { DefinitionVersion, EntryName } from "./definitions.ts";
 import type { TextRef } from "./texts.ts";
 
-/** A backend's summary record. Once it exists, trust on first use is over. */
+/** A list that a first catalog may lack, and that is then trusted when it is first seen. */
+export type LateList = "skills" | "resources";
+
+/** A backend's summary record. Once it exists, its tools are no longer trusted on first use. */
 export interface PinHead {
-  /** Raised by each decision of an operator. An instance reloads only when it differs. */
+  /** Raised whenever an approval changes. An instance reloads only when it differs. */
   readonly version: number;
   readonly pinnedAt: number;
   /** The first catalog: its fingerprints, and its whole definitions, which only a diff needs. */
   readonly fingerprints: TextRef;
   readonly forms: TextRef;
+  /** Which of the lists that can join the first catalog later have done so. */
+  readonly lists?: readonly LateList[];
+  /** Whether the first catalog holds a skill. */
+  readonly hasSkills?: boolean;
   readonly waitingForms: number;
   readonly waitingLength: number;
   /** Whether a limit kept a definition from being stored since the last decision. */
@@ -31,6 +38,8 @@ export interface PinEntry extends EntryName {
   readonly waiting: readonly StoredDefinition[];
   /** The fingerprint of its definition in the first catalog, if that was withdrawn. */
   readonly withdrawn?: string;
+  /** Set once a page's content has been trusted on first use, which happens only once. */
+  readonly wasRead?: boolean;
   readonly overflowed?: boolean;
 }
 

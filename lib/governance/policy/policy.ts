@@ -16,10 +16,10 @@ import { combinedFixed, withFixed } from "./fixed_arguments.ts";
 import type { ToolOverride } from "../../base/config/endpoint_schema.ts";
 import { Refusal } from "../../mcp/refusal.ts";
 
-/** A tool, prompt, resource or template, in its backend's own words. */
+/** A tool, prompt, resource, template or skill, in its backend's own words. */
 export interface PolicyTarget {
   readonly backend: { readonly name: string };
-  readonly kind: "tools" | "prompts" | "resources" | "resourceTemplates";
+  readonly kind: "tools" | "prompts" | "resources" | "resourceTemplates" | "skills";
   readonly name: string;
   /** For a tool, the operator's rule. */
   readonly rule?: ToolConfig;

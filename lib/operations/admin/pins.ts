@@ -32,6 +32,12 @@ import {
 import { type PinTarget, selectDefinitions, selectOneDefinition } from "./pin_target.ts";
 
 const MAX_APPROVED_PER_ENTRY = 100;
+const FEATURE_OF = {
+  tool: "tools",
+  prompt: "prompts",
+  skill: "resources",
+  page: "resources",
+} as const;
 
 interface PinAdminServices {
   readonly settings: Settings;
@@ -171,7 +177,7 @@ export class PinAdmin {
       };
       const transaction = store.transaction().check(stored).put(HEADS, backend, { value });
       const id = entryId(backend, after);
-      if (after.withdrawn || after.approved.length + after.waiting.length > 0) {
+      if (after.withdrawn || after.wasRead || after.approved.length + after.waiting.length > 0) {
         transaction.put(ENTRIES, id, { value: { ...after, overflowed: undefined } });
       } else transaction.delete(ENTRIES, id);
       return await transaction.commit() ? { before, after, reports } : CONFLICT;
@@ -212,7 +218,7 @@ export class PinAdmin {
     if (kind === "instructions") return;
     const { store, clock } = this.#services;
     const changes = new ListChanges(store, { bus: new Bus(store, this.#services), clock });
-    await changes.announce({ backend, feature: kind === "tool" ? "tools" : "prompts" });
+    await changes.announce({ backend, feature: FEATURE_OF[kind] });
   }
 
   #requireBackend(name: string): void {

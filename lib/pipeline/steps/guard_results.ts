@@ -1,5 +1,5 @@
 import { UnavailableError } from "../../base/errors.ts";
-import type { Guardrails } from "../../governance/guardrails/guardrails.ts";
+import { blocked, type Guardrails } from "../../governance/guardrails/guardrails.ts";
 import {
   guardAsk,
   guardNotification,
@@ -8,6 +8,7 @@ import {
 } from "../../governance/guardrails/messages.ts";
 import type { Outcome } from "../../mcp/envelope.ts";
 import type { Exchange } from "../../mcp/exchange.ts";
+import { GET_SKILL } from "../../mcp/skills.ts";
 import type { Call } from "../call.ts";
 import { InterruptedCallError } from "../failures.ts";
 import type { RoundResult } from "../input/request_state.ts";
@@ -47,7 +48,11 @@ export function guardResults(guardrails: Guardrails): Step {
       const { request: { method }, target } = call;
       const inspection = { ...scopeOf(call), direction: "results", method } as const;
       try {
-        const outcome = await guardOutcome(guardrails, withoutState(round), inspection);
+        const sent = withoutState(round);
+        const outcome = await guardOutcome(guardrails, sent, inspection);
+        if (outcome !== sent && sent.result && (target.skillFiles || method === GET_SKILL)) {
+          throw blocked("results", "would have changed a skill, which must match its digests");
+        }
         return { ...round, outcome };
       } catch (error) {
         // The call has run, so the client must not simply be told to try again.

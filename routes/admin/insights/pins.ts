@@ -5,6 +5,7 @@ import {
 } from "../../../lib/operations/admin/pending_definitions.ts";
 import { PinAdmin } from "../../../lib/operations/admin/pins.ts";
 import { AdminError } from "../../../lib/base/admin_error.ts";
+import { PIN_KINDS } from "../../../lib/governance/pins/definitions.ts";
 import type { DiffLine } from "../../../lib/governance/pins/diff.ts";
 import { actionButton, badge, type Content, pager } from "../../pages/components.ts";
 import { PageError } from "../../pages/error.ts";
@@ -17,7 +18,6 @@ import type { InsightServices } from "./services.ts";
 const DEFINITIONS_PER_PAGE = 5;
 /** A longer diff is not shown, and so cannot be approved on the page. */
 const MAX_DIFF = { lines: 2000, length: 200_000 };
-const KINDS = ["tool", "prompt", "instructions"] as const;
 const LINES = {
   added: ["+", "good"],
   removed: ["−", "bad"],
@@ -115,7 +115,7 @@ async function decide(
 ): Promise<Response> {
   try {
     const [backend, fingerprint] = [form.optional("backend"), form.optional("fingerprint")];
-    const kind = KINDS.find((one) => one === form.optional("kind"));
+    const kind = PIN_KINDS.find((one) => one === form.optional("kind"));
     const name = textIn(form.optional("name"));
     if (!backend || !fingerprint || !kind || name === undefined) {
       throw new AdminError("invalid", "The request does not name one definition of one entry");
