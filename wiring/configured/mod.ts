@@ -10,6 +10,7 @@ import { homeRoute } from "../../routes/home.ts";
 import { jwksRoute } from "../../routes/jwks.ts";
 import { createRouter, type FetchHandler } from "../../routes/mod.ts";
 import type { LazyRoutes, Route } from "../../routes/route.ts";
+import { serverCardRoutes } from "../../routes/server_card.ts";
 import type { Core } from "../core.ts";
 import type { Instance, ServedParts } from "../instance/mod.ts";
 import { type Backends, wireBackends } from "./backends.ts";
@@ -81,7 +82,12 @@ export async function buildFromConfig(
   const endpoints = Object.keys(config.endpoints);
   const mcp = await wireMcpRoutes(settings, instance, pipeline);
   const service = [...serviceRoutes(settings, core), ...await metricsRoutes(instance)];
-  const routes = [homeRoute(origin, endpoints), ...mcp.authenticated, ...service];
+  const routes = [
+    homeRoute(origin, endpoints),
+    ...mcp.authenticated,
+    ...serverCardRoutes(origin, endpoints),
+    ...service,
+  ];
   const oauthRoutes = lazy(async () => (await identity.oauth()).routes());
   const pageRoutes = lazy(async () => {
     const { wirePages } = await import("./pages.ts");
