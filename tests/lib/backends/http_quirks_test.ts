@@ -12,10 +12,11 @@ const CODINGS = [
   ["deflate", zlib.deflateSync],
   ["deflate", zlib.deflateRawSync],
   ["br", (text) => zlib.brotliCompressSync(text, { params: { 1: 2 } })],
-  // Deno 2.5 has the function, but not the codec.
-  ...Deno.version.deno.startsWith("2.5.") ? [] : [["zstd", zlib.zstdCompressSync]],
   ["deflate, gzip", (text) => zlib.gzipSync(zlib.deflateSync(text))],
-  ["gzip", (text) => text],
+  // Deno 2.5 has no zstd, and its `fetch` fails by itself on text that is labelled gzip.
+  ...Deno.version.deno.startsWith("2.5.")
+    ? []
+    : [["zstd", zlib.zstdCompressSync], ["gzip", (text) => text]],
   ["utf-8", (text) => text],
 ];
 
