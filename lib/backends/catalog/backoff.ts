@@ -36,7 +36,9 @@ export class CatalogBackoff {
   }
 
   isSuspect(request: SectionRequest): boolean {
-    return this.#down.has(request.backend) || this.#late.has(listKey(request)) ||
+    // Some clients list only once, so the tools of a starting backend get a wait of their own.
+    const isAwaited = request.section === "tools" && request.backend.isStarting;
+    return (this.#down.has(request.backend) && !isAwaited) || this.#late.has(listKey(request)) ||
       this.wasMissed(request);
   }
 

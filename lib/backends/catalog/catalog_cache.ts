@@ -212,6 +212,9 @@ export class CatalogCache {
       if (!mayLeave) this.#backoff.noteLate(request);
       this.#announceIfNew(fetching, request, old);
       if (copy !== undefined && mayLeave) return copy;
+      if (request.backend.isStarting) {
+        throw new BackendError(request.backend.name, "is still starting. Try again shortly");
+      }
       const problem = `did not list its ${request.section} within ${limits.listSeconds} s`;
       throw new BackendError(
         request.backend.name,

@@ -82,11 +82,25 @@ Deno.test("a first list waits beyond limits.listSeconds for a process that is st
   assert.ok((await connecting).includes("p_pid"));
 });
 
+Deno.test("a start that outlasts a client's handshake is still in its first list", async () => {
+  await using rig = await startStdio({ env: { GATE: "downloaded" } });
+  let ann;
+  rig.person().then((connected) => ann = connected);
+  await until(() => rig.starts().length > 0);
+  await until(() => (ann || rig.gateway.clock.advance(1000), ann !== undefined));
+  const listing = ann.tools();
+  // Long enough for a list that does not wait to have failed.
+  await Promise.race([listing, new Promise((resolve) => setTimeout(resolve, 400))]);
+  await Deno.writeTextFile(join(rig.folder, "downloaded"), "");
+  assert.ok((await listing).includes("p_pid"));
+});
+
 Deno.test("the tools of a very slow start arrive late, and connected clients are told", async () => {
   const config = { limits: { listSeconds: 0.1 } };
   await using rig = await startStdio({ env: { GATE: "downloaded" }, config });
   const ann = await rig.person();
   await assert.rejects(ann.tools(), /Backend "p"/);
+  await assert.rejects(ann.tools(), /Backend "p" is still starting/);
   rig.gateway.clock.advance(90_000);
   await Deno.writeTextFile(join(rig.folder, "downloaded"), "");
   await until(() => ann.heard.some(({ method }) => method.endsWith("tools/list_changed")));
