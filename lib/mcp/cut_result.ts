@@ -6,6 +6,8 @@ import type { Outcome } from "./envelope.ts";
 const BREAKS = ["\n", " ", ","];
 /** A break is taken only if it keeps this much of what would fit. */
 const MIN_KEPT = 0.8;
+/** Even a tiny limit leaves this many bytes for content. */
+const MIN_ROOM = 64;
 const MARKER = "[REDACTED:";
 const MAX_MARKER_LENGTH = 80;
 /** How far to look back for the start of a character that has several code points. */
@@ -76,9 +78,9 @@ function cutContent(blocks: readonly unknown[], room: number): unknown[] {
   return kept;
 }
 
-/** The room beside what must be sent. A tiny limit still leaves half of itself for content. */
+/** The room beside what must be sent. */
 function roomBeside(required: unknown, maxBytes: number): number {
-  return Math.max(maxBytes - jsonBytes(required), maxBytes >> 1);
+  return Math.max(maxBytes - jsonBytes(required), MIN_ROOM);
 }
 
 function cutResult(result: JsonObject, options: CutOptions): JsonObject {

@@ -1,10 +1,8 @@
-import type { Audit } from "../audit/audit.ts";
 import type { Telemetry } from "../audit/telemetry.ts";
 import type { Caller } from "../backends/caller.ts";
 import { AccountNeededError } from "../backends/credentials/personal_accounts.ts";
 import type { CatalogEntry } from "../backends/catalog/listing.ts";
 import type { ListKind } from "../backends/catalog/sections.ts";
-import type { Clock } from "../base/clock.ts";
 import { UnavailableError } from "../base/errors.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Credits } from "../governance/metering/credits.ts";
@@ -13,7 +11,7 @@ import { type Invocation, metaOf, type Outcome } from "../mcp/envelope.ts";
 import type { Exchange } from "../mcp/exchange.ts";
 import { AccessRequest, Call } from "./call.ts";
 import { CallAccounting } from "./call_accounting.ts";
-import { CallRecord } from "./call_record.ts";
+import { CallRecord, type RecordServices } from "./call_record.ts";
 import type { CallSteps } from "./call_steps.ts";
 import type { ClientExchange } from "./exchanges.ts";
 import type { Forwarder } from "./forwarder.ts";
@@ -26,7 +24,7 @@ import { runBefore, runOnReply, runOnResult, wrapExchange } from "./step.ts";
 import type { Target } from "./targets.ts";
 import { TaskRequest } from "./tasks/task_request.ts";
 
-export interface DispatcherParts {
+export interface DispatcherParts extends RecordServices {
   readonly steps: CallSteps;
   readonly list: ListVisible;
   readonly findNewer: FindNewer<{ readonly dispatcher: Dispatcher }>;
@@ -36,9 +34,7 @@ export interface DispatcherParts {
   readonly heldCalls: HeldCalls;
   readonly credits: Credits;
   readonly inputWaitMs: number;
-  readonly audit: Audit;
   readonly telemetry: Telemetry;
-  readonly clock: Clock;
 }
 
 function termsOf({ backend, name, rule }: Target): string {

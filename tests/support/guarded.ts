@@ -1,5 +1,8 @@
 import { Buffer } from "node:buffer";
 import { Webhook } from "standardwebhooks";
+import { createApiKey } from "./api_key.ts";
+import { UNUSED_LOGIN } from "./environment.ts";
+import { startGateway } from "./gateway.ts";
 import { connect, McpClient, messagesOf, startLocalGateway } from "./mcp.ts";
 import { type Script, startScriptedBackend, tool } from "./scripted_backend.ts";
 
@@ -31,6 +34,29 @@ export function startHook(decide) {
   return { received, settings, [Symbol.asyncDispose]: () => server.shutdown() };
 }
 
+/** No allow rule limits the local listener. So this is the public one, behind a proxy that adds a key. */
+async function startKeyedGateway(config) {
+  await using stack = new AsyncDisposableStack();
+  const settings = { login: { unused: UNUSED_LOGIN }, defaultTier: "enterprise", ...config };
+  const gateway = stack.use(await startGateway({ access: false, config: settings }));
+  const { key } = await createApiKey(gateway);
+  const proxy = stack.use(
+    Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, async (request) => {
+      const headers = [...request.headers, ["x-api-key", key]];
+      const body = request.body && await request.bytes();
+      return gateway.fetch(new URL(request.url).pathname, {
+        method: request.method,
+        headers,
+        body,
+      });
+    }),
+  );
+  const resources = stack.move();
+  const url = `http://127.0.0.1:${proxy.addr.port}`;
+  const { clock, stdout, stderr } = gateway;
+  return { url, clock, stdout, stderr, [Symbol.asyncDispose]: () => resources.disposeAsync() };
+}
+
 /** The backend `one`, with a tool, a prompt and a resource, behind `/mcp` and two named endpoints. */
 export async function startGuarded(
   config,
@@ -52,7 +78,7 @@ export async function startGuarded(
     ...script,
   }));
   const gateway = stack.use(
-    await startLocalGateway({
+    await (config.access ? startKeyedGateway : startLocalGateway)({
       mcpServers: { one: backend.config(backendConfig) },
       endpoints: {
         search: { tools: ["*"], search: true },

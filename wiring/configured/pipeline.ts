@@ -81,7 +81,7 @@ export function wirePipeline(
       listVisible({ admission, catalog, owners, policy, disabledTools, guard }),
       catalogCache,
     ),
-    ...guard && { conceal: guard.conceal },
+    conceal: guard?.conceal,
     forwarder: new Forwarder({
       clock,
       maxRounds: limits.inputRounds,

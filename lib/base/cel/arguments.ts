@@ -32,6 +32,11 @@ class Members extends Map<string, CelInput> {
     if (this.#spellings.get(looseKey(key))?.some((spelling) => spelling !== key)) {
       this.#reader.fail("an argument that it reads is given under another spelling of its name");
     }
+    // A backend in JavaScript that copies the arguments makes this member their prototype.
+    const inherited = super.has("__proto__") && this.#object["__proto__"];
+    if (isObject(inherited) && Object.hasOwn(inherited, key)) {
+      this.#reader.fail("an argument that it reads is given within __proto__");
+    }
     return super.has(key);
   }
 

@@ -11,7 +11,8 @@ export function namesFixed(fixed: JsonObject): (key: unknown) => boolean {
   return (key) => typeof key === "string" && names.has(looseKey(key));
 }
 
-function without(object: JsonObject, isFixed: (key: string) => boolean): JsonObject {
+export function withoutFixed(object: JsonObject, fixed: JsonObject): JsonObject {
+  const isFixed = namesFixed(fixed);
   return Object.fromEntries(Object.entries(object).filter(([key]) => !isFixed(key)));
 }
 
@@ -21,7 +22,7 @@ export function combinedFixed(
   ofEndpoint: JsonObject | undefined,
 ): JsonObject | undefined {
   if (ofTool === undefined || ofEndpoint === undefined) return ofTool ?? ofEndpoint;
-  return { ...without(ofEndpoint, namesFixed(ofTool)), ...ofTool };
+  return { ...withoutFixed(ofEndpoint, ofTool), ...ofTool };
 }
 
 /** The arguments with the fixed ones set. `missing` is an identity field that the caller lacks. */
@@ -49,7 +50,7 @@ export function withFixed(
       .join("");
   }
 
-  const all = { ...without(given, namesFixed(fixed)), ...fill(fixed) as JsonObject };
+  const all = { ...withoutFixed(given, fixed), ...fill(fixed) as JsonObject };
   return { arguments: all, missing };
 }
 
@@ -58,7 +59,7 @@ export function schemaWithoutFixed(schema: unknown, fixed: JsonObject): unknown 
   if (!isObject(schema)) return schema;
   const isFixed = namesFixed(fixed);
   const offered = { ...schema };
-  if (isObject(schema.properties)) offered.properties = without(schema.properties, isFixed);
+  if (isObject(schema.properties)) offered.properties = withoutFixed(schema.properties, fixed);
   if (Array.isArray(schema.required)) {
     offered.required = schema.required.filter((key) => !isFixed(key));
   }

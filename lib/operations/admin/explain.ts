@@ -6,6 +6,7 @@ import type { BackendConfig, Config, ToolConfig } from "../../base/config/mod.ts
 import type { Principal } from "../../identity/principal.ts";
 import { quoted } from "../../mcp/errors.ts";
 import type { Tenant } from "../../governance/metering/tenants.ts";
+import { withoutFixed } from "../../governance/policy/fixed_arguments.ts";
 import {
   type Decision,
   type PolicyTarget,
@@ -82,7 +83,10 @@ export async function explain(query: ExplainQuery, services: Services): Promise<
         ? UNJUDGED
         : passes(`Their tier, ${tenant.tier.name}, may use these arguments.`),
       "Pin": pin(server, await countDefinitions(store, backend, { kind: "tool", name })),
-      "Guardrails": await explainGuardrails(config.guardrails, target, given),
+      "Guardrails": await explainGuardrails(config.guardrails, target, {
+        given: given && withoutFixed(given, rule.fixed ?? {}),
+        judge: (redacted) => policy.decide({ principal, tenant }, target, redacted).refusal,
+      }),
       "Own account": isPerPerson(server.auth)
         ? depends(
           server.auth?.type === "tokenExchange"

@@ -3,15 +3,22 @@ import type { JsonObject } from "../../base/json.ts";
 import { coverageOf, type Subject } from "../../governance/guardrails/coverage.ts";
 import { loadDetectors } from "../../governance/guardrails/detectors/mod.ts";
 import { scan, type Scanned } from "../../governance/guardrails/scan.ts";
+import type { Refusal } from "../../mcp/refusal.ts";
 import type { PolicyVerdict } from "./policy_verdict.ts";
 
 /** Runs the detectors on a hypothetical call's arguments. It asks no hook. */
 export async function explainGuardrails(
   guardrails: readonly GuardrailConfig[],
   subject: Subject,
-  given: JsonObject | undefined,
+  { given, judge }: {
+    /** Without the fixed ones, which no guardrail reads. */
+    given: JsonObject | undefined;
+    /** What the policy says of arguments that have been redacted. */
+    judge(redacted: JsonObject | undefined): Refusal | undefined;
+  },
 ): Promise<PolicyVerdict | undefined> {
   if (guardrails.length === 0) return undefined;
+  const original = given;
   const sentences: string[] = [];
   let result: "passes" | "depends" = "passes";
   for (const [index, guardrail] of guardrails.entries()) {
@@ -37,6 +44,11 @@ export async function explainGuardrails(
     }
     if (hook) say(`asks its hook about the ${on.join(" and ")}`);
     if (hook && action !== "observe") result = "depends";
+  }
+  const refusal = given === original ? undefined : judge(given);
+  if (refusal) {
+    sentences.push(`The redacted call is judged again, and refused as ${refusal.reason}.`);
+    return { result: "refuses", why: sentences.join(" ") };
   }
   return { result, why: sentences.join(" ") || "No guardrail covers it." };
 }

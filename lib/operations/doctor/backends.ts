@@ -6,6 +6,7 @@ import { declares, ruleFor } from "../../backends/catalog/names.ts";
 import { isPerPerson } from "../../base/config/backend_auth_schema.ts";
 import type { BackendConfig } from "../../base/config/mod.ts";
 import type { OperatorServices } from "../services.ts";
+import { checkArgumentNames } from "./argument_names.ts";
 import { diagnoseBackend } from "./backend_problems.ts";
 import { fail, type Finding, ok, pluralize, warn } from "./finding.ts";
 import { checkApi } from "./openapi.ts";
@@ -86,6 +87,7 @@ export async function checkBackend(
       "Use the backend's own names, with no prefix. Ignore this if it shows them only to some callers.",
     ));
   }
+  findings.push(...await checkArgumentNames(name, probe.tools, core.settings.config));
   for (const reason of probe.dropped.slice(0, MAX_NAMED)) {
     const fix = isOpenApi
       ? "Correct that operation in the document. The others are not affected."

@@ -1,6 +1,7 @@
 // Detectors: what they miss, what they flag in real API descriptions, and what they cost.
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
+import { cpuUsage } from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import type { Detector } from "../../../lib/governance/guardrails/detectors/detector.ts";
@@ -86,11 +87,13 @@ async function scanTimes(bench: Bench, detectors: Detector[], examples: unknown[
   }
   const json = JSON.stringify(rows);
   const filled = (unit: string) => unit.repeat(MB / unit.length);
+  /** In CPU time, with that of the collector's threads, so that other programs do not count. */
   const time = (value: unknown, using = detectors) => {
     const samples = Array.from({ length: 9 }, () => {
-      const start = performance.now();
+      const before = cpuUsage();
       scan(value, using)?.redacted();
-      return performance.now() - start;
+      const { user, system } = cpuUsage(before);
+      return (user + system) / 1000;
     });
     return samples.slice(2);
   };

@@ -227,3 +227,25 @@ Deno.test("a result is cut after redaction, so that no secret is cut in half", a
   assert.match(content[0].text, /^(\[REDACTED:secrets\];?)+$/);
   assert.match(content[1].text, /Truncated/);
 });
+
+Deno.test("a cut result fits its limit as the client receives it, notice and all", async () => {
+  const limits = [400, 799, 800, 5000];
+  const names = Array.from({ length: 5 }, (_, n) => `limit${n}`.padEnd(32, "_"));
+  const inputSchema = { type: "object", properties: Object.fromEntries(names.map((n) => [n, {}])) };
+  const rules = limits.map((
+    limit,
+  ) => [`t${limit}`, { risk: "DESTRUCTIVE", maxResultBytes: limit }]);
+  await using world = await startGuarded({}, {
+    tools: rules.map(([name]) => tool(name, { inputSchema })),
+    on: { "tools/call": () => text("x".repeat(1_000_000)) },
+  }, { backend: { tools: Object.fromEntries(rules) } });
+  for (const era of ["legacy", "modern"]) {
+    const client = await world.connect({ era });
+    for (const limit of limits) {
+      const result = await client.call(`one_t${limit}`);
+      assert.ok(JSON.stringify(result).length <= limit, `${era}, ${limit}`);
+      assert.match(result.content[0].text, /^x{50,}$/);
+      assert.match(result.content[1].text, /Truncated.*ask for less/);
+    }
+  }
+});

@@ -1,9 +1,13 @@
 // Each guardrail through each entry point. To cover another guardrail, add a row.
 import assert from "node:assert/strict";
+import { eventsOf } from "../../support/audited.ts";
+import { post } from "../../support/console_stack.ts";
+import { startGateway } from "../../support/gateway.ts";
 import { ENTRY_POINTS, startGuarded, startHook } from "../../support/guarded.ts";
 import { ERAS, until } from "../../support/mcp.ts";
 import { CARD, TOKEN } from "../../support/planted.ts";
-import { text } from "../../support/scripted_backend.ts";
+import { startScriptedBackend, text, tool } from "../../support/scripted_backend.ts";
+import { signedInBrowser } from "../../support/signed_in.ts";
 import { TASK_ENTRY_POINTS, taskScript } from "../../support/guarded_tasks.ts";
 
 interface Row {
@@ -86,21 +90,42 @@ function toolRow(rule: object, { config = {}, ...row }): Row {
 }
 
 const REFUSED = { sends: "unwanted", refusal: "condition_failed" };
-const LOCAL = { provider: "local" };
+const EVERYONE = { emails: ["*"] };
 const STEERED = { hasCalled: "one_other", sends: "steered", audited: /untrusted content from/ };
 Object.assign(ROWS, {
   "a tool's condition is false": toolRow({ when: "args.text == 'wanted'" }, {
     ...REFUSED,
     audited: /when: false/,
   }),
+  "an allow's condition is false": toolRow({}, {
+    config: { access: [{ ...EVERYONE, allow: ["*"], when: "args.text == 'wanted'" }] },
+    ...REFUSED,
+    audited: /access\[0\]\.when: false/,
+  }),
+  "an allow's condition is an error": toolRow({}, {
+    config: { access: [{ ...EVERYONE, allow: ["*"], when: "args.other != 1" }] },
+    ...REFUSED,
+    audited: /access\[0\]\.when: a value/,
+  }),
+  "an allow's condition is true of the fixed argument": toolRow({ fixed: { text: "acme" } }, {
+    config: { access: [{ ...EVERYONE, allow: ["*"], when: "args.text == 'acme'" }] },
+    sends: "unwanted",
+    becomes: "acme",
+    audited: /fixed arguments/,
+  }),
   "a deny's condition is an error": toolRow({}, {
-    config: { access: [{ ...LOCAL, deny: ["*"], when: "args.other == 1" }] },
+    config: {
+      access: [{ ...EVERYONE, deny: ["*"], when: "args.other == 1" }, {
+        ...EVERYONE,
+        allow: ["*"],
+      }],
+    },
     ...REFUSED,
     audited: /access\[0\]\.when: a value/,
   }),
   "a deny's condition is true": toolRow({}, {
     config: {
-      access: [{ ...LOCAL, allow: ["*"] }, { ...LOCAL, deny: ["*"], when: "has(args.text)" }],
+      access: [{ ...EVERYONE, allow: ["*"] }, { ...EVERYONE, deny: ["*"], when: "has(args.text)" }],
     },
     ...REFUSED,
     audited: /access\[1\]\.when: true/,
@@ -118,12 +143,19 @@ Object.assign(ROWS, {
     ...STEERED,
     refusal: "blocked",
   }),
+  "a change after untrusted content waits for approval": toolRow({ risk: "EXTERNAL_MUTATION" }, {
+    ...STEERED,
+    refusal: "approval_required",
+  }),
   "a large result is cut": toolRow({ maxResultBytes: 1000 }, {
     answers: "word ".repeat(500),
     becomes: "Ask for less",
     audited: /result cut from/,
   }),
 });
+
+/** Over MCP, the link to an approval comes as a tool's result. */
+const approvalIn = (received) => received.includes("/approvals/") ? "approval_required" : undefined;
 
 for (const [title, row] of Object.entries(ROWS)) {
   Deno.test(`${title}, at every entry point`, async () => {
@@ -141,7 +173,7 @@ for (const [title, row] of Object.entries(ROWS)) {
         const where = `${name}, to a ${era} backend`;
         world.backend.requests.length = 0;
         const { refusal, received } = await send(world.gateway, row.sends ?? "plain");
-        assert.equal(refusal, row.refusal, `${where}: ${received}`);
+        assert.equal(refusal ?? approvalIn(received), row.refusal, `${where}: ${received}`);
         const arrived = row.sends ? world.forwarded() : received;
         assert.ok(!arrived.includes(forbidden), where);
         if (row.becomes) assert.ok(arrived.includes(row.becomes), where);
@@ -172,7 +204,7 @@ for (const [title, row] of Object.entries(ROWS)) {
         const earlier = world.events().length;
         world.backend.requests.length = 0;
         const { refusal, received } = await send(world.gateway, row.sends ?? "plain");
-        assert.equal(refusal, row.refusal, `${where}: ${received}`);
+        assert.equal(refusal ?? approvalIn(received), row.refusal, `${where}: ${received}`);
         const arrived = row.sends ? world.forwarded() : received;
         assert.ok(!arrived.includes(forbidden), where);
         if (row.becomes) assert.ok(arrived.includes(row.becomes), where);
@@ -183,3 +215,43 @@ for (const [title, row] of Object.entries(ROWS)) {
     }
   });
 }
+
+Deno.test("each guardrail, at Try it", async (t) => {
+  let row: Row;
+  await using hook = startHook((message) => row.decide(message));
+  await using backend = startScriptedBackend({
+    tools: [tool("echo"), tool("other")],
+    on: { "tools/call": () => text(String(row.answers ?? "done")) },
+  });
+  await using gateway = await startGateway({ config: { mcpServers: { one: backend.config() } } });
+  const browser = await signedInBrowser(gateway);
+  const tryIt = (name, given) =>
+    post(browser, `${gateway.url}/account/tools/show?name=${name}`, {
+      form: crypto.randomUUID(),
+      tool: name,
+      arguments: JSON.stringify(given),
+    });
+
+  for (const [title, next] of Object.entries(ROWS)) {
+    await t.step(title, async () => {
+      row = next;
+      await gateway.restart({
+        config: {
+          ...row.config(hook.settings),
+          defaultTier: "enterprise",
+          mcpServers: { one: backend.config(row.backend) },
+        },
+      });
+      if (row.hasCalled) await tryIt(row.hasCalled, {});
+      backend.requests.length = 0;
+      const { html } = await tryIt("one_echo", { text: row.sends ?? "plain" });
+      const arrived = row.sends ? backend.requests.map(({ text }) => text).join() : html;
+      assert.ok(!arrived.includes(String(row.sends ?? row.answers)));
+      if (row.becomes) assert.ok(arrived.includes(row.becomes));
+      assert.equal(backend.received("tools/call").length, row.sends && row.refusal ? 0 : 1);
+      const event = (await eventsOf(gateway, "tools/call")).at(-1);
+      assert.deepEqual([event.client, event.outcome], ["try-it", row.refusal ?? "success"]);
+      assert.match(JSON.stringify(event), row.audited);
+    });
+  }
+});

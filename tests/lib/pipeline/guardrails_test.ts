@@ -10,10 +10,12 @@ import * as fc from "fast-check";
 import { loadSettings } from "../../../lib/base/config/mod.ts";
 import { explainGuardrails } from "../../../lib/operations/admin/explain_guardrails.ts";
 import { startApproving } from "../../support/approvals.ts";
+import { holding, OFFICIAL_CLIENTS } from "../../support/endpoints.ts";
 import { ENTRY_POINTS, startGuarded } from "../../support/guarded.ts";
+import { openDeployment } from "../../support/live_config.ts";
 import { ERAS, messagesOf, until } from "../../support/mcp.ts";
 import { CARD, TOKEN } from "../../support/planted.ts";
-import { rpcError, text, tool } from "../../support/scripted_backend.ts";
+import { rpcError, startScriptedBackend, text, tool } from "../../support/scripted_backend.ts";
 import { ENV, MINIMAL } from "../base/config/settings.ts";
 
 const all = (action: string, rest = {}) => ({
@@ -182,6 +184,45 @@ Deno.test("the official clients accept a redacted result that has an output sche
   }
 });
 
+Deno.test("a client that has listed hears of a new guardrail, and accepts its results at any endpoint", async () => {
+  const properties = { owner: { type: "string", format: "email" } };
+  await using backend = startScriptedBackend({
+    tools: [tool("echo", { outputSchema: { type: "object", properties } })],
+  });
+  await using deployment = await openDeployment({
+    mcpServers: { one: backend.config() },
+    endpoints: {
+      renamed: { overrides: { "one.echo": { name: "say" } } },
+      search: { tools: ["*"], search: true },
+    },
+  });
+  const { url } = await deployment.start();
+  await using stack = new AsyncDisposableStack();
+  const peers = [];
+  for (const [era, connect] of OFFICIAL_CLIENTS) {
+    for (const [path, name] of [["/mcp", "one_echo"], ["/mcp/renamed", "say"]]) {
+      const peer = stack.use(await connect(url + path, holding(deployment.token)));
+      if (era === "modern") await peer.client.listen({ toolsListChanged: true });
+      assert.deepEqual(
+        (await peer.client.listTools()).tools[0].outputSchema.properties,
+        properties,
+      );
+      peers.push({ ...peer, name });
+    }
+  }
+  await deployment.apply(all("redact", { on: ["results"] }));
+  for (const { client, heard, name } of peers) {
+    await until(() => heard.some(({ method }) => method === "notifications/tools/list_changed"));
+    await client.listTools();
+    const result = await client.callTool({ name, arguments: { owner: "a@example.org" } });
+    assert.deepEqual(result.structuredContent, { owner: "[REDACTED:email]" });
+  }
+  await using peer = await OFFICIAL_CLIENTS[0][1](`${url}/mcp/search`, holding(deployment.token));
+  const found = await peer.call({ name: "search_tools", arguments: { query: "echo" } });
+  assert.match(JSON.stringify(found), /one_echo/);
+  assert.doesNotMatch(JSON.stringify(found), /"format"/);
+});
+
 Deno.test("observing changes nothing, and no event holds the match, whatever the outcome", async () => {
   await using world = await startGuarded(all("observe", { tools: ["one.echo"] }));
   const { received } = await ENTRY_POINTS.rest.send(world.gateway, CARD);
@@ -255,7 +296,10 @@ Deno.test("the explanation runs the detectors in order", async () => {
     { tools: ["one.*"], on: ["arguments"], detect: ["secrets"], action: "block" },
   );
   const explain = (backend, name) =>
-    explainGuardrails(config.guardrails, { backend: { name: backend }, name }, { text: TOKEN });
+    explainGuardrails(config.guardrails, { backend: { name: backend }, name }, {
+      given: { text: TOKEN },
+      judge() {},
+    });
   assert.equal((await explain("one", "a")).result, "passes");
   assert.deepEqual(await explain("one", "b"), {
     result: "refuses",

@@ -59,6 +59,7 @@ Deno.test("what a backend might read otherwise is an error, which no operator ab
   for (
     const [source, args, problem] of [
       ["args.branch != 'main'", '{"branch": "dev", "Branch": "main"}', /spelling/],
+      ["!has(args.force)", '{"__proto__": {"force": true}}', /__proto__/],
       ["!has(args.force)", '{"FORCE": true}', /spelling/],
       ["!('dry_run' in args)", '{"dryRun": false}', /spelling/],
       ["!has(args.task)", '{"ta\\u017f\\u212a": 1}', /spelling/],
