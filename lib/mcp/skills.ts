@@ -34,7 +34,7 @@ export const skillShape = z.object({
     isPlainPath,
     "not a plain path",
   ),
-  frontmatter: z.object({ name: z.string(), description: z.string() }),
+  frontmatter: z.object({ name: z.string().regex(/^[^/:]+$/), description: z.string() }),
   resources: z.union([z.array(file), z.literal("dynamic")]),
   _meta: z.object({}).optional(),
 }).superRefine(({ uri, frontmatter, resources }, context) => {
@@ -67,7 +67,9 @@ function rootOf(skillUri: string): string {
 /** The URIs that a skill would have if `uri` were its directory, or lay within that. */
 export function enclosingSkillUris(uri: string): string[] {
   const path = `${uri}/`.slice(0, MAX_URI_LENGTH);
-  return Array.from(path.matchAll(/\//g), ({ index }) => path.slice(0, index) + MAIN_FILE);
+  // A skill's directory has a name, so none encloses a whole scheme.
+  const ends = path.matchAll(/(?<![/:])\//g);
+  return Array.from(ends, ({ index }) => path.slice(0, index) + MAIN_FILE);
 }
 
 /** The files of a valid entry. A dynamic skill lists none. */

@@ -3,9 +3,9 @@ import type { Caller } from "../caller.ts";
 import { BackendDeniedError } from "../errors.ts";
 import { AccountNeededError } from "../credentials/personal_accounts.ts";
 import { matchesGlob } from "../../base/glob.ts";
-import { enclosingSkillUris } from "../../mcp/skills.ts";
+import { enclosingSkillUris, urisOfSkill } from "../../mcp/skills.ts";
 import { type ChangedAt, isOutage, type MergedCatalog } from "./merged_catalog.ts";
-import type { Listing } from "./listing.ts";
+import { type Listing, NO_SKILLS } from "./listing.ts";
 import { isAppPage } from "./named_uris.ts";
 import type { ListKind } from "./sections.ts";
 
@@ -17,6 +17,10 @@ const lists = (uri: string, { entries, dropped }: Listing): boolean =>
 const isInSkill = (uri: string, listing: Listing): boolean =>
   listing.entries.size + listing.dropped.size > 0 &&
   enclosingSkillUris(uri).some((skill) => lists(skill, listing));
+const isSkillFile = (uri: string, { entries }: Listing): boolean =>
+  entries.size > 0 &&
+  enclosingSkillUris(uri).flatMap((skill) => entries.get(skill) ?? [])
+    .some(({ sent }) => urisOfSkill(sent).includes(uri));
 const IS_TEMPLATE: Claim = ["resourceTemplates", lists];
 const IS_NAMED_BY_TOOL: Claim = ["tools", (uri, { namedUris }) => namedUris.has(uri)];
 
@@ -24,9 +28,9 @@ const IS_NAMED_BY_TOOL: Claim = ["tools", (uri, { namedUris }) => namedUris.has(
 const CLAIMS: readonly Claim[] = [
   ["resources", lists],
   IS_NAMED_BY_TOOL,
-  ["skills", isInSkill],
   IS_TEMPLATE,
   ["resourceTemplates", (uri, listing) => globsOf(listing).some((glob) => fits(glob, uri, true))],
+  ["skills", isInSkill],
 ];
 /** A template that fixes no scheme, like `{+uri}`, fits everybody's URIs. */
 const FITS_ANY_SCHEME: Claim = [
@@ -112,11 +116,7 @@ export class ResourceClaims {
     const caller = this.#caller;
     const { backends, pins } = this.#catalog;
     const listings = await Promise.all(
-      this.claimants.map((backend) =>
-        this.#read(backend, "skills").catch((error) => {
-          if (!isOutage(error) && !(error instanceof AccountNeededError)) throw error;
-        })
-      ),
+      this.claimants.map((backend) => this.#skillsOf(backend)),
     );
     const rivals = this.claimants.filter((_, at) => listings[at] && isInSkill(uri, listings[at]));
     const absent = backends.filter((backend) =>
@@ -138,7 +138,10 @@ export class ResourceClaims {
   async #first(uri: string, claims: readonly Claim[]): Promise<Backend | undefined> {
     for (const [kind, test] of claims) {
       for await (const [backend, listing] of this.#listings(kind)) {
-        if (!test(uri, listing)) continue;
+        // A skill's entry lists its files as well as `resources/list` does.
+        const isFile = kind === "resources" && !test(uri, listing) &&
+          isSkillFile(uri, await this.#read(backend, "skills"));
+        if (!isFile && !test(uri, listing)) continue;
         if (kind !== "tools" || test(uri, await this.#served(backend, listing))) return backend;
       }
     }
@@ -158,7 +161,20 @@ export class ResourceClaims {
     }
   }
 
+  /** `undefined` if they cannot be had, which must not keep other resources from being read. */
+  #skillsOf(backend: Backend): Promise<Listing | undefined> {
+    return this.#unscreened(backend, "skills").catch((error) => {
+      if (isOutage(error) || error instanceof AccountNeededError) return undefined;
+      throw error;
+    });
+  }
+
   #read(backend: Backend, section: ListKind): Promise<Listing> {
+    if (section !== "skills") return this.#unscreened(backend, section);
+    return this.#skillsOf(backend).then((listing) => listing ?? NO_SKILLS);
+  }
+
+  #unscreened(backend: Backend, section: ListKind): Promise<Listing> {
     return this.#once(`${backend.name} ${section}`, () => {
       const request = { backend, section, caller: this.#caller };
       return this.#catalog.unscreened(request, this.#changedAt?.(backend));
