@@ -127,6 +127,13 @@ export class Reply {
     return this.#begun?.body.send(formatEvent(json));
   }
 
+  /** Tells the client of an open event stream how long to wait before it connects again. */
+  adviseRetry(ms: number): void {
+    if (!this.#ended && this.#begun?.type === EVENT_STREAM) {
+      this.#begun.body.send(`retry: ${ms}\n\n`);
+    }
+  }
+
   /** Ends the reply with one response, a batch of them, or (an empty batch) none. */
   finish(answer: string | readonly string[], status = 200): void {
     const messages = typeof answer === "string" ? [answer] : answer;

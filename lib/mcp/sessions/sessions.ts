@@ -35,6 +35,8 @@ export interface Session extends SessionParameters {
   readonly logLevel?: string;
   /** Which of the client's GET streams gets the messages: each may go to only one. */
   readonly stream?: string;
+  /** Whether the client has ever opened a GET stream. */
+  readonly hasListened?: true;
 }
 
 const SESSIONS: Table<Session> = { name: "session", version: 1, hasIdempotentChanges: true };

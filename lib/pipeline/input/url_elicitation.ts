@@ -106,7 +106,10 @@ function elicit(
     return { result: { resultType: "input_required", inputRequests: { [INPUT_KEY]: question } } };
   }
   const data = { elicitations: [forLegacyClient(question).params] };
-  return { error: { code: ERROR_CODES.urlElicitationRequired, message: required.message, data } };
+  // A headless client shows this to its model, which must not try to open the page itself.
+  const { explanation, url } = required.page;
+  const message = `${explanation} Nothing has run. Have the user open ${url} and then try again`;
+  return { error: { code: ERROR_CODES.urlElicitationRequired, message, data } };
 }
 
 function forModel({ page }: UrlRequiredError, wasDeclined: boolean): string {

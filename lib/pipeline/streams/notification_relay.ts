@@ -127,6 +127,13 @@ export class NotificationRelay {
     this.#notifyTwice(this.#sink.features);
   }
 
+  /** Tells the client that its lists of these features may have changed. */
+  async notifyOfChanges(features: readonly Feature[]): Promise<void> {
+    for (const feature of features) {
+      await this.#sink.send({ method: LIST_CHANGES[feature].method, params: {} }, () => true);
+    }
+  }
+
   /** Stops watching until the next `watch`. */
   pause(): void {
     this.#isWatching = false;
@@ -207,12 +214,8 @@ export class NotificationRelay {
   /** Twice, because the client's next list may go to an instance that has yet to hear. */
   #notifyTwice(features: readonly Feature[]): void {
     const { background, clock } = this.#services;
-    const notify = async (): Promise<void> => {
-      for (const feature of features) {
-        await this.#sink.send({ method: LIST_CHANGES[feature].method, params: {} }, () => true);
-      }
-    };
-    const start = (): void => background.run("tell a client of a changed list", notify());
+    const start = (): void =>
+      background.run("tell a client of a changed list", this.notifyOfChanges(features));
     start();
     const cancel = clock.after(RENOTIFY_MS, () => (this.#timers.delete(cancel), start()));
     this.#timers.add(cancel);

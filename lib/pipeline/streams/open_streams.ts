@@ -1,4 +1,4 @@
-import { type Clock, DAY, every, MINUTE } from "../../base/clock.ts";
+import { type Clock, DAY, every, MINUTE, SECOND } from "../../base/clock.ts";
 import { OpenCounts } from "../../base/open_counts.ts";
 import { UnavailableError } from "../../base/errors.ts";
 import { MAX_STALENESS_MS } from "../../base/recent_reads.ts";
@@ -8,6 +8,8 @@ import type { Reply } from "../../mcp/reply.ts";
 /** One stream is checked in this time, so the cost does not grow with their number. */
 const ROTATION_MS = 5 * MINUTE;
 const MAX_STREAMS_PER_PRINCIPAL = 2000;
+/** Unless told to wait, the official 1.x client tries twice in 2.5 s, and then never listens again. */
+const RECONNECT_MS = 5 * SECOND;
 
 /** A stream that lasts for as long as its client listens. */
 export interface LongStream {
@@ -110,6 +112,9 @@ export class OpenStreams {
     }
     const guard = new StreamGuard(stream, this.#clock);
     stream.reply.onHangUp(() => guard.end.abort());
+    guard.end.signal.addEventListener("abort", () => {
+      if (this.#isDraining) stream.reply.adviseRetry(RECONNECT_MS);
+    });
     const serving = serve(guard);
     this.#open.set(guard, serving);
     this.#counts.add(principalId, 1);

@@ -118,15 +118,21 @@ export function serveSessionStream(
     }, { urgent: false });
     try {
       let displaced: string | undefined;
-      const session = await sessions.change(sessionKey, ({ stream }) => {
+      let isReopened = false;
+      const session = await sessions.change(sessionKey, ({ stream, hasListened }) => {
         displaced = stream;
-        return { stream: streamId, usedAt: clock.now() };
+        // The change may be applied again, if its first commit was not confirmed.
+        if (stream !== streamId) isReopened = hasListened === true;
+        return { stream: streamId, hasListened: true, usedAt: clock.now() };
       });
       // A message may go to only one of a client's streams, so the older one must stop sending.
       hasRival = displaced !== undefined;
       if (session && hasRival) await announceChange(session, bus);
       reply.open();
-      if (await follow(session)) await untilAborted(end.signal);
+      if (!await follow(session)) return;
+      // Nothing is kept for a client between its streams, and a restart may have changed any list.
+      if (isReopened) await relay?.notifyOfChanges(FEATURES);
+      await untilAborted(end.signal);
     } finally {
       stopListening();
     }

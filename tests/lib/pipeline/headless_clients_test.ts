@@ -48,3 +48,25 @@ for (const era of ERAS) {
     assert.doesNotMatch(message, /Try again/);
   });
 }
+
+Deno.test("a legacy client's URL elicitation tells a model to leave the page to its user", async () => {
+  await using stack = await startApproving();
+  const { token } = await stack.person();
+  const client = await connect(stack.gateway, { ...MODERN_WITH_URLS, era: "legacy", token });
+  const { message, data } = await client.error("tools/call", { name: "crm_send" });
+  assert.ok(message.includes(`Nothing has run. Have the user open ${data.elicitations[0].url} `));
+});
+
+Deno.test("a shutdown says when to listen again, and the next stream has the client list again", async () => {
+  await using site = await startGoverned({});
+  const { token } = await site.caller();
+  const client = await connect(site.gateway, { era: "legacy", token });
+  const first = (await client.fetch("GET")).text();
+
+  await site.gateway.restart();
+
+  assert.match(await first, /^retry: 5000$/m);
+  assert.doesNotMatch(await first, /list_changed/);
+  await using second = await client.listen();
+  await second.first("notifications/tools/list_changed");
+});

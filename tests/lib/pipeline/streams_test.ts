@@ -140,7 +140,7 @@ Deno.test("an instance keeps 10,000 streams, and 2,000 of one principal", async 
   const streams = new OpenStreams({ after: () => () => {} }, 10_000);
   const open = (principalId) =>
     streams.run(
-      { reply: { onHangUp() {} }, caller: { principal: { id: principalId } } },
+      { reply: { onHangUp() {}, adviseRetry() {} }, caller: { principal: { id: principalId } } },
       ({ end: { signal } }) => new Promise((resolve) => signal.addEventListener("abort", resolve)),
     );
   const isRefused = (principalId) =>
