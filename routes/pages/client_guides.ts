@@ -27,7 +27,7 @@ export function guidesFor(name: string, url: string): Guide[] {
     client: "Claude Code",
     steps: [
       ["In a terminal, run:", copyBox(`claude mcp add --transport http ${name} ${url}`)],
-      html`In a session, type <code>/mcp</code> and pick the server to sign in.`,
+      ["Sign in:", copyBox(`claude mcp login ${name}`)],
     ],
   }, {
     client: "ChatGPT",
@@ -38,6 +38,15 @@ export function guidesFor(name: string, url: string): Guide[] {
       "Accept the warning, and create the plugin.",
     ],
   }, {
+    client: "Codex",
+    steps: [
+      [
+        "In a terminal, run this. It also signs you in:",
+        copyBox(`codex mcp add ${name} --url ${url}`),
+      ],
+      html`So that Codex waits for the tools when it starts, add <code>required = true</code> under <code>[mcp_servers.${name}]</code> in <code>~/.codex/config.toml</code>.`,
+    ],
+  }, {
     client: "Cursor",
     installLink: `cursor://anysphere.cursor-deeplink/mcp/install?${cursorQuery}`,
     steps: [
@@ -46,6 +55,24 @@ export function guidesFor(name: string, url: string): Guide[] {
         json({ mcpServers: { [name]: { url } } }),
       ],
       "Sign in when Cursor asks.",
+    ],
+  }, {
+    client: "Gemini CLI",
+    steps: [
+      [
+        "In a terminal, run:",
+        copyBox(`gemini mcp add --scope user --transport http ${name} ${url}`),
+      ],
+      ["In a session, sign in:", copyBox(`/mcp auth ${name}`)],
+    ],
+  }, {
+    client: "OpenCode",
+    steps: [
+      [
+        html`Put this in <code>~/.config/opencode/opencode.json</code>:`,
+        json({ mcp: { [name]: { type: "remote", url } } }),
+      ],
+      ["In a terminal, sign in:", copyBox(`opencode mcp auth ${name}`)],
     ],
   }, {
     client: "VS Code",

@@ -30,9 +30,9 @@ export function homePage(
     </nav>
   `;
   const isLocal = isLoopback(new URL(origin).hostname);
-  const guides = guidesFor(chosen ?? "gateway", url).map((one, at) =>
-    guide(one, { isLocal, isOpen: at === 0 })
-  );
+  const all = guidesFor(chosen ?? "gateway", url);
+  const firstUsable = all.find(({ isHosted }) => !(isHosted && isLocal));
+  const guides = all.map((one) => guide(one, { isLocal, isOpen: one === firstUsable }));
   const extent = chosen
     ? "This endpoint offers a chosen set of tools, and has a sign-in of its own."
     : "It offers every tool that you may use.";
