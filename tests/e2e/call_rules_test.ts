@@ -5,6 +5,7 @@ import { startTicketsApi } from "../../examples/demo/tickets_api.ts";
 import { denoEntry } from "../lib/backends/stdio/rig.ts";
 import { holding, OFFICIAL_CLIENTS } from "../support/endpoints.ts";
 import { callThrough, startGoverned } from "../support/governed.ts";
+import { CARD, TOKEN } from "../support/planted.ts";
 import { tempDir } from "../support/temp_dir.ts";
 
 Deno.test("the rules hold for a REST API", async () => {
@@ -63,5 +64,33 @@ Deno.test("the rules hold for server-filesystem, whose cut results the official 
     assert.match(content[1].text, /with these arguments: tail, head/);
     await assert.rejects(write("steered"), /blocked/);
     assert.equal(await Deno.readTextFile(notes), era);
+  }
+});
+
+Deno.test("detectors hold both ways for a REST API and for server-filesystem", async () => {
+  await using api = startTicketsApi();
+  await using folder = await tempDir();
+  const path = join(folder.path, "notes.txt");
+  const tools = { "*": { risk: "LOCAL_MUTATION" } };
+  const entry = denoEntry(["npm:@modelcontextprotocol/server-filesystem@2026.8.31", folder.path]);
+  await using rig = await startGoverned({
+    mcpServers: { t: { ...api.backend, tools }, fs: { ...entry, tools } },
+    guardrails: [
+      { on: ["arguments"], detect: ["credit_card"], action: "redact" },
+      { on: ["results"], detect: ["secrets"], action: "redact" },
+    ],
+    limits: { listSeconds: 30 },
+  });
+  const [[, connect]] = OFFICIAL_CLIENTS;
+  await using peer = await connect(`${rig.gateway.url}/mcp`, holding((await rig.caller()).token));
+  await peer.client.listTools();
+  const call = async (name, given) => JSON.stringify(await peer.call({ name, arguments: given }));
+  const both = `${CARD} ${TOKEN}`;
+  await call("t_create", { body: { title: both } });
+  await call("fs_write_file", { path, content: `${"word ".repeat(20_000)}${both}` });
+  assert.ok((await Deno.readTextFile(path)).endsWith(`[REDACTED:credit_card] ${TOKEN}`));
+  for (const received of [await call("t_list", {}), await call("fs_read_text_file", { path })]) {
+    assert.ok(received.includes("[REDACTED:credit_card] [REDACTED:secrets]"));
+    assert.ok(!received.includes(TOKEN));
   }
 });

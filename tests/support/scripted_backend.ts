@@ -266,8 +266,9 @@ export function startScriptedBackend(options: Partial<Script> = {}) {
     return reply.promise;
   }
 
+  let closing = new AbortController();
   const listen = (port: number) =>
-    Deno.serve({ hostname: "127.0.0.1", port, onListen() {} }, serve);
+    Deno.serve({ hostname: "127.0.0.1", port, signal: closing.signal, onListen() {} }, serve);
   let server: Deno.HttpServer<Deno.NetAddr> | undefined = listen(0);
   const { port } = server.addr;
   const url = `http://127.0.0.1:${port}/mcp`;
@@ -278,7 +279,10 @@ export function startScriptedBackend(options: Partial<Script> = {}) {
     server = undefined;
     script.intercept = () => new Response(null, { status: 503 });
     forgetSessions();
-    await stopping?.shutdown();
+    // On 2.5, `shutdown` waits for ever for a spare connection that `fetch` has opened and not used.
+    if (Deno.version.deno.startsWith("2.5.")) closing.abort();
+    await (closing.signal.aborted ? stopping?.finished : stopping?.shutdown());
+    closing = new AbortController();
     script.intercept = undefined;
   }
 

@@ -27,6 +27,7 @@ const OWN_PATTERNS = {
   "\\b\\d{3}-\\d{2}-\\d{4}\\b": "123-45-6789",
   "[\\w.]+@corp\\.example": "a@corp.example",
   "(?i)internal only.*": "Internal only: plans",
+  "(?i).*confidential": "Confidential",
 };
 
 const SETTINGS: ((text: string) => unknown)[] = [

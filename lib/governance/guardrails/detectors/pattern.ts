@@ -15,7 +15,10 @@ export function patternDetector(kind: string, source: string): Detector {
     for (const window of windowsOf(text)) {
       // `^`, `$` and `\b` need the character on each side, and the last may be a surrogate pair.
       const offset = Math.max(0, window.start - 1);
-      const matcher = pattern.matcher(text.slice(offset, window.end + 2));
+      const part = text.slice(offset, window.end + 2);
+      // To learn that there is no match costs far less than to search for its place.
+      if (!pattern.test(part)) continue;
+      const matcher = pattern.matcher(part);
       for (let found = matcher.find(window.start - offset); found; found = matcher.find()) {
         const [start, end] = [offset + matcher.start(), offset + matcher.end()];
         if (start >= window.end) break;

@@ -46,7 +46,7 @@ Deno.test("a secret is redacted at any depth and under any escapes, and the JSON
   const formats = fc.constantFrom(...Object.values(KNOWN_FORMATS));
   const wrappers = fc.array(fc.constantFrom(...WRAPPERS), { maxLength: 6 })
     .filter((list) => list.filter((one) => one === WRAPPERS[4]).length < 3);
-  const before = fc.constantFrom("", "\n", "\t", 'say "', "é", "key=");
+  const before = fc.constantFrom("", "\n", "\t", 'say "', "é", "key=", "\x1b[1;32m");
   await fc.assert(
     fc.property(
       formats,
