@@ -1,8 +1,8 @@
 import { AdminError } from "../../base/admin_error.ts";
 import { isLoopback, isSecureUrl } from "../../base/loopback.ts";
-import { accessTeam } from "../../base/config/login_schema.ts";
 import type { ClientEntry } from "./client_files.ts";
 import { quotedValue } from "./env_file.ts";
+import { LOGINS } from "./logins.ts";
 
 // Each reads a flag's value or a typed answer, and throws an AdminError that says what would do.
 
@@ -27,22 +27,16 @@ export function readOrigin(text: string): string {
   );
 }
 
-export function readLogin(text: string): "password" | "access" {
+export function readLogin(text: string): string {
   const word = text.toLowerCase();
-  if (word === "password") return word;
-  if (word === "access" || word === "cloudflare-access") return "access";
-  refuse('The sign-in must be "password" or "access". Others can be added to the file afterwards');
+  return Object.keys(LOGINS).find((name) => name === word || LOGINS[name].type === word) ??
+    refuse(`The sign-in must be one of: ${Object.keys(LOGINS).join(", ")}`);
 }
 
 /** Narrow enough to be no pattern in `admins`, and to need no quotes in a command. */
 export function readEmail(text: string): string {
   if (/^[\p{L}\d][\p{L}\d_.+'-]*@[\p{L}\d.-]+$/u.test(text)) return text.toLowerCase();
   refuse("Give one email address, such as admin@example.com");
-}
-
-export function readTeam(text: string): string {
-  if (accessTeam.safeParse(text).success) return readValue(text);
-  refuse('The team must be its name ("acme") or its domain ("acme.cloudflareaccess.com")');
 }
 
 /** Any text that the env file can hold. */

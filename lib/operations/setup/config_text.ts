@@ -1,12 +1,11 @@
 import { printable } from "../../base/printable.ts";
+import { SCHEMA_FILE } from "./file_names.ts";
 import type { ProbedBackend } from "./probe_draft.ts";
-import type { Plan } from "./plan.ts";
+import { LOGINS } from "./logins.ts";
+import { type GatewayAnswers, PLACEHOLDER_EMAIL, type Plan } from "./plan.ts";
 import type { RemoteEntry } from "./remote_entry.ts";
 import type { RiskProposal } from "../../backends/catalog/risk_proposal.ts";
 import type { StdioEntry } from "./stdio_entry.ts";
-
-export const CONFIG_FILE = "gateway.jsonc";
-export const SCHEMA_FILE = "gateway.schema.json";
 
 /** Somebody else's text, on one line and of bounded length. */
 export function excerpt(text: string, length: number): string {
@@ -36,17 +35,21 @@ function commentedOut(lines: readonly string[]): string[] {
 }
 
 /** The text of `gateway.jsonc`. */
-export function renderConfig(plan: Plan): string {
+export function renderConfig(gateway: GatewayAnswers, plan: Plan): string {
   const example = plan.backends[0]?.name ?? "example";
-  const admins = `"admins": { "emails": [${literal(plan.email ?? "admin@example.com")}] },`;
+  const { email = PLACEHOLDER_EMAIL, login } = gateway;
+  // No provider that is added later may vouch for the placeholder.
+  const provider = email === PLACEHOLDER_EMAIL ? `"provider": ${literal(login)}, ` : "";
+  const roles = ["admins", "editors"]
+    .map((role) => `"${role}": { ${provider}"emails": [${literal(email)}] },`);
   const body = [
     `"$schema": "./${SCHEMA_FILE}",`,
     "",
-    "// How people sign in. Also: oidc, google, github and saml. With several, they pick.",
-    ...block("login", loginLines(plan)),
+    "// How people sign in: password, oidc, google, github, saml or cloudflare-access.",
+    ...block("login", block(login, loginLines(gateway))),
     "",
-    "// Who may run the gateway from /admin.",
-    plan.email ? admins : `// ${admins}`,
+    "// Who may run the gateway from /admin, and who may change its backends and rules there.",
+    ...gateway.email ? roles : commentedOut(roles),
     "",
     "// The backends. A tool is offered only once its risk is declared: READ_ONLY, LOCAL_MUTATION,",
     '// EXTERNAL_MUTATION or DESTRUCTIVE. Add "approval": "user" to have each call approved.',
@@ -75,23 +78,23 @@ const EXAMPLE = block("example", [
   '"tools": { "list_*": { "risk": "READ_ONLY" } },',
 ]);
 
-function loginLines({ access, origin }: Plan): string[] {
-  const cloudflare = block("access", [
-    '"type": "cloudflare-access",',
-    '"team": "${env:ACCESS_TEAM_DOMAIN}",',
-    '"clientId": "${env:ACCESS_CLIENT_ID}",',
-    '"clientSecret": "${env:ACCESS_CLIENT_SECRET}",',
-  ]);
-  const password = ['"password": { "type": "password" },'];
+function loginLines({ login, loginVariables, email }: GatewayAnswers): string[] {
+  const { type, fields } = LOGINS[login];
+  const settings = fields.map(({ key, variable, isList }) => {
+    const reference = `"\${env:${variable}}"`;
+    const line = `"${key}": ${isList ? `[${reference}]` : reference},`;
+    return loginVariables.some(({ name }) => name === variable) ? line : `// ${line}`;
+  });
+  const admitsAdmin = email !== undefined && fields.some(({ admits }) => admits);
   return [
-    `// Cloudflare Access: a SaaS application (OIDC) with the redirect URL ${origin}/callback`,
-    ...access ? cloudflare : commentedOut(cloudflare),
-    '// The gateway\'s own accounts, for those whom you invite with "users invite".',
-    ...access ? commentedOut(password) : password,
+    `"type": "${type}",`,
+    ...settings,
+    ...admitsAdmin ? [`"emails": [${literal(email)}],`] : [],
   ];
 }
 
-function backendLines(backend: ProbedBackend): string[] {
+export function backendLines(backend: ProbedBackend): string[] {
+  if (backend.isLeftOut) return [];
   return block(backend.name, [
     ...backend.notes.map(comment),
     ..."command" in backend ? programLines(backend) : remoteLines(backend),

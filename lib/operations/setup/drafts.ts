@@ -1,6 +1,9 @@
 import { normalized } from "../../base/unicode.ts";
 import { configuredHeader } from "../../base/config/backend_header.ts";
 import type { Env } from "../../base/config/mod.ts";
+import type { JsonObject } from "../../base/json.ts";
+import { isLoopback } from "../../base/loopback.ts";
+import { membersOf, textsOf } from "./client_dialects.ts";
 import type { ClientEntry } from "./client_files.ts";
 import type { Variable } from "./env_file.ts";
 import { readEntry, type RemoteEntry } from "./remote_entry.ts";
@@ -12,7 +15,18 @@ import { Variables } from "./variables.ts";
 export type BackendDraft = (RemoteEntry | StdioEntry) & {
   readonly name: string;
   readonly variables: readonly Variable[];
+  /** The client's own choice of tools. */
+  readonly includeTools?: readonly string[];
+  readonly excludeTools?: readonly string[];
 };
+
+/** The gateway that the backends are for. */
+export interface DraftContext {
+  readonly env: Env;
+  readonly origin: string;
+  /** The `mcpServers` that it has already. */
+  readonly configured: JsonObject;
+}
 
 /** An entry that is left out. */
 export interface Skipped {
@@ -23,13 +37,13 @@ export interface Skipped {
 /** Turns clients' entries into backends, each with a usable name of its own. */
 export function draftBackends(
   entries: readonly ClientEntry[],
-  env: Env,
+  { env, origin, configured }: DraftContext,
 ): { drafts: BackendDraft[]; skipped: Skipped[] } {
   const drafts: BackendDraft[] = [];
   const skipped: Skipped[] = [];
   const seen = new Set<string>();
   for (const entry of entries) {
-    const server = usable(readEntry(entry.settings));
+    const server = usable(readEntry(entry.settings), origin);
     // People have one server in several clients, and in several projects.
     const duplicateKey = JSON.stringify(
       typeof server === "string" ? entry.name : { ...server, transport: undefined },
@@ -40,22 +54,54 @@ export function draftBackends(
       skipped.push({ name: entry.name, reason: server });
       continue;
     }
-    const name = usableName(entry.name, drafts.map((draft) => draft.name));
+    const taken = [...Object.keys(configured), ...drafts.map((draft) => draft.name)];
+    const name = usableName(entry.name, taken);
     const earlier = drafts.flatMap((draft) => draft.variables);
     const variables = new Variables(name, { env, earlier });
     const moved = "command" in server
       ? moveProgramSecrets(server, variables)
       : { ...server, ...moveSecrets(server, variables) };
-    drafts.push({ name, ...moved, variables: variables.collected });
+    const twin = Object.keys(configured).find((key) => isSameServer(configured[key], moved));
+    if (twin !== undefined) {
+      skipped.push({ name: entry.name, reason: `The configuration has it already, as "${twin}".` });
+      continue;
+    }
+    const { includeTools, excludeTools } = membersOf(entry.settings);
+    drafts.push({
+      name,
+      ...moved,
+      variables: variables.collected,
+      includeTools: textsOf(includeTools),
+      excludeTools: textsOf(excludeTools),
+    });
   }
   return { drafts, skipped };
 }
 
-function usable(server: ReturnType<typeof readEntry>): ReturnType<typeof readEntry> {
+/** The names of variables do not count, since each import chooses new ones. */
+function isSameServer(one: unknown, other: unknown): boolean {
+  const [first, second] = [one, other].map(membersOf).map(({ spec, url, command, args = [] }) =>
+    JSON.stringify(spec ?? url ?? [command, args]).replace(/\$\{[^}]*\}/g, "${}")
+      .replace(/^"\.\//, '"')
+  );
+  return first === second;
+}
+
+function isGateway(url: URL | null, origin: URL): boolean {
+  if (url === null || !/^\/mcp(\/|$)/.test(url.pathname)) return false;
+  const areLocal = isLoopback(url.hostname) && isLoopback(origin.hostname);
+  return areLocal ? url.port === origin.port : url.origin === origin.origin;
+}
+
+function usable(
+  server: ReturnType<typeof readEntry>,
+  origin: string,
+): ReturnType<typeof readEntry> {
   if (typeof server === "string" || "command" in server) return server;
   if (!/^(https?:\/\/|\$\{)/i.test(server.url)) {
     return "Its URL does not begin with https:// or http://.";
   }
+  if (isGateway(URL.parse(server.url), new URL(origin))) return "It is this gateway.";
   // The others are those that the gateway sets itself, such as Accept.
   const headers = Object.entries(server.headers)
     .filter(([name]) => configuredHeader.safeParse(name).success);

@@ -20,12 +20,15 @@ export function quotedValue(value: string): string | undefined {
   return /["\\$]/.test(value) ? undefined : `"${value}"`;
 }
 
-export function renderEnvFile(variables: readonly Variable[]): string {
-  const entries = variables.map(({ name, value = "", comment, isInherited }) => {
+export function renderVariables(variables: readonly Variable[]): string {
+  return variables.map(({ name, value = "", comment, isInherited }) => {
     const spelled = quotedValue(value);
     if (spelled === undefined) throw new Error(`${name} cannot be written to an env file`);
     return `# ${printable(comment)}\n${isInherited ? "# " : ""}${name}=${spelled}\n`;
-  });
+  }).join("\n");
+}
+
+export function renderEnvFile(variables: readonly Variable[]): string {
   const head = "# Secrets: keep this file out of git. A variable that is really set outranks it.\n";
-  return [head, ...entries].join("\n");
+  return `${head}\n${renderVariables(variables)}`;
 }

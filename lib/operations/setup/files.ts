@@ -2,67 +2,97 @@ import { join } from "node:path";
 import { AdminError } from "../../base/admin_error.ts";
 import { decodeFile } from "../../base/decode_file.ts";
 import { configJsonSchema } from "../../base/config/json_schema.ts";
-import { CONFIG_FILE, renderConfig, SCHEMA_FILE } from "./config_text.ts";
-import { renderEnvFile } from "./env_file.ts";
+import { withBackends } from "./config_addition.ts";
+import { renderConfig } from "./config_text.ts";
+import { renderEnvFile, renderVariables } from "./env_file.ts";
+import { CONFIG_FILE, ENV_FILE, SCHEMA_FILE } from "./file_names.ts";
 import { type Plan, variablesOf } from "./plan.ts";
+import { renderSample, SAMPLE_BACKEND, SAMPLE_FILE } from "./sample.ts";
 
-const ENV_FILE = ".env";
 const PRIVATE_PATHS = [ENV_FILE, ".data/"];
+
+interface FileChange {
+  readonly name: string;
+  readonly mode?: number;
+  /** The new content, from the old if the file exists. `undefined` leaves it as it is. */
+  content(old?: Uint8Array): string | Uint8Array | undefined;
+}
 
 export function renderSchema(): string {
   return JSON.stringify(configJsonSchema(), null, 2);
 }
 
-/** Refuses a folder that is already set up. A new `gateway.jsonc` would hide a `gateway.json`. */
-export async function assertNotSetUp(dir: string): Promise<void> {
-  const found: string[] = [];
-  for (const name of [CONFIG_FILE, "gateway.json", SCHEMA_FILE, ENV_FILE]) {
-    if (await Deno.lstat(join(dir, name)).catch(() => undefined)) found.push(join(dir, name));
-  }
-  if (found.length === 0) return;
-  throw new AdminError(
-    "invalid",
-    `Found ${found.join(" and ")}, and init overwrites nothing. Use --dir for another folder.`,
-  );
+function changesOf(plan: Plan): FileChange[] {
+  const { gateway, backends, existing } = plan;
+  const unlessPresent = (name: string, render: () => string): FileChange => ({
+    name,
+    content: (old) => old ? undefined : `${render()}\n`,
+  });
+  const variables = variablesOf(plan).filter(({ name }) => !(name in existing.variables));
+  const changes: (FileChange | false | undefined)[] = [
+    existing.config && backends.some(({ isLeftOut }) => !isLeftOut) &&
+    { name: existing.config.name, content: () => withBackends(existing.config!, backends) },
+    gateway && {
+      name: CONFIG_FILE,
+      content(old): string {
+        if (old) throw new Error(`${CONFIG_FILE} has appeared in the meantime`);
+        return renderConfig(gateway, plan);
+      },
+    },
+    gateway && unlessPresent(SCHEMA_FILE, renderSchema),
+    backends.includes(SAMPLE_BACKEND) && unlessPresent(SAMPLE_FILE, renderSample),
+    variables.length > 0 && {
+      name: ENV_FILE,
+      mode: 0o600,
+      content: (old) =>
+        old ? appended(old, `\n${renderVariables(variables)}`) : renderEnvFile(variables),
+    },
+    variables.length > 0 && { name: ".gitignore", content: withPrivatePaths },
+  ];
+  return changes.filter((change) => !!change);
 }
 
-/** Writes all of the files or none, and gives their paths. */
+/** Makes all of the changes or none, and gives the paths of the files that changed. */
 export async function writeFiles(dir: string, plan: Plan): Promise<string[]> {
-  const files = [
-    { name: CONFIG_FILE, text: renderConfig(plan), mode: 0o666 },
-    { name: SCHEMA_FILE, text: `${renderSchema()}\n`, mode: 0o666 },
-    { name: ENV_FILE, text: renderEnvFile(variablesOf(plan)), mode: 0o600 },
-  ];
-  const written: string[] = [];
+  const written = new Map<string, Uint8Array | undefined>();
   try {
     await Deno.mkdir(dir, { recursive: true });
-    for (const { name, text, mode } of files) {
+    for (const { name, mode, content } of changesOf(plan)) {
       const path = join(dir, name);
-      (await Deno.open(path, { write: true, createNew: true, mode })).close();
-      written.push(path);
-      await Deno.writeTextFile(path, text);
+      const old = await Deno.readFile(path).catch((error) => {
+        if (error instanceof Deno.errors.NotFound) return undefined;
+        throw error;
+      });
+      const next = content(old);
+      if (next === undefined) continue;
+      if (!old) (await Deno.open(path, { write: true, createNew: true, mode })).close();
+      written.set(path, old);
+      await Deno.writeFile(path, typeof next === "string" ? new TextEncoder().encode(next) : next);
     }
-    return [...written, ...await keepOutOfGit(join(dir, ".gitignore"))];
+    return [...written.keys()];
   } catch (error) {
-    await Promise.allSettled(written.map((path) => Deno.remove(path)));
+    await Promise.allSettled(
+      [...written].map(([path, old]) => old ? Deno.writeFile(path, old) : Deno.remove(path)),
+    );
     throw new AdminError("invalid", `Nothing was written: ${(error as Error).message}`);
   }
 }
 
-/** Adds the lines that are missing. Gives the path if it changed the file. */
-async function keepOutOfGit(path: string): Promise<string[]> {
-  const bytes = await Deno.readFile(path).catch((error) => {
-    if (error instanceof Deno.errors.NotFound) return new Uint8Array();
-    throw error;
-  });
-  // Git reads any code page but no UTF-16, which PowerShell writes: such a file ignores nothing.
-  const isUtf16 = bytes.includes(0);
-  const text = isUtf16 ? decodeFile(bytes) : new TextDecoder().decode(bytes);
-  const lines = text.split(/\r?\n/);
+/** PowerShell writes UTF-16, which neither git nor Deno reads. Any other bytes stay as they are. */
+function isUtf16(bytes: Uint8Array): boolean {
+  return bytes.includes(0);
+}
+
+function appended(old: Uint8Array, text: string): Uint8Array {
+  const encoder = new TextEncoder();
+  const kept = isUtf16(old) ? encoder.encode(decodeFile(old)) : old;
+  const gap = kept.length === 0 || kept.at(-1) === 0x0a ? "" : "\n";
+  return new Uint8Array([...kept, ...encoder.encode(gap + text)]);
+}
+
+function withPrivatePaths(old: Uint8Array = new Uint8Array()): Uint8Array | undefined {
+  const lines = (isUtf16(old) ? decodeFile(old) : new TextDecoder().decode(old)).split(/\r?\n/);
   const missing = PRIVATE_PATHS.filter((line) => !lines.includes(line));
-  if (missing.length === 0 && !isUtf16) return [];
-  const gap = text === "" || text.endsWith("\n") ? "" : "\n";
-  const added = gap + missing.map((line) => `${line}\n`).join("");
-  await Deno.writeTextFile(path, isUtf16 ? text + added : added, { append: !isUtf16 });
-  return [path];
+  if (missing.length === 0 && !isUtf16(old)) return undefined;
+  return appended(old, missing.map((line) => `${line}\n`).join(""));
 }

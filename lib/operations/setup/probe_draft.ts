@@ -15,6 +15,8 @@ import {
 /** A backend as it will be written. */
 export type ProbedBackend = BackendDraft & {
   readonly wantsOAuth?: boolean;
+  /** It is not written, since its blank variable would keep the gateway from starting. */
+  readonly isLeftOut?: boolean;
   /** Absent if its tools could not be listed. */
   readonly proposals?: readonly RiskProposal[];
   /** What the operator should know. It may quote the backend. */

@@ -1,141 +1,125 @@
 import { join } from "node:path";
-import { pluralize } from "../../doctor/finding.ts";
-import { mapConcurrently } from "../../doctor/map_concurrently.ts";
+import { AdminError } from "../../../base/admin_error.ts";
 import { readServer } from "../../setup/answers.ts";
-import { CONFIG_FILE, excerpt } from "../../setup/config_text.ts";
-import { draftBackends } from "../../setup/drafts.ts";
-import { type ProbedBackend, probeDraft } from "../../setup/probe_draft.ts";
-import { assertNotSetUp, renderSchema, writeFiles } from "../../setup/files.ts";
-import { accessSteps, backendSummary, manualStepsOf, nextCommands } from "../../setup/guide.ts";
+import { existingFiles, readExisting } from "../../setup/existing.ts";
+import { renderSchema, writeFiles } from "../../setup/files.ts";
+import { addressOf, inviteAdmin, isPortFree, runGateway } from "../../setup/first_start.ts";
+import { manualStepsOf, obstaclesOf } from "../../setup/guide.ts";
+import { LOGINS } from "../../setup/logins.ts";
+import { makePlan } from "../../setup/make_plan.ts";
 import { readImport } from "../../setup/openapi_entry.ts";
-import { InitPrompts } from "../../setup/prompts.ts";
-import { newKey, type Plan } from "../../setup/plan.ts";
-import type { Env } from "../../../base/config/mod.ts";
+import { variablesOf } from "../../setup/plan.ts";
+import { Questions } from "../../setup/questions.ts";
 import { defineCommand, UsageError } from "../command.ts";
-import type { Output } from "../output.ts";
+import { printPlan, printRunning } from "../init_view.ts";
 import { parseList } from "../values.ts";
 
 export const command = defineCommand({
   flags: {
+    "yes": {
+      help: "Answer as Enter would: import your clients' servers, offer their tools, start",
+    },
+    "no-start": { help: "Do not start the gateway" },
+    "add": { help: "Add to the files that the folder has. --yes does too" },
     "dir": { value: "FOLDER", help: "Where to write. Default: here" },
     "url": { value: "URL", help: "The gateway's public origin. Default: http://localhost:8000" },
     "import": {
       value: "FILE,FILE",
-      help: "MCP files of Claude, Cursor or VS Code; OpenAPI files or URLs",
+      help: "MCP clients' files; OpenAPI files or URLs",
     },
     "server": { value: "NAME=URL,…", help: "Backends that are in no such file" },
     "accept-risks": { help: "Believe the backends' annotations, and offer all of their tools" },
-    "login": { value: "KIND", help: "password (the default), or access for Cloudflare Access" },
+    "login": { value: "KIND", help: `${Object.keys(LOGINS).join(", ")}. Default: password` },
     "team": { value: "NAME", help: "The Access team" },
-    "client-id": { value: "ID", help: "The Access client. Its secret is in ACCESS_CLIENT_SECRET" },
-    "email": { value: "EMAIL", help: "The first admin" },
+    "client-id": {
+      value: "ID",
+      help: "The sign-in's client. Its secret is in <KIND>_CLIENT_SECRET",
+    },
+    "email": { value: "EMAIL", help: "The first admin and editor" },
     "offline": { help: "Contact no backend" },
-    "no-input": { help: "Ask nothing, even at a terminal" },
+    "no-input": { help: "Ask nothing, even at a terminal, and only write the files" },
     "print-schema": { help: "Only print the JSON Schema, to renew it after an upgrade" },
   },
-  async run({ flags, output, env, clock, host, terminal, openServices }): Promise<void> {
+  async run(context): Promise<number | void> {
+    const { flags, output, clock, host, terminal, actor, openServices: open } = context;
     if (flags["print-schema"]) {
       const schema = renderSchema();
       return output.result(JSON.parse(schema), schema.split("\n"));
     }
-    if (flags.login === "password" && (flags.team || flags["client-id"])) {
-      throw new UsageError("--team and --client-id go with --login access");
+    const login = flags.login?.toLowerCase() ?? "access";
+    if (flags.team && !login.endsWith("access")) {
+      throw new UsageError("--team goes with --login access");
     }
-    const { dir = "." } = flags;
-    await assertNotSetUp(dir);
-    const imports = parseList(flags.import) ?? [];
+    if (flags["client-id"] && ["password", "saml"].includes(login)) {
+      throw new UsageError(`--client-id does not go with --login ${login}`);
+    }
+    const { dir = ".", yes = false } = flags;
+    const say = (line: string): void => output.isJson ? undefined : output.note(line);
+    const questions = new Questions(flags["no-input"] || yes ? undefined : terminal, say);
+    const found = await existingFiles(dir);
+    if (found.length > 0 && !flags.add && !yes) {
+      await confirmAdding(questions, found.map((name) => join(dir, name)));
+    }
+    const existing = await readExisting(dir, found);
+    if (existing.config && (flags.url ?? flags.login ?? flags.email ?? flags.team)) {
+      output.note(
+        `${existing.config.name} keeps its URL, sign-in and admins. Only backends are added.`,
+      );
+    }
+    const env = { ...existing.variables, ...context.env };
+
     const reading = { dir, clock, fetch: host.fetch ?? fetch };
+    const imports = (parseList(flags.import) ?? []).map((source) => readImport(source, reading));
     const entries = [
-      ...(await Promise.all(imports.map((source) => readImport(source, reading)))).flat(),
+      ...(await Promise.all(imports)).flat(),
       // A comma may also be part of a URL's query.
       ...flags.server?.split(/,\s*(?=(?:[^=:/,&]+=)?https?:\/\/)/).map(readServer) ?? [],
     ];
-    const say = (line: string): void => output.isJson ? undefined : output.note(line);
-    const prompts = new InitPrompts(flags["no-input"] ? undefined : terminal, { say, env });
-    const basics = await prompts.basics({ ...flags, clientId: flags["client-id"] });
-    if (!flags.import && !flags.server) entries.push(...await prompts.servers(dir));
-    const { drafts, skipped } = draftBackends(entries, env);
-    const filled = await prompts.fillBlanks(drafts);
+    const plan = await makePlan({
+      dir,
+      existing,
+      given: { ...flags, clientId: flags["client-id"] },
+      named: flags.import || flags.server ? entries : undefined,
+      takesDefaults: yes,
+      acceptsRisks: flags["accept-risks"] ?? false,
+      isOffline: flags.offline ?? false,
+    }, { questions, say, env, clock, fetch: host.fetch, open });
 
-    const key = newKey();
-    const isOffline = flags.offline ?? false;
-    const probeEnv = {
-      ...env,
-      GATEWAY_URL: basics.origin,
-      GATEWAY_KEY: key,
-      // A relative `spec` starts at its folder.
-      GATEWAY_CONFIG: join(dir, CONFIG_FILE),
-      PORT: undefined,
-    };
-    if (!isOffline && filled.length > 0) {
-      say(`Asking ${pluralize(filled.length, "backend")} for tools…`);
-      for (const draft of filled) {
-        if ("command" in draft) {
-          say(`  Running ${excerpt([draft.command, ...draft.args].join(" "), 200)}`);
-        }
-      }
+    const { origin, gateway } = plan;
+    const obstacles = obstaclesOf(plan, env);
+    // A script goes on to run `start` itself, and an https origin needs a proxy or Deploy.
+    const mayStart = (yes || questions.hasAsked) && !flags["no-start"] && !output.isJson &&
+      origin.startsWith("http:") && obstacles.length === 0;
+    const { port, hostname } = addressOf(origin);
+    const isTaken = mayStart && !isPortFree(port, hostname);
+    const starts = mayStart && !isTaken && await questions.confirm("Start the gateway now?", true);
+    const files = await writeFiles(dir, plan);
+    const chores = [...obstacles, ...manualStepsOf(plan)];
+    if (!gateway && !starts && files.length > 0) chores.push("Restart the gateway if it runs.");
+    if (gateway && isTaken) {
+      chores.push(`Free port ${port}, or change GATEWAY_URL and PORT in .env.`);
     }
-    const results = await mapConcurrently(
-      filled,
-      (draft) =>
-        probeDraft(draft, { env: probeEnv, clock, fetch: host.fetch, isOffline }, openServices),
-    );
-    const backends: ProbedBackend[] = [];
-    for (const result of results) {
-      if ("reason" in result) {
-        skipped.push(result);
-        continue;
-      }
-      const proposals = result.proposals &&
-        (flags["accept-risks"]
-          ? result.proposals.map((proposal) => ({ ...proposal, isConfirmed: true }))
-          : await prompts.confirmRisks(result));
-      backends.push({ ...result, proposals });
-    }
+    printPlan(output, plan, { dir, files, chores, starts });
+    if (!starts) return;
 
-    const plan = { ...basics, key, backends, skipped };
-    report(output, plan, { dir, env, files: await writeFiles(dir, plan) });
+    const written = variablesOf(plan).filter(({ value }) => value)
+      .map(({ name, value }) => [name, value]);
+    const inviting = { dir, env: { ...env, ...Object.fromEntries(written) }, actor, open };
+    const invitation = gateway?.login === "password" && gateway.email
+      ? await inviteAdmin(gateway.email, inviting)
+      : undefined;
+    const onReady = (): void => printRunning(output, { origin, dir, invitation });
+    return await runGateway(dir, { origin, onReady });
   },
 });
 
-function report(
-  output: Output,
-  plan: Plan,
-  { dir, env, files }: { dir: string; env: Env; files: readonly string[] },
-): void {
-  const { origin, access, skipped } = plan;
-  const manualSteps = manualStepsOf(plan, env);
-  const next = nextCommands(plan, dir);
-  const backends = plan.backends.map(({ name, notes, proposals }) => ({
-    name,
-    notes,
-    tools: proposals?.map(({ tool, risk, isConfirmed }) => ({
-      name: tool,
-      risk,
-      offered: isConfirmed,
-    })),
-  }));
-  const section = (title: string, lines: readonly string[]): string[] =>
-    lines.length === 0 ? [] : ["", title, ...lines.map((line) => `  ${line}`)];
-  output.result({
-    files,
-    url: `${origin}/mcp`,
-    callbackUrl: `${origin}/callback`,
-    backends,
-    skipped,
-    chores: manualSteps,
-    next: next.filter((line) => !line.startsWith("#")),
-  }, [
-    "",
-    `Wrote ${files.join(", ")}. Back up the key in .env.`,
-    ...section("Backends", backendSummary(plan)),
-    ...section(
-      access
-        ? "Cloudflare Access"
-        : 'To use Cloudflare Access later, uncomment "access" under "login"',
-      accessSteps(origin),
-    ),
-    ...section("Still to do", manualSteps),
-    ...section("Next", next),
-  ]);
+/** @throws {AdminError} unless a person agrees. */
+async function confirmAdding(questions: Questions, paths: readonly string[]): Promise<void> {
+  const found = `Found ${paths.join(" and ")}`;
+  if (questions.canAsk && await questions.confirm(`${found}. Add to what is there?`, true)) return;
+  throw new AdminError(
+    "invalid",
+    `${found}, and init overwrites nothing. Use --add to add to what is there, or --dir for ` +
+      "another folder.",
+  );
 }

@@ -4,9 +4,8 @@ import { createServer } from "node:http";
 import { once } from "node:events";
 import { McpServer } from "@modelcontextprotocol/sdk/server/mcp.js";
 import { SSEServerTransport } from "@modelcontextprotocol/sdk/server/sse.js";
-import { UsageError } from "../../../../lib/operations/cli/command.ts";
 import { startScriptedBackend, tool } from "../../../support/scripted_backend.ts";
-import { startFolder } from "./rig.ts";
+import { answering, startFolder } from "./rig.ts";
 
 const TOOLS = [
   tool("look", { annotations: { readOnlyHint: true, destructiveHint: true } }),
@@ -27,18 +26,6 @@ function risksOf({ tools }) {
   return Object.fromEntries(Object.entries(tools).map(([name, { risk }]) => [name, risk]));
 }
 
-/** Answers each question in turn, after checking that it is the one expected. */
-function answering(script: [RegExp, string, "secret"?][]) {
-  const answer = (kind?: string) => (question: string) => {
-    if (script.length === 0) throw new UsageError("Cancelled");
-    const [expected, text, wanted] = script.shift()!;
-    assert.match(question, expected);
-    assert.equal(kind, wanted);
-    return Promise.resolve(text);
-  };
-  return { ask: answer(), askSecret: answer("secret") };
-}
-
 Deno.test("with no flags and no terminal, init writes a valid start", async () => {
   await using folder = await startFolder();
   await using other = await startFolder();
@@ -51,18 +38,20 @@ Deno.test("with no flags and no terminal, init writes a valid start", async () =
     ".gitignore",
     "gateway.jsonc",
     "gateway.schema.json",
+    "sample.openapi.json",
   ]);
   assert.equal((await Deno.stat(`${folder.path}/.env`)).mode! & 0o777, 0o600);
   assert.equal(await folder.read(".gitignore"), "dist\n.env\n.data/\n");
-  assert.deepEqual(Object.keys((await folder.config()).login), ["password"]);
+  const { login, admins, editors, mcpServers } = await folder.config();
+  assert.deepEqual([login, mcpServers].map(Object.keys), [["password"], ["sample"]]);
+  assert.deepEqual([admins[0].provider, admins[0].emails], ["password", ["admin@example.com"]]);
+  assert.deepEqual(editors, admins);
   const { GATEWAY_KEY } = await folder.env();
   assert.notEqual(GATEWAY_KEY, (await other.env()).GATEWAY_KEY);
   const said = stdout.join("\n");
   assert.ok(!said.includes(GATEWAY_KEY));
-  assert.match(
-    said,
-    /Redirect URL +http:\/\/localhost:8000\/callback[^]*keys create[^]*users invite/,
-  );
+  assert.doesNotMatch(said, /Cloudflare|callback/);
+  assert.match(said, /keys create[^]*users invite[^]*claude mcp add .*localhost:8000\/mcp$/);
 });
 
 Deno.test("a .gitignore in UTF-16, which git cannot read, is saved again as UTF-8", async () => {
@@ -136,7 +125,7 @@ Deno.test("a backend's text stays inert in the file and on the terminal", async 
   await using folder = await startFolder();
   const flags = "--url localhost:8000 --login password --email ops@example.com --server";
   const { stdout, stderr } = await folder.init([...flags.split(" "), backend.url], {
-    terminal: answering([[/Offer them/, "all"]]),
+    terminal: answering([[/Offer them/, "all"], [/Start/, "n"]]),
   });
   assert.deepEqual(Object.keys((await folder.config()).mcpServers.local.tools), [
     "plain",
