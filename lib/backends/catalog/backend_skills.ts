@@ -10,11 +10,13 @@ import type { Backend } from "../backend.ts";
 import type { Caller } from "../caller.ts";
 import { type CatalogEntry, type Listing, NO_SKILLS } from "./listing.ts";
 import { isOutage, type MergedCatalog } from "./merged_catalog.ts";
-import { withheld } from "./pinned_definitions.ts";
+import { withheld, withoutWithheld } from "./pinned_definitions.ts";
 
 interface Lookup {
   readonly backend: Backend;
   readonly caller: Caller;
+  /** What is asked for. Before it is refused, the pins are read as KV has them now. */
+  readonly uri?: string;
   /** A list that was requested at or before this time is fetched again. */
   readonly changedAt?: number;
 }
@@ -31,7 +33,7 @@ export class BackendSkills {
   readonly #failure: Error | undefined;
 
   static async read(catalog: MergedCatalog, lookup: Lookup): Promise<BackendSkills> {
-    const { backend, caller, changedAt } = lookup;
+    const { backend, caller, uri, changedAt } = lookup;
     const request = { backend, section: "skills", caller } as const;
     let failure: Error | undefined;
     const listed = await catalog.unscreened(request, changedAt).catch((error) => {
@@ -39,7 +41,10 @@ export class BackendSkills {
       failure = error;
       return NO_SKILLS;
     });
-    const served = await catalog.screened(request, listed);
+    let served = await catalog.screened(request, listed);
+    if (uri && skillsAround(uri, listed).length > skillsAround(uri, served).length) {
+      served = withoutWithheld(listed, await catalog.pins.withheld(request, listed));
+    }
     const pinned = backend.config.pin === "enforce"
       ? await catalog.pins.skillsOf(backend)
       : new Set<string>();

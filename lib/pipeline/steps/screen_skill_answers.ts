@@ -34,7 +34,7 @@ export function screenSkillAnswers({ catalog, owners, ...rules }: {
     const { description } = await catalog.unscreened({ backend, section: "description", caller });
     const settings = declaredSkills(description?.capabilities);
     if (settings === undefined) throw notFound(target);
-    const skills = await BackendSkills.read(catalog, { backend, caller });
+    const skills = await BackendSkills.read(catalog, { backend, caller, uri });
     if (skills.withholds(uri)) throw skills.whyWithheld(uri) ?? notFound(target);
     if (request.method === GET_SKILL || settings.directoryRead === true) return;
     // The gateway may have declared the method for another backend.

@@ -15,7 +15,7 @@ export function verifySkillFiles(
 ): { lookUp: Step; verify: Step } {
   async function listedFiles({ target, caller }: Call, changedAt?: number): Promise<SkillFile[]> {
     const { backend, name: uri } = target;
-    const skills = await BackendSkills.read(catalog, { backend, caller, changedAt });
+    const skills = await BackendSkills.read(catalog, { backend, caller, uri, changedAt });
     const files = skills.filesAt(uri);
     if (files.length > 0 || !skills.isWithinPins(uri)) return files;
     throw skills.whyWithheld(uri) ?? notFound(target);

@@ -4,6 +4,7 @@ import { callThrough } from "../../../support/governed.ts";
 import { until } from "../../../support/mcp.ts";
 import { startScriptedBackend, tool } from "../../../support/scripted_backend.ts";
 import { submitTo } from "../../../support/signed_in.ts";
+import { MAIN, read, refusal, withRelease } from "../../../lib/pipeline/skills/rig.ts";
 import { rowsOf, startConsole, textOf } from "./rig.ts";
 
 Deno.test("5,000 tools are paged and searched, from one download", async () => {
@@ -105,4 +106,19 @@ Deno.test("a change that is too long to show cannot be approved on the page", as
     assert.deepEqual(document.querySelectorAll(".change button").map(textOf), ["Dismiss"]);
     assert.match(textOf(document.querySelector(".change")), /too long to show/);
   }
+});
+
+Deno.test("a changed skill is reviewed and approved on the same page", async () => {
+  const server = await withRelease();
+  await using backend = startScriptedBackend(server.script);
+  await using rig = await startConsole({ mcpServers: { one: backend.config({ pin: "enforce" }) } });
+  const client = await rig.caller();
+  await read(client, MAIN);
+  await server.publish("release", "Sign it.");
+  await refusal(client, MAIN);
+  await until(() => rig.events("pin.change").length > 0);
+  const shown = await rig.open("/admin/catalog");
+  assert.match(textOf(shown.document), /one\.skill:\/\/release\/SKILL\.md Changed skill Withheld/);
+  await submitTo(rig.browser, shown, "/admin/catalog/approve");
+  assert.match(await read(client, MAIN), /Sign it/);
 });
