@@ -23,6 +23,8 @@ function readerKey(request: SectionRequest): string {
 export class CatalogBackoff {
   /** Backends that were unreachable or too slow, until they answer anything. */
   readonly #down = new WeakSet<Backend>();
+  /** Backends in whose place a copy was served, until they answer anything. */
+  readonly #slow = new WeakSet<Backend>();
   /** Lists that timed out, until one arrives. The backend may answer other requests quickly. */
   readonly #late = new Set<string>();
   /** The callers who did not get a list. Other failures may affect one caller only. */
@@ -42,6 +44,10 @@ export class CatalogBackoff {
       this.wasMissed(request);
   }
 
+  isSlow({ backend }: SectionRequest): boolean {
+    return this.#slow.has(backend);
+  }
+
   isUnavailable(backend: Backend, caller: Caller): boolean {
     return this.#down.has(backend) || this.#failed.get(callerKey({ backend, caller })) === true;
   }
@@ -56,6 +62,10 @@ export class CatalogBackoff {
     if (isNeeded) this.#failed.set(callerKey(request), true, HOUR);
   }
 
+  noteSlow({ backend }: SectionRequest): void {
+    this.#slow.add(backend);
+  }
+
   noteLate(request: SectionRequest): void {
     this.#down.add(request.backend);
     this.#late.add(listKey(request));
@@ -63,6 +73,7 @@ export class CatalogBackoff {
 
   noteAnswered(request: SectionRequest): void {
     this.#down.delete(request.backend);
+    this.#slow.delete(request.backend);
     this.#late.delete(listKey(request));
     this.#failed.delete(callerKey(request));
   }

@@ -167,7 +167,9 @@ export class CatalogCache {
     const isSuspect = this.#backoff.isSuspect(request);
     const fetching = this.#fetchSince(request, changedAt);
     const loading = this.#copies.forList(request);
-    const quick = waitAtMost(clock, isSuspect ? GRACE_MS : COPY_WAIT_MS, fetching);
+    // A handshake and the list after it share one wait.
+    const copyWaitMs = this.#backoff.isSlow(request) ? 0 : COPY_WAIT_MS;
+    const quick = waitAtMost(clock, isSuspect ? GRACE_MS : copyWaitMs, fetching);
     const fresh = await quick.catch(() => undefined);
     // The backend may still be quicker than KV.
     const old = fresh ? undefined : await Promise.race([loading, fetching.catch(() => loading)]);
@@ -209,7 +211,8 @@ export class CatalogCache {
         this.#backoff.noteServed(request);
         return found.listing;
       }
-      if (!mayLeave) this.#backoff.noteLate(request);
+      if (mayLeave) this.#backoff.noteSlow(request);
+      else this.#backoff.noteLate(request);
       this.#announceIfNew(fetching, request, old);
       if (copy !== undefined && mayLeave) return copy;
       if (request.backend.isStarting) {

@@ -91,6 +91,19 @@ for (const era of ERAS) {
     releaseAgain();
   });
 
+  Deno.test(`a ${era} client's handshake and list share one wait for a slow backend`, async () => {
+    await using site = await startDeployment({ era });
+    await site.visit(era);
+    const release = hold(site.backend);
+    const { after } = site.clock;
+    let waits = 0;
+    site.clock.after = (ms, task) =>
+      after.call(site.clock, ms, () => (waits += Number(ms === 250), task()));
+    assert.deepEqual(await site.visit(era), ["one_echo"]);
+    release();
+    assert.equal(waits, 1);
+  });
+
   Deno.test(`a first call to a ${era} backend needs neither a probe nor a list`, async () => {
     await using site = await startDeployment({ era }, { pin: "off" });
     await site.visit();
