@@ -4,7 +4,7 @@ import { spawnDeno } from "../support/child_process.ts";
 import { tempDir } from "../support/temp_dir.ts";
 import { assertIsolated } from "./isolation.ts";
 import { CLIENTS } from "./programs/mod.ts";
-import { SCENARIOS } from "./scenarios.ts";
+import { SCENARIOS } from "./scenarios/mod.ts";
 import { select } from "./selection.ts";
 
 Deno.test("the manual's table of clients is what a passing run shows", () => {

@@ -2,7 +2,7 @@
 import "./quiet.ts";
 import type { Client } from "./client.ts";
 import { assertIsolated } from "./isolation.ts";
-import { SCENARIOS } from "./scenarios.ts";
+import { SCENARIOS } from "./scenarios/mod.ts";
 import { select } from "./selection.ts";
 import { type Site, startSite } from "./site.ts";
 

@@ -1,5 +1,5 @@
 import { CLIENTS } from "./programs/mod.ts";
-import { SCENARIOS } from "./scenarios.ts";
+import { SCENARIOS } from "./scenarios/mod.ts";
 
 /** The clients and scenarios that `words` name. Where they name none, it is all of them. */
 export function select(words: string[]) {

@@ -3,7 +3,7 @@ import { type Client, SERVER } from "../client.ts";
 import { RESPONSES } from "../model_apis.ts";
 
 const LISTS_ONCE = {
-  reason: "`codex exec` gets `list_changed`, but lists again only in its next run",
+  reason: "`codex exec` ignores `list_changed`, and lists again only in its next run",
   failure: /Waited .* for the backend's new tool/,
 };
 
