@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Bench } from "../bench.ts";
 import { type Caller, connect, echoes, type Era, post, toolCall } from "../calls.ts";
 import { Connection } from "../connection.ts";
-import { startGateway } from "../gateway.ts";
+import { prepareGateway, startGateway } from "../gateway.ts";
 import { type Host, hostsOf } from "../hosts.ts";
 import { FLOOD_BYTES } from "../servers/payload.ts";
 
@@ -59,7 +59,10 @@ async function openStreams(
     backends,
     people: STREAMS,
   };
-  const gateway = await startGateway(bench, setup);
+  const launch = await prepareGateway(bench, setup);
+  // The run that fills Deno's caches keeps the memory in which it parsed the modules.
+  await (await launch()).stop();
+  const gateway = await launch();
   using stack = new DisposableStack();
   let ended = 0;
 

@@ -174,12 +174,28 @@ Deno.test("a held stream's pings and unwanted logs cost no write to KV", async (
   assert.ok(!keys.some((key) => key.includes("bus")));
 });
 
+Deno.test("few streams are held until the backend pings, and then every session's", async () => {
+  await using relay = await startScriptedRelay({ a: {} }, { limits: { sessions: 1000 } });
+  const { a } = relay.backends;
+  const callInNewSession = async () => (await connect(relay.gateway)).call("a_echo");
+  await Promise.all(Array.from({ length: 40 }, callInNewSession));
+  await settle();
+  assert.equal(a.received("GET").length, 32);
+
+  await [...a.listeners][0].ask("ping");
+  await until(() => a.listeners.size === 40);
+  for (const listener of a.listeners) assert.deepEqual((await listener.ask("ping")).result, {});
+  await callInNewSession();
+  assert.equal(a.listeners.size, 41);
+});
+
 Deno.test("past a principal's share of held streams, the longest unused gives way", async () => {
   await using relay = await startScriptedRelay({ a: {} }, { limits: { sessions: 1000 } });
   const { a } = relay.backends;
   const callInNewSession = async () => (await connect(relay.gateway)).call("a_echo");
   await callInNewSession();
   const [first] = a.listeners;
+  await first.ask("ping");
   await Promise.all(Array.from({ length: 199 }, callInNewSession));
   await until(() => a.listeners.size === 200);
 

@@ -40,6 +40,7 @@ interface GetStreamChannel {
     receive: (message: Message) => Promise<void>,
   ): Promise<void>;
   readonly post: PostMessage;
+  pinged(): void;
   /** Called once. `lost` says that the backend has forgotten the session. */
   closed(lost: boolean): void;
 }
@@ -216,7 +217,10 @@ export class GetStream {
 
   async #receive(message: Message): Promise<void> {
     const { background } = this.#services;
-    if (message.kind === "request" && message.method === "ping") this.wasPinged = true;
+    if (message.kind === "request" && message.method === "ping") {
+      this.wasPinged = true;
+      this.#channel.pinged();
+    }
     if (
       message.kind === "request" && isInputRequest(message.method) && !this.#router.takes(message)
     ) {

@@ -5,6 +5,8 @@ import { GetStream } from "./get_stream.ts";
 import type { LegacyChannel } from "./legacy_channel.ts";
 
 const MAX_HELD = 1000;
+/** Few backends ping, and each stream takes a connection, so this many find out whether one does. */
+const MAX_HELD_UNTIL_PINGED = 32;
 const MAX_HELD_PER_PRINCIPAL = 200;
 /** Without this, sessions beyond the limit would take each other's place at every call. */
 const MIN_UNUSED_MS = 10 * SECOND;
@@ -14,6 +16,10 @@ export class GetStreams {
   readonly #services: KindServices;
   readonly #onLost: (backendSession: BackendSession) => void;
   readonly #streams = new Map<string, GetStream>();
+  /** Until the first ping: the sessions whose streams are held, and how to hold each of the rest. */
+  readonly #heldUntilPinged = new Set<string>();
+  readonly #holdWhenPinged = new Map<string, () => void>();
+  #wasPinged = false;
 
   constructor(services: KindServices, onLost: (backendSession: BackendSession) => void) {
     this.#services = services;
@@ -31,8 +37,12 @@ export class GetStreams {
     const stream: GetStream = new GetStream(backendSession, {
       listen: (signal, opened, receive) => channel.listen(signal, opened, receive),
       post: channel.post,
+      pinged: () => this.#holdAll(),
       closed: (lost) => {
-        if (this.#streams.get(id) === stream) this.#streams.delete(id);
+        if (this.#streams.get(id) === stream) {
+          this.#streams.delete(id);
+          this.#heldUntilPinged.delete(id);
+        }
         if (lost) this.#onLost(backendSession);
       },
     }, this.#services);
@@ -47,14 +57,34 @@ export class GetStreams {
    */
   hold(backendSession: BackendSession, channel: LegacyChannel): GetStream | undefined {
     const isHeld = this.#streams.get(backendSession.id)?.isHeld;
+    if (!isHeld && this.#awaitsPing(backendSession, channel)) return undefined;
     if (!isHeld && !this.#makeRoomFor(backendSession.principal.id)) return undefined;
+    if (!this.#wasPinged) this.#heldUntilPinged.add(backendSession.id);
     const stream = this.open(backendSession, channel);
     stream.hold();
     return stream;
   }
 
   close({ id }: BackendSession): void {
+    this.#holdWhenPinged.delete(id);
     this.#streams.get(id)?.close();
+  }
+
+  /** A session that must wait is younger than those that are held, so they are pinged before it. */
+  #awaitsPing(backendSession: BackendSession, channel: LegacyChannel): boolean {
+    const waiting = this.#holdWhenPinged;
+    waiting.delete(backendSession.id);
+    if (this.#wasPinged || this.#heldUntilPinged.size < MAX_HELD_UNTIL_PINGED) return false;
+    waiting.set(backendSession.id, () => this.hold(backendSession, channel));
+    if (waiting.size > MAX_HELD) waiting.delete(waiting.keys().next().value as string);
+    return true;
+  }
+
+  #holdAll(): void {
+    this.#wasPinged = true;
+    this.#heldUntilPinged.clear();
+    for (const hold of this.#holdWhenPinged.values()) hold();
+    this.#holdWhenPinged.clear();
   }
 
   /** A stream on which the backend pings gives way only to another of the same principal. */

@@ -105,10 +105,8 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
       }
       const { sessions } = this.#services;
       const session = await sessionOf(caller, sessions);
-      const stream = this.#getStreams.open(
-        backendSession,
-        this.#channelFor(backendSession, caller),
-      );
+      const streamChannel = this.#streamChannelFor(backendSession, caller);
+      const stream = this.#getStreams.open(backendSession, streamChannel);
       const leave = stream.join(listener);
       await stream.ready;
       return {
@@ -204,9 +202,10 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
     const { sessions, background } = this.#services;
     const channel = this.#channelFor(backendSession, caller);
     const usesStream = backendSession.backendSessionId !== undefined && runsServerCode(request);
-    const held = usesStream ? this.#getStreams.hold(backendSession, channel) : undefined;
-    const stream = usesStream && mayReceiveMessages(caller)
-      ? this.#getStreams.open(backendSession, channel)
+    const streamChannel = usesStream ? this.#streamChannelFor(backendSession, caller) : undefined;
+    const held = streamChannel && this.#getStreams.hold(backendSession, streamChannel);
+    const stream = streamChannel && mayReceiveMessages(caller)
+      ? this.#getStreams.open(backendSession, streamChannel)
       : undefined;
     // What a backend sends before the stream is open is lost.
     if (usesStream) await (stream ?? held)?.ready;
@@ -294,6 +293,11 @@ export class LegacyClient implements ProtocolClient, StoredSessions {
     if (!await this.#services.sessions.exists(backendSession.sessionKey)) {
       await this.#discard(backendSession);
     }
+  }
+
+  /** A GET stream outlasts the call that opens it, and must not keep that call in memory. */
+  #streamChannelFor(backendSession: BackendSession, { principal, traceId }: Caller): LegacyChannel {
+    return this.#channelFor(backendSession, { principal, traceId });
   }
 
   #channelFor(backendSession: BackendSession, sender: HeaderContext): LegacyChannel {
