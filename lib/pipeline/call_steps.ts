@@ -65,6 +65,8 @@ export interface CallStepsParts {
 export interface CallSteps {
   /** The steps that a subscription goes through. */
   readonly access: readonly AccessStep[];
+  /** Those for a request about a task. Its arguments have passed the guardrails and been sent. */
+  readonly task: readonly AccessStep[];
   /** The steps that a call goes through. They include the access steps. */
   readonly call: readonly Step[];
 }
@@ -83,13 +85,13 @@ export function callSteps(parts: CallStepsParts): CallSteps {
     enforcePolicy(policy, parts.stepUps),
     refuseDisabled(disabledTools),
   ];
-  const access = [
+  const task = [
     refuseUnverified(policy),
     resolveTarget({ catalog, owners, policy, disabledTools, rules, clock }),
     ...rules,
     checkMirroredHeaders(),
   ];
-  if (parts.guardrails) access.push(parts.guardrails.arguments([...access]));
+  const access = parts.guardrails ? [...task, parts.guardrails.arguments(task)] : task;
   const skillFiles = verifySkillFiles(catalog, clock);
   const call = [
     hasSizeLimits && limitResultSize(),
@@ -97,7 +99,13 @@ export function callSteps(parts: CallStepsParts): CallSteps {
     ...access,
     hasAccounts && requireAccount(),
     skillFiles.lookUp,
-    screenSkillAnswers({ catalog, owners, policy, disabledTools }),
+    screenSkillAnswers({
+      catalog,
+      owners,
+      policy,
+      disabledTools,
+      guard: parts.guardrails?.results,
+    }),
     recheckCredential(),
     carryRequestState(parts.states),
     acceptTaskRequest(parts.tasks, catalogCache),
@@ -118,5 +126,5 @@ export function callSteps(parts: CallStepsParts): CallSteps {
     skillFiles.verify,
     pinPages(catalog),
   ];
-  return { access, call: call.filter((step) => step !== false) };
+  return { access, task, call: call.filter((step) => step !== false) };
 }

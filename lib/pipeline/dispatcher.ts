@@ -101,7 +101,8 @@ export class Dispatcher {
     const call = new Call(request, caller, { record, exchange, accounting });
     call.request = { method: "tools/call", params: request.params };
     try {
-      await runBefore(steps.access, call);
+      // The task's start has the arguments, as far as the guardrails let the log show them.
+      await runBefore(steps.task, call).finally(() => record.showInput({}));
       await call.target.backend.accounts?.connectionOf(caller.principal);
       return new TaskRequest(call, steps.call);
     } catch (error) {

@@ -20,13 +20,16 @@ import type { RoundResult } from "../input/request_state.ts";
 import { isVisible } from "../list_visible.ts";
 import type { Step } from "../step.ts";
 import { notFound } from "../targets.ts";
+import { requireExactKeys } from "./exact_keys.ts";
 
 /** Lets `skills/get` and `resources/directory/read` show only what the lists would show. */
-export function screenSkillAnswers({ catalog, owners, ...rules }: {
+export function screenSkillAnswers({ catalog, owners, guard, ...rules }: {
   catalog: MergedCatalog;
   owners: ResourceOwners;
   policy: Policy;
   disabledTools: DisabledTools;
+  /** The guardrails' step, which an answer of the gateway's own would otherwise skip. */
+  guard?: Step;
 }): Step {
   async function admit(call: Call): Promise<void> {
     const { request, target, caller } = call;
@@ -40,7 +43,9 @@ export function screenSkillAnswers({ catalog, owners, ...rules }: {
     // The gateway may have declared the method for another backend.
     const children = childrenOf(uri, skills.fileUris());
     if (children.length === 0) throw notFound(target);
-    call.answer = { result: { resources: await visibleChildren(call, children) } };
+    const round = { outcome: { result: { resources: children } } };
+    const { outcome } = await guard?.onResult?.(call, round) ?? round;
+    call.answer = { result: { resources: await visibleChildren(call, outcome.result?.resources) } };
   }
 
   /** Those of a backend's resources, given by URI, that are its own and that the caller may see. */
@@ -88,8 +93,9 @@ export function screenSkillAnswers({ catalog, owners, ...rules }: {
       const { method } = call.request;
       const { result } = round.outcome;
       if (result === undefined) return round;
+      if (method !== GET_SKILL && method !== READ_DIRECTORY) return round;
+      requireExactKeys(result, ["skill", "resources"], call.target.backend);
       if (method === GET_SKILL) return checkSkill(call, result.skill).then(() => round);
-      if (method !== READ_DIRECTORY) return round;
       return visibleChildren(call, result.resources).then((resources) => ({
         outcome: { ...round.outcome, result: { ...result, resources }, error: undefined },
       }));

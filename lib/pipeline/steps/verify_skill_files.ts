@@ -7,6 +7,7 @@ import type { Call } from "../call.ts";
 import type { RoundResult } from "../input/request_state.ts";
 import type { Step } from "../step.ts";
 import { notFound } from "../targets.ts";
+import { requireExactKeys } from "./exact_keys.ts";
 
 /** Lets a skill's file be read only as its skill lists it, and under `enforce` as it was approved. */
 export function verifySkillFiles(
@@ -42,7 +43,11 @@ export function verifySkillFiles(
     onResult(call, round): RoundResult | Promise<RoundResult> {
       const { skillFiles, backend } = call.target;
       if (skillFiles === undefined || backend.config.pin === "off") return round;
+      requireExactKeys(round.outcome.result, ["contents"], backend);
       const contents = round.outcome.result?.contents;
+      for (const item of [contents].flat()) {
+        requireExactKeys(item, ["uri", "text", "blob"], backend);
+      }
       if (contents === undefined || skillFiles.some((file) => isContentOf(file, contents))) {
         return round;
       }

@@ -42,7 +42,7 @@ export interface StoredQuestion {
 /** A task under the gateway's own id. */
 export interface Task extends TaskDescription {
   readonly owner: TaskOwner;
-  /** The call's `name` and `arguments` as the client sent them. Each request is judged by them. */
+  /** The client's `name` for the tool, and the `arguments` that were sent. Each request is judged by them. */
   readonly call: Blob;
   readonly backend: string;
   /** The hash of the backend's URL or command. */
