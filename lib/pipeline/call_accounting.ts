@@ -1,10 +1,19 @@
+import { SECOND } from "../base/clock.ts";
 import type { Credits, Reservation } from "../governance/metering/credits.ts";
+import { MAX_WAITING_HOLDS } from "../governance/metering/ledger.ts";
 import type { Tenant } from "../governance/metering/tenants.ts";
 import type { Outcome } from "../mcp/envelope.ts";
 import { Refusal } from "../mcp/refusal.ts";
 import { type CallRecord, outcomeName } from "./call_record.ts";
 import type { CallResult } from "./failure_cause.ts";
 import type { RoundResult } from "./input/request_state.ts";
+import { limitExceeded } from "./refusals.ts";
+
+export function tooManyWaiting(): Refusal {
+  const what =
+    `paid calls of this tenant are open as tasks or wait for input (${MAX_WAITING_HOLDS})`;
+  return limitExceeded(what, 30 * SECOND);
+}
 
 /** A call's credit reservation and audit record. However it ends, both are closed exactly once. */
 export class CallAccounting {
@@ -55,11 +64,24 @@ export class CallAccounting {
     return this.#reservation;
   }
 
-  /** The call has become a task, whose end closes the reservation. After `waitMs` it is charged. */
-  async handOver(taskId: string, waitMs: number): Promise<void> {
+  /** Whether a paid call of the tenant could now become a task. */
+  hasRoomToWait(tenant: Tenant): Promise<boolean> {
+    return this.#credits.hasRoomToWait(tenant);
+  }
+
+  /**
+   * Makes the call a task, whose end closes the reservation. After `waitMs` it is charged. Gives
+   * `false`, and the call stays open, if the ledger has no room for it or `store` gives `false`.
+   */
+  async handOver(taskId: string, waitMs: number, store: () => Promise<boolean>): Promise<boolean> {
+    if (!await this.#suspend(waitMs)) return false;
+    if (!await store()) {
+      if (this.#reservation) this.#credits.resume(this.#reservation);
+      return false;
+    }
     this.#isHandedOver = true;
     this.#record.becameTask(taskId);
-    await this.#suspend(waitMs);
+    return true;
   }
 
   /** Closes a round that was not forwarded. An earlier round of the same call may have been. */
@@ -90,16 +112,19 @@ export class CallAccounting {
       await this.#end(round, hasHungUp());
       return round;
     }
-    await this.#suspend(this.#inputWaitMs);
+    // If KV fails here, the ledger's writer tries again by itself.
+    if (!await this.#suspend(this.#inputWaitMs).catch(() => true)) {
+      const failure = tooManyWaiting();
+      await this.#end({ failure }, false);
+      throw failure;
+    }
     this.#record.ended(round, 0);
     return { ...round, state: { ...round.state, reservation } };
   }
 
-  async #suspend(waitMs: number): Promise<void> {
-    if (this.#reservation === undefined) return;
+  async #suspend(waitMs: number): Promise<boolean> {
     const wait = { waitMs, traceId: this.#record.traceId };
-    // If KV fails here, the ledger's writer tries again by itself.
-    await this.#credits.suspend(this.#reservation, wait).catch(() => {});
+    return this.#reservation === undefined || await this.#credits.suspend(this.#reservation, wait);
   }
 
   async #end(result: CallResult, hasHungUp: boolean): Promise<void> {

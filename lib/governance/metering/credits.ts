@@ -2,7 +2,7 @@ import { BoundedCache } from "../../base/bounded_cache.ts";
 import { every, HOUR, MINUTE } from "../../base/clock.ts";
 import { randomId } from "../../base/crypto/random.ts";
 import { Refusal } from "../../mcp/refusal.ts";
-import { applyChanges, EMPTY_LEDGER, usedIn } from "./ledger.ts";
+import { applyChanges, EMPTY_LEDGER, hasRoomToWait, type Ledger, usedIn } from "./ledger.ts";
 import { LEDGERS, LedgerWriter, type WriterServices } from "./ledger_writer.ts";
 import type { Tenant } from "./tenants.ts";
 
@@ -90,17 +90,28 @@ export class Credits {
     return this.#covered.get(id) ?? false;
   }
 
-  /** The call waits up to `waitMs` for its client. If the client never returns, it pays. */
+  /** Whether {@link suspend} would now succeed for one more of the tenant's calls. */
+  async hasRoomToWait({ id }: Tenant): Promise<boolean> {
+    return hasRoomToWait(Object.values((await this.#ledgerOf(id)).holds));
+  }
+
+  /**
+   * The call waits up to `waitMs` for its client. If the client never returns, it pays. Gives `false`,
+   * and the call counts as running, if too many of the tenant's calls are waiting.
+   */
   async suspend(
     reservation: Reservation,
     { waitMs, traceId }: { waitMs: number; traceId: string },
-  ): Promise<void> {
+  ): Promise<boolean> {
     this.#running.delete(reservation.id);
     const terms = {
       expiresAt: this.#services.clock.now() + waitMs + HOLD_MS,
       askedIn: traceId,
     };
-    await this.#writerOf(reservation).write({ kind: "extend", id: reservation.id, terms });
+    const change = { kind: "extend", id: reservation.id, terms } as const;
+    if (await this.#writerOf(reservation).write(change) === undefined) return true;
+    this.#keepRenewing(reservation);
+    return false;
   }
 
   /** The call's next round runs on this instance, so a crash from here on costs the client nothing. */
@@ -123,16 +134,20 @@ export class Credits {
   }
 
   async usageOf(tenantId: string): Promise<Usage> {
-    const { store, clock } = this.#services;
-    const { month, resetsOn } = monthOf(clock.now());
-    const stored = await store.get(LEDGERS, [tenantId, month]) ?? EMPTY_LEDGER;
-    return { used: usedIn(applyChanges(stored, [], clock.now()).ledger), resetsOn };
+    const { resetsOn } = monthOf(this.#services.clock.now());
+    return { used: usedIn(await this.#ledgerOf(tenantId)), resetsOn };
   }
 
   /** Starts writing whatever is still queued. */
   close(): void {
     this.#stopRenewing?.();
     for (const writer of this.#writers.values()) writer.close();
+  }
+
+  async #ledgerOf(tenantId: string): Promise<Ledger> {
+    const { store, clock } = this.#services;
+    const stored = await store.get(LEDGERS, [tenantId, monthOf(clock.now()).month]);
+    return applyChanges(stored ?? EMPTY_LEDGER, [], clock.now()).ledger;
   }
 
   #keepRenewing(reservation: Reservation): void {

@@ -36,6 +36,13 @@ export interface AbandonedCall {
 
 export const EMPTY_LEDGER: Ledger = { spent: 0, holds: {} };
 
+/** These can last for days. They fill about half a record, which leaves room for running calls. */
+export const MAX_WAITING_HOLDS = 300;
+
+export function hasRoomToWait(holds: Iterable<CreditHold>): boolean {
+  return [...holds].filter(({ askedIn }) => askedIn !== undefined).length < MAX_WAITING_HOLDS;
+}
+
 /** What is spent or set aside. */
 export function usedIn({ spent, holds }: Ledger): number {
   return Object.values(holds).reduce((sum, { credits }) => sum + credits, spent);
@@ -43,7 +50,7 @@ export function usedIn({ spent, holds }: Ledger): number {
 
 /**
  * Applies expiry, then the changes in order. `refused` has the reservations that the allowance did
- * not cover, with the balance at that moment.
+ * not cover, with the balance at that moment, and with 0 those that found no room to wait.
  */
 export function applyChanges(
   ledger: Ledger,
@@ -82,7 +89,10 @@ export function applyChanges(
       holds.set(id, change.hold);
       used += change.hold.credits;
     } else if (change.kind === "extend") {
-      if (held !== undefined) holds.set(id, { credits: held.credits, ...change.terms });
+      if (held === undefined) continue;
+      const beginsToWait = held.askedIn === undefined && change.terms.askedIn !== undefined;
+      if (beginsToWait && !hasRoomToWait(holds.values())) refused.set(id, 0);
+      else holds.set(id, { credits: held.credits, ...change.terms });
     } else {
       end(id, change.kind === "commit");
     }

@@ -58,7 +58,7 @@ export class LedgerWriter {
     return this.#readingAhead = this.#services.store.read(LEDGERS, this.#id).catch(() => undefined);
   }
 
-  /** Writes a change now. Gives the balance if it is a reservation that was refused. */
+  /** Writes a change now. Gives a number if it was refused: for a reservation, the balance. */
   write(change: LedgerChange): Promise<number | undefined> {
     if (this.#queue.length >= MAX_QUEUED) {
       return Promise.reject(new UnavailableError("Too many calls are waiting for credits"));
@@ -122,7 +122,7 @@ export class LedgerWriter {
         () => this.#attempt(changes),
       );
       for (const { change, waiter } of batch) {
-        waiter?.resolve(change.kind === "reserve" ? refused.get(change.id) : undefined);
+        waiter?.resolve("id" in change ? refused.get(change.id) : undefined);
       }
     } catch (cause) {
       const error = cause instanceof LimitError

@@ -2,6 +2,7 @@ import type { CatalogCache } from "../../backends/catalog/catalog_cache.ts";
 import { isObject } from "../../base/json.ts";
 import { taskSupportOf } from "../../mcp/tasks.ts";
 import type { Call } from "../call.ts";
+import { tooManyWaiting } from "../call_accounting.ts";
 import type { Step } from "../step.ts";
 import { tooManyTasks } from "../tasks/task_calls.ts";
 import type { TaskStore } from "../tasks/task_store.ts";
@@ -13,6 +14,9 @@ export function acceptTaskRequest(store: TaskStore, cache: CatalogCache): Step {
     const { caller, target: { backend, entry } } = call;
     if (!taskSupportOf(entry?.definition) && !await decidesOnTasks(backend, caller, cache)) return;
     if (!await store.hasRoom(caller.principal)) throw tooManyTasks();
+    if (call.price > 0 && !await call.accounting.hasRoomToWait(caller.tenant)) {
+      throw tooManyWaiting();
+    }
     call.asksForTask = true;
   }
 

@@ -18,6 +18,7 @@ import {
   taskSupportOf,
 } from "../../mcp/tasks.ts";
 import type { Call } from "../call.ts";
+import { tooManyWaiting } from "../call_accounting.ts";
 import { InterruptedCallError } from "../failures.ts";
 import type { RoundResult } from "../input/request_state.ts";
 import { limitExceeded } from "../refusals.ts";
@@ -117,7 +118,10 @@ export class TaskCalls {
     let task: Task | undefined;
     try {
       task = await this.#create(call, backendTask.handle);
-      if (task === undefined && call.asksForTask) throw tooManyTasks();
+      if (task === undefined && call.asksForTask) {
+        const { store } = this.#options.tasks;
+        throw await store.hasRoom(call.caller.principal) ? tooManyWaiting() : tooManyTasks();
+      }
     } catch (error) {
       this.#cancel(backendTask);
       throw error;
@@ -141,7 +145,7 @@ export class TaskCalls {
   /** From here on the task has the call's charge and audit event. */
   async #create(call: Call, handle?: TaskHandle): Promise<Task | undefined> {
     const { tasks, clock, limits } = this.#options;
-    const { received: { params }, caller, target: { backend, name }, accounting, record } = call;
+    const { received, request, caller, target: { backend, name }, accounting, record } = call;
     const id = randomId();
     const now = clock.now();
     const lifeMs = limits.taskSeconds * SECOND;
@@ -156,7 +160,7 @@ export class TaskCalls {
         pollMs: handle?.pollMs ?? FINISHED_POLL_MS,
         owner: ownerOf(caller),
         call: await tasks.store.write(
-          { name: params.name, arguments: params.arguments },
+          { name: received.params.name, arguments: request.params.arguments },
           expiresAt,
         ),
         backend: backend.name,
@@ -167,9 +171,9 @@ export class TaskCalls {
         reservation: accounting.reservation,
         followedUntil: isLocal(backend) ? now + FOLLOWED_MS : undefined,
       };
-      if (!await tasks.add(task)) return undefined;
-      await accounting.handOver(id, lifeMs + SETTLE_MS);
-      return task;
+      if (await accounting.handOver(id, lifeMs + SETTLE_MS, () => tasks.add(task))) return task;
+      await tasks.store.discard(task.call);
+      return undefined;
     } catch (error) {
       throw afterRunning(call, error);
     }
