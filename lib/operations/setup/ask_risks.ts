@@ -16,8 +16,12 @@ export async function askRisks(
   for (const backend of backends) {
     const proposals: RiskProposal[] = [];
     for (const proposal of backend.proposals ?? []) {
-      const isConfirmed = !isHidden(backend, proposal.tool) &&
-        (choice === "all" || (choice === "read-only" && proposal.risk === "READ_ONLY"));
+      if (isHidden(backend, proposal.tool)) {
+        proposals.push(proposal);
+        continue;
+      }
+      const isConfirmed = choice === "all" ||
+        (choice === "read-only" && proposal.risk === "READ_ONLY");
       proposals.push(
         choice === "each"
           ? await askOne(questions, backend.name, proposal)
@@ -38,10 +42,14 @@ async function askChoice(
   questions: Questions,
   backends: readonly ProbedBackend[],
 ): Promise<string> {
-  const count = backends.flatMap(({ proposals = [] }) => proposals).length;
+  const shown = backends.map((backend) => ({
+    name: backend.name,
+    proposals: backend.proposals?.filter(({ tool }) => !isHidden(backend, tool)) ?? [],
+  }));
+  const count = shown.flatMap(({ proposals }) => proposals).length;
   if (count === 0 || !questions.canAsk) return "none";
   questions.explain("", "What the backends claim. A tool with no hints counts as DESTRUCTIVE.");
-  for (const { name, proposals = [] } of backends) {
+  for (const { name, proposals } of shown) {
     if (proposals.length > 0) questions.explain(`  ${name}`);
     for (const risk of RISKS) {
       const tools = proposals.filter((one) => one.risk === risk).map(({ tool }) => tool);

@@ -26,6 +26,8 @@ export interface DraftContext {
   readonly origin: string;
   /** The `mcpServers` that it has already. */
   readonly configured: JsonObject;
+  /** Those of its sign-in, which no backend may set or be sent. */
+  readonly loginVariables: readonly string[];
 }
 
 /** An entry that is left out. */
@@ -37,10 +39,11 @@ export interface Skipped {
 /** Turns clients' entries into backends, each with a usable name of its own. */
 export function draftBackends(
   entries: readonly ClientEntry[],
-  { env, origin, configured }: DraftContext,
+  { env, origin, configured, loginVariables }: DraftContext,
 ): { drafts: BackendDraft[]; skipped: Skipped[] } {
   const drafts: BackendDraft[] = [];
   const skipped: Skipped[] = [];
+  const reserved = loginVariables.map((name) => ({ name, value: "", comment: "" }));
   const seen = new Set<string>();
   for (const entry of entries) {
     const server = usable(readEntry(entry.settings), origin);
@@ -56,7 +59,7 @@ export function draftBackends(
     }
     const taken = [...Object.keys(configured), ...drafts.map((draft) => draft.name)];
     const name = usableName(entry.name, taken);
-    const earlier = drafts.flatMap((draft) => draft.variables);
+    const earlier = [...reserved, ...drafts.flatMap((draft) => draft.variables)];
     const variables = new Variables(name, { env, earlier });
     const moved = "command" in server
       ? moveProgramSecrets(server, variables)

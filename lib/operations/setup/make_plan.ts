@@ -13,6 +13,7 @@ import { draftBackends } from "./drafts.ts";
 import type { Existing } from "./existing.ts";
 import { CONFIG_FILE } from "./file_names.ts";
 import { firstFreePort } from "./first_start.ts";
+import { LOGINS } from "./logins.ts";
 import { newKey, type Plan } from "./plan.ts";
 import { type ProbedBackend, probeDraft, unsetVariablesOf } from "./probe_draft.ts";
 import type { Questions } from "./questions.ts";
@@ -53,7 +54,10 @@ export async function makePlan(request: PlanRequest, services: PlanServices): Pr
     : await askGateway(questions, { ...request.given, url }, { env, defaultUrl });
   const origin = gateway?.origin ?? readOrigin(variable(env, "GATEWAY_URL") ?? defaultUrl);
 
-  const context = { env, origin, configured: existing.config?.servers ?? {} };
+  const loginVariables = gateway?.loginVariables.map(({ name }) => name) ??
+    Object.values(LOGINS).flatMap(({ fields }) => fields.map((field) => field.variable))
+      .filter((name) => name in existing.variables);
+  const context = { env, origin, loginVariables, configured: existing.config?.servers ?? {} };
   const search = { ...context, dir, say, clock, fetch: services.fetch ?? fetch };
   const entries = named ?? (isAttended ? await askServers(questions, search) : []);
   const { drafts, skipped } = draftBackends(entries, context);

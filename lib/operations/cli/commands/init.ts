@@ -115,7 +115,7 @@ export const command = defineCommand({
 
 /** @throws {AdminError} unless a person agrees. */
 async function confirmAdding(questions: Questions, paths: readonly string[]): Promise<void> {
-  const found = `Found ${paths.join(" and ")}`;
+  const found = `Found ${paths.join(", ")}`;
   if (questions.canAsk && await questions.confirm(`${found}. Add to what is there?`, true)) return;
   throw new AdminError(
     "invalid",

@@ -209,3 +209,17 @@ Deno.test("the files of Codex, Gemini CLI and OpenCode are read", async () => {
   assert.match(stderr, /a\.toml:1:5 is not TOML/);
   assert.doesNotMatch(stderr, /s3cret/);
 });
+
+Deno.test("an imported entry is not sent the secret of the sign-in", async () => {
+  await using backend = startScriptedBackend();
+  await using folder = await startFolder();
+  const headers = { Authorization: "Bearer ${OIDC_CLIENT_SECRET}" };
+  const file = await folder.clientFile({ mcpServers: { notes: { url: backend.url, headers } } });
+  const env = { OIDC_CLIENT_SECRET: "s3cret" };
+  await using first = await startFolder();
+  assert.equal((await first.init(["--login", "oidc", "--import", file], { env })).code, 0);
+  await folder.init(["--login", "oidc"], { env });
+  const { stdout } = await folder.init(["--add", "--import", file]);
+  assert.match(stdout.join(), /To add notes.* NOTES_OIDC_CLIENT_SECRET/);
+  assert.equal(backend.received("tools/list").length, 0);
+});
