@@ -19,6 +19,11 @@ const TASK_SCENARIOS = [
   "tasks-mrtr-composition",
 ];
 
+/** Printed under a scenario that does not pass with the default settings. */
+const SETTINGS: Record<string, string> = {
+  "tasks-required-task-error": 'With "pollTask": false. By default the gateway serves this call',
+};
+
 const REQUIREMENTS: Requirements[] = [
   {
     revision: "2025-11-25",
@@ -88,7 +93,9 @@ for (const { title, run } of runs) {
     if (failures.length === 0) passed++;
     else failed++;
     console.log(`  ${failures.length === 0 ? "ok    " : "FAILED"} ${scenario}`);
-    for (const line of [...failures, ...warnings]) console.log(`           ${line}`);
+    for (const line of [failures, warnings, SETTINGS[scenario] ?? []].flat()) {
+      console.log(`           ${line}`);
+    }
   }
 }
 console.log(`\n${passed} passed, ${failed} failed`);

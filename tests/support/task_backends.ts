@@ -136,8 +136,9 @@ export function startTaskBackend(era: "legacy" | "modern") {
   const handler = era === "legacy"
     ? legacyHandler(state)
     : createMcpHandler(() => modernServer(state), { legacy: "reject" });
+  const stop = new AbortController();
   const server = Deno.serve(
-    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    { hostname: "127.0.0.1", port: 0, signal: stop.signal, onListen() {} },
     (request) => handler.fetch(request),
   );
   const forget = () => era === "legacy" ? state.store?.cleanup() : state.store?.close();
@@ -151,7 +152,9 @@ export function startTaskBackend(era: "legacy" | "modern") {
     async [Symbol.asyncDispose]() {
       forget();
       await handler.close();
-      await server.shutdown();
+      // On Deno 2.5, `shutdown` waits for ever for a connection that was opened and not used.
+      stop.abort();
+      await server.finished;
     },
   };
 }
