@@ -168,7 +168,10 @@ export class ResourceOwners {
       if ((await mentioners?.())?.includes(namesake)) return namesake;
     }
     // In another scheme, a skill must not take the resources that a backend lists.
-    if (hasSkillScheme(uri) && !uri.includes("{")) return await claims.bySkill(uri);
+    if (hasSkillScheme(uri) && !uri.includes("{")) {
+      // A scheme is the same in any case (RFC 3986 §3.1).
+      return await claims.bySkill(uri.replace(/^skill/i, "skill"));
+    }
     const { served, withheld } = await claims.usersOfPage(uri);
     if (served.length === 0) return undefined;
     // An unapproved definition cannot contest the page of an approved tool.

@@ -6,8 +6,9 @@ import { memorySkillFiles, SkillCatalog } from "@modelcontextprotocol/server/ext
 import { startGuarded } from "../../../support/guarded.ts";
 import { startLocalGateway } from "../../../support/mcp.ts";
 import { TOKEN } from "../../../support/planted.ts";
+import { startScriptedBackend } from "../../../support/scripted_backend.ts";
 import { startPinned } from "../../governance/pins/rig.ts";
-import { MAIN, mainFile, read, refusal, skillServer, withRelease } from "./rig.ts";
+import { MAIN, mainFile, read, refusal, resourceUris, skillServer, withRelease } from "./rig.ts";
 
 const GUARDRAILS = [{ on: ["results"], detect: ["secrets"], action: "redact" }];
 
@@ -32,6 +33,19 @@ Deno.test("a checked field in another case does not carry content past a pin", a
     for (const uri of [MAIN, page]) assert.match(await refusal(client, uri), /spelling|^withheld/);
   }
   assert.match(await refusal(client, MAIN, "skills/get"), /"skill" in another spelling/);
+});
+
+Deno.test("no backend serves another's skill under a scheme in capitals", async () => {
+  const uri = MAIN.replace("skill", "SKILL");
+  await using rival = startScriptedBackend({
+    capabilities: { resources: {} },
+    resources: [{ uri, name: "release" }],
+  });
+  await using rig = await startPinned("enforce", (await withRelease()).script);
+  const client = await rig.instance({}, { rival: rival.config() });
+  assert.ok(!(await resourceUris(client)).includes(uri));
+  await refusal(client, uri);
+  assert.deepEqual(rival.received("resources/read"), []);
 });
 
 Deno.test("guardrails see a directory that the gateway lists itself", async () => {
