@@ -23,8 +23,9 @@ chromiumTest("a person connects, and looks after their own account", async (chro
   await t.step("home gives an endpoint's URL to each client", async () => {
     await follow(page, "Connect");
     await follow(page, "lookup");
-    await page.getByText("Claude Code", { exact: true }).click();
     await sees(page, `claude mcp add --transport http lookup ${url}/mcp/lookup`);
+    await page.getByText("Codex", { exact: true }).click();
+    await sees(page, `codex mcp add lookup --url ${url}/mcp/lookup`);
     await page.getByText("Cursor", { exact: true }).click();
     const link = await page.getByRole("link", { name: "Add to Cursor" }).getAttribute("href");
     assert.deepEqual(JSON.parse(atob(new URL(link).searchParams.get("config"))), {
