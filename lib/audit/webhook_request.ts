@@ -1,11 +1,15 @@
 import { createHmac } from "node:crypto";
 import { SECOND } from "../base/clock.ts";
-import { WEBHOOK_SECRET_RULE, webhookKeyOf } from "../base/config/governance_schema.ts";
+import type { SigningSecretFormat } from "../base/config/signing_secrets.ts";
 
-/** The signing key in a Standard Webhooks secret. Throws if it holds none. */
-export function signingKeyOf(secret: string, setting: string): Uint8Array {
-  const key = webhookKeyOf(secret);
-  if (key === undefined) throw new Error(`${setting} ${WEBHOOK_SECRET_RULE}`);
+/** The signing key in a secret. Throws if it holds none. */
+export function signingKeyOf(
+  secret: string,
+  format: SigningSecretFormat,
+  setting: string,
+): Uint8Array {
+  const key = format.keyOf(secret);
+  if (key === undefined) throw new Error(`${setting} ${format.rule}`);
   return key;
 }
 

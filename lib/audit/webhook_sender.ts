@@ -3,6 +3,7 @@ import { type Clock, HOUR, MINUTE, pause, SECOND } from "../base/clock.ts";
 import { describeError } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import type { Outbox, QueuedMessage } from "./outbox.ts";
+import { AUDIT_WEBHOOK_SECRET } from "../base/config/signing_secrets.ts";
 import { signedRequest, signingKeyOf } from "./webhook_request.ts";
 
 /** How long the receiver may take to answer. */
@@ -61,7 +62,11 @@ export class WebhookSender {
 
   /** Throws if it met failures only. */
   async #round(stop: AbortSignal): Promise<{ delivered: boolean; restMs: number }> {
-    const key = signingKeyOf(await this.#options.secret(), "audit.webhook.secret");
+    const key = signingKeyOf(
+      await this.#options.secret(),
+      AUDIT_WEBHOOK_SECRET,
+      "audit.webhook.secret",
+    );
     const { messages, nextInMs } = await this.#outbox.due(MAX_CONCURRENT);
     if (messages.length === 0) return { delivered: false, restMs: Math.min(nextInMs, POLL_MS) };
     const results = await Promise.allSettled(messages.map((one) => this.#deliver(one, key, stop)));

@@ -2,7 +2,8 @@ import { isObject, type JsonObject } from "../json.ts";
 import { tokenExchangeProblems } from "./backend_token_schema.ts";
 import { endpointProblems } from "./endpoint_checks.ts";
 import { type Env, variable } from "./environment.ts";
-import { BUILT_IN_TIERS, WEBHOOK_SECRET_RULE, webhookKeyOf } from "./governance_schema.ts";
+import { BUILT_IN_TIERS } from "./governance_schema.ts";
+import { signingSecretFormat } from "./signing_secrets.ts";
 import { formatPath, type Problem } from "./problems.ts";
 import { parseTemplate, ReferenceSyntaxError } from "./references.ts";
 
@@ -63,9 +64,9 @@ function malformedWebhookSecret(document: JsonObject, env: Env): Problem[] {
   const secrets = ["audit.webhook.secret", "guardrails.*.hook.secret"];
   return secrets.flatMap((pattern) => textsAt(document, pattern)).flatMap(({ path, text }) => {
     const secret = knownAtStart(text, env);
-    if (secret === undefined || webhookKeyOf(secret) !== undefined) return [];
-    const message =
-      `${WEBHOOK_SECRET_RULE}. Make one with: echo "whsec_$(openssl rand -base64 32)"`;
+    const format = signingSecretFormat(formatPath(path))!;
+    if (secret === undefined || format.keyOf(secret) !== undefined) return [];
+    const message = `${format.rule}. Make one with: echo "whsec_$(openssl rand -base64 32)"`;
     return [{ path: formatPath(path), message }];
   });
 }

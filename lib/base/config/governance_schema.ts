@@ -1,4 +1,3 @@
-import { Buffer } from "node:buffer";
 import { z } from "zod";
 import { conditionSchema } from "./call_rules_schema.ts";
 import { name, secret, secureUrl, text } from "./fields.ts";
@@ -69,17 +68,6 @@ export const auditSchema = z.strictObject({
   backendMessages: z.boolean().default(true),
   webhook: z.strictObject({ url: secureUrl, secret }).optional(),
 });
-
-const MIN_WEBHOOK_KEY_BYTES = 16;
-export const WEBHOOK_SECRET_RULE =
-  `must be "whsec_" and then ${MIN_WEBHOOK_KEY_BYTES} or more bytes in base64`;
-
-/** The signing key in a Standard Webhooks secret, if it holds one. */
-export function webhookKeyOf(secret: string): Uint8Array | undefined {
-  const encoded = /^whsec_([A-Za-z0-9+/]+={0,2})$/.exec(secret)?.[1];
-  const key = Buffer.from(encoded ?? "", "base64");
-  return key.length >= MIN_WEBHOOK_KEY_BYTES ? key : undefined;
-}
 
 /** Requests a minute in the tiers that exist without being configured. */
 export const BUILT_IN_TIERS: Readonly<Record<string, number>> = {

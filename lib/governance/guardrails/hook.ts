@@ -1,4 +1,5 @@
 import { signedRequest, signingKeyOf } from "../../audit/webhook_request.ts";
+import { HOOK_SECRET } from "../../base/config/signing_secrets.ts";
 import { boundedFetch } from "../../base/bounded_fetch.ts";
 import { type Clock, SECOND } from "../../base/clock.ts";
 import type { HookConfig } from "../../base/config/guardrail_schema.ts";
@@ -33,7 +34,7 @@ export function createHook(
 ): Hook {
   const fetch = fetchFor(url);
   return async (direction, data) => {
-    const key = signingKeyOf(await resolveSecret(secret), "The hook's secret");
+    const key = signingKeyOf(await resolveSecret(secret), HOOK_SECRET, "The hook's secret");
     const now = clock.now();
     const timestamp = new Date(now).toISOString();
     const body = JSON.stringify({ type: `guardrail.${direction}`, timestamp, data });

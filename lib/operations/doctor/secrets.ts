@@ -1,4 +1,4 @@
-import { WEBHOOK_SECRET_RULE, webhookKeyOf } from "../../base/config/governance_schema.ts";
+import { signingSecretFormat } from "../../base/config/signing_secrets.ts";
 import { parseTemplate, type Reference, type SecretSetting } from "../../base/config/mod.ts";
 import type { Secrets } from "../../identity/secrets/secrets.ts";
 import { fail, type Finding, ok, reasonOf } from "./finding.ts";
@@ -21,8 +21,9 @@ export async function checkSecret(
   try {
     const value =
       await (header ? secrets.resolveHeader(header, template) : secrets.resolve(template));
-    if (setting.endsWith("hook.secret") && !webhookKeyOf(value)) {
-      return [fail(subject, `${setting} ${WEBHOOK_SECRET_RULE}`, fix)];
+    const format = signingSecretFormat(setting);
+    if (format && !format.keyOf(value)) {
+      return [fail(subject, `${setting} ${format.rule}`, fix)];
     }
     return [ok(subject, `Is there for ${setting}`)];
   } catch (error) {
