@@ -175,7 +175,7 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
   "guardrails.action": "What happens to a message with a finding. observe only records it.",
   "hook": "Your own service, which allows, denies or rewrites each message.",
   "hook.url": "Receives each message by POST.",
-  "hook.secret": 'Signs the requests: "whsec_" and then base64. Write ${env:NAME}.',
+  "hook.secret": 'Signs the requests: "whsec_" and then base64, or text. Write ${env:NAME}.',
   "hook.timeoutSeconds": "The wait for its whole reply.",
   "failOpen": "Lets a message pass when the hook fails.",
 
