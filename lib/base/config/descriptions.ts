@@ -109,8 +109,8 @@ export const DESCRIPTIONS: Readonly<Record<string, string>> = {
 
   "credentials": "What is accepted beside the gateway's own OAuth tokens.",
   "apiKeys": "Accept API keys, accept and audit them as deprecated, or refuse them.",
-  "jwt": "Outside issuers whose signed access tokens are accepted.",
-  "introspection": "An outside issuer that is asked about opaque tokens.",
+  "jwt": "External issuers whose signed access tokens are accepted.",
+  "introspection": "An external issuer that is asked about opaque tokens.",
   "introspection.url": "Replaces the discovered introspection endpoint.",
   "cacheSeconds": "How long the issuer's answer is remembered.",
   "cloudflareAccess": "Accept the token that Cloudflare Access adds to a request.",

@@ -191,7 +191,7 @@ export const COMMANDS: readonly CommandRow[] = [
   },
   {
     name: "secrets rotate",
-    summary: "Seal every record again under the first key",
+    summary: "Encrypt every record again under the first key",
     load: () => import("./commands/secrets_rotate.ts"),
   },
   {
@@ -211,7 +211,7 @@ export const COMMANDS: readonly CommandRow[] = [
   },
   {
     name: "tools list",
-    summary: "Show the tools, prompts and instructions that wait for approval, as diffs",
+    summary: "Show the changed definitions that wait for approval, as diffs",
     load: () => import("./commands/tools_list.ts"),
   },
   {
@@ -236,7 +236,7 @@ export const COMMANDS: readonly CommandRow[] = [
   },
   {
     name: "backup",
-    summary: "Write all of the database, still sealed, to a file",
+    summary: "Write all of the database, still encrypted, to a file",
     load: () => import("./commands/backup.ts"),
   },
   {
