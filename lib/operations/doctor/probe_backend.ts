@@ -21,7 +21,8 @@ import type { BackendConfig } from "../../base/config/mod.ts";
 import type { Principal } from "../../identity/principal.ts";
 import { declared } from "../../mcp/capabilities.ts";
 import { Sessions } from "../../mcp/sessions/sessions.ts";
-import { openKv, Store } from "../../base/store/mod.ts";
+import { memoryKv } from "../../base/store/memory_kv.ts";
+import { Store } from "../../base/store/mod.ts";
 import { probeCredential, type ProbeServices } from "./probe_credential.ts";
 
 /** More than the gateway waits, so that a slow backend can be told from a dead one. */
@@ -63,8 +64,7 @@ export async function probeBackend(
   principal: Principal = COMMAND_LINE,
 ): Promise<BackendProbe | FailedProbe> {
   const { clock, keys, settings: { origin, config: { limits } } } = core;
-  using kv = await openKv(":memory:");
-  const store = new Store(kv, { keys, clock });
+  const store = new Store(memoryKv(), { keys, clock });
   const caller = probingCaller(origin, principal, newTraceId(clock.now()));
   const network = networkOf(config, core);
   let credential: BackendCredential;
