@@ -12,7 +12,7 @@ function fetchTransport(fetcher: typeof fetch): Connections {
   return {
     // When a reused connection closes without an answer, Deno's fetch posts a string again by
     // itself. A Blob it sends only once.
-    send: (url, { body, headers, ...request }) =>
+    send: (url, { body, headers, addressesOf: _addressesOf, ...request }) =>
       fetcher(url, {
         ...request,
         headers: { ...headers, ...NO_CODING },

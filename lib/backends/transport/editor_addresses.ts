@@ -8,7 +8,7 @@ import {
   type Resolve,
   resolveHost,
 } from "../credentials/personal/address_guard.ts";
-import type { BackendNetwork, Transport } from "./http.ts";
+import type { AddressesOf, BackendNetwork, Transport } from "./http.ts";
 
 export interface Network {
   readonly transport: Transport;
@@ -17,17 +17,15 @@ export interface Network {
 
 const familyOf = (address: string): "ipv4" | "ipv6" => isIP(address) === 6 ? "ipv6" : "ipv4";
 
-/** @throws {UnavailableError} unless an editor may reach every address of the URL's host. */
-export type EditorAddressCheck = (url: URL) => Promise<void>;
-
 /**
  * An address that an editor chose must be public, or within `editorNetworks`. A public name needs
  * TLS, so that if it resolves differently a moment later, it leads only to a host with its certificate.
+ * The check gives the host's addresses, or throws an {@link UnavailableError}.
  */
 export function editorAddressCheck(
   { editorNetworks }: Pick<Config, "editorNetworks">,
   resolve: Resolve = resolveHost,
-): EditorAddressCheck {
+): AddressesOf {
   const allowed = new BlockList();
   for (const [network, bits] of editorNetworks.map((range) => range.split("/"))) {
     if (bits === undefined) allowed.addAddress(network, familyOf(network));
@@ -41,7 +39,7 @@ export function editorAddressCheck(
       throw new UnavailableError(`An editor can reach ${host} only over https.`);
     }
     const addresses = isIP(host) ? [host] : await resolve(host).catch(() => []);
-    if (addresses.length > 0 && addresses.every(mayReach)) return;
+    if (addresses.length > 0 && addresses.every(mayReach)) return addresses;
     // One message for both, so that an editor cannot list the names of an internal network.
     throw new UnavailableError(
       `${host} cannot be found, or is a private address that "editorNetworks" does not allow.`,
@@ -52,13 +50,13 @@ export function editorAddressCheck(
 /** Checks each request's URL. No redirect is followed, so that the next URL is checked too. */
 export function withAddressCheck(
   { transport, fetch }: Network,
-  check: EditorAddressCheck,
+  check: AddressesOf,
 ): Network {
   function checked(network: BackendNetwork): BackendNetwork {
     return {
       async send(url, request): ReturnType<BackendNetwork["send"]> {
         await check(new URL(url));
-        return await network.send(url, request);
+        return await network.send(url, { ...request, addressesOf: check });
       },
       async fetch(input, init): Promise<Response> {
         await check(new URL(input instanceof Request ? input.url : input));

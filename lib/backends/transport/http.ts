@@ -2,12 +2,16 @@ import type { HttpMessage } from "../../base/body.ts";
 
 export type HttpMethod = "GET" | "HEAD" | "OPTIONS" | "POST" | "PUT" | "PATCH" | "DELETE";
 
+export type AddressesOf = (url: URL) => Promise<string[]>;
+
 /** As much of a request as the gateway ever sends a backend. No redirect is followed. */
 export interface HttpRequest {
   readonly method: HttpMethod;
   readonly headers: Record<string, string>;
   readonly body?: string | Uint8Array;
   readonly signal: AbortSignal;
+  /** Gives the only IP addresses to which a new connection may go. `fetch` cannot honour it. */
+  readonly addressesOf?: AddressesOf;
 }
 
 /** As much of a `Response` as the gateway reads. */

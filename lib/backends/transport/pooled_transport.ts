@@ -1,9 +1,10 @@
+import type { LookupFunction } from "node:net";
 import type { Dispatcher, Pool } from "undici";
 import { BoundedCache } from "../../base/bounded_cache.ts";
 import { DAY, systemClock } from "../../base/clock.ts";
 import { GATEWAY_INFO } from "../../mcp/protocol.ts";
 import { decoded, NO_CODING } from "./content_coding.ts";
-import type { Connections, HttpRequest, HttpResponse, TlsFiles } from "./http.ts";
+import type { AddressesOf, Connections, HttpRequest, HttpResponse, TlsFiles } from "./http.ts";
 import { PooledResponse } from "./pooled_response.ts";
 
 const USER_AGENT = `${GATEWAY_INFO.name}/${GATEWAY_INFO.version}`;
@@ -13,6 +14,11 @@ const NO_TIMEOUTS: Pool.Options = { headersTimeout: 0, bodyTimeout: 0 };
 interface Destination {
   readonly pool: Dispatcher;
   readonly path: string;
+}
+
+/** A request whose addresses are checked must not get a connection that was made without the check. */
+function keyOf(url: string, addressesOf: AddressesOf | undefined): string {
+  return addressesOf ? `checked ${url}` : url;
 }
 
 /** Holds `node:tls` to the rules of the runtime's `fetch`, where its own are looser. */
@@ -30,6 +36,19 @@ async function strictTls({ ca, cert, key }: TlsFiles): Promise<Pool.Options["con
   };
 }
 
+/** Has a socket connect to the very addresses that were checked, with no second lookup. */
+function lookupWith(addressesOf: AddressesOf, origin: string): LookupFunction {
+  return (_host, { all }, done) =>
+    void addressesOf(new URL(origin)).then((addresses) => {
+      const found = addresses.map((address) => ({
+        address,
+        family: address.includes(":") ? 6 : 4,
+      }));
+      if (all) done(null, found);
+      else done(null, found[0].address, found[0].family);
+    }, (error) => done(error, ""));
+}
+
 /** HTTP/1.1 through undici, with a pool of connections for each backend's origin. */
 export class PooledTransport implements Connections {
   readonly #pools = new Map<string, Dispatcher>();
@@ -40,8 +59,10 @@ export class PooledTransport implements Connections {
     this.#tls = tls;
   }
 
-  async send(url: string, { method, headers, body, signal }: HttpRequest): Promise<HttpResponse> {
-    const { pool, path } = this.#destinations.get(url) ?? await this.#locate(url);
+  async send(url: string, request: HttpRequest): Promise<HttpResponse> {
+    const { method, headers, body, signal, addressesOf } = request;
+    const { pool, path } = this.#destinations.get(keyOf(url, addressesOf)) ??
+      await this.#locate(url, addressesOf);
     signal.throwIfAborted();
     headers["user-agent"] ??= USER_AGENT;
     Object.assign(headers, NO_CODING);
@@ -54,15 +75,20 @@ export class PooledTransport implements Connections {
     await Promise.all(this.#pools.values().map((pool) => pool.destroy()));
   }
 
-  async #locate(url: string): Promise<Destination> {
+  async #locate(url: string, addressesOf: AddressesOf | undefined): Promise<Destination> {
     // The package's entry point would also load its fetch, WebSocket, cache and mocks.
     const loaded: { default: typeof Pool } = await import("undici/lib/dispatcher/pool.js");
     const { protocol, origin, pathname, search } = new URL(url);
-    const connect = protocol === "https:" ? await strictTls(this.#tls) : undefined;
-    const pool = this.#pools.get(origin) ?? new loaded.default(origin, { ...NO_TIMEOUTS, connect });
+    const connect = {
+      ...protocol === "https:" && await strictTls(this.#tls),
+      ...addressesOf && { lookup: lookupWith(addressesOf, origin) },
+    };
+    const poolKey = keyOf(origin, addressesOf);
+    const pool = this.#pools.get(poolKey) ??
+      new loaded.default(origin, { ...NO_TIMEOUTS, connect });
     const destination = { pool, path: pathname + search };
-    this.#pools.set(origin, pool);
-    this.#destinations.set(url, destination, DAY);
+    this.#pools.set(poolKey, pool);
+    this.#destinations.set(keyOf(url, addressesOf), destination, DAY);
     return destination;
   }
 }

@@ -3,7 +3,7 @@ import type { Actor } from "../../audit/event.ts";
 import { AdminError } from "../../base/admin_error.ts";
 import { type Clock, SECOND } from "../../base/clock.ts";
 import { MAX_STALENESS_MS } from "../../base/recent_reads.ts";
-import type { Store, Table } from "../../base/store/mod.ts";
+import { CONFLICT, type Store, type Table } from "../../base/store/mod.ts";
 import type { SecretSource } from "./cached_source.ts";
 
 /** At six bytes of JSON for each, the longest secret still fits a record. */
@@ -41,11 +41,23 @@ export class StoredSecrets implements SecretSource {
   }
 
   /** Does not decrypt the old value, so it can also replace a secret whose key is lost. */
-  async set(name: string, value: string, actor: Actor): Promise<void> {
+  async set(name: string, value: string, actor: Actor, expiresAt?: number): Promise<void> {
     checkSecretName(name);
     if (value.trim() === "") throw new AdminError("invalid", "The secret is empty");
-    await this.#store.put(SECRETS, name, { value: { value, updatedAt: this.#clock.now() } });
+    const updatedAt = this.#clock.now();
+    await this.#store.put(SECRETS, name, { value: { value, updatedAt }, expiresAt });
     this.#record("secret.set", name, actor);
+  }
+
+  /** Takes away a secret's expiry. Gives `false` if there is no such secret. */
+  keep(name: string): Promise<boolean> {
+    return this.#store.contend(SECRETS.name, async () => {
+      const entry = await this.#store.read(SECRETS, name);
+      const { value, expiresAt } = entry;
+      if (value === undefined || expiresAt === undefined) return value !== undefined;
+      const transaction = this.#store.transaction().check(entry).put(SECRETS, name, { value });
+      return await transaction.commit() ? true : CONFLICT;
+    });
   }
 
   async delete(name: string, actor: Actor): Promise<void> {

@@ -1,4 +1,3 @@
-import { isSpecUrl } from "../../base/config/spec_paths.ts";
 import { sha256 } from "../../base/crypto/hash.ts";
 import { isObject, type JsonObject } from "../../base/json.ts";
 import { memberOf, type Path } from "./changes.ts";
@@ -35,10 +34,11 @@ export function addressDigest(entry: JsonObject): string {
   return sha256(JSON.stringify(addressSettings(entry))).slice(0, 22);
 }
 
+/** As a request would read them: `http:10.0.0.7` is a URL too. */
 export function urlsOf(entry: JsonObject): URL[] {
   return addressSettings(entry).flatMap((value) =>
-    (typeof value === "string" && isSpecUrl(value) && URL.parse(value)) || []
-  );
+    (typeof value === "string" && URL.parse(value)) || []
+  ).filter(({ protocol }) => protocol === "http:" || protocol === "https:");
 }
 
 /**

@@ -19,6 +19,13 @@ export function editorSecretPrefix(entry: JsonObject): string {
   return `console/${addressDigest(entry)}/`;
 }
 
+/** The names of the secrets in a document that editors entered. */
+export function editorSecretsIn(document: JsonObject): string[] {
+  return textsIn(document, []).flatMap(({ text }) => referencesIn(text))
+    .filter(({ store, name }) => store === "kv" && name.startsWith("console/"))
+    .map(({ name }) => name);
+}
+
 /**
  * What an editor may not change among the live settings. It judges the documents as they are
  * written, before any reference is looked up, so a refusal tells nothing of the environment.
@@ -78,7 +85,8 @@ function newReferences(before: JsonObject, after: JsonObject): Problem[] {
         references.every(({ store, name }) =>
           store === "kv" && name.startsWith(editorSecretPrefix(entry))
         );
-      const place = JSON.stringify([setting, text, entry && addressDigest(entry)]);
+      const receiver = entry ?? overriddenBackend(document, path);
+      const place = JSON.stringify([setting, text, receiver && addressDigest(receiver)]);
       return [{ path, text, place, isOwn }];
     });
   }
@@ -90,6 +98,13 @@ function newReferences(before: JsonObject, after: JsonObject): Problem[] {
         "would send a variable or a stored secret to a new place, which an editor may not.",
       )
     );
+}
+
+/** The backend that gets the `fixed` arguments at `endpoints.<name>.overrides.<backend>.<tool>`. */
+function overriddenBackend(document: JsonObject, path: Path): JsonObject | undefined {
+  if (path[0] !== "endpoints" || path[4] !== "fixed") return undefined;
+  const backend = memberOf(document.mcpServers, String(path[3]).split(".")[0]);
+  return isObject(backend) ? backend : undefined;
 }
 
 function connectionProblems({ path, entry }: Destination, earlier: Destination[]): Problem[] {
@@ -148,10 +163,10 @@ function movedHookSecrets(before: Destination[], after: Destination[]): Problem[
   );
 }
 
-/** A hook is sent a call's arguments, and a `fixed` argument may come from a variable. */
+/** A `fixed` argument may come from a variable, and a result that a hook is sent may repeat it. */
 function hooksSeeingReferences(before: JsonObject, after: JsonObject): Problem[] {
-  const hasFixedReference = textsIn(after.mcpServers, [])
-    .some(({ path, text }) => path[3] === "fixed" && referencesIn(text).length > 0);
+  const hasFixedReference = textsIn(after, [])
+    .some(({ path, text }) => path[4] === "fixed" && referencesIn(text).length > 0);
   if (!hasFixedReference || !Array.isArray(after.guardrails)) return [];
   const earlier = Array.isArray(before.guardrails) ? before.guardrails : [];
   const reason = 'could be sent a variable in a "fixed" argument, so an editor may not set it.';

@@ -2,6 +2,7 @@ import { withLivePart } from "../../base/config/live_keys.ts";
 import { ConfigError, loadSettings, type Settings } from "../../base/config/mod.ts";
 import { formatPath, type Problem } from "../../base/config/problems.ts";
 import { isObject } from "../../base/json.ts";
+import { destinationsOf } from "./destinations.ts";
 import type { Revision } from "./stored_revisions.ts";
 
 /** Keeps a backend's name valid for the settings that refer to it. It is never contacted. */
@@ -12,7 +13,12 @@ export async function settingsWith(
   { env, file }: Settings,
   { document, guarded }: Pick<Revision, "document" | "guarded">,
 ): Promise<Settings> {
-  return { ...await loadSettings(env, withLivePart(file.document, document)), guarded };
+  const settings = await loadSettings(env, withLivePart(file.document, document));
+  // A revision names a hook by its URL as written, and a request by its URL as expanded.
+  const hooks = destinationsOf(document)
+    .filter(({ id, path }) => path[0] === "guardrails" && guarded.includes(id))
+    .map(({ path }) => `hook ${settings.config.guardrails[Number(path[1])].hook?.url}`);
+  return { ...settings, guarded: [...new Set([...guarded, ...hooks])] };
 }
 
 /**

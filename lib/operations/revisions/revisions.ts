@@ -4,7 +4,7 @@ import type { Resolve } from "../../backends/credentials/personal/address_guard.
 import { editorAddressCheck } from "../../backends/transport/editor_addresses.ts";
 import { AdminError } from "../../base/admin_error.ts";
 import type { GlobalRecords } from "../../base/bus/global_records.ts";
-import type { Clock } from "../../base/clock.ts";
+import { type Clock, DAY } from "../../base/clock.ts";
 import { LIVE_KEYS, livePart, withLivePart } from "../../base/config/live_keys.ts";
 import type { Settings } from "../../base/config/mod.ts";
 import { ConfigError, formatPath, type Problem } from "../../base/config/problems.ts";
@@ -18,7 +18,7 @@ import type { NameHistory } from "../renames/name_history.ts";
 import { isSame, keysOf, type ShownChange, shownChanges, summaryOf } from "./changes.ts";
 import { addressDigest, destinationsOf, guardedAfter, urlsOf } from "./destinations.ts";
 import { documentOf, rewritten } from "./document_text.ts";
-import { editorProblems, editorSecretPrefix } from "./editor_limits.ts";
+import { editorProblems, editorSecretPrefix, editorSecretsIn } from "./editor_limits.ts";
 import {
   fileDigest,
   HEAD,
@@ -147,7 +147,14 @@ export class Revisions {
 
   /** Stores `text` as the next revision, unless another has come after `base`. */
   async apply(text: string, base: number, author: Author): Promise<Applied> {
-    return await this.#commit(await this.check(text, author, base), author);
+    const candidate = await this.check(text, author, base);
+    const inUse = editorSecretsIn(candidate.base.document);
+    for (const name of editorSecretsIn(documentOf(text))) {
+      const isKept = inUse.includes(name) || await this.#services.storedSecrets.keep(name);
+      if (isKept || author.as === "operator") continue;
+      throw new AdminError("invalid", "The secret that you entered has expired. Enter it again");
+    }
+    return await this.#commit(candidate, author);
   }
 
   /** The text that goes back to a revision's live settings, for {@link check}. */
@@ -169,12 +176,14 @@ export class Revisions {
 
   /**
    * Stores a secret for a backend's or a hook's `entry`, and gives the reference to write there.
-   * An editor can use it only with the addresses that `entry` has now.
+   * An editor can use it only with the addresses that `entry` has now. It expires after a day,
+   * unless a revision uses it by then.
    */
   async storeSecret(entry: JsonObject, value: string, { actor, as }: Author): Promise<string> {
     this.#requireEditor(as);
     const name = editorSecretPrefix(entry) + randomId();
-    await this.#services.storedSecrets.set(name, value, actor);
+    const { storedSecrets, clock } = this.#services;
+    await storedSecrets.set(name, value, actor, clock.now() + DAY);
     return `\${kv:${name}}`;
   }
 

@@ -3,6 +3,8 @@ import {
   editorAddressCheck,
   withAddressCheck,
 } from "../../../../lib/backends/transport/editor_addresses.ts";
+import { PooledTransport } from "../../../../lib/backends/transport/pooled_transport.ts";
+import { DAY } from "../../../../lib/base/clock.ts";
 import { Revisions } from "../../../../lib/operations/revisions/revisions.ts";
 import { OPERATOR } from "../../../support/core.ts";
 import { BY_OPERATOR, openDeployment, READ_ONLY } from "../../../support/live_config.ts";
@@ -15,6 +17,7 @@ const EDITOR = { actor: OPERATOR, as: person("editor@example.com") };
 const editors = { emails: ["editor@example.com"] };
 const ELSEWHERE = "https://elsewhere.example.com/mcp";
 const at = (name) => `https://${name}.example.com/mcp`;
+const HOOK_SECRET = `whsec_${"A".repeat(44)}`;
 const HOSTS = { "intranet.example.com": ["10.0.0.7"], "mixed.example.com": ["203.0.113.7", "::1"] };
 const resolve = (host) => Promise.resolve(HOSTS[host] ?? ["203.0.113.7"]);
 
@@ -91,6 +94,12 @@ const REFUSED = [
   ["mcpServers.open.auth", { type: "tokenExchange" }, /sign-in tokens/],
   ["mcpServers.open.auth", { type: "oauth", resource: at("personal") }, /another service/],
   ["mcpServers.open.url", "http://10.0.0.7/mcp", /private address/],
+  ["mcpServers.open.url", "http:10.0.0.7/mcp", /private address/],
+  [
+    "guardrails",
+    [{ hook: { url: "https:/10.0.0.7/$${a}", secret: HOOK_SECRET }, action: "block" }],
+    /private address/,
+  ],
   ["mcpServers.open.url", "http://0x0a000007/mcp", /private address/],
   ["mcpServers.open.url", "http://[::ffff:10.0.0.7]/mcp", /private address/],
   ["mcpServers.open.url", at("intranet"), /private address/],
@@ -197,4 +206,64 @@ Deno.test("an editor's hook is not sent a variable through a fixed argument", ()
     const before = { mcpServers: { git: { url: at("git"), tools: { push: { fixed: { key } } } } } };
     assert.equal(editorProblems(before, { ...before, guardrails }).length, count);
   }
+});
+
+Deno.test("a variable that an endpoint fixes stays with its backend's address", () => {
+  const endpoints = { a: { overrides: { "git.push": { fixed: { key: "${env:TOKEN}" } } } } };
+  const before = { endpoints, mcpServers: { git: { url: at("git") } } };
+  const refused = (after) =>
+    editorProblems(before, { ...before, ...after }).map(({ path }) => path);
+  assert.match(refused({ mcpServers: { git: { url: ELSEWHERE } } }).join(), /fixed\.key$/);
+  assert.deepEqual(refused({ guardrails: [{ hook: { url: ELSEWHERE } }] }), ["guardrails[0].hook"]);
+  assert.deepEqual(refused({ mcpServers: { git: { url: at("git"), tools: READ_ONLY } } }), []);
+});
+
+Deno.test("a gateway holds an editor's hook to its networks, however the URL is written", async () => {
+  let asked = 0;
+  await using hook = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    () => (asked++, Response.json({ decision: "allow" })),
+  );
+  await using backend = startScriptedBackend();
+  const mcpServers = { one: backend.config({ tools: READ_ONLY }) };
+  await using test = await openDeployment({ editors, editorNetworks: ["127.0.0.1"], mcpServers });
+  const allowing = await test.start();
+  const url = `http://127.0.0.1:${hook.addr.port}/` + "$${a}";
+  const secret = await test.revisions.storeSecret({ url }, HOOK_SECRET, EDITOR);
+  const guardrail = { on: ["arguments"], hook: { url, secret }, action: "block" };
+  await test.apply({ guardrails: [guardrail] }, EDITOR);
+  await (await allowing.client()).call("one_echo");
+  const strict = await test.start({ editorNetworks: [] });
+  await (await strict.client()).error("tools/call", { name: "one_echo" });
+  assert.equal(asked, 1);
+});
+
+Deno.test("the pool connects to the address that was checked, and to no other", async () => {
+  await using server = Deno.serve(
+    { hostname: "127.0.0.2", port: 0, onListen() {} },
+    () => new Response(null, { status: 204 }),
+  );
+  async function sendWith(...answers) {
+    const transport = new PooledTransport();
+    const resolve = () => Promise.resolve([answers.shift()]);
+    const check = editorAddressCheck({ editorNetworks: ["127.0.0.2"] }, resolve);
+    const request = { method: "GET", headers: {}, signal: new AbortController().signal };
+    return await withAddressCheck({ transport, fetch }, check).transport
+      .send(`http://localhost:${server.addr.port}/`, request).finally(() => transport.close());
+  }
+  assert.equal((await sendWith("127.0.0.2", "127.0.0.2")).status, 204);
+  await assert.rejects(sendWith("127.0.0.2", "127.0.0.1"), /private address/);
+});
+
+Deno.test("a secret expires after a day, unless a revision has used it", async () => {
+  await using test = await openEditing();
+  const entry = { url: at("new") };
+  const [used, abandoned] = await Promise.all(
+    ["used", "abandoned"].map((value) => test.revisions.storeSecret(entry, value, EDITOR)),
+  );
+  await test.set("mcpServers.new", { ...entry, headers: { Authorization: used } });
+  test.clock.advance(DAY + 1);
+  const stored = await Array.fromAsync(test.core.storedSecrets.list());
+  assert.deepEqual(stored.map(({ name }) => `\${kv:${name}}`), [used]);
+  await assert.rejects(test.set("mcpServers.new.headers.Authorization", abandoned), /has expired/);
 });
