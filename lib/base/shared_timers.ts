@@ -1,8 +1,11 @@
 import type { Clock } from "./clock.ts";
+import { LinkedSet } from "./linked_set.ts";
 
 interface Waiting {
   dueAt: number;
   readonly task: () => void;
+  /** Gives `false` if it had left the queue already. */
+  leave?: () => boolean;
 }
 
 /** Tasks with one delay, of which only the next has a timer. */
@@ -11,7 +14,7 @@ class Queue {
   readonly #ms: number;
   readonly #onEmpty: () => void;
   /** In order of arrival, which for equal delays is the order in which they fall due. */
-  readonly #waiting = new Set<Waiting>();
+  readonly #waiting = new LinkedSet<Waiting>();
   #cancelTimer: (() => void) | undefined;
 
   constructor(clock: Clock, ms: number, onEmpty: () => void) {
@@ -21,15 +24,15 @@ class Queue {
   }
 
   add(task: () => void): () => void {
-    const one = { dueAt: this.#clock.now() + this.#ms, task };
-    this.#waiting.add(one);
+    const one: Waiting = { dueAt: this.#clock.now() + this.#ms, task };
+    one.leave = this.#waiting.add(one);
     this.#cancelTimer ??= this.#clock.after(this.#ms, () => this.#fire());
     return () => void this.#remove(one);
   }
 
   #remove(one: Waiting): boolean {
-    const wasWaiting = this.#waiting.delete(one);
-    if (wasWaiting && this.#waiting.size === 0) {
+    const wasWaiting = one.leave?.() ?? false;
+    if (wasWaiting && this.#waiting.first === undefined) {
       this.#cancelTimer?.();
       this.#onEmpty();
     }

@@ -1,5 +1,6 @@
 import type { Caller } from "../backends/caller.ts";
 import type { Clock } from "../base/clock.ts";
+import { LinkedSet } from "../base/linked_set.ts";
 import type { Bus, Topic } from "../base/bus/bus.ts";
 import { sha256 } from "../base/crypto/hash.ts";
 import {
@@ -68,7 +69,7 @@ export interface ExchangesOptions {
 /** The client's end of each request in flight: its notifications, questions and cancellation. */
 export class Exchanges {
   readonly #options: ExchangesOptions;
-  readonly #inFlight = new Map<AbortController, Promise<unknown>>();
+  readonly #inFlight = new LinkedSet<{ abort: AbortController; working: Promise<unknown> }>();
 
   constructor(options: ExchangesOptions) {
     this.#options = options;
@@ -103,9 +104,10 @@ export class Exchanges {
         return clientRequests.ask(question, { caller, reply, withdrawn: AbortSignal.any(signals) });
       },
     });
-    this.#inFlight.set(abort, working);
+    const leave = this.#inFlight.add({ abort, working });
+    let hasEnded = false;
     reply.onHangUp(() => {
-      if (!this.#inFlight.has(abort)) return;
+      if (hasEnded) return;
       hasHungUp = true;
       hungUp?.abort();
       // In the modern era hanging up cancels. In the legacy era it expressly does not.
@@ -116,7 +118,8 @@ export class Exchanges {
       return await working;
     } finally {
       // An open question stays open: from a backend's shared stream, it may be another call's.
-      this.#inFlight.delete(abort);
+      hasEnded = true;
+      leave();
       stopListening?.();
       cancelOrphanTimer?.();
     }
@@ -134,7 +137,8 @@ export class Exchanges {
 
   /** Ends every request in flight with `reason`, and waits until they have finished. */
   async abortAll(reason: Error): Promise<void> {
-    for (const abort of this.#inFlight.keys()) abort.abort(reason);
-    await Promise.allSettled(this.#inFlight.values());
+    const inFlight = [...this.#inFlight];
+    for (const { abort } of inFlight) abort.abort(reason);
+    await Promise.allSettled(inFlight.map(({ working }) => working));
   }
 }

@@ -30,7 +30,7 @@ export interface BusOptions {
 }
 
 interface Listener {
-  readonly receive: (payload: never) => void;
+  receive: (payload: never) => void;
   readonly since: number;
 }
 
@@ -73,7 +73,7 @@ export class Bus {
     receive: (payload: Payload) => void,
     { urgent }: { urgent: boolean },
   ): () => void {
-    const listener = { receive, since: this.#clock.now() };
+    const listener: Listener = { receive, since: this.#clock.now() };
     const remove = this.#add(topic, listener);
     if (!urgent && this.#relaxed.size === 0) this.#quietSince = listener.since;
     const pace = (urgent ? this.#urgent : this.#relaxed).add(listener);
@@ -81,6 +81,8 @@ export class Bus {
     return () => {
       pace.delete(listener);
       remove();
+      // V8 keeps a map's old tables until a full collection, and this would keep a whole call.
+      listener.receive = ignore;
     };
   }
 
@@ -191,6 +193,8 @@ export class Bus {
     }
   }
 }
+
+function ignore(): void {}
 
 /** Doubles the time between polls as a wait goes on. */
 function intervalAfter(waitedMs: number, { least, most }: { least: number; most: number }): number {
