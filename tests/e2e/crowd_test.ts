@@ -4,7 +4,9 @@ import { randomId, randomSecret } from "../../lib/base/crypto/random.ts";
 import { personId } from "../../lib/identity/identity.ts";
 import { TokenIssuer } from "../../lib/identity/oauth/token_issuer.ts";
 import { People } from "../../lib/identity/people/people.ts";
+import { KvMeter } from "../bench/servers/metered_kv.ts";
 import { cliJson } from "../support/cli.ts";
+import { StillClock } from "../support/clock.ts";
 import { UNUSED_LOGIN } from "../support/environment.ts";
 import { startGateway } from "../support/gateway.ts";
 import { startGoverned } from "../support/governed.ts";
@@ -41,14 +43,16 @@ async function newMember({ store, clock, settings }, subject: string) {
 /** Two instances on one KV. A crowd calls `busy`, whose reads of tokens are counted. */
 async function startCrowd() {
   await using stack = new AsyncDisposableStack();
-  const { gateway: quiet, core, clock } = stack.use(await startGoverned(config));
+  const clock = new StillClock();
+  const { gateway: quiet, core } = stack.use(await startGoverned(config, { clock }));
   const { env, kv } = quiet;
   const seen = { tokenReads: 0 };
-  const counted = {
+  const meter = new KvMeter();
+  const counted = meter.wrap({
     get: (key) => (seen.tokenReads += +(key[0] === "access_token"), kv.get(key)),
     list: kv.list.bind(kv),
     atomic: kv.atomic.bind(kv),
-  };
+  });
   const busy = stack.use(await startGateway({ config, env, clock, kv: counted, access: false }));
   const members = [];
   while (members.length < CROWD) members.push(await newMember(core, `member${members.length}`));
@@ -61,11 +65,11 @@ async function startCrowd() {
     cli: (args: string) => cliJson({ env, kv, clock, config: { ...config, mcpServers: {} } }, args),
     /** Everyone calls once a second. Gives the last statuses. */
     async callFor(seconds: number) {
-      const start = clock.now();
       let statuses: number[] = [];
       for (let second = 1; second <= seconds; second++) {
-        clock.advance(Math.max(0, start + second * SECOND - clock.now()));
+        clock.advance(SECOND);
         statuses = await Promise.all(members.map((one) => pingStatus(busy, one.access_token)));
+        await meter.idle();
       }
       return statuses;
     },

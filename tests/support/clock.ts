@@ -37,3 +37,33 @@ export class TestClock implements Clock {
     return this.#timers.size;
   }
 }
+
+/**
+ * Moves, and fires timers, only when it is advanced. For a test that counts operations, or says that
+ * something has not happened yet: on a slow machine, a `TestClock` would run ahead of it.
+ */
+export class StillClock implements Clock {
+  #now = Date.now();
+  readonly #timers = new Set<{ dueAt: number; task: () => void }>();
+
+  now = () => this.#now;
+
+  after(ms: number, task: () => void) {
+    const timer = { dueAt: this.#now + ms, task };
+    this.#timers.add(timer);
+    return () => void this.#timers.delete(timer);
+  }
+
+  /** Jumps ahead, and fires each timer that is then due, once. */
+  advance(ms: number) {
+    this.#now += ms;
+    for (const timer of [...this.#timers]) {
+      if (timer.dueAt <= this.#now && this.#timers.delete(timer)) timer.task();
+    }
+  }
+
+  /** Jumps to the start of the next minute, so that a test has a whole rate window. */
+  startMinute() {
+    this.advance(60_000 - this.#now % 60_000);
+  }
+}

@@ -1,8 +1,10 @@
 // Gateways as they run when hosted: on a database that is far away and billed, and in simulated time.
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { createGateway } from "../../gateway.ts";
+import { SECOND } from "../../lib/base/clock.ts";
 import { KvMeter } from "../bench/servers/metered_kv.ts";
 import { createApiKey } from "./api_key.ts";
+import { StillClock } from "./clock.ts";
 import { startGateway } from "./gateway.ts";
 import { connect } from "./mcp.ts";
 import { ANALYST, signIn } from "./oauth_client.ts";
@@ -18,31 +20,6 @@ export const TOOLS = {
   paid_mutating: { risk: "EXTERNAL_MUTATION", cost: 1 },
 };
 
-/** Stands still, and fires timers only when it is moved. */
-class SimulatedClock {
-  #now = Date.now();
-  readonly #timers = new Set<{ dueAt: number; task: () => void }>();
-
-  now = () => this.#now;
-
-  after(ms: number, task: () => void) {
-    const timer = { dueAt: this.#now + ms, task };
-    this.#timers.add(timer);
-    return () => void this.#timers.delete(timer);
-  }
-
-  /** Moves on in steps of at most a second, and awaits `afterStep` after each. */
-  async run(ms: number, afterStep: () => unknown) {
-    for (const end = this.#now + ms; this.#now < end;) {
-      this.#now = Math.min(end, this.#now + 1000);
-      for (const timer of [...this.#timers]) {
-        if (timer.dueAt <= this.#now && this.#timers.delete(timer)) timer.task();
-      }
-      await afterStep();
-    }
-  }
-}
-
 /**
  * `watch` stands in for `kv.watch`, which is otherwise absent. `tools` are those of the backend
  * `one`, and `settings` its other settings.
@@ -52,7 +29,8 @@ export async function startHosted(
 ) {
   const stack = new AsyncDisposableStack();
   const real = stack.use(await Deno.openKv(":memory:"));
-  const clock = new SimulatedClock();
+  const clock = new StillClock();
+  clock.startMinute();
   const meter = new KvMeter();
   const kv = Object.assign(meter.wrap(real), { watch: watch && ((keys) => watch(real, keys)) });
   const backend = stack.use(
@@ -104,7 +82,9 @@ export async function startHosted(
     /** Lets simulated time pass, with all the work that falls due. */
     async pass(ms: number) {
       await settle();
-      await clock.run(ms, settle);
+      for (const end = clock.now() + ms; clock.now() < end; await settle()) {
+        clock.advance(Math.min(SECOND, end - clock.now()));
+      }
     },
     /** Adds a person at the identity provider, and signs them in. */
     signIn(email: string) {

@@ -73,6 +73,10 @@ export async function idleStreams(
   return { readUnits: total("readUnits"), writeUnits: total("writeUnits"), once };
 }
 
+async function renew(instance, tokens) {
+  Object.assign(tokens, await expectJson(await refresh(instance, tokens), 200));
+}
+
 /**
  * A month of people who are connected around the clock, each making 100 calls a day, a fifth of
  * them mutating. The calls are evenly spaced and go to either of two instances. Each client
@@ -82,14 +86,24 @@ export async function teamMonth({ people, hours, era, credential, ...setup }) {
   const tools = { free: TOOLS.free, mutating: TOOLS.mutating };
   await using hosted = await startHosted({ tools, ...setup });
   await using streams = new AsyncDisposableStack();
+  const emails = Array.from({ length: people }, (_, index) => `person${index}@example.com`);
+  // The identity provider keeps real time, so people sign in before the clock leaves it.
+  const signIns = [];
+  if (credential === "oauth") {
+    for (const email of emails) {
+      signIns.push(await hosted.signIn(email));
+    }
+  }
+  // Some work falls due by the hour or the day, so every run starts at 01:00 UTC.
+  hosted.clock.advance(DAY - (hosted.clock.now() - HOUR) % DAY);
   const instances = [await hosted.addInstance()];
   // Real instances do not start, and so do not sweep, at the same instant.
   await hosted.pass(10 * SECOND);
   instances.push(await hosted.addInstance());
   const members = [];
-  for (let index = 0; index < people; index++) {
-    const email = `person${index}@example.com`;
-    const tokens = credential === "oauth" ? await hosted.signIn(email) : undefined;
+  for (const [index, email] of emails.entries()) {
+    const tokens = signIns[index];
+    if (tokens) await renew(hosted.site, tokens);
     const token = tokens?.access_token ?? await hosted.credential("key", email);
     const home = instances[index % 2];
     const client = await hosted.connect(home, { era, token });
@@ -102,8 +116,8 @@ export async function teamMonth({ people, hours, era, credential, ...setup }) {
     for (const { stream } of signedIn) await stream[Symbol.asyncDispose]();
     await hosted.pass(SECOND);
     for (const member of signedIn) {
-      const renewed = await expectJson(await refresh(member.home, member.tokens), 200);
-      member.client.options.token = Object.assign(member.tokens, renewed).access_token;
+      await renew(member.home, member.tokens);
+      member.client.options.token = member.tokens.access_token;
       member.stream = streams.use(await member.client.listen());
     }
   }

@@ -33,7 +33,7 @@ export function wireReadAhead(
   }
 
   function readForBackends(principal: Principal): void {
-    if (signs) inBackground(signingKeys.current());
+    if (signs) inBackground(signingKeys.readAhead());
     for (const { name } of pinned) inBackground(pins.readAhead(name));
     for (const accounts of personal) inBackground(accounts.connectionOf(principal));
   }

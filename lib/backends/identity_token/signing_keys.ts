@@ -26,7 +26,7 @@ function periodAt(time: number): number {
   return Math.floor(time / KEY_PERIOD_MS);
 }
 
-/** The keys that sign identity tokens. Nothing is read or made until one is needed. */
+/** The keys that sign identity tokens. None is made until one is needed. */
 export class SigningKeys {
   readonly #store: Store;
   readonly #clock: Clock;
@@ -57,6 +57,14 @@ export class SigningKeys {
     return { kid, key: await this.#imported.key };
   }
 
+  /** Reads the keys for a call that may need them. Where there are none, it makes none. */
+  async readAhead(): Promise<readonly StoredKey[]> {
+    return await this.#cache.get("stored", async () => {
+      const stored = await this.#store.get(KEYS, []);
+      return stored ? await this.#completed(stored) : [];
+    });
+  }
+
   /** The public halves of the current key, the next, and the previous while its tokens are valid. */
   async published(): Promise<JWK[]> {
     return (await this.#keys()).map(({ kid, privateJwk: { kty, crv, x, y } }) => (
@@ -70,17 +78,18 @@ export class SigningKeys {
   }
 
   async #keys(): Promise<readonly StoredKey[]> {
-    return await this.#cache.get("keys", () => this.#load());
+    const stored = await this.readAhead();
+    return stored.length > 0 ? stored : await this.#cache.get("first", () => this.#completed([]));
   }
 
-  async #load(): Promise<readonly StoredKey[]> {
+  /** Adds the keys that this period and the next lack, unless another instance already has. */
+  async #completed(keys: readonly StoredKey[]): Promise<readonly StoredKey[]> {
     const now = this.#clock.now();
     const needed = [periodAt(now), periodAt(now) + 1];
     const isLive = ({ period }: StoredKey): boolean => period >= periodAt(now - PUBLISHED_AFTER_MS);
     const lacks = (keys: readonly StoredKey[], period: number): boolean =>
       !keys.some((key) => key.period === period);
 
-    let keys = await this.#store.get(KEYS, []) ?? [];
     if (needed.some((period) => lacks(keys, period))) {
       const made = await Promise.all(needed.map(makeKey));
       keys = await this.#store.update(KEYS, [], ({ value = [] }) => {
