@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { memoryKv } from "../../../../lib/base/store/memory_kv.ts";
 
 const part = fc.constantFrom("a", "b", "ab", 2, 10);
