@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { PAGES } from "../docs/pages.ts";
 import { spawnDeno } from "../support/child_process.ts";
 import { tempDir } from "../support/temp_dir.ts";
-import { assertIsolated } from "./isolation.ts";
+import { assertIsolated, isolated, isolationFailure } from "./isolation.ts";
 import { CLIENTS } from "./programs/mod.ts";
 import { SCENARIOS } from "./scenarios/mod.ts";
 import { select } from "./selection.ts";
@@ -43,6 +43,37 @@ Deno.test("with no way to make a namespace, the task refuses before it installs"
   assert.equal((await task.status).code, 2);
   assert.match(task.output(), /only in a network namespace.*None can be made here/);
   assert.doesNotMatch(task.output(), /Installing/);
+});
+
+Deno.test({
+  name: "a client finds no network, no system socket and none of the caller's environment",
+  ignore: await isolationFailure() !== undefined,
+  async fn() {
+    // The shell stands in for a client.
+    const script = `
+      import { Home } from ${JSON.stringify(import.meta.resolve("./home.ts"))};
+      const entry = "../".repeat(50) + "bin/sh";
+      await using home = new Home({ command: "client", package: "none", version: "0", entry });
+      const seen = async (line) => (await home.finish(["-c", line])).stdout().trim();
+      console.log(JSON.stringify({
+        variables: (await seen("env | cut -d= -f1")).split("\\n"),
+        devices: await seen("cat /proc/net/dev"),
+        sockets: await seen("echo /run/*"),
+        npm: await seen("command -v npm"),
+      }));`;
+    const { stdout, stderr, success } = await isolated([Deno.execPath(), "eval", script], {
+      env: { A_REAL_KEY: "secret" },
+    }).output();
+    assert.ok(success, new TextDecoder().decode(stderr));
+    const { variables, devices, sockets, npm } = JSON.parse(new TextDecoder().decode(stdout));
+    const setByShell = ["PWD", "SHLVL", "_"];
+    assert.deepEqual(
+      variables.filter((name) => !setByShell.includes(name)).sort(),
+      ["BROWSER", "DBUS_SESSION_BUS_ADDRESS", "HOME", "NO_COLOR", "PATH", "TERM", "TMPDIR"],
+    );
+    assertIsolated(devices);
+    assert.deepEqual([sockets, npm], ["/run/*", ""]);
+  },
 });
 
 Deno.test("arguments narrow the run, and a misspelt one is refused", () => {

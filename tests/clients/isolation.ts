@@ -4,10 +4,16 @@ import { readFileSync } from "node:fs";
 /** The PID namespace ends whatever a client leaves running. */
 const NAMESPACES = ["--net", "--pid", "--fork", "--kill-child", "--mount-proc"];
 
+/**
+ * A network namespace does not hide Unix sockets. Those in `/run` lead to the system's resolver,
+ * which would look a vendor's name up outside, and to services such as Docker.
+ */
+const SET_UP = "mount -n -t tmpfs none /run && ip link set lo up";
+
 /** A command that runs `args` in a network namespace with nothing but loopback. */
 export function isolated(args: string[], options: Deno.CommandOptions = {}): Deno.Command {
   const user = Deno.uid() === 0 ? [] : ["--map-root-user"];
-  const script = 'ip link set lo up && exec "$@"';
+  const script = `${SET_UP} && exec "$@"`;
   return new Deno.Command("unshare", {
     args: [...user, ...NAMESPACES, "sh", "-c", script, "sh", ...args],
     ...options,

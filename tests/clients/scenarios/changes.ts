@@ -33,7 +33,7 @@ export const CHANGES_AND_FAILURES: Record<string, Scenario> = {
   },
 
   "slow-backend": {
-    title: "Starts with a slow backend's stored list",
+    title: "Has a slow backend's tools when it starts",
     async run(site) {
       const { script } = site.backends.wiki;
       await assertRuns(site, "wiki_search");
@@ -109,7 +109,7 @@ export const CHANGES_AND_FAILURES: Record<string, Scenario> = {
   },
 
   "crash": {
-    title: "Recovers from a crash within 30 s",
+    title: "Recovers from a crash",
     async run(site) {
       await site.disconnect();
       await assertRuns(site);

@@ -45,7 +45,7 @@ export const RULES: Record<string, Scenario> = {
   },
 
   "connection": {
-    title: "Gets a connection link, then the tools",
+    title: "Gets a connection link, and the tools in its next run",
     async run(site) {
       const link = linkIn(await call(site, "docs_connect", {}), "connect");
       const browser = await signedInBrowser(site.gateway);
