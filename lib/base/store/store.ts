@@ -6,10 +6,10 @@ import { backOff } from "./attempt.ts";
 import { type Backup, backUp, type BackupHooks } from "./backup.ts";
 import { ChangeMarks } from "./change_marks.ts";
 import { Database } from "./database.ts";
+import { decodeEntry } from "./decode_entry.ts";
 import { KeyQueue } from "./key_queue.ts";
 import { KnownRecords } from "./known_records.ts";
-import { holdsReceipt } from "./receipt.ts";
-import { decodeRecord, encodeRecord, unreadable } from "./record.ts";
+import { replace, type Replacement, type ReplaceOptions } from "./replace.ts";
 import { reseal, type ResealHooks, type Resealing } from "./reseal.ts";
 import { type Restoration, restore, type RestoreOptions } from "./restore.ts";
 import {
@@ -21,7 +21,7 @@ import {
   type Table,
   type WatchedTable,
 } from "./table.ts";
-import { expireInOf, type Stored, Transaction } from "./transaction.ts";
+import { type Stored, Transaction } from "./transaction.ts";
 
 /** What a round of {@link Store.contend} returns when its transaction lost a race. */
 export const CONFLICT: unique symbol = Symbol("conflict");
@@ -81,63 +81,22 @@ export class Store {
   /** Reads a record together with the version that a transaction can check. */
   async read<Value>(table: Table<Value>, id: RecordId): Promise<Entry<Value>> {
     const source = changesRarely(table) ? this.#known : this.#database;
-    return this.#decode(table, await source.get(keyOf(table, id)));
+    return decodeEntry(table, await source.get(keyOf(table, id)), this.#keys, this.#clock.now());
   }
 
-  /**
-   * Replaces a small record in one round trip, if it is still as `before`. Each rarely changing
-   * record that `startReads` asks for, before it returns, is checked by the same commit instead of
-   * being read. If any has changed, nothing is written and they are read after all.
-   *
-   * With `mayBeOutdated` the record is also read meanwhile, and if it is no longer as `before`, a
-   * second round trip replaces what was read. `next` gives `undefined` to write nothing.
-   */
-  async replace<Value>(
+  /** Replaces a small record in one round trip, if it is still as `before`. */
+  replace<Value>(
     table: Table<Value>,
     before: Entry<Value>,
-    { next, startReads, mayBeOutdated = false }: {
-      next: (current: Entry<Value>) => Stored<Value> | undefined;
-      startReads: () => void;
-      mayBeOutdated?: boolean;
-    },
-  ): Promise<{ isWritten: boolean; entry: Entry<Value> }> {
-    const { key } = before;
-    const checks = [{ key, versionstamp: before.versionstamp }];
-    const { promise: passed, resolve, reject } = Promise.withResolvers<boolean>();
-    passed.catch(() => {});
-    this.#known.checkIn({ checks, passed }, startReads);
-    let meanwhile = mayBeOutdated ? this.#database.get(key).catch(() => undefined) : undefined;
-    try {
-      for (let entry = before;; meanwhile = undefined) {
-        const stored = next(entry);
-        if (stored === undefined) return { isWritten: false, entry };
-        const { value, expiresAt } = stored;
-        const json = JSON.stringify(value);
-        const bytes = encodeRecord(this.#keys, key, { version: table.version, expiresAt, json });
-        const expireIn = expireInOf(expiresAt, this.#clock.now());
-        const versionstamp = await this.#database.commitWithoutReceipt({
-          checks: checks.with(0, { key, versionstamp: entry.versionstamp }),
-          write: (atomic) => atomic.set(key, bytes, { expireIn }),
-        });
-        if (versionstamp) {
-          resolve(true);
-          return { isWritten: true, entry: { key, versionstamp, value, expiresAt } };
-        }
-        const early = await meanwhile;
-        const wasOutdated = early !== undefined && early.versionstamp !== entry.versionstamp;
-        if (!wasOutdated) resolve(false);
-        const found = wasOutdated ? early : await this.#database.get(key);
-        entry = this.#decode(table, found);
-        // No other write has these bytes, so the record is its own receipt until it is replaced.
-        const isWritten = holdsReceipt(found, bytes);
-        if (isWritten || !wasOutdated) return { isWritten, entry };
-      }
-    } catch (error) {
-      reject(error);
-      throw error;
-    } finally {
-      resolve(false);
-    }
+    options: ReplaceOptions<Value>,
+  ): Promise<Replacement<Value>> {
+    const parts = {
+      database: this.#database,
+      known: this.#known,
+      keys: this.#keys,
+      clock: this.#clock,
+    };
+    return replace(table, before, options, parts);
   }
 
   /** As `Database.watch`. */
@@ -243,7 +202,7 @@ export class Store {
         : { prefix, ...range };
       const page = await this.#database.list(selector, { limit, reverse });
       for (const stored of page) {
-        const { value, ...entry } = this.#decode(table, stored);
+        const { value, ...entry } = decodeEntry(table, stored, this.#keys, this.#clock.now());
         if (value === undefined) continue;
         yield { ...entry, value, id: stored.key.slice(1) as (string | number)[] };
         if (--wanted === 0) return;
@@ -281,21 +240,5 @@ export class Store {
   /** Whether KV answers. */
   isReachable(): Promise<boolean> {
     return this.#database.get(["health"]).then(() => true, () => false);
-  }
-
-  #decode<Value>(table: Table<Value>, stored: Deno.KvEntryMaybe<Uint8Array>): Entry<Value> {
-    const { key, versionstamp } = stored;
-    const record = stored.value === null
-      ? undefined
-      : decodeRecord(this.#keys, stored, this.#clock.now());
-    if (record === undefined) return { key, versionstamp, value: undefined, expiresAt: undefined };
-    const { version, expiresAt, json } = record;
-    if (version === table.version) return { key, versionstamp, expiresAt, value: JSON.parse(json) };
-    if (version < table.version && table.migrate) {
-      return { key, versionstamp, expiresAt, value: table.migrate(JSON.parse(json), version) };
-    }
-    throw unreadable(
-      `A record of "${table.name}" has version ${version}; this release reads ${table.version}`,
-    );
   }
 }
