@@ -1,3 +1,4 @@
+import { UnavailableError } from "../base/errors.ts";
 import type { ErrorBody } from "../mcp/errors.ts";
 
 /** A backend failed. The message is shown to the client; URLs and details stay in the cause. */
@@ -46,4 +47,9 @@ export class RequestRejectedError extends BackendError {
     this.status = status;
     this.error = error;
   }
+}
+
+/** A backend failed, or its credential is unavailable. */
+export function isOutage(error: unknown): error is Error {
+  return error instanceof BackendError || error instanceof UnavailableError;
 }

@@ -1,7 +1,8 @@
 import type { Caller } from "../backends/caller.ts";
+import { isOutage } from "../backends/errors.ts";
 import { BackendSkills } from "../backends/catalog/backend_skills.ts";
 import type { CatalogEntry } from "../backends/catalog/listing.ts";
-import { isOutage, type MergedCatalog } from "../backends/catalog/merged_catalog.ts";
+import type { MergedCatalog } from "../backends/catalog/merged_catalog.ts";
 import type { ResourceOwners } from "../backends/catalog/resource_owners.ts";
 import { type ListKind, LISTS } from "../backends/catalog/sections.ts";
 import { schemaWithoutFixed } from "../governance/policy/fixed_arguments.ts";

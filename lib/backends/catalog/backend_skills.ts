@@ -8,8 +8,9 @@ import {
 } from "../../mcp/skills.ts";
 import type { Backend } from "../backend.ts";
 import type { Caller } from "../caller.ts";
+import { isOutage } from "../errors.ts";
 import { type CatalogEntry, type Listing, NO_SKILLS } from "./listing.ts";
-import { isOutage, type MergedCatalog } from "./merged_catalog.ts";
+import type { MergedCatalog } from "./merged_catalog.ts";
 import { withheld, withoutWithheld } from "./pinned_definitions.ts";
 
 interface Lookup {

@@ -1,20 +1,16 @@
 import type { Backend } from "../backend.ts";
 import type { Caller } from "../caller.ts";
-import { BackendError } from "../errors.ts";
-import { AccountNeededError } from "../credentials/personal_accounts.ts";
 import { type Clock, SECOND } from "../../base/clock.ts";
-import { UnavailableError } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import { quoted } from "../../mcp/errors.ts";
 import type { CatalogCache } from "./catalog_cache.ts";
 import type { ListChanges } from "./changes.ts";
+import { everyBackendFailed, gatherListings } from "./gather_listings.ts";
 import type { CatalogEntry, Listing } from "./listing.ts";
 import { type NamedKind, NameOwners, type VisibleListing } from "./name_owners.ts";
-import { isAppPage } from "./named_uris.ts";
 import type { PinGuard } from "./pin_guard.ts";
-import { INSTRUCTIONS, WithheldRefusal, withoutWithheld } from "./pinned_definitions.ts";
+import { WithheldRefusal, withoutWithheld } from "./pinned_definitions.ts";
 import type { ListKind, Section } from "./sections.ts";
-import { unconnectedListing } from "./unconnected.ts";
 import type { SectionRequest } from "./listing_cache.ts";
 
 /** An unknown name makes the gateway fetch a list again, but no more often than this. */
@@ -36,16 +32,6 @@ export interface MergedCatalogOptions {
 export interface MergedListing {
   readonly listings: ReadonlyMap<Backend, Listing>;
   readonly failures: readonly Error[];
-}
-
-/** A listing as its backend sent it, and the names in it that pinning withholds. */
-interface Screened {
-  readonly listing: Listing;
-  readonly withheld: ReadonlySet<string>;
-  /** Why the pins could not be read, in which case everything is withheld. */
-  readonly failure?: Error;
-  /** The listing is a placeholder, because the caller has not connected an account. */
-  readonly isUnconnected?: boolean;
 }
 
 /** Gives the time at or before which a copy of a backend's catalog is too old. */
@@ -86,58 +72,16 @@ export class MergedCatalog {
     caller: Caller,
     changed?: ReadonlyMap<string, number>,
   ): Promise<MergedListing> {
-    const { screened, failures } = await this.#gather(section, caller, changed);
+    const { screened, failures } = await gatherListings(this.backendsOf(caller), {
+      section,
+      caller,
+      changed,
+    }, this.#options);
     const listings = new Map<Backend, Listing>();
     for (const [backend, one] of screened) {
       listings.set(backend, withoutWithheld(one.listing, one.withheld));
     }
     return { listings, failures };
-  }
-
-  async #gather(
-    section: Section,
-    caller: Caller,
-    changed?: ReadonlyMap<string, number>,
-  ): Promise<{ screened: Map<Backend, Screened>; failures: Error[] }> {
-    const backends = this.backendsOf(caller);
-    const settled = await Promise.allSettled(backends.map((backend) => {
-      const changedAt = changed?.get(backend.name);
-      // A list shows at once what another instance has connected or disconnected.
-      if (changedAt !== undefined) backend.accounts?.forget(caller.principal);
-      const request = { backend, section, caller };
-      return this.#options.catalog.read(request, { changedAt })
-        .then((listing) => this.#screen(request, listing))
-        .catch((error): Screened => {
-          if (error instanceof AccountNeededError) {
-            const listing = unconnectedListing(backend, section, error);
-            return { listing, withheld: new Set(), isUnconnected: true };
-          }
-          throw error;
-        });
-    }));
-    const screened = new Map<Backend, Screened>();
-    const failures: Error[] = [];
-    for (const [index, one] of settled.entries()) {
-      if (one.status === "fulfilled") screened.set(backends[index], one.value);
-      else if (isOutage(one.reason)) failures.push(one.reason);
-      else throw one.reason;
-    }
-    for (const { failure } of screened.values()) if (failure) failures.push(failure);
-    return { screened, failures };
-  }
-
-  async #screen(request: SectionRequest, listing: Listing): Promise<Screened> {
-    try {
-      return { listing, withheld: await this.#options.pins.withheld(request, listing) };
-    } catch (failure) {
-      if (!isOutage(failure)) throw failure;
-      const names = [...listing.entries.keys()];
-      // Of resources, only pages are pinned.
-      if (request.section === "resources") {
-        return { listing, withheld: new Set(names.filter(isAppPage)) };
-      }
-      return { listing, withheld: new Set([INSTRUCTIONS, ...names]), failure };
-    }
   }
 
   /** One backend's listing, withheld entries included. It decides ownership and is never shown. */
@@ -152,9 +96,7 @@ export class MergedCatalog {
     return withoutWithheld(listing, withheld);
   }
 
-  /**
-   * A search at `lookedAt` found nothing. Gives how fresh the listings must be for a retry.
-   */
+  /** A search at `lookedAt` found nothing. Gives how fresh the listings must be for a retry. */
   async lookingAgain(caller: Caller, lookedAt: number): Promise<ChangedAt> {
     const noted = await this.#options.changes.noted(caller);
     return ({ name }) => Math.max(noted.get(name) ?? 0, lookedAt - REFETCH_MS);
@@ -166,7 +108,12 @@ export class MergedCatalog {
    */
   async list(kind: ListKind, caller: Caller): Promise<CatalogEntry[]> {
     const { changes, log, mayReach } = this.#options;
-    const { screened, failures } = await this.#gather(kind, caller, await changes.noted(caller));
+    const request = { section: kind, caller, changed: await changes.noted(caller) };
+    const { screened, failures } = await gatherListings(
+      this.backendsOf(caller),
+      request,
+      this.#options,
+    );
     if (failures.length > 0 && screened.values().every(({ failure }) => failure)) {
       throw everyBackendFailed(failures);
     }
@@ -286,16 +233,4 @@ export class MergedCatalog {
     if (!(await pins.withheld(request, listing)).has(entry.offeredAs)) return entry;
     if (mayKnowOf(caller, entry)) throw new WithheldRefusal(entry);
   }
-}
-
-/** A backend failed, or its credential is unavailable. */
-export function isOutage(error: unknown): error is Error {
-  return error instanceof BackendError || error instanceof UnavailableError;
-}
-
-function everyBackendFailed([first, ...others]: readonly Error[]): Error {
-  if (!(first instanceof BackendError) || others.length === 0) return first;
-  return new BackendError(first.backend, `and the ${others.length} other backends all failed`, {
-    cause: first,
-  });
 }

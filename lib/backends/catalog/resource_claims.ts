@@ -1,10 +1,10 @@
 import type { Backend } from "../backend.ts";
 import type { Caller } from "../caller.ts";
-import { BackendDeniedError } from "../errors.ts";
+import { BackendDeniedError, isOutage } from "../errors.ts";
 import { AccountNeededError } from "../credentials/personal_accounts.ts";
 import { matchesGlob } from "../../base/glob.ts";
 import { enclosingSkillUris, urisOfSkill } from "../../mcp/skills.ts";
-import { type ChangedAt, isOutage, type MergedCatalog } from "./merged_catalog.ts";
+import type { ChangedAt, MergedCatalog } from "./merged_catalog.ts";
 import { type Listing, NO_SKILLS } from "./listing.ts";
 import { isAppPage } from "./named_uris.ts";
 import type { ListKind } from "./sections.ts";

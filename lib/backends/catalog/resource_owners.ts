@@ -1,5 +1,6 @@
 import type { Backend } from "../backend.ts";
 import type { Caller } from "../caller.ts";
+import { isOutage } from "../errors.ts";
 import { BoundedCache } from "../../base/bounded_cache.ts";
 import { type Clock, DAY, HOUR } from "../../base/clock.ts";
 import { matchesGlob } from "../../base/glob.ts";
@@ -9,7 +10,7 @@ import { declared } from "../../mcp/capabilities.ts";
 import { ERROR_CODES, quoted, RpcError } from "../../mcp/errors.ts";
 import { hasSkillScheme, urisOfSkill } from "../../mcp/skills.ts";
 import type { Store, Table } from "../../base/store/mod.ts";
-import { isOutage, type MergedCatalog } from "./merged_catalog.ts";
+import type { MergedCatalog } from "./merged_catalog.ts";
 import type { CatalogEntry } from "./listing.ts";
 import { isAppPage } from "./named_uris.ts";
 import { ResourceClaims } from "./resource_claims.ts";
