@@ -2,7 +2,7 @@
  * The audit log, usage figures and telemetry: the record of what happened.
  *
  * - This folder: audit events, their redaction, storage, search and CSV export, the audit webhook,
- *   and OpenTelemetry spans and metrics.
+ *   OpenTelemetry spans and metrics, and Prometheus metrics.
  * - `usage/`: totals of calls, errors, credits and latency by minute, hour and day.
  *
  * @module

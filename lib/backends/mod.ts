@@ -5,8 +5,9 @@
  * - `credentials/` has a folder for each way to get a backend's credential, behind the interface in
  *   `credentials/credential.ts`.
  * - `sessions/` holds what the kinds with sessions share: the handshake, storage and closing.
+ * - `tasks/` makes the requests about a backend's task, in either era of MCP.
  * - `transport/` sends HTTP requests to backends and reads their responses.
- * - `catalog/` fetches, caches and merges the backends' lists of tools, prompts and resources.
+ * - `catalog/` fetches, caches and merges the backends' tools, prompts, resources and skills.
  * - `identity_token/` signs the token that tells a backend who is calling.
  *
  * @module

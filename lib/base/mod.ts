@@ -4,7 +4,8 @@
  * - `config/`: the configuration's schema, and the loading of it and of the environment.
  * - `store/`: sealed, versioned records in Deno KV, with backup, restore and rate windows.
  * - `crypto/`: the key ring that seals data, sealed tickets, hashes and random values.
- * - `bus/`: messages between instances.
+ * - `cel/`: checking and evaluating conditions in CEL, within a bound.
+ * - `bus/`: messages between instances, and the records that every request confirms.
  * - This folder: the clock, the log, bounded caches and reads, and JSON and text handling.
  *
  * @module

@@ -2,7 +2,7 @@
  * The Model Context Protocol as it is sent and received, in its legacy and modern eras.
  *
  * - This folder: JSON-RPC messages and errors, protocol versions, capabilities, mirrored headers,
- *   server-sent events, and the HTTP reply to a client.
+ *   tasks, skills, server-sent events, and the HTTP reply to a client.
  * - `sessions/`: clients' MCP sessions, which are kept in KV, and the limit on their number.
  *
  * @module

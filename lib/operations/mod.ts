@@ -2,11 +2,13 @@
  * What an operator does: set the gateway up, check it, deploy it and administer it.
  *
  * - `admin/`: the actions that the admin console and the command line share, on people, tenants,
- *   clients, grants, API keys and pinned definitions.
+ *   clients, grants, API keys, disabled tools and pinned definitions.
  * - `cli/`: the command line. `table.ts` lists the commands, and each is a file in `commands/`.
  * - `setup/`: `init`, which writes a first configuration and imports MCP clients' servers.
  * - `doctor/`: the checks and warnings of `doctor` and `check`.
  * - `deploy/`: `deploy`, which creates or updates the app on Deno Deploy.
+ * - `revisions/`: the live configuration: its history, its changes, and what editors may change.
+ * - `preview/`: what a change of the configuration would do to people's tools and recent calls.
  * - `renames/`: what happens to stored records when a configured name is removed or changed.
  *
  * @module

@@ -6,6 +6,7 @@
  * - `steps/` has one file for each rule. `step.ts` says what a step can do.
  * - `input/` carries a backend's requests for input to the client, in either era of MCP.
  * - `streams/` serves the long-lived streams: list changes and resource subscriptions.
+ * - `tasks/` starts, follows and charges calls that become MCP tasks.
  * - `endpoints/` decides what a named endpoint shows, and `search/` is tool search.
  *
  * @module
