@@ -92,11 +92,6 @@ export class RecentReads<Value> {
     this.#found.delete(key);
   }
 
-  forgetAll(): void {
-    this.#reading.clear();
-    this.#found.clear();
-  }
-
   #read(key: string, lookUp: () => Promise<Value | undefined>): Promise<Value | undefined> {
     const underWay = this.#reading.get(key);
     const readAt = this.#clock.now();

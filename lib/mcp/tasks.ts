@@ -6,7 +6,7 @@ import type { Era } from "./protocol.ts";
 
 // Tasks are part of MCP 2025-11-25, and an extension of 2026-07-28 (SEP-2663).
 
-export const TASKS_EXTENSION = "io.modelcontextprotocol/tasks";
+const TASKS_EXTENSION = "io.modelcontextprotocol/tasks";
 /** The only legacy version that has tasks. */
 export const TASKS_VERSION = "2025-11-25";
 /** The key of `_meta` by which a legacy message names its task. */

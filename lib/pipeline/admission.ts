@@ -11,7 +11,7 @@ import type { FailedCredentials } from "../identity/failed_credentials.ts";
 import type { Authenticate } from "../identity/authentication/mod.ts";
 import { SuspendedRefusal } from "../identity/authentication/suspension.ts";
 import { Refusal } from "../mcp/refusal.ts";
-import { factsOf } from "./call_record.ts";
+import { factsOf } from "./audit_facts.ts";
 import type { IncomingRequest } from "./incoming_request.ts";
 import type { ReadAhead } from "./read_ahead.ts";
 import { limitExceeded, suspended } from "./refusals.ts";
@@ -19,7 +19,7 @@ import { type AuthenticateRequest, authenticateRequest } from "./steps/authentic
 import { type LimitRate, limitRate } from "./steps/limit_rate.ts";
 
 /** Each principal's cancellations and `DELETE`s at one instance. */
-const ENDINGS = { most: 600, windowMs: MINUTE };
+const CANCELLATION_RATE = { most: 600, windowMs: MINUTE };
 
 interface AdmissionHooks {
   /**
@@ -49,13 +49,13 @@ export class Admission {
   readonly #parts: Pick<AdmissionParts, "readAhead" | "rates" | "policy" | "audit" | "telemetry">;
   readonly #authenticate: AuthenticateRequest;
   readonly #limitRate: LimitRate;
-  readonly #endings: LocalRateLimit;
+  readonly #cancellations: LocalRateLimit;
 
   constructor(parts: AdmissionParts) {
     this.#parts = parts;
     this.#authenticate = authenticateRequest(parts);
     this.#limitRate = limitRate(parts.rates, parts.clock);
-    this.#endings = new LocalRateLimit(parts.clock, ENDINGS);
+    this.#cancellations = new LocalRateLimit(parts.clock, CANCELLATION_RATE);
   }
 
   /** The steps before a request is served, in order. */
@@ -63,15 +63,15 @@ export class Admission {
     incoming: IncomingRequest,
     { prepare, onlyEnds }: AdmissionHooks = {},
   ): Promise<AuthenticatedRequest> {
-    const guess = incoming.identify ? undefined : this.#parts.readAhead.begin(incoming);
+    const readAhead = incoming.identify ? undefined : this.#parts.readAhead.begin(incoming);
     let sender: AuthenticatedRequest | undefined;
     try {
       sender = await this.#authenticate(incoming);
     } finally {
-      guess?.settle(sender);
+      readAhead?.settle(sender);
     }
-    if (prepare && guess?.isFirstUse && await this.#hasRoom(sender.tenant)) prepare(sender);
-    if (!await this.#admitsEnding(sender, onlyEnds)) {
+    if (prepare && readAhead?.isFirstUse && await this.#hasRoom(sender.tenant)) prepare(sender);
+    if (!await this.#admitsCancellation(sender, onlyEnds)) {
       await this.takePermit(sender, incoming.replyHeaders);
     }
     if (sender.tenant.suspended) throw this.audited(suspended(sender.tenant), sender);
@@ -114,16 +114,19 @@ export class Admission {
   }
 
   /** Gives `false` if the request needs one of the tier's permits. */
-  async #admitsEnding(
+  async #admitsCancellation(
     sender: AuthenticatedRequest,
     onlyEnds: AdmissionHooks["onlyEnds"],
   ): Promise<boolean> {
     const { suspended, tier: { requestsPerMinute } } = sender.tenant;
     if (suspended || requestsPerMinute === undefined || !await onlyEnds?.(sender)) return false;
-    if (this.#endings.take(sender.principal.id)) return true;
-    // A tier that allows more calls than this may need as many endings.
-    if (requestsPerMinute > ENDINGS.most) return false;
-    throw this.audited(limitExceeded("cancellations and DELETEs", ENDINGS.windowMs), sender);
+    if (this.#cancellations.take(sender.principal.id)) return true;
+    // A tier that allows more calls than this may need as many cancellations.
+    if (requestsPerMinute > CANCELLATION_RATE.most) return false;
+    throw this.audited(
+      limitExceeded("cancellations and DELETEs", CANCELLATION_RATE.windowMs),
+      sender,
+    );
   }
 
   async #hasRoom({ id, suspended, tier: { requestsPerMinute: limit } }: Tenant): Promise<boolean> {

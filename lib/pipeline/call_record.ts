@@ -1,51 +1,17 @@
-import { ApprovalRefusal } from "../governance/approvals/refusal.ts";
 import type { Audit, StartedCall } from "../audit/audit.ts";
-import { actorOf, type AuditFacts } from "../audit/event.ts";
+import type { AuditFacts } from "../audit/event.ts";
 import { redactJson, redactText } from "../audit/redact.ts";
 import type { AuthenticatedRequest } from "../backends/caller.ts";
 import { AccountNeededError } from "../backends/credentials/personal_accounts.ts";
 import type { Clock } from "../base/clock.ts";
 import { WithheldRefusal } from "../backends/catalog/pinned_definitions.ts";
 import type { Invocation } from "../mcp/envelope.ts";
-import { CancelledError } from "../mcp/exchange.ts";
 import { type Finding, Findings } from "../governance/guardrails/findings.ts";
 import type { Decision } from "../governance/policy/policy.ts";
 import { Refusal, type RefusalReason } from "../mcp/refusal.ts";
+import { factsOf, findingFacts, outcomeName } from "./audit_facts.ts";
 import { type CallResult, causeOf } from "./failure_cause.ts";
-import { UrlRequiredError } from "./input/url_required_error.ts";
 import type { Target } from "./targets.ts";
-
-/** The fields that every event about a request has. */
-export function factsOf(
-  { principal, tenant, traceId }: AuthenticatedRequest,
-  action: string,
-): Omit<AuditFacts, "outcome"> {
-  return { traceId, action, ...actorOf(principal), tenant: tenant.id };
-}
-
-/** The event of a guardrail's finding that belongs to no call's event. */
-export function findingFacts(facts: Omit<AuditFacts, "outcome">, finding: Finding): AuditFacts {
-  return {
-    ...facts,
-    action: "guardrail.finding",
-    outcome: finding.action === "blocked" ? "blocked" : "success",
-    guardrails: String(new Findings().add(finding)),
-  };
-}
-
-/** The `outcome` of a call's audit event. */
-export function outcomeName(callResult: CallResult): string {
-  if ("failure" in callResult) {
-    const { failure } = callResult;
-    if (failure instanceof Refusal || failure instanceof ApprovalRefusal) return failure.reason;
-    if (failure instanceof UrlRequiredError) return failure.reason;
-    if (failure instanceof AccountNeededError) return "not_connected";
-    return failure instanceof CancelledError ? "cancelled" : "error";
-  }
-  const { result } = callResult.outcome;
-  if (result === undefined || result.isError === true) return "error";
-  return result.resultType === "input_required" ? "input_required" : "success";
-}
 
 export interface RecordServices {
   readonly audit: Audit;
@@ -115,18 +81,15 @@ export class CallRecord {
     }
     this.#facts.detail = access.unknownGroupsReason;
     if (access.condition) {
-      this.note(
-        `access[${access.because?.rule}].when: ${
-          access.condition.problem ?? access.condition.result
-        }`,
-      );
+      const { problem, result } = access.condition;
+      this.note(`access[${access.because?.rule}].when: ${problem ?? result}`);
     }
     if (refusals.fixed) this.note("the caller lacks a field that a fixed argument needs");
     if (refusals.condition) this.note(`when: ${condition?.problem ?? false}`);
   }
 
   /** The event shows the arguments that the backend gets. */
-  hasFixedArguments(sent: unknown): void {
+  showFixedArguments(sent: unknown): void {
     this.showInput(sent);
     this.note("fixed arguments");
   }
@@ -146,7 +109,7 @@ export class CallRecord {
     this.#facts.input = redactJson(this.#conceal(given));
   }
 
-  /** Notes what a guardrail did. A question can outlast its call, and then has an event of its own. */
+  /** Notes what a guardrail did. A finding after the call has ended gets an event of its own. */
   found(finding: Finding): void {
     if (this.#final) return this.#audit.routine(findingFacts(this.#facts, finding));
     this.#facts.guardrails = String((this.#findings ??= new Findings()).add(finding));
@@ -188,7 +151,7 @@ export class CallRecord {
     else this.#audit.record(facts);
   }
 
-  /** The call's event as far as it is known, for the task that will end it. */
+  /** The call's event so far. It is completed and recorded when the task ends. */
   factsOfTask(taskId: string): Omit<AuditFacts, "outcome"> {
     const detail = [`task ${taskId}`, this.#facts.detail ?? [], ...this.#notes ?? []].flat();
     return { ...this.#facts, detail: detail.join("; ") };

@@ -65,7 +65,7 @@ export interface CallStepsParts {
 export interface CallSteps {
   /** The steps that a subscription goes through. */
   readonly access: readonly AccessStep[];
-  /** Those for a request about a task. Its arguments have passed the guardrails and been sent. */
+  /** The steps for a request about a task: `access`, without the guardrails on arguments. */
   readonly task: readonly AccessStep[];
   /** The steps that a call goes through. They include the access steps. */
   readonly call: readonly Step[];
@@ -93,19 +93,15 @@ export function callSteps(parts: CallStepsParts): CallSteps {
   ];
   const access = parts.guardrails ? [...task, parts.guardrails.arguments(task)] : task;
   const skillFiles = verifySkillFiles(catalog, clock);
+  const guard = parts.guardrails?.results;
   const call = [
+    // First in the list, so it is the last to see the result.
     hasSizeLimits && limitResultSize(),
     hasAccounts && answerConnectTool({ catalog, catalogCache, clock }),
     ...access,
     hasAccounts && requireAccount(),
     skillFiles.lookUp,
-    screenSkillAnswers({
-      catalog,
-      owners,
-      policy,
-      disabledTools,
-      guard: parts.guardrails?.results,
-    }),
+    screenSkillAnswers({ catalog, owners, policy, disabledTools, guard }),
     recheckCredential(),
     carryRequestState(parts.states),
     acceptTaskRequest(parts.tasks, catalogCache),
@@ -116,12 +112,13 @@ export function callSteps(parts: CallStepsParts): CallSteps {
     hasUntrusted && markUntrusted(parts.untrustedReads, clock),
     hasApprovals && spendApproval(),
     recheckBeforeResuming(),
+    // Again, since the tool may have been disabled while the steps above waited.
     refuseDisabled(disabledTools),
     announceListChanges(changes, parts.background),
     filterResourceUpdates(policy),
     noteResourceLinks(owners),
     // The steps above see what comes back only after the guardrails.
-    parts.guardrails !== undefined && parts.guardrails.results,
+    guard !== undefined && guard,
     // Pins and digests cover content as the backend sent it.
     skillFiles.verify,
     pinPages(catalog),

@@ -12,7 +12,7 @@ import { scan } from "../governance/guardrails/scan.ts";
 import type { Invocation } from "../mcp/envelope.ts";
 import type { Exchange } from "../mcp/exchange.ts";
 import { Refusal } from "../mcp/refusal.ts";
-import { factsOf, findingFacts } from "./call_record.ts";
+import { factsOf, findingFacts } from "./audit_facts.ts";
 import { guardAsk, guardNotification, type Scope } from "../governance/guardrails/messages.ts";
 
 /** Guards what a backend sends outside any call: its lists, its instructions and its stream. */

@@ -39,10 +39,11 @@ interface LastUse {
   readAheadAt: number;
 }
 
-/** One request's reading ahead, which is to be told how its authentication ended. */
-export interface Guess {
+/** The lookups that were started for one request. */
+export interface StartedReads {
   /** Whether this instance has yet to admit the credential. */
   readonly isFirstUse: boolean;
+  /** To be called when authentication ends, with `undefined` if it failed. */
   settle(sender: AuthenticatedRequest | undefined): void;
 }
 
@@ -62,7 +63,7 @@ export class ReadAhead {
     this.#lastUses = new BoundedCache(parts.clock, REMEMBERED_CREDENTIALS);
   }
 
-  begin({ request, endpoint }: IncomingRequest): Guess {
+  begin({ request, endpoint }: IncomingRequest): StartedReads {
     // Not at the start, since an instance that serves only pages or OAuth needs none of these.
     if (!this.#hasBegun) this.#parts.readForEveryone();
     this.#hasBegun = true;

@@ -43,7 +43,7 @@ export function enforcePolicy(policy: Policy, stepUps: StepUps): AccessStep {
         const args = decision.arguments && underOfferedNames(decision.arguments, target);
         access.request = { ...request, params: { ...params, arguments: args } };
       }
-      if (decision.arguments !== named) record.hasFixedArguments(decision.arguments);
+      if (decision.arguments !== named) record.showFixedArguments(decision.arguments);
       record.judged(target, decision);
       const { refusal, price } = decision;
       if (refusal?.reason === "insufficient_scope") return demandStepUp(refusal, caller);

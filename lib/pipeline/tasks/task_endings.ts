@@ -4,7 +4,7 @@ import type { Clock } from "../../base/clock.ts";
 import type { Credits } from "../../governance/metering/credits.ts";
 import type { Outcome } from "../../mcp/envelope.ts";
 import { ERROR_CODES } from "../../mcp/errors.ts";
-import { outcomeName } from "../call_record.ts";
+import { outcomeName } from "../audit_facts.ts";
 import type { Task, TaskStore } from "./task_store.ts";
 
 const MAX_STORED_MESSAGE_LENGTH = 2000;
