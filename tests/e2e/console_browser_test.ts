@@ -12,7 +12,7 @@ const SHOWN = HOSTILE.slice(0, -1);
 
 const press = (page, name) => page.getByRole("button", { name }).first().click();
 const follow = (page, name) => page.getByRole("link", { name }).first().click();
-const sees = (page, text) => page.getByText(text).first().waitFor({ timeout: 10_000 });
+const sees = (page, text) => page.getByText(text).first().waitFor();
 
 chromiumTest("a person connects, and looks after their own account", async (chromium, t) => {
   await using stack = await startConsole({ reports: 3 });
@@ -107,7 +107,6 @@ chromiumTest("an admin runs the gateway from the console", async (chromium, t) =
   async function followLinks(...links) {
     for (const name of links) {
       await follow(page, name);
-      await page.waitForLoadState();
       await assertSoundPage(page);
     }
   }

@@ -15,11 +15,17 @@ const SAVED = {
   "Latin-1": (text) => Buffer.from(text, "latin1"),
 };
 
-async function checkoutWith(encoding: keyof typeof SAVED) {
-  const dir = await tempDir();
+// The tests share one copy, since Deno compiles every module anew at a new path.
+let dir;
+Deno.test.beforeAll(async () => {
+  dir = await tempDir();
   for (const name of SOURCES.split(" ")) {
     cpSync(ROOT + name, join(dir.path, name), { recursive: true });
   }
+});
+Deno.test.afterAll(() => dir[Symbol.asyncDispose]());
+
+async function checkoutWith(encoding: keyof typeof SAVED) {
   const port = freePort();
   const lines = [
     `GATEWAY_KEY=${"ab".repeat(32)}`,
@@ -33,14 +39,14 @@ async function checkoutWith(encoding: keyof typeof SAVED) {
   await Deno.writeTextFile(join(dir.path, "gateway.json"), JSON.stringify(CONFIG));
   const deno = (line: string) =>
     spawnDeno(line.split(" "), { cwd: dir.path, env: { DENO_DEPLOY_APP: "mcp" } });
-  return { ...dir, url: `http://localhost:${port}`, deno };
+  return { path: dir.path, url: `http://localhost:${port}`, deno };
 }
 
 const SERVERS = ["task start", "task dev", "run -A --env-file main.ts"];
 
 for (const encoding of ["UTF-8", "UTF-8 with a mark", "UTF-16"] as const) {
   Deno.test(`every task reads a .env in ${encoding}`, async () => {
-    await using checkout = await checkoutWith(encoding);
+    const checkout = await checkoutWith(encoding);
     for (
       const [line, words] of [
         ["task cli check", `${checkout.url}/mcp`],
@@ -64,7 +70,7 @@ for (const encoding of ["UTF-8", "UTF-8 with a mark", "UTF-16"] as const) {
 }
 
 Deno.test("a .env in a code page stops every task, which says so once", async () => {
-  await using checkout = await checkoutWith("Latin-1");
+  const checkout = await checkoutWith("Latin-1");
   for (const line of [...SERVERS, "task cli check", "task deploy --dry-run"]) {
     await using child = checkout.deno(line);
     assert.notEqual((await child.status).code, 0, line);

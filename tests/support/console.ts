@@ -27,6 +27,7 @@ export async function openAs(
  * if the page is wider than the screen, or if text has become markup.
  */
 export async function assertSoundPage(page: Page): Promise<void> {
+  await page.waitForLoadState();
   // Evaluated through the debugger, since the page's CSP allows no inline script.
   await page.evaluate(axe.source);
   const injected = page.locator("script:not(head > [src='/copy.js']), button#x, [style]");

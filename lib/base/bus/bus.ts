@@ -11,7 +11,7 @@ export type Topic<Payload> = string & { readonly payload?: Payload };
 
 /** How often KV is polled while a call waits for a message, and while only streams do. */
 const URGENT_POLL_MS = { least: 150, most: SECOND };
-const RELAXED_POLL_MS = { least: SECOND, most: 20 * SECOND };
+export const RELAXED_POLL_MS = { least: SECOND, most: 20 * SECOND };
 const TICK_MS = URGENT_POLL_MS.least;
 /** A watch that has ended or failed is begun again this long after it began. */
 const REWATCH_MS = 5 * MINUTE;

@@ -66,8 +66,13 @@ for (const [transport, fetch] of Object.entries(TRANSPORTS)) {
       replicas.set("0", "replica=renewed");
       return answerWith(call, "replica=renewed");
     };
+    const links = async () => {
+      const rows = await Array.fromAsync(relay.gateway.kv.list({ prefix: ["link"] }));
+      return rows.map(({ versionstamp }) => versionstamp).join();
+    };
+    const before = await links();
     await client.call("a_echo");
-    await settle();
+    await until(async () => await links() !== before);
 
     await elsewhere.call("a_echo");
 
@@ -179,6 +184,7 @@ Deno.test("few streams are held until the backend pings, and then every session'
   const { a } = relay.backends;
   const callInNewSession = async () => (await connect(relay.gateway)).call("a_echo");
   await Promise.all(Array.from({ length: 40 }, callInNewSession));
+  await until(() => a.listeners.size >= 32);
   await settle();
   assert.equal(a.received("GET").length, 32);
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import { DAY, HOUR } from "../../../../lib/base/clock.ts";
-import { TestClock } from "../../../support/clock.ts";
+import { DAY, HOUR, systemClock, within } from "../../../../lib/base/clock.ts";
+import { StillClock } from "../../../support/clock.ts";
 import { clientAt } from "../../../support/endpoints.ts";
 import { startGateway } from "../../../support/gateway.ts";
 import { connect, ERAS, McpClient, startLocalGateway, until } from "../../../support/mcp.ts";
@@ -20,16 +20,16 @@ function hold(backend) {
   return () => (backend.script.intercept = undefined, resolve(undefined));
 }
 
-/** The result, which must come with the clock no more than 300 ms further. */
-async function within300ms(clock, work) {
+/** The result, which must come while only waits of up to 300 ms end. Those are added to `waits`. */
+async function within300ms(clock, work, waits = []) {
   const { after } = clock;
-  const waits = [];
-  clock.after = (ms, task) => after.call(clock, ms, () => (waits.push(ms), task()));
+  clock.after = (ms, task) =>
+    ms <= 300 ? systemClock.after(ms, () => (waits.push(ms), task())) : after.call(clock, ms, task);
   try {
-    return await work();
+    const timeout = () => new Error("It waits for something longer");
+    return await within(work(), { clock: systemClock, ms: 20_000, timeout });
   } finally {
     clock.after = after;
-    assert.ok(waits.every((ms) => ms <= 300 || ms === 1000), `waited for ${waits}`);
   }
 }
 
@@ -48,7 +48,7 @@ async function startDeployment(script = {}, entry = {}) {
   const stack = new AsyncDisposableStack();
   const backend = stack.use(startScriptedBackend(script));
   const kv = stack.use(await Deno.openKv(":memory:"));
-  const clock = new TestClock();
+  const clock = new StillClock();
   const start = ({ env, ...changed } = {}) =>
     startLocalGateway({ mcpServers: { one: backend.config({ ...entry, ...changed }) } }, {
       kv,
@@ -95,13 +95,10 @@ for (const era of ERAS) {
     await using site = await startDeployment({ era });
     await site.visit(era);
     const release = hold(site.backend);
-    const { after } = site.clock;
-    let waits = 0;
-    site.clock.after = (ms, task) =>
-      after.call(site.clock, ms, () => (waits += Number(ms === 250), task()));
-    assert.deepEqual(await site.visit(era), ["one_echo"]);
+    const waits = [];
+    assert.deepEqual(await within300ms(site.clock, () => site.visit(era), waits), ["one_echo"]);
     release();
-    assert.equal(waits, 1);
+    assert.equal(waits.filter((ms) => ms === 250).length, 1);
   });
 
   Deno.test(`a first call to a ${era} backend needs neither a probe nor a list`, async () => {
@@ -213,7 +210,7 @@ Deno.test("with enforced pins a copy is screened, and never lets a changed tool 
     const release = hold(site.backend);
     await using gateway = await site.start();
     const client = new McpClient(gateway, { era: "modern" });
-    assert.deepEqual(await client.toolNames(), ["one_echo"]);
+    assert.deepEqual(await within300ms(site.clock, () => client.toolNames()), ["one_echo"]);
     const calling = client.request("tools/call", { name: "one_echo" });
     await new Promise((resolve) => setTimeout(resolve, 50));
     release();

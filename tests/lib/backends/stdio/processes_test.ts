@@ -87,7 +87,9 @@ Deno.test("a start that outlasts a client's handshake is still in its first list
   let ann;
   rig.person().then((connected) => ann = connected);
   await until(() => rig.starts().length > 0);
-  await until(() => (ann || rig.gateway.clock.advance(1000), ann !== undefined));
+  // Past the handshake's wait, but never as far as limits.processStartSeconds.
+  let seconds = 0;
+  await until(() => ann ?? void (seconds++ < 30 && rig.gateway.clock.advance(1000)));
   const listing = ann.tools();
   // Long enough for a list that does not wait to have failed.
   await Promise.race([listing, new Promise((resolve) => setTimeout(resolve, 400))]);

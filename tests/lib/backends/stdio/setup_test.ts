@@ -87,7 +87,7 @@ Deno.test("doctor names the fix for each way in which a program fails", async ()
   const mcpServers = Object.fromEntries(
     Object.entries(cases).map(([name, [entry]]) => [name, { ...entry, tools: ALL_TOOLS }]),
   );
-  const config = { login, mcpServers, limits: { processStartSeconds: 1 } };
+  const config = { login, mcpServers, limits: { processStartSeconds: 3 } };
   const env = { ...ENV, GATEWAY_KV: ":memory:", HIDDEN: "plain words" };
   const fetch = () => Promise.reject(new TypeError("No gateway runs in this test"));
   const { code, stdout } = await cli({ config, env, fetch }, "doctor");

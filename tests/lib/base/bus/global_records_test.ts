@@ -1,9 +1,11 @@
 import assert from "node:assert/strict";
 import { Background } from "../../../../lib/base/background.ts";
-import { Bus } from "../../../../lib/base/bus/bus.ts";
+import { Bus, RELAXED_POLL_MS } from "../../../../lib/base/bus/bus.ts";
 import { GlobalRecords } from "../../../../lib/base/bus/global_records.ts";
+import { SECOND } from "../../../../lib/base/clock.ts";
 import { Log } from "../../../../lib/base/log.ts";
 import { Store } from "../../../../lib/base/store/mod.ts";
+import { StillClock } from "../../../support/clock.ts";
 import { until } from "../../../support/mcp.ts";
 import { openTestStore } from "../../../support/store.ts";
 
@@ -11,7 +13,7 @@ const SWITCH = { name: "switch", version: 1 };
 
 /** Two instances on a database that may be billed. `watch` replaces the reader's `kv.watch`. */
 async function openInstances(overrides = {}) {
-  const test = await openTestStore();
+  const test = await openTestStore(new StillClock());
   const { keys, clock } = test;
   const background = new Background(new Log(clock, () => {}));
   const bound = ["get", "list", "atomic", "watch"].map((
@@ -62,9 +64,12 @@ Deno.test("an instance with only a stream hears of a change through kv.watch", a
   test.reader.bus.listen("stream", () => {}, { urgent: false });
   await test.pass(60);
   await test.writer.record.update(() => ({ value: "off" }));
-  const began = test.clock.now();
-  await until(() => test.reader.record.value === "off");
-  assert.ok(test.clock.now() - began < 5000);
+  // The watch fires in real time. The clock gains too little meanwhile for a poll to fall due.
+  const end = test.clock.now() + 5 * SECOND;
+  await until(() => {
+    test.clock.advance(Math.min(5, end - test.clock.now()));
+    return test.reader.record.value === "off";
+  });
 });
 
 const WATCHES = {
@@ -79,7 +84,7 @@ for (const [how, watch] of Object.entries(WATCHES)) {
     test.reader.bus.listen("stream", () => {}, { urgent: false });
     await test.pass(120);
     await test.writer.record.update(() => ({ value: "off" }));
-    await test.pass(17);
+    await test.pass(RELAXED_POLL_MS.most / SECOND);
     assert.equal(test.reader.record.value, "off");
   });
 }

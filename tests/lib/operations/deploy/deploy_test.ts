@@ -37,6 +37,8 @@ async function release(
       region: "us",
       keepOrigin: true,
       show() {},
+      // These tests are of the commands. The tests in e2e/ start what is uploaded.
+      copyCode: (folder) => Deno.mkdir(folder).then(() => ({})),
       run: (args, cwd) => Promise.resolve(runStandIn(platform, args, cwd)),
       ...options,
     },
