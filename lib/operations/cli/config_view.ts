@@ -1,10 +1,12 @@
 import { AdminError } from "../../base/admin_error.ts";
 import { withLivePart } from "../../base/config/live_keys.ts";
 import { decodeFile } from "../../base/decode_file.ts";
-import { changedValues, type ShownChange } from "../revisions/changes.ts";
+import type { Store } from "../../base/store/mod.ts";
+import { changedValues, isSame, memberOf, type ShownChange } from "../revisions/changes.ts";
 import { documentOf, rewritten } from "../revisions/document_text.ts";
 import { MAX_TEXT_BYTES } from "../revisions/records.ts";
-import type { Applied } from "../revisions/revisions.ts";
+import { deployedDocument, restartNeeds, serversOf } from "../revisions/restart_needs.ts";
+import type { Applied, Candidate } from "../revisions/revisions.ts";
 import type { Revision } from "../revisions/stored_revisions.ts";
 import { UsageError } from "./command.ts";
 
@@ -49,6 +51,19 @@ export function changeLines(changes: readonly ShownChange[]): string[] {
       ...removed.map((json) => `  - ${json}`),
       ...added.map((json) => `  + ${json}`),
     ];
+  });
+}
+
+/** Names the changed backends that a running gateway may be unable to serve. */
+export async function restartLines({ base, text }: Candidate, store: Store): Promise<string[]> {
+  const deployed = await deployedDocument(store);
+  if (deployed === undefined) return [];
+  const before = serversOf(base.document);
+  return Object.entries(serversOf(documentOf(text))).flatMap(([name, entry]) => {
+    const needs = isSame(memberOf(before, name), entry) ? [] : restartNeeds(entry, deployed);
+    if (needs.length === 0) return [];
+    return `${name} needs ${needs.join(" and ")}, which a gateway gets only as it starts. ` +
+      "If it lacks that, add the backend to its file and restart it.";
   });
 }
 

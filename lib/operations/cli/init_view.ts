@@ -10,6 +10,8 @@ interface Outcome {
   readonly files: readonly string[];
   readonly chores: readonly string[];
   readonly starts: boolean;
+  /** If the gateway was found running: the new backends that it serves already. */
+  readonly applied?: readonly string[];
 }
 
 function section(title: string, lines: readonly string[]): string[] {
@@ -20,10 +22,10 @@ function section(title: string, lines: readonly string[]): string[] {
 export function printPlan(
   output: Output,
   plan: Plan,
-  { dir, files, chores, starts }: Outcome,
+  { dir, files, chores, starts, applied }: Outcome,
 ): void {
   const { origin, gateway, skipped } = plan;
-  const next = nextCommands(plan, dir);
+  const next = applied ? [] : nextCommands(plan, dir);
   const backends = plan.backends.map(({ name, notes, proposals }) => ({
     name,
     notes,
@@ -46,6 +48,9 @@ export function printPlan(
     "",
     gateway ? `${wrote} Back up the key in .env.` : wrote,
     ...section("Backends", backendSummary(plan)),
+    ...applied?.length
+      ? ["", `The running gateway serves ${applied.join(", ")} within 5 seconds.`]
+      : [],
     ...section("Sign-in", gateway ? LOGINS[gateway.login].steps(origin) : []),
     ...section("Still to do", chores),
     ...starts ? ["", `Running ${programsFor(dir).start}`] : section("Next", next),

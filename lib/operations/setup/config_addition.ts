@@ -1,4 +1,5 @@
 import { createScanner, findNodeAtLocation, parseTree } from "jsonc-parser";
+import type { JsonObject } from "../../base/json.ts";
 import { documentOf, withSetting } from "../revisions/document_text.ts";
 import { backendLines } from "./config_text.ts";
 import type { ProbedBackend } from "./probe_draft.ts";
@@ -8,11 +9,15 @@ export function withBackends(
   { name, text }: { name: string; text: string },
   backends: readonly ProbedBackend[],
 ): string {
-  const lines = backends.flatMap(backendLines);
-  if (name.endsWith(".jsonc")) return withLines(text, lines);
+  if (name.endsWith(".jsonc")) return withLines(text, backends.flatMap(backendLines));
   // Other programs may read a .json file, so it gets no comments.
-  return Object.entries(documentOf(`{\n${lines.join("\n")}\n}`))
+  return Object.entries(entriesOf(backends))
     .reduce((result, [key, entry]) => withSetting(result, ["mcpServers", key], entry), text);
+}
+
+/** The entries of `mcpServers` that are written for these backends. */
+export function entriesOf(backends: readonly ProbedBackend[]): JsonObject {
+  return documentOf(`{\n${backends.flatMap(backendLines).join("\n")}\n}`);
 }
 
 function withLines(text: string, lines: readonly string[]): string {

@@ -50,6 +50,7 @@ export function renderConfig(gateway: GatewayAnswers, plan: Plan): string {
     "",
     "// Who may run the gateway from /admin, and who may change its backends and rules there.",
     ...gateway.email ? roles : commentedOut(roles),
+    '// "editorNetworks": ["127.0.0.1", "::1"], // lets editors add backends on this machine',
     "",
     "// The backends. A tool is offered only once its risk is declared: READ_ONLY, LOCAL_MUTATION,",
     '// EXTERNAL_MUTATION or DESTRUCTIVE. Add "approval": "user" to have each call approved.',

@@ -1,12 +1,9 @@
 import { join, resolve } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import type { Actor } from "../../audit/event.ts";
 import type { Env } from "../../base/config/mod.ts";
 import { readEnvironment } from "../../base/config/environment.ts";
 import { isRemote } from "../../base/store/mod.ts";
-import { type IssuedLink, PasswordAdmin } from "../admin/password_accounts.ts";
-import type { OpenServices } from "../services.ts";
-import { CONFIG_FILE } from "./file_names.ts";
+import type { OpenServices, OperatorServices } from "../services.ts";
 import { programsFor } from "./programs.ts";
 
 const USUAL_PORT = 8000;
@@ -27,20 +24,28 @@ export function firstFreePort(): number {
   return ports.find((port) => isPortFree(port)) ?? USUAL_PORT;
 }
 
-/** Makes the link at which the first admin chooses a password. `env` is the new gateway's. */
-export async function inviteAdmin(
-  email: string,
-  { dir, env, actor, open }: { dir: string; env: Env; actor: Actor; open: OpenServices },
-): Promise<IssuedLink> {
+/** The gateway of the folder that `init` wrote to. `env` is that gateway's. */
+export interface GatewayFolder {
+  readonly dir: string;
+  readonly configFile: string;
+  readonly env: Env;
+  readonly open: OpenServices;
+}
+
+/** Runs `use` on the folder's configuration and database, as a command there would. */
+export async function withServicesOf<Result>(
+  { dir, configFile, env, open }: GatewayFolder,
+  use: (core: OperatorServices) => Promise<Result>,
+): Promise<Result> {
   const { kvLocation = "" } = readEnvironment(env, []);
   const GATEWAY_KV = isRemote(kvLocation) ? kvLocation : resolve(dir, kvLocation);
   const core = await open({
-    env: { ...env, GATEWAY_KV, GATEWAY_CONFIG: join(dir, CONFIG_FILE) },
+    env: { ...env, GATEWAY_KV, GATEWAY_CONFIG: join(dir, configFile) },
     stdout() {},
     stderr() {},
   });
   try {
-    return await new PasswordAdmin(core).invite(email, [], actor);
+    return await use(core);
   } finally {
     await core.close();
   }

@@ -46,7 +46,12 @@ function unreadable(cause: unknown): never {
     const fix = 'Correct "spec". A relative path starts at the configuration file\'s folder.';
     throw new DocumentError("was not found", fix, { cause });
   }
-  const fix = "Let the gateway's user, and Deno's --allow-read, read the file.";
+  if (cause instanceof Deno.errors.NotCapable) {
+    const fix = "Name it in the configuration file and restart, or give its URL. " +
+      "With flags of your own, add it to --allow-read.";
+    throw new DocumentError("is not among the files that the gateway may read", fix, { cause });
+  }
+  const fix = "Let the gateway's user read the file.";
   throw new DocumentError("cannot be read", fix, { cause });
 }
 

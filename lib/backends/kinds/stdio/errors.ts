@@ -4,7 +4,8 @@ const PROBLEMS = {
   command: "could not be started: its command was not found",
   cwd: "could not be started: its working directory was not found",
   executable: "could not be started: its command is not executable",
-  permission: "could not be started: the gateway is not permitted to run its command",
+  permission: "could not be started: the gateway is not permitted to run its command. " +
+    "A new command needs an entry in the configuration file and a restart",
   exit: "stopped unexpectedly",
   handshake: "did not complete its handshake",
 } as const;

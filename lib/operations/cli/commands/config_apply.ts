@@ -7,6 +7,7 @@ import {
   onlyLive,
   readConfigFile,
   readRevisionNumber,
+  restartLines,
 } from "../config_view.ts";
 import { EXIT } from "../failure.ts";
 import { previewLines } from "../preview_view.ts";
@@ -27,7 +28,8 @@ export const command = defineCommand({
     const candidate = await revisions.check(text, author, expected);
     const { base, changes } = candidate;
     const preview = await previewOf(candidate, await core());
-    const shown = [...changeLines(changes), ...previewLines(preview)];
+    const restarts = await restartLines(candidate, (await core()).store);
+    const shown = [...changeLines(changes), ...previewLines(preview), ...restarts];
     if (flags["dry-run"]) {
       const summary = changes.length === 0
         ? `Nothing differs from revision ${base.number}.`

@@ -1,14 +1,28 @@
 import { join } from "node:path";
+import type { Actor } from "../../../audit/event.ts";
 import { AdminError } from "../../../base/admin_error.ts";
+import { ConfigError } from "../../../base/config/mod.ts";
+import { UnavailableError } from "../../../base/errors.ts";
+import { PasswordAdmin } from "../../admin/password_accounts.ts";
 import { readServer } from "../../setup/answers.ts";
+import { entriesOf } from "../../setup/config_addition.ts";
 import { existingFiles, readExisting } from "../../setup/existing.ts";
+import { CONFIG_FILE } from "../../setup/file_names.ts";
 import { renderSchema, writeFiles } from "../../setup/files.ts";
-import { addressOf, inviteAdmin, isPortFree, runGateway } from "../../setup/first_start.ts";
+import {
+  addressOf,
+  type GatewayFolder,
+  isPortFree,
+  runGateway,
+  withServicesOf,
+} from "../../setup/first_start.ts";
 import { manualStepsOf, obstaclesOf } from "../../setup/guide.ts";
+import { addToRunningGateway, type LiveAddition } from "../../setup/live_addition.ts";
 import { LOGINS } from "../../setup/logins.ts";
 import { makePlan } from "../../setup/make_plan.ts";
 import { readImport } from "../../setup/openapi_entry.ts";
 import { variablesOf } from "../../setup/plan.ts";
+import type { ProbedBackend } from "../../setup/probe_draft.ts";
 import { Questions } from "../../setup/questions.ts";
 import { defineCommand, UsageError } from "../command.ts";
 import { printPlan, printRunning } from "../init_view.ts";
@@ -19,7 +33,7 @@ export const command = defineCommand({
     "yes": {
       help: "Answer as Enter would: import your clients' servers, offer their tools, start",
     },
-    "no-start": { help: "Do not start the gateway" },
+    "no-start": { help: "Do not start the gateway, or change a running one" },
     "add": { help: "Add to the files that the folder has. --yes does too" },
     "dir": { value: "FOLDER", help: "Where to write. Default: here" },
     "url": { value: "URL", help: "The gateway's public origin. Default: http://localhost:8000" },
@@ -94,24 +108,49 @@ export const command = defineCommand({
     const isTaken = mayStart && !isPortFree(port, hostname);
     const starts = mayStart && !isTaken && await questions.confirm("Start the gateway now?", true);
     const files = await writeFiles(dir, plan);
+    const written = variablesOf(plan).filter(({ value }) => value)
+      .map(({ name, value }) => [name, value]);
+    const configFile = existing.config?.name ?? CONFIG_FILE;
+    const folder = { dir, configFile, env: { ...env, ...Object.fromEntries(written) }, open };
     const chores = [...obstacles, ...manualStepsOf(plan)];
-    if (!gateway && !starts && files.length > 0) chores.push("Restart the gateway if it runs.");
+    const added = plan.backends.filter(({ isLeftOut }) => !isLeftOut);
+    const hasAdded = !gateway && !starts && added.length > 0;
+    const live = hasAdded && isTaken ? await addLive(added, folder, actor) : undefined;
+    if (hasAdded) chores.push(...live?.chores ?? ["Restart the gateway if it runs."]);
     if (gateway && isTaken) {
       chores.push(`Free port ${port}, or change GATEWAY_URL and PORT in .env.`);
     }
-    printPlan(output, plan, { dir, files, chores, starts });
+    printPlan(output, plan, { dir, files, chores, starts, applied: live?.applied });
     if (!starts) return;
 
-    const written = variablesOf(plan).filter(({ value }) => value)
-      .map(({ name, value }) => [name, value]);
-    const inviting = { dir, env: { ...env, ...Object.fromEntries(written) }, actor, open };
-    const invitation = gateway?.login === "password" && gateway.email
-      ? await inviteAdmin(gateway.email, inviting)
+    const admin = gateway?.login === "password" && gateway.email;
+    const invitation = admin
+      ? await withServicesOf(folder, (core) => new PasswordAdmin(core).invite(admin, [], actor))
       : undefined;
     const onReady = (): void => printRunning(output, { origin, dir, invitation });
     return await runGateway(dir, { origin, onReady });
   },
 });
+
+/** The files are written by now, so a refusal is reported among the things to do. */
+async function addLive(
+  backends: readonly ProbedBackend[],
+  folder: GatewayFolder,
+  actor: Actor,
+): Promise<LiveAddition | undefined> {
+  try {
+    return await withServicesOf(
+      folder,
+      (core) => addToRunningGateway(entriesOf(backends), core, actor),
+    );
+  } catch (error) {
+    const isExpected = error instanceof AdminError || error instanceof ConfigError ||
+      error instanceof UnavailableError;
+    if (!isExpected) throw error;
+    const chore = `Restart the gateway, since the change could not be applied: ${error.message}`;
+    return { applied: [], chores: chore.split("\n") };
+  }
+}
 
 /** @throws {AdminError} unless a person agrees. */
 async function confirmAdding(questions: Questions, paths: readonly string[]): Promise<void> {
