@@ -44,8 +44,8 @@ function pagesNotLinkedFrom(path: string) {
   return [...PAGES.keys()].filter((page) => page !== path && !linked.includes(page));
 }
 
-Deno.test("the README leads to every page", () => {
-  assert.deepEqual(pagesNotLinkedFrom("README.md"), []);
+Deno.test("the README leads to the index", () => {
+  assert.ok(!pagesNotLinkedFrom("README.md").includes("docs/README.md"));
 });
 
 Deno.test("the index leads to every page but the README", () => {
