@@ -35,7 +35,7 @@ export function priceOf(rule: ToolConfig | undefined): string {
   return rule?.cost ? count(rule.cost) : "Free";
 }
 
-/** What anybody who may call a tool may know of it, and then `more`. */
+/** The facts about a tool that any of its callers may see, followed by `more`. */
 export function aboutSection({ definition, rule, offeredAs }: ShownTool, more?: Content): Html {
   const { description } = definition;
   const lines = typeof description === "string" &&

@@ -8,7 +8,7 @@ import type { Backends } from "./backends.ts";
 /** Which backend a call is for is not known yet, so each of these may cost a read. */
 const MAX_BACKENDS = 8;
 
-export interface ReadingAhead {
+export interface WiredReadAhead {
   readonly readAhead: ReadAhead;
   /** Reads what a caller's first call at this instance needs. */
   readonly prepareFirstCall: (caller: Caller) => Promise<unknown>;
@@ -19,7 +19,7 @@ export function wireReadAhead(
   { core, identity, relay: { sessions, backendSessionStore } }: Instance,
   tenants: Tenants,
   { all, pins, storedCatalogs }: Backends,
-): ReadingAhead {
+): WiredReadAhead {
   const { rates, globalRecords, signingKeys, credits, clock, background } = core;
   const signs = all.some(({ config }) => config.identityHeaders.token);
   const pinned = all.filter(({ config }) => config.pin === "enforce").slice(0, MAX_BACKENDS);

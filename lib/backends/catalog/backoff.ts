@@ -37,7 +37,7 @@ export class CatalogBackoff {
     this.#missed = new BoundedCache(clock, 10_000);
   }
 
-  isSuspect(request: SectionRequest): boolean {
+  failedLastTime(request: SectionRequest): boolean {
     // Some clients list only once, so the tools of a starting backend get a wait of their own.
     const isAwaited = request.section === "tools" && request.backend.isStarting;
     return (this.#down.has(request.backend) && !isAwaited) || this.#late.has(listKey(request)) ||

@@ -19,7 +19,7 @@ import { type CachedListingRef, ListingCache, type SectionRequest } from "./list
 const GRACE_MS = 100;
 /** Many clients list only once, so a process that is starting gets this many more waits. */
 const START_WAITS = 4;
-/** How long it waits if there is a copy. Some clients give the handshake and the list 1 s in all. */
+/** A list's wait if there is a copy. Some clients give the handshake and the list 1 s in all. */
 const COPY_WAIT_MS = 250;
 /** A list this soon after a change was asked for because of it, so an older copy is of no use. */
 const JUST_CHANGED_MS = 5 * SECOND;
@@ -135,9 +135,9 @@ export class CatalogCache {
     }
     if (!insist) return await this.#readForList(request, changedAt);
     if (request.backend.findTool) {
-      const alone = acceptsStored && only && changedAt === 0 &&
-        await this.#readAlone(request, only);
-      if (alone) return alone;
+      const oneTool = acceptsStored && only && changedAt === 0 &&
+        await this.#readOneTool(request, only);
+      if (oneTool) return oneTool;
     }
     if (!acceptsStored || !mayCallFromStored(request)) {
       if (old?.meta.isStored) old = undefined;
@@ -148,8 +148,8 @@ export class CatalogCache {
     return await this.#waitFor(this.#fetchSince(request, changedAt), request, { old });
   }
 
-  /** A listing of one tool, which takes no longer for a large catalog. The whole is fetched later. */
-  async #readAlone(request: SectionRequest, offeredAs: string): Promise<Listing | undefined> {
+  /** Lists one tool, in a time that does not grow with the catalog. The rest is fetched later. */
+  async #readOneTool(request: SectionRequest, offeredAs: string): Promise<Listing | undefined> {
     const { backend, section } = request;
     if (section !== "tools") return undefined;
     // Listing them all meets the same failure, and reports it.
@@ -164,12 +164,12 @@ export class CatalogCache {
   async #readForList(request: SectionRequest, changedAt: number): Promise<Listing> {
     const { clock } = this.#options;
     const startedAt = clock.now();
-    const isSuspect = this.#backoff.isSuspect(request);
+    const failedLastTime = this.#backoff.failedLastTime(request);
     const fetching = this.#fetchSince(request, changedAt);
     const loading = this.#copies.forList(request);
     // A handshake and the list after it share one wait.
     const copyWaitMs = this.#backoff.isSlow(request) ? 0 : COPY_WAIT_MS;
-    const quick = waitAtMost(clock, isSuspect ? GRACE_MS : copyWaitMs, fetching);
+    const quick = waitAtMost(clock, failedLastTime ? GRACE_MS : copyWaitMs, fetching);
     const fresh = await quick.catch(() => undefined);
     // The backend may still be quicker than KV.
     const old = fresh ? undefined : await Promise.race([loading, fetching.catch(() => loading)]);
@@ -184,44 +184,44 @@ export class CatalogCache {
       old,
       common,
       spentMs,
-      mayLeave: isSuspect || hasCopy,
+      skipsWait: failedLastTime || hasCopy,
     });
   }
 
-  /** Waits until `limits.listSeconds` is spent, or with `mayLeave` no longer. Then uses a copy. */
+  /** Waits for the rest of `limits.listSeconds`, unless `skipsWait`. Then falls back on a copy. */
   async #waitFor(
     fetching: Promise<Fetched>,
     request: SectionRequest,
-    { old, common, spentMs = 0, mayLeave = false }: {
+    { old, common, spentMs = 0, skipsWait = false }: {
       old: CachedListingRef | undefined;
       common?: Listing;
       spentMs?: number;
-      mayLeave?: boolean;
+      skipsWait?: boolean;
     },
   ): Promise<Listing> {
     const { clock, limits } = this.#options;
     const copy = old?.listing ?? common;
-    const waitMs = mayLeave ? 0 : Math.max(0, limits.listSeconds * SECOND - spentMs);
+    const waitMs = skipsWait ? 0 : Math.max(0, limits.listSeconds * SECOND - spentMs);
     try {
       let found = await waitAtMost(clock, waitMs, fetching);
-      if (found === undefined && !mayLeave && copy === undefined && request.backend.isStarting) {
+      if (found === undefined && !skipsWait && copy === undefined && request.backend.isStarting) {
         found = await waitAtMost(clock, START_WAITS * limits.listSeconds * SECOND, fetching);
       }
       if (found !== undefined) {
         this.#backoff.noteServed(request);
         return found.listing;
       }
-      if (mayLeave) this.#backoff.noteSlow(request);
+      if (skipsWait) this.#backoff.noteSlow(request);
       else this.#backoff.noteLate(request);
       this.#announceIfNew(fetching, request, old);
-      if (copy !== undefined && mayLeave) return copy;
+      if (copy !== undefined && skipsWait) return copy;
       if (request.backend.isStarting) {
         throw new BackendError(request.backend.name, "is still starting. Try again shortly");
       }
       const problem = `did not list its ${request.section} within ${limits.listSeconds} s`;
       throw new BackendError(
         request.backend.name,
-        mayLeave ? "is down" : `${problem} (limits.listSeconds)`,
+        skipsWait ? "is down" : `${problem} (limits.listSeconds)`,
       );
     } catch (error) {
       const needsAccount = error instanceof AccountNeededError;
@@ -240,6 +240,7 @@ export class CatalogCache {
       .then((found) => found.meta.askedAt >= changedAt ? found : this.#fetcher.fetch(request));
   }
 
+  /** The listing in memory, if this instance got it from the backend and not from KV. */
   #confirmed(request: SectionRequest): Listing | undefined {
     const found = this.#cache.find(request);
     return found && !found.meta.isStored ? this.#use(request, found) : undefined;

@@ -21,7 +21,7 @@ import { LISTS } from "./sections.ts";
 import type { StoredCatalogs } from "./stored_catalogs.ts";
 
 /** A fetch may run this many times longer than a caller waits, so a slow list is still cached. */
-const OVERTIME = 6;
+const TIMEOUT_FACTOR = 6;
 /** If KV takes longer than this to give a backend's era, the backend is probed. */
 const ERA_WAIT_MS = 200;
 
@@ -70,8 +70,9 @@ export class CatalogFetcher {
     return this.#fetches.run(cacheKeyOf(request), async () => {
       closing.throwIfAborted();
       const abort = new AbortController();
-      const cancel = clock.after(OVERTIME * limits.listSeconds * SECOND, () => {
-        const problem = `never finished listing its ${section} (${OVERTIME} × limits.listSeconds)`;
+      const cancel = clock.after(TIMEOUT_FACTOR * limits.listSeconds * SECOND, () => {
+        const problem =
+          `never finished listing its ${section} (${TIMEOUT_FACTOR} × limits.listSeconds)`;
         abort.abort(new BackendError(backend.name, problem));
       });
       this.#underWay.add(abort);

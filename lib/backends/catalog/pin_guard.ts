@@ -1,4 +1,5 @@
 import type { Audit } from "../../audit/audit.ts";
+import type { AuditFacts } from "../../audit/event.ts";
 import type { Backend } from "../backend.ts";
 import { BackendError } from "../errors.ts";
 import type { Background } from "../../base/background.ts";
@@ -91,7 +92,7 @@ export class PinGuard {
   async withheld(request: SectionRequest, listing: Listing): Promise<ReadonlySet<string>> {
     if (!this.#enforces(request, listing)) return NONE;
     const digests = await this.#approved.latest(request.backend.name);
-    return this.#check(request, listing, await this.#covering(request, digests));
+    return this.#check(request, listing, await this.#pinIfUnseen(request, digests));
   }
 
   /** Compares what a backend has answered with: a skill's entry, or the content of a page. */
@@ -109,18 +110,17 @@ export class PinGuard {
   ): Promise<ReadonlySet<string>> {
     if (config.pin === "off") return NONE;
     const digests = await this.#approved.recent(name);
-    return (request ? await this.#covering(request, digests) : digests)?.skills ?? NONE;
+    return (request ? await this.#pinIfUnseen(request, digests) : digests)?.skills ?? NONE;
   }
 
   async #isApproved(request: SectionRequest, definition: DefinitionVersion): Promise<boolean> {
     const { backend: { name: backend }, caller: { traceId } } = request;
     const { kind, name, fingerprint } = definition;
     if ((await this.#approved.recent(backend))?.approved.has(fingerprint)) return true;
-    let digests = await this.#covering(request, await this.#approved.latest(backend));
+    let digests = await this.#pinIfUnseen(request, await this.#approved.latest(backend));
     if (kind === "page" && !digests.approved.has(fingerprint) && mayTrustPage(digests, name)) {
       if (await this.#approved.pinPage(backend, definition)) {
-        const facts = definitionFacts(backend, definition);
-        this.#services.audit.record({ traceId, action: "pin.first", outcome: "success", ...facts });
+        this.#auditFirstPin(traceId, definitionFacts(backend, definition));
       }
       digests = await this.#latest(backend);
     }
@@ -147,7 +147,7 @@ export class PinGuard {
     const digests = await this.#approved.recent(request.backend.name);
     // A handshake alone must not cause the whole catalog to be fetched.
     if (digests === undefined && request.section === "description") return;
-    this.#check(request, listing, await this.#covering(request, digests));
+    this.#check(request, listing, await this.#pinIfUnseen(request, digests));
   }
 
   #check(
@@ -193,7 +193,7 @@ export class PinGuard {
   }
 
   /** Pins what is trusted on first use, if the request's section has not been seen before. */
-  async #covering(
+  async #pinIfUnseen(
     request: SectionRequest,
     known: ApprovedDigests | undefined,
   ): Promise<ApprovedDigests> {
@@ -203,14 +203,7 @@ export class PinGuard {
     return await this.#firstPins.run(`${backend} ${section}`, async () => {
       const definitions = await this.#firstDefinitions(request);
       if (await this.#approved.pinList(backend, section, definitions) && definitions.length > 0) {
-        const detail = `${section}: ${definitions.length}`;
-        this.#services.audit.record({
-          traceId,
-          action: "pin.first",
-          outcome: "success",
-          backend,
-          detail,
-        });
+        this.#auditFirstPin(traceId, { backend, detail: `${section}: ${definitions.length}` });
       }
       return await this.#latest(backend);
     });
@@ -227,7 +220,6 @@ export class PinGuard {
    * They come from the backend, never from a stored copy.
    */
   #pinFirst(request: SectionRequest): Promise<ApprovedDigests> {
-    const { audit } = this.#services;
     const { backend: { name: backend }, caller: { traceId } } = request;
     return this.#firstPins.run(backend, async () => {
       const sections = FIRST_CATALOG.map((section) =>
@@ -235,8 +227,7 @@ export class PinGuard {
       );
       const definitions = (await Promise.all(sections)).flat();
       if (await this.#approved.pinFirst(backend, definitions)) {
-        const detail = `entries: ${definitions.length}`;
-        audit.record({ traceId, action: "pin.first", outcome: "success", backend, detail });
+        this.#auditFirstPin(traceId, { backend, detail: `entries: ${definitions.length}` });
       }
       const digests = await this.#approved.recent(backend);
       if (digests === undefined) throw new UnavailableError(`The pins of "${backend}" are gone`);
@@ -258,6 +249,10 @@ export class PinGuard {
       }
       throw error;
     }
+  }
+
+  #auditFirstPin(traceId: string, facts: Partial<AuditFacts>): void {
+    this.#services.audit.record({ traceId, action: "pin.first", outcome: "success", ...facts });
   }
 
   #inBackground(work: Promise<unknown>, onFailure?: () => void): void {

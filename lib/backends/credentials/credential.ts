@@ -50,7 +50,7 @@ export interface CredentialServices {
   /** The names of the configured sign-in providers. */
   readonly providers: readonly string[];
   readonly logins: Config["login"];
-  /** Has the tokens of a login's sign-ins kept from now on, and gives access to them. */
+  /** Starts to keep the provider's tokens at each sign-in with `login`. The result reads them. */
   readonly subjectTokensOf: (login: string) => SubjectTokens["get"];
   /** Whether the backend has been configured, at one URL, ever since `time`. */
   readonly isConfiguredSince: (time: number) => boolean;

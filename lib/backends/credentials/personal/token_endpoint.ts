@@ -56,7 +56,7 @@ function outage({ status }: { status: number }): UnavailableError {
   return new UnavailableError(`The backend's authorization server gave no token (HTTP ${status})`);
 }
 
-function isOutage(status: number): boolean {
+function isOutageStatus(status: number): boolean {
   return status >= 500 || status === 429;
 }
 
@@ -78,7 +78,7 @@ export class TokenEndpoint {
       const client = { ...authority.client, authMethod: answer.authMethod };
       return { ...answer.tokens, authority: { ...authority, client } };
     }
-    if (isOutage(answer.status)) throw outage(answer);
+    if (isOutageStatus(answer.status)) throw outage(answer);
     return { refusal: answer.error === "unknown error" ? `HTTP ${answer.status}` : answer.error };
   }
 
@@ -92,7 +92,7 @@ export class TokenEndpoint {
     if (authority.resource === undefined && scopes.length > 0) grant.scope = scopes.join(" ");
     const answer = await this.#request(authority, "refresh_token", grant);
     if ("tokens" in answer) return answer.tokens;
-    if (isOutage(answer.status) || !REFUSALS.includes(answer.error)) throw outage(answer);
+    if (isOutageStatus(answer.status) || !REFUSALS.includes(answer.error)) throw outage(answer);
     return { refusal: answer.error };
   }
 
@@ -150,7 +150,10 @@ export class TokenEndpoint {
         return { authMethod, status, tokens: readTokens(body, clock.now()) };
       }
       const answer = { authMethod, status, error: errorCode(body.error, body.error_description) };
-      if (isOutage(status) || REFUSALS.includes(answer.error) && !isRepeatable.test(answer.error)) {
+      if (
+        isOutageStatus(status) ||
+        REFUSALS.includes(answer.error) && !isRepeatable.test(answer.error)
+      ) {
         return answer;
       }
       first ??= answer;
