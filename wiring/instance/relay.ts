@@ -80,7 +80,7 @@ export async function openRelayState(
     limits,
   });
   const streams = new OpenStreams(clock, limits.streams);
-  bus.overhear(ACCESS_CHANGED, (id) => streams.recheck(id));
+  bus.listenWithoutPolling(ACCESS_CHANGED, (id) => streams.recheck(id));
 
   // Instances may live only seconds, so the first sweep does not wait for the interval.
   const sweeps = new SingleFlight<void>();

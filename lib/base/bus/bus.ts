@@ -87,7 +87,10 @@ export class Bus {
   }
 
   /** As {@link listen}, but causes no poll: it hears other instances only while something listens. */
-  overhear<Payload>(topic: Topic<Payload>, receive: (payload: Payload) => void): () => void {
+  listenWithoutPolling<Payload>(
+    topic: Topic<Payload>,
+    receive: (payload: Payload) => void,
+  ): () => void {
     return this.#add(topic, { receive, since: this.#clock.now() });
   }
 

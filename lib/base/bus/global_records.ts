@@ -90,7 +90,7 @@ export class GlobalRecords {
 
   constructor(services: Services) {
     this.#services = services;
-    services.bus.overhear(CHANGED, (name) => {
+    services.bus.listenWithoutPolling(CHANGED, (name) => {
       const reading = this.#records.get(name)?.reread();
       if (reading) services.background.run("read a changed record", reading);
     });

@@ -24,12 +24,12 @@ import type { RoundResult } from "../input/request_state.ts";
 import { limitExceeded } from "../refusals.ts";
 import { awaitTask } from "./await_task.ts";
 import { addressOf, isLocal, ownerOf } from "./task_backends.ts";
-import { FOLLOWED_MS } from "./task_followers.ts";
+import { FOLLOW_LEASE_MS } from "./task_followers.ts";
 import { SETTLE_MS, type Task } from "./task_store.ts";
 import { capabilitiesOf } from "./task_support.ts";
 import type { Tasks } from "./tasks.ts";
 
-/** Suggested for a task that has ended as it was made. */
+/** The poll interval of a task whose backend answered at once. */
 const FINISHED_POLL_MS = 100;
 
 export function tooManyTasks(): Error {
@@ -84,7 +84,7 @@ export class TaskCalls {
     return await backend.request({ ...request, params, usesTasks: true }, caller, exchange);
   }
 
-  /** Gives the client a task of the gateway's, or waits for the backend's task in its place. */
+  /** Gives the client a task of the gateway's, or polls the backend's task on its behalf. */
   follow(call: Call, round: RoundResult, exchange: Exchange): RoundResult | Promise<RoundResult> {
     const { backend, entry } = call.target;
     const handle = readTaskHandle(round.outcome, backend.name);
@@ -104,7 +104,10 @@ export class TaskCalls {
     const { inputResponses } = call.request.params;
     if (isObject(inputResponses)) {
       const outcome = await backendTask.update(inputResponses, exchange);
-      if (outcome.error) return this.#cancel(backendTask), { outcome };
+      if (outcome.error) {
+        this.#cancel(backendTask);
+        return { outcome };
+      }
     }
     return await this.#await(call, backendTask, exchange);
   }
@@ -169,7 +172,7 @@ export class TaskCalls {
         handle,
         facts: record.factsOfTask(id),
         reservation: accounting.reservation,
-        followedUntil: isLocal(backend) ? now + FOLLOWED_MS : undefined,
+        followedUntil: isLocal(backend) ? now + FOLLOW_LEASE_MS : undefined,
       };
       if (await accounting.handOver(id, lifeMs + SETTLE_MS, () => tasks.add(task))) return task;
       await tasks.store.discard(task.call);

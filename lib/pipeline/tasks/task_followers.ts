@@ -11,9 +11,10 @@ import type { TaskQuestions } from "./task_questions.ts";
 import type { Task, TaskStore } from "./task_store.ts";
 
 const MAX_FOLLOWED = 2000;
-/** How often the instance that alone can reach a task stores its status, and so shows that it runs. */
+/** If only one instance can reach a task, it renews its lease on the task this often. */
 const RENEW_MS = 15 * SECOND;
-export const FOLLOWED_MS = 3 * RENEW_MS;
+/** After this long without a renewal, another instance may take the task over. */
+export const FOLLOW_LEASE_MS = 3 * RENEW_MS;
 
 export interface FollowerServices {
   readonly store: TaskStore;
@@ -101,9 +102,11 @@ export class TaskFollowers {
       const current = await store.reread(task).catch(() => task);
       if (current === undefined || hasEnded(current) || current.expiresAt <= clock.now()) {
         over.abort(new CancelledError());
-      } else if (isLocal && (current.followedUntil ?? 0) - clock.now() < FOLLOWED_MS - RENEW_MS) {
+      } else if (
+        isLocal && (current.followedUntil ?? 0) - clock.now() < FOLLOW_LEASE_MS - RENEW_MS
+      ) {
         const renewed = {
-          followedUntil: clock.now() + FOLLOWED_MS,
+          followedUntil: clock.now() + FOLLOW_LEASE_MS,
           statusMessage: storable(statusMessage),
         };
         await store.change(task, () => renewed).catch(() => {});

@@ -15,7 +15,7 @@ import { hasEnded } from "../../mcp/tasks.ts";
 import { readQuestions } from "../input/input_requests.ts";
 import { TaskBackends, type TaskBackendsOptions } from "./task_backends.ts";
 import { CANCELLED_BY_CLIENT, reported, TaskEndings, unfinished } from "./task_endings.ts";
-import { FOLLOWED_MS, TaskFollowers } from "./task_followers.ts";
+import { FOLLOW_LEASE_MS, TaskFollowers } from "./task_followers.ts";
 import { TaskQuestions } from "./task_questions.ts";
 import { type Task, TaskStore } from "./task_store.ts";
 
@@ -192,7 +192,7 @@ export class Tasks {
       ({ followedUntil = 0 }) =>
         followedUntil > now
           ? undefined
-          : { followedUntil: now + FOLLOWED_MS, status: "working", questions: undefined },
+          : { followedUntil: now + FOLLOW_LEASE_MS, status: "working", questions: undefined },
     );
     if (isChanged) this.follow(task);
     return isChanged;
