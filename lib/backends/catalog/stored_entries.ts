@@ -11,6 +11,8 @@ const PART_LENGTH = 48_000;
 /** So that a backend whose lists differ every time cannot fill the database. */
 const DAILY_LENGTH = 8 * 1024 * 1024;
 export const MAX_PRELOADED = 16;
+/** Many callers see one list, and checking its copy for each would read and unpack it each time. */
+const CHECKED = { most: 1000, ms: MINUTE };
 
 interface Part {
   /** How many parts the whole has. */
@@ -44,11 +46,14 @@ export class StoredEntries {
   readonly #store: Store;
   readonly #clock: Clock;
   readonly #preloaded: BoundedCache<Promise<Row<Part>[] | undefined>>;
+  /** By digest: the number of parts that were lately found whole. */
+  readonly #checked: BoundedCache<number>;
 
   constructor(store: Store, clock: Clock) {
     this.#store = store;
     this.#clock = clock;
     this.#preloaded = new BoundedCache(clock, MAX_PRELOADED);
+    this.#checked = new BoundedCache(clock, CHECKED.most);
   }
 
   /** Begins a read that is likely to be needed. If it fails, `read` tries again. */
@@ -60,7 +65,10 @@ export class StoredEntries {
 
   async read(digest: string): Promise<unknown[] | undefined> {
     const preloaded = await this.#preloaded.get(digest);
-    return (preloaded && await unpack(preloaded)) ?? await unpack(await this.#partsOf(digest));
+    const entries = (preloaded && await unpack(preloaded)) ??
+      await unpack(await this.#partsOf(digest));
+    if (entries === undefined) this.#checked.delete(digest);
+    return entries;
   }
 
   /**
@@ -69,10 +77,15 @@ export class StoredEntries {
    */
   write(backend: string, digest: string, entries: readonly unknown[]): Promise<number | undefined> {
     return this.#store.contend(`catalog ${digest}`, async () => {
+      const checked = this.#checked.get(digest);
+      if (checked !== undefined) return checked;
       const now = this.#clock.now();
       const old = await this.#partsOf(digest);
-      const lasts = old.every(({ expiresAt = 0 }) => expiresAt >= now + COPY_LIFE_MS);
-      if (lasts && await unpack(old)) return old.length;
+      const lasts = old.every(({ expiresAt = 0 }) => expiresAt >= now + CHECKED.ms + COPY_LIFE_MS);
+      if (lasts && await unpack(old)) {
+        this.#checked.set(digest, old.length, CHECKED.ms);
+        return old.length;
+      }
       const packed = await pack(entries);
       if (!await this.#reserve(backend, packed.length)) return undefined;
       const count = Math.ceil(packed.length / PART_LENGTH);

@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
+import { StoredEntries } from "../../../../lib/backends/catalog/stored_entries.ts";
+import { KeyRing } from "../../../../lib/base/crypto/key_ring.ts";
+import { Store } from "../../../../lib/base/store/mod.ts";
 import { DAY, HOUR, systemClock, within } from "../../../../lib/base/clock.ts";
 import { StillClock } from "../../../support/clock.ts";
 import { clientAt } from "../../../support/endpoints.ts";
@@ -164,6 +167,24 @@ Deno.test("a backend whose list always differs stores a bounded amount a day", a
   }
   const parts = await rowsOf(site.kv, "catalog_part");
   assert.equal(new Set(parts.map(({ key }) => key[1])).size, 3, "a description and two lists");
+});
+
+Deno.test("a stored list is checked once for all the callers who see it within a minute", async () => {
+  using kv = await Deno.openKv(":memory:");
+  const clock = new StillClock();
+  const store = new Store(kv, { keys: new KeyRing([randomBytes(32).toString("hex")]), clock });
+  const entries = new StoredEntries(store, clock);
+  const write = () => entries.write("one", "digest", [tool("a")]);
+  const scan = store.scan.bind(store);
+  let scans = 0;
+  store.scan = (...operands) => (scans++, scan(...operands));
+  for (let caller = 0; caller < 5; caller++) assert.equal(await write(), 1);
+  assert.equal(scans, 2, "to write it, and to check it");
+
+  for (const { key } of await rowsOf(kv, "catalog_part")) await kv.delete(key);
+  assert.equal(await entries.read("digest"), undefined);
+  await write();
+  assert.deepEqual(await entries.read("digest"), [tool("a")]);
 });
 
 Deno.test("a copy with a missing part is not served, and is stored again", async () => {
