@@ -6,6 +6,8 @@ import { ask, connect, post, resultOf, toolCall } from "./calls.ts";
 import type { Server } from "./rig.ts";
 import { mintTokens } from "./tokens.ts";
 
+/** As `deno task start` sets it. Deploy takes no flags. */
+const SELF_HOSTED_V8_FLAG = "--max-semi-space-size=16";
 const TOOLS = { "*": { risk: "READ_ONLY" }, write: { risk: "EXTERNAL_MUTATION", cost: 1 } };
 
 export interface Setup {
@@ -57,6 +59,7 @@ export async function prepareGateway(bench: Bench, setup: Setup = {}) {
   const { rig, options, backend, group } = bench;
   const { backends = { modern: "modern", legacy: "legacy" }, entry = ["main.ts"] } = setup;
   const name = setup.name ? `${group}-${setup.name}` : group;
+  const onFetch = setup.onFetch ?? options.fetch;
   const port = freePort();
   const controlPort = freePort();
   const env = {
@@ -66,11 +69,12 @@ export async function prepareGateway(bench: Bench, setup: Setup = {}) {
     GATEWAY_CONFIG: JSON.stringify({ ...configOf(backend.url, backends), ...setup.config }),
     CONTROL_PORT: `${controlPort}`,
     // Any proxy variable selects fetch. This one applies to no request, since all are plain HTTP.
-    ...(setup.onFetch ?? options.fetch) && { HTTPS_PROXY: backend.url },
+    ...onFetch && { HTTPS_PROXY: backend.url },
     ...setup.env,
   };
   const tokens = await mintTokens(env, setup.people ?? 1);
   const v8Flags = [...options.v8Flags, ...setup.v8Flags ?? []];
+  if (!onFetch) v8Flags.unshift(SELF_HOSTED_V8_FLAG);
   const flags = [...options.denoFlags];
   if (v8Flags.length > 0) flags.push(`--v8-flags=${v8Flags}`);
   if (options.profile) {
