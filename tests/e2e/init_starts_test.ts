@@ -78,6 +78,9 @@ Deno.test("a second init adds to the running gateway, and says what needs a rest
   assert.match(output, /The running gateway serves notes within/);
   assert.match(output, /Restart the gateway for locked, which needs the variable \w+\./);
   assert.match(output, /Rename or remove taken/);
+  const repeated = await run("init", "--yes", "--import", "client.json");
+  assert.match(repeated, /Nothing was added/);
+  assert.doesNotMatch(repeated, /^Next$|Restart/m);
   const served = parse(await run("config", "export")).mcpServers;
   assert.deepEqual(Object.keys(served), ["sample", "taken", "local", "notes"]);
   const [token] = /mcpgw_ak_[\w-]+/.exec(await run("keys", "create", "--email", "a@example.com"))!;

@@ -114,9 +114,10 @@ export const command = defineCommand({
     const folder = { dir, configFile, env: { ...env, ...Object.fromEntries(written) }, open };
     const chores = [...obstacles, ...manualStepsOf(plan)];
     const added = plan.backends.filter(({ isLeftOut }) => !isLeftOut);
-    const hasAdded = !gateway && !starts && added.length > 0;
-    const live = hasAdded && isTaken ? await addLive(added, folder, actor) : undefined;
-    if (hasAdded) chores.push(...live?.chores ?? ["Restart the gateway if it runs."]);
+    const live = !gateway && isTaken ? await addLive(added, folder, actor) : undefined;
+    if (!gateway && !starts && added.length > 0) {
+      chores.push(...live?.chores ?? ["Restart the gateway if it runs."]);
+    }
     if (gateway && isTaken) {
       chores.push(`Free port ${port}, or change GATEWAY_URL and PORT in .env.`);
     }
