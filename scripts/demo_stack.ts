@@ -61,6 +61,8 @@ function demoConfig({ mcpServers: { everything, notes } }: DemoBackends): Record
   });
   return {
     admins: { emails: [ADMIN] },
+    editors: { emails: [ADMIN] },
+    editorNetworks: ["127.0.0.1", "::1"],
     defaultTier: "demo",
     tiers: { demo: { requestsPerMinute: 600, creditsPerMonth: 1000 } },
     endpoints: { notes: { tools: ["notes.*"] } },
