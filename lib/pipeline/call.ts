@@ -57,6 +57,8 @@ export class Call extends AccessRequest {
   asksForTask = false;
   /** A step sets this to answer in place of a backend. No further step or hook then runs. */
   answer: Outcome | undefined;
+  /** Whether the backend has answered or asked for input during this request. */
+  wasReceived = false;
 
   constructor(
     request: Invocation,
@@ -66,6 +68,12 @@ export class Call extends AccessRequest {
     super(request, caller, record);
     this.exchange = exchange;
     this.accounting = accounting;
+  }
+
+  /** Whether the backend is known to be working on the call, from this round or an earlier one. */
+  get hasBegun(): boolean {
+    const { backendState, heldCall, task } = this.state ?? {};
+    return this.wasReceived || (backendState ?? heldCall ?? task) !== undefined;
   }
 
   /** Set if this round only brings input to a call that is still open at a legacy backend. */

@@ -24,12 +24,14 @@ import { runBefore, runOnReply, runOnResult, wrapExchange } from "./step.ts";
 import type { Target } from "./targets.ts";
 import { TaskRequest } from "./tasks/task_request.ts";
 
+/** Equal for two configurations that screen a call of this target in the same way. */
+export type ScreeningOf = (target: Target) => unknown;
+
 export interface DispatcherParts extends RecordServices {
   readonly steps: CallSteps;
   readonly list: ListVisible;
   readonly findNewer: FindNewer<{ readonly dispatcher: Dispatcher }>;
-  /** Equal for two configurations that screen every call in the same way. */
-  readonly screening: string;
+  readonly screeningOf: ScreeningOf;
   readonly forwarder: Forwarder;
   readonly heldCalls: HeldCalls;
   readonly credits: Credits;
@@ -37,8 +39,14 @@ export interface DispatcherParts extends RecordServices {
   readonly telemetry: Telemetry;
 }
 
-function termsOf({ backend, name, rule }: Target): string {
-  return JSON.stringify([backend.name, name, rule]);
+function termsOf(target: Target, { screeningOf }: DispatcherParts): string {
+  return JSON.stringify([target.backend.name, target.name, target.rule, screeningOf(target)]);
+}
+
+class TermsChangedError extends UnavailableError {
+  constructor() {
+    super("The configuration changed while the request waited");
+  }
 }
 
 /**
@@ -122,7 +130,8 @@ export class Dispatcher {
       const confirming = admitted.confirm(options);
       // Such a check is a catalog's, and is followed by one for the call itself.
       if (options?.mayHaveExpired || !isJudged) return confirming;
-      return confirming?.then(() => this.#judgeAgain(call)) ?? this.#judgeAgain(call);
+      const judge = (): Promise<void> | undefined => this.#judgeAgain(call, call.hasBegun);
+      return confirming?.then(judge) ?? judge();
     };
     const caller = { ...admitted, confirm };
     let isJudged = false;
@@ -135,22 +144,30 @@ export class Dispatcher {
       () => this.#run(call, () => isJudged = true),
     )
       .catch((error) => {
+        // Nothing was sent, and the credits are back. An approval, though, is spent.
+        if (error instanceof TermsChangedError && !isJudged && !call.approval) {
+          return this.call(request, admitted, exchange);
+        }
         throw error instanceof AccountNeededError ? accountRefusal(error) : error;
       });
   }
 
-  /** If the configuration changed while a request waited, the new one must allow it in the same way. */
-  #judgeAgain({ received, caller, target }: AccessRequest): Promise<void> | undefined {
+  /**
+   * If the configuration changed while a request waited, the new one must allow it in the same way.
+   * A call that has begun at its backend need only be allowed, and ends on the terms that it began on.
+   */
+  #judgeAgain(
+    { received, caller, target }: AccessRequest,
+    hasBegun = false,
+  ): Promise<void> | undefined {
     return this.#parts.findNewer(caller)?.then(async (newer) => {
       const parts = newer.parts.dispatcher.#parts;
       // The steps' own checks must not come back here.
       const asking = { ...newer.caller, confirm: () => undefined };
       const access = new AccessRequest(received, asking, new CallRecord(received, asking, parts));
-      await runBefore(parts.steps.access, access);
-      if (parts.screening === this.#parts.screening && termsOf(access.target) === termsOf(target)) {
-        return;
-      }
-      throw new UnavailableError("The configuration changed while the request waited");
+      await runBefore(hasBegun ? parts.steps.task : parts.steps.access, access);
+      if (hasBegun || termsOf(access.target, parts) === termsOf(target, this.#parts)) return;
+      throw new TermsChangedError();
     });
   }
 
@@ -161,9 +178,9 @@ export class Dispatcher {
     try {
       await runBefore(steps, call);
       if (call.answer) return await call.accounting.answered(call.answer);
-      onJudged();
-      const judging = this.#judgeAgain(call);
+      const judging = this.#judgeAgain(call, call.hasBegun);
       if (judging) await judging;
+      onJudged();
       forwarding = this.#forward(call);
     } catch (error) {
       await call.accounting.refuse(error);

@@ -77,7 +77,10 @@ export class Forwarder {
     const exchange: Exchange = {
       signal: client.signal,
       confirm: confirmEnabled(call, this.#options.disabledTools),
-      ask: (question, withdrawn) => client.ask(question, withdrawn),
+      ask(question, withdrawn): ReturnType<Exchange["ask"]> {
+        call.wasReceived = true;
+        return client.ask(question, withdrawn);
+      },
       notify: (notification) => client.notify(notification),
     };
     const forwarding = call.state?.task
@@ -105,6 +108,7 @@ export class Forwarder {
       await (method === "tools/call"
         ? this.#options.tasks.send(call, forwarded, exchange)
         : target.backend.request(forwarded, caller, exchange));
+    call.wasReceived = true;
     if (mirrored && outcome.error?.code === ERROR_CODES.headerMismatch) {
       // The headers follow the cached schema, so the client's next list must not come from the cache.
       await exchange.notify({ method: LIST_CHANGES.tools.method, params: {} });

@@ -48,3 +48,13 @@ Deno.test("a backend's names can neither break the format nor add series without
   assert.equal(samples.length, MAX_SERIES + 1);
   assert.equal(samples.reduce((sum, { value }) => sum + Number(value), 0), 2 * MAX_SERIES);
 });
+
+Deno.test("wrong tokens for /metrics are limited, and the right one still gets through", async () => {
+  const limits = { failedCredentialsPerMinute: 2 };
+  await using rig = await startGoverned({ metrics: { token: TOKEN }, limits });
+  const statuses = [];
+  for (const token of ["a", "b", "c", TOKEN]) {
+    statuses.push((await scrape(rig.gateway, token)).status);
+  }
+  assert.deepEqual(statuses, [401, 401, 429, 200]);
+});

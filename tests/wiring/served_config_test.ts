@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { callThrough, ENTRY_POINTS } from "../support/governed.ts";
 import { openDeployment, READ_ONLY } from "../support/live_config.ts";
-import { ERAS, McpClient, until } from "../support/mcp.ts";
+import { ERAS, McpClient, messagesOf, until } from "../support/mcp.ts";
 import { startScriptedBackend, text, tool } from "../support/scripted_backend.ts";
 
 const only = (...allow) => ({ access: [{ emails: ["*"], allow }] });
@@ -98,13 +98,23 @@ Deno.test("a process outlives other changes, and ends once it is removed and its
   await until(async () => !await isRunning());
 });
 
+const blockingSecrets = (tool) => ({
+  guardrails: [{ tools: [tool], detect: ["secrets"], action: "block" }],
+});
+
 const WHILE_WAITING = {
   "is sent if the new rules allow it": [() => only("one.*"), 200],
   "is refused by the new rules": [() => only("two.*"), 403],
   "is not sent past an approval that it now needs": [(one) => {
     const tools = { echo: { risk: "READ_ONLY", approval: "user" } };
     return { mcpServers: { one: { ...one, tools } } };
-  }, 503],
+  }, 403],
+  "is sent after a guardrail for another tool is added": [() => blockingSecrets("one.other"), 200],
+  "is sent if a new guardrail passes it": [() => blockingSecrets("*"), 200],
+  "is sent at its new price": [(one) => {
+    const tools = { echo: { risk: "READ_ONLY", cost: 1 } };
+    return { mcpServers: { one: { ...one, tools } } };
+  }, 200],
 };
 
 for (const [outcome, [change, status]] of Object.entries(WHILE_WAITING)) {
@@ -137,6 +147,33 @@ Deno.test("a held call finishes at its backend after the backend's settings chan
   const inputResponses = { [Object.keys(inputRequests)[0]]: { action: "accept", content: {} } };
   const params = { name: "one_echo", requestState, inputResponses };
   assert.equal((await client.result("tools/call", params)).content[0].text, "done");
+});
+
+Deno.test("a legacy client's call that waits for input ends on the terms that it began on", async () => {
+  const params = { message: "Sure?", requestedSchema: { type: "object", properties: {} } };
+  const inputRequests = { sure: { method: "elicitation/create", params } };
+  const asking = (call) =>
+    call.params.inputResponses ? text("done") : { resultType: "input_required", inputRequests };
+  await using test = await twoBackends({ era: "modern", on: { "tools/call": asking } });
+  const capabilities = { elicitation: { form: {} } };
+  const client = await (await test.start()).client({ era: "legacy", capabilities });
+  const messages = messagesOf(await client.send("tools/call", { name: "one_echo" }));
+  const { id } = (await messages.next()).value;
+  await test.apply(blockingSecrets("*"));
+  await client.post({ id, result: { action: "accept", content: {} } });
+  assert.equal((await Array.fromAsync(messages)).at(-1).result.content[0].text, "done");
+  assert.equal(count(test.a, "tools/call"), 2);
+});
+
+Deno.test("an instance that cannot use an untrusted tool's backend lifts no restriction", async () => {
+  await using test = await twoBackends({}, { ONLY_HERE: "a" });
+  const [able, unable] = [await test.start(), await test.start({}, { env: { ONLY_HERE: "" } })];
+  const one = { ...test.one, tools: { echo: { risk: "EXTERNAL_MUTATION" } } };
+  const tools = { echo: { risk: "READ_ONLY", untrusted: true } };
+  const two = { ...test.two, headers: { "X-Key": "${env:ONLY_HERE}" }, tools };
+  await test.apply({ mcpServers: { one, two }, afterUntrusted: { action: "block" } });
+  assert.equal((await callThrough("rest", able, test.token, "two_echo")).status, 200);
+  assert.equal((await callThrough("rest", unable, test.token, "one_echo")).status, 503);
 });
 
 for (const era of ERAS) {

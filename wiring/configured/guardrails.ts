@@ -12,6 +12,7 @@ import { guardResults } from "../../lib/pipeline/steps/guard_results.ts";
 export interface WiredGuardrails {
   readonly steps: GuardrailSteps;
   readonly outsideCalls: GuardOutsideCalls;
+  readonly settingsFor: Guardrails["settingsFor"];
 }
 
 /** Hooks are reached through `services.fetchFor` alone. */
@@ -26,5 +27,6 @@ export async function wireGuardrails(
       results: guardResults(guardrails),
     },
     outsideCalls: new GuardOutsideCalls(guardrails, services.audit),
+    settingsFor: (subject) => guardrails.settingsFor(subject),
   };
 }

@@ -48,7 +48,7 @@ export async function buildFromConfig(
     succession: Succession<ConfiguredGateway>;
   },
 ): Promise<ConfiguredGateway> {
-  const { origin, config, file: { document } } = settings;
+  const { origin, config } = settings;
   const { core, identity } = instance;
   const { clock, log } = core;
   for (const warning of [...ruleWarnings(config), ...approvalWarnings(config)]) log.warn(warning);
@@ -73,7 +73,6 @@ export async function buildFromConfig(
   const pipeline = wirePipeline(instance, governance, backends, {
     findNewer: newerThan(() => gateway, succession),
     tenantOf: (...given) => succession.current.tenants.of(...given),
-    screening: JSON.stringify([document.guardrails, document.afterUntrusted]),
     previous: previous?.pipeline,
   }, guardrails);
   const inspector = new BackendInspector(backends.all, { settings, clock, log, tenants });
@@ -145,11 +144,17 @@ function serviceRoutes({ config }: Settings, { store, secrets, signingKeys }: Co
   ];
 }
 
-async function metricsRoutes({ core, relay: { metrics } }: Instance): Promise<Route[]> {
+async function metricsRoutes({ core, identity, relay: { metrics } }: Instance): Promise<Route[]> {
   const token = core.settings.config.metrics?.token;
   if (metrics === undefined || token === undefined) return [];
   const { metricsRoute } = await import("../../routes/metrics.ts");
-  return [metricsRoute(metrics, () => core.secrets.resolve(token))];
+  return [
+    metricsRoute(metrics, {
+      token: () => core.secrets.resolve(token),
+      failedCredentials: core.failedCredentials,
+      clientIpOf: identity.clientIpOf,
+    }),
+  ];
 }
 
 /** The same route, answering 503 until the revision in force is known, and then by that revision. */

@@ -1,5 +1,6 @@
 import { SECOND } from "../../lib/base/clock.ts";
 import type { Tenants } from "../../lib/governance/metering/tenants.ts";
+import { isRestrictedAfterUntrusted } from "../../lib/governance/untrusted/rules.ts";
 import { Admission } from "../../lib/pipeline/admission.ts";
 import { callSteps } from "../../lib/pipeline/call_steps.ts";
 import { Dispatcher } from "../../lib/pipeline/dispatcher.ts";
@@ -25,7 +26,6 @@ interface Continuity {
   readonly findNewer: FindNewer<NewerParts>;
   /** By the configuration that is served now, because a stream outlasts its own. */
   readonly tenantOf: Tenants["of"];
-  readonly screening: string;
   readonly previous?: McpServices;
 }
 
@@ -34,7 +34,7 @@ export function wirePipeline(
   instance: Instance,
   { policy, afterUntrusted, untrustedReads, tenants }: Governance,
   backends: Backends,
-  { findNewer, tenantOf, screening, previous }: Continuity,
+  { findNewer, tenantOf, previous }: Continuity,
   guardrails?: WiredGuardrails,
 ): McpServices {
   const { core, identity, relay } = instance;
@@ -76,7 +76,10 @@ export function wirePipeline(
   const dispatcher = new Dispatcher({
     steps,
     findNewer,
-    screening,
+    screeningOf: (target) => [
+      guardrails?.settingsFor(target) ?? [],
+      (target.rule?.untrusted || isRestrictedAfterUntrusted(target.rule)) && afterUntrusted,
+    ],
     list: withTaskSupport(
       listVisible({ admission, catalog, owners, policy, disabledTools, guard }),
       catalogCache,

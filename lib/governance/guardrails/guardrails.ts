@@ -88,6 +88,11 @@ export class Guardrails {
       .flatMap(({ config, detectors }) => config.action === "redact" ? detectors : []);
   }
 
+  /** The settings of the guardrails that apply to a subject, in either direction. */
+  settingsFor(subject: Subject): GuardrailConfig[] {
+    return this.#all.filter(({ covers }) => covers(subject)).map(({ config }) => config);
+  }
+
   /** A value as the audit log may hold it: without what any guardrail looks for, anywhere. */
   conceal<Value>(value: Value): Value {
     return scan(value, this.#detectors)?.redacted() ?? value;

@@ -2,6 +2,7 @@ import { withLivePart } from "../../base/config/live_keys.ts";
 import { ConfigError, loadSettings, type Settings } from "../../base/config/mod.ts";
 import { formatPath, type Problem } from "../../base/config/problems.ts";
 import { isObject } from "../../base/json.ts";
+import { memberOf } from "./changes.ts";
 import { destinationsOf } from "./destinations.ts";
 import type { Revision } from "./stored_revisions.ts";
 
@@ -23,7 +24,8 @@ export async function settingsWith(
 
 /**
  * As {@link settingsWith}, without the backends that this instance cannot use. Leaving a backend
- * out only takes access away, which is not so for any other setting. @throws {ConfigError}
+ * out only takes access away, unless it has an `untrusted` tool: what a client has read from that at
+ * another instance must still restrict it here. @throws {ConfigError}
  */
 export async function usableSettingsWith(
   own: Settings,
@@ -38,10 +40,16 @@ export async function usableSettingsWith(
     const unusable = Object.keys(mcpServers).filter((name) =>
       problems.some(({ path }) => `${path}.`.startsWith(`${formatPath(["mcpServers", name])}.`))
     );
+    if (unusable.some((name) => hasUntrustedTool(mcpServers[name]))) throw error;
     const placeholders = Object.fromEntries(unusable.map((name) => [name, PLACEHOLDER]));
     const document = { ...revision.document, mcpServers: { ...mcpServers, ...placeholders } };
     const settings = await settingsWith(own, { ...revision, document });
     for (const name of unusable) delete settings.config.mcpServers[name];
     return { settings, problems };
   }
+}
+
+function hasUntrustedTool(backend: unknown): boolean {
+  const tools = memberOf(backend, "tools");
+  return isObject(tools) && Object.values(tools).some((rule) => memberOf(rule, "untrusted"));
 }
