@@ -14,7 +14,7 @@ export interface Route {
    */
   readonly kind: "api" | "page";
   /** Who may open a page. `signedIn` sets it together with the guard that enforces it. */
-  readonly needs?: "public" | "signed in" | "admin";
+  readonly needs?: "public" | "signed in" | "admin" | "admin or editor";
   /** Leaves the requests for which it is false to a later row with the same path. */
   readonly when?: (request: Request) => boolean;
   /** The handler puts `commonHeaders` on its responses itself, which is cheaper than adding them. */

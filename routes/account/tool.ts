@@ -9,6 +9,7 @@ import type { Route } from "../route.ts";
 import { callTable } from "../tools/call_table.ts";
 import type { RunTool } from "../tools/runner.ts";
 import { aboutSection, recentCalls, schemaSection, TOOL_SHEET } from "../tools/sections.ts";
+import { keptAlive, type SlowPageServices } from "../tools/slow_page.ts";
 import { type Attempt, attemptCall, tryItSection } from "../tools/try_it.ts";
 import { TOOL_PATH, type ToolServices, toolsOf } from "./tools.ts";
 
@@ -16,7 +17,7 @@ import { TOOL_PATH, type ToolServices, toolsOf } from "./tools.ts";
 const SEARCHED_RECORDS = 100;
 const NOT_OFFERED = "No tool of this name is offered to you.";
 
-export interface ToolPageServices extends ToolServices {
+export interface ToolPageServices extends ToolServices, SlowPageServices {
   readonly store: Store;
   readonly clients: Pick<ClientAdmin, "withNames">;
   readonly runTool: RunTool;
@@ -63,7 +64,10 @@ export function toolRoutes(signedIn: SignedIn, services: ToolPageServices): Rout
     {
       method: "POST",
       paths: [TOOL_PATH],
-      ...signedIn(async (viewer) => show(viewer, await attemptCall(viewer, services.runTool))),
+      ...signedIn((viewer) => {
+        const attempting = attemptCall(viewer, services.runTool);
+        return keptAlive(viewer, attempting.then((attempt) => show(viewer, attempt)), services);
+      }),
     },
   ];
 }

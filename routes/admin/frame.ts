@@ -30,6 +30,7 @@ export function adminPage(
   { path, body, ...page }: AdminPage,
 ): Promise<Response> {
   const links = Object.entries(MENU).map(([to, name]) => navLink(to, name, to === path));
-  const menu = html`<nav aria-label="Administration">${links}</nav>`;
+  // An editor who is no admin has the configuration's pages alone.
+  const menu = viewer.isAdmin ? html`<nav aria-label="Administration">${links}</nav>` : undefined;
   return framedPage(viewer, { ...page, menu, content: body });
 }

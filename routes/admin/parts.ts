@@ -6,14 +6,15 @@ import { searchIn } from "../pages/outcome.ts";
 import type { PageHandler, SignedIn } from "../pages/signed_in.ts";
 import type { Route } from "../route.ts";
 
-/** Rows of the route table from `{ "GET /path": handler }`, each for admins alone. */
+/** Rows of the route table from `{ "GET /path": handler }`, by default for admins alone. */
 export function adminRoutes(
   signedIn: SignedIn,
   handlers: Readonly<Record<`${"GET" | "POST"} /admin/${string}`, PageHandler>>,
+  needs: "admin" | "admin or editor" = "admin",
 ): Route[] {
   return Object.entries(handlers).map(([line, handler]) => {
     const [method, path] = line.split(" ");
-    return { method: method as Route["method"], paths: [path], ...signedIn(handler, "admin") };
+    return { method: method as Route["method"], paths: [path], ...signedIn(handler, needs) };
   });
 }
 

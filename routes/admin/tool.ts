@@ -17,6 +17,7 @@ import {
   type ShownTool,
   TOOL_SHEET,
 } from "../tools/sections.ts";
+import { keptAlive } from "../tools/slow_page.ts";
 import { type Attempt, attemptCall, tryItSection } from "../tools/try_it.ts";
 import { adminPage } from "./frame.ts";
 import { switchLink } from "./insights/disabled.ts";
@@ -105,7 +106,9 @@ export function adminToolRoutes(signedIn: SignedIn, services: Services): Route[]
 
   return adminRoutes(signedIn, {
     "GET /admin/catalog/tool": (viewer) => show(viewer),
-    "POST /admin/catalog/tool": async (viewer) =>
-      show(viewer, await attemptCall(viewer, services.runTool)),
+    "POST /admin/catalog/tool": (viewer) => {
+      const attempting = attemptCall(viewer, services.runTool);
+      return keptAlive(viewer, attempting.then((attempt) => show(viewer, attempt)), services);
+    },
   });
 }

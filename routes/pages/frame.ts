@@ -33,6 +33,7 @@ export function framedPage(
   const here = `${user?.url.pathname ?? "/"}/`;
   const places = [["/", "Connect"], ["/account", "Account"]];
   if (user?.isAdmin) places.push(["/admin", "Admin"]);
+  else if (user?.isEditor) places.push(["/admin/config", "Configuration"]);
   const links = places.map(([path, name]) => navLink(path, name, here.startsWith(`${path}/`)));
   const signOut = user &&
     html`<button type="submit" form="sign-out" class="small">Sign out</button>`;

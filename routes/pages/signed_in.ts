@@ -32,6 +32,7 @@ export interface SignedInPerson {
   readonly person: Person;
   readonly session: BrowserSession;
   readonly isAdmin: boolean;
+  readonly isEditor: boolean;
   readonly url: URL;
   /** What was posted, its origin and CSRF token checked. Empty for a GET. */
   readonly form: Parameters;
@@ -65,7 +66,7 @@ export type PageHandler = (
  */
 export type SignedIn = (
   handler: PageHandler,
-  needs?: "signed in" | "admin",
+  needs?: Exclude<Route["needs"], "public">,
   whenSignedOut?: (post: FormPost) => Promise<Response | undefined>,
 ) => Pick<Route, "kind" | "needs" | "handle">;
 
@@ -73,12 +74,13 @@ interface Services {
   readonly origin: string;
   readonly sessionCookie: SessionCookie;
   readonly admins: readonly PeopleSelector[];
+  readonly editors: readonly PeopleSelector[];
   readonly formLimit: BodyLimit;
   readonly refusalAudit: OAuthRefusalAudit;
 }
 
 export function createSignedIn(services: Services): SignedIn {
-  const { origin, sessionCookie, admins, formLimit, refusalAudit } = services;
+  const { origin, sessionCookie, admins, editors, formLimit, refusalAudit } = services;
   const { clock } = formLimit;
   // By session, so that a stolen one cannot keep its owner from the form that ends it.
   const pages = new LocalRateLimit(clock, { most: PER_MINUTE.pages, windowMs: MINUTE });
@@ -124,7 +126,9 @@ export function createSignedIn(services: Services): SignedIn {
       const { person, person: { id, identity }, session } = found;
       const principal = { id, identity, client: BROWSER_CLIENT, scopes: SCOPES };
       const isAdmin = admins.some((who) => isAmong(identity, who));
-      if (person.suspended || (needs === "admin" && !isAdmin)) {
+      const isEditor = editors.some((who) => isAmong(identity, who));
+      const mayOpen = needs === "signed in" || isAdmin || (needs === "admin or editor" && isEditor);
+      if (person.suspended || !mayOpen) {
         const outcome = person.suspended ? "suspended" : "forbidden";
         const facts = { action: "page.open", outcome, detail: pathname };
         refusalAudit.record(context, { ...facts, ...actorOf(principal) });
@@ -146,6 +150,7 @@ export function createSignedIn(services: Services): SignedIn {
         person,
         session,
         isAdmin,
+        isEditor,
         url: new URL(origin + pathname + search),
         form: form ?? new Parameters(new URLSearchParams()),
         csrfField: html`<input type="hidden" name="csrf" value="${session.csrfToken}">`,

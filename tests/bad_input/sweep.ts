@@ -56,7 +56,7 @@ export async function sweepRoutes({ gateway, send, session, key, watch }) {
         if (method === "GET") await send({ ...draft, method: one.mutates ? "HEAD" : "OPTIONS" });
         if (path === "/logout" && method === "POST") admin = await session();
       });
-      if (needs === "admin" || needs === "signed in" || /^\/(mcp|api)/.test(path)) {
+      if (needs?.startsWith("admin") || needs === "signed in" || /^\/(mcp|api)/.test(path)) {
         const isPast = statuses.some((status) => status !== 401 && status !== 403);
         if (!isPast) watch.fault(`Nothing got past the guard of ${method} ${path}: ${statuses}`);
       }

@@ -13,7 +13,7 @@ import type { MountedEndpoint } from "./succession.ts";
 const LOCAL_AUDIENCE = "local";
 const MCP_PATHS = ["/mcp", ""];
 /** Deploy may stop an instance that has had no request and sent no byte for 5 seconds. */
-const DEPLOY_SILENCE_MS = 3 * SECOND;
+export const DEPLOY_SILENCE_MS = 3 * SECOND;
 
 /** The routes at which tools are served: on the public listener, and on the loopback one. */
 export async function wireMcpRoutes(

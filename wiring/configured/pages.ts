@@ -36,6 +36,7 @@ import { openRevisions } from "../revisions.ts";
 import type { Backends } from "./backends.ts";
 import { wireConnections } from "./connections.ts";
 import type { Governance } from "./governance.ts";
+import { DEPLOY_SILENCE_MS } from "./mcp_routes.ts";
 
 interface PageParts {
   readonly governance: Governance;
@@ -67,7 +68,19 @@ export async function wirePages(
   const connections = wireConnections(core, { accounts, policy, signedIn });
   const { dispatcher } = pipeline;
   const runTool = toolRunner(pipeline, { origin, store });
-  const toolServices = { origin, dispatcher, tenants, policy, clock, log, store, clients, runTool };
+  const maxSilenceMs = settings.onDeploy ? DEPLOY_SILENCE_MS : undefined;
+  const toolServices = {
+    origin,
+    dispatcher,
+    tenants,
+    policy,
+    clock,
+    log,
+    store,
+    clients,
+    runTool,
+    maxSilenceMs,
+  };
   const keyServices = { apiKeys, keys, clock, mode: config.credentials.apiKeys };
 
   return [

@@ -76,6 +76,7 @@ export async function wireSignIn(
     sessionCookie,
     refusalAudit,
     admins: config.admins,
+    editors: config.editors,
     formLimit,
   });
   const passwords = openPasswords(config.login, { store, clock });

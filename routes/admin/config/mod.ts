@@ -45,5 +45,5 @@ export function configRoutes(
       revisionPage(viewer, revisions, req.param("number")),
     "GET /admin/config/edit/:form": serveForm,
     "POST /admin/config/edit/:form": serveForm,
-  });
+  }, "admin or editor");
 }

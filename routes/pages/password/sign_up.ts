@@ -1,9 +1,10 @@
 import { html } from "hono/html";
 import { normalEmail } from "../../../lib/identity/login/claims.ts";
-import { newAccount } from "../../../lib/identity/login/password/accounts.ts";
+import { newAccount, type PasswordAccount } from "../../../lib/identity/login/password/accounts.ts";
 import { passwordProblem } from "../../../lib/identity/login/password/strength.ts";
 import { personFacts } from "../../../lib/identity/oauth/events.ts";
 import { openFlow, resumeFinished } from "../../oauth/browser_flow.ts";
+import type { SignInCallback } from "../../oauth/finish_sign_in.ts";
 import type { Route, RouteContext } from "../../route.ts";
 import { Cookies } from "../cookies.ts";
 import { icon, page } from "../layout.ts";
@@ -59,7 +60,7 @@ async function signUp(services: PasswordPageServices, context: RouteContext): Pr
     // After a double click the browser shows only the second answer, so that one signs in.
     const holder = await accounts.find(email);
     if (holder && await hasher.verify(password, holder.hash)) {
-      return await admitAccount(services, { context, cookies, flow }, holder);
+      return await admitNew(services, { context, cookies, flow }, holder);
     }
     refusalAudit.record(context, { action: ACTION, outcome: "taken" });
     const problem = "This email address has an account. If you did not make it, tell the operator.";
@@ -71,7 +72,21 @@ async function signUp(services: PasswordPageServices, context: RouteContext): Pr
     outcome: "success",
     ...personFacts(accounts.identityOf(made)),
   });
-  return await admitAccount(services, { context, cookies, flow }, made);
+  return await admitNew(services, { context, cookies, flow }, made);
+}
+
+/** If no client is waiting, the first one's sign-in will not ask for the password again. */
+async function admitNew(
+  services: PasswordPageServices,
+  callback: SignInCallback,
+  account: PasswordAccount,
+): Promise<Response> {
+  const response = await admitAccount(services, callback, account);
+  const session = services.sessionCookie.idIn(callback.cookies);
+  if (!session || "client" in callback.flow.signIn.purpose) return response;
+  const added = new Cookies(callback.context.req.raw, services.origin);
+  services.justSet.mark(added, account, session);
+  return added.applyTo(response);
 }
 
 function signUpPage(

@@ -17,7 +17,7 @@ Deno.test("every admin route is closed to all but an admin's own browser", async
   const rows = routes.flatMap(({ method, paths, needs }) =>
     paths.map((path) => ({ method, path, needs }))
   );
-  const guarded = rows.filter(({ needs }) => needs === "admin")
+  const guarded = rows.filter(({ needs }) => needs?.startsWith("admin"))
     .map(({ method, path }) => ({ method, target: url + path.replace(/:\w+/g, "x") }));
   const posts = guarded.filter(({ method }) => method !== "GET");
   const admin = (await gateway.join(ADMIN)).browser;
@@ -25,7 +25,10 @@ Deno.test("every admin route is closed to all but an admin's own browser", async
 
   await t.step("what is under /admin needs an admin, and nothing else does", () => {
     for (const { method, path, needs } of rows) {
-      assert.equal(needs === "admin", /^\/admin($|[/.])/.test(path), `${method} ${path}`);
+      const isForEditors = /^\/admin\/config($|\/)/.test(path);
+      const isForAdmins = !isForEditors && /^\/admin($|[/.])/.test(path);
+      assert.equal(needs === "admin", isForAdmins, `${method} ${path}`);
+      assert.equal(needs === "admin or editor", isForEditors, `${method} ${path}`);
     }
     assert.ok(guarded.length >= 24 && posts.length >= 15, "the walk has something to walk");
   });

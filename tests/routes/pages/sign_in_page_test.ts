@@ -26,6 +26,14 @@ Deno.test("the sign-in page", async (t) => {
     assert.match(visibleText(await browser.submit(second, {})), /Enter your email and password/);
   });
 
+  await t.step("nor for one that was chosen at /signup", async () => {
+    const browser = gateway.browserAt();
+    const fields = { email: "new@example.com", password: "a phrase that is long enough" };
+    await browser.submit(await browser.open(`${gateway.url}/signup`), fields);
+    const page = await afterConsent(browser);
+    assert.ok((await browser.submit(page, {})).location.searchParams.get("code"));
+  });
+
   const endings = {
     "after 15 minutes": () => gateway.clock.advance(16 * MINUTE),
     "once the session is revoked": (email) => gateway.users(`revoke ${email}`),

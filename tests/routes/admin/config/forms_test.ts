@@ -135,3 +135,15 @@ Deno.test("an admin who is no editor can only read, and others cannot even that"
   assert.equal((await browser.open(`${test.url}/admin/config`)).status, 403);
   assert.ok(textOf(await test.open("")).includes("Only those named"));
 });
+
+Deno.test("an editor who is no admin has the configuration, and no other page of the console", async () => {
+  await using test = await startEditing({ admins: { emails: ["other@example.com"] } });
+  await test.change("general", { defaultTier: "free" });
+  assert.equal((await test.document()).defaultTier, "free");
+  for (const path of ["/account", "/admin/config", "/admin/config/history"]) {
+    const { html } = await test.browser.open(test.url + path);
+    assert.match(html, /href="\/admin\/config"/);
+    assert.doesNotMatch(html, /href="\/admin(?!\/config)/);
+  }
+  assert.equal((await test.browser.open(`${test.url}/admin/audit`)).status, 403);
+});
