@@ -283,7 +283,9 @@ Deno.test("a file that is edited in place can be applied, rolled back and restar
     test.clock.advance(5000);
     assert.deepEqual(await gateway.tools(), [`${name}_echo`]);
   }
-  assert.deepEqual(await (await test.start(config)).tools(), ["two_echo"]);
+  const restarted = await test.start(config);
+  assert.deepEqual(await restarted.tools(), ["one_echo"], "The restart undid the rollback");
+  assert.match(restarted.log.join(), /is in force, and differs from the file/);
 });
 
 Deno.test("with no live change, each instance serves its own file", async () => {

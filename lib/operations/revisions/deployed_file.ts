@@ -3,6 +3,7 @@ import { AdminError } from "../../base/admin_error.ts";
 import type { Clock } from "../../base/clock.ts";
 import { livePart, withLivePart } from "../../base/config/live_keys.ts";
 import { ConfigError, type Settings } from "../../base/config/mod.ts";
+import type { JsonObject } from "../../base/json.ts";
 import type { Entry, Store } from "../../base/store/mod.ts";
 import { newTraceId } from "../../base/trace_id.ts";
 import { shownChanges, summaryOf } from "./changes.ts";
@@ -17,6 +18,7 @@ import {
   headAfterDeployment,
   packText,
   putRevision,
+  REVISIONS,
   textOf,
   unpackText,
 } from "./records.ts";
@@ -30,12 +32,12 @@ const CONFLICT = "was changed both in this file and by a live change. To keep th
 
 /** The revision that deploying `file` would make. @throws {ConfigError} if they conflict. */
 export async function mergedWithFile(store: Store, head: Head, file: File): Promise<Revision> {
-  const [current, deployed] = await Promise.all([
+  const own = livePart(file.document);
+  const [current, base] = await Promise.all([
     readRevision(store, head.revision),
-    store.get(DEPLOYED_FILE, []),
+    mergeBase(store, head, own),
   ]);
-  const [before, own] = [livePart(current.document), livePart(file.document)];
-  const base = deployed ? livePart(documentOf(await unpackText(deployed))) : {};
+  const before = livePart(current.document);
   const { document: after, conflicts } = mergeDocuments({ base, file: own, live: before });
   if (conflicts.length > 0) {
     throw new ConfigError(conflicts.map((path) => ({ path, message: CONFLICT })));
@@ -53,6 +55,22 @@ export async function mergedWithFile(store: Store, head: Head, file: File): Prom
       file: own,
     }),
   };
+}
+
+/**
+ * The live settings against which a file's changes are found: those of the last deployed file. A
+ * file that has been a revision since then brings no change, so it cannot undo a later rollback.
+ */
+async function mergeBase(store: Store, head: Head, own: JsonObject): Promise<JsonObject> {
+  const liveSettings = async (stored: { packedText: string }): Promise<JsonObject> =>
+    livePart(documentOf(await unpackText(stored)));
+  const newestFirst = store.scan(REVISIONS, { reverse: true, after: [head.revision + 1] });
+  for await (const { value: revision } of newestFirst) {
+    if (revision.source === "file") break;
+    if (shownChanges(await liveSettings(revision), own).length === 0) return own;
+  }
+  const deployed = await store.get(DEPLOYED_FILE, []);
+  return deployed ? await liveSettings(deployed) : {};
 }
 
 /** Stores what {@link mergedWithFile} gave. Gives `false` if the head has changed since. */
