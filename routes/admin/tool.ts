@@ -27,7 +27,6 @@ import { adminRoutes } from "./parts.ts";
 import { type CallerServices, callersSection } from "./tool_callers.ts";
 
 const SEARCHED_RECORDS = 1000;
-const NOT_OFFERED = "This tool is not offered to you. Being an admin gives no access to tools.";
 
 interface Services extends ToolPageServices, CallerServices {
   readonly inspector: BackendInspector;
@@ -58,6 +57,13 @@ export function adminToolRoutes(signedIn: SignedIn, services: Services): Route[]
     return html`<p class="buttons">${declarations}${link}${
       disabled?.reason && untrustedText(disabled.reason)
     }</p>`;
+  }
+
+  function whyNotOffered({ backend, name, rule }: ShownTool): string {
+    if (!rule) return "Nobody can call this tool until it is declared.";
+    return services.disabledTools.of({ backend, name, kind: "tools" })
+      ? "Nobody can call this tool while it is disabled."
+      : "This tool is not offered to you. Being an admin gives no access to tools.";
   }
 
   async function calls(tool: ShownTool): Promise<Html> {
@@ -98,7 +104,7 @@ export function adminToolRoutes(signedIn: SignedIn, services: Services): Route[]
       title: toolName(tool.backend.name, tool.name),
       body: html`
         ${aboutSection(tool, await controls(tool))}
-        ${tryItSection(viewer, offered ?? NOT_OFFERED, attempt)}
+        ${tryItSection(viewer, offered ?? whyNotOffered(tool), attempt)}
         ${await callersSection(tool, services)} ${await calls(tool)} ${schemaSection(tool)}
       `,
     });

@@ -295,3 +295,17 @@ Deno.test("with no live change, each instance serves its own file", async () => 
   assert.deepEqual([await old.tools(), await next.tools()], [["one_echo"], ["two_echo"]]);
   assert.deepEqual([old.log, await test.revisions.history()], [[], []]);
 });
+
+Deno.test("a disabled tool stays so through its backend's removal, a rollback and a restart", async () => {
+  await using test = await twoBackends();
+  const gateway = await test.start();
+  await test.apply({ mcpServers: { one: test.one, two: test.two } });
+  await test.cli("tools disable two.echo");
+  for (const revision of [0, 1]) await test.cli(`config rollback ${revision}`);
+  test.clock.advance(5000);
+  assert.equal((await test.revisions.current()).number, 3);
+  for (const instance of [gateway, await test.start()]) {
+    assert.deepEqual(await instance.tools(), ["one_echo"]);
+    assert.equal((await callThrough("rest", instance, test.token, "two_echo")).status, 403);
+  }
+});

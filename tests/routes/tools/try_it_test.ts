@@ -176,7 +176,7 @@ Deno.test("Try it refuses a suspended tenant, and a tool that is disabled from i
     reason: "Leaks",
   });
   assert.match(resultOf(await rig.force("find")), /disabled.*Leaks/);
-  assert.match(visibleText(await adminPage()), /Disabled.*Leaks/s);
+  assert.match(visibleText(await adminPage()), /Disabled.*Leaks.*while it is disabled/s);
 
   const { tenant } = (await rig.audited("tools/call")).at(-1);
   await post(admin, `${rig.url}/admin/tenants/${tenant}/suspend`);
