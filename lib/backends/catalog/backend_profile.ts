@@ -17,13 +17,25 @@ export type BindingOf = (backend: Backend) => Promise<string>;
  * It leaves out the settings that are applied to a list after it is read.
  */
 export function createBindingOf(secrets: Secrets): BindingOf {
-  return async ({ name, config }) => {
-    const { tools: _tools, prefix: _prefix, pin: _pin, resources: _resources, ...source } = config;
-    const values = await Promise.all(
-      secretSettings({ mcpServers: { [name]: source } })
-        .map(({ template }) => secrets.resolve(template)),
-    );
-    return sha256(canonicalJson(JSON.parse(JSON.stringify([source, values]))));
+  // A caller's first request needs it many times.
+  const byBackend = new WeakMap<Backend, () => Promise<string>>();
+  return async (backend) => {
+    const binding = byBackend.get(backend) ?? bindingSource(backend, secrets);
+    byBackend.set(backend, binding);
+    return await binding();
+  };
+}
+
+/** The secrets are resolved each time, and the hash is made again only if one has changed. */
+function bindingSource({ name, config }: Backend, secrets: Secrets): () => Promise<string> {
+  const { tools: _tools, prefix: _prefix, pin: _pin, resources: _resources, ...source } = config;
+  const settings = secretSettings({ mcpServers: { [name]: source } });
+  let last: { readonly values: string[]; readonly binding: string } | undefined;
+  return async () => {
+    const values = await Promise.all(settings.map(({ template }) => secrets.resolve(template)));
+    if (last?.values.every((value, index) => value === values[index])) return last.binding;
+    last = { values, binding: sha256(canonicalJson(JSON.parse(JSON.stringify([source, values])))) };
+    return last.binding;
   };
 }
 

@@ -10,8 +10,8 @@ const MAX_ABANDONED = 256;
 const ABANDONED_COUNTS_MS = 10 * MINUTE;
 
 interface Operation {
-  readonly send: () => void;
-  readonly refuse: () => void;
+  /** Dropped after use: V8 keeps a set's old tables, and all they lead to, until a full collection. */
+  actions?: { send(): void; refuse(): void };
 }
 
 /**
@@ -37,11 +37,12 @@ export class CircuitBreaker {
     let operation: Operation | undefined;
     const enqueue = () =>
       new Promise<Result>((resolve, reject) => {
-        const queued = operation = {
+        const actions = {
           send: () => Promise.try(work).finally(() => this.#answered(queued)).then(resolve, reject),
           refuse: () => reject(new Error("Not sent: too many operations are unanswered")),
         };
-        if (this.#waiting.size >= MAX_WAITING) return queued.refuse();
+        const queued: Operation = operation = { actions };
+        if (this.#waiting.size >= MAX_WAITING) return actions.refuse();
         this.#waiting.add(queued);
         this.#dispatch();
       });
@@ -72,7 +73,9 @@ export class CircuitBreaker {
       if (verdict === "wait") return;
       this.#waiting.delete(operation);
       if (verdict === "send") this.#inFlight.add(operation);
-      operation[verdict]();
+      const { actions } = operation;
+      operation.actions = undefined;
+      actions?.[verdict]();
     }
   }
 

@@ -94,6 +94,22 @@ async function openStreams(
   await gateway.stop();
 }
 
+/** What Deno itself takes for as many streams. */
+async function bareStreams(bench: Bench): Promise<void> {
+  const relay = await bench.rig.serveScript("bare_relay", { BACKEND: bench.backend.url });
+  using stack = new DisposableStack();
+  const caller = await connect(relay.port, "modern");
+  const request = post(caller, toolCall(1, "hold", { progressToken: 1 }));
+  const open = () => openStream(stack, relay.port, request, "notifications/progress");
+  for (let from = 0; from < STREAMS; from += AT_ONCE) {
+    await Promise.all(Array.from({ length: AT_ONCE }, open));
+  }
+  await sleep(bench.options.seconds * 2000);
+  bench.record("RSS with 1,000 running calls: bare relay", [await rssOf(relay)], "MB");
+  stack.dispose();
+  await relay.stop();
+}
+
 async function slowReader(bench: Bench, era: Era): Promise<void> {
   const gateway = await startGateway(bench, { name: `slow-reader-${era}` });
   const caller = await connect(gateway.port, era, gateway.tokens[0]);
@@ -156,6 +172,7 @@ export async function memory(bench: Bench): Promise<void> {
   const { eras, match } = bench.options;
   if ("slow reader".includes(match)) { for (const era of eras) await slowReader(bench, era); }
   if ("streams".includes(match)) {
+    if (bench.options.contenders.includes("bare")) await bareStreams(bench);
     for (const host of await hostsOf(bench)) {
       await openStreams(bench, "running calls", host);
       await openStreams(bench, "listeners", host);
