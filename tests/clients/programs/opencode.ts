@@ -1,3 +1,5 @@
+import { rmSync } from "node:fs";
+import { join } from "node:path";
 import { agentSession } from "../agent_session.ts";
 import { type Client, SERVER } from "../client.ts";
 import { CHAT_COMPLETIONS } from "../model_apis.ts";
@@ -22,6 +24,8 @@ export const OPENCODE: Client = {
         models: { model: {} },
       };
       const OPENCODE_CONFIG_CONTENT = JSON.stringify({ provider: { scripted } });
+      // A run that was killed can leave a lock, for which the next one waits until it has no tools.
+      rmSync(join(home.path, ".local/state/opencode/locks"), { recursive: true, force: true });
       return home.start(["run", "--model", "scripted/model", "Begin"], {
         env: { ...env, OPENCODE_CONFIG_CONTENT },
       });
