@@ -41,6 +41,10 @@ export async function checkApi(api: ListedApi, core: OperatorServices): Promise<
     status = await statusOf(operation, api, core);
   } catch (error) {
     const { message, fix } = await diagnoseBackend({ error }, config, core);
+    // The sample of `init` is such a backend, and `doctor` is run before the first start.
+    if (URL.parse(config.url)?.origin === core.settings.origin) {
+      return warn(subject, `It calls this gateway, which does not answer: ${message}`, "Start it.");
+    }
     return fail(subject, `The API could not be reached: ${message}`, fix);
   }
   if (operation === undefined) {
