@@ -3,10 +3,10 @@ import { alsoMeasuring, openTelemetry, type Telemetry } from "../../lib/audit/te
 import { ListChanges } from "../../lib/backends/catalog/changes.ts";
 import type { BackendSessions } from "../../lib/backends/sessions/backend_sessions.ts";
 import { BackendSessionStore } from "../../lib/backends/sessions/session_store.ts";
+import { Batcher } from "../../lib/base/batcher.ts";
 import type { Bus } from "../../lib/base/bus/bus.ts";
 import { every, MINUTE, SECOND } from "../../lib/base/clock.ts";
 import { UnavailableError } from "../../lib/base/errors.ts";
-import { SingleFlight } from "../../lib/base/single_flight.ts";
 import { Approvals } from "../../lib/governance/approvals/approvals.ts";
 import { StepUps } from "../../lib/identity/oauth/step_ups.ts";
 import { Sessions } from "../../lib/mcp/sessions/sessions.ts";
@@ -82,17 +82,16 @@ export async function openRelayState(
   const streams = new OpenStreams(clock, limits.streams);
   bus.listenWithoutPolling(ACCESS_CHANGED, (id) => streams.recheck(id));
 
-  // Instances may live only seconds, so the first sweep does not wait for the interval.
-  const sweeps = new SingleFlight<void>();
-  const sweep = (): void =>
-    background.run(
-      "close idle backend sessions",
-      sweeps.run("", async () => await backendSessions()?.closeIdle()),
-    );
+  // A sweep that falls due during another follows it, since that one began with an earlier time.
+  const sweeps = new Batcher<void>(async () => {
+    if (!closing.signal.aborted) await backendSessions()?.closeIdle();
+  }, { maxItems: Infinity, maxBatches: 1 });
+  const sweep = (): void => background.run("close idle backend sessions", sweeps.add());
   const sweepMs = Math.min(
     (core.isBilled ? 5 : 1) * MINUTE,
     limits.backendSessionIdleSeconds * SECOND / 2,
   );
+  // Instances may live only seconds, so the first sweep does not wait for the interval.
   const stopSweeps = [clock.after(3 * SECOND, sweep), every(clock, sweepMs, sweep)];
 
   return {

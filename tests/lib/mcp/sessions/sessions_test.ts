@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { DAY, MINUTE } from "../../../../lib/base/clock.ts";
 import { TestClock } from "../../../support/clock.ts";
+import { beforeCommitTo } from "../../../support/commits.ts";
 import { startGateway } from "../../../support/gateway.ts";
 import { connect, ERAS, McpClient, startLocalGateway, until } from "../../../support/mcp.ts";
 import { signIn } from "../../../support/oauth_client.ts";
@@ -125,6 +126,24 @@ for (const [name, open] of Object.entries(clients)) {
     assert.notEqual(await sessionOf(client), first);
   });
 }
+
+Deno.test("a sweep that falls due during another one is not skipped", async () => {
+  await using relay = await startScriptedRelay({ a: {} });
+  const client = await connect(relay.gateway);
+  await client.call("a_echo");
+  relay.clock.advance(20 * MINUTE);
+  await client.call("a_echo");
+
+  // The first sweep finds the session in use, and it goes idle as that sweep puts off its check.
+  const commit = beforeCommitTo(
+    relay.gateway.kv,
+    "link_check",
+    () => relay.clock.advance(20 * MINUTE),
+  );
+  relay.clock.advance(11 * MINUTE);
+
+  await until(() => commit.hasRun && relay.backends.a.sessions.size === 0);
+});
 
 Deno.test("another instance closes the idle backend sessions of one that is gone", async () => {
   using kv = await Deno.openKv(":memory:");
