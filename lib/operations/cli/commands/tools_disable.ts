@@ -1,3 +1,4 @@
+import { networkFor } from "../../../backends/transport/guarded_network.ts";
 import { ToolSwitch } from "../../admin/tool_switch.ts";
 import { defineCommand } from "../command.ts";
 
@@ -13,7 +14,8 @@ export const command = defineCommand({
     ]);
     const warning = await toolSwitch.checkMatch(report, async ({ name, config }) => {
       const { probeBackend } = await import("../../doctor/probe_backend.ts");
-      const probe = await probeBackend(name, config, services);
+      const network = await networkFor(`backend ${name}`, services.settings, services);
+      const probe = await probeBackend(name, config, { ...services, ...network });
       return "tools" in probe ? probe.tools.map((tool) => String(tool.name)) : undefined;
     });
     if (warning) output.note(`Warning: ${warning}.`);

@@ -200,6 +200,21 @@ Deno.test("a gateway holds an editor's backend to its own file's networks", asyn
   assert.deepEqual(await allowing.tools(), ["one_echo"]);
 });
 
+Deno.test("tools disable holds an editor's backend to the networks, when it checks a name", async () => {
+  await using backend = startScriptedBackend();
+  await using test = await openDeployment({
+    editors,
+    editorNetworks: ["127.0.0.1"],
+    mcpServers: {},
+  });
+  await test.apply({ mcpServers: { one: backend.config({ tools: READ_ONLY }) } }, EDITOR);
+  const disable = (editorNetworks) =>
+    test.cli("tools disable one.missing", { config: { ...test.file, editorNetworks } });
+  assert.match((await disable([])).stderr, /could not be asked/);
+  assert.deepEqual(backend.requests, []);
+  assert.match((await disable(["127.0.0.1"])).stderr, /matches no tool/);
+});
+
 Deno.test("an editor's hook is not sent a variable through a fixed argument", () => {
   const guardrails = [{ hook: { url: ELSEWHERE } }];
   for (const [key, count] of [["${env:TOKEN}", 1], ["${user:email}", 0]]) {
