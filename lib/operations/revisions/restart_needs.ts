@@ -20,12 +20,12 @@ export function serversOf({ mcpServers }: JsonObject): JsonObject {
 
 /** What a backend's `entry` needs that the `deployed` file does not name, as "the command uvx". */
 export function restartNeeds(entry: unknown, deployed: JsonObject): string[] {
-  const known = [
-    ...Object.values(serversOf(deployed)).flatMap(permissionsOf),
-    ...variablesOf(deployed),
-  ];
-  return [...new Set([...permissionsOf(entry), ...variablesOf(entry)])]
-    .filter((need) => !known.includes(need));
+  const permitted = Object.values(serversOf(deployed)).flatMap(permissionsOf);
+  const resolved = variablesOf(deployed);
+  const variables = variablesOf(entry)
+    .filter((names) => !resolved.some((known) => known.every((name) => names.includes(name))))
+    .map((names) => `the variable ${names.join(" or ")}`);
+  return [...permissionsOf(entry).filter((one) => !permitted.includes(one)), ...new Set(variables)];
 }
 
 function permissionsOf(entry: unknown): string[] {
@@ -38,7 +38,8 @@ function permissionsOf(entry: unknown): string[] {
   return [`the command ${program}${searchPath ? ` on the PATH ${searchPath}` : ""}`];
 }
 
-function variablesOf(value: unknown): string[] {
-  return [...JSON.stringify(value).matchAll(/(?<!\$)\$\{env:(\w+)\}/g)]
-    .map(([, name]) => `the variable ${name}`);
+/** For each reference that names only variables, those names. One of them must be set. */
+function variablesOf(value: unknown): string[][] {
+  return [...JSON.stringify(value).matchAll(/(?<!\$)\$\{env:(\w+(?:\|env:\w+)*)\}/g)]
+    .map(([, names]) => names.split("|env:"));
 }
