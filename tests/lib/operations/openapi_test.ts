@@ -65,6 +65,17 @@ Deno.test("doctor reports operations that are not offered, and an API that is do
   assert.match(about("backend down"), /fail: The API could not be reached.*correct its "url"/);
 });
 
+Deno.test("doctor only warns of an API that is the gateway itself, before its start", async () => {
+  await using host = startApi(() => new Response(YAML));
+  const stopped = startApi();
+  await stopped[Symbol.asyncDispose]();
+  const tools = { "*": { risk: "READ_ONLY" } };
+  const config = { mcpServers: { own: { spec: host.origin, url: stopped.origin, tools } } };
+  const about = await doctor({ env: { GATEWAY_URL: stopped.origin }, config });
+  assert.match(about("backend own"), /warn: It calls this gateway, which does not .* Start it/);
+  assert.doesNotMatch(about("backend own"), /fail:/);
+});
+
 Deno.test("doctor tries an API's key on one harmless operation, and on no other", async () => {
   const get = (operationId, more = {}) => ({ get: { operationId, ...more } });
   const document = documentOf({
