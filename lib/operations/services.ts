@@ -50,3 +50,17 @@ export interface OperatorServices {
 
 /** Validates the settings and opens the database. @throws {ConfigError} */
 export type OpenServices = (options: HostOptions) => Promise<OperatorServices>;
+
+/** Opens services that print neither log lines nor audit events, and closes them after `use`. */
+export async function withServices<Result>(
+  open: OpenServices,
+  options: HostOptions,
+  use: (core: OperatorServices) => Promise<Result>,
+): Promise<Result> {
+  const core = await open({ ...options, stdout() {}, stderr() {} });
+  try {
+    return await use(core);
+  } finally {
+    await core.close();
+  }
+}

@@ -5,13 +5,13 @@ import {
 } from "../../backends/errors.ts";
 import { DocumentError } from "../../backends/kinds/openapi/errors.ts";
 import { describeError, UnavailableError } from "../../base/errors.ts";
-import { boundedFetch } from "../../base/bounded_fetch.ts";
-import { SECOND } from "../../base/clock.ts";
+import { type BoundedFetch, boundedFetch } from "../../base/bounded_fetch.ts";
+import { type Clock, SECOND } from "../../base/clock.ts";
 import type { BackendConfig } from "../../base/config/mod.ts";
-import type { OperatorServices } from "../services.ts";
 import { credentialFix } from "./credential_problems.ts";
 import { reasonOf } from "./finding.ts";
 import type { FailedProbe } from "./probe_backend.ts";
+import type { ProbeTarget } from "./probe_target.ts";
 import { fixForProcess } from "./process_problems.ts";
 
 /** Why a backend could not be listed, and what to do. */
@@ -25,8 +25,8 @@ export interface BackendProblem {
 /** Explains a failed probe. */
 export async function diagnoseBackend(
   { error, challenge }: FailedProbe,
-  config: BackendConfig,
-  core: Pick<OperatorServices, "fetch" | "clock">,
+  { config, network }: ProbeTarget,
+  clock: Clock,
 ): Promise<BackendProblem> {
   if (config.type === "stdio") {
     return { message: describeError(error), fix: fixForProcess(error, config) };
@@ -45,7 +45,8 @@ export async function diagnoseBackend(
     return { message, fix };
   }
   const hasCredential = Object.keys(config.headers).some((name) => /auth|key|token/i.test(name));
-  if (!hasCredential && config.url && await offersOAuth(config.url, challenge, core)) {
+  const fetch = boundedFetch(network.fetch, { peer: "The backend", clock, timeoutMs: 3 * SECOND });
+  if (!hasCredential && config.url && await offersOAuth(config.url, challenge, fetch)) {
     return {
       message: "It wants each person to sign in with OAuth",
       fix: 'Give it "auth": { "type": "oauth" }, or a token for everyone in "headers".',
@@ -82,10 +83,9 @@ function fixFor(error: unknown, { type }: BackendConfig): string {
 async function offersOAuth(
   url: string,
   challenge: string | undefined,
-  { fetch: fetcher, clock }: Pick<OperatorServices, "fetch" | "clock">,
+  fetch: BoundedFetch,
 ): Promise<boolean> {
   if (challenge?.includes("resource_metadata=")) return true;
-  const fetch = boundedFetch(fetcher, { peer: "The backend", clock, timeoutMs: 3 * SECOND });
   const { origin, pathname } = new URL(url);
   const places = [
     `oauth-protected-resource${pathname}`,

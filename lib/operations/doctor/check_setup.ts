@@ -1,8 +1,8 @@
-import { networkFor } from "../../backends/transport/guarded_network.ts";
 import { UnavailableError } from "../../base/errors.ts";
 import { type Env, loadSettings, secretSettings, type Settings } from "../../base/config/mod.ts";
 import type { HostOptions } from "../../base/host_options.ts";
-import type { OpenServices, OperatorServices } from "../services.ts";
+import { memoryKv } from "../../base/store/memory_kv.ts";
+import { type OpenServices, type OperatorServices, withServices } from "../services.ts";
 import { openKv } from "../../base/store/mod.ts";
 import { checkBackend } from "./backends.ts";
 import { checkDatabase, databaseFailure } from "./database.ts";
@@ -41,11 +41,10 @@ export async function checkSetup(
     database = databaseFailure(error);
   }
   // The rest can still be tried, and nothing must be written under what may be the wrong key.
-  using kv = await openKv(":memory:");
   return [
     ...warningsOf(settings),
     database,
-    ...await withServices(open, { ...options, kv }, checkServices),
+    ...await withServices(open, { ...options, kv: memoryKv() }, checkServices),
   ];
 }
 
@@ -55,34 +54,15 @@ function warningsOf(settings: Settings): Finding[] {
   );
 }
 
-async function withServices<Result>(
-  open: OpenServices,
-  options: HostOptions,
-  work: (core: OperatorServices) => Promise<Result>,
-): Promise<Result> {
-  const core = await open({ ...options, stdout() {}, stderr() {} });
-  try {
-    return await work(core);
-  } finally {
-    await core.close();
-  }
-}
-
 async function checkServices(core: OperatorServices): Promise<Finding[]> {
   const { config } = core.settings;
-  const servicesFor = async (backend: string): Promise<OperatorServices> => ({
-    ...core,
-    ...await networkFor(`backend ${backend}`, core.settings, core),
-  });
   const checks = [
     ...secretSettings(config).map((setting) => () => checkSecret(setting, core.secrets)),
     ...Object.entries(config.login).map(([name, one]) => () => checkProvider(name, one, core)),
     ...issuerChecks(core),
-    ...Object.entries(config.mcpServers).map(([name, one]) => async () =>
-      checkBackend(name, one, await servicesFor(name))
-    ),
+    ...Object.keys(config.mcpServers).map((name) => () => checkBackend(name, core)),
     ...Object.entries(config.mcpServers).filter(([, one]) => one.auth?.type === "oauth")
-      .map(([name]) => async () => [await checkPersonalOAuth(name, await servicesFor(name))]),
+      .map(([name]) => async () => [await checkPersonalOAuth(name, core)]),
   ];
   return (await mapConcurrently(checks, (check) => check())).flat();
 }

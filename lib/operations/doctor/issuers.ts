@@ -9,7 +9,9 @@ import { fail, type Finding, ok, pluralize, reasonOf } from "./finding.ts";
 import { countKeys } from "./key_sets.ts";
 
 /** One check for each external issuer under `credentials`. */
-export function issuerChecks(core: OperatorServices): (() => Promise<Finding[]>)[] {
+export function issuerChecks(
+  core: Pick<OperatorServices, "settings" | "clock" | "fetch" | "secrets">,
+): (() => Promise<Finding[]>)[] {
   const { clock, secrets } = core;
   const { jwt, idJag, introspection, cloudflareAccess } = core.settings.config.credentials;
   const fetch = boundedFetch(core.fetch, { peer: "The issuer", clock, timeoutMs: 5 * SECOND });

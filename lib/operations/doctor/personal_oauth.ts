@@ -3,7 +3,10 @@ import type { OperatorServices } from "../services.ts";
 import { fail, type Finding, ok, reasonOf } from "./finding.ts";
 
 /** Goes as far towards connecting an account at a backend as it can without a person. */
-export async function checkPersonalOAuth(name: string, core: OperatorServices): Promise<Finding> {
+export async function checkPersonalOAuth(
+  name: string,
+  core: Pick<OperatorServices, "connectedAccounts">,
+): Promise<Finding> {
   const subject = `OAuth of backend ${name}`;
   try {
     const accounts = (await core.connectedAccounts()).get(name)!;

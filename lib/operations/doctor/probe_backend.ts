@@ -4,26 +4,25 @@ import { type Caller, callerOf } from "../../backends/caller.ts";
 import { unlessAborted } from "../../backends/client.ts";
 import { BackendError } from "../../backends/errors.ts";
 import { createHeadersFor } from "../../backends/headers.ts";
-import { networkOf } from "../../backends/transport/backend_tls.ts";
 import type { Transport } from "../../backends/transport/http.ts";
 import { BackendSessionStore } from "../../backends/sessions/session_store.ts";
 import { internalRequest } from "../../backends/internal_request.ts";
 import { sessionOf } from "../../backends/sessions/session_requests.ts";
 import { Background } from "../../base/background.ts";
-import { SECOND, waitAtMost } from "../../base/clock.ts";
+import { type Clock, SECOND, waitAtMost } from "../../base/clock.ts";
 import type { JsonObject } from "../../base/json.ts";
 import { Log } from "../../base/log.ts";
 import { newTraceId } from "../../base/trace_id.ts";
 import { Bus } from "../../base/bus/bus.ts";
 import { fetchSection } from "../../backends/catalog/fetch_section.ts";
 import { buildListing } from "../../backends/catalog/listing.ts";
-import type { BackendConfig } from "../../base/config/mod.ts";
 import type { Principal } from "../../identity/principal.ts";
 import { declared } from "../../mcp/capabilities.ts";
 import { Sessions } from "../../mcp/sessions/sessions.ts";
 import { memoryKv } from "../../base/store/memory_kv.ts";
 import { Store } from "../../base/store/mod.ts";
-import { probeCredential, type ProbeServices } from "./probe_credential.ts";
+import { probeCredential } from "./probe_credential.ts";
+import type { ProbeServices, ProbeTarget } from "./probe_target.ts";
 
 /** More than the gateway waits, so that a slow backend can be told from a dead one. */
 const EXTRA_WAIT_MS = 5 * SECOND;
@@ -58,18 +57,17 @@ export interface FailedProbe {
  * and ended afterwards; the catalog and its pins are not involved.
  */
 export async function probeBackend(
-  name: string,
-  config: BackendConfig,
+  target: ProbeTarget,
   core: ProbeServices,
   principal: Principal = COMMAND_LINE,
 ): Promise<BackendProbe | FailedProbe> {
+  const { name, config, network } = target;
   const { clock, keys, settings: { origin, config: { limits } } } = core;
   const store = new Store(memoryKv(), { keys, clock });
   const caller = probingCaller(origin, principal, newTraceId(clock.now()));
-  const network = networkOf(config, core);
   let credential: BackendCredential;
   try {
-    credential = await probeCredential({ name, config, store }, caller, core);
+    credential = await probeCredential(target, store, caller, core);
   } catch (error) {
     return { error };
   }
@@ -115,14 +113,13 @@ export async function probeBackend(
       ? { entries: [] }
       : await unlessAborted(options.signal, fetchSection(backend, "tools", options));
     const ms = Math.round(performance.now() - began);
-    return { era: backend.era!, ms, ...splitTools(entries, backend, core) };
+    return { era: backend.era!, ms, ...splitTools(entries, backend, clock) };
   } catch (error) {
     return { error, challenge };
   } finally {
     cancel();
-    for (
-      const backendSession of await sessionStore.of((await sessionOf(caller, sessions)).key)
-    ) {
+    const { key } = await sessionOf(caller, sessions);
+    for (const backendSession of await sessionStore.of(key)) {
       const closed = backend.storedSessions?.close(backendSession);
       if (closed) background.run("close a backend session", closed);
     }
@@ -133,11 +130,11 @@ export async function probeBackend(
   }
 }
 
-/** With no rules, the catalog's own code calls every usable tool undeclared. */
+/** The backend was opened with no `tools`, so the listing has every usable tool as undeclared. */
 function splitTools(
   entries: readonly unknown[],
   backend: Backend,
-  { clock }: ProbeServices,
+  clock: Clock,
 ): Pick<BackendProbe, "tools" | "dropped"> {
   const dropped: string[] = [];
   const log = new Log(clock, (line) => {

@@ -1,11 +1,10 @@
 import { BackendDeniedError } from "../../backends/errors.ts";
-import { networkFor } from "../../backends/transport/guarded_network.ts";
 import type { JsonObject } from "../../base/json.ts";
 import type { Principal } from "../../identity/principal.ts";
 import { diagnoseBackend } from "./backend_problems.ts";
 import { probeBackend } from "./probe_backend.ts";
-import type { ProbeServices } from "./probe_credential.ts";
 import type { Candidate } from "../revisions/revisions.ts";
+import { type ProbeServices, probeTarget } from "./probe_target.ts";
 
 export type CandidateProbe = { readonly tools: readonly JsonObject[] } | {
   readonly problem: string;
@@ -21,27 +20,26 @@ export async function probeCandidate(
   editor: Principal,
   services: ProbeServices,
 ): Promise<CandidateProbe> {
-  const config = settings.config.mcpServers[name];
-  const guarded = { ...services, ...await networkFor(`backend ${name}`, settings, services) };
-  const probe = await probeBackend(name, config, guarded, editor);
+  const target = await probeTarget(name, settings, services);
+  const probe = await probeBackend(target, services, editor);
   const secrets = await Promise.all(
-    Object.values(config.headers).map((template) => services.secrets.resolve(template)),
+    Object.values(target.config.headers).map((template) => services.secrets.resolve(template)),
   );
   // A backend may repeat its credential, with or without the scheme, and the page must not.
-  const conceal = (text: string): string =>
+  const redact = (text: string): string =>
     secrets.map((secret) => secret.replace(/^\w+ +/, ""))
       .reduce((rest, secret) => rest.replaceAll(secret, "[REDACTED:secret]"), text);
   if (!("error" in probe)) {
-    const tools = probe.tools.filter(({ name }) => conceal(String(name)) === name);
+    const tools = probe.tools.filter(({ name }) => redact(String(name)) === name);
     return {
-      tools: tools.map((tool) => ({ ...tool, description: conceal(`${tool.description ?? ""}`) })),
+      tools: tools.map((tool) => ({ ...tool, description: redact(`${tool.description ?? ""}`) })),
     };
   }
-  const { message, wantsOAuth } = await diagnoseBackend(probe, config, guarded);
+  const { message, wantsOAuth } = await diagnoseBackend(probe, target, services.clock);
   const advice = wantsOAuth
     ? "Choose that as its credential."
     : probe.error instanceof BackendDeniedError
     ? "Check the secret and its header."
     : "Check its URL and its kind.";
-  return { problem: `${conceal(message).replace(/\.$/, "")}. ${advice}` };
+  return { problem: `${redact(message).replace(/\.$/, "")}. ${advice}` };
 }

@@ -3,25 +3,9 @@ import { configuredHeaders } from "../../backends/credentials/headers/mod.ts";
 import { openCredential } from "../../backends/credentials/mod.ts";
 import { TokenRefusedError } from "../../backends/credentials/tokens/errors.ts";
 import type { HeaderContext } from "../../backends/headers.ts";
-import { networkOf } from "../../backends/transport/backend_tls.ts";
 import { exchangeableLogins } from "../../base/config/backend_token_schema.ts";
-import type { BackendConfig } from "../../base/config/mod.ts";
 import type { Store } from "../../base/store/mod.ts";
-import type { OperatorServices } from "../services.ts";
-
-export type ProbeServices = Pick<
-  OperatorServices,
-  | "settings"
-  | "clock"
-  | "keys"
-  | "secrets"
-  | "audit"
-  | "log"
-  | "background"
-  | "fetch"
-  | "transport"
-  | "identityTokens"
->;
+import type { ProbeServices, ProbeTarget } from "./probe_target.ts";
 
 const NO_SUBJECT_TOKEN = "not-a-token";
 
@@ -30,7 +14,8 @@ const NO_SUBJECT_TOKEN = "not-a-token";
  * is the probe's own, so that no token from before hides a wrong secret.
  */
 export async function probeCredential(
-  { name, config, store }: { name: string; config: BackendConfig; store: Store },
+  { name, config, network }: ProbeTarget,
+  store: Store,
   sender: HeaderContext,
   core: ProbeServices,
 ): Promise<BackendCredential> {
@@ -47,7 +32,7 @@ export async function probeCredential(
     audit,
     log,
     background,
-    fetch: networkOf(config, core).fetch,
+    fetch: network.fetch,
     origin,
     logins,
     providers: Object.keys(logins),

@@ -12,10 +12,11 @@ import { fail, type Finding, ok, reasonOf, warn } from "./finding.ts";
 import { countKeys } from "./key_sets.ts";
 
 type OAuthLogin = Exclude<LoginConfig, { type: "saml" | "password" }>;
+type Services = Pick<OperatorServices, "settings" | "clock" | "fetch" | "secrets" | "store">;
 
 /** Token errors that are about the code, and so come only once the client is accepted. */
-const BAD_CODE = ["invalid_grant", "bad_verification_code"];
-const BAD_CLIENT = ["invalid_client", "unauthorized_client", "incorrect_client_credentials"];
+const CODE_ERRORS = ["invalid_grant", "bad_verification_code"];
+const CLIENT_ERRORS = ["invalid_client", "unauthorized_client", "incorrect_client_credentials"];
 const RENEW_WITHIN_MS = 30 * DAY;
 
 const URL_FIXES: Readonly<Record<OAuthLogin["type"], string>> = {
@@ -30,7 +31,7 @@ const URL_FIXES: Readonly<Record<OAuthLogin["type"], string>> = {
 export async function checkProvider(
   name: string,
   config: LoginConfig,
-  core: OperatorServices,
+  core: Services,
 ): Promise<Finding[]> {
   const subject = `login ${name}`;
   if (config.type === "password") return [ok(subject, 'Passwords; "users invite" adds a person')];
@@ -48,7 +49,7 @@ export async function checkProvider(
 async function checkOAuth(
   name: string,
   config: OAuthLogin,
-  { core, fetch }: { core: OperatorServices; fetch: BoundedFetch },
+  { core, fetch }: { core: Services; fetch: BoundedFetch },
 ): Promise<Finding> {
   const subject = `login ${name}`;
   const callbackUrl = `${core.settings.origin}/callback`;
@@ -62,12 +63,12 @@ async function checkOAuth(
     answer.set("iss", server.issuer);
   }
 
-  let verdict: { status: number; error: string } | undefined;
-  const watched: typeof globalThis.fetch = async (url, init) => {
+  let tokenReply: { status: number; error: string } | undefined;
+  const recordingFetch: typeof globalThis.fetch = async (url, init) => {
     const response = await fetch(String(url), init);
     if (init?.method === "POST") {
       const body = await response.clone().json().catch(() => undefined);
-      verdict = { status: response.status, error: String(body?.error).slice(0, 60) };
+      tokenReply = { status: response.status, error: String(body?.error).slice(0, 60) };
     }
     return response;
   };
@@ -76,31 +77,31 @@ async function checkOAuth(
     secrets: core.secrets,
     store: core.store,
     callbackUrl,
-    fetch: watched,
+    fetch: recordingFetch,
   });
   const provider = providers.get(name)!;
   // A made-up code is refused in one way if the client is known, and in another if it is not.
   const refusal: unknown = await provider.finish(attempt, answer).catch((error) => error);
-  if (verdict === undefined) {
+  if (tokenReply === undefined) {
     const fix = "Check its client secret, and that this machine can reach the token endpoint.";
     return fail(subject, reasonOf(refusal), fix);
   }
-  const { status, error } = verdict;
-  if (BAD_CLIENT.includes(error) || (status === 401 && !BAD_CODE.includes(error))) {
+  const { status, error } = tokenReply;
+  if (CLIENT_ERRORS.includes(error) || (status === 401 && !CODE_ERRORS.includes(error))) {
     const fix = "Copy the client ID and the client secret from the provider again.";
     return fail(subject, `It refuses the gateway's client (HTTP ${status})`, fix);
   }
 
   const page = await fetch(await provider.begin(attempt), { headers: { accept: "text/html" } });
-  const sentBack = URL.parse(page.headers.get("location") ?? "")?.searchParams.get("error");
-  if (page.status === 400 || page.status === 404 || sentBack) {
+  const redirectError = URL.parse(page.headers.get("location") ?? "")?.searchParams.get("error");
+  if (page.status === 400 || page.status === 404 || redirectError) {
     return fail(
       subject,
-      `It refuses to begin a sign-in (${sentBack?.slice(0, 60) ?? `HTTP ${page.status}`})`,
+      `It refuses to begin a sign-in (${redirectError?.slice(0, 60) ?? `HTTP ${page.status}`})`,
       `Register ${callbackUrl} as a redirect URL there, and allow PKCE and the scopes.`,
     );
   }
-  if (BAD_CODE.includes(error)) {
+  if (CODE_ERRORS.includes(error)) {
     return ok(subject, "Answers, and raises no objection to the client");
   }
   return warn(
@@ -116,7 +117,7 @@ async function checkSaml(
   { fetch, now }: { fetch: BoundedFetch; now: number },
 ): Promise<Finding> {
   try {
-    // With no request in it, any other answer shows that the provider is there.
+    // No SAML request is sent, so any status but 404 shows that the provider is there.
     const { status } = await fetch(signInUrl);
     if (status === 404) throw new Error("Its sign-in URL answered 404");
   } catch (error) {

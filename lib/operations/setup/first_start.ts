@@ -3,7 +3,7 @@ import { setTimeout } from "node:timers/promises";
 import type { Env } from "../../base/config/mod.ts";
 import { readEnvironment } from "../../base/config/environment.ts";
 import { isRemote } from "../../base/store/mod.ts";
-import type { OpenServices, OperatorServices } from "../services.ts";
+import { type OpenServices, type OperatorServices, withServices } from "../services.ts";
 import { programsFor } from "./programs.ts";
 
 const USUAL_PORT = 8000;
@@ -33,22 +33,14 @@ export interface GatewayFolder {
 }
 
 /** Runs `use` on the folder's configuration and database, as a command there would. */
-export async function withServicesOf<Result>(
+export function withServicesOf<Result>(
   { dir, configFile, env, open }: GatewayFolder,
   use: (core: OperatorServices) => Promise<Result>,
 ): Promise<Result> {
   const { kvLocation = "" } = readEnvironment(env, []);
   const GATEWAY_KV = isRemote(kvLocation) ? kvLocation : resolve(dir, kvLocation);
-  const core = await open({
-    env: { ...env, GATEWAY_KV, GATEWAY_CONFIG: join(dir, configFile) },
-    stdout() {},
-    stderr() {},
-  });
-  try {
-    return await use(core);
-  } finally {
-    await core.close();
-  }
+  const GATEWAY_CONFIG = join(dir, configFile);
+  return withServices(open, { env: { ...env, GATEWAY_KV, GATEWAY_CONFIG } }, use);
 }
 
 /**

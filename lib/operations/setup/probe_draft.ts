@@ -3,6 +3,7 @@ import { ConfigError, type Env, type HttpBackendConfig } from "../../base/config
 import { diagnoseBackend } from "../doctor/backend_problems.ts";
 import { probeBackend } from "../doctor/probe_backend.ts";
 import type { HostOptions } from "../../base/host_options.ts";
+import { probeTarget } from "../doctor/probe_target.ts";
 import type { OpenServices, OperatorServices } from "../services.ts";
 import type { BackendDraft, Skipped } from "./drafts.ts";
 import { MISSING_URL } from "./openapi_entry.ts";
@@ -85,21 +86,19 @@ function withGuessedTransport(draft: BackendDraft): BackendDraft {
 }
 
 async function listTools(draft: BackendDraft, core: OperatorServices): Promise<ProbedBackend> {
-  const config = core.settings.config.mcpServers[draft.name];
+  const target = await probeTarget(draft.name, core.settings, core);
+  const { config } = target;
   let found = draft;
-  let probe = await probeBackend(draft.name, config, core);
+  let probe = await probeBackend(target, core);
   // Clients try one transport after the other, so their files seldom say which.
   if ("url" in draft && "error" in probe && probe.error instanceof RequestRejectedError) {
     const other = draft.transport === "sse" ? "http" : "sse";
-    const second = await probeBackend(
-      draft.name,
-      { ...config as HttpBackendConfig, type: other },
-      core,
-    );
+    const retried = { ...config as HttpBackendConfig, type: other } as const;
+    const second = await probeBackend({ ...target, config: retried }, core);
     if (!("error" in second)) [probe, found] = [second, { ...draft, transport: other }];
   }
   if ("error" in probe) {
-    const { message, fix, wantsOAuth } = await diagnoseBackend(probe, config, core);
+    const { message, fix, wantsOAuth } = await diagnoseBackend(probe, target, core.clock);
     const notes = wantsOAuth
       ? ["Each person signs in there with their own account, so its tools could not be listed."]
       : [`Its tools could not be listed. ${message}.`, fix];

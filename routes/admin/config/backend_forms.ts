@@ -2,7 +2,7 @@ import { AdminError } from "../../../lib/base/admin_error.ts";
 import { ConfigError, formatPath } from "../../../lib/base/config/problems.ts";
 import type { JsonObject } from "../../../lib/base/json.ts";
 import type { BackendInspector } from "../../../lib/operations/admin/backend_inspector.ts";
-import type { ProbeServices } from "../../../lib/operations/doctor/probe_credential.ts";
+import type { ProbeServices } from "../../../lib/operations/doctor/probe_target.ts";
 import { rewritten } from "../../../lib/operations/revisions/document_text.ts";
 import {
   type CandidateProbe,

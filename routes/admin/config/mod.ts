@@ -1,6 +1,6 @@
 import { AdminError } from "../../../lib/base/admin_error.ts";
 import type { BackendInspector } from "../../../lib/operations/admin/backend_inspector.ts";
-import type { ProbeServices } from "../../../lib/operations/doctor/probe_credential.ts";
+import type { ProbeServices } from "../../../lib/operations/doctor/probe_target.ts";
 import type { PageHandler, SignedIn } from "../../pages/signed_in.ts";
 import type { Route } from "../../route.ts";
 import { adminRoutes } from "../parts.ts";

@@ -1,5 +1,5 @@
-import { networkFor } from "../../../backends/transport/guarded_network.ts";
 import { ToolSwitch } from "../../admin/tool_switch.ts";
+import { probeTarget } from "../../doctor/probe_target.ts";
 import { defineCommand } from "../command.ts";
 
 export const command = defineCommand({
@@ -12,10 +12,12 @@ export const command = defineCommand({
     output.result(report, [
       `Disabled: ${report.pattern}. Every instance refuses it within 5 seconds.`,
     ]);
-    const warning = await toolSwitch.checkMatch(report, async ({ name, config }) => {
+    const warning = await toolSwitch.checkMatch(report, async ({ name }) => {
       const { probeBackend } = await import("../../doctor/probe_backend.ts");
-      const network = await networkFor(`backend ${name}`, services.settings, services);
-      const probe = await probeBackend(name, config, { ...services, ...network });
+      const probe = await probeBackend(
+        await probeTarget(name, services.settings, services),
+        services,
+      );
       return "tools" in probe ? probe.tools.map((tool) => String(tool.name)) : undefined;
     });
     if (warning) output.note(`Warning: ${warning}.`);
