@@ -1,6 +1,6 @@
-import { Buffer } from "node:buffer";
 import { BoundedCache } from "../../base/bounded_cache.ts";
 import { type Clock, DAY, MINUTE } from "../../base/clock.ts";
+import { compress, decompress } from "../../base/compression.ts";
 import { parseJson } from "../../base/json.ts";
 import { changeParts, type Row, type Store, type Table } from "../../base/store/mod.ts";
 
@@ -26,18 +26,11 @@ const PARTS: Table<Part> = { name: "catalog_part", version: 1 };
 /** By backend and day: the length of the parts written. */
 const WRITTEN: Table<number> = { name: "catalog_written", version: 1 };
 
-async function pack(entries: readonly unknown[]): Promise<string> {
-  const gzipped = new Blob([JSON.stringify(entries)]).stream()
-    .pipeThrough(new CompressionStream("gzip"));
-  return Buffer.from(await new Response(gzipped).arrayBuffer()).toString("base64");
-}
-
 /** Gives `undefined` if a part is missing, or the parts come from different writes. */
 async function unpack(parts: readonly Row<Part>[]): Promise<unknown[] | undefined> {
   if (parts.length !== parts[0]?.value.count) return undefined;
-  const bytes = Buffer.from(parts.map(({ value }) => value.text).join(""), "base64");
-  const json = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
-  const text = await new Response(json).text().catch(() => undefined);
+  const packed = parts.map(({ value }) => value.text).join("");
+  const text = await decompress(packed, "gzip").catch(() => undefined);
   return text === undefined ? undefined : parseJson(text, Infinity) as unknown[];
 }
 
@@ -86,7 +79,7 @@ export class StoredEntries {
         this.#checked.set(digest, old.length, CHECKED.ms);
         return old.length;
       }
-      const packed = await pack(entries);
+      const packed = await compress(JSON.stringify(entries), "gzip");
       if (!await this.#reserve(backend, packed.length)) return undefined;
       const count = Math.ceil(packed.length / PART_LENGTH);
       await changeParts(this.#store, Math.max(count, old.length), (transaction, part) => {

@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { compress, decompress } from "../../base/compression.ts";
 import type { Table } from "../../base/store/mod.ts";
 import type { Transaction } from "../../base/store/transaction.ts";
 import { AdminError } from "../../base/admin_error.ts";
@@ -94,11 +95,8 @@ export function textOf({ text, document }: Settings["file"]): string {
 
 /** Compressed, a revision is one record and one read. @throws {AdminError} if it is too large. */
 export async function packText(text: string): Promise<string> {
-  const plain = new Blob([text]);
-  const packed = plain.size > MAX_TEXT_BYTES
-    ? undefined
-    : await new Response(plain.stream().pipeThrough(new CompressionStream("deflate"))).bytes();
-  if (packed && packed.length <= MAX_PACKED_BYTES) return Buffer.from(packed).toString("base64");
+  const packed = Buffer.byteLength(text) <= MAX_TEXT_BYTES && await compress(text, "deflate");
+  if (packed && Buffer.from(packed, "base64").length <= MAX_PACKED_BYTES) return packed;
   throw new AdminError(
     "invalid",
     `The configuration is too large for a revision, which holds ${MAX_TEXT_BYTES / 1024} KiB of ` +
@@ -107,6 +105,5 @@ export async function packText(text: string): Promise<string> {
 }
 
 export function unpackText({ packedText }: { packedText: string }): Promise<string> {
-  const packed = new Blob([Buffer.from(packedText, "base64")]);
-  return new Response(packed.stream().pipeThrough(new DecompressionStream("deflate"))).text();
+  return decompress(packedText, "deflate");
 }
