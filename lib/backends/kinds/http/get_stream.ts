@@ -1,11 +1,7 @@
-import type { Background } from "../../../base/background.ts";
-import { type Clock, DAY, MINUTE, pause, SECOND, waitAtMost } from "../../../base/clock.ts";
-import type { Bus, Topic } from "../../../base/bus/bus.ts";
-import { randomId } from "../../../base/crypto/random.ts";
+import { DAY, MINUTE, pause, SECOND, waitAtMost } from "../../../base/clock.ts";
 import { isInputRequest } from "../../../mcp/capabilities.ts";
 import type { Invocation, Message } from "../../../mcp/envelope.ts";
 import type { Sessions } from "../../../mcp/sessions/sessions.ts";
-import type { Store, Table } from "../../../base/store/mod.ts";
 import type { NotificationListener } from "../../client.ts";
 import { RequestRejectedError } from "../../errors.ts";
 import type { BackendSession } from "../../sessions/session_store.ts";
@@ -13,22 +9,13 @@ import { PendingCall } from "../../pending_call.ts";
 import { type PostMessage, ServerRequests } from "../../sessions/server_requests.ts";
 import { mayReceiveMessages } from "../../sessions/session_requests.ts";
 import { isForListeners, StreamRouter } from "../../sessions/stream_router.ts";
-
-/** Records that one instance has taken a backend's request that was offered to all. */
-const TAKEN: Table<null> = { name: "question_taken", version: 1 };
+import { type InstanceServices, OtherInstances } from "./other_instances.ts";
 
 const LINGER_MS = 10 * SECOND;
-const OFFER_MS = 3 * SECOND;
 /** Some servers send no headers until they have an event, so nobody waits long for them. */
 const OPENING_MS = 300;
-const MAX_RELAYING = 32;
-const MAX_QUEUED_FORWARDS = 32;
 
-interface GetStreamServices {
-  readonly store: Store;
-  readonly bus: Bus;
-  readonly clock: Clock;
-  readonly background: Background;
+interface GetStreamServices extends InstanceServices {
   readonly sessions: Sessions;
 }
 
@@ -60,17 +47,14 @@ export class GetStream {
   readonly #backendSession: BackendSession;
   readonly #channel: GetStreamChannel;
   readonly #services: GetStreamServices;
-  readonly #topic: Topic<{ ticket: string; message: Message }>;
   readonly #serverRequests: ServerRequests;
   readonly #router: StreamRouter;
+  readonly #others: OtherInstances;
   readonly #closing = new AbortController();
   #cancelLinger: (() => void) | undefined;
   #isHeldElsewhere = false;
   #wasJoined = false;
   #stopListening: (() => void) | undefined;
-  #relaying = 0;
-  #forwarding: Promise<void> = Promise.resolve();
-  #queuedForwards = 0;
 
   constructor(
     backendSession: BackendSession,
@@ -80,9 +64,9 @@ export class GetStream {
     this.#backendSession = backendSession;
     this.#channel = channel;
     this.#services = services;
-    this.#topic = `side stream ${backendSession.id}`;
     this.#serverRequests = new ServerRequests(channel.post, services.background);
     this.#router = new StreamRouter(this.#serverRequests);
+    this.#others = new OtherInstances(backendSession.id, this.#router, services);
     const opened = Promise.withResolvers<void>();
     this.ready = waitAtMost(services.clock, OPENING_MS, opened.promise);
     this.ended = this.#keepOpen(opened.resolve).then((lost) => {
@@ -138,16 +122,13 @@ export class GetStream {
   }
 
   #membersChanged(): void {
-    const { bus, background } = this.#services;
     this.#cancelLinger?.();
     this.#stopListening?.();
     if (this.isClosed) return;
     if (this.#router.isEmpty) {
       this.#linger(LINGER_MS);
     } else if (this.#isHeldElsewhere) {
-      this.#stopListening = bus.listen(this.#topic, ({ ticket, message }) => {
-        background.run("take a message from another instance", this.#take(ticket, message));
-      }, { urgent: this.#router.calls.size > 0 });
+      this.#stopListening = this.#others.listen();
     }
   }
 
@@ -221,33 +202,18 @@ export class GetStream {
       this.wasPinged = true;
       this.#channel.pinged();
     }
-    if (
-      message.kind === "request" && isInputRequest(message.method) && !this.#router.takes(message)
-    ) {
-      if (this.#relaying < MAX_RELAYING) {
-        return background.run("offer a request to other instances", this.#relay(message));
-      }
+    const isForOthers = message.kind === "request" && isInputRequest(message.method) &&
+      !this.#router.takes(message);
+    if (isForOthers && this.#others.mayOffer) {
+      const offering = this.#others.offer(message, this.#closing.signal);
+      return background.run("offer a request to other instances", offering);
     }
     if (message.kind === "notification" && this.#mayConcernOthers(message)) {
       const isWanted = this.#wasJoined || isForListeners(message.method) ||
         await this.#clientTakesMessages();
-      if (isWanted) await this.#forward(message);
+      if (isWanted) await this.#others.forward(message);
     }
     await this.#router.route(message);
-  }
-
-  /**
-   * Queues a notification for the other instances, in order, and waits only if the queue is full.
-   * Waiting for each write to KV would hold up later messages until their calls have ended.
-   */
-  async #forward(message: Message): Promise<void> {
-    const { bus, background } = this.#services;
-    const send = (): Promise<void> => bus.sendElsewhere(this.#topic, { ticket: "", message });
-    const sending = this.#forwarding.then(send).finally(() => this.#queuedForwards--);
-    background.run("pass a notification to other instances", sending);
-    // During an outage of KV, this instance's listeners still get the message and keep the stream.
-    this.#forwarding = sending.catch(() => {});
-    if (++this.#queuedForwards >= MAX_QUEUED_FORWARDS) await this.#forwarding;
   }
 
   #mayConcernOthers({ method, params }: Invocation): boolean {
@@ -267,30 +233,5 @@ export class GetStream {
       // KV is failing, so the message could not be passed on either.
       return false;
     }
-  }
-
-  /** Offers a request to the other instances, and handles it here if none takes it. */
-  async #relay(message: Message): Promise<void> {
-    const ticket = randomId();
-    this.#relaying++;
-    try {
-      await this.#services.bus.sendElsewhere(this.#topic, { ticket, message });
-      await pause(this.#services.clock, OFFER_MS, this.#closing.signal);
-      if (!this.isClosed && await this.#claim(ticket)) await this.#router.route(message);
-    } finally {
-      this.#relaying--;
-    }
-  }
-
-  async #take(ticket: string, message: Message): Promise<void> {
-    if (message.kind === "request" && !(this.#router.takes(message) && await this.#claim(ticket))) {
-      return;
-    }
-    await this.#router.route(message);
-  }
-
-  #claim(ticket: string): Promise<boolean> {
-    const { store, clock } = this.#services;
-    return store.claim(TAKEN, ticket, { value: null, expiresAt: clock.now() + 5 * MINUTE });
   }
 }
