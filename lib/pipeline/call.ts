@@ -57,6 +57,8 @@ export class Call extends AccessRequest {
   asksForTask = false;
   /** A step sets this to answer in place of a backend. No further step or hook then runs. */
   answer: Outcome | undefined;
+  /** Whether every step has allowed the call, so that it is being forwarded. */
+  isJudged = false;
   /** Whether the backend has answered or asked for input during this request. */
   wasReceived = false;
 

@@ -129,23 +129,18 @@ export class Dispatcher {
     const confirm: Caller["confirm"] = (options) => {
       const confirming = admitted.confirm(options);
       // Such a check is a catalog's, and is followed by one for the call itself.
-      if (options?.mayHaveExpired || !isJudged) return confirming;
+      if (options?.mayHaveExpired || !call.isJudged) return confirming;
       const judge = (): Promise<void> | undefined => this.#judgeAgain(call, call.hasBegun);
       return confirming?.then(judge) ?? judge();
     };
     const caller = { ...admitted, confirm };
-    let isJudged = false;
     const record = new CallRecord(request, caller, this.#parts);
     const accounting = new CallAccounting(record, this.#parts);
     const call = new Call(request, caller, { record, exchange, accounting });
-    return this.#parts.telemetry.trace(
-      record,
-      metaOf(request.params),
-      () => this.#run(call, () => isJudged = true),
-    )
+    return this.#parts.telemetry.trace(record, metaOf(request.params), () => this.#run(call))
       .catch((error) => {
         // Nothing was sent, and the credits are back. An approval, though, is spent.
-        if (error instanceof TermsChangedError && !isJudged && !call.approval) {
+        if (error instanceof TermsChangedError && !call.isJudged && !call.approval) {
           return this.call(request, admitted, exchange);
         }
         throw error instanceof AccountNeededError ? accountRefusal(error) : error;
@@ -171,7 +166,7 @@ export class Dispatcher {
     });
   }
 
-  async #run(call: Call, onJudged: () => void): Promise<Outcome> {
+  async #run(call: Call): Promise<Outcome> {
     const steps = this.#parts.steps.call;
     let forwarding: Promise<RoundResult>;
     this.#running++;
@@ -180,7 +175,7 @@ export class Dispatcher {
       if (call.answer) return await call.accounting.answered(call.answer);
       const judging = this.#judgeAgain(call, call.hasBegun);
       if (judging) await judging;
-      onJudged();
+      call.isJudged = true;
       forwarding = this.#forward(call);
     } catch (error) {
       await call.accounting.refuse(error);

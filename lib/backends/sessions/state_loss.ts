@@ -11,6 +11,10 @@ interface UsedSession {
   readonly connection?: string;
 }
 
+function keyOf({ epoch, connection = "" }: UsedSession): string {
+  return epoch + connection;
+}
+
 /**
  * Tells a model when its tool call ran in another backend session than its last one. It would
  * otherwise go on relying on a page, a transaction or a directory that is gone.
@@ -26,15 +30,15 @@ export class StateLoss {
     this.#lastUsed = new BoundedCache(clock, REMEMBERED_SESSIONS);
   }
 
-  noteUse({ id, epoch, connection = "" }: UsedSession): void {
-    this.#lastUsed.set(epoch + connection, id, DAY);
+  noteUse(session: UsedSession): void {
+    this.#lastUsed.set(keyOf(session), session.id, DAY);
   }
 
   /** Adds the note to the first tool result of a backend session that replaces a used one. */
   reported(request: Invocation, outcome: Outcome, ranIn: UsedSession): Outcome {
     const { result } = outcome;
     if (request.method !== "tools/call" || !Array.isArray(result?.content)) return outcome;
-    const last = this.#lastUsed.get(ranIn.epoch + (ranIn.connection ?? ""));
+    const last = this.#lastUsed.get(keyOf(ranIn));
     if (last === ranIn.id) return outcome;
     this.noteUse(ranIn);
     if (last === undefined) return outcome;
