@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from "../base/json.ts";
+import { type JsonObject, objectOf } from "../base/json.ts";
 import type { Invocation, Outcome } from "../mcp/envelope.ts";
 import type { Exchange } from "../mcp/exchange.ts";
 import type { MirroredParameter } from "../mcp/mirrored_headers.ts";
@@ -28,7 +28,7 @@ export interface ServerDescription {
 export function readServerDescription(
   { capabilities, instructions }: JsonObject,
 ): ServerDescription {
-  const relevant = Object.entries(isObject(capabilities) ? capabilities : {})
+  const relevant = Object.entries(objectOf(capabilities))
     .filter(([name]) => CAPABILITIES.includes(name))
     .map(([name, one]) => [name, JSON.stringify(one).length > MAX_CAPABILITY_LENGTH ? {} : one]);
   return {

@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { isObject, type JsonObject } from "../base/json.ts";
+import { isObject, type JsonObject, listOf } from "../base/json.ts";
 import type { Outcome } from "./envelope.ts";
 
 /** Places to cut a text, the best first. */
@@ -91,7 +91,7 @@ function cutResult(result: JsonObject, options: CutOptions): JsonObject {
   const kept: JsonObject = jsonBytes(others) <= room / 4 ? others : {};
   const keepsStructure = jsonBytes({ ...kept, structuredContent }) <= room;
   if (keepsStructure && structuredContent !== undefined) kept.structuredContent = structuredContent;
-  const given = Array.isArray(content) ? content : [];
+  const given = listOf(content);
   const blocks = given.length === 0 && !keepsStructure
     ? [{ type: "text", text: JSON.stringify(structuredContent) }]
     : given;

@@ -1,4 +1,4 @@
-import { isObject, type JsonObject, numberOf, type RawNumber } from "../base/json.ts";
+import { isObject, type JsonObject, numberOf, objectOf, type RawNumber } from "../base/json.ts";
 import { hasLargeValues } from "../base/large_json.ts";
 import { type ErrorBody, invalidRequest } from "./errors.ts";
 
@@ -94,7 +94,7 @@ function readResponse(value: JsonObject, bytes: number | undefined): RpcResponse
 
 /** The `_meta` of parameters or of a result; empty if there is none. */
 export function metaOf(holder: JsonObject): JsonObject {
-  return isObject(holder._meta) ? holder._meta : {};
+  return objectOf(holder._meta);
 }
 
 /** A request if `id` is given, else a notification. */

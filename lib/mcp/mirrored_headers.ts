@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { isObject, type JsonObject, numberOf } from "../base/json.ts";
+import { type JsonObject, memberOf, numberOf } from "../base/json.ts";
 import type { Invocation } from "./envelope.ts";
 import { ERROR_CODES, RpcError } from "./errors.ts";
 
@@ -37,10 +37,7 @@ export function decodeHeaderValue(value: string): string | undefined {
 }
 
 function argumentAt(params: JsonObject, path: readonly string[]): unknown {
-  return path.reduce<unknown>(
-    (value, key) => isObject(value) && Object.hasOwn(value, key) ? value[key] : undefined,
-    params.arguments,
-  );
+  return path.reduce(memberOf, params.arguments);
 }
 
 /** A primitive as a header spells it. Anything else has no header. */

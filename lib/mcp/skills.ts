@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { z } from "zod";
-import { isObject, type JsonObject, numberOf } from "../base/json.ts";
+import { isObject, type JsonObject, listOf, numberOf } from "../base/json.ts";
 import { declared } from "./capabilities.ts";
 
 // The Skills extension (SEP-2640). A skill is a directory of resources, named by its SKILL.md.
@@ -86,7 +86,7 @@ export function urisOfSkill(skill: JsonObject): string[] {
 
 /** Whether the `contents` of a read are this file and nothing else. */
 export function isContentOf(file: SkillFile, contents: unknown): boolean {
-  const [item, ...others] = Array.isArray(contents) ? contents : [];
+  const [item, ...others] = listOf(contents);
   if (!isObject(item) || others.length > 0 || item.uri !== file.uri) return false;
   const { text, blob } = item;
   let bytes: Buffer;

@@ -1,6 +1,6 @@
 import type { Backend } from "../backends/backend.ts";
 import type { Caller } from "../backends/caller.ts";
-import { isObject, type JsonObject } from "../base/json.ts";
+import { isObject, type JsonObject, objectOf } from "../base/json.ts";
 import type { MergedCatalog } from "../backends/catalog/merged_catalog.ts";
 import type { CatalogEntry } from "../backends/catalog/listing.ts";
 import { needsRoute, ruleFor } from "../backends/catalog/names.ts";
@@ -62,7 +62,7 @@ export function readRequestedName({ method, params }: Invocation): RequestedName
   if (method === "tools/call") return { kind: "tools", name: textAt(params, "name") };
   if (method === "prompts/get") return { kind: "prompts", name: textAt(params, "name") };
   if (method !== "completion/complete") return { kind: "resources", name: textAt(params, "uri") };
-  const ref = isObject(params.ref) ? params.ref : {};
+  const ref = objectOf(params.ref);
   refuseCaseVariants(ref, CHECKED_IN_REF);
   if (ref.type === "ref/prompt") return { kind: "prompts", name: textAt(ref, "name") };
   if (ref.type === "ref/resource") return { kind: "resources", name: textAt(ref, "uri") };

@@ -1,5 +1,12 @@
 import { AdminError } from "../../lib/base/admin_error.ts";
-import { isObject, type JsonObject, numberOf, parseJson } from "../../lib/base/json.ts";
+import {
+  isObject,
+  type JsonObject,
+  listOf,
+  numberOf,
+  objectOf,
+  parseJson,
+} from "../../lib/base/json.ts";
 import type { Parameters } from "../../lib/identity/oauth/parameters.ts";
 import { untrustedText } from "../admin/insights/format.ts";
 import { withVisibleCharacters } from "../../lib/governance/pins/diff.ts";
@@ -24,12 +31,12 @@ export interface ArgumentFields {
 export function fieldsFor(schema: unknown): ArgumentFields | undefined {
   if (!isObject(schema)) return undefined;
   if (["$ref", "allOf", "anyOf", "oneOf"].some((keyword) => keyword in schema)) return undefined;
-  const properties = Object.entries(isObject(schema.properties) ? schema.properties : {});
+  const properties = Object.entries(objectOf(schema.properties));
   if (properties.length > MAX_FIELDS) return undefined;
   if (properties.some(([name]) => name.length > MAX_NAME_LENGTH)) return undefined;
-  const required = Array.isArray(schema.required) ? schema.required : [];
+  const required = listOf(schema.required);
   const made = properties.map(([name, property], at) =>
-    fieldFor(name, isObject(property) ? property : {}, { at, required: required.includes(name) })
+    fieldFor(name, objectOf(property), { at, required: required.includes(name) })
   );
   return {
     fields: made.map(({ field }) => field),

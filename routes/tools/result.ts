@@ -1,5 +1,5 @@
 import { html } from "hono/html";
-import { indentedJson, isObject, type JsonObject } from "../../lib/base/json.ts";
+import { indentedJson, isObject, type JsonObject, listOf } from "../../lib/base/json.ts";
 import { withVisibleCharacters } from "../../lib/governance/pins/diff.ts";
 import { type Content, count } from "../pages/components.ts";
 import type { Html } from "../pages/layout.ts";
@@ -28,7 +28,7 @@ export function jsonBox(value: unknown): Html {
 
 /** A tool's result. Nothing in it becomes markup or a link, and nothing is fetched for it. */
 export function resultView({ content, structuredContent }: JsonObject): Content {
-  const all: unknown[] = Array.isArray(content) ? content : [];
+  const all = listOf(content);
   const items = all.slice(0, MAX_ITEMS).filter(isObject);
   const images = items.filter(isSafeImage).slice(0, MAX_IMAGES);
   return [

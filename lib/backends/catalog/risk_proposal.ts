@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from "../../base/json.ts";
+import { isObject, type JsonObject, objectOf } from "../../base/json.ts";
 import { text } from "../../base/config/fields.ts";
 import type { Risk } from "../../base/config/mod.ts";
 
@@ -26,7 +26,7 @@ export function isDeclarable(name: string): boolean {
 export function proposeRisk(
   { name, description, annotations, inputSchema }: JsonObject,
 ): RiskProposal {
-  const hints = isObject(annotations) ? annotations : {};
+  const hints = objectOf(annotations);
   const { readOnlyHint, destructiveHint, openWorldHint } = hints;
   const mutation = openWorldHint === false ? "LOCAL_MUTATION" : "EXTERNAL_MUTATION";
   const required = isObject(inputSchema) ? inputSchema.required : undefined;

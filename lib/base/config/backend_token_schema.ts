@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { isObject, type JsonObject } from "../json.ts";
+import { isObject, type JsonObject, objectOf } from "../json.ts";
 import { name, secret, secureUrl, text } from "./fields.ts";
 import { formatPath, type Problem } from "./problems.ts";
 
@@ -71,8 +71,8 @@ export function exchangeableLogins(logins: Readonly<Record<string, unknown>>): s
 
 /** An exchange takes the tokens of one login, because a subject is unique at one provider only. */
 export function tokenExchangeProblems({ login, mcpServers }: JsonObject): Problem[] {
-  const logins = exchangeableLogins(isObject(login) ? login : {});
-  return Object.entries(isObject(mcpServers) ? mcpServers : {}).flatMap(([backend, server]) => {
+  const logins = exchangeableLogins(objectOf(login));
+  return Object.entries(objectOf(mcpServers)).flatMap(([backend, server]) => {
     const auth = isObject(server) && server.auth;
     if (!isObject(auth) || auth.type !== "tokenExchange") return [];
     if (auth.login === undefined ? logins.length === 1 : logins.includes(String(auth.login))) {

@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from "../json.ts";
+import { type JsonObject, objectOf } from "../json.ts";
 import { tokenExchangeProblems } from "./backend_token_schema.ts";
 import { endpointProblems } from "./endpoint_checks.ts";
 import { type Env, variable } from "./environment.ts";
@@ -27,7 +27,7 @@ function textsAt(root: unknown, pattern: string): { path: Path; text: string }[]
     found = found.flatMap(({ path, value }) => {
       const members: [string | number, unknown][] = Array.isArray(value)
         ? [...value.entries()]
-        : Object.entries(isObject(value) ? value : {});
+        : Object.entries(objectOf(value));
       return members.filter(([key]) => step === "*" || key === step)
         .map(([key, member]) => ({ path: [...path, key], value: member }));
     });
@@ -50,7 +50,7 @@ export function crossCheck(document: JsonObject, env: Env): Problem[] {
 function unknownTiers(document: JsonObject): Problem[] {
   const tiers = Object.keys({
     ...BUILT_IN_TIERS,
-    ...isObject(document.tiers) ? document.tiers : {},
+    ...objectOf(document.tiers),
   });
   return TIER_NAMES_AT.flatMap((pattern) => textsAt(document, pattern))
     .filter(({ text }) => !tiers.includes(text))

@@ -1,8 +1,8 @@
-import { isObject } from "../json.ts";
+import { isObject, objectOf } from "../json.ts";
 import { IDENTITY_FIELDS } from "./call_rules_schema.ts";
 import { type Env, variable } from "./environment.ts";
 import { formatPath, type Problem } from "./problems.ts";
-import { parseTemplate, type Reference, ReferenceSyntaxError } from "./references.ts";
+import { parseTemplate, type Reference, referencesIn, ReferenceSyntaxError } from "./references.ts";
 
 type Path = readonly (string | number)[];
 
@@ -54,17 +54,14 @@ export function secretSettings(value: unknown, path: Path = []): SecretSetting[]
       : undefined;
     return [{ setting: formatPath(path), template: value, header }];
   }
-  const members = Array.isArray(value)
-    ? [...value.entries()]
-    : Object.entries(isObject(value) ? value : {});
+  const members = Array.isArray(value) ? [...value.entries()] : Object.entries(objectOf(value));
   return members.flatMap(([key, member]) => secretSettings(member, [...path, key]));
 }
 
 /** Every reference in the secret settings of a loaded configuration, with the setting's path. */
 export function secretReferences(config: unknown): (Reference & { readonly setting: string })[] {
   return secretSettings(config).flatMap(({ setting, template }) =>
-    parseTemplate(template).flatMap((part) => typeof part === "string" ? [] : part)
-      .map((reference) => ({ ...reference, setting }))
+    referencesIn(template).map((reference) => ({ ...reference, setting }))
   );
 }
 

@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from "../json.ts";
+import { isObject, type JsonObject, memberOf, objectOf } from "../json.ts";
 import { conditionProblems } from "./conditions.ts";
 import { crossCheck } from "./cross_checks.ts";
 import { namedConfigFile, readSource } from "./document.ts";
@@ -66,7 +66,7 @@ export async function inspectSettings(
   for (const [, backend] of backendsWithSpecFile(config)) {
     backend.spec = specPath(backend.spec, namedConfigFile(env));
   }
-  const file = { document: isObject(source) ? source : {}, text: read?.text };
+  const file = { document: objectOf(source), text: read?.text };
   return { environment, config, file, problems };
 }
 
@@ -100,7 +100,7 @@ export function refusedOnDeploy(source: unknown): Problem[] {
 }
 
 function stdioOnDeploy(source: unknown): Problem[] {
-  const servers = isObject(source) && isObject(source.mcpServers) ? source.mcpServers : {};
+  const servers = objectOf(memberOf(source, "mcpServers"));
   return Object.entries(servers).filter(([, server]) => isObject(server) && "command" in server)
     .map(([name]) => ({
       path: formatPath(["mcpServers", name, "command"]),

@@ -21,6 +21,16 @@ export function parseTemplate(template: string): TemplatePart[] {
   }).filter((part) => part !== "");
 }
 
+/** Every reference in a configured string. A malformed string has none, and validation reports it. */
+export function referencesIn(template: string): Reference[] {
+  try {
+    return parseTemplate(template).flatMap((part) => typeof part === "string" ? [] : part);
+  } catch (error) {
+    if (error instanceof ReferenceSyntaxError) return [];
+    throw error;
+  }
+}
+
 function parseReference(text: string): Reference {
   const match = /^\s*([a-z]+):([\w./-]+)\s*$/.exec(text);
   if (match === null) throw new ReferenceSyntaxError("has a reference that names no store");

@@ -1,5 +1,5 @@
 import { dirname, resolve } from "node:path";
-import { isObject } from "../json.ts";
+import { isObject, memberOf, objectOf } from "../json.ts";
 
 /** Whether a backend's `spec` is a URL. Otherwise it is a file's path. */
 export function isSpecUrl(spec: string): boolean {
@@ -8,7 +8,7 @@ export function isSpecUrl(spec: string): boolean {
 
 /** The entries of `mcpServers` whose OpenAPI document is a file, with their names. */
 export function backendsWithSpecFile(document: unknown): [string, { spec: string }][] {
-  const servers = isObject(document) && isObject(document.mcpServers) ? document.mcpServers : {};
+  const servers = objectOf(memberOf(document, "mcpServers"));
   return Object.entries(servers).filter((entry): entry is [string, { spec: string }] =>
     isObject(entry[1]) && typeof entry[1].spec === "string" && !isSpecUrl(entry[1].spec)
   );

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
-import { isObject, type JsonObject } from "../json.ts";
+import { type JsonObject, objectOf } from "../json.ts";
 import { headerOf, type RecordHeader } from "./record.ts";
 
 // A backup is lines of JSON: a head, a line for each record, and an end that counts and hashes them.
@@ -114,7 +114,7 @@ function readHead({ format, version, createdAt }: JsonObject): number {
 function fieldsOf(line: string): JsonObject {
   try {
     const value: unknown = JSON.parse(line);
-    return isObject(value) ? value : {};
+    return objectOf(value);
   } catch {
     return {};
   }

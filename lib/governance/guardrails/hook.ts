@@ -4,7 +4,7 @@ import { boundedFetch } from "../../base/bounded_fetch.ts";
 import { type Clock, SECOND } from "../../base/clock.ts";
 import type { HookConfig } from "../../base/config/guardrail_schema.ts";
 import { randomId } from "../../base/crypto/random.ts";
-import { isObject, type JsonObject, parseJson } from "../../base/json.ts";
+import { isObject, type JsonObject, objectOf, parseJson } from "../../base/json.ts";
 import type { Direction } from "./coverage.ts";
 
 const MAX_REPLY_DEPTH = 128;
@@ -58,7 +58,7 @@ function readAnswer(text: string): HookAnswer {
     // The parser's own message would quote the reply.
     throw new Error("The hook's reply is not JSON, or is nested too deeply");
   }
-  const { decision, reason, payload } = isObject(answer) ? answer : {} as JsonObject;
+  const { decision, reason, payload } = objectOf(answer);
   if (decision === "allow") return { decision };
   if (decision === "deny") return typeof reason === "string" ? { decision, reason } : { decision };
   if (decision === "rewrite" && isObject(payload)) return { decision, payload };

@@ -1,11 +1,12 @@
 import { AdminError } from "../../base/admin_error.ts";
 import { withLivePart } from "../../base/config/live_keys.ts";
 import { decodeFile } from "../../base/decode_file.ts";
+import { memberOf, objectOf } from "../../base/json.ts";
 import type { Store } from "../../base/store/mod.ts";
-import { changedValues, isSame, memberOf, type ShownChange } from "../revisions/changes.ts";
+import { changedValues, isSame, type ShownChange } from "../revisions/changes.ts";
 import { documentOf, rewritten } from "../revisions/document_text.ts";
 import { MAX_TEXT_BYTES } from "../revisions/records.ts";
-import { deployedDocument, restartNeeds, serversOf } from "../revisions/restart_needs.ts";
+import { deployedDocument, restartNeeds } from "../revisions/restart_needs.ts";
 import type { Applied, Candidate } from "../revisions/revisions.ts";
 import type { Revision } from "../revisions/stored_revisions.ts";
 import { UsageError } from "./command.ts";
@@ -58,8 +59,8 @@ export function changeLines(changes: readonly ShownChange[]): string[] {
 export async function restartLines({ base, text }: Candidate, store: Store): Promise<string[]> {
   const deployed = await deployedDocument(store);
   if (deployed === undefined) return [];
-  const before = serversOf(base.document);
-  return Object.entries(serversOf(documentOf(text))).flatMap(([name, entry]) => {
+  const before = base.document.mcpServers;
+  return Object.entries(objectOf(documentOf(text).mcpServers)).flatMap(([name, entry]) => {
     const needs = isSame(memberOf(before, name), entry) ? [] : restartNeeds(entry, deployed);
     if (needs.length === 0) return [];
     return `${name} needs ${needs.join(" and ")}, which a gateway gets only as it starts. ` +

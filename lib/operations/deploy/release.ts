@@ -1,3 +1,4 @@
+import { referencesIn } from "../../base/config/references.ts";
 import { isObject } from "../../base/json.ts";
 import { isSensitiveName } from "../../audit/sensitive_names.ts";
 import { readDocument } from "../../base/config/document.ts";
@@ -5,7 +6,6 @@ import {
   ConfigError,
   type Env,
   loadSettings,
-  parseTemplate,
   secretSettings,
   variable,
 } from "../../base/config/mod.ts";
@@ -71,16 +71,10 @@ export async function prepareRelease(
 function namedVariables(value: unknown): string[] {
   if (Array.isArray(value) || isObject(value)) return Object.values(value).flatMap(namedVariables);
   if (typeof value !== "string") return [];
-  try {
-    return parseTemplate(value).flatMap((part) => typeof part === "string" ? [] : part)
-      .filter(({ store }) => store === "env").map(({ name }) => name);
-  } catch {
-    // Validation reports it, with the setting's path.
-    return [];
-  }
+  return referencesIn(value).filter(({ store }) => store === "env").map(({ name }) => name);
 }
 
-/** They stand for the `login` section, where there is none. */
+/** Cloudflare Access's variables, which configure the sign-in if there is no `login` section. */
 function accessVariables(document: unknown, env: Env): string[] {
   if (isObject(document) && Object.keys(document.login ?? {}).length > 0) return [];
   const names = /^ACCESS_(TEAM_DOMAIN|CLIENT_(ID|SECRET)|(AUTHORIZATION|TOKEN|JWKS)_URL)$/;

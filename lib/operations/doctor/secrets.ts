@@ -1,5 +1,6 @@
+import { referencesIn } from "../../base/config/references.ts";
 import { signingSecretFormat } from "../../base/config/signing_secrets.ts";
-import { parseTemplate, type Reference, type SecretSetting } from "../../base/config/mod.ts";
+import type { Reference, SecretSetting } from "../../base/config/mod.ts";
 import type { Secrets } from "../../identity/secrets/secrets.ts";
 import { fail, type Finding, ok, reasonOf } from "./finding.ts";
 
@@ -14,7 +15,7 @@ export async function checkSecret(
   { setting, template, header }: SecretSetting,
   secrets: Secrets,
 ): Promise<Finding[]> {
-  const references = parseTemplate(template).filter((part) => typeof part !== "string").flat();
+  const references = referencesIn(template);
   if (references.length === 0) return [];
   const subject = `secret ${references.map(({ store, name }) => `${store}:${name}`).join(", ")}`;
   const fix = `To mend it, ${references.map(fixFor).join(", or ")}.`;

@@ -1,6 +1,6 @@
 import { holdsSecret } from "../../base/config/expand.ts";
 import { formatPath } from "../../base/config/problems.ts";
-import { isObject, type JsonObject } from "../../base/json.ts";
+import { isObject, type JsonObject, memberOf } from "../../base/json.ts";
 
 export type Path = readonly (string | number)[];
 
@@ -18,10 +18,6 @@ export function isOrdered(path: Path): boolean {
   return path.length === 1
     ? ["mcpServers", "tiers", "tenants"].includes(String(path[0]))
     : path.length === 3 && path[0] === "mcpServers" && path[2] === "tools";
-}
-
-export function memberOf(value: unknown, key: string): unknown {
-  return isObject(value) && Object.hasOwn(value, key) ? value[key] : undefined;
 }
 
 export function keysOf(...objects: JsonObject[]): string[] {

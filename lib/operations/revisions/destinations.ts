@@ -1,6 +1,6 @@
 import { sha256 } from "../../base/crypto/hash.ts";
-import { isObject, type JsonObject } from "../../base/json.ts";
-import { memberOf, type Path } from "./changes.ts";
+import { isObject, type JsonObject, listOf, memberOf, objectOf } from "../../base/json.ts";
+import type { Path } from "./changes.ts";
 
 /** A backend or a guardrail's hook, as it is written: something that the gateway connects to. */
 export interface Destination {
@@ -11,10 +11,10 @@ export interface Destination {
 }
 
 export function destinationsOf({ mcpServers, guardrails }: JsonObject): Destination[] {
-  const backends = Object.entries(isObject(mcpServers) ? mcpServers : {}).map(([name, entry]) => (
+  const backends = Object.entries(objectOf(mcpServers)).map(([name, entry]) => (
     { id: `backend ${name}`, path: ["mcpServers", name], entry }
   ));
-  const hooks = (Array.isArray(guardrails) ? guardrails : []).map((guardrail, at) => {
+  const hooks = listOf(guardrails).map((guardrail, at) => {
     const entry = memberOf(guardrail, "hook");
     return { id: `hook ${memberOf(entry, "url")}`, path: ["guardrails", at, "hook"], entry };
   });

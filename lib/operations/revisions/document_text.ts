@@ -1,7 +1,7 @@
 import { applyEdits, modify } from "jsonc-parser";
 import { parseDocument } from "../../base/config/jsonc.ts";
 import { ConfigError, type Problem } from "../../base/config/problems.ts";
-import { isObject, type JsonObject } from "../../base/json.ts";
+import { isObject, type JsonObject, memberOf } from "../../base/json.ts";
 import { changesBetween, isSame, type Path } from "./changes.ts";
 
 const FORMAT = { formattingOptions: { insertSpaces: true, tabSize: 2 } };
@@ -20,26 +20,17 @@ export function withSetting(text: string, path: Path, value: unknown): string {
   return applyEdits(text, modify(text, [...path], value, FORMAT));
 }
 
-/** `text`, edited as little as makes it say `document`. */
+/** `text`, with the fewest edits that make it parse to `document`. */
 export function rewritten(text: string, document: JsonObject): string {
-  const edited = changesBetween(documentOf(text), document).reduce(
-    (result, { path }) => withSetting(result, path, valueAt(document, path)),
-    text,
-  );
+  const valueAt = (path: Path): unknown => path.map(String).reduce<unknown>(memberOf, document);
+  const withChanges = (start: string, parsed: unknown): string =>
+    changesBetween(parsed, document)
+      .reduce((result, { path }) => withSetting(result, path, valueAt(path)), start);
+  const edited = withChanges(text, documentOf(text));
   const problems: Problem[] = [];
   const parsed = parseDocument(edited, "", problems);
   if (problems.length > 0) return JSON.stringify(document, null, 2);
   // A key is added at the end of its object, which may not be its place.
-  const ordered = changesBetween(parsed, document).reduce(
-    (result, { path }) => withSetting(result, path, valueAt(document, path)),
-    edited,
-  );
+  const ordered = withChanges(edited, parsed);
   return isSame(documentOf(ordered), document, []) ? ordered : JSON.stringify(document, null, 2);
-}
-
-function valueAt(document: JsonObject, path: Path): unknown {
-  return path.reduce<unknown>(
-    (value, key) => isObject(value) && Object.hasOwn(value, key) ? value[key] : undefined,
-    document,
-  );
 }

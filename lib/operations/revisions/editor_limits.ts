@@ -1,17 +1,13 @@
 import { holdsSecret } from "../../base/config/expand.ts";
 import { formatPath, type Problem } from "../../base/config/problems.ts";
-import {
-  parseTemplate,
-  type Reference,
-  ReferenceSyntaxError,
-} from "../../base/config/references.ts";
+import { type Reference, referencesIn } from "../../base/config/references.ts";
 import { isSpecUrl } from "../../base/config/spec_paths.ts";
-import { isObject, type JsonObject } from "../../base/json.ts";
-import { changesBetween, isSame, memberOf, type Path } from "./changes.ts";
+import { isObject, type JsonObject, listOf, memberOf, objectOf } from "../../base/json.ts";
+import { changesBetween, isSame, type Path } from "./changes.ts";
 import { addressDigest, type Destination, destinationsOf } from "./destinations.ts";
 
-/** What an editor may change in any backend. A setting that is not listed counts as a connection's. */
-const OFFERING = ["tools", "prefix", "pin", "sharedCatalog", "resources"];
+/** What an editor may change in any backend. Every other setting is part of its connection. */
+const CATALOG_SETTINGS = ["tools", "prefix", "pin", "sharedCatalog", "resources"];
 const ASK_THE_OPERATOR = 'Change it in the file, or with "config apply".';
 
 /** A secret that an editor enters is named for its addresses, and so can go to no others. */
@@ -21,7 +17,7 @@ export function editorSecretPrefix(entry: JsonObject): string {
 
 /** The names of the secrets in a document that editors entered. */
 export function editorSecretsIn(document: JsonObject): string[] {
-  return textsIn(document, []).flatMap(({ text }) => referencesIn(text))
+  return textsIn(document, []).flatMap(({ text }) => hostReferencesIn(text))
     .filter(({ store, name }) => store === "kv" && name.startsWith("console/"))
     .map(({ name }) => name);
 }
@@ -53,22 +49,13 @@ interface Text {
 
 function textsIn(value: unknown, path: Path): Text[] {
   if (typeof value === "string") return [{ path, text: value }];
-  const members = Array.isArray(value)
-    ? [...value.entries()]
-    : Object.entries(isObject(value) ? value : {});
+  const members = Array.isArray(value) ? [...value.entries()] : Object.entries(objectOf(value));
   return members.flatMap(([key, member]) => textsIn(member, [...path, key]));
 }
 
 /** `${user:…}` is the caller's own attribute, and no secret of the host. */
-function referencesIn(text: string): Reference[] {
-  try {
-    return parseTemplate(text).flatMap((part) => typeof part === "string" ? [] : part)
-      .filter(({ store }) => store !== "user");
-  } catch (error) {
-    // Validation refuses it.
-    if (error instanceof ReferenceSyntaxError) return [];
-    throw error;
-  }
+function hostReferencesIn(text: string): Reference[] {
+  return referencesIn(text).filter(({ store }) => store !== "user");
 }
 
 /** A reference may stay where it is. Its place is its setting and the addresses that it goes to. */
@@ -76,7 +63,7 @@ function newReferences(before: JsonObject, after: JsonObject): Problem[] {
   function referencesOf(document: JsonObject): (Text & { place: string; isOwn: boolean })[] {
     const destinations = destinationsOf(document);
     return textsIn(document, []).flatMap(({ path, text }) => {
-      const references = referencesIn(text);
+      const references = hostReferencesIn(text);
       if (references.length === 0) return [];
       const entry = destinations.find((one) => one.path.every((key, at) => key === path[at]))
         ?.entry;
@@ -111,7 +98,7 @@ function connectionProblems({ path, entry }: Destination, earlier: Destination[]
   if (path[0] !== "mcpServers") return [];
   const before = earlier[0]?.entry ?? {};
   const changed = changesBetween(before, entry, path)
-    .filter((change) => !OFFERING.includes(String(change.path[2])));
+    .filter((change) => !CATALOG_SETTINGS.includes(String(change.path[2])));
   const refuseAll = (reason: string, changes = changed): Problem[] =>
     changes.map((change) => refusal(change.path, reason));
   const authType = memberOf(entry.auth, "type");
@@ -148,7 +135,7 @@ function keepsCredential(before: JsonObject, after: JsonObject, path: Path): boo
   if (isPersonal(before) && isPersonal(after)) return true;
   const kept = textsIn(after, path).map(({ text }) => text);
   return textsIn(before, path).some(({ path, text }) =>
-    (holdsSecret(path) || referencesIn(text).length > 0) && kept.includes(text)
+    (holdsSecret(path) || hostReferencesIn(text).length > 0) && kept.includes(text)
   );
 }
 
@@ -166,9 +153,9 @@ function movedHookSecrets(before: Destination[], after: Destination[]): Problem[
 /** A `fixed` argument may come from a variable, and a result that a hook is sent may repeat it. */
 function hooksSeeingReferences(before: JsonObject, after: JsonObject): Problem[] {
   const hasFixedReference = textsIn(after, [])
-    .some(({ path, text }) => path[4] === "fixed" && referencesIn(text).length > 0);
+    .some(({ path, text }) => path[4] === "fixed" && hostReferencesIn(text).length > 0);
   if (!hasFixedReference || !Array.isArray(after.guardrails)) return [];
-  const earlier = Array.isArray(before.guardrails) ? before.guardrails : [];
+  const earlier = listOf(before.guardrails);
   const reason = 'could be sent a variable in a "fixed" argument, so an editor may not set it.';
   return after.guardrails.flatMap((guardrail, at) =>
     memberOf(guardrail, "hook") === undefined || earlier.some((one) => isSame(one, guardrail))

@@ -1,6 +1,6 @@
 import { formatPath } from "../../base/config/problems.ts";
-import { isObject, type JsonObject } from "../../base/json.ts";
-import { isOrdered, isSame, keysOf, memberOf, type Path, sharedKeys } from "./changes.ts";
+import { isObject, type JsonObject, memberOf } from "../../base/json.ts";
+import { isOrdered, isSame, keysOf, type Path, sharedKeys } from "./changes.ts";
 import { addressDigest } from "./destinations.ts";
 
 /** A document, and two that were made from it apart from each other. */

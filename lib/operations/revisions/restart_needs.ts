@@ -2,9 +2,8 @@
 // file alone. So no revision can make a gateway run a new command or read a new file.
 import { commandOf } from "../../base/config/commands.ts";
 import { isSpecUrl } from "../../base/config/spec_paths.ts";
-import { isObject, type JsonObject } from "../../base/json.ts";
+import { isObject, type JsonObject, memberOf, objectOf } from "../../base/json.ts";
 import type { Store } from "../../base/store/mod.ts";
-import { memberOf } from "./changes.ts";
 import { documentOf } from "./document_text.ts";
 import { DEPLOYED_FILE, unpackText } from "./records.ts";
 
@@ -14,13 +13,9 @@ export async function deployedDocument(store: Store): Promise<JsonObject | undef
   return record && documentOf(await unpackText(record));
 }
 
-export function serversOf({ mcpServers }: JsonObject): JsonObject {
-  return isObject(mcpServers) ? mcpServers : {};
-}
-
 /** What a backend's `entry` needs that the `deployed` file does not name, as "the command uvx". */
 export function restartNeeds(entry: unknown, deployed: JsonObject): string[] {
-  const permitted = Object.values(serversOf(deployed)).flatMap(permissionsOf);
+  const permitted = Object.values(objectOf(deployed.mcpServers)).flatMap(permissionsOf);
   const resolved = variablesOf(deployed);
   const variables = variablesOf(entry)
     .filter((names) => !resolved.some((known) => known.every((name) => names.includes(name))))

@@ -1,8 +1,7 @@
 import { withLivePart } from "../../base/config/live_keys.ts";
 import { ConfigError, loadSettings, type Settings } from "../../base/config/mod.ts";
 import { formatPath, type Problem } from "../../base/config/problems.ts";
-import { isObject } from "../../base/json.ts";
-import { memberOf } from "./changes.ts";
+import { isObject, memberOf } from "../../base/json.ts";
 import { destinationsOf } from "./destinations.ts";
 import type { Revision } from "./stored_revisions.ts";
 

@@ -3,9 +3,9 @@ import { join } from "node:path";
 import type { SpecServices } from "../../backends/kinds/openapi/spec.ts";
 import { AdminError } from "../../base/admin_error.ts";
 import { type Env, variable } from "../../base/config/mod.ts";
+import { objectOf } from "../../base/json.ts";
 import { pluralize } from "../doctor/finding.ts";
 import { readServer, readValue } from "./answers.ts";
-import { membersOf } from "./client_dialects.ts";
 import { type ClientEntry, findClientFiles, NoServersError } from "./client_files.ts";
 import { excerpt } from "./config_text.ts";
 import { type BackendDraft, draftBackends, type DraftContext } from "./drafts.ts";
@@ -78,11 +78,11 @@ async function withBaseUrls(
   questions: Questions,
   entries: readonly ClientEntry[],
 ): Promise<readonly ClientEntry[]> {
-  const settings = membersOf(entries[0]?.settings);
+  const settings = objectOf(entries[0]?.settings);
   if (settings.url !== MISSING_URL) return entries;
   const { name } = entries[0];
   const typed = await questions.ask(`Base URL of "${excerpt(name, 60)}" [later]:`, readServer);
-  return [{ name, settings: { ...settings, ...membersOf(typed?.settings) } }];
+  return [{ name, settings: { ...settings, ...objectOf(typed?.settings) } }];
 }
 
 /** Asks for the secrets that a client would have asked for, or read from its environment. */

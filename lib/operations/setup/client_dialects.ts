@@ -1,17 +1,13 @@
-import { isObject, type JsonObject } from "../../base/json.ts";
+import { isObject, type JsonObject, objectOf } from "../../base/json.ts";
 
 // Each gives one client's servers in the notation of Claude Code's file.
-
-export function membersOf(value: unknown): JsonObject {
-  return isObject(value) ? value : {};
-}
 
 export function textsOf(value: unknown): string[] | undefined {
   return Array.isArray(value) ? value.filter((item) => typeof item === "string") : undefined;
 }
 
 function mapMembers(object: unknown, map: (value: unknown, key: string) => unknown): JsonObject {
-  const members = Object.entries(membersOf(object));
+  const members = Object.entries(objectOf(object));
   return Object.fromEntries(members.map(([key, value]) => [key, map(value, key)]));
 }
 
@@ -33,9 +29,9 @@ export function codexServers(servers: JsonObject): JsonObject {
     const forwarded = textsOf(entry.env_vars)?.map((name) => [name, reference(name)]);
     return {
       ...entry,
-      env: { ...Object.fromEntries(forwarded ?? []), ...membersOf(entry.env) },
+      env: { ...Object.fromEntries(forwarded ?? []), ...objectOf(entry.env) },
       headers: {
-        ...membersOf(entry.http_headers),
+        ...objectOf(entry.http_headers),
         ...mapMembers(entry.env_http_headers, reference),
         ...typeof token === "string" && { Authorization: `Bearer ${reference(token)}` },
       },

@@ -2,11 +2,11 @@ import { existsSync } from "node:fs";
 import { extname, join, resolve } from "node:path";
 import { AdminError } from "../../base/admin_error.ts";
 import { decodeFile } from "../../base/decode_file.ts";
-import { isObject, type JsonObject } from "../../base/json.ts";
+import { isObject, type JsonObject, objectOf } from "../../base/json.ts";
 import { parseDocument } from "../../base/config/jsonc.ts";
 import { type Env, variable } from "../../base/config/mod.ts";
 import type { Problem } from "../../base/config/problems.ts";
-import { codexServers, geminiServers, membersOf, openCodeServers } from "./client_dialects.ts";
+import { codexServers, geminiServers, openCodeServers } from "./client_dialects.ts";
 
 /** Claude Code keeps its history in the same file as its servers. */
 const MAX_FILE_BYTES = 64 * 1024 * 1024;
@@ -57,13 +57,13 @@ export function findClientFiles(dir: string, env: Env): ClientFile[] {
 export async function readClientFile(path: string): Promise<ClientEntry[]> {
   const text = await readText(path);
   const isToml = extname(path).toLowerCase() === ".toml";
-  const root = membersOf(isToml ? await parseToml(text, path) : parseJson(text, path));
-  const projects = Object.values(membersOf(root.projects)).map(membersOf);
-  const { mcp: nested, "mcp.servers": dotted } = { ...root, ...membersOf(root.settings) };
-  const mcp = membersOf(nested);
+  const root = objectOf(isToml ? await parseToml(text, path) : parseJson(text, path));
+  const projects = Object.values(objectOf(root.projects)).map(objectOf);
+  const { mcp: nested, "mcp.servers": dotted } = { ...root, ...objectOf(root.settings) };
+  const mcp = objectOf(nested);
   const isGemini = /[\\/]\.gemini[\\/]/.test(resolve(path));
   const isOpenCode = Object.values(mcp)
-    .some((entry) => ["local", "remote"].includes(String(membersOf(entry).type)));
+    .some((entry) => ["local", "remote"].includes(String(objectOf(entry).type)));
   const sections = [
     isGemini && isObject(root.mcpServers) ? geminiServers(root.mcpServers, mcp) : root.mcpServers,
     root.servers,

@@ -1,9 +1,9 @@
 import { normalized } from "../../base/unicode.ts";
 import { configuredHeader } from "../../base/config/backend_header.ts";
 import type { Env } from "../../base/config/mod.ts";
-import type { JsonObject } from "../../base/json.ts";
+import { type JsonObject, objectOf } from "../../base/json.ts";
 import { isLoopback } from "../../base/loopback.ts";
-import { membersOf, textsOf } from "./client_dialects.ts";
+import { textsOf } from "./client_dialects.ts";
 import type { ClientEntry } from "./client_files.ts";
 import type { Variable } from "./env_file.ts";
 import { readEntry, type RemoteEntry } from "./remote_entry.ts";
@@ -69,7 +69,7 @@ export function draftBackends(
       skipped.push({ name: entry.name, reason: `The configuration has it already, as "${twin}".` });
       continue;
     }
-    const { includeTools, excludeTools } = membersOf(entry.settings);
+    const { includeTools, excludeTools } = objectOf(entry.settings);
     drafts.push({
       name,
       ...moved,
@@ -83,7 +83,7 @@ export function draftBackends(
 
 /** The names of variables do not count, since each import chooses new ones. */
 function isSameServer(one: unknown, other: unknown): boolean {
-  const [first, second] = [one, other].map(membersOf).map(({ spec, url, command, args = [] }) =>
+  const [first, second] = [one, other].map(objectOf).map(({ spec, url, command, args = [] }) =>
     JSON.stringify(spec ?? url ?? [command, args]).replace(/\$\{[^}]*\}/g, "${}")
       .replace(/^"\.\//, '"')
   );

@@ -3,9 +3,8 @@ import { parseEnv } from "node:util";
 import { AdminError } from "../../base/admin_error.ts";
 import { decodeFile } from "../../base/decode_file.ts";
 import type { Env } from "../../base/config/mod.ts";
-import type { JsonObject } from "../../base/json.ts";
+import { type JsonObject, objectOf } from "../../base/json.ts";
 import { documentOf } from "../revisions/document_text.ts";
-import { membersOf } from "./client_dialects.ts";
 import { CONFIG_FILE, ENV_FILE, SCHEMA_FILE } from "./file_names.ts";
 
 /** In the order in which the gateway looks for them. */
@@ -34,7 +33,7 @@ export async function readExisting(dir: string, files: readonly string[]): Promi
   const name = CONFIG_FILES.find((one) => files.includes(one));
   if (name === undefined) return { files, variables };
   const text = await textOf(join(dir, name));
-  const servers = membersOf(documentOf(text, join(dir, name)).mcpServers);
+  const servers = objectOf(documentOf(text, join(dir, name)).mcpServers);
   return { files, variables, config: { name, text, servers } };
 }
 

@@ -1,8 +1,8 @@
 import type { Actor } from "../../audit/event.ts";
-import type { JsonObject } from "../../base/json.ts";
+import { type JsonObject, objectOf } from "../../base/json.ts";
 import { isSame } from "../revisions/changes.ts";
 import { withSetting } from "../revisions/document_text.ts";
-import { deployedDocument, restartNeeds, serversOf } from "../revisions/restart_needs.ts";
+import { deployedDocument, restartNeeds } from "../revisions/restart_needs.ts";
 import type { OperatorServices } from "../services.ts";
 
 /** What became of the backends that `init` added to the file of a running gateway. */
@@ -26,7 +26,7 @@ export async function addToRunningGateway(
   if (deployed === undefined) return undefined;
   const revisions = await open();
   const current = await revisions.current();
-  const served = serversOf(current.document);
+  const served = objectOf(current.document.mcpServers);
   const applied: string[] = [];
   const chores: string[] = [];
   let { text } = current;

@@ -1,10 +1,11 @@
 import { basename, relative } from "node:path";
-import { objectOf, parseOpenApi, textOf } from "../../backends/kinds/openapi/document.ts";
+import { parseOpenApi, textOf } from "../../backends/kinds/openapi/document.ts";
 import { DocumentError } from "../../backends/kinds/openapi/errors.ts";
 import { firstServer } from "../../backends/kinds/openapi/servers.ts";
 import { readSpec, readSpecFile, type SpecServices } from "../../backends/kinds/openapi/spec.ts";
 import { AdminError } from "../../base/admin_error.ts";
 import { isSpecUrl } from "../../base/config/spec_paths.ts";
+import { objectOf } from "../../base/json.ts";
 import { type ClientEntry, readClientFile } from "./client_files.ts";
 
 /** Stands in for a base URL that the document does not give. The name never resolves. */

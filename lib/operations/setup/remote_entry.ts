@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from "../../base/json.ts";
+import { isObject, type JsonObject, objectOf } from "../../base/json.ts";
 import { readStdioEntry, type StdioEntry } from "./stdio_entry.ts";
 
 /** A server that is reached by URL, still in its client's notation. */
@@ -22,7 +22,7 @@ export function readEntry(settings: unknown): RemoteEntry | StdioEntry | string 
       : 'It has no "url" or "command".';
   }
   const type = String(settings.type ?? settings.transport).toLowerCase();
-  const headers = Object.entries(isObject(settings.headers) ? settings.headers : {})
+  const headers = Object.entries(objectOf(settings.headers))
     .filter(([, value]) => value !== null && value !== "" && typeof value !== "object")
     .map(([name, value]) => [name.trim(), String(value).trim()]);
   return {
@@ -35,7 +35,7 @@ export function readEntry(settings: unknown): RemoteEntry | StdioEntry | string 
 
 /** Claude Desktop's file can name a remote server only as arguments of `mcp-remote`. */
 function throughMcpRemote({ command, args, env }: JsonObject): RemoteEntry | undefined {
-  const own = isObject(env) ? env : {};
+  const own = objectOf(env);
   const words = [command, args].flat().filter((word) => typeof word === "string").map((word) =>
     word.replace(/\$\{(\w+)\}/g, (reference, name) => {
       return typeof own[name] === "string" ? own[name] : reference;

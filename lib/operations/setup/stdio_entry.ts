@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from "../../base/json.ts";
+import { isObject, type JsonObject, objectOf } from "../../base/json.ts";
 
 /** A server that is started as a program, still in its client's notation. */
 export interface StdioEntry {
@@ -32,7 +32,7 @@ export function readStdioEntry(settings: JsonObject): StdioEntry | string {
     /^cmd(\.exe)? \/c$/i.test(`${words[0]} ${words[1]}`);
   const [command, ...rest] = words.slice(isWindowsWrapper ? 2 : 0).map(String);
   const variables = own.env ?? own.environment;
-  const env = Object.entries(isObject(variables) ? variables : {})
+  const env = Object.entries(objectOf(variables))
     .filter(([, value]) => isScalar(value))
     .map(([name, value]) => [name.trim(), String(value)]);
   const cwd = typeof own.cwd === "string" && own.cwd.trim() || undefined;

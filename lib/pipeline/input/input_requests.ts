@@ -1,6 +1,6 @@
 import type { Caller } from "../../backends/caller.ts";
 import { BackendError } from "../../backends/errors.ts";
-import { isObject, type JsonObject } from "../../base/json.ts";
+import { isObject, type JsonObject, listOf, objectOf } from "../../base/json.ts";
 import { randomId } from "../../base/crypto/random.ts";
 import { isInputRequest, missingCapability } from "../../mcp/capabilities.ts";
 import type { Invocation } from "../../mcp/envelope.ts";
@@ -30,8 +30,8 @@ export function urlElicitationsAsInput(
   { params }: Invocation,
   caller: Caller,
 ): RoundResult {
-  const { elicitations } = isObject(error.data) ? error.data : {} as JsonObject;
-  const requests = (Array.isArray(elicitations) ? elicitations : []).filter(isObject)
+  const { elicitations } = objectOf(error.data);
+  const requests = listOf(elicitations).filter(isObject)
     .map((params) => forModernClient({ method: "elicitation/create", params }));
   const wasRefused = Object.values(params.inputResponses ?? {})
     .some((response) => isObject(response) && response.action !== "accept");
@@ -71,12 +71,12 @@ export async function gatherInput(
 }
 
 export function readQuestions(inputRequests: unknown, backend: string): [string, Invocation][] {
-  const entries = Object.entries(isObject(inputRequests) ? inputRequests : {});
+  const entries = Object.entries(objectOf(inputRequests));
   if (entries.length > MAX_QUESTIONS_PER_ROUND) {
     throw new BackendError(backend, `asked over ${MAX_QUESTIONS_PER_ROUND} questions at once`);
   }
   return entries.map(([key, question]) => {
-    const { method, params = {} } = isObject(question) ? question : {} as JsonObject;
+    const { method, params = {} } = objectOf(question);
     if (isInputRequest(method) && isObject(params)) return [key, { method, params }];
     throw new BackendError(backend, "asked for input of an unknown kind");
   });

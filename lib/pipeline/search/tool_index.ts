@@ -2,7 +2,7 @@ import type MiniSearch from "minisearch";
 import type { SearchOptions } from "minisearch";
 import { BoundedCache } from "../../base/bounded_cache.ts";
 import { type Clock, HOUR } from "../../base/clock.ts";
-import { isObject, type JsonObject } from "../../base/json.ts";
+import { isObject, type JsonObject, objectOf } from "../../base/json.ts";
 import type { CatalogEntry } from "../../backends/catalog/listing.ts";
 import { sha256 } from "../../base/crypto/hash.ts";
 import { termOf, wordLengthOf, wordsOf } from "./words.ts";
@@ -47,7 +47,7 @@ function textOf({ backend, offeredAs, definition }: CatalogEntry): string {
     backend.name,
     title,
     typeof description === "string" ? description.slice(0, MAX_DESCRIPTION_LENGTH) : "",
-    ...Object.keys(isObject(properties) ? properties : {}),
+    ...Object.keys(objectOf(properties)),
   ].join(" ").slice(0, MAX_TEXT_LENGTH);
 }
 

@@ -3,7 +3,7 @@ import { type CallToApprove, fingerprintOf } from "../../governance/approvals/ca
 import type { Approval } from "../../governance/approvals/records.ts";
 import { ApprovalRefusal } from "../../governance/approvals/refusal.ts";
 import { UnavailableError } from "../../base/errors.ts";
-import { canonicalJson, isObject, type JsonObject, parseJson } from "../../base/json.ts";
+import { canonicalJson, isObject, type JsonObject, objectOf, parseJson } from "../../base/json.ts";
 import { type Invocation, metaOf } from "../../mcp/envelope.ts";
 import { invalidParams, quoted } from "../../mcp/errors.ts";
 import { UrlRequiredError } from "../input/url_required_error.ts";
@@ -28,7 +28,7 @@ export function requireApproval(approvals: Approvals): Step {
       const { outcome, state } = round;
       if (approval === undefined || state === undefined) return round;
       const asked = outcome.result?.inputRequests;
-      const questions = Object.keys(isObject(asked) ? asked : {});
+      const questions = Object.keys(objectOf(asked));
       const approved = { fingerprint: approval.fingerprint, questions };
       return { outcome, state: { ...state, approved } };
     },

@@ -1,7 +1,7 @@
 import type { Problem } from "../../../lib/base/config/problems.ts";
-import { isObject, type JsonObject } from "../../../lib/base/json.ts";
+import { type JsonObject, listOf, memberOf, objectOf } from "../../../lib/base/json.ts";
 import type { ToolLists } from "../../../lib/operations/preview/known_tools.ts";
-import { memberOf, type Path } from "../../../lib/operations/revisions/changes.ts";
+import type { Path } from "../../../lib/operations/revisions/changes.ts";
 import type { Revision } from "../../../lib/operations/revisions/stored_revisions.ts";
 import type { Field } from "../../pages/components.ts";
 import type { SignedInPerson } from "../../pages/signed_in.ts";
@@ -68,13 +68,11 @@ export function valueAt(root: unknown, path: Path): unknown {
 }
 
 export function objectAt(root: unknown, path: Path): JsonObject {
-  const value = valueAt(root, path);
-  return isObject(value) ? value : {};
+  return objectOf(valueAt(root, path));
 }
 
 export function listAt(root: unknown, path: Path): unknown[] {
-  const value = valueAt(root, path);
-  return Array.isArray(value) ? value : [];
+  return listOf(valueAt(root, path));
 }
 
 /** A copy of `root` with one value set, or removed if it is `undefined`. */
@@ -84,9 +82,9 @@ export function withValue(root: JsonObject, path: Path, value: unknown): JsonObj
     if (old === undefined && value === undefined) return parent;
     const member = rest.length === 0 ? value : edited(old, rest);
     if (typeof key === "number") {
-      return listAt(parent, []).toSpliced(key, 1, ...member === undefined ? [] : [member]);
+      return listOf(parent).toSpliced(key, 1, ...member === undefined ? [] : [member]);
     }
-    const members = Object.entries({ ...objectAt(parent, []), [key]: member });
+    const members = Object.entries({ ...objectOf(parent), [key]: member });
     return Object.fromEntries(members.filter(([, one]) => one !== undefined));
   }
   return edited(root, path) as JsonObject;

@@ -2,7 +2,7 @@ import * as oauth from "oauth4webapi";
 import type { BoundedFetch } from "../../../base/bounded_fetch.ts";
 import { type Clock, SECOND } from "../../../base/clock.ts";
 import { UnavailableError } from "../../../base/errors.ts";
-import { isObject, type JsonObject } from "../../../base/json.ts";
+import { type JsonObject, objectOf } from "../../../base/json.ts";
 import type { OAuthBackendAuth } from "../../../base/config/backend_auth_schema.ts";
 import { sha256 } from "../../../base/crypto/hash.ts";
 import { randomSecret } from "../../../base/crypto/random.ts";
@@ -128,7 +128,7 @@ export class ClientRegistrations {
       }
       // Not the library's reader: servers answer 200 for 201, or leave out a secret's expiry.
       const parsed: unknown = await response.json().catch(() => undefined);
-      const body = isObject(parsed) ? parsed : {};
+      const body = objectOf(parsed);
       const client = response.ok && registeredClient(body, metadata.token_endpoint_auth_method);
       if (client) return client;
       reason = body.error ? `HTTP ${status}, ${errorCode(body.error)}` : `HTTP ${status}`;

@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from "../../../base/json.ts";
+import { type JsonObject, objectOf } from "../../../base/json.ts";
 
 // Not the library's reader: it takes only the RFC's exact form, and would insist on the checks of
 // an ID token, which the gateway does not use.
@@ -12,7 +12,7 @@ export async function readTokenBody(response: Response): Promise<JsonObject> {
   const text = (await response.text()).trim();
   try {
     const parsed: unknown = JSON.parse(text);
-    return isObject(parsed) ? parsed : {};
+    return objectOf(parsed);
   } catch {
     return Object.fromEntries(new URLSearchParams(text));
   }

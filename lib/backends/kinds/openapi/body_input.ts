@@ -1,5 +1,5 @@
-import type { JsonObject } from "../../../base/json.ts";
-import { listOf, objectOf, type OpenApiDocument, textOf } from "./document.ts";
+import { type JsonObject, listOf, objectOf } from "../../../base/json.ts";
+import { type OpenApiDocument, textOf } from "./document.ts";
 import { OperationError } from "./errors.ts";
 import { isBinary } from "./input_schema.ts";
 import { essenceOf, isJsonType, isMediaType, isTextType } from "./media_types.ts";

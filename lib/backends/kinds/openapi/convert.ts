@@ -1,7 +1,7 @@
-import { isObject, type JsonObject } from "../../../base/json.ts";
+import { isObject, type JsonObject, listOf, objectOf } from "../../../base/json.ts";
 import type { HttpMethod } from "../../transport/http.ts";
 import { bodyInput } from "./body_input.ts";
-import { listOf, objectOf, type OpenApiDocument, parseOpenApi, textOf } from "./document.ts";
+import { type OpenApiDocument, parseOpenApi, textOf } from "./document.ts";
 import { DocumentError, OperationError } from "./errors.ts";
 import { selfContained } from "./input_schema.ts";
 import { essenceOf, isJsonType, isMediaType } from "./media_types.ts";

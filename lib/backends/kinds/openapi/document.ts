@@ -1,4 +1,4 @@
-import { isObject, type JsonObject, numberOf, parseJson } from "../../../base/json.ts";
+import { isObject, type JsonObject, numberOf, objectOf, parseJson } from "../../../base/json.ts";
 import { quoted } from "../../../mcp/errors.ts";
 import { DocumentError, OperationError } from "./errors.ts";
 import { percentDecoded } from "./operation.ts";
@@ -7,14 +7,6 @@ const MAX_DEPTH = 500;
 const MAX_ALIASES = 10_000;
 const MAX_REFERENCE_HOPS = 32;
 const NOT_OPENAPI = 'Point "spec" at the document itself, and not at a page that displays it.';
-
-export function objectOf(value: unknown): JsonObject {
-  return isObject(value) ? value : {};
-}
-
-export function listOf(value: unknown): unknown[] {
-  return Array.isArray(value) ? value : [];
-}
 
 /** YAML reads an unquoted `404` or `2.0` as a number, where the author meant text. */
 export function textOf(value: unknown): string | undefined {

@@ -1,5 +1,5 @@
-import { isObject, type JsonObject, numberOf } from "../../../base/json.ts";
-import { listOf, objectOf, type OpenApiDocument, textOf } from "./document.ts";
+import { isObject, type JsonObject, listOf, numberOf, objectOf } from "../../../base/json.ts";
+import { type OpenApiDocument, textOf } from "./document.ts";
 import { OperationError } from "./errors.ts";
 
 const MAX_SCHEMAS = 20_000;

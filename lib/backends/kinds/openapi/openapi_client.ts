@@ -1,7 +1,7 @@
 import { type ByteLimit, readChunks } from "../../../base/body.ts";
 import { joined } from "../../../base/chunks.ts";
 import { LimitError } from "../../../base/errors.ts";
-import { isObject, type JsonObject } from "../../../base/json.ts";
+import { type JsonObject, objectOf } from "../../../base/json.ts";
 import type { Outcome } from "../../../mcp/envelope.ts";
 import { ERROR_CODES } from "../../../mcp/errors.ts";
 import type { Exchange } from "../../../mcp/exchange.ts";
@@ -85,7 +85,7 @@ export class OpenApiClient implements BackendClient {
     try {
       const built = buildRequest(
         operation,
-        isObject(args) ? args : {},
+        objectOf(args),
         this.#channel.url || undefined,
       );
       // Many servers decode `%2F` before they route, so a value with a slash can spell any path.

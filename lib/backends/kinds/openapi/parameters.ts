@@ -1,6 +1,6 @@
-import type { JsonObject } from "../../../base/json.ts";
+import { type JsonObject, listOf, objectOf } from "../../../base/json.ts";
 import { quoted } from "../../../mcp/errors.ts";
-import { listOf, objectOf, type OpenApiDocument, textOf } from "./document.ts";
+import { type OpenApiDocument, textOf } from "./document.ts";
 import { OperationError } from "./errors.ts";
 import {
   fillTemplate,

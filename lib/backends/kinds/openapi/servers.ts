@@ -1,5 +1,6 @@
+import { listOf, objectOf } from "../../../base/json.ts";
 import { quoted } from "../../../mcp/errors.ts";
-import { listOf, objectOf, type OpenApiDocument, textOf } from "./document.ts";
+import { type OpenApiDocument, textOf } from "./document.ts";
 import { DocumentError, OperationError } from "./errors.ts";
 import { fillTemplate } from "./operation.ts";
 import { swaggerServers } from "./swagger.ts";

@@ -1,5 +1,5 @@
-import type { JsonObject } from "../../../base/json.ts";
-import { listOf, textOf } from "./document.ts";
+import { type JsonObject, listOf } from "../../../base/json.ts";
+import { textOf } from "./document.ts";
 
 // OpenAPI 2.0 is rewritten as 3 one operation at a time, so that a bad one harms no other.
 
