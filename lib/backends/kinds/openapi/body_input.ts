@@ -33,13 +33,13 @@ function concreteType(type: string, format: RequestBody["format"]): string {
 /** @throws {OperationError} */
 export function bodyInput(declared: unknown, document: OpenApiDocument): BodyInput | undefined {
   const { content, required, description } = document.resolve(declared);
-  const offers = Object.entries(objectOf(content)).map(([type, media]) => {
+  const candidates = Object.entries(objectOf(content)).map(([type, media]) => {
     const { schema, encoding } = objectOf(media);
     const format = formatOf(essenceOf(type), document.resolve(schema));
     return { type, format, schema: objectOf(schema), encoding: objectOf(encoding) };
   });
-  if (offers.length === 0) return undefined;
-  const [best] = offers.filter(({ type }) => isMediaType(type))
+  if (candidates.length === 0) return undefined;
+  const [best] = candidates.filter(({ type }) => isMediaType(type))
     .sort((a, b) => FORMATS.indexOf(a.format) - FORMATS.indexOf(b.format));
   if (!best) throw new OperationError("has a request body with no valid media type");
   const { format, encoding } = best;

@@ -2,7 +2,7 @@ import { isObject, type JsonObject, listOf, objectOf } from "../../../base/json.
 import type { HttpMethod } from "../../transport/http.ts";
 import { bodyInput } from "./body_input.ts";
 import { type OpenApiDocument, parseOpenApi, textOf } from "./document.ts";
-import { DocumentError, OperationError } from "./errors.ts";
+import { DocumentError, OperationError, SHORTEN_DOCUMENT } from "./errors.ts";
 import { selfContained } from "./input_schema.ts";
 import { essenceOf, isJsonType, isMediaType } from "./media_types.ts";
 import { hasDotSegment, type Operation, type OperationTool } from "./operation.ts";
@@ -23,7 +23,6 @@ const MAX_TOOL_LENGTH = 512 * 1024;
 const MAX_TOTAL_LENGTH = 32 * 1024 * 1024;
 const MAX_TITLE_LENGTH = 100;
 const MAX_DESCRIPTION_LENGTH = 4000;
-const TOO_LARGE = "Remove the operations that you do not need from a copy of it.";
 
 /** All of a backend's configuration that its tools depend on. */
 export interface ConversionSettings extends ChosenUrls {
@@ -61,7 +60,7 @@ export async function convertText(
     throw new DocumentError("has no operations", 'Describe at least one under "paths".');
   }
   if (declared.length > MAX_OPERATIONS) {
-    throw new DocumentError(`has more than ${MAX_OPERATIONS} operations`, TOO_LARGE);
+    throw new DocumentError(`has more than ${MAX_OPERATIONS} operations`, SHORTEN_DOCUMENT);
   }
   const query = settings.url ? [...new URL(settings.url).searchParams.keys()] : [];
   const conversion = {
@@ -79,7 +78,7 @@ export async function convertText(
       const { method, path } = declared[index];
       return { ...unusable(name, error), route: { method: method as HttpMethod, path } };
     }
-    throw new DocumentError("gives more than 32 MiB of tools", TOO_LARGE);
+    throw new DocumentError("gives more than 32 MiB of tools", SHORTEN_DOCUMENT);
   });
   return [...tools, ...unreadable];
 }

@@ -1,3 +1,6 @@
+/** The fix for a document that is past a limit. */
+export const SHORTEN_DOCUMENT = "Remove the operations that you do not need from a copy of it.";
+
 /** A whole document cannot be used. The message never quotes it. */
 export class DocumentError extends Error {
   override readonly name = "DocumentError";

@@ -35,7 +35,7 @@ export function selfContained(root: JsonObject, document: OpenApiDocument): Json
   const takenNames = new Set<string>();
   let visited = 0;
 
-  function convert(schema: unknown, depth: number, follow: typeof count): unknown {
+  function convert(schema: unknown, depth: number, follow: typeof write): unknown {
     if (typeof schema === "boolean") return schema;
     if (++visited > 2 * MAX_SCHEMAS || depth > MAX_DEPTH) {
       throw new OperationError("has a schema that is too large or too deep");
@@ -49,7 +49,7 @@ export function selfContained(root: JsonObject, document: OpenApiDocument): Json
     return source.nullable === true || source["x-nullable"] === true ? orNull(whole) : whole;
   }
 
-  function count(reference: string, _depth: number): unknown {
+  function count(reference: string): unknown {
     uses.set(reference, (uses.get(reference) ?? 0) + 1);
     return {};
   }
@@ -59,7 +59,7 @@ export function selfContained(root: JsonObject, document: OpenApiDocument): Json
       return convert(document.target(reference), depth + 1, write);
     }
     if (!names.has(reference)) {
-      // A reference that leads only to itself would send a validator round for ever.
+      // A reference that leads only to itself would make a validator loop for ever.
       document.resolve({ $ref: reference });
       const stem = reference.slice(reference.lastIndexOf("/") + 1).replace(/[^\w.-]|^_/g, "-");
       const name = takenNames.has(stem) ? `${stem}.${names.size}` : stem;

@@ -8,7 +8,7 @@ import { OpenApiClient } from "./openapi_client.ts";
 /** A REST API, whose OpenAPI document gives a tool for each operation. */
 export function createClient(config: OpenApiBackendConfig, services: KindServices): BackendClient {
   const { spec, url, auth, headers, identityHeaders } = config;
-  const { store, clock, background, fetch, prefix, offeredNames } = services;
+  const { store, clock, background, fetch, prefix, offeredNames, callOptions, limits } = services;
   const ownHeaders = [
     ...Object.keys(headers),
     ...auth ? [credentialHeader(auth)] : [],
@@ -28,8 +28,6 @@ export function createClient(config: OpenApiBackendConfig, services: KindService
     background,
     fetch,
   });
-  return new OpenApiClient(tools, services.channelTo(url), {
-    ...services,
-    isPerPerson: isPerPerson(auth),
-  });
+  const options = { callOptions, limits, isPerPerson: isPerPerson(auth) };
+  return new OpenApiClient(tools, services.channelTo(url), options);
 }

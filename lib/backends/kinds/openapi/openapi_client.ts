@@ -64,7 +64,7 @@ export class OpenApiClient implements BackendClient {
     if (request.method === "tools/list") {
       // As with any backend, a person is offered no operation until they have a credential.
       if (this.#isPerPerson) await this.#channel.requireCredential(caller);
-      const tools = await unlessAborted(exchange.signal, this.#explained(this.#tools.all()));
+      const tools = await unlessAborted(exchange.signal, this.#asBackendError(this.#tools.all()));
       return { result: { tools, ...PUBLIC } };
     }
     const { name, operation } = (request.tool ?? {}) as Partial<OperationTool>;
@@ -83,11 +83,7 @@ export class OpenApiClient implements BackendClient {
 
   async #build(operation: Operation, args: unknown): Promise<ApiRequest | ArgumentError> {
     try {
-      const built = buildRequest(
-        operation,
-        objectOf(args),
-        this.#channel.url || undefined,
-      );
+      const built = buildRequest(operation, objectOf(args), this.#channel.url || undefined);
       // Many servers decode `%2F` before they route, so a value with a slash can spell any path.
       if (built.pathWithSlash) {
         checkPath(built.pathWithSlash, operation, await this.#pathsWith(operation.method));
@@ -100,7 +96,7 @@ export class OpenApiClient implements BackendClient {
   }
 
   async #pathsWith(method: string): Promise<string[]> {
-    const routes = (await this.#explained(this.#tools.all())).map((tool) =>
+    const routes = (await this.#asBackendError(this.#tools.all())).map((tool) =>
       tool.operation ?? tool.route
     );
     return routes.flatMap((route) => route?.method === method ? [route.path] : []);
@@ -126,7 +122,7 @@ export class OpenApiClient implements BackendClient {
   }
 
   /** A client is told only that the document is at fault. The log and `doctor` say why. */
-  #explained<Result>(work: Promise<Result>): Promise<Result> {
+  #asBackendError<Result>(work: Promise<Result>): Promise<Result> {
     return work.catch((cause) => {
       if (!(cause instanceof DocumentError)) throw cause;
       throw new BackendError(this.#channel.backend, "has an unusable OpenAPI document", { cause });

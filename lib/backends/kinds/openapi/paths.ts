@@ -25,9 +25,13 @@ function overlap(one: readonly string[], other: readonly string[]): boolean {
 
 /**
  * The template among `others` to which a server could route a path that was made from `own`. One
- * that fits every such path is no rival: the server could not serve `own` if it preferred that one.
+ * that fits every such path does not count: a server that preferred it could never serve `own`.
  */
-export function rivalFor(path: string, own: string, others: readonly string[]): string | undefined {
+export function conflictingTemplate(
+  path: string,
+  own: string,
+  others: readonly string[],
+): string | undefined {
   if (others.length === 0) return undefined;
   const [segments, ownPatterns] = [segmentsOf(path), patternsOf(own)];
   return others.find((other) => {

@@ -11,7 +11,7 @@ import {
   type Operation,
   type Parameter,
 } from "./operation.ts";
-import { rivalFor } from "./paths.ts";
+import { conflictingTemplate } from "./paths.ts";
 import { encodeBody } from "./request_body.ts";
 import { expand, joinPairs, type Pair, pairsOf, percentEncoded } from "./styles.ts";
 
@@ -105,7 +105,7 @@ export function checkPath(path: string, operation: Operation, others: readonly s
   if (hasDotSegment(path)) {
     throw new ArgumentError('A value in the path must not have a "." or ".." segment');
   }
-  const other = rivalFor(path, operation.path, others);
+  const other = conflictingTemplate(path, operation.path, others);
   if (other === undefined) return;
   throw new ArgumentError(`These values give the path of another operation, ${quoted(other)}`);
 }

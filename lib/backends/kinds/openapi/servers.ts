@@ -55,18 +55,18 @@ export function chooseServers(
   const chosen = url ?? documentUrl;
   const origin = chosen && new URL(chosen).origin;
   const isAllowed = (server: URL): boolean => !origin || server.origin === origin;
-  const general = documentServers(document, chosen);
-  const fallback = url ? undefined : general.find(isAllowed);
+  const topLevel = documentServers(document, chosen);
+  const fallback = url ? undefined : topLevel.find(isAllowed);
   if (!url && !fallback) {
-    const problem = general.length > 0
+    const problem = topLevel.length > 0
       ? "names a server on another host than its own"
       : "names no server by a whole URL";
     throw new DocumentError(problem, SET_URL);
   }
 
-  /** `url` stands in for the document's general server, so what lies on that host moves with it. */
-  function moved(server: URL): URL {
-    const replaced = general.find((one) => one.origin === server.origin);
+  /** `url` replaces the document's top-level server, and so also other servers on that host. */
+  function rebased(server: URL): URL {
+    const replaced = topLevel.find((one) => one.origin === server.origin);
     if (!url || !replaced) return server;
     const isBelow = `${baseOf(server)}/`.startsWith(`${baseOf(replaced)}/`);
     const rest = baseOf(server).slice(baseOf(replaced).length);
@@ -76,7 +76,7 @@ export function chooseServers(
   return (servers) => {
     if (listOf(servers).length === 0) return fallback && baseOf(fallback);
     const own = urlsIn(servers, chosen ?? fallback?.href);
-    const server = own.map(moved).find(isAllowed);
+    const server = own.map(rebased).find(isAllowed);
     if (server) return baseOf(server);
     throw new OperationError(
       own.length === 0

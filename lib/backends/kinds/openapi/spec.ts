@@ -2,10 +2,9 @@ import { boundedFetch } from "../../../base/bounded_fetch.ts";
 import { type Clock, SECOND } from "../../../base/clock.ts";
 import { isSpecUrl, isUploadedSpec } from "../../../base/config/spec_paths.ts";
 import { decodeFile } from "../../../base/decode_file.ts";
-import { DocumentError } from "./errors.ts";
+import { DocumentError, SHORTEN_DOCUMENT } from "./errors.ts";
 
 const MAX_BYTES = 32 * 1024 * 1024;
-const TOO_LARGE = "Remove the operations that you do not need from a copy of it.";
 const USE_A_FILE = 'save the document as a file and give its path as "spec".';
 
 export interface SpecServices {
@@ -36,7 +35,7 @@ function decoded(bytes: Uint8Array): string {
 export async function fileStamp(path: string): Promise<string> {
   const { isFile, size, mtime, ctime } = await Deno.stat(path).catch(unreadable);
   if (!isFile) throw new DocumentError("is not a file", 'Give "spec" the path of the document.');
-  if (size > MAX_BYTES) throw new DocumentError("is larger than 32 MiB", TOO_LARGE);
+  if (size > MAX_BYTES) throw new DocumentError("is larger than 32 MiB", SHORTEN_DOCUMENT);
   // An uploaded file's times may differ from one instance to the next.
   return isUploadedSpec(path) ? String(size) : `${size} ${mtime?.getTime()} ${ctime?.getTime()}`;
 }

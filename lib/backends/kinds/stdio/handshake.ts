@@ -5,8 +5,8 @@ import { GATEWAY_INFO, META, MODERN_VERSION } from "../../../mcp/protocol.ts";
 import { BackendError } from "../../errors.ts";
 import { initializeFor, readHandshake } from "../../sessions/handshake.ts";
 
-/** What a process speaks, and what it says of itself. */
-export interface Greeting {
+/** The era that a process speaks, and its capabilities, instructions and server info. */
+export interface HandshakeResult {
   readonly era: "modern" | "legacy";
   readonly description: JsonObject;
 }
@@ -34,10 +34,10 @@ export function modernMeta(capabilities: JsonObject, logLevel?: string): JsonObj
  * MCP 2026-07-28, stdio, "Backward Compatibility". A modern server that is slow to start looks like
  * a legacy one that ignores the probe, so the probe's answer still counts if `initialize` is refused.
  */
-export async function shakeHands(options: HandshakeOptions): Promise<Greeting> {
+export async function negotiate(options: HandshakeOptions): Promise<HandshakeResult> {
   const { backend, clock, capabilities, probeMs, send } = options;
 
-  async function discover(): Promise<Greeting | undefined> {
+  async function discover(): Promise<HandshakeResult | undefined> {
     const { result } = await send(
       { method: "server/discover", params: {} },
       modernMeta(capabilities),

@@ -3,7 +3,7 @@ import { describeError } from "../../../base/errors.ts";
 import { BackendError } from "../../errors.ts";
 import type { KindServices } from "../kind.ts";
 import { ProcessError } from "./errors.ts";
-import type { Greeting } from "./handshake.ts";
+import type { HandshakeResult } from "./handshake.ts";
 import { OutputLog } from "./output_log.ts";
 import { resolveProgram } from "./program.ts";
 import { RestartBackoff } from "./restart_backoff.ts";
@@ -19,9 +19,9 @@ export interface Launch extends Pick<ProcessOptions, "capabilities" | "listeners
   readonly signal: AbortSignal;
 }
 
-/** Starts one backend's processes, and remembers how that went. */
+/** Starts one backend's processes, and remembers their era and their failures. */
 export class Launcher {
-  era: Greeting["era"] | undefined;
+  era: HandshakeResult["era"] | undefined;
   readonly #config: StdioBackendConfig;
   readonly #services: KindServices;
   readonly #outputLog: OutputLog;
@@ -79,7 +79,7 @@ export class Launcher {
       process.stop();
       background.run("stop a backend's process", process.ended);
     });
-    this.era = (await process.greeting).era;
+    this.era = (await process.handshake).era;
     return process;
   }
 }

@@ -77,7 +77,7 @@ export class ProcessGroup {
   }
 }
 
-/** `Deno.kill` needs leave to run every program, which `deno task start` does not give. */
+/** `Deno.kill` needs permission to run every program, which `deno task start` does not give. */
 function signalGroup(leader: number, signal: Deno.Signal): void {
   if (Deno.permissions.querySync({ name: "run" }).state === "granted") {
     return Deno.kill(-leader, signal);

@@ -10,16 +10,16 @@ import type { ServerProcess } from "./server_process.ts";
 const MAX_PER_PRINCIPAL = 4;
 const UNOWNED_IDLE_MS = MINUTE;
 
-/** Which callers may use a process. */
-export interface Audience {
-  /** Absent while the process has served only lists, which a new process gives to all alike. */
+/** Says which callers may use a process. */
+export interface ProcessKey {
+  /** Absent while the process has served only lists, which are the same for every caller. */
   readonly owner: string | undefined;
   /** What a legacy server is told at its handshake. */
   readonly capabilities: JsonObject;
 }
 
 /** A process that is starting or running. */
-interface Member {
+interface PoolEntry {
   owner: string | undefined;
   readonly capabilitiesKey: string;
   readonly ready: Promise<ServerProcess>;
@@ -35,89 +35,89 @@ interface Member {
 export interface PoolOptions extends Pick<KindServices, "callOptions" | "limits" | "closing"> {
   readonly launcher: Launcher;
   /** The open streams of those whom a process serves. */
-  listenersOf(audience: Audience): readonly NotificationListener[];
-  onStarted(process: ServerProcess, audience: () => Audience, tookMs: number): void;
+  listenersOf(processKey: ProcessKey): readonly NotificationListener[];
+  onStarted(process: ServerProcess, processKey: () => ProcessKey, tookMs: number): void;
 }
 
 /** One backend's processes: started at first use, bounded in number, and stopped when idle. */
 export class ProcessPool {
   readonly #options: PoolOptions;
-  readonly #members = new Set<Member>();
+  readonly #entries = new Set<PoolEntry>();
 
   constructor(options: PoolOptions) {
     this.#options = options;
     options.closing.addEventListener("abort", () => {
-      for (const member of this.#members) this.#remove(member);
+      for (const entry of this.#entries) this.#remove(entry);
     });
   }
 
   get isStarting(): boolean {
-    return this.#members.values().some(({ process }) => process === undefined);
+    return this.#entries.values().some(({ process }) => process === undefined);
   }
 
-  has(audience: Audience): boolean {
-    return this.#find(audience) !== undefined;
+  has(processKey: ProcessKey): boolean {
+    return this.#find(processKey) !== undefined;
   }
 
   /** Whether a process started with these capabilities suits a caller with those. */
-  suits(capabilitiesKey: string, { capabilities }: Audience): boolean {
+  suits(capabilitiesKey: string, { capabilities }: ProcessKey): boolean {
     return this.#options.launcher.era === "modern" ||
       capabilitiesKey === JSON.stringify(capabilities);
   }
 
-  /** Runs `work` with the audience's process, which is not stopped for idleness meanwhile. */
+  /** Runs `work` with the process for this key, which is not stopped for idleness meanwhile. */
   async use<Result>(
-    audience: Audience,
+    processKey: ProcessKey,
     signal: AbortSignal,
     work: (process: ServerProcess) => Promise<Result>,
   ): Promise<Result> {
-    const listing = !this.has(audience) && this.#find({ ...audience, owner: undefined });
+    const listing = !this.has(processKey) && this.#find({ ...processKey, owner: undefined });
     if (listing && listing.users > 0) await unlessAborted(signal, this.#untilUnused(listing));
     signal.throwIfAborted();
-    const member = this.#find(audience) ?? this.#adopt(audience) ?? this.#add(audience);
-    member.users++;
+    const entry = this.#find(processKey) ?? this.#adopt(processKey) ?? this.#add(processKey);
+    entry.users++;
     try {
-      return await work(member.process ?? await unlessAborted(signal, member.ready));
+      return await work(entry.process ?? await unlessAborted(signal, entry.ready));
     } finally {
-      member.users--;
-      member.usedAt = this.#options.callOptions.clock.now();
-      if (member.users === 0) member.unused?.resolve();
+      entry.users--;
+      entry.usedAt = this.#options.callOptions.clock.now();
+      if (entry.users === 0) entry.unused?.resolve();
     }
   }
 
   /** Waiting for a list to end is cheaper than starting a second process. */
-  async #untilUnused(member: Member): Promise<void> {
+  async #untilUnused(entry: PoolEntry): Promise<void> {
     const { limits, callOptions: { clock } } = this.#options;
-    member.unused ??= Promise.withResolvers();
-    await waitAtMost(clock, limits.listSeconds * SECOND, member.unused.promise);
-    member.unused = undefined;
+    entry.unused ??= Promise.withResolvers();
+    await waitAtMost(clock, limits.listSeconds * SECOND, entry.unused.promise);
+    entry.unused = undefined;
   }
 
-  #find(audience: Audience): Member | undefined {
-    return this.#members.values().find(({ owner, capabilitiesKey, process }) =>
-      owner === audience.owner && process?.isRunning !== false &&
-      this.suits(capabilitiesKey, audience)
+  #find(processKey: ProcessKey): PoolEntry | undefined {
+    return this.#entries.values().find(({ owner, capabilitiesKey, process }) =>
+      owner === processKey.owner && process?.isRunning !== false &&
+      this.suits(capabilitiesKey, processKey)
     );
   }
 
   /** The process that gave the lists goes to the first who calls, unless it is listing now. */
-  #adopt(audience: Audience): Member | undefined {
-    const member = this.#find({ ...audience, owner: undefined });
-    if (member === undefined || member.users > 0) return undefined;
-    this.#makeRoomAmong(this.#ownedBy(audience.owner), MAX_PER_PRINCIPAL);
-    member.owner = audience.owner;
-    return member;
+  #adopt(processKey: ProcessKey): PoolEntry | undefined {
+    const entry = this.#find({ ...processKey, owner: undefined });
+    if (entry === undefined || entry.users > 0) return undefined;
+    this.#makeRoomAmong(this.#ownedBy(processKey.owner), MAX_PER_PRINCIPAL);
+    entry.owner = processKey.owner;
+    return entry;
   }
 
-  #add({ owner, capabilities }: Audience): Member {
+  #add({ owner, capabilities }: ProcessKey): PoolEntry {
     const { launcher, limits, closing, callOptions: { backend, clock } } = this.#options;
     if (closing.aborted) throw new BackendError(backend, "was stopped");
     this.#makeRoomAmong(this.#ownedBy(owner), MAX_PER_PRINCIPAL);
-    this.#makeRoomAmong([...this.#members], limits.processes);
+    this.#makeRoomAmong([...this.#entries], limits.processes);
     const stop = new AbortController();
-    const audience = (): Audience => ({ owner: member.owner, capabilities });
+    const processKey = (): ProcessKey => ({ owner: entry.owner, capabilities });
     const startedAt = clock.now();
-    const member: Member = {
+    const entry: PoolEntry = {
       owner,
       capabilitiesKey: JSON.stringify(capabilities),
       stop,
@@ -127,30 +127,30 @@ export class ProcessPool {
         launcher.launch({
           capabilities,
           signal: stop.signal,
-          owner: () => `owner ${member.owner}`,
-          listeners: () => this.#options.listenersOf(audience()),
+          owner: () => `owner ${entry.owner}`,
+          listeners: () => this.#options.listenersOf(processKey()),
         })
       ),
     };
-    this.#members.add(member);
-    member.ready.then((process) => {
-      member.process = process;
-      member.usedAt = clock.now();
-      this.#stopWhenIdle(member);
-      this.#options.onStarted(process, audience, clock.now() - startedAt);
+    this.#entries.add(entry);
+    entry.ready.then((process) => {
+      entry.process = process;
+      entry.usedAt = clock.now();
+      this.#stopWhenIdle(entry);
+      this.#options.onStarted(process, processKey, clock.now() - startedAt);
       return process.ended;
-    }).catch(() => {}).finally(() => this.#remove(member));
-    return member;
+    }).catch(() => {}).finally(() => this.#remove(entry));
+    return entry;
   }
 
-  #ownedBy(owner: string | undefined): Member[] {
-    return [...this.#members].filter((member) => member.owner === owner);
+  #ownedBy(owner: string | undefined): PoolEntry[] {
+    return [...this.#entries].filter((entry) => entry.owner === owner);
   }
 
-  /** Stops the process that has been idle longest, after any that is nobody's. */
-  #makeRoomAmong(members: readonly Member[], max: number): void {
-    if (members.length < max) return;
-    const idle = members.filter(({ users }) => users === 0).sort((a, b) => a.usedAt - b.usedAt);
+  /** Stops the process that has been idle longest, preferring one with no owner. */
+  #makeRoomAmong(entries: readonly PoolEntry[], max: number): void {
+    if (entries.length < max) return;
+    const idle = entries.filter(({ users }) => users === 0).sort((a, b) => a.usedAt - b.usedAt);
     const oldest = idle.find(({ owner }) => owner === undefined) ?? idle[0];
     if (oldest !== undefined) return this.#remove(oldest);
     const { limits, callOptions: { backend } } = this.#options;
@@ -158,19 +158,19 @@ export class ProcessPool {
     throw new BackendError(backend, `has ${max} busy processes (${limit}). Try again shortly`);
   }
 
-  #stopWhenIdle(member: Member): void {
+  #stopWhenIdle(entry: PoolEntry): void {
     const { limits, callOptions: { clock } } = this.#options;
-    if (!this.#members.has(member)) return;
+    if (!this.#entries.has(entry)) return;
     const ownedMs = limits.backendSessionIdleSeconds * SECOND;
-    const idleMs = member.owner === undefined ? Math.min(ownedMs, UNOWNED_IDLE_MS) : ownedMs;
-    const left = member.users > 0 ? idleMs : member.usedAt + idleMs - clock.now();
-    if (left <= 0) return this.#remove(member);
-    member.cancelTimer = clock.after(Math.min(left, MINUTE), () => this.#stopWhenIdle(member));
+    const idleMs = entry.owner === undefined ? Math.min(ownedMs, UNOWNED_IDLE_MS) : ownedMs;
+    const left = entry.users > 0 ? idleMs : entry.usedAt + idleMs - clock.now();
+    if (left <= 0) return this.#remove(entry);
+    entry.cancelTimer = clock.after(Math.min(left, MINUTE), () => this.#stopWhenIdle(entry));
   }
 
-  #remove(member: Member): void {
-    this.#members.delete(member);
-    member.cancelTimer?.();
-    member.stop.abort();
+  #remove(entry: PoolEntry): void {
+    this.#entries.delete(entry);
+    entry.cancelTimer?.();
+    entry.stop.abort();
   }
 }

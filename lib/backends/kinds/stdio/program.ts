@@ -20,7 +20,7 @@ export interface ResolvedProgram extends Program {
 /** Secrets are read for each start, so a new process has their current values. */
 export async function resolveProgram(
   config: StdioBackendConfig,
-  store: KindServices["secrets"],
+  secretStore: KindServices["secrets"],
 ): Promise<ResolvedProgram> {
   const { args, cwd } = config;
   const env: Record<string, string> = {};
@@ -33,7 +33,7 @@ export async function resolveProgram(
     return (flag.startsWith("-") && isSensitiveName(flag)) || isOpaqueWord(value) ? [value] : [];
   });
   for (const [name, template] of Object.entries(config.env)) {
-    const parts = await store.resolveParts(template);
+    const parts = await secretStore.resolveParts(template);
     const value = env[name] = parts.join("");
     // A program may print a secret without the text around it, such as `Bearer` or a URL.
     hidden.push(...parts.filter((part) => !template.includes(part)));

@@ -12,7 +12,7 @@ import { wantsLogs } from "../../sessions/session_requests.ts";
 import type { KindServices } from "../kind.ts";
 import { capabilitiesForProcess } from "./capabilities.ts";
 import { ProcessError } from "./errors.ts";
-import { type Greeting, modernMeta, shakeHands } from "./handshake.ts";
+import { type HandshakeResult, modernMeta, negotiate } from "./handshake.ts";
 import { MessageRouter } from "./message_router.ts";
 import type { OutputLog } from "./output_log.ts";
 import type { ResolvedProgram } from "./program.ts";
@@ -34,7 +34,7 @@ export interface ProcessOptions
 
 /** One running MCP server, of either era. */
 export class ServerProcess {
-  readonly greeting: Promise<Greeting>;
+  readonly handshake: Promise<HandshakeResult>;
   /** Resolves when it and its descendants are gone: with an error, unless it was told to stop. */
   readonly ended: Promise<ProcessError | undefined>;
   readonly #options: ProcessOptions;
@@ -63,8 +63,8 @@ export class ServerProcess {
       onOversized: (ends) => this.#failOversized(ends),
     });
     this.ended = this.#runToEnd();
-    this.greeting = this.#greet();
-    this.greeting.catch(() => this.stop());
+    this.handshake = this.#performHandshake();
+    this.handshake.catch(() => this.stop());
   }
 
   get isRunning(): boolean {
@@ -78,7 +78,7 @@ export class ServerProcess {
 
   /** Sends a client's request, during which the server may log or ask for input. */
   async call(request: Invocation, caller: Caller, exchange: Exchange): Promise<Outcome> {
-    const { era, description } = await this.greeting;
+    const { era, description } = await this.handshake;
     const needsLevel = era === "legacy" && !this.#isLogging && !this.#options.isShared;
     if (needsLevel && wantsLogs(caller, description.capabilities as JsonObject)) {
       await this.request(SET_DEBUG_LOG_LEVEL, caller, silentExchange(exchange.signal));
@@ -87,14 +87,14 @@ export class ServerProcess {
     return await this.request(request, caller, exchange, { isCall: true });
   }
 
-  /** Sends a request that gets nothing but what names it. */
+  /** Unless `isCall`, the request gets only the messages that carry its id or its progress token. */
   async request(
     request: BackendRequest,
     { capabilities, logLevel }: Pick<Caller, "capabilities" | "logLevel">,
     exchange: Exchange,
     { isCall = false, idleMs = this.#options.callOptions.idleMs } = {},
   ): Promise<Outcome> {
-    const { era } = await this.greeting;
+    const { era } = await this.handshake;
     const meta = era === "modern"
       ? modernMeta(capabilitiesIn(request, capabilitiesForProcess(capabilities)), logLevel)
       : undefined;
@@ -131,10 +131,10 @@ export class ServerProcess {
     this.#options.background.run("pass a notification to a backend", sending);
   }
 
-  async #greet(): Promise<Greeting> {
+  async #performHandshake(): Promise<HandshakeResult> {
     const { callOptions: { backend, clock }, limits, capabilities, probes } = this.#options;
     const ms = limits.processStartSeconds * SECOND;
-    const shaking = shakeHands({
+    const negotiating = negotiate({
       backend,
       clock,
       capabilities,
@@ -145,9 +145,9 @@ export class ServerProcess {
       const wait = `No answer in ${limits.processStartSeconds} s (limits.processStartSeconds)`;
       return new ProcessError(backend, "handshake", `${wait}. ${this.#channel.lastOutput}`);
     };
-    const greeting = await within(shaking, { clock, ms, timeout });
-    if (greeting.era === "legacy") this.#notify(INITIALIZED);
-    return greeting;
+    const handshake = await within(negotiating, { clock, ms, timeout });
+    if (handshake.era === "legacy") this.#notify(INITIALIZED);
+    return handshake;
   }
 
   async #runToEnd(): Promise<ProcessError | undefined> {

@@ -12,18 +12,18 @@ import {
 } from "../../client.ts";
 import type { BackendClient, KindServices } from "../kind.ts";
 import { capabilitiesForProcess } from "./capabilities.ts";
-import { FreshLists } from "./fresh_lists.ts";
+import { InitialLists } from "./initial_lists.ts";
 import { Launcher } from "./launcher.ts";
-import { type Audience, ProcessPool } from "./process_pool.ts";
+import { type ProcessKey, ProcessPool } from "./process_pool.ts";
 import type { ServerProcess } from "./server_process.ts";
 import { listenForListChanges, subscribeToResources } from "./subscriptions.ts";
 
 const DESCRIBE: Invocation = { method: "server/discover", params: {} };
-const EVERYONE: Audience = { owner: "", capabilities: {} };
+const EVERYONE: ProcessKey = { owner: "", capabilities: {} };
 
 /**
- * MCP over the standard streams of child processes. A process is told nothing of who calls, so every
- * new one lists the same. Callers who have none get that list, and only a call starts their own.
+ * MCP over the standard streams of child processes. A process is not told who calls, so every new one
+ * gives the same lists. A caller with no process gets those lists, and only a call starts their own.
  */
 export class StdioClient implements BackendClient {
   readonly keepsState: boolean;
@@ -31,20 +31,23 @@ export class StdioClient implements BackendClient {
   readonly #services: KindServices;
   readonly #launcher: Launcher;
   readonly #pool: ProcessPool;
-  readonly #listeners = new Map<NotificationListener, Audience>();
-  readonly #freshLists: FreshLists;
+  readonly #listeners = new Map<NotificationListener, ProcessKey>();
+  readonly #initialLists: InitialLists;
 
   constructor(config: StdioBackendConfig, services: KindServices) {
     this.#isShared = config.shared;
     this.keepsState = !config.shared;
     this.#services = services;
-    this.#freshLists = new FreshLists(services.clock);
+    this.#initialLists = new InitialLists(services.clock);
     this.#launcher = new Launcher(config, services);
+    const { callOptions, limits, closing } = services;
     this.#pool = new ProcessPool({
-      ...services,
+      callOptions,
+      limits,
+      closing,
       launcher: this.#launcher,
-      listenersOf: (audience) => this.#listenersOf(audience),
-      onStarted: (process, audience, tookMs) => this.#started(process, audience, tookMs),
+      listenersOf: (processKey) => this.#listenersOf(processKey),
+      onStarted: (process, processKey, tookMs) => this.#started(process, processKey, tookMs),
     });
   }
 
@@ -57,8 +60,8 @@ export class StdioClient implements BackendClient {
   }
 
   async describe(caller: Caller, signal: AbortSignal): Promise<JsonObject> {
-    const { result } = await this.#list(DESCRIBE, caller, signal, async ({ greeting }) => {
-      const { description } = await greeting;
+    const { result } = await this.#list(DESCRIBE, caller, signal, async ({ handshake }) => {
+      const { description } = await handshake;
       return { result: description, bytes: JSON.stringify(description).length };
     });
     return result!;
@@ -71,18 +74,18 @@ export class StdioClient implements BackendClient {
       return this.#list(request, caller, signal, list);
     }
     const call = (process: ServerProcess) => process.call(request, caller, exchange);
-    return this.#pool.use(this.#audienceOf(caller), signal, call);
+    return this.#pool.use(this.#processKeyOf(caller), signal, call);
   }
 
   /** Only a subscription to a resource starts a process, or keeps one running. */
   async watch(caller: Caller, listener: NotificationListener): Promise<NotificationSubscription> {
     const { signal, uris } = listener;
-    const audience = this.#audienceOf(caller);
+    const processKey = this.#processKeyOf(caller);
     const subscribed = Promise.withResolvers<void>();
-    this.#listeners.set(listener, audience);
+    this.#listeners.set(listener, processKey);
     const listening = uris.length === 0
       ? untilAborted(signal)
-      : this.#pool.use(audience, signal, async (process) => {
+      : this.#pool.use(processKey, signal, async (process) => {
         await subscribeToResources(process, caller, listener);
         subscribed.resolve();
         await untilAborted(signal, process.ended.then(() => {}));
@@ -92,7 +95,7 @@ export class StdioClient implements BackendClient {
     return { ended };
   }
 
-  #audienceOf({ principal, capabilities }: Caller): Audience {
+  #processKeyOf({ principal, capabilities }: Caller): ProcessKey {
     if (this.#isShared) return EVERYONE;
     return { owner: principal.id, capabilities: capabilitiesForProcess(capabilities) };
   }
@@ -103,23 +106,23 @@ export class StdioClient implements BackendClient {
     signal: AbortSignal,
     ask: (process: ServerProcess) => Promise<Outcome>,
   ): Promise<Outcome> {
-    const own = this.#audienceOf(caller);
+    const own = this.#processKeyOf(caller);
     if (this.#isShared || this.#pool.has(own)) return await this.#pool.use(own, signal, ask);
-    return await this.#freshLists.read(
+    return await this.#initialLists.read(
       request.method.split("/")[0],
       JSON.stringify([own.capabilities, request]),
       () => this.#pool.use({ ...own, owner: undefined }, signal, ask),
     );
   }
 
-  #listenersOf({ owner, capabilities }: Audience): NotificationListener[] {
+  #listenersOf({ owner, capabilities }: ProcessKey): NotificationListener[] {
     const key = JSON.stringify(capabilities);
     const listeners = [...this.#listeners]
-      .filter(([, audience]) => this.#pool.suits(key, audience))
-      .filter(([, audience]) => owner === undefined || owner === audience.owner)
+      .filter(([, processKey]) => this.#pool.suits(key, processKey))
+      .filter(([, processKey]) => owner === undefined || owner === processKey.owner)
       .map(([listener]) => listener);
     if (owner !== undefined) return listeners;
-    // A process that is nobody's has nothing to tell anybody but that its lists have changed.
+    // From a process with no owner, only changes to its lists are passed on.
     return [{
       ...silentExchange(),
       uris: [],
@@ -127,19 +130,19 @@ export class StdioClient implements BackendClient {
       notify: (notification) => {
         const feature = changedFeature(notification.method);
         if (feature === undefined) return;
-        this.#freshLists.forget(feature);
+        this.#initialLists.forget(feature);
         this.#notifyAll(listeners, notification);
       },
     }];
   }
 
-  #started(process: ServerProcess, audience: () => Audience, tookMs: number): void {
+  #started(process: ServerProcess, processKey: () => ProcessKey, tookMs: number): void {
     const notify = (notification: Invocation): void =>
-      this.#notifyAll(this.#listenersOf(audience()), notification);
-    // It fails only if the process has ended, which is reported by itself.
+      this.#notifyAll(this.#listenersOf(processKey()), notification);
+    // It fails only if the process has ended, which the launcher logs.
     listenForListChanges(process, notify).catch(() => {});
     // The program may be replaced before its next start.
-    process.ended.then((crash) => crash && this.#freshLists.forget());
+    process.ended.then((crash) => crash && this.#initialLists.forget());
     // Clients that were connected meanwhile have been sent lists without this backend.
     if (tookMs < this.#services.limits.listSeconds * SECOND) return;
     for (const feature of FEATURES) notify({ method: LIST_CHANGES[feature].method, params: {} });

@@ -38,7 +38,7 @@ export async function listenForListChanges(
   process: ServerProcess,
   notify: Exchange["notify"],
 ): Promise<void> {
-  const { era, description: { capabilities } } = await process.greeting;
+  const { era, description: { capabilities } } = await process.handshake;
   const filters = FEATURES
     .filter((feature) => declared(capabilities as JsonObject, feature)?.listChanged === true)
     .map((feature) => [LIST_CHANGES[feature].filter, true]);
@@ -54,7 +54,7 @@ export async function subscribeToResources(
   listener: NotificationListener,
 ): Promise<void> {
   const { uris, signal, confirm } = listener;
-  if ((await process.greeting).era === "modern") {
+  if ((await process.handshake).era === "modern") {
     return void await listen(process, { resourceSubscriptions: uris }, listener);
   }
   for (const uri of uris) {

@@ -7,7 +7,7 @@ const KEEP_MS = 10 * MINUTE;
 const BYTES_PER_FEATURE = 8 * 1024 * 1024;
 
 /** What a process that has served no call answered to each list request. */
-export class FreshLists {
+export class InitialLists {
   readonly #clock: Clock;
   readonly #byFeature = new Map<string, BoundedCache<Outcome>>();
 
