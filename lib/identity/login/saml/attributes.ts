@@ -1,6 +1,7 @@
 import type { SamlConfig } from "../../../base/config/saml_schema.ts";
 import type { Identity } from "../../identity.ts";
 import { identityFromClaims, unknownGroupsError } from "../claims.ts";
+import { readGroups } from "../groups.ts";
 import { SignInError } from "../provider.ts";
 import type { Assertion } from "./assertion.ts";
 
@@ -58,7 +59,9 @@ export function identityFromAssertion(
     throw new SignInError("invalid", "The identity provider sent no lasting identifier", { cause });
   }
 
-  const groups = valuesOf(config.groupsAttribute, GROUPS);
+  const groupsAttributes = config.groupsAttribute ? [config.groupsAttribute] : GROUPS;
+  const lists = groupsAttributes.map((name) => attributes.get(name) ?? []);
+  const groups = lists.some((list) => list.length > 0) ? lists.flat() : undefined;
   const readsRoles = config.groupsAttribute?.endsWith("/claims/role");
   const hasgroups = !groups && attributes.has(GROUPS_LINK) && !readsRoles;
   if (hasgroups && config.tooManyGroups !== "unknown") {
@@ -69,8 +72,7 @@ export function identityFromAssertion(
     sub,
     email: valuesOf(config.emailAttribute, EMAILS)?.[0] ?? (nameIsEmail ? nameId.value : undefined),
     name: valuesOf(config.nameAttribute, NAMES)?.[0],
-    // A lone value may be a list that the provider has joined.
-    groups: groups?.length === 1 ? groups[0] : groups,
+    groups,
     hasgroups,
     tenant: valuesOf(config.tenantAttribute),
     tier: valuesOf(config.tierAttribute),
@@ -82,8 +84,15 @@ export function identityFromAssertion(
     tenantClaim: "tenant",
     tierClaim: "tier",
   });
-  const isUnreadable = (config.groupsAttribute ? [config.groupsAttribute] : GROUPS).some((name) =>
-    structured?.has(name)
-  );
-  return isUnreadable ? { ...identity, groupsDoubt: "unreadable" } : identity;
+  if (groupsAttributes.some((name) => structured?.has(name))) {
+    return { ...identity, groupsDoubt: "unreadable" };
+  }
+  if (identity.groupsDoubt) return identity;
+  // Another attribute has groups, but not those that Entra ID left out.
+  if (!config.groupsAttribute && attributes.has(GROUPS_LINK) && !valuesOf(ENTRA_GROUPS)) {
+    return { ...identity, groupsDoubt: "tooMany" };
+  }
+  // A lone value may be a list that the provider has joined.
+  const mayBeJoined = lists.some((list) => list.length === 1 && readGroups(list[0]).groupsDoubt);
+  return mayBeJoined ? { ...identity, groupsDoubt: "joined" } : identity;
 }

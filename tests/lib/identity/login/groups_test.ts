@@ -87,3 +87,19 @@ Deno.test("a SAML login can take groups that are not listed for unknown", () => 
   assert.equal(unknownReasonOf([], { missingGroups: "unknown" }), "missing");
   assert.equal(unknownReasonOf([], { tooManyGroups: "unknown" }), undefined);
 });
+
+Deno.test("a SAML login reads each of the usual groups attributes, unless one is configured", () => {
+  function read(attributes, config = {}) {
+    const assertion = { nameId: { value: "s" }, attributes: new Map(Object.entries(attributes)) };
+    const { groups, groupsDoubt } = identityFromAssertion(assertion, "corp", config);
+    return [groups, groupsDoubt];
+  }
+  const both = { groups: ["staff"], memberOf: ["guests", "staff"] };
+  assert.deepEqual(read(both), [["staff", "guests"], undefined]);
+  assert.deepEqual(read(both, { groupsAttribute: "groups" }), [["staff"], undefined]);
+  assert.deepEqual(read({ groups: ["a", "b"], memberOf: ["c,d"] }), [["a", "b", "c,d"], "joined"]);
+
+  const link = { "http://schemas.microsoft.com/claims/groups.link": ["https://graph.example"] };
+  assert.deepEqual(read({ ...link, memberOf: ["staff"] }), [["staff"], "tooMany"]);
+  assert.equal(read({ ...link, ...both }, { groupsAttribute: "groups" })[1], undefined);
+});
