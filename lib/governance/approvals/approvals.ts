@@ -3,6 +3,7 @@ import { type Actor, actorOf, type AuditFacts } from "../../audit/event.ts";
 import type { Clock } from "../../base/clock.ts";
 import { randomId } from "../../base/crypto/random.ts";
 import { type Blob, CONFLICT, readBlob, type Store, writeBlob } from "../../base/store/mod.ts";
+import { People } from "../../identity/people/people.ts";
 import { type CallToApprove, fingerprintOf } from "./call.ts";
 import { type Approval, APPROVAL_INDEX, APPROVALS, indexPrefixOf } from "./records.ts";
 import { ApprovalRefusal } from "./refusal.ts";
@@ -23,19 +24,25 @@ export interface ApprovalsOptions {
 /** What the call's own audit event says of it. */
 export type CallFacts = Omit<AuditFacts, "outcome">;
 
+export function approvalUrl(origin: string, id: string): string {
+  return `${origin}/approvals/${id}`;
+}
+
 /** A request's life: pending, then denied or approved, then used. Each step is atomic and audited. */
 export class Approvals {
   readonly #store: Store;
+  readonly #people: People;
   readonly #options: ApprovalsOptions;
 
   constructor(store: Store, options: ApprovalsOptions) {
     this.#store = store;
+    this.#people = new People(store, options.clock);
     this.#options = options;
   }
 
   /** The page of a request. Knowing it gives no right to see or decide anything. */
   linkTo({ id }: Pick<Approval, "id">): string {
-    return `${this.#options.origin}/approvals/${id}`;
+    return approvalUrl(this.#options.origin, id);
   }
 
   /** The request, unless it has expired. `id` may be any text. */
@@ -77,20 +84,25 @@ export class Approvals {
     const actor = { traceId, ...actorOf(viewer.principal) };
     const permission = permissionOf(approval, viewer);
     const facts = this.#decisionFacts(approval, actor);
-    if (permission === "none" || (permission === "deny" && state === "approved")) {
-      this.#options.audit.refusal({ ...facts, outcome: "refused" });
-      return "forbidden";
-    }
-    if (!await this.#transition(approval, "pending", { state, decidedBy: actor.user })) {
-      return "late";
-    }
-    this.#options.audit.record({ ...facts, outcome: state });
-    return "done";
+    const decision = { state, decidedBy: actor.user, decidedById: viewer.principal.id };
+    const result = permission === "none" || (permission === "deny" && state === "approved")
+      ? "forbidden"
+      : await this.#storeDecision(approval, decision);
+    if (result === "forbidden") this.#options.audit.refusal({ ...facts, outcome: "refused" });
+    if (result === "done") this.#options.audit.record({ ...facts, outcome: state });
+    return result;
   }
 
   /** Uses an approval up. Of any number of racing calls, on any instances, one gets `true`. */
   async spend(approval: Approval, facts: CallFacts): Promise<boolean> {
-    if (!await this.#transition(approval, "approved", { state: "used" })) return false;
+    let isSpent = false;
+    await this.#store.update(APPROVALS, approval.id, ({ value, expiresAt }) => {
+      isSpent = value?.state === "approved";
+      return value && isSpent
+        ? { value: { ...value, state: "used" as const }, expiresAt }
+        : undefined;
+    });
+    if (!isSpent) return false;
     const detail = this.linkTo(approval);
     this.#options.audit.record({ ...facts, action: "approval.use", outcome: "success", detail });
     return true;
@@ -150,17 +162,22 @@ export class Approvals {
     });
   }
 
-  /** Whether it was this call that took the request out of the state `from`. */
-  async #transition(
+  /** A suspension withdraws the approvals that it finds, so none may be stored after it. */
+  #storeDecision(
     { id, expiresAt }: Approval,
-    from: Approval["state"],
-    to: Pick<Approval, "state" | "decidedBy">,
-  ): Promise<boolean> {
-    let isMoved = false;
-    await this.#store.update(APPROVALS, id, ({ value }) => {
-      isMoved = value?.state === from;
-      return value && isMoved ? { value: { ...value, ...to }, expiresAt } : undefined;
+    decision: Pick<Approval, "state" | "decidedBy"> & { decidedById: string },
+  ): Promise<"done" | "forbidden" | "late"> {
+    const store = this.#store;
+    return store.contend(`approval ${id}`, async () => {
+      const [entry, decider] = await Promise.all([
+        store.read(APPROVALS, id),
+        this.#people.read(decision.decidedById),
+      ]);
+      if (decider.value?.suspended) return "forbidden";
+      if (entry.value?.state !== "pending") return "late";
+      const isStored = await store.transaction().check(entry).check(decider)
+        .put(APPROVALS, id, { value: { ...entry.value, ...decision }, expiresAt }).commit();
+      return isStored ? "done" : CONFLICT;
     });
-    return isMoved;
   }
 }

@@ -33,7 +33,10 @@ export interface Approval {
   readonly requestedAt: number;
   readonly expiresAt: number;
   readonly state: "pending" | "approved" | "denied" | "used";
+  /** As the audit log names them. */
   readonly decidedBy?: string;
+  /** Their id, which release 0.1.0 did not store. */
+  readonly decidedById?: string;
   /** Unused, but release 0.1.0 needs it to change a request in a shared database. */
   readonly changes: readonly string[];
 }

@@ -123,8 +123,18 @@ export class PasswordAdmin {
   }
 
   async #issue(options: PasswordLinkOptions, actor: Actor): Promise<IssuedLink> {
-    const { audit, settings: { origin } } = this.#services;
-    const { token, expiresAt } = await this.#passwords.links.issue(options);
+    const { store, clock, audit, settings: { origin } } = this.#services;
+    const { userId: id } = actor;
+    // A suspension withdraws the invitations that it finds, so none may be stored after it.
+    const { token, expiresAt } = await store.contend(`links by ${id}`, async () => {
+      const admin = id === undefined
+        ? undefined
+        : { id, record: await new People(store, clock).read(id) };
+      if (admin?.record.value?.suspended) {
+        throw new AdminError("invalid", "You have been suspended");
+      }
+      return await this.#passwords.links.issue(options, admin);
+    });
     const detail = options.kind === "invite" ? described(options) : options.address;
     audit.record({ ...actor, action: `user.${options.kind}`, outcome: "success", detail });
     return { address: options.address, url: `${origin}${LINK_PATH}?token=${token}`, expiresAt };

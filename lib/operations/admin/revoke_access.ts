@@ -1,7 +1,14 @@
-import { APPROVAL_INDEX, APPROVALS, indexPrefixOf } from "../../governance/approvals/records.ts";
+import { approvalUrl } from "../../governance/approvals/approvals.ts";
+import {
+  type Approval,
+  APPROVAL_INDEX,
+  APPROVALS,
+  indexPrefixOf,
+} from "../../governance/approvals/records.ts";
 import type { Actor } from "../../audit/event.ts";
 import { AdminError } from "../../base/admin_error.ts";
 import { type Identity, personId } from "../../identity/identity.ts";
+import { withdrawInvitationsBy } from "../../identity/login/password/links.ts";
 import { signOutEverywhere } from "../../identity/oauth/sign_out.ts";
 import { People } from "../../identity/people/people.ts";
 import type { OperatorServices } from "../services.ts";
@@ -21,9 +28,15 @@ export interface RevokedCounts {
   readonly approvals: number;
 }
 
-/** Ends a person's browser sessions, codes, grants, keys and approvals. It is safe to repeat. */
+/**
+ * Ends a person's browser sessions, codes, grants, keys and approvals, and the invitations and
+ * approvals that they gave others. It is safe to repeat.
+ */
 export function personRevoker(
-  { store, clock, apiKeys }: Pick<OperatorServices, "store" | "clock" | "apiKeys">,
+  { store, clock, audit, settings, apiKeys }: Pick<
+    OperatorServices,
+    "store" | "clock" | "audit" | "settings" | "apiKeys"
+  >,
   { grants, people = new People(store, clock) }: RevocationParts,
 ): (identity: Identity, actor: Actor) => Promise<RevokedCounts> {
   const signOut = signOutEverywhere(store, { people, grants: grants.grants });
@@ -44,6 +57,14 @@ export function personRevoker(
     const keys = await Array.fromAsync(apiKeys.list(userId));
     for (const { id } of keys) await endKey(id, actor);
     const approvals = await denyApprovals(store, identity, actor);
+    const facts = { ...actor, outcome: "success" };
+    for await (const { id, backend, tool, risk } of withdrawApprovalsBy(store, identity)) {
+      const detail = approvalUrl(settings.origin, id);
+      audit.record({ ...facts, action: "approval.withdraw", backend, tool, risk, detail });
+    }
+    for await (const email of withdrawInvitationsBy(store, userId)) {
+      audit.record({ ...facts, action: "user.uninvite", detail: email });
+    }
     return { grants: length, keys: keys.length, approvals };
   };
 }
@@ -67,4 +88,23 @@ async function denyApprovals(store: Store, identity: Identity, actor: Actor): Pr
     }
   }
   return count;
+}
+
+/** Makes the unused approvals that a person gave pending again, so that somebody else can decide. */
+async function* withdrawApprovalsBy(store: Store, identity: Identity): AsyncGenerator<Approval> {
+  const id = personId(identity);
+  const isTheirs = ({ state, decidedById, decidedBy }: Approval): boolean =>
+    state === "approved" &&
+    (decidedById ? decidedById === id : decidedBy === (identity.email ?? id));
+  for await (const { value: approval } of store.scan(APPROVALS)) {
+    if (!isTheirs(approval)) continue;
+    let isWithdrawn = false;
+    await store.update(APPROVALS, approval.id, ({ value, expiresAt }) => {
+      isWithdrawn = value !== undefined && isTheirs(value);
+      if (!value || !isWithdrawn) return undefined;
+      const undecided = { state: "pending", decidedBy: undefined, decidedById: undefined } as const;
+      return { value: { ...value, ...undecided }, expiresAt };
+    });
+    if (isWithdrawn) yield approval;
+  }
 }

@@ -24,7 +24,11 @@ export type PasswordLinkOptions =
     | { readonly kind: "reset"; readonly stamp: string }
   );
 
-type PasswordLink = PasswordLinkOptions & { readonly secretHash: string };
+/** `issuedBy` is the id of the admin who made it in the console. */
+type PasswordLink = PasswordLinkOptions & {
+  readonly secretHash: string;
+  readonly issuedBy?: string;
+};
 
 /** An invitation that can still be accepted. */
 export interface Invitation {
@@ -48,13 +52,19 @@ export class PasswordLinks {
     this.#clock = clock;
   }
 
-  async issue(options: PasswordLinkOptions): Promise<{ token: string; expiresAt: number }> {
+  /** Gives a conflict if the record of the admin who issues the link has changed. */
+  async issue(
+    options: PasswordLinkOptions,
+    admin?: { id: string; record: Entry<unknown> },
+  ): Promise<{ token: string; expiresAt: number } | typeof CONFLICT> {
     const id = nameOf(this.#accounts.provider, options.address);
     const secret = randomSecret();
     const expiresAt = this.#clock.now() + LIFETIMES_MS[options.kind];
-    const value = { ...options, secretHash: sha256(secret) };
-    await this.#store.put(LINKS, [this.#accounts.provider, id], { value, expiresAt });
-    return { token: `${id}.${secret}`, expiresAt };
+    const value = { ...options, secretHash: sha256(secret), issuedBy: admin?.id };
+    const transaction = this.#store.transaction();
+    if (admin) transaction.check(admin.record);
+    transaction.put(LINKS, [this.#accounts.provider, id], { value, expiresAt });
+    return await transaction.commit() ? { token: `${id}.${secret}`, expiresAt } : CONFLICT;
   }
 
   /** What a token allows, if it is still good. It spends nothing. */
@@ -100,11 +110,7 @@ export class PasswordLinks {
   /** Gives `false` if this email has no invitation. A reset's link is left alone. */
   cancelInvitation(email: string): Promise<boolean> {
     const id = [this.#accounts.provider, nameOf(this.#accounts.provider, email)];
-    return this.#store.contend(`invitation ${id[1]}`, async () => {
-      const entry = await this.#store.read(LINKS, id);
-      if (entry.value?.kind !== "invite") return false;
-      return await this.#store.transaction().check(entry).delete(LINKS, id).commit() || CONFLICT;
-    });
+    return deleteIf(this.#store, id, ({ kind }) => kind === "invite");
   }
 
   async #read(token: string): Promise<{ id: string[]; entry: Entry<PasswordLink> } | undefined> {
@@ -119,6 +125,29 @@ export class PasswordLinks {
 /** Ends the link that somebody was sent, if they have a password account and there is one. */
 export async function withdrawLink(store: Store, { provider, email }: Identity): Promise<void> {
   if (email !== undefined) await store.delete(LINKS, [provider, nameOf(provider, email)]);
+}
+
+/** Ends the invitations that an admin made, and yields the email of each. */
+export async function* withdrawInvitationsBy(
+  store: Store,
+  adminId: string,
+): AsyncGenerator<string> {
+  const isTheirs = ({ issuedBy }: PasswordLink): boolean => issuedBy === adminId;
+  for await (const { id, value } of store.scan(LINKS)) {
+    if (isTheirs(value) && await deleteIf(store, id.map(String), isTheirs)) yield value.address;
+  }
+}
+
+function deleteIf(
+  store: Store,
+  id: string[],
+  test: (link: PasswordLink) => boolean,
+): Promise<boolean> {
+  return store.contend(`invitation ${id[1]}`, async () => {
+    const entry = await store.read(LINKS, id);
+    if (!entry.value || !test(entry.value)) return false;
+    return await store.transaction().check(entry).delete(LINKS, id).commit() || CONFLICT;
+  });
 }
 
 function nameOf(provider: string, email: string): string {
