@@ -11,8 +11,8 @@ import type { RoundResult } from "./input/request_state.ts";
 import { limitExceeded } from "./refusals.ts";
 
 export function tooManyWaiting(): Refusal {
-  const what =
-    `paid calls of this tenant are open as tasks or wait for input (${MAX_WAITING_HOLDS})`;
+  const what = `paid calls of this tenant are open as tasks or wait for input ` +
+    `(${MAX_WAITING_HOLDS}, of which one caller gets a share)`;
   return limitExceeded(what, 30 * SECOND);
 }
 
@@ -67,7 +67,7 @@ export class CallAccounting {
 
   /** Whether a paid call of the tenant could now become a task. */
   hasRoomToWait(tenant: Tenant): Promise<boolean> {
-    return this.#credits.hasRoomToWait(tenant);
+    return this.#credits.hasRoomToWait(tenant, this.#record.facts.userId);
   }
 
   /**
@@ -124,7 +124,8 @@ export class CallAccounting {
   }
 
   async #suspend(waitMs: number): Promise<boolean> {
-    const wait = { waitMs, traceId: this.#record.traceId };
+    const { traceId, userId: principalId } = this.#record.facts;
+    const wait = { waitMs, traceId, principalId };
     return this.#reservation === undefined || await this.#credits.suspend(this.#reservation, wait);
   }
 

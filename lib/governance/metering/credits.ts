@@ -32,6 +32,11 @@ function monthOf(now: number): { month: string; resetsOn: string } {
   return { month: date.toISOString().slice(0, 7), resetsOn: next.toISOString().slice(0, 10) };
 }
 
+/** It is short, because a ledger is one record. A person's own tenant has nobody to share with. */
+function holderIn(tenantId: string, principalId: string | undefined): string | undefined {
+  return principalId === tenantId ? undefined : principalId?.slice(-8);
+}
+
 /** Reserves credits before a call, and settles them after. The balance is never exceeded. */
 export class Credits {
   readonly #services: WriterServices;
@@ -90,23 +95,25 @@ export class Credits {
     return this.#covered.get(id) ?? false;
   }
 
-  /** Whether {@link suspend} would now succeed for one more of the tenant's calls. */
-  async hasRoomToWait({ id }: Tenant): Promise<boolean> {
-    return hasRoomToWait(Object.values((await this.#ledgerOf(id)).holds));
+  /** Whether {@link suspend} would now succeed for one more of the principal's calls. */
+  async hasRoomToWait({ id }: Tenant, principalId?: string): Promise<boolean> {
+    const { holds } = await this.#ledgerOf(id);
+    return hasRoomToWait(Object.values(holds), holderIn(id, principalId));
   }
 
   /**
    * The call waits up to `waitMs` for its client. If the client never returns, it pays. Gives `false`,
-   * and the call counts as running, if too many of the tenant's calls are waiting.
+   * and the call counts as running, if too many of the tenant's or principal's calls are waiting.
    */
   async suspend(
     reservation: Reservation,
-    { waitMs, traceId }: { waitMs: number; traceId: string },
+    { waitMs, traceId, principalId }: { waitMs: number; traceId: string; principalId?: string },
   ): Promise<boolean> {
     this.#running.delete(reservation.id);
     const terms = {
       expiresAt: this.#services.clock.now() + waitMs + HOLD_MS,
       askedIn: traceId,
+      by: holderIn(reservation.ledger[0], principalId),
     };
     const change = { kind: "extend", id: reservation.id, terms } as const;
     if (await this.#writerOf(reservation).write(change) === undefined) return true;

@@ -8,6 +8,8 @@ export interface CreditHold {
    * expires without it is refunded, because an instance crashed.
    */
   readonly askedIn?: string;
+  /** While it waits in a shared tenant, the end of its principal's id. */
+  readonly by?: string;
 }
 
 /** One tenant's credits in one month. */
@@ -39,8 +41,11 @@ export const EMPTY_LEDGER: Ledger = { spent: 0, holds: {} };
 /** These can last for days. They fill about half a record, which leaves room for running calls. */
 export const MAX_WAITING_HOLDS = 300;
 
-export function hasRoomToWait(holds: Iterable<CreditHold>): boolean {
-  return [...holds].filter(({ askedIn }) => askedIn !== undefined).length < MAX_WAITING_HOLDS;
+/** A principal gets another place only while more are free than they hold, so others find room. */
+export function hasRoomToWait(holds: Iterable<CreditHold>, by?: string): boolean {
+  const waiting = [...holds].filter(({ askedIn }) => askedIn !== undefined);
+  const own = by === undefined ? 0 : waiting.filter((hold) => hold.by === by).length;
+  return own < MAX_WAITING_HOLDS - waiting.length;
 }
 
 /** What is spent or set aside. */
@@ -91,7 +96,7 @@ export function applyChanges(
     } else if (change.kind === "extend") {
       if (held === undefined) continue;
       const beginsToWait = held.askedIn === undefined && change.terms.askedIn !== undefined;
-      if (beginsToWait && !hasRoomToWait(holds.values())) refused.set(id, 0);
+      if (beginsToWait && !hasRoomToWait(holds.values(), change.terms.by)) refused.set(id, 0);
       else holds.set(id, { credits: held.credits, ...change.terms });
     } else {
       end(id, change.kind === "commit");

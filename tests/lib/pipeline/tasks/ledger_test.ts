@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import { MAX_WAITING_HOLDS } from "../../../../lib/governance/metering/ledger.ts";
+import { createApiKey } from "../../../support/api_key.ts";
 import { until } from "../../../support/mcp.ts";
-import { startScriptedBackend } from "../../../support/scripted_backend.ts";
+import { startScriptedBackend, text } from "../../../support/scripted_backend.ts";
 import { textOf } from "../../../support/sdk_client.ts";
-import { startTasks } from "../../../support/tasks.ts";
+import { ANSWER, startTasks } from "../../../support/tasks.ts";
 
 /** Leaves the tenant room for `room` more calls that wait, as its other people's tasks would. */
 async function fill({ core: { credits }, tenant }, room: number) {
@@ -55,4 +56,35 @@ Deno.test("calls that wait for input share that bound, and one beyond it costs n
   assert.equal((await client.result("tools/call", call)).resultType, "input_required");
   assert.equal((await client.error("tools/call", call)).data.error, "rate_limited");
   assert.equal(await world.used(), filled + 5);
+});
+
+Deno.test("one person's unanswered input requests leave room for the rest of a tenant", async () => {
+  const params = { mode: "form", message: "Sure?", requestedSchema: { type: "object" } };
+  const inputRequests = { one: { method: "elicitation/create", params } };
+  await using backend = startScriptedBackend({
+    era: "modern",
+    on: {
+      "tools/call": ({ params }) =>
+        params.inputResponses ? text("done") : { resultType: "input_required", inputRequests },
+    },
+  });
+  const b = { ...backend.config(), tools: { echo: { risk: "READ_ONLY", cost: 5 } } };
+  const config = { mcpServers: { b }, tenants: { team: { groups: ["team"] } } };
+  await using world = await startTasks("modern", { config });
+  const filled = await fill({ core: world.core, tenant: "team" }, 6);
+  async function member(email) {
+    const { key: token } = await createApiKey(world.gateway, { email, groups: ["team"] });
+    return await world.client("modern", { token });
+  }
+  const [one, other] = [await member("a@example.com"), await member("b@example.com")];
+  const call = { name: "b_echo", arguments: {} };
+  const replies = await Promise.all([1, 2, 3, 4, 5, 6].map(() => one.request("tools/call", call)));
+  const waiting = replies.flatMap(({ result }) => result ?? []);
+  assert.equal(waiting.length, 3);
+  assert.equal((await world.core.credits.usageOf("team")).used, filled + 3 * 5);
+  assert.equal((await other.result("tools/call", call)).resultType, "input_required");
+
+  const { requestState } = waiting[0];
+  await one.result("tools/call", { ...call, requestState, inputResponses: { one: ANSWER } });
+  assert.equal((await one.result("tools/call", call)).resultType, "input_required");
 });
