@@ -11,6 +11,8 @@ export interface Principal {
   readonly identity: Identity;
   /** The OAuth client or other program that acts for the person. */
   readonly client: string;
+  /** For a hosted client that registered itself: the same for each of its registrations. */
+  readonly clientFingerprint?: string;
   /** For a program that acts for nobody: the name by which an access rule's `clients` admits it. */
   readonly machine?: string;
   readonly scopes: readonly Scope[];

@@ -6,6 +6,7 @@ import {
   readRedirectTarget,
 } from "../../lib/identity/oauth/authorization_request.ts";
 import type { Clients } from "../../lib/identity/oauth/clients.ts";
+import { clientFingerprint } from "../../lib/identity/oauth/client.ts";
 import { OAuthError } from "../../lib/identity/oauth/errors.ts";
 import { Parameters } from "../../lib/identity/oauth/parameters.ts";
 import type { RedirectAllowlist } from "../../lib/identity/oauth/redirect_uris.ts";
@@ -42,7 +43,7 @@ export function authorizeRoute(services: FlowServices, rules: RequestRules): Rou
         request = {
           ...target,
           ...readAuthorizationRequest(query, rules.audiences),
-          client: { id, source, name },
+          client: { id, source, name, fingerprint: clientFingerprint(client) },
         };
       } catch (error) {
         if (!(error instanceof OAuthError)) throw error;

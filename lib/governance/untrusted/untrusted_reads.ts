@@ -13,10 +13,12 @@ export interface UntrustedRead {
 /** A record for each tool, so that concurrent calls write without reading first. */
 const UNTRUSTED_READS: Table<UntrustedRead> = { name: "untrusted_read", version: 1 };
 
-type Reader = Pick<Principal, "id" | "client">;
+type Reader = Pick<Principal, "id" | "client" | "clientFingerprint">;
 
-function prefixOf({ id, client }: Reader): string {
-  return sha256(JSON.stringify([id, client]));
+/** The client's id counts beside its fingerprint, which the grants of release 0.1.0 lack. */
+function prefixesOf({ id, client, clientFingerprint }: Reader): string[] {
+  const names = clientFingerprint ? [client, { clientFingerprint }] : [client];
+  return names.map((name) => sha256(JSON.stringify([id, name])));
 }
 
 /** Which of a person's clients have lately read untrusted content. Nothing is cached. */
@@ -31,18 +33,29 @@ export class UntrustedReads {
     this.#lifetimeMs = seconds * SECOND;
   }
 
-  record(reader: Reader, tool: string): Promise<void> {
+  async record(reader: Reader, tool: string): Promise<void> {
     const at = this.#clock.now();
     const stored = { value: { tool, at }, expiresAt: at + this.#lifetimeMs };
-    return this.#store.put(UNTRUSTED_READS, [prefixOf(reader), sha256(tool)], stored);
+    const transaction = this.#store.transaction();
+    for (const prefix of prefixesOf(reader)) {
+      transaction.put(UNTRUSTED_READS, [prefix, sha256(tool)], stored);
+    }
+    await transaction.commit();
   }
 
   /** The reads that still count, the latest first. */
   async of(reader: Reader): Promise<UntrustedRead[]> {
-    const rows = this.#store.scan(UNTRUSTED_READS, { prefix: [prefixOf(reader)] });
-    const reads = await Array.fromAsync(rows, ({ value }) => value);
+    const lists = await Promise.all(
+      prefixesOf(reader).map((prefix) =>
+        Array.fromAsync(
+          this.#store.scan(UNTRUSTED_READS, { prefix: [prefix] }),
+          ({ value }) => value,
+        )
+      ),
+    );
     // The time may have been shortened since a record was written.
     const since = this.#clock.now() - this.#lifetimeMs;
-    return reads.filter(({ at }) => at > since).sort((a, b) => b.at - a.at);
+    const reads = lists.flat().filter(({ at }) => at > since).sort((a, b) => b.at - a.at);
+    return [...Map.groupBy(reads, ({ tool }) => tool).values()].map(([latest]) => latest);
   }
 }

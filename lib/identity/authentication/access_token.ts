@@ -28,6 +28,7 @@ export function accessTokenCredential(tokens: AccessTokens, clock: Clock): Crede
         id: from.grantId[0],
         identity,
         client: client.id,
+        ...client.fingerprint && { clientFingerprint: client.fingerprint },
         ...machine && { machine },
         ...isFromSignIn(grant) && { isFromSignIn: true as const, grant: from.grantId[1] },
         scopes: from.scopes,

@@ -1,6 +1,6 @@
 import { requestedScopes, type Scope } from "../scopes.ts";
 import type { Audiences } from "./audience.ts";
-import type { Client } from "./client.ts";
+import type { Client, ClientSummary } from "./client.ts";
 import { OAuthError } from "./errors.ts";
 import type { Parameters } from "./parameters.ts";
 import { matchesRegistered, type RedirectAllowlist } from "./redirect_uris.ts";
@@ -15,7 +15,7 @@ export interface RedirectTarget {
 
 /** An authorization request that has passed every check. */
 export interface AuthorizationRequest extends RedirectTarget {
-  readonly client: Pick<Client, "id" | "source" | "name">;
+  readonly client: ClientSummary;
   readonly codeChallenge: string;
   readonly scopes: readonly Scope[];
   readonly audience: string;

@@ -1,3 +1,6 @@
+import { sha256 } from "../../base/crypto/hash.ts";
+import { redirectKind } from "./redirect_uris.ts";
+
 /** An OAuth client, however the gateway came to know it. */
 export interface Client {
   readonly id: string;
@@ -15,7 +18,24 @@ export interface Client {
   readonly jwksUrl?: string;
 }
 
+/** What an authorization request and its grant keep of their client. */
+export interface ClientSummary extends Pick<Client, "id" | "source" | "name"> {
+  readonly fingerprint?: string;
+}
+
 const MAX_NAME_LENGTH = 80;
+
+/**
+ * What stays the same when a hosted client registers again. Only its own site receives the codes
+ * for a web redirect URI, but any program can take those for loopback or an app's scheme.
+ */
+export function clientFingerprint({ source, name, redirectUris }: Client): string | undefined {
+  const isHosted = source === "registered" &&
+    redirectUris.every((uri) => redirectKind(uri) === "web");
+  return isHosted
+    ? sha256(JSON.stringify([name, redirectUris.toSorted()])).slice(0, 22)
+    : undefined;
+}
 
 /** A client's own name for itself, without characters that hide or reorder the text around it. */
 export function displayName(claimed: string | undefined): string | undefined {

@@ -4,7 +4,7 @@ import { type Clock, MINUTE } from "../../base/clock.ts";
 import type { Scope } from "../scopes.ts";
 import type { SignIn } from "../login/provider.ts";
 import type { Entry, Store, WatchedTable } from "../../base/store/mod.ts";
-import type { Client } from "./client.ts";
+import type { ClientSummary } from "./client.ts";
 import { withdrawConsent } from "./consents.ts";
 import { grantEvent } from "./events.ts";
 
@@ -18,7 +18,7 @@ export type GrantId = readonly [person: string, grant: string];
 /** One authorization that a person gave a client. Every token belongs to a grant. */
 export interface Grant extends SignIn {
   readonly id: GrantId;
-  readonly client: Pick<Client, "id" | "source" | "name">;
+  readonly client: ClientSummary;
   readonly scopes: readonly Scope[];
   readonly audience: string;
   readonly createdAt: number;

@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
 import { SECOND } from "../../../lib/base/clock.ts";
+import { KeyRing } from "../../../lib/base/crypto/key_ring.ts";
+import { Store } from "../../../lib/base/store/mod.ts";
+import { UntrustedReads } from "../../../lib/governance/untrusted/untrusted_reads.ts";
 import { createApiKey } from "../../support/api_key.ts";
 import { decide, linkIn, startApproving } from "../../support/approvals.ts";
 import { beforeCommitTo } from "../../support/commits.ts";
@@ -219,4 +222,38 @@ Deno.test("looking for the mark adds no round trip to a mutating call", async ()
     trips.push(await hosted.roundTrips(() => client.call(`one_${name}`)));
   }
   assert.deepEqual(trips, [1, 2, 2]);
+});
+
+Deno.test("the mark follows a hosted client that registers again, and reaches no other", async () => {
+  await using rig = await start("block");
+  const uris = ["claude.ai", "claude.com"].map((host) => `https://${host}/api/mcp/auth_callback`);
+  async function registered(metadata, account = ANALYST) {
+    const client = await register(rig.gateway, { redirect_uris: uris, ...metadata });
+    return (await signIn(rig.gateway, account, { client })).access_token;
+  }
+  const refusalOf = async (token) => (await rig.call(token, "send")).refusal;
+  const local = { redirect_uris: [uris[0], "http://127.0.0.1/callback"] };
+  const first = await registered({});
+  for (const token of [first, await registered(local)]) await rig.call(token, "fetch");
+
+  assert.equal(await refusalOf(await registered({ redirect_uris: uris.toReversed() })), "blocked");
+  for (const other of [{ client_name: "Another" }, { redirect_uris: [uris[0]] }, local]) {
+    assert.equal(await refusalOf(await registered(other)), undefined);
+  }
+  assert.equal(await refusalOf(await registered({}, "ops@example.com")), undefined);
+});
+
+Deno.test("a client's grants share its mark, whether or not they have its fingerprint", async () => {
+  await using rig = await start("block");
+  const { kv, clock, env } = rig.gateway;
+  const store = new Store(kv, { clock, keys: new KeyRing([env.GATEWAY_KEY]) });
+  const reads = new UntrustedReads(store, { clock, seconds: 60 });
+  const released = { id: "usr_a", client: "one" };
+  const current = { ...released, clientFingerprint: "site" };
+  await reads.record(released, "web.fetch");
+  await reads.record(current, "web.browse");
+  for (const reader of [released, current]) {
+    const tools = (await reads.of(reader)).map(({ tool }) => tool);
+    assert.deepEqual(tools.sort(), ["web.browse", "web.fetch"]);
+  }
 });
