@@ -152,6 +152,12 @@ const CONTESTS = {
   "a configured URI": ["doc://1", listing, () => ({ config: { resources: ["doc://*"] } }), [
     "bank",
   ]],
+  "a configured template's URI": [
+    "doc://1",
+    listing,
+    () => ({ ...withTemplate("doc://{id}"), config: { resources: ["doc://*"] } }),
+    ["bank"],
+  ],
   "a URI outside its configured ones": [
     "doc://1",
     (uri) => ({ ...listing(uri), config: { resources: [] } }),
