@@ -22,6 +22,10 @@ export interface Identity {
   readonly groupsDoubt?: keyof typeof UNKNOWN_GROUPS_REASONS;
   /** The value of the provider's tenant claim. People who share it share a tenant. */
   readonly tenant?: string;
+  /** In place of `tenant`: the claim's values, if it has several. Only their suspensions apply. */
+  readonly possibleTenants?: readonly string[];
+  /** In place of both: what the claim said before it was left out. Only their suspensions apply. */
+  readonly formerTenants?: readonly string[];
   /** The tier that the provider's claim, or an API key, names. */
   readonly tier?: string;
 }

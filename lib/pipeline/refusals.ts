@@ -51,10 +51,10 @@ export function limitExceeded(what: string, waitMs: number = SECOND): Refusal {
 }
 
 export function suspended(
-  { unknownGroupsReason }: Pick<Tenant, "unknownGroupsReason"> = {},
+  { unknownTenantReason }: Pick<Tenant, "unknownTenantReason"> = {},
 ): Refusal {
-  const why = unknownGroupsReason === undefined
+  const why = unknownTenantReason === undefined
     ? "this account is suspended"
-    : `a tenant that this account may be in is suspended, and ${unknownGroupsReason}`;
+    : `a tenant that this account may be in is suspended, and ${unknownTenantReason}`;
   return new Refusal("suspended", `${why}. Ask the gateway's operator`);
 }

@@ -45,7 +45,7 @@ export async function toolsOf(
   if (policy.refuseUnverified(principal)) return "No access rule admits your account yet.";
   try {
     const tenant = await tenants.of(principal);
-    if (tenant.unknownGroupsReason) {
+    if (tenant.unknownTenantReason) {
       return "There are none while a tenant that you may be in is suspended.";
     }
     if (tenant.suspended) return "There are none while your tenant is suspended.";

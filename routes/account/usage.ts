@@ -11,7 +11,7 @@ export function usageSection(
   { tenants, credits }: { tenants: Tenants; credits: Credits },
 ): AccountSection {
   return async ({ principal }) => {
-    const { id, tier, suspended, unknownGroupsReason } = await tenants.of(principal);
+    const { id, tier, suspended, unknownTenantReason } = await tenants.of(principal);
     const { used, resetsOn } = await credits.usageOf(id);
     const { requestsPerMinute: rate, creditsPerMonth: allowance } = tier;
     const meter = allowance !== undefined &&
@@ -30,9 +30,9 @@ export function usageSection(
         note: [`Of ${count(allowance)} a month`, meter],
       },
     ]);
-    const why = unknownGroupsReason === undefined
+    const why = unknownTenantReason === undefined
       ? "Your tenant is suspended, so every call is refused."
-      : `Every call is refused: a tenant that you may be in is suspended, and ${unknownGroupsReason}.`;
+      : `Every call is refused: a tenant that you may be in is suspended, and ${unknownTenantReason}.`;
     const warning = suspended && notice("bad", why);
     return section("Usage and credits", html`${tiles}${warning}`);
   };

@@ -50,7 +50,7 @@ export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
       "Groups": identity.groups.length > 0 ? identity.groups.map((group) => badge(group)) : "None",
       "Tier": html`${tenant.tier.name}, by <a href="${tenantPath(tenant.id)}">their tenant</a>${
         tenant.suspended &&
-        (tenant.unknownGroupsReason
+        (tenant.unknownTenantReason
           ? ". They may be in another, which is suspended"
           : ", which is suspended")
       }`,

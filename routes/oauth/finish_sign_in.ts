@@ -4,7 +4,7 @@ import type { AuthorizationRequest } from "../../lib/identity/oauth/authorizatio
 import type { AcceptedSignIn } from "../../lib/identity/oauth/codes.ts";
 import { personFacts } from "../../lib/identity/oauth/events.ts";
 import type { SessionId } from "../../lib/identity/people/browser_sessions.ts";
-import { isSameIdentity } from "../../lib/identity/people/people.ts";
+import { isRecorded } from "../../lib/identity/people/people.ts";
 import type { Cookies } from "../pages/cookies.ts";
 import { newFlow } from "../pages/flow_cookies.ts";
 import { redirect } from "../pages/layout.ts";
@@ -68,7 +68,7 @@ export async function finishSignIn(
       throw suspendedError();
     }
     // A newer identity was recorded during this sign-in, so the provider is asked again.
-    if (!isSameIdentity(person.identity, identity)) {
+    if (!isRecorded(identity, person)) {
       throw new StartOver(
         await beginSignIn(services, cookies, { flow: newFlow(), purpose, remembered }),
       );

@@ -2,7 +2,7 @@ import type { Clock } from "../../base/clock.ts";
 import { RecentReads } from "../../base/recent_reads.ts";
 import type { Config } from "../../base/config/mod.ts";
 import { sha256 } from "../../base/crypto/hash.ts";
-import { describeUnknownGroups } from "../../identity/identity.ts";
+import { describeUnknownGroups, type Identity } from "../../identity/identity.ts";
 import type { Principal } from "../../identity/principal.ts";
 import { isAmong, mayBeAmong } from "../policy/people_selector.ts";
 import type { Store, WatchedTable } from "../../base/store/mod.ts";
@@ -27,7 +27,7 @@ export interface Tenant {
   readonly tier: Tier;
   readonly suspended: boolean;
   /** Set if the principal only might be in a suspended tenant. It says why that is unknown. */
-  readonly unknownGroupsReason?: string;
+  readonly unknownTenantReason?: string;
 }
 
 const TENANTS: WatchedTable<TenantRecord> = { name: "tenant", version: 1, isWatched: true };
@@ -37,13 +37,29 @@ const MAX_SHARED_READ_AHEAD = 3;
 /** The loopback listener has no limits until the operator gives its tenant a tier. */
 const LOCAL_TIER: Tier = { name: "local" };
 
-interface Membership {
-  readonly id: string;
-  readonly label: string;
+type TenantName = Pick<TenantRecord, "id" | "label">;
+
+/** A tenant that a principal might be in, and why that is not known. */
+interface PossibleTenant extends TenantName {
+  readonly reason?: string;
+}
+
+interface Membership extends TenantName {
   readonly tier: Tier;
-  /** The shared tenants that the principal might be in, if some of their groups are unknown. */
-  readonly possible: readonly string[];
-  readonly unknownGroupsReason?: string;
+  readonly possible: readonly PossibleTenant[];
+}
+
+/** Two providers may use one value for unrelated organisations. */
+function tenantOfClaim(provider: string, claim: string): TenantName {
+  return { id: `org_${sha256(JSON.stringify([provider, claim])).slice(0, 22)}`, label: claim };
+}
+
+function possibleByClaim({ provider, possibleTenants, formerTenants }: Identity): PossibleTenant[] {
+  const reason = possibleTenants
+    ? "the identity provider names several tenants"
+    : "the identity provider no longer names a tenant";
+  return (possibleTenants ?? formerTenants ?? [])
+    .map((claim) => ({ ...tenantOfClaim(provider, claim), reason }));
 }
 
 /** All stored tenants, in the order of their ids. */
@@ -84,10 +100,12 @@ export class Tenants {
       this.#memberships.set(principal, membership = this.#place(principal));
     }
     const { id, label, possible } = membership;
-    const record = await this.#recentRecord(id, label);
-    const others = possible.length > 0
-      ? await Promise.all(possible.map((name) => this.#recentRecord(name, name)))
-      : [];
+    if (possible.length === 0) {
+      return this.#tenantOf(membership, await this.#recentRecord(id, label), []);
+    }
+    const [record, ...others] = await Promise.all(
+      [membership, ...possible].map((one) => this.#recentRecord(one.id, one.label)),
+    );
     return this.#tenantOf(membership, record, others);
   }
 
@@ -102,7 +120,7 @@ export class Tenants {
   async peek(principal: Principal): Promise<Tenant> {
     const membership = this.#place(principal);
     const [record, ...others] = await Promise.all(
-      [membership.id, ...membership.possible].map((id) => this.get(id)),
+      [membership, ...membership.possible].map(({ id }) => this.get(id)),
     );
     return this.#tenantOf(membership, record, others);
   }
@@ -141,7 +159,7 @@ export class Tenants {
   }
 
   #tenantOf(
-    { id, tier, unknownGroupsReason }: Membership,
+    { id, tier, possible }: Membership,
     record: TenantRecord | undefined,
     others: readonly (TenantRecord | undefined)[],
   ): Tenant {
@@ -150,20 +168,21 @@ export class Tenants {
       tier: this.#tiers.firstOf(record?.tier) ?? tier,
       suspended: !!record?.suspended,
     };
-    const mayBeSuspended = !own.suspended && others.some((other) => other?.suspended);
-    return mayBeSuspended ? { ...own, suspended: true, unknownGroupsReason } : own;
+    const suspended = !own.suspended && possible.find((_, at) => others[at]?.suspended);
+    return suspended ? { ...own, suspended: true, unknownTenantReason: suspended.reason } : own;
   }
 
   #place(principal: Principal): Membership {
     const { identity } = principal;
     const known = this.#placeByListedGroups(principal);
-    const possible: string[] = [];
+    const reason = describeUnknownGroups(identity);
+    const possible: PossibleTenant[] = [];
     for (const [name, who] of Object.entries(this.#shared)) {
       if (name === known.id) break;
-      if (mayBeAmong(identity, who)) possible.push(name);
+      if (mayBeAmong(identity, who)) possible.push({ id: name, label: name, reason });
     }
-    const unknownGroupsReason = describeUnknownGroups(identity);
-    return { ...known, possible, unknownGroupsReason };
+    if (known.id === principal.id) possible.push(...possibleByClaim(identity));
+    return { ...known, possible };
   }
 
   #placeByListedGroups({ id, identity, machine }: Principal): Omit<Membership, "possible"> {
@@ -178,11 +197,6 @@ export class Tenants {
     if (claim === undefined) {
       return { id, label: identity.email ?? machine ?? identity.subject, tier };
     }
-    // Two providers may use one value for unrelated organisations.
-    return {
-      id: `org_${sha256(JSON.stringify([provider, claim])).slice(0, 22)}`,
-      label: claim,
-      tier,
-    };
+    return { ...tenantOfClaim(provider, claim), tier };
   }
 }

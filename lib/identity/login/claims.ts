@@ -2,6 +2,7 @@ import { Buffer } from "node:buffer";
 import { isObject, type JsonObject } from "../../base/json.ts";
 import type { UnlistedGroups } from "../../base/config/fields.ts";
 import { sha256 } from "../../base/crypto/hash.ts";
+import { MAX_CLAIMED_TENANTS } from "../claimed_tenants.ts";
 import type { Identity } from "../identity.ts";
 import { readGroups } from "./groups.ts";
 import { SignInError } from "./provider.ts";
@@ -32,8 +33,7 @@ export function identityFromClaims(
   const { provider, tenantClaim, tierClaim } = names;
   const { sub, name } = claims;
   const { groups, groupsDoubt } = groupsOf(claims, names);
-  const tenant = singleValue(claims, tenantClaim);
-  const tier = singleValue(claims, tierClaim);
+  const tier = singleValue(valuesOf(claims, tierClaim));
   return {
     provider,
     subject: sub,
@@ -41,10 +41,17 @@ export function identityFromClaims(
     name: typeof name === "string" && name ? name.slice(0, MAX_NAME_LENGTH) : undefined,
     groups: storableGroups(groups),
     ...groupsDoubt && { groupsDoubt },
-    // A long value is hashed, because truncating could merge two tenants.
-    ...tenant && { tenant: tenant.length <= MAX_TENANT_LENGTH ? tenant : sha256(tenant) },
+    ...tenantsIn(valuesOf(claims, tenantClaim)),
     ...tier && tier.length <= MAX_TIER_LENGTH && { tier },
   };
+}
+
+function tenantsIn(values: readonly unknown[]): Pick<Identity, "tenant" | "possibleTenants"> {
+  const names = [...new Set(values.filter(isPlain).map(String))].slice(0, MAX_CLAIMED_TENANTS)
+    // A long value is hashed, because truncating could merge two tenants.
+    .map((name) => name.length <= MAX_TENANT_LENGTH ? name : sha256(name));
+  if (names.length === 0) return {};
+  return values.length === 1 ? { tenant: names[0] } : { possibleTenants: names };
 }
 
 function groupsOf(claims: JsonObject, names: ClaimNames): Pick<Identity, "groups" | "groupsDoubt"> {
@@ -104,11 +111,18 @@ export function unknownGroupsError(claim: string): SignInError {
   );
 }
 
-/** A claim's text or whole number. Some providers wrap it in a list; several values decide nothing. */
-function singleValue(claims: JsonObject, name: string | undefined): string | undefined {
-  const values = name === undefined ? [] : [claimAt(claims, name)].flat();
-  const isUsable = typeof values[0] === "string" || Number.isSafeInteger(values[0]);
-  return values.length === 1 && isUsable ? String(values[0]) : undefined;
+/** Some providers wrap a lone value in a list. */
+function valuesOf(claims: JsonObject, name: string | undefined): unknown[] {
+  return name === undefined ? [] : [claimAt(claims, name)].flat();
+}
+
+function isPlain(value: unknown): boolean {
+  return (typeof value === "string" && value !== "") || Number.isSafeInteger(value);
+}
+
+/** Several values decide nothing. */
+function singleValue(values: readonly unknown[]): string | undefined {
+  return values.length === 1 && isPlain(values[0]) ? String(values[0]) : undefined;
 }
 
 /** A claim by its name, or by a path such as `realm_access.roles`. A name may hold dots. */

@@ -1,5 +1,6 @@
 import { type Clock, HOUR, MINUTE } from "../../base/clock.ts";
 import { RecentReads } from "../../base/recent_reads.ts";
+import { claimedTenants, withFormerTenants } from "../claimed_tenants.ts";
 import { type Identity, personId } from "../identity.ts";
 import { CONFLICT, type Entry, type Store, type WatchedTable } from "../../base/store/mod.ts";
 
@@ -58,10 +59,11 @@ export class People {
   ): Person | Promise<Person | undefined> {
     const lookUp = async (): Promise<Person | undefined> => {
       const known = await this.get(id);
-      if (known && !hasNewEmail(known, identity)) return known;
+      if (known && !updateFromToken(known, identity)) return known;
       return await this.#store.update(PEOPLE, id, ({ value }) => {
         if (!value) return { value: this.#newPerson(id, identity) };
-        return hasNewEmail(value, identity) ? { value: { ...value, identity } } : undefined;
+        const updated = updateFromToken(value, identity);
+        return updated && { value: { ...value, identity: updated } };
       });
     };
     return this.#recent.get(id, lookUp);
@@ -71,7 +73,7 @@ export class People {
   readAhead(id: string, identity?: Identity): void {
     this.#recent.readAhead(id, async () => {
       const known = await this.get(id);
-      return known && identity && hasNewEmail(known, identity) ? undefined : known;
+      return known && identity && updateFromToken(known, identity) ? undefined : known;
     });
   }
 
@@ -86,9 +88,10 @@ export class People {
    * stored.
    */
   seen(identity: Identity, askedAt: number = this.#clock.now()): Promise<Person> {
-    return this.#change(identity, ({ describedAt, refusedAt }) => ({
+    return this.#change(identity, ({ identity: earlier, describedAt, refusedAt }) => ({
       lastSeenAt: this.#clock.now(),
-      ...!this.#isAfter(describedAt, askedAt) && { identity, describedAt: askedAt },
+      ...!this.#isAfter(describedAt, askedAt) &&
+        { identity: withFormerTenants(identity, earlier), describedAt: askedAt },
       ...!this.#isAfter(refusedAt, askedAt) && { refused: undefined, refusedAt: undefined },
     }));
   }
@@ -115,7 +118,7 @@ export class People {
     const was = await this.get(personId(known));
     // A command may have changed the record, and the tokens of this refresh should show that.
     this.#recent.forget(personId(known));
-    const hasChanged = answer !== known && (was?.refused || !isSameIdentity(answer, was?.identity));
+    const hasChanged = answer !== known && (!was || was.refused || !isRecorded(answer, was));
     if (was && !hasChanged && askedAt - was.lastSeenAt < HOUR) return was.identity;
     const person = answer === known
       ? await this.#change(known, () => ({ lastSeenAt: this.#clock.now() }))
@@ -151,8 +154,12 @@ export class People {
     });
   }
 
+  /** Resuming also frees a person from the suspensions of tenants that their claim no longer names. */
   setSuspended(identity: Identity, suspended: boolean): Promise<Person> {
-    return this.#change(identity, () => ({ suspended }));
+    return this.#change(identity, (was) => ({
+      suspended,
+      identity: suspended ? was.identity : withoutFormerTenants(was.identity),
+    }));
   }
 
   endBrowserSessions(identity: Identity): Promise<Person> {
@@ -192,11 +199,28 @@ export function isSameIdentity(one: Identity, other: Identity | undefined): bool
   return JSON.stringify(one) === JSON.stringify(other);
 }
 
+/** Whether a person's record has what their provider says of them. */
+export function isRecorded(said: Identity, { identity }: Person): boolean {
+  return isSameIdentity(withFormerTenants(said, identity), identity);
+}
+
 /**
  * An external issuer's people never sign in, so only their tokens can report a new email, which an
- * operator needs in order to suspend them. A login's people are updated only by that login, because
- * the pages act on their records.
+ * operator needs in order to suspend them, or a new tenant. A login's people are updated only by that
+ * login, because the pages act on their records.
  */
-function hasNewEmail({ identity: known }: Person, { provider, email }: Identity): boolean {
-  return URL.canParse(provider) && email !== undefined && email !== known.email;
+function updateFromToken({ identity: known }: Person, presented: Identity): Identity | undefined {
+  if (!URL.canParse(presented.provider)) return undefined;
+  const hasNewEmail = presented.email !== undefined && presented.email !== known.email;
+  // Tenants add up, so that tokens which take turns cause no further writes.
+  const formerTenants = claimedTenants(known, presented);
+  if (!hasNewEmail && formerTenants.length === claimedTenants(known).length) return undefined;
+  return { ...hasNewEmail ? presented : known, ...formerTenants.length > 0 && { formerTenants } };
+}
+
+/** All that the record of an external issuer's person says of tenants comes from earlier tokens. */
+function withoutFormerTenants({ formerTenants: _, ...identity }: Identity): Identity {
+  return URL.canParse(identity.provider)
+    ? { ...identity, tenant: undefined, possibleTenants: undefined }
+    : identity;
 }

@@ -121,8 +121,8 @@ async function storedRoute(
 
 function suspension({ isSuspended }: ExplainQuery, tenant: Tenant): PolicyVerdict {
   if (isSuspended) return refuses("This person is suspended.");
-  if (tenant.unknownGroupsReason) {
-    return refuses(`A tenant that they may be in is suspended, and ${tenant.unknownGroupsReason}.`);
+  if (tenant.unknownTenantReason) {
+    return refuses(`A tenant that they may be in is suspended, and ${tenant.unknownTenantReason}.`);
   }
   if (tenant.suspended) return refuses(`Their tenant, ${tenant.id}, is suspended.`);
   return passes("Neither the person nor their tenant is suspended.");

@@ -84,3 +84,10 @@ Deno.test("Entra ID's email counts only if xms_edov says that it is verified", (
   assert.equal(emailOf({ iss: "https://id.example.com", xms_edov: false }), undefined);
   assert.equal(emailOf({ iss: "https://id.example.com" }), email);
 });
+
+Deno.test("of a claim with several tenants, the first 32 usable ones are kept", () => {
+  const tenantsIn = (id) => identityFromClaims({ sub: "s", org: { id } }, NAMES).possibleTenants;
+  assert.deepEqual(tenantsIn(["a", null, 7, "", "a"]), ["a", "7"]);
+  assert.equal(tenantsIn(["a"]), undefined);
+  assert.equal(tenantsIn(Array.from({ length: 5000 }, (_, n) => n)).length, 32);
+});
