@@ -7,7 +7,7 @@ import { type ClientRecord, ClientRecords } from "../../identity/oauth/client_re
 import { configuredClient } from "../../identity/oauth/clients.ts";
 import { TRY_IT_CLIENT } from "../../identity/principal.ts";
 import type { OperatorServices } from "../services.ts";
-import type { GrantAdmin } from "./grants.ts";
+import { GrantAdmin } from "./grants.ts";
 import { type Page, pageOf, type PageQuery, wordMatcher } from "./paging.ts";
 
 const LOOKUPS_AT_ONCE = 20;
@@ -33,7 +33,7 @@ export class ClientAdmin {
   readonly #records: ClientRecords;
   readonly #configured: ReadonlyMap<string, ClientReport>;
 
-  constructor(services: Services, grants: GrantAdmin) {
+  constructor(services: Services, grants: GrantAdmin = new GrantAdmin(services)) {
     this.#services = services;
     this.#grants = grants;
     this.#records = new ClientRecords(services.store, services.clock);

@@ -54,4 +54,9 @@ export class Output {
   note(line: string): void {
     this.#streams.stderr(printable(line));
   }
+
+  /** A note that a script has no use for, so `--json` leaves it out. */
+  hint(line: string): void {
+    if (!this.isJson) this.note(line);
+  }
 }

@@ -31,9 +31,8 @@ export function printPeople(output: Output, people: readonly PersonReport[]): vo
 export function printLink(output: Output, link: IssuedLink): void {
   const expiresAt = isoTime(link.expiresAt);
   output.result({ ...link, expiresAt }, [link.url]);
-  if (output.isJson) return;
-  output.note(`Send this to ${link.address} only. It works once, until ${expiresAt}.`);
+  output.hint(`Send this to ${link.address} only. It works once, until ${expiresAt}.`);
   if (link.replaces) {
-    output.note(`Somebody has signed up with this email. The link replaces ${link.replaces}.`);
+    output.hint(`Somebody has signed up with this email. The link replaces ${link.replaces}.`);
   }
 }

@@ -32,13 +32,14 @@ export async function runCli(
   const { commands = COMMANDS } = options;
   const { stdout = ignoringClosedPipe(console.log), stderr = ignoringClosedPipe(console.error) } =
     options;
-  const flagged = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
-  const output = new Output({ stdout, stderr }, flagged.includes("--json"));
+  const beforeDashes = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
+  const output = new Output({ stdout, stderr }, beforeDashes.includes("--json"));
   // The common flags may come before the command's name, too.
   const words = args.filter((arg, at) =>
-    !(at < flagged.length && /^(--json|--help|-h)$/.test(arg))
+    !(at < beforeDashes.length && /^(--json|--help|-h)$/.test(arg))
   );
-  const wantsHelp = words[0] === "help" || flagged.includes("--help") || flagged.includes("-h");
+  const wantsHelp = words[0] === "help" || beforeDashes.includes("--help") ||
+    beforeDashes.includes("-h");
   if (words[0] === "help") words.shift();
   const row = commands.find(({ name }) => name.split(" ").every((word, at) => word === words[at]));
   try {
@@ -52,8 +53,8 @@ export async function runCli(
     return await execute(command, { ...given, output, openServices }, options);
   } catch (error) {
     const code = reportFailure(output, error);
-    if (error instanceof UsageError && !output.isJson) {
-      output.note(`See: ${PROGRAM} ${row ? `${row.name} ` : ""}--help`);
+    if (error instanceof UsageError) {
+      output.hint(`See: ${PROGRAM} ${row ? `${row.name} ` : ""}--help`);
     }
     return code;
   }
@@ -94,6 +95,8 @@ async function execute(
   const terminal = options.terminal ??
     (stdin || stdout ? undefined : processTerminal(given.output));
   let opening: Promise<OperatorServices> | undefined;
+  const opened = (): Promise<OperatorServices | undefined> | undefined =>
+    opening?.catch(() => undefined);
 
   function open(): Promise<OperatorServices> {
     const stderr = (line: string): void => given.output.note(line);
@@ -112,13 +115,13 @@ async function execute(
       actor: { traceId: newTraceId(clock.now()), user: "command line", client: "cli" },
       core: () => opening ??= open(),
     });
-    await (await opening?.catch(() => undefined))?.audit.flush().catch((cause) => {
+    await (await opened())?.audit.flush().catch((cause) => {
       throw new UnavailableError("The change was made, but its audit event was not stored", {
         cause,
       });
     });
     return code ?? 0;
   } finally {
-    await (await opening?.catch(() => undefined))?.close();
+    await (await opened())?.close();
   }
 }

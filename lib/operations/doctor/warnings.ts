@@ -12,6 +12,10 @@ export interface Warning {
   readonly fix: string;
 }
 
+export function warningLine({ path, message, fix }: Warning): string {
+  return `warning  ${path}: ${message}. ${fix}`;
+}
+
 /** Needs neither the network nor the database. */
 export function settingWarnings(config: Config, environment: Environment): Warning[] {
   return [

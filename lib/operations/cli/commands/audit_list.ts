@@ -1,5 +1,4 @@
 import { ClientAdmin } from "../../admin/clients.ts";
-import { GrantAdmin } from "../../admin/grants.ts";
 import { TenantAdmin } from "../../admin/tenants.ts";
 import type { NamedEvent } from "../../../audit/event.ts";
 import { readEvents } from "../../../audit/reader.ts";
@@ -44,7 +43,7 @@ export const command = defineCommand({
     const tenant = flags.tenant &&
       ((await new TenantAdmin(services).lookUp(flags.tenant))?.id ?? flags.tenant);
     const filter = { since, until, user, tenant, action, outcome, tool, traceId };
-    const clients = new ClientAdmin(services, new GrantAdmin(services));
+    const clients = new ClientAdmin(services);
     const rows: Cell[][] = [HEAD];
     let cursor: string | undefined;
     do {

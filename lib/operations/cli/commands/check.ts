@@ -3,7 +3,7 @@ import { refusedOnDeploy } from "../../../base/config/load.ts";
 import { type Env, inspectSettings, variable } from "../../../base/config/mod.ts";
 import { unreachableFromDeploy } from "../../deploy/unreachable.ts";
 import { pluralize } from "../../doctor/finding.ts";
-import { settingWarnings } from "../../doctor/warnings.ts";
+import { settingWarnings, warningLine } from "../../doctor/warnings.ts";
 import { defineCommand } from "../command.ts";
 import { EXIT } from "../failure.ts";
 
@@ -13,10 +13,8 @@ export const command = defineCommand({
     deploy: { help: "Judge it for Deno Deploy. The default once DENO_DEPLOY_APP is set" },
   },
   async run({ flags, output, env, host }): Promise<number> {
-    const { environment, config, file, problems: mistakes } = await inspectSettings(
-      env,
-      host.config,
-    );
+    const inspection = await inspectSettings(env, host.config);
+    const { environment, config, file, problems: mistakes } = inspection;
     const warnings = config ? settingWarnings(config, environment) : [];
     const refused = environment.onDeploy ? [] : refusedOnDeploy(file.document);
     const unreachable = config ? await unreachableFromDeploy(config, env) : [];
@@ -33,7 +31,7 @@ export const command = defineCommand({
     const warned = pluralize(warnings.length, "warning");
     output.result({ ok, mistakes, warnings, ...selfHostedOnly.length > 0 && { selfHostedOnly } }, [
       ...mistakes.map(({ path, message }) => `mistake  ${path}: ${message}`),
-      ...warnings.map(({ path, message, fix }) => `warning  ${path}: ${message}. ${fix}`),
+      ...warnings.map(warningLine),
       ...selfHostedOnly.map(({ path, message }) =>
         `note     ${path}: ${message.replace(/\.?$/, ".")}`
       ),
@@ -41,8 +39,8 @@ export const command = defineCommand({
         ? `${pluralize(mistakes.length, "mistake")}, ${warned}. The gateway would not start.`
         : `Valid, with ${warned}: ${backends} at ${environment.origin}/mcp, sign-in by ${logins}.`,
     ]);
-    if (!output.isJson && !ok && env.GATEWAY_URL === undefined && existsSync(".env")) {
-      output.note("There is a .env here. Deno reads it only with --env-file.");
+    if (!ok && env.GATEWAY_URL === undefined && existsSync(".env")) {
+      output.hint("There is a .env here. Deno reads it only with --env-file.");
     }
     return ok ? 0 : EXIT.configuration;
   },

@@ -1,5 +1,4 @@
 import { ClientAdmin } from "../../admin/clients.ts";
-import { GrantAdmin } from "../../admin/grants.ts";
 import { defineCommand } from "../command.ts";
 import { viewOfClient } from "../grant_view.ts";
 import { columns } from "../output.ts";
@@ -7,13 +6,8 @@ import { isoTime } from "../values.ts";
 
 export const command = defineCommand({
   async run({ output, core }): Promise<void> {
-    const services = await core();
-    const clients = await Array.fromAsync(
-      new ClientAdmin(services, new GrantAdmin(services)).list(),
-    );
-    const rows = clients.map((
-      { id, source, createdAt, name },
-    ) => [id, source, isoTime(createdAt), name]);
+    const clients = await Array.fromAsync(new ClientAdmin(await core()).list());
+    const rows = clients.map((one) => [one.id, one.source, isoTime(one.createdAt), one.name]);
     output.result(clients.map(viewOfClient), columns([["ID", "SOURCE", "SINCE", "NAME"], ...rows]));
   },
 });

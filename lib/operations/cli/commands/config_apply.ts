@@ -1,14 +1,7 @@
 import { previewOf } from "../../preview/of_candidate.ts";
 import { defineCommand } from "../command.ts";
-import {
-  appliedLine,
-  BASE_FLAG,
-  changeLines,
-  onlyLive,
-  readConfigFile,
-  readRevisionNumber,
-  restartLines,
-} from "../config_view.ts";
+import { BASE_FLAG, onlyLive, readConfigFile, readRevisionNumber } from "../config_input.ts";
+import { appliedLine, changeLines, restartLines } from "../config_view.ts";
 import { EXIT } from "../failure.ts";
 import { previewLines } from "../preview_view.ts";
 
@@ -20,15 +13,16 @@ export const command = defineCommand({
     base: BASE_FLAG,
   },
   async run({ operands: [path], flags, output, terminal, actor, core }): Promise<number | void> {
-    const expected = flags.base === undefined ? undefined : readRevisionNumber(flags.base);
+    const expected = readRevisionNumber(flags.base);
     const given = await readConfigFile(path);
-    const revisions = await (await core()).revisions();
+    const services = await core();
+    const revisions = await services.revisions();
     const author = { actor, as: "operator" } as const;
     const text = flags["live-only"] ? onlyLive(given, await revisions.current()) : given;
     const candidate = await revisions.check(text, author, expected);
     const { base, changes } = candidate;
-    const preview = await previewOf(candidate, await core());
-    const restarts = await restartLines(candidate, (await core()).store);
+    const preview = await previewOf(candidate, services);
+    const restarts = await restartLines(candidate, services.store);
     const shown = [...changeLines(changes), ...previewLines(preview), ...restarts];
     if (flags["dry-run"]) {
       const summary = changes.length === 0

@@ -5,7 +5,8 @@ import { shownChanges } from "../../revisions/changes.ts";
 import { documentOf } from "../../revisions/document_text.ts";
 import { restartKeysChanged } from "../../revisions/revisions.ts";
 import { defineCommand } from "../command.ts";
-import { changeLines, onlyLive, readConfigFile } from "../config_view.ts";
+import { onlyLive, readConfigFile } from "../config_input.ts";
+import { changeLines } from "../config_view.ts";
 import { previewLines } from "../preview_view.ts";
 
 export const command = defineCommand({

@@ -4,7 +4,8 @@ import { isoTime } from "../values.ts";
 
 export const command = defineCommand({
   async run({ output, core }): Promise<void> {
-    const history = await (await (await core()).revisions()).history();
+    const revisions = await (await core()).revisions();
+    const history = await revisions.history();
     const rows = history.map(({ number, at, author, summary, restores }) => [
       number,
       isoTime(at),

@@ -5,6 +5,7 @@ import { deploy, type Deployment } from "../../deploy/deploy.ts";
 import { prepareRelease } from "../../deploy/release.ts";
 import { deployCliProcess } from "../../deploy/deploy_cli.ts";
 import { copyBundleOrSources } from "../../deploy/upload.ts";
+import { warningLine } from "../../doctor/warnings.ts";
 import { PROGRAM } from "../../program.ts";
 import { defineCommand, UsageError } from "../command.ts";
 
@@ -39,9 +40,7 @@ export const command = defineCommand({
     const origin = given ?? `https://${app}.${org}.deno.net`;
     const release = await prepareRelease(env, { origin, keepKey: key === "keep" });
     const { warnings } = release;
-    for (const { path, message, fix } of output.isJson ? [] : warnings) {
-      output.note(`warning  ${path}: ${message}. ${fix}`);
-    }
+    for (const warning of warnings) output.hint(warningLine(warning));
 
     const deno = flags.deno === undefined ? Deno.execPath() : resolve(flags.deno);
     const commands: string[] = [];

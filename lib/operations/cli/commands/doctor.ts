@@ -14,9 +14,7 @@ export const command = defineCommand({
   },
   async run({ flags, output, env, clock, host, openServices }): Promise<number> {
     const url = flags.url === undefined ? undefined : readUrl(flags.url);
-    if (!output.isJson) {
-      output.note(`Trying ${url?.origin ?? "the database, secrets, providers and backends"}…`);
-    }
+    output.hint(`Trying ${url?.origin ?? "the database, secrets, providers and backends"}…`);
     const findings = url
       ? await checkDiscovery(url, boundedFetch(host.fetch ?? fetch, { peer: "The gateway", clock }))
       : await checkSetup({ ...host, env, clock }, openServices);

@@ -68,7 +68,7 @@ export const command = defineCommand({
       throw new UsageError(`--client-id does not go with --login ${login}`);
     }
     const { dir = ".", yes = false } = flags;
-    const say = (line: string): void => output.isJson ? undefined : output.note(line);
+    const say = (line: string): void => output.hint(line);
     const questions = new Questions(flags["no-input"] || yes ? undefined : terminal, say);
     const found = await existingFiles(dir);
     if (found.length > 0 && !flags.add && !yes) {

@@ -29,7 +29,7 @@ export const command = defineCommand({
     const options = { ...holder, name, scopes: parseList(flags.scopes), expiresAt };
     const { secret, key } = await apiKeys.create(options, actor);
     output.result({ ...viewOfKey(key), key: secret }, [secret]);
-    if (!output.isJson) output.note(`Made ${key.id}. Keep the key now: it is not shown again.`);
+    output.hint(`Made ${key.id}. Keep the key now: it is not shown again.`);
     if (client && !settings.config.access?.some(({ clients }) => clients.includes(client))) {
       output.note(`This key can use nothing until an access rule has "clients": ["${client}"].`);
     }

@@ -16,9 +16,8 @@ export const command = defineCommand({
       if (secrets.some((secret) => secret.name === name)) continue;
       output.note(`${setting} refers to ${name}, which is not stored.`);
     }
-    const rows = secrets.map((
-      one,
-    ) => [one.name, one.updatedAt, one.usedBy.join(", ") || undefined]);
+    const rows = secrets
+      .map((one) => [one.name, one.updatedAt, one.usedBy.join(", ") || undefined]);
     output.result(secrets, columns([["NAME", "UPDATED", "USED BY"], ...rows]));
   },
 });

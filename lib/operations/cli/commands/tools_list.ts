@@ -14,9 +14,8 @@ function detailsOf({ backend, approved, waiting, overflowed }: PinReport, all: b
       "",
       `Waiting since ${definition.since}: ${titleOf(backend, definition)}`,
       ...diffLines(definition),
-      `  To approve: tools approve ${
-        operandOf(backend, definition)
-      } --form ${definition.fingerprint}`,
+      `  To approve: tools approve ${operandOf(backend, definition)} ` +
+      `--form ${definition.fingerprint}`,
     ]),
     ...overflowed
       ? [

@@ -9,7 +9,6 @@ export const command = defineCommand({
     const services = await core();
     const suspensions = new Suspensions(services, { grants: new GrantAdmin(services) });
     printPeople(output, await suspensions.resume(name, actor));
-    if (output.isJson) return;
-    output.note("They can sign in again. What a suspension has ended does not come back.");
+    output.hint("They can sign in again. What a suspension has ended does not come back.");
   },
 });

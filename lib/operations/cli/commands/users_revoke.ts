@@ -15,9 +15,6 @@ export const command = defineCommand({
     ) => [id, email, grants, keys, connections, approvals]);
     const head = ["ID", "EMAIL", "GRANTS", "KEYS", "CONNECTIONS", "APPROVALS"];
     output.result(reports, columns([head, ...rows]));
-    if (output.isJson) return;
-    output.note(
-      "Their browser sessions have ended too. Unless suspended, they can sign in again.",
-    );
+    output.hint("Their browser sessions have ended too. Unless suspended, they can sign in again.");
   },
 });

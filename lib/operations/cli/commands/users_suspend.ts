@@ -9,7 +9,6 @@ export const command = defineCommand({
     const services = await core();
     const suspensions = new Suspensions(services, { grants: new GrantAdmin(services) });
     printPeople(output, await suspensions.suspend(name, actor));
-    if (output.isJson) return;
-    output.note("Their grants, keys, browser sessions and open approvals have ended for good.");
+    output.hint("Their grants, keys, browser sessions and open approvals have ended for good.");
   },
 });
