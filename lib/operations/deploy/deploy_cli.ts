@@ -93,9 +93,8 @@ export class DeployCli {
   #failure(args: readonly string[], { code, stdout, stderr }: DeployCliResult): Error {
     const error = envelopeSchema.safeParse(lastJsonOf(stderr)).data?.error;
     let reason = error ? `${error.message} ${error.hint ?? ""}` : stderr || stdout;
-    const spellings = this.#options.secrets.flatMap((
-      text,
-    ) => [text, JSON.stringify(text).slice(1, -1)]);
+    const spellings = this.#options.secrets
+      .flatMap((text) => [text, JSON.stringify(text).slice(1, -1)]);
     for (const spelling of spellings.sort((a, b) => b.length - a.length)) {
       reason = reason.replaceAll(spelling, "***");
     }

@@ -10,7 +10,7 @@ const EXTENSION = extname(import.meta.url);
 const ENTRIES = ["backend", "cli", "gateway", "main", "serve"].map((name) => name + EXTENSION);
 const FOLDERS = ["lib", "routes", "wiring"];
 const BUNDLE_FOLDER = "bundle";
-/** The two mean the same, but only the second lets a bundler drop zod's unused languages. */
+/** The two imports mean the same, but only the second lets a bundler drop zod's unused languages. */
 const ZOD_AS_NAMESPACE = [/^import \{ z \} from/m, "import * as z from"] as const;
 const IMPORTED_PACKAGE = /\b(?:from|import)\s*\(?"((?:@[^"/]+\/)?[^"/]+)/g;
 

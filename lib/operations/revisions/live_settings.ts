@@ -32,7 +32,7 @@ interface Services {
   readonly names: NameHistory;
 }
 
-/** What one instance makes of a revision. */
+/** A revision's settings, as this instance loaded them. */
 export interface RevisionSettings {
   readonly revision: number;
   /** Absent if the instance cannot use the revision. It must then serve no tool. */

@@ -3,7 +3,7 @@ import { isObject, type JsonObject, memberOf } from "../../base/json.ts";
 import { isOrdered, isSame, keysOf, type Path, sharedKeys } from "./changes.ts";
 import { addressDigest } from "./destinations.ts";
 
-/** A document, and two that were made from it apart from each other. */
+/** The three sides of a merge: a document, and two independent edits of it. */
 interface Versions<Value = unknown> {
   readonly base: Value;
   readonly file: Value;
@@ -28,7 +28,7 @@ export function mergeDocuments(documents: Versions<JsonObject>): Merged {
     let merged: unknown;
     if (isSection && path[0] === "access") merged = mergeRules({ base: base ?? [], file, live });
     else if (isObject(file) && isObject(live)) {
-      // Two entries that are new under one name are not two parts of one entry.
+      // If both sides added an entry under one name, that is a conflict, and they are not combined.
       const common = base ?? (isSection || path.at(-1) === "tools" ? {} : undefined);
       if (isObject(common)) merged = mergeObjects({ base: common, file, live }, path);
     }

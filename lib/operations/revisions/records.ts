@@ -84,7 +84,7 @@ export function headAfterDeployment(
   };
 }
 
-/** Comments, layout and the order of sections make no other file. */
+/** The same for files that differ only in comments, layout and the order of sections. */
 export function fileDigest(document: JsonObject): string {
   return digestOf(Object.keys(document).sort().map((key) => [key, document[key]]));
 }

@@ -208,16 +208,8 @@ export class Revisions {
     if (entry.value === undefined) putFirstRevision(transaction, await packText(base.text), at);
     const source = as === "operator" ? "command line" : "console";
     const author = actor.user ?? source;
-    putRevision(transaction, {
-      number,
-      at,
-      author,
-      source,
-      summary,
-      restores,
-      packedText,
-      guarded,
-    });
+    const info: RevisionInfo = { number, at, author, source, summary, restores };
+    putRevision(transaction, { ...info, packedText, guarded });
     if (!await transaction.commit()) throw new StaleRevisionError(base.number);
 
     const detail = `revision ${number}: ${summary}`;

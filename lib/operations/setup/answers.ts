@@ -4,7 +4,7 @@ import type { ClientEntry } from "./client_files.ts";
 import { quotedValue } from "./env_file.ts";
 import { LOGINS } from "./logins.ts";
 
-// Each reads a flag's value or a typed answer, and throws an AdminError that says what would do.
+// Each reads a flag's value or a typed answer, and throws an AdminError that says what is allowed.
 
 function refuse(message: string): never {
   throw new AdminError("invalid", message);

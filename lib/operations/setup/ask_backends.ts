@@ -18,7 +18,7 @@ const OPENAPI_FILES = ["openapi", "swagger"]
   .flatMap((stem) => ["json", "yaml", "yml"].map((extension) => `${stem}.${extension}`));
 const OPENAPI_URL = /^https?:\/\/[^?]*(\.(json|ya?ml)|\/(api-docs|openapi))(\?|$)/i;
 
-interface Search extends DraftContext, SpecServices {
+interface ImportContext extends DraftContext, SpecServices {
   readonly dir: string;
   readonly say: (line: string) => void;
 }
@@ -31,19 +31,22 @@ export function targetOf(draft: BackendDraft): string {
 }
 
 /** Offers the clients' files and OpenAPI files that exist, then takes any other file or URL. */
-export async function askServers(questions: Questions, search: Search): Promise<ClientEntry[]> {
-  const { dir, env, say } = search;
+export async function askServers(
+  questions: Questions,
+  context: ImportContext,
+): Promise<ClientEntry[]> {
+  const { dir, env, say } = context;
   const specs = OPENAPI_FILES.map((name) => ({ path: join(dir, name), isUsers: false }))
     .filter(({ path }) => existsSync(path));
   const entries: ClientEntry[] = [];
   for (const { path, isUsers } of [...findClientFiles(dir, env), ...specs]) {
-    const found = await readImport(path, search).catch((error) => {
+    const found = await readImport(path, context).catch((error) => {
       if (!(error instanceof AdminError)) throw error;
       if (!(error instanceof NoServersError)) say(`Passed over: ${error.message}`);
       return [];
     });
-    const drafts = draftBackends([...entries, ...found], search).drafts
-      .slice(draftBackends(entries, search).drafts.length);
+    const drafts = draftBackends([...entries, ...found], context).drafts
+      .slice(draftBackends(entries, context).drafts.length);
     if (drafts.length === 0) continue;
     say("");
     say(`${path} has ${pluralize(drafts.length, "server")}:`);
@@ -61,7 +64,7 @@ export async function askServers(questions: Questions, search: Search): Promise<
       (text) =>
         text.includes("://") && !OPENAPI_URL.test(text)
           ? [readServer(text)]
-          : readImport(typedPath(text, env), search),
+          : readImport(typedPath(text, env), context),
     );
     if (more === undefined) return entries;
     entries.push(...await withBaseUrls(questions, more));
@@ -86,7 +89,7 @@ async function withBaseUrls(
 }
 
 /** Asks for the secrets that a client would have asked for, or read from its environment. */
-export async function askBlanks(
+export async function askUnsetVariables(
   questions: Questions,
   drafts: readonly BackendDraft[],
 ): Promise<BackendDraft[]> {

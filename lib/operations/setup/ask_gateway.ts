@@ -61,6 +61,6 @@ export async function askGateway(
 
 async function valueOf({ key }: LoginField, answer: string): Promise<string> {
   if (key !== "certificates") return answer;
-  // Base64 has no dot.
+  // An answer with a dot is a file's name, since base64 has none.
   return certificateBody(answer.includes(".") ? await readText(answer) : answer);
 }

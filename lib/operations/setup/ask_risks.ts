@@ -58,10 +58,9 @@ async function askChoice(
       questions.explain(`    ${risk.padEnd(17)} ${String(tools.length).padStart(3)}  ${names}`);
     }
   }
+  const tools = pluralize(count, "tool");
   return await questions.ask(
-    `Offer them (${
-      pluralize(count, "tool")
-    }) with these risks? all, read-only, each or none [all]:`,
+    `Offer them (${tools}) with these risks? all, read-only, each or none [all]:`,
     oneOf(["all", "read-only", "each", "none"]),
   ) ?? "all";
 }

@@ -38,7 +38,7 @@ function commentedOut(lines: readonly string[]): string[] {
 export function renderConfig(gateway: GatewayAnswers, plan: Plan): string {
   const example = plan.backends[0]?.name ?? "example";
   const { email = PLACEHOLDER_EMAIL, login } = gateway;
-  // No provider that is added later may vouch for the placeholder.
+  // Naming the provider keeps one that is added later from making the placeholder email an admin.
   const provider = email === PLACEHOLDER_EMAIL ? `"provider": ${literal(login)}, ` : "";
   const roles = ["admins", "editors"]
     .map((role) => `"${role}": { ${provider}"emails": [${literal(email)}] },`);

@@ -64,9 +64,10 @@ export function draftBackends(
     const moved = "command" in server
       ? moveProgramSecrets(server, variables)
       : { ...server, ...moveSecrets(server, variables) };
-    const twin = Object.keys(configured).find((key) => isSameServer(configured[key], moved));
-    if (twin !== undefined) {
-      skipped.push({ name: entry.name, reason: `The configuration has it already, as "${twin}".` });
+    const existing = Object.keys(configured).find((key) => isSameServer(configured[key], moved));
+    if (existing !== undefined) {
+      const reason = `The configuration has it already, as "${existing}".`;
+      skipped.push({ name: entry.name, reason });
       continue;
     }
     const { includeTools, excludeTools } = objectOf(entry.settings);
@@ -105,7 +106,7 @@ function usable(
     return "Its URL does not begin with https:// or http://.";
   }
   if (isGateway(URL.parse(server.url), new URL(origin))) return "It is this gateway.";
-  // The others are those that the gateway sets itself, such as Accept.
+  // This drops the headers that the gateway sets itself, such as Accept.
   const headers = Object.entries(server.headers)
     .filter(([name]) => configuredHeader.safeParse(name).success);
   return { ...server, headers: Object.fromEntries(headers) };

@@ -54,7 +54,7 @@ export function clientCommands(origin: string): string[] {
 export function obstaclesOf(plan: Plan, env: Env): string[] {
   const variables = variablesOf(plan);
   const kept = plan.existing.variables;
-  const blanks = variables
+  const unset = variables
     .filter(({ name, value, isInherited }) => !isInherited && !(kept[name] ?? value))
     .map(({ name }) => name);
   const outranked = variables
@@ -63,8 +63,8 @@ export function obstaclesOf(plan: Plan, env: Env): string[] {
   const inFile = outranked.filter((name) => kept[name] === env[name]);
   const inShell = outranked.filter((name) => !inFile.includes(name));
   return [
-    blanks.length > 0 &&
-    `Fill in ${blanks.join(", ")} in .env. The gateway does not start without.`,
+    unset.length > 0 &&
+    `Fill in ${unset.join(", ")} in .env. The gateway does not start without.`,
     inShell.length > 0 &&
     `Unset ${inShell.join(", ")} in your shell, which would outrank the new files.`,
     inFile.length > 0 && `Check ${inFile.join(", ")} in .env, which init has left as it was.`,
@@ -74,7 +74,7 @@ export function obstaclesOf(plan: Plan, env: Env): string[] {
 /** What else the operator must still do by hand. */
 export function manualStepsOf({ gateway, backends, existing }: Plan): string[] {
   const file = existing.config?.name ?? CONFIG_FILE;
-  const bare = backends.filter(({ proposals, isLeftOut }) =>
+  const withoutTools = backends.filter(({ proposals, isLeftOut }) =>
     !isLeftOut && !proposals?.some((one) => one.isConfirmed)
   ).map(({ name }) => name);
   return [
@@ -83,9 +83,11 @@ export function manualStepsOf({ gateway, backends, existing }: Plan): string[] {
     ...backends.filter(({ isLeftOut }) => isLeftOut).map((backend) =>
       `To add ${backend.name}, run init again and enter ${unsetVariablesOf(backend).join(", ")}.`
     ),
-    ...bare.length > 0
+    ...withoutTools.length > 0
       ? [
-        `Declare or uncomment tools in ${file} for ${bare.join(", ")}. Until then none is offered.`,
+        `Declare or uncomment tools in ${file} for ${
+          withoutTools.join(", ")
+        }. Until then none is offered.`,
       ]
       : [],
   ];
@@ -102,8 +104,9 @@ export function backendSummary({ backends, skipped }: Plan): string[] {
         ...notes.map((note) => `  ${excerpt(note, 400)}`),
       ];
     }),
-    ...skipped.flatMap((
-      { name, reason },
-    ) => [`${excerpt(name, 60)}: skipped`, `  ${excerpt(reason, 400)}`]),
+    ...skipped.flatMap(({ name, reason }) => [
+      `${excerpt(name, 60)}: skipped`,
+      `  ${excerpt(reason, 400)}`,
+    ]),
   ];
 }

@@ -5,7 +5,7 @@ import { pluralize } from "../doctor/finding.ts";
 import { mapConcurrently } from "../doctor/map_concurrently.ts";
 import type { OpenServices } from "../services.ts";
 import { readOrigin } from "./answers.ts";
-import { askBlanks, askServers, targetOf } from "./ask_backends.ts";
+import { askServers, askUnsetVariables, targetOf } from "./ask_backends.ts";
 import { askGateway, type FlagAnswers } from "./ask_gateway.ts";
 import { askRisks } from "./ask_risks.ts";
 import type { ClientEntry } from "./client_files.ts";
@@ -45,8 +45,8 @@ export interface PlanServices {
 export async function makePlan(request: PlanRequest, services: PlanServices): Promise<Plan> {
   const { dir, existing, named, takesDefaults, isOffline } = request;
   const { questions, say, env, clock, open } = services;
-  const isAttended = takesDefaults || questions.canAsk;
-  const port = variable(existing.variables, "PORT") ?? (isAttended ? firstFreePort() : 8000);
+  const isGuided = takesDefaults || questions.canAsk;
+  const port = variable(existing.variables, "PORT") ?? (isGuided ? firstFreePort() : 8000);
   const defaultUrl = `http://localhost:${port}`;
   const url = request.given.url ?? variable(existing.variables, "GATEWAY_URL");
   const gateway = existing.config
@@ -58,10 +58,10 @@ export async function makePlan(request: PlanRequest, services: PlanServices): Pr
     Object.values(LOGINS).flatMap(({ fields }) => fields.map((field) => field.variable))
       .filter((name) => name in existing.variables);
   const context = { env, origin, loginVariables, configured: existing.config?.servers ?? {} };
-  const search = { ...context, dir, say, clock, fetch: services.fetch ?? fetch };
-  const entries = named ?? (isAttended ? await askServers(questions, search) : []);
+  const importing = { ...context, dir, say, clock, fetch: services.fetch ?? fetch };
+  const entries = named ?? (isGuided ? await askServers(questions, importing) : []);
   const { drafts, skipped } = draftBackends(entries, context);
-  const filled = await askBlanks(questions, drafts);
+  const filled = await askUnsetVariables(questions, drafts);
 
   const key = variable(existing.variables, "GATEWAY_KEY") ?? newKey();
   const probeEnv = {

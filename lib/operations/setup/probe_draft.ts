@@ -48,7 +48,7 @@ export async function probeDraft(
     : draft.spec
     ? { url: draft.url, headers: draft.headers, spec: draft.spec }
     : { url: draft.url, headers: draft.headers, type: draft.transport };
-  const blanks = unsetVariablesOf(draft);
+  const unset = unsetVariablesOf(draft);
   const values = variables.filter(({ value }) => value).map(({ name, value }) => [name, value]);
   let core: OperatorServices;
   try {
@@ -65,9 +65,9 @@ export async function probeDraft(
   } catch (error) {
     if (!(error instanceof ConfigError)) throw error;
     const mistakes = error.problems
-      .filter(({ message }) => !blanks.some((blank) => message.includes(`variable ${blank},`)));
+      .filter(({ message }) => !unset.some((one) => message.includes(`variable ${one},`)));
     if (mistakes.length === 0) {
-      return { ...draft, notes: [`Not tried: ${blanks.join(" and ")} must be filled in first.`] };
+      return { ...draft, notes: [`Not tried: ${unset.join(" and ")} must be filled in first.`] };
     }
     return { name, reason: mistakes.map(({ path, message }) => `${path} ${message}`).join(" ") };
   }

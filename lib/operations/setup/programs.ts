@@ -33,9 +33,9 @@ export function programsFor(dir: string): Programs {
   const installed = installedCommand();
   if (installed !== undefined) {
     // Outside the folder that has the package, npx would look the name up in the registry.
-    const isLost = installed === "npx mcp-edge-gateway" && resolve(dir) !== Deno.cwd();
+    const needsPath = installed === "npx mcp-edge-gateway" && resolve(dir) !== Deno.cwd();
     const launcher = fileURLToPath(new URL("bin/mcp-edge-gateway.js", root));
-    const cli = isLost ? shellWord(launcher) : installed;
+    const cli = needsPath ? shellWord(launcher) : installed;
     return { cli, start: `${cli} start`, startWords: ["node", launcher, "start"] };
   }
   if (hasTasks(dir)) return withDeno(["task", "cli"], ["task", "start"]);

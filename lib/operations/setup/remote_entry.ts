@@ -37,9 +37,7 @@ export function readEntry(settings: unknown): RemoteEntry | StdioEntry | string 
 function throughMcpRemote({ command, args, env }: JsonObject): RemoteEntry | undefined {
   const own = objectOf(env);
   const words = [command, args].flat().filter((word) => typeof word === "string").map((word) =>
-    word.replace(/\$\{(\w+)\}/g, (reference, name) => {
-      return typeof own[name] === "string" ? own[name] : reference;
-    })
+    word.replace(/\$\{(\w+)\}/g, (whole, name) => typeof own[name] === "string" ? own[name] : whole)
   );
   const at = words.findIndex((word) => /(^|[\\/])mcp-remote(@[\w.^~-]+)?$/.test(word));
   const url = words.slice(at + 1).find((word) => /^https?:\/\//.test(word));

@@ -47,8 +47,8 @@ function rewriterFor(variables: Variables): Rewriter {
     return rewrite(text, (piece) => {
       // A variable's value is trimmed, so spaces at the ends stay behind.
       const [, before, core, after] = /^(\s*)(.*\S|)(\s*)$/s.exec(piece)!;
-      const isGlue = !/\w/.test(core) && (core === "" || piece !== text);
-      return isPlain || isGlue ? piece : before + moved(role, core) + after;
+      const isSeparator = !/\w/.test(core) && (core === "" || piece !== text);
+      return isPlain || isSeparator ? piece : before + moved(role, core) + after;
     });
   }
 
