@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { DAY, MINUTE } from "../../../../lib/base/clock.ts";
+import { KvMeter } from "../../../bench/servers/metered_kv.ts";
 import { TestClock } from "../../../support/clock.ts";
 import { beforeCommitTo } from "../../../support/commits.ts";
 import { startGateway } from "../../../support/gateway.ts";
@@ -12,6 +13,19 @@ import { startScriptedBackend, text } from "../../../support/scripted_backend.ts
 const telling = () => ({ on: { "tools/call": ({ sessionId }) => text(sessionId) } });
 const sessionOf = async (client) => (await client.call("a_echo")).content[0].text;
 const rowsOf = async (kv, table) => (await Array.fromAsync(kv.list({ prefix: [table] }))).length;
+
+/** A session's use is written in the background, so `pass` lets KV finish before the clock jumps. */
+async function startIdlingRelay() {
+  const stack = new AsyncDisposableStack();
+  const meter = new KvMeter();
+  const kv = meter.wrap(stack.use(await Deno.openKv(":memory:")));
+  const relay = stack.use(await startScriptedRelay({ a: telling() }, { kv }));
+  return {
+    ...relay,
+    pass: async (ms) => (await meter.idle(), relay.clock.advance(ms)),
+    [Symbol.asyncDispose]: () => stack.disposeAsync(),
+  };
+}
 
 Deno.test("two people at one backend", async (t) => {
   await using a = startScriptedBackend(telling());
@@ -111,15 +125,15 @@ const clients = {
 };
 for (const [name, open] of Object.entries(clients)) {
   Deno.test(`${name} keeps its backend session until 30 idle minutes, then goes on`, async () => {
-    await using relay = await startScriptedRelay({ a: telling() });
+    await using relay = await startIdlingRelay();
     const client = await open(relay.gateway);
     const first = await sessionOf(client);
     for (let count = 0; count < 3; count++) {
-      relay.clock.advance(29 * MINUTE);
+      await relay.pass(29 * MINUTE);
       assert.equal(await sessionOf(client), first);
     }
 
-    relay.clock.advance(31 * MINUTE);
+    await relay.pass(31 * MINUTE);
     await until(() => relay.backends.a.sessions.size === 0);
     await until(async () => await rowsOf(relay.gateway.kv, "link_check") === 0);
 
@@ -128,10 +142,10 @@ for (const [name, open] of Object.entries(clients)) {
 }
 
 Deno.test("a sweep that falls due during another one is not skipped", async () => {
-  await using relay = await startScriptedRelay({ a: {} });
+  await using relay = await startIdlingRelay();
   const client = await connect(relay.gateway);
   await client.call("a_echo");
-  relay.clock.advance(20 * MINUTE);
+  await relay.pass(20 * MINUTE);
   await client.call("a_echo");
 
   // The first sweep finds the session in use, and it goes idle as that sweep puts off its check.
@@ -140,7 +154,7 @@ Deno.test("a sweep that falls due during another one is not skipped", async () =
     "link_check",
     () => relay.clock.advance(20 * MINUTE),
   );
-  relay.clock.advance(11 * MINUTE);
+  await relay.pass(11 * MINUTE);
 
   await until(() => commit.hasRun && relay.backends.a.sessions.size === 0);
 });
@@ -192,17 +206,18 @@ Deno.test("an open stream alone keeps no backend session, and is fed again after
 
   await client.call("a_echo");
   await until(() => (relay.clock.advance(1000), a.listeners.size));
-  a.broadcast("notifications/tools/list_changed");
-  await stream.first("notifications/tools/list_changed");
+  // The call may have opened the backend's stream before the client's has been told to follow it.
+  const method = "notifications/tools/list_changed";
+  await until(() => (a.broadcast(method), stream.messages.some((one) => one.method === method)));
 });
 
 Deno.test("a session ends after 7 idle days, and use puts that off", async () => {
-  await using relay = await startScriptedRelay({ a: {} });
+  await using relay = await startIdlingRelay();
   const client = await connect(relay.gateway);
   // A jump of the clock would time out a closing request that is under way.
-  const idleFor = (ms) => {
-    relay.clock.advance(ms);
-    return until(() => relay.backends.a.sessions.size === 0);
+  const idleFor = async (ms) => {
+    await relay.pass(ms);
+    await until(() => relay.backends.a.sessions.size === 0);
   };
   for (let count = 0; count < 2; count++) {
     await idleFor(7 * DAY - MINUTE);

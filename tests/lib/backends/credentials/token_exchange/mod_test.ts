@@ -7,6 +7,7 @@ import { createApiKey } from "../../../../support/api_key.ts";
 import { cli } from "../../../../support/cli.ts";
 import { randomKey, UNUSED_LOGIN } from "../../../../support/environment.ts";
 import { startGateway } from "../../../../support/gateway.ts";
+import { connect } from "../../../../support/mcp.ts";
 import { refresh, revoke, signIn } from "../../../../support/oauth_client.ts";
 import {
   JWT_BEARER,
@@ -185,7 +186,10 @@ Deno.test("a subject token that the provider has ended early is renewed", async 
 Deno.test("a key is refused and sees no tools, though its person has signed in", async () => {
   await using setup = await start();
   const { gateway, backend } = setup;
-  await (await setup.person("ann")).call();
+  const ann = await setup.person("ann");
+  await ann.call();
+  // Waits for the backend's description, which her call has asked for in the background.
+  await connect(gateway, { token: ann.access_token, era: "modern" });
   const sent = backend.state.tokens.length;
   const { key } = await createApiKey(gateway, { email: "ann@example.com" });
   assert.match(await whoami(gateway, key), /^403 .*has signed in at \W+company/);
