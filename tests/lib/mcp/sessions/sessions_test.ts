@@ -274,7 +274,13 @@ for (const era of ERAS) {
           await response.body.cancel();
         }
 
-        await until(() => (clock.advance(MINUTE), a.openRequests + a.sessions.size === 0));
+        await until(async () => {
+          const { kv } = relay.gateway;
+          // A session that has left both tables is being closed, and a jump would time that out.
+          const isStored = await rowsOf(kv, "link") + await rowsOf(kv, "link_unclosed") > 0;
+          if (isStored || a.sessions.size === 0) clock.advance(MINUTE);
+          return a.openRequests + a.sessions.size === 0;
+        });
         await until(() => clock.pendingTimers <= atRest);
       }
       await until(() => clock.pendingTimers === 0);
