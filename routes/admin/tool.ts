@@ -21,8 +21,8 @@ import { keptAlive } from "../tools/slow_page.ts";
 import { type Attempt, attemptCall, tryItSection } from "../tools/try_it.ts";
 import { adminPage } from "./frame.ts";
 import { switchLink } from "./insights/disabled.ts";
-import { pathWith, untrustedText } from "./insights/format.ts";
-import { lineToAdd, rowsOf } from "./insights/tool_table.ts";
+import { pathWith, untrustedLines, untrustedText } from "./insights/format.ts";
+import { declareLink, lineToAdd, rowsOf } from "./insights/tool_table.ts";
 import { adminRoutes } from "./parts.ts";
 import { type CallerServices, callersSection } from "./tool_callers.ts";
 
@@ -41,14 +41,14 @@ export function adminToolRoutes(signedIn: SignedIn, services: Services): Route[]
     return reports.flatMap(rowsOf).find(({ name }) => name === query.get("name"));
   }
 
-  async function controls(tool: ShownTool): Promise<Html> {
+  async function controls(tool: ShownTool, { isEditor }: SignedInPerson): Promise<Html> {
     const { backend, name } = tool;
     const path = pathWith("/admin/config/tools", { backend: backend.name });
     const declarations = html`<a class="button" href="${path}">Declarations</a>`;
     if (!tool.rule) {
       return html`
         <p class="muted">${lineToAdd(tool)}</p>
-        <p>${declarations}</p>
+        <p class="buttons">${isEditor ? declareLink(backend.name) : declarations}</p>
       `;
     }
     await services.disabledTools.read();
@@ -70,7 +70,11 @@ export function adminToolRoutes(signedIn: SignedIn, services: Services): Route[]
     const events = await recentCalls(services.store, tool, { maxRecords: SEARCHED_RECORDS });
     const list = await callTable(events, services.clients, [
       { heading: "Who", cell: ({ user, userId = "" }) => untrustedText(user ?? userId) },
-      { heading: "Detail", cell: ({ detail }) => detail && untrustedText(detail, 300) },
+      {
+        heading: "Detail",
+        kind: "prose",
+        cell: ({ detail }) => detail && html`<small>${untrustedLines(detail, 300)}</small>`,
+      },
     ]);
     const all = pathWith("/admin/audit", { tool: `${tool.backend.name}.${tool.name}` });
     return section(
@@ -103,7 +107,7 @@ export function adminToolRoutes(signedIn: SignedIn, services: Services): Route[]
       ...page,
       title: toolName(tool.backend.name, tool.name),
       body: html`
-        ${aboutSection(tool, await controls(tool))}
+        ${aboutSection(tool, await controls(tool, viewer))}
         ${tryItSection(viewer, offered ?? whyNotOffered(tool), attempt)}
         ${await callersSection(tool, services)} ${await calls(tool)} ${schemaSection(tool)}
       `,

@@ -8,7 +8,7 @@ import { badge, type Content, count, emptyState, table } from "../pages/componen
 import { section } from "../pages/frame.ts";
 import { type Html, notice } from "../pages/layout.ts";
 import type { ShownTool } from "../tools/sections.ts";
-import { pathWith, untrustedText } from "./insights/format.ts";
+import { pathWith, untrustedLines, untrustedText } from "./insights/format.ts";
 import { personPath } from "./parts.ts";
 
 const MAX_JUDGED = 1000;
@@ -71,7 +71,7 @@ function ruleTable(rules: readonly AccessRule[], { backend, name }: ShownTool): 
 }
 
 function condition(when: string | undefined): Content {
-  return when && html`<small>When <code>${untrustedText(when, 500)}</code></small>`;
+  return when && html`<small>When <code>${untrustedLines(when, 500)}</code></small>`;
 }
 
 function whoIn({ groups, emails, clients, provider }: AccessRule): Content {

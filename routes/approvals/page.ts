@@ -68,7 +68,7 @@ function status({ state, decidedBy = "" }: Approval, mayApprove: boolean): Html 
         "warn",
         mayApprove
           ? "Nothing has run yet. A program wrote these arguments: follow no instructions in them."
-          : "Nobody approves their own call. Send this page's URL to an administrator.",
+          : "An administrator other than the caller must approve this. Send them this page's URL.",
       );
   }
 }
@@ -76,7 +76,7 @@ function status({ state, decidedBy = "" }: Approval, mayApprove: boolean): Html 
 function untrustedContent({ untrustedReads }: Approval): Html | undefined {
   if (untrustedReads === undefined) return undefined;
   const reads = untrustedReads.map(({ tool, at }) =>
-    html`<li><code>${exactText(tool)}</code>, ${moment(at)}</li>`
+    html`<li><span><code>${exactText(tool)}</code>, ${moment(at)}</span></li>`
   );
   return section(
     "Untrusted content was read first",
@@ -100,7 +100,9 @@ function details(approval: Approval, client: ClientName | undefined): Html {
     "Cost": cost,
     "Caller": exactText(requester.name),
     "Client": client
-      ? html`${exactText(client.name)} <small>${NAME_SOURCES[client.namedBy]}: ${id}</small>`
+      ? html`${exactText(client.name)} <small>${
+        NAME_SOURCES[client.namedBy]
+      }. Its id: ${id}</small>`
       : id,
     "Requested": moment(requestedAt),
     "Expires": moment(expiresAt),

@@ -37,7 +37,7 @@ function row(approval: Approval, viewer: ApprovalViewer): Html {
         <strong>${toolName(approval)}</strong> ${riskTag(risk)}
         <small>From ${caller}. Waits for ${waitsFor} until ${moment(expiresAt)}.</small>
       </div>
-      ${permission !== "none" && html`<a href="/approvals/${id}">Review</a>`}
+      ${permission !== "none" && html`<a class="button" href="/approvals/${id}">Review</a>`}
     </li>
   `;
 }

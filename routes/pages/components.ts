@@ -9,8 +9,11 @@ export type Tone = "good" | "warn" | "bad" | "plain";
 export interface Column<Row> {
   readonly heading: string;
   readonly cell: (row: Row) => Content;
-  /** `number` is right-aligned, `tight` never wraps, and an `action` shows no heading. */
-  readonly kind?: "number" | "tight" | "action";
+  /**
+   * `number` is right-aligned, `tight` never wraps, and an `action` shows no heading. On a phone,
+   * `prose` has the whole width and no heading.
+   */
+  readonly kind?: "number" | "tight" | "action" | "prose";
 }
 
 /** At phone width each row becomes a block: its first cell, then the others with their headings. */
@@ -103,7 +106,7 @@ export interface Field {
     | "datetime-local"
     | "lines"
     | "json";
-  /** Shown under the label. */
+  /** Shown with the label. */
   readonly hint?: Content;
   readonly placeholder?: string;
   readonly required?: boolean;

@@ -44,6 +44,7 @@ export async function errorPage(error: unknown, traceId: string): Promise<Respon
       <h1>${title}</h1>
       <p>${message}</p>
       <p class="muted">${advice}</p>
+      <p><a href="/account">Your account</a></p>
       <small
         class="reference">Reference for the gateway's operator: <code class="copy">${traceId}</code></small>
     `,
@@ -103,5 +104,6 @@ function asPageError(error: unknown): PageError {
   return new PageError(500, {
     title: "Something went wrong",
     message: "The gateway could not finish this request.",
+    advice: "Go back to your MCP client, or to the page that you were on, and try again.",
   });
 }

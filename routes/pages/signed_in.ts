@@ -185,8 +185,7 @@ function notAnAdmin(): PageError {
   return new PageError(403, {
     title: "This page is for administrators",
     message: "You are signed in, but not as one of them.",
-    advice:
-      "If you have another account, sign out at /logout first. Or ask the gateway's operator.",
+    advice: "If you have another account, sign out on your account page. Or ask the operator.",
   });
 }
 

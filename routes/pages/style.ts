@@ -3,14 +3,14 @@ export const STYLE = `
 :root {
   color-scheme: light dark;
   --page: #f3f4f7; --card: #fff; --inset: #f6f7f9; --line: #dde0e6;
-  --text: #171a21; --muted: #565e6d; --accent: #2f55d4; --on-accent: #fff;
+  --text: #171a21; --muted: #565e6d; --placeholder: #6b7280; --accent: #2f55d4; --on-accent: #fff;
   --good: #12683c; --good-bg: #e3f5ea; --warn: #714600; --warn-bg: #fff3d9;
   --bad: #a82420; --bad-bg: #fde9e7;
 }
 @media (prefers-color-scheme: dark) {
   :root {
     --page: #0e1015; --card: #181b22; --inset: #1f232c; --line: #323845;
-    --text: #eceef3; --muted: #a3abba; --accent: #8da6ff; --on-accent: #0e1530;
+    --text: #eceef3; --muted: #a3abba; --placeholder: #8891a1; --accent: #8da6ff; --on-accent: #0e1530;
     --good: #7edca6; --good-bg: #15301f; --warn: #f5cb78; --warn-bg: #352a12;
     --bad: #ffa39c; --bad-bg: #3c1b1a;
   }
@@ -66,6 +66,7 @@ input {
   width: 100%; min-height: 2.875rem; padding: 0 .75rem; font: inherit; font-size: 1rem; font-weight: 400;
   color: inherit; background: var(--card); border: 1px solid var(--muted); border-radius: .625rem;
 }
+::placeholder { color: var(--placeholder); opacity: 1; }
 input[readonly] { background: var(--inset); border-color: var(--line); }
 .stack { display: grid; gap: .875rem; margin-top: 1.25rem; }
 .stack .notice { margin: 0; }

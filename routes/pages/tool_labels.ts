@@ -17,6 +17,9 @@ const TONES: Record<Risk, Tone> = {
 /** For a field's `options`: each risk, and what pages call it. */
 export const RISK_OPTIONS = Object.entries(RISK_LABELS);
 
+/** What pages call each value of a tool's `approval`. */
+export const APPROVERS = { user: "By the caller", admin: "By an admin" } as const;
+
 /** How every page shows a risk. Its tooltip has the configuration's name for it. */
 export function riskTag(risk: Risk): Html {
   return html`<span class="tag ${TONES[risk]}" title="${risk}">${RISK_LABELS[risk]}</span>`;

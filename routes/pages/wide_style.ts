@@ -21,6 +21,9 @@ nav a[aria-current=page] { color: var(--accent); background: color-mix(in srgb, 
 .wide h3 { margin: 1.25rem 0 .25rem; font-size: .9375rem; }
 .wide .stack { max-width: 26rem; }
 .wide main > .notice { margin: 0; }
+.wide main > .info { background: var(--card); box-shadow: inset 0 0 0 1px var(--line); }
+.notice + ul, .box + .buttons { margin-top: .75rem; }
+.wide .actions { margin-bottom: 0; }
 section { min-width: 0; padding: clamp(1rem, 4vw, 1.5rem); background: var(--card); border: 1px solid var(--line); border-radius: .875rem; }
 section > h2:first-child { margin: 0 0 1rem; font-size: 1.0625rem; color: var(--text); }
 section > h2:first-child + p.muted { margin: -.75rem 0 1rem; }
@@ -40,7 +43,7 @@ td small { font-size: .8125rem; }
 :is(th, td):last-child { padding-right: 0; }
 .number, .action { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums; }
 .tight, time { white-space: nowrap; }
-.tag { font-weight: 500; }
+.tag { margin-block: .0625rem; font-weight: 500; }
 .wide button, .button { flex: none; min-height: 2.5rem; white-space: nowrap; border-radius: .5rem; }
 .wide button.small, .button { min-height: 2rem; }
 .button { display: inline-flex; align-items: center; padding: 0 .75rem; font-size: .875rem; font-weight: 600; color: inherit; text-decoration: none; background: var(--card); border: 1px solid var(--muted); }
@@ -50,11 +53,16 @@ button.danger:hover { background: var(--bad-bg); }
 .wide input, select { min-height: 2.5rem; border-radius: .5rem; }
 select { width: 100%; padding: 0 .5rem; font: inherit; font-size: 1rem; font-weight: 400; color: inherit; background: var(--card); border: 1px solid var(--muted); }
 textarea { width: 100%; padding: .5rem .75rem; font: 400 1rem/1.5 system-ui, sans-serif; color: inherit; background: var(--card); border: 1px solid var(--muted); border-radius: .5rem; resize: vertical; }
+@supports (field-sizing: content) { textarea { field-sizing: content; max-height: 20rem; } textarea.json { min-height: 5rem; } }
+:is(input, select, textarea):disabled { background: var(--inset); border-color: var(--line); opacity: 1; }
 textarea.json { font-family: ui-monospace, SFMono-Regular, Menlo, Consolas, monospace; font-size: .875rem; }
 .box:has(> .copier) { display: flex; align-items: start; gap: .75rem; }
 .box > .copy { flex: 1; min-width: 0; align-self: center; }
 .wide button.copier { min-height: 1.625rem; padding: 0 .5rem; font-size: .8125rem; }
 :not(.box) > .copy:not(.line) + .copier { margin-left: .5rem; }
+.diff { margin-top: .625rem; padding: .5rem 0; overflow: hidden; background: var(--inset); border: 1px solid var(--line); border-radius: .625rem; }
+.diff code { display: block; padding: 0 .75rem 0 2rem; text-indent: -1.25rem; white-space: pre-wrap; direction: ltr; unicode-bidi: bidi-override; }
+.line { display: block; margin-top: .25rem; padding: .25rem .5rem; color: var(--text); background: var(--inset); border-radius: .375rem; }
 .line + .copier { margin-top: .375rem; }
 .fields { display: flex; flex-wrap: wrap; align-items: end; gap: .75rem; }
 .fields label { flex: 1 1 10rem; min-width: 0; }
@@ -94,6 +102,11 @@ progress { display: block; width: 100%; margin-top: .25rem; accent-color: var(--
   tr td, tr td:is(.number, .action, .tight) { padding: .125rem 0; text-align: left; white-space: normal; border: 0; }
   td[data-label] { display: grid; grid-template-columns: 6.5rem minmax(0, 1fr); gap: .5rem; }
   td[data-label]::before { content: attr(data-label); font-size: .8125rem; line-height: 1.75; color: var(--muted); }
-  td:has(> div:empty) { display: none; }
+  td.prose { display: block; }
+  td.prose::before { content: none; }
+  tr td:has(> div:empty) { display: none; }
+  section > table:first-child tbody tr:first-child { padding-top: 0; border-top: 0; }
+  .box:has(> .copier) { flex-wrap: wrap; row-gap: .5rem; }
+  .box > .copy { flex-basis: auto; }
 }
 `);

@@ -8,7 +8,7 @@ import {
   parseJson,
 } from "../../lib/base/json.ts";
 import type { Parameters } from "../../lib/identity/oauth/parameters.ts";
-import { untrustedText } from "../admin/insights/format.ts";
+import { untrustedSummary } from "../admin/insights/format.ts";
 import { withVisibleCharacters } from "../../lib/governance/pins/diff.ts";
 import type { Field } from "../pages/components.ts";
 
@@ -57,13 +57,7 @@ function fieldFor(
   const kind = isChoice ? undefined : { string: "Text", number: "Number", json: "JSON" }[as];
   const traits = [required ? "Required" : "Optional", kind].filter(Boolean).join(" · ");
   const about = typeof description === "string" &&
-    [
-      " · ",
-      untrustedText(
-        description.slice(0, 2 * MAX_HINT_LENGTH).replace(/\s+/g, " "),
-        MAX_HINT_LENGTH,
-      ),
-    ];
+    [" · ", untrustedSummary(description, MAX_HINT_LENGTH)];
   const field: Field = {
     name: `argument${at}`,
     label: withVisibleCharacters(name),

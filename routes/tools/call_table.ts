@@ -1,8 +1,8 @@
 import { html } from "hono/html";
 import type { AuditEvent } from "../../lib/audit/event.ts";
 import type { ClientAdmin } from "../../lib/operations/admin/clients.ts";
-import { duration, untrustedText } from "../admin/insights/format.ts";
-import { badge, type Column, emptyState, table } from "../pages/components.ts";
+import { duration, outcomeTag, untrustedText } from "../admin/insights/format.ts";
+import { type Column, emptyState, table } from "../pages/components.ts";
 import { moment } from "../pages/frame.ts";
 import type { Html } from "../pages/layout.ts";
 
@@ -25,7 +25,7 @@ export async function callTable(
         heading: "Outcome",
         kind: "tight",
         cell: ({ outcome, durationMs }) => [
-          badge(outcome, outcome === "success" ? "good" : outcome === "error" ? "bad" : "warn"),
+          outcomeTag(outcome),
           durationMs !== undefined && html`<small>${duration(durationMs)}</small>`,
         ],
       },

@@ -4,11 +4,11 @@ import { readEvents } from "../../lib/audit/reader.ts";
 import type { CatalogEntry } from "../../lib/backends/catalog/listing.ts";
 import type { ToolConfig } from "../../lib/base/config/mod.ts";
 import type { Store } from "../../lib/base/store/mod.ts";
-import { untrustedText } from "../admin/insights/format.ts";
+import { untrustedLines } from "../admin/insights/format.ts";
 import { badge, type Content, count, facts } from "../pages/components.ts";
 import { section } from "../pages/frame.ts";
 import { type Html, styleSheet } from "../pages/layout.ts";
-import { riskTag } from "../pages/tool_labels.ts";
+import { APPROVERS, riskTag } from "../pages/tool_labels.ts";
 import { jsonBox } from "./result.ts";
 
 const MAX_DESCRIPTION_LENGTH = 4000;
@@ -23,6 +23,8 @@ details > .arguments, .description + dl, .result :is(.buttons, .box), section > 
 .description { margin: 0; overflow: hidden; }
 .box { overflow: hidden; }
 .box .copy { user-select: text; }
+@media (min-width: 46.01rem) { td.prose:not(:has(> div:empty)) { width: 32%; } }
+td.prose { overflow: hidden; }
 table + small, .empty + small { margin-top: .75rem; }
 `);
 
@@ -39,12 +41,11 @@ export function priceOf(rule: ToolConfig | undefined): string {
 export function aboutSection({ definition, rule, offeredAs }: ShownTool, more?: Content): Html {
   const { description } = definition;
   const lines = typeof description === "string" &&
-    description.slice(0, MAX_DESCRIPTION_LENGTH).toWellFormed().trim().split(/\s*\n\s*/)
-      .map((line) => html`<p class="description">${untrustedText(line)}</p>`);
+    html`<p class="description">${untrustedLines(description, MAX_DESCRIPTION_LENGTH)}</p>`;
   const list = facts({
     "Risk": rule ? riskTag(rule.risk) : badge("Undeclared", "bad"),
     "Credits": rule && priceOf(rule),
-    "Approval": rule?.approval && (rule.approval === "admin" ? "An admin's" : "The caller's own"),
+    "Approval": rule?.approval && APPROVERS[rule.approval],
     "Name in clients": offeredAs && html`<code class="copy">${offeredAs}</code>`,
   });
   return section("About", html`${lines}${list}${more}`);

@@ -3,7 +3,7 @@ import type { CatalogEntry } from "../../lib/backends/catalog/listing.ts";
 import { AdminError } from "../../lib/base/admin_error.ts";
 import { randomId } from "../../lib/base/crypto/random.ts";
 import { UrlRequiredError } from "../../lib/pipeline/input/url_required_error.ts";
-import { untrustedText } from "../admin/insights/format.ts";
+import { untrustedLines } from "../admin/insights/format.ts";
 import { actionButton, type Content, field } from "../pages/components.ts";
 import { type Html, notice } from "../pages/layout.ts";
 import type { SignedInPerson } from "../pages/signed_in.ts";
@@ -35,7 +35,7 @@ export async function attemptCall(viewer: SignedInPerson, run: RunTool): Promise
 }
 
 function problem(message: string): Html {
-  return notice("bad", untrustedText(message, MAX_MESSAGE_LENGTH));
+  return notice("bad", untrustedLines(message, MAX_MESSAGE_LENGTH));
 }
 
 function viewOf(viewer: SignedInPerson, call: ToolCall, run: RunResult): Content {
@@ -76,7 +76,7 @@ function nextStep(
     values: { form: randomId(), tool: call.name, arguments: JSON.stringify(call.arguments) },
   });
   return html`
-    ${notice("warn", untrustedText(`${page.explanation} Nothing has run.`, MAX_MESSAGE_LENGTH))}
+    ${notice("warn", untrustedLines(`${page.explanation} Nothing has run.`, MAX_MESSAGE_LENGTH))}
     <div class="buttons">
       <a class="button" href="${page.url}" target="_blank">${isApproval
         ? "Open the request"

@@ -54,7 +54,8 @@ export async function wirePages(
   const { origin, config } = settings;
   const { store, clock, log, background, audit, apiKeys, credits } = core;
   const { policy, tiers, tenants } = governance;
-  const { signedIn, accountSections, routes: signInRoutes } = await identity.signIn();
+  const { signedIn, accountNotices, accountSections, routes: signInRoutes } = await identity
+    .signIn();
   const admin = { settings, store, clock, audit, apiKeys };
   const grants = new GrantAdmin(admin, identity.grants);
   const clients = new ClientAdmin(admin, grants);
@@ -85,6 +86,7 @@ export async function wirePages(
 
   return [
     accountRoute(signedIn, [
+      ...accountNotices,
       approvalsSection(store),
       usageSection({ tenants, credits }),
       toolsSection(toolServices),

@@ -32,6 +32,8 @@ const SIGN_INS = { most: 60, what: "sign-ins" };
 export interface SignInPages {
   readonly routes: Route[];
   readonly signedIn: SignedIn;
+  /** For the top of the account page: how to get an email confirmed. */
+  readonly accountNotices: AccountSection[];
   readonly accountSections: AccountSection[];
 }
 
@@ -84,8 +86,8 @@ export async function wireSignIn(
     .wirePasswordPages(core, { passwords, flow, signedIn, grants, formLimit });
   return {
     signedIn,
+    accountNotices: passwordPages ? [passwordPages.confirmation] : [],
     accountSections: [
-      passwordPages?.confirmation,
       profileSection(providers),
       sessionsSection(sessions),
       passwordPages?.change,

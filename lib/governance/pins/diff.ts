@@ -41,8 +41,15 @@ function linesOf(json: string): string[] {
   });
 }
 
-/** How the canonical JSON `after` differs from `before`. With no `before`, all of it is added. */
-export function diffDefinitions(before: string | undefined, after: string): DiffLine[] {
+/**
+ * How the JSON `after` differs from `before`, with `context` unchanged lines around each change.
+ * With no `before`, all of it is added.
+ */
+export function diffDefinitions(
+  before: string | undefined,
+  after: string,
+  context = 3,
+): DiffLine[] {
   const [old, now] = [before === undefined ? [] : linesOf(before), linesOf(after)];
   const maxEditLength = Math.min(MAX_EDITS, Math.ceil(MAX_COMPARISONS / now.length));
   const patch = before === undefined ? undefined : structuredPatch(
@@ -52,7 +59,7 @@ export function diffDefinitions(before: string | undefined, after: string): Diff
     `${now.join("\n")}\n`,
     "",
     "",
-    { context: 3, maxEditLength },
+    { context, maxEditLength },
   );
   if (patch === undefined) {
     return [

@@ -15,7 +15,7 @@ export function callRuleChecks(
   return {
     "Fixed arguments": refusals.fixed
       ? told(refusals.fixed)
-      : fixed && passes(`The gateway sets ${Object.keys(fixed).join(", ")}.`),
+      : fixed && passes(`The gateway sets these arguments: ${Object.keys(fixed).join(", ")}.`),
     "Condition": condition && toolCondition(condition),
     "After untrusted content": isRestrictedAfterUntrusted(rule) && hasUntrustedTools(config)
       ? afterUntrusted(config)

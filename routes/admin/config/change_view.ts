@@ -1,43 +1,57 @@
 import { html } from "hono/html";
-import { withVisibleCharacters } from "../../../lib/governance/pins/diff.ts";
+import {
+  diffDefinitions,
+  type DiffLine,
+  withVisibleCharacters,
+} from "../../../lib/governance/pins/diff.ts";
 import { someOf } from "../../../lib/operations/preview/callers.ts";
 import { EFFECTS, type Preview, refusalSummary } from "../../../lib/operations/preview/mod.ts";
 import { changedValues, type ShownChange } from "../../../lib/operations/revisions/changes.ts";
 import { badge, count, emptyState, table } from "../../pages/components.ts";
 import { moment, section } from "../../pages/frame.ts";
 import { type Html, notice } from "../../pages/layout.ts";
+import { diffView } from "../diff_view.ts";
+import { shortened } from "../insights/format.ts";
 import { withHostsOnly } from "./frame.ts";
 
 const MAX_NAMES = 40;
 const MAX_ROWS = 100;
-const MAX_VALUE_LENGTH = 20_000;
+const MAX_LINES = 5000;
+const MAX_LINE_LENGTH = 20_000;
+/** Enough to show whom a changed rule is for. */
+const CONTEXT_LINES = 40;
 
-function valueLine(sign: "-" | "+", json: string, isEditor: boolean): Html {
-  const spaced = json.length > 100 ? JSON.stringify(JSON.parse(json), null, 2) : json;
-  const text = spaced.length > MAX_VALUE_LENGTH
-    ? `${spaced.slice(0, MAX_VALUE_LENGTH).toWellFormed()}…`
-    : spaced;
-  const lines = (isEditor ? text : withHostsOnly(text)).split("\n").map((line) =>
-    `${sign} ${withVisibleCharacters(line)}`
-  );
-  return html`<code class="${sign === "+" ? "good" : "bad"}">${lines.join("\n")}</code>`;
+/** A value that replaces another is compared with it. Any others are shown whole. */
+function linesOf(change: ShownChange): DiffLine[] {
+  const { removed, added } = changedValues(change);
+  if (removed.length === 1 && added.length === 1) {
+    return diffDefinitions(removed[0], added[0], CONTEXT_LINES);
+  }
+  const whole = (json: string): DiffLine[] => diffDefinitions(undefined, json);
+  return [
+    ...removed.flatMap(whole).map(({ text }): DiffLine => ({ change: "removed", text })),
+    ...added.flatMap(whole),
+  ];
+}
+
+function changeView(change: ShownChange, isEditor: boolean): Html {
+  const lines = linesOf(change);
+  const shown = lines.slice(0, MAX_LINES).map(({ change, text }) => (
+    { change, text: shortened(isEditor ? text : withHostsOnly(text), MAX_LINE_LENGTH) }
+  ));
+  const more = lines.length - shown.length;
+  return html`
+    <div class="changed">
+      <code><bdi>${withVisibleCharacters(change.setting)}</bdi></code> ${badge(change.kind)}
+      ${shown.length > 0 && diffView(shown)}
+      ${more > 0 && html`<small>${count(more)} more lines are not shown.</small>`}
+    </div>
+  `;
 }
 
 export function changesView(changes: readonly ShownChange[], isEditor = true): Html {
   if (changes.length === 0) return emptyState("No live setting differs");
-  return html`${
-    changes.map((change) => {
-      const { removed, added } = changedValues(change);
-      const lines = (sign: "-" | "+", values: string[]): Html[] =>
-        values.map((json) => valueLine(sign, json, isEditor));
-      return html`
-        <div class="changed">
-          <code><bdi>${withVisibleCharacters(change.setting)}</bdi></code> ${badge(change.kind)}
-          <div class="values">${lines("-", removed)}${lines("+", added)}</div>
-        </div>
-      `;
-    })
-  }`;
+  return html`${changes.map((change) => changeView(change, isEditor))}`;
 }
 
 function toolTags(tools: readonly string[], tone: "good" | "bad"): Html | false {

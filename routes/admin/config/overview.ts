@@ -1,5 +1,6 @@
 import { html } from "hono/html";
 import { AdminError } from "../../../lib/base/admin_error.ts";
+import { formatPath } from "../../../lib/base/config/problems.ts";
 import { isObject, type JsonObject } from "../../../lib/base/json.ts";
 import { withVisibleCharacters } from "../../../lib/governance/pins/diff.ts";
 import type { Revisions } from "../../../lib/operations/revisions/revisions.ts";
@@ -69,7 +70,10 @@ function entries(
   },
 ): Html {
   const { noun, lead, path, keyLabel, fields }: Section = SECTIONS[name];
-  const rows = Object.entries(valueAt(current.document, path(new URLSearchParams(query))) ?? {})
+  const parent = path(new URLSearchParams(query));
+  // As Explain access and the audit log name an entry of a list: `access[0]`.
+  const labelOf = (key: string): string => keyLabel ? key : formatPath([...parent, Number(key)]);
+  const rows = Object.entries(valueAt(current.document, parent) ?? {})
     .flatMap(([key, entry]) => isObject(entry) ? { key, entry } : []);
   function actions(key: string): Html {
     const about = `${noun} ${key}`;
@@ -92,11 +96,12 @@ function entries(
     ),
     columns: [
       {
-        heading: keyLabel ?? "Number",
-        cell: ({ key }) => html`<strong><bdi>${withVisibleCharacters(key)}</bdi></strong>`,
+        heading: keyLabel ?? "Position",
+        cell: ({ key }) => html`<strong><bdi>${withVisibleCharacters(labelOf(key))}</bdi></strong>`,
       },
       {
         heading: "Settings",
+        kind: "prose",
         cell: ({ key, entry }) =>
           summary(fields(entry), entry, name === "backend" ? toolsLink(key, entry) : undefined),
       },

@@ -1,6 +1,6 @@
 import type { JsonObject } from "../../../lib/base/json.ts";
 import type { Path } from "../../../lib/operations/revisions/changes.ts";
-import { RISK_OPTIONS } from "../../pages/tool_labels.ts";
+import { APPROVERS, RISK_OPTIONS } from "../../pages/tool_labels.ts";
 import { objectAt } from "./form.ts";
 import {
   choice,
@@ -76,10 +76,7 @@ export const SECTIONS = {
     fields: () => [
       choice("risk", "Risk", [["", "Choose…"], ...RISK_OPTIONS], { required: true }),
       number("cost", "Cost in credits", { placeholder: "0" }),
-      choice("approval", "Approval", [["", "None"], ["user", "By the person"], [
-        "admin",
-        "By an admin",
-      ]]),
+      choice("approval", "Approval", [["", "None"], ...Object.entries(APPROVERS)]),
       flag("untrusted", "Returns untrusted content"),
       number("maxResultBytes", "Cut results at (bytes)"),
       flag("localOnly", "Loopback listener only"),
@@ -179,8 +176,8 @@ export const GENERAL_FIELDS: readonly SettingField[] = [
     ["block", "Are blocked"],
     ["observe", "Are only recorded"],
   ]),
-  number("afterUntrusted.seconds", "Seconds that this lasts", { placeholder: "1800" }),
+  number("afterUntrusted.seconds", "Seconds after untrusted content", { placeholder: "1800" }),
   lines("acceptChanges", "Accepted changes of names", {
-    hint: "One to a line, as a refused change words them",
+    hint: "One to a line. Copy each from the message that refused the change",
   }),
 ];

@@ -1,8 +1,8 @@
 import { isDeclarable, proposeRisk } from "../../../lib/backends/catalog/risk_proposal.ts";
 import type { JsonObject } from "../../../lib/base/json.ts";
-import { withVisibleCharacters } from "../../../lib/governance/pins/diff.ts";
 import { html } from "hono/html";
 import { RISK_OPTIONS, riskTag, toolName } from "../../pages/tool_labels.ts";
+import { untrustedSummary } from "../insights/format.ts";
 import { type FormField, type FormRequest, listAt, objectAt, withValue } from "./form.ts";
 import { linesIn } from "./setting_fields.ts";
 
@@ -35,10 +35,9 @@ export function toolChoices(
       document = withValue(document, setting, { risk: value });
       declared.push(tool);
     }
-    const about = description.slice(0, MAX_DESCRIPTION_LENGTH).toWellFormed();
     const basis = isAnnotated ? "by the backend's own hints" : "as the backend gives no hints";
     const hint = html`
-      <bdi>${withVisibleCharacters(about)}</bdi>
+      ${untrustedSummary(description, MAX_DESCRIPTION_LENGTH)}
       <span class="proposal">Proposed: ${riskTag(risk)} ${basis}</span>
     `;
     const options = [...RISK_OPTIONS, ["none", "Do not offer"] as const];

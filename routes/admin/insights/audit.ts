@@ -5,7 +5,6 @@ import { readEvents } from "../../../lib/audit/reader.ts";
 import { AdminError } from "../../../lib/base/admin_error.ts";
 import {
   actionButton,
-  badge,
   type Content,
   count,
   emptyState,
@@ -13,7 +12,6 @@ import {
   filterForm,
   pager,
   table,
-  type Tone,
 } from "../../pages/components.ts";
 import { PageError } from "../../pages/error.ts";
 import { section } from "../../pages/frame.ts";
@@ -22,19 +20,11 @@ import type { SignedInPerson } from "../../pages/signed_in.ts";
 import { riskTag } from "../../pages/tool_labels.ts";
 import { adminPage } from "../frame.ts";
 import { AUDIT_FIELDS, readFilter } from "./audit_filter.ts";
-import { duration, pathWith, untrustedText } from "./format.ts";
+import { duration, outcomeTag, pathWith, untrustedLines, untrustedText } from "./format.ts";
 import type { InsightServices } from "./services.ts";
 import { INSIGHTS_SHEET } from "./style.ts";
 
 const EVENTS_PER_PAGE = 50;
-/** Any other outcome is the reason for a refusal. */
-const TONES = new Map<string, Tone>([
-  ["success", "good"],
-  ["error", "bad"],
-  ["started", "plain"],
-  ["cancelled", "plain"],
-  ["input_required", "plain"],
-]);
 
 export async function auditPage(
   viewer: SignedInPerson,
@@ -103,7 +93,7 @@ async function eventList(
     columns: [
       { heading: "Time (UTC)", kind: "tight", cell: when },
       { heading: "Who", cell: who },
-      { heading: "What", cell: what },
+      { heading: "What", kind: "prose", cell: what },
       { heading: "Outcome", kind: "tight", cell: outcomeOf },
     ],
   });
@@ -151,16 +141,16 @@ function what(event: AuditEvent): Html {
   });
   return html`
     <div class="theirs">${untrustedText(action)} ${code(target)}</div>
-    ${event.detail && html`<small class="theirs">${untrustedText(event.detail)}</small>`}
+    ${event.guardrails && html`<small>${event.guardrails}</small>`}
+    ${event.detail && html`<small class="theirs">${untrustedLines(event.detail)}</small>`}
     <details class="event theirs"><summary>Details</summary>${details}</details>
   `;
 }
 
-function outcomeOf({ outcome, durationMs, shadow, guardrails, count: times }: AuditEvent): Content {
+function outcomeOf({ outcome, durationMs, shadow, count: times }: AuditEvent): Content {
   return [
-    badge(outcome, TONES.get(outcome) ?? "warn"),
+    outcomeTag(outcome),
     durationMs !== undefined && html`<small>${duration(durationMs)}</small>`,
-    guardrails && html`<small>${guardrails}</small>`,
     shadow && html`<small>Shadow: ${shadow}</small>`,
     times !== undefined && html`<small>${count(times)} times</small>`,
   ];

@@ -48,7 +48,11 @@ export async function backendsPage(
     columns: [
       { heading: "Backend", cell: nameOf },
       { heading: "Health", cell: ({ check }) => health(check) },
-      { heading: "Era", kind: "tight", cell: ({ backend: { era } }) => era ? ERAS[era] : NONE },
+      {
+        heading: "Protocol",
+        kind: "tight",
+        cell: ({ backend: { era } }) => era ? ERAS[era] : NONE,
+      },
       { heading: "Tools", kind: "number", cell: toolsOf },
       {
         heading: "Calls, 24 h",

@@ -50,7 +50,10 @@ export async function catalogPage(
       undeclared,
     )} undeclared and so not offered.</p>
     ${filterForm(url, fieldsFor(names))}
-    ${await toolTable(shown, new ApprovedDigestCache(store, clock), disabledTools)}
+    ${await toolTable(shown, new ApprovedDigestCache(store, clock), {
+      disabledTools,
+      isEditor: viewer.isEditor,
+    })}
     ${pager(url, end < matching.length ? String(end) : undefined)}
     ${shown.length > 0 && html`<small>${range}</small>`}
   `;

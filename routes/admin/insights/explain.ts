@@ -21,7 +21,7 @@ import { type Html, notice } from "../../pages/layout.ts";
 import type { SignedInPerson } from "../../pages/signed_in.ts";
 import { adminPage } from "../frame.ts";
 import { groupsIn } from "../parts.ts";
-import { untrustedText } from "./format.ts";
+import { untrustedLines, untrustedText } from "./format.ts";
 import type { InsightServices } from "./services.ts";
 import { INSIGHTS_SHEET } from "./style.ts";
 
@@ -123,12 +123,13 @@ function verdict({ id, identity }: ExplainSubject, { checks, tenant }: Explanati
   const conditions = checks.filter(({ result }) => result === "depends")
     .map(({ name }) => name.toLowerCase()).join(", ");
   const headline = refusal
-    ? notice("bad", untrustedText(`Refused. ${refusal.why}`))
+    ? notice("bad", untrustedLines(`Refused. ${refusal.why}`))
     : conditions
     ? notice("warn", `Allowed, subject to: ${conditions}.`)
     : notice("good", "Allowed.");
   const { name: tier, requestsPerMinute } = tenant.tier;
   const about = facts({
+    "Provider": untrustedText(identity.provider),
     "Groups": untrustedText(
       identity.groups.join(", ") || (identity.groupsDoubt ? "Unknown" : "None"),
       MAX_LENGTH,
@@ -146,12 +147,12 @@ function verdict({ id, identity }: ExplainSubject, { checks, tenant }: Explanati
         kind: "tight",
         cell: ({ result }) => badge(BADGES[result][0], BADGES[result][1]),
       },
-      { heading: "Why", cell: ({ why }) => untrustedText(why) },
+      { heading: "Why", kind: "prose", cell: ({ why }) => untrustedLines(why) },
     ],
   });
   return html`
     <section class="verdict">
-      <h2>${untrustedText(identity.email ?? id)}, from ${untrustedText(identity.provider)}</h2>
+      <h2>${untrustedText(identity.email ?? id)}</h2>
       ${headline}${about}${list}
       <small>This is for a call at /mcp. The backend was not asked whether it has the tool. ${identity
             .provider === "api.key" && "Another key of theirs may have other groups."}</small>

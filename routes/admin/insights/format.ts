@@ -1,10 +1,23 @@
 import { html } from "hono/html";
 import { withVisibleCharacters } from "../../../lib/governance/pins/diff.ts";
-import { count } from "../../pages/components.ts";
+import { badge, count, type Tone } from "../../pages/components.ts";
 import type { Html } from "../../pages/layout.ts";
 
 /** Stands for a figure that does not exist, such as the latency of no calls. */
 export const NONE = "–";
+
+/** Any other outcome is the reason for a refusal. */
+const OUTCOME_TONES = new Map<string, Tone>([
+  ["success", "good"],
+  ["error", "bad"],
+  ["started", "plain"],
+  ["cancelled", "plain"],
+  ["input_required", "plain"],
+]);
+
+export function outcomeTag(outcome: string): Html {
+  return badge(outcome, OUTCOME_TONES.get(outcome) ?? "warn");
+}
 
 export function duration(ms: number | undefined): string {
   if (ms === undefined) return NONE;
@@ -21,8 +34,23 @@ export function plural(number: number, noun: string): string {
  * direction.
  */
 export function untrustedText(text: string, maxLength = Infinity): Html {
-  const shown = text.length > maxLength ? `${text.slice(0, maxLength).toWellFormed()}…` : text;
-  return html`<bdi>${withVisibleCharacters(shown)}</bdi>`;
+  return html`<bdi>${withVisibleCharacters(shortened(text, maxLength))}</bdi>`;
+}
+
+/** As {@link untrustedText}, for a message or a description, whose line breaks hide nothing. */
+export function untrustedLines(text: string, maxLength = Infinity): Html {
+  const lines = shortened(text, maxLength).replace(/[ \t\r]+/g, " ").split("\n")
+    .filter((line) => line !== "" && line !== " ");
+  return html`${lines.map((line, at) => [at > 0 && html`<br>`, untrustedText(line)])}`;
+}
+
+/** The beginning of a description, with its lines run together. */
+export function untrustedSummary(text: string, maxLength: number): Html {
+  return untrustedText(shortened(text, 2 * maxLength).replace(/[ \t\r\n]+/g, " "), maxLength);
+}
+
+export function shortened(text: string, maxLength: number): string {
+  return text.length > maxLength ? `${text.slice(0, maxLength).toWellFormed()}…` : text;
 }
 
 export function pathWith(path: string, query: Record<string, string>): string {

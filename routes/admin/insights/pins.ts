@@ -6,24 +6,18 @@ import {
 import { PinAdmin } from "../../../lib/operations/admin/pins.ts";
 import { AdminError } from "../../../lib/base/admin_error.ts";
 import { PIN_KINDS } from "../../../lib/governance/pins/definitions.ts";
-import type { DiffLine } from "../../../lib/governance/pins/diff.ts";
 import { actionButton, badge, type Content, pager } from "../../pages/components.ts";
 import { PageError } from "../../pages/error.ts";
 import { moment, section } from "../../pages/frame.ts";
 import { type Html, notice, redirect } from "../../pages/layout.ts";
 import type { SignedInPerson } from "../../pages/signed_in.ts";
+import { diffView } from "../diff_view.ts";
 import { offsetOf, plural } from "./format.ts";
 import type { InsightServices } from "./services.ts";
 
 const DEFINITIONS_PER_PAGE = 5;
 /** A longer diff is not shown, and so cannot be approved on the page. */
 const MAX_DIFF = { lines: 2000, length: 200_000 };
-const LINES = {
-  added: ["+", "good"],
-  removed: ["−", "bad"],
-  same: [" ", ""],
-  gap: ["⋯", "muted"],
-} as const;
 
 /** What waits for review at `backends`, or nothing if nothing does. */
 export async function pinSection(
@@ -70,8 +64,8 @@ function change(viewer: SignedInPerson, pending: PendingDefinition, isWithheld: 
         ${isWithheld ? badge("Withheld", "bad") : badge("Being served", "warn")}</h3>
       <small>First seen ${moment(
         Date.parse(pending.since),
-      )} · <code class="copy">${fingerprint}</code></small>
-      ${warning ? notice("warn", warning) : html`<div class="diff">${diff.map(lineOf)}</div>`}
+      )} · Version <code class="copy">${fingerprint}</code></small>
+      ${warning ? notice("warn", warning) : diffView(diff)}
       <div class="buttons">
         ${!warning && button("approve", "Approve", "primary")}${button("dismiss", "Dismiss")}
       </div>
@@ -86,11 +80,6 @@ function whyNotReviewable({ diff, isTooLong }: PendingDefinition): string | unde
   const length = diff.reduce((sum, { text }) => sum + text.length, 0);
   if (!isTooLong && diff.length <= MAX_DIFF.lines && length <= MAX_DIFF.length) return undefined;
   return 'This change is too long to show. Review it with the command "tools list".';
-}
-
-function lineOf({ change, text }: DiffLine): Html {
-  const [sign, tone] = LINES[change];
-  return html`<code class="${tone}">${sign} ${text}</code>`;
 }
 
 export function approveDefinition(

@@ -1,6 +1,6 @@
 import { styleSheet } from "../../pages/layout.ts";
 
-/** What charts, diffs and events add to a wide page. */
+/** What charts, pending changes and events add to a wide page. */
 export const INSIGHTS_SHEET = styleSheet(`
 :root { --first: #4468e0; --second: #b9770e; --error: #d0443c; --quiet: #8a94a8; }
 @media (prefers-color-scheme: dark) { :root { --first: #7c98fb; --second: #e0b04f; --error: #f4837b; --quiet: #6c778e; } }
@@ -28,9 +28,6 @@ details > table { margin-top: 1rem; }
 .change + .change { margin-top: 1.25rem; padding-top: 1.25rem; border-top: 1px solid var(--line); }
 .wide .change h3 { margin-top: 0; }
 .change .buttons { margin-top: .75rem; }
-.diff { margin-top: .625rem; padding: .5rem 0; overflow: hidden; background: var(--inset); border: 1px solid var(--line); border-radius: .625rem; }
-.diff code { display: block; padding: 0 .75rem 0 2rem; text-indent: -1.25rem; white-space: pre-wrap; direction: ltr; unicode-bidi: bidi-override; }
-.line { display: block; margin-top: .25rem; padding: .25rem .5rem; color: var(--text); background: var(--inset); border-radius: .375rem; }
 .theirs { overflow: hidden; }
 .event summary { font-size: .8125rem; font-weight: 400; color: var(--muted); }
 .event dl { gap: .125rem .75rem; margin-top: .375rem; font-size: .8125rem; }
@@ -41,4 +38,11 @@ details > table { margin-top: 1rem; }
 .wide .verdict .notice { margin: 0 0 1rem; font-size: 1rem; font-weight: 600; align-items: center; }
 section > small:last-child { margin-top: .75rem; }
 .after-table { margin-top: 1rem; }
+@media (max-width: 46rem) {
+  .filters [action$=audit] label:has([type=text]) { flex-basis: 8rem; }
+  .events time small { display: inline; margin-left: .5rem; }
+  .event dl { grid-template-columns: max-content 1fr; }
+  .event dd + dt { margin-top: 0; }
+  .verdict td:first-child { font-weight: 600; }
+}
 `);

@@ -11,9 +11,10 @@ import type {
 import { badge, type Content, count, emptyState, table } from "../../pages/components.ts";
 import type { DisabledTools } from "../../../lib/governance/policy/disabled_tools.ts";
 import type { Html } from "../../pages/layout.ts";
-import { riskTag, toolLabel } from "../../pages/tool_labels.ts";
+import { APPROVERS, riskTag, toolLabel } from "../../pages/tool_labels.ts";
+import { formPath } from "../config/form.ts";
 import { switchLink } from "./disabled.ts";
-import { pathWith, untrustedText } from "./format.ts";
+import { pathWith, untrustedSummary } from "./format.ts";
 
 const MAX_NAME = 200;
 const MAX_DESCRIPTION = 160;
@@ -35,7 +36,7 @@ export function rowsOf({ backend, check }: BackendReport): ToolRow[] {
 export async function toolTable(
   rows: readonly ToolRow[],
   digestCache: ApprovedDigestCache,
-  disabledTools: DisabledTools,
+  { disabledTools, isEditor }: { disabledTools: DisabledTools; isEditor: boolean },
 ): Promise<Html> {
   const backends = [...new Set(rows.map(({ backend }) => backend))];
   const pins = new Map(
@@ -52,11 +53,15 @@ export async function toolTable(
       { heading: "Credits", kind: "number", cell: costOf },
       { heading: "Pin", kind: "tight", cell: (row) => pinOf(row, pins.get(row.backend)) },
       {
-        heading: "Disable",
+        heading: "Actions",
         kind: "action",
         cell: ({ backend, name, rule }) =>
-          rule &&
-          switchLink(`${backend.name}.${name}`, disabledTools.of({ backend, name, kind: "tools" })),
+          rule
+            ? switchLink(
+              `${backend.name}.${name}`,
+              disabledTools.of({ backend, name, kind: "tools" }),
+            )
+            : isEditor && declareLink(backend.name),
       },
     ],
   });
@@ -69,15 +74,16 @@ function described(row: ToolRow): Html {
     name: name.slice(0, 1000),
   });
   const text = typeof description === "string" &&
-    untrustedText(
-      description.slice(0, 2 * MAX_DESCRIPTION).replace(/[ \t\r\n]+/g, " "),
-      MAX_DESCRIPTION,
-    );
+    untrustedSummary(description, MAX_DESCRIPTION);
   return html`
     <a href="${path}">${toolLabel(backend.name, name)}</a>
     <small class="theirs">${text}</small>
     ${!rule && html`<small>${lineToAdd(row)}</small>`}
   `;
+}
+
+export function declareLink(backend: string): Html {
+  return html`<a class="button" href="${formPath("declare", { backend })}">Declare…</a>`;
 }
 
 export function lineToAdd({ backend, name, definition }: ToolRow): Content {
@@ -97,7 +103,7 @@ function riskOf({ rule }: ToolRow): Content {
   if (rule === undefined) return badge("Undeclared", "bad");
   return [
     riskTag(rule.risk),
-    rule.approval && html`<small>Needs ${rule.approval} approval</small>`,
+    rule.approval && html`<small>Approval ${APPROVERS[rule.approval].toLowerCase()}</small>`,
     rule.localOnly && html`<small>Loopback only</small>`,
   ];
 }

@@ -37,7 +37,7 @@ Deno.test("every admin route is closed to all but an admin's own browser", async
     for (const { method, target } of guarded) {
       const page = method === "GET" ? await analyst.open(target) : await post(analyst, target);
       assert.equal(page.status, 403, target);
-      assert.match(visibleText(page), /for administrators.*sign out at \/logout/s, target);
+      assert.match(visibleText(page), /for administrators.*sign out on your account/s, target);
     }
     assert.doesNotMatch((await analyst.open(`${url}/account`)).html, /href="\/admin/);
   });

@@ -147,3 +147,13 @@ Deno.test("an editor who is no admin has the configuration, and no other page of
   }
   assert.equal((await test.browser.open(`${test.url}/admin/audit`)).status, 403);
 });
+
+Deno.test("a review marks only the lines that change, within their whole rule", async () => {
+  const allow = ["crm.purge", "crm.report1", "crm.report2", "crm.send", "crm.find"];
+  await using test = await startEditing({ access: [{ groups: ["staff"], allow }] });
+  const form = await test.open("/edit/rule?key=0");
+  const { document } = await test.send(form, { allow: allow.toSpliced(3, 1).join("\n") });
+  const marked = document.querySelectorAll(".diff .good, .diff .bad");
+  assert.deepEqual(marked.map(({ text }) => text.replace(/ +/g, " ")), ['− "crm.send",']);
+  assert.match(document.querySelector(".diff").text, /"staff"/);
+});

@@ -32,3 +32,18 @@ Deno.test("a filter that makes no sense is refused, with the reason", async () =
     assert.match(textOf(page.document.querySelector(".notice")), message);
   }
 });
+
+Deno.test("a cause keeps its lines, and only hidden characters are spelled out", async () => {
+  await using rig = await startConsole();
+  const detail = "2 errors\r\n\r\nstage\n\t<b>missing\u202e\n";
+  rig.core.audit.record({ traceId: "trc_1", action: "tools/call", outcome: "error", detail });
+  await rig.core.audit.flush();
+  const { document } = await rig.open("/admin/audit", { traceId: "trc_1" });
+  const cause = document.querySelector("[data-label=What] small");
+  assert.deepEqual(cause.querySelectorAll("bdi").map(textOf), [
+    "2 errors",
+    "stage",
+    "<b>missing\\u{202E}",
+  ]);
+  assert.equal(cause.querySelectorAll("br").length, 2);
+});
