@@ -15,7 +15,7 @@ import { framedPage, section } from "../pages/frame.ts";
 import { type Html, notice } from "../pages/layout.ts";
 import { searchIn } from "../pages/outcome.ts";
 import type { SignedIn, SignedInPerson } from "../pages/signed_in.ts";
-import { riskTag, toolLabel, toolName } from "../pages/tool_labels.ts";
+import { APPROVERS, riskTag, toolLabel, toolName } from "../pages/tool_labels.ts";
 import type { Route } from "../route.ts";
 import { priceOf } from "../tools/sections.ts";
 
@@ -132,8 +132,7 @@ function toolTable(tools: readonly CatalogEntry[]): Html {
       {
         heading: "Approval",
         kind: "tight",
-        cell: ({ rule }) =>
-          rule?.approval && badge(rule.approval === "admin" ? "An admin's" : "Yours"),
+        cell: ({ rule }) => rule?.approval && badge(APPROVERS[rule.approval]),
       },
       { heading: "Credits", kind: "number", cell: ({ rule }) => priceOf(rule) },
     ],

@@ -14,8 +14,9 @@ export function usageSection(
     const { id, tier, suspended, unknownTenantReason } = await tenants.of(principal);
     const { used, resetsOn } = await credits.usageOf(id);
     const { requestsPerMinute: rate, creditsPerMonth: allowance } = tier;
+    const left = Math.max(0, (allowance ?? 0) - used);
     const meter = allowance !== undefined &&
-      html`<progress aria-label="Credits used" value="${used}" max="${allowance || 1}"></progress>`;
+      html`<progress aria-label="Credits left" value="${left}" max="${allowance || 1}"></progress>`;
     const tiles = statTiles([
       { label: "Tier", value: tier.name, note: id !== principal.id && "Shared with your team" },
       {
@@ -26,7 +27,7 @@ export function usageSection(
       { label: "Credits used", value: count(used), note: html`Resets <time>${resetsOn}</time>` },
       allowance === undefined ? { label: "Credits left", value: "No limit" } : {
         label: "Credits left",
-        value: count(Math.max(0, allowance - used)),
+        value: count(left),
         note: [`Of ${count(allowance)} a month`, meter],
       },
     ]);
