@@ -20,7 +20,7 @@ import {
 import { keptAlive } from "../tools/slow_page.ts";
 import { type Attempt, attemptCall, tryItSection } from "../tools/try_it.ts";
 import { adminPage } from "./frame.ts";
-import { switchLink } from "./insights/disabled.ts";
+import { disableLink } from "./insights/disabled.ts";
 import { pathWith, untrustedLines, untrustedText } from "./insights/format.ts";
 import { declareLink, lineToAdd, rowsOf } from "./insights/tool_table.ts";
 import { adminRoutes } from "./parts.ts";
@@ -53,7 +53,7 @@ export function adminToolRoutes(signedIn: SignedIn, services: Services): Route[]
     }
     await services.disabledTools.read();
     const disabled = services.disabledTools.of({ backend, name, kind: "tools" });
-    const link = switchLink(`${backend.name}.${name}`, disabled);
+    const link = disableLink(`${backend.name}.${name}`, disabled);
     return html`<p class="buttons">${declarations}${link}${
       disabled?.reason && untrustedText(disabled.reason)
     }</p>`;

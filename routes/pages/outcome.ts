@@ -14,6 +14,8 @@ const OUTCOMES = {
   "disabled": "Disabled. Every instance refuses it within 5 seconds.",
   "enabled": "Enabled.",
   "partly-enabled": "The pattern is removed, but another below still disables some of its tools.",
+  "approve": "This version is approved, and clients are told.",
+  "dismiss": "This version is dismissed. If the backend sends it again, it waits again.",
   "revision-applied": "The change is applied. Every instance has it within 5 seconds.",
   "tier-set": "The tier is set.",
   "confirmed": "The email address is confirmed.",

@@ -85,9 +85,8 @@ export function manualStepsOf({ gateway, backends, existing }: Plan): string[] {
     ),
     ...withoutTools.length > 0
       ? [
-        `Declare or uncomment tools in ${file} for ${
-          withoutTools.join(", ")
-        }. Until then none is offered.`,
+        `Declare or uncomment tools in ${file} for ${withoutTools.join(", ")}. ` +
+        "Until then none is offered.",
       ]
       : [],
   ];

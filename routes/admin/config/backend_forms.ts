@@ -29,10 +29,11 @@ function connectionFields(typed: (name: string) => string): FormField[] {
     {
       name: "kind",
       label: "Kind",
-      options: [["", "MCP server"], ["sse", "MCP server over SSE"], [
-        "openapi",
-        "REST API (OpenAPI)",
-      ]],
+      options: [
+        ["", "MCP server"],
+        ["sse", "MCP server over SSE"],
+        ["openapi", "REST API (OpenAPI)"],
+      ],
     },
     {
       name: "url",
@@ -51,10 +52,11 @@ function connectionFields(typed: (name: string) => string): FormField[] {
       heading: "Credential",
       name: "auth",
       label: "Whose credential",
-      options: [["", "One for everyone, or none"], ["oauth", "Each person's, with OAuth"], [
-        "userToken",
-        "Each person's own token",
-      ]],
+      options: [
+        ["", "One for everyone, or none"],
+        ["oauth", "Each person's, with OAuth"],
+        ["userToken", "Each person's own token"],
+      ],
       setting: [...at, "auth"],
     },
     { name: "header", label: "Header", placeholder: DEFAULT_HEADER },
@@ -100,26 +102,24 @@ export function addBackendForm(revisions: Revisions, services: ProbeServices): F
     const at = ["mcpServers", backend];
     const entry = await entryOf(request, typed);
     if (request.secretProblems.length > 0) return first;
-    const refused = (message: string): Draft => (
-      { ...first, problems: [{ path: formatPath(at), message }] }
+    const refused = (path: string, message: string): Draft => (
+      { ...first, problems: [{ path, message }] }
     );
-    if (valueAt(current.document, at)) return refused("exists already. Choose another name.");
+    if (valueAt(current.document, at)) {
+      return refused(formatPath(at), "exists already. Choose another name.");
+    }
 
     const document = withValue(current.document, at, entry);
     let probe: CandidateProbe = { tools: [] };
-    let problems: Draft["problems"];
     try {
       const author = { as: viewer.principal.identity };
       const candidate = await revisions.check(rewritten(current.text, document), author);
       if (!entry.auth) probe = await probeCandidate(backend, candidate, viewer.principal, services);
     } catch (error) {
       if (!(error instanceof ConfigError)) throw error;
-      problems = error.problems;
+      return { ...first, problems: error.problems };
     }
-    if ("problem" in probe) {
-      problems = [{ path: "", message: `Its tools could not be listed. ${probe.problem}` }];
-    }
-    if (problems || "problem" in probe) return { ...first, problems };
+    if ("problem" in probe) return refused("", `Its tools could not be listed. ${probe.problem}`);
 
     const { tools } = probe;
     const chosen = toolChoices({ backend, tools, document }, typed, { isProposalChosen: true });

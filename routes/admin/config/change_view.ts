@@ -11,7 +11,7 @@ import { badge, count, emptyState, table } from "../../pages/components.ts";
 import { moment, section } from "../../pages/frame.ts";
 import { type Html, notice } from "../../pages/layout.ts";
 import { diffView } from "../diff_view.ts";
-import { shortened } from "../insights/format.ts";
+import { shortened, untrustedText } from "../insights/format.ts";
 import { withHostsOnly } from "./frame.ts";
 
 const MAX_NAMES = 40;
@@ -42,7 +42,7 @@ function changeView(change: ShownChange, isEditor: boolean): Html {
   const more = lines.length - shown.length;
   return html`
     <div class="changed">
-      <code><bdi>${withVisibleCharacters(change.setting)}</bdi></code> ${badge(change.kind)}
+      <code>${untrustedText(change.setting)}</code> ${badge(change.kind)}
       ${shown.length > 0 && diffView(shown)}
       ${more > 0 && html`<small>${count(more)} more lines are not shown.</small>`}
     </div>

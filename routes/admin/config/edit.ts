@@ -29,9 +29,10 @@ export interface EditServices extends PreviewServices {
 export async function edit(
   form: Form,
   viewer: SignedInPerson,
-  services: EditServices & { readonly isPost: boolean },
+  isPost: boolean,
+  services: EditServices,
 ): Promise<Response> {
-  const { revisions, isPost } = services;
+  const { revisions } = services;
   const author = { actor: viewer.actor, as: viewer.principal.identity };
   const isEditor = revisions.isEditor(author.as);
   if (isPost && !isEditor) throw notAnEditor();

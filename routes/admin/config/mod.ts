@@ -15,12 +15,9 @@ import { SECTIONS } from "./sections.ts";
 /** The pages that show the live configuration to admins, and let editors change it. */
 export function configRoutes(
   signedIn: SignedIn,
-  { inspector, probing, ...services }: EditServices & {
-    inspector: BackendInspector;
-    probing: ProbeServices;
-  },
+  services: EditServices & { inspector: BackendInspector; probing: ProbeServices },
 ): Route[] {
-  const { revisions } = services;
+  const { revisions, inspector, probing } = services;
   const forms = new Map<string | undefined, Form>([
     ["add-backend", addBackendForm(revisions, probing)],
     ["declare", declareToolsForm(inspector)],
@@ -34,7 +31,7 @@ export function configRoutes(
   const serveForm: PageHandler = (viewer, { req }) => {
     const form = forms.get(req.param("form"));
     if (form === undefined) throw new AdminError("not_found", "There is no such form");
-    return edit(form, viewer, { ...services, isPost: req.method === "POST" });
+    return edit(form, viewer, req.method === "POST", services);
   };
 
   return adminRoutes(signedIn, {

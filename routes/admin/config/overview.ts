@@ -9,6 +9,7 @@ import { actionButton, type Content, emptyState, table } from "../../pages/compo
 import { section } from "../../pages/frame.ts";
 import type { Html } from "../../pages/layout.ts";
 import type { SignedInPerson } from "../../pages/signed_in.ts";
+import { untrustedText } from "../insights/format.ts";
 import { CONFIG_PATH, formPath, objectAt, valueAt } from "./form.ts";
 import { configPage, readOnlyNotice, withHostsOnly } from "./frame.ts";
 import { GENERAL_FIELDS, type Section, type SectionName, SECTIONS } from "./sections.ts";
@@ -44,7 +45,7 @@ function summary(fields: readonly SettingField[], entry: JsonObject, extra?: Htm
     const cut = text.length > MAX_SUMMARY_LENGTH ? `${text.slice(0, MAX_SUMMARY_LENGTH)}…` : text;
     return html`
       <dt>${label}</dt>
-      <dd><bdi>${withVisibleCharacters(withHostsOnly(cut.toWellFormed()))}</bdi></dd>
+      <dd>${untrustedText(withHostsOnly(cut.toWellFormed()))}</dd>
     `;
   });
   if (items.length === 0 && !extra) return html`<span class="muted">All defaults</span>`;

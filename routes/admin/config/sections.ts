@@ -107,15 +107,18 @@ export const SECTIONS = {
       "A guardrail looks at what goes to backends and what comes back, with detectors or a hook.",
     path: () => ["guardrails"],
     fields: () => [
-      choice("action", "Action", [["", "Choose…"], ["redact", "Redact"], ["block", "Block"], [
-        "observe",
-        "Observe",
-      ]], { required: true }),
+      choice("action", "Action", [
+        ["", "Choose…"],
+        ["redact", "Redact"],
+        ["block", "Block"],
+        ["observe", "Observe"],
+      ], { required: true }),
       {
-        ...choice("on", "Looks at", [["", "Arguments and results"], ["arguments", "Arguments"], [
-          "results",
-          "Results",
-        ]]),
+        ...choice("on", "Looks at", [
+          ["", "Arguments and results"],
+          ["arguments", "Arguments"],
+          ["results", "Results"],
+        ]),
         show: (value) => Array.isArray(value) && value.length === 1 ? String(value[0]) : "",
         read: (typed) => [typed],
       },
@@ -165,10 +168,11 @@ export const SECTIONS = {
 export type SectionName = keyof typeof SECTIONS;
 
 export const GENERAL_FIELDS: readonly SettingField[] = [
-  choice("accessMode", "Access rules", [["", "Default (enforce)"], ["enforce", "Enforce"], [
-    "shadow",
-    "Shadow: only record refusals",
-  ]]),
+  choice("accessMode", "Access rules", [
+    ["", "Default (enforce)"],
+    ["enforce", "Enforce"],
+    ["shadow", "Shadow: only record refusals"],
+  ]),
   text("defaultTier", "Default tier", { placeholder: "pro" }),
   choice("afterUntrusted.action", "Writes after untrusted content", [
     ["", "Default (need approval)"],

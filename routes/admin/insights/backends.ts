@@ -18,7 +18,7 @@ import { section } from "../../pages/frame.ts";
 import type { Html } from "../../pages/layout.ts";
 import type { SignedInPerson } from "../../pages/signed_in.ts";
 import { adminPage } from "../frame.ts";
-import { switchLink } from "./disabled.ts";
+import { disableLink } from "./disabled.ts";
 import { duration, NONE, pathWith } from "./format.ts";
 import type { InsightServices } from "./services.ts";
 import { INSIGHTS_SHEET } from "./style.ts";
@@ -70,7 +70,7 @@ export async function backendsPage(
       {
         heading: "Disable",
         kind: "action",
-        cell: ({ backend }) => switchLink(`${backend.name}.*`, disabledTools.ofBackend(backend)),
+        cell: ({ backend }) => disableLink(`${backend.name}.*`, disabledTools.ofBackend(backend)),
       },
     ],
   });

@@ -14,11 +14,7 @@ import { INSIGHTS_SHEET } from "./style.ts";
 import { rowsOf, type ToolRow, toolTable } from "./tool_table.ts";
 
 const TOOLS_PER_PAGE = 50;
-const DONE = new Map([
-  ["approve", "This version is approved, and clients are told."],
-  ["dismiss", "This version is dismissed. If the backend sends it again, it waits again."],
-]);
-const GAPS = {
+const NOT_LISTED = {
   down: "could not be listed",
   slow: "gave no answer yet",
   unconnected: "can be listed only once you connect an account",
@@ -43,7 +39,6 @@ export async function catalogPage(
   const shown = matching.slice(skip, skip + TOOLS_PER_PAGE);
   const end = skip + shown.length;
   const undeclared = all.filter(({ rule }) => rule === undefined).length;
-  const done = DONE.get(url.searchParams.get("done") ?? "");
   const range = `${count(skip + 1)} to ${count(end)} of ${count(matching.length)}`;
   const tools = html`
     <p class="muted">${plural(all.length, "tool")}, of which ${count(
@@ -65,7 +60,7 @@ export async function catalogPage(
     }</bdi>,
       before any access rule. They may show others something else.`,
     sheet: INSIGHTS_SHEET,
-    body: html`${done && notice("good", done)}${gaps(reports)}${changes}${section("Tools", tools)}`,
+    body: html`${missingBackends(reports)}${changes}${section("Tools", tools)}`,
   });
 }
 
@@ -89,13 +84,13 @@ function matcherFor(query: URLSearchParams): (row: ToolRow) => boolean {
     (!text || `${backend.name}.${name} ${offeredAs} ${description}`.toLowerCase().includes(text));
 }
 
-function gaps(reports: readonly BackendReport[]): Content {
-  return Object.entries(GAPS).map(([state, gap]) => {
+function missingBackends(reports: readonly BackendReport[]): Content {
+  return Object.entries(NOT_LISTED).map(([state, why]) => {
     const names = reports.filter(({ check }) => check.state === state)
       .map(({ backend }) => backend.name);
     return names.length > 0 && notice(
       "warn",
-      html`Missing here: ${names.join(", ")} ${gap}. See <a href="/admin/backends">Backends</a>.`,
+      html`Missing here: ${names.join(", ")} ${why}. See <a href="/admin/backends">Backends</a>.`,
     );
   });
 }

@@ -28,7 +28,7 @@ import { INSIGHTS_SHEET } from "./style.ts";
 const PATH = "/admin/disabled";
 
 /** For a row of another page. It leads to the form, filled in, or to what has disabled the row. */
-export function switchLink(pattern: string, disabled: DisabledPattern | undefined): Html {
+export function disableLink(pattern: string, disabled: DisabledPattern | undefined): Html {
   if (disabled) return html`<a href="${PATH}">${badge("Disabled", "bad")}</a>`;
   const shown = pattern.slice(0, 1000).toWellFormed();
   const path = pathWith(PATH, { pattern: shown });

@@ -9,7 +9,8 @@ import { PIN_KINDS } from "../../../lib/governance/pins/definitions.ts";
 import { actionButton, badge, type Content, pager } from "../../pages/components.ts";
 import { PageError } from "../../pages/error.ts";
 import { moment, section } from "../../pages/frame.ts";
-import { type Html, notice, redirect } from "../../pages/layout.ts";
+import { type Html, notice } from "../../pages/layout.ts";
+import { done } from "../../pages/outcome.ts";
 import type { SignedInPerson } from "../../pages/signed_in.ts";
 import { diffView } from "../diff_view.ts";
 import { offsetOf, plural } from "./format.ts";
@@ -82,19 +83,8 @@ function whyNotReviewable({ diff, isTooLong }: PendingDefinition): string | unde
   return 'This change is too long to show. Review it with the command "tools list".';
 }
 
-export function approveDefinition(
-  viewer: SignedInPerson,
-  services: InsightServices,
-): Promise<Response> {
-  return decide("approve", viewer, services);
-}
-
-export function dismissDefinition(
-  viewer: SignedInPerson,
-  services: InsightServices,
-): Promise<Response> {
-  return decide("dismiss", viewer, services);
-}
+export const approveDefinition = decide.bind(undefined, "approve");
+export const dismissDefinition = decide.bind(undefined, "dismiss");
 
 /** The fingerprint is required, so that only the definition which the page showed is decided. */
 async function decide(
@@ -118,7 +108,7 @@ async function decide(
       advice: "Go back and reload the catalog, to see what waits now.",
     });
   }
-  return redirect(`${services.settings.origin}/admin/catalog?done=${verb}`);
+  return done(`${services.settings.origin}/admin/catalog`, verb);
 }
 
 function textIn(json = ""): string | undefined {

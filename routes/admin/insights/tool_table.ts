@@ -13,7 +13,7 @@ import type { DisabledTools } from "../../../lib/governance/policy/disabled_tool
 import type { Html } from "../../pages/layout.ts";
 import { APPROVERS, riskTag, toolLabel } from "../../pages/tool_labels.ts";
 import { formPath } from "../config/form.ts";
-import { switchLink } from "./disabled.ts";
+import { disableLink } from "./disabled.ts";
 import { pathWith, untrustedSummary } from "./format.ts";
 
 const MAX_NAME = 200;
@@ -57,7 +57,7 @@ export async function toolTable(
         kind: "action",
         cell: ({ backend, name, rule }) =>
           rule
-            ? switchLink(
+            ? disableLink(
               `${backend.name}.${name}`,
               disabledTools.of({ backend, name, kind: "tools" }),
             )
