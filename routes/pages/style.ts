@@ -52,7 +52,7 @@ small { display: block; font-size: .875rem; color: var(--muted); }
 .actions { display: flex; gap: .75rem; margin: 1.5rem 0 1rem; }
 .reference { margin-top: 1.25rem; padding-top: 1rem; border-top: 1px solid var(--line); }
 button {
-  flex: 1; min-height: 2.875rem; padding: 0 1rem; font: inherit; font-weight: 600; cursor: pointer;
+  flex: 1; min-height: 2.875rem; padding: .375rem 1rem; font: inherit; font-weight: 600; cursor: pointer;
   color: inherit; background: var(--card); border: 1px solid var(--muted); border-radius: .625rem;
 }
 button:hover { background: var(--inset); }
