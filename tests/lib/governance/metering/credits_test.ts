@@ -211,8 +211,9 @@ Deno.test("a crashed instance's hold expires, and a long call keeps its own", as
 
 Deno.test("a ledger write that went through and then failed counts once", async () => {
   using hooked = await openHookedKv();
-  await using world = await start({ kv: hooked.kv });
   let failures = 0;
+  let onCall = () => {};
+  await using world = await start({ kv: hooked.kv, call: () => (onCall(), text("done")) });
   hooked.hook = async (keys, run) => {
     const result = await run();
     const isHit = keys === (failures === 2 ? "set credits commit_receipt" : "get commit_receipt");
@@ -224,9 +225,13 @@ Deno.test("a ledger write that went through and then failed counts once", async 
   assert.equal((await world.client.request("tools/call", PAID)).status, 503);
   assert.deepEqual(world.backend.received("tools/call"), []);
   assert.equal(await world.settled(), 0);
+  // Set while the call runs, so that the write of its charge cannot come first.
+  onCall = () => failures = 2;
   await world.client.call("one_paid");
-  failures = 2;
+  onCall = () => {};
   assert.equal(await world.settled(), 5);
+  // A call that arrives while that write is failing is refused.
+  await until(() => failures === 0);
   await world.client.call("one_paid");
   assert.deepEqual([await world.settled(), failures], [10, 0]);
 });

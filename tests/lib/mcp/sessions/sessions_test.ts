@@ -14,7 +14,7 @@ const telling = () => ({ on: { "tools/call": ({ sessionId }) => text(sessionId) 
 const sessionOf = async (client) => (await client.call("a_echo")).content[0].text;
 const rowsOf = async (kv, table) => (await Array.fromAsync(kv.list({ prefix: [table] }))).length;
 
-/** A session's use is written in the background, so `pass` lets KV finish before the clock jumps. */
+/** A session's use and first pins are written in the background, so `pass` lets KV finish first. */
 async function startIdlingRelay() {
   const stack = new AsyncDisposableStack();
   const meter = new KvMeter();
@@ -189,17 +189,17 @@ Deno.test("a backend session's id is not sent to a backend's new URL", async () 
 });
 
 Deno.test("an open stream alone keeps no backend session, and is fed again after a call", async () => {
-  await using relay = await startScriptedRelay({ a: {} });
+  await using relay = await startIdlingRelay();
   const { a } = relay.backends;
   const client = await connect(relay.gateway);
   await client.toolNames();
   await using stream = await client.listen();
   await until(() => a.listeners.size);
 
-  relay.clock.advance(31 * MINUTE);
+  await relay.pass(31 * MINUTE);
   await until(() => a.sessions.size === 0);
   for (let count = 0; count < 5; count++) {
-    relay.clock.advance(MINUTE);
+    await relay.pass(MINUTE);
     await new McpClient(relay.gateway).result("ping");
   }
   assert.equal(a.received("initialize").length, 1);

@@ -12,10 +12,13 @@ const ROOT = dirname(fileURLToPath(import.meta.resolve("@readme/oas-examples/pac
 const FILES = readdirSync(ROOT, { recursive: true, encoding: "utf8" })
   .filter((path) => /^\d\.\d.*\.(json|yaml)$/.test(path)).sort();
 const WITHOUT_OPERATIONS = ["title.json", "webhooks.json", "webhooks.yaml"];
+/** On a busy machine, storing the tools of all the documents at once outlasts KV's time limit. */
+const PER_GATEWAY = 16;
 
-Deno.test("OpenAPI: both official clients accept the tools of every example document", async () => {
-  assert(FILES.length > 100);
-  const backends = FILES.map((file) => ({ spec: join(ROOT, file), url: "https://api.invalid" }));
+/** Gives, for each client, the files of which it was offered no tool. */
+async function unservedOf(files) {
+  const byClient = [];
+  const backends = files.map((file) => ({ spec: join(ROOT, file), url: "https://api.invalid" }));
   await using gateway = await startLocalGateway({
     limits: { listSeconds: 120 },
     mcpServers: Object.fromEntries(
@@ -39,9 +42,19 @@ Deno.test("OpenAPI: both official clients accept the tools of every example docu
       console.warn = warn;
     }
     const served = new Set(tools.map(({ name }) => name.split("_")[0]));
-    const unserved = FILES.filter((_, n) => !served.has(`d${n}`));
-    assert.deepEqual(unserved.map((file) => basename(file)), WITHOUT_OPERATIONS);
+    byClient.push(files.filter((_, n) => !served.has(`d${n}`)).map((file) => basename(file)));
   }
   const dropped = gateway.log.split("\n").filter((line) => line.includes("is dropped"));
   assert.deepEqual(dropped.filter((line) => !line.includes("served by another host")), []);
+  return byClient;
+}
+
+Deno.test("OpenAPI: both official clients accept the tools of every example document", async () => {
+  assert(FILES.length > 100);
+  const unserved = [[], []];
+  for (let from = 0; from < FILES.length; from += PER_GATEWAY) {
+    const byClient = await unservedOf(FILES.slice(from, from + PER_GATEWAY));
+    byClient.forEach((files, client) => unserved[client].push(...files));
+  }
+  assert.deepEqual(unserved, [WITHOUT_OPERATIONS, WITHOUT_OPERATIONS]);
 });
