@@ -58,6 +58,7 @@ async function open(
     bus: relay.bus,
     clock,
     background,
+    nextTurn: relay.nextTurn,
     sessions: relay.sessions,
     sessionStore: relay.backendSessionStore,
     closing: closing.signal,

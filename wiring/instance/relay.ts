@@ -7,6 +7,7 @@ import { Batcher } from "../../lib/base/batcher.ts";
 import type { Bus } from "../../lib/base/bus/bus.ts";
 import { every, MINUTE, SECOND } from "../../lib/base/clock.ts";
 import { UnavailableError } from "../../lib/base/errors.ts";
+import { createNextTurn, type NextTurn } from "../../lib/base/event_loop_turns.ts";
 import { Approvals } from "../../lib/governance/approvals/approvals.ts";
 import { StepUps } from "../../lib/identity/oauth/step_ups.ts";
 import { Sessions } from "../../lib/mcp/sessions/sessions.ts";
@@ -33,6 +34,7 @@ export interface RelayState {
   readonly stepUps: StepUps;
   readonly approvals: Approvals;
   readonly streams: OpenStreams;
+  readonly nextTurn: NextTurn;
   readonly telemetry: Telemetry;
   /** Present if `metrics` is configured. */
   readonly metrics?: PrometheusMetrics;
@@ -119,6 +121,7 @@ export async function openRelayState(
       hasEnded: ({ backend, requestedAt }) => !names.hasStood(`backend ${backend}`, requestedAt),
     }),
     streams,
+    nextTurn: createNextTurn(),
     telemetry: metrics ? alsoMeasuring(telemetry, (one) => metrics.add(one)) : telemetry,
     metrics,
     closing: closing.signal,

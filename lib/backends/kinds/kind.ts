@@ -2,6 +2,7 @@ import type { Background } from "../../base/background.ts";
 import type { Bus } from "../../base/bus/bus.ts";
 import type { Clock } from "../../base/clock.ts";
 import type { BackendConfig, Limits } from "../../base/config/mod.ts";
+import type { NextTurn } from "../../base/event_loop_turns.ts";
 import type { Log } from "../../base/log.ts";
 import type { JsonObject } from "../../base/json.ts";
 import type { Store } from "../../base/store/mod.ts";
@@ -26,6 +27,8 @@ export interface KindServices {
   readonly bus: Bus;
   readonly clock: Clock;
   readonly background: Background;
+  /** Shared by all backends, so that their long computations do not add up to one stall. */
+  readonly nextTurn: NextTurn;
   readonly log: Log;
   readonly limits: Limits;
   /** Uses the backend's `tls`, and adds neither a credential nor an identity. */

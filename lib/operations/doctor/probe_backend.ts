@@ -10,6 +10,7 @@ import { internalRequest } from "../../backends/internal_request.ts";
 import { sessionOf } from "../../backends/sessions/session_requests.ts";
 import { Background } from "../../base/background.ts";
 import { type Clock, SECOND, waitAtMost } from "../../base/clock.ts";
+import { createNextTurn } from "../../base/event_loop_turns.ts";
 import type { JsonObject } from "../../base/json.ts";
 import { Log } from "../../base/log.ts";
 import { newTraceId } from "../../base/trace_id.ts";
@@ -81,6 +82,7 @@ export async function probeBackend(
   const services = { store, bus, clock, background, sessions, sessionStore, limits };
   const backend = await openBackend(name, { ...config, prefix: "", tools: {} }, {
     ...services,
+    nextTurn: createNextTurn(),
     log,
     secrets: core.secrets,
     closing: closing.signal,

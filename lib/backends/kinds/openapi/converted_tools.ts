@@ -3,6 +3,7 @@ import { BoundedCache } from "../../../base/bounded_cache.ts";
 import { DAY, MINUTE, SECOND } from "../../../base/clock.ts";
 import { isSpecUrl } from "../../../base/config/spec_paths.ts";
 import { sha256 } from "../../../base/crypto/hash.ts";
+import type { NextTurn } from "../../../base/event_loop_turns.ts";
 import { SingleFlight } from "../../../base/single_flight.ts";
 import type { Store } from "../../../base/store/mod.ts";
 import type { ConversionSettings } from "./convert.ts";
@@ -26,6 +27,7 @@ export interface ConvertedToolsOptions extends SpecServices {
   readonly offeredNames: (names: readonly string[]) => ReadonlyMap<string, string>;
   readonly store: Store;
   readonly background: Background;
+  readonly nextTurn: NextTurn;
 }
 
 interface Converted {
@@ -100,7 +102,7 @@ export class ConvertedTools {
 
   /** Converts the document, unless its text is what `known` was made from. */
   async #readDocument(known: Converted | undefined, stamp: string | undefined): Promise<Converted> {
-    const { spec, settings, clock, background, offeredNames } = this.#options;
+    const { spec, settings, clock, background, offeredNames, nextTurn } = this.#options;
     const text = await readSpec(spec, this.#options);
     const digest = sha256(text);
     const checkedAt = clock.now();
@@ -110,6 +112,7 @@ export class ConvertedTools {
       return { document, tools: known.tools };
     }
     const { convertText } = await import("./convert.ts");
+    await nextTurn();
     const tools = await convertText(text, settings);
     const expiresAt = checkedAt + KEEP_MS;
     const document = { digest, tools: tools.length, stamp, checkedAt, expiresAt };

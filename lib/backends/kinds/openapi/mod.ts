@@ -26,6 +26,7 @@ export function createClient(config: OpenApiBackendConfig, services: KindService
     store,
     clock,
     background,
+    nextTurn: services.nextTurn,
     fetch,
   });
   const options = { callOptions, limits, isPerPerson: isPerPerson(auth) };
