@@ -13,7 +13,7 @@ const FILES = readdirSync(ROOT, { recursive: true, encoding: "utf8" })
   .filter((path) => /^\d\.\d.*\.(json|yaml)$/.test(path)).sort();
 const WITHOUT_OPERATIONS = ["title.json", "webhooks.json", "webhooks.yaml"];
 /** On a busy machine, storing the tools of all the documents at once outlasts KV's time limit. */
-const PER_GATEWAY = 16;
+const PER_GATEWAY = 15;
 
 /** Gives, for each client, the files of which it was offered no tool. */
 async function unservedOf(files) {
