@@ -30,7 +30,8 @@ export class LastCopies {
     const loading = this.#load(request, "recent")
       .then((copy) => copy ?? this.#load(request, "latest"));
     const [copy] = await Promise.all([this.#orNothing(loading), this.restoreEra(request)]);
-    return copy;
+    // Another request may have fetched it meanwhile.
+    return copy ?? this.#cache.find(request);
   }
 
   restoreEra({ backend }: SectionRequest): Promise<void> {
