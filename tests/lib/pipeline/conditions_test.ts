@@ -201,7 +201,7 @@ Deno.test("an explanation judges conditions, and says when it needs the argument
   }
   const allowed = await ask("push", { n: 1, org: "evil" });
   assert.match(allowed["Condition"], /^passes/);
-  assert.match(allowed["Fixed arguments"], /sets org/);
+  assert.match(allowed["Fixed arguments"], /sets these arguments: org/);
   assert.match(allowed["After untrusted content"], /^depends.*needs approval/);
   assert.match((await ask("push", { n: 9 }))["Condition"], /^refuses/);
   assert.match(

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { DAY, MINUTE } from "../../../../lib/base/clock.ts";
-import { KvMeter } from "../../../bench/servers/metered_kv.ts";
+import { watchBackground } from "../../../support/background.ts";
 import { TestClock } from "../../../support/clock.ts";
 import { beforeCommitTo } from "../../../support/commits.ts";
 import { startGateway } from "../../../support/gateway.ts";
@@ -14,15 +14,14 @@ const telling = () => ({ on: { "tools/call": ({ sessionId }) => text(sessionId) 
 const sessionOf = async (client) => (await client.call("a_echo")).content[0].text;
 const rowsOf = async (kv, table) => (await Array.fromAsync(kv.list({ prefix: [table] }))).length;
 
-/** A session's use and first pins are written in the background, so `pass` lets KV finish first. */
+/** A session's use and first pins are written in the background, so `pass` waits for that first. */
 async function startIdlingRelay() {
   const stack = new AsyncDisposableStack();
-  const meter = new KvMeter();
-  const kv = meter.wrap(stack.use(await Deno.openKv(":memory:")));
-  const relay = stack.use(await startScriptedRelay({ a: telling() }, { kv }));
+  const background = stack.use(watchBackground());
+  const relay = stack.use(await startScriptedRelay({ a: telling() }));
   return {
     ...relay,
-    pass: async (ms) => (await meter.idle(), relay.clock.advance(ms)),
+    pass: async (ms) => (await background.idle(), relay.clock.advance(ms)),
     [Symbol.asyncDispose]: () => stack.disposeAsync(),
   };
 }

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { watchBackground } from "../../../support/background.ts";
 import { DAY, MINUTE } from "../../../../lib/base/clock.ts";
 import { callThrough } from "../../../support/governed.ts";
 import { connect, ERAS, messagesOf, until } from "../../../support/mcp.ts";
@@ -212,6 +213,7 @@ Deno.test("a result larger than a record is kept whole", async () => {
 });
 
 Deno.test("a poll writes nothing", async () => {
+  using background = watchBackground();
   await using world = await startTasks("modern");
   const client = await world.client("modern");
   const id = await client.start({ until: world.gate, status: "Busy" });
@@ -220,8 +222,10 @@ Deno.test("a poll writes nothing", async () => {
       .filter(({ key }) => !/^(audit|usage|key_use|api_key)/.test(key[0]))
       .map(({ key, versionstamp }) => `${key} ${versionstamp}`);
   await client.get(id);
+  await background.idle();
   const before = await versions();
   for (let count = 0; count < 20; count++) await client.get(id);
+  await background.idle();
   assert.deepEqual(await versions(), before);
   assert.deepEqual(world.events("tasks/get"), []);
 });
