@@ -5,8 +5,11 @@ import process from "node:process";
 import { commandAsTyped } from "./command_as_typed.js";
 import { moduleArguments, outputOfDeno, runDeno } from "./deno.js";
 
-/** Half of V8's own size for young objects. It saves 30 MB, and slows no call. */
-const V8_FLAGS = "--v8-flags=--max-semi-space-size=16";
+/**
+ * Half of V8's own size for young objects saves 30 MB. Under load, V8's pretenuring takes calls'
+ * objects to be long-lived, and collecting them then costs a fifth of the CPU time.
+ */
+const V8_FLAGS = "--v8-flags=--max-semi-space-size=16,--no-allocation-site-pretenuring";
 
 /** The arguments of `deno run` that load `.env`, whatever its encoding. */
 async function envFileArguments() {

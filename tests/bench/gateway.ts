@@ -6,8 +6,8 @@ import { ask, connect, post, resultOf, toolCall } from "./calls.ts";
 import type { Server } from "./rig.ts";
 import { mintTokens } from "./tokens.ts";
 
-/** As `deno task start` sets it. Deploy takes no flags. */
-const SELF_HOSTED_V8_FLAG = "--max-semi-space-size=16";
+/** As `deno task start` sets them. Deploy takes no flags. */
+const SELF_HOSTED_V8_FLAGS = "--max-semi-space-size=16,--no-allocation-site-pretenuring";
 const TOOLS = { "*": { risk: "READ_ONLY" }, write: { risk: "EXTERNAL_MUTATION", cost: 1 } };
 
 export interface Setup {
@@ -74,7 +74,7 @@ export async function prepareGateway(bench: Bench, setup: Setup = {}) {
   };
   const tokens = await mintTokens(env, setup.people ?? 1);
   const v8Flags = [...options.v8Flags, ...setup.v8Flags ?? []];
-  if (!onFetch) v8Flags.unshift(SELF_HOSTED_V8_FLAG);
+  if (!onFetch) v8Flags.unshift(SELF_HOSTED_V8_FLAGS);
   const flags = [...options.denoFlags];
   if (v8Flags.length > 0) flags.push(`--v8-flags=${v8Flags}`);
   if (options.profile) {
