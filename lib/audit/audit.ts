@@ -1,6 +1,7 @@
 import type { Clock } from "../base/clock.ts";
 import { printable } from "../base/printable.ts";
 import type { AuditEvent, AuditFacts } from "./event.ts";
+import { excerptOf } from "./redact.ts";
 import { SecretsInUse } from "./secrets_in_use.ts";
 import { AuditThrottle } from "./throttle.ts";
 import type { SerializedEvent } from "./records.ts";
@@ -8,7 +9,6 @@ import type { CallStart, TrailWriter } from "./trail_writer.ts";
 
 /** Every field of an event is far shorter unless something is wrong, and then it is cut. */
 const MAX_LINE_LENGTH = 4000;
-const CUT_FIELD_LENGTH = 200;
 
 /** A call whose start is being recorded. */
 export interface StartedCall {
@@ -115,7 +115,7 @@ export class Audit {
     if (json.length <= MAX_LINE_LENGTH) return { json, at };
     const cut = JSON.stringify(
       event,
-      (_key, value) => typeof value === "string" ? value.slice(0, CUT_FIELD_LENGTH) : value,
+      (_key, value) => typeof value === "string" ? excerptOf(value) : value,
     );
     return { json: cut, at };
   }

@@ -83,13 +83,15 @@ function mask(text: string): string {
   return masked.length >= 3 * EXCERPT_LENGTH ? masked : `${masked.replace(/\S*$/, "")}…`;
 }
 
-function cut(text: string): string {
-  return text.length <= EXCERPT_LENGTH ? text : text.slice(0, EXCERPT_LENGTH).toWellFormed();
+/** A text that is cut ends with an ellipsis, so that nobody takes it for the whole. */
+export function excerptOf(text: string): string {
+  if (text.length <= EXCERPT_LENGTH) return text;
+  return `${text.slice(0, EXCERPT_LENGTH - 1).toWellFormed()}…`;
 }
 
 /** The beginning of a text, with whatever looks like a secret masked before it is cut. */
 export function redactText(text: string): string {
-  return cut(mask(text));
+  return excerptOf(mask(text));
 }
 
 /** The values under sensitive names, among the first so many in a call's arguments. */
@@ -160,5 +162,5 @@ export function redactJson(root: unknown): string {
   }
 
   write(root);
-  return cut(json);
+  return json.length <= EXCERPT_LENGTH ? json : json.slice(0, EXCERPT_LENGTH).toWellFormed();
 }

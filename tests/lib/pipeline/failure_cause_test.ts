@@ -48,7 +48,11 @@ Deno.test("a failed call's event has the backend's message, bounded and redacted
     await detailOf({ how: "result", say: "Not plain-words" }),
     "Tool error: Not [redacted]",
   );
-  assert.ok((await detailOf({ how: "result", say: "long ".repeat(50_000) })).length < 250);
+  const whole = "long ".repeat(40);
+  assert.equal(await detailOf({ how: "result", say: whole }), `Tool error: ${whole}`);
+  for (const say of [`${whole}!`, whole.repeat(1250)]) {
+    assert.equal(await detailOf({ how: "result", say }), `Tool error: ${whole.trim()}…`);
+  }
 });
 
 Deno.test("audit.backendMessages leaves the backend's message out", async () => {
