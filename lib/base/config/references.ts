@@ -11,9 +11,12 @@ export class ReferenceSyntaxError extends Error {
   override readonly name = "ReferenceSyntaxError";
 }
 
+/** A reference, or an escaped one. */
+const MARKED = /(\$?\$\{[^}]*\}?)/g;
+
 /** Splits a configured string into text and references. `$${` stands for a literal `${`. */
 export function parseTemplate(template: string): TemplatePart[] {
-  return template.split(/(\$?\$\{[^}]*\}?)/).map((piece, index) => {
+  return template.split(MARKED).map((piece, index) => {
     if (index % 2 === 0) return piece;
     if (piece.startsWith("$$")) return piece.slice(1);
     if (!piece.endsWith("}")) throw new ReferenceSyntaxError("has a ${ with no closing }");
@@ -29,6 +32,11 @@ export function referencesIn(template: string): Reference[] {
     if (error instanceof ReferenceSyntaxError) return [];
     throw error;
   }
+}
+
+/** Whether a configured string is text alone, with no reference, not even a malformed one. */
+export function isLiteral(template: string): boolean {
+  return (template.match(MARKED) ?? []).every((piece) => piece.startsWith("$$"));
 }
 
 function parseReference(text: string): Reference {

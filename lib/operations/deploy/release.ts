@@ -1,17 +1,10 @@
 import { referencesIn } from "../../base/config/references.ts";
 import { isObject } from "../../base/json.ts";
-import { isSensitiveName } from "../../audit/sensitive_names.ts";
 import { readDocument } from "../../base/config/document.ts";
-import {
-  ConfigError,
-  type Env,
-  loadSettings,
-  secretSettings,
-  variable,
-} from "../../base/config/mod.ts";
+import { ConfigError, type Env, loadSettings, variable } from "../../base/config/mod.ts";
 import type { Problem } from "../../base/config/problems.ts";
 import { KeyRing } from "../../base/crypto/key_ring.ts";
-import type { Warning } from "../doctor/warnings.ts";
+import { literalSecrets, type Warning } from "../doctor/warnings.ts";
 import { takeSpecFiles } from "./spec_files.ts";
 import { unreachableFromDeploy } from "./unreachable.ts";
 import { variableProblem } from "./variables.ts";
@@ -46,7 +39,7 @@ export async function prepareRelease(
     const message = variableProblem(name, value);
     if (message) problems.push({ path: name, message });
   }
-  problems.push(...literalSecrets(document));
+  problems.push(...uploadedSecrets(document));
   const files = await takeSpecFiles(document, env, problems);
 
   // The deployed key cannot be read back, so any key stands in for it while the rest is validated.
@@ -82,11 +75,8 @@ function accessVariables(document: unknown, env: Env): string[] {
 }
 
 /** An uploaded file reaches every preview, and whoever may see the app's source. */
-function literalSecrets(document: unknown): Problem[] {
+function uploadedSecrets(document: unknown): Problem[] {
   const message =
     "holds a secret, and the file is uploaded. Put it in .env, and write ${env:NAME}.";
-  return secretSettings(document)
-    .filter(({ header }) => header === undefined || isSensitiveName(header))
-    .filter(({ template }) => !/(?<!\$)\$\{/.test(template))
-    .map(({ setting }) => ({ path: setting, message }));
+  return literalSecrets(document).map((path) => ({ path, message }));
 }

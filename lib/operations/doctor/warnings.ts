@@ -3,6 +3,7 @@ import { isOpaque, isSensitiveName } from "../../audit/sensitive_names.ts";
 import { isSecureUrl } from "../../base/loopback.ts";
 import type { Environment } from "../../base/config/environment.ts";
 import { type Config, secretSettings } from "../../base/config/mod.ts";
+import { isLiteral } from "../../base/config/references.ts";
 import { ruleWarnings } from "../../governance/policy/rule_warnings.ts";
 
 /** A setting that is allowed, and seldom meant. */
@@ -91,16 +92,19 @@ function tracedUrlWarnings({ mcpServers, audit, guardrails }: Config): Warning[]
   }));
 }
 
-function literalSecretWarnings(config: Config): Warning[] {
+/** The paths of the settings in which a secret is written out. */
+export function literalSecrets(config: unknown): string[] {
   return secretSettings(config)
-    .filter(({ template, header }) =>
-      !template.includes("${") && (!header || isSensitiveName(header))
-    )
-    .map(({ setting }) => ({
-      path: setting,
-      message: "holds a secret in the configuration itself",
-      fix: "Move it to a variable, and write ${env:NAME}.",
-    }));
+    .filter(({ template, header }) => isLiteral(template) && (!header || isSensitiveName(header)))
+    .map(({ setting }) => setting);
+}
+
+function literalSecretWarnings(config: Config): Warning[] {
+  return literalSecrets(config).map((path) => ({
+    path,
+    message: "holds a secret in the configuration itself",
+    fix: "Move it to a variable, and write ${env:NAME}.",
+  }));
 }
 
 function openAccessWarnings({ login, access, accessMode }: Config): Warning[] {

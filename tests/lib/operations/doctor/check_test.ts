@@ -69,3 +69,15 @@ Deno.test("each warning has a fix, and fails only with --strict", async () => {
   assert.deepEqual(ruled.slice(5, 7), ["accessMode", "access[0].deny"]);
   assert.equal((await cli(options, "check --strict")).code, 4);
 });
+
+Deno.test("a secret with an escaped ${ is still written out", async () => {
+  const headers = {
+    "A-Token": "hunter$${2}",
+    "B-Token": "$${a ${env:TOKEN}",
+    "C-Token": "$${a} ${env:TOKEN}",
+  };
+  const config = withBackend({ tools: { "*": { risk: "READ_ONLY" } }, headers });
+  const { stdout } = await cli({ env: { ...ENV, TOKEN: "t" }, config }, "check --json");
+  const { warnings } = JSON.parse(stdout[0]);
+  assert.deepEqual(warnings.map(({ path }) => path.split(".").at(-1)), ["A-Token", "B-Token"]);
+});
