@@ -1,6 +1,6 @@
 export { BackupError } from "./backup_format.ts";
 export { CommitInDoubtError } from "./database.ts";
-export { isRemote, openKv } from "./open.ts";
+export { isKvSwitchedOn, isRemote, openKv } from "./open.ts";
 export { changeParts, countParts, partOf } from "./parts.ts";
 export type { Resealing } from "./reseal.ts";
 export { CONFLICT, type ScanOptions, Store } from "./store.ts";

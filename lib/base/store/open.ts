@@ -18,9 +18,13 @@ export function isRemote(location: string | undefined): boolean {
   return location === undefined || /^https?:/.test(location);
 }
 
+export function isKvSwitchedOn(): boolean {
+  return typeof Deno.openKv === "function";
+}
+
 /** Opens a KV file or a KV Connect URL; with no location, the database that Deploy assigns. */
 export async function openKv(location: string | undefined): Promise<Deno.Kv> {
-  if (typeof Deno.openKv !== "function") {
+  if (!isKvSwitchedOn()) {
     throw new UnavailableError(
       'Deno KV is switched off. Add "unstable": ["kv"] to your deno.json, or pass --unstable-kv',
     );

@@ -1,7 +1,7 @@
 import { MINUTE } from "../../base/clock.ts";
 import { randomId } from "../../base/crypto/random.ts";
 import type { OperatorServices } from "../services.ts";
-import type { Table } from "../../base/store/mod.ts";
+import { isKvSwitchedOn, type Table } from "../../base/store/mod.ts";
 import { sampleDatabase } from "../../base/store/sample.ts";
 import { fail, type Finding, ok, pluralize, reasonOf } from "./finding.ts";
 
@@ -10,12 +10,11 @@ const PROBES: Table<true> = { name: "doctor_probe", version: 1 };
 const SUBJECT = "database";
 
 export function databaseFailure(error: unknown): Finding {
-  return fail(
-    SUBJECT,
-    reasonOf(error),
-    "Check GATEWAY_KV: a file needs a folder that may be written to, and a KV Connect URL needs " +
-      "its token in DENO_KV_ACCESS_TOKEN.",
-  );
+  const fix = isKvSwitchedOn()
+    ? "Check GATEWAY_KV: a file needs a folder that may be written to, and a KV Connect URL needs " +
+      "its token in DENO_KV_ACCESS_TOKEN."
+    : "Switch it on for the gateway and for its command line.";
+  return fail(SUBJECT, reasonOf(error), fix);
 }
 
 /** Reads a sample with the keys, and only if that opens, writes. */

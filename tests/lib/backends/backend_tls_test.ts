@@ -11,6 +11,7 @@ import { startScriptedBackend } from "../../support/scripted_backend.ts";
 import { tempDir } from "../../support/temp_dir.ts";
 import { whoami } from "../../support/token_server.ts";
 import { startWhoamiBackends } from "../../support/whoami_backends.ts";
+import { doctor } from "../operations/doctor/rig.ts";
 
 const LOOPBACK = "-subj /CN=localhost -addext subjectAltName=IP:127.0.0.1";
 const LEAF = "-addext basicConstraints=critical,CA:FALSE";
@@ -144,5 +145,21 @@ for (const [transport, hostFetch] of [["the pool", undefined], ["fetch", fetch]]
       if (words) assert.match(`${message} ${fix}`, words, `${name}: ${message} ${fix}`);
     }
     assert.ok(![...stdout, ...gateway.stderr].join().includes(client.key.split("\n")[1]));
+  });
+
+  Deno.test(`doctor looks for OAuth metadata with the backend's tls, on ${transport}`, async () => {
+    const { ca, server, client } = await makeCertificates();
+    await using backend = Deno.serve(
+      { hostname: "127.0.0.1", port: 0, onListen() {} },
+      ({ url }) =>
+        url.includes("/.well-known/oauth-protected-resource")
+          ? Response.json({ authorization_servers: ["https://id.example.com"] })
+          : new Response(null, { status: 401 }),
+    );
+    const origin = `http://127.0.0.1:${backend.addr.port}`;
+    using proxy = await startProxy({ origin }, { ...server, ca: ca.cert });
+    const mcpServers = { crm: { url: `${proxy.origin}/mcp`, tls: { ca: ca.cert, ...client } } };
+    const found = await doctor({ config: { mcpServers }, fetch: hostFetch });
+    assert.match(found("backend crm"), /^fail: It wants each person to sign in with OAuth/);
   });
 }

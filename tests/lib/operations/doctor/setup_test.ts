@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { systemClock } from "../../../../lib/base/clock.ts";
+import { spawnDeno } from "../../../support/child_process.ts";
 import { cli } from "../../../support/cli.ts";
 import { startScriptedBackend, tool } from "../../../support/scripted_backend.ts";
 import { tempDir } from "../../../support/temp_dir.ts";
@@ -123,6 +124,23 @@ Deno.test("a database that cannot be opened or written to fails", async () => {
   kv.atomic = () =>
     Object.assign(atomic(), { commit: () => Promise.reject(new Error("read-only")) });
   assert.match((await doctor({ kv }))("database"), /^fail: .*read-only/);
+});
+
+Deno.test("with KV switched off, doctor says so and still tries the rest", async () => {
+  await using backend = startScriptedBackend();
+  const config = { ...BASE, mcpServers: { one: backend.config() } };
+  // A process of its own, since the tests that share this one need KV.
+  const script = `
+    import { runCli } from "./cli.ts";
+    delete Deno.openKv;
+    Deno.exit(await runCli(["doctor"], JSON.parse(Deno.args[0])));`;
+  await using child = spawnDeno(["eval", script, JSON.stringify({ env: ENV, config })]);
+  assert.equal((await child.status).code, 1, child.output());
+  assert.match(
+    child.output(),
+    /^FAIL +database .*switched off.*--unstable-kv\n +Fix: Switch it on/m,
+  );
+  assert.match(child.output(), /^ok +backend one /m);
 });
 
 Deno.test("doctor prints fixes for people, and needs a valid configuration", async () => {
