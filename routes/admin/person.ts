@@ -5,7 +5,7 @@ import type { PeopleAdmin, PersonReport } from "../../lib/operations/admin/peopl
 import type { RevokePerson } from "../../lib/operations/admin/revocation.ts";
 import type { Suspensions } from "../../lib/operations/admin/suspension.ts";
 import { AdminError } from "../../lib/base/admin_error.ts";
-import type { Tenants } from "../../lib/governance/metering/tenants.ts";
+import type { Tenant, Tenants } from "../../lib/governance/metering/tenants.ts";
 import {
   actionButton,
   badge,
@@ -49,10 +49,7 @@ export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
       "Provider": providerOf(person),
       "Groups": identity.groups.length > 0 ? identity.groups.map((group) => badge(group)) : "None",
       "Tier": html`${tenant.tier.name}, by <a href="${tenantPath(tenant.id)}">their tenant</a>${
-        tenant.suspended &&
-        (tenant.unknownTenantReason
-          ? ". They may be in another, which is suspended"
-          : ", which is suspended")
+        tenant.suspended && tenantSuspension(tenant, person)
       }`,
       "First seen": moment(person.firstSeenAt),
       "Last seen": moment(person.lastSeenAt),
@@ -138,6 +135,13 @@ export function personRoutes(signedIn: SignedIn, services: Services): Route[] {
   });
 }
 
+function tenantSuspension({ unknownTenantReason }: Tenant, { id, identity }: PersonReport): Html {
+  if (unknownTenantReason === undefined) return html`, which is suspended`;
+  const wayOut = identity.formerTenants &&
+    html`. If they have left it, run <code>users resume ${id}</code>`;
+  return html`. They may be in another, which is suspended: ${unknownTenantReason}${wayOut}`;
+}
+
 function controls(viewer: SignedInPerson, { id, suspended, generation }: PersonReport): Html {
   const path = personPath(id);
   const toggle = suspended
@@ -150,14 +154,15 @@ function controls(viewer: SignedInPerson, { id, suspended, generation }: PersonR
     : confirmedButton(
       viewer,
       { path: `${path}/suspend`, text: "Suspend" },
-      "This ends their grants, keys, browser sessions and open approvals for good. Their " +
-        "connected accounts stay.",
+      "This ends their grants, keys, browser sessions and open approvals for good, and withdraws " +
+        "the unused invitations and approvals that they gave. Their connected accounts stay.",
     );
   const revoke = confirmedButton(
     viewer,
     { path: `${path}/revoke`, text: "Revoke everything" },
     "This ends their grants, keys, browser sessions, connected accounts and open approvals for " +
-      "good. Unless they are suspended, they can sign in again.",
+      "good, and withdraws the unused invitations and approvals that they gave. Unless they are " +
+      "suspended, they can sign in again.",
   );
   return html`
     <p

@@ -66,6 +66,10 @@ export class People {
         return updated && { value: { ...value, identity: updated } };
       });
     };
+    const found = this.#recent.get(id, lookUp);
+    if (found instanceof Promise || !hasNewTenant(found, identity)) return found;
+    // The next token may name no tenant, so this one's cannot wait until the record is read again.
+    this.#recent.forget(id);
     return this.#recent.get(id, lookUp);
   }
 
@@ -209,13 +213,20 @@ export function isRecorded(said: Identity, { identity }: Person): boolean {
  * operator needs in order to suspend them, or a new tenant. A login's people are updated only by that
  * login, because the pages act on their records.
  */
-function updateFromToken({ identity: known }: Person, presented: Identity): Identity | undefined {
+function updateFromToken(person: Person, presented: Identity): Identity | undefined {
   if (!URL.canParse(presented.provider)) return undefined;
+  const known = person.identity;
   const hasNewEmail = presented.email !== undefined && presented.email !== known.email;
-  // Tenants add up, so that tokens which take turns cause no further writes.
+  if (!hasNewEmail && !hasNewTenant(person, presented)) return undefined;
   const formerTenants = claimedTenants(known, presented);
-  if (!hasNewEmail && formerTenants.length === claimedTenants(known).length) return undefined;
   return { ...hasNewEmail ? presented : known, ...formerTenants.length > 0 && { formerTenants } };
+}
+
+/** An issuer's tenants add up, so that tokens which take turns cause no further writes. */
+function hasNewTenant({ identity: known }: Person, presented: Identity): boolean {
+  if (presented.tenant === known.tenant && !presented.possibleTenants) return false;
+  return URL.canParse(presented.provider) &&
+    claimedTenants(known, presented).length > claimedTenants(known).length;
 }
 
 /** All that the record of an external issuer's person says of tenants comes from earlier tokens. */

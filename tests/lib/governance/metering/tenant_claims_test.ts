@@ -1,17 +1,20 @@
 import assert from "node:assert/strict";
 import { SECOND } from "../../../../lib/base/clock.ts";
+import { ADMIN, ADMINS } from "../../../support/admin.ts";
 import { cliJson } from "../../../support/cli.ts";
 import { startGateway } from "../../../support/gateway.ts";
 import { pingStatus } from "../../../support/oauth_checks.ts";
 import { ANALYST, refresh, signIn } from "../../../support/oauth_client.ts";
 import { startGuarded, startIssuer } from "../../../support/outside_issuer.ts";
 import { tapProvider } from "../../../support/provider_tap.ts";
+import { signedInBrowser } from "../../../support/signed_in.ts";
 
 /** Runs a command, and waits until every instance must have seen its effect. */
 function operatorOf({ kv, clock, env }, config) {
   return async (command: string) => {
-    await cliJson({ kv, clock, env, config }, command);
+    const printed = await cliJson({ kv, clock, env, config }, command);
     await clock.advance(5 * SECOND);
+    return printed;
   };
 }
 
@@ -27,7 +30,6 @@ Deno.test("an issuer's token does not escape a suspension by naming several tena
   }
   assert.ok((await call("member", "acme")).ok);
   assert.ok((await call("joiner")).ok);
-  await rig.clock.advance(180 * SECOND);
   assert.ok((await call("joiner", "acme")).ok);
   assert.ok((await call("consultant", ["beta", "acme"])).ok);
   const { tenant, userId } = rig.events("tools/call").at(-1);
@@ -58,7 +60,8 @@ Deno.test("nor does a refresh or a sign-in that leaves the tenant claim out", as
     access: { refreshTokens: true },
     config: ({ access: { origin: team, clientId, clientSecret } }) => {
       const access = { type: "cloudflare-access", team, clientId, clientSecret };
-      return config = { mcpServers: {}, login: { access: { ...access, tenantClaim: "org" } } };
+      const login = { access: { ...access, tenantClaim: "org" } };
+      return config = { mcpServers: {}, login, ...ADMINS };
     },
   });
   const run = operatorOf(gateway, config);
@@ -76,6 +79,10 @@ Deno.test("nor does a refresh or a sign-in that leaves the tenant claim out", as
   assert.equal(tap.count("refresh"), 1);
   assert.equal(await pingStatus(gateway, refreshed.access_token), 403);
   assert.equal(await statusAfterSignIn(), 403);
+  const [[{ id }]] = await run("users list");
+  const admin = await signedInBrowser(gateway, ADMIN);
+  const { html } = await admin.open(`${gateway.url}/admin/people/${id}`);
+  assert.match(html, new RegExp(`no longer names a tenant.*users resume ${id}`));
   await run(`users resume ${ANALYST}`);
   assert.equal(await statusAfterSignIn(), 200);
 
