@@ -16,5 +16,6 @@ export const command = defineCommand({
     const head = ["ID", "EMAIL", "GRANTS", "KEYS", "CONNECTIONS", "APPROVALS"];
     output.result(reports, columns([head, ...rows]));
     output.hint("Their browser sessions have ended too. Unless suspended, they can sign in again.");
+    output.hint("Any unused invitations and approvals that they gave are withdrawn.");
   },
 });

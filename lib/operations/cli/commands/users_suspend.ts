@@ -10,5 +10,6 @@ export const command = defineCommand({
     const suspensions = new Suspensions(services, { grants: new GrantAdmin(services) });
     printPeople(output, await suspensions.suspend(name, actor));
     output.hint("Their grants, keys, browser sessions and open approvals have ended for good.");
+    output.hint("Any unused invitations and approvals that they gave are withdrawn.");
   },
 });

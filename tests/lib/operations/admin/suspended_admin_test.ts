@@ -5,7 +5,7 @@ import { APPROVALS } from "../../../../lib/governance/approvals/records.ts";
 import { ADMIN } from "../../../support/admin.ts";
 import { decide, postDecision, startApproving } from "../../../support/approvals.ts";
 import { eventsOf } from "../../../support/audited.ts";
-import { cliJson } from "../../../support/cli.ts";
+import { cli, cliJson } from "../../../support/cli.ts";
 import { beforeCommitTo } from "../../../support/commits.ts";
 import { post } from "../../../support/console_stack.ts";
 import { startPasswordGateway } from "../../../support/passwords.ts";
@@ -23,7 +23,8 @@ for (const verb of ["suspend", "revoke"]) {
     await gateway.users("invite c@example.com");
     assert.equal((await gateway.browserAt().open(link)).status, 200);
 
-    await gateway.users(`${verb} ${ADMIN}`);
+    const { stderr } = await cli(gateway.operator, `users ${verb} ${ADMIN}`);
+    assert.match(stderr, /invitations and approvals that they gave are withdrawn/);
     await gateway.users(`resume ${ADMIN}`);
     assert.equal((await gateway.browserAt().open(link)).status, 400);
     const [left] = await cliJson(gateway.operator, "users invitations");
