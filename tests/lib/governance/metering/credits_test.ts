@@ -23,9 +23,9 @@ const ASKING = {
 };
 
 /** A caller with 10 credits a month, and a tool that costs 5. */
-async function start({ era = "legacy", backendEra = "legacy", call, kv } = {}) {
+async function start({ era = "legacy", backendEra = "legacy", call, kv, tier } = {}) {
   const world = await startGoverned({
-    tiers: { pro: { creditsPerMonth: 10 } },
+    tiers: { pro: { creditsPerMonth: 10, ...tier } },
     limits: { callIdleSeconds: 86_400 },
   }, { kv, script: { era: backendEra, on: { "tools/call": call } } });
   const { token, tenant } = await world.caller();
@@ -250,8 +250,8 @@ Deno.test("a call that can change something waits until its start is in KV", asy
 
 Deno.test("a warm, free, read-only call waits for no KV operation", async () => {
   using hooked = await openHookedKv();
-  await using world = await start({ kv: hooked.kv });
-  // Enough for the rate window's lease to have permits in hand.
+  // The first lease of so high a rate has permits for every call here, however slow the next is.
+  await using world = await start({ kv: hooked.kv, tier: { requestsPerMinute: 100_000 } });
   for (let count = 0; count < 20; count++) await world.client.call("one_echo");
   const gate = Promise.withResolvers();
   hooked.hook = (_keys, run) => gate.promise.then(run);
