@@ -126,13 +126,12 @@ export class BackendSessionStore {
 
   /** Removes a backend session, unless it has been replaced. Only one instance gets `true`. */
   async remove(backendSession: BackendSession): Promise<boolean> {
-    const cacheKey = backendSession.epoch + backendSession.backend;
-    if (this.#known.get(cacheKey)?.id === backendSession.id) this.#known.delete(cacheKey);
     let removed = false;
+    // Forgotten only afterwards, or another request would read it from KV again meanwhile.
     await this.#store.update(BACKEND_SESSIONS, idOf(backendSession), ({ value }) => {
       removed = value?.id === backendSession.id;
       return removed ? null : undefined;
-    });
+    }).finally(() => this.#forget(backendSession));
     if (removed && backendSession.connection) {
       await this.#store.delete(BY_CONNECTION, [backendSession.connection, ...idOf(backendSession)]);
     }
@@ -187,6 +186,11 @@ export class BackendSessionStore {
     const removed = backendSession !== undefined && !isInUse && await this.remove(backendSession);
     await transaction.commit();
     return removed ? backendSession : undefined;
+  }
+
+  #forget({ id, sessionKey, epoch, backend }: BackendSession): void {
+    if (this.#known.get(epoch + backend)?.id === id) this.#known.delete(epoch + backend);
+    this.#readingAhead.delete(sessionKey);
   }
 
   #remember(backendSession: BackendSession): BackendSession {

@@ -102,6 +102,31 @@ Deno.test("instances that race to open a backend session keep one, and close the
   await until(() => a.sessions.size === 1);
 });
 
+Deno.test("a request during the removal of a forgotten backend session does not bring it back", async () => {
+  let beforeNextPost;
+  async function fetch(url, init) {
+    if (init.method === "POST" && beforeNextPost) await beforeNextPost();
+    return globalThis.fetch(url, init);
+  }
+  using background = watchBackground();
+  await using relay = await startScriptedRelay({ a: telling() }, { fetch });
+  const client = await connect(relay.gateway);
+  const forgotten = await sessionOf(client);
+  await background.idle();
+  relay.backends.a.forgetSessions();
+
+  let second;
+  beforeCommitTo(relay.gateway.kv, "link", () =>
+    new Promise<void>((hasSession) => {
+      beforeNextPost = () => (beforeNextPost = undefined, hasSession(), first.catch(() => {}));
+      second = sessionOf(client);
+    }));
+  const first = sessionOf(client);
+
+  assert.notEqual(await first, forgotten);
+  assert.equal(await second, await first);
+});
+
 Deno.test("DELETE closes the backend sessions, through any instance", async () => {
   await using relay = await startScriptedRelay({ a: {}, b: {} });
   const { a, b } = relay.backends;
